@@ -1,0 +1,108 @@
+"""Does this parametric model fit these complete, censored or recurrent-event data?
+
+>>> import gofreg
+>>> result = gofreg.test('Surv(time, event) ~ gbs(kernel="t5")', gofreg.datasets.load("boag"), cells=6)
+>>> round(result.statistic, 2), result.df, round(result.pvalue, 3)
+(7.05, 6, 0.316)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gofreg.errors import DataError, FitError, FormulaError, GofregError, GofregWarning, PluginError
+
+if TYPE_CHECKING:
+    from gofreg import core, datasets, special, testing
+    from gofreg.api.analysis import fit, test
+    from gofreg.api.fitted import Fit
+    from gofreg.api.nonparametric import kaplan_meier
+    from gofreg.api.planning import power, sample_size, simulate
+    from gofreg.api.result import Result
+    from gofreg.core import (
+        CellRule,
+        Cells,
+        Estimator,
+        Family,
+        MultivariateFamily,
+        Outcome,
+        Statistic,
+        interval,
+        positive,
+        real,
+    )
+    from gofreg.hooks import hookimpl
+    from gofreg.io.files import read
+    from gofreg.numerics.weighted_chisq import WeightedChiSquare
+    from gofreg.registry import list_plugins, register
+    from gofreg.report.comparison import compare
+    from gofreg.report.report import Report
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CellRule",
+    "Cells",
+    "DataError",
+    "Estimator",
+    "Family",
+    "Fit",
+    "FitError",
+    "FormulaError",
+    "GofregError",
+    "GofregWarning",
+    "MultivariateFamily",
+    "Outcome",
+    "PluginError",
+    "Report",
+    "Result",
+    "Statistic",
+    "WeightedChiSquare",
+    "compare",
+    "core",
+    "datasets",
+    "fit",
+    "hookimpl",
+    "interval",
+    "kaplan_meier",
+    "list_plugins",
+    "positive",
+    "power",
+    "read",
+    "real",
+    "register",
+    "sample_size",
+    "simulate",
+    "special",
+    "test",
+    "testing",
+]
+
+# Names load on first use, so that `gofreg --help` and `import gofreg` skip the numerical stack.
+_HOMES = {
+    "api.analysis": "fit test",
+    "api.fitted": "Fit",
+    "api.nonparametric": "kaplan_meier",
+    "api.planning": "power sample_size simulate",
+    "api.result": "Result",
+    "core": "CellRule Cells Estimator Family MultivariateFamily Outcome Statistic interval positive real",
+    "hooks": "hookimpl",
+    "io.files": "read",
+    "numerics.weighted_chisq": "WeightedChiSquare",
+    "registry": "list_plugins register",
+    "report.comparison": "compare",
+    "report.report": "Report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'gofreg' has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names.split()), None)
+    globals()[name] = (
+        getattr(import_module(f"gofreg.{home}"), name) if home else import_module(f"gofreg.{name}")
+    )
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

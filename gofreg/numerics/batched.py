@@ -1,0 +1,118 @@
+"""Searching, counting and linear algebra along the last axes of a batch of problems."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.derivatives import linear
+
+
+def blocks(length: int, size: int) -> Iterator[slice]:
+    """Cut a range into nearly equal slices of at most `size`."""
+    count = max(1, -(-length // max(1, size)))
+    for i in range(count):
+        yield slice(i * length // count, (i + 1) * length // count)
+
+
+def search(table: Array, points: Array, member: Array | None = None) -> Array:
+    """Count the entries of a sorted row that lie below each point.
+
+    Point (b, i) is looked up in row b, or in the row that `member` names.
+    """
+    rows, width = table.shape
+    if rows == 1 or width == 0:
+        return np.searchsorted(table[0], points)
+    size = 1 << width.bit_length()
+    padded = np.full((rows, size), np.inf)
+    padded[:, :width] = table
+    origin = (np.arange(rows)[:, None] if member is None else member) * size - 1
+    position = origin + np.zeros(np.shape(points), dtype=np.intp)
+    while size := size // 2:
+        position += size * (padded.take(position + size) < points)
+    return position - origin
+
+
+def gather(table: Array, index: Array) -> Array:
+    """Pick entry index[b, i] from row b. A single row serves the whole batch."""
+    if len(table) == 1:
+        return table[0].take(index)
+    return table.take(index + table.shape[1] * np.arange(len(table))[:, None])
+
+
+def tally(index: Array, values: Traced, size: int) -> Traced:
+    """Sum each row's values by their index, differentiably."""
+    shape = np.broadcast_shapes(index.shape, values.shape)
+    flat = np.broadcast_to(index + size * np.arange(shape[0])[:, None], shape).ravel()
+
+    def forward(x: Array) -> Array:
+        weights = np.broadcast_to(x, shape).ravel()
+        return np.bincount(flat, weights, shape[0] * size).reshape(shape[0], size)
+
+    return linear(values, forward, lambda sums: sums.take(flat).reshape(shape))
+
+
+def tally_columns(index: Array, values: Array, size: int) -> Array:
+    """Apply `tally` to each column along the last axis."""
+    sums = np.empty((len(values), size, values.shape[-1]))
+    for j in range(values.shape[-1]):
+        sums[..., j] = tally(index, values[..., j], size)
+    return sums
+
+
+def sum_before(values: Array) -> Array:
+    """Sum the entries that precede each one along the last axis."""
+    sums = np.zeros(values.shape)
+    np.cumsum(values[..., :-1], axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def sum_from(values: Array) -> Array:
+    """Sum each entry with those that follow it along the last axis."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def pad(values: Array, first: float | None = None, last: float | None = None) -> Array:
+    """Put a constant before or after each row."""
+    ends = [np.full((len(values), int(end is not None)), end, dtype=float) for end in (first, last)]
+    return np.concatenate([ends[0], values, ends[1]], axis=1)
+
+
+def transposed(matrices: Array) -> Array:
+    return np.swapaxes(matrices, -1, -2)
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Multiply each vector by its matrix."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def spectrum(matrices: Array) -> tuple[Array, Array]:
+    """Diagonalize symmetric matrices. One that isn't finite gives NaN and spoils no other."""
+    finite = np.isfinite(matrices).all(axis=(-1, -2))
+    values, vectors = np.linalg.eigh(np.where(finite[:, None, None], matrices, 0.0))
+    vectors[~finite] = values[~finite] = np.nan
+    return values, vectors
+
+
+def balanced_spectrum(matrices: Array) -> tuple[Array, Array]:
+    """Return d and V with V' M V = diag(d), found with M scaled to a unit diagonal.
+
+    The scaling frees d, and every decision taken on it, from the units of the coordinates.
+    """
+    size = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    size = np.where(size > 0, size, 1.0)
+    values, vectors = spectrum(matrices / size[:, :, None] / size[:, None, :])
+    return values, vectors / size[:, :, None]
+
+
+def inverse_root(matrices: Array, cutoff: float = 1e-11) -> Array:
+    """Return R such that R R' is a generalized inverse of each semidefinite matrix."""
+    values, vectors = balanced_spectrum(matrices)
+    return vectors / np.sqrt(np.where(values > cutoff, values, np.inf))[:, None, :]
+
+
+def inverse(matrices: Array) -> Array:
+    """Return a generalized inverse of each semidefinite matrix."""
+    root = inverse_root(matrices, cutoff=1e-15)
+    return root @ transposed(root)

@@ -1,0 +1,122 @@
+"""Gradients and Hessians of several array arguments at once, on autograd's tape.
+
+autograd's own operators take one argument, so several must be packed in a tuple, and
+every pass then walks the whole tape. One root for each argument halves the work.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.core import sparse_add, sparse_object_types
+from autograd.extend import VJPNode, defvjp, primitive, vspace
+from autograd.numpy.numpy_vjps import unbroadcast_f
+from autograd.tracer import getval, isbox, new_box
+from autograd.util import toposort
+
+from gofreg.numerics import Array, Traced
+
+# autograd numbers its traces from 0 with a counter that threads share. Fixed levels below 0
+# are safe in threads, and leave a family free to call autograd itself.
+_OUTER, _INNER = -0.5, -0.25
+
+# autograd's rule for `where` forgets to sum over broadcast axes, which would silently give
+# wrong gradients to a family that selects between a parameter and an array of times.
+defvjp(
+    anp.where,
+    None,
+    lambda _, test, x, y: unbroadcast_f(x, lambda g: anp.where(test, g, 0.0)),
+    lambda _, test, x, y: unbroadcast_f(y, lambda g: anp.where(test, 0.0, g)),
+)
+
+
+def gradients(function: Callable[..., Traced], args: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """Return a function's value, and the gradient of its sum in each argument."""
+    boxes = _roots(args, _INNER)
+    value = function(*boxes)
+    return getval(value), _pull_back(value, boxes, _INNER)
+
+
+def hessians(
+    function: Callable[..., Traced], args: Sequence[Array]
+) -> tuple[Array, list[Array], list[list[Array]]]:
+    """Return the value, the gradients, and the gradients of each gradient's sum."""
+    boxes = _roots(args, _OUTER)
+    value, first = gradients(function, boxes)
+    second = [_pull_back(slope, boxes, _OUTER) for slope in first]
+    return value, [getval(slope) for slope in first], second
+
+
+def jacobians(
+    function: Callable[..., Traced], args: Sequence[Array], shape: tuple[int, ...]
+) -> list[Array]:
+    """Return each output's derivative in each argument, where outputs share their arguments.
+
+    The gradient of a weighted sum is linear in the weights, and its slopes are the answer.
+    """
+    weights = _roots([np.ones(shape)], _OUTER)
+    _, first = gradients(lambda *values: weights[0] * function(*values), args)
+    return [_pull_back(slope, weights, _OUTER)[0] for slope in first]
+
+
+def _roots(args: Sequence[Traced], level: float) -> list[Traced]:
+    return [new_box(arg, level, VJPNode.new_root()) for arg in args]
+
+
+def _pull_back(output: Traced, inputs: list[Traced], level: float) -> list[Traced]:
+    slopes: dict[Any, Traced] = {}
+    if isbox(output) and output._trace == level:
+        slopes[output._node] = np.ones(np.shape(getval(output)))
+        for node in toposort(output._node):
+            if node.parents:
+                for parent, slope in zip(node.parents, node.vjp(slopes.pop(node)), strict=True):
+                    dense = _dense(slope)
+                    slopes[parent] = slopes[parent] + dense if parent in slopes else dense
+    return [slopes[x._node] if x._node in slopes else np.zeros(x.shape) for x in inputs]
+
+
+def _dense(slope: Traced) -> Traced:
+    """Indexing leaves a sparse slope, which arithmetic can't take."""
+    if type(slope) in sparse_object_types:
+        return sparse_add(vspace(slope), None, slope)
+    return slope
+
+
+@primitive
+def linear(
+    x: Traced, forward: Callable[[Array], Array], adjoint: Callable[[Array], Array]
+) -> Traced:
+    """Apply a linear map that is given with its transpose, differentiably."""
+    return forward(x)
+
+
+defvjp(linear, lambda _, x, forward, adjoint: lambda g: linear(g, adjoint, forward))
+
+
+def expansion(
+    value: Array, args: Sequence[Traced], first: Sequence[Any], second: Sequence[Sequence[Any]]
+) -> Traced:
+    """Give an elementwise value the first and second derivatives supplied.
+
+    `second` is the Hessian's lower triangle. The result is a Taylor polynomial at its own
+    centre, so a costly function is evaluated once however often autograd passes over it.
+    """
+    steps = {i: arg - getval(arg) for i, arg in enumerate(args) if isbox(arg)}
+    total = value
+    for i, step in steps.items():
+        slope = first[i] + 0.5 * second[i][i] * step
+        for j in steps:
+            if j < i:
+                slope = slope + second[i][j] * steps[j]
+        total = total + slope * step
+    return total
+
+
+def differences(
+    function: Callable[[Array], Array], x: Array, step: Any, value: Array
+) -> tuple[Array, Array]:
+    """Return first and second derivatives by the five-point rule, good to about 1e-11 and 1e-8."""
+    far_left, left, right, far_right = (function(x + k * step) - value for k in (-2, -1, 1, 2))
+    first = (8 * (right - left) - (far_right - far_left)) / (12 * step)
+    return first, (16 * (right + left) - (far_right + far_left)) / (12 * step**2)

@@ -1,0 +1,134 @@
+"""Differentiable integrals from minus infinity, and their inversion."""
+
+from collections.abc import Callable
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.tracer import getval, isbox
+
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.batched import sum_before
+from gofreg.numerics.derivatives import linear
+from gofreg.numerics.panels import ORDER, Integrator, resolve
+
+#: Distances at which to look for the integrand's tail, on a scale of logarithms or any scale.
+LOG_PROBES = 2.0 ** np.arange(-12, 8)
+WIDE_PROBES = 2.0 ** np.arange(-60, 100)
+_TAIL_PANELS = np.linspace(1, 0, 6)
+_BODY_PANELS = np.linspace(0, 1, 5)
+
+
+def integrate_up_to(
+    log_integrand: Callable[..., Traced],
+    x: Traced,
+    args: list[Traced],
+    probes: Array,
+    span: tuple[float, float] = (1e-100, 1e100),
+) -> Traced:
+    """Integrate exp(log_integrand(x, *args)) from minus infinity to each x.
+
+    `x` has a row for each function, and each argument is a column. Integrals inside `span`
+    have a relative error near 1e-10; smaller ones keep that absolute error, and larger or
+    divergent ones are infinite. Derivatives in `x` and `args` are right to second order.
+    """
+    points, plain = getval(x), [getval(arg) for arg in args]
+
+    def log_values(at: Array) -> Array:
+        return log_integrand(at, *plain) + np.zeros(at.shape)
+
+    low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+    near, far, tail_mass = _tail(log_values, low, probes)
+    tail = low - near * (far / near) ** _TAIL_PANELS
+    body = low + (high - low) * _BODY_PANELS if points.shape[1] > 1 else low
+    panels, samples = resolve(
+        np.concatenate([tail, body], axis=1),
+        lambda at: np.exp(np.minimum(log_values(at), 600)),
+        np.maximum(tail_mass, span[0]),
+        span[1],
+    )
+    too_large = (sum_before(panels.totals(samples)) >= span[1]).ravel()
+
+    # The last two nodes continue the tail as an exponential, which is exact for a power law.
+    nodes = np.concatenate(
+        [panels.nodes.reshape(len(points), -1), low - far, low - far / 2], axis=1
+    )
+    ends = log_values(nodes[:, -2:])
+    continued = ends[:, :1] > np.log(tail_mass / far) - 35
+    diverges = continued & (ends[:, 1:] - ends[:, :1] < 1e-6)
+    used = np.concatenate(
+        [~(samples.reshape(len(points), -1) < 1e-200), continued, continued], axis=1
+    )
+    # An underflow can make a derivative NaN, so unused nodes move to a harmless place.
+    logs = log_integrand(np.where(used, nodes, high), *args) + np.zeros(nodes.shape)
+    values = anp.exp(logs) * used
+    decay = (logs[:, -1:] - logs[:, -2:-1]) / (far / 2) + ~continued
+
+    integrator = Integrator(panels, points, np.arange(len(points))[:, None])
+    inner = anp.reshape(values[:, :-2], (len(points), -1, ORDER))
+    total = linear(inner, integrator.forward, integrator.adjoint) + values[:, -2:-1] / decay
+    if isbox(x):  # The midpoint rule over a step of zero adds nothing but the derivatives in x.
+        total = total + anp.exp(log_integrand((x + points) / 2, *args)) * (x - points)
+    infinite = too_large.take(integrator.panel) | diverges
+    return anp.where(infinite, np.inf, total) if infinite.any() else total
+
+
+def _tail(
+    log_values: Callable[[Array], Array], low: Array, probes: Array
+) -> tuple[Array, Array, Array]:
+    """Find how far below `low` the integrand first changes and last matters, and its rough mass."""
+    logs = log_values(low - probes)
+    usable = np.logical_and.accumulate(logs < np.inf, axis=1)
+    mass = np.where(usable, logs + np.log(probes), -np.inf)
+    peak = mass.max(axis=1, keepdims=True)
+    position = np.arange(len(probes))
+    last = np.max(np.where(usable, position, 0), axis=1, keepdims=True)
+    matters = np.max(np.where(mass > peak - 28, position, 0), axis=1, keepdims=True)
+    far = np.minimum(matters + 1, last)
+    steady = np.logical_and.accumulate(np.abs(logs - logs[:, :1]) < 2, axis=1)
+    near = np.minimum(steady.sum(axis=1, keepdims=True), np.maximum(far - 1, 0))
+    return probes[near], probes[far], np.exp(peak)
+
+
+def solve_increasing(
+    function: Callable[[Array], tuple[Array, Array]], target: Array, bound: float
+) -> Array:
+    """Solve f(x) = target elementwise, given f's value and slope, for |x| up to `bound`.
+
+    Newton's method is kept inside a bracket. A target out of reach gives an infinity.
+    """
+    x = np.zeros(target.shape)
+    low, high = np.full(x.shape, -np.inf), np.full(x.shape, np.inf)
+    done, last_step = ~np.isfinite(target), np.full(x.shape, np.inf)
+    result = np.array(target, dtype=float)
+    for _ in range(200):
+        value, slope = function(x)
+        miss = value - target
+        # Far out, a function that overflows to NaN has passed any target.
+        above = np.where(np.isnan(miss), x > np.where(np.isfinite(low), low, 0), miss > 0)
+        low, high = np.where(above, low, x), np.where(above, x, high)
+        newton = x - miss / slope
+        arrived = (np.abs(miss) < 1e-8) & (newton >= low) & (newton <= high)
+        closed = high - low <= 4e-16 * np.abs(x)
+        escaped = (low >= bound) | (high <= -bound)
+        answer = np.where(arrived, newton, np.where(escaped, np.copysign(np.inf, x), x))
+        result = np.where(done, result, answer)
+        done = done | arrived | closed | escaped
+        if done.all():
+            break
+        stride = 8 + 3 * np.abs(x) + (x**2 if bound > 1e3 else 0)
+        bracketed = np.isfinite(high - low)
+        fallback = np.where(bracketed, _middle(low, high), np.where(above, x - stride, x + stride))
+        useful = (
+            (newton > low) & (newton < high) & (np.abs(newton - x) < np.minimum(stride, last_step))
+        )
+        moved = np.clip(np.where(useful, newton, fallback), -bound, bound)
+        last_step = np.where(useful, 0.7 * np.abs(moved - x), np.inf)
+        # Finished points rest where they are, unless that would stretch the others' range.
+        x = np.where(done, np.where(np.isfinite(result), x, 0.0), moved)
+    return result
+
+
+def _middle(low: Array, high: Array) -> Array:
+    """Halve a bracket, in orders of magnitude while it spans many."""
+    wide = high - low > 1 + np.minimum(np.abs(low), np.abs(high))
+    return np.where(wide, np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2), (low + high) / 2)

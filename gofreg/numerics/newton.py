@@ -1,0 +1,114 @@
+"""Newton's method on a batch of maximization problems, with a verdict on each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gofreg.numerics import Array
+from gofreg.numerics.batched import apply, balanced_spectrum, transposed
+
+#: Points and the problems that they belong to, to values, gradients and Hessians.
+Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
+
+_LONGEST_STEP = 3.0  # in a coordinate without units
+_FLAT = 300.0  # a standard error this many times a coordinate's size means that it ran away
+_WINDOW = 20  # iterations between checks for a crawl along a ridge
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where each search ended.
+
+    `found` is true at a verified maximum, and also where the objective levels off while
+    the coordinates marked in `runaway` head for infinity. There `runaway` has their signs.
+    """
+
+    point: Array
+    value: Array
+    curvature: Array
+    found: Array
+    runaway: Array
+
+    def take(self, index: Array) -> "Optimum":
+        return Optimum(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def improved(self, index: Array, other: "Optimum") -> "Optimum":
+        """Take the other's results for the problems in `index` where they are better."""
+        better = other.merit > self.merit[index]
+        merged = self.take(np.arange(len(self.value)))
+        for field in fields(self):
+            getattr(merged, field.name)[index[better]] = getattr(other, field.name)[better]
+        return merged
+
+    @property
+    def merit(self) -> Array:
+        """The value, with near ties going to verified and then to interior maxima."""
+        bonus = 1e-3 * self.found + 1e-7 * (self.found & ~self.runaway.any(axis=1))
+        return np.where(np.isfinite(self.value), self.value + bonus, -np.inf)
+
+
+def maximize(
+    objective: Objective, start: Array, unitless: Array, tolerance: float, iterations: int = 300
+) -> Optimum:
+    """Climb from each row of `start` until less than `tolerance` is left to gain.
+
+    The objective should have the scale of a log-likelihood. `unitless` marks coordinates,
+    such as logarithms, in which a step of 1 is sizeable; the others may have any unit.
+    """
+    point = np.array(start, dtype=float)
+    value, gradient, hessian = objective(point, np.arange(len(point)))
+    value = np.where(_finite(value, gradient, hessian), value, np.nan)
+    reach = 1 / np.sqrt(np.abs(np.diagonal(hessian, axis1=1, axis2=2)))
+    step, gain, concave = _direction(gradient, hessian, unitless)
+    length, crawling = np.ones(len(point)), np.zeros(len(point), dtype=bool)
+    earlier = value.copy()
+
+    for iteration in range(1, iterations + 1):
+        live = np.flatnonzero((gain > tolerance) & (length > 1e-14) & ~crawling & ~np.isnan(value))
+        if not live.size:
+            break
+        trial = point[live] + length[live, None] * step[live]
+        new = objective(trial, live)
+        # Close to the top, rounding in the value hides a gain that the gradient still sees.
+        noise = 1e-13 * np.abs(value[live]) + 1e-9 * (concave[live] & (gain[live] < 1e-8))
+        promised = length[live] * np.sum(step[live] * gradient[live], axis=1)
+        rose = _finite(*new) & (new[0] >= value[live] + 0.1 * promised - noise)
+        length[live] = np.where(rose, np.minimum(1, 3 * length[live]), length[live] / 4)
+        moved = live[rose]
+        point[moved] = trial[rose]
+        value[moved], gradient[moved], hessian[moved] = (part[rose] for part in new)
+        step[moved], gain[moved], concave[moved] = _direction(
+            gradient[moved], hessian[moved], unitless
+        )
+        if iteration % _WINDOW == 0:
+            crawling[live] = value[live] - earlier[live] < 1e-6
+            earlier[live] = value[live]
+
+    size = np.where(unitless, 1.0, np.fmax(np.abs(point), np.minimum(reach, 1e100)))
+    curvatures, axes = balanced_spectrum(-hessian)
+    error = np.sqrt(np.sum(axes**2 / np.maximum(np.abs(curvatures), 1e-15)[:, None, :], axis=2))
+    settled = gain <= tolerance
+    flat = error > np.where(settled, _FLAT, 10.0)[:, None] * size
+    interior = concave & (gain < max(1e-7, tolerance)) & ~flat.any(axis=1)
+    levelled = flat.any(axis=1) & (gain < 1e-2)
+    runaway = np.where(flat & levelled[:, None], np.where(point >= start, 1, -1), 0)
+    # The last step is too short to need checking, and doubles the correct digits.
+    polish = interior & settled
+    point[polish] += step[polish]
+    value[polish] += gain[polish] / 2
+    return Optimum(point, value, -hessian, (interior | levelled) & ~np.isnan(value), runaway)
+
+
+def _finite(value: Array, gradient: Array, hessian: Array) -> Array:
+    return np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
+
+
+def _direction(gradient: Array, hessian: Array, unitless: Array) -> tuple[Array, Array, Array]:
+    """Return Newton's step turned uphill, its squared length in standard errors, and concavity."""
+    curvatures, axes = balanced_spectrum(-hessian)
+    slopes = apply(transposed(axes), gradient)
+    step = apply(axes, slopes / np.maximum(np.abs(curvatures), 1e-14))
+    gain = np.sum(step * gradient, axis=1)
+    longest = np.max(np.abs(step) * unitless, axis=1, initial=_LONGEST_STEP)
+    return step * (_LONGEST_STEP / longest)[:, None], gain, np.all(curvatures > 0, axis=1)

@@ -1,0 +1,118 @@
+"""Special functions that autograd lacks, accurate far into the tails."""
+
+from collections.abc import Callable
+from math import factorial
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+from autograd.tracer import getval, isbox
+from scipy import special
+
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.derivatives import differences, expansion
+
+LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+@primitive
+def gammaln(x: Traced) -> Traced:
+    """The logarithm of the gamma function."""
+    return special.gammaln(x)
+
+
+@primitive
+def _polygamma(order: int, x: Traced) -> Traced:
+    return special.polygamma(order, x) if order else special.psi(x)
+
+
+@primitive
+def log1mexp(x: Traced) -> Traced:
+    """log(1 - exp(x)), for negative x."""
+    return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(np.minimum(x, -0.7))))
+
+
+@primitive
+def softplus(x: Traced) -> Traced:
+    """log(1 + exp(x))."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+@primitive
+def log_ndtr(z: Traced) -> Traced:
+    """The logarithm of the standard normal distribution function."""
+    return special.log_ndtr(z)
+
+
+@primitive
+def normal_log_hazard(z: Traced) -> Traced:
+    """The logarithm of the standard normal hazard."""
+    scaled_tail = np.log(special.erfcx(np.maximum(z, -30) / np.sqrt(2)) / 2)
+    return -np.where(z > -30, scaled_tail, z * z / 2) - LOG_ROOT_2PI
+
+
+defvjp(gammaln, lambda _, x: lambda g: g * _polygamma(0, x))
+defvjp(_polygamma, None, lambda _, order, x: lambda g: g * _polygamma(order + 1, x))
+defvjp(log1mexp, lambda value, x: lambda g: -g * anp.exp(x - value))
+defvjp(softplus, lambda value, x: lambda g: g * anp.exp(x - value))
+defvjp(log_ndtr, lambda _, z: lambda g: g * anp.exp(normal_log_hazard(-z)))
+defvjp(normal_log_hazard, lambda value, z: lambda g: g * (anp.exp(value) - z))
+
+_SERIES = {k: [1 / factorial(j + k) for j in range(12, -1, -1)] for k in range(1, 5)}
+
+
+def _remainder(x: Array, order: int) -> Array:
+    closed = np.expm1(x)
+    for j in range(1, order):
+        closed = closed / x - 1 / factorial(j)
+    return np.where(np.abs(x) < 0.3, np.polyval(_SERIES[order], x), closed / x)
+
+
+def exp_remainder(x: Traced, order: int = 1) -> Traced:
+    """(exp(x) - 1) / x for order 1, and (exp(x) - 1 - x) / x**2 for order 2, smooth through 0."""
+    at = np.asarray(getval(x), dtype=float)
+    with np.errstate(all="ignore"):
+        value = _remainder(at, order)
+        if not isbox(x):
+            return value
+        second, third = _remainder(at, order + 1), _remainder(at, order + 2)
+    slope = value - order * second
+    return expansion(value, [x], [slope], [[slope - order * (second - (order + 1) * third)]])
+
+
+def log_betainc(a: Traced, b: Traced, x: Traced) -> Traced:
+    """The logarithm of the regularized incomplete beta function, differentiable in a, b and x."""
+    p, q, at = (np.asarray(getval(arg), dtype=float) for arg in (a, b, x))
+    value = _log_betainc(p, q, at)
+    if not (isbox(a) or isbox(b) or isbox(x)):
+        return value
+    dp, dq = (2e-3 * np.minimum(shape, np.sqrt(shape)) for shape in (p, q))
+
+    def along(u: Array | float, v: Array | float) -> tuple[Array, Array]:
+        moved: Callable[[Array], Array] = lambda s: _log_betainc(p + s * u, q + s * v, at)  # noqa: E731
+        return differences(moved, np.zeros(()), 1.0, value)
+
+    (in_p, in_pp), (in_q, in_qq), (_, in_both) = along(dp, 0.0), along(0.0, dq), along(dp, dq)
+    slope = np.exp((p - 1) * np.log(at) + (q - 1) * np.log1p(-at) - special.betaln(p, q) - value)
+    shared = special.psi(p + q)
+    second = [
+        [in_pp / dp**2],
+        [(in_both - in_pp - in_qq) / (2 * dp * dq), in_qq / dq**2],
+        [
+            slope * (np.log(at) - special.psi(p) + shared - in_p / dp),
+            slope * (np.log1p(-at) - special.psi(q) + shared - in_q / dq),
+            slope * ((p - 1) / at - (q - 1) / (1 - at) - slope),
+        ],
+    ]
+    return expansion(value, [a, b, x], [in_p / dp, in_q / dq, slope], second)
+
+
+def _log_betainc(a: Array, b: Array, x: Array) -> Array:
+    a, b, x = np.broadcast_arrays(a, b, x)
+    with np.errstate(divide="ignore"):
+        value = np.array(np.log(special.betainc(a, b, x)))
+        if (tiny := value < -600).any():
+            a, b, x = a[tiny], b[tiny], x[tiny]
+            lead = a * np.log(x) + b * np.log1p(-x) - np.log(a) - special.betaln(a, b)
+            value[tiny] = lead + np.log(special.hyp2f1(a + b, 1, a + 1, x))
+    return value

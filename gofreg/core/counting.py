@@ -1,0 +1,93 @@
+"""Discrepancies of counting-process data: events against the integral of the hazard."""
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from gofreg.core.discrepancy import Discrepancy, diagonal, standardized
+from gofreg.core.distribution import Distribution
+from gofreg.core.estimate import Cells, Estimate
+from gofreg.core.exposure import exposures
+from gofreg.core.risk import ExpectedEvents
+from gofreg.numerics import Array
+from gofreg.numerics.batched import apply, spectrum, tally, tally_columns, transposed
+
+
+def counting_discrepancy(
+    estimate: Estimate, cells: Cells, variance: str = "expected"
+) -> Discrepancy:
+    """Compare the events in each cell with their expected number."""
+    sample, size = estimate.sample, cells.count * estimate.sample.groups
+    parts = [
+        (
+            tally(nodes.cell, nodes.weight, size),
+            tally_columns(nodes.cell, nodes.score, size),
+            nodes.information,
+        )
+        for nodes in exposures(estimate, cells)
+    ]
+    expected, gradient, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+    cell, scores = cells.locate(estimate), _event_scores(estimate)
+    observed = tally(cell, sample.event_weights, size)
+    score, spread = _total(estimate, scores, gradient.sum(axis=1)), expected
+    if variance == "observed":
+        sound = sample.require(
+            np.all((observed > 0) | (expected < 1e-9), axis=1),
+            'a cell holds no events, which leaves variance="observed" undefined; use fewer cells '
+            "or the default variance",
+        )
+        weighted = scores * sample.event_weights[..., None]
+        spread = observed * sound[:, None]
+        gradient, information = tally_columns(cell, weighted, size), transposed(weighted) @ scores
+    z, gradient, live = standardized(estimate, observed, expected, spread, gradient)
+    return Discrepancy(
+        estimate, z, diagonal(live), gradient, information, score, observed, expected
+    )
+
+
+def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
+    """Compare events and hazard through Legendre polynomials in the share of expected events."""
+    sample, curve = estimate.sample, ExpectedEvents(estimate)
+
+    def basis(residual: Array, group: Array) -> Array:
+        values = legvander(2 * curve.share(residual) - 1, order - 1)
+        crossed = (group[..., None] == np.arange(sample.groups))[..., None] * values[..., None, :]
+        return crossed.reshape(*residual.shape, -1)
+
+    # The share has a corner at every row. Panels that end at enough of them make it negligible.
+    last = curve.knots.shape[1] - 1
+    ranks = np.concatenate([np.linspace(1, last, 24), last + 1 - np.geomspace(1, last, 10)])
+    parts = []
+    for nodes in exposures(
+        estimate, Cells(curve.knots[:, np.unique(ranks.round().astype(int))], "hazard")
+    ):
+        b = transposed(basis(nodes.residual, nodes.group))
+        gram = (b * nodes.weight[:, None, :]) @ transposed(b)
+        parts.append((apply(b, nodes.weight), gram, b @ nodes.score, nodes.information))
+    expected, gram, gradient, information = (
+        np.sum(part, axis=0) for part in zip(*parts, strict=True)
+    )
+
+    observed = apply(
+        transposed(basis(estimate.residuals, sample.group_codes)), sample.event_weights
+    )
+    score = _total(estimate, _event_scores(estimate), gradient[:, ::order].sum(axis=1))
+    values, vectors = spectrum(gram)
+    live = values > 1e-7 * values[:, -1:]
+    whiten = transposed(vectors) / np.sqrt(np.where(live, values, np.inf))[..., None]
+    z = apply(whiten, observed - expected)
+    return Discrepancy(estimate, z, diagonal(live), whiten @ gradient, information, score)
+
+
+def _event_scores(estimate: Estimate) -> Array:
+    """The gradient of the log-hazard at each row's time, and 0 in censored rows."""
+    sample = estimate.sample
+    scores = estimate.gradient(Distribution.log_hazard, sample.values)
+    scores[sample.event_weights == 0] = 0
+    return scores
+
+
+def _total(estimate: Estimate, scores: Array, integral: Array) -> Array | None:
+    """The total score. At a kink the likelihood has no slope, and the theory takes it as 0."""
+    if estimate.model.family.smoothed(1.0) is not None:
+        return None
+    return apply(transposed(scores), estimate.sample.event_weights) - integral

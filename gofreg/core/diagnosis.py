@@ -1,0 +1,97 @@
+"""Plain messages for the mistakes that authors of families most often make."""
+
+import inspect
+
+import numpy as np
+
+from gofreg.core.domains import positive
+from gofreg.core.family import Family
+from gofreg.core.model import Model
+from gofreg.errors import GofregError, PluginError
+from gofreg.numerics import Array
+from gofreg.numerics.derivatives import hessians
+
+_USE_AUTOGRAD = (
+    "write it with `import autograd.numpy as np` and gofreg.special, since autograd can't "
+    "differentiate math, scipy.stats or most of plain numpy"
+)
+_passed: set[tuple[type, str]] = set()
+
+
+def vet(family: Family) -> None:
+    """Try a family's log-hazard once on small arrays, and explain what goes wrong."""
+    if (key := (type(family), repr(family))) in _passed:
+        return
+    about = f"the log_hazard of family {family.name!r}"
+    signature = inspect.signature(family.log_hazard)
+    try:
+        signature.bind(1.0, **dict.fromkeys(family.parameters, 1.0))
+    except TypeError:
+        raise PluginError(
+            f"{about} takes {signature}, but its parameters are {list(family.parameters)}; "
+            f"the names must match: def log_hazard(self, t, {', '.join(family.parameters)})"
+        ) from None
+    model, times = Model(family), np.linspace([0.4, 0.5], [1.9, 2.3], 3, axis=1)
+    theta = np.random.default_rng(0).uniform(0.1, 0.5, (2, model.size))
+    try:
+        with np.errstate(all="ignore"):
+            value = model.at(theta).log_hazard(times)
+            np.broadcast_to(np.asarray(value, dtype=float), times.shape)
+            _, slopes, _ = hessians(
+                lambda *p: model.bind(p).log_hazard(times), model.predict(theta, {})
+            )
+            np.array(slopes, dtype=float)
+    except GofregError:
+        raise
+    except Exception as error:
+        raise PluginError(f"{about} {_explain(error)}") from error
+    if value is None:
+        raise PluginError(f"{about} returns nothing; add a return statement")
+    _require_slopes(model, theta, times, slopes, about)
+    _passed.add(key)
+
+
+def _explain(error: Exception) -> str:
+    text = str(error)
+    if "truth value of an array" in text:
+        return "uses `if`, `max` or `min` on an array; use np.where, np.maximum or np.minimum from autograd.numpy"
+    if "broadcast" in text:
+        return f"must work element by element, on times and parameters of any shapes that broadcast ({text})"
+    signs = ("ArrayBox", "scalar", "ufunc", "sequence", "VJP", "differentiate", "dtype")
+    if any(sign in text for sign in signs):
+        return f"can't be evaluated or differentiated on arrays; {_USE_AUTOGRAD} ({text[:200]})"
+    return f"raised {type(error).__name__}: {text}"
+
+
+def _require_slopes(
+    model: Model, theta: Array, times: Array, slopes: list[Array], about: str
+) -> None:
+    """A parameter that leaves autograd's sight would make every fit silently wrong."""
+    for j, (name, slope) in enumerate(zip(model.free, slopes, strict=True)):
+        step = 1e-5 * np.eye(model.size)[j]
+        with np.errstate(all="ignore"):
+            rise = model.at(theta + step).log_hazard(times) - model.at(theta - step).log_hazard(
+                times
+            )
+        expected = np.sum(rise, axis=-1, keepdims=True) / 2e-5
+        if np.isfinite(expected).all() and not np.allclose(slope, expected, rtol=1e-3, atol=1e-4):
+            raise PluginError(
+                f"{about} has a derivative in {name!r} that disagrees with finite differences; {_USE_AUTOGRAD}"
+            )
+
+
+def require_integrable(model: Model, theta: Array, time: float) -> None:
+    """Explain an infinite cumulative hazard that comes of a hazard too steep at the start."""
+    if not isinstance(model.family, Family):
+        return
+    baseline, early = Model(model.family, model.fixed), np.array([[1e-40, 1e-30]]) * time
+    distribution = baseline.at(theta[:, : baseline.size])
+    if model.family.support != positive:
+        early = time - np.array([[1e12, 1e9]]) * max(abs(time), 1)
+    mass = distribution.log_hazard(early) + np.log(np.abs(early))
+    if np.all(mass[:, 0] > mass[:, 1] - 1e-3):
+        start = "0" if model.family.support == positive else "minus infinity"
+        raise PluginError(
+            f"the hazard of family {model.family.name!r} isn't integrable at {start}, so it defines no "
+            "distribution; check the power of t, and that log_hazard returns a logarithm"
+        )

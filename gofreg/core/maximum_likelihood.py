@@ -1,0 +1,94 @@
+"""The search for the likelihood's highest maximum."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.core import starts
+from gofreg.core.estimate import Estimate, tolerance
+from gofreg.core.likelihood import Likelihood
+from gofreg.core.model import Model
+from gofreg.core.sample import Sample
+from gofreg.numerics import Array
+from gofreg.numerics.newton import Optimum, maximize
+
+_WIDTHS = 10.0 ** -np.arange(0, 10)  # over which a kink is rounded, one after another
+_RIVALS = 8
+_THINNED_ROWS = 1500
+
+
+def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None) -> Estimate:
+    """Fit each sample, trying ever wider sets of starting points on those that resist.
+
+    `start` has coordinates known to be close, such as the truth of a simulation, in one
+    row or in a row for each sample.
+    """
+    if not model.size:
+        return Estimate(model, sample, _nothing_to_fit(model, sample), "full")
+    if start is None and (small := starts.thinned(sample, _THINNED_ROWS)) is not sample:
+        rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
+        start = rough.point if rough.found[0] and not rough.runaway.any() else None
+
+    sources: list[Callable[[Sample], Array | None]] = [
+        lambda part: None if start is None else start[:, None, :] + np.zeros((len(part), 1, 1)),
+        lambda part: starts.declared(model, part),
+        lambda part: starts.searched(model, part, keep=2 * len(model.free) or 1),
+    ]
+    optimum, pending, part = None, np.arange(len(sample)), sample
+    for source in sources:
+        if (candidates := source(part)) is None:
+            continue
+        attempt = _climb(model, part, candidates, _WIDTHS)
+        optimum = attempt if optimum is None else optimum.improved(pending, attempt)
+        # A search that ran off to infinity may have missed a finite maximum.
+        doubtful = optimum.runaway.any(axis=1) & (not sample.simulated)
+        pending = np.flatnonzero(~optimum.found | doubtful)
+        if not pending.size:
+            break
+        part = sample.take(pending)
+    assert optimum is not None
+    return Estimate(model, sample, _challenged(model, sample, optimum), "full")
+
+
+def _nothing_to_fit(model: Model, sample: Sample) -> Optimum:
+    theta = np.empty((len(sample), 0))
+    value = Likelihood(model, sample).values(theta, np.arange(len(sample)))
+    return Optimum(
+        theta, value, np.empty((len(sample), 0, 0)), np.isfinite(value), theta.astype(int)
+    )
+
+
+def _challenged(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
+    """Climb the other maxima that the family knows of."""
+    if sample.design:
+        return optimum
+    guess = model.family.rivals(sample.values, sample.event, **model.at(optimum.point).params)
+    if guess is None:
+        return optimum
+    candidates = starts.substitute(model, optimum.point, guess)
+    keep = 2 if sample.simulated else _RIVALS
+    rivals = _climb(
+        model, sample, starts.best(Likelihood(model, sample), candidates, keep), _WIDTHS[-1:]
+    )
+    return optimum.improved(np.arange(len(sample)), rivals)
+
+
+def _climb(model: Model, sample: Sample, candidates: Array, widths: Array) -> Optimum:
+    """Run Newton's method from every candidate, and return each sample's best end."""
+    samples, count, size = candidates.shape
+    owner, point = np.repeat(np.arange(samples), count), candidates.reshape(-1, size)
+
+    def run(family: object, start: Array, enough: float) -> Optimum:
+        likelihood = Likelihood(replace(model, family=family) if family else model, sample)
+        return maximize(
+            lambda x, i: likelihood.derivatives(x, owner[i]), start, model.unitless, enough
+        )
+
+    if model.family.smoothed(1.0) is None:
+        ends = run(None, point, tolerance(sample))
+    else:
+        for width in widths[:-1]:
+            point = run(model.family.smoothed(width), point, 1e-3 * width).point
+        ends = run(model.family.smoothed(widths[-1]), point, 1e-12)
+    return ends.take(ends.merit.reshape(samples, count).argmax(axis=1) + count * np.arange(samples))

@@ -1,0 +1,49 @@
+"""What the four kinds of plugin have in common."""
+
+import inspect
+from collections.abc import Collection, Mapping
+
+from gofreg.errors import FormulaError, suggest
+
+
+class Plugin:
+    """A class that formulas and options call by `name`.
+
+    The arguments of its constructor are its options, and it keeps each in an attribute of
+    the same name. The first line of its docstring is its summary.
+    """
+
+    name: str
+    #: Options and parameter values for `gofreg check` to try, where its own choices won't do.
+    example: Mapping[str, object] = {}
+
+    @classmethod
+    def option_defaults(cls) -> dict[str, object]:
+        """The constructor's arguments and their defaults."""
+        if cls.__init__ is object.__init__:
+            return {}
+        _, *arguments = inspect.signature(cls.__init__).parameters.values()
+        return {
+            a.name: a.default for a in arguments if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)
+        }
+
+    def options(self) -> dict[str, object]:
+        """The options in force."""
+        values = {name: getattr(self, name, None) for name in self.option_defaults()}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def __repr__(self) -> str:
+        return spell_call(self.name, self.options())
+
+
+def spell_call(name: str, arguments: dict[str, object]) -> str:
+    """Write a call as a user would type it."""
+    values = {k: f'"{v}"' if isinstance(v, str) else repr(v) for k, v in arguments.items()}
+    return f"{name}({', '.join(f'{k}={v}' for k, v in values.items())})"
+
+
+def choose(option: str, value: object, choices: Collection[str]) -> str:
+    """Return an option's value if it is among the choices, and otherwise say what they are."""
+    if not isinstance(value, str) or value not in choices:
+        raise FormulaError(f"unknown {option} {value!r}; {suggest(str(value), choices)}")
+    return value

@@ -1,0 +1,119 @@
+"""Starting points for the optimizer, of shape (samples, candidates, model.size)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.core.domains import Domain, positive, real
+from gofreg.core.family import Guess
+from gofreg.core.likelihood import Likelihood
+from gofreg.core.model import Model
+from gofreg.core.sample import Sample
+from gofreg.errors import PluginError, suggest
+from gofreg.numerics import Array
+
+_MOST_CANDIDATES = 400
+
+
+def declared(model: Model, sample: Sample) -> Array | None:
+    """Return the family's own suggestions, if it has any."""
+    guesses = model.family.start(sample.values, sample.event, sample.weights)
+    if guesses is None:
+        return None
+    origin = np.zeros((len(sample), model.size))
+    guesses = [guesses] if isinstance(guesses, Mapping) else guesses
+    return np.concatenate([substitute(model, origin, guess) for guess in guesses], axis=1)
+
+
+def substitute(model: Model, theta: Array, guess: Guess) -> Array:
+    """Make candidates from theta by putting in a guess's values, one for each of its columns."""
+    if unknown := [name for name in guess if name not in model.family.parameters]:
+        raise PluginError(
+            f"family {model.family.name!r} suggests a value for {unknown[0]!r}, which is not "
+            f"a parameter; {suggest(unknown[0], model.family.parameters)}"
+        )
+    values = {name: np.asarray(guess[name], dtype=float) for name in model.free if name in guess}
+    width = max((value.shape[1] for value in values.values() if value.ndim == 2), default=1)
+    candidates = np.repeat(theta[:, None, :], width, axis=1)
+    for name, value in values.items():
+        working = model.family.parameters[name].to_working(
+            value if value.ndim == 2 else value.reshape(-1, 1)
+        )
+        candidates[..., model.free.index(name)] = working
+    return candidates
+
+
+def searched(model: Model, sample: Sample, keep: int) -> Array:
+    """Return the best few points of a grid.
+
+    Nothing is known of a parameter's unit, so each is tried as a pure number, as a time and as
+    the usual powers of a time.
+    """
+    values = sample.values.mean(axis=0) if sample.kind == "multivariate" else sample.values
+    centre, spread = moments(values, sample.weights)
+    on_half_line = getattr(model.family, "support", real) == positive
+    unit = centre if on_half_line else spread
+    options = [
+        _options(model.family.parameters[name], unit, np.log(centre) if on_half_line else centre)
+        for name in model.free
+    ]
+    counts = [option.shape[1] for option in options]
+    if np.prod(counts, dtype=float) <= _MOST_CANDIDATES:
+        picks = np.indices(counts).reshape(len(counts), int(np.prod(counts)))
+    else:
+        picks = np.random.default_rng(0).integers(counts, size=(_MOST_CANDIDATES, len(counts))).T
+    grid = np.zeros((len(sample), picks.shape[1], model.size))
+    for j, (option, pick) in enumerate(zip(options, picks, strict=True)):
+        grid[..., j] = option[:, pick]
+    # No coefficient has been set, so the covariates can be left out of the comparison.
+    plain = Likelihood(replace(model, columns={}), replace(thinned(sample, 40), design={}))
+    return best(plain, grid, keep)
+
+
+def _options(domain: Domain, unit: Array, location: Array) -> Array:
+    one = np.ones(unit.shape)
+    if domain == real:
+        return np.hstack([0.1 * one, one, -one, location, 1 / unit, -1 / unit])
+    if domain.upper < np.inf:
+        return np.hstack([-1.5 * one, 0.1 * one, 1.5 * one])
+    return np.log(np.hstack([0.2 * one, 1.1 * one, 4 * one, unit, 1 / unit, unit**-2.0]))
+
+
+def best(likelihood: Likelihood, candidates: Array, keep: int) -> Array:
+    """Keep each sample's likeliest candidates."""
+    samples, count, _ = candidates.shape
+    if count <= keep:
+        return candidates
+    flat = candidates[..., : likelihood.model.size].reshape(samples * count, -1)
+    values = likelihood.values(flat, np.repeat(np.arange(samples), count)).reshape(samples, count)
+    order = np.argsort(np.where(np.isfinite(values), -values, np.inf), axis=1, kind="stable")
+    return np.take_along_axis(candidates, order[:, :keep, None], axis=1)
+
+
+def thinned(sample: Sample, most: int) -> Sample:
+    """Stand in for one large sample with its extremes and about `most` rows of each outcome."""
+    if len(sample) > 1 or sample.rows <= 4 * most:
+        return sample
+    values = sample.values.reshape(-1, sample.rows)[0]
+    ends = max(2, most // 100)
+    order = np.argpartition(values, [ends, sample.rows - ends])
+    factor, rest = np.zeros(sample.rows), np.ones(sample.rows, dtype=bool)
+    factor[order[:ends]] = factor[order[-ends:]] = 1
+    rest[factor > 0] = False
+    for outcome in (0, 1):
+        rows = np.flatnonzero(rest & (sample.event[0] == outcome))
+        chosen = np.random.default_rng(0).choice(rows, min(most, len(rows)), replace=False)
+        factor[chosen] = len(rows) / max(len(chosen), 1)
+    kept = sample.take_rows(np.flatnonzero(factor))
+    return replace(kept, weights=kept.weights * factor[factor > 0])
+
+
+def moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return each row's weighted mean and standard deviation, as columns. The latter is never 0."""
+    total = weights.sum(axis=-1, keepdims=True)
+    mean = np.sum(weights * values, axis=-1, keepdims=True) / total
+    spread = np.sqrt(np.sum(weights * (values - mean) ** 2, axis=-1, keepdims=True) / total)
+    return mean, np.where(
+        spread > 1e-13 * np.abs(mean), spread, np.where(mean == 0, 1.0, np.abs(mean))
+    )

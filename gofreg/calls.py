@@ -1,0 +1,87 @@
+"""The call syntax that names a plugin, such as 'nrr(variance="observed")'."""
+
+import ast
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any, TypeVar
+
+from gofreg.errors import FormulaError, GofregError, suggest
+from gofreg.limits import FORMULA_LENGTH
+
+T = TypeVar("T")
+_R_CONSTANTS = {"TRUE": True, "FALSE": False}
+
+
+@dataclass(frozen=True)
+class Call:
+    """A name and its literal arguments."""
+
+    name: str
+    args: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+    def apply(self, factory: Callable[..., T], also_known: tuple[str, ...] = ()) -> T:
+        """Call the factory, and turn a wrong argument into an error that names it."""
+        accepted = signature(factory)
+        open_ended = any(p.kind is p.VAR_KEYWORD for p in accepted.parameters.values())
+        for keyword in self.keywords:
+            if keyword not in accepted.parameters and not open_ended:
+                hint = suggest(keyword, [*accepted.parameters, *also_known])
+                raise FormulaError(f"{self.name} has no argument {keyword!r}; {hint}")
+        try:
+            accepted.bind(*self.args, **self.keywords)
+            return factory(*self.args, **self.keywords)
+        except GofregError:
+            raise
+        except (TypeError, ValueError, OverflowError) as error:
+            raise FormulaError(
+                f"bad arguments to {self.name}: {error}; name them, as in name=value"
+            ) from error
+
+
+def parse_call(text: str) -> Call:
+    """Read `name` or `name(arguments)`. The arguments are literals, and nothing is evaluated."""
+    node = parse_expression(text)
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+    name = ast.unparse(call.func)
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise FormulaError(f"{text!r} is not a name or a call such as 'equal_expected(6)'")
+    keywords = {str(keyword.arg): _literal(keyword.value, name) for keyword in call.keywords}
+    if len(keywords) < len(call.keywords):
+        raise FormulaError(f"{text!r} gives an argument twice")
+    return Call(name, tuple(_literal(arg, name) for arg in call.args), keywords)
+
+
+def parse_expression(text: str, shown: str | None = None) -> ast.expr:
+    """Parse one Python expression of a sane size."""
+    if len(text) > 2 * FORMULA_LENGTH:
+        raise FormulaError(f"the text is past the limit of {FORMULA_LENGTH:,} characters")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            node = ast.parse(text.strip(), mode="eval").body
+        ast.unparse(node)  # Whatever is too deep to print is too deep to use.
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        cause = (
+            error.msg if isinstance(error, SyntaxError) else "it is malformed or nested too deeply"
+        )
+        raise FormulaError(f"can't read {(shown or text).strip()[:200]!r}: {cause}") from None
+    return node
+
+
+def _literal(node: ast.expr, owner: str) -> Any:
+    if isinstance(node, ast.Name) and node.id in _R_CONSTANTS:
+        return _R_CONSTANTS[node.id]
+    try:
+        return ast.literal_eval(node)
+    except (ValueError, TypeError, OverflowError):
+        text = ast.unparse(node)
+        hint = (
+            f'; write "{text}" in quotes if it is a word'
+            if isinstance(node, ast.Name | ast.Call)
+            else ""
+        )
+        raise FormulaError(
+            f"arguments of {owner} must be plain numbers, strings or lists, not {text}{hint}"
+        ) from None

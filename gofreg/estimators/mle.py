@@ -1,0 +1,21 @@
+"""Maximum likelihood."""
+
+from gofreg.core import CellRule, Estimate, Estimator
+from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse
+
+
+class MLE(Estimator):
+    """Maximum likelihood, with standard errors from the observed information."""
+
+    name = "mle"
+    takes = ("complete", "censored", "multivariate")
+    takes_covariates = True
+
+    def estimate(self, pilot: Estimate, rule: CellRule) -> Estimate:
+        return pilot
+
+    def covariance(self, estimate: Estimate) -> Array | None:
+        if estimate.model.family.smoothed(1.0) is not None:
+            return super().covariance(estimate)  # Curvature means nothing at a kink.
+        return inverse(estimate.optimum.curvature)

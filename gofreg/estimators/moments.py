@@ -1,0 +1,75 @@
+"""The method of moments."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.core import CellRule, Distribution, Estimate, Estimator, expectation_nodes, moments
+from gofreg.numerics import Array
+from gofreg.numerics.batched import apply, inverse, transposed
+
+
+class Moments(Estimator):
+    """The method of moments, matching as many as there are free parameters."""
+
+    name = "moments"
+
+    def estimate(self, pilot: Estimate, rule: CellRule) -> Estimate:
+        sample, size = pilot.sample, pilot.model.size
+        _require_moments(pilot, size)
+        target = np.einsum(
+            "bn,bnj->bj", sample.weights / sample.size[:, None], _powers(pilot, sample.values)
+        )
+        # Any weights give the same root. The first fit's put the search on the scale of a likelihood.
+        weights = inverse(_expectations(pilot)[2]) * sample.size[:, None, None]
+
+        def objective(trial: Estimate, target: Array, weights: Array) -> tuple[Array, Array, Array]:
+            mean, slopes, _ = _expectations(trial)
+            miss, weighted = target - mean, transposed(slopes) @ weights
+            value = -0.5 * np.sum(miss * apply(weights, miss), axis=1)
+            return value, apply(weighted, miss), -weighted @ slopes
+
+        estimate = pilot.climb(objective, target, weights)
+        optimum = estimate.optimum
+        solved = (
+            optimum.found & (optimum.value > -1e-6) & (_require_moments(estimate, 2 * size) == 1)
+        )
+        return replace(estimate, optimum=replace(optimum, found=solved))
+
+    def influence(self, estimate: Estimate, values: Array) -> Array:
+        mean, slopes, _ = _expectations(estimate)
+        return (
+            (_powers(estimate, values) - mean[:, None, :])
+            @ slopes
+            @ inverse(transposed(slopes) @ slopes)
+        )
+
+
+def _powers(estimate: Estimate, values: Array) -> Array:
+    centre, spread = moments(estimate.sample.values, estimate.sample.weights)
+    return ((values - centre) / spread)[..., None] ** np.arange(1, estimate.model.size + 1)
+
+
+def _expectations(estimate: Estimate) -> tuple[Array, Array, Array]:
+    """Return the mean of the powers under the fit, its gradient in theta, and their covariance."""
+    values, probability, _ = expectation_nodes(estimate)
+    matters = probability[..., None] > 1e-200
+    powers = np.where(matters, _powers(estimate, values), 0.0)
+    weighted = transposed(powers * probability[..., None])
+    scores = np.where(matters, estimate.gradient(Distribution.log_density, values), 0.0)
+    mean = weighted.sum(axis=2)
+    return mean, weighted @ scores, weighted @ powers - mean[:, :, None] * mean[:, None, :]
+
+
+def _require_moments(estimate: Estimate, order: int) -> Array:
+    """Check that the far tails add nothing to the moment of this order."""
+    r = np.array([[1e-170, 0.3, 1.4, 400.0]])
+    left, lower, upper, right = np.moveaxis(
+        estimate.distribution.inverse_cumulative_hazard(r), 1, 0
+    )
+    farthest = np.maximum(right - upper, lower - left) / (upper - lower)
+    return estimate.sample.require(
+        order * np.log(farthest) < 400 - 12,
+        f"moments can't be used: the fitted {estimate.model} has no finite moment of order {order}, "
+        "which the estimate or its standard error needs; use mle",
+    )

@@ -1,0 +1,161 @@
+"""Lifetime families with closed forms of their own."""
+
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.tracer import getval
+
+from gofreg.core import Family, Guess, moments, positive, real
+from gofreg.families.standard import Normal, SmallestExtreme
+from gofreg.families.transformed import location_and_scale
+from gofreg.numerics import Array, Traced, loggamma
+from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard
+
+
+def _crude_rate(t: Array, event: Array, weights: Array) -> Array:
+    return np.sum(weights * event, axis=-1, keepdims=True) / np.sum(
+        weights * t, axis=-1, keepdims=True
+    )
+
+
+class Exponential(Family):
+    """The exponential distribution: a constant hazard."""
+
+    name = "exponential"
+    parameters = {"rate": positive}
+
+    def log_hazard(self, t: Traced, rate: Traced) -> Traced:
+        return anp.log(rate) + np.zeros(anp.shape(t))
+
+    def cumulative_hazard(self, t: Traced, rate: Traced) -> Traced:
+        return rate * t
+
+    def inverse_cumulative_hazard(self, r: Array, rate: Array) -> Array:
+        return r / rate
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        return {"rate": _crude_rate(t, event, weights)}
+
+
+class Gompertz(Family):
+    """The hazard rate * exp(shape * t). With a negative shape, some never fail."""
+
+    name = "gompertz"
+    parameters = {"shape": real, "rate": positive}
+
+    def log_hazard(self, t: Traced, shape: Traced, rate: Traced) -> Traced:
+        return anp.log(rate) + shape * t
+
+    def cumulative_hazard(self, t: Traced, shape: Traced, rate: Traced) -> Traced:
+        return anp.exp(anp.log(rate) + anp.log(t) + _log_mean_growth(shape * t))
+
+    def inverse_cumulative_hazard(self, r: Array, shape: Array, rate: Array) -> Array:
+        y = shape * r / rate
+        with np.errstate(all="ignore"):
+            return np.where(y <= -1, np.inf, r / rate * np.where(y == 0, 1, np.log1p(y) / y))
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        mean, spread = moments(t, weights)
+        # Times bunched far from 0 mean a steep rise. Otherwise, start from a constant hazard.
+        shape = np.where(
+            spread < mean / 3, 1 / np.maximum(spread, t.max(axis=-1, keepdims=True) / 200), 0.0
+        )
+        return {"shape": shape, "rate": _crude_rate(t * exp_remainder(shape * t), event, weights)}
+
+
+def _log_mean_growth(y: Traced) -> Traced:
+    """log((exp(y) - 1) / y), without overflow."""
+    rise = y * (getval(y) > 0)
+    return rise + anp.log(exp_remainder(y - 2 * rise))
+
+
+class _Jointly(Family):
+    """A family whose log-hazard and cumulative hazard both come from `hazards`."""
+
+    def log_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
+        return self.hazards(t, *args, **params)[0]
+
+    def cumulative_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
+        return self.hazards(t, *args, **params)[1]
+
+
+class _LogGamma(_Jointly):
+    """A family in which (log t - mu) / sigma is Prentice's log-gamma variable."""
+
+    def prentice(self, *args: Any, **params: Any) -> tuple[Traced, Traced, Traced]:
+        """Return mu, sigma and Q."""
+        raise NotImplementedError
+
+    def hazards(self, t: Traced, *args: Any, **params: Any) -> tuple[Traced, Traced]:
+        mu, sigma, q = self.prentice(*args, **params)
+        log_t = anp.log(t)
+        log_hazard, cumulative = loggamma.hazards(q, (log_t - mu) / sigma)
+        return log_hazard - anp.log(sigma) - log_t, cumulative
+
+    def inverse_cumulative_hazard(self, r: Array, *args: Any, **params: Any) -> Array:
+        mu, sigma, q = self.prentice(*args, **params)
+        return np.exp(mu + sigma * loggamma.inverse_cumulative_hazard(q, r))
+
+
+class Gamma(_LogGamma):
+    """The gamma distribution, with mean shape / rate."""
+
+    name = "gamma"
+    parameters = {"shape": positive, "rate": positive}
+
+    def prentice(self, shape: Traced, rate: Traced) -> tuple[Traced, Traced, Traced]:
+        q = shape**-0.5
+        return anp.log(shape) - anp.log(rate), q, q
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        location, scale = location_and_scale(SmallestExtreme(), np.log(t), event, weights)
+        shape = np.where(scale < 1, scale**-1.8, 1 / scale)
+        return {"shape": shape, "rate": shape * np.exp(-location)}
+
+
+class GeneralizedGamma(_LogGamma):
+    """Prentice's generalized gamma: lognormal at Q = 0, Weibull at Q = 1 and gamma at Q = sigma."""
+
+    name = "gengamma"
+    parameters = {"mu": real, "sigma": positive, "Q": real}
+
+    def prentice(self, mu: Traced, sigma: Traced, Q: Traced) -> tuple[Traced, Traced, Traced]:
+        return mu, sigma, Q
+
+    def start(self, t: Array, event: Array, weights: Array) -> list[Guess]:
+        mu, sigma = location_and_scale(Normal(), np.log(t), event, weights)
+        return [{"mu": mu + q * sigma / 2, "sigma": sigma, "Q": q} for q in (0.3, -1.5, 2.0)]
+
+
+class InverseGaussian(_Jointly):
+    """The inverse Gaussian distribution: the time for a drifting Brownian motion to reach a level."""
+
+    name = "inverse_gaussian"
+    parameters = {"mean": positive, "shape": positive}
+
+    def hazards(self, t: Traced, mean: Traced, shape: Traced) -> tuple[Traced, Traced]:
+        # With u and v either side of the drift, S = phi(u) (R(u) - R(v)) for Mills' ratio R.
+        log_t = anp.log(t)
+        log_root = (anp.log(shape) - log_t) / 2
+        root, drift = anp.exp(log_root), anp.exp(log_root + log_t - anp.log(mean))
+        at_u = normal_log_hazard(drift - root)
+        kept = log1mexp(-_log_hazard_rise(drift, root, at_u))
+        return log_root - log_t + at_u - kept, -log_ndtr(root - drift) - kept
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        mu, sigma = location_and_scale(Normal(), np.log(t), event, weights)
+        return {"mean": np.exp(mu + np.minimum(sigma**2 / 2, 2)), "shape": np.exp(mu) / sigma**2}
+
+
+def _log_hazard_rise(centre: Traced, radius: Traced, at_left: Traced) -> Traced:
+    """The rise of the normal log-hazard across an interval, which may be too short to subtract."""
+    rise = normal_log_hazard(centre + radius) - at_left
+    if not np.any(short := getval(rise) < 1e-5):
+        return rise
+    far = getval(centre) > 100
+    x = anp.where(far, centre, 100.0)
+    slope = anp.where(
+        far, 1 / (x + 2 / (x + 3 / (x + 4 / x))), anp.exp(normal_log_hazard(centre)) - centre
+    )
+    return anp.where(short, 2 * radius * slope, rise)

@@ -1,0 +1,241 @@
+"""Finding plugins by name: the built-in ones, those of installed packages, and those registered by hand."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module, metadata
+from inspect import Parameter
+from types import SimpleNamespace
+from typing import Any
+
+import pluggy
+
+from gofreg import __version__, hooks
+from gofreg.calls import Call, parse_call
+from gofreg.core import (
+    CellRule,
+    Domain,
+    Estimator,
+    Family,
+    MultivariateFamily,
+    Statistic,
+    positive,
+    real,
+)
+from gofreg.core.plugin import spell_call
+from gofreg.errors import FormulaError, GofregWarning, PluginError, suggest
+
+#: Each kind of plugin, with its hook and its base classes.
+KINDS: dict[str, tuple[str, tuple[type, ...]]] = {
+    "family": ("gofreg_families", (Family, MultivariateFamily)),
+    "estimator": ("gofreg_estimators", (Estimator,)),
+    "cell rule": ("gofreg_cell_rules", (CellRule,)),
+    "statistic": ("gofreg_statistics", (Statistic,)),
+}
+_REQUIRED = {
+    Family: ["log_hazard"],
+    MultivariateFamily: [
+        "log_density",
+        "marginal_quantile",
+        "conditional_cdf",
+        "conditional_quantile",
+    ],
+    Estimator: ["estimate"],
+    CellRule: ["place"],
+    Statistic: ["compute"],
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One plugin, and the package that it came from."""
+
+    kind: str
+    cls: Any
+    package: str
+    version: str
+
+    @property
+    def name(self) -> str:
+        return self.cls.name
+
+    @property
+    def qualified(self) -> str:
+        """A name that tells it from another package's plugin of the same name."""
+        return re.sub(r"\W", "_", self.package) + "." + self.name
+
+    def describe(self) -> dict[str, str]:
+        options = {
+            k: ... if v is Parameter.empty else v for k, v in self.cls.option_defaults().items()
+        }
+        spelled = spell_call("", options)[1:-1].replace("=Ellipsis", "")
+        arguments = ", ".join([*getattr(self.cls, "parameters", ()), *filter(None, [spelled])])
+        return {
+            "kind": self.kind,
+            "name": self.name,
+            "signature": f"{self.name}({arguments})",
+            "summary": (self.cls.__doc__ or "").strip().partition("\n")[0],
+            "package": self.package,
+            "version": self.version,
+        }
+
+
+class Registry:
+    """A pluggy manager, and the entries that its hooks have given."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager("gofreg")
+        self._manager.add_hookspecs(hooks)
+        self.entries: list[Entry] = []
+        for part in ("families", "estimators", "cell_rules", "statistics"):
+            self.add(import_module(f"gofreg.{part}"), "gofreg", __version__)
+
+    def discover(self) -> None:
+        """Add what installed packages offer. One that fails gives a warning and nothing else."""
+        failed = set()
+        for point in metadata.entry_points(group="gofreg"):
+            package, version = (
+                (point.dist.name, point.dist.version) if point.dist else (point.module, "")
+            )
+            try:
+                self.add(point.load(), package, version)
+            except (Exception, SystemExit) as error:
+                if package not in failed:
+                    cause = f"{type(error).__name__}: {error}"
+                    warnings.warn(
+                        f"the plugin package {package!r} was left out: {cause}", GofregWarning, 2
+                    )
+                failed.add(package)
+
+    def add(self, plugin: object, package: str, version: str) -> None:
+        """Add a class, or all that a module's hooks return. It replaces the package's namesakes."""
+        if isinstance(plugin, type):
+            single = [plugin]
+            plugin = SimpleNamespace(**{KINDS[kind_of(plugin)][0]: hooks.hookimpl(lambda: single)})
+        try:
+            self._manager.register(plugin)
+            self._manager.check_pending()
+            offered = [
+                Entry(kind, cls, package, version)
+                for kind, (hook, _) in KINDS.items()
+                for classes in getattr(self._manager.hook, hook)()
+                for cls in classes
+            ]
+        except pluggy.PluginValidationError as error:
+            raise PluginError(
+                f"{error}; the hooks are {', '.join(hook for hook, _ in KINDS.values())}"
+            ) from None
+        finally:  # Hooks are called one package at a time, to know where each class came from.
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
+        if not offered:
+            raise PluginError(
+                "it offers no plugin; give a class, or a module with a @gofreg.hookimpl hook"
+            )
+        for entry in offered:
+            if kind_of(entry.cls) != entry.kind:
+                raise PluginError(
+                    f"{entry.name!r} is not a {entry.kind}, but {KINDS[entry.kind][0]} returns it"
+                )
+        for entry in offered:
+            if not any(old.cls is entry.cls and old.name == entry.name for old in self.entries):
+                same = (entry.kind, entry.qualified)
+                self.entries = [
+                    old for old in self.entries if (old.kind, old.qualified) != same
+                ] + [entry]
+
+    def names(self, kind: str) -> list[str]:
+        return [entry.name for entry in self.entries if entry.kind == kind]
+
+    def matches(self, kind: str, name: str) -> list[Entry]:
+        return [e for e in self.entries if e.kind == kind and name in (e.name, e.qualified)]
+
+    def find(self, kind: str, name: str) -> Entry:
+        found = self.matches(kind, name)
+        if not found:
+            raise FormulaError(f"unknown {kind} {name!r}; {suggest(name, self.names(kind))}")
+        if len(found) > 1:
+            raise PluginError(
+                f"the {kind} {name!r} is claimed by {' and '.join(repr(e.package) for e in found)}; "
+                f"choose one by writing {' or '.join(e.qualified for e in found)}"
+            )
+        return found[0]
+
+    def create(self, kind: str, given: object) -> Any:
+        """Make a plugin from a string in the call syntax, or pass an instance through."""
+        if isinstance(given, KINDS[kind][1]):
+            return given
+        if not isinstance(given, str | Call):
+            raise FormulaError(f"the {kind} must be a string that names one, not {given!r}")
+        call = parse_call(given) if isinstance(given, str) else given
+        return call.apply(self.find(kind, call.name).cls)
+
+    def versions(self, plugins: Iterable[object]) -> dict[str, str]:
+        """The version of gofreg, and of each other package behind these plugins."""
+        used = {type(plugin) for plugin in plugins}
+        return {"gofreg": __version__} | {
+            e.package: e.version for e in self.entries if e.cls in used
+        }
+
+
+def kind_of(cls: Any) -> str:
+    """Return a class's kind of plugin, once it is seen to have the parts that the kind needs."""
+    kinds = [
+        kind
+        for kind, (_, bases) in KINDS.items()
+        if isinstance(cls, type) and issubclass(cls, bases)
+    ]
+    if not kinds:
+        raise PluginError(
+            f"{cls!r} is not a subclass of gofreg.Family, Estimator, CellRule or Statistic"
+        )
+    name = getattr(cls, "name", None)
+    if not isinstance(name, str) or not name.isidentifier():
+        raise PluginError(
+            f'{cls.__name__} needs a name that a formula can call, such as name = "mine"'
+        )
+    for base, methods in _REQUIRED.items():
+        for method in methods if issubclass(cls, base) else ():
+            if getattr(cls, method) is getattr(base, method):
+                raise PluginError(f"{kinds[0]} {name!r} must define the method {method}")
+    if issubclass(cls, Family):
+        parameters = getattr(cls, "parameters", None)
+        if not isinstance(parameters, Mapping) or not all(
+            isinstance(d, Domain) for d in parameters.values()
+        ):
+            raise PluginError(
+                f'family {name!r} must set parameters, such as {{"shape": gofreg.positive}}'
+            )
+        if cls.support not in (positive, real):
+            raise PluginError(
+                f"the support of family {name!r} must be gofreg.positive or gofreg.real"
+            )
+    return kinds[0]
+
+
+@cache
+def registry() -> Registry:
+    """The one registry, built on first use."""
+    found = Registry()
+    if os.environ.get("GOFREG_NO_PLUGINS", "") in ("", "0"):
+        found.discover()
+    return found
+
+
+def register(plugin: Any) -> Any:
+    """Make a plugin class, or a module's hooks, known by name. It also works as a decorator.
+
+    Registering a name again replaces the earlier class, as rerunning a notebook cell should.
+    It never replaces a built-in or installed plugin: write `local.name` to choose yours.
+    """
+    registry().add(plugin, "local", "unpackaged")
+    return plugin
+
+
+def list_plugins() -> list[dict[str, str]]:
+    """Describe every plugin: its kind, name, signature, summary, package and version."""
+    entries = sorted(registry().entries, key=lambda entry: list(KINDS).index(entry.kind))
+    return [entry.describe() for entry in entries]

@@ -1,0 +1,103 @@
+"""Statistics that are quadratic forms in a discrepancy."""
+
+from gofreg.cell_rules.empirical import EmpiricalQuantile
+from gofreg.core import (
+    CellRule,
+    Cells,
+    Estimate,
+    Estimator,
+    Kind,
+    Outcome,
+    Statistic,
+    cell_discrepancy,
+    choose,
+    counting_discrepancy,
+    product_limit_discrepancy,
+    smooth_discrepancy,
+)
+from gofreg.errors import DataError
+from gofreg.estimators.grouped import MinChiSquare
+from gofreg.limits import SMOOTH_ORDER, whole_number
+
+
+class NRR(Statistic):
+    """Pearson's sum, corrected for the estimation so that its limit is a plain chi-square."""
+
+    name, title, symbol = "nrr", "Nikulin-Rao-Robson test", "Y2"
+
+    def __init__(self, variance: str = "expected") -> None:
+        self.variance = choose("variance", variance, ("expected", "observed"))
+
+    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
+        if self.variance == "expected":
+            found = cell_discrepancy(estimate, cells)
+        elif estimate.sample.kind == "censored":
+            found = counting_discrepancy(estimate, cells, self.variance)
+        else:
+            raise DataError('variance="observed" needs a Surv or Survr response')
+        value, df = found.quadratic_form()
+        return Outcome(
+            value, df, discrepancy=found, parts={"X2": found.pearson, "Q": value - found.pearson}
+        )
+
+
+class Pearson(Statistic):
+    """Pearson's sum, referred to the weighted chi-square limit that the estimator gives it."""
+
+    name, title, symbol = "pearson", "Pearson chi-square test", "X2"
+
+    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
+        found = cell_discrepancy(estimate, cells)
+        return Outcome(found.pearson, weights=found.weights, discrepancy=found)
+
+
+class DzhaparidzeNikulin(Statistic):
+    """Pearson's sum less all that a change of the parameters could explain; for any estimator."""
+
+    name, title, symbol = "dzhaparidze_nikulin", "Dzhaparidze-Nikulin test", "U2"
+
+    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
+        found = cell_discrepancy(estimate, cells)
+        return Outcome(*found.projected_form(), discrepancy=found)
+
+
+class ProductLimit(Statistic):
+    """The Kaplan-Meier estimate against the model (De Mel, Adekpedjou and Zamba)."""
+
+    name, title, symbol = "product_limit", "Product-limit chi-square test", "Q"
+    takes = ("censored",)
+    needs_information = False
+
+    def __init__(self, variance: str = "model") -> None:
+        self.variance = choose("variance", variance, ("model", "greenwood"))
+
+    def default_cells(self, kind: Kind) -> type[CellRule]:
+        return EmpiricalQuantile
+
+    def choose_estimator(self, requested: Estimator | None) -> Estimator:
+        if requested is None or (
+            isinstance(requested, MinChiSquare) and requested.variance is None
+        ):
+            return MinChiSquare(self.variance)
+        return requested
+
+    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
+        found = product_limit_discrepancy(estimate, cells, self.variance)
+        return Outcome(*found.projected_form(), discrepancy=found)
+
+
+class Smooth(Statistic):
+    """A score test against smooth departures of the hazard. It needs no cells."""
+
+    name, title, symbol = "smooth", "Smooth test of the hazard", "S"
+    takes = ("complete", "censored")
+    uses_cells = False
+
+    def __init__(self, order: int = 3) -> None:
+        self.order = whole_number("order", order, 1, SMOOTH_ORDER)
+
+    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
+        found = smooth_discrepancy(estimate, self.order)
+        value, df = found.quadratic_form()
+        # The limits of other estimators are worked out for cells, which this test doesn't have.
+        return Outcome(value, df if estimate.efficiency == "full" else None)

@@ -1,0 +1,64 @@
+"""Distances between the uniform distribution and the Kaplan-Meier estimate of the fitted probabilities."""
+
+import numpy as np
+
+from gofreg.core import Cells, Estimate, Outcome, RiskSets, Statistic
+from gofreg.errors import DataError
+from gofreg.numerics import Array
+from gofreg.numerics.batched import pad
+
+
+class _Distance(Statistic):
+    takes = ("complete", "censored")
+    uses_cells = needs_information = False
+
+    def distance(self, level: Array, r: Array, size: Array) -> Array:
+        """Measure a step function that equals `level[i]` from r[i] to r[i + 1], where u = 1 - exp(-r)."""
+        raise NotImplementedError
+
+    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
+        sample, entered = estimate.sample, estimate.entry_residuals
+        if sample.group is not None:
+            raise DataError(f"{self.name} has no cells to cross with groups; use nrr or smooth")
+        r = estimate.residuals if entered is None else np.maximum(estimate.residuals - entered, 0)
+        sets = RiskSets.of(r * (sample.weights > 0), sample.event, sample.weights)
+        # The last step runs on to u = 1 only if the estimate has reached 1.
+        end = np.where(sets.survival[:, -1:] < 1e-12, np.inf, sets.times[:, -1:])
+        steps = np.hstack([pad(sets.times, first=0), end])
+        return Outcome(self.distance(pad(1 - sets.survival, first=0), steps, sample.size))
+
+
+class AndersonDarling(_Distance):
+    """The squared distance from the fitted distribution function, weighted towards the tails."""
+
+    name, title, symbol = "anderson_darling", "Anderson-Darling test", "A2"
+
+    def distance(self, level: Array, r: Array, size: Array) -> Array:
+        # (F - u)**2 / (u (1 - u)) integrates to F**2 log u + (1 - F)**2 r - u.
+        r = np.clip(r, 1e-300, 1e300)
+        u = -np.expm1(-r)
+        terms = level**2 * np.diff(np.log(u)) + np.where(
+            level > 1 - 1e-12, 0, (1 - level) ** 2
+        ) * np.diff(r)
+        return size * (terms.sum(axis=1) - u[:, -1])
+
+
+class CramerVonMises(_Distance):
+    """The squared distance from the fitted distribution function."""
+
+    name, title, symbol = "cramer_von_mises", "Cramer-von Mises test", "W2"
+
+    def distance(self, level: Array, r: Array, size: Array) -> Array:
+        u = -np.expm1(-r)
+        low, high = u[:, :-1] - level, u[:, 1:] - level
+        return size * np.sum((high - low) * (high * high + high * low + low * low), axis=1) / 3
+
+
+class KolmogorovSmirnov(_Distance):
+    """The largest distance from the fitted distribution function."""
+
+    name, title, symbol = "kolmogorov_smirnov", "Kolmogorov-Smirnov test", "D"
+
+    def distance(self, level: Array, r: Array, size: Array) -> Array:
+        u = -np.expm1(-r)
+        return np.maximum(level - u[:, :-1], u[:, 1:] - level).max(axis=1)

@@ -1,0 +1,63 @@
+"""Small published data sets, for examples.
+
+>>> load("boag").shape
+(121, 2)
+"""
+
+import io
+from importlib.resources import files
+
+import pandas as pd
+
+from gofreg.errors import DataError, suggest
+
+__all__ = ["describe", "load", "names"]
+
+_ABOUT = {
+    "boag": (
+        "Months of survival of 121 breast cancer patients. Boag (1949), as printed by Nikulin and Tran (2013). "
+        "The print has 65 events where their text and estimates have 66; one censored 38 is an event here, "
+        "which reproduces the estimates."
+    ),
+    "pike": "Days until carcinoma in 19 rats. Pike (1966), as printed by Nikulin and Tran (2013).",
+    "veteran": (
+        "Days of survival in a lung cancer trial, with covariates. Kalbfleisch and Prentice (1980), "
+        "from R's survival package."
+    ),
+    "cgd": (
+        "Recurrent infections in chronic granulomatous disease, in calendar days. Fleming and Harrington "
+        "(1991), from R's survival package."
+    ),
+    "channing": (
+        "Ages in months at entry to and exit from a retirement home; in five rows exit is not after entry. "
+        "Hyde (1980), from R's boot package."
+    ),
+    "michelson": (
+        "The speed of light in km/s less 299,000, rounded, in five experiments. Michelson's measurements "
+        "of 1879, from R's datasets package."
+    ),
+}
+
+
+def names() -> list[str]:
+    """Return the names of the bundled data sets."""
+    return list(_ABOUT)
+
+
+def describe(name: str) -> str:
+    """Say what a data set holds and where it comes from."""
+    if name not in _ABOUT:
+        raise DataError(f"unknown data set {name!r}; {suggest(str(name), _ABOUT)}")
+    return _ABOUT[name]
+
+
+def load(name: str) -> pd.DataFrame:
+    """Return a new copy of a data set, with its description in `attrs["source"]`."""
+    about = describe(name)
+    frame = pd.read_csv(io.BytesIO(content(name)))
+    frame.attrs["source"] = about
+    return frame
+
+
+def content(name: str) -> bytes:
+    return files(__name__).joinpath(f"{name}.csv").read_bytes()

@@ -1,0 +1,219 @@
+"""The rows that an analysis uses: typed, checked, and with what was dropped accounted for."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.core import Kind, Sample
+from gofreg.errors import DataError, counted, listed, named_rows
+from gofreg.formula.events import decode_events
+from gofreg.formula.expressions import Expression
+from gofreg.formula.lexer import Aliases
+from gofreg.formula.parser import Response
+from gofreg.io.table import Table
+from gofreg.numerics import Array
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The rows kept, before any family or design is applied to them.
+
+    `frame` has a column for each alias and keeps the user's row labels. `positions` are the
+    rows' places in `index`, that of all the data; recurrent events are sorted by unit.
+    """
+
+    frame: pd.DataFrame
+    sample: Sample
+    positions: Array
+    index: pd.Index
+    columns: dict[str, Any]
+    weights_column: Any
+    dropped: int
+    warnings: list[str]
+    notes: list[str]
+
+    def subset(self, rows: Array) -> "Observations":
+        sample = self.sample.take_rows(rows)
+        return replace(
+            self, frame=self.frame.iloc[rows], sample=sample, positions=self.positions[rows]
+        )
+
+
+def observe(
+    response: Response, aliases: Aliases, labels: Collection[str], data: Any, weights: Any
+) -> Observations:
+    """Read every column that `aliases` names, evaluate the response, and drop the unusable rows."""
+    table = Table.of(data, aliases.names)
+    frame, notes = typed_columns(
+        table, aliases, [aliases.alias(name) for name in aliases.names], labels
+    )
+    if not len(frame):
+        raise DataError("the data have no rows")
+    frequency = _frequencies(table, weights)
+    absent = {aliases.name(alias): frame[alias].isna().to_numpy() for alias in frame.columns}
+    absent |= {weights if isinstance(weights, str) else "weights": np.isnan(frequency)}
+    missing = np.any(list(absent.values()), axis=0)
+    gaps = [repr(name) for name, rows in absent.items() if rows.any()]
+    drops = {f"with a missing value in {listed(gaps)}": missing}
+
+    def known(expression: Expression) -> Array:
+        return ~np.any(
+            [np.zeros(len(frame), bool), *(absent[aliases.name(c)] for c in expression.columns)],
+            axis=0,
+        )
+
+    parts, multivariate = dict(response.parts), response.function == "cbind"
+    event, unit, warnings = np.ones(len(frame)), None, list(table.warnings)
+    if not multivariate and (indicator := parts.pop("event", None)):
+        # Rows that will be dropped still show whether 1 means an event.
+        rows = known(indicator)
+        event[rows], event[~rows] = (
+            decode_events(indicator.evaluate(frame)[rows], indicator.text),
+            np.nan,
+        )
+        if indicator.is_column and re.fullmatch(r"(?i)(is.?)?censored", indicator.text):
+            warnings.append(
+                f"a true {indicator.text!r} is taken as an event; if it means censored, write !{indicator.text}"
+            )
+    identity = None if multivariate else parts.pop("id", None)
+    numbers = {
+        role: _numbers(e, frame, known(e), notes, role == "entry") for role, e in parts.items()
+    }
+    values = np.stack(list(numbers.values()))[:, None, :] if multivariate else numbers["time"][None]
+    entry, order = None if multivariate else numbers.get("entry"), np.arange(len(frame))
+    if entry is not None:
+        drops["whose time is not after their entry"] = ~missing & (values[0] <= entry)
+    if identity is not None:
+        unit, names = pd.factorize(identity.evaluate(frame))
+        order, values, broken = _gap_times(unit, names, values[0], event, response.calendar)
+        drops["of units whose calendar times can't be followed past a missing value"] = (
+            broken & ~missing
+        )
+
+    lost = np.any(list(drops.values()), axis=0)
+    warnings += [
+        f"dropped {named_rows(frame.index[rows])} {why}"
+        for why, rows in drops.items()
+        if rows.any()
+    ]
+    kept = order[(~lost & (frequency != 0))[order]]
+    if not len(kept):
+        raise DataError("no rows are left: " + "; ".join(warnings or ["every weight is 0"]))
+    kind: Kind = (
+        "multivariate" if multivariate else "complete" if response.function is None else "censored"
+    )
+    sample = Sample(
+        kind,
+        values,
+        event[None],
+        frequency[None],
+        None if entry is None else entry[None],
+        unit=unit,
+    )
+    columns = {alias: table.name_of(aliases.name(alias)) for alias in frame.columns}
+    named = table.name_of(weights) if isinstance(weights, str) else None
+    everything = Observations(
+        frame,
+        sample,
+        np.arange(len(frame)),
+        frame.index,
+        columns,
+        named,
+        int(lost.sum()),
+        warnings,
+        notes,
+    )
+    return everything if unit is None and len(kept) == len(frame) else everything.subset(kept)
+
+
+def typed_columns(
+    table: Table, aliases: Aliases, wanted: Collection[str], labels: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return these columns under their aliases, with durations in days, and notes that say so."""
+    columns, notes = {}, []
+    for alias in wanted:
+        column = table.column(aliases.name(alias), alias in labels)
+        if column.dtype.kind == "m":
+            column = column / pd.Timedelta(days=1)
+            notes.append(f"{aliases.name(alias)} is a duration, taken in days")
+        columns[alias] = column.array
+    return pd.DataFrame(columns, index=table.frame.index, copy=False), notes
+
+
+def _numbers(
+    expression: Expression, frame: pd.DataFrame, known: Array, notes: list[str], is_entry: bool
+) -> Array:
+    column, text = expression.evaluate(frame), expression.text
+    if column.dtype.kind == "m":
+        column = column / pd.Timedelta(days=1)
+        notes.append(f"{text} is a duration, taken in days")
+    if column.dtype.kind == "M":
+        raise DataError(f"{text!r} holds dates; give a duration, as in Surv(end - start, event)")
+    try:
+        values = column.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        wrong = known & pd.to_numeric(column.astype(object), errors="coerce").isna().to_numpy()
+        example = f"text such as {column[wrong].iloc[0]!r}" if wrong.any() else "other values"
+        raise DataError(
+            f"{text!r} must be numeric, but has {example} in {named_rows(frame.index[wrong])}"
+        ) from None
+    wrong = known & ~np.isfinite(values) & ~(is_entry & (values == -np.inf))
+    if wrong.any():
+        raise DataError(f"{text!r} is infinite or undefined in {named_rows(frame.index[wrong])}")
+    return values
+
+
+def _frequencies(table: Table, weights: Any) -> Array:
+    index = table.frame.index
+    if weights is None:
+        return np.ones(len(index))
+    if isinstance(weights, pd.Series) and not weights.index.equals(index) and index.is_unique:
+        if weights.index.is_unique and index.isin(weights.index).all():
+            weights = weights.loc[index]
+    try:
+        values = np.array(
+            table.column(weights) if isinstance(weights, str) else weights, dtype=float
+        )
+    except DataError:
+        raise
+    except (TypeError, ValueError):
+        raise DataError("weights must be a numeric column's name, or an array of numbers") from None
+    if values.shape != (len(index),):
+        raise DataError(f"weights must have one value for each of the {counted(len(index), 'row')}")
+    with np.errstate(invalid="ignore"):
+        wrong = (values < 0) | np.isinf(values) | (np.abs(values - values.round()) > 1e-9)
+    if wrong.any():
+        raise DataError(
+            f"weights are frequencies, so they must be whole numbers and not negative, unlike {named_rows(index[wrong])}"
+        )
+    return values.round()
+
+
+def _gap_times(
+    unit: Array, names: Any, time: Array, event: Array, calendar: bool
+) -> tuple[Array, Array, Array]:
+    """Return the rows' order by unit, their gap times, and the rows of units that must be dropped."""
+
+    def refuse(rows: Array, fault: str) -> None:
+        if rows.any():
+            units = list(names[np.unique(unit[order][rows])])
+            raise DataError(f"{fault} in unit{'s' * (len(units) > 1)} {listed(units)}")
+
+    broken = np.isin(unit, unit[np.isnan(time + event)]) & calendar
+    order = np.lexsort((-event, time, unit)) if calendar else np.argsort(unit, kind="stable")
+    order = order[~broken[order] & (unit[order] >= 0)]
+    continues = np.diff(unit[order], prepend=-1) == 0
+    gaps = time.copy()
+    if calendar:
+        gaps[order] = np.where(continues, np.diff(time[order], prepend=0), time[order])
+        after_censoring = np.roll(event[order], 1) == 0
+        refuse(
+            continues & (gaps[order] == 0) & ((event[order] == 1) | after_censoring),
+            "a calendar time is repeated",
+        )
+    refuse(np.roll(continues, -1) & (event[order] == 0), "a censored gap comes before the last one")
+    return order, gaps[None], broken

@@ -1,0 +1,1 @@
+"""Turning files and frames into typed columns."""

@@ -1,0 +1,74 @@
+"""One view of whatever the user passed as data. It never changes the original."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import DataError, suggest
+from gofreg.io.columns import Conventions, interpret
+from gofreg.io.files import Source
+from gofreg.io.layout import key
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame, how to type its text, and warnings from reading it."""
+
+    frame: pd.DataFrame
+    conventions: Conventions = field(default_factory=Conventions)
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, data: Any, wanted: Collection[str] = ()) -> "Table":
+        """Accept a pandas or polars frame, a dict of arrays, or a path."""
+        if isinstance(data, Table):
+            return data
+        if isinstance(data, str | os.PathLike):
+            data = Source(data)
+        if isinstance(data, Source):
+            return cls(*data.load(wanted))
+        if isinstance(data, pd.DataFrame):
+            return cls(data, Conventions(**data.attrs.get("gofreg", {})))
+        if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+            data = {column.name: _from_polars(column) for column in data.lazy().collect()}
+        if not isinstance(data, Mapping):
+            raise DataError(
+                f"data must be a data frame, a dict of arrays or a path, not {type(data).__name__}"
+            )
+        try:
+            return cls(pd.DataFrame(dict(data), copy=False))
+        except (ValueError, TypeError) as error:
+            raise DataError(
+                f"the data's columns must be flat arrays of one length ({error})"
+            ) from None
+
+    def name_of(self, name: str) -> Any:
+        """Return the column that a name means. Its case matters only if that settles a doubt."""
+        columns = list(self.frame.columns)
+        found = [c for c in columns if c == name] or [c for c in columns if key(c) == key(name)]
+        if not found:
+            raise DataError(f"unknown column {name!r}; {suggest(name, columns)}")
+        if len(found) > 1:
+            raise DataError(f"{len(found)} columns are named {name!r}; rename all but one")
+        return found[0]
+
+    def column(self, name: str, labels: bool = False) -> pd.Series:
+        """Return a typed column. With `labels`, it may mix numbers and text."""
+        column = self.frame[self.name_of(name)]
+        if column.dtype.kind == "c":
+            raise DataError(f"column {name!r} holds complex numbers")
+        return interpret(column, self.conventions, labels)
+
+
+def _from_polars(column: Any) -> Any:
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
+    values = column.to_numpy()
+    if kind == "Categorical":
+        return pd.Categorical(values)
+    return values if values.ndim == 1 else np.full(len(column), "(nested)")

@@ -1,0 +1,113 @@
+"""Delimited text: finding its encoding and delimiter, and splitting it into a grid."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+
+import pandas as pd
+
+from gofreg.errors import DataError
+from gofreg.io.columns import looks_like_data, tidy
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_NO_DELIMITER = "\x1f"
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """Return the text, and a warning if its code page had to be guessed."""
+    notes = []
+    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and content[:400].count(0) > len(content[:400]) / 4:
+        encoding = (
+            "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
+        )
+    if encoding is None:
+        try:
+            content.decode("utf-8")
+        except UnicodeDecodeError:
+            encoding = _code_page(content)
+            notes = [
+                f"the file isn't UTF-8 and was read as {encoding}; if its words look wrong, set --encoding"
+            ]
+    try:
+        text = content.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        raise DataError(f"the file can't be read as {encoding}: {error}; set --encoding") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise DataError("the file is not text, an Excel workbook or Parquet")
+    return re.sub(r"\r+\n|\r", "\n", text), notes
+
+
+def _code_page(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # A table has too few words to tell Latin code pages apart, so the commonest goes first.
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+        return "cp1252"
+    best = from_bytes(content[:1_000_000]).best()
+    return best.encoding if best else "latin-1"
+
+
+def split(text: str) -> tuple[pd.DataFrame, str]:
+    """Return every cell as text, indexed by row from 1, and the delimiter."""
+    lines = [line for line in text[:200_000].split("\n")[:200] if line.strip()]
+    if not lines:
+        raise DataError("the file is empty")
+    if declared := re.match(r'"?sep=(.)"?\s*$', lines[0]):
+        delimiter, text = declared[1], text[text.find("\n") :]
+    else:
+        delimiter = _delimiter([line for line in lines if not line.startswith("#")] or lines)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows = list(reader)
+    except csv.Error as error:
+        raise DataError(
+            f"line {reader.line_num} can't be read ({error}); look for a stray quote"
+        ) from None
+    if reader.line_num > len(rows) and text.count('"') % 2:
+        row = next(i for i, cells in enumerate(rows, 1) if any("\n" in cell for cell in cells))
+        raise DataError(f"row {row} opens a quote that is never closed")
+    if len(rows) * max(map(len, rows)) > 20 * len(text) + 10_000:
+        raise DataError("the file's rows have very different lengths, so it is not a table")
+    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object), delimiter
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Choose the delimiter that gives most lines one width, with a header of that width among them."""
+    best, agreement = _NO_DELIMITER, 0.0
+    for delimiter in "\t;|, ":
+        try:
+            rows = list(
+                csv.reader(
+                    [x.strip(" ") for x in lines], delimiter=delimiter, skipinitialspace=True
+                )
+            )
+        except csv.Error:
+            continue
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths:
+            continue
+        width = widths.most_common(1)[0][0]
+        named = [
+            len(row)
+            for row in rows[:50]
+            if len(row) > 1 and not all(looks_like_data(tidy(c)) for c in row)
+        ]
+        share = sum(count for w, count in widths.items() if w == width or w in named[:1]) / len(
+            rows
+        )
+        share *= 0.5 if delimiter == " " else 0.9 if delimiter == "," else 1
+        if share > max(agreement, 0.3) and any(abs(w - width) <= 1 or w > width for w in named):
+            best, agreement = delimiter, share
+    return best

@@ -1,0 +1,1 @@
+"""The public functions, and the fit and result that they return."""

@@ -1,0 +1,93 @@
+"""The two main entry points."""
+
+from typing import Any
+
+from gofreg.api.fitted import Fit
+from gofreg.api.result import PValueOptions, Result
+from gofreg.errors import warn
+from gofreg.formula.problem import Problem
+from gofreg.resampling.procedure import Procedure
+
+
+def fit(
+    formula: str, data: Any, *, estimator: Any = None, cells: Any = None, weights: Any = None
+) -> Fit:
+    """Fit a parametric model.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Surv(time, event) ~ weibull() + age"``. It is evaluated as code.
+    data
+        A pandas or polars frame, a dict of arrays, or a path.
+    estimator
+        An estimator's name. The default is ``"mle"``.
+    cells
+        For an estimator that groups the data: a number, a list of inner boundaries, or a rule.
+    weights
+        Frequencies, as a column's name or an array.
+
+    Examples
+    --------
+    >>> import gofreg
+    >>> fit("Surv(time, event) ~ weibull()", gofreg.datasets.load("boag")).params.round(3).to_dict()
+    {'shape': 0.966, 'scale': 85.937}
+    """
+    problem = Problem.read(formula, data, weights)
+    fitted = Fit(
+        problem,
+        Procedure.choose(problem.model, problem.sample, None, estimator, cells),
+        estimator,
+        cells,
+    )
+    warn(fitted.warnings)
+    return fitted
+
+
+def test(
+    formula: str,
+    data: Any,
+    *,
+    statistic: Any = "nrr",
+    cells: Any = None,
+    estimator: Any = None,
+    weights: Any = None,
+    pvalue: str = "auto",
+    n_boot: int = 999,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Result:
+    """Fit a parametric model, and test whether it fits.
+
+    Parameters
+    ----------
+    formula, data, weights
+        As for `fit`.
+    statistic
+        Such as ``"nrr"``, ``"smooth(order=4)"`` or ``"anderson_darling"``.
+    cells
+        A number, a list of inner boundaries, or a rule such as ``"equiprobable(6)"``. The
+        default is about events**0.4 cells, placed by the statistic's own rule.
+    estimator
+        The default is the statistic's own, which is usually ``"mle"``.
+    pvalue
+        ``"asymptotic"``, ``"bootstrap"``, or ``"auto"`` for the limit wherever it holds.
+    n_boot, seed, n_jobs
+        The bootstrap's replicates, random seed and joblib workers.
+
+    Examples
+    --------
+    >>> import gofreg
+    >>> round(test("Surv(time, event) ~ weibull()", gofreg.datasets.load("boag"), statistic="smooth").pvalue, 4)
+    0.0066
+    """
+    options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
+    problem = Problem.read(formula, data, weights)
+    procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
+    procedure.check(problem.sample)
+    result = Result(Fit(problem, procedure, estimator, cells), procedure, options)
+    warn(result.warnings)
+    return result
+
+
+test.__test__ = False  # type: ignore[attr-defined]  # pytest mustn't collect it in users' suites

@@ -1,0 +1,152 @@
+"""Working out the values that the plots show."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.api.cell_table import COMPONENTS_NOTE, interval_labels
+from gofreg.api.display import number
+from gofreg.api.nonparametric import curve
+from gofreg.api.prediction import Average
+from gofreg.core import Estimate, RiskSets, Sample, choose
+from gofreg.errors import DataError, FormulaError
+from gofreg.numerics import Array
+
+KINDS = ("survival", "hazard", "log_cumulative_hazard", "pp", "qq", "cox_snell")
+_POINTS = 400  # more would not show
+
+
+def draw(
+    kind: str, estimates: Mapping[str, Estimate], name: str, ax: Any, horizon: float | None
+) -> Any:
+    """Draw several fits of one sample against it."""
+    from gofreg.plots import curves
+
+    sample = next(iter(estimates.values())).sample
+    if sample.kind == "multivariate":
+        raise DataError("this plot needs a univariate response; plot a test's cells instead")
+    with np.errstate(all="ignore"):
+        if choose("plot", kind, KINDS) in ("pp", "qq", "cox_snell"):
+            kind = "cox_snell" if kind == "qq" and sample.design else kind
+            return curves.diagonal(
+                {label: _pairs(kind, e) for label, e in estimates.items()}, kind, name, ax
+            )
+        lifetimes = sample.kind == "censored" and sample.values.min() >= 0
+        start = (
+            None
+            if sample.entry is None
+            else max(sample.entry.min(), sample.values.min() - np.ptp(sample.values))
+        )
+        first = (
+            start
+            if start is not None
+            else 0.0
+            if lifetimes
+            else sample.values.min() - 0.05 * np.ptp(sample.values)
+        )
+        last = float(sample.values.max())
+        if horizon is not None and not (isinstance(horizon, Real) and first < horizon < np.inf):
+            raise FormulaError(f"horizon must be a finite time after {first:g}, not {horizon!r}")
+        t = np.linspace(first, last if horizon is None else horizon, _POINTS)
+        averages = {label: Average.of(estimate) for label, estimate in estimates.items()}
+        if kind == "hazard":
+            t = t[2:]
+            lines = {
+                k: (t, np.where(t > a.rows.family.support.lower, a.hazard(t), np.nan))
+                for k, a in averages.items()
+            }
+            return curves.hazard(*_occurrence_rates(sample, first), lines, name, ax)
+        steps = curve(sample.values, sample.event, sample.weights, sample.entry)
+        ticks = steps[steps["censored"] > 0] if (steps["censored"] > 0).sum() <= 200 else steps[:0]
+        steps = steps.iloc[np.union1d(_thin(1 - steps["survival"].to_numpy()), [len(steps) - 1])]
+        if kind == "survival":
+            lines = {label: (t, average.survival(t, start)) for label, average in averages.items()}
+            return curves.survival(steps, ticks, lambda at: _at_risk(sample, at), lines, name, ax)
+        steps = steps[(steps["survival"] > 0) & (steps["survival"] < 1)]
+        logarithmic = sample.values[sample.event > 0].min() > 0
+        t = (np.geomspace if logarithmic else np.linspace)(
+            sample.values[sample.event > 0].min(), t[-1], _POINTS
+        )
+        lines = {
+            label: (t, -np.log(average.survival(t, start))) for label, average in averages.items()
+        }
+        return curves.log_cumulative_hazard(
+            steps["time"], -np.log(steps["survival"]), lines, name, logarithmic, ax
+        )
+
+
+def _thin(level: Array) -> Array:
+    """Choose positions along a rising probability, evenly and more closely in its tails."""
+    if len(level) <= _POINTS:
+        return np.arange(len(level))
+    tail = np.geomspace(1e-7, 0.01, 40)
+    wanted = np.concatenate([np.linspace(0, 1, _POINTS), tail, 1 - tail]) * level[-1]
+    return np.unique(np.minimum(np.searchsorted(level, wanted), len(level) - 1))
+
+
+def _at_risk(sample: Sample, times: Array) -> list[float]:
+    entry = -np.inf if sample.entry is None else sample.entry
+    return [float(np.sum(sample.weights, where=(sample.values >= t) & (entry <= t))) for t in times]
+
+
+def _occurrence_rates(sample: Sample, first: float) -> tuple[Array, Array]:
+    """Events for each unit of time at risk, in intervals with about equally many events."""
+    count = int(np.clip(sample.events[0] ** 0.45, 2, 25))
+    inner = np.quantile(sample.values[sample.event > 0], np.arange(1, count) / count)
+    edges = np.unique([first, *inner, sample.values.max()])
+    entry = first if sample.entry is None else sample.entry
+    time = [
+        np.sum(sample.weights * np.maximum(np.minimum(sample.values, t) - entry, 0)) for t in edges
+    ]
+    return edges, np.diff(
+        [np.sum(sample.event_weights, where=sample.values <= t) for t in edges]
+    ) / np.diff(time)
+
+
+def _pairs(kind: str, estimate: Estimate) -> tuple[Array, Array]:
+    """Pair what the model says of each event with what the Kaplan-Meier estimate says."""
+    sample, entered = estimate.sample, estimate.entry_residuals
+    if kind == "qq":
+        sets = RiskSets.of(sample.values, sample.event, sample.weights, sample.entry)
+    else:
+        sets = RiskSets.of(
+            estimate.residuals - (0 if entered is None else entered), sample.event, sample.weights
+        )
+    happened = sets.events[0] > 0
+    after = sets.survival[0, happened]
+    level = 1 - (after + np.append(1, after[:-1])) / 2
+    keep = _thin(level)
+    x, level = sets.times[0, happened][keep], level[keep]
+    if kind == "qq":
+        before = 0 if entered is None else entered.min()
+        return estimate.distribution.inverse_cumulative_hazard(before - np.log1p(-level[None]))[
+            0
+        ], x
+    return (-np.expm1(-x), level) if kind == "pp" else (x, -np.log1p(-level))
+
+
+def draw_cells(table: pd.DataFrame, ax: Any) -> Any:
+    from gofreg.plots import bars
+
+    if not len(table):
+        raise DataError('this statistic has no cells to plot; try "pp" or "survival"')
+    labels = interval_labels(table)
+    if "group" in table:
+        labels = [f"{group}: {label}" for group, label in zip(table["group"], labels, strict=True)]
+    return bars.cells(
+        labels, table["observed"].to_numpy(), table["expected"].to_numpy(), table.attrs["scale"], ax
+    )
+
+
+def draw_components(components: pd.Series | None, ax: Any) -> Any:
+    from gofreg.plots import bars
+
+    if components is None:
+        raise DataError("components need a complete, univariate sample and a statistic with cells")
+    labels = [
+        ": ".join(map(number, key if isinstance(key, tuple) else [key])) for key in components.index
+    ]
+    return bars.components(labels, components.to_numpy(), COMPONENTS_NOTE, ax)

@@ -1,0 +1,196 @@
+"""Planning a study: simulated data, the power of a test, and the sample that a power needs."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri, chndtr
+
+from gofreg.api.display import strict
+from gofreg.api.scenario import Scenario
+from gofreg.calls import parse_call
+from gofreg.core import choose
+from gofreg.errors import DataError, FitError, warn
+from gofreg.formula.parser import make_model
+from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
+from gofreg.resampling.batches import replicate, resolve_seed, worker_count
+from gofreg.resampling.procedure import Procedure, degrees_of_freedom
+from gofreg.resampling.rejection import pooled_pvalues, trials
+
+
+@dataclass(frozen=True)
+class Power:
+    """The chance that a test rejects at a sample size. `float()` gives the power, and `int()` the size.
+
+    The asymptotic method sets `noncentrality`; simulation sets `mc_error`, `n_failed` and `seed`.
+    """
+
+    power: float
+    n: int
+    events: float
+    level: float
+    method: str
+    df: int | None
+    noncentrality: float | None = None
+    mc_error: float | None = None
+    n_failed: int | None = None
+    seed: int | None = None
+
+    def __float__(self) -> float:
+        return self.power
+
+    def __int__(self) -> int:
+        return self.n
+
+    def __str__(self) -> str:
+        how = "by the noncentral chi-square"
+        if self.method == "simulation":
+            how = f"by simulation (Monte Carlo error {self.mc_error:.2g}, {self.n_failed} failed fits, seed {self.seed})"
+        return f"Power {self.power:.3f} at the {self.level:g} level with n = {self.n:,} ({self.events:,.0f} events), {how}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as strict JSON."""
+        return strict(asdict(self))
+
+
+def simulate(
+    model: Any,
+    n: int,
+    *,
+    censoring: Any = None,
+    follow_up: float | None = None,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Draw a frame of `time` and `event` from a stated model. The arguments are those of `power`.
+
+    >>> simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
+    (50, 2)
+    """
+    scenario, seed = Scenario.of(model, censoring, follow_up), resolve_seed(seed)
+    with np.errstate(all="ignore"):
+        sample = scenario.draw(
+            1, whole_number("n", n, 1, SIMULATED_ROWS), np.random.default_rng(seed)
+        )
+    frame = pd.DataFrame({"time": sample.values[0], "event": sample.event[0].astype(int)})
+    frame.attrs["seed"] = seed
+    return frame
+
+
+def power(
+    model: str,
+    truth: Any,
+    n: int,
+    *,
+    censoring: Any = None,
+    follow_up: float | None = None,
+    statistic: Any = "nrr",
+    cells: Any = None,
+    estimator: Any = None,
+    level: float = 0.05,
+    method: str = "asymptotic",
+    n_sim: int = 2000,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Power:
+    """Return the chance that a test rejects `model` when the data come from `truth`.
+
+    Parameters
+    ----------
+    model
+        The family under test, such as ``"weibull()"``.
+    truth
+        A family with every parameter fixed, a fit, a frozen scipy distribution, or a quantile function.
+    censoring
+        A distribution given in the same ways, or the share to censor at a constant rate.
+    follow_up
+        A time at which all who remain are censored.
+    method
+        ``"asymptotic"`` for the noncentral chi-square, with the misfit taken at the parameters
+        that the estimator converges to, or ``"simulation"``, which serves every statistic.
+
+    Examples
+    --------
+    >>> round(power("weibull()", "lognormal(meanlog=0, sdlog=1)", 200, censoring=0.3, statistic="smooth").power, 1)
+    1.0
+    """
+    scenario, seed = Scenario.of(truth, censoring, follow_up), resolve_seed(seed)
+    n, level = whole_number("n", n, 5, SIMULATED_ROWS), probability("level", level)
+    with np.errstate(all="ignore"):
+        population = scenario.population(n)
+        null, _ = make_model(parse_call(model))
+        if population.values.min() <= null.family.support.lower:
+            raise DataError(f"the true model gives values outside the support of {null}")
+        procedure = Procedure.choose(null, population, statistic, estimator, cells)
+        procedure.check(population)
+        estimate = procedure.estimate(replace(population, simulated=False))
+        if not estimate.optimum.found[0]:
+            raise FitError(f"{null} has no best fit to the true model")
+        _, outcome = procedure.assess(estimate)
+    found = degrees_of_freedom(outcome)
+    df = None if found is None else int(found[0])
+    known = Power(np.nan, n, float(population.events[0]), level, method, df)
+    if df == 0:
+        raise DataError("no degree of freedom is left; use more cells")
+    if choose("method", method, ("asymptotic", "simulation")) == "asymptotic":
+        if df is None:
+            raise DataError(
+                f'{procedure.statistic.name} has no chi-square limit here; use method="simulation"'
+            )
+        shift = max(float(outcome.statistic[0]), 0.0)
+        return replace(
+            known, power=float(1 - chndtr(chdtri(df, level), df, shift)), noncentrality=shift
+        )
+
+    limit = (df is not None or outcome.weights is not None) and procedure.limit_holds(estimate)
+    task, count = (
+        partial(trials, procedure, partial(scenario.draw, n=n), limit),
+        whole_number("n_sim", n_sim, 20, REPLICATES),
+    )
+    pvalues = pooled_pvalues(replicate(task, count, n, seed, worker_count(n_jobs)))
+    valid = pvalues[~np.isnan(pvalues)]
+    if len(valid) < count / 2:
+        raise FitError(
+            f"{count - len(valid):,} of {count:,} simulated tests failed; n = {n} is too small"
+        )
+    warn(
+        [
+            f"{count - len(valid):,} of {count:,} simulated tests failed; the power rests on the others"
+        ]
+        * (len(valid) < count)
+    )
+    share = float(np.mean(valid <= level))
+    error = float(np.sqrt(share * (1 - share) / len(valid)))
+    return replace(known, power=share, mc_error=error, n_failed=count - len(valid), seed=seed)
+
+
+_power_at = power
+
+
+def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> Power:
+    """Return the smallest sample that gives this power, as the `n` of the result.
+
+    `options` are those of `gofreg.power`. The search starts at 15 events; by simulation it stops
+    within 2%.
+
+    >>> sample_size("exponential()", "weibull(shape=1.5, scale=1)", statistic="smooth").n < 100
+    True
+    """
+    target, simulated = probability("power", power), options.get("method") == "simulation"
+    options["seed"] = resolve_seed(options.get("seed"))
+    scenario = Scenario.of(truth, options.get("censoring"), options.get("follow_up"))
+    with np.errstate(all="ignore"):
+        events = max(15, options["cells"] + 1 if isinstance(options.get("cells"), int) else 0)
+        low = int(np.ceil(events / max(scenario.population(1).events[0], 1e-9) - 1e-6)) - 1
+    best, most = _power_at(model, truth, low + 1, **options), 20_000 if simulated else 1_000_000
+    while best.power < target:
+        if best.n >= most:
+            raise DataError(
+                f"the power is only {best.power:.2f} at n = {best.n:,}: the true model is too close to {model}"
+            )
+        low, best = best.n, _power_at(model, truth, min(2 * best.n, most), **options)
+    while best.n - low > max(1, 0.02 * best.n * simulated):
+        trial = _power_at(model, truth, (low + best.n) // 2, **options)
+        low, best = (low, trial) if trial.power >= target else (trial.n, best)
+    return best

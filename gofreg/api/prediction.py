@@ -1,0 +1,175 @@
+"""Predictions from a fit, with intervals by the delta method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.api.coefficients import critical_value
+from gofreg.core import Distribution, Estimate, choose, positive
+from gofreg.core.family import integrate
+from gofreg.core.model import HAZARD, TIME, Design
+from gofreg.errors import DataError, FormulaError
+from gofreg.limits import DESIGN_ENTRIES
+from gofreg.numerics import Array
+from gofreg.numerics.batched import blocks
+from gofreg.numerics.special import log1mexp
+
+KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean")
+_AVERAGED_ROWS = 1000
+
+
+def restricted_mean(distribution: Distribution, horizon: Array) -> Array:
+    """The mean of the smaller of the lifetime and the horizon."""
+    support = distribution.family.support
+    effects = {TIME: distribution.stretch, HAZARD: distribution.boost}
+    given = {
+        **distribution.params,
+        **{name: value for name, value in effects.items() if value is not None},
+    }
+
+    def log_integrand(t: Array, **values: Array) -> Array:
+        stretch, boost = values.pop(TIME, None), values.pop(HAZARD, None)
+        r = Distribution(distribution.family, values, stretch, boost).cumulative_hazard(t)
+        return -r if support == positive else log1mexp(-np.maximum(r, 0))
+
+    area = integrate(log_integrand, support, horizon, given)
+    return area if support == positive else horizon - area
+
+
+def predict(
+    estimate: Estimate,
+    covariance: Array,
+    design: Design,
+    index: pd.Index | None,
+    kind: str,
+    at: Any,
+    level: float,
+) -> pd.DataFrame:
+    """Return a row for each row of the design and each point of `at`."""
+    model, z = estimate.model, critical_value(level)
+    support = model.family.support
+    points = _points(choose("prediction", kind, KINDS), at, support.lower)
+    # Intervals are symmetric on a scale on which the quantity can take any value.
+    scale = support if kind in ("quantile", "restricted_mean") else positive
+    quantity: Callable[[Distribution, Array], Array] = {
+        "hazard": lambda d, t: np.exp(d.log_hazard(np.maximum(t, support.lower + 1e-300))),
+        "quantile": Distribution.quantile,
+        "restricted_mean": restricted_mean,
+    }.get(kind, Distribution.cumulative_hazard)
+    rows = 1 if index is None else len(index)
+    if rows * len(points) > DESIGN_ENTRIES / 10:
+        raise DataError(
+            f"{rows:,} rows at {len(points):,} points are too many predictions for one call"
+        )
+
+    def block(part: slice) -> tuple[Array, Array]:
+        shape, x = (
+            (part.stop - part.start, len(points)),
+            {name: matrix[part] for name, matrix in design.items()},
+        )
+        predictors = [value.T for value in model.predict(estimate.theta, x)]
+
+        def working(j: int, step: float) -> Array:
+            moved = [value + step * (i == j) for i, value in enumerate(predictors)]
+            return scale.to_working(quantity(model.bind(moved), points + np.zeros(shape)))
+
+        slopes = [
+            ((working(j, h) - working(j, -h)) / (2 * h)).T
+            for j, h in enumerate(_steps(estimate, covariance))
+        ]
+        gradient = model.chain(slopes, x, shape[::-1])
+        centre, variance = working(0, 0.0), np.sum((gradient @ covariance) * gradient, axis=-1).T
+        return centre.ravel(), np.where(np.isfinite(centre), np.sqrt(np.abs(variance)), 0).ravel()
+
+    with np.errstate(all="ignore"):
+        centre, error = np.hstack([block(part) for part in blocks(rows, 500)])
+        values = scale.to_natural(centre + np.outer([0, -z, z], error))
+        values = np.exp(-values[[0, 2, 1]]) if kind == "survival" else values
+    columns = {"p" if kind == "quantile" else "time": np.tile(points, rows)}
+    columns |= dict(zip(("estimate", "lower", "upper"), values, strict=True))
+    return pd.DataFrame(columns, None if index is None else index.repeat(len(points)))
+
+
+def _points(kind: str, at: Any, lower: float) -> Array:
+    name = "p" if kind == "quantile" else "times"
+    if at is None:
+        raise FormulaError(f"predicting the {kind} needs {name}=")
+    try:
+        points = np.array(at, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise FormulaError(f"{name} must be numbers, not {at!r}") from None
+    if kind == "quantile" and not np.all((points > 0) & (points < 1)):
+        raise FormulaError("p must lie strictly between 0 and 1")
+    if not points.size or not np.all(np.isfinite(points) & (points >= lower)):
+        raise FormulaError(
+            f"{name} must be finite{' and not negative' * (lower == 0)}, and there must be at least one"
+        )
+    return points
+
+
+def _steps(estimate: Estimate, covariance: Array) -> list[float]:
+    """A step in each predictor that is small beside its uncertainty and its size."""
+    errors, steps = np.sqrt(np.abs(np.diag(covariance))), []
+    for predictor in estimate.model.predictors:
+        where = predictor.slopes if predictor.intercept is None else predictor.intercept
+        size = max(1.0, float(np.max(np.abs(estimate.theta[0, where]))))
+        steps.append(1e-4 * float(np.fmin(np.max(errors[where]), size)))
+    return steps
+
+
+@dataclass(frozen=True)
+class Average:
+    """The fitted distribution averaged over the data's covariates, to set beside Kaplan-Meier's."""
+
+    rows: Distribution
+    shares: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Average":
+        model, sample = estimate.model, estimate.sample
+        if not sample.design:
+            return cls(estimate.distribution, np.ones(1))
+        predictors, weights = model.predict(estimate.theta, sample.design), sample.weights[0]
+        if (
+            sample.rows > _AVERAGED_ROWS
+        ):  # Take rows at even steps through the order of the main effect.
+            order = np.argsort(next(value for value in predictors[::-1] if value.size > 1)[0])
+            places = (np.arange(_AVERAGED_ROWS) + 0.5) / _AVERAGED_ROWS * sample.size[0]
+            chosen = order[np.searchsorted(np.cumsum(weights[order]), places)]
+            predictors = [value[:, chosen] if value.size > 1 else value for value in predictors]
+            weights = np.ones(_AVERAGED_ROWS)
+        return cls(model.bind([value.T for value in predictors]), weights / weights.sum())
+
+    def survival(self, t: Array, given: float | None = None) -> Array:
+        """The survival at each t, among those who have reached `given`."""
+        r = self.rows.cumulative_hazard(self._spread(t))
+        if given is not None:
+            r = np.maximum(r - self.rows.cumulative_hazard(self._spread(np.array([given]))), 0)
+        return self.shares @ np.exp(-r)
+
+    def hazard(self, t: Array) -> Array:
+        log_hazard, r = self.rows.hazards(self._spread(t))
+        alive = np.exp(r.min(axis=0) - r)
+        return (self.shares @ (alive * np.exp(log_hazard))) / (self.shares @ alive)
+
+    def restricted_mean(self, horizon: float) -> float:
+        return float(
+            self.shares @ restricted_mean(self.rows, self._spread(np.array([horizon])))[:, 0]
+        )
+
+    def median(self) -> float:
+        support = self.rows.family.support
+        medians = np.minimum(self.rows.quantile(self._spread(np.array([0.5]))), 1e100)
+        low, high = support.to_working(medians.min()), support.to_working(medians.max())
+        for _ in range(10 if low < high else 0):
+            grid = np.linspace(low, high, 17)
+            past = min(int(np.sum(self.survival(support.to_natural(grid[1:])) > 0.5)), 15)
+            low, high = grid[past], grid[past + 1]
+        median = float(support.to_natural((low + high) / 2))
+        return median if median < 1e99 else np.inf
+
+    def _spread(self, t: Array) -> Array:
+        return t + np.zeros((len(self.shares), 1))

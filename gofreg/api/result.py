@@ -1,0 +1,221 @@
+"""The outcome of a test."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.api import cautions, cell_table, figures
+from gofreg.api.display import FORMAT_VERSION, Printable, Printout, number, strict
+from gofreg.core import choose
+from gofreg.errors import DataError
+from gofreg.limits import REPLICATES, whole_number
+from gofreg.numerics import Array
+from gofreg.registry import registry
+from gofreg.resampling.batches import resolve_seed, worker_count
+from gofreg.resampling.bootstrap import bootstrap
+from gofreg.resampling.procedure import Procedure, degrees_of_freedom, limit_pvalues
+
+if TYPE_CHECKING:
+    from gofreg.api.fitted import Fit
+
+#: The level at which printouts and reports put a p-value into words.
+LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class PValueOptions:
+    method: str
+    n_boot: int
+    seed: int
+    n_jobs: int | None
+
+    @classmethod
+    def of(cls, method: object, n_boot: object, seed: object, n_jobs: object) -> "PValueOptions":
+        return cls(
+            choose("pvalue", method, ("auto", "asymptotic", "bootstrap")),
+            whole_number("n_boot", n_boot, 1, REPLICATES),
+            resolve_seed(seed),
+            worker_count(n_jobs),
+        )
+
+
+class Result(Printable):
+    """A goodness-of-fit test, as `gofreg.test` returns it.
+
+    Attributes
+    ----------
+    statistic, df, pvalue
+        `df` is None where the limit is not a plain chi-square.
+    parts
+        Named parts of the statistic, such as X2 and Q.
+    cells
+        A frame of `lower`, `upper`, `observed`, `expected`, `residual` and any `group`. It is
+        empty for a statistic without cells.
+    lambdas
+        The weights that estimation puts in place of 1 in the limit of Pearson's sum, or None.
+    components
+        Barron's Z_j for a complete, univariate sample, or None. Their squares sum to Pearson's
+        statistic. They are uncorrelated standard normals only if the parameters are known.
+    pvalue_method, n_boot, n_failed, mc_error, seed
+        "asymptotic" or "bootstrap", and for the latter the replicates drawn, the refits that
+        failed, the p-value's Monte Carlo standard error and the seed.
+    method, cell_rule, fit, versions, warnings
+        What was tested, by what, and what needs attention.
+    """
+
+    def __init__(self, fit: "Fit", procedure: Procedure, options: PValueOptions) -> None:
+        estimate, test = fit._estimate, procedure.statistic
+        with np.errstate(all="ignore"):
+            self._cells, outcome = procedure.assess(estimate)
+            df, limit = degrees_of_freedom(outcome), float(limit_pvalues(outcome)[0])
+        self.fit, self._test, self._found = fit, test, outcome.discrepancy
+        self.method = repr(test)
+        self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
+        self.statistic = float(outcome.statistic[0])
+        self.df = None if df is None else int(df[0])
+        self.parts = {name: float(value[0]) for name, value in outcome.parts.items()}
+        self.versions = fit.versions | registry().versions([test, procedure.rule])
+        if not np.isfinite(self.statistic):
+            raise DataError(
+                f"{test.name} is undefined for this fit of {fit.model}; try other cells or another statistic"
+            )
+        if self.df == 0:
+            more = "more cells" if test.uses_cells else "a higher order"
+            raise DataError(
+                f"too few cells or terms for {len(fit.params)} parameters: no degree of freedom is left; use {more}"
+            )
+        if options.method == "asymptotic" and np.isnan(limit):
+            raise DataError(
+                f'{test.name} with {fit.estimator} has no known limit; use pvalue="bootstrap"'
+            )
+
+        trusted = not np.isnan(limit) and (
+            options.method == "asymptotic" or procedure.limit_holds(estimate)
+        )
+        drawn = None
+        if options.method == "bootstrap" or not trusted:
+            drawn = bootstrap(
+                procedure, estimate, self.statistic, options.n_boot, options.seed, options.n_jobs
+            )
+        self.pvalue = drawn.pvalue if drawn else limit
+        self.pvalue_method = "bootstrap" if drawn else "asymptotic"
+        self.n_boot, self.seed = (options.n_boot, options.seed) if drawn else (None, None)
+        self.n_failed, self.mc_error = (drawn.failed, drawn.error) if drawn else (None, None)
+        self.warnings = fit.warnings + cautions.pvalue_warnings(estimate, outcome, not drawn)
+        if self.n_failed:
+            self.warnings.append(
+                f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; the p-value rests on the others"
+            )
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        return cell_table.cell_table(self.fit._problem, self._found, self._cells)
+
+    @cached_property
+    def lambdas(self) -> Array | None:
+        with np.errstate(all="ignore"):
+            values = None if self._found is None else self._found.lambdas
+        return None if values is None else values[~np.isnan(values)]
+
+    @cached_property
+    def components(self) -> pd.Series | None:
+        complete = self.fit._problem.sample.kind == "complete"
+        return cell_table.components(self.cells) if complete and len(self.cells) else None
+
+    def plot(self, kind: str | None = None, ax: Any = None, *, horizon: float | None = None) -> Any:
+        """Draw "cells", "components" or any of the fit's plots, and return the axes.
+
+        The default is "cells", or "pp" for a statistic without cells.
+        """
+        kind = choose(
+            "plot",
+            kind or ("cells" if len(self.cells) else "pp"),
+            ("cells", "components", *figures.KINDS),
+        )
+        if kind == "cells":
+            return figures.draw_cells(self.cells, ax)
+        if kind == "components":
+            return figures.draw_components(self.components, ax)
+        return self.fit.plot(kind, ax, horizon=horizon)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as strict JSON."""
+        names = (
+            "method statistic df pvalue parts pvalue_method n_boot n_failed mc_error seed cell_rule cells "
+            "lambdas warnings versions"
+        )
+        found = {name: getattr(self, name) for name in names.split()}
+        components = None if self.components is None else self.components.to_numpy()
+        return strict(
+            {
+                "format_version": FORMAT_VERSION,
+                **found,
+                "components": components,
+                "fit": self.fit.to_dict(),
+            }
+        )
+
+    def _printout(self) -> Printout:
+        symbol, fit = self._test.symbol, self.fit
+        estimates = ", ".join(f"{name} = {number(value)}" for name, value in fit.params.items())
+        facts = fit._facts() | {
+            "estimate": f"{estimates} ({fit.estimator})" if estimates else "none; all is fixed"
+        }
+        facts["test"] = self.method.removesuffix("()") + (
+            f", cells {self.cell_rule}" if self.cell_rule else ""
+        )
+        value = f"{self.statistic:.2f}" if 1 <= self.statistic < 1e6 else number(self.statistic, 3)
+        pvalue = f"= {number(self.pvalue, 3)}" if self.pvalue > 1e-300 else "< 1e-300"
+        facts["result"] = (
+            f"{symbol} = {value}, " + f"df = {self.df}, " * (self.df is not None) + f"p {pvalue}"
+        )
+        if self.parts:
+            facts["parts"] = ", ".join(
+                f"{name} = {value:.2f}" for name, value in self.parts.items()
+            )
+        if self.n_boot:
+            facts["bootstrap"] = (
+                f"{self.n_boot:,} replicates, {self.n_failed:,} failed, Monte Carlo error {number(self.mc_error, 2)}, "
+                f"seed {self.seed}"
+            )
+        elif self.df is None and self.lambdas is not None:
+            facts["limit"] = (
+                f"weighted chi-square, lambdas {', '.join(number(float(x), 3) for x in self.lambdas)}"
+            )
+        table = None
+        if len(self.cells):
+            table = self.cells.drop(columns=["lower", "upper"]).round(2)
+            table.insert(
+                int("group" in table),
+                self.cells.attrs["scale"],
+                cell_table.interval_labels(self.cells),
+                True,
+            )
+        return Printout(
+            self._test.title or f"{self._test.name} test",
+            facts,
+            table,
+            [self._verdict()],
+            self.warnings,
+        )
+
+    def _verdict(self) -> str:
+        problem = self.fit._problem
+        claim = f"the data follow {self.fit.model}" + " with these covariates" * bool(
+            problem.model.columns
+        )
+        claim += ", alike in every group" * bool(problem.groups)
+        if self.pvalue > LEVEL:
+            return (
+                f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level. That doesn't "
+                "show that the model is right: a small sample can hide a poor fit."
+            )
+        where = (
+            f" The largest departure is {cell_table.largest_departure(self.cells)}."
+            if len(self.cells)
+            else ""
+        )
+        return f"The hypothesis is that {claim}. It is rejected at the {LEVEL:.0%} level: the model doesn't fit.{where}"

@@ -1,0 +1,1 @@
+"""Running the flow from sample to statistic, once or many times."""

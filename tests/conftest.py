@@ -1,0 +1,38 @@
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+from support import BareLogistic, BareWeibull
+
+import gofreg
+from gofreg.registry import registry
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _own_plugins():
+    """Give every test the bare families, and forget whatever it registers."""
+    before = registry().entries
+    gofreg.register(BareWeibull)
+    gofreg.register(BareLogistic)
+    yield
+    registry().entries = before
+
+
+@pytest.fixture
+def boag():
+    return gofreg.datasets.load("boag")
+
+
+@pytest.fixture
+def veteran():
+    return gofreg.datasets.load("veteran")

@@ -143,7 +143,7 @@ def power(
             known, power=float(1 - chndtr(chdtri(df, level), df, shift)), noncentrality=shift
         )
 
-    limit = (df is not None or outcome.weights is not None) and procedure.limit_holds(estimate)
+    limit = procedure.uses_limit(estimate, outcome)
     task, count = (
         partial(trials, procedure, partial(scenario.draw, n=n), limit),
         whole_number("n_sim", n_sim, 20, REPLICATES),

@@ -92,9 +92,7 @@ class Result(Printable):
                 f'{test.name} with {fit.estimator} has no known limit; use pvalue="bootstrap"'
             )
 
-        trusted = not np.isnan(limit) and (
-            options.method == "asymptotic" or procedure.limit_holds(estimate)
-        )
+        trusted = options.method == "asymptotic" or procedure.uses_limit(estimate, outcome)
         drawn = None
         if options.method == "bootstrap" or not trusted:
             drawn = bootstrap(

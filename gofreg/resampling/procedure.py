@@ -144,9 +144,10 @@ class Procedure:
             )
         return cells, outcome
 
-    def limit_holds(self, estimate: Estimate) -> bool:
-        """Whether pvalue="auto" may use the statistic's limit."""
-        return self.statistic.limit_holds(estimate)
+    def uses_limit(self, estimate: Estimate, outcome: Outcome) -> bool:
+        """Whether pvalue="auto" takes the statistic's limit, and not the bootstrap."""
+        known = outcome.df is not None or outcome.weights is not None
+        return known and self.statistic.limit_holds(estimate)
 
     def fit_each(self, sample: Sample, start: Array | None = None) -> tuple[Array, Estimate | None]:
         """Return the positions of the simulated samples that have an estimate, and those estimates."""

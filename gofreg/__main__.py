@@ -1,0 +1,3 @@
+from gofreg.cli import main
+
+main(prog_name="gofreg")

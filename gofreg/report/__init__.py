@@ -1,0 +1,1 @@
+"""Comparing models, and writing the comparison out."""

@@ -1,0 +1,216 @@
+"""Fitting and testing several models on the same rows."""
+
+import os
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gofreg.api.fitted import Fit
+from gofreg.api.prediction import Average
+from gofreg.api.result import PValueOptions
+from gofreg.core import Sample
+from gofreg.errors import DataError, FormulaError, GofregError, warn
+from gofreg.formula.expressions import Expression
+from gofreg.formula.lexer import Aliases
+from gofreg.formula.observations import Observations, observe
+from gofreg.formula.parser import Formula, parse, parse_response, with_model
+from gofreg.formula.problem import Problem, group_codes
+from gofreg.io.files import Source
+from gofreg.limits import GROUPS
+from gofreg.registry import registry
+from gofreg.report.report import Report
+from gofreg.report.sections import Candidate, Section
+from gofreg.resampling.procedure import Procedure
+
+_LIFETIMES = ["exponential()", "weibull()", "lognormal()", "loglogistic()", "gamma()"]
+_RICHER = [
+    "gompertz()",
+    "gengamma()",
+    *(f'gbs(kernel="{k}")' for k in ("normal", "t5", "logistic")),
+]
+_WHOLE_LINE = ["normal()", "logistic()", "gumbel()", "gumbel_min()"]
+
+
+def compare(
+    formula: str,
+    data: Any,
+    *,
+    models: Sequence[str] | str | None = None,
+    by: Sequence[str] | str | None = None,
+    statistics: Sequence[str] | str | None = None,
+    cells: Any = None,
+    weights: Any = None,
+    horizon: float | None = None,
+    pvalue: str = "auto",
+    n_boot: int = 999,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Report:
+    """Fit several models to the same rows by maximum likelihood, test each, and rank them.
+
+    Parameters
+    ----------
+    formula
+        One without a family, such as ``"Surv(time, event) ~ 1"`` or ``"Surv(time, event) ~ age"``.
+    models
+        Such as ``["weibull()", "gamma() + shape(arm)"]``. The default suits the data.
+    by
+        One or more columns. The comparison is repeated in each of their groups.
+    statistics
+        The tests. The default is ``["nrr", "smooth"]``, or ``"nrr"`` for several dimensions.
+    horizon
+        The time to which the restricted mean and the curves run; by default the longest observed.
+
+    The other options are those of `gofreg.test`.
+
+    Examples
+    --------
+    >>> import gofreg
+    >>> report = compare("Surv(time, event) ~ 1", gofreg.datasets.load("boag"))
+    >>> report.table["model"][0]
+    'gbs(kernel="t5")'
+    """
+    options, aliases = PValueOptions.of(pvalue, n_boot, seed, n_jobs), Aliases()
+    if horizon is not None and not (isinstance(horizon, Real) and np.isfinite(horizon)):
+        raise FormulaError(f"horizon must be a finite time, not {horizon!r}")
+    response = parse_response(formula, aliases)
+    several = response.function == "cbind"
+    tests = _labelled(_listed("statistics", statistics, ["nrr"] if several else ["nrr", "smooth"]))
+    # Parsing every model first collects all the columns, so that all the models share their rows.
+    plain = (
+        parse(
+            with_model(formula, "gofreg.mvnormal()" if several else "gofreg.exponential()"), aliases
+        )
+        if models is None
+        else None
+    )
+    formulas = {} if models is None else _parsed(formula, _listed("models", models, []), aliases)
+    splits = [Expression(aliases.alias(name), name) for name in _listed("by", by, [])]
+    parsed = [f for f in (plain, *formulas.values()) if isinstance(f, Formula)]
+    labels = {e.code for e in splits}.union(*(f.labels for f in parsed))
+    observations = observe(response, aliases, labels, data, weights)
+    formulas = formulas or _parsed(formula, _default_models(observations.sample), aliases)
+
+    reach = (
+        None if several else float(observations.sample.values.max() if horizon is None else horizon)
+    )
+    codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
+    if len(groups) > GROUPS:
+        raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
+    sections = []
+    for code, group in enumerate(groups):
+        rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
+        candidates = [
+            _try(name, f, rows, tests, cells, options, reach) for name, f in formulas.items()
+        ]
+        sections.append(
+            Section(group, sorted(candidates, key=lambda c: c.fit.aic if c.fit else np.inf))
+        )
+    everyone = [candidate for section in sections for candidate in section.candidates]
+    _require_some(everyone)
+
+    settings = {
+        "data": str(getattr(data, "path", data))
+        if isinstance(data, str | os.PathLike | Source)
+        else None,
+        **(
+            {k: v for k, v in vars(data).items() if k != "path"} if isinstance(data, Source) else {}
+        ),
+        "models": list(formulas),
+        "by": [e.text for e in splits] or None,
+        "statistics": list(tests.values()),
+        "cells": cells,
+        "weights": weights if weights is None or isinstance(weights, str) else "(an array)",
+        "horizon": reach,
+        "pvalue": pvalue,
+        "n_boot": n_boot,
+        "seed": options.seed,
+    }
+    warn(observations.warnings)
+    return Report(
+        formula, sections, list(tests), settings, observations.warnings, observations.notes
+    )
+
+
+def _listed(option: str, given: Any, default: list[str]) -> list[str]:
+    if given is None:
+        return default
+    items = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    if not items or not all(isinstance(item, str) for item in items):
+        raise FormulaError(f"{option} must be a string or a list of strings, not {given!r}")
+    return list(dict.fromkeys(items))
+
+
+def _labelled(statistics: list[str]) -> dict[str, str]:
+    """Key each statistic by its name, or by its whole string where two share a name."""
+    names = [registry().create("statistic", text).name for text in statistics]
+    return {
+        name if names.count(name) == 1 else text: text
+        for name, text in zip(names, statistics, strict=True)
+    }
+
+
+def _parsed(formula: str, models: list[str], aliases: Aliases) -> dict[str, Formula | GofregError]:
+    with_model(formula, "model")  # A fault in the formula itself is no model's.
+    found: dict[str, Formula | GofregError] = {}
+    for model in models:
+        try:
+            found[model] = parse(with_model(formula, model), aliases)
+        except GofregError as error:
+            found[model] = error
+    return found
+
+
+def _default_models(sample: Sample) -> list[str]:
+    if sample.kind == "multivariate":
+        models = ["mvnormal()"]
+    elif sample.kind == "complete":
+        models = _WHOLE_LINE + ([*_LIFETIMES, "gengamma()"] if sample.values.min() > 0 else [])
+    else:  # A stray negative lifetime should be reported, not modelled.
+        models = _WHOLE_LINE if np.mean(sample.values < 0) > 0.1 else _LIFETIMES + _RICHER
+    contested = {m for m in models if len(registry().matches("family", m.partition("(")[0])) > 1}
+    return [f"gofreg.{model}" if model in contested else model for model in models]
+
+
+def _try(
+    name: str,
+    formula: Formula | GofregError,
+    rows: Observations,
+    tests: dict[str, str],
+    cells: Any,
+    options: PValueOptions,
+    horizon: float | None,
+) -> Candidate:
+    """Fit and test one model. Whatever goes wrong, even in a plugin's own code, is kept as its reason."""
+    candidate = Candidate(name)
+    try:
+        if isinstance(formula, GofregError):
+            raise formula
+        problem = Problem.of(formula, rows)
+        candidate.fit = fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
+        if horizon is not None:
+            with np.errstate(all="ignore"):
+                average = Average.of(fit._estimate)
+                candidate.median, candidate.restricted_mean = (
+                    average.median(),
+                    average.restricted_mean(horizon),
+                )
+    except Exception as error:
+        candidate.error = error
+        return candidate
+    for label, statistic in tests.items():
+        try:
+            candidate.results[label] = fit._test(statistic, cells, options)
+        except FormulaError:
+            raise  # a mistake in the options, which is the same for every model
+        except Exception as error:
+            candidate.untested[label] = error
+    return candidate
+
+
+def _require_some(candidates: list[Candidate]) -> None:
+    errors = [candidate.error for candidate in candidates]
+    if all(errors) and errors[0]:
+        raise errors[0]

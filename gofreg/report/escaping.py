@@ -1,0 +1,28 @@
+"""Keeping users' text as text in Markdown, LaTeX and spreadsheets."""
+
+import re
+from typing import Any
+
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}", "`": r"\textasciigrave{}",
+    "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " ", **{c: "\\" + c for c in "&%$#_{}"},
+}  # fmt: skip
+
+
+def markdown(value: object) -> str:
+    text = (
+        " ".join(str(value).split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    )
+    return re.sub(r"([\\`*_\[\]|#~$@])|^([-+])(?= )", lambda match: "\\" + match[0], text)
+
+
+def latex(value: object) -> str:
+    return str(value).translate(str.maketrans(_LATEX))
+
+
+def spreadsheet(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return (
+        "'" + value if isinstance(value, str) and re.match(r"[\t\r]|\s*[=+\-@]", value) else value
+    )

@@ -1,0 +1,59 @@
+"""Writing a new plugin package."""
+
+import keyword
+import re
+import sys
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from gofreg.errors import DataError
+from gofreg.formula.expressions import functions
+from gofreg.registry import registry
+
+
+def write_plugin(directory: str) -> tuple[str, list[Path]]:
+    """Write the package, unless that would replace a file. Return its family's name and the files."""
+    root = Path(directory)
+    words = re.findall(r"[a-z0-9]+", root.resolve().name.lower())
+    family = "_".join(words[1:] if words[:1] == ["gofreg"] else words)
+    if not family:
+        raise DataError(
+            f"can't make a name from {directory!r}; use Latin letters, as in gofreg-myfamily"
+        )
+    taken = {*functions(), *(e.name for e in registry().entries if e.package == "gofreg")}
+    if (
+        family in taken
+        or keyword.iskeyword(family.title())
+        or keyword.iskeyword(family)
+        or family[0].isdigit()
+    ):
+        family = f"my_{family}"
+    module = f"gofreg_{family}"
+    names = {
+        "family": family,
+        "module": module,
+        "package": module.replace("_", "-"),
+        "cls": family.title().replace("_", ""),
+    }
+    targets = {
+        "pyproject.toml": root / "pyproject.toml",
+        "README.md": root / "README.md",
+        "module.py": root / module / "__init__.py",
+        "test.py": root / "tests" / f"test_{family}.py",
+    }
+    if present := [str(path) for path in targets.values() if path.exists() or path.is_symlink()]:
+        raise DataError(f"nothing was written, since that would overwrite {', '.join(present)}")
+    try:
+        for source, path in targets.items():
+            text = (
+                files(__name__)
+                .joinpath("templates", f"{source}.template")
+                .read_text(encoding="utf-8")
+            )
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("x", encoding="utf-8") as file:
+                file.write(Template(text).substitute(names))
+    except OSError as error:
+        raise DataError(f"can't write in {directory!r}: {error.strerror}") from error
+    return family, list(targets.values())

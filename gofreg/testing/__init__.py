@@ -1,0 +1,103 @@
+"""Checks for plugins of every kind, as `gofreg check` runs them.
+
+>>> check("weibull").passed
+True
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from inspect import Parameter
+from typing import Any
+
+import numpy as np
+
+from gofreg.calls import Call, parse_call
+from gofreg.errors import FormulaError, GofregError, suggest
+from gofreg.registry import KINDS, kind_of, registry
+from gofreg.testing.families import family_checks
+from gofreg.testing.procedures import procedure_checks
+
+__all__ = ["Checkup", "assert_valid", "check"]
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """The checks that were run, each with None or else what is wrong and how to mend it."""
+
+    name: str
+    findings: dict[str, str | None]
+
+    @property
+    def passed(self) -> bool:
+        return not any(self.findings.values())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        lines = [
+            f"FAIL  {what}\n      {fault}" if fault else f"ok    {what}"
+            for what, fault in self.findings.items()
+        ]
+        return "\n".join(
+            [*lines, f"{self.name} {'passes every check' if self.passed else 'needs mending'}."]
+        )
+
+
+def check(plugin: Any, **values: Any) -> Checkup:
+    """Check a plugin, given as a class or by name.
+
+    `values` are options, and for a family the parameter values at which to try it. They may
+    also stand in the name, as in ``"gamma(shape=0.5)"``, or in the class's `example`. Checks
+    stop at the first failure, since later ones build on earlier ones.
+    """
+    call = (
+        parse_call(plugin)
+        if isinstance(plugin, str)
+        else Call(getattr(plugin, "name", str(plugin)), (), {})
+    )
+    cls = _find(call.name) if isinstance(plugin, str) else plugin
+    findings: dict[str, str | None] = {}
+    checks: dict[str, Callable[[], str | None]] = {}
+
+    def declare() -> None:
+        kind = kind_of(cls)
+        given = {**({} if call.args else cls.example), **call.keywords, **values}
+        options = {k: v for k, v in given.items() if kind != "family" or k in cls.option_defaults()}
+        instance = replace(call, keywords=options).apply(cls)
+        truth = {k: v for k, v in given.items() if k not in options}
+        checks.update(
+            family_checks(instance, truth) if kind == "family" else procedure_checks(instance)
+        )
+
+    findings["it declares its name and parts"] = _attempt(declare)
+    for what, run in checks.items():
+        if any(findings.values()):
+            break
+        findings[what] = _attempt(run)
+    return Checkup(call.name, findings)
+
+
+def assert_valid(plugin: Any, **values: Any) -> None:
+    """Run `check`, and raise an AssertionError with its advice if the plugin fails."""
+    if not (checkup := check(plugin, **values)).passed:
+        raise AssertionError(repr(checkup))
+
+
+def _find(name: str) -> type:
+    kinds = [kind for kind in KINDS if registry().matches(kind, name)]
+    if not kinds:
+        raise FormulaError(
+            f"unknown plugin {name!r}; {suggest(name, [e.name for e in registry().entries])}"
+        )
+    return registry().find(kinds[0], name).cls
+
+
+def _attempt(run: Callable[[], str | None]) -> str | None:
+    try:
+        with np.errstate(all="ignore"):
+            return run()
+    except GofregError as error:
+        return str(error)
+    except Exception as error:
+        return f"it raised {type(error).__name__}: {error}. Arrays lead with an axis of samples; work along the last axis"

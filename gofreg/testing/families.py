@@ -1,0 +1,199 @@
+"""Checks for families."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample
+from gofreg.core.diagnosis import require_integrable, vet
+from gofreg.core.family import integrate
+from gofreg.core.likelihood import Likelihood
+from gofreg.core.maximum_likelihood import maximum_likelihood
+from gofreg.errors import FormulaError, suggest
+from gofreg.numerics import Array
+from gofreg.resampling.procedure import Procedure
+from gofreg.resampling.simulation import draw_lifetimes, draw_points
+from gofreg.testing.level import holds_level
+
+_EXAMPLE = "if these parameter values are unusual for the family, set better ones in its `example`"
+
+
+def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable[[], str | None]]:
+    several = isinstance(family, MultivariateFamily)
+    model = Model(family.for_columns(["x", "y"]) if several else family)
+    theta = np.linspace(0.5, 0.2, model.size)
+    for name, value in truth.items():
+        if name not in model.free:
+            raise FormulaError(
+                f"{family.name} has no argument {name!r}; {suggest(name, model.free)}"
+            )
+        theta[model.free.index(name)] = model.family.parameters[name].to_working(float(value))
+    trial = _Trial(model, theta[None])
+    shared = {
+        "autograd's derivatives match finite differences": trial.derivatives,
+        "a fit recovers the parameters": trial.recovery,
+        "the test holds its level": trial.level,
+    }
+    if several:
+        return {"its conditionals agree with its density": trial.conditionals, **shared}
+    return {
+        "its log-hazard can be differentiated": partial(vet, family),
+        "its hazard is integrable": partial(require_integrable, model, trial.theta, 1.0),
+        "it broadcasts": trial.broadcasting,
+        "its closed forms agree with its log-hazard": trial.closed_forms,
+        **shared,
+    }
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A family at one set of parameter values."""
+
+    model: Model
+    theta: Array
+
+    def draw(self, count: int, rng: np.random.Generator, n: int = 200) -> Sample:
+        """Draw samples, of which a univariate family's have about a fifth censored."""
+        law, ones = self.model.at(self.theta), np.ones((count, n))
+        if isinstance(self.model.family, MultivariateFamily):
+            return Sample(
+                "multivariate",
+                draw_points(law, rng.random((2, count, n))),
+                ones,
+                ones,
+                simulated=True,
+            )
+        r, limit = rng.standard_exponential((2, count, n)) * np.array([1, 4])[:, None, None]
+        times = draw_lifetimes(law, np.minimum(r, limit))
+        end = times[np.isfinite(times)].max()
+        return Sample(
+            "censored",
+            np.minimum(times, end),
+            ((r < limit) & (times <= end)) * 1.0,
+            ones,
+            simulated=True,
+        )
+
+    @property
+    def times(self) -> Array:
+        """Times across the distribution, found from the log-hazard alone."""
+        bare = _Bare(self.model.family)
+        t = Distribution(bare, self.model.at(self.theta).params).quantile(
+            np.array([[0.002, 0.05, 0.3, 0.6, 0.9, 0.995]])
+        )
+        return t[:, np.isfinite(t[0])]
+
+    def broadcasting(self) -> str | None:
+        t, model = self.times, self.model
+        thetas = self.theta + np.linspace(-0.1, 0.1, 2 * t.size)[:, None]
+        spread = model.bind([column.reshape(2, t.size) for column in thetas.T])
+        for method in ("log_hazard", "cumulative_hazard"):
+            together = getattr(spread, method)(t)
+            apart = [
+                getattr(model.at(x[None]), method)(t[:, [i % t.size]]) for i, x in enumerate(thetas)
+            ]
+            if not np.isfinite(together).all():
+                return f"{method} is not finite between the 0.2% and 99.5% quantiles; {_EXAMPLE}"
+            if np.shape(together) != (2, t.size) or not np.allclose(
+                together.ravel(), np.ravel(apart), rtol=1e-7
+            ):
+                return f"{method} differs between arrays and single values; don't sum, sort, index or reshape its arguments"
+        return None
+
+    def closed_forms(self) -> str | None:
+        law, t = self.model.at(self.theta), self.times
+        r = integrate(law.family.log_hazard, law.family.support, t, law.params)
+        comparisons = {
+            "cumulative_hazard": (law.cumulative_hazard(t), r),
+            "hazards": (
+                np.broadcast_arrays(*law.hazards(t), t)[:2],
+                np.broadcast_arrays(law.log_hazard(t), r),
+            ),
+            "inverse_cumulative_hazard": (
+                law.cumulative_hazard(law.inverse_cumulative_hazard(r)),
+                r,
+            ),
+        }
+        for method, (given, derived) in comparisons.items():
+            if not np.allclose(given, derived, rtol=1e-5, atol=1e-8):
+                return (
+                    f"{method} disagrees with the integral of the hazard, by up to "
+                    f"{np.max(np.abs(np.subtract(given, derived))):.2g}; correct it, or delete it and let gofreg derive it"
+                )
+        return None
+
+    def conditionals(self) -> str | None:
+        law, u = self.model.at(self.theta), np.random.default_rng(0).uniform(0.05, 0.95, (2, 1, 20))
+        x, density = draw_points(law, u), 1.0
+        for axis, values in enumerate(x):
+            cdf = partial(law.family.conditional_cdf, given=list(x[:axis]), **law.params)
+            if not np.allclose(cdf(values), u[axis], atol=1e-8):
+                return "conditional_quantile is not the inverse of conditional_cdf"
+            step = 1e-5 * values.std()
+            density = density * (cdf(values + step) - cdf(values - step)) / (2 * step)
+        if not np.allclose(np.log(density), law.log_density(x), atol=1e-5):
+            return "log_density is not the sum of the conditional log-densities; check its constant"
+        return None
+
+    def derivatives(self) -> str | None:
+        likelihood = Likelihood(self.model, self.draw(1, np.random.default_rng(0), 30))
+        size = self.model.size
+        steps = 1e-5 * np.where(
+            self.model.unitless | (self.theta[0] == 0), 1, np.abs(self.theta[0])
+        )
+        points = self.theta + np.vstack([np.zeros(size), np.diag(steps), -np.diag(steps)])
+        value, gradient, hessian = likelihood.derivatives(points, np.zeros(len(points), dtype=int))
+        for order, exact, lower in (
+            ("first", gradient[0], value[:, None]),
+            ("second", hessian[0], gradient),
+        ):
+            approximate = (
+                (lower[1 : size + 1] - lower[size + 1 :]) / (2 * steps[:, None])
+            ).reshape(exact.shape)
+            if not np.allclose(
+                exact, approximate, rtol=1e-3, atol=1e-4 * (1 + np.abs(approximate).max(initial=0))
+            ):
+                return (
+                    f"the log-likelihood's {order} derivatives are wrong or not finite; use only autograd.numpy and "
+                    "gofreg.special, and keep both branches of np.where finite"
+                )
+        return None
+
+    def recovery(self) -> str | None:
+        sample = self.draw(1, np.random.default_rng(0), 2000)
+        optimum = maximum_likelihood(self.model, sample).optimum
+        if not optimum.found[0] or optimum.runaway.any():
+            return f"the fit to 2,000 draws found no finite maximum; check that no parameter is redundant; {_EXAMPLE}"
+        ratio = (
+            2
+            * (
+                optimum.value
+                - Likelihood(self.model, sample).values(self.theta, np.zeros(1, dtype=int))
+            )[0]
+        )
+        if not -1e-6 <= ratio <= chdtri(max(self.model.size, 1), 1e-4):
+            return "the fit to 2,000 draws is far from the truth; write `start` to suggest better starting values"
+        return None
+
+    def level(self) -> str | None:
+        statistic = (
+            "gofreg.nrr" if self.model.family.finite_information else "gofreg.anderson_darling"
+        )
+        procedure = Procedure.choose(self.model, self.draw(1, np.random.default_rng(0)), statistic)
+        return holds_level(
+            procedure, self.draw, f"no parameter may move the support or make a jump; {_EXAMPLE}"
+        )
+
+
+class _Bare(Family):
+    """Another family's log-hazard, and nothing else of it."""
+
+    def __init__(self, family: Family) -> None:
+        self.parameters, self.support, self._family = family.parameters, family.support, family
+
+    def log_hazard(self, t: Any, *args: Any, **params: Any) -> Any:
+        return self._family.log_hazard(t, *args, **params)

@@ -1,0 +1,37 @@
+"""A quick simulation of a test's level."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from gofreg.core import Sample
+from gofreg.resampling.batches import replicate
+from gofreg.resampling.procedure import Procedure
+from gofreg.resampling.rejection import pooled_pvalues, trials
+
+_SAMPLES = 400
+
+
+def rejection_rate(procedure: Procedure, draw: Callable[..., Sample]) -> float:
+    """The share of samples rejected at the 5% level, or NaN if over a fifth of the tests fail."""
+    first = draw(4, rng=np.random.default_rng(1))
+    _, estimate = procedure.fit_each(first)
+    limit = estimate is not None and procedure.uses_limit(estimate, procedure.assess(estimate)[1])
+    pvalues = pooled_pvalues(
+        replicate(partial(trials, procedure, draw, limit), _SAMPLES, first.rows, 0, 1)
+    )
+    valid = pvalues[~np.isnan(pvalues)]
+    return float(np.mean(valid <= 0.05)) if len(valid) >= 0.8 * _SAMPLES else np.nan
+
+
+def holds_level(procedure: Procedure, draw: Callable[..., Sample], advice: str) -> str | None:
+    rate = rejection_rate(procedure, draw)
+    if np.isnan(rate):
+        return f"over a fifth of {_SAMPLES} simulated tests gave no p-value; {advice}"
+    # The limits lie over three standard errors from 5%, so a sound plugin passes.
+    return (
+        None
+        if 0.012 < rate < 0.1
+        else f"it rejects {rate:.1%} of true models at the 5% level; {advice}"
+    )

@@ -87,10 +87,10 @@ class Fit(Printable):
                 else "meets an infinite information"
             )
             self.warnings.append(f"there are no standard errors, since {self.estimator} {why}")
-        if sample.design and (extreme := self._coefficients.out_of_range()):
+        if extreme := self._coefficients.out_of_range():
             self.warnings.append(
-                f"at x = 0, far from the data, {listed(extreme)} is too extreme for a float. The coefficients, "
-                "predictions and tests are sound; use center(x) to see the baseline"
+                f"{listed(extreme)} is too extreme for a float, since it describes a time or covariates of 0, far "
+                "from the data. The rest of the fit, its predictions and its tests are sound"
             )
 
     @cached_property

@@ -143,11 +143,8 @@ def power(
             known, power=float(1 - chndtr(chdtri(df, level), df, shift)), noncentrality=shift
         )
 
-    limit = procedure.uses_limit(estimate, outcome)
-    task, count = (
-        partial(trials, procedure, partial(scenario.draw, n=n), limit),
-        whole_number("n_sim", n_sim, 20, REPLICATES),
-    )
+    task = partial(trials, procedure, partial(scenario.draw, n=n))
+    count = whole_number("n_sim", n_sim, 20, REPLICATES)
     pvalues = pooled_pvalues(replicate(task, count, n, seed, worker_count(n_jobs)))
     valid = pvalues[~np.isnan(pvalues)]
     if len(valid) < count / 2:

@@ -16,7 +16,7 @@ from gofreg.numerics import Array
 from gofreg.registry import registry
 from gofreg.resampling.batches import resolve_seed, worker_count
 from gofreg.resampling.bootstrap import bootstrap
-from gofreg.resampling.procedure import Procedure, degrees_of_freedom, limit_pvalues
+from gofreg.resampling.procedure import Procedure, degrees_of_freedom, limit_pvalues, needs_bootstrap
 
 if TYPE_CHECKING:
     from gofreg.api.fitted import Fit
@@ -92,9 +92,9 @@ class Result(Printable):
                 f'{test.name} with {fit.estimator} has no known limit; use pvalue="bootstrap"'
             )
 
-        trusted = options.method == "asymptotic" or procedure.uses_limit(estimate, outcome)
+        doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
         drawn = None
-        if options.method == "bootstrap" or not trusted:
+        if options.method == "bootstrap" or (options.method == "auto" and doubtful):
             drawn = bootstrap(
                 procedure, estimate, self.statistic, options.n_boot, options.seed, options.n_jobs
             )
@@ -103,6 +103,8 @@ class Result(Printable):
         self.n_boot, self.seed = (options.n_boot, options.seed) if drawn else (None, None)
         self.n_failed, self.mc_error = (drawn.failed, drawn.error) if drawn else (None, None)
         self.warnings = fit.warnings + cautions.pvalue_warnings(estimate, outcome, not drawn)
+        if doubtful and not drawn:
+            self.warnings.append('the asymptotic p-value is shaky for this model and sample; use pvalue="bootstrap"')
         if self.n_failed:
             self.warnings.append(
                 f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; the p-value rests on the others"

@@ -105,6 +105,9 @@ class Outcome:
         What the statistic was computed from. It fills the result's table of cells.
     parts
         Named parts of the value, to report.
+    distrust
+        Where the limit gives a p-value below this, `pvalue="auto"` takes the bootstrap instead:
+        0 always trusts the limit, and 1 never does.
     """
 
     statistic: Array
@@ -112,6 +115,7 @@ class Outcome:
     weights: Array | None = None
     discrepancy: Discrepancy | None = None
     parts: Mapping[str, Array] = field(default_factory=dict)
+    distrust: Array | float = 0.0
 
 
 class Statistic(Plugin):
@@ -134,10 +138,6 @@ class Statistic(Plugin):
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         """Return the value for each sample, with NaN where it is undefined."""
         raise NotImplementedError
-
-    def limit_holds(self, estimate: Estimate) -> bool:
-        """Whether the sample is large enough for `pvalue="auto"` to trust the limit."""
-        return True
 
 
 def cell_discrepancy(estimate: Estimate, cells: Cells) -> Discrepancy:

@@ -71,11 +71,13 @@ def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
         transposed(basis(estimate.residuals, sample.group_codes)), sample.event_weights
     )
     score = _total(estimate, _event_scores(estimate), gradient[:, ::order].sum(axis=1))
+    # The symmetric root keeps each entry of z close to its own polynomial.
     values, vectors = spectrum(gram)
     live = values > 1e-7 * values[:, -1:]
-    whiten = transposed(vectors) / np.sqrt(np.where(live, values, np.inf))[..., None]
+    whiten = (vectors / np.sqrt(np.where(live, values, np.inf))[:, None, :]) @ transposed(vectors)
+    null = (vectors * live[:, None, :]) @ transposed(vectors)
     z = apply(whiten, observed - expected)
-    return Discrepancy(estimate, z, diagonal(live), whiten @ gradient, information, score)
+    return Discrepancy(estimate, z, null, whiten @ gradient, information, score)
 
 
 def _event_scores(estimate: Estimate) -> Array:

@@ -1,6 +1,6 @@
 """The contracts of a family of distributions, and what is derived from them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
 import autograd.numpy as anp
@@ -22,6 +22,9 @@ class BaseFamily(Plugin):
     parameters: Mapping[str, Domain]
     #: Whether the Fisher information is finite. Chi-square tests need it to be.
     finite_information = True
+    #: Positive parameters that may be too extreme for a float. For each, methods also get
+    #: `log_<name>`, and `start` may give that instead.
+    with_logarithm: Collection[str] = ()
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess | Sequence[Guess] | None:
         """Suggest one or several starting points. Without them, gofreg searches.

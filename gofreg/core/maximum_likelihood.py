@@ -26,15 +26,16 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
     """
     if not model.size:
         return Estimate(model, sample, _nothing_to_fit(model, sample), "full")
-    if start is None and (small := starts.thinned(sample, _THINNED_ROWS)) is not sample:
-        rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
-        start = rough.point if rough.found[0] and not rough.runaway.any() else None
-
     sources: list[Callable[[Sample], Array | None]] = [
         lambda part: None if start is None else start[:, None, :] + np.zeros((len(part), 1, 1)),
         lambda part: starts.declared(model, part),
         lambda part: starts.searched(model, part, keep=2 * len(model.free) or 1),
     ]
+    if start is None and (small := starts.thinned(sample, _THINNED_ROWS)) is not sample:
+        rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
+        start = rough.point if rough.found[0] and not rough.runaway.any() else None
+        if rough.found[0] and start is None:  # The wide search has been made; one more start will do.
+            sources[2] = lambda part: rough.point[:, None, :]
     optimum, pending, part = None, np.arange(len(sample)), sample
     for source in sources:
         if (candidates := source(part)) is None:
@@ -79,11 +80,12 @@ def _climb(model: Model, sample: Sample, candidates: Array, widths: Array) -> Op
     samples, count, size = candidates.shape
     owner, point = np.repeat(np.arange(samples), count), candidates.reshape(-1, size)
 
+    crawl = 3e-2 if sample.simulated else 3e-4
+
     def run(family: object, start: Array, enough: float) -> Optimum:
         likelihood = Likelihood(replace(model, family=family) if family else model, sample)
         return maximize(
-            lambda x, i: likelihood.derivatives(x, owner[i]), start, model.unitless, enough
-        )
+            lambda x, i: likelihood.derivatives(x, owner[i]), start, model.unitless, enough, crawl)
 
     if model.family.smoothed(1.0) is None:
         ends = run(None, point, tolerance(sample))

@@ -120,6 +120,7 @@ class Model:
             name: domain.to_natural(given[name]) if name in given else np.float64(self.fixed[name])
             for name, domain in self.family.parameters.items()
         }
+        params |= {f"log_{name}": given[name] for name in self.family.with_logarithm if name in given}
         return Distribution(self.family, params, given.get(TIME), given.get(HAZARD))
 
     def at(self, theta: Array, design: Design | None = None) -> Distribution:

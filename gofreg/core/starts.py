@@ -28,19 +28,21 @@ def declared(model: Model, sample: Sample) -> Array | None:
 
 def substitute(model: Model, theta: Array, guess: Guess) -> Array:
     """Make candidates from theta by putting in a guess's values, one for each of its columns."""
-    if unknown := [name for name in guess if name not in model.family.parameters]:
+    family = model.family
+    known = [*family.parameters, *(f"log_{name}" for name in family.with_logarithm)]
+    if unknown := [name for name in guess if name not in known]:
         raise PluginError(
-            f"family {model.family.name!r} suggests a value for {unknown[0]!r}, which is not "
-            f"a parameter; {suggest(unknown[0], model.family.parameters)}"
+            f"family {family.name!r} suggests a value for {unknown[0]!r}, which is not "
+            f"a parameter; {suggest(unknown[0], known)}"
         )
-    values = {name: np.asarray(guess[name], dtype=float) for name in model.free if name in guess}
-    width = max((value.shape[1] for value in values.values() if value.ndim == 2), default=1)
-    candidates = np.repeat(theta[:, None, :], width, axis=1)
-    for name, value in values.items():
-        working = model.family.parameters[name].to_working(
-            value if value.ndim == 2 else value.reshape(-1, 1)
-        )
-        candidates[..., model.free.index(name)] = working
+    given = {name: np.asarray(value, dtype=float) for name, value in guess.items()}
+    given = {name: x if x.ndim == 2 else x.reshape(-1, 1) for name, x in given.items()}
+    candidates = np.repeat(theta[:, None, :], max((x.shape[1] for x in given.values()), default=1), 1)
+    for j, name in enumerate(model.free):
+        if name in given:
+            candidates[..., j] = family.parameters[name].to_working(given[name])
+        elif name in family.with_logarithm and f"log_{name}" in given:
+            candidates[..., j] = given[f"log_{name}"]
     return candidates
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.core import Guess, positive
+from gofreg.core import Guess, moments, positive
 from gofreg.families.kernels import Kotz, PearsonVII, parse_kernel
 from gofreg.families.transformed import Transformed, location_and_scale
 from gofreg.numerics import Array, Traced
@@ -53,15 +53,20 @@ class GBS(Transformed):
         gaps = np.where(event > 0, np.log(t / params["beta"]), np.inf)
         order = np.argsort(np.abs(gaps), axis=1)[:, : max(8, min(200, 4_000_000 // t.size))]
         nearest = np.sort(np.take_along_axis(gaps, order, axis=1), axis=1)
-        if self._kotz and self._kotz.q > 1:
-            last = np.max(
-                nearest, axis=1, keepdims=True, where=np.isfinite(nearest), initial=-np.inf
-            )
-            step = np.minimum(params["alpha"], 1) + np.zeros(last.shape)
-            nearest = np.hstack(
-                [nearest[:, :1] - step, (nearest[:, 1:] + nearest[:, :-1]) / 2, last + step]
-            )
-        return {"beta": params["beta"] * np.exp(np.where(np.isfinite(nearest), nearest, 0.0))}
+        alpha, beta = params["alpha"] + np.zeros((len(t), 1)), params["beta"]
+        if not self._kotz or self._kotz.q == 1:
+            return {"beta": beta * np.exp(np.where(np.isfinite(nearest), nearest, 0.0))}
+        # This kernel has two humps. The data may lie across both, or all on one of them.
+        between = (nearest[:, 1:] + nearest[:, :-1]) / 2
+        between = np.where(np.isfinite(between), between, 0.0)
+        centre, spread = moments(np.log(np.where(event > 0, t, beta) / beta), event)
+        reach = spread * np.array([-6, -4, -3, -2, 2, 3, 4, 6])
+        hump = self.standard.inverse(np.log([4.0]))
+        alphas = [alpha * factor + 0 * between for factor in (1, 1.5, 2.5)]
+        return {
+            "alpha": np.hstack([*alphas, 2 * np.sinh(np.abs(reach) / 2) / hump]),
+            "beta": beta * np.exp(np.hstack([between, between, between, centre + reach])),
+        }
 
     def smoothed(self, width: float) -> Self | None:
         if not (self._kinked and self._kotz):

@@ -10,7 +10,7 @@ from gofreg.core import Family, Guess, moments, positive, real
 from gofreg.families.standard import Normal, SmallestExtreme
 from gofreg.families.transformed import location_and_scale
 from gofreg.numerics import Array, Traced, loggamma
-from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard
+from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard, softplus
 
 
 def _crude_rate(t: Array, event: Array, weights: Array) -> Array:
@@ -43,25 +43,28 @@ class Gompertz(Family):
 
     name = "gompertz"
     parameters = {"shape": real, "rate": positive}
+    with_logarithm = ("rate",)  # Times bunched far from 0 can put the rate below 1e-308.
 
-    def log_hazard(self, t: Traced, shape: Traced, rate: Traced) -> Traced:
-        return anp.log(rate) + shape * t
+    def log_hazard(self, t: Traced, shape: Traced, rate: Traced, log_rate: Traced = None) -> Traced:
+        return (anp.log(rate) if log_rate is None else log_rate) + shape * t
 
-    def cumulative_hazard(self, t: Traced, shape: Traced, rate: Traced) -> Traced:
-        return anp.exp(anp.log(rate) + anp.log(t) + _log_mean_growth(shape * t))
+    def cumulative_hazard(self, t: Traced, shape: Traced, rate: Traced, log_rate: Traced = None) -> Traced:
+        return t * anp.exp(self.log_hazard(0.0, shape, rate, log_rate) + _log_mean_growth(shape * t))
 
-    def inverse_cumulative_hazard(self, r: Array, shape: Array, rate: Array) -> Array:
-        y = shape * r / rate
+    def inverse_cumulative_hazard(self, r: Array, shape: Array, rate: Array, log_rate: Traced = None) -> Array:
         with np.errstate(all="ignore"):
-            return np.where(y <= -1, np.inf, r / rate * np.where(y == 0, 1, np.log1p(y) / y))
+            log_flat = np.log(r) - self.log_hazard(0.0, shape, rate, log_rate)
+            y = log_flat + np.log(np.abs(shape))
+            falling = np.where(y < 0, log1mexp(y) / shape, np.inf)
+            return np.where(y < -40, np.exp(log_flat), np.where(shape > 0, softplus(y) / shape, falling))
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
         mean, spread = moments(t, weights)
         # Times bunched far from 0 mean a steep rise. Otherwise, start from a constant hazard.
-        shape = np.where(
-            spread < mean / 3, 1 / np.maximum(spread, t.max(axis=-1, keepdims=True) / 200), 0.0
-        )
-        return {"shape": shape, "rate": _crude_rate(t * exp_remainder(shape * t), event, weights)}
+        shape = np.where(spread < mean / 3, 1 / spread, 0.0)
+        growth = _log_mean_growth(shape * t)
+        most = growth.max(axis=-1, keepdims=True)
+        return {"shape": shape, "log_rate": np.log(_crude_rate(t * np.exp(growth - most), event, weights)) - most}
 
 
 def _log_mean_growth(y: Traced) -> Traced:

@@ -31,6 +31,15 @@ defvjp(
 )
 
 
+# Its rule for division squares the divisor, which overflows long before the derivative does.
+for _divide in (anp.divide, anp.true_divide):
+    defvjp(
+        _divide,
+        lambda _, x, y: unbroadcast_f(x, lambda g: g / y),
+        lambda value, x, y: unbroadcast_f(y, lambda g: g * value / -y),
+    )
+
+
 def gradients(function: Callable[..., Traced], args: Sequence[Array]) -> tuple[Array, list[Array]]:
     """Return a function's value, and the gradient of its sum in each argument."""
     boxes = _roots(args, _INNER)

@@ -12,7 +12,7 @@ from gofreg.numerics.batched import apply, balanced_spectrum, transposed
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 _LONGEST_STEP = 3.0  # in a coordinate without units
-_FLAT = 300.0  # a standard error this many times a coordinate's size means that it ran away
+_ITERATIONS = 400
 _WINDOW = 20  # iterations between checks for a crawl along a ridge
 
 
@@ -49,23 +49,28 @@ class Optimum:
 
 
 def maximize(
-    objective: Objective, start: Array, unitless: Array, tolerance: float, iterations: int = 300
+    objective: Objective, start: Array, unitless: Array, tolerance: float, crawl: float = 3e-4
 ) -> Optimum:
     """Climb from each row of `start` until less than `tolerance` is left to gain.
 
     The objective should have the scale of a log-likelihood. `unitless` marks coordinates,
-    such as logarithms, in which a step of 1 is sizeable; the others may have any unit.
+    such as logarithms, in which a step of 1 is sizeable; the others may have any unit. A search
+    that keeps moving while it gains less than `crawl` is on a ridge that leads to infinity.
     """
     point = np.array(start, dtype=float)
     value, gradient, hessian = objective(point, np.arange(len(point)))
     value = np.where(_finite(value, gradient, hessian), value, np.nan)
-    reach = 1 / np.sqrt(np.abs(np.diagonal(hessian, axis1=1, axis2=2)))
+    reach = np.minimum(np.abs(np.diagonal(hessian, axis1=1, axis2=2)) ** -0.5, 1e100)
     step, gain, concave = _direction(gradient, hessian, unitless)
-    length, crawling = np.ones(len(point)), np.zeros(len(point), dtype=bool)
-    earlier = value.copy()
+    length, stopped = np.ones(len(point)), np.isnan(value)
+    drifting = np.zeros(point.shape, dtype=bool)
+    earlier_value, earlier_point = value.copy(), point.copy()
 
-    for iteration in range(1, iterations + 1):
-        live = np.flatnonzero((gain > tolerance) & (length > 1e-14) & ~crawling & ~np.isnan(value))
+    def sizes() -> Array:
+        return np.where(unitless, 1.0, np.fmax(np.abs(point), reach))
+
+    for iteration in range(1, _ITERATIONS + 1):
+        live = np.flatnonzero((gain > tolerance) & (length > 1e-14) & ~stopped)
         if not live.size:
             break
         trial = point[live] + length[live, None] * step[live]
@@ -78,26 +83,27 @@ def maximize(
         moved = live[rose]
         point[moved] = trial[rose]
         value[moved], gradient[moved], hessian[moved] = (part[rose] for part in new)
-        step[moved], gain[moved], concave[moved] = _direction(
-            gradient[moved], hessian[moved], unitless
-        )
+        step[moved], gain[moved], concave[moved] = _direction(gradient[moved], hessian[moved], unitless)
         if iteration % _WINDOW == 0:
-            crawling[live] = value[live] - earlier[live] < 1e-6
-            earlier[live] = value[live]
+            risen, going = value - earlier_value, (gain > 1e-7) & (iteration > _WINDOW)
+            far = np.abs(point - earlier_point) > 0.02 * sizes()
+            drifting[live] = (far & (going & (risen < crawl))[:, None])[live]
+            stopped[live] = (drifting.any(axis=1) | (risen < 1e-7))[live]
+            earlier_value, earlier_point = value.copy(), point.copy()
 
-    size = np.where(unitless, 1.0, np.fmax(np.abs(point), np.minimum(reach, 1e100)))
+    # Where the objective levels off, the standard error is vast and the steps stay long.
     curvatures, axes = balanced_spectrum(-hessian)
-    error = np.sqrt(np.sum(axes**2 / np.maximum(np.abs(curvatures), 1e-15)[:, None, :], axis=2))
-    settled = gain <= tolerance
-    flat = error > np.where(settled, _FLAT, 10.0)[:, None] * size
-    interior = concave & (gain < max(1e-7, tolerance)) & ~flat.any(axis=1)
-    levelled = flat.any(axis=1) & (gain < 1e-2)
-    runaway = np.where(flat & levelled[:, None], np.where(point >= start, 1, -1), 0)
+    variance = np.sum(axes**2 / np.maximum(np.abs(curvatures), 1e-15)[:, None, :], axis=2)
+    error, settled = np.sqrt(variance) / sizes(), gain <= tolerance
+    flat = (error > 1e5) | ((error > 10) & (np.abs(step) > 0.02 * sizes()))
+    loose = drifting | (flat & (gain < 1e-2)[:, None])
+    interior = concave & (gain < max(1e-7, tolerance)) & ~loose.any(axis=1)
     # The last step is too short to need checking, and doubles the correct digits.
     polish = interior & settled
     point[polish] += step[polish]
     value[polish] += gain[polish] / 2
-    return Optimum(point, value, -hessian, (interior | levelled) & ~np.isnan(value), runaway)
+    found = (interior | loose.any(axis=1)) & ~np.isnan(value)
+    return Optimum(point, value, -hessian, found, np.where(point >= start, 1, -1) * loose)
 
 
 def _finite(value: Array, gradient: Array, hessian: Array) -> Array:

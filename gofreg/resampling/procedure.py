@@ -144,11 +144,6 @@ class Procedure:
             )
         return cells, outcome
 
-    def uses_limit(self, estimate: Estimate, outcome: Outcome) -> bool:
-        """Whether pvalue="auto" takes the statistic's limit, and not the bootstrap."""
-        known = outcome.df is not None or outcome.weights is not None
-        return known and self.statistic.limit_holds(estimate)
-
     def fit_each(self, sample: Sample, start: Array | None = None) -> tuple[Array, Estimate | None]:
         """Return the positions of the simulated samples that have an estimate, and those estimates."""
         usable = np.flatnonzero(sample.events > 0)
@@ -160,14 +155,13 @@ class Procedure:
         found = np.flatnonzero(estimate.optimum.found)
         return usable[found], estimate.take(found) if found.size else None
 
-    def run(self, sample: Sample, start: Array | None = None, limit: bool = False) -> Array:
-        """Return each simulated sample's statistic, or with `limit` its p-value; NaN where it fails."""
+    def run(self, sample: Sample, start: Array | None = None) -> Array:
+        """Return each simulated sample's statistic, and NaN where it fails."""
         results = np.full(len(sample), np.nan)
         with np.errstate(all="ignore"):
             where, estimate = self.fit_each(sample, start)
             if estimate is not None:
-                _, outcome = self.assess(estimate)
-                results[where] = limit_pvalues(outcome) if limit else outcome.statistic
+                results[where] = self.assess(estimate)[1].statistic
         return results
 
 
@@ -209,3 +203,8 @@ def limit_pvalues(outcome: Outcome) -> Array:
         return np.full(len(outcome.statistic), np.nan)
     pairs = zip(outcome.weights, outcome.statistic, strict=True)
     return np.array([WeightedChiSquare(w).sf(x) if w.sum() > 0 else np.nan for w, x in pairs])
+
+
+def needs_bootstrap(outcome: Outcome, pvalues: Array) -> Array:
+    """Say for which samples pvalue="auto" sets aside these p-values from the limit."""
+    return np.isnan(pvalues) | (pvalues < outcome.distrust)

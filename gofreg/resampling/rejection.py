@@ -7,41 +7,35 @@ import numpy as np
 from gofreg.core import Sample
 from gofreg.numerics import Array
 from gofreg.resampling.bootstrap import replicates
-from gofreg.resampling.procedure import Procedure
+from gofreg.resampling.procedure import Procedure, limit_pvalues, needs_bootstrap
 
 
-def trials(
-    procedure: Procedure,
-    draw: Callable[..., Sample],
-    limit: bool,
-    count: int,
-    rng: np.random.Generator,
-) -> Array:
+def trials(procedure: Procedure, draw: Callable[..., Sample], count: int, rng: np.random.Generator) -> Array:
     """Test `count` samples from `draw(count, rng=rng)`, and return a row for each.
 
-    With `limit`, the row holds its p-value. Otherwise it holds the statistic, and that of one
-    bootstrap replicate.
+    A row holds the statistic, the limit's p-value if pvalue="auto" would use it, and if any sample
+    needs the bootstrap, the statistic of one replicate.
     """
+    rows = np.full((count, 3), np.nan)
     with np.errstate(all="ignore"):
-        sample = draw(count, rng=rng)
-        if limit:
-            return procedure.run(sample, limit=True)[:, None]
-        results = np.full((count, 2), np.nan)
-        where, estimate = procedure.fit_each(sample)
+        where, estimate = procedure.fit_each(draw(count, rng=rng))
         if estimate is not None:
-            results[where, 0] = procedure.assess(estimate)[1].statistic
-            results[where, 1] = replicates(procedure, estimate, len(where), rng)
-        return results
+            _, outcome = procedure.assess(estimate)
+            pvalues = limit_pvalues(outcome)
+            doubtful = needs_bootstrap(outcome, pvalues)
+            rows[where, 0], rows[where, 1] = outcome.statistic, np.where(doubtful, np.nan, pvalues)
+            if doubtful.any():
+                rows[where, 2] = replicates(procedure, estimate, len(where), rng)
+    return rows
 
 
 def pooled_pvalues(rows: Array) -> Array:
-    """Turn the rows of `trials` into p-values.
+    """Turn the rows of `trials` into p-values, with NaN for a test that failed.
 
-    Each statistic is ranked among all the samples' replicates, which costs two fits a sample in
-    place of a thousand (the warp-speed method of Giacomini, Politis and White, 2013).
+    For the bootstrap, a statistic is ranked among all the samples' replicates. That costs two
+    fits a sample, not a thousand: the warp-speed method of Giacomini, Politis and White (2013).
     """
-    if rows.shape[1] == 1:
-        return rows[:, 0]
-    pool = np.sort(rows[~np.isnan(rows[:, 1]), 1])
-    extreme = len(pool) - np.searchsorted(pool, rows[:, 0] * (1 - 1e-9))
-    return np.where(np.isnan(rows[:, 0]), np.nan, (1 + extreme) / (1 + len(pool)))
+    statistic, limit, pool = rows.T
+    pool = np.sort(pool[~np.isnan(pool)])
+    ranked = (1 + len(pool) - np.searchsorted(pool, statistic * (1 - 1e-9))) / (1 + len(pool))
+    return np.where(np.isnan(limit) & ~np.isnan(statistic), ranked, limit)

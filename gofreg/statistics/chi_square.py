@@ -1,5 +1,7 @@
 """Statistics that are quadratic forms in a discrepancy."""
 
+import numpy as np
+
 from gofreg.cell_rules.empirical import EmpiricalQuantile
 from gofreg.core import (
     CellRule,
@@ -18,6 +20,19 @@ from gofreg.core import (
 from gofreg.errors import DataError
 from gofreg.estimators.grouped import MinChiSquare
 from gofreg.limits import SMOOTH_ORDER, whole_number
+from gofreg.numerics import Array
+from gofreg.numerics.batched import spectrum
+
+
+# Where a limit is only roughly right, a p-value above this is no rejection by any reckoning, so
+# only smaller ones need the bootstrap. The calibration study supports the thresholds below.
+_NEAR_REJECTION = 0.15
+
+
+def _irregular(estimate: Estimate) -> Array:
+    """Whether the estimate is at a bound, or may be at a kink with few events around it."""
+    kinked = estimate.model.family.smoothed(1.0) is not None
+    return (kinked & (estimate.sample.events < 60)) | estimate.optimum.runaway.any(axis=1)
 
 
 class NRR(Statistic):
@@ -36,9 +51,8 @@ class NRR(Statistic):
         else:
             raise DataError('variance="observed" needs a Surv or Survr response')
         value, df = found.quadratic_form()
-        return Outcome(
-            value, df, discrepancy=found, parts={"X2": found.pearson, "Q": value - found.pearson}
-        )
+        parts = {"X2": found.pearson, "Q": value - found.pearson}
+        return Outcome(value, df, None, found, parts, _NEAR_REJECTION * _irregular(estimate))
 
 
 class Pearson(Statistic):
@@ -99,5 +113,13 @@ class Smooth(Statistic):
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         found = smooth_discrepancy(estimate, self.order)
         value, df = found.quadratic_form()
-        # The limits of other estimators are worked out for cells, which this test doesn't have.
-        return Outcome(value, df if estimate.efficiency == "full" else None)
+        if estimate.efficiency != "full" or found.covariance is None:
+            return Outcome(value)  # Other estimators' limits are worked out for cells.
+        # The polynomials depend on the data through u. Where the scores almost span one of them,
+        # as a log-logistic's do, that noise swamps the little variance left. This is their ratio.
+        degree = np.tile(np.arange(self.order), estimate.sample.groups)
+        values, vectors = spectrum(found.covariance)
+        noise = (degree * (degree + 1)) @ vectors**2 / np.where(values > 1e-7, values, np.inf)
+        ratio = noise.sum(axis=1) / estimate.sample.events / estimate.sample.groups
+        rough = (ratio > 1.5) | (estimate.sample.events < 60) | _irregular(estimate)
+        return Outcome(value, df, distrust=np.where(ratio > 15, 1.0, _NEAR_REJECTION * rough))

@@ -15,12 +15,7 @@ _SAMPLES = 400
 
 def rejection_rate(procedure: Procedure, draw: Callable[..., Sample]) -> float:
     """The share of samples rejected at the 5% level, or NaN if over a fifth of the tests fail."""
-    first = draw(4, rng=np.random.default_rng(1))
-    _, estimate = procedure.fit_each(first)
-    limit = estimate is not None and procedure.uses_limit(estimate, procedure.assess(estimate)[1])
-    pvalues = pooled_pvalues(
-        replicate(partial(trials, procedure, draw, limit), _SAMPLES, first.rows, 0, 1)
-    )
+    pvalues = pooled_pvalues(replicate(partial(trials, procedure, draw), _SAMPLES, 200, 0, 1))
     valid = pvalues[~np.isnan(pvalues)]
     return float(np.mean(valid <= 0.05)) if len(valid) >= 0.8 * _SAMPLES else np.nan
 

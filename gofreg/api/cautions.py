@@ -105,9 +105,11 @@ def pvalue_warnings(estimate: Estimate, outcome: Outcome, asymptotic: bool) -> l
     events, happened = sample.events[0], sample.event[0] > 0
     per_cell = events**0.6 if expected is None else events / expected.shape[1] * sample.groups
     for values in sample.values.reshape(-1, sample.rows):
-        order = np.argsort(values[happened])
-        starts = np.flatnonzero(np.diff(values[happened][order], prepend=-np.inf))
-        ties = np.add.reduceat(sample.weights[0, happened][order], starts)
+        weights = sample.weights[0, happened]
+        if np.all(weights == 1):
+            ties = np.unique(values[happened], return_counts=True)[1]
+        else:
+            ties = np.bincount(np.unique(values[happened], return_inverse=True)[1], weights)
         if (ties @ ties / events - 1) ** 2 / 6 > 0.1 * per_cell:
             return [
                 *found,

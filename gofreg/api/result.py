@@ -16,7 +16,12 @@ from gofreg.numerics import Array
 from gofreg.registry import registry
 from gofreg.resampling.batches import resolve_seed, worker_count
 from gofreg.resampling.bootstrap import bootstrap
-from gofreg.resampling.procedure import Procedure, degrees_of_freedom, limit_pvalues, needs_bootstrap
+from gofreg.resampling.procedure import (
+    Procedure,
+    degrees_of_freedom,
+    limit_pvalues,
+    needs_bootstrap,
+)
 
 if TYPE_CHECKING:
     from gofreg.api.fitted import Fit
@@ -104,7 +109,9 @@ class Result(Printable):
         self.n_failed, self.mc_error = (drawn.failed, drawn.error) if drawn else (None, None)
         self.warnings = fit.warnings + cautions.pvalue_warnings(estimate, outcome, not drawn)
         if doubtful and not drawn:
-            self.warnings.append('the asymptotic p-value is shaky for this model and sample; use pvalue="bootstrap"')
+            self.warnings.append(
+                'the asymptotic p-value is shaky for this model and sample; use pvalue="bootstrap"'
+            )
         if self.n_failed:
             self.warnings.append(
                 f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; the p-value rests on the others"

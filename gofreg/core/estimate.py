@@ -163,7 +163,7 @@ class Estimate:
     def _cumulative_hazard(self, times: Array) -> Array:
         result = np.empty(self.sample.event.shape)
         for part in blocks(
-            self.sample.rows, max(4 * self.model.points_per_block // len(self.theta), 256)
+            self.sample.rows, max(2 * self.model.points_per_block // len(self.theta), 256)
         ):
             design = {name: matrix[part] for name, matrix in self.sample.design.items()}
             result[:, part] = self.model.at(self.theta, design).cumulative_hazard(times[:, part])

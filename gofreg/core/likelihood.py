@@ -79,5 +79,5 @@ class Likelihood:
     def _blocks(self, owner: Array) -> Iterator[tuple[slice, Sample]]:
         for rows in self._row_blocks:
             nodes = 200 if self.model.integrates else 0
-            for part in blocks(len(owner), 2 * self.model.points_per_block // (rows.rows + nodes)):
+            for part in blocks(len(owner), self.model.points_per_block // (rows.rows + nodes)):
                 yield part, rows if len(rows) == 1 else rows.take(owner[part])

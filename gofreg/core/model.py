@@ -97,7 +97,7 @@ class Model:
     @property
     def points_per_block(self) -> int:
         """How many points to differentiate at once, so that the tape stays in the cache."""
-        return 1024 if self.integrates and set(self.columns) - {TIME, HAZARD} else 16384
+        return 2048 if self.integrates and set(self.columns) - {TIME, HAZARD} else 32768
 
     def predict(self, theta: Array, design: Design) -> list[Array]:
         """Evaluate the predictors. One without covariates is a single column."""
@@ -120,7 +120,9 @@ class Model:
             name: domain.to_natural(given[name]) if name in given else np.float64(self.fixed[name])
             for name, domain in self.family.parameters.items()
         }
-        params |= {f"log_{name}": given[name] for name in self.family.with_logarithm if name in given}
+        params |= {
+            f"log_{name}": given[name] for name in self.family.with_logarithm if name in given
+        }
         return Distribution(self.family, params, given.get(TIME), given.get(HAZARD))
 
     def at(self, theta: Array, design: Design | None = None) -> Distribution:

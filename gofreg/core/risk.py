@@ -67,12 +67,16 @@ class ExpectedEvents:
 
     def __init__(self, estimate: Estimate) -> None:
         sample = estimate.sample
-        sets = RiskSets.of(
-            estimate.residuals, 0 * sample.event, sample.weights, estimate.entry_residuals
-        )
-        self.knots = pad(sets.times, first=0)
-        below = pad(np.cumsum(sets.at_risk * np.diff(self.knots), axis=1), first=0)
-        self._share, self._slope = below / below[:, -1:], pad(sets.at_risk, last=0) / below[:, -1:]
+        if sample.entry is None and np.all(sample.weights == 1):  # Sorting alone is much faster.
+            times, at_risk = np.sort(estimate.residuals), np.arange(sample.rows, 0, -1.0)[None]
+        else:
+            sets = RiskSets.of(
+                estimate.residuals, 0 * sample.event, sample.weights, estimate.entry_residuals
+            )
+            times, at_risk = sets.times, sets.at_risk
+        self.knots = pad(times, first=0)
+        below = pad(np.cumsum(at_risk * np.diff(self.knots), axis=1), first=0)
+        self._share, self._slope = below / below[:, -1:], pad(at_risk, last=0) / below[:, -1:]
 
     def share(self, r: Array) -> Array:
         piece = search(self.knots[:, 1:], r)

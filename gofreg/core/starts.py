@@ -37,7 +37,9 @@ def substitute(model: Model, theta: Array, guess: Guess) -> Array:
         )
     given = {name: np.asarray(value, dtype=float) for name, value in guess.items()}
     given = {name: x if x.ndim == 2 else x.reshape(-1, 1) for name, x in given.items()}
-    candidates = np.repeat(theta[:, None, :], max((x.shape[1] for x in given.values()), default=1), 1)
+    candidates = np.repeat(
+        theta[:, None, :], max((x.shape[1] for x in given.values()), default=1), 1
+    )
     for j, name in enumerate(model.free):
         if name in given:
             candidates[..., j] = family.parameters[name].to_working(given[name])

@@ -48,7 +48,7 @@ class GBS(Transformed):
 
     def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
         """Try beta at the nearest event times, where cusps are, or between them, where Kotz peaks."""
-        if not (self._kinked or self._heavy):
+        if not (self._heavy or (self._kotz and (self._kotz.q > 1 or self._kotz.s <= 0.5))):
             return None
         gaps = np.where(event > 0, np.log(t / params["beta"]), np.inf)
         order = np.argsort(np.abs(gaps), axis=1)[:, : max(8, min(200, 4_000_000 // t.size))]

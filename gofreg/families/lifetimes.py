@@ -48,15 +48,23 @@ class Gompertz(Family):
     def log_hazard(self, t: Traced, shape: Traced, rate: Traced, log_rate: Traced = None) -> Traced:
         return (anp.log(rate) if log_rate is None else log_rate) + shape * t
 
-    def cumulative_hazard(self, t: Traced, shape: Traced, rate: Traced, log_rate: Traced = None) -> Traced:
-        return t * anp.exp(self.log_hazard(0.0, shape, rate, log_rate) + _log_mean_growth(shape * t))
+    def cumulative_hazard(
+        self, t: Traced, shape: Traced, rate: Traced, log_rate: Traced = None
+    ) -> Traced:
+        return t * anp.exp(
+            self.log_hazard(0.0, shape, rate, log_rate) + _log_mean_growth(shape * t)
+        )
 
-    def inverse_cumulative_hazard(self, r: Array, shape: Array, rate: Array, log_rate: Traced = None) -> Array:
+    def inverse_cumulative_hazard(
+        self, r: Array, shape: Array, rate: Array, log_rate: Traced = None
+    ) -> Array:
         with np.errstate(all="ignore"):
             log_flat = np.log(r) - self.log_hazard(0.0, shape, rate, log_rate)
             y = log_flat + np.log(np.abs(shape))
             falling = np.where(y < 0, log1mexp(y) / shape, np.inf)
-            return np.where(y < -40, np.exp(log_flat), np.where(shape > 0, softplus(y) / shape, falling))
+            return np.where(
+                y < -40, np.exp(log_flat), np.where(shape > 0, softplus(y) / shape, falling)
+            )
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
         mean, spread = moments(t, weights)
@@ -64,7 +72,10 @@ class Gompertz(Family):
         shape = np.where(spread < mean / 3, 1 / spread, 0.0)
         growth = _log_mean_growth(shape * t)
         most = growth.max(axis=-1, keepdims=True)
-        return {"shape": shape, "log_rate": np.log(_crude_rate(t * np.exp(growth - most), event, weights)) - most}
+        return {
+            "shape": shape,
+            "log_rate": np.log(_crude_rate(t * np.exp(growth - most), event, weights)) - most,
+        }
 
 
 def _log_mean_growth(y: Traced) -> Traced:

@@ -182,7 +182,7 @@ class Encoder:
         return pd.Categorical.from_codes(levels.get_indexer(column), levels)
 
     def _checked(self, matrix: Any, frame: pd.DataFrame) -> Array:
-        values = np.asarray(matrix)[:, 1:]
+        values = np.asfortranarray(np.asarray(matrix)[:, 1:])  # Most work goes by column.
         if values.dtype.kind not in "biuf":
             raise DataError(
                 f"the covariates {self.terms.text!r} must be numbers or categories; subtract a date from a date"
@@ -224,13 +224,14 @@ def _limit_size(
 
 def require_independent(matrix: Array, names: Sequence[str]) -> None:
     """Name the first column that is constant, or a combination of those before it."""
-    centred = matrix - matrix.mean(axis=0)
-    spread = np.abs(centred).max(axis=0)
-    for name, size, first in zip(names, spread, matrix[0], strict=True):
-        if size <= 1e-13 * abs(first):
+    centred = np.array(matrix.T, order="C")
+    for name, column in zip(names, centred, strict=True):
+        low, high = column.min(), column.max()
+        if high - low <= 1e-13 * abs(high):
             raise DataError(f"the covariate {name!r} is constant, so it has no effect to estimate")
-    centred /= spread
-    gram = centred.T @ centred
+        column -= column.mean()
+        column /= high - low
+    gram = centred @ centred.T
     rest = gram.copy()
     for j, name in enumerate(names):
         if rest[j, j] < 1e-11 * gram[j, j]:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.derivatives import linear
+from gofreg.numerics.tape import linear
+
+_BLOCK = 16384
 
 
 def blocks(length: int, size: int) -> Iterator[slice]:
@@ -21,8 +23,12 @@ def search(table: Array, points: Array, member: Array | None = None) -> Array:
     Point (b, i) is looked up in row b, or in the row that `member` names.
     """
     rows, width = table.shape
-    if rows == 1 or width == 0:
+    if width == 0 or (rows == 1 and np.size(points) < 2000 + width):
         return np.searchsorted(table[0], points)
+    if np.size(points) > 4 * _BLOCK and member is None and rows == 1:
+        parts = blocks(points.shape[-1], _BLOCK)
+        return np.concatenate([search(table, points[..., part]) for part in parts], axis=-1)
+    # A bisection without branches, which beats numpy's on points in random order.
     size = 1 << width.bit_length()
     padded = np.full((rows, size), np.inf)
     padded[:, :width] = table

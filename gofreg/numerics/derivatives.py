@@ -7,37 +7,18 @@ every pass then walks the whole tape. One root for each argument halves the work
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 from autograd.core import sparse_add, sparse_object_types
-from autograd.extend import VJPNode, defvjp, primitive, vspace
-from autograd.numpy.numpy_vjps import unbroadcast_f
+from autograd.extend import vspace
 from autograd.tracer import getval, isbox, new_box
 from autograd.util import toposort
 
 from gofreg.numerics import Array, Traced
+from gofreg.numerics.tape import Node
 
 # autograd numbers its traces from 0 with a counter that threads share. Fixed levels below 0
 # are safe in threads, and leave a family free to call autograd itself.
 _OUTER, _INNER = -0.5, -0.25
-
-# autograd's rule for `where` forgets to sum over broadcast axes, which would silently give
-# wrong gradients to a family that selects between a parameter and an array of times.
-defvjp(
-    anp.where,
-    None,
-    lambda _, test, x, y: unbroadcast_f(x, lambda g: anp.where(test, g, 0.0)),
-    lambda _, test, x, y: unbroadcast_f(y, lambda g: anp.where(test, 0.0, g)),
-)
-
-
-# Its rule for division squares the divisor, which overflows long before the derivative does.
-for _divide in (anp.divide, anp.true_divide):
-    defvjp(
-        _divide,
-        lambda _, x, y: unbroadcast_f(x, lambda g: g / y),
-        lambda value, x, y: unbroadcast_f(y, lambda g: g * value / -y),
-    )
 
 
 def gradients(function: Callable[..., Traced], args: Sequence[Array]) -> tuple[Array, list[Array]]:
@@ -70,7 +51,7 @@ def jacobians(
 
 
 def _roots(args: Sequence[Traced], level: float) -> list[Traced]:
-    return [new_box(arg, level, VJPNode.new_root()) for arg in args]
+    return [new_box(arg, level, Node.new_root()) for arg in args]
 
 
 def _pull_back(output: Traced, inputs: list[Traced], level: float) -> list[Traced]:
@@ -90,17 +71,6 @@ def _dense(slope: Traced) -> Traced:
     if type(slope) in sparse_object_types:
         return sparse_add(vspace(slope), None, slope)
     return slope
-
-
-@primitive
-def linear(
-    x: Traced, forward: Callable[[Array], Array], adjoint: Callable[[Array], Array]
-) -> Traced:
-    """Apply a linear map that is given with its transpose, differentiably."""
-    return forward(x)
-
-
-defvjp(linear, lambda _, x, forward, adjoint: lambda g: linear(g, adjoint, forward))
 
 
 def expansion(

@@ -8,8 +8,8 @@ from autograd.tracer import getval, isbox
 
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import sum_before
-from gofreg.numerics.derivatives import linear
 from gofreg.numerics.panels import ORDER, Integrator, resolve
+from gofreg.numerics.tape import linear
 
 #: Distances at which to look for the integrand's tail, on a scale of logarithms or any scale.
 LOG_PROBES = 2.0 ** np.arange(-12, 8)

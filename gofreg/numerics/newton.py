@@ -12,7 +12,6 @@ from gofreg.numerics.batched import apply, balanced_spectrum, transposed
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 _LONGEST_STEP = 3.0  # in a coordinate without units
-_ITERATIONS = 400
 _WINDOW = 20  # iterations between checks for a crawl along a ridge
 
 
@@ -49,7 +48,12 @@ class Optimum:
 
 
 def maximize(
-    objective: Objective, start: Array, unitless: Array, tolerance: float, crawl: float = 3e-4
+    objective: Objective,
+    start: Array,
+    unitless: Array,
+    tolerance: float,
+    crawl: float = 3e-4,
+    iterations: int = 400,
 ) -> Optimum:
     """Climb from each row of `start` until less than `tolerance` is left to gain.
 
@@ -69,7 +73,7 @@ def maximize(
     def sizes() -> Array:
         return np.where(unitless, 1.0, np.fmax(np.abs(point), reach))
 
-    for iteration in range(1, _ITERATIONS + 1):
+    for iteration in range(1, iterations + 1):
         live = np.flatnonzero((gain > tolerance) & (length > 1e-14) & ~stopped)
         if not live.size:
             break
@@ -83,7 +87,9 @@ def maximize(
         moved = live[rose]
         point[moved] = trial[rose]
         value[moved], gradient[moved], hessian[moved] = (part[rose] for part in new)
-        step[moved], gain[moved], concave[moved] = _direction(gradient[moved], hessian[moved], unitless)
+        step[moved], gain[moved], concave[moved] = _direction(
+            gradient[moved], hessian[moved], unitless
+        )
         if iteration % _WINDOW == 0:
             risen, going = value - earlier_value, (gain > 1e-7) & (iteration > _WINDOW)
             far = np.abs(point - earlier_point) > 0.02 * sizes()

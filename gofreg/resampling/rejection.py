@@ -10,7 +10,9 @@ from gofreg.resampling.bootstrap import replicates
 from gofreg.resampling.procedure import Procedure, limit_pvalues, needs_bootstrap
 
 
-def trials(procedure: Procedure, draw: Callable[..., Sample], count: int, rng: np.random.Generator) -> Array:
+def trials(
+    procedure: Procedure, draw: Callable[..., Sample], count: int, rng: np.random.Generator
+) -> Array:
     """Test `count` samples from `draw(count, rng=rng)`, and return a row for each.
 
     A row holds the statistic, the limit's p-value if pvalue="auto" would use it, and if any sample

@@ -93,10 +93,12 @@ def _recurrent(estimate: Estimate, count: int, rng: np.random.Generator) -> tupl
     starts = np.flatnonzero(np.diff(sample.unit, prepend=-1))
     lengths = np.diff(starts, append=sample.rows)
     copies = sample.weights[0, starts]
-    if np.any(np.repeat(copies, lengths) != sample.weights[0]):
+    if not sample.simulated and np.any(np.repeat(copies, lengths) != sample.weights[0]):
         raise DataError("to simulate recurrent events, all the rows of a unit must have one weight")
     original = np.repeat(np.arange(len(starts)), copies.astype(int))
-    left = np.add.reduceat(sample.values, starts, axis=1)[:, original] + np.zeros((count, 1))
+    left = np.add.reduceat(sample.values * (sample.weights > 0), starts, axis=1)[
+        :, original
+    ] + np.zeros((count, 1))
     units, rounds, drawn = np.arange(len(original)), [], 0
     followed = np.ones(left.shape, dtype=bool)
     while units.size:

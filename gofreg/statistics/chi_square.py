@@ -23,7 +23,6 @@ from gofreg.limits import SMOOTH_ORDER, whole_number
 from gofreg.numerics import Array
 from gofreg.numerics.batched import spectrum
 
-
 # Where a limit is only roughly right, a p-value above this is no rejection by any reckoning, so
 # only smaller ones need the bootstrap. The calibration study supports the thresholds below.
 _NEAR_REJECTION = 0.15

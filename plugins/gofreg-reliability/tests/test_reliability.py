@@ -28,7 +28,9 @@ CLOSED = {
     reliability.PowerGeneralizedWeibull: lambda t, shape, scale, gamma: (
         -np.expm1(np.log1p((t / scale) ** shape) / gamma)
     ),
-    reliability.ExponentiatedWeibull: lambda t, shape, scale, power: log1mexp(power * log1mexp(-((t / scale) ** shape))),
+    reliability.ExponentiatedWeibull: lambda t, shape, scale, power: log1mexp(
+        power * log1mexp(-((t / scale) ** shape))
+    ),
 }
 each_family = pytest.mark.parametrize("family", CLOSED, ids=lambda family: family.name)
 

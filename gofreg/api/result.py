@@ -108,6 +108,10 @@ class Result(Printable):
         self.n_boot, self.seed = (options.n_boot, options.seed) if drawn else (None, None)
         self.n_failed, self.mc_error = (drawn.failed, drawn.error) if drawn else (None, None)
         self.warnings = fit.warnings + cautions.pvalue_warnings(estimate, outcome, not drawn)
+        if getattr(test, "variance", None) == "observed" and fit.events < 1000 and not drawn:
+            self.warnings.append(
+                'variance="observed" rejects true models too often at this size; prefer the default'
+            )
         if doubtful and not drawn:
             self.warnings.append(
                 'the asymptotic p-value is shaky for this model and sample; use pvalue="bootstrap"'

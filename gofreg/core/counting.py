@@ -7,6 +7,7 @@ from gofreg.core.discrepancy import Discrepancy, diagonal, standardized
 from gofreg.core.distribution import Distribution
 from gofreg.core.estimate import Cells, Estimate
 from gofreg.core.exposure import exposures
+from gofreg.core.model import TIME
 from gofreg.core.risk import ExpectedEvents
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, spectrum, tally, tally_columns, transposed
@@ -53,13 +54,8 @@ def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
         crossed = (group[..., None] == np.arange(sample.groups))[..., None] * values[..., None, :]
         return crossed.reshape(*residual.shape, -1)
 
-    # The share has a corner at every row. Panels that end at enough of them make it negligible.
-    last = curve.knots.shape[1] - 1
-    ranks = np.concatenate([np.linspace(1, last, 24), last + 1 - np.geomspace(1, last, 10)])
     parts = []
-    for nodes in exposures(
-        estimate, Cells(curve.knots[:, np.unique(ranks.round().astype(int))], "hazard")
-    ):
+    for nodes in exposures(estimate, _corners(estimate, curve.knots[:, 1:])):
         b = transposed(basis(nodes.residual, nodes.group))
         gram = (b * nodes.weight[:, None, :]) @ transposed(b)
         parts.append((apply(b, nodes.weight), gram, b @ nodes.score, nodes.information))
@@ -78,6 +74,20 @@ def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
     null = (vectors * live[:, None, :]) @ transposed(vectors)
     z = apply(whiten, observed - expected)
     return Discrepancy(estimate, z, null, whiten @ gradient, information, score)
+
+
+def _corners(estimate: Estimate, knots: Array) -> Cells:
+    """Choose the rows at which panels end, since the share has a corner at each.
+
+    A few dozen leave a relative error near 1e-5 in the statistic, which is ample for a replicate.
+    """
+    sample = estimate.sample
+    few_strata = set(sample.design) <= {TIME} or sample.rows <= 300
+    most = 400 if few_strata and not sample.simulated else 24
+    knots = knots if sample.simulated else np.unique(knots)[None]
+    count = knots.shape[1]
+    ranks = np.append(np.linspace(0, count - 1, most), count - np.geomspace(1, count, 10))
+    return Cells(knots[:, np.unique(ranks.round().astype(int))], "hazard")
 
 
 def _event_scores(estimate: Estimate) -> Array:

@@ -42,7 +42,7 @@ class Discrepancy:
     score: Array | None = None
     observed: Array | None = None
     expected: Array | None = None
-    influence_moments: Callable[[], tuple[Array, Array] | None] = lambda: None
+    influence_moments: Callable[[], tuple[Array, Array] | None] | None = None
 
     @cached_property
     def pearson(self) -> Array:
@@ -56,7 +56,7 @@ class Discrepancy:
             return self.null - self._fitted_directions
         if self.estimate.efficiency == "full" or not self.estimate.model.size:
             return self.null - self._whitened @ transposed(self._whitened)
-        if (moments := self.influence_moments()) is None:
+        if self.influence_moments is None or (moments := self.influence_moments()) is None:
             return None
         cross = self.gradient @ transposed(moments[0])
         return (
@@ -129,6 +129,18 @@ def standardized(
         "a cell holds events although the fitted model gives it a probability of zero, so the "
         "model can't be right; use fewer or other cells to measure the misfit",
     )
+    sample = estimate.sample
+    # Strong dependence empties the corners of any grid of rectangles, but an empty interval is a mistake.
+    if sample.kind != "multivariate" and not sample.simulated:
+        cause = (
+            "nobody is at risk in it"
+            if sample.kind == "censored"
+            else "it has a probability of zero"
+        )
+        somewhere = live.reshape(len(live), sample.groups, -1).any(axis=1)
+        sample.require(
+            somewhere, f"a cell can hold no events, since {cause}; use fewer or other boundaries"
+        )
     scale = np.where(live, variance, np.inf) ** -0.5 * sound[:, None]
     return (observed - expected) * scale, gradient * scale[..., None], live
 

@@ -91,7 +91,7 @@ def _climb(
     """Run Newton's method from every candidate, and return each sample's best end."""
     samples, count, size = candidates.shape
     owner, point = np.repeat(np.arange(samples), count), candidates.reshape(-1, size)
-    crawl = 3e-2 if sample.simulated else 3e-4
+    crawl = 5e-2 if sample.simulated else 1e-4
 
     def run(family: object, start: Array, enough: float) -> Optimum:
         likelihood = Likelihood(replace(model, family=family), sample)

@@ -5,6 +5,8 @@ through 0 (Prentice, 1974). In (q, w) the functions are smooth and free of cance
 every shape, so the gamma and the generalized gamma both rest on them.
 """
 
+from typing import NamedTuple
+
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval, isbox
@@ -16,52 +18,81 @@ from gofreg.numerics.integrals import solve_increasing
 from gofreg.numerics.special import (
     LOG_ROOT_2PI,
     exp_remainder,
-    gammaln,
+    exp_remainders,
     log1mexp,
     normal_log_hazard,
 )
 
 _NEARLY_NORMAL = 0.02
+_IN_Q = [-1 / 1680, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 12, 0, LOG_ROOT_2PI]
+_STIRLING = [np.polyder(np.array(_IN_Q), order) for order in range(3)]
 
 
-def log_density(q: Traced, w: Traced) -> Traced:
-    """The log-density of W."""
-    small = np.abs(getval(q)) < 0.25
-    shape, v = anp.where(small, 1.0, q) ** -2.0, q * q
-    exact = gammaln(shape) - (shape - 0.5) * anp.log(shape) + shape
-    stirling = v * (1 / 12 - v * v * (1 / 360 - v * v * (1 / 1260 - v * v / 1680))) + LOG_ROOT_2PI
-    return -anp.where(small, stirling, exact) - w * w * exp_remainder(q * w, 2)
+class _Jet(NamedTuple):
+    """A function of (q, w) with its first and second derivatives."""
 
+    value: Array
+    q: Array
+    w: Array
+    qq: Array
+    qw: Array
+    ww: Array
 
-def log_survival(q: Traced, w: Traced) -> Traced:
-    """log P(W > w). Changing the signs of both arguments gives log P(W < w)."""
-    shape, at = np.asarray(getval(q), dtype=float), np.asarray(getval(w), dtype=float)
-    value = _log_survival(shape, at)
-    if not (isbox(q) or isbox(w)):
-        return value
-    hazard, y = np.exp(log_density(shape, at) - value), shape * at
-    in_ww = hazard * (at * exp_remainder(y) - hazard)
-    if not isbox(q):
-        return expansion(value, [w], [-hazard], [[in_ww]])
-    step = 2e-3 * np.maximum(np.abs(shape), 1) / np.clip(np.abs(y), 1, 30)
-    step = step / np.clip(np.abs(at) / 3, 1, 10)
-    in_q, in_qq = differences(lambda s: _log_survival(s, at), shape, step, value)
-    density_in_q, _ = differences(lambda s: log_density(s, at), shape, step, value)
-    in_qw = -hazard * (density_in_q - in_q)
-    return expansion(value, [q, w], [in_q, -hazard], [[in_qq], [in_qw, in_ww]])
+    def traced(self, q: Traced, w: Traced) -> Traced:
+        return expansion(self.value, [q, w], [self.q, self.w], [[self.qq], [self.qw, self.ww]])
 
 
 def hazards(q: Traced, w: Traced) -> tuple[Traced, Traced]:
-    """The log-hazard and the cumulative hazard of W."""
+    """The log-hazard and the cumulative hazard of W. Changing both signs gives the lower tail."""
+    shape, at = np.asarray(getval(q), dtype=float), np.asarray(getval(w), dtype=float)
     with np.errstate(all="ignore"):
-        cumulative = -log_survival(q, w)
-        log_hazard = log_density(q, w) + cumulative
-        if not np.any(far := getval(cumulative) > 1e6):
-            return log_hazard, cumulative
-        # The density and the tail cancel there, and the hazard is the density's rate of decay.
-        out = anp.where(far, w, 1.0)
-        decay = out * exp_remainder(q * out)
-        return anp.where(far, anp.log(decay + anp.exp(q * out) / decay), log_hazard), cumulative
+        density = _log_density(shape, at)
+        tail = _cumulative_hazard(shape, at, density, isbox(q))
+        log_hazard = _Jet(*map(np.add, density, tail)).traced(q, w)
+        if np.any(far := tail.value > 1e6):
+            # The density and the tail cancel there, and the hazard is the density's rate of decay.
+            out = anp.where(far, w, 1.0)
+            decay = out * exp_remainder(q * out)
+            log_hazard = anp.where(far, anp.log(decay + anp.exp(q * out) / decay), log_hazard)
+        return log_hazard, tail.traced(q, w)
+
+
+def _log_density(q: Array, w: Array) -> _Jet:
+    # The constant is the error of Stirling's formula, for which a series serves at large shapes.
+    small = np.abs(q) < 0.25
+    a = np.where(small, 1.0, q) ** -2.0
+    slope, bend = special.psi(a) - np.log(a) + 0.5 / a, special.zeta(2, a) - 1 / a - 0.5 / a**2
+    exact = (
+        special.gammaln(a) - (a - 0.5) * np.log(a) + a,
+        -2 * a * slope / q,
+        a**2 * (4 * a * bend + 6 * slope),
+    )
+    c, c_q, c_qq = (
+        np.where(small, np.polyval(s, q), e) for s, e in zip(_STIRLING, exact, strict=True)
+    )
+    r1, r2, r3, r4 = exp_remainders(q * w)
+    w2 = w * w
+    in_qq = -c_qq - w2 * w2 * (r2 - 4 * r3 + 6 * r4)
+    return _Jet(
+        -c - w2 * r2, -c_q - w2 * w * (r2 - 2 * r3), -w * r1, in_qq, w2 * (r2 - r1), -np.exp(q * w)
+    )
+
+
+def _cumulative_hazard(q: Array, w: Array, density: _Jet, needs_q: bool) -> _Jet:
+    value = -_log_survival(q, w)
+    hazard = np.exp(density.value + value)
+    in_q = in_qq = np.zeros(())
+    if needs_q:
+        step = (
+            2e-3
+            * np.maximum(np.abs(q), 1)
+            / np.clip(np.abs(q * w), 1, 30)
+            / np.clip(np.abs(w) / 3, 1, 10)
+        )
+        in_q, in_qq = differences(lambda shape: -_log_survival(shape, w), q, step, value)
+    return _Jet(
+        value, in_q, hazard, in_qq, hazard * (density.q + in_q), hazard * (density.w + hazard)
+    )
 
 
 def inverse_cumulative_hazard(q: Array, r: Array) -> Array:
@@ -89,22 +120,27 @@ def inverse_cumulative_hazard(q: Array, r: Array) -> Array:
 
 
 def log_gammaincc(a: Traced, x: Traced) -> Traced:
-    """The logarithm of the regularized upper incomplete gamma function, differentiable in a and x."""
-    with np.errstate(all="ignore"):
-        return log_survival(a**-0.5, anp.sqrt(a) * anp.log(x / a))
+    """The logarithm of the regularized upper incomplete gamma function."""
+    return _log_tail(a, x, 1)
 
 
 def log_gammainc(a: Traced, x: Traced) -> Traced:
-    """The logarithm of the regularized lower incomplete gamma function, differentiable in a and x."""
+    """The logarithm of the regularized lower incomplete gamma function."""
+    return _log_tail(a, x, -1)
+
+
+def _log_tail(a: Traced, x: Traced, side: int) -> Traced:
     with np.errstate(all="ignore"):
-        return log_survival(-(a**-0.5), -anp.sqrt(a) * anp.log(x / a))
+        q, w = side * a**-0.5, side * anp.sqrt(a) * anp.log(x / a)
+        return -hazards(q, w)[1] if isbox(w) else _log_survival(q, w)
 
 
 def _log_survival(q: Array, w: Array) -> Array:
     q, w = np.broadcast_arrays(q, w)
     value = np.empty(q.shape)
     near = (np.abs(q) < _NEARLY_NORMAL) & (np.abs(q * w) < 0.25)
-    value[near] = _nearly_normal(q[near], w[near])
+    if near.any():
+        value[near] = _nearly_normal(q[near], w[near])
     q, w = q[~near], w[~near]
     shape = q**-2.0
     log_x = q * w + np.log(shape)
@@ -133,7 +169,7 @@ def _log_lower(a: Array, log_x: Array) -> Array:
     if (tiny := (value < -600) | (log_x < -600)).any():
         a, log_x, x = a[tiny], log_x[tiny], np.exp(log_x[tiny])
         series = np.ones(x.shape)
-        for k in range(120, 0, -1):
+        for k in range(120 if x.max() > 1e-17 else 0, 0, -1):
             series = 1 + series * x / (a + k)
         value[tiny] = a * log_x - x - special.gammaln(a + 1) + np.log(series)
     return value
@@ -141,7 +177,7 @@ def _log_lower(a: Array, log_x: Array) -> Array:
 
 def _nearly_normal(q: Array, w: Array) -> Array:
     """Temme's uniform expansion of the incomplete gamma function (DLMF 8.12)."""
-    z = w * np.sqrt(2 * exp_remainder(q * w, 2))
+    z = w * np.sqrt(2 * exp_remainders(q * w)[1])
     eta = q * z
     c0 = np.polyval(
         [-571 / 261273600, 1 / 25515, -139 / 777600, 1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3],

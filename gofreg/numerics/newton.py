@@ -12,7 +12,7 @@ from gofreg.numerics.batched import apply, balanced_spectrum, transposed
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 _LONGEST_STEP = 3.0  # in a coordinate without units
-_WINDOW = 20  # iterations between checks for a crawl along a ridge
+_WINDOW = 12  # iterations between checks for a crawl along a ridge
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def maximize(
     start: Array,
     unitless: Array,
     tolerance: float,
-    crawl: float = 3e-4,
+    crawl: float = 1e-4,
     iterations: int = 400,
 ) -> Optimum:
     """Climb from each row of `start` until less than `tolerance` is left to gain.

@@ -58,26 +58,27 @@ defvjp(softplus, lambda value, x: lambda g: g * anp.exp(x - value))
 defvjp(log_ndtr, lambda _, z: lambda g: g * anp.exp(normal_log_hazard(-z)))
 defvjp(normal_log_hazard, lambda value, z: lambda g: g * (anp.exp(value) - z))
 
-_SERIES = {k: [1 / factorial(j + k) for j in range(12, -1, -1)] for k in range(1, 5)}
+_SERIES = [1 / factorial(j) for j in range(14, 3, -1)]
 
 
-def _remainder(x: Array, order: int) -> Array:
-    closed = np.expm1(x)
-    for j in range(1, order):
-        closed = closed / x - 1 / factorial(j)
-    return np.where(np.abs(x) < 0.3, np.polyval(_SERIES[order], x), closed / x)
+def exp_remainders(x: Array) -> list[Array]:
+    """R_1 to R_4, where R_k is exp(x) less its first k Taylor terms, over x**k."""
+    near = np.abs(x) < 0.3
+    inside, outside = np.where(near, x, 0), np.where(near, 1, x)
+    series, closed = [np.polyval(_SERIES, inside)], [np.expm1(outside) / outside]
+    for k in (1, 2, 3):
+        series.insert(0, 1 / factorial(4 - k) + inside * series[0])
+        closed.append((closed[-1] - 1 / factorial(k)) / outside)
+    return [np.where(near, *forms) for forms in zip(series, closed, strict=True)]
 
 
-def exp_remainder(x: Traced, order: int = 1) -> Traced:
-    """(exp(x) - 1) / x for order 1, and (exp(x) - 1 - x) / x**2 for order 2, smooth through 0."""
+def exp_remainder(x: Traced) -> Traced:
+    """(exp(x) - 1) / x, smooth through 0."""
     at = np.asarray(getval(x), dtype=float)
-    with np.errstate(all="ignore"):
-        value = _remainder(at, order)
-        if not isbox(x):
-            return value
-        second, third = _remainder(at, order + 1), _remainder(at, order + 2)
-    slope = value - order * second
-    return expansion(value, [x], [slope], [[slope - order * (second - (order + 1) * third)]])
+    if not isbox(x):
+        return special.exprel(at)
+    first, second, third, _ = exp_remainders(at)
+    return expansion(first, [x], [first - second], [[first - 2 * second + 2 * third]])
 
 
 def log_betainc(a: Traced, b: Traced, x: Traced) -> Traced:

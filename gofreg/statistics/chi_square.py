@@ -6,6 +6,7 @@ from gofreg.cell_rules.empirical import EmpiricalQuantile
 from gofreg.core import (
     CellRule,
     Cells,
+    Discrepancy,
     Estimate,
     Estimator,
     Kind,
@@ -29,9 +30,19 @@ _NEAR_REJECTION = 0.15
 
 
 def _irregular(estimate: Estimate) -> Array:
-    """Whether the estimate is at a bound, or may be at a kink with few events around it."""
+    """Whether the estimate is at a bound, or has few events for a kink or for three parameters."""
     kinked = estimate.model.family.smoothed(1.0) is not None
-    return (kinked & (estimate.sample.events < 60)) | estimate.optimum.runaway.any(axis=1)
+    enough = 60 if kinked else 30 if estimate.model.size > 2 else 0
+    return (estimate.sample.events < enough) | estimate.optimum.runaway.any(axis=1)
+
+
+def _distrust(found: Discrepancy) -> Array:
+    """Doubt the limit of a statistic with cells if the fit is irregular or a cell is thin."""
+    sample, expected = found.estimate.sample, np.asarray(found.expected)
+    # With censoring, a group's late cells rest on the few who are still at risk.
+    enough = 6 if sample.kind == "censored" and sample.groups > 1 else 2
+    thin = np.any((expected > 1e-9) & (expected < enough), axis=1)
+    return _NEAR_REJECTION * (thin | _irregular(found.estimate))
 
 
 class NRR(Statistic):
@@ -51,7 +62,7 @@ class NRR(Statistic):
             raise DataError('variance="observed" needs a Surv or Survr response')
         value, df = found.quadratic_form()
         parts = {"X2": found.pearson, "Q": value - found.pearson}
-        return Outcome(value, df, None, found, parts, _NEAR_REJECTION * _irregular(estimate))
+        return Outcome(value, df, None, found, parts, _distrust(found))
 
 
 class Pearson(Statistic):
@@ -61,7 +72,9 @@ class Pearson(Statistic):
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         found = cell_discrepancy(estimate, cells)
-        return Outcome(found.pearson, weights=found.weights, discrepancy=found)
+        return Outcome(
+            found.pearson, weights=found.weights, discrepancy=found, distrust=_distrust(found)
+        )
 
 
 class DzhaparidzeNikulin(Statistic):
@@ -71,7 +84,7 @@ class DzhaparidzeNikulin(Statistic):
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         found = cell_discrepancy(estimate, cells)
-        return Outcome(*found.projected_form(), discrepancy=found)
+        return Outcome(*found.projected_form(), discrepancy=found, distrust=_distrust(found))
 
 
 class ProductLimit(Statistic):

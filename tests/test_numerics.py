@@ -51,7 +51,7 @@ def test_one_large_weight_among_hundreds_of_small_ones(small):
             rest.isf(1e-25),
             epsabs=0,
             limit=200,
-        )  # noqa: B023
+        )
         assert exact == pytest.approx(p, rel=1e-6, abs=0)
 
 

@@ -101,7 +101,12 @@ class Result(Printable):
         drawn = None
         if options.method == "bootstrap" or (options.method == "auto" and doubtful):
             drawn = bootstrap(
-                procedure, estimate, self.statistic, options.n_boot, options.seed, options.n_jobs
+                procedure.with_count_of(self._cells),
+                estimate,
+                self.statistic,
+                options.n_boot,
+                options.seed,
+                options.n_jobs,
             )
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"

@@ -7,7 +7,7 @@ import numpy as np
 from gofreg.core import CellRule, Cells, Estimate, RiskSets
 from gofreg.errors import DataError, FormulaError
 from gofreg.numerics import Array
-from gofreg.numerics.batched import gather, search
+from gofreg.numerics.batched import gather, pad, search
 
 
 class EmpiricalQuantile(CellRule):
@@ -22,7 +22,19 @@ class EmpiricalQuantile(CellRule):
         def quantiles(values: Array, entry: Array | None) -> Array:
             sets = RiskSets.of(values, sample.event, sample.weights, entry)
             reach = 1 - sets.survival[:, -1:]
-            return sets.time_at(1 + 1e-10 - reach * np.arange(1, self.k) / self.k)
+            levels = 1 + 1e-10 - reach * np.arange(1, self.k) / self.k
+            if not sample.simulated:
+                return sets.time_at(levels)
+            # A replicate must keep its number of cells. Where one large step of the estimate holds
+            # several quantiles, the earlier ones move back to the events before it.
+            counted = np.cumsum(sets.events > 0, axis=1)
+            nth = np.minimum(
+                gather(pad(counted, last=np.inf), search(-sets.survival, -levels)),
+                counted[:, -1:] - (reach == 1),
+            )
+            place = np.arange(self.k - 1)
+            nth = place + np.minimum.accumulate((nth - place)[:, ::-1], axis=1)[:, ::-1]
+            return gather(sets.times, search(counted, np.maximum(nth, 1)))
 
         if sample.kind == "multivariate":
             return Cells(np.stack([quantiles(axis, None) for axis in sample.values]))

@@ -66,18 +66,27 @@ def _explain(error: Exception) -> str:
 def _require_slopes(
     model: Model, theta: Array, times: Array, slopes: list[Array], about: str
 ) -> None:
-    """A parameter that leaves autograd's sight would make every fit silently wrong."""
-    for j, (name, slope) in enumerate(zip(model.free, slopes, strict=True)):
-        step = 1e-5 * np.eye(model.size)[j]
-        with np.errstate(all="ignore"):
+    """Mixing rows, or a parameter that leaves autograd's sight, would make every fit silently wrong."""
+    with np.errstate(all="ignore"):
+        together, alone = (
+            model.at(theta).log_hazard(times),
+            model.at(theta[:1]).log_hazard(times[:1, :1]),
+        )
+        if not np.allclose(np.ravel(together)[0], alone, equal_nan=True):
+            raise PluginError(
+                f"{about} must work element by element; don't sum, sort, index or reshape its arguments"
+            )
+        for step, name, slope in zip(1e-5 * np.eye(model.size), model.free, slopes, strict=True):
             rise = model.at(theta + step).log_hazard(times) - model.at(theta - step).log_hazard(
                 times
             )
-        expected = np.sum(rise, axis=-1, keepdims=True) / 2e-5
-        if np.isfinite(expected).all() and not np.allclose(slope, expected, rtol=1e-3, atol=1e-4):
-            raise PluginError(
-                f"{about} has a derivative in {name!r} that disagrees with finite differences; {_USE_AUTOGRAD}"
-            )
+            expected = np.sum(rise, axis=-1, keepdims=True) / 2e-5
+            if np.isfinite(expected).all() and not np.allclose(
+                slope, expected, rtol=1e-3, atol=1e-4
+            ):
+                raise PluginError(
+                    f"{about} has a derivative in {name!r} that disagrees with finite differences; {_USE_AUTOGRAD}"
+                )
 
 
 def require_integrable(model: Model, theta: Array, time: float) -> None:

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from typing import Any
 
 import pandas as pd
 
@@ -70,7 +71,7 @@ def split(text: str) -> tuple[pd.DataFrame, str]:
         text = re.sub(r"(?m)^ +| +$", "", text)
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = list(reader)
+        rows: list[list[Any]] = list(reader)
     except csv.Error as error:
         raise DataError(
             f"line {reader.line_num} can't be read ({error}); look for a stray quote"
@@ -78,8 +79,11 @@ def split(text: str) -> tuple[pd.DataFrame, str]:
     if reader.line_num > len(rows) and text.count('"') % 2:
         row = next(i for i, cells in enumerate(rows, 1) if any("\n" in cell for cell in cells))
         raise DataError(f"row {row} opens a quote that is never closed")
-    if len(rows) * max(map(len, rows)) > 20 * len(text) + 10_000:
+    width = max(map(len, rows))
+    if len(rows) * width > 20 * len(text) + 10_000:
         raise DataError("the file's rows have very different lengths, so it is not a table")
+    for cells in rows:
+        cells += [None] * (width - len(cells))
     return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object), delimiter
 
 

@@ -73,8 +73,6 @@ def compare(
     'gbs(kernel="t5")'
     """
     options, aliases = PValueOptions.of(pvalue, n_boot, seed, n_jobs), Aliases()
-    if horizon is not None and not (isinstance(horizon, Real) and np.isfinite(horizon)):
-        raise FormulaError(f"horizon must be a finite time, not {horizon!r}")
     response = parse_response(formula, aliases)
     several = response.function == "cbind"
     tests = _labelled(_listed("statistics", statistics, ["nrr"] if several else ["nrr", "smooth"]))
@@ -93,6 +91,12 @@ def compare(
     observations = observe(response, aliases, labels, data, weights)
     formulas = formulas or _parsed(formula, _default_models(observations.sample), aliases)
 
+    if horizon is not None and not (
+        isinstance(horizon, Real) and observations.sample.values.min() < float(horizon) < np.inf
+    ):
+        raise FormulaError(
+            f"horizon must be a finite time after the first in the data, not {horizon!r}"
+        )
     reach = (
         None if several else float(observations.sample.values.max() if horizon is None else horizon)
     )

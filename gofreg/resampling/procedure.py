@@ -144,6 +144,12 @@ class Procedure:
             )
         return cells, outcome
 
+    def with_count_of(self, cells: Cells) -> "Procedure":
+        """Ask for as many cells as these, which is fewer than before if ties merged some."""
+        rule = copy(self.rule)
+        rule.k = cells.bounds.shape[-1] + 1 if cells.bounds.size else rule.k
+        return replace(self, rule=rule)
+
     def fit_each(self, sample: Sample, start: Array | None = None) -> tuple[Array, Estimate | None]:
         """Return the positions of the simulated samples that have an estimate, and those estimates."""
         usable = np.flatnonzero(sample.events > 0)

@@ -1,0 +1,215 @@
+import math
+import os
+import subprocess
+import sys
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from scipy import stats
+from support import KERNELS, BareWeibull
+
+import gofreg
+from gofreg.core import cell_discrepancy
+from gofreg.scaffold import write_plugin
+
+BUILT_IN = [entry["name"] for entry in gofreg.list_plugins() if entry["package"] == "gofreg"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [*BUILT_IN, *(f'gbs("{kernel}")' for kernel in KERNELS[1:]), "bare_weibull", "bare_logistic"],
+)
+def test_every_built_in_passes_the_checks(name):
+    gofreg.testing.assert_valid(name)
+
+
+def broken(base=BareWeibull, **parts):
+    return type("Broken", (base,), {"name": "broken", **parts})
+
+
+MISTAKES = {
+    "math": (
+        lambda self, t, shape, scale: math.log(shape / scale) + (shape - 1) * anp.log(t / scale),
+        "autograd.numpy",
+    ),
+    "numpy": (
+        lambda self, t, shape, scale: np.log(
+            np.where(t > 1, shape, scale) * np.asarray(shape, float)
+        ),
+        "autograd.numpy",
+    ),
+    "scipy": (
+        lambda self, t, shape, scale: stats.weibull_min.logpdf(t, shape, scale=scale),
+        "autograd.numpy",
+    ),
+    "if": (lambda self, t, shape, scale: shape if t > 1 else scale, "np.where"),
+    "names": (lambda self, t, k, scale: k * t, r"names must match.*t, shape, scale"),
+    "not integrable": (
+        lambda self, t, shape, scale: anp.log(scale) - (1 + shape) * anp.log(t),
+        "isn't integrable at 0",
+    ),
+    "no return": (lambda self, t, shape, scale: None, "returns nothing"),
+}
+
+
+@pytest.mark.parametrize("mistake", MISTAKES)
+def test_a_common_mistake_gets_a_plain_message(mistake, boag):
+    log_hazard, message = MISTAKES[mistake]
+    family = gofreg.register(broken(log_hazard=log_hazard))
+    with pytest.raises(gofreg.PluginError, match=message):
+        gofreg.fit("Surv(time, event) ~ broken()", boag)
+    with pytest.raises(AssertionError, match=message):
+        gofreg.testing.assert_valid(family)
+
+
+def _wrong_df(self, estimate, cells):
+    value, df = cell_discrepancy(estimate, cells).quadratic_form()
+    return gofreg.Outcome(value, df - 3)
+
+
+def _biased(self, pilot, rule):
+    return pilot.maximize(lambda d, x: anp.sum(d.log_density(1.3 * x), axis=1), pilot.sample.values)
+
+
+def _noisy(self, pilot, rule):
+    return pilot.maximize(
+        lambda d, x: anp.sum(d.log_density(x), axis=1),
+        pilot.sample.values[:, ::4],
+        efficiency="full",
+    )
+
+
+@pytest.mark.parametrize(
+    ("plugin", "message"),
+    [
+        (
+            broken(cumulative_hazard=lambda self, t, shape, scale: 2 * (t / scale) ** shape),
+            "cumulative_hazard disagrees",
+        ),
+        (
+            broken(inverse_cumulative_hazard=lambda self, r, shape, scale: scale * r**shape),
+            "inverse_cumulative_hazard disagrees",
+        ),
+        (
+            broken(log_hazard=lambda self, t, shape, scale: shape * anp.log(t) - anp.mean(scale)),
+            "element by element|single values",
+        ),
+        (
+            broken(log_hazard=lambda self, t, shape, scale: anp.log(shape * scale + 0 * t)),
+            "redundant",
+        ),
+        (broken(parameters=["shape"]), "must set parameters"),
+        (broken(name="two words"), "needs a name"),
+        (broken(gofreg.Statistic), "must define the method compute"),
+        (broken(gofreg.Statistic, compute=_wrong_df), "of true models"),
+        (
+            broken(
+                gofreg.Statistic,
+                compute=lambda self, e, c: gofreg.Outcome(1 / cell_discrepancy(e, c).pearson),
+            ),
+            "large values",
+        ),
+        (broken(gofreg.Estimator, estimate=_biased), "biased"),
+        (broken(gofreg.Estimator, estimate=_noisy), "standard errors"),
+        (
+            broken(
+                gofreg.CellRule,
+                place=lambda self, e: gofreg.Cells(np.array([[2.0, 1, 0.5]] * len(e.sample))),
+            ),
+            "rising order",
+        ),
+        (broken(gofreg.CellRule, place=lambda self, e: gofreg.Cells(np.array([0.5, 1]))), "shape"),
+    ],
+)
+def test_a_broken_plugin_fails_with_advice(plugin, message):
+    with pytest.raises(AssertionError, match=message):
+        gofreg.testing.assert_valid(plugin)
+
+
+def test_registering_again_replaces_but_never_replaces_a_built_in(boag):
+    for factor in (1, 2):
+        gofreg.register(
+            broken(
+                parameters={"rate": gofreg.positive},
+                log_hazard=lambda self, t, rate, k=factor: anp.log(k * rate),
+            )
+        )
+        assert gofreg.fit("Surv(time, event) ~ broken()", boag).params["rate"] == pytest.approx(
+            0.01177352 / factor
+        )
+    gofreg.register(broken(name="weibull"))
+    with pytest.raises(
+        gofreg.PluginError, match=r"'gofreg' and 'local'.*gofreg\.weibull or local\.weibull"
+    ):
+        gofreg.fit("Surv(time, event) ~ weibull()", boag)
+    assert "local" in gofreg.fit("Surv(time, event) ~ local.weibull()", boag).versions
+    assert (
+        "gofreg.weibull()" in gofreg.compare("Surv(time, event) ~ 1", boag, statistics="nrr").fits
+    )
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """Lay out packages as an installer would, and run the command line beside them."""
+    _, files = write_plugin(str(tmp_path / "gofreg-demo"))
+    source = files[2].read_text()
+    for package, code in (
+        ("one", source),
+        ("two", source),
+        ("bad", "import no_such_module"),
+        ("typo", source.replace("gofreg_families", "gofreg_family")),
+    ):
+        (tmp_path / f"{package}.py").write_text(code)
+        (info := tmp_path / f"gofreg_{package}-1.5.dist-info").mkdir()
+        (info / "METADATA").write_text(f"Name: gofreg-{package}\nVersion: 1.5\n")
+        (info / "entry_points.txt").write_text(f"[gofreg]\n{package} = {package}\n")
+
+    def run(*arguments, **variables):
+        environment = {
+            **os.environ,
+            "PYTHONPATH": str(tmp_path),
+            "GOFREG_NO_PLUGINS": "",
+            **variables,
+        }
+        return subprocess.run(
+            [sys.executable, "-m", "gofreg", *arguments],
+            capture_output=True,
+            text=True,
+            env=environment,
+            check=False,
+        )
+
+    return run
+
+
+def test_discovery(installed):
+    chosen = installed("fit", "Surv(time, event) ~ gofreg_two.demo()", "boag", "--json")
+    assert '"gofreg-two": "1.5"' in chosen.stdout
+    assert (chosen.stderr.count("'gofreg-bad'"), chosen.stderr.count("'gofreg-typo'")) == (1, 1)
+    contested = installed("fit", "Surv(time, event) ~ demo()", "boag")
+    assert contested.returncode == 2
+    assert "gofreg_one.demo" in contested.stderr
+    assert "gofreg_two.demo" in contested.stderr
+    off = installed("plugins", GOFREG_NO_PLUGINS="1")
+    assert ("weibull" in off.stdout, "demo" in off.stdout, off.stderr) == (True, False, "")
+
+
+def test_new_plugin_never_overwrites(tmp_path):
+    (tmp_path / "README.md").write_text("mine")
+    with pytest.raises(gofreg.GofregError, match="overwrite"):
+        write_plugin(str(tmp_path))
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "family"),
+    [
+        ("gofreg-Burr XII", "burr_xii"),
+        ("weibull", "my_weibull"),
+        ("3p", "my_3p"),
+        ("log", "my_log"),
+    ],
+)
+def test_new_plugin_picks_a_name_that_a_formula_can_call(folder, family, tmp_path):
+    assert write_plugin(str(tmp_path / folder))[0] == family

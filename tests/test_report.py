@@ -1,0 +1,244 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+from support import censor, load
+
+import gofreg
+
+ONE = "Surv(time, event) ~ 1"
+NASTY = ["<script>alert(1)</script>", r"=$\frac{$ 5%_&|#"]
+
+
+@pytest.fixture(scope="module")
+def report():
+    return gofreg.compare(ONE, "boag", seed=0, n_boot=99)
+
+
+@pytest.fixture(scope="module")
+def nasty():
+    data = (
+        load("boag")
+        .rename(columns={"time": "$t^$ <b>"})
+        .assign(**{"<i>g</i>": np.resize(NASTY, 121)})
+    )
+    return gofreg.compare(
+        "Surv(`$t^$ <b>`, event) ~ 1",
+        data,
+        by="<i>g</i>",
+        models=["weibull()", "gamma"],
+        statistics="nrr",
+    )
+
+
+def test_the_table_matches_single_tests_and_closed_forms(report, boag):
+    table, alone = (
+        report.table.set_index("model"),
+        gofreg.test("Surv(time, event) ~ weibull()", boag),
+    )
+    row = table.loc["weibull()"]
+    assert (row["aic"], row["bic"], row["nrr_pvalue"], row["nrr_df"]) == (
+        alone.fit.aic,
+        alone.fit.bic,
+        alone.pvalue,
+        alone.df,
+    )
+    assert (len(table), table["akaike_weight"].sum(), table["delta_aic"].iloc[0]) == pytest.approx(
+        (10, 1, 0)
+    )
+    assert table["aic"].is_monotonic_increasing
+    rate = report.fits["exponential()"].params["rate"]
+    assert table.loc["exponential()", ["median", "restricted_mean"]].tolist() == pytest.approx(
+        [np.log(2) / rate, -np.expm1(-154 * rate) / rate]
+    )
+    assert report.results["weibull()"]["smooth"].df == 2
+
+
+def test_findings(report, boag):
+    assert report.findings[0].startswith(
+        'gbs(kernel="t5") ranks first by AIC, and no test rejects it'
+    )
+    assert re.search(
+        r'gbs\(kernel="normal"\) is rejected by nrr.* for time in \(0, ', " ".join(report.findings)
+    )
+    poor = gofreg.compare(ONE, boag, models=["gbs()", "normal()"], statistics="nrr")
+    assert re.search(
+        "even this best model doesn't fit.*No model tested here fits", poor.findings[0]
+    )
+
+
+def test_models_share_their_rows_and_a_failure_keeps_its_own():
+    models = ["weibull()", "weibull() + shape(wt.loss)", "weibul()", "mvnormal()"]
+    found = gofreg.compare(
+        "Surv(time, status) ~ age", load("lung"), models=models, by="sex", statistics="nrr"
+    )
+    assert {key: fit.n for key, fit in found.fits.items()} == {
+        (sex, m): n for sex, n in ((1, 128), (2, 86)) for m in models[:2]
+    }
+    assert found.table["verdict"].tolist().count("failed") == 4
+    assert "did you mean 'weibull'" in found.table["error"][2]
+    assert "dropped 14 rows" in found.warnings[0]
+
+
+def test_the_median_with_covariates_is_that_of_the_average_curve(veteran):
+    found = gofreg.compare(
+        "Surv(time, status) ~ karno", veteran, models="lognormal()", statistics="nrr", horizon=200
+    )
+    fit, row = found.fits["lognormal()"], found.table.iloc[0]
+    assert fit.predict("survival", row["median"])["estimate"].mean() == pytest.approx(0.5)
+    assert fit.predict("restricted_mean", 200)["estimate"].mean() == pytest.approx(
+        row["restricted_mean"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "name", "model"),
+    [
+        ("speed ~ 1", "michelson", "normal()"),
+        ('Survr(id, tstop, status, timescale="calendar") ~ treat', "cgd", "weibull()"),
+        ("Surv(entry, exit, cens) ~ 1 | sex", "channing", "gompertz()"),
+        ("cbind(length, width) ~ 1", "setosa", "mvnormal()"),
+    ],
+)
+def test_every_kind_of_data_gets_suitable_models_and_a_page(formula, name, model, tmp_path):
+    found = gofreg.compare(formula, load(name), statistics="nrr", pvalue="asymptotic")
+    found.save(tmp_path / "page.html")
+    assert model in found.fits
+    assert not found.table["error"].any()
+    assert "data:image/svg+xml" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("Surv(time, event) ~ weibull()", {}, "names no family"),
+        ("Surv(time - 1, event) ~ 1", {}, "negative"),
+        (ONE, {"by": "arm"}, "unknown column"),
+        (ONE, {"statistics": ["nr"]}, "did you mean"),
+        (ONE, {"models": []}, "models"),
+        (ONE, {"cells": "equal"}, "unknown cell rule"),
+        (ONE, {"horizon": -1}, "horizon"),
+    ],
+)
+def test_mistakes_that_concern_every_model_are_errors(formula, options, message, boag):
+    with pytest.raises(gofreg.GofregError, match=message):
+        gofreg.compare(formula, boag, **options)
+
+
+def test_json_and_csv_hold_the_table(report, tmp_path):
+    report.save(tmp_path / "r.json")
+    report.save(tmp_path / "r.CSV")
+    found = json.loads((tmp_path / "r.json").read_text(), parse_constant=pytest.fail)
+    assert (found["format_version"], found["options"]["seed"], found["versions"]["gofreg"]) == (
+        1,
+        0,
+        gofreg.__version__,
+    )
+    assert [row["aic"] for row in found["table"]] == pytest.approx(
+        pd.read_csv(tmp_path / "r.CSV")["aic"].tolist()
+    )
+
+
+def test_users_text_stays_text(nasty, tmp_path):
+    texts = {}
+    for suffix in ("html", "md", "tex", "csv"):
+        nasty.save(tmp_path / f"r.{suffix}")
+        texts[suffix] = (tmp_path / f"r.{suffix}").read_text()
+    for text in (texts["html"], texts["md"], nasty._repr_html_()):
+        assert "&lt;script&gt;" in text
+        assert not re.search("<script|<i>", text)
+    assert r"=\$\\frac{\$ 5%\_&amp;\|\#" in texts["md"]
+    assert r"=\$\textbackslash{}frac\{\$ 5\%\_\&\textbar{}\#" in texts["tex"]
+    assert "\n'=$" in texts["csv"]
+
+
+def test_a_failed_write_leaves_the_old_file_whole(report, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "r.md"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(gofreg.GofregError, match="No space"):
+        report.save(path)
+    with pytest.raises(gofreg.GofregError, match=r"\.html"):
+        report.save(tmp_path / "r.docx")
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+PROBE = """<iframe src="page.html" style="width: 375px; border: 0" onload="
+const page = contentDocument;
+document.body.textContent = JSON.stringify({
+  images: [...page.images].map(image => image.naturalWidth > 0), scripts: page.scripts.length,
+  overflow: page.documentElement.scrollWidth - 375, headings: [...page.querySelectorAll('h2')].map(h => h.textContent),
+  fetched: contentWindow.performance.getEntriesByType('resource').length})"></iframe>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_the_page_in_a_phone_sized_browser(nasty, tmp_path):
+    nasty.save(tmp_path / "page.html")
+    (tmp_path / "probe.html").write_text(PROBE)
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync allow-file-access-from-files dump-dom"
+    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [
+        "chromium",
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        (tmp_path / "probe.html").as_uri(),
+    ]
+    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
+    assert (seen["images"], seen["scripts"], seen["fetched"]) == ([True] * 12, 0, 0)
+    assert seen["overflow"] <= 0
+    assert seen["headings"][:2] == [f"<i>g</i> = {label}" for label in NASTY]
+
+
+@pytest.mark.parametrize(
+    "kind", ["survival", "hazard", "log_cumulative_hazard", "pp", "qq", "cox_snell"]
+)
+def test_ten_models_look_different_on_the_axes_given(report, kind):
+    ax = Figure().add_subplot()
+    assert report.plot(kind, ax) is ax
+    lines = [line for line in ax.lines if line.get_label() in report.fits]
+    assert len({(line.get_color(), str(line._unscaled_dash_pattern)) for line in lines}) == 10
+
+
+def test_the_survival_plot_shows_the_fit_the_horizon_and_the_numbers_at_risk(report, boag):
+    fit = report.fits["weibull()"]
+    ax = fit.plot(horizon=300)
+    t, survival = next(line for line in ax.lines if line.get_label() == "weibull()").get_data()
+    assert (t[-1], *survival) == pytest.approx(
+        (300, *stats.weibull_min.sf(t, fit.params["shape"], scale=fit.params["scale"]))
+    )
+    counts = {text.xy[0]: int(text.get_text()) for text in ax.texts if text.get_text().isdigit()}
+    assert len(counts) > 3
+    assert counts == {t: (boag["time"] >= t).sum() for t in counts}
+
+
+def test_cell_and_component_plots():
+    result = gofreg.test("speed ~ normal() | experiment", "michelson", cells=4)
+    assert [bar.get_height() for bar in result.plot().patches] == result.cells["observed"].tolist()
+    assert [
+        bar.get_height() for bar in result.plot("components").patches
+    ] == result.components.tolist()
+
+
+def test_plots_of_many_rows_draw_few_points():
+    rng = np.random.default_rng(0)
+    data = censor(rng.weibull(2, 200_000), rng.exponential(3, 200_000)).assign(
+        x=rng.normal(size=200_000)
+    )
+    fit = gofreg.fit("Surv(time, event) ~ weibull() + x", data)
+    for kind in ("survival", "hazard", "log_cumulative_hazard", "pp", "qq"):
+        assert (
+            max(len(line.get_xdata()) for line in fit.plot(kind, Figure().add_subplot()).lines)
+            < 600
+        )

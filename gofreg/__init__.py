@@ -1,7 +1,8 @@
 """Does this parametric model fit these complete, censored or recurrent-event data?
 
 >>> import gofreg
->>> result = gofreg.test('Surv(time, event) ~ gbs(kernel="t5")', gofreg.datasets.load("boag"), cells=6)
+>>> boag = gofreg.datasets.load("boag")
+>>> result = gofreg.test('Surv(time, event) ~ gbs(kernel="t5")', boag, cells=6)
 >>> round(result.statistic, 2), result.df, round(result.pvalue, 3)
 (7.05, 6, 0.316)
 """
@@ -84,7 +85,10 @@ _HOMES = {
     "api.nonparametric": "kaplan_meier",
     "api.planning": "power sample_size simulate",
     "api.result": "Result",
-    "core": "CellRule Cells Estimator Family MultivariateFamily Outcome Statistic interval positive real",
+    "core.contracts": "CellRule Estimator Outcome Statistic",
+    "core.domains": "interval positive real",
+    "core.estimate": "Cells",
+    "core.family": "Family MultivariateFamily",
     "hooks": "hookimpl",
     "io.files": "read",
     "numerics.weighted_chisq": "WeightedChiSquare",

@@ -23,9 +23,8 @@ class _Group(click.Group):
     """Shows a user's mistake as one message, and a warning as one line."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        if hasattr(
-            sys.stdout, "reconfigure"
-        ):  # A label mustn't crash a console that can't show it.
+        # A label mustn't crash a console that can't show it.
+        if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings(
             record=True, action="always", category=gofreg.GofregWarning
@@ -190,9 +189,8 @@ def compare(as_json: bool, outputs: tuple[str, ...], **options: Any) -> list[str
             and os.path.samefile(path, options["data"])
         ):
             raise _Mistake(f"{path!r} is the data file; write the report somewhere else")
-    report = _run(
-        gofreg.compare, **{name: None if value == () else value for name, value in options.items()}
-    )
+    options |= {name: None for name, value in options.items() if value == ()}
+    report = _run(gofreg.compare, **options)
     for path in outputs:
         report.save(path)
     shown = _print(report, as_json)
@@ -213,9 +211,7 @@ def plugins(as_json: bool) -> None:
         if plugin["kind"] != kind:
             click.echo("\n" * bool(kind) + f"{plugin['kind']}:")
             kind = plugin["kind"]
-        click.echo(
-            f"  {plugin['signature']}  [{plugin['package']} {plugin['version']}]\n      {plugin['summary']}"
-        )
+        click.echo("  {signature}  [{package} {version}]\n      {summary}".format(**plugin))
 
 
 @main.command()
@@ -239,6 +235,5 @@ def new_plugin(directory: str) -> None:
 
     family, files = write_plugin(directory)
     click.echo("\n".join(f"Wrote {path}" for path in files))
-    click.echo(
-        f"\nNext: pip install -e {shlex.quote(os.path.join('.', directory))} && gofreg check {family}"
-    )
+    folder = shlex.quote(os.path.join(".", directory))
+    click.echo(f"\nNext: pip install -e {folder} && gofreg check {family}")

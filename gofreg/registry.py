@@ -1,4 +1,4 @@
-"""Finding plugins by name: the built-in ones, those of installed packages, and those registered by hand."""
+"""Finding plugins by name: built in, from installed packages, or registered by hand."""
 
 import os
 import re
@@ -159,7 +159,8 @@ class Registry:
             raise FormulaError(f"unknown {kind} {name!r}; {suggest(name, self.names(kind))}")
         if len(found) > 1:
             raise PluginError(
-                f"the {kind} {name!r} is claimed by {' and '.join(repr(e.package) for e in found)}; "
+                f"the {kind} {name!r} is claimed by "
+                f"{' and '.join(repr(e.package) for e in found)}; "
                 f"choose one by writing {' or '.join(e.qualified for e in found)}"
             )
         return found[0]

@@ -162,7 +162,8 @@ def test_moments_in_closed_form():
     assert [*fit.params, *fit.se] == pytest.approx(
         [X.mean(), scale, X.std() / np.sqrt(300), scale * np.sqrt(3.2 / 4 / 300)], rel=1e-6
     )
-    # For the normal they are the maximum-likelihood estimates, so Moore's (2.5) must give the same test.
+    # For the normal they are the maximum-likelihood estimates, so Moore's (2.5) must give the same
+    # test.
     ours, likelihood = (
         gofreg.test("x ~ normal()", {"x": X}, estimator=e) for e in ("moments", "mle")
     )

@@ -73,7 +73,9 @@ def test_random_data_give_a_maximum_or_an_error(
     family, seed, n, log_scale, log_spread, follow_up, late
 ):
     rng, spread = np.random.default_rng(seed), np.exp(log_spread)
-    times, limits = np.exp(log_scale + spread * (rng.standard_t(6, (2, n)) + [[0], [follow_up]]))
+    times, limits = np.exp(
+        log_scale + spread * (rng.standard_t(6, (2, n)) + np.array([[0], [follow_up]]))
+    )
     data = censor(times, limits)
     data = data.assign(entry=data["time"] * rng.random(n)) if late else data
     try:

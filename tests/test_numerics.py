@@ -46,7 +46,7 @@ def test_one_large_weight_among_hundreds_of_small_ones(small):
     for p in TAILS:
         x = ours.isf(p)
         exact, _ = integrate.quad(
-            lambda y: stats.chi2.sf(x - y, 1) * rest.pdf(y),
+            lambda y, x=x: stats.chi2.sf(x - y, 1) * rest.pdf(y),
             rest.ppf(1e-25),
             rest.isf(1e-25),
             epsabs=0,

@@ -34,12 +34,8 @@ def fit(
     {'shape': 0.966, 'scale': 85.937}
     """
     problem = Problem.read(formula, data, weights)
-    fitted = Fit(
-        problem,
-        Procedure.choose(problem.model, problem.sample, None, estimator, cells),
-        estimator,
-        cells,
-    )
+    procedure = Procedure.choose(problem.model, problem.sample, None, estimator, cells)
+    fitted = Fit(problem, procedure, estimator, cells)
     warn(fitted.warnings)
     return fitted
 
@@ -78,7 +74,8 @@ def test(
     Examples
     --------
     >>> import gofreg
-    >>> round(test("Surv(time, event) ~ weibull()", gofreg.datasets.load("boag"), statistic="smooth").pvalue, 4)
+    >>> boag = gofreg.datasets.load("boag")
+    >>> round(test("Surv(time, event) ~ weibull()", boag, statistic="smooth").pvalue, 4)
     0.0066
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)

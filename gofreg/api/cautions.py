@@ -18,7 +18,8 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
         return
     if estimator != "mle" and model.size:
         raise FitError(
-            f"{estimator} did not converge for {model}: it has no optimum on these data; try mle or other cells"
+            f"{estimator} did not converge for {model}: it has no optimum on these data; "
+            "try mle or other cells"
         )
     if sample.kind != "multivariate":
         require_integrable(model, estimate.theta, float(np.max(sample.values)))
@@ -27,8 +28,8 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
             cause = "all events are tied" if sample.events[0] > 1 else "there is only one event"
             later = " and no row outlasts that time" if failures[0] == sample.values.max() else ""
             raise FitError(
-                f"the likelihood of {model} has no maximum: {cause}{later}, so it keeps rising as the "
-                "distribution narrows; fix a parameter or use a one-parameter family"
+                f"the likelihood of {model} has no maximum: {cause}{later}, so it keeps rising as "
+                "the distribution narrows; fix a parameter or use a one-parameter family"
             )
     if not np.isfinite(optimum.value[0]):
         raise FitError(
@@ -38,8 +39,8 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
     values = estimate.distribution.params
     last = ", ".join(f"{name} = {np.mean(values[name]):.3g}" for name in model.free)
     raise FitError(
-        f"the fit of {model} did not converge: the likelihood seems to have no maximum, and was still "
-        f"rising at {last}; fix a parameter or use a simpler model"
+        f"the fit of {model} did not converge: the likelihood seems to have no maximum, and was "
+        f"still rising at {last}; fix a parameter or use a simpler model"
     )
 
 
@@ -53,7 +54,8 @@ def _require_identified(problem: Problem, estimate: Estimate) -> None:
     twice = [column for column in undetermined if undetermined.count(column) > 1]
     if twice and not problem.levels_without_events():
         raise DataError(
-            f"the covariate {twice[0]!r} acts twice in ways that are collinear; keep one of its terms"
+            f"the covariate {twice[0]!r} acts twice in ways that are collinear; "
+            "keep one of its terms"
         )
 
 
@@ -64,11 +66,8 @@ def boundary_warnings(problem: Problem, estimate: Estimate) -> list[str]:
         ends = []
         for name, sign in zip(model.names, signs, strict=True):
             domain = model.family.parameters[name] if name in model.free else real
-            ends += [
-                f"{name} goes to {(domain.upper if sign > 0 else domain.lower):g}".replace(
-                    "inf", "infinity"
-                )
-            ] * abs(sign)
+            end = f"{domain.upper if sign > 0 else domain.lower:g}".replace("inf", "infinity")
+            ends += [f"{name} goes to {end}"] if sign else []
         empty = problem.levels_without_events()
         cause = (
             f"there are no events in {listed(empty)}, so a coefficient is infinite and "
@@ -76,14 +75,15 @@ def boundary_warnings(problem: Problem, estimate: Estimate) -> list[str]:
             else ""
         )
         found.append(
-            f"{cause}the estimate is at a bound: the likelihood has no finite maximum, and levels off as "
-            f"{listed(ends)}. The values shown stand for that limit, and p-values may not hold"
+            f"{cause}the estimate is at a bound: the likelihood has no finite maximum, and levels "
+            f"off as {listed(ends)}. The values shown stand for that limit, "
+            "and p-values may not hold"
         )
-    if problem.sample.design and model.family.rivals(
-        problem.sample.values[..., :1], np.ones((1, 1)), **model.at(estimate.theta).params
-    ):
+    one_event = problem.sample.values[..., :1], np.ones((1, 1))
+    if problem.sample.design and model.family.rivals(*one_event, **model.at(estimate.theta).params):
         found.append(
-            f"the likelihood of {model} can have several maxima, and with covariates the highest isn't assured"
+            f"the likelihood of {model} can have several maxima, "
+            "and with covariates the highest isn't assured"
         )
     return found
 
@@ -99,7 +99,8 @@ def pvalue_warnings(estimate: Estimate, outcome: Outcome, asymptotic: bool) -> l
         )
     elif asymptotic and sample.events[0] < 15:
         found.append(
-            f'with only {sample.events[0]:.0f} events the asymptotic p-value is shaky; use pvalue="bootstrap"'
+            f"with only {sample.events[0]:.0f} events the asymptotic p-value is shaky; "
+            'use pvalue="bootstrap"'
         )
     # Rounding moves whole ties across a boundary: about tie**2 / 6 of variance in a cell's count.
     events, happened = sample.events[0], sample.event[0] > 0
@@ -113,8 +114,8 @@ def pvalue_warnings(estimate: Estimate, outcome: Outcome, asymptotic: bool) -> l
         if (ties @ ties / events - 1) ** 2 / 6 > 0.1 * per_cell:
             return [
                 *found,
-                f"heavy ties or rounding ({events:,.0f} values, {len(ties):,} distinct) can make the p-value too "
-                "small, since the model is continuous; where there are cells, put their boundaries midway "
-                "between possible values",
+                f"heavy ties or rounding ({events:,.0f} values, {len(ties):,} distinct) can make "
+                "the p-value too small, since the model is continuous; where there are cells, put "
+                "their boundaries midway between possible values",
             ]
     return found

@@ -1,6 +1,7 @@
 """A test's cells and components as tables."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,19 @@ from gofreg.core import Cells, Discrepancy
 from gofreg.formula.problem import Problem
 from gofreg.numerics import Array
 
+COMPONENTS_NOTE = (
+    "The components are uncorrelated standard normals only if the parameters are known."
+)
+
 
 def cell_table(problem: Problem, found: Discrepancy | None, cells: Cells) -> pd.DataFrame:
-    """Return a row for each cell of each group. `attrs["scale"]` says what the boundaries measure."""
+    """Return a row for each cell of each group. `attrs["scale"]` names the boundaries' scale."""
     columns = ["lower", "upper", "observed", "expected", "residual"]
     if found is None or found.observed is None or found.expected is None:
         return pd.DataFrame(columns=columns, dtype=float)
     estimate, sample = found.estimate, problem.sample
+    lower: list[Any]
+    upper: list[Any]
     with np.errstate(all="ignore"):
         if sample.kind == "multivariate":
             scale, (lower, upper) = problem.response_name, _corners(cells.bounds[:, 0])
@@ -63,7 +70,8 @@ def largest_departure(table: pd.DataFrame) -> str:
     group = f" in group {table['group'].iloc[position]}" if "group" in table else ""
     return (
         f"for {table.attrs['scale']} in {interval_labels(table)[position]}{group}, with "
-        f"{number(float(row['observed']), 3)} observed and {number(float(row['expected']), 3)} expected"
+        f"{number(float(row['observed']), 3)} observed and {number(float(row['expected']), 3)} "
+        "expected"
     )
 
 
@@ -77,18 +85,8 @@ def components(table: pd.DataFrame) -> pd.Series:
     with np.errstate(all="ignore"):
         z = observed[:, 1:] * due[:, :-1] - seen[:, :-1] * expected[:, 1:]
         z = np.nan_to_num(z / np.sqrt(due[:, :-1] * due[:, 1:] * expected[:, 1:]))
-    later = table[np.arange(len(table)) % observed.shape[1] > 0].rename(
-        columns={"lower": "boundary"}
-    )
-    series = pd.Series(
-        z.ravel(),
-        later.set_index(["group", "boundary"] if "group" in table else "boundary").index,
-        name="z",
-    )
+    later = table[np.arange(len(table)) % observed.shape[1] > 0].assign(boundary=table["lower"])
+    index = later.set_index(["group", "boundary"] if "group" in table else "boundary").index
+    series = pd.Series(z.ravel(), index, name="z")
     series.attrs["note"] = COMPONENTS_NOTE
     return series
-
-
-COMPONENTS_NOTE = (
-    "The components are uncorrelated standard normals only if the parameters are known."
-)

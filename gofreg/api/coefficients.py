@@ -20,7 +20,7 @@ def critical_value(level: float) -> float:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Working coordinates for the covariates as given, with the baseline at 0, and their covariance."""
+    """Working coordinates with the baseline at x = 0, and their covariance."""
 
     problem: Problem
     working: Array
@@ -42,9 +42,8 @@ class Coefficients:
     @property
     def domains(self) -> list[Domain]:
         model = self.problem.model
-        return [model.family.parameters[name] for name in model.free] + [real] * (
-            model.size - len(model.free)
-        )
+        own = [model.family.parameters[name] for name in model.free]
+        return own + [real] * (model.size - len(own))
 
     def natural(self, working: Array) -> pd.Series:
         with np.errstate(over="ignore"):
@@ -74,10 +73,8 @@ class Coefficients:
 
     def se(self) -> pd.Series:
         with np.errstate(all="ignore"):
-            return pd.Series(
-                np.where(self.unbounded, np.inf, self.errors * self.slopes),
-                self.problem.model.names,
-            )
+            errors = np.where(self.unbounded, np.inf, self.errors * self.slopes)
+        return pd.Series(errors, self.problem.model.names)
 
     def vcov(self) -> pd.DataFrame:
         with np.errstate(all="ignore"):
@@ -87,18 +84,13 @@ class Coefficients:
 
     def intervals(self, level: float) -> pd.DataFrame:
         margin = critical_value(level) * self.errors
-        return pd.DataFrame(
-            {
-                "lower": self.natural(self.working - margin),
-                "upper": self.natural(self.working + margin),
-            }
-        )
+        lower, upper = self.natural(self.working - margin), self.natural(self.working + margin)
+        return pd.DataFrame({"lower": lower, "upper": upper})
 
     def table(self, level: float) -> pd.DataFrame:
         model = self.problem.model
-        table = pd.DataFrame({"estimate": self.natural(self.working), "se": self.se()}).join(
-            self.intervals(level)
-        )
+        table = pd.DataFrame({"estimate": self.natural(self.working), "se": self.se()})
+        table = table.join(self.intervals(level))
         if not model.columns:
             return Table(table)
         targets = np.array(
@@ -112,11 +104,9 @@ class Coefficients:
         words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
         table["acts on"] = [words.get(target, target) for target in targets.tolist()]
         with np.errstate(over="ignore"):
-            ratios = np.exp(table[["estimate", "lower", "upper"]]).mul(
-                np.where(multiplies, 1, np.nan), axis=0
-            )
+            ratios = np.exp(table[["estimate", "lower", "upper"]])[multiplies]
         for target in dict.fromkeys(table["acts on"][multiplies]):
-            table[f"{target} ratio"] = ratios["estimate"].where(table["acts on"] == target)
+            table[f"{target} ratio"] = ratios["estimate"][table["acts on"] == target]
         if multiplies.any():
             table["ratio lower"], table["ratio upper"] = ratios["lower"], ratios["upper"]
         return Table(table)

@@ -84,12 +84,9 @@ class Printout:
             if self.table is None
             else _spelled(self.table).to_html(index=self.index, max_rows=60, border=0)
         )
-        remarks = [escape(s) for s in self.sentences] + [
-            f"<b>Warning:</b> {escape(w)}." for w in self.warnings
-        ]
-        body = f"<h4>{escape(self.title)}</h4><p>{facts}</p>{table}" + "".join(
-            f"<p>{r}</p>" for r in remarks
-        )
+        warnings = [f"<b>Warning:</b> {escape(warning)}." for warning in self.warnings]
+        remarks = "".join(f"<p>{r}</p>" for r in [*map(escape, self.sentences), *warnings])
+        body = f"<h4>{escape(self.title)}</h4><p>{facts}</p>{table}{remarks}"
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 

@@ -1,6 +1,7 @@
 """Working out the values that the plots show."""
 
 from collections.abc import Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from gofreg.numerics import Array
 
 KINDS = ("survival", "hazard", "log_cumulative_hazard", "pp", "qq", "cox_snell")
 _POINTS = 400  # more would not show
+_Averages = Mapping[str, Average]
 
 
 def draw(
@@ -31,51 +33,63 @@ def draw(
     with np.errstate(all="ignore"):
         if choose("plot", kind, KINDS) in ("pp", "qq", "cox_snell"):
             kind = "cox_snell" if kind == "qq" and sample.design else kind
-            return curves.diagonal(
-                {label: _pairs(kind, e) for label, e in estimates.items()}, kind, name, ax
-            )
-        lifetimes = sample.kind == "censored" and sample.values.min() >= 0
-        start = (
-            None
-            if sample.entry is None
-            else max(sample.entry.min(), sample.values.min() - np.ptp(sample.values))
-        )
-        first = (
-            start
-            if start is not None
-            else 0.0
-            if lifetimes
-            else sample.values.min() - 0.05 * np.ptp(sample.values)
-        )
-        last = float(sample.values.max())
-        if horizon is not None and not (isinstance(horizon, Real) and first < horizon < np.inf):
-            raise FormulaError(f"horizon must be a finite time after {first:g}, not {horizon!r}")
-        t = np.linspace(first, last if horizon is None else horizon, _POINTS)
+            pairs = {label: _pairs(kind, estimate) for label, estimate in estimates.items()}
+            return curves.diagonal(pairs, kind, name, ax)
         averages = {label: Average.of(estimate) for label, estimate in estimates.items()}
-        if kind == "hazard":
-            t = t[2:]
-            lines = {
-                k: (t, np.where(t > a.rows.family.support.lower, a.hazard(t), np.nan))
-                for k, a in averages.items()
-            }
-            return curves.hazard(*_occurrence_rates(sample, first), lines, name, ax)
-        steps = curve(sample.values, sample.event, sample.weights, sample.entry)
-        ticks = steps[steps["censored"] > 0] if (steps["censored"] > 0).sum() <= 200 else steps[:0]
-        steps = steps.iloc[np.union1d(_thin(1 - steps["survival"].to_numpy()), [len(steps) - 1])]
-        if kind == "survival":
-            lines = {label: (t, average.survival(t, start)) for label, average in averages.items()}
-            return curves.survival(steps, ticks, lambda at: _at_risk(sample, at), lines, name, ax)
-        steps = steps[(steps["survival"] > 0) & (steps["survival"] < 1)]
-        logarithmic = sample.values[sample.event > 0].min() > 0
-        t = (np.geomspace if logarithmic else np.linspace)(
-            sample.values[sample.event > 0].min(), t[-1], _POINTS
-        )
-        lines = {
-            label: (t, -np.log(average.survival(t, start))) for label, average in averages.items()
-        }
-        return curves.log_cumulative_hazard(
-            steps["time"], -np.log(steps["survival"]), lines, name, logarithmic, ax
-        )
+        over_time = {"survival": _survival, "hazard": _hazard}.get(kind, _log_cumulative_hazard)
+        return over_time(sample, averages, _times(sample, horizon), name, ax)
+
+
+def _times(sample: Sample, horizon: float | None) -> Array:
+    """Span the data from the first entry, or from 0 for lifetimes, up to the horizon."""
+    least, width = sample.values.min(), np.ptp(sample.values)
+    if sample.entry is not None:
+        first = max(sample.entry.min(), least - width)
+    else:
+        first = 0.0 if sample.kind == "censored" and least >= 0 else least - 0.05 * width
+    if horizon is not None and not (isinstance(horizon, Real) and first < horizon < np.inf):
+        raise FormulaError(f"horizon must be a finite time after {first:g}, not {horizon!r}")
+    return np.linspace(first, sample.values.max() if horizon is None else horizon, _POINTS)
+
+
+def _survival(sample: Sample, averages: _Averages, t: Array, name: str, ax: Any) -> Any:
+    from gofreg.plots import curves
+
+    steps = curve(sample.values, sample.event, sample.weights, sample.entry)
+    censored = steps[steps["censored"] > 0]
+    marks = censored if len(censored) <= 200 else censored[:0]
+    given = None if sample.entry is None else t[0]
+    lines = {label: (t, average.survival(t, given)) for label, average in averages.items()}
+    return curves.survival(_thin_steps(steps), marks, partial(_at_risk, sample), lines, name, ax)
+
+
+def _hazard(sample: Sample, averages: _Averages, t: Array, name: str, ax: Any) -> Any:
+    from gofreg.plots import curves
+
+    rates, t = _occurrence_rates(sample, t[0]), t[2:]  # A hazard may be infinite at the start.
+    lines = {
+        label: (t, np.where(t > average.rows.family.support.lower, average.hazard(t), np.nan))
+        for label, average in averages.items()
+    }
+    return curves.hazard(*rates, lines, name, ax)
+
+
+def _log_cumulative_hazard(
+    sample: Sample, averages: _Averages, t: Array, name: str, ax: Any
+) -> Any:
+    from gofreg.plots import curves
+
+    steps = _thin_steps(curve(sample.values, sample.event, sample.weights, sample.entry))
+    steps = steps[(steps["survival"] > 0) & (steps["survival"] < 1)]
+    given, first = None if sample.entry is None else t[0], sample.values[sample.event > 0].min()
+    t = (np.geomspace if first > 0 else np.linspace)(first, t[-1], _POINTS)
+    lines = {label: (t, -np.log(average.survival(t, given))) for label, average in averages.items()}
+    cumulative = -np.log(steps["survival"])
+    return curves.log_cumulative_hazard(steps["time"], cumulative, lines, name, first > 0, ax)
+
+
+def _thin_steps(steps: pd.DataFrame) -> pd.DataFrame:
+    return steps.iloc[np.union1d(_thin(1 - steps["survival"].to_numpy()), [len(steps) - 1])]
 
 
 def _thin(level: Array) -> Array:
@@ -101,9 +115,8 @@ def _occurrence_rates(sample: Sample, first: float) -> tuple[Array, Array]:
     time = [
         np.sum(sample.weights * np.maximum(np.minimum(sample.values, t) - entry, 0)) for t in edges
     ]
-    return edges, np.diff(
-        [np.sum(sample.event_weights, where=sample.values <= t) for t in edges]
-    ) / np.diff(time)
+    events = [np.sum(sample.event_weights, where=sample.values <= t) for t in edges]
+    return edges, np.diff(events) / np.diff(time)
 
 
 def _pairs(kind: str, estimate: Estimate) -> tuple[Array, Array]:
@@ -112,9 +125,7 @@ def _pairs(kind: str, estimate: Estimate) -> tuple[Array, Array]:
     if kind == "qq":
         sets = RiskSets.of(sample.values, sample.event, sample.weights, sample.entry)
     else:
-        sets = RiskSets.of(
-            estimate.residuals - (0 if entered is None else entered), sample.event, sample.weights
-        )
+        sets = RiskSets.of(estimate.cox_snell, sample.event, sample.weights)
     happened = sets.events[0] > 0
     after = sets.survival[0, happened]
     level = 1 - (after + np.append(1, after[:-1])) / 2
@@ -122,9 +133,8 @@ def _pairs(kind: str, estimate: Estimate) -> tuple[Array, Array]:
     x, level = sets.times[0, happened][keep], level[keep]
     if kind == "qq":
         before = 0 if entered is None else entered.min()
-        return estimate.distribution.inverse_cumulative_hazard(before - np.log1p(-level[None]))[
-            0
-        ], x
+        fitted = estimate.distribution.inverse_cumulative_hazard(before - np.log1p(-level[None]))
+        return fitted[0], x
     return (-np.expm1(-x), level) if kind == "pp" else (x, -np.log1p(-level))
 
 

@@ -1,6 +1,7 @@
 """A fitted model."""
 
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ class Fit(Printable):
     Attributes
     ----------
     params, se, vcov
-        The free parameters on their natural scale with the baseline at x = 0, then the coefficients.
+        The free parameters on their natural scale with the baseline at x = 0, then the
+        coefficients.
     loglik, aic, bic
         With every constant kept. BIC uses `n`.
     n, events, dropped
@@ -47,40 +49,22 @@ class Fit(Printable):
         with np.errstate(all="ignore"):
             self._estimate = estimate = procedure.estimate(sample)
             cautions.require_maximum(problem, estimate, procedure.estimator.name)
-            exact = procedure.estimator.name == "mle" and model.family.smoothed(1.0) is None
-            value = (
-                estimate.optimum.value
-                if exact
-                else Likelihood(model, sample).values(estimate.theta, np.zeros(1, int))
-            )
-            self.warnings = problem.observations.warnings + cautions.boundary_warnings(
-                problem, estimate
-            )
-            covariance = (
-                procedure.estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
-            )
-            self._covariance = (
-                np.full((model.size,) * 2, np.nan) if covariance is None else covariance[0]
-            )
+            self.loglik = self._log_likelihood()
+            bounds = cautions.boundary_warnings(problem, estimate)
+            known = procedure.estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
+            self._covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]
             self._coefficients = Coefficients.of(problem, estimate, self._covariance)
+        self.warnings = problem.observations.warnings + bounds
         self.formula, self.model = problem.formula.text, str(model)
         self.estimator = repr(procedure.estimator).removesuffix("()")
-        self.n, self.events, self.dropped = (
-            round(sample.size[0]),
-            round(sample.events[0]),
-            problem.observations.dropped,
-        )
-        self.loglik = float(value[0])
+        self.n, self.events = round(sample.size[0]), round(sample.events[0])
+        self.dropped = problem.observations.dropped
         self.aic = 2 * model.size - 2 * self.loglik
         self.bic = float(np.log(self.n)) * model.size - 2 * self.loglik
-        self.at_bound = [
-            name
-            for name, sign in zip(model.names, estimate.optimum.runaway[0], strict=True)
-            if sign
-        ]
+        self.at_bound = list(compress(model.names, estimate.optimum.runaway[0]))
         self.converged = not self.at_bound
         self.versions = registry().versions([model.family, procedure.estimator])
-        if covariance is None:
+        if known is None:
             why = (
                 "has no influence function"
                 if model.family.finite_information
@@ -89,9 +73,17 @@ class Fit(Printable):
             self.warnings.append(f"there are no standard errors, since {self.estimator} {why}")
         if extreme := self._coefficients.out_of_range():
             self.warnings.append(
-                f"{listed(extreme)} is too extreme for a float, since it describes a time or covariates of 0, far "
-                "from the data. The rest of the fit, its predictions and its tests are sound"
+                f"{listed(extreme)} is too extreme for a float, since it describes a time or "
+                "covariates of 0, far from the data. The rest of the fit, "
+                "its predictions and its tests are sound"
             )
+
+    def _log_likelihood(self) -> float:
+        model, estimate = self._problem.model, self._estimate
+        if self._procedure.estimator.name == "mle" and not model.kinked:
+            return float(estimate.optimum.value[0])
+        # The search climbed another criterion, or a likelihood with its kinks rounded.
+        return float(Likelihood(model, estimate.sample).values(estimate.theta, np.zeros(1, int))[0])
 
     @cached_property
     def params(self) -> pd.Series:
@@ -176,13 +168,11 @@ class Fit(Printable):
         return prediction.predict(self._estimate, self._covariance, design, labels, kind, at, level)
 
     def residuals(self, kind: str = "cox_snell") -> pd.Series:
-        """Return "cox_snell" or "martingale" residuals on the data's index, with NaN in dropped rows."""
+        """Return "cox_snell" or "martingale" residuals on the data's index; NaN where dropped."""
         self._require_univariate("residuals")
         estimate, observations = self._estimate, self._problem.observations
         with np.errstate(all="ignore"):
-            r = estimate.residuals - (
-                0 if estimate.entry_residuals is None else estimate.entry_residuals
-            )
+            r = estimate.cox_snell
         if choose("residual", kind, ("cox_snell", "martingale")) == "martingale":
             r = estimate.sample.event - r
         values = np.full(len(observations.index), np.nan)
@@ -190,7 +180,7 @@ class Fit(Printable):
         return pd.Series(values, observations.index, name=kind)
 
     def influence(self, values: Any) -> pd.DataFrame:
-        """Return the influence function at these values, for a complete sample without covariates."""
+        """Return the influence function at these values, for a complete sample alone."""
         estimate, points = self._estimate, np.array(values, dtype=float).reshape(1, -1)
         if estimate.sample.kind != "complete" or estimate.sample.design:
             raise DataError("influence needs a complete, univariate sample without covariates")
@@ -210,9 +200,8 @@ class Fit(Printable):
         """
         seed = resolve_seed(seed)
         with np.errstate(all="ignore"):
-            frame = synthetic.as_frame(
-                self._problem, *simulate(self._estimate, 1, np.random.default_rng(seed))
-            )
+            drawn = simulate(self._estimate, 1, np.random.default_rng(seed))
+        frame = synthetic.as_frame(self._problem, *drawn)
         frame.attrs["seed"] = seed
         return frame
 
@@ -228,40 +217,32 @@ class Fit(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as strict JSON."""
-        names = "formula model estimator params se loglik aic bic n events dropped converged at_bound warnings versions"
-        found = {name: getattr(self, name) for name in names.split()}
-        more = {"vcov": self.vcov.to_dict(), "conf_int": self.conf_int().to_dict("index")}
-        return strict(
-            {
-                "format_version": FORMAT_VERSION,
-                **found,
-                **more,
-                "notes": self._problem.observations.notes,
-            }
+        names = (
+            "formula model estimator params se loglik aic bic n events dropped converged at_bound "
+            "warnings versions"
         )
+        found = {name: getattr(self, name) for name in names.split()}
+        found |= {"vcov": self.vcov.to_dict(), "conf_int": self.conf_int().to_dict("index")}
+        found["notes"] = self._problem.observations.notes
+        return strict({"format_version": FORMAT_VERSION, **found})
 
     def _facts(self) -> dict[str, str]:
         sample = self._problem.sample
-        data = counted(self.n, "observation") + (
-            f", {counted(self.events, 'event')}" * (sample.kind == "censored")
-        )
+        data = counted(self.n, "observation")
+        if sample.kind == "censored":
+            data += f", {counted(self.events, 'event')}"
         if sample.unit is not None:
             data += f", {counted(len(np.unique(sample.unit)), 'unit')}"
-        data += f", {counted(self.dropped, 'row')} dropped" * bool(self.dropped)
+        if self.dropped:
+            data += f", {counted(self.dropped, 'row')} dropped"
         return {"model": self.formula, "data": "; ".join([data, *self._problem.observations.notes])}
 
     def _printout(self) -> Printout:
         quality = f"log-likelihood = {self.loglik:.3f}, AIC = {self.aic:.2f}, BIC = {self.bic:.2f}"
         facts = self._facts() | {"fit": quality}
-        sentences = ["Intervals are at the 95% level."] * bool(len(self.params))
-        return Printout(
-            f"Fit of {self.model} by {self.estimator}",
-            facts,
-            self.summary(),
-            sentences,
-            self.warnings,
-            True,
-        )
+        sentences = ["Intervals are at the 95% level."] if len(self.params) else []
+        title = f"Fit of {self.model} by {self.estimator}"
+        return Printout(title, facts, self.summary(), sentences, self.warnings, index=True)
 
     def _require_univariate(self, method: str) -> None:
         if self._problem.sample.kind == "multivariate":

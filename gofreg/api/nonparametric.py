@@ -50,16 +50,13 @@ def kaplan_meier(
         for part in side.split("+")
         if part.words != ["1"]
     ]
-    observations = observe(
-        response, aliases, {c for group in groups for c in group.columns}, data, weights
-    )
+    labels = {column for group in groups for column in group.columns}
+    observations = observe(response, aliases, labels, data, weights)
     warn(observations.warnings)
     sample = observations.sample
-    codes, labels = (
-        group_codes(groups, observations.frame) if groups else (np.zeros(sample.rows), [None])
-    )
-    tables = []
-    for code, label in enumerate(labels):
+    frame, tables = observations.frame, []
+    codes, names = group_codes(groups, frame) if groups else (np.zeros(sample.rows), [None])
+    for code, label in enumerate(names):
         rows = sample.take_rows(np.flatnonzero(codes == code))
         tables.append(curve(rows.values, rows.event, rows.weights, rows.entry, level))
         if groups:
@@ -73,10 +70,8 @@ def curve(
     """Tabulate the estimate for a batch of one sample."""
     sets, z = RiskSets.of(times, event, weights, entry), critical_value(level)
     distinct, code = np.unique(times[0], return_inverse=True)
-    first, last = (
-        np.searchsorted(sets.times[0], distinct),
-        np.searchsorted(sets.times[0], distinct, "right") - 1,
-    )
+    first = np.searchsorted(sets.times[0], distinct)
+    last = np.searchsorted(sets.times[0], distinct, "right") - 1
     survival, variance = sets.survival[0, last], sets.greenwood[0, last]
     with np.errstate(all="ignore"):
         inside = (survival > 0) & (survival < 1)

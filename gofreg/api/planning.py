@@ -22,7 +22,7 @@ from gofreg.resampling.rejection import pooled_pvalues, trials
 
 @dataclass(frozen=True)
 class Power:
-    """The chance that a test rejects at a sample size. `float()` gives the power, and `int()` the size.
+    """The chance that a test rejects at a sample size: `float()` gives one, and `int()` the other.
 
     The asymptotic method sets `noncentrality`; simulation sets `mc_error`, `n_failed` and `seed`.
     """
@@ -47,8 +47,14 @@ class Power:
     def __str__(self) -> str:
         how = "by the noncentral chi-square"
         if self.method == "simulation":
-            how = f"by simulation (Monte Carlo error {self.mc_error:.2g}, {self.n_failed} failed fits, seed {self.seed})"
-        return f"Power {self.power:.3f} at the {self.level:g} level with n = {self.n:,} ({self.events:,.0f} events), {how}"
+            how = (
+                f"by simulation (Monte Carlo error {self.mc_error:.2g}, "
+                f"{self.n_failed} failed fits, seed {self.seed})"
+            )
+        return (
+            f"Power {self.power:.3f} at the {self.level:g} level with n = {self.n:,} "
+            f"({self.events:,.0f} events), {how}"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as strict JSON."""
@@ -69,10 +75,9 @@ def simulate(
     (50, 2)
     """
     scenario, seed = Scenario.of(model, censoring, follow_up), resolve_seed(seed)
+    n = whole_number("n", n, 1, SIMULATED_ROWS)
     with np.errstate(all="ignore"):
-        sample = scenario.draw(
-            1, whole_number("n", n, 1, SIMULATED_ROWS), np.random.default_rng(seed)
-        )
+        sample = scenario.draw(1, n, np.random.default_rng(seed))
     frame = pd.DataFrame({"time": sample.values[0], "event": sample.event[0].astype(int)})
     frame.attrs["seed"] = seed
     return frame
@@ -101,7 +106,8 @@ def power(
     model
         The family under test, such as ``"weibull()"``.
     truth
-        A family with every parameter fixed, a fit, a frozen scipy distribution, or a quantile function.
+        A family with every parameter fixed, a fit, a frozen scipy distribution, or a quantile
+        function.
     censoring
         A distribution given in the same ways, or the share to censor at a constant rate.
     follow_up
@@ -112,8 +118,9 @@ def power(
 
     Examples
     --------
-    >>> round(power("weibull()", "lognormal(meanlog=0, sdlog=1)", 200, censoring=0.3, statistic="smooth").power, 1)
-    1.0
+    >>> truth = "lognormal(meanlog=0, sdlog=1)"
+    >>> print(power("weibull()", truth, 100, censoring=0.3))
+    TODO
     """
     scenario, seed = Scenario.of(truth, censoring, follow_up), resolve_seed(seed)
     n, level = whole_number("n", n, 5, SIMULATED_ROWS), probability("level", level)
@@ -139,27 +146,21 @@ def power(
                 f'{procedure.statistic.name} has no chi-square limit here; use method="simulation"'
             )
         shift = max(float(outcome.statistic[0]), 0.0)
-        return replace(
-            known, power=float(1 - chndtr(chdtri(df, level), df, shift)), noncentrality=shift
-        )
+        share = float(1 - chndtr(chdtri(df, level), df, shift))
+        return replace(known, power=share, noncentrality=shift)
 
     task = partial(trials, procedure, partial(scenario.draw, n=n))
     count = whole_number("n_sim", n_sim, 20, REPLICATES)
     pvalues = pooled_pvalues(replicate(task, count, n, seed, worker_count(n_jobs)))
     valid = pvalues[~np.isnan(pvalues)]
-    if len(valid) < count / 2:
-        raise FitError(
-            f"{count - len(valid):,} of {count:,} simulated tests failed; n = {n} is too small"
-        )
-    warn(
-        [
-            f"{count - len(valid):,} of {count:,} simulated tests failed; the power rests on the others"
-        ]
-        * (len(valid) < count)
-    )
+    failed = count - len(valid)
+    if failed > count / 2:
+        raise FitError(f"{failed:,} of {count:,} simulated tests failed; n = {n} is too small")
+    if failed:
+        warn([f"{failed:,} of {count:,} simulated tests failed; the power rests on the others"])
     share = float(np.mean(valid <= level))
     error = float(np.sqrt(share * (1 - share) / len(valid)))
-    return replace(known, power=share, mc_error=error, n_failed=count - len(valid), seed=seed)
+    return replace(known, power=share, mc_error=error, n_failed=failed, seed=seed)
 
 
 _power_at = power
@@ -184,7 +185,8 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
     while best.power < target:
         if best.n >= most:
             raise DataError(
-                f"the power is only {best.power:.2f} at n = {best.n:,}: the true model is too close to {model}"
+                f"the power is only {best.power:.2f} at n = {best.n:,}: "
+                f"the true model is too close to {model}"
             )
         low, best = best.n, _power_at(model, truth, min(2 * best.n, most), **options)
     while best.n - low > max(1, 0.02 * best.n * simulated):

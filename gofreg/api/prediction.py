@@ -66,10 +66,8 @@ def predict(
         )
 
     def block(part: slice) -> tuple[Array, Array]:
-        shape, x = (
-            (part.stop - part.start, len(points)),
-            {name: matrix[part] for name, matrix in design.items()},
-        )
+        shape = (part.stop - part.start, len(points))
+        x = {name: matrix[part] for name, matrix in design.items()}
         predictors = [value.T for value in model.predict(estimate.theta, x)]
 
         def working(j: int, step: float) -> Array:
@@ -105,7 +103,8 @@ def _points(kind: str, at: Any, lower: float) -> Array:
         raise FormulaError("p must lie strictly between 0 and 1")
     if not points.size or not np.all(np.isfinite(points) & (points >= lower)):
         raise FormulaError(
-            f"{name} must be finite{' and not negative' * (lower == 0)}, and there must be at least one"
+            f"{name} must be finite{' and not negative' * (lower == 0)}, "
+            "and there must be at least one"
         )
     return points
 
@@ -133,9 +132,8 @@ class Average:
         if not sample.design:
             return cls(estimate.distribution, np.ones(1))
         predictors, weights = model.predict(estimate.theta, sample.design), sample.weights[0]
-        if (
-            sample.rows > _AVERAGED_ROWS
-        ):  # Take rows at even steps through the order of the main effect.
+        if sample.rows > _AVERAGED_ROWS:
+            # Take rows at even steps through the order of the main effect.
             order = np.argsort(next(value for value in predictors[::-1] if value.size > 1)[0])
             places = (np.arange(_AVERAGED_ROWS) + 0.5) / _AVERAGED_ROWS * sample.size[0]
             chosen = order[np.searchsorted(np.cumsum(weights[order]), places)]
@@ -156,9 +154,8 @@ class Average:
         return (self.shares @ (alive * np.exp(log_hazard))) / (self.shares @ alive)
 
     def restricted_mean(self, horizon: float) -> float:
-        return float(
-            self.shares @ restricted_mean(self.rows, self._spread(np.array([horizon])))[:, 0]
-        )
+        means = restricted_mean(self.rows, self._spread(np.array([horizon])))
+        return float(self.shares @ means[:, 0])
 
     def median(self) -> float:
         support = self.rows.family.support

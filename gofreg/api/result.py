@@ -85,12 +85,14 @@ class Result(Printable):
         self.versions = fit.versions | registry().versions([test, procedure.rule])
         if not np.isfinite(self.statistic):
             raise DataError(
-                f"{test.name} is undefined for this fit of {fit.model}; try other cells or another statistic"
+                f"{test.name} is undefined for this fit of {fit.model}; "
+                "try other cells or another statistic"
             )
         if self.df == 0:
             more = "more cells" if test.uses_cells else "a higher order"
             raise DataError(
-                f"too few cells or terms for {len(fit.params)} parameters: no degree of freedom is left; use {more}"
+                f"too few cells or terms for {len(fit.params)} parameters: "
+                f"no degree of freedom is left; use {more}"
             )
         if options.method == "asymptotic" and np.isnan(limit):
             raise DataError(
@@ -100,18 +102,16 @@ class Result(Printable):
         doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
         drawn = None
         if options.method == "bootstrap" or (options.method == "auto" and doubtful):
+            same = procedure.with_count_of(self._cells)
             drawn = bootstrap(
-                procedure.with_count_of(self._cells),
-                estimate,
-                self.statistic,
-                options.n_boot,
-                options.seed,
-                options.n_jobs,
+                same, estimate, self.statistic, options.n_boot, options.seed, options.n_jobs
             )
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
-        self.n_boot, self.seed = (options.n_boot, options.seed) if drawn else (None, None)
-        self.n_failed, self.mc_error = (drawn.failed, drawn.error) if drawn else (None, None)
+        self.n_boot = options.n_boot if drawn else None
+        self.seed = options.seed if drawn else None
+        self.n_failed = drawn.failed if drawn else None
+        self.mc_error = drawn.error if drawn else None
         self.warnings = fit.warnings + cautions.pvalue_warnings(estimate, outcome, not drawn)
         if getattr(test, "variance", None) == "observed" and fit.events < 1000 and not drawn:
             self.warnings.append(
@@ -123,7 +123,8 @@ class Result(Printable):
             )
         if self.n_failed:
             self.warnings.append(
-                f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; the p-value rests on the others"
+                f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; "
+                "the p-value rests on the others"
             )
 
     @cached_property
@@ -146,11 +147,8 @@ class Result(Printable):
 
         The default is "cells", or "pp" for a statistic without cells.
         """
-        kind = choose(
-            "plot",
-            kind or ("cells" if len(self.cells) else "pp"),
-            ("cells", "components", *figures.KINDS),
-        )
+        kind = kind or ("cells" if len(self.cells) else "pp")
+        kind = choose("plot", kind, ("cells", "components", *figures.KINDS))
         if kind == "cells":
             return figures.draw_cells(self.cells, ax)
         if kind == "components":
@@ -160,78 +158,61 @@ class Result(Printable):
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as strict JSON."""
         names = (
-            "method statistic df pvalue parts pvalue_method n_boot n_failed mc_error seed cell_rule cells "
-            "lambdas warnings versions"
+            "method statistic df pvalue parts pvalue_method n_boot n_failed mc_error seed "
+            "cell_rule cells lambdas warnings versions"
         )
         found = {name: getattr(self, name) for name in names.split()}
-        components = None if self.components is None else self.components.to_numpy()
-        return strict(
-            {
-                "format_version": FORMAT_VERSION,
-                **found,
-                "components": components,
-                "fit": self.fit.to_dict(),
-            }
-        )
+        found["components"] = None if self.components is None else self.components.to_numpy()
+        return strict({"format_version": FORMAT_VERSION, **found, "fit": self.fit.to_dict()})
 
     def _printout(self) -> Printout:
-        symbol, fit = self._test.symbol, self.fit
-        estimates = ", ".join(f"{name} = {number(value)}" for name, value in fit.params.items())
-        facts = fit._facts() | {
-            "estimate": f"{estimates} ({fit.estimator})" if estimates else "none; all is fixed"
-        }
-        facts["test"] = self.method.removesuffix("()") + (
-            f", cells {self.cell_rule}" if self.cell_rule else ""
-        )
-        value = f"{self.statistic:.2f}" if 1 <= self.statistic < 1e6 else number(self.statistic, 3)
-        pvalue = f"= {number(self.pvalue, 3)}" if self.pvalue > 1e-300 else "< 1e-300"
-        facts["result"] = (
-            f"{symbol} = {value}, " + f"df = {self.df}, " * (self.df is not None) + f"p {pvalue}"
-        )
-        if self.parts:
-            facts["parts"] = ", ".join(
-                f"{name} = {value:.2f}" for name, value in self.parts.items()
-            )
-        if self.n_boot:
-            facts["bootstrap"] = (
-                f"{self.n_boot:,} replicates, {self.n_failed:,} failed, Monte Carlo error {number(self.mc_error, 2)}, "
-                f"seed {self.seed}"
-            )
-        elif self.df is None and self.lambdas is not None:
-            facts["limit"] = (
-                f"weighted chi-square, lambdas {', '.join(number(float(x), 3) for x in self.lambdas)}"
-            )
         table = None
         if len(self.cells):
             table = self.cells.drop(columns=["lower", "upper"]).round(2)
-            table.insert(
-                int("group" in table),
-                self.cells.attrs["scale"],
-                cell_table.interval_labels(self.cells),
-                True,
+            labels = cell_table.interval_labels(self.cells)
+            table.insert(int("group" in table), self.cells.attrs["scale"], labels, True)
+        title = self._test.title or f"{self._test.name} test"
+        return Printout(title, self._facts(), table, [self._verdict()], self.warnings)
+
+    def _facts(self) -> dict[str, str]:
+        fit, facts = self.fit, self.fit._facts()
+        estimates = ", ".join(f"{name} = {number(value)}" for name, value in fit.params.items())
+        facts["estimate"] = f"{estimates} ({fit.estimator})" if estimates else "none; all is fixed"
+        cells = f", cells {self.cell_rule}" if self.cell_rule else ""
+        facts["test"] = self.method.removesuffix("()") + cells
+        value = f"{self.statistic:.2f}" if 1 <= self.statistic < 1e6 else number(self.statistic, 3)
+        df = "" if self.df is None else f"df = {self.df}, "
+        pvalue = f"= {number(self.pvalue, 3)}" if self.pvalue > 1e-300 else "< 1e-300"
+        facts["result"] = f"{self._test.symbol} = {value}, {df}p {pvalue}"
+        if self.parts:
+            facts["parts"] = ", ".join(f"{name} = {x:.2f}" for name, x in self.parts.items())
+        if self.n_boot:
+            facts["bootstrap"] = (
+                f"{self.n_boot:,} replicates, {self.n_failed:,} failed, Monte Carlo error "
+                f"{number(self.mc_error, 2)}, seed {self.seed}"
             )
-        return Printout(
-            self._test.title or f"{self._test.name} test",
-            facts,
-            table,
-            [self._verdict()],
-            self.warnings,
-        )
+        elif self.df is None and self.lambdas is not None:
+            lambdas = ", ".join(number(x, 3) for x in self.lambdas.tolist())
+            facts["limit"] = f"weighted chi-square, lambdas {lambdas}"
+        return facts
 
     def _verdict(self) -> str:
-        problem = self.fit._problem
-        claim = f"the data follow {self.fit.model}" + " with these covariates" * bool(
-            problem.model.columns
-        )
-        claim += ", alike in every group" * bool(problem.groups)
+        problem, claim = self.fit._problem, f"the data follow {self.fit.model}"
+        if problem.model.columns:
+            claim += " with these covariates"
+        if problem.groups:
+            claim += ", alike in every group"
         if self.pvalue > LEVEL:
             return (
-                f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level. That doesn't "
-                "show that the model is right: a small sample can hide a poor fit."
+                f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level. "
+                "That doesn't show that the model is right: a small sample can hide a poor fit."
             )
         where = (
             f" The largest departure is {cell_table.largest_departure(self.cells)}."
             if len(self.cells)
             else ""
         )
-        return f"The hypothesis is that {claim}. It is rejected at the {LEVEL:.0%} level: the model doesn't fit.{where}"
+        return (
+            f"The hypothesis is that {claim}. It is rejected at the {LEVEL:.0%} level: "
+            f"the model doesn't fit.{where}"
+        )

@@ -46,28 +46,20 @@ class Scenario:
 
     def draw(self, count: int, n: int, rng: np.random.Generator) -> Sample:
         times = self.lifetime(rng.random((count, n)))
-        limit = (
-            self.follow_up
-            if self.censoring is None
-            else np.minimum(self.censoring(rng.random((count, n))), self.follow_up)
-        )
+        dropout = np.inf if self.censoring is None else self.censoring(rng.random((count, n)))
+        limit = np.minimum(dropout, self.follow_up)
         return self._sample(np.minimum(times, limit), times <= limit, np.ones((count, n)))
 
     def population(self, size: float) -> Sample:
         """One sample of this total weight whose rows are spread exactly as the outcomes are."""
         times = self.lifetime(_GRID)[0]
-        limits = np.minimum(
-            self.censoring(_GRID)[0] if self.censoring else np.full(1, np.inf), self.follow_up
-        )
+        dropouts = self.censoring(_GRID)[0] if self.censoring else np.full(1, np.inf)
+        limits = np.minimum(dropouts, self.follow_up)
         seen = (1 - np.searchsorted(limits, times) / len(limits)) / len(times) * np.isfinite(times)
         lost = (1 - np.searchsorted(times, limits, "right") / len(times)) / len(limits)
         values, weights = np.append(times, limits), np.append(seen, lost)
-        kept = weights > 0
-        return self._sample(
-            values[None, kept],
-            (np.arange(len(values)) < len(times))[None, kept],
-            size * weights[None, kept],
-        )
+        event, kept = np.arange(len(values)) < len(times), weights > 0
+        return self._sample(values[None, kept], event[None, kept], size * weights[None, kept])
 
     def _sample(self, values: Array, event: Array, weights: Array) -> Sample:
         complete = self.censoring is None and self.follow_up == np.inf
@@ -81,7 +73,8 @@ def _quantiles(given: Any, role: str) -> Quantiles:
         model, _ = make_model(parse_call(given))
         if model.free:
             raise FormulaError(
-                f"{role} must give every parameter a value, but {given!r} lacks {listed(model.free)}"
+                f"{role} must give every parameter a value, "
+                f"but {given!r} lacks {listed(model.free)}"
             )
         return model.at(np.empty((1, 0))).quantile
     if (

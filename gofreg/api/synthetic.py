@@ -1,6 +1,8 @@
 """Writing a simulated sample as a frame like the user's."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,52 +14,70 @@ from gofreg.numerics import Array
 
 
 def as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:
-    """Return the columns that the formula uses, with a new response and a formula that fits them."""
-    observations, response = problem.observations, problem.formula.response
+    """Return the columns that the formula uses, with a new response and a formula for them."""
+    observations = problem.observations
     frame = observations.frame.iloc[source].reset_index(drop=True)
-    drawn = {"time": sample.values[0], "event": sample.event[0].astype(int)}
+    drawn = _response(problem, sample, frame)
+    if (columns := _original_columns(problem, drawn)) is not None:
+        frame = frame.assign(**columns).rename(columns=observations.columns)
+        frame.attrs["formula"] = problem.formula.text
+    else:
+        frame = _with_new_columns(problem, frame, drawn)
+    if observations.weights_column is not None:
+        frame[observations.weights_column] = 1
+    return frame
+
+
+def _response(problem: Problem, sample: Sample, frame: pd.DataFrame) -> dict[str, Array]:
+    """Return the drawn values of each part of the response."""
+    response = problem.formula.response
     if response.function == "cbind":
-        drawn = dict(zip(response.parts, sample.values[:, 0], strict=True))
-    elif sample.entry is not None:
+        return dict(zip(response.parts, sample.values[:, 0], strict=True))
+    drawn = {"time": sample.values[0], "event": sample.event[0].astype(int)}
+    if sample.entry is not None:
         drawn["entry"] = sample.entry[0]
-    elif sample.unit is not None:
+    if sample.unit is not None:
         ids = response.parts["id"].evaluate(frame).to_numpy()
         drawn["id"] = ids if len(set(ids)) == sample.unit.max() + 1 else sample.unit + 1
         if response.calendar:
             drawn["time"] = pd.Series(drawn["time"]).groupby(sample.unit).cumsum().to_numpy()
+    return drawn
 
-    written = {}
-    for role, part in response.parts.items():
+
+def _original_columns(problem: Problem, drawn: Mapping[str, Array]) -> dict[str, Array] | None:
+    """Write the draws in the user's own columns, unless a part such as end - start bars it."""
+    observations, columns = problem.observations, {}
+    for role, part in problem.formula.response.parts.items():
+        comparison = re.fullmatch(r"(_gofreg\d+_) == (\d+|'[^'\\]*')", part.code)
         if part.is_column:
-            written[part.code] = drawn[role]
-        elif role == "event" and (
-            test := re.fullmatch(r"(_gofreg\d+_) == (\d+|'[^'\\]*')", part.code)
-        ):
-            column, happened = observations.frame[test[1]], observations.sample.event[0] > 0
-            other = column[~happened].iloc[0] if not happened.all() else column.iloc[0]
-            written[test[1]] = np.where(drawn[role] > 0, column[happened].iloc[0], other)
-    formula = problem.formula.text
-    if len(written) == len(response.parts):
-        frame = frame.assign(**written).rename(columns=observations.columns)
-    else:  # An expression such as end - start can't be undone, so the response gets new columns.
-        right = [*problem.formula.terms.values(), *problem.formula.groups]
-        frame = frame[list(dict.fromkeys(c for part in right for c in part.columns))].rename(
-            columns=observations.columns
-        )
-        roles = [r for r in ("id", "entry", "time", "event") if r in response.parts] or list(
-            response.parts
-        )
-        names = {role: f"simulated_{role}" if role in frame else role for role in roles}
-        frame = frame.assign(**{name: drawn[role] for role, name in names.items()})
-        arguments = ", ".join(
-            [
-                *(f"`{name}`" for name in names.values()),
-                *['timescale="calendar"'] * response.calendar,
-            ]
-        )
-        left = f"{response.function}({arguments})" if response.function else arguments
-        formula = f"{left} ~ {Piece.of(formula).split('~')[1]}"
-    if observations.weights_column is not None:
-        frame[observations.weights_column] = 1
-    frame.attrs["formula"] = formula
+            columns[part.code] = drawn[role]
+        elif role == "event" and comparison:
+            status, happened = observations.frame[comparison[1]], observations.sample.event[0] > 0
+            if happened.all() and not drawn[role].all():
+                return None  # The data show no code for a censored row.
+            codes = status[happened].iloc[0], status.iloc[happened.argmin()]
+            columns[comparison[1]] = np.where(drawn[role] > 0, *codes)
+        else:
+            return None
+    return columns
+
+
+def _with_new_columns(
+    problem: Problem, frame: pd.DataFrame, drawn: Mapping[str, Array]
+) -> pd.DataFrame:
+    formula, response = problem.formula, problem.formula.response
+    right: list[Any] = [*formula.terms.values(), *formula.groups]
+    frame = frame[list(dict.fromkeys(column for part in right for column in part.columns))]
+    frame = frame.rename(columns=problem.observations.columns)
+    roles = [role for role in ("id", "entry", "time", "event") if role in response.parts]
+    names = {
+        role: f"simulated_{role}" if role in frame else role for role in roles or response.parts
+    }
+    frame = frame.assign(**{name: drawn[role] for role, name in names.items()})
+    left = ", ".join(f"`{name}`" for name in names.values())
+    if response.calendar:
+        left += ', timescale="calendar"'
+    if response.function:
+        left = f"{response.function}({left})"
+    frame.attrs["formula"] = f"{left} ~ {Piece.of(formula.text).split('~')[1]}"
     return frame

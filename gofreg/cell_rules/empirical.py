@@ -48,7 +48,7 @@ class EmpiricalQuantile(CellRule):
 
 
 class OrderStatistics(CellRule):
-    """Cells between order statistics, evenly spaced or of the given ranks (Barron's second case)."""
+    """Cells between order statistics, evenly spaced or of given ranks (Barron's second case)."""
 
     name = "order_statistics"
     takes = ("complete",)
@@ -90,10 +90,8 @@ class Fixed(CellRule):
     takes = ("complete", "censored", "multivariate")
 
     def __init__(self, boundaries: Sequence[float] | float, *more: float) -> None:
-        values = _rising(
-            [boundaries, *more] if more or np.isscalar(boundaries) else boundaries,
-            "cell boundaries",
-        )
+        given = [boundaries, *more] if more or np.isscalar(boundaries) else boundaries
+        values = _rising(given, "cell boundaries")
         self.boundaries = values.tolist()
         super().__init__(values.shape[-1] + 1)
 
@@ -109,8 +107,8 @@ class Fixed(CellRule):
             raise DataError("a univariate response takes one list of boundaries")
         if bounds[0] <= estimate.model.family.support.lower:
             raise DataError(
-                f"the boundary {bounds[0]:g} leaves a cell of probability zero; give only the inner "
-                "boundaries, which must be positive"
+                f"the boundary {bounds[0]:g} leaves a cell of probability zero; give only the "
+                "inner boundaries, which must be positive"
             )
         return Cells(np.tile(bounds, (len(sample), 1)))
 

@@ -29,8 +29,5 @@ class Equiprobable(CellRule):
         if sample.kind != "multivariate":
             return Cells(-np.log1p(-p), "hazard")
         family, params = estimate.model.family, estimate.distribution.params
-        return Cells(
-            np.stack(
-                [family.marginal_quantile(p, axis, **params) for axis in range(len(sample.values))]
-            )
-        )
+        axes = range(len(sample.values))
+        return Cells(np.stack([family.marginal_quantile(p, axis, **params) for axis in axes]))

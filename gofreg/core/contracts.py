@@ -24,10 +24,10 @@ from gofreg.numerics.batched import inverse, search, transposed
 
 
 class CellRule(Plugin):
-    """A way to place cells. Write `place`, and use `self.k`, which gofreg sets if the user didn't."""
+    """A way to place cells. Write `place`. gofreg sets `self.k` if the user didn't."""
 
     #: The kinds of response that it serves.
-    takes: Collection[Kind] = ("complete", "censored")
+    takes: Collection[str] = ("complete", "censored")
 
     def __init__(self, k: int | None = None) -> None:
         self.k = 0 if k is None else whole_number("the number of cells", k, 2, CELLS)
@@ -45,7 +45,7 @@ class CellRule(Plugin):
 class Estimator(Plugin):
     """A way to estimate the parameters. Write `estimate`, and `influence` if there is one."""
 
-    takes: Collection[Kind] = ("complete",)
+    takes: Collection[str] = ("complete",)
     takes_covariates = False
 
     def estimate(self, pilot: Estimate, rule: CellRule) -> Estimate:
@@ -62,10 +62,8 @@ class Estimator(Plugin):
         is its mean over the sample. Efficient estimators inherit theirs.
         """
         if estimate.efficiency == "full":
-            scores, information = (
-                estimate.gradient(Distribution.log_density, values),
-                fisher(estimate),
-            )
+            scores = estimate.gradient(Distribution.log_density, values)
+            information = fisher(estimate)
         elif estimate.efficiency == "grouped" and estimate.cells is not None:
             cells, gradient = estimate.cells, cell_discrepancy(estimate, estimate.cells).gradient
             function, arrays = cell_probabilities(estimate, cells)
@@ -121,7 +119,7 @@ class Outcome:
 class Statistic(Plugin):
     """A measure of misfit, large when the model is wrong. Write `compute`."""
 
-    takes: Collection[Kind] = ("complete", "censored", "multivariate")
+    takes: Collection[str] = ("complete", "censored", "multivariate")
     #: How a printout heads the test, and what it calls the value.
     title, symbol = "", "statistic"
     #: Whether `compute` needs cells, and whether it needs the Fisher information to be finite.

@@ -63,9 +63,8 @@ def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
         np.sum(part, axis=0) for part in zip(*parts, strict=True)
     )
 
-    observed = apply(
-        transposed(basis(estimate.residuals, sample.group_codes)), sample.event_weights
-    )
+    at_rows = basis(estimate.residuals, sample.group_codes)
+    observed = apply(transposed(at_rows), sample.event_weights)
     score = _total(estimate, _event_scores(estimate), gradient[:, ::order].sum(axis=1))
     # The symmetric root keeps each entry of z close to its own polynomial.
     values, vectors = spectrum(gram)
@@ -100,6 +99,6 @@ def _event_scores(estimate: Estimate) -> Array:
 
 def _total(estimate: Estimate, scores: Array, integral: Array) -> Array | None:
     """The total score. At a kink the likelihood has no slope, and the theory takes it as 0."""
-    if estimate.model.family.smoothed(1.0) is not None:
+    if estimate.model.kinked:
         return None
     return apply(transposed(scores), estimate.sample.event_weights) - integral

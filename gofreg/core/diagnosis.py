@@ -54,9 +54,15 @@ def vet(family: Family) -> None:
 def _explain(error: Exception) -> str:
     text = str(error)
     if "truth value of an array" in text:
-        return "uses `if`, `max` or `min` on an array; use np.where, np.maximum or np.minimum from autograd.numpy"
+        return (
+            "uses `if`, `max` or `min` on an array; use np.where, "
+            "np.maximum or np.minimum from autograd.numpy"
+        )
     if "broadcast" in text:
-        return f"must work element by element, on times and parameters of any shapes that broadcast ({text})"
+        return (
+            "must work element by element, "
+            f"on times and parameters of any shapes that broadcast ({text})"
+        )
     signs = ("ArrayBox", "scalar", "ufunc", "sequence", "VJP", "differentiate", "dtype")
     if any(sign in text for sign in signs):
         return f"can't be evaluated or differentiated on arrays; {_USE_AUTOGRAD} ({text[:200]})"
@@ -66,27 +72,25 @@ def _explain(error: Exception) -> str:
 def _require_slopes(
     model: Model, theta: Array, times: Array, slopes: list[Array], about: str
 ) -> None:
-    """Mixing rows, or a parameter that leaves autograd's sight, would make every fit silently wrong."""
-    with np.errstate(all="ignore"):
-        together, alone = (
-            model.at(theta).log_hazard(times),
-            model.at(theta[:1]).log_hazard(times[:1, :1]),
+    """Catch rows that mix, and a parameter that autograd loses: fits would be silently wrong."""
+
+    def log_hazard(point: Array, t: Array = times) -> Array:
+        with np.errstate(all="ignore"):
+            return model.at(point).log_hazard(t)
+
+    alone = log_hazard(theta[:1], times[:1, :1])
+    if not np.allclose(np.ravel(log_hazard(theta))[0], alone, equal_nan=True):
+        raise PluginError(
+            f"{about} must work element by element; don't sum, sort, index or reshape its arguments"
         )
-        if not np.allclose(np.ravel(together)[0], alone, equal_nan=True):
+    for step, name, slope in zip(1e-5 * np.eye(model.size), model.free, slopes, strict=True):
+        with np.errstate(all="ignore"):
+            rise = np.sum(log_hazard(theta + step) - log_hazard(theta - step), -1, keepdims=True)
+        if np.isfinite(rise).all() and not np.allclose(slope, rise / 2e-5, rtol=1e-3, atol=1e-4):
             raise PluginError(
-                f"{about} must work element by element; don't sum, sort, index or reshape its arguments"
+                f"{about} has a derivative in {name!r} that disagrees with finite differences; "
+                f"{_USE_AUTOGRAD}"
             )
-        for step, name, slope in zip(1e-5 * np.eye(model.size), model.free, slopes, strict=True):
-            rise = model.at(theta + step).log_hazard(times) - model.at(theta - step).log_hazard(
-                times
-            )
-            expected = np.sum(rise, axis=-1, keepdims=True) / 2e-5
-            if np.isfinite(expected).all() and not np.allclose(
-                slope, expected, rtol=1e-3, atol=1e-4
-            ):
-                raise PluginError(
-                    f"{about} has a derivative in {name!r} that disagrees with finite differences; {_USE_AUTOGRAD}"
-                )
 
 
 def require_integrable(model: Model, theta: Array, time: float) -> None:
@@ -101,6 +105,6 @@ def require_integrable(model: Model, theta: Array, time: float) -> None:
     if np.all(mass[:, 0] > mass[:, 1] - 1e-3):
         start = "0" if model.family.support == positive else "minus infinity"
         raise PluginError(
-            f"the hazard of family {model.family.name!r} isn't integrable at {start}, so it defines no "
-            "distribution; check the power of t, and that log_hazard returns a logarithm"
+            f"the hazard of family {model.family.name!r} isn't integrable at {start}, so it "
+            "defines no distribution; check the power of t, and that log_hazard returns a logarithm"
         )

@@ -59,12 +59,8 @@ class Discrepancy:
         if self.influence_moments is None or (moments := self.influence_moments()) is None:
             return None
         cross = self.gradient @ transposed(moments[0])
-        return (
-            self.null
-            - cross
-            - transposed(cross)
-            + self.gradient @ moments[1] @ transposed(self.gradient)
-        )
+        spread = self.gradient @ moments[1] @ transposed(self.gradient)
+        return self.null - cross - transposed(cross) + spread
 
     @cached_property
     def weights(self) -> Array | None:
@@ -87,9 +83,8 @@ class Discrepancy:
         covariance, z = self.covariance, self.residual
         if covariance is None:
             covariance = self.null - self._whitened @ transposed(self._whitened)
-        if self.score is not None and (
-            self.covariance is None or self.estimate.efficiency == "full"
-        ):
+        as_likelihood = self.covariance is None or self.estimate.efficiency == "full"
+        if self.score is not None and as_likelihood:
             # g is 0 at the exact maximum. Small eigenvalues would magnify what is left of it.
             z = z - apply(self._whitened, apply(transposed(self._root), self.score))
         value, rank = _generalized_form(z, covariance)
@@ -123,14 +118,14 @@ def standardized(
     Return z, D and which cells count. A cell in which nothing is expected and nothing was
     seen, as when a group has left the study, is set aside.
     """
-    live = expected > 1e-11 * expected.sum(axis=1, keepdims=True)
-    sound = estimate.sample.require(
+    sample, live = estimate.sample, expected > 1e-11 * expected.sum(axis=1, keepdims=True)
+    sound = sample.require(
         np.all(live | (observed == 0), axis=1),
         "a cell holds events although the fitted model gives it a probability of zero, so the "
         "model can't be right; use fewer or other cells to measure the misfit",
     )
-    sample = estimate.sample
-    # Strong dependence empties the corners of any grid of rectangles, but an empty interval is a mistake.
+    # Strong dependence empties the corners of any grid of rectangles, but an empty interval
+    # is a mistake.
     if sample.kind != "multivariate" and not sample.simulated:
         cause = (
             "nobody is at risk in it"
@@ -150,9 +145,8 @@ def diagonal(values: Array) -> Array:
 
 
 def _snapped(values: Array) -> Array:
-    return np.where(
-        values < RANK_THRESHOLD, 0.0, np.where(np.abs(values - 1) < RANK_THRESHOLD, 1.0, values)
-    )
+    values = np.where(np.abs(values - 1) < RANK_THRESHOLD, 1.0, values)
+    return np.where(values < RANK_THRESHOLD, 0.0, values)
 
 
 def _generalized_form(z: Array, covariance: Array) -> tuple[Array, Array]:

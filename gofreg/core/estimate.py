@@ -45,9 +45,8 @@ class Cells:
             sides = [search(*axis) for axis in zip(self.bounds, sample.values, strict=True)]
             cell = np.ravel_multi_index(sides, [self.bounds.shape[-1] + 1] * len(sides))
         else:
-            cell = search(
-                self.bounds, sample.values if self.scale == "response" else estimate.residuals
-            )
+            values = sample.values if self.scale == "response" else estimate.residuals
+            cell = search(self.bounds, values)
         return cell + self.count * sample.group_codes
 
     def in_response_units(self, estimate: "Estimate") -> "Cells":
@@ -102,6 +101,12 @@ class Estimate:
     def entry_residuals(self) -> Array | None:
         """The fitted cumulative hazard at each row's entry, or None without late entry."""
         return None if self.sample.entry is None else self._cumulative_hazard(self.sample.entry)
+
+    @property
+    def cox_snell(self) -> Array:
+        """The fitted hazard that each row met while it was at risk."""
+        entered = self.entry_residuals
+        return self.residuals if entered is None else np.maximum(self.residuals - entered, 0)
 
     def gradient(self, function: Callable[..., Traced], *points: Array) -> Array:
         """Differentiate `function(distribution, *points)` in theta, point by point.
@@ -162,9 +167,8 @@ class Estimate:
 
     def _cumulative_hazard(self, times: Array) -> Array:
         result = np.empty(self.sample.event.shape)
-        for part in blocks(
-            self.sample.rows, max(2 * self.model.points_per_block // len(self.theta), 256)
-        ):
+        size = max(2 * self.model.points_per_block // len(self.theta), 256)
+        for part in blocks(self.sample.rows, size):
             design = {name: matrix[part] for name, matrix in self.sample.design.items()}
             result[:, part] = self.model.at(self.theta, design).cumulative_hazard(times[:, part])
         return result

@@ -93,14 +93,12 @@ def _expose(
     if cells.scale == "response":
         cuts = support.to_working(cuts) - per_member(stretch)
     last = np.maximum.reduceat(exits, firsts, axis=1).reshape(-1, 1)
-    edges, cuts, floor = _edges(
-        baseline, np.where(np.isfinite(last), last, 0.0), cuts, cells.scale, reach
-    )
+    last = np.where(np.isfinite(last), last, 0.0)
+    edges, cuts, floor = _edges(baseline, last, cuts, cells.scale, reach)
 
     def density(x: Array) -> Array:
-        return np.exp(baseline.log_hazard(support.to_natural(x)) + support.log_slope(x)) + np.zeros(
-            x.shape
-        )
+        log_density = baseline.log_hazard(support.to_natural(x)) + support.log_slope(x)
+        return np.exp(log_density) + np.zeros(x.shape)
 
     panels, densities = resolve(edges, density, floor)
     times = support.to_natural(panels.nodes).reshape(len(edges), -1)
@@ -114,10 +112,8 @@ def _expose(
     weight, score, information = _integrate(model, follow_up, densities, slopes, survival)
     cell = np.repeat(search(cuts, panels.centre), ORDER, axis=1)
     group = np.broadcast_to(per_member(rows.group_codes), cell.shape)
-    flat = (
-        a.reshape(samples, -1) for a in (times, residual, cell + cells.count * group, group, weight)
-    )
-    time, residual, cell, group, weight = flat
+    parts = times, residual, cell + cells.count * group, group, weight
+    time, residual, cell, group, weight = (part.reshape(samples, -1) for part in parts)
     return Exposure(time, residual, cell, group, weight, score, information)
 
 
@@ -172,11 +168,8 @@ class _FollowUp:
             yield self.rows, self.rows.weights, _Throughout(self.panels, self.member)
         for (sign, points), part in product(self.ends, blocks(self.rows.rows, 16384)):
             rows = self.rows.take_rows(part)
-            yield (
-                rows,
-                sign * rows.weights,
-                Integrator(self.panels, points[:, part], self.member[:, part]),
-            )
+            integrator = Integrator(self.panels, points[:, part], self.member[:, part])
+            yield rows, sign * rows.weights, integrator
 
 
 @dataclass(frozen=True)
@@ -190,9 +183,8 @@ class _Throughout:
         return self.panels.totals(samples).sum(axis=1)[self.member]
 
     def adjoint(self, weights: Array) -> Array:
-        return (
-            self.panels.weights * np.bincount(self.member.ravel(), weights.ravel())[:, None, None]
-        )
+        totals = np.bincount(self.member.ravel(), weights.ravel())
+        return self.panels.weights * totals[:, None, None]
 
 
 def _integrate(
@@ -212,15 +204,10 @@ def _integrate(
                 score[j] += integrator.adjoint(weights * column) * density * slope
             for b, other in varying:
                 each = weights * integrator.forward(slope * other * density * survival)
-                information[:, a.slopes, b.slopes] += (left.T * each[:, None, :]) @ rows.design[
-                    b.name
-                ]
+                right = rows.design[b.name]
+                information[:, a.slopes, b.slopes] += (left.T * each[:, None, :]) @ right
 
-    plain = [
-        (predictor.intercept, slope)
-        for predictor, slope in scored
-        if predictor.intercept is not None
-    ]
+    plain = [(p.intercept, slope) for p, slope in scored if p.intercept is not None]
     for j, slope in plain:
         score[j] = weight * slope
     score = np.moveaxis(score.reshape(model.size, samples, density.size // samples), 0, -1)

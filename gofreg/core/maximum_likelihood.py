@@ -13,9 +13,8 @@ from gofreg.core.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.newton import Optimum, maximize
 
-_WIDTHS = 10.0 ** -np.array(
-    [0, 1, 2, 3, 5, 7, 9]
-)  # over which a kink is rounded, one after another
+# The widths over which a kink is rounded, one after another.
+_WIDTHS = 10.0 ** -np.array([0, 1, 2, 3, 5, 7, 9])
 _RIVALS = 8
 _THINNED_ROWS = 1500
 
@@ -36,9 +35,7 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
     if start is None and (small := starts.thinned(sample, _THINNED_ROWS)) is not sample:
         rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
         start = rough.point if rough.found[0] and not rough.runaway.any() else None
-        if (
-            rough.found[0] and start is None
-        ):  # The wide search has been made; one more start will do.
+        if rough.found[0] and start is None:  # The wide search is done; one more start will do.
             sources[2] = lambda part: rough.point[:, None, :]
     optimum, pending, part = None, np.arange(len(sample)), sample
     for source in sources:
@@ -72,13 +69,11 @@ def _challenged(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     if guess is None:
         return optimum
     candidates = starts.substitute(model, optimum.point, guess)
-    candidates = starts.best(
-        Likelihood(model, sample), candidates, 3 if sample.simulated else _RIVALS
-    )
+    keep = 3 if sample.simulated else _RIVALS
+    candidates = starts.best(Likelihood(model, sample), candidates, keep)
     # A rival that is a maximum shows it within a few steps. The rest would crawl to the first one.
-    optimum = optimum.improved(
-        np.arange(len(sample)), _climb(model, sample, candidates, _WIDTHS[-1:], 12)
-    )
+    rivals = _climb(model, sample, candidates, _WIDTHS[-1:], iterations=12)
+    optimum = optimum.improved(np.arange(len(sample)), rivals)
     if (unsettled := np.flatnonzero(~optimum.found)).size:
         again = _climb(model, sample.take(unsettled), optimum.point[unsettled, None], _WIDTHS[2:])
         optimum = optimum.improved(unsettled, again)
@@ -95,25 +90,21 @@ def _climb(
 
     def run(family: object, start: Array, enough: float) -> Optimum:
         likelihood = Likelihood(replace(model, family=family), sample)
-        return maximize(
-            lambda x, i: likelihood.derivatives(x, owner[i]),
-            start,
-            model.unitless,
-            enough,
-            crawl,
-            iterations,
-        )
 
-    if model.family.smoothed(1.0) is None:
+        def objective(x: Array, i: Array) -> tuple[Array, Array, Array]:
+            return likelihood.derivatives(x, owner[i])
+
+        return maximize(objective, start, model.unitless, enough, crawl, iterations)
+
+    if not model.kinked:
         ends = run(model.family, point, tolerance(sample))
     else:
         previous = point
         for i, width in enumerate(widths[:-1]):
             point = reached = run(model.family.smoothed(width), point, 1e-3 * width).point
             if i > 1:  # Close to a kink, the maximum moves in step with the width.
-                point = reached + (reached - previous) * (width - widths[i + 1]) / (
-                    widths[i - 1] - width
-                )
+                ratio = (width - widths[i + 1]) / (widths[i - 1] - width)
+                point = reached + (reached - previous) * ratio
             previous = reached
         ends = run(model.family.smoothed(widths[-1]), point, 1e-12)
     return ends.take(ends.merit.reshape(samples, count).argmax(axis=1) + count * np.arange(samples))

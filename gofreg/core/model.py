@@ -94,6 +94,11 @@ class Model:
         """Whether the cumulative hazard comes from quadrature."""
         return getattr(type(self.family), "cumulative_hazard", None) is Family.cumulative_hazard
 
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether the likelihood has kinks, and so may have no slope at its maximum."""
+        return self.family.smoothed(1.0) is not None
+
     @property
     def points_per_block(self) -> int:
         """How many points to differentiate at once, so that the tape stays in the cache."""
@@ -135,7 +140,7 @@ class Model:
         predictors: Sequence[Array],
         shape: tuple[int, ...],
     ) -> tuple[Array, list[Array]]:
-        """Return an elementwise function and its derivative in each predictor, in one reverse pass."""
+        """Return an elementwise function and its slope in each predictor, in one reverse pass."""
         spread = [value + np.zeros(shape) for value in predictors]
         return gradients(lambda *values: function(self.bind(values)) + np.zeros(shape), spread)
 
@@ -196,6 +201,5 @@ class Model:
         index, matrix = np.arange(self.size)[predictor.slopes], design[predictor.name]
         if predictor.intercept is None:
             return index, matrix
-        return np.append(predictor.intercept, index), np.column_stack(
-            [np.ones(len(matrix)), matrix]
-        )
+        with_ones = np.column_stack([np.ones(len(matrix)), matrix])
+        return np.append(predictor.intercept, index), with_ones

@@ -26,8 +26,8 @@ def multinomial_discrepancy(estimate: Estimate, cells: Cells) -> Discrepancy:
     sample, model = estimate.sample, estimate.model
     if sample.design and cells.scale == "response":
         raise DataError(
-            "with covariates, a complete sample's cells lie on the scale of the fitted distribution "
-            "function; give their number, such as cells=6"
+            "with covariates, a complete sample's cells lie on the scale of the fitted "
+            "distribution function; give their number, such as cells=6"
         )
     sizes = group_sizes(estimate)
     moments = rectangle_moments if sample.kind == "multivariate" else _interval_moments
@@ -44,7 +44,7 @@ def multinomial_discrepancy(estimate: Estimate, cells: Cells) -> Discrepancy:
         observed, expected = factor * probability, factor * rank_shares(estimate, cells.ranks)
         z = (expected - observed) / np.sqrt(expected)
     score = None
-    if model.size and model.family.smoothed(1.0) is None and estimate.efficiency != "grouped":
+    if model.size and not model.kinked and estimate.efficiency != "grouped":
         score = Likelihood(model, sample).derivatives(estimate.theta, np.arange(len(sample)))[1]
     influence = partial(influence_moments, estimate, cells)
     return Discrepancy(
@@ -104,11 +104,9 @@ def _interval_moments(estimate: Estimate, cells: Cells, sizes: Array) -> tuple[A
         for nodes in exposures(estimate, cells, WHOLE)
     ]
     integrals, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
-    r = (
-        cells.bounds
-        if cells.scale == "hazard"
-        else estimate.distribution.cumulative_hazard(cells.bounds)
-    )
+    r = cells.bounds
+    if cells.scale == "response":
+        r = estimate.distribution.cumulative_hazard(r)
     r = pad(r + np.zeros((samples, 1)), 0, np.inf)
     probability = np.exp(-r[:, :-1]) * -np.expm1(-np.nan_to_num(np.diff(r), posinf=np.inf))
     # F = 1 - exp(-H) has the gradient S times that of H, which is the integral of the score.
@@ -137,10 +135,8 @@ def influence_moments(estimate: Estimate, cells: Cells | None = None) -> tuple[A
     influence = np.where(probability[..., None] > 1e-200, influence, 0.0)
     weighted, count = influence * probability[..., None], cells.count if cells else 1
     size = sample.size[:, None, None]
-    cross = (
-        tally_columns(cell, weighted, count) / np.sqrt(tally(cell, probability, count))[..., None]
-    )
+    root = np.sqrt(tally(cell, probability, count))
+    cross = tally_columns(cell, weighted, count) / root[..., None]
     cross = np.sqrt(group_sizes(estimate))[..., None, None] * cross[:, None]
-    return cross.reshape(len(sample), -1, estimate.model.size) / size, transposed(
-        weighted
-    ) @ influence / size
+    cross = cross.reshape(len(sample), -1, estimate.model.size)
+    return cross / size, transposed(weighted) @ influence / size

@@ -42,7 +42,8 @@ class KaplanMeierCells(NamedTuple):
         survival = sets.survival_at(bounds)
         sound = sample.require(
             (survival[:, -1] > 0) & (bounds[:, -1] <= sets.times[:, -1]),
-            "a cell boundary lies beyond the reach of the Kaplan-Meier estimate; use earlier or fewer",
+            "a cell boundary lies beyond the reach of the Kaplan-Meier estimate; "
+            "use earlier or fewer",
         )
         greenwood = np.diff(gather(pad(sets.greenwood, first=0), sets.reached(bounds)), prepend=0)
         reciprocal = np.where(at_risk > 1e-9, 1 / at_risk, 0.0)
@@ -56,23 +57,19 @@ class KaplanMeierCells(NamedTuple):
         gained = increments(distribution.cumulative_hazard(self.knots) + np.zeros(self.knots.shape))
         size = self.survival.shape[1] + 1
         hazard = tally(self.cell, gained * (self.reciprocal > 0), size)[:, :-1]
-        return anp.exp(-anp.cumsum(hazard, axis=1)), tally(
-            self.cell, gained * self.reciprocal, size
-        )[:, :-1]
+        spread = tally(self.cell, gained * self.reciprocal, size)[:, :-1]
+        return anp.exp(-anp.cumsum(hazard, axis=1)), spread
 
     def standardize(
         self, distribution: Distribution, variance: str
     ) -> tuple[Traced, Traced, Traced]:
         """Return z, and the survival and the increments of v that make its covariance."""
         survival, spread = self.model_terms(distribution)
-        reference, spread = (
-            (survival, spread) if variance == "model" else (self.survival, self.greenwood)
-        )
-        return (
-            increments((self.survival - survival) / reference) / anp.sqrt(spread),
-            reference,
-            spread,
-        )
+        reference = survival
+        if variance == "greenwood":
+            reference, spread = self.survival, self.greenwood
+        z = increments((self.survival - survival) / reference) / anp.sqrt(spread)
+        return z, reference, spread
 
 
 def increments(values: Traced) -> Traced:

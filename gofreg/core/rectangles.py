@@ -48,12 +48,13 @@ def rectangle_moments(estimate: Estimate, cells: Cells, sizes: Array) -> tuple[A
         index = np.arange(samples)[batch]
         some, their_cells = estimate.take(index), cells.take(index)
         for part in blocks(cells.count, 50_000 // per_cell):
-            points, weights = rectangle_nodes(
-                some, their_cells, np.arange(cells.count)[part], _BUDGET
-            )
+            which = np.arange(cells.count)[part]
+            points, weights = rectangle_nodes(some, their_cells, which, _BUDGET)
             scores = some.gradient(Distribution.log_density, points)
             weighted = scores * weights[..., None]
-            probability[batch, part] = weights.reshape(len(index), -1, per_cell).sum(axis=2)
+            shape = len(index), len(which), per_cell
+            probability[batch, part] = weights.reshape(shape).sum(axis=2)
+            slopes[batch, part] = weighted.reshape(*shape, size).sum(axis=2)
             slopes[batch, part] = weighted.reshape(
                 len(index), part.stop - part.start, per_cell, size
             ).sum(axis=2)
@@ -61,9 +62,8 @@ def rectangle_moments(estimate: Estimate, cells: Cells, sizes: Array) -> tuple[A
     # Make the totals exact, so that the covariance's structural zero is too.
     probability /= probability.sum(axis=1, keepdims=True)
     slopes -= probability[..., None] * slopes.sum(axis=1, keepdims=True)
-    slopes = (sizes[..., None, None] * slopes[:, None]).reshape(
-        samples, sizes.shape[1] * cells.count, size
-    )
+    slopes = sizes[..., None, None] * slopes[:, None]
+    slopes = slopes.reshape(samples, sizes.shape[1] * cells.count, size)
     return probability, slopes, information * sizes.sum(axis=1)[:, None, None]
 
 

@@ -80,12 +80,10 @@ class ExpectedEvents:
 
     def share(self, r: Array) -> Array:
         piece = search(self.knots[:, 1:], r)
-        return gather(self._share, piece) + gather(self._slope, piece) * (
-            r - gather(self.knots, piece)
-        )
+        past = r - gather(self.knots, piece)
+        return gather(self._share, piece) + gather(self._slope, piece) * past
 
     def inverse(self, share: Array) -> Array:
         piece = search(self._share[:, 1:], share)
-        return gather(self.knots, piece) + (share - gather(self._share, piece)) / gather(
-            self._slope, piece
-        )
+        past = share - gather(self._share, piece)
+        return gather(self.knots, piece) + past / gather(self._slope, piece)

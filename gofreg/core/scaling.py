@@ -79,7 +79,7 @@ class Scaling:
 
 
 def _flow(model: Model) -> Flow | None:
-    """Find how the family absorbs the model's effect, if it does, by trying arbitrary parameters."""
+    """Find how the family absorbs the model's effect, if it does, at arbitrary parameters."""
     effects = [name for name in model.columns if name in (TIME, HAZARD)]
     varying = np.array([name in model.columns for name in model.free], dtype=bool)
     if not effects or not model.free or set(model.columns) & set(model.fixed):

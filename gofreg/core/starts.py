@@ -37,9 +37,8 @@ def substitute(model: Model, theta: Array, guess: Guess) -> Array:
         )
     given = {name: np.asarray(value, dtype=float) for name, value in guess.items()}
     given = {name: x if x.ndim == 2 else x.reshape(-1, 1) for name, x in given.items()}
-    candidates = np.repeat(
-        theta[:, None, :], max((x.shape[1] for x in given.values()), default=1), 1
-    )
+    count = max((x.shape[1] for x in given.values()), default=1)
+    candidates = np.repeat(theta[:, None, :], count, axis=1)
     for j, name in enumerate(model.free):
         if name in given:
             candidates[..., j] = family.parameters[name].to_working(given[name])
@@ -118,6 +117,5 @@ def moments(values: Array, weights: Array) -> tuple[Array, Array]:
     total = weights.sum(axis=-1, keepdims=True)
     mean = np.sum(weights * values, axis=-1, keepdims=True) / total
     spread = np.sqrt(np.sum(weights * (values - mean) ** 2, axis=-1, keepdims=True) / total)
-    return mean, np.where(
-        spread > 1e-13 * np.abs(mean), spread, np.where(mean == 0, 1.0, np.abs(mean))
-    )
+    stand_in = np.where(mean == 0, 1.0, np.abs(mean))
+    return mean, np.where(spread > 1e-13 * np.abs(mean), spread, stand_in)

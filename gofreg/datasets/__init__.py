@@ -15,26 +15,26 @@ __all__ = ["describe", "load", "names"]
 
 _ABOUT = {
     "boag": (
-        "Months of survival of 121 breast cancer patients. Boag (1949), as printed by Nikulin and Tran (2013). "
-        "The print has 65 events where their text and estimates have 66; one censored 38 is an event here, "
-        "which reproduces the estimates."
+        "Months of survival of 121 breast cancer patients. Boag (1949), as printed by Nikulin and "
+        "Tran (2013). The print has 65 events where their text and estimates have 66; one "
+        "censored 38 is an event here, which reproduces the estimates."
     ),
     "pike": "Days until carcinoma in 19 rats. Pike (1966), as printed by Nikulin and Tran (2013).",
     "veteran": (
-        "Days of survival in a lung cancer trial, with covariates. Kalbfleisch and Prentice (1980), "
-        "from R's survival package."
+        "Days of survival in a lung cancer trial, with covariates. Kalbfleisch and Prentice "
+        "(1980), from R's survival package."
     ),
     "cgd": (
-        "Recurrent infections in chronic granulomatous disease, in calendar days. Fleming and Harrington "
-        "(1991), from R's survival package."
+        "Recurrent infections in chronic granulomatous disease, in calendar days. Fleming and "
+        "Harrington (1991), from R's survival package."
     ),
     "channing": (
-        "Ages in months at entry to and exit from a retirement home; in five rows exit is not after entry. "
-        "Hyde (1980), from R's boot package."
+        "Ages in months at entry to and exit from a retirement home; in five rows exit is not "
+        "after entry. Hyde (1980), from R's boot package."
     ),
     "michelson": (
-        "The speed of light in km/s less 299,000, rounded, in five experiments. Michelson's measurements "
-        "of 1879, from R's datasets package."
+        "The speed of light in km/s less 299,000, rounded, in five experiments. Michelson's "
+        "measurements of 1879, from R's datasets package."
     ),
 }
 

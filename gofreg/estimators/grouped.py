@@ -1,5 +1,7 @@
 """Estimators that see the data only through cells, which a first estimate places and then keeps."""
 
+from collections.abc import Collection
+
 import autograd.numpy as anp
 import numpy as np
 
@@ -25,7 +27,7 @@ from gofreg.numerics.batched import inverse, transposed
 class Grouped(Estimator):
     """An estimator that minimizes a distance between observed and expected counts."""
 
-    takes = ("complete", "multivariate")
+    takes: Collection[str] = ("complete", "multivariate")
     #: Whether, between order statistics, the fixed shares take the place of the expected counts.
     swaps = False
 
@@ -38,7 +40,8 @@ class Grouped(Estimator):
         censored = pilot.sample.kind == "censored"
         if (cells.count - 1) * pilot.sample.groups < pilot.model.size:
             raise DataError(
-                f"{cells.count} cells are too few for {self.name} to estimate {pilot.model.size} parameters"
+                f"{cells.count} cells are too few for {self.name} to estimate "
+                f"{pilot.model.size} parameters"
             )
         return self.from_kaplan_meier(pilot, cells) if censored else self.from_counts(pilot, cells)
 
@@ -89,23 +92,21 @@ class MinChiSquare(Grouped):
         product_limit_discrepancy(pilot, cells, variance)  # It names what is wrong with the cells.
 
         def criterion(distribution: Distribution, *data: Array) -> Traced:
-            return -0.5 * anp.sum(
-                KaplanMeierCells(*data).standardize(distribution, variance)[0] ** 2, axis=1
-            )
+            z, _, _ = KaplanMeierCells(*data).standardize(distribution, variance)
+            return -0.5 * anp.sum(z**2, axis=1)
 
         return pilot.maximize(criterion, *KaplanMeierCells.of(pilot, cells), cells=cells)
 
     def covariance(self, estimate: Estimate) -> Array | None:
         if estimate.sample.kind != "censored" or estimate.cells is None:
             return super().covariance(estimate)
-        gradient = product_limit_discrepancy(
-            estimate, estimate.cells, self.variance or "model"
-        ).gradient
+        variance = self.variance or "model"
+        gradient = product_limit_discrepancy(estimate, estimate.cells, variance).gradient
         return inverse(transposed(gradient) @ gradient)
 
 
 class GLS(Grouped):
-    """Generalized least squares on the distribution function, with weights from a first estimate."""
+    """Generalized least squares on the distribution function, weighted by a first estimate."""
 
     name = "gls"
 
@@ -151,13 +152,11 @@ class Hellinger(Grouped):
         slopes = estimate.model.jacobian(
             lambda d: _masses(data.model_terms(d)[0]), estimate.theta, {}, p.shape
         )
-        solver = inverse(transposed(slopes) @ (slopes / p[..., None])) @ transposed(
-            slopes / p[..., None]
-        )
+        weighted = transposed(slopes / p[..., None])
+        solver = inverse(weighted @ slopes) @ weighted
         v = np.cumsum(spread, axis=1)
-        curve = (
-            survival[:, :, None] * survival[:, None, :] * np.minimum(v[:, :, None], v[:, None, :])
-        )
+        earlier = np.minimum(v[:, :, None], v[:, None, :])
+        curve = survival[:, :, None] * survival[:, None, :] * earlier
         return np.diff(solver) @ curve @ transposed(np.diff(solver))
 
 

@@ -16,6 +16,6 @@ class MLE(Estimator):
         return pilot
 
     def covariance(self, estimate: Estimate) -> Array | None:
-        if estimate.model.family.smoothed(1.0) is not None:
+        if estimate.model.kinked:
             return super().covariance(estimate)  # Curvature means nothing at a kink.
         return inverse(estimate.optimum.curvature)

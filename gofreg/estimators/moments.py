@@ -20,7 +20,7 @@ class Moments(Estimator):
         target = np.einsum(
             "bn,bnj->bj", sample.weights / sample.size[:, None], _powers(pilot, sample.values)
         )
-        # Any weights give the same root. The first fit's put the search on the scale of a likelihood.
+        # Any weights give the same root. The first fit's put the search on a likelihood's scale.
         weights = inverse(_expectations(pilot)[2]) * sample.size[:, None, None]
 
         def objective(trial: Estimate, target: Array, weights: Array) -> tuple[Array, Array, Array]:
@@ -31,18 +31,14 @@ class Moments(Estimator):
 
         estimate = pilot.climb(objective, target, weights)
         optimum = estimate.optimum
-        solved = (
-            optimum.found & (optimum.value > -1e-6) & (_require_moments(estimate, 2 * size) == 1)
-        )
+        finite = _require_moments(estimate, 2 * size) == 1
+        solved = optimum.found & (optimum.value > -1e-6) & finite
         return replace(estimate, optimum=replace(optimum, found=solved))
 
     def influence(self, estimate: Estimate, values: Array) -> Array:
         mean, slopes, _ = _expectations(estimate)
-        return (
-            (_powers(estimate, values) - mean[:, None, :])
-            @ slopes
-            @ inverse(transposed(slopes) @ slopes)
-        )
+        departures = _powers(estimate, values) - mean[:, None, :]
+        return departures @ slopes @ inverse(transposed(slopes) @ slopes)
 
 
 def _powers(estimate: Estimate, values: Array) -> Array:
@@ -64,12 +60,10 @@ def _expectations(estimate: Estimate) -> tuple[Array, Array, Array]:
 def _require_moments(estimate: Estimate, order: int) -> Array:
     """Check that the far tails add nothing to the moment of this order."""
     r = np.array([[1e-170, 0.3, 1.4, 400.0]])
-    left, lower, upper, right = np.moveaxis(
-        estimate.distribution.inverse_cumulative_hazard(r), 1, 0
-    )
+    left, lower, upper, right = estimate.distribution.inverse_cumulative_hazard(r).T
     farthest = np.maximum(right - upper, lower - left) / (upper - lower)
     return estimate.sample.require(
         order * np.log(farthest) < 400 - 12,
-        f"moments can't be used: the fitted {estimate.model} has no finite moment of order {order}, "
-        "which the estimate or its standard error needs; use mle",
+        f"moments can't be used: the fitted {estimate.model} has no finite moment of order "
+        f"{order}, which the estimate or its standard error needs; use mle",
     )

@@ -62,29 +62,26 @@ class MaxSpacing(Estimator):
 
 
 class IteratedWLS(Estimator):
-    """Least squares on the order statistics, reweighted until it reaches max_spacing (Barron's (11))."""
+    """Least squares on the order statistics, reweighted to reach max_spacing (Barron's (11))."""
 
     name = "iterated_wls"
 
     def estimate(self, pilot: Estimate, rule: CellRule) -> Estimate:
         def objective(trial: Estimate, *arrays: Array) -> tuple[Array, Array, Array]:
-            *ends, ties = arrays
+            ends, ties = arrays[:3], arrays[3]
             slopes = trial.gradient(_log_spacing, *ends)
-            total = trial.gradient(_log_product, *ends, ties) if ties.any() else slopes
+            total = trial.gradient(_log_product, *arrays) if ties.any() else slopes
             # V^-1 is tridiagonal, so G' V^-1 G is a sum over the spacings.
             weights = _spacing(trial.distribution, *ends) * (trial.sample.size[:, None] + 1)
             normal = transposed(slopes * weights[..., None]) @ slopes
-            return (
-                _log_product(trial.distribution, *ends, ties).sum(axis=1),
-                total.sum(axis=1),
-                -normal,
-            )
+            value = _log_product(trial.distribution, *arrays).sum(axis=1)
+            return value, total.sum(axis=1), -normal
 
         return pilot.climb(objective, *_spacings(pilot), efficiency="full")
 
 
 class OrderWLS(Estimator):
-    """Least squares on all order statistics, or on those of order_statistics cells (Barron's (9), (10))."""
+    """Least squares on all order statistics, or on those that bound the cells (Barron's (9))."""
 
     name = "order_wls"
 

@@ -47,7 +47,7 @@ class GBS(Transformed):
         ]
 
     def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
-        """Try beta at the nearest event times, where cusps are, or between them, where Kotz peaks."""
+        """Try beta at the nearest events, where cusps are, or between them, where Kotz peaks."""
         if not (self._heavy or (self._kotz and (self._kotz.q > 1 or self._kotz.s <= 0.5))):
             return None
         gaps = np.where(event > 0, np.log(t / params["beta"]), np.inf)

@@ -39,9 +39,8 @@ class Symmetric(Standard):
 
     def inverse(self, r: Array) -> Array:
         right = r > np.log(2)
-        return np.where(right, 1, -1) * self.distance(
-            2 * np.where(right, np.exp(-r), -np.expm1(-r))
-        )
+        tail = np.where(right, np.exp(-r), -np.expm1(-r))
+        return np.where(right, 1, -1) * self.distance(2 * tail)
 
 
 @primitive
@@ -96,9 +95,8 @@ class LogisticIII(Symmetric):
 
     def log_outside(self, z: Array) -> Array:
         far = -self.q * z - np.log(self.q) - special.betaln(self.q, self.q)
-        return np.log(2) + np.where(
-            z > 500, far, log_betainc(self.q, self.q, special.expit(-np.minimum(z, 500)))
-        )
+        near = log_betainc(self.q, self.q, special.expit(-np.minimum(z, 500)))
+        return np.log(2) + np.where(z > 500, far, near)
 
     def distance(self, outside: Array) -> Array:
         far = -(np.log(outside * self.q / 2) + special.betaln(self.q, self.q)) / self.q
@@ -107,7 +105,7 @@ class LogisticIII(Symmetric):
 
 @dataclass(frozen=True)
 class Kotz(Symmetric):
-    """A density proportional to |z|**(2 q - 2) exp(-r |z|**(2 s)), with |z| rounded over `width`."""
+    """A density proportional to |z|**(2 q - 2) exp(-r |z|**(2 s)); `width` rounds off |z|."""
 
     q: float
     r: float
@@ -119,8 +117,8 @@ class Kotz(Symmetric):
         _require(sound, "kotz needs q > 1/2, r > 0 and s > 0", self.q, self.r, self.s)
         if self.q < 1:
             raise FormulaError(
-                "a kotz kernel with q < 1 has an infinite density at t = beta, so its likelihood is "
-                "unbounded and has no maximum; use q >= 1"
+                "a kotz kernel with q < 1 has an infinite density at t = beta, so its likelihood "
+                "is unbounded and has no maximum; use q >= 1"
             )
 
     @property
@@ -133,9 +131,8 @@ class Kotz(Symmetric):
         if self.width:
             square = z * z + self.width**2
         else:
-            square = anp.where(
-                np.abs(getval(z)) < _AT_KINK, np.maximum(getval(z) ** 2, 1e-100), z * z
-            )
+            plain = getval(z)
+            square = anp.where(np.abs(plain) < _AT_KINK, np.maximum(plain**2, 1e-100), z * z)
         value = constant - self.r * square**self.s
         return value if self.q == 1 else value + (self.q - 1) * anp.log(square)
 
@@ -202,6 +199,7 @@ def parse_kernel(text: object) -> Standard:
     call = parse_call(text)
     if call.name not in _KERNELS:
         raise FormulaError(
-            f"unknown kernel {call.name!r}; {suggest(call.name, ['t5' if k == 't' else k for k in _KERNELS])}"
+            f"unknown kernel {call.name!r}; "
+            f"{suggest(call.name, ['t5' if k == 't' else k for k in _KERNELS])}"
         )
     return call.apply(_KERNELS[call.name])

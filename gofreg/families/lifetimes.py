@@ -14,9 +14,8 @@ from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard,
 
 
 def _crude_rate(t: Array, event: Array, weights: Array) -> Array:
-    return np.sum(weights * event, axis=-1, keepdims=True) / np.sum(
-        weights * t, axis=-1, keepdims=True
-    )
+    events = np.sum(weights * event, axis=-1, keepdims=True)
+    return events / np.sum(weights * t, axis=-1, keepdims=True)
 
 
 class Exponential(Family):
@@ -51,9 +50,8 @@ class Gompertz(Family):
     def cumulative_hazard(
         self, t: Traced, shape: Traced, rate: Traced, log_rate: Traced = None
     ) -> Traced:
-        return t * anp.exp(
-            self.log_hazard(0.0, shape, rate, log_rate) + _log_mean_growth(shape * t)
-        )
+        at_start = self.log_hazard(0.0, shape, rate, log_rate)
+        return t * anp.exp(at_start + _log_mean_growth(shape * t))
 
     def inverse_cumulative_hazard(
         self, r: Array, shape: Array, rate: Array, log_rate: Traced = None
@@ -143,7 +141,7 @@ class GeneralizedGamma(_LogGamma):
 
 
 class InverseGaussian(_Jointly):
-    """The inverse Gaussian distribution: the time for a drifting Brownian motion to reach a level."""
+    """The inverse Gaussian: the time that a drifting Brownian motion takes to reach a level."""
 
     name = "inverse_gaussian"
     parameters = {"mean": positive, "shape": positive}

@@ -1,4 +1,4 @@
-"""Standard distributions on the whole line, from which most families follow by a change of variable."""
+"""Standard distributions on the whole line. Most families are one of them, transformed."""
 
 import autograd.numpy as anp
 import numpy as np

@@ -48,9 +48,7 @@ def location_and_scale(
     mean, spread = moments(x, weights)
     # No row may start so far out that its term swamps the others'.
     scale = np.maximum(spread / law.spread, np.max(np.abs(x - mean), axis=-1, keepdims=True) / 20)
-    share = np.sum(weights * event, axis=-1, keepdims=True) / np.sum(
-        weights, axis=-1, keepdims=True
-    )
+    share = np.average(event, axis=-1, weights=weights, keepdims=True)
     if isinstance(law, laws.SmallestExtreme):  # Given the scale, the best location is known.
         mass = np.average(np.exp((x - mean) / scale), axis=-1, weights=weights, keepdims=True)
         return mean + scale * np.log(mass / share), scale
@@ -70,9 +68,8 @@ class _LocationScale(Transformed):
         return location + scale * z
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
-        return dict(
-            zip(self.parameters, location_and_scale(self.standard, t, event, weights), strict=True)
-        )
+        guess = location_and_scale(self.standard, t, event, weights)
+        return dict(zip(self.parameters, guess, strict=True))
 
     def _in_order(self, args: tuple[Traced, ...], params: dict[str, Traced]) -> list[Traced]:
         return [*args, *(params[name] for name in list(self.parameters)[len(args) :])]

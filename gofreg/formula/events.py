@@ -27,11 +27,11 @@ def decode_events(column: pd.Series, text: str) -> Array:
             return values
         if np.all(one | (values == 2)):  # R's coding
             return values - 1
-        found = np.unique(values)
+        codes = np.unique(values)
         raise DataError(
-            f"the event {text!r} has the values {listed([f'{v:g}' for v in found])}, but must be 0/1, 1/2 or "
-            f"true/false. Say which value is the event, as in {text} == {found[-1]:g}. Left and interval "
-            "censoring are not offered yet"
+            f"the event {text!r} has the values {listed([f'{v:g}' for v in codes])}, but must be "
+            f"0/1, 1/2 or true/false. Say which value is the event, as in {text} == "
+            f"{codes[-1]:g}. Left and interval censoring are not offered yet"
         )
     words = column.astype(str).str.casefold()
     found = set(words.unique())
@@ -39,7 +39,8 @@ def decode_events(column: pd.Series, text: str) -> Array:
     if len(readings) != 1:
         spellings = sorted(column.astype(str).unique())
         raise DataError(
-            f"the event {text!r} has the values {listed([repr(s) for s in spellings])}, and it isn't clear which "
+            f"the event {text!r} has the values {listed([repr(s) for s in spellings])}, "
+            "and it isn't clear which "
             f'is the event. Say so in the formula, as in Surv(time, {text} == "{spellings[0]}")'
         )
     return words.isin(readings[0]).to_numpy(float)

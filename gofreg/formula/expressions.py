@@ -21,7 +21,9 @@ _REFUSED = {
     "strata": "put covariates on a parameter instead, as in shape(x), or compare groups with by=",
     "cluster": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "frailty": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
-    "offset": "every covariate gets a coefficient; rescale the time instead, as in Surv(time / x, event)",
+    "offset": (
+        "every covariate gets a coefficient; rescale the time instead, as in Surv(time / x, event)"
+    ),
     "tt": "split the rows in time and use Surv(entry, time, event)",
     "ns": "use cr(x, df=4, constraints='center') for a natural spline",
     "pspline": "use bs(x, df=4) for a spline",
@@ -38,12 +40,16 @@ def functions() -> dict[str, Any]:
     own = {
         "log": lambda x, base=np.e: np.log(x) / np.log(base),
         "exp10": lambda x: 10.0**x,
-        "sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p, "ifelse": np.where, "pmin": np.minimum, "pmax": np.maximum,
-    }  # fmt: skip
+        "sqrt": np.sqrt,
+        "abs": np.abs,
+        "log1p": np.log1p,
+        "ifelse": np.where,
+        "pmin": np.minimum,
+        "pmax": np.maximum,
+    }
     # Q looks a column up by a string, and lag would make rows depend on their order.
-    return {
-        name: value for name, value in TRANSFORMS.items() if name not in ("Q", "lag", "hashed")
-    } | own
+    left_out = ("Q", "lag", "hashed")
+    return {name: value for name, value in TRANSFORMS.items() if name not in left_out} | own
 
 
 @dataclass(frozen=True)
@@ -111,9 +117,8 @@ class _Translator(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        if isinstance(node.op, ast.Pow | ast.LShift | ast.Mult) and not ALIAS.search(
-            ast.unparse(node)
-        ):
+        grows = isinstance(node.op, ast.Pow | ast.LShift | ast.Mult)
+        if grows and not ALIAS.search(ast.unparse(node)):
             # As floats, constants such as 9**9**9 overflow at once instead of filling the memory.
             for part in ast.walk(node):
                 if (
@@ -134,8 +139,6 @@ class _Translator(ast.NodeTransformer):
 
 
 def _truth(node: ast.expr) -> ast.expr:
-    return (
-        node
-        if isinstance(node, ast.Compare)
-        else ast.Compare(node, [ast.NotEq()], [ast.Constant(0)])
-    )
+    if isinstance(node, ast.Compare):
+        return node
+    return ast.Compare(node, [ast.NotEq()], [ast.Constant(0)])

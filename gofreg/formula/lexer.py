@@ -31,7 +31,8 @@ class Piece:
     def of(cls, text: object) -> "Piece":
         if not isinstance(text, str):
             raise FormulaError(
-                f"a formula must be a string such as 'Surv(time, event) ~ weibull()', not {type(text).__name__}"
+                "a formula must be a string such as 'Surv(time, event) ~ weibull()', "
+                f"not {type(text).__name__}"
             )
         if len(text) > FORMULA_LENGTH:
             raise FormulaError(

@@ -14,6 +14,7 @@ from gofreg.formula.events import decode_events
 from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases
 from gofreg.formula.parser import Response
+from gofreg.io.columns import lookalikes
 from gofreg.io.table import Table
 from gofreg.numerics import Array
 
@@ -48,51 +49,24 @@ def observe(
 ) -> Observations:
     """Read every column that `aliases` names, evaluate the response, and drop the unusable rows."""
     table = Table.of(data, aliases.names)
-    frame, notes = typed_columns(
-        table, aliases, [aliases.alias(name) for name in aliases.names], labels
-    )
+    frame, notes = typed_columns(table, aliases, list(map(aliases.alias, aliases.names)), labels)
     if not len(frame):
         raise DataError("the data have no rows")
     frequency = _frequencies(table, weights)
     absent = {aliases.name(alias): frame[alias].isna().to_numpy() for alias in frame.columns}
-    absent |= {weights if isinstance(weights, str) else "weights": np.isnan(frequency)}
+    absent[weights if isinstance(weights, str) else "weights"] = np.isnan(frequency)
     missing = np.any(list(absent.values()), axis=0)
     gaps = [repr(name) for name, rows in absent.items() if rows.any()]
     drops = {f"with a missing value in {listed(gaps)}": missing}
 
-    def known(expression: Expression) -> Array:
-        return ~np.any(
-            [np.zeros(len(frame), bool), *(absent[aliases.name(c)] for c in expression.columns)],
-            axis=0,
-        )
+    warnings = table.warnings + _doubts(response, aliases, frame)
 
-    parts, multivariate = dict(response.parts), response.function == "cbind"
-    event, unit, warnings = np.ones(len(frame)), None, list(table.warnings)
-    if not multivariate and (indicator := parts.pop("event", None)):
-        # Rows that will be dropped still show whether 1 means an event.
-        rows = known(indicator)
-        event[rows], event[~rows] = (
-            decode_events(indicator.evaluate(frame)[rows], indicator.text),
-            np.nan,
-        )
-        if indicator.is_column and re.fullmatch(r"(?i)(is.?)?censored", indicator.text):
-            warnings.append(
-                f"a true {indicator.text!r} is taken as an event; if it means censored, write !{indicator.text}"
-            )
-    identity = None if multivariate else parts.pop("id", None)
-    numbers = {
-        role: _numbers(e, frame, known(e), notes, role == "entry") for role, e in parts.items()
-    }
-    values = np.stack(list(numbers.values()))[:, None, :] if multivariate else numbers["time"][None]
-    entry, order = None if multivariate else numbers.get("entry"), np.arange(len(frame))
-    if entry is not None:
-        drops["whose time is not after their entry"] = ~missing & (values[0] <= entry)
-    if identity is not None:
-        unit, names = pd.factorize(identity.evaluate(frame))
-        order, values, broken = _gap_times(unit, names, values[0], event, response.calendar)
-        drops["of units whose calendar times can't be followed past a missing value"] = (
-            broken & ~missing
-        )
+    sample, order, broken = _evaluate(response, frame, frequency, notes)
+    if sample.entry is not None:
+        drops["whose time is not after their entry"] = ~missing & (sample.values <= sample.entry)[0]
+    drops["of units whose calendar times can't be followed past a missing value"] = (
+        ~missing & broken
+    )
 
     lost = np.any(list(drops.values()), axis=0)
     warnings += [
@@ -103,31 +77,73 @@ def observe(
     kept = order[(~lost & (frequency != 0))[order]]
     if not len(kept):
         raise DataError("no rows are left: " + "; ".join(warnings or ["every weight is 0"]))
-    kind: Kind = (
-        "multivariate" if multivariate else "complete" if response.function is None else "censored"
-    )
-    sample = Sample(
-        kind,
-        values,
-        event[None],
-        frequency[None],
-        None if entry is None else entry[None],
-        unit=unit,
-    )
-    columns = {alias: table.name_of(aliases.name(alias)) for alias in frame.columns}
-    named = table.name_of(weights) if isinstance(weights, str) else None
     everything = Observations(
         frame,
         sample,
-        np.arange(len(frame)),
-        frame.index,
-        columns,
-        named,
-        int(lost.sum()),
-        warnings,
-        notes,
+        positions=np.arange(len(frame)),
+        index=frame.index,
+        columns={alias: table.name_of(aliases.name(alias)) for alias in frame.columns},
+        weights_column=table.name_of(weights) if isinstance(weights, str) else None,
+        dropped=int(lost.sum()),
+        warnings=warnings,
+        notes=notes,
     )
-    return everything if unit is None and len(kept) == len(frame) else everything.subset(kept)
+    whole = sample.unit is None and len(kept) == len(frame)
+    return everything if whole else everything.subset(kept)
+
+
+def _evaluate(
+    response: Response, frame: pd.DataFrame, frequency: Array, notes: list[str]
+) -> tuple[Sample, Array, Array]:
+    """Return a sample of all the rows, their order, and those that a missing calendar time spoils.
+
+    What is missing stays NaN.
+    """
+    order, ones = np.arange(len(frame)), np.ones((1, len(frame)))
+    parts, broken, unit = dict(response.parts), np.zeros(len(frame), dtype=bool), None
+    if response.function == "cbind":
+        points = np.stack([_numbers(part, frame, notes) for part in parts.values()])
+        return Sample("multivariate", points[:, None, :], ones, frequency[None]), order, broken
+    event = _events(parts["event"], frame)[None] if "event" in parts else ones
+    times = _numbers(parts["time"], frame, notes)[None]
+    entry = _numbers(parts["entry"], frame, notes, True)[None] if "entry" in parts else None
+    if "id" in parts:
+        unit, names = pd.factorize(parts["id"].evaluate(frame))
+        order, times, broken = _gap_times(unit, names, times[0], event[0], response.calendar)
+    kind: Kind = "complete" if response.function is None else "censored"
+    return Sample(kind, times, event, frequency[None], entry, unit=unit), order, broken
+
+
+def _known(expression: Expression, frame: pd.DataFrame) -> Array:
+    """Which rows have a value in every column that the expression uses."""
+    known = np.ones(len(frame), dtype=bool)
+    for alias in expression.columns:
+        known &= frame[alias].notna().to_numpy()
+    return known
+
+
+def _events(indicator: Expression, frame: pd.DataFrame) -> Array:
+    # Rows that will be dropped for another column still show whether 1 means an event.
+    known, event = _known(indicator, frame), np.full(len(frame), np.nan)
+    event[known] = decode_events(indicator.evaluate(frame)[known], indicator.text)
+    return event
+
+
+def _doubts(response: Response, aliases: Aliases, frame: pd.DataFrame) -> list[str]:
+    """Warn of an event column named for its opposite, and of labels that look like slips."""
+    found, event = [], response.parts.get("event")
+    if event and event.is_column and re.fullmatch(r"(?i)(is.?)?censored", event.text):
+        found.append(
+            f"a true {event.text!r} is taken as an event; if it means censored, write !{event.text}"
+        )
+    for alias, dtype in frame.dtypes.items():
+        is_event = event is not None and alias == event.code
+        if dtype.kind == "O" and not is_event and (alike := lookalikes(frame[alias])):
+            name = aliases.name(alias)
+            found.append(
+                f"column {name!r} has the labels {listed(alike)}, which count as different"
+            )
+    return found
 
 
 def typed_columns(
@@ -145,9 +161,9 @@ def typed_columns(
 
 
 def _numbers(
-    expression: Expression, frame: pd.DataFrame, known: Array, notes: list[str], is_entry: bool
+    expression: Expression, frame: pd.DataFrame, notes: list[str], is_entry: bool = False
 ) -> Array:
-    column, text = expression.evaluate(frame), expression.text
+    column, text, known = expression.evaluate(frame), expression.text, _known(expression, frame)
     if column.dtype.kind == "m":
         column = column / pd.Timedelta(days=1)
         notes.append(f"{text} is a duration, taken in days")
@@ -171,9 +187,9 @@ def _frequencies(table: Table, weights: Any) -> Array:
     index = table.frame.index
     if weights is None:
         return np.ones(len(index))
-    if isinstance(weights, pd.Series) and not weights.index.equals(index) and index.is_unique:
-        if weights.index.is_unique and index.isin(weights.index).all():
-            weights = weights.loc[index]
+    labelled = isinstance(weights, pd.Series) and weights.index.is_unique and index.is_unique
+    if labelled and not weights.index.equals(index) and index.isin(weights.index).all():
+        weights = weights.loc[index]
     try:
         values = np.array(
             table.column(weights) if isinstance(weights, str) else weights, dtype=float
@@ -188,7 +204,8 @@ def _frequencies(table: Table, weights: Any) -> Array:
         wrong = (values < 0) | np.isinf(values) | (np.abs(values - values.round()) > 1e-9)
     if wrong.any():
         raise DataError(
-            f"weights are frequencies, so they must be whole numbers and not negative, unlike {named_rows(index[wrong])}"
+            "weights are frequencies, so they must be whole numbers and not negative, "
+            f"unlike {named_rows(index[wrong])}"
         )
     return values.round()
 
@@ -196,7 +213,7 @@ def _frequencies(table: Table, weights: Any) -> Array:
 def _gap_times(
     unit: Array, names: Any, time: Array, event: Array, calendar: bool
 ) -> tuple[Array, Array, Array]:
-    """Return the rows' order by unit, their gap times, and the rows of units that must be dropped."""
+    """Return the rows' order by unit, their gap times, and the rows of units to be dropped."""
 
     def refuse(rows: Array, fault: str) -> None:
         if rows.any():

@@ -14,12 +14,24 @@ from gofreg.formula.terms import Terms
 from gofreg.limits import DIMENSIONS
 from gofreg.registry import registry
 
-_ONLY_RIGHT = "left and interval censoring are not offered yet; Surv takes (time, event) or (entry, time, event)"
+_ONLY_RIGHT = (
+    "left and interval censoring are not offered yet; "
+    "Surv takes (time, event) or (entry, time, event)"
+)
+
+
+_RESPONSES = ("Surv", "Survr", "cbind")
+_ROLES = {
+    ("Surv", 1): ["time"],
+    ("Surv", 2): ["time", "event"],
+    ("Surv", 3): ["entry", "time", "event"],
+    ("Survr", 3): ["id", "time", "event"],
+}
 
 
 @dataclass(frozen=True)
 class Response:
-    """The left side. `parts` maps "time", "event", "entry" and "id", or each coordinate, to its values."""
+    """The left side. `parts` has "time", "event", "entry" and "id", or else each coordinate."""
 
     function: str | None
     parts: Mapping[str, Expression]
@@ -60,7 +72,8 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
     sides = Piece.of(text).split("~")
     if len(sides) != 2 or not all(side.tokens for side in sides):
         raise FormulaError(
-            f"a formula has two sides and one ~, as in 'Surv(time, event) ~ weibull()'; got {text[:200]!r}"
+            "a formula has two sides and one ~, as in 'Surv(time, event) ~ weibull()'; "
+            f"got {text[:200]!r}"
         )
     response = _response(sides[0], aliases)
     right, *groups = sides[1].split("|")
@@ -72,7 +85,8 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
     families = [piece for piece in pieces if _is_family(piece)]
     if len(families) > 1:
         raise FormulaError(
-            f"the formula names {len(families)} families ({', '.join(map(str, families))}); name one, or use compare"
+            f"the formula names {len(families)} families ({', '.join(map(str, families))}); "
+            "name one, or use compare"
         )
     if not families:
         raise FormulaError(_no_family(pieces))
@@ -84,7 +98,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         if call and call[0] in model.family.parameters and piece not in families:
             targets.setdefault(call[0], []).append(call[1])
         elif piece not in families and piece.words != ["1"]:
-            targets = {effect: targets.pop(effect, []) + [piece], **targets}
+            targets = {effect: [*targets.pop(effect, []), piece], **targets}
     terms = {target: Terms.of(parts, aliases) for target, parts in targets.items()}
     if terms and response.function == "cbind":
         raise FormulaError("a cbind response takes no covariates")
@@ -107,7 +121,8 @@ def with_model(text: str, model: str) -> str:
     terms, *groups = right[0].split("|")
     if any(_is_family(piece) for piece in terms.split("+")):
         raise FormulaError(
-            "in compare, the formula names no family: write ~ 1 or ~ covariates, and list the models"
+            "in compare, the formula names no family: write ~ 1 or ~ covariates, "
+            "and list the models"
         )
     called = f"{model}()" if len(Piece.of(model).tokens) == 1 else model
     kept = [str(piece) for piece in terms.split("+") if piece.words != ["1"]]
@@ -169,11 +184,17 @@ def _no_family(pieces: list[Piece]) -> str:
     known = registry().names("family")
     for piece in pieces:
         if inside := [word for word in piece.words if word in known]:
-            return f"the family must be a term of its own with named arguments, as in {inside[0]}() + x; got {str(piece)[:200]!r}"
+            return (
+                "the family must be a term of its own with named arguments, "
+                f"as in {inside[0]}() + x; got {str(piece)[:200]!r}"
+            )
     for piece in pieces:
         if (call := piece.as_call()) and call[0] not in functions() and _could_be_family(call[1]):
             return f"unknown family {call[0]!r}; {suggest(call[0], known)}"
-    return f"the formula names no family; add one such as weibull(), or use compare. The families are {', '.join(known)}"
+    return (
+        "the formula names no family; add one such as weibull(), or use compare. "
+        f"The families are {', '.join(known)}"
+    )
 
 
 def _could_be_family(arguments: Piece) -> bool:
@@ -182,14 +203,12 @@ def _could_be_family(arguments: Piece) -> bool:
 
 def _response(piece: Piece, aliases: Aliases) -> Response:
     call = piece.as_call()
-    if call and call[0] not in functions():
-        name, inner = call
-        if name not in ("Surv", "Survr", "cbind"):
-            raise FormulaError(
-                f"unknown response {name!r}; {suggest(name, ['Surv', 'Survr', 'cbind', *functions()])}"
-            )
-    else:
+    if not call or call[0] in functions():
         return Response(None, {"time": _single(piece, aliases)})
+    name, inner = call
+    if name not in _RESPONSES:
+        hint = suggest(name, [*_RESPONSES, *functions()])
+        raise FormulaError(f"unknown response {name!r}; {hint}")
     plain, named = [], {}
     for argument in inner.split(","):
         if argument.words[1:2] == ["="]:
@@ -205,17 +224,13 @@ def _response(piece: Piece, aliases: Aliases) -> Response:
         raise FormulaError(f"Surv(..., type=) is not supported: {_ONLY_RIGHT}")
     timescale = str(named.pop("timescale", "gap")).strip("\"'") if name == "Survr" else "gap"
     calendar = choose("timescale", timescale, ("gap", "calendar")) == "calendar"
-    return Response(
-        name,
-        {k: Expression.of(v, aliases) for k, v in _roles(name, plain, named).items()},
-        calendar,
-    )
+    roles = _roles(name, plain, named)
+    return Response(name, {k: Expression.of(v, aliases) for k, v in roles.items()}, calendar)
 
 
 def _single(piece: Piece, aliases: Aliases) -> Expression:
-    if len(piece.split("+")) > 1 and all(
-        part.words and is_name(part.words[0]) for part in piece.split("+")
-    ):
+    summands = piece.split("+")
+    if len(summands) > 1 and all(part.words and is_name(part.words[0]) for part in summands):
         raise FormulaError(f"write cbind(x, y) for several responses, or I({piece}) for a sum")
     return Expression.of(piece, aliases)
 
@@ -224,15 +239,9 @@ def _roles(function: str, plain: list[Piece], named: dict[str, Piece]) -> dict[s
     """Match the arguments of Surv or Survr to their roles, as R does."""
     count = len(plain) + len(named)
     if "time2" in named:  # R's names for entry and exit
-        named = {
-            {"time": "entry", "time2": "time"}.get(key, key): value for key, value in named.items()
-        }
-    signatures = {
-        ("Surv", 1): ["time"],
-        ("Surv", 2): ["time", "event"],
-        ("Surv", 3): ["entry", "time", "event"],
-    }
-    roles = (signatures | {("Survr", 3): ["id", "time", "event"]}).get((function, count))
+        ours = {"time": "entry", "time2": "time"}
+        named = {ours.get(key, key): value for key, value in named.items()}
+    roles = _ROLES.get((function, count))
     if roles is None:
         usage = "Survr takes (id, time, event)" if function == "Survr" else _ONLY_RIGHT
         raise FormulaError(f"{function} has {count} arguments: {usage}")

@@ -1,4 +1,4 @@
-"""A formula applied to data: the model, the sample, and what links them back to the user's terms."""
+"""A formula applied to data: the model, the sample, and the way back to the user's terms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from gofreg.errors import DataError, counted, listed, named_rows
 from gofreg.formula.expressions import Expression
 from gofreg.formula.observations import Observations, observe, typed_columns
 from gofreg.formula.parser import Formula, parse
-from gofreg.formula.terms import Encoder, require_independent
+from gofreg.formula.terms import Encoder, dependence
 from gofreg.io.table import Table
 from gofreg.numerics import Array
 
@@ -33,9 +33,8 @@ class Problem:
     @classmethod
     def read(cls, text: str, data: Any, weights: Any) -> "Problem":
         formula = parse(text)
-        return cls.of(
-            formula, observe(formula.response, formula.aliases, formula.labels, data, weights)
-        )
+        rows = observe(formula.response, formula.aliases, formula.labels, data, weights)
+        return cls.of(formula, rows)
 
     @classmethod
     def of(cls, formula: Formula, observations: Observations) -> "Problem":
@@ -48,15 +47,16 @@ class Problem:
         coefficients = model.names[len(model.free) :]
         if len(coefficients) > sample.events[0]:
             raise DataError(
-                f"{counted(len(coefficients), 'coefficient')} ({listed(coefficients)}) can't be estimated "
-                f"from {counted(sample.events[0], 'event')}"
+                f"{counted(len(coefficients), 'coefficient')} ({listed(coefficients)}) can't be "
+                f"estimated from {counted(sample.events[0], 'event')}"
             )
         if clash := set(coefficients) & set(model.free):
             raise DataError(
                 f"the covariate {min(clash)!r} has a parameter's name; write I({min(clash)})"
             )
         for target, matrix in design.items():
-            require_independent(matrix, encoders[target].names)
+            if fault := dependence(matrix, encoders[target].names):
+                raise DataError(f"the covariate {fault}, so it has no effect to estimate; drop it")
         with np.errstate(all="ignore"):
             scaling = Scaling.choose(model, design)
         group, groups = group_codes(formula.groups, frame) if formula.groups else (None, [])
@@ -69,11 +69,9 @@ class Problem:
         response = self.formula.response
         if response.function == "Survr":
             return "gap time"
-        return (
-            response.parts["time"].text.strip("`")
-            if response.function != "cbind"
-            else ", ".join(response.parts)
-        )
+        if response.function == "cbind":
+            return ", ".join(response.parts)
+        return response.parts["time"].text.strip("`")
 
     def design_for(self, data: Any) -> tuple[dict[str, Array], pd.Index]:
         """Return the standardized design of new data, and its index."""
@@ -90,27 +88,22 @@ class Problem:
         for alias in wanted:
             if (absent := frame[alias].isna()).any():
                 raise DataError(
-                    f"column {aliases.name(alias)!r} is missing in {named_rows(frame.index[absent])}"
+                    f"column {aliases.name(alias)!r} is missing in "
+                    f"{named_rows(frame.index[absent])}"
                 )
-        return self.scaling.standardize(
-            {t: e.encode(frame) for t, e in self.encoders.items()}
-        ), frame.index
+        design = {target: encoder.encode(frame) for target, encoder in self.encoders.items()}
+        return self.scaling.standardize(design), frame.index
 
     def levels_without_events(self) -> list[str]:
         """Name the levels of categorical and two-valued covariates in which nothing happened."""
         found, frame = [], self.observations.frame
+        happened = pd.Series(self.sample.event_weights[0])
         for encoder in self.encoders.values():
             for alias in encoder.terms.columns:
                 if alias in encoder.levels or frame[alias].nunique() == 2:
-                    events = (
-                        pd.Series(self.sample.event_weights[0])
-                        .groupby(frame[alias].to_numpy())
-                        .sum()
-                    )
-                    name = self.formula.aliases.name(alias)
-                    found += [
-                        f"level {str(level)!r} of {name!r}" for level in events.index[events == 0]
-                    ]
+                    events = happened.groupby(frame[alias].to_numpy()).sum()
+                    name, empty = self.formula.aliases.name(alias), events.index[events == 0]
+                    found += [f"level {str(level)!r} of {name!r}" for level in empty]
         return list(dict.fromkeys(found))
 
 
@@ -120,26 +113,22 @@ def group_codes(expressions: list[Expression], frame: pd.DataFrame) -> tuple[Arr
     for expression, column in zip(expressions, columns, strict=True):
         if column.isna().any():
             raise DataError(
-                f"the group {expression.text!r} is undefined in {named_rows(frame.index[column.isna()])}"
+                f"the group {expression.text!r} is undefined in "
+                f"{named_rows(frame.index[column.isna()])}"
             )
     found, codes = np.unique(
         np.column_stack([c.codes for c in columns]), axis=0, return_inverse=True
     )
     parts = [c.categories[found[:, j]].tolist() for j, c in enumerate(columns)]
-    return codes.ravel(), parts[0] if len(parts) == 1 else [
-        ", ".join(map(str, p)) for p in zip(*parts, strict=True)
-    ]
+    joined = [", ".join(map(str, labels)) for labels in zip(*parts, strict=True)]
+    return codes.ravel(), parts[0] if len(parts) == 1 else joined
 
 
 def _check_response(formula: Formula, sample: Sample, index: pd.Index) -> None:
     model, parts = formula.model, formula.response.parts
     if sample.kind == "multivariate":
-        values = sample.values[:, 0].T
-        try:
-            require_independent(values, list(parts))
-        except DataError as error:
-            cause = str(error).replace("the covariate", "the column").split(";")[0].split(", so")[0]
-            raise DataError(f"the covariance of the response is singular: {cause}") from None
+        if fault := dependence(sample.values[:, 0].T, list(parts)):
+            raise DataError(f"the covariance of the response is singular: the column {fault}")
         return
     text, times = parts["time"].text, sample.values[0]
     if model.family.support == positive or sample.unit is not None:

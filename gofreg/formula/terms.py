@@ -31,13 +31,12 @@ class Terms:
         from formulaic import Formula
         from formulaic.parser import DefaultFormulaParser
 
-        text, factors = " + ".join(map(str, pieces)), []
+        text = " + ".join(map(str, pieces))
+        factors: list[Expression] = []
         code = " + ".join(" ".join(_translate(piece, aliases, factors)) for piece in pieces)
         try:
-            if (
-                _expansion(DefaultFormulaParser(include_intercept=False).get_ast(code))
-                > FORMULA_EXPANSION
-            ):
+            tree = DefaultFormulaParser(include_intercept=False).get_ast(code)
+            if _expansion(tree) > FORMULA_EXPANSION:
                 raise FormulaError(
                     f"{text[:200]!r} expands past the limit of {FORMULA_EXPANSION:,} terms"
                 )
@@ -50,7 +49,8 @@ class Terms:
             raise FormulaError(f"can't read the covariates {text[:200]!r}: {cause}") from None
         if "1" not in names:
             raise FormulaError(
-                "the intercept can't be removed, since the family's parameters hold it; fix one instead"
+                "the intercept can't be removed, since the family's parameters hold it; "
+                "fix one instead"
             )
         if len(names) == 1 or not factors:
             raise FormulaError(f"{text!r} names no covariate")
@@ -101,16 +101,11 @@ def _expansion(node: Any) -> float:
     if not hasattr(node, "operator"):
         return 1
     symbol, sizes = node.operator.symbol, [_expansion(arg) for arg in node.args]
+    product = math.prod(sizes)
     if symbol in ("**", "^"):
-        power = str(node.args[1])
-        return (
-            max(min(sizes[0], 1e6), 1.5) ** min(int(power), 40)
-            if power.isdecimal()
-            else math.prod(sizes)
-        )
-    return min(
-        {":": math.prod(sizes), "*": math.prod(sizes) + sum(sizes)}.get(symbol, sum(sizes)), 1e12
-    )
+        power, base = str(node.args[1]), max(min(sizes[0], 1e6), 1.5)
+        return base ** min(int(power), 40) if power.isdecimal() else product
+    return min({":": product, "*": product + sum(sizes)}.get(symbol, sum(sizes)), 1e12)
 
 
 @dataclass(frozen=True)
@@ -133,7 +128,8 @@ class Encoder:
                 levels[alias] = pd.Categorical(column).remove_unused_categories().categories
                 if len(levels[alias]) < 2:
                     raise DataError(
-                        f"the covariate {aliases.name(alias)!r} is constant, so it has no effect to estimate"
+                        f"the covariate {aliases.name(alias)!r} is constant, "
+                        "so it has no effect to estimate"
                     )
         _limit_size(terms, frame, levels, aliases)
         matrix = cls(terms, aliases, terms.formula, levels, [])._materialize(frame)
@@ -148,12 +144,11 @@ class Encoder:
                 raise DataError(
                     f"column {name!r} held numbers when the model was fitted, but now holds text"
                 )
-            if alias in self.levels and len(
-                unseen := column[~column.isin(self.levels[alias])].unique()
-            ):
+            if len(unseen := column[~column.isin(self.levels.get(alias, column))].unique()):
                 raise DataError(
-                    f"column {name!r} has the level {listed([repr(str(level)) for level in unseen])}, which the "
-                    f"fit never saw; its levels are {listed(self.levels[alias])}"
+                    f"column {name!r} has the level "
+                    f"{listed([repr(str(level)) for level in unseen])}, which the fit never saw; "
+                    f"its levels are {listed(self.levels[alias])}"
                 )
         return self._checked(self._materialize(frame), frame)
 
@@ -185,7 +180,8 @@ class Encoder:
         values = np.asfortranarray(np.asarray(matrix)[:, 1:])  # Most work goes by column.
         if values.dtype.kind not in "biuf":
             raise DataError(
-                f"the covariates {self.terms.text!r} must be numbers or categories; subtract a date from a date"
+                f"the covariates {self.terms.text!r} must be numbers or categories; "
+                "subtract a date from a date"
             )
         for name, column in zip(self.names, values.T, strict=True):
             if not np.isfinite(column).all():
@@ -217,18 +213,19 @@ def _limit_size(
     total, largest = sum(sizes.values()) - 1, max(sizes, key=sizes.__getitem__)
     if total > DESIGN_COLUMNS or total * len(frame) > DESIGN_ENTRIES:
         raise DataError(
-            f"the covariates would need {total:,} columns ({sizes[largest]:,} for {aliases.restore(largest)!r}), "
+            f"the covariates would need {total:,} columns ({sizes[largest]:,} for "
+            f"{aliases.restore(largest)!r}), "
             f"past the limit of {DESIGN_COLUMNS:,} columns or {DESIGN_ENTRIES:,} entries"
         )
 
 
-def require_independent(matrix: Array, names: Sequence[str]) -> None:
-    """Name the first column that is constant, or a combination of those before it."""
+def dependence(matrix: Array, names: Sequence[str]) -> str | None:
+    """Describe the first column that is constant, or a combination of those before it."""
     centred = np.array(matrix.T, order="C")
     for name, column in zip(names, centred, strict=True):
         low, high = column.min(), column.max()
         if high - low <= 1e-13 * abs(high):
-            raise DataError(f"the covariate {name!r} is constant, so it has no effect to estimate")
+            return f"{name!r} is constant"
         column -= column.mean()
         column /= high - low
     gram = centred @ centred.T
@@ -236,8 +233,7 @@ def require_independent(matrix: Array, names: Sequence[str]) -> None:
     for j, name in enumerate(names):
         if rest[j, j] < 1e-11 * gram[j, j]:
             mix = np.abs(np.linalg.solve(gram[:j, :j], gram[:j, j]))
-            others = [repr(names[i]) for i in np.flatnonzero(mix > 1e-5 * mix.max())]
-            raise DataError(
-                f"the covariate {name!r} is collinear with {listed(others)}; leave one of them out"
-            )
+            others = [repr(names[i]) for i in np.flatnonzero(mix > 1e-5 * mix.max()).tolist()]
+            return f"{name!r} is collinear with {listed(others)}"
         rest[j + 1 :, j + 1 :] -= np.outer(rest[j + 1 :, j], rest[j, j + 1 :]) / rest[j, j]
+    return None

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -14,41 +15,20 @@ from gofreg.errors import DataError, listed, named_rows
 
 #: Spellings of a missing value in any column, and those that could be a label in a text column.
 MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "nat",
-    "null",
-    "#n/a",
-    "#na",
-    "<na>",
-    ".",
-    "\\n",
-    "?",
-    "-",
-    "--",
-    "–",
-    "—",
-}
+    "", "na", "n/a", "n.a.", "nan", "nat", "null", "#n/a", "#na", "<na>", "\\n",
+    ".", "?", "-", "--", "–", "—",
+}  # fmt: skip
 _MISSING_NUMBER = {
-    "none",
-    "nil",
-    "missing",
-    "unknown",
-    "not available",
-    "n.a",
-    "n/d",
-    "nd",
-    "(null)",
-    "(blank)",
-}
+    "none", "nil", "missing", "unknown", "not available", "n.a", "n/d", "nd", "(null)", "(blank)",
+}  # fmt: skip
 
+# Full-width forms become ASCII, and invisible characters go.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _NUMBERS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+)"
+        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
         r"|[+-]?(?i:inf(?:inity)?)"
     )
     for mark, other in (".,", ",.")
@@ -56,7 +36,9 @@ _NUMBERS = {
 _CLOCK = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?(?:Z|[+-]\d\d:?\d\d)?)?"
 _EITHER_WAY = re.compile(rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](?:\d{{4}}|\d\d){_CLOCK}")
 _PLAIN_DATE = re.compile(
-    rf"(?:\d{{4}}[-/.]\d{{1,2}}[-/.]\d{{1,2}}|\d{{1,2}}[- ]?[A-Za-z]{{3,9}}[- ]?\d{{2,4}}|[A-Za-z]{{3,9}}\.? \d{{1,2}},? \d{{4}}){_CLOCK}"
+    r"(?:\d{4}[-/.]\d{1,2}[-/.]\d{1,2}"  # 2020-03-04
+    r"|\d{1,2}[- ]?[A-Za-z]{3,9}[- ]?\d{2,4}"  # 4 March 2020
+    r"|[A-Za-z]{3,9}\.? \d{1,2},? \d{4})" + _CLOCK  # Mar. 4, 2020
 )
 _DURATION = re.compile(r"-?\d+(?:\.\d+)? days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?")
 
@@ -74,10 +56,12 @@ class Conventions:
 
 
 def tidy(value: Any) -> Any:
-    """Strip text of stray spaces and invisible characters."""
+    """Give text that looks the same one spelling, without stray spaces."""
     if not isinstance(value, str):
         return value
-    return " ".join(value.replace("\u200b", "").replace("\ufeff", "").split())
+    if not value.isascii():
+        value = unicodedata.normalize("NFC", value.translate(_PLAIN))
+    return " ".join(value.split())
 
 
 def looks_like_data(value: Any) -> bool:
@@ -94,10 +78,8 @@ def decimal_marks(values: Any) -> set[str]:
     """The decimal marks under which all the numbers among these values can be read."""
     marks = set(_NUMBERS)
     for value in values:
-        if isinstance(value, str) and (
-            fits := {m for m in _NUMBERS if _NUMBERS[m].fullmatch(tidy(value))}
-        ):
-            marks &= fits
+        if isinstance(value, str):
+            marks &= {m for m in _NUMBERS if _NUMBERS[m].fullmatch(tidy(value))} or marks
     return marks
 
 
@@ -160,8 +142,9 @@ class _Reader:
                 and (self._count(fits) >= self._count(given) / 2 or fits.sum() > 10)
             ):
                 raise DataError(
-                    f"column {self.column.name!r} holds {what}, but {self._where(given & ~fits)}; correct or "
-                    f"empty those cells, or write C({self.column.name}) if the column is a category"
+                    f"column {self.column.name!r} holds {what}, but {self._where(given & ~fits)}; "
+                    "correct or empty those cells, "
+                    f"or write C({self.column.name}) if the column is a category"
                 )
         return words if given.any() else pd.Series(np.nan, words.index)
 
@@ -177,8 +160,10 @@ class _Reader:
             )
             if marked and len(marks) == 2:
                 raise DataError(
-                    f"column {self.column.name!r} is ambiguous: in {marked[0]!r} the mark may be decimal or "
-                    'separate thousands; settle it with --decimal . or --decimal , (gofreg.read(..., decimal="."))'
+                    f"column {self.column.name!r} is ambiguous: "
+                    f"in {marked[0]!r} the mark may be decimal or "
+                    "separate thousands; settle it with --decimal . or --decimal , "
+                    '(gofreg.read(..., decimal="."))'
                 )
             mark = "," if marks == {","} else "."
         wrong = np.array(
@@ -186,8 +171,8 @@ class _Reader:
         )
         if wrong.any():
             raise DataError(
-                f"column {self.column.name!r} is read with the decimal mark {mark!r}, but {self._where(wrong)}; "
-                "correct those cells, or set --decimal"
+                f"column {self.column.name!r} is read with the decimal mark {mark!r}, but "
+                f"{self._where(wrong)}; correct those cells, or set --decimal"
             )
         table = str.maketrans({mark: ".", ",."[mark == ","]: None, " ": None, "'": None, "’": None})
         numbers = pd.Series(
@@ -201,7 +186,8 @@ class _Reader:
         order = self.conventions.dates or date_order(values)
         if order is None and any(int(m[1]) != int(m[2]) for m in found):
             raise DataError(
-                f"column {self.column.name!r} is ambiguous: {found[0][0]!r} may have the day or the month first; "
+                f"column {self.column.name!r} is ambiguous: "
+                f"{found[0][0]!r} may have the day or the month first; "
                 'settle it with --dates dmy or --dates mdy (gofreg.read(..., dates="dmy"))'
             )
 
@@ -227,7 +213,21 @@ class _Reader:
 
     def _where(self, chosen: Any) -> str:
         rows = self.column.index[np.append(chosen, False)[self.codes]]
-        return f"has {listed([repr(self.values[i]) for i in np.flatnonzero(chosen)], 4)} in {named_rows(rows)}"
+        return (
+            f"has {listed([repr(self.values[i]) for i in np.flatnonzero(chosen)], 4)} in "
+            f"{named_rows(rows)}"
+        )
+
+
+def lookalikes(column: pd.Series) -> list[str]:
+    """Return labels that differ only in case or in a closing mark, and so may be slips of typing.
+
+    They can't just be merged: AA and Aa are different genotypes.
+    """
+    spellings: dict[str, list[str]] = {}
+    for label in column.dropna().unique():
+        spellings.setdefault(str(label).casefold().rstrip(".,;"), []).append(repr(label))
+    return next((found for found in spellings.values() if len(found) > 1), [])
 
 
 def date_order(values: Any) -> str | None:
@@ -256,8 +256,6 @@ def _is_date(value: Any) -> bool:
 
 
 def _is_duration(value: Any) -> bool:
-    return (
-        bool(_DURATION.fullmatch(value))
-        if isinstance(value, str)
-        else isinstance(value, dt.timedelta)
-    )
+    if isinstance(value, str):
+        return bool(_DURATION.fullmatch(value))
+    return isinstance(value, dt.timedelta)

@@ -46,8 +46,9 @@ class Source:
             )
         if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
             return _parquet(content), Conventions(decimal, dates), []
+        notes: list[str] = []
         if workbook:
-            grid, notes = _sheet(content, self.sheet, wanted), []
+            grid = _sheet(content, self.sheet, wanted)
         else:
             decoded, notes = text.decode(content, self.encoding)
             grid, delimiter = text.split(decoded)
@@ -70,7 +71,8 @@ class Source:
                 content = datasets.content(name)
             elif not path.exists():
                 raise DataError(
-                    f"there is no file or bundled data set {name!r}; {suggest(name, datasets.names())}"
+                    f"there is no file or bundled data set {name!r}; "
+                    f"{suggest(name, datasets.names())}"
                 )
             else:
                 _limit(path.stat().st_size)
@@ -128,7 +130,8 @@ def read(
 def _limit(size: int) -> None:
     if size > FILE_BYTES:
         raise DataError(
-            f"the file is past the limit of {FILE_BYTES >> 30} GiB; read it yourself and pass a frame"
+            f"the file is past the limit of {FILE_BYTES >> 30} GiB; "
+            "read it yourself and pass a frame"
         )
 
 

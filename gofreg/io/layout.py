@@ -1,7 +1,6 @@
 """Finding the table in a grid of cells that may also hold a title, gaps and a footer."""
 
 import re
-import unicodedata
 from collections.abc import Collection
 from typing import Any
 
@@ -16,7 +15,7 @@ _TOP = 100  # rows in which to look for the header
 
 def key(name: object) -> str:
     """What two spellings of a column's name share, whatever their case and spacing."""
-    return unicodedata.normalize("NFC", tidy(str(name))).casefold().replace(" ", "_")
+    return tidy(str(name)).casefold().replace(" ", "_")
 
 
 def find_header(grid: pd.DataFrame, wanted: Collection[str]) -> int | None:
@@ -39,12 +38,8 @@ def extract(
         raise DataError("the file is empty")
     position = find_header(grid, wanted)
     position = _guess_header(grid) if position is None else position
-    header, body, filled = (
-        grid.iloc[position],
-        grid.iloc[position + 1 :],
-        filled.iloc[position + 1 :],
-    )
-    body, notes = _without_asides(body, filled, header)
+    header, body = grid.iloc[position], grid.iloc[position + 1 :]
+    body, notes = _without_asides(body, filled.iloc[position + 1 :], header)
     filled = filled.loc[body.index]
 
     names = ["" if pd.isna(cell) else str(tidy(cell)) for cell in header]
@@ -58,8 +53,9 @@ def extract(
             names = ["", *names[:-1]]  # R's write.table gives its row names no heading.
         elif header.iloc[width:].isna().all() or not long.all():
             raise DataError(
-                f"there are more cells than the header has names in {named_rows(body.index[long])}; "
-                "look for a decimal comma, or for text with a delimiter and no quotes"
+                "there are more cells than the header has names in "
+                f"{named_rows(body.index[long])}; look for a decimal comma, "
+                "or for text with a delimiter and no quotes"
             )
     used = [i for i, name in enumerate(names) if name]
     return body.iloc[:, used].set_axis([names[i] for i in used], axis=1), notes
@@ -94,7 +90,7 @@ def _without_asides(
     """Leave out comments, repeats of the header, and totals and notes below the table."""
     first = body.iloc[:, 0].astype(str)
     alone = filled.sum(axis=1) == 1
-    aside = (body.fillna("") == header.fillna("")).all(axis=1) | first.str.match(r"# ")
+    aside = (body.fillna("") == header.fillna("")).all(axis=1) | first.str.match(r"# |```")
     for row in body.index[:-11:-1]:
         words: list[Any] = [
             tidy(cell) for cell in body.loc[row] if isinstance(cell, str) and cell.strip()

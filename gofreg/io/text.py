@@ -36,7 +36,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         except UnicodeDecodeError:
             encoding = _code_page(content)
             notes = [
-                f"the file isn't UTF-8 and was read as {encoding}; if its words look wrong, set --encoding"
+                f"the file isn't UTF-8 and was read as {encoding}; if its words look wrong, "
+                "set --encoding"
             ]
     try:
         text = content.decode(encoding or "utf-8")
@@ -88,15 +89,11 @@ def split(text: str) -> tuple[pd.DataFrame, str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """Choose the delimiter that gives most lines one width, with a header of that width among them."""
-    best, agreement = _NO_DELIMITER, 0.0
+    """Choose the delimiter that gives most lines one width, with a header of about that width."""
+    best, agreement, lines = _NO_DELIMITER, 0.0, [line.strip(" ") for line in lines]
     for delimiter in "\t;|, ":
         try:
-            rows = list(
-                csv.reader(
-                    [x.strip(" ") for x in lines], delimiter=delimiter, skipinitialspace=True
-                )
-            )
+            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             continue
         widths = Counter(len(row) for row in rows if len(row) > 1)
@@ -108,9 +105,7 @@ def _delimiter(lines: list[str]) -> str:
             for row in rows[:50]
             if len(row) > 1 and not all(looks_like_data(tidy(c)) for c in row)
         ]
-        share = sum(count for w, count in widths.items() if w == width or w in named[:1]) / len(
-            rows
-        )
+        share = sum(n for w, n in widths.items() if w == width or w in named[:1]) / len(rows)
         share *= 0.5 if delimiter == " " else 0.9 if delimiter == "," else 1
         if share > max(agreement, 0.3) and any(abs(w - width) <= 1 or w > width for w in named):
             best, agreement = delimiter, share

@@ -95,7 +95,7 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 def spectrum(matrices: Array) -> tuple[Array, Array]:
     """Diagonalize symmetric matrices. One that isn't finite gives NaN and spoils no other."""
-    finite = np.isfinite(matrices).all(axis=(-1, -2))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))
     values, vectors = np.linalg.eigh(np.where(finite[:, None, None], matrices, 0.0))
     vectors[~finite] = values[~finite] = np.nan
     return values, vectors

@@ -19,7 +19,8 @@ from autograd.tracer import getval, notrace_primitives
 
 from gofreg.numerics import Array, Traced
 
-#: For each argument, the slope that it gets from the output's slope g, the output and the arguments.
+#: For each argument, the slope that it gets from the output's slope g, the output and the
+#: arguments.
 _RULES: dict[Any, tuple[Callable[..., Traced], ...]] = {
     anp.add: (lambda g, z, x, y: g, lambda g, z, x, y: g),
     anp.subtract: (lambda g, z, x, y: g, lambda g, z, x, y: -g),
@@ -35,8 +36,6 @@ _RULES[anp.true_divide] = _RULES[anp.divide]
 
 
 class Node(VJPNode):
-    __slots__ = ()
-
     def __init__(
         self, value: Traced, function: Any, args: Any, options: Any, traced: Any, parents: Any
     ) -> None:

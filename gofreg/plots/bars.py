@@ -25,7 +25,7 @@ def cells(labels: Sequence[str], observed: Array, expected: Array, scale: str, a
 
 
 def components(labels: Sequence[str], z: Array, note: str, ax: Any) -> Any:
-    """Draw each component. A positive one means too many in the cell that starts at that boundary."""
+    """Draw each component. A positive one means too many in the cell that starts there."""
     ax = style.prepare(ax, "Boundary", "Component: next cell against all before it")
     ax.bar(np.arange(len(z)), z, color=[style.COLOURS[int(abs(value) > 1.96)] for value in z])
     ax.axhline(0, color=style.INK, linewidth=0.8)
@@ -38,11 +38,5 @@ def components(labels: Sequence[str], z: Array, note: str, ax: Any) -> Any:
 
 def _label(ax: Any, labels: Sequence[str]) -> None:
     shown = range(0, len(labels), -(-len(labels) // 20))
-    ax.set_xticks(
-        shown,
-        [style.literal(labels[i]) for i in shown],
-        rotation=40,
-        ha="right",
-        rotation_mode="anchor",
-        fontsize=8,
-    )
+    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor", "fontsize": 8}
+    ax.set_xticks(shown, [style.literal(labels[i]) for i in shown], **slanted)

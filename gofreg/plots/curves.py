@@ -10,6 +10,8 @@ from gofreg.plots import style
 
 #: Each model's x and y values.
 Lines = Mapping[str, tuple[Array, Array]]
+_DATA = {"color": style.INK, "linewidth": 1.3, "zorder": 3}  # Data go on top of the models.
+_ALONG_TIME = ("data", "axes fraction")
 
 
 def survival(
@@ -27,63 +29,33 @@ def survival(
     estimate, lower, upper = (
         np.append(1, steps[column]) for column in ("survival", "lower", "upper")
     )
-    ax.fill_between(
-        t, lower, upper, step="post", color="0.88", linewidth=0, label="95% pointwise band"
-    )
-    ax.step(
-        t, estimate, where="post", color=style.INK, linewidth=1.3, label="Kaplan-Meier", zorder=3
-    )
-    ax.plot(
-        censored["time"],
-        censored["survival"],
-        "|",
-        color=style.INK,
-        markersize=5,
-        markeredgewidth=0.7,
-        zorder=3,
-    )
+    band = {"step": "post", "color": "0.88", "linewidth": 0}
+    ax.fill_between(t, lower, upper, label="95% pointwise band", **band)
+    ax.step(t, estimate, where="post", label="Kaplan-Meier", **_DATA)
+    ax.plot(censored["time"], censored["survival"], "|", markersize=5, markeredgewidth=0.7, **_DATA)
     _draw(ax, lines)
     if grid[-1] > last:
         ax.axvline(last, color="0.5", linewidth=0.8, linestyle=":")
-        ax.annotate(
-            " extrapolated",
-            (last, 1),
-            xycoords=("data", "axes fraction"),
-            va="top",
-            fontsize=8,
-            color="0.35",
-        )
+        faint = {"va": "top", "fontsize": 8, "color": "0.35"}
+        ax.annotate(" extrapolated", (last, 1), xycoords=_ALONG_TIME, **faint)
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, 1.02))
     ax.locator_params(axis="x", nbins=6)
     ticks = np.array([tick for tick in ax.get_xticks() if grid[0] <= tick <= grid[-1]])
-    below = {"textcoords": "offset points", "fontsize": 8, "va": "top", "annotation_clip": False}
-    for tick, count in zip(ticks, at_risk(ticks), strict=True):
-        ax.annotate(
-            f"{count:,.0f}",
-            (tick, 0),
-            (0, -48),
-            xycoords=("data", "axes fraction"),
-            ha="center",
-            **below,
-        )
-    ax.annotate(
-        "Number at risk", (0, 0), (-8, -36), xycoords="axes fraction", color="0.35", **below
-    )
+    _count_below(ax, ticks, at_risk(ticks))
     return style.legend(ax)
+
+
+def _count_below(ax: Any, ticks: Array, counts: Sequence[float]) -> None:
+    below = {"textcoords": "offset points", "fontsize": 8, "va": "top", "annotation_clip": False}
+    ax.annotate("Number at risk", (0, 0), (-8, -36), "axes fraction", color="0.35", **below)
+    for tick, count in zip(ticks, counts, strict=True):
+        ax.annotate(f"{count:,.0f}", (tick, 0), (0, -48), _ALONG_TIME, ha="center", **below)
 
 
 def hazard(edges: Array, rates: Array, lines: Lines, name: str, ax: Any) -> Any:
     """Draw the observed rate in each interval, and the fitted hazards."""
     ax = style.prepare(ax, name, "Hazard")
-    ax.stairs(
-        rates,
-        edges,
-        baseline=None,
-        color=style.INK,
-        linewidth=1.3,
-        label="Events / time at risk",
-        zorder=3,
-    )
+    ax.stairs(rates, edges, baseline=None, label="Events / time at risk", **_DATA)
     _draw(ax, lines)
     typical = np.median([np.nanquantile(y, 0.9) for _, y in lines.values()])
     ax.set_ylim(0, 1.4 * np.nanmax([typical, *rates[np.isfinite(rates)]]))
@@ -95,7 +67,7 @@ def log_cumulative_hazard(
 ) -> Any:
     """Draw the cumulative hazard on logarithmic axes, where a Weibull is a straight line."""
     ax = style.prepare(ax, name, "Cumulative hazard (log scale)")
-    ax.plot(t, cumulative, ".", color=style.INK, markersize=4, label="Kaplan-Meier", zorder=3)
+    ax.plot(t, cumulative, ".", markersize=4, label="Kaplan-Meier", **_DATA)
     _draw(ax, lines)
     ax.set_yscale("log")
     if logarithmic and len(t) and np.max(t) > 10 * np.min(t):

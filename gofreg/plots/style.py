@@ -42,17 +42,8 @@ def prepare(ax: Any, xlabel: str, ylabel: str) -> Any:
 def legend(ax: Any) -> Any:
     """Add a legend: above the axes if it is long, so that it hides no curve."""
     handles, labels = ax.get_legend_handles_labels()
-    above = (
-        {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "columnspacing": 1}
-        if len(labels) > 4
-        else {}
-    )
-    ax.legend(
-        handles,
-        [literal(label) for label in labels],
-        frameon=False,
-        fontsize=8,
-        handlelength=3,
-        **above,
-    )
+    look: dict[str, Any] = {"frameon": False, "fontsize": 8, "handlelength": 3}
+    if len(labels) > 4:
+        look |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "columnspacing": 1}
+    ax.legend(handles, [literal(label) for label in labels], **look)
     return ax

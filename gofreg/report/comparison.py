@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from numbers import Real
 from typing import Any
 
@@ -25,11 +26,8 @@ from gofreg.report.sections import Candidate, Section
 from gofreg.resampling.procedure import Procedure
 
 _LIFETIMES = ["exponential()", "weibull()", "lognormal()", "loglogistic()", "gamma()"]
-_RICHER = [
-    "gompertz()",
-    "gengamma()",
-    *(f'gbs(kernel="{k}")' for k in ("normal", "t5", "logistic")),
-]
+_KERNELS = ("normal", "t5", "logistic")
+_RICHER = ["gompertz()", "gengamma()", *(f'gbs(kernel="{kernel}")' for kernel in _KERNELS)]
 _WHOLE_LINE = ["normal()", "logistic()", "gumbel()", "gumbel_min()"]
 
 
@@ -77,29 +75,16 @@ def compare(
     several = response.function == "cbind"
     tests = _labelled(_listed("statistics", statistics, ["nrr"] if several else ["nrr", "smooth"]))
     # Parsing every model first collects all the columns, so that all the models share their rows.
-    plain = (
-        parse(
-            with_model(formula, "gofreg.mvnormal()" if several else "gofreg.exponential()"), aliases
-        )
-        if models is None
-        else None
-    )
-    formulas = {} if models is None else _parsed(formula, _listed("models", models, []), aliases)
+    stand_in = "gofreg.mvnormal()" if several else "gofreg.exponential()"
+    formulas = _parsed(formula, _listed("models", models, [stand_in]), aliases)
     splits = [Expression(aliases.alias(name), name) for name in _listed("by", by, [])]
-    parsed = [f for f in (plain, *formulas.values()) if isinstance(f, Formula)]
+    parsed = [f for f in formulas.values() if isinstance(f, Formula)]
     labels = {e.code for e in splits}.union(*(f.labels for f in parsed))
     observations = observe(response, aliases, labels, data, weights)
-    formulas = formulas or _parsed(formula, _default_models(observations.sample), aliases)
+    if models is None:
+        formulas = _parsed(formula, _default_models(observations.sample), aliases)
 
-    if horizon is not None and not (
-        isinstance(horizon, Real) and observations.sample.values.min() < float(horizon) < np.inf
-    ):
-        raise FormulaError(
-            f"horizon must be a finite time after the first in the data, not {horizon!r}"
-        )
-    reach = (
-        None if several else float(observations.sample.values.max() if horizon is None else horizon)
-    )
+    reach = _reach(observations.sample, horizon)
     codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
     if len(groups) > GROUPS:
         raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
@@ -109,19 +94,12 @@ def compare(
         candidates = [
             _try(name, f, rows, tests, cells, options, reach) for name, f in formulas.items()
         ]
-        sections.append(
-            Section(group, sorted(candidates, key=lambda c: c.fit.aic if c.fit else np.inf))
-        )
-    everyone = [candidate for section in sections for candidate in section.candidates]
-    _require_some(everyone)
+        candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
+        sections.append(Section(group, candidates))
+    _require_some([candidate.error for section in sections for candidate in section.candidates])
 
     settings = {
-        "data": str(getattr(data, "path", data))
-        if isinstance(data, str | os.PathLike | Source)
-        else None,
-        **(
-            {k: v for k, v in vars(data).items() if k != "path"} if isinstance(data, Source) else {}
-        ),
+        **_origin(data),
         "models": list(formulas),
         "by": [e.text for e in splits] or None,
         "statistics": list(tests.values()),
@@ -136,6 +114,27 @@ def compare(
     return Report(
         formula, sections, list(tests), settings, observations.warnings, observations.notes
     )
+
+
+def _reach(sample: Sample, horizon: Any) -> float | None:
+    """The time to which restricted means and curves run."""
+    if horizon is not None and not (
+        isinstance(horizon, Real) and sample.values.min() < float(horizon) < np.inf
+    ):
+        raise FormulaError(
+            f"horizon must be a finite time after the first in the data, not {horizon!r}"
+        )
+    if sample.kind == "multivariate":
+        return None
+    return float(sample.values.max() if horizon is None else horizon)
+
+
+def _origin(data: Any) -> dict[str, Any]:
+    """The file that the data came from, if any, and how it was read."""
+    if isinstance(data, Source):
+        reading = asdict(data)
+        return {"data": str(reading.pop("path")), **reading}
+    return {"data": str(data) if isinstance(data, str | os.PathLike) else None}
 
 
 def _listed(option: str, given: Any, default: list[str]) -> list[str]:
@@ -164,6 +163,7 @@ def _parsed(formula: str, models: list[str], aliases: Aliases) -> dict[str, Form
             found[model] = parse(with_model(formula, model), aliases)
         except GofregError as error:
             found[model] = error
+    _require_some([f if isinstance(f, GofregError) else None for f in found.values()])
     return found
 
 
@@ -187,7 +187,7 @@ def _try(
     options: PValueOptions,
     horizon: float | None,
 ) -> Candidate:
-    """Fit and test one model. Whatever goes wrong, even in a plugin's own code, is kept as its reason."""
+    """Fit and test one model. Whatever goes wrong, even in a plugin, is kept as the reason."""
     candidate = Candidate(name)
     try:
         if isinstance(formula, GofregError):
@@ -197,10 +197,8 @@ def _try(
         if horizon is not None:
             with np.errstate(all="ignore"):
                 average = Average.of(fit._estimate)
-                candidate.median, candidate.restricted_mean = (
-                    average.median(),
-                    average.restricted_mean(horizon),
-                )
+                candidate.median = average.median()
+                candidate.restricted_mean = average.restricted_mean(horizon)
     except Exception as error:
         candidate.error = error
         return candidate
@@ -214,7 +212,7 @@ def _try(
     return candidate
 
 
-def _require_some(candidates: list[Candidate]) -> None:
-    errors = [candidate.error for candidate in candidates]
+def _require_some(errors: Sequence[Exception | None]) -> None:
+    """If every model failed, there is nothing to report but the first cause."""
     if all(errors) and errors[0]:
         raise errors[0]

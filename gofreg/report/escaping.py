@@ -1,19 +1,26 @@
 """Keeping users' text as text in Markdown, LaTeX and spreadsheets."""
 
+import html
 import re
 from typing import Any
 
 _LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}", "`": r"\textasciigrave{}",
-    "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " ", **{c: "\\" + c for c in "&%$#_{}"},
-}  # fmt: skip
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "`": r"\textasciigrave{}",
+    **dict.fromkeys("\n\r", " "),
+    **{c: "{" + c + "}" for c in "[]*"},
+    **{c: "\\" + c for c in "&%$#_{}"},
+}
 
 
 def markdown(value: object) -> str:
-    text = (
-        " ".join(str(value).split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    )
+    text = html.escape(" ".join(str(value).split()), quote=False)
     return re.sub(r"([\\`*_\[\]|#~$@])|^([-+])(?= )", lambda match: "\\" + match[0], text)
 
 

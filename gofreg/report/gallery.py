@@ -28,14 +28,12 @@ def figures(report: "Report", section: Section) -> list[dict[str, str]]:
         return []
     sample, plots = best.fit._problem.sample, {}
     for kind, caption in _CAPTIONS.items() if sample.kind != "multivariate" else ():
-        averaged = " Curves average over the covariates." * (
-            bool(sample.design) and kind not in ("pp", "cox_snell")
-        )
-        plots[caption + averaged] = partial(report.plot, kind, group=section.group)
+        if sample.design and kind not in ("pp", "cox_snell"):
+            caption += " Curves average over the covariates."
+        plots[caption] = partial(report.plot, kind, group=section.group)
     if results := [result for result in best.results.values() if len(result.cells)]:
-        plots[f"Observed and expected counts under {best.name}."] = partial(
-            results[0].plot, "cells"
-        )
+        caption = f"Observed and expected counts under {best.name}."
+        plots[caption] = partial(results[0].plot, "cells")
     return [{"caption": caption, "source": _embedded(draw)} for caption, draw in plots.items()]
 
 

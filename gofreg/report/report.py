@@ -51,7 +51,7 @@ class Report(Printable):
         self.fits: dict[Any, Fit] = {key: c.fit for key, c in named.items() if c.fit}
         self.results = {key: c.results for key, c in named.items() if c.fit}
         rows = [row for s in sections for row in s.rows(statistics)]
-        self.table = pd.DataFrame(rows).astype(
+        self.table: pd.DataFrame = pd.DataFrame(rows).astype(
             dict.fromkeys(["n_params", *(f"{s}_df" for s in statistics)], "Int64")
         )
         if self._grouped:
@@ -64,7 +64,7 @@ class Report(Printable):
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        made = [
+        made: list[Any] = [
             *self.fits.values(),
             *(result for results in self.results.values() for result in results.values()),
         ]
@@ -98,11 +98,11 @@ class Report(Printable):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .html, .md, .tex, .csv or .json, by the suffix. A failure leaves any old file whole."""
+        """Write .html, .md, .tex, .csv or .json, by the suffix. A failure keeps any old file."""
         writers.save(self, path)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as strict JSON. `fits` and `results` are lists in the table's order."""
+        """Return the attributes as strict JSON. `fits` and `results` follow the table's order."""
         candidates = [c for section in self._sections for c in section.candidates]
         found = {
             name: getattr(self, name)
@@ -121,9 +121,9 @@ class Report(Printable):
         table = pd.concat([writers.brief(s, self._statistics) for s in self._sections])
         if self._grouped:
             table.insert(0, "group", self.table["group"].to_numpy())
-        facts = {"formula": self.formula} | (
-            {} if self._grouped else {"data": next(iter(self.fits.values()))._facts()["data"]}
-        )
+        facts = {"formula": self.formula}
+        if not self._grouped:
+            facts["data"] = next(iter(self.fits.values()))._facts()["data"]
         cautions = [
             f"{self._heading(s)}: " * self._grouped + w
             for s in self._sections

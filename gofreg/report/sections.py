@@ -54,9 +54,8 @@ class Candidate:
             f"{label} (p = {number(r.pvalue, 2)})" for label, r in self.rejections.items()
         )
         tables = [result.cells for result in self.results.values() if len(result.cells)]
-        return f"rejected by {tests}" + (
-            f". It strays most {largest_departure(tables[0])}" if tables else ""
-        )
+        where = f". It strays most {largest_departure(tables[0])}" if tables else ""
+        return f"rejected by {tests}{where}"
 
 
 @dataclass(frozen=True)
@@ -79,14 +78,18 @@ class Section:
         weights = np.exp(-delta_aic / 2) / max(np.nansum(np.exp(-delta_aic / 2)), 1)
         rows = []
         for i, c in enumerate(self.candidates):
+            params = c.fit.params if c.fit else {}
             row = {
                 "model": c.name,
-                "n_params": len(c.fit.params) if c.fit else None,
-                "parameters": ", ".join(f"{k} = {number(v)}" for k, v in c.fit.params.items()) if c.fit else "",
+                "n_params": len(params) if c.fit else None,
+                "parameters": ", ".join(f"{k} = {number(v)}" for k, v in params.items()),
                 "loglik": c.fit.loglik if c.fit else np.nan,
-                "aic": aic[i], "bic": bic[i], "delta_aic": delta_aic[i], "delta_bic": delta_bic[i],
+                "aic": aic[i],
+                "bic": bic[i],
+                "delta_aic": delta_aic[i],
+                "delta_bic": delta_bic[i],
                 "akaike_weight": weights[i],
-            }  # fmt: skip
+            }
             for label in statistics:
                 result = c.results.get(label)
                 row |= {
@@ -114,12 +117,13 @@ class Section:
                 if standing
                 else "No model tested here fits these data."
             )
-            return f"{first}, but even this best model doesn't fit: it is {best.objection()}.{bound} {rest}"
+            return (
+                f"{first}, but even this best model doesn't fit: "
+                f"it is {best.objection()}.{bound} {rest}"
+            )
         close = [c.name for c in standing[1:] if c.fit and c.fit.aic - best.fit.aic < 2]
-        rivals = (
-            f" The data support {listed(close)} about as well: within 2 of AIC, and not rejected."
-            * bool(close)
-        )
+        rivals = f" The data support {listed(close)} about as well: within 2 of AIC, not rejected."
+        rivals = rivals if close else ""
         return f"{first}, and no test rejects it at the {LEVEL:.0%} level.{bound}{rivals}"
 
     def details(self) -> list[str]:

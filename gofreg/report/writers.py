@@ -100,12 +100,16 @@ def _render(report: "Report", suffix: str, escape: Callable[[object], str] | Non
         f"{name} {version}" for name, version in report.versions.items()
     )
     guide = (
-        "Models are in order of AIC. diff is the gap to the best, and weight is Akaike's. A model is rejected if "
-        "any test gives p of 0.05 or less, so several tests reject a true model somewhat more often than 5% of "
-        "the time. Not being rejected doesn't show that a model is right."
+        "Models are in order of AIC. diff is the gap to the best, and weight is Akaike's. A model "
+        "is rejected if any test gives p of 0.05 or less, so several tests reject a true model "
+        "somewhat more often than 5% of the time. "
+        "Not being rejected doesn't show that a model is right."
     )
     if report.options["horizon"] is not None:
-        guide += f" The restricted mean runs to {number(report.options['horizon'])}; it and the median average over any covariates."
+        guide += (
+            f" The restricted mean runs to {number(report.options['horizon'])}; "
+            "it and the median average over any covariates."
+        )
     template = environment.get_template(f"report{suffix}.jinja")
     return template.render(report=report, sections=sections, settings=settings, guide=guide)
 

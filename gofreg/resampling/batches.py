@@ -23,7 +23,7 @@ def resolve_seed(seed: object) -> int:
 
 
 def worker_count(n_jobs: object) -> int | None:
-    """Check n_jobs. None leaves the choice to joblib's configuration, which is one worker unless set."""
+    """Check n_jobs. None leaves it to joblib's configuration, which is one worker unless set."""
     if n_jobs == 0:
         raise FormulaError("n_jobs must be a number of workers, or -1 for all cores")
     return None if n_jobs is None else whole_number("n_jobs", n_jobs, -1024, 1024)

@@ -30,31 +30,27 @@ def bootstrap(
     seed: int,
     n_jobs: int | None,
 ) -> Bootstrap:
-    """Simulate from the fit, and refit, place the cells and compute the statistic anew each time."""
-    task = partial(
-        replicates, procedure, replace(estimate)
-    )  # The copy has no cached arrays to ship.
+    """Simulate from the fit, and each time refit, place the cells and compute the statistic."""
+    # A copy of the estimate has no cached arrays to ship to the workers.
+    task = partial(replicates, procedure, replace(estimate))
     values = replicate(task, count, estimate.sample.size[0], seed, n_jobs)
     valid = int(np.sum(~np.isnan(values)))
     if valid < count / 2:
         raise FitError(
-            f"{count - valid:,} of {count:,} bootstrap refits failed, too many for a p-value; the data are too "
-            "few for this model or these cells"
+            f"{count - valid:,} of {count:,} bootstrap refits failed, too many for a p-value; the "
+            "data are too few for this model or these cells"
         )
-    pvalue = float(share_as_extreme(values, statistic))
+    extreme = int(
+        np.sum(values >= statistic - 1e-9 * abs(statistic))
+    )  # Ties count, up to rounding.
+    pvalue = (1 + extreme) / (1 + valid)
     return Bootstrap(pvalue, float(np.sqrt(pvalue * (1 - pvalue) / valid)), count - valid)
 
 
 def replicates(
     procedure: Procedure, estimate: Estimate, count: int, rng: np.random.Generator
 ) -> Array:
-    """Return the statistic of `count` samples drawn from one fit, or of one from each of `count`."""
+    """Return the statistic of `count` samples from one fit, or of one from each of `count`."""
     with np.errstate(all="ignore"):
         sample, _ = simulate(estimate, count, rng)
     return procedure.run(sample, estimate.theta)
-
-
-def share_as_extreme(values: Array, statistic: Array | float) -> Array:
-    """(1 + more extreme) / (1 + replicates) along the first axis. Ties, up to rounding, count."""
-    extreme = values >= statistic - 1e-9 * np.abs(statistic)
-    return (1 + extreme.sum(axis=0)) / (1 + np.sum(~np.isnan(values), axis=0))

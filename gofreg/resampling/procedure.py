@@ -44,27 +44,12 @@ class Procedure:
         estimator: Any = None,
         cells: Any = None,
     ) -> "Procedure":
-        """Turn the user's options into plugins, fill in the defaults, and check that they suit the data."""
+        """Turn the user's options into plugins, with defaults, that suit the kind of data."""
         test = NRR() if statistic is None else registry().create("statistic", statistic)
-        method = (
-            test.choose_estimator(
-                None if estimator is None else registry().create("estimator", estimator)
-            )
-            or MLE()
-        )
-        usual = test.default_cells(sample.kind) or (
-            EqualExpected if sample.kind == "censored" else Equiprobable
-        )
-        if cells is None or isinstance(cells, Integral):
-            rule = usual(None if cells is None else int(cells))
-        elif isinstance(cells, str | CellRule):
-            rule = copy(registry().create("cell rule", cells))
-        elif np.iterable(cells):
-            rule = Fixed(cells)
-        else:
-            raise FormulaError(
-                f"cells must be a whole number, a list of boundaries or a cell rule, not {cells!r}"
-            )
+        requested = None if estimator is None else registry().create("estimator", estimator)
+        method = test.choose_estimator(requested) or MLE()
+        usual = EqualExpected if sample.kind == "censored" else Equiprobable
+        rule = _cell_rule(cells, test.default_cells(sample.kind) or usual)
         for kind, plugin in (("statistic", test), ("estimator", method), ("cell rule", rule)):
             if sample.kind not in plugin.takes:
                 takes = " or ".join(_DATA[each] for each in plugin.takes)
@@ -73,26 +58,26 @@ class Procedure:
                 )
         if sample.design and not method.takes_covariates:
             raise DataError(
-                f"the estimator {method.name} can't identify the coefficients of covariates; use mle"
+                f"the estimator {method.name} can't identify the coefficients of covariates; "
+                "use mle"
             )
         rule.k = getattr(rule, "k", 0) or default_cells(model, sample, not isinstance(method, MLE))
         return cls(model, method, rule, test)
 
     def check(self, sample: Sample) -> None:
-        """Refuse a test that is undefined for the model, or whose cells the data can't fill, before it starts."""
-        if (
-            self.statistic.needs_information
-            and self.model.size
-            and not self.model.family.finite_information
-        ):
+        """Refuse at once a test that is undefined here, or whose cells the data can't fill."""
+        infinite = self.model.size and not self.model.family.finite_information
+        if infinite and self.statistic.needs_information:
             raise DataError(
-                f"the information of {self.model} is infinite, so {self.statistic.name} is undefined; "
+                f"the information of {self.model} is infinite, "
+                f"so {self.statistic.name} is undefined; "
                 'use statistic="anderson_darling"'
             )
         if not self.statistic.uses_cells:
             if sample.groups * 3 > min(sample.events.max(), CELLS) and sample.groups > 1:
                 raise DataError(
-                    f"{sample.groups:,} groups are too many for {counted(sample.events.max(), 'event')}"
+                    f"{sample.groups:,} groups are too many for "
+                    f"{counted(sample.events.max(), 'event')}"
                 )
             return
         count = self.rule.k ** _dimension(sample)
@@ -106,27 +91,29 @@ class Procedure:
                 f"more than {what} can fill" if total > events else f"past the limit of {CELLS:,}"
             )
             raise DataError(
-                f"{total:,} cells{crossed} are {cause}; use fewer cells, or a statistic without cells"
+                f"{total:,} cells{crossed} are {cause}; use fewer cells, "
+                "or a statistic without cells"
             )
         if total <= len(self.model.free):
             raise DataError(
-                f"{count} cells are too few for {len(self.model.free)} free parameters; use more cells"
+                f"{count} cells are too few for {len(self.model.free)} free parameters; "
+                "use more cells"
             )
 
     def estimate(self, sample: Sample, start: Array | None = None) -> Estimate:
         pilot = maximum_likelihood(self.model, sample, start)
         if not self.model.size or not (sample.simulated or np.isfinite(pilot.optimum.value).all()):
             return pilot
-        return replace(
-            self.estimator.estimate(pilot, self.rule), influence=self.estimator.influence
-        )
+        estimate = self.estimator.estimate(pilot, self.rule)
+        return replace(estimate, influence=self.estimator.influence)
 
     def assess(self, estimate: Estimate) -> tuple[Cells, Outcome]:
+        samples = len(estimate.sample)
         if not self.statistic.uses_cells:
-            cells = Cells(np.empty((len(estimate.sample), 0)), "hazard")
+            cells = Cells(np.empty((samples, 0)), "hazard")
         else:
             cells = estimate.cells or self.rule.place(estimate)
-            if not isinstance(cells, Cells) or cells.bounds.shape[-2:-1] != (len(estimate.sample),):
+            if not isinstance(cells, Cells) or cells.bounds.shape[-2:-1] != (samples,):
                 raise PluginError(
                     f"{self.rule.name} must return Cells with bounds of shape (samples, cells - 1)"
                 )
@@ -136,9 +123,7 @@ class Procedure:
                 np.array(cells.count > 1), "ties leave only one cell; give other cells"
             )
         outcome = self.statistic.compute(estimate, cells)
-        if not isinstance(outcome, Outcome) or np.shape(outcome.statistic) != (
-            len(estimate.sample),
-        ):
+        if not isinstance(outcome, Outcome) or np.shape(outcome.statistic) != (samples,):
             raise PluginError(
                 f"{self.statistic.name} must return an Outcome with one value for each sample"
             )
@@ -151,13 +136,12 @@ class Procedure:
         return replace(self, rule=rule)
 
     def fit_each(self, sample: Sample, start: Array | None = None) -> tuple[Array, Estimate | None]:
-        """Return the positions of the simulated samples that have an estimate, and those estimates."""
+        """Return the positions of the simulated samples that have an estimate, and those."""
         usable = np.flatnonzero(sample.events > 0)
         if not usable.size:
             return usable, None
-        estimate = self.estimate(
-            sample.take(usable), start if start is None or len(start) == 1 else start[usable]
-        )
+        start = start if start is None or len(start) == 1 else start[usable]
+        estimate = self.estimate(sample.take(usable), start)
         found = np.flatnonzero(estimate.optimum.found)
         return usable[found], estimate.take(found) if found.size else None
 
@@ -169,6 +153,18 @@ class Procedure:
             if estimate is not None:
                 results[where] = self.assess(estimate)[1].statistic
         return results
+
+
+def _cell_rule(cells: Any, usual: type[CellRule]) -> CellRule:
+    if cells is None or isinstance(cells, Integral):
+        return usual(None if cells is None else int(cells))
+    if isinstance(cells, str | CellRule):
+        return copy(registry().create("cell rule", cells))
+    if np.iterable(cells):
+        return Fixed(list(cells))
+    raise FormulaError(
+        f"cells must be a whole number, a list of boundaries or a cell rule, not {cells!r}"
+    )
 
 
 def default_cells(model: Model, sample: Sample, grouped: bool = False) -> int:
@@ -192,13 +188,9 @@ def _dimension(sample: Sample) -> int:
 
 def degrees_of_freedom(outcome: Outcome) -> Array | None:
     """Return them if the limit is a plain chi-square."""
-    if (
-        outcome.df is None
-        and outcome.weights is not None
-        and np.isin(outcome.weights, (0, 1)).all()
-    ):
-        return outcome.weights.sum(axis=1)
-    return outcome.df
+    if outcome.df is not None or outcome.weights is None:
+        return outcome.df
+    return outcome.weights.sum(axis=1) if np.isin(outcome.weights, (0, 1)).all() else None
 
 
 def limit_pvalues(outcome: Outcome) -> Array:

@@ -19,30 +19,25 @@ def simulate(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[
     sample = estimate.sample
     if sample.size[0] > SIMULATED_ROWS:
         raise DataError(
-            f"{sample.size[0]:,.0f} observations are past the limit of {SIMULATED_ROWS:,} to simulate"
+            f"{sample.size[0]:,.0f} observations are past the limit of "
+            f"{SIMULATED_ROWS:,} to simulate"
         )
     if sample.unit is not None:
         return _recurrent(estimate, count, rng)
     source = np.repeat(np.arange(sample.rows), sample.weights[0].astype(int))
     rows, ones = sample.take_rows(source), np.ones((count, len(source)))
     distribution = estimate.model.at(estimate.theta, rows.design)
+    event = ones
     if sample.kind == "multivariate":
-        values, event = (
-            draw_points(distribution, rng.random((len(sample.values), *ones.shape))),
-            ones,
-        )
+        values = draw_points(distribution, rng.random((len(sample.values), *ones.shape)))
     else:
         entered = 0.0 if rows.entry is None else distribution.cumulative_hazard(rows.entry)
-        values, event = (
-            draw_lifetimes(distribution, entered + rng.standard_exponential(ones.shape)),
-            ones,
-        )
+        values = draw_lifetimes(distribution, entered + rng.standard_exponential(ones.shape))
     if sample.kind == "censored":
         limit = _censoring(sample, rows, 1 - rng.random(ones.shape))
         # Someone who never fails and is never censored is followed to the end of the study.
-        limit = np.where(
-            np.isinf(limit) & np.isinf(values), sample.values.max(axis=1, keepdims=True), limit
-        )
+        end = sample.values.max(axis=1, keepdims=True)
+        limit = np.where(np.isinf(limit) & np.isinf(values), end, limit)
         values, event = np.minimum(values, limit), (values <= limit).astype(float)
     elif sample.kind == "complete":
         for _ in range(50):  # A complete sample is one in which everybody did fail.
@@ -76,11 +71,9 @@ def _censoring(sample: Sample, rows: Sample, uniforms: Array) -> Array:
     # In a tie the event comes first, so its row has left before the censoring is counted.
     before = np.where(sample.event > 0, np.nextafter(sample.values, -np.inf), sample.values)
     sets = RiskSets.of(before, 1 - sample.event, sample.weights, sample.entry)
-    # With late entry the estimate may fall to 0 and more rows come later, so work with its logarithm.
-    steps = -np.log1p(
-        -np.minimum(sets.events / np.where(sets.events > 0, sets.at_risk, 1), 1 - 1e-15)
-    )
-    total = pad(np.cumsum(steps, axis=1), first=0)
+    # With late entry the estimate may fall to 0 before more rows come, so use its logarithm.
+    lost = np.minimum(sets.events / np.where(sets.events > 0, sets.at_risk, 1), 1 - 1e-15)
+    total = pad(np.cumsum(-np.log1p(-lost), axis=1), first=0)
     reached = gather(total, sets.reached(np.nextafter(rows.values, -np.inf)))
     drawn = gather(pad(sets.times, last=np.inf), search(total[:, 1:], reached - np.log(uniforms)))
     return np.where(rows.event > 0, np.maximum(drawn, rows.values), rows.values)
@@ -96,29 +89,22 @@ def _recurrent(estimate: Estimate, count: int, rng: np.random.Generator) -> tupl
     if not sample.simulated and np.any(np.repeat(copies, lengths) != sample.weights[0]):
         raise DataError("to simulate recurrent events, all the rows of a unit must have one weight")
     original = np.repeat(np.arange(len(starts)), copies.astype(int))
-    left = np.add.reduceat(sample.values * (sample.weights > 0), starts, axis=1)[
-        :, original
-    ] + np.zeros((count, 1))
-    units, rounds, drawn = np.arange(len(original)), [], 0
+    follow_up = np.add.reduceat(sample.values * (sample.weights > 0), starts, axis=1)
+    left = follow_up[:, original] + np.zeros((count, 1))
+    units, drawn = np.arange(len(original)), 0
+    rounds: list[tuple[Array, ...]] = []
     followed = np.ones(left.shape, dtype=bool)
     while units.size:
         # A unit's later gaps take the covariates of its later rows, and then of its last.
         source = starts[original[units]] + np.minimum(len(rounds), lengths[original[units]] - 1)
         distribution = estimate.model.at(estimate.theta, sample.take_rows(source).design)
-        gaps = np.maximum(
-            draw_lifetimes(distribution, rng.standard_exponential(left.shape)), 1e-300
-        )
+        gaps = draw_lifetimes(distribution, rng.standard_exponential(left.shape)).clip(min=1e-300)
         event = followed & (gaps < left)
         rounds.append((np.minimum(gaps, left), event, followed, source, units))
         going = event.any(axis=0)
-        left, followed, units = (
-            np.where(event, left - gaps, left)[:, going],
-            event[:, going],
-            units[going],
-        )
-        if (drawn := drawn + gaps.size) > 5 * SIMULATED_ROWS or len(
-            rounds
-        ) > 1000 + 100 * lengths.max():
+        left = np.where(event, left - gaps, left)[:, going]
+        followed, units, drawn = event[:, going], units[going], drawn + gaps.size
+        if drawn > 5 * SIMULATED_ROWS or len(rounds) > 1000 + 100 * lengths.max():
             raise DataError(
                 "the fitted gaps are so short that simulating a unit's follow-up would never end"
             )

@@ -2,7 +2,6 @@
 
 import keyword
 import re
-import sys
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -13,7 +12,7 @@ from gofreg.registry import registry
 
 
 def write_plugin(directory: str) -> tuple[str, list[Path]]:
-    """Write the package, unless that would replace a file. Return its family's name and the files."""
+    """Write the package, unless that would replace a file. Return the family and the files."""
     root = Path(directory)
     words = re.findall(r"[a-z0-9]+", root.resolve().name.lower())
     family = "_".join(words[1:] if words[:1] == ["gofreg"] else words)
@@ -22,12 +21,8 @@ def write_plugin(directory: str) -> tuple[str, list[Path]]:
             f"can't make a name from {directory!r}; use Latin letters, as in gofreg-myfamily"
         )
     taken = {*functions(), *(e.name for e in registry().entries if e.package == "gofreg")}
-    if (
-        family in taken
-        or keyword.iskeyword(family.title())
-        or keyword.iskeyword(family)
-        or family[0].isdigit()
-    ):
+    reserved = keyword.iskeyword(family) or keyword.iskeyword(family.title())
+    if family in taken or reserved or family[0].isdigit():
         family = f"my_{family}"
     module = f"gofreg_{family}"
     names = {
@@ -46,11 +41,7 @@ def write_plugin(directory: str) -> tuple[str, list[Path]]:
         raise DataError(f"nothing was written, since that would overwrite {', '.join(present)}")
     try:
         for source, path in targets.items():
-            text = (
-                files(__name__)
-                .joinpath("templates", f"{source}.template")
-                .read_text(encoding="utf-8")
-            )
+            text = (files(__name__) / "templates" / f"{source}.template").read_text("utf-8")
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("x", encoding="utf-8") as file:
                 file.write(Template(text).substitute(names))

@@ -31,8 +31,7 @@ _NEAR_REJECTION = 0.15
 
 def _irregular(estimate: Estimate) -> Array:
     """Whether the estimate is at a bound, or has few events for a kink or for three parameters."""
-    kinked = estimate.model.family.smoothed(1.0) is not None
-    enough = 60 if kinked else 30 if estimate.model.size > 2 else 0
+    enough = 60 if estimate.model.kinked else 30 if estimate.model.size > 2 else 0
     return (estimate.sample.events < enough) | estimate.optimum.runaway.any(axis=1)
 
 
@@ -101,11 +100,8 @@ class ProductLimit(Statistic):
         return EmpiricalQuantile
 
     def choose_estimator(self, requested: Estimator | None) -> Estimator:
-        if requested is None or (
-            isinstance(requested, MinChiSquare) and requested.variance is None
-        ):
-            return MinChiSquare(self.variance)
-        return requested
+        open_variance = isinstance(requested, MinChiSquare) and requested.variance is None
+        return MinChiSquare(self.variance) if requested is None or open_variance else requested
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         found = product_limit_discrepancy(estimate, cells, self.variance)

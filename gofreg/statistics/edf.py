@@ -1,4 +1,4 @@
-"""Distances between the uniform distribution and the Kaplan-Meier estimate of the fitted probabilities."""
+"""Distances between the uniform distribution and Kaplan-Meier's of the fitted probabilities."""
 
 import numpy as np
 
@@ -13,15 +13,14 @@ class _Distance(Statistic):
     uses_cells = needs_information = False
 
     def distance(self, level: Array, r: Array, size: Array) -> Array:
-        """Measure a step function that equals `level[i]` from r[i] to r[i + 1], where u = 1 - exp(-r)."""
+        """Measure a step function that is `level[i]` from r[i] to r[i + 1]; u = 1 - exp(-r)."""
         raise NotImplementedError
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
-        sample, entered = estimate.sample, estimate.entry_residuals
+        sample = estimate.sample
         if sample.group is not None:
             raise DataError(f"{self.name} has no cells to cross with groups; use nrr or smooth")
-        r = estimate.residuals if entered is None else np.maximum(estimate.residuals - entered, 0)
-        sets = RiskSets.of(r * (sample.weights > 0), sample.event, sample.weights)
+        sets = RiskSets.of(estimate.cox_snell * (sample.weights > 0), sample.event, sample.weights)
         # The last step runs on to u = 1 only if the estimate has reached 1.
         end = np.where(sets.survival[:, -1:] < 1e-12, np.inf, sets.times[:, -1:])
         steps = np.hstack([pad(sets.times, first=0), end])
@@ -37,9 +36,8 @@ class AndersonDarling(_Distance):
         # (F - u)**2 / (u (1 - u)) integrates to F**2 log u + (1 - F)**2 r - u.
         r = np.clip(r, 1e-300, 1e300)
         u = -np.expm1(-r)
-        terms = level**2 * np.diff(np.log(u)) + np.where(
-            level > 1 - 1e-12, 0, (1 - level) ** 2
-        ) * np.diff(r)
+        above = np.where(level > 1 - 1e-12, 0, (1 - level) ** 2)
+        terms = level**2 * np.diff(np.log(u)) + above * np.diff(r)
         return size * (terms.sum(axis=1) - u[:, -1])
 
 

@@ -6,7 +6,6 @@ True
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from inspect import Parameter
 from typing import Any
 
 import numpy as np
@@ -39,9 +38,8 @@ class Checkup:
             f"FAIL  {what}\n      {fault}" if fault else f"ok    {what}"
             for what, fault in self.findings.items()
         ]
-        return "\n".join(
-            [*lines, f"{self.name} {'passes every check' if self.passed else 'needs mending'}."]
-        )
+        verdict = "passes every check" if self.passed else "needs mending"
+        return "\n".join([*lines, f"{self.name} {verdict}."])
 
 
 def check(plugin: Any, **values: Any) -> Checkup:
@@ -51,12 +49,12 @@ def check(plugin: Any, **values: Any) -> Checkup:
     also stand in the name, as in ``"gamma(shape=0.5)"``, or in the class's `example`. Checks
     stop at the first failure, since later ones build on earlier ones.
     """
-    call = (
-        parse_call(plugin)
-        if isinstance(plugin, str)
-        else Call(getattr(plugin, "name", str(plugin)), (), {})
-    )
-    cls = _find(call.name) if isinstance(plugin, str) else plugin
+    cls: Any = plugin
+    if isinstance(plugin, str):
+        call = parse_call(plugin)
+        cls = _find(call.name)
+    else:
+        call = Call(getattr(plugin, "name", str(plugin)), (), {})
     findings: dict[str, str | None] = {}
     checks: dict[str, Callable[[], str | None]] = {}
 
@@ -100,4 +98,7 @@ def _attempt(run: Callable[[], str | None]) -> str | None:
     except GofregError as error:
         return str(error)
     except Exception as error:
-        return f"it raised {type(error).__name__}: {error}. Arrays lead with an axis of samples; work along the last axis"
+        return (
+            f"it raised {type(error).__name__}: {error}. Arrays lead with an axis of samples; "
+            "work along the last axis"
+        )

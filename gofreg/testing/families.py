@@ -60,31 +60,19 @@ class _Trial:
         """Draw samples, of which a univariate family's have about a fifth censored."""
         law, ones = self.model.at(self.theta), np.ones((count, n))
         if isinstance(self.model.family, MultivariateFamily):
-            return Sample(
-                "multivariate",
-                draw_points(law, rng.random((2, count, n))),
-                ones,
-                ones,
-                simulated=True,
-            )
+            points = draw_points(law, rng.random((2, count, n)))
+            return Sample("multivariate", points, ones, ones, simulated=True)
         r, limit = rng.standard_exponential((2, count, n)) * np.array([1, 4])[:, None, None]
         times = draw_lifetimes(law, np.minimum(r, limit))
         end = times[np.isfinite(times)].max()
-        return Sample(
-            "censored",
-            np.minimum(times, end),
-            ((r < limit) & (times <= end)) * 1.0,
-            ones,
-            simulated=True,
-        )
+        event = (r < limit) & (times <= end)
+        return Sample("censored", np.minimum(times, end), event * 1.0, ones, simulated=True)
 
     @property
     def times(self) -> Array:
         """Times across the distribution, found from the log-hazard alone."""
-        bare = _Bare(self.model.family)
-        t = Distribution(bare, self.model.at(self.theta).params).quantile(
-            np.array([[0.002, 0.05, 0.3, 0.6, 0.9, 0.995]])
-        )
+        bare = Distribution(_Bare(self.model.family), self.model.at(self.theta).params)
+        t = bare.quantile(np.array([[0.002, 0.05, 0.3, 0.6, 0.9, 0.995]]))
         return t[:, np.isfinite(t[0])]
 
     def broadcasting(self) -> str | None:
@@ -101,7 +89,10 @@ class _Trial:
             if np.shape(together) != (2, t.size) or not np.allclose(
                 together.ravel(), np.ravel(apart), rtol=1e-7
             ):
-                return f"{method} differs between arrays and single values; don't sum, sort, index or reshape its arguments"
+                return (
+                    f"{method} differs between arrays and single values; don't sum, sort, "
+                    "index or reshape its arguments"
+                )
         return None
 
     def closed_forms(self) -> str | None:
@@ -122,7 +113,8 @@ class _Trial:
             if not np.allclose(given, derived, rtol=1e-5, atol=1e-8):
                 return (
                     f"{method} disagrees with the integral of the hazard, by up to "
-                    f"{np.max(np.abs(np.subtract(given, derived))):.2g}; correct it, or delete it and let gofreg derive it"
+                    f"{np.max(np.abs(np.subtract(given, derived))):.2g}; correct it, "
+                    "or delete it and let gofreg derive it"
                 )
         return None
 
@@ -158,8 +150,8 @@ class _Trial:
                 exact, approximate, rtol=1e-3, atol=1e-4 * (1 + np.abs(approximate).max(initial=0))
             ):
                 return (
-                    f"the log-likelihood's {order} derivatives are wrong or not finite; use only autograd.numpy and "
-                    "gofreg.special, and keep both branches of np.where finite"
+                    f"the log-likelihood's {order} derivatives are wrong or not finite; use only "
+                    "autograd.numpy and gofreg.special, and keep both branches of np.where finite"
                 )
         return None
 
@@ -167,16 +159,17 @@ class _Trial:
         sample = self.draw(1, np.random.default_rng(0), 2000)
         optimum = maximum_likelihood(self.model, sample).optimum
         if not optimum.found[0] or optimum.runaway.any():
-            return f"the fit to 2,000 draws found no finite maximum; check that no parameter is redundant; {_EXAMPLE}"
-        ratio = (
-            2
-            * (
-                optimum.value
-                - Likelihood(self.model, sample).values(self.theta, np.zeros(1, dtype=int))
-            )[0]
-        )
+            return (
+                "the fit to 2,000 draws found no finite maximum; "
+                f"check that no parameter is redundant; {_EXAMPLE}"
+            )
+        at_truth = Likelihood(self.model, sample).values(self.theta, np.zeros(1, dtype=int))
+        ratio = 2 * (optimum.value - at_truth)[0]
         if not -1e-6 <= ratio <= chdtri(max(self.model.size, 1), 1e-4):
-            return "the fit to 2,000 draws is far from the truth; write `start` to suggest better starting values"
+            return (
+                "the fit to 2,000 draws is far from the truth; "
+                "write `start` to suggest better starting values"
+            )
         return None
 
     def level(self) -> str | None:

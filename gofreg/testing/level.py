@@ -24,9 +24,6 @@ def holds_level(procedure: Procedure, draw: Callable[..., Sample], advice: str) 
     rate = rejection_rate(procedure, draw)
     if np.isnan(rate):
         return f"over a fifth of {_SAMPLES} simulated tests gave no p-value; {advice}"
-    # The limits lie over three standard errors from 5%, so a sound plugin passes.
-    return (
-        None
-        if 0.012 < rate < 0.1
-        else f"it rejects {rate:.1%} of true models at the 5% level; {advice}"
-    )
+    if not 0.012 < rate < 0.1:  # Both lie over three standard errors from 5%.
+        return f"it rejects {rate:.1%} of true models at the 5% level; {advice}"
+    return None

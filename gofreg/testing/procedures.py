@@ -14,45 +14,32 @@ from gofreg.resampling.procedure import Procedure
 from gofreg.testing.level import holds_level, rejection_rate
 
 _TRUTH = np.log([2.0, 1.0])
+#: Each kind's option of `Procedure.choose`, and what to do if the test misses its level.
+_KINDS = {
+    Estimator: ("estimator", "check `influence`, and the `efficiency` that the estimate claims"),
+    CellRule: ("cells", "keep every cell's expected count well above 0"),
+    Statistic: ("statistic", "check its `df` or `weights`, or leave them out to use the bootstrap"),
+}
 
 
 def procedure_checks(
     plugin: Estimator | CellRule | Statistic,
 ) -> dict[str, Callable[[], str | None]]:
-    option = (
-        "estimator"
-        if isinstance(plugin, Estimator)
-        else "cells"
-        if isinstance(plugin, CellRule)
-        else "statistic"
-    )
+    option, advice = next(kind for base, kind in _KINDS.items() if isinstance(plugin, base))
     checks: dict[str, Callable[[], str | None]] = {}
     for kind, censoring in (("complete", None), ("censored", 0.25)):
         if kind not in plugin.takes:
             continue
         draw = partial(Scenario.of(lambda p: np.sqrt(-np.log1p(-p)), censoring, None).draw, n=200)
-        procedure = Procedure.choose(
-            Model(Weibull()), draw(1, rng=np.random.default_rng(0)), **{option: plugin}
-        )
-        checks[f"on {kind} data, a batch gives what single samples give"] = partial(
-            _batches, procedure, draw
-        )
+        sample = draw(1, rng=np.random.default_rng(0))
+        procedure = Procedure.choose(Model(Weibull()), sample, **{option: plugin})
+        own = {"a batch gives what single samples give": partial(_batches, procedure, draw)}
         if isinstance(plugin, Estimator):
-            checks[f"on {kind} data, its estimates and standard errors are right"] = partial(
-                _estimates, procedure, draw
-            )
-        advice = {
-            "estimator": "check `influence`, and the `efficiency` that the estimate claims",
-            "cells": "keep every cell's expected count well above 0",
-            "statistic": "check the `df` or `weights` of its Outcome, or leave both out to use the bootstrap",
-        }
-        checks[f"on {kind} data, the test holds its level"] = partial(
-            holds_level, procedure, draw, advice[option]
-        )
+            own["its estimates and standard errors are right"] = partial(_fits, procedure, draw)
+        own["the test holds its level"] = partial(holds_level, procedure, draw, advice)
         if isinstance(plugin, Statistic):
-            checks[f"on {kind} data, it rejects a wrong model"] = partial(
-                _power, procedure, censoring
-            )
+            own["it rejects a wrong model"] = partial(_power, procedure, censoring)
+        checks |= {f"on {kind} data, {what}": check for what, check in own.items()}
     return checks
 
 
@@ -63,27 +50,33 @@ def _batches(procedure: Procedure, draw: Callable[..., Sample]) -> str | None:
         procedure.run(replace(batch.take(slice(i, i + 1)), simulated=False))[0] for i in range(3)
     ]
     if not np.isfinite(apart).all():
-        return "the statistic is not finite on ordinary data; look for a division by zero or a search that fails"
+        return (
+            "the statistic is not finite on ordinary data; "
+            "look for a division by zero or a search that fails"
+        )
     if not np.allclose(together, apart, rtol=1e-3):
-        return "samples in a batch affect each other; reduce along the last axis only, and use no randomness"
+        return (
+            "samples in a batch affect each other; reduce along the last axis only, "
+            "and use no randomness"
+        )
     return None
 
 
-def _estimates(procedure: Procedure, draw: Callable[..., Sample]) -> str | None:
+def _fits(procedure: Procedure, draw: Callable[..., Sample]) -> str | None:
     _, estimate = procedure.fit_each(draw(200, rng=np.random.default_rng(0), n=400))
     if estimate is None or len(estimate.theta) < 190:
         return "it often finds no estimate; give the criterion the scale of a log-likelihood"
     spread: Array = estimate.theta.std(axis=0)
     if np.any(np.abs(estimate.theta.mean(axis=0) - _TRUTH) > 0.75 * spread):
         return "its estimates are biased; check the criterion, which is maximized"
-    covariance = procedure.estimator.covariance(estimate)
-    ratio = (
-        1
-        if covariance is None
-        else np.sqrt(np.diagonal(covariance, axis1=1, axis2=2).mean(axis=0)) / spread
-    )
+    if (covariance := procedure.estimator.covariance(estimate)) is None:
+        return None
+    ratio = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2).mean(axis=0)) / spread
     if not np.all((ratio > 0.8) & (ratio < 1.25)):
-        return f"its standard errors are {np.round(ratio, 2)} times the true ones; check `influence` or `covariance`"
+        return (
+            f"its standard errors are {np.round(ratio, 2)} times the true ones; "
+            "check `influence` or `covariance`"
+        )
     return None
 
 
@@ -92,8 +85,6 @@ def _power(procedure: Procedure, censoring: float | None) -> str | None:
         return np.where(p < 0.5, 0.2 + 0.5 * p, 0.2 + 1.4 * p)
 
     rate = rejection_rate(procedure, partial(Scenario.of(two_humps, censoring, None).draw, n=200))
-    return (
-        None
-        if rate > 0.3
-        else f"it rejects a plainly wrong model in {rate:.0%} of samples; large values must mean misfit"
-    )
+    if rate > 0.3:
+        return None
+    return f"it rejects a plainly wrong model only {rate:.0%} of the time; large must mean misfit"

@@ -1,6 +1,7 @@
 """Time gofreg beside its peers in one run, and check that their log-likelihoods agree.
 
-Run it with `tox -e benchmark`. It prints the table of docs/speed.md, and fails if a target is missed.
+Run it with `tox -e benchmark`. It prints the table of docs/speed.md, and fails if a target is
+missed.
 """
 
 import subprocess
@@ -151,12 +152,14 @@ def comparisons():
 def main():
     missed = []
     print(
-        "| Job, Weibull | Peer | Peer's time | gofreg | Speed-up | Target |\n|---|---|--:|--:|--:|--:|"
+        "| Job, Weibull | Peer | Peer's time | gofreg | Speed-up | Target "
+        "|\n|---|---|--:|--:|--:|--:|"
     )
     for job, peer, theirs, loglik, call, target in comparisons():
         seconds, fit = timed(call)
         print(
-            f"| {job} | {peer} | {theirs:.3g} s | {seconds:.3g} s | {theirs / seconds:.3g} | {target} |",
+            f"| {job} | {peer} | {theirs:.3g} s | {seconds:.3g} s | {theirs / seconds:.3g} | "
+            f"{target} |",
             flush=True,
         )
         missed += [job] * (theirs / seconds < target)
@@ -168,7 +171,8 @@ def main():
     for covariates in (0, 5):
         small, large = alone(10**6, covariates), alone(10**7, covariates)
         print(
-            f"| {covariates} covariates | {small[0]:.2g} s, {small[1]:.2g} GB | {large[0]:.2g} s, {large[1]:.2g} GB |"
+            f"| {covariates} covariates | {small[0]:.2g} s, {small[1]:.2g} GB | {large[0]:.2g} s, "
+            f"{large[1]:.2g} GB |"
         )
         missed += ["scaling"] * bool(small[1] > 1 or max(np.divide(large, small)) > 15)
 

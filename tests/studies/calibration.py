@@ -92,7 +92,8 @@ def markdown(name, headings, rows, results):
 
 def summary(promised, results):
     lines = [
-        "| Test | Cells | At 5%: least, median, most | At 1% | Samples bootstrapped | Most failed in a cell |",
+        "| Test | Cells | At 5%: least, median, "
+        "most | At 1% | Samples bootstrapped | Most failed in a cell |",
         "|:--" + "|--:" * 5 + "|",
     ]
     for statistic in ("nrr", "smooth"):
@@ -101,7 +102,10 @@ def summary(promised, results):
             ", ".join(f"{x:.1%}" for x in np.quantile([r[k] for r in rows], [0, 0.5, 1]))
             for k in ("5%", "1%")
         ]
-        more = f"{np.mean([r['bootstrapped'] for r in rows]):.1%} | {max(r['failed'] for r in rows):.1%}"
+        more = (
+            f"{np.mean([r['bootstrapped'] for r in rows]):.1%} | "
+            f"{max(r['failed'] for r in rows):.1%}"
+        )
         lines.append(f"| `{statistic}` | {len(rows)} | {' | '.join(ranges)} | {more} |")
     return "\n".join(lines)
 

@@ -108,7 +108,7 @@ def _noisy(self, pilot, rule):
                 gofreg.Statistic,
                 compute=lambda self, e, c: gofreg.Outcome(1 / cell_discrepancy(e, c).pearson),
             ),
-            "large values",
+            "large must mean misfit",
         ),
         (broken(gofreg.Estimator, estimate=_biased), "biased"),
         (broken(gofreg.Estimator, estimate=_noisy), "standard errors"),

@@ -21,7 +21,7 @@ def test_calendar_times_in_any_order_are_pooled_gaps():
 
 
 def koziol_green(count, n, rng):
-    """De Mel, Adekpedjou and Zamba's design: unit exponential gaps, followed for a time with mean 1 / 0.3."""
+    """The paper's design: unit exponential gaps, followed for a time with mean 1 / 0.3."""
     rows = []
     for _ in range(count):
         follow_up = rng.exponential(1 / 0.3, (n, 1))

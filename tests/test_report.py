@@ -178,7 +178,8 @@ PROBE = """<iframe src="page.html" style="width: 375px; border: 0" onload="
 const page = contentDocument;
 document.body.textContent = JSON.stringify({
   images: [...page.images].map(image => image.naturalWidth > 0), scripts: page.scripts.length,
-  overflow: page.documentElement.scrollWidth - 375, headings: [...page.querySelectorAll('h2')].map(h => h.textContent),
+  overflow: page.documentElement.scrollWidth - 375,
+  headings: [...page.querySelectorAll('h2')].map(h => h.textContent),
   fetched: contentWindow.performance.getEntriesByType('resource').length})"></iframe>"""
 
 

@@ -34,7 +34,7 @@ def lifetimes(n, covariates=0):
 
 
 def timed(job):
-    """The median time and the result. Slow jobs run once, and quick ones for about three seconds."""
+    """The median time and the result. Slow jobs run once, and quick ones for three seconds."""
     times = []
     while (len(times) < 200 and sum(times) < 3) or (len(times) < 3 and sum(times) < 8):
         start = time.perf_counter()
@@ -71,101 +71,70 @@ def measure_alone(rows, covariates):
     print(seconds, int(peak.split()[1]) / 1e6)
 
 
+def fitting(formula, data):
+    return lambda: gofreg.fit(formula, data)
+
+
+def testing(formula, data, **options):
+    return lambda: gofreg.test(formula, data, seed=0, **options).fit
+
+
 def comparisons():
-    """Yield each job, its peer's name, time and log-likelihood, our call, and the speed-up to reach."""
+    """Yield each job, our call, the speed-up to reach, and the peer: name, time, log-likelihood."""
     import lifelines
     import surpyval
     from scipy import stats
 
-    def peer_fit(data):
-        return surpyval.Weibull.fit(x=data["time"].to_numpy(), c=1 - data["event"].to_numpy())
+    def surpyval_fit(data):
+        x, censored = data["time"].to_numpy(), 1 - data["event"].to_numpy()
+        seconds, model = timed(lambda: surpyval.Weibull.fit(x=x, c=censored))
+        return model, ("surpyval, fit alone", seconds, -model.neg_ll())
 
-    def ours(formula, data, **options):
-        return lambda: gofreg.test(formula, data, seed=0, **options).fit
+    boag, edf = gofreg.datasets.load("boag"), {"statistic": "anderson_darling"}
+    model, peer = surpyval_fit(boag)
+    yield "boag: formula, fit and test", testing(PLAIN, boag), 1, peer
 
-    boag = gofreg.datasets.load("boag")
-    seconds, model = timed(lambda: peer_fit(boag))
-    yield (
-        "boag: formula, fit and test",
-        "surpyval, fit alone",
-        seconds,
-        -model.neg_ll(),
-        ours(PLAIN, boag),
-        1,
-    )
-    seconds, _ = timed(lambda: model.diagnose(n_boot=999))
-    peer = "surpyval `diagnose`", seconds, -model.neg_ll()
-    yield (
-        "boag: Anderson-Darling, 999 refits",
-        *peer,
-        ours(PLAIN, boag, statistic="anderson_darling"),
-        100,
-    )
-    yield "boag: `nrr`, 999 refits", *peer, ours(PLAIN, boag, pvalue="bootstrap"), 40
+    peer = "surpyval `diagnose`", timed(lambda: model.diagnose(n_boot=999))[0], -model.neg_ll()
+    yield "boag: Anderson-Darling, 999 refits", testing(PLAIN, boag, **edf), 100, peer
+    yield "boag: `nrr`, 999 refits", testing(PLAIN, boag, pvalue="bootstrap"), 40, peer
 
     x = 10 * np.random.default_rng(0).weibull(1.5, 121)
-    seconds, found = timed(
-        lambda: stats.goodness_of_fit(
-            stats.weibull_min, x, known_params={"loc": 0}, n_mc_samples=999
-        )
-    )
-    job = ours("x ~ weibull()", {"x": x}, statistic="anderson_darling")
-    yield (
-        "121 complete values: Anderson-Darling, 999 refits",
-        "scipy `goodness_of_fit`",
-        seconds,
-        -found.fit_result.nllf(),
-        job,
-        20,
-    )
+    options = {"known_params": {"loc": 0}, "n_mc_samples": 999}
+    seconds, found = timed(lambda: stats.goodness_of_fit(stats.weibull_min, x, **options))
+    peer = "scipy `goodness_of_fit`", seconds, -found.fit_result.nllf()
+    job = testing("x ~ weibull()", {"x": x}, **edf)
+    yield "121 complete values: Anderson-Darling, 999 refits", job, 20, peer
 
     data = lifetimes(1_000_000)
-    seconds, model = timed(lambda: peer_fit(data))
-    yield (
-        "1,000,000 censored rows: fit and test",
-        "surpyval, fit alone",
-        seconds,
-        -model.neg_ll(),
-        ours(PLAIN, data),
-        2,
-    )
+    yield "1,000,000 censored rows: fit and test", testing(PLAIN, data), 2, surpyval_fit(data)[1]
+
     data = lifetimes(1_000_000, 5)
     seconds, fitter = timed(lambda: lifelines.WeibullAFTFitter().fit(data, "time", "event"))
     peer = "lifelines, fit alone", seconds, fitter.log_likelihood_
-    yield "the same with 5 covariates: fit", *peer, lambda: gofreg.fit(COVARIATES, data), 4
-    yield "the same: fit and test", *peer, ours(COVARIATES, data), 1
+    yield "the same with 5 covariates: fit", fitting(COVARIATES, data), 4, peer
+    yield "the same: fit and test", testing(COVARIATES, data), 1, peer
 
     gofreg.register(BareWeibull)
     for data in (boag, lifetimes(100_000)):
-        seconds, fit = timed(ours(PLAIN, data))
-        job = ours("Surv(time, event) ~ bare_weibull()", data)
-        yield (
-            f"log-hazard only, {len(data):,} rows: fit and test",
-            "the built-in Weibull",
-            seconds,
-            fit.loglik,
-            job,
-            0.1,
-        )
+        seconds, fit = timed(testing(PLAIN, data))
+        peer = "the built-in Weibull", seconds, fit.loglik
+        job = testing("Surv(time, event) ~ bare_weibull()", data)
+        yield f"log-hazard only, {len(data):,} rows: fit and test", job, 0.1, peer
 
 
 def main():
     missed = []
-    print(
-        "| Job, Weibull | Peer | Peer's time | gofreg | Speed-up | Target "
-        "|\n|---|---|--:|--:|--:|--:|"
-    )
-    for job, peer, theirs, loglik, call, target in comparisons():
-        seconds, fit = timed(call)
+    print("| Job, Weibull | Peer | Peer's time | gofreg | Speed-up | Target |")
+    print("|---|---|--:|--:|--:|--:|")
+    for job, call, target, (peer, theirs, loglik) in comparisons():
+        ours, fit = timed(call)
         print(
-            f"| {job} | {peer} | {theirs:.3g} s | {seconds:.3g} s | {theirs / seconds:.3g} | "
-            f"{target} |",
-            flush=True,
+            f"| {job} | {peer} | {theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {target} |"
         )
-        missed += [job] * (theirs / seconds < target)
-        missed += [f"{job}: log-likelihood {fit.loglik} against {loglik}"] * bool(
-            abs(fit.loglik / loglik - 1) > 1e-6
-        )
+        if theirs / ours < target:
+            missed.append(job)
+        if abs(fit.loglik / loglik - 1) > 1e-6:
+            missed.append(f"{job}: log-likelihood {fit.loglik} against {loglik}")
 
     print("\n| Fit and test | 1,000,000 rows | 10,000,000 rows |\n|---|--:|--:|")
     for covariates in (0, 5):

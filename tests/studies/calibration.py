@@ -1,4 +1,4 @@
-"""The calibration study. `tox -e calibration` runs it, and rewrites the figures of docs/calibration.md.
+"""The calibration study. `tox -e calibration` runs it, and fills in docs/calibration.md.
 
 Finished cells are kept in the file given as the argument, so that a run can be resumed.
 """
@@ -92,8 +92,8 @@ def markdown(name, headings, rows, results):
 
 def summary(promised, results):
     lines = [
-        "| Test | Cells | At 5%: least, median, "
-        "most | At 1% | Samples bootstrapped | Most failed in a cell |",
+        "| Test | Cells | At 5%: least, median, most | At 1% | Samples bootstrapped "
+        "| Most failed in a cell |",
         "|:--" + "|--:" * 5 + "|",
     ]
     for statistic in ("nrr", "smooth"):

@@ -117,16 +117,13 @@ class Cell:
         )
 
     def draw(self, count, rng):
-        """Return the model to fit and a batch of samples. Each batch has new covariates and entry times."""
+        """Return the model to fit and a batch of samples, with new covariates and entry times."""
         model, n = make_model(parse_call(self.family))[0], self.n
         truth = f"{self.family[:-1]}{', ' * (self.family[-2] != '(')}{TRUTHS[self.family]})"
-        lifetime, censoring = (
-            Scenario.of(ALTERNATIVES.get(self.alternative, truth), None, None).lifetime,
-            self.censoring,
-        )
-        if (
-            censoring and model.family.support.lower < 0
-        ):  # Koziol and Green's: a multiple of the hazard
+        lifetime = Scenario.of(ALTERNATIVES.get(self.alternative, truth), None, None).lifetime
+        censoring = self.censoring
+        if censoring and model.family.support.lower < 0:
+            # Koziol and Green's censoring, whose hazard is a multiple of the lifetime's
             censoring = lambda p: lifetime(1 - (1 - p) ** (1 / self.censoring - 1))  # noqa: E731
         scenario = Scenario.of(lifetime, censoring, None)
         sample = replace(

@@ -6,7 +6,7 @@ import autograd.numpy as anp
 import numpy as np
 
 import gofreg
-from gofreg.core import Distribution, Estimate, ExpectedEvents, cell_discrepancy, expectation_nodes
+from gofreg.core import Distribution, Estimate, ExpectedEvents, cell_discrepancy
 
 __all__ = ["FineTails", "MinCramerVonMises", "PowerDivergence"]
 
@@ -54,9 +54,8 @@ class MinCramerVonMises(gofreg.Estimator):
     def influence(self, estimate: Estimate, values: Any) -> Any:
         """With G the gradient of F, this is E[G G']^-1 E[G (1{X >= value} - F)]."""
         u = (np.arange(2000) + 0.5) / 2000
-        slopes = estimate.gradient(Distribution.cdf, estimate.distribution.quantile(u[None])) / len(
-            u
-        )
+        points = estimate.distribution.quantile(u[None])
+        slopes = estimate.gradient(Distribution.cdf, points) / len(u)
         above = np.cumsum(slopes[:, ::-1], axis=1)[:, ::-1] - slopes / 2 - (u @ slopes)[:, None, :]
         table = above @ np.linalg.inv(len(u) * slopes.transpose(0, 2, 1) @ slopes)
         pairs = zip(estimate.distribution.cdf(values), table, strict=True)

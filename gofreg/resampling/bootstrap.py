@@ -40,9 +40,8 @@ def bootstrap(
             f"{count - valid:,} of {count:,} bootstrap refits failed, too many for a p-value; the "
             "data are too few for this model or these cells"
         )
-    extreme = int(
-        np.sum(values >= statistic - 1e-9 * abs(statistic))
-    )  # Ties count, up to rounding.
+    # Ties count, up to rounding.
+    extreme = int(np.sum(values >= statistic - 1e-9 * abs(statistic)))
     pvalue = (1 + extreme) / (1 + valid)
     return Bootstrap(pvalue, float(np.sqrt(pvalue * (1 - pvalue) / valid)), count - valid)
 

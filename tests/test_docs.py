@@ -41,6 +41,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(block, page.name, "exec"), names)
         elif language == "pycon":
+            block = block.replace("\n\n", "\n<BLANKLINE>\n")
             examples = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0)
             assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples, clear_globs=False)[0]
             names = examples.globs

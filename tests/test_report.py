@@ -62,6 +62,13 @@ def test_the_table_matches_single_tests_and_closed_forms(report, boag):
     assert report.results["weibull()"]["smooth"].df == 2
 
 
+def test_bootstrap_pvalues_are_marked_with_their_seed(report):
+    methods = report.table.set_index("model")["smooth_method"]
+    assert (methods["lognormal()"], methods["weibull()"]) == ("bootstrap", "asymptotic")
+    assert str(report).count("*0.") == (methods == "bootstrap").sum()
+    assert "99 replicates with seed 0" in str(report)
+
+
 def test_findings(report, boag):
     assert report.findings[0].startswith(
         'gbs(kernel="t5") ranks first by AIC, and no test rejects it'

@@ -117,6 +117,12 @@ class Report(Printable):
     def _heading(self, section: Section) -> str:
         return f"{', '.join(self.options['by'])} = {section.group}" if self._grouped else ""
 
+    def _bootstrap_note(self) -> str:
+        if not any(r.n_boot for results in self.results.values() for r in results.values()):
+            return ""
+        note = "A * marks a bootstrap p-value, from {n_boot:,} replicates with seed {seed}"
+        return note.format(**self.options)
+
     def _printout(self) -> Printout:
         table = pd.concat([writers.brief(s, self._statistics) for s in self._sections])
         if self._grouped:
@@ -124,6 +130,8 @@ class Report(Printable):
         facts = {"formula": self.formula}
         if not self._grouped:
             facts["data"] = next(iter(self.fits.values()))._facts()["data"]
+        if note := self._bootstrap_note():
+            facts["note"] = note
         cautions = [
             f"{self._heading(s)}: " * self._grouped + w
             for s in self._sections

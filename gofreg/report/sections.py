@@ -96,6 +96,7 @@ class Section:
                     f"{label}_{part}": getattr(result, part, np.nan)
                     for part in ("statistic", "df", "pvalue")
                 }
+                row[f"{label}_method"] = result.pvalue_method if result else ""
             error = reason(c.error) if c.error else ""
             row |= {"median": c.median, "restricted_mean": c.restricted_mean, "verdict": c.verdict}
             rows.append(row | {"warnings": "; ".join(c.warnings), "error": error})

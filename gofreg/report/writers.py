@@ -28,7 +28,7 @@ def brief(section: Section, statistics: list[str]) -> pd.DataFrame:
         "diff": _fixed(table["delta_aic"], 1),
     }
     columns["weight"] = _fixed(table["akaike_weight"], 2)
-    columns |= {f"{label} p": _pvalues(table[f"{label}_pvalue"]) for label in statistics}
+    columns |= {f"{label} p": _pvalues(table, label) for label in statistics}
     if table["restricted_mean"].notna().any():
         columns |= {
             "median": table["median"].map(number),
@@ -57,10 +57,10 @@ def _fixed(values: pd.Series, digits: int) -> list[str]:
     return ["" if pd.isna(value) else f"{value:.{digits}f}" for value in values]
 
 
-def _pvalues(values: pd.Series) -> list[str]:
-    return [
-        "<0.001" if p < 0.001 else text for p, text in zip(values, _fixed(values, 3), strict=True)
-    ]
+def _pvalues(table: pd.DataFrame, label: str) -> list[str]:
+    values = table[f"{label}_pvalue"]
+    rows = zip(values, _fixed(values, 3), table[f"{label}_method"] == "bootstrap", strict=True)
+    return ["*" * drawn + ("<0.001" if p < 0.001 else text) for p, text, drawn in rows]
 
 
 def _render(report: "Report", suffix: str, escape: Callable[[object], str] | None) -> str:
@@ -110,6 +110,8 @@ def _render(report: "Report", suffix: str, escape: Callable[[object], str] | Non
             f" The restricted mean runs to {number(report.options['horizon'])}; "
             "it and the median average over any covariates."
         )
+    if mark := report._bootstrap_note():
+        guide += f" {mark}."
     template = environment.get_template(f"report{suffix}.jinja")
     return template.render(report=report, sections=sections, settings=settings, guide=guide)
 

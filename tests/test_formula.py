@@ -115,7 +115,7 @@ def test_levels_are_sorted_unless_the_column_is_categorical(veteran):
         ("time ~ weibull() + (age + karno + trt + prior + diagtime)**20", "expands past"),
         ("time ~ weibull() + " + "*".join(f"I(age + {i})" for i in range(40)), "expands past"),
         ("time ~ weibull() + bs(age, df=1000000000)", "past the limit"),
-        ("time ~ weibull() + I(age + 9**9**9)", "range"),
+        ("time ~ weibull() + I(age + 9**9**9)", "infinite"),
     ],
     ids=lambda text: text[:60],
 )

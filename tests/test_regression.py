@@ -277,6 +277,9 @@ def test_a_level_without_events(family, level, veteran):
     assert (fit.params["karno"], fit.se["karno"]) == pytest.approx(
         (rest.params["karno"], rest.se["karno"]), rel=1e-3
     )
+    if level != "adeno":  # the reference, on which alone the baseline rests
+        assert fit.at_bound == ["celltype[T.large]"]
+        assert fit.se.iloc[:2].tolist() == pytest.approx(rest.se.iloc[:2].tolist(), rel=1e-3)
 
 
 @pytest.mark.parametrize(

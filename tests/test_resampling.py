@@ -258,11 +258,32 @@ def test_the_two_kinds_of_power_agree(model, truth, n, options):
 
 
 def test_a_pure_shift_gives_no_power():
-    assert gofreg.power("logistic()", "logistic(location=5, scale=3)", 1000).power == pytest.approx(
-        0.05, abs=1e-3
-    )
+    found = gofreg.power("logistic()", "logistic(location=5, scale=3)", 1000, method="asymptotic")
+    assert found.power == pytest.approx(0.05, abs=1e-3)
     with pytest.raises(gofreg.DataError, match="too close"):
-        gofreg.sample_size("weibull()", "exponential(rate=1)", cells=5)
+        gofreg.sample_size("weibull()", "exponential(rate=1)", cells=5, method="asymptotic")
+
+
+def test_the_default_power_holds_where_the_formula_overstates_it():
+    pair, options = ("lognormal()", "weibull(shape=1.5, scale=1)"), {"cells": 5, "seed": 0}
+    rng = np.random.default_rng(0)
+    samples = ({"x": rng.weibull(1.5, 60)} for _ in range(400))
+    seen = np.mean([gofreg.test("x ~ lognormal()", x, cells=5).pvalue <= 0.05 for x in samples])
+    assert gofreg.power(*pair, 60, **options).power == pytest.approx(seen, abs=0.07)
+    assert gofreg.power(*pair, 5000, **options).method == "asymptotic"
+
+
+@pytest.mark.parametrize(
+    ("truth", "options", "message"),
+    [
+        (stats.weibull_min, {}, "frozen scipy distribution"),
+        (lambda p: float(p), {}, "takes arrays"),
+        (stats.expon(), {"level": 0.95}, "false alarm"),
+    ],
+)
+def test_mistakes_in_a_plan(truth, options, message):
+    with pytest.raises(gofreg.FormulaError, match=message):
+        gofreg.power("weibull()", truth, 50, **options)
 
 
 def test_sample_size_is_the_smallest_with_the_power():
@@ -270,8 +291,9 @@ def test_sample_size_is_the_smallest_with_the_power():
         ("weibull()", "lognormal(meanlog=0, sdlog=1)"),
         {"censoring": 0.3, "statistic": "smooth"},
     )
-    found = gofreg.sample_size(*arguments, power=0.9, **options)
-    assert gofreg.power(*arguments, found.n - 1, **options).power < 0.9 <= found.power
+    found = gofreg.sample_size(*arguments, power=0.9, method="asymptotic", **options)
+    fewer = gofreg.power(*arguments, found.n - 1, method="asymptotic", **options)
+    assert fewer.power < 0.9 <= found.power
     simulated = gofreg.sample_size(
         *arguments, power=0.9, method="simulation", n_sim=300, seed=0, **options
     )

@@ -6,6 +6,7 @@ from gofreg.core import Estimate, Outcome, real
 from gofreg.core.diagnosis import require_integrable
 from gofreg.errors import DataError, FitError, listed
 from gofreg.formula.problem import Problem
+from gofreg.numerics import Array
 
 _SMALL_EXPECTED = 4
 
@@ -59,9 +60,9 @@ def _require_identified(problem: Problem, estimate: Estimate) -> None:
         )
 
 
-def boundary_warnings(problem: Problem, estimate: Estimate) -> list[str]:
+def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> list[str]:
     """Describe an estimate at a bound, and a search that can't vouch for the highest maximum."""
-    model, signs, found = problem.model, estimate.optimum.runaway[0], []
+    model, found = problem.model, []
     if signs.any():
         ends = []
         for name, sign in zip(model.names, signs, strict=True):

@@ -20,16 +20,17 @@ def critical_value(level: float) -> float:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Working coordinates with the baseline at x = 0, and their covariance."""
+    """Working coordinates with the baseline at x = 0, their covariance, and which run off."""
 
     problem: Problem
     working: Array
     covariance: Array
-    unbounded: Array
+    runaway: Array
 
     @classmethod
     def of(cls, problem: Problem, estimate: Estimate, covariance: Array) -> "Coefficients":
         theta, restore = estimate.theta, problem.scaling.restore
+        runaway, before = estimate.optimum.runaway[0], np.diag(covariance)
         if problem.sample.design:
             size = np.where(
                 problem.model.unitless, 1, np.fmax(np.abs(theta[0]), np.sqrt(np.diag(covariance)))
@@ -37,7 +38,14 @@ class Coefficients:
             steps = np.diag(1e-6 * size)
             slopes = (restore(theta + steps) - restore(theta - steps)) / (2e-6 * size[:, None])
             theta, covariance = restore(theta), slopes.T @ covariance @ slopes
-        return cls(problem, theta[0], covariance, estimate.optimum.runaway[0] != 0)
+            # One infinite coefficient drags the centred baseline along, but not that at x = 0.
+            cancels = np.abs(np.diag(covariance)) < 1e-4 * before
+            runaway = runaway * ~(cancels & (np.arange(len(before)) < len(problem.model.free)))
+        return cls(problem, theta[0], covariance, runaway)
+
+    @property
+    def unbounded(self) -> Array:
+        return self.runaway != 0
 
     @property
     def domains(self) -> list[Domain]:

@@ -50,10 +50,10 @@ class Fit(Printable):
             self._estimate = estimate = procedure.estimate(sample)
             cautions.require_maximum(problem, estimate, procedure.estimator.name)
             self.loglik = self._log_likelihood()
-            bounds = cautions.boundary_warnings(problem, estimate)
             known = procedure.estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
             self._covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]
             self._coefficients = Coefficients.of(problem, estimate, self._covariance)
+            bounds = cautions.boundary_warnings(problem, estimate, self._coefficients.runaway)
         self.warnings = problem.observations.warnings + bounds
         self.formula, self.model = problem.formula.text, str(model)
         self.estimator = repr(procedure.estimator).removesuffix("()")
@@ -61,8 +61,8 @@ class Fit(Printable):
         self.dropped = problem.observations.dropped
         self.aic = 2 * model.size - 2 * self.loglik
         self.bic = float(np.log(self.n)) * model.size - 2 * self.loglik
-        self.at_bound = list(compress(model.names, estimate.optimum.runaway[0]))
-        self.converged = not self.at_bound
+        self.at_bound = list(compress(model.names, self._coefficients.runaway))
+        self.converged = not estimate.optimum.runaway.any()
         self.versions = registry().versions([model.family, procedure.estimator])
         if known is None:
             why = (

@@ -51,7 +51,7 @@ def kaplan_meier(
         if part.words != ["1"]
     ]
     labels = {column for group in groups for column in group.columns}
-    observations = observe(response, aliases, labels, data, weights)
+    observations = observe(response, groups, aliases, labels, data, weights)
     warn(observations.warnings)
     sample = observations.sample
     frame, tables = observations.frame, []

@@ -12,12 +12,14 @@ from gofreg.api.display import strict
 from gofreg.api.scenario import Scenario
 from gofreg.calls import parse_call
 from gofreg.core import choose
-from gofreg.errors import DataError, FitError, warn
+from gofreg.errors import DataError, FitError, FormulaError, warn
 from gofreg.formula.parser import make_model
 from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
 from gofreg.resampling.batches import replicate, resolve_seed, worker_count
 from gofreg.resampling.procedure import Procedure, degrees_of_freedom
 from gofreg.resampling.rejection import pooled_pvalues, trials
+
+_LARGE = 2000  # events
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def power(
     cells: Any = None,
     estimator: Any = None,
     level: float = 0.05,
-    method: str = "asymptotic",
+    method: str = "auto",
     n_sim: int = 2000,
     seed: int | None = None,
     n_jobs: int | None = None,
@@ -113,17 +115,22 @@ def power(
     follow_up
         A time at which all who remain are censored.
     method
-        ``"asymptotic"`` for the noncentral chi-square, with the misfit taken at the parameters
-        that the estimator converges to, or ``"simulation"``, which serves every statistic.
+        ``"simulation"``, or ``"asymptotic"`` for the noncentral chi-square. That holds for a
+        slight misfit in a large sample, and often overstates the power against a gross one in a
+        small sample. ``"auto"`` takes it past 2,000 events.
 
     Examples
     --------
     >>> truth = "lognormal(meanlog=0, sdlog=1)"
-    >>> print(power("weibull()", truth, 100, censoring=0.3))
+    >>> print(power("weibull()", truth, 100, censoring=0.3, method="asymptotic"))
     Power 0.434 at the 0.05 level with n = 100 (70 events), by the noncentral chi-square
     """
     scenario, seed = Scenario.of(truth, censoring, follow_up), resolve_seed(seed)
     n, level = whole_number("n", n, 5, SIMULATED_ROWS), probability("level", level)
+    if level > 0.5:
+        raise FormulaError(
+            f"level is the test's chance of a false alarm, such as 0.05, not {level}"
+        )
     with np.errstate(all="ignore"):
         population = scenario.population(n)
         null, _ = make_model(parse_call(model))
@@ -137,10 +144,13 @@ def power(
         _, outcome = procedure.assess(estimate)
     found = degrees_of_freedom(outcome)
     df = None if found is None else int(found[0])
-    known = Power(np.nan, n, float(population.events[0]), level, method, df)
+    events = float(population.events[0])
+    if choose("method", method, ("auto", "asymptotic", "simulation")) == "auto":
+        method = "asymptotic" if df and events > _LARGE else "simulation"
+    known = Power(np.nan, n, events, level, method, df)
     if df == 0:
         raise DataError("no degree of freedom is left; use more cells")
-    if choose("method", method, ("asymptotic", "simulation")) == "asymptotic":
+    if method == "asymptotic":
         if df is None:
             raise DataError(
                 f'{procedure.statistic.name} has no chi-square limit here; use method="simulation"'
@@ -172,24 +182,25 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
     `options` are those of `gofreg.power`. The search starts at 15 events; by simulation it stops
     within 2%.
 
-    >>> sample_size("exponential()", "weibull(shape=1.5, scale=1)", statistic="smooth").n < 100
+    >>> 40 < sample_size("exponential()", "weibull(shape=1.5, scale=1)", seed=1).n < 100
     True
     """
-    target, simulated = probability("power", power), options.get("method") == "simulation"
+    target = probability("power", power)
     options["seed"] = resolve_seed(options.get("seed"))
     scenario = Scenario.of(truth, options.get("censoring"), options.get("follow_up"))
     with np.errstate(all="ignore"):
         events = max(15, options["cells"] + 1 if isinstance(options.get("cells"), int) else 0)
         low = int(np.ceil(events / max(scenario.population(1).events[0], 1e-9) - 1e-6)) - 1
-    best, most = _power_at(model, truth, low + 1, **options), 20_000 if simulated else 1_000_000
+    best = _power_at(model, truth, low + 1, **options)
     while best.power < target:
+        most = 1_000_000 if best.method == "asymptotic" else 20_000 * best.n / best.events
         if best.n >= most:
             raise DataError(
                 f"the power is only {best.power:.2f} at n = {best.n:,}: "
                 f"the true model is too close to {model}"
             )
-        low, best = best.n, _power_at(model, truth, min(2 * best.n, most), **options)
-    while best.n - low > max(1, 0.02 * best.n * simulated):
+        low, best = best.n, _power_at(model, truth, 2 * best.n, **options)
+    while best.n - low > max(1, 0.02 * best.n * (best.method == "simulation")):
         trial = _power_at(model, truth, (low + best.n) // 2, **options)
         low, best = (low, trial) if trial.power >= target else (trial.n, best)
     return best

@@ -12,6 +12,7 @@ from gofreg.core import Distribution, Estimate, choose, positive
 from gofreg.core.family import integrate
 from gofreg.core.model import HAZARD, TIME, Design
 from gofreg.errors import DataError, FormulaError
+from gofreg.formula.operators import number
 from gofreg.limits import DESIGN_ENTRIES
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
@@ -39,6 +40,16 @@ def restricted_mean(distribution: Distribution, horizon: Array) -> Array:
     return area if support == positive else horizon - area
 
 
+def _hazard(distribution: Distribution, t: Array) -> Array:
+    """The hazard, with its limit at the start of time."""
+    start = t == distribution.family.support.lower
+    log_hazard = distribution.log_hazard(np.where(start, 1e-200, t))
+    if start.any():
+        trend = log_hazard - distribution.log_hazard(np.where(start, 1e-100, t))
+        log_hazard = np.where(np.abs(trend) > 1e-6, trend * np.inf, log_hazard)
+    return np.exp(log_hazard)
+
+
 def predict(
     estimate: Estimate,
     covariance: Array,
@@ -55,7 +66,7 @@ def predict(
     # Intervals are symmetric on a scale on which the quantity can take any value.
     scale = support if kind in ("quantile", "restricted_mean") else positive
     quantity: Callable[[Distribution, Array], Array] = {
-        "hazard": lambda d, t: np.exp(d.log_hazard(np.maximum(t, support.lower + 1e-300))),
+        "hazard": _hazard,
         "quantile": Distribution.quantile,
         "restricted_mean": restricted_mean,
     }.get(kind, Distribution.cumulative_hazard)
@@ -96,9 +107,10 @@ def _points(kind: str, at: Any, lower: float) -> Array:
     if at is None:
         raise FormulaError(f"predicting the {kind} needs {name}=")
     try:
-        points = np.array(at, dtype=float).ravel()
+        given = pd.Series(list(np.ravel(at))) if np.asarray(at).dtype == object else np.ravel(at)
+        points = np.asarray(number(given))
     except (TypeError, ValueError):
-        raise FormulaError(f"{name} must be numbers, not {at!r}") from None
+        raise FormulaError(f"{name} must be numbers or durations, not {at!r}") from None
     if kind == "quantile" and not np.all((points > 0) & (points < 1)):
         raise FormulaError("p must lie strictly between 0 and 1")
     if not points.size or not np.all(np.isfinite(points) & (points >= lower)):

@@ -121,6 +121,8 @@ class Result(Printable):
             self.warnings.append(
                 'the asymptotic p-value is shaky for this model and sample; use pvalue="bootstrap"'
             )
+        if drawn and options.n_boot < 1 / LEVEL - 1:
+            self.warnings.append(f"with n_boot={self.n_boot}, p can't get as low as {LEVEL}")
         if self.n_failed:
             self.warnings.append(
                 f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; "

@@ -1,6 +1,7 @@
 """A stated true model and censoring, to draw samples from or to stand for their population."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -83,11 +84,13 @@ def _quantiles(given: Any, role: str) -> Quantiles:
         and given._problem.sample.kind != "multivariate"
     ):
         return given._estimate.distribution.quantile
-    if callable(function := getattr(given, "ppf", given)):
-        return function
+    function = getattr(given, "ppf", given)
+    with suppress(TypeError, ValueError):
+        if np.shape(function(_GRID[:, ::5000])) == (1, 4):
+            return function
     raise FormulaError(
         f"{role} must be a string such as 'weibull(shape=2, scale=1)', a univariate fit without "
-        "covariates, a frozen scipy distribution or a quantile function"
+        "covariates, a frozen scipy distribution or a quantile function that takes arrays"
     )
 
 

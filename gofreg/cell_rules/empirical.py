@@ -125,6 +125,6 @@ def _rising(values: object, what: str) -> Array:
         or (np.diff(array) <= 0).any()
     ):
         raise FormulaError(
-            f"{what} must be finite and strictly increasing, and there must be at least one"
+            f"{what} must be finite and strictly increasing; give the inner ones, at least one"
         )
     return array

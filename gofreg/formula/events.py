@@ -28,10 +28,11 @@ def decode_events(column: pd.Series, text: str) -> Array:
         if np.all(one | (values == 2)):  # R's coding
             return values - 1
         codes = np.unique(values)
+        mend = f"Say which value is the event, as in {text} == {codes[-1]:g}"
+        mend = mend if len(codes) < 10 else "The event comes after the time"
         raise DataError(
             f"the event {text!r} has the values {listed([f'{v:g}' for v in codes])}, but must be "
-            f"0/1, 1/2 or true/false. Say which value is the event, as in {text} == "
-            f"{codes[-1]:g}. Left and interval censoring are not offered yet"
+            f"0/1, 1/2 or true/false. {mend}. Left and interval censoring are not offered yet"
         )
     words = column.astype(str).str.casefold()
     found = set(words.unique())

@@ -1,6 +1,7 @@
 """Python expressions inside a formula, with R's spellings translated or refused by name."""
 
 import ast
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any
@@ -11,11 +12,25 @@ import pandas as pd
 from gofreg.calls import parse_expression
 from gofreg.errors import DataError, FormulaError, GofregError, suggest
 from gofreg.formula.lexer import ALIAS, Aliases, Piece
+from gofreg.formula.operators import (
+    ARITHMETIC,
+    COMPARISONS,
+    compare,
+    functions,
+    in_days,
+    operate,
+    truth,
+)
+from gofreg.numerics import Array
+
+#: What each call learned from the data that were fitted, such as a mean or a spline's knots.
+Memory = dict[str, Any]
 
 # R's operators bind as Python's words do. Python's own & and | would bind too tightly.
 _FROM_R = {
-    "^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not",
+    "^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%%": "%", "%/%": "//",
     "TRUE": "True", "FALSE": "False", "factor": "C", "as.factor": "C",
+    "is.na": "is_na", "na.rm": "na_rm", "as.numeric": "as_numeric",
 }  # fmt: skip
 _REFUSED = {
     "strata": "put covariates on a parameter instead, as in shape(x), or compare groups with by=",
@@ -28,28 +43,9 @@ _REFUSED = {
     "ns": "use cr(x, df=4, constraints='center') for a natural spline",
     "pspline": "use bs(x, df=4) for a spline",
     "relevel": "write C(x, contr.treatment(base='level'))",
+    "cut": "add comparisons, as in C((x > 50) + (x > 70)), or make the column with pandas.cut",
     "c": "write a list as [1, 2], and compare with ==",
 }
-
-
-@cache
-def functions() -> dict[str, Any]:
-    """The functions that a formula may call: formulaic's, and a few of R's."""
-    from formulaic.transforms import TRANSFORMS
-
-    own = {
-        "log": lambda x, base=np.e: np.log(x) / np.log(base),
-        "exp10": lambda x: 10.0**x,
-        "sqrt": np.sqrt,
-        "abs": np.abs,
-        "log1p": np.log1p,
-        "ifelse": np.where,
-        "pmin": np.minimum,
-        "pmax": np.maximum,
-    }
-    # Q looks a column up by a string, and lag would make rows depend on their order.
-    left_out = ("Q", "lag", "hashed")
-    return {name: value for name, value in TRANSFORMS.items() if name not in left_out} | own
 
 
 @dataclass(frozen=True)
@@ -66,8 +62,11 @@ class Expression:
                 f"%in% is not supported in {str(piece)!r}; write (x == 1) | (x == 2)"
             )
         code = " ".join(_FROM_R.get(word, word) for word in aliases.swap(piece))
-        tree = _Translator().visit(parse_expression(code, str(piece) or "an empty argument"))
-        return cls(ast.unparse(tree), str(piece))
+        tree = parse_expression(code, str(piece) or "an empty argument")
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call):
+                _require_known(ast.unparse(node.func))
+        return cls(ast.unparse(_Symbols().visit(tree)), str(piece))
 
     @property
     def columns(self) -> list[str]:
@@ -78,67 +77,140 @@ class Expression:
     def is_column(self) -> bool:
         return bool(ALIAS.fullmatch(self.code))
 
+    @property
+    def tree(self) -> ast.expr:
+        return ast.parse(self.code, mode="eval").body
+
     def evaluate(self, frame: pd.DataFrame) -> pd.Series:
-        """Compute one value for each row."""
-        # As floats, whole numbers can't overflow unnoticed.
-        columns = {
-            name: frame[name] if self.is_column else as_float(frame[name]) for name in self.columns
-        }
+        """Compute one plain value for each row."""
+        if self.is_column:
+            return frame[self.code]
+        value = self.compute(frame, {}, C=lambda x: x)
+        if np.shape(value) != (len(frame),):
+            raise FormulaError(f"{self.text!r} must give one value for each row")
+        return pd.Series(value, frame.index, copy=False)
+
+    def compute(self, frame: pd.DataFrame, memory: Memory, **overrides: Any) -> Any:
+        """Run the code. With the same memory, new data are treated as the first were."""
+
+        def call(key: str, function: Callable[..., Any], /, *args: Any, **options: Any) -> Any:
+            if getattr(function, "__is_stateful_transform__", False):
+                return function(*map(in_days, args), **options, _state=memory.setdefault(key, {}))
+            value = function(*map(in_days, args), **options)
+            return memory.setdefault(key, value) if np.isscalar(value) else value
+
+        helpers = {"_call": call, "_operate": operate, "_compare": compare, "_truth": truth}
+        names = {"__builtins__": {}, **functions(), **overrides, **helpers}
         try:
+            tree = ast.fix_missing_locations(ast.Expression(_OnColumns().visit(self.tree)))
             with np.errstate(all="ignore"):
-                value = eval(
-                    self.code, {"__builtins__": {}, **functions(), "C": lambda x: x}, columns
-                )
-            if np.shape(value) != (len(frame),):
-                raise FormulaError(f"{self.text!r} must give one value for each row")
+                columns = {alias: frame[alias] for alias in self.columns}
+                return eval(compile(tree, "formula", "eval"), names | columns)
         except GofregError:
             raise
         except Exception as error:
-            raise DataError(f"can't evaluate {self.text!r}: {error}") from error
-        return pd.Series(value, frame.index, copy=False)
+            cause = str(error).partition("\n")[0]
+            raise DataError(f"can't evaluate {self.text!r}: {cause}") from error
+
+    def gaps(self, frame: pd.DataFrame) -> Iterator[tuple[str, Array]]:
+        """Yield columns, each with the rows in which a missing value leaves the result unknown.
+
+        As in R, ifelse needs only the branch that it takes, and a false operand settles an &.
+        """
+        absent = {alias: frame[alias].isna().to_numpy() for alias in self.columns}
+
+        def walk(node: ast.AST, needed: Array) -> Iterator[tuple[str, Array]]:
+            parts: list[tuple[ast.AST, Any]] = [(n, True) for n in ast.iter_child_nodes(node)]
+            match node:
+                case ast.Name(name) if name in absent:
+                    yield name, absent[name] & needed
+                case ast.Call(ast.Name("is_na")):
+                    parts = []
+                case ast.Call(ast.Name("ifelse"), [test, yes, no]):
+                    parts = [(test, True), (yes, holds(test, True)), (no, holds(test, False))]
+                case ast.Call(
+                    ast.Name("pmin" | "pmax"), args, [ast.keyword(_, ast.Constant(True))]
+                ):
+                    parts = [(arg, np.all([unknown(a) for a in args], axis=0)) for arg in args]
+                case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as symbol, right):
+                    decisive = isinstance(symbol, ast.BitOr)
+                    parts = [(left, ~holds(right, decisive)), (right, ~holds(left, decisive))]
+            for part, wanted in parts:
+                yield from walk(part, needed & wanted)
+
+        @cache
+        def unknown(node: ast.AST) -> Array:
+            return np.any([~everywhere, *(rows for _, rows in walk(node, everywhere))], axis=0)
+
+        def holds(node: ast.AST, outcome: bool) -> Array:
+            false = Expression(f"not ({ast.unparse(node)})", self.text).compute(frame, {})
+            return (np.asarray(false) != outcome) & ~unknown(node)
+
+        everywhere = np.ones(len(frame), dtype=bool)
+        if any(rows.any() for rows in absent.values()):
+            yield from walk(self.tree, everywhere)
+
+    def quoted_labels(self) -> Iterator[tuple[str, str]]:
+        """Yield each column that is tested for equality with a string, and the string."""
+        for node in ast.walk(self.tree):
+            match node:
+                case ast.Compare(
+                    ast.Name(alias), [ast.Eq() | ast.NotEq()], [ast.Constant(str(label))]
+                ) if alias in self.columns:
+                    yield alias, label
 
 
-def as_float(column: pd.Series) -> pd.Series:
-    return column.astype(float) if column.dtype.kind in "iu" else column
+def missing_values(expressions: Iterable[Expression], frame: pd.DataFrame) -> dict[str, Array]:
+    """For each column whose missing values matter to the expressions, the rows where they do."""
+    found: dict[str, Array] = {}
+    for expression in expressions:
+        for alias, rows in expression.gaps(frame):
+            found[alias] = found.get(alias, False) | rows
+    return {alias: rows for alias, rows in found.items() if rows.any()}
 
 
-class _Translator(ast.NodeTransformer):
-    """Makes logic work on arrays, and checks the functions called."""
+def _require_known(name: str) -> None:
+    if name in _REFUSED:
+        raise FormulaError(f"{name}() is not supported; {_REFUSED[name]}")
+    if name.split(".")[0] not in functions() and not ALIAS.search(name):
+        raise FormulaError(f"unknown function {name!r}; {suggest(name, functions())}")
+
+
+class _Symbols(ast.NodeTransformer):
+    """Writes `and` and `or` as & and |, now that their operands are settled."""
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
-        operator = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
-        return reduce(
-            lambda a, b: ast.BinOp(a, operator, b), (_truth(self.visit(v)) for v in node.values)
-        )
+        symbol = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
+        return reduce(lambda a, b: ast.BinOp(a, symbol, b), map(self.visit, node.values))
+
+
+class _OnColumns(ast.NodeTransformer):
+    """Sends operators and calls through the functions that know what they mean on columns."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        left, name, right = self.visit(node.left), type(node.op).__name__, self.visit(node.right)
+        if name in ARITHMETIC:
+            return _calling("_operate", ast.Constant(name), left, right)
+        return ast.BinOp(_calling("_truth", left), node.op, _calling("_truth", right))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         if isinstance(node.op, ast.Not):
-            return ast.Compare(self.visit(node.operand), [ast.Eq()], [ast.Constant(0)])
+            return ast.UnaryOp(ast.Invert(), _calling("_truth", self.visit(node.operand)))
+        if isinstance(node.op, ast.USub) and not isinstance(node.operand, ast.Constant):
+            return self.visit(ast.BinOp(ast.Constant(0), ast.Sub(), node.operand))
         return self.generic_visit(node)
 
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        grows = isinstance(node.op, ast.Pow | ast.LShift | ast.Mult)
-        if grows and not ALIAS.search(ast.unparse(node)):
-            # As floats, constants such as 9**9**9 overflow at once instead of filling the memory.
-            for part in ast.walk(node):
-                if (
-                    isinstance(part, ast.Constant)
-                    and type(part.value) is int
-                    and part.value < 1e300
-                ):
-                    part.value = float(part.value)
-        return self.generic_visit(node)
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        if len(node.ops) > 1 or (name := type(node.ops[0]).__name__) not in COMPARISONS:
+            raise TypeError("compare two things at a time, and join comparisons with & or |")
+        sides = map(self.visit, [node.left, *node.comparators])
+        return _calling("_compare", ast.Constant(name), *sides)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        name = ast.unparse(node.func)
-        if name in _REFUSED:
-            raise FormulaError(f"{name}() is not supported; {_REFUSED[name]}")
-        if name.split(".")[0] not in functions() and not ALIAS.search(name):
-            raise FormulaError(f"unknown function {name!r}; {suggest(name, functions())}")
-        return self.generic_visit(node)
+        key = ast.Constant(ast.unparse(node))
+        self.generic_visit(node)
+        return ast.Call(ast.Name("_call", ast.Load()), [key, node.func, *node.args], node.keywords)
 
 
-def _truth(node: ast.expr) -> ast.expr:
-    if isinstance(node, ast.Compare):
-        return node
-    return ast.Compare(node, [ast.NotEq()], [ast.Constant(0)])
+def _calling(name: str, *args: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name(name, ast.Load()), list(args), [])

@@ -12,7 +12,8 @@ from gofreg.limits import FORMULA_LENGTH, FORMULA_NESTING
 
 _STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _TOKEN = re.compile(
-    rf"{_STRING}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[^\W\d][\w.]*|[=!<>]=|\*\*|&&|\|\||\S"
+    rf"{_STRING}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[^\W\d][\w.]*"
+    r"|[=!<>]=|\*\*|&&|\|\||%/?%|//|\S"
 )
 _WORDS = {"and", "or", "not", "in", "is", "if", "else", "True", "False", "None", "TRUE", "FALSE"}
 _CONTRASTS = {"Treatment", "Sum", "Helmert", "Diff", "Poly"}
@@ -111,7 +112,7 @@ class Aliases:
         for before, word, after in zip(["", *words], words, [*words[1:], ""], strict=False):
             code = (
                 after in ("(", "=")
-                or before in (".", "%")
+                or before == "."
                 or word in _WORDS
                 or word.startswith(("np.", "contr."))
             )

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Kind, Sample
-from gofreg.errors import DataError, counted, listed, named_rows
+from gofreg.errors import DataError, counted, listed, named_rows, suggest
 from gofreg.formula.events import decode_events
-from gofreg.formula.expressions import Expression
+from gofreg.formula.expressions import Expression, missing_values
 from gofreg.formula.lexer import Aliases
+from gofreg.formula.operators import in_days, kind
 from gofreg.formula.parser import Response
 from gofreg.io.columns import lookalikes
 from gofreg.io.table import Table
@@ -45,7 +46,12 @@ class Observations:
 
 
 def observe(
-    response: Response, aliases: Aliases, labels: Collection[str], data: Any, weights: Any
+    response: Response,
+    right_side: Collection[Expression],
+    aliases: Aliases,
+    labels: Collection[str],
+    data: Any,
+    weights: Any,
 ) -> Observations:
     """Read every column that `aliases` names, evaluate the response, and drop the unusable rows."""
     table = Table.of(data, aliases.names)
@@ -53,13 +59,15 @@ def observe(
     if not len(frame):
         raise DataError("the data have no rows")
     frequency = _frequencies(table, weights)
-    absent = {aliases.name(alias): frame[alias].isna().to_numpy() for alias in frame.columns}
+    expressions = [*response.parts.values(), *right_side]
+    absent = {aliases.name(a): rows for a, rows in missing_values(expressions, frame).items()}
     absent[weights if isinstance(weights, str) else "weights"] = np.isnan(frequency)
     missing = np.any(list(absent.values()), axis=0)
     gaps = [repr(name) for name, rows in absent.items() if rows.any()]
     drops = {f"with a missing value in {listed(gaps)}": missing}
 
     warnings = table.warnings + _doubts(response, aliases, frame)
+    warnings += _unmatched_labels(expressions, aliases, frame)
 
     sample, order, broken = _evaluate(response, frame, frequency, notes)
     if sample.entry is not None:
@@ -115,10 +123,10 @@ def _evaluate(
 
 
 def _known(expression: Expression, frame: pd.DataFrame) -> Array:
-    """Which rows have a value in every column that the expression uses."""
+    """Which rows have all the values that the expression needs."""
     known = np.ones(len(frame), dtype=bool)
-    for alias in expression.columns:
-        known &= frame[alias].notna().to_numpy()
+    for _, rows in expression.gaps(frame):
+        known &= ~rows
     return known
 
 
@@ -146,6 +154,22 @@ def _doubts(response: Response, aliases: Aliases, frame: pd.DataFrame) -> list[s
     return found
 
 
+def _unmatched_labels(
+    expressions: Collection[Expression], aliases: Aliases, frame: pd.DataFrame
+) -> list[str]:
+    """Warn of a comparison with a label that no row has, and refuse one in the wrong case."""
+    found = []
+    for alias, label in dict.fromkeys(pair for e in expressions for pair in e.quoted_labels()):
+        if kind(frame[alias]) == "text" and label not in (
+            known := frame[alias].dropna().unique().tolist()
+        ):
+            message = f"column {aliases.name(alias)!r} is never {label!r}; {suggest(label, known)}"
+            if label.strip().casefold() in {str(each).casefold() for each in known}:
+                raise DataError(message)
+            found.append(message)
+    return found
+
+
 def typed_columns(
     table: Table, aliases: Aliases, wanted: Collection[str], labels: Collection[str]
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -154,9 +178,8 @@ def typed_columns(
     for alias in wanted:
         column = table.column(aliases.name(alias), alias in labels)
         if column.dtype.kind == "m":
-            column = column / pd.Timedelta(days=1)
             notes.append(f"{aliases.name(alias)} is a duration, taken in days")
-        columns[alias] = column.array
+        columns[alias] = in_days(column).array
     return pd.DataFrame(columns, index=table.frame.index, copy=False), notes
 
 
@@ -164,13 +187,14 @@ def _numbers(
     expression: Expression, frame: pd.DataFrame, notes: list[str], is_entry: bool = False
 ) -> Array:
     column, text, known = expression.evaluate(frame), expression.text, _known(expression, frame)
-    if column.dtype.kind == "m":
-        column = column / pd.Timedelta(days=1)
+    if kind(column) == "duration":
         notes.append(f"{text} is a duration, taken in days")
+    elif any(kind(frame[alias]) == "date" for alias in expression.columns):
+        notes.append(f"in {text}, differences of dates are in days")
     if column.dtype.kind == "M":
         raise DataError(f"{text!r} holds dates; give a duration, as in Surv(end - start, event)")
     try:
-        values = column.to_numpy(float, na_value=np.nan)
+        values = in_days(column).to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
         wrong = known & pd.to_numeric(column.astype(object), errors="coerce").isna().to_numpy()
         example = f"text such as {column[wrong].iloc[0]!r}" if wrong.any() else "other values"
@@ -180,7 +204,7 @@ def _numbers(
     wrong = known & ~np.isfinite(values) & ~(is_entry & (values == -np.inf))
     if wrong.any():
         raise DataError(f"{text!r} is infinite or undefined in {named_rows(frame.index[wrong])}")
-    return values
+    return values if known.all() else np.where(known, values, np.nan)
 
 
 def _frequencies(table: Table, weights: Any) -> Array:

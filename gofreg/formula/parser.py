@@ -8,8 +8,9 @@ from gofreg.core import Family, Model, MultivariateFamily, choose
 from gofreg.core.diagnosis import vet
 from gofreg.core.model import HAZARD, TIME
 from gofreg.errors import FormulaError, suggest
-from gofreg.formula.expressions import Expression, functions
+from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases, Piece, is_name
+from gofreg.formula.operators import functions
 from gofreg.formula.terms import Terms
 from gofreg.limits import DIMENSIONS
 from gofreg.registry import registry
@@ -19,7 +20,7 @@ _ONLY_RIGHT = (
     "Surv takes (time, event) or (entry, time, event)"
 )
 
-
+_IN_R = {"llogis": "loglogistic", "lnorm": "lognormal", "gaussian": "normal"}
 _RESPONSES = ("Surv", "Survr", "cbind")
 _ROLES = {
     ("Surv", 1): ["time"],
@@ -50,18 +51,17 @@ class Formula:
     aliases: Aliases
 
     @property
+    def right_side(self) -> list[Expression]:
+        return [*(f for terms in self.terms.values() for f in terms.factors.values()), *self.groups]
+
+    @property
     def labels(self) -> set[str]:
         """The aliases of columns that serve as labels, and so may mix text with numbers."""
         whole = [*self.groups, *(e for role, e in self.response.parts.items() if role == "id")]
-        factors = [factor for terms in self.terms.values() for factor in terms.factors]
-        quoted = [
-            e
-            for e in [*self.response.parts.values(), *factors]
-            if "'" in e.code and len(e.columns) == 1
-        ]
+        expressions = [*self.response.parts.values(), *self.right_side]
         return (
             {e.code for e in whole}
-            | {e.columns[0] for e in quoted}
+            | {alias for e in expressions for alias, _ in e.quoted_labels()}
             | {c for t in self.terms.values() for c in t.categories}
         )
 
@@ -123,6 +123,11 @@ def with_model(text: str, model: str) -> str:
         raise FormulaError(
             "in compare, the formula names no family: write ~ 1 or ~ covariates, "
             "and list the models"
+        )
+    if any((call := piece.as_call()) and call[0] == "scale" for piece in terms.split("+")):
+        raise FormulaError(
+            "scale(x) is a parameter in some models and not in others; write standardize(x), "
+            "or put the term in a model, as in 'weibull() + scale(x)'"
         )
     called = f"{model}()" if len(Piece.of(model).tokens) == 1 else model
     kept = [str(piece) for piece in terms.split("+") if piece.words != ["1"]]
@@ -190,7 +195,7 @@ def _no_family(pieces: list[Piece]) -> str:
             )
     for piece in pieces:
         if (call := piece.as_call()) and call[0] not in functions() and _could_be_family(call[1]):
-            return f"unknown family {call[0]!r}; {suggest(call[0], known)}"
+            return f"unknown family {call[0]!r}; {suggest(_IN_R.get(call[0], call[0]), known)}"
     return (
         "the formula names no family; add one such as weibull(), or use compare. "
         f"The families are {', '.join(known)}"
@@ -221,7 +226,9 @@ def _response(piece: Piece, aliases: Aliases) -> Response:
             raise FormulaError(f"cbind takes from 2 to {DIMENSIONS} different columns")
         return Response(name, {key: Expression.of(part, aliases) for key, part in parts.items()})
     if "type" in named:
-        raise FormulaError(f"Surv(..., type=) is not supported: {_ONLY_RIGHT}")
+        raise FormulaError(
+            f"Surv(..., type=) is not supported; leave it out. Note that {_ONLY_RIGHT}"
+        )
     timescale = str(named.pop("timescale", "gap")).strip("\"'") if name == "Survr" else "gap"
     calendar = choose("timescale", timescale, ("gap", "calendar")) == "calendar"
     roles = _roles(name, plain, named)

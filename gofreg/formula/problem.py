@@ -10,10 +10,10 @@ import pandas as pd
 from gofreg.core import Model, Sample, positive
 from gofreg.core.scaling import Scaling
 from gofreg.errors import DataError, counted, listed, named_rows
-from gofreg.formula.expressions import Expression
+from gofreg.formula.design import Encoder, dependence
+from gofreg.formula.expressions import Expression, missing_values
 from gofreg.formula.observations import Observations, observe, typed_columns
 from gofreg.formula.parser import Formula, parse
-from gofreg.formula.terms import Encoder, dependence
 from gofreg.io.table import Table
 from gofreg.numerics import Array
 
@@ -33,7 +33,9 @@ class Problem:
     @classmethod
     def read(cls, text: str, data: Any, weights: Any) -> "Problem":
         formula = parse(text)
-        rows = observe(formula.response, formula.aliases, formula.labels, data, weights)
+        rows = observe(
+            formula.response, formula.right_side, formula.aliases, formula.labels, data, weights
+        )
         return cls.of(formula, rows)
 
     @classmethod
@@ -42,7 +44,9 @@ class Problem:
         _check_response(formula, sample, frame.index)
         encoders, design = {}, {}
         for target, terms in formula.terms.items():
-            encoders[target], design[target] = Encoder.learn(terms, formula.aliases, frame)
+            encoders[target], design[target] = Encoder.learn(
+                terms, formula.aliases, frame, sample.weights[0]
+            )
         model = replace(formula.model, columns={target: e.names for target, e in encoders.items()})
         coefficients = model.names[len(model.free) :]
         if len(coefficients) > sample.events[0]:
@@ -56,7 +60,9 @@ class Problem:
             )
         for target, matrix in design.items():
             if fault := dependence(matrix, encoders[target].names):
-                raise DataError(f"the covariate {fault}, so it has no effect to estimate; drop it")
+                spline = fault.startswith(("'cr(", "'cc(", "'cs("))
+                mend = 'give it constraints="center"' if spline else "drop it"
+                raise DataError(f"the covariate {fault}, so it has no effect to estimate; {mend}")
         with np.errstate(all="ignore"):
             scaling = Scaling.choose(model, design)
         group, groups = group_codes(formula.groups, frame) if formula.groups else (None, [])
@@ -85,12 +91,10 @@ class Problem:
         frame, _ = typed_columns(table, aliases, wanted, self.formula.labels)
         if not len(frame):
             raise DataError("the new data have no rows")
-        for alias in wanted:
-            if (absent := frame[alias].isna()).any():
-                raise DataError(
-                    f"column {aliases.name(alias)!r} is missing in "
-                    f"{named_rows(frame.index[absent])}"
-                )
+        factors = [f for terms in self.formula.terms.values() for f in terms.factors.values()]
+        for alias, rows in missing_values(factors, frame).items():
+            name = aliases.name(alias)
+            raise DataError(f"column {name!r} is missing in {named_rows(frame.index[rows])}")
         design = {target: encoder.encode(frame) for target, encoder in self.encoders.items()}
         return self.scaling.standardize(design), frame.index
 

@@ -48,11 +48,13 @@ class Conventions:
     """How a file writes numbers and dates. None means that each column must show it.
 
     `comma_likely` is for files, such as those with semicolons, in which 1.234 may be a thousand.
+    `raw` is for cells straight from a file. Elsewhere a label such as NA is meant as a label.
     """
 
     decimal: str | None = None
     dates: str | None = None
     comma_likely: bool = False
+    raw: bool = False
 
 
 def tidy(value: Any) -> Any:
@@ -102,9 +104,9 @@ def interpret(column: pd.Series, conventions: Conventions, labels: bool = False)
     except TypeError:
         raise DataError(f"column {column.name!r} holds lists or other containers") from None
     values = [tidy(value) for value in distinct]
-    values = [None if isinstance(v, str) and v.casefold() in MISSING else v for v in values]
     typed = _Reader(column, codes, values, conventions).read(labels)
-    return pd.Series(typed.array.take(codes, allow_fill=True), column.index, name=column.name)
+    rows = pd.Series(typed.array.take(codes, allow_fill=True), column.index, name=column.name)
+    return interpret(rows, conventions) if rows.dtype.kind == "b" else rows
 
 
 @dataclass
@@ -117,15 +119,18 @@ class _Reader:
     conventions: Conventions
 
     def read(self, labels: bool) -> pd.Series:
-        words = pd.Series([None if v is None else _label(v) for v in self.values], dtype=object)
-        present = [
-            None if isinstance(v, str) and v.casefold() in _MISSING_NUMBER else v
-            for v in self.values
-        ]
+        blank = MISSING if self.conventions.raw else {""}
+        if "+" in self.values:  # Beside a plus, a dash is a result.
+            blank = blank - {"-", "–"}
+        words = pd.Series(
+            [None if v is None else as_label(v) for v in self._without(blank)], dtype=object
+        )
+        present = self._without(MISSING | _MISSING_NUMBER - ({"none", "nil"} if labels else set()))
         signed = [v.replace("−", "-") if isinstance(v, str) else v for v in present]
         given = np.array([v is not None for v in present], dtype=bool)
-        if given.any() and all(isinstance(v, bool | np.bool_) for v in present if v is not None):
-            return pd.Series(present, dtype=float)
+        spelled = [None if v is None else str(v).casefold() for v in present]
+        if given.any() and set(spelled) <= {"true", "false", None}:
+            return pd.Series([v and v == "true" for v in spelled], dtype="boolean")
         for recognize, convert, what in (
             (_is_number, self._numbers, "numbers"),
             (_is_date, self._dates, "dates"),
@@ -144,9 +149,12 @@ class _Reader:
                 raise DataError(
                     f"column {self.column.name!r} holds {what}, but {self._where(given & ~fits)}; "
                     "correct or empty those cells, "
-                    f"or write C({self.column.name}) if the column is a category"
+                    f"or write C({self.column.name}) if it is a categorical covariate"
                 )
-        return words if given.any() else pd.Series(np.nan, words.index)
+        return words if words.count() else pd.Series(np.nan, words.index)
+
+    def _without(self, missing: set[str]) -> list[Any]:
+        return [None if isinstance(v, str) and v.casefold() in missing else v for v in self.values]
 
     def _numbers(self, values: list[Any]) -> pd.Series:
         text = [v for v in values if isinstance(v, str)]
@@ -239,7 +247,7 @@ def date_order(values: Any) -> str | None:
     return orders[0] if len(orders) == 1 else None
 
 
-def _label(value: Any) -> str:
+def as_label(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 

@@ -59,7 +59,8 @@ class Source:
         comma_likely = (delimiter == ";" and marks != {"."}) or marks == {","}
         if decimal is None and delimiter != "," and marks == {","}:
             decimal = ","
-        return frame, Conventions(decimal, dates or date_order(cells), comma_likely), notes + more
+        conventions = Conventions(decimal, dates or date_order(cells), comma_likely, raw=True)
+        return frame, conventions, notes + more
 
     def _content(self) -> bytes:
         name = os.fspath(self.path)

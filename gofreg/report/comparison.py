@@ -16,6 +16,7 @@ from gofreg.errors import DataError, FormulaError, GofregError, warn
 from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases
 from gofreg.formula.observations import Observations, observe
+from gofreg.formula.operators import in_days
 from gofreg.formula.parser import Formula, parse, parse_response, with_model
 from gofreg.formula.problem import Problem, group_codes
 from gofreg.io.files import Source
@@ -80,11 +81,12 @@ def compare(
     splits = [Expression(aliases.alias(name), name) for name in _listed("by", by, [])]
     parsed = [f for f in formulas.values() if isinstance(f, Formula)]
     labels = {e.code for e in splits}.union(*(f.labels for f in parsed))
-    observations = observe(response, aliases, labels, data, weights)
+    right_side = [*splits, *(e for f in parsed for e in f.right_side)]
+    observations = observe(response, right_side, aliases, labels, data, weights)
     if models is None:
         formulas = _parsed(formula, _default_models(observations.sample), aliases)
 
-    reach = _reach(observations.sample, horizon)
+    reach = _reach(observations.sample, in_days(horizon))
     codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
     if len(groups) > GROUPS:
         raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")

@@ -1,0 +1,177 @@
+"""The design matrices that formulaic builds from covariate terms."""
+
+import ast
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import DataError, FormulaError, listed, named_rows
+from gofreg.formula.expressions import Expression, Memory
+from gofreg.formula.lexer import Aliases
+from gofreg.formula.operators import in_days, kind
+from gofreg.formula.terms import Terms, restored
+from gofreg.io.columns import as_label
+from gofreg.limits import DESIGN_COLUMNS, DESIGN_ENTRIES
+from gofreg.numerics import Array
+
+_REPEATED_ROWS = 1e6
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Builds one predictor's design matrix, in the same way for the data and for new data."""
+
+    terms: Terms
+    aliases: Aliases
+    spec: Any
+    levels: dict[str, pd.Index]
+    names: list[str] = field(default_factory=list)
+    memory: Memory = field(default_factory=dict)
+
+    @classmethod
+    def learn(
+        cls, terms: Terms, aliases: Aliases, frame: pd.DataFrame, weights: Array
+    ) -> tuple["Encoder", Array]:
+        """Find the levels, knots and centres in the data, and return their matrix too."""
+        levels = {}
+        for alias in terms.columns:
+            column = frame[alias]
+            if column.dtype.kind == "O" or alias in terms.categories:
+                levels[alias] = pd.Categorical(column).remove_unused_categories().categories
+                if len(levels[alias]) < 2:
+                    raise DataError(
+                        f"the covariate {aliases.name(alias)!r} is constant, "
+                        "so it has no effect to estimate"
+                    )
+        _limit_size(terms, frame, levels, aliases)
+        encoder = cls(terms, aliases, terms.formula, levels)
+        if weights.max() > 1 and not all(f.is_column for f in terms.factors.values()):
+            # Means and knots must be those of the repeated rows.
+            copies = np.ceil(weights * min(1, _REPEATED_ROWS / weights.sum())).astype(int)
+            encoder._values(frame.iloc[np.repeat(np.arange(len(frame)), copies)])
+        matrix = encoder._materialize(frame)
+        spec = matrix.model_spec
+        names = [restored(name, terms.factors, aliases) for name in spec.column_names[1:]]
+        encoder = replace(encoder, spec=spec, names=names)
+        return encoder, encoder._checked(matrix, frame)
+
+    def encode(self, frame: pd.DataFrame) -> Array:
+        for alias in self.terms.columns:
+            if kind(self.levels.get(alias, 0)) == "text" and kind(frame[alias]) == "number":
+                # Of the labels 1, 2 and none, a few new rows may show only numbers.
+                frame = frame.assign(**{alias: frame[alias].map(as_label, "ignore")})
+            name, column = self.aliases.name(alias), frame[alias].dropna()
+            if alias not in self.levels and column.dtype.kind == "O" and len(column):
+                raise DataError(
+                    f"column {name!r} held numbers when the model was fitted, but now holds text"
+                )
+            if len(unseen := column[~column.isin(self.levels.get(alias, column))].unique()):
+                raise DataError(
+                    f"column {name!r} has the level "
+                    f"{listed([repr(str(level)) for level in unseen])}, which the fit never saw; "
+                    f"its levels are {listed(self.levels[alias])}"
+                )
+        return self._checked(self._materialize(frame), frame)
+
+    def _materialize(self, frame: pd.DataFrame) -> Any:
+        from formulaic import model_matrix
+        from formulaic.errors import DataMismatchWarning
+
+        values = self._values(frame)
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("error", DataMismatchWarning)
+                rows = pd.DataFrame(index=pd.RangeIndex(len(frame)))
+                return model_matrix(
+                    self.spec, rows, context=values, na_action="ignore", output="numpy"
+                )
+        except Exception as error:
+            cause = restored(str(error), self.terms.factors, self.aliases)
+            raise DataError(f"can't build the covariates {self.terms.text!r}: {cause}") from error
+
+    def _values(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """Compute each factor. formulaic then only codes the categories and multiplies."""
+        columns = {alias: self._prepared(alias, frame[alias]) for alias in self.terms.columns}
+        data, values = pd.DataFrame(columns, copy=False), {}
+        for key, factor in self.terms.factors.items():
+            value = in_days(factor.compute(data, self.memory))
+            if np.isscalar(value):
+                raise FormulaError(f"{factor.text!r} must give one value for each row")
+            if type(value) in (np.ndarray, pd.Series) and value.ndim == 1:
+                value = pd.Series(value, copy=False)
+                if kind(value) == "date":
+                    raise DataError(
+                        f"the covariate {factor.text!r} holds dates; subtract a date from a date"
+                    )
+            values[key] = value
+        return values
+
+    def _prepared(self, alias: str, column: pd.Series) -> Any:
+        if alias not in self.levels:
+            return (column.astype(float) if column.dtype.kind in "biu" else column).array
+        levels = self.levels[alias]
+        if column.dtype.kind != "O" and levels.dtype.kind in "biuf" and not column.hasnans:
+            return column.to_numpy(levels.dtype)
+        return pd.Categorical.from_codes(levels.get_indexer(column), levels)
+
+    def _checked(self, matrix: Any, frame: pd.DataFrame) -> Array:
+        values = np.asfortranarray(np.asarray(matrix)[:, 1:])  # Most work goes by column.
+        if values.dtype.kind not in "biuf":
+            raise DataError(f"the covariates {self.terms.text!r} must be numbers or categories")
+        for name, column in zip(self.names, values.T, strict=True):
+            if not np.isfinite(column).all():
+                rows = named_rows(frame.index[~np.isfinite(column)])
+                raise DataError(f"the covariate {name!r} is infinite or undefined in {rows}")
+        return values.astype(float, copy=False)
+
+
+def _limit_size(
+    terms: Terms, frame: pd.DataFrame, levels: dict[str, pd.Index], aliases: Aliases
+) -> None:
+    def width(factor: Expression) -> float:
+        if factor.code in levels:
+            return len(levels[factor.code]) - 1
+        call = factor.tree
+        name = ast.unparse(call.func) if isinstance(call, ast.Call) else ""
+        if isinstance(call, ast.Call) and name == "C" and call.args:
+            inner = ast.unparse(call.args[0])
+            return Expression(inner, aliases.restore(inner)).evaluate(frame).nunique() - 1
+        numbers = [
+            n.value for n in ast.walk(call) if isinstance(n, ast.Constant) and type(n.value) is int
+        ]
+        return max(numbers, default=3) if name in ("bs", "cr", "cs", "cc", "poly") else 1
+
+    widths = {key: width(factor) for key, factor in terms.factors.items()}
+    sizes = {str(t): math.prod(widths.get(f.expr, 1) for f in t.factors) for t in terms.formula}
+    total, largest = sum(sizes.values()) - 1, max(sizes, key=sizes.__getitem__)
+    if total > DESIGN_COLUMNS or total * len(frame) > DESIGN_ENTRIES:
+        raise DataError(
+            f"the covariates would need {total:,} columns ({sizes[largest]:,} for "
+            f"{restored(largest, terms.factors, aliases)!r}), "
+            f"past the limit of {DESIGN_COLUMNS:,} columns or {DESIGN_ENTRIES:,} entries"
+        )
+
+
+def dependence(matrix: Array, names: Sequence[str]) -> str | None:
+    """Describe the first column that is constant, or a combination of those before it."""
+    centred = np.array(matrix.T, order="C")
+    for name, column in zip(names, centred, strict=True):
+        low, high = column.min(), column.max()
+        if high - low <= 1e-13 * abs(high):
+            return f"{name!r} is constant"
+        column -= column.mean()
+        column /= high - low
+    gram = centred @ centred.T
+    rest = gram.copy()
+    for j, name in enumerate(names):
+        if rest[j, j] < 1e-11 * gram[j, j]:
+            mix = np.abs(np.linalg.solve(gram[:j, :j], gram[:j, j]))
+            others = [repr(names[i]) for i in np.flatnonzero(mix > 1e-5 * mix.max()).tolist()]
+            return f"{name!r} is collinear with {listed(others)}"
+        rest[j + 1 :, j + 1 :] -= np.outer(rest[j + 1 :, j], rest[j, j + 1 :]) / rest[j, j]
+    return None

@@ -208,7 +208,8 @@ def kind_of(cls: Any) -> str:
             isinstance(d, Domain) for d in parameters.values()
         ):
             raise PluginError(
-                f'family {name!r} must set parameters, such as {{"shape": gofreg.positive}}'
+                f"family {name!r} must set parameters to a dict of domains, such as "
+                '{"shape": gofreg.positive, "location": gofreg.real}'
             )
         if cls.support not in (positive, real):
             raise PluginError(

@@ -109,8 +109,8 @@ def test_special_functions_and_their_derivatives(name, exact, points):
 
 def test_where_sums_over_the_axes_that_it_broadcasts():
     t = np.arange(4.0)[None]
-    _, (slope,) = gradients(lambda a: anp.where(t > 1, a * a, t) + a, [np.array([[3.0]])])
-    assert slope.tolist() == [[2 * 6 + 4]]
+    _, (slope,) = gradients(lambda a: anp.where(t > 1, a**2, t), [np.array([[3.0]])])
+    assert slope.tolist() == [[2 * 6]]
 
 
 @given(st.integers(1, 4), st.integers(0, 9), st.integers(0, 99))

@@ -85,7 +85,7 @@ def _noisy(self, pilot, rule):
     [
         (
             broken(cumulative_hazard=lambda self, t, shape, scale: 2 * (t / scale) ** shape),
-            "cumulative_hazard disagrees",
+            "cumulative_hazard .*disagrees",
         ),
         (
             broken(inverse_cumulative_hazard=lambda self, r, shape, scale: scale * r**shape),
@@ -213,3 +213,89 @@ def test_new_plugin_never_overwrites(tmp_path):
 )
 def test_new_plugin_picks_a_name_that_a_formula_can_call(folder, family, tmp_path):
     assert write_plugin(str(tmp_path / folder))[0] == family
+
+
+def family(log_hazard, **parameters):
+    members = {"name": "mine", "parameters": parameters, "log_hazard": log_hazard}
+    return gofreg.register(type("Mine", (gofreg.Family,), members))
+
+
+def steps(self, t, early, late, change):
+    return anp.where(t < change, anp.log(early), anp.log(late))
+
+
+def test_a_piecewise_hazard_needs_its_change_point_fixed(boag):
+    family(steps, **dict.fromkeys(["early", "late", "change"], gofreg.positive))
+    t, d = boag["time"], boag["event"]
+    rates = d[t < 30].sum() / t.clip(0, 30).sum(), d[t >= 30].sum() / (t - 30).clip(0).sum()
+    fit = gofreg.fit("Surv(time, event) ~ mine(change=30)", boag)
+    assert fit.params.tolist() == pytest.approx(rates, rel=1e-7)
+    with pytest.raises(gofreg.PluginError, match="no slope in 'change'"):
+        gofreg.fit("Surv(time, event) ~ mine()", boag)
+
+
+def test_a_redundant_parameter_is_named(boag):
+    family(lambda self, t, a, b: anp.log(a / b), a=gofreg.positive, b=gofreg.positive)
+    with pytest.raises(gofreg.PluginError, match="can't tell a, b apart"):
+        gofreg.fit("Surv(time, event) ~ mine()", boag)
+
+
+def test_survival_is_zero_past_the_end_of_the_support():
+    family(lambda self, t, end: anp.log(3) - anp.log(end - t), end=gofreg.positive)
+    fit = gofreg.fit("x ~ mine(end=10)", {"x": [1.0, 2, 3]})
+    assert fit.predict("survival", [5, 20])["estimate"].tolist() == pytest.approx([1 / 8, 0])
+
+
+def test_a_vanishing_term_leaves_the_predictions_of_the_limit(boag):
+    def additive(self, t, a, b, c, d):
+        return anp.log(b / a * (t / a) ** (b - 1) + d / c * (t / c) ** (d - 1))
+
+    family(additive, **dict.fromkeys("abcd", gofreg.positive))
+    seconds = boag.assign(time=boag["time"] * 86400)
+    fits = (gofreg.fit(f"Surv(time, event) ~ {name}()", seconds) for name in ("mine", "weibull"))
+    ours, limit = (fit.predict("survival", [1, 4e6])["estimate"].tolist() for fit in fits)
+    assert ours == pytest.approx(limit, abs=0.01)
+
+
+def test_a_cure_model_passes_the_checks():
+    def cure(self, t, p, k, s):
+        z = (t / s) ** k
+        log_density = anp.log((1 - p) * k / t) + k * anp.log(t / s) - z
+        return log_density - anp.log(p + (1 - p) * anp.exp(-z))
+
+    plugin = family(cure, p=gofreg.interval(0, 1), k=gofreg.positive, s=gofreg.positive)
+    gofreg.testing.assert_valid(plugin, p=0.3, k=1.5, s=2)
+
+
+def test_a_bare_family_on_the_whole_line_reaches_far_into_its_tail():
+    bare, built_in = (gofreg.fit(f"speed ~ {x}logistic()", "michelson") for x in ("bare_", ""))
+    for kind, times in (("restricted_mean", [800, 900]), ("survival", [-1e12, 800, 900])):
+        found, expected = (fit.predict(kind, times).to_numpy() for fit in (bare, built_in))
+        np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+class Quantiles(gofreg.CellRule):
+    name = "quantiles"
+
+    def place(self, estimate):
+        return gofreg.Cells(estimate.distribution.quantile(np.arange(1, self.k) / self.k))
+
+
+def test_a_rule_that_forgets_covariates_is_told():
+    assert "each row has its own distribution" in repr(gofreg.testing.check(Quantiles))
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"start": lambda self, t, event, weights: [1, 2]}, "must return a dict"),
+        (
+            {"cumulative_hazard": lambda self, t, shape, scale: 2 * (t / scale) ** shape},
+            "disagrees",
+        ),
+    ],
+)
+def test_a_wrong_optional_method_is_caught_on_first_use(members, message, boag):
+    gofreg.register(broken(**members))
+    with pytest.raises(gofreg.PluginError, match=message):
+        gofreg.fit("Surv(time, event) ~ broken()", boag)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gofreg.core import Estimate, Outcome, real
-from gofreg.core.diagnosis import require_integrable
+from gofreg.core.diagnosis import require_identifiable, require_integrable
 from gofreg.errors import DataError, FitError, listed
 from gofreg.formula.problem import Problem
 from gofreg.numerics import Array
@@ -14,8 +14,10 @@ _SMALL_EXPECTED = 4
 def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> None:
     """Raise an error unless the search ended at a maximum, or where the criterion levels off."""
     model, sample, optimum = problem.model, problem.sample, estimate.optimum
+    if optimum.runaway.any() or not optimum.found[0]:
+        require_identifiable(model, sample.values)
     if optimum.found[0]:
-        _require_identified(problem, estimate)
+        _require_distinct_effects(problem, estimate)
         return
     if estimator != "mle" and model.size:
         raise FitError(
@@ -45,7 +47,7 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
     )
 
 
-def _require_identified(problem: Problem, estimate: Estimate) -> None:
+def _require_distinct_effects(problem: Problem, estimate: Estimate) -> None:
     """Catch one covariate that acts twice in the same way, as in weibull() + x + scale(x)."""
     model, loose = problem.model, estimate.optimum.runaway[0] != 0
     columns = [column for names in model.columns.values() for column in names]

@@ -159,7 +159,8 @@ def power(
         share = float(1 - chndtr(chdtri(df, level), df, shift))
         return replace(known, power=share, noncentrality=shift)
 
-    task = partial(trials, procedure, partial(scenario.draw, n=n))
+    start = None if estimate.optimum.runaway.any() else estimate.theta
+    task = partial(trials, procedure, partial(scenario.draw, n=n), start)
     count = whole_number("n_sim", n_sim, 20, REPLICATES)
     pvalues = pooled_pvalues(replicate(task, count, n, seed, worker_count(n_jobs)))
     valid = pvalues[~np.isnan(pvalues)]

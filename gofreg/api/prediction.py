@@ -34,7 +34,10 @@ def restricted_mean(distribution: Distribution, horizon: Array) -> Array:
     def log_integrand(t: Array, **values: Array) -> Array:
         stretch, boost = values.pop(TIME, None), values.pop(HAZARD, None)
         r = Distribution(distribution.family, values, stretch, boost).cumulative_hazard(t)
-        return -r if support == positive else log1mexp(-np.maximum(r, 0))
+        if support == positive:
+            return -r
+        # A hazard that is integrated is mere rounding so far out, where the tail is endless.
+        return log1mexp(-np.where(r > 1e-60, r, 0))
 
     area = integrate(log_integrand, support, horizon, given)
     return area if support == positive else horizon - area

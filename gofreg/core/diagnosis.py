@@ -4,10 +4,11 @@ import inspect
 
 import numpy as np
 
+from gofreg.core.distribution import Distribution
 from gofreg.core.domains import positive
 from gofreg.core.family import Family
 from gofreg.core.model import Model
-from gofreg.errors import GofregError, PluginError
+from gofreg.errors import GofregError, PluginError, listed
 from gofreg.numerics import Array
 from gofreg.numerics.derivatives import hessians
 
@@ -28,8 +29,8 @@ def vet(family: Family) -> None:
         signature.bind(1.0, **dict.fromkeys(family.parameters, 1.0))
     except TypeError:
         raise PluginError(
-            f"{about} takes {signature}, but its parameters are {list(family.parameters)}; "
-            f"the names must match: def log_hazard(self, t, {', '.join(family.parameters)})"
+            f"{about} takes {inspect.signature(type(family).log_hazard)}, but the names must "
+            f"match its parameters: def log_hazard(self, t, {', '.join(family.parameters)})"
         ) from None
     model, times = Model(family), np.linspace([0.4, 0.5], [1.9, 2.3], 3, axis=1)
     theta = np.random.default_rng(0).uniform(0.1, 0.5, (2, model.size))
@@ -48,6 +49,8 @@ def vet(family: Family) -> None:
     if value is None:
         raise PluginError(f"{about} returns nothing; add a return statement")
     _require_slopes(model, theta, times, slopes, about)
+    if not model.integrates:
+        _require_agreement(model.at(theta), times)
     _passed.add(key)
 
 
@@ -91,6 +94,44 @@ def _require_slopes(
                 f"{about} has a derivative in {name!r} that disagrees with finite differences; "
                 f"{_USE_AUTOGRAD}"
             )
+
+
+def _require_agreement(law: Distribution, times: Array) -> None:
+    with np.errstate(all="ignore"):
+        slope = (law.cumulative_hazard(times + 1e-6) - law.cumulative_hazard(times - 1e-6)) / 2e-6
+        error = np.abs(np.log(slope) - law.log_hazard(times))
+    # One time may sit on a jump, and a tiny slope is lost in rounding.
+    if np.sum((error > 1e-3) & (slope > 1e-4)) > 1:
+        raise PluginError(
+            f"the cumulative_hazard of family {law.family.name!r} disagrees with its log_hazard; "
+            "correct it, or delete it and let gofreg derive it"
+        )
+
+
+def require_identifiable(model: Model, data: Array) -> None:
+    """Explain a search that ran off because no data could settle a parameter."""
+    base = Model(model.family, model.fixed)
+    if not isinstance(base.family, Family) or not base.size:
+        return
+    times = np.append(np.geomspace(0.05, 20, 30), np.quantile(data, np.linspace(0, 1, 50)))
+    theta = np.random.default_rng(0).uniform(0.1, 0.5, (1, base.size))
+    _, slopes = base.pointwise(
+        lambda d: d.log_hazard(times[None]), base.predict(theta, {}), (1, len(times))
+    )
+    scores = np.vstack(slopes)
+    scores = scores[:, np.isfinite(scores).all(axis=0) & scores.any(axis=0)]
+    about = f"the log_hazard of family {base.family.name!r}"
+    for name, row in zip(base.free, scores, strict=True):
+        if scores.shape[1] > base.size and not row.any():
+            raise PluginError(
+                f"{about} has no slope in {name!r}, so it can't be estimated; if it is a "
+                f"threshold or a change point, fix it, as in {base.family.name}({name}=...)"
+            )
+    if scores.shape[1] > base.size:
+        axes, sizes, _ = np.linalg.svd(scores / np.abs(scores).max(axis=0), full_matrices=False)
+        if sizes[-1] < 1e-12 * sizes[0]:
+            alike = [name for name, x in zip(base.free, axes[:, -1], strict=True) if abs(x) > 1e-6]
+            raise PluginError(f"{about} can't tell {listed(alike)} apart: one is redundant")
 
 
 def require_integrable(model: Model, theta: Array, time: float) -> None:

@@ -1,6 +1,6 @@
 """Starting points for the optimizer, of shape (samples, candidates, model.size)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,11 @@ def declared(model: Model, sample: Sample) -> Array | None:
     if guesses is None:
         return None
     origin = np.zeros((len(sample), model.size))
-    guesses = [guesses] if isinstance(guesses, Mapping) else guesses
+    guesses = guesses if isinstance(guesses, Sequence) else [guesses]
+    if not all(isinstance(guess, Mapping) for guess in guesses):
+        raise PluginError(
+            f"start of family {model.family.name!r} must return a dict from names to values"
+        )
     return np.concatenate([substitute(model, origin, guess) for guess in guesses], axis=1)
 
 

@@ -40,9 +40,13 @@ def integrate_up_to(
     near, far, tail_mass = _tail(log_values, low, probes)
     tail = low - near * (far / near) ** _TAIL_PANELS
     body = low + (high - low) * _BODY_PANELS if points.shape[1] > 1 else low
+    if probes is WIDE_PROBES and points.shape[1] > 1:
+        # Points far apart could leave all the mass between two nodes.
+        close = high - np.hstack(_tail(log_values, high, probes)[:2])
+        body = np.sort(np.hstack([body, np.maximum(close, low)]), axis=1)
     panels, samples = resolve(
         np.concatenate([tail, body], axis=1),
-        lambda at: np.exp(np.minimum(log_values(at), 600)),
+        lambda at: np.exp(np.fmin(log_values(at), 600)),  # Past its domain, the integral ends.
         np.maximum(tail_mass, span[0]),
         span[1],
     )
@@ -53,15 +57,17 @@ def integrate_up_to(
         [panels.nodes.reshape(len(points), -1), low - far, low - far / 2], axis=1
     )
     ends = log_values(nodes[:, -2:])
-    continued = ends[:, :1] > np.log(tail_mass / far) - 35
-    diverges = continued & (ends[:, 1:] - ends[:, :1] < 1e-6)
+    # A flat tail diverges, unless it is only the trace of a term that has all but vanished.
+    flat = ends[:, 1:] - ends[:, :1] < 1e-6
+    continued = (ends[:, :1] > np.log(tail_mass / far) - 35) & ~(flat & (ends[:, :1] < -25))
+    diverges = continued & flat
     used = np.concatenate(
         [~(samples.reshape(len(points), -1) < 1e-200), continued, continued], axis=1
     )
     # An underflow can make a derivative NaN, so unused nodes move to a harmless place.
     logs = log_integrand(np.where(used, nodes, high), *args) + np.zeros(nodes.shape)
-    values = anp.exp(logs) * used
-    decay = (logs[:, -1:] - logs[:, -2:-1]) / (far / 2) + ~continued
+    values = anp.where(used, anp.exp(logs), 0.0)
+    decay = anp.where(continued, (logs[:, -1:] - logs[:, -2:-1]) / (far / 2), 1.0)
 
     integrator = Integrator(panels, points, np.arange(len(points))[:, None])
     inner = anp.reshape(values[:, :-2], (len(points), -1, ORDER))

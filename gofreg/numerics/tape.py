@@ -20,26 +20,25 @@ from autograd.tracer import getval, notrace_primitives
 from gofreg.numerics import Array, Traced
 
 #: For each argument, the slope that it gets from the output's slope g, the output and the
-#: arguments.
+#: arguments. The keys are numpy's functions, since autograd may wrap its own more than once.
 _RULES: dict[Any, tuple[Callable[..., Traced], ...]] = {
-    anp.add: (lambda g, z, x, y: g, lambda g, z, x, y: g),
-    anp.subtract: (lambda g, z, x, y: g, lambda g, z, x, y: -g),
-    anp.multiply: (lambda g, z, x, y: g * y, lambda g, z, x, y: g * x),
-    anp.divide: (lambda g, z, x, y: g / y, lambda g, z, x, y: g * z / -y),
-    anp.where: (
+    np.add: (lambda g, z, x, y: g, lambda g, z, x, y: g),
+    np.subtract: (lambda g, z, x, y: g, lambda g, z, x, y: -g),
+    np.multiply: (lambda g, z, x, y: g * y, lambda g, z, x, y: g * x),
+    np.divide: (lambda g, z, x, y: g / y, lambda g, z, x, y: g * z / -y),
+    np.where: (
         lambda g, z, test, x, y: 0 * g,
         lambda g, z, test, x, y: anp.where(test, g, 0.0),
         lambda g, z, test, x, y: anp.where(test, 0.0, g),
     ),
 }
-_RULES[anp.true_divide] = _RULES[anp.divide]
 
 
 class Node(VJPNode):
     def __init__(
         self, value: Traced, function: Any, args: Any, options: Any, traced: Any, parents: Any
     ) -> None:
-        if (rules := _RULES.get(function)) is None or options:
+        if (rules := _RULES.get(function.fun)) is None or options:
             super().__init__(value, function, args, options, traced, parents)
         else:
             self.parents = parents

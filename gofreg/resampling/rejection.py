@@ -11,16 +11,20 @@ from gofreg.resampling.procedure import Procedure, limit_pvalues, needs_bootstra
 
 
 def trials(
-    procedure: Procedure, draw: Callable[..., Sample], count: int, rng: np.random.Generator
+    procedure: Procedure,
+    draw: Callable[..., Sample],
+    start: Array | None,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
-    """Test `count` samples from `draw(count, rng=rng)`, and return a row for each.
+    """Test `count` samples from `draw(count, rng=rng)`, fitted from `start`; return a row for each.
 
     A row holds the statistic, the limit's p-value if pvalue="auto" would use it, and if any sample
     needs the bootstrap, the statistic of one replicate.
     """
     rows = np.full((count, 3), np.nan)
     with np.errstate(all="ignore"):
-        where, estimate = procedure.fit_each(draw(count, rng=rng))
+        where, estimate = procedure.fit_each(draw(count, rng=rng), start)
         if estimate is not None:
             _, outcome = procedure.assess(estimate)
             pvalues = limit_pvalues(outcome)

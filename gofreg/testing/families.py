@@ -41,7 +41,7 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
     if several:
         return {"its conditionals agree with its density": trial.conditionals, **shared}
     return {
-        "its log-hazard can be differentiated": partial(vet, family),
+        "it can be evaluated and differentiated": partial(vet, family),
         "its hazard is integrable": partial(require_integrable, model, trial.theta, 1.0),
         "it broadcasts": trial.broadcasting,
         "its closed forms agree with its log-hazard": trial.closed_forms,
@@ -177,9 +177,8 @@ class _Trial:
             "gofreg.nrr" if self.model.family.finite_information else "gofreg.anderson_darling"
         )
         procedure = Procedure.choose(self.model, self.draw(1, np.random.default_rng(0)), statistic)
-        return holds_level(
-            procedure, self.draw, f"no parameter may move the support or make a jump; {_EXAMPLE}"
-        )
+        advice = f"no parameter may move the support or make a jump; {_EXAMPLE}"
+        return holds_level(procedure, self.draw, advice, self.theta)
 
 
 class _Bare(Family):

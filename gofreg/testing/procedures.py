@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gofreg.api.scenario import Scenario
 from gofreg.core import CellRule, Estimator, Model, Sample, Statistic
+from gofreg.core.model import TIME
+from gofreg.errors import DataError
 from gofreg.families import Weibull
 from gofreg.numerics import Array
 from gofreg.resampling.procedure import Procedure
@@ -36,6 +39,8 @@ def procedure_checks(
         own = {"a batch gives what single samples give": partial(_batches, procedure, draw)}
         if isinstance(plugin, Estimator):
             own["its estimates and standard errors are right"] = partial(_fits, procedure, draw)
+        else:
+            own["it takes or refuses covariates"] = partial(_covariates, sample, **{option: plugin})
         own["the test holds its level"] = partial(holds_level, procedure, draw, advice)
         if isinstance(plugin, Statistic):
             own["it rejects a wrong model"] = partial(_power, procedure, censoring)
@@ -58,6 +63,22 @@ def _batches(procedure: Procedure, draw: Callable[..., Sample]) -> str | None:
         return (
             "samples in a batch affect each other; reduce along the last axis only, "
             "and use no randomness"
+        )
+    return None
+
+
+def _covariates(sample: Sample, **plugin: Any) -> str | None:
+    model = Model(Weibull(), columns={TIME: ["x"]})
+    design = {TIME: np.linspace(-1, 1, sample.rows)[:, None]}
+    sample = replace(sample, design=design, simulated=False)
+    try:
+        Procedure.choose(model, sample, estimator="gofreg.mle", **plugin).run(sample)
+    except DataError:
+        pass
+    except ValueError as error:
+        return (
+            f"it raised ValueError: {error}. With covariates each row has its own distribution; "
+            'work on the scale "hazard", or raise a gofreg.DataError if `sample.design` is set'
         )
     return None
 

@@ -136,20 +136,19 @@ def _log_tail(a: Traced, x: Traced, side: int) -> Traced:
 
 
 def _log_survival(q: Array, w: Array) -> Array:
-    q, w = np.broadcast_arrays(q, w)
-    value = np.empty(q.shape)
+    shape = np.asarray(q, dtype=float) ** -2.0
+    q, w, shape, log_x, above = np.broadcast_arrays(
+        q, w, shape, q * w + np.log(shape), q * w > np.log1p(1 / shape)
+    )
     near = (np.abs(q) < _NEARLY_NORMAL) & (np.abs(q * w) < 0.25)
+    # Work out the smaller tail, and take the other from it.
+    value = np.zeros(q.shape)
+    for tail, chosen in ((_log_upper, above & ~near), (_log_lower, ~above & ~near)):
+        value[chosen] = tail(shape[chosen], log_x[chosen])
+    other = (above != (q > 0)) & ~near
+    value[other] = log1mexp(value[other])
     if near.any():
         value[near] = _nearly_normal(q[near], w[near])
-    q, w = q[~near], w[~near]
-    shape = q**-2.0
-    log_x = q * w + np.log(shape)
-    # Work out the smaller tail, and take the other from it.
-    above = log_x > np.log(shape + 1)
-    smaller = np.empty(q.shape)
-    smaller[above] = _log_upper(shape[above], log_x[above])
-    smaller[~above] = _log_lower(shape[~above], log_x[~above])
-    value[~near] = np.where(above == (q > 0), smaller, log1mexp(smaller))
     return value
 
 

@@ -29,7 +29,11 @@ def _polygamma(order: int, x: Traced) -> Traced:
 @primitive
 def log1mexp(x: Traced) -> Traced:
     """log(1 - exp(x)), for negative x."""
-    return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(np.minimum(x, -0.7))))
+    x = np.asarray(x, dtype=float)
+    value = np.asarray(np.log1p(-np.exp(np.minimum(x, -0.5))))
+    close = x > -0.5
+    value[close] = np.log(-np.expm1(x[close]))
+    return value[()]
 
 
 @primitive

@@ -194,7 +194,7 @@ def auto_pvalues(model, sample, statistic, rng):
 def _bootstrap(procedure, estimate, statistics, rng):
     """Give each sample its own bootstrap, and stop it once its p-value is sure to pass 5%."""
     extreme, valid, drawn = np.zeros(len(statistics)), np.zeros(len(statistics)), 0
-    room = min(600, 100_000 // estimate.sample.rows)
+    room = min(3000, 100_000 // estimate.sample.rows)
     while (
         live := np.flatnonzero((extreme < 5) & (valid < _BOOTSTRAP))
     ).size and drawn < 2 * _BOOTSTRAP:

@@ -100,6 +100,12 @@ def test_labels_that_look_missing_are_kept(data, term, level):
     assert len(fit.predict("quantile", newdata={"receptor": level, "dose": level})) == 1
 
 
+def test_a_spreadsheet_error_is_no_label(veteran, tmp_path):
+    veteran.loc[0, "celltype"] = "#REF!"
+    veteran.to_csv(tmp_path / "data.csv", index=False)
+    assert gofreg.fit("Surv(time, status) ~ weibull() + celltype", tmp_path / "data.csv").n == 136
+
+
 def test_a_value_that_is_needed_still_drops_its_row(data):
     fit = gofreg.fit("Surv(time, status == 1 & score > 50) ~ weibull()", data)
     assert fit.dropped == len(load("veteran").query("age <= 45 and status == 1"))

@@ -21,6 +21,7 @@ MISSING = {
 _MISSING_NUMBER = {
     "none", "nil", "missing", "unknown", "not available", "n.a", "n/d", "nd", "(null)", "(blank)",
 }  # fmt: skip
+_SPREADSHEET_ERRORS = {"#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"}
 
 # Full-width forms become ASCII, and invisible characters go.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}
@@ -119,7 +120,7 @@ class _Reader:
     conventions: Conventions
 
     def read(self, labels: bool) -> pd.Series:
-        blank = MISSING if self.conventions.raw else {""}
+        blank = MISSING | _SPREADSHEET_ERRORS if self.conventions.raw else {""}
         if "+" in self.values:  # Beside a plus, a dash is a result.
             blank = blank - {"-", "–"}
         words = pd.Series(

@@ -90,7 +90,8 @@ def _without_asides(
     """Leave out comments, repeats of the header, and totals and notes below the table."""
     first = body.iloc[:, 0].astype(str)
     alone = filled.sum(axis=1) == 1
-    aside = (body.fillna("") == header.fillna("")).all(axis=1) | first.str.match(r"# |```")
+    same = body.to_numpy(object, na_value="") == header.to_numpy(object, na_value="")
+    aside = same.all(axis=1) | first.str.match(r"# |```")
     for row in body.index[:-11:-1]:
         words: list[Any] = [
             tidy(cell) for cell in body.loc[row] if isinstance(cell, str) and cell.strip()

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from designs import PAIRS, SCHEMES, TRUTHS, Cell
+from designs import PAIRS, RARE_KERNELS, SCHEMES, TRUTHS, Cell
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from tqdm import tqdm
@@ -22,14 +22,23 @@ OBSERVED = 'nrr(variance="observed")'
 
 def tables():
     """Each table's name, to its column headings and its rows of cells."""
-    found = {}
+    found, rare = {}, [f'gbs("{kernel}")' for kernel in RARE_KERNELS]
+    usual = [family for family in TRUTHS if family not in rare]
     for statistic, schemes in (("nrr", (None, 0, 0.3, 0.7)), ("smooth", (0, 0.3, 0.7))):
         columns = [(n, c) for n in SIZES for c in schemes]
         headings = [f"{n}, {'x ~' if c is None else f'{c:.0%}'}" for n, c in columns]
         found[statistic] = (
             headings,
-            {f"`{f}`": [Cell(f, n, c, statistic) for n, c in columns] for f in TRUTHS},
+            {f"`{f}`": [Cell(f, n, c, statistic) for n, c in columns] for f in usual},
         )
+    found["kernels"] = (
+        SIZES,
+        {
+            f"`{f}`: `{statistic}`": [Cell(f, n, 0.3, statistic) for n in SIZES]
+            for f in rare
+            for statistic in ("nrr", "smooth")
+        },
+    )
     found["schemes"] = (
         SIZES,
         {

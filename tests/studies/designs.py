@@ -16,17 +16,16 @@ from gofreg.resampling.bootstrap import replicates
 from gofreg.resampling.procedure import Procedure, default_cells, limit_pvalues, needs_bootstrap
 from gofreg.resampling.simulation import simulate
 
-KERNELS = [
-    "normal",
-    "t5",
+#: Those that `compare` tries by default get the full grid. These, which are slow, get part of it.
+RARE_KERNELS = [
     "laplace",
-    "logistic",
     "cauchy",
     "power_exponential(0.75)",
     "logistic3(2)",
     "pearson7(3, 2)",
     "kotz(2, 0.5, 1)",
 ]
+KERNELS = ["normal", "t5", "logistic", *RARE_KERNELS]
 TRUTHS = {
     "exponential()": "rate=1",
     "weibull()": "shape=1.5, scale=1",

@@ -16,6 +16,11 @@ def log1mexp(x):
         return np.where(x > -1, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
+def weibull_log_cdf(z):
+    """Where exp(z) underflows, a small power still lifts the distribution function far above 0."""
+    return np.where(z < -40, z, log1mexp(-np.exp(z)))
+
+
 # The logarithm of each survival function, in closed form.
 CLOSED = {
     reliability.Chen: lambda t, shape, rate: -rate * np.expm1(t**shape),
@@ -29,7 +34,7 @@ CLOSED = {
         -np.expm1(np.log1p((t / scale) ** shape) / gamma)
     ),
     reliability.ExponentiatedWeibull: lambda t, shape, scale, power: log1mexp(
-        power * log1mexp(-((t / scale) ** shape))
+        power * weibull_log_cdf(shape * np.log(t / scale))
     ),
 }
 each_family = pytest.mark.parametrize("family", CLOSED, ids=lambda family: family.name)

@@ -167,6 +167,19 @@ def test_users_text_stays_text(nasty, tmp_path):
     assert "\n'=$" in texts["csv"]
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+def test_wide_tables_and_symbols_compile_within_the_margins(boag, tmp_path):
+    data = boag.assign(dose=np.resize(["≥5 μg", "Zürich ω 5%_&#"], len(boag)))
+    tests = ["nrr", "anderson_darling", "cramer_von_mises", "kolmogorov_smirnov"]
+    report = gofreg.compare(
+        ONE, data, models="weibull", by="dose", statistics=tests, n_boot=19, seed=0
+    )
+    report.save(tmp_path / "r.tex")
+    command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "r.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    assert b"Overfull" not in done.stdout
+
+
 def test_a_failed_write_leaves_the_old_file_whole(report, tmp_path, monkeypatch):
     def full(descriptor):
         raise OSError(28, "No space left on device")
@@ -220,6 +233,22 @@ def test_ten_models_look_different_on_the_axes_given(report, kind):
     assert report.plot(kind, ax) is ax
     lines = [line for line in ax.lines if line.get_label() in report.fits]
     assert len({(line.get_color(), str(line._unscaled_dash_pattern)) for line in lines}) == 10
+
+
+def test_a_model_keeps_its_style_in_groups_that_rank_it_differently():
+    rng = np.random.default_rng(0)
+    times = np.concatenate([rng.weibull(2, 200), rng.lognormal(size=200)])
+    data = {"time": times, "event": np.ones(400), "g": np.repeat(["a", "b"], 200)}
+    report = gofreg.compare(
+        ONE, data, models=["weibull()", "lognormal()"], by="g", statistics=["nrr"]
+    )
+    assert list(report.table["model"][::2]) == ["weibull()", "lognormal()"]
+    first, second = (
+        {line.get_label(): line.get_color() for line in ax.lines if "()" in line.get_label()}
+        for ax in (report.plot(ax=Figure().add_subplot(), group=group) for group in "ab")
+    )
+    assert first == second
+    assert len(set(first.values())) == 2
 
 
 def test_the_survival_plot_shows_the_fit_the_horizon_and_the_numbers_at_risk(report, boag):

@@ -18,11 +18,12 @@ from gofreg.numerics import Array
 
 KINDS = ("survival", "hazard", "log_cumulative_hazard", "pp", "qq", "cox_snell")
 _POINTS = 400  # more would not show
-_Averages = Mapping[str, Average]
+_Label = tuple[int, str]  # the number of a model's style, and its name
+_Averages = Mapping[_Label, Average]
 
 
 def draw(
-    kind: str, estimates: Mapping[str, Estimate], name: str, ax: Any, horizon: float | None
+    kind: str, estimates: Mapping[_Label, Estimate], name: str, ax: Any, horizon: float | None
 ) -> Any:
     """Draw several fits of one sample against it."""
     from gofreg.plots import curves

@@ -212,7 +212,7 @@ class Fit(Printable):
         `horizon` carries the curves on beyond the data.
         """
         return figures.draw(
-            kind, {self.model: self._estimate}, self._problem.response_name, ax, horizon
+            kind, {(0, self.model): self._estimate}, self._problem.response_name, ax, horizon
         )
 
     def to_dict(self) -> dict[str, Any]:

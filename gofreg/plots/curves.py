@@ -8,8 +8,8 @@ import numpy as np
 from gofreg.numerics import Array
 from gofreg.plots import style
 
-#: Each model's x and y values.
-Lines = Mapping[str, tuple[Array, Array]]
+#: Each model's x and y values, under the number of its style and its name.
+Lines = Mapping[tuple[int, str], tuple[Array, Array]]
 _DATA = {"color": style.INK, "linewidth": 1.3, "zorder": 3}  # Data go on top of the models.
 _ALONG_TIME = ("data", "axes fraction")
 
@@ -85,7 +85,7 @@ def diagonal(pairs: Lines, kind: str, name: str, ax: Any) -> Any:
         "cox_snell": ("Cox-Snell residual", "Cumulative hazard of the residuals"),
     }
     ax = style.prepare(ax, *labels[kind])
-    for i, (label, (x, y)) in enumerate(pairs.items()):
+    for (i, label), (x, y) in pairs.items():
         ax.plot(x, y, label=label, **(style.points(i) if len(pairs) <= 3 else style.line(i)))
     seen = np.concatenate([y for _, y in pairs.values()])
     ax.axline((seen.min(), seen.min()), slope=1, color=style.INK, linewidth=0.8, zorder=1)
@@ -96,5 +96,5 @@ def diagonal(pairs: Lines, kind: str, name: str, ax: Any) -> Any:
 
 
 def _draw(ax: Any, lines: Lines) -> None:
-    for i, (label, (x, y)) in enumerate(lines.items()):
+    for (i, label), (x, y) in lines.items():
         ax.plot(x, y, label=label, **style.line(i))

@@ -4,7 +4,16 @@ import html
 import re
 from typing import Any
 
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho "
+    "varsigma sigma tau upsilon varphi chi psi omega"
+)
+# What labels often hold, and pdfLaTeX sets only as mathematics.
+_SYMBOLS = {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "Δ": "Delta"} | {
+    chr(code): name for code, name in enumerate(_GREEK.split(), start=0x3B1)
+}
 _LATEX = {
+    **{symbol: rf"\ensuremath{{\{name}}}" for symbol, name in _SYMBOLS.items()},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",

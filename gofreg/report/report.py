@@ -93,9 +93,10 @@ class Report(Printable):
             raise DataError("no model could be fitted in this group")
         name = next(iter(fits.values()))._problem.response_name
         horizon = self.options["horizon"] if horizon is None and kind == "survival" else horizon
-        return figures.draw(
-            kind, {label: fit._estimate for label, fit in fits.items()}, name, ax, horizon
-        )
+        # A model keeps its style in every group, whatever its rank there.
+        styles = {candidate.name: i for i, candidate in enumerate(self._sections[0].candidates)}
+        estimates = {(styles[model], model): fit._estimate for model, fit in fits.items()}
+        return figures.draw(kind, estimates, name, ax, horizon)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .html, .md, .tex, .csv or .json, by the suffix. A failure keeps any old file."""

@@ -47,7 +47,7 @@ def _full(section: Section, statistics: list[str]) -> pd.DataFrame:
     columns["diff"] = _fixed(table["delta_bic"], 1)
     for label in statistics:
         pairs = zip(table[f"{label}_statistic"], table[f"{label}_df"], strict=True)
-        columns[f"{label} (df)"] = [
+        columns[label + " (df)" * bool(table[f"{label}_df"].notna().any())] = [
             number(x, 3) + ("" if pd.isna(df) else f" ({df:.0f})") for x, df in pairs
         ]
     return pd.DataFrame(columns | {"estimates": table["parameters"]})

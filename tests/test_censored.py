@@ -98,6 +98,16 @@ def test_the_unit_of_time_changes_nothing(family, name):
         )
 
 
+@pytest.mark.parametrize(
+    ("model", "order"), [("exponential()", 3), ("gengamma(Q=0.5)", 3), ("gengamma()", 4)]
+)
+def test_smooth_has_more_polynomials_than_free_parameters_and_records_them(model, order):
+    fit = gofreg.fit(f"Surv(time, event) ~ {model}", load("boag"))
+    default, stated = (fit.test(s, n_boot=19, seed=1) for s in ("smooth", f"smooth({order})"))
+    assert default.statistic == stated.statistic
+    assert default.to_dict()["method"] == f"smooth(order={order})"
+
+
 @given(
     st.integers(0, 10**6),
     st.sampled_from(

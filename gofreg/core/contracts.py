@@ -15,6 +15,7 @@ from gofreg.core.discrepancy import Discrepancy
 from gofreg.core.distribution import Distribution
 from gofreg.core.estimate import Cells, Estimate
 from gofreg.core.exposure import WHOLE, exposures
+from gofreg.core.model import Model
 from gofreg.core.multinomial import cell_probabilities, influence_moments, multinomial_discrepancy
 from gofreg.core.plugin import Plugin
 from gofreg.core.sample import Kind
@@ -124,6 +125,10 @@ class Statistic(Plugin):
     title, symbol = "", "statistic"
     #: Whether `compute` needs cells, and whether it needs the Fisher information to be finite.
     uses_cells = needs_information = True
+
+    def for_model(self, model: Model) -> "Statistic":
+        """Return the statistic with any defaults that depend on the model filled in."""
+        return self
 
     def default_cells(self, kind: Kind) -> type[CellRule] | None:
         """Return the rule to use unless the user names one, or None for the usual one."""

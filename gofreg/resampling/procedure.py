@@ -62,7 +62,7 @@ class Procedure:
                 "use mle"
             )
         rule.k = getattr(rule, "k", 0) or default_cells(model, sample, not isinstance(method, MLE))
-        return cls(model, method, rule, test)
+        return cls(model, method, rule, test.for_model(model))
 
     def check(self, sample: Sample) -> None:
         """Refuse at once a test that is undefined here, or whose cells the data can't fill."""

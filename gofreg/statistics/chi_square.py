@@ -119,22 +119,19 @@ class Smooth(Statistic):
     def __init__(self, order: int | None = None) -> None:
         self.order = None if order is None else whole_number("order", order, 1, SMOOTH_ORDER)
 
-    def _order(self, model: Model) -> int:
-        # The scores of k parameters almost span k polynomials, so the default has one to spare.
-        return self.order or min(max(3, len(model.free) + 1), SMOOTH_ORDER)
-
     def for_model(self, model: Model) -> Statistic:
-        return type(self)(self._order(model))
+        # The scores of k parameters almost span k polynomials, so the default has one to spare.
+        return self if self.order else Smooth(min(max(3, len(model.free) + 1), SMOOTH_ORDER))
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
-        order = self._order(estimate.model)
-        found = smooth_discrepancy(estimate, order)
+        assert self.order, "for_model settles the order"
+        found = smooth_discrepancy(estimate, self.order)
         value, df = found.quadratic_form()
         if estimate.efficiency != "full" or found.covariance is None:
             return Outcome(value)  # Other estimators' limits are worked out for cells.
         # The polynomials depend on the data through u. Where the scores almost span one of them,
         # as a log-logistic's do, that noise swamps the little variance left. This is their ratio.
-        degree = np.tile(np.arange(order), estimate.sample.groups)
+        degree = np.tile(np.arange(self.order), estimate.sample.groups)
         values, vectors = spectrum(found.covariance)
         noise = (degree * (degree + 1)) @ vectors**2 / np.where(values > 1e-7, values, np.inf)
         ratio = noise.sum(axis=1) / estimate.sample.events / estimate.sample.groups

@@ -1,0 +1,45 @@
+"""A program written against 0.1.0 finds the same names, and gets the same answers."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import pytest
+from released import record
+
+PINNED = json.loads((Path(__file__).parent / "0.1.0.json").read_text())
+current = cache(record.interface)
+
+
+def accepts_every_old_call(new, old):
+    by_position = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+    old_order, new_order = ([a[0] for a in side if a[1] in by_position] for side in (old, new))
+    required = [
+        {name for name, kind, needed in side if needed and not kind.startswith("VAR")}
+        for side in (old, new)
+    ]
+    return (
+        new_order[: len(old_order)] == old_order
+        and {a[0] for a in old} <= {a[0] for a in new}
+        and required[1] <= required[0]
+    )
+
+
+def test_every_name_remains_and_takes_its_old_arguments():
+    new = current()["signatures"]
+    assert not PINNED["signatures"].keys() - new.keys()
+    old = {name: x for name, x in PINNED["signatures"].items() if x is not None}
+    assert not [name for name, x in old.items() if not accepts_every_old_call(new[name], x)]
+
+
+def test_every_flag_key_column_and_plugin_remains():
+    new = current()["names"]
+    lost = {what: set(names) - set(new[what]) for what, names in PINNED["names"].items()}
+    assert not {what: names for what, names in lost.items() if names}
+
+
+@pytest.mark.parametrize("call", record.CALLS, ids=repr)
+def test_the_answers_remain(call):
+    found = record.figures(record.tested(*call))
+    for name, values in PINNED["answers"][repr(call)].items():
+        assert found[name] == pytest.approx(values, rel=1e-4, abs=1e-9), name

@@ -11,13 +11,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gofreg.errors import DataError, FitError, FormulaError, GofregError, GofregWarning, PluginError
+from gofreg.saved import modules as _old_modules
 
 if TYPE_CHECKING:
     from gofreg import core, datasets, special, testing
     from gofreg.api.analysis import fit, test
-    from gofreg.api.fitted import Fit
+    from gofreg.api.fit import Fit
     from gofreg.api.nonparametric import kaplan_meier
-    from gofreg.api.planning import power, sample_size, simulate
     from gofreg.api.result import Result
     from gofreg.core import (
         CellRule,
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from gofreg.hooks import hookimpl
     from gofreg.io.files import read
     from gofreg.numerics.weighted_chisq import WeightedChiSquare
+    from gofreg.planning.power import power, sample_size, simulate
     from gofreg.registry import list_plugins, register
     from gofreg.report.comparison import compare
     from gofreg.report.report import Report
@@ -81,14 +82,14 @@ __all__ = [
 # Names load on first use, so that `gofreg --help` and `import gofreg` skip the numerical stack.
 _HOMES = {
     "api.analysis": "fit test",
-    "api.fitted": "Fit",
+    "api.fit": "Fit",
     "api.nonparametric": "kaplan_meier",
-    "api.planning": "power sample_size simulate",
+    "planning.power": "power sample_size simulate",
     "api.result": "Result",
     "core.contracts": "CellRule Estimator Outcome Statistic",
-    "core.domains": "interval positive real",
-    "core.estimate": "Cells",
-    "core.family": "Family MultivariateFamily",
+    "model.domains": "interval positive real",
+    "fitting.estimate": "Cells",
+    "model.family": "Family MultivariateFamily",
     "hooks": "hookimpl",
     "io.files": "read",
     "numerics.weighted_chisq": "WeightedChiSquare",
@@ -108,5 +109,13 @@ def __getattr__(name: str) -> Any:
     return globals()[name]
 
 
+def _blank(name: str) -> Any:
+    """Start to unpickle a public class. Pickles name this function, so it must never move."""
+    return object.__new__(__getattr__(name))
+
+
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+_old_modules.install()

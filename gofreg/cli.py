@@ -144,9 +144,7 @@ def fit(as_json: bool, **options: Any) -> list[str]:
 
 @main.command()
 @_analysis
-@click.option(
-    "--statistic", default="nrr", show_default=True, help="Such as smooth or anderson_darling."
-)
+@click.option("--statistic", help="Such as smooth.  [default: nrr, or else likelihood_ratio]")
 @_estimator
 @_pvalue
 @_reading

@@ -55,6 +55,11 @@ def named_rows(labels: Sequence[Any]) -> str:
     return f"{counted(len(labels), 'row')} ({listed(labels)})"
 
 
+def reason(error: Exception) -> str:
+    """Put any error into words."""
+    return str(error) if isinstance(error, GofregError) else f"{type(error).__name__}: {error}"
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue warnings that point at the first caller outside gofreg."""
     frame, level = sys._getframe(), 1

@@ -1,6 +1,7 @@
-"""Sizes past which gofreg refuses at once, before it allocates anything."""
+"""Sizes past which gofreg refuses at once, before it allocates anything, and checks of options."""
 
 import numbers
+from statistics import NormalDist
 
 from gofreg.errors import FormulaError
 
@@ -34,3 +35,8 @@ def probability(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise FormulaError(f"{name} must lie between 0 and 1, not {value!r}")
     return float(value)
+
+
+def critical_value(level: object) -> float:
+    """Return the standard errors on each side of an interval at this level."""
+    return NormalDist().inv_cdf((1 + probability("level", level)) / 2)

@@ -3,7 +3,9 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module, metadata
@@ -25,8 +27,8 @@ from gofreg.core import (
     positive,
     real,
 )
-from gofreg.core.plugin import spell_call
 from gofreg.errors import FormulaError, GofregWarning, PluginError, suggest
+from gofreg.model.plugin import spell_call
 
 #: Each kind of plugin, with its hook and its base classes.
 KINDS: dict[str, tuple[str, tuple[type, ...]]] = {
@@ -47,6 +49,7 @@ _REQUIRED = {
     CellRule: ["place"],
     Statistic: ["compute"],
 }
+_pinned: ContextVar[Mapping[str, type | None]] = ContextVar("pinned")
 
 
 @dataclass(frozen=True)
@@ -151,6 +154,15 @@ class Registry:
         return [entry.name for entry in self.entries if entry.kind == kind]
 
     def matches(self, kind: str, name: str) -> list[Entry]:
+        plain = name.rpartition(".")[2]
+        if (
+            kind == "family"
+            and not name.startswith("gofreg.")
+            and plain in (fixed := _pinned.get({}))
+        ):
+            if fixed[plain] is not None:
+                return [Entry(kind, fixed[plain], "local", "unpackaged")]
+            name = f"gofreg.{plain}"
         return [e for e in self.entries if e.kind == kind and name in (e.name, e.qualified)]
 
     def find(self, kind: str, name: str) -> Entry:
@@ -225,6 +237,28 @@ def registry() -> Registry:
     if os.environ.get("GOFREG_NO_PLUGINS", "") in ("", "0"):
         found.discover()
     return found
+
+
+def is_built_in(plugin: object) -> bool:
+    return type(plugin).__module__.startswith("gofreg.")
+
+
+def family_classes(family: Any) -> dict[str, type | None]:
+    """The class behind the name of a family and of any inside it, or None for a built-in one."""
+    inner = [x for x in family.options().values() if isinstance(x, Family)]
+    found = [(family.name, None if is_built_in(family) else type(family))]
+    found += [pair for each in inner for pair in family_classes(each).items()]
+    return dict(sorted(found, key=lambda pair: pair[1] is not None))
+
+
+@contextmanager
+def pinned(classes: Mapping[str, type | None]) -> Iterator[None]:
+    """Let names mean these `family_classes`, whatever has been registered or removed since."""
+    token = _pinned.set(classes)
+    try:
+        yield
+    finally:
+        _pinned.reset(token)
 
 
 def register(plugin: Any) -> Any:

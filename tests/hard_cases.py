@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import optimize
 from support import censor, load
 
-from gofreg.core.likelihood import Likelihood
+from gofreg.fitting.likelihood import Likelihood
 
 
 def hard_data():

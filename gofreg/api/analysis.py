@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from gofreg.api.fitted import Fit
+from gofreg.api.fit import Fit
 from gofreg.api.result import PValueOptions, Result
 from gofreg.errors import warn
 from gofreg.formula.problem import Problem
-from gofreg.resampling.procedure import Procedure
+from gofreg.procedure import Procedure
 
 
 def fit(
@@ -44,7 +44,7 @@ def test(
     formula: str,
     data: Any,
     *,
-    statistic: Any = "nrr",
+    statistic: Any = None,
     cells: Any = None,
     estimator: Any = None,
     weights: Any = None,
@@ -60,7 +60,8 @@ def test(
     formula, data, weights
         As for `fit`.
     statistic
-        Such as ``"nrr"``, ``"smooth(order=4)"`` or ``"anderson_darling"``.
+        Such as ``"nrr"``, ``"smooth(order=4)"`` or ``"anderson_darling"``. The default is
+        ``"nrr"``, or ``"likelihood_ratio"`` where that is undefined.
     cells
         A number, a list of inner boundaries, or a rule such as ``"equiprobable(6)"``. The
         default is about events**0.4 cells, placed by the statistic's own rule.

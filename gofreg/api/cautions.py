@@ -3,9 +3,9 @@
 import numpy as np
 
 from gofreg.core import Estimate, Outcome, real
-from gofreg.core.diagnosis import require_identifiable, require_integrable
 from gofreg.errors import DataError, FitError, listed
 from gofreg.formula.problem import Problem
+from gofreg.model.vetting import require_identifiable, require_integrable
 from gofreg.numerics import Array
 
 _SMALL_EXPECTED = 4
@@ -24,7 +24,7 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
             f"{estimator} did not converge for {model}: it has no optimum on these data; "
             "try mle or other cells"
         )
-    if sample.kind != "multivariate":
+    if sample.dimension == 1:
         require_integrable(model, estimate.theta, float(np.max(sample.values)))
         failures = np.unique(sample.values[sample.event > 0])
         if len(failures) == 1 and model.size:

@@ -5,15 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.api.coefficients import critical_value
-from gofreg.core import RiskSets
 from gofreg.errors import FormulaError, warn
 from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases, Piece
 from gofreg.formula.observations import observe
 from gofreg.formula.parser import parse_response
 from gofreg.formula.problem import group_codes
-from gofreg.numerics import Array
 
 
 def kaplan_meier(
@@ -58,32 +55,7 @@ def kaplan_meier(
     codes, names = group_codes(groups, frame) if groups else (np.zeros(sample.rows), [None])
     for code, label in enumerate(names):
         rows = sample.take_rows(np.flatnonzero(codes == code))
-        tables.append(curve(rows.values, rows.event, rows.weights, rows.entry, level))
+        tables.append(rows.scheme.curve(rows, level))
         if groups:
             tables[-1].insert(0, "group", label)
     return pd.concat(tables, ignore_index=True)
-
-
-def curve(
-    times: Array, event: Array, weights: Array, entry: Array | None, level: float = 0.95
-) -> pd.DataFrame:
-    """Tabulate the estimate for a batch of one sample."""
-    sets, z = RiskSets.of(times, event, weights, entry), critical_value(level)
-    distinct, code = np.unique(times[0], return_inverse=True)
-    first = np.searchsorted(sets.times[0], distinct)
-    last = np.searchsorted(sets.times[0], distinct, "right") - 1
-    survival, variance = sets.survival[0, last], sets.greenwood[0, last]
-    with np.errstate(all="ignore"):
-        inside = (survival > 0) & (survival < 1)
-        power = np.where(inside, np.exp(z * np.sqrt(variance) / -np.log(survival)), 1)
-        table = {
-            "time": distinct,
-            "at_risk": sets.at_risk[0, first].round().astype(int),
-            "events": np.bincount(code, (weights * event)[0]).astype(int),
-            "censored": np.bincount(code, (weights * (1 - event))[0]).astype(int),
-            "survival": survival,
-            "se": np.where(inside, survival * np.sqrt(variance), 0),
-            "lower": survival**power,
-            "upper": survival ** (1 / power),
-        }
-    return pd.DataFrame(table)

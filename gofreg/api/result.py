@@ -2,29 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gofreg.api import cautions, cell_table, figures
-from gofreg.api.display import FORMAT_VERSION, Printable, Printout, number, strict
-from gofreg.core import choose
+from gofreg.api import cautions
+from gofreg.core import Estimate, choose
+from gofreg.display import cell_table
+from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, number, strict
 from gofreg.errors import DataError
+from gofreg.formula.problem import Problem
 from gofreg.limits import REPLICATES, whole_number
 from gofreg.numerics import Array
-from gofreg.registry import registry
-from gofreg.resampling.batches import resolve_seed, worker_count
-from gofreg.resampling.bootstrap import bootstrap
-from gofreg.resampling.procedure import (
+from gofreg.plots import figures
+from gofreg.procedure import (
     Procedure,
     degrees_of_freedom,
     limit_pvalues,
     needs_bootstrap,
 )
-
-if TYPE_CHECKING:
-    from gofreg.api.fitted import Fit
+from gofreg.registry import registry
+from gofreg.resampling.batches import resolve_seed, worker_count
+from gofreg.resampling.bootstrap import bootstrap
+from gofreg.saved import migration
+from gofreg.saved.state import Saved, State, public
 
 #: The level at which printouts and reports put a p-value into words.
 LEVEL = 0.05
@@ -47,7 +49,27 @@ class PValueOptions:
         )
 
 
-class Result(Printable):
+class Fitted(Protocol):
+    """What a result needs of its fit."""
+
+    _problem: Problem
+    _estimate: Estimate
+    model: str
+    estimator: str
+    versions: dict[str, str]
+    warnings: list[str]
+
+    @property
+    def params(self) -> pd.Series: ...
+    def plot(self, kind: str, ax: Any, *, horizon: float | None) -> Any: ...
+    def to_dict(self) -> dict[str, Any]: ...
+    def _facts(self) -> dict[str, str]: ...
+
+
+F = TypeVar("F", bound=Fitted)
+
+
+class Result(Printable, Saved, Generic[F]):
     """A goodness-of-fit test, as `gofreg.test` returns it.
 
     Attributes
@@ -71,12 +93,13 @@ class Result(Printable):
         What was tested, by what, and what needs attention.
     """
 
-    def __init__(self, fit: "Fit", procedure: Procedure, options: PValueOptions) -> None:
+    def __init__(self, fit: F, procedure: Procedure, options: PValueOptions) -> None:
         estimate, test = fit._estimate, procedure.statistic
         with np.errstate(all="ignore"):
             self._cells, outcome = procedure.assess(estimate)
             df, limit = degrees_of_freedom(outcome), float(limit_pvalues(outcome)[0])
-        self.fit, self._test, self._found = fit, test, outcome.discrepancy
+        self.fit, self._found = fit, outcome.discrepancy
+        self._title, self._symbol = test.title or f"{test.name} test", test.symbol
         self.method = repr(test)
         self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
         self.statistic = float(outcome.statistic[0])
@@ -113,7 +136,11 @@ class Result(Printable):
         self.n_failed = drawn.failed if drawn else None
         self.mc_error = drawn.error if drawn else None
         self.warnings = fit.warnings + cautions.pvalue_warnings(estimate, outcome, not drawn)
-        if getattr(test, "variance", None) == "observed" and fit.events < 1000 and not drawn:
+        if (
+            getattr(test, "variance", None) == "observed"
+            and estimate.sample.events[0] < 1000
+            and not drawn
+        ):
             self.warnings.append(
                 'variance="observed" rejects true models too often at this size; prefer the default'
             )
@@ -129,6 +156,16 @@ class Result(Printable):
                 "the p-value rests on the others"
             )
 
+    def _state(self) -> State:
+        tables = {name: getattr(self, name) for name in ("cells", "lambdas", "components")}
+        return {"attributes": public(self) | tables, "heading": (self._title, self._symbol)}
+
+    def __setstate__(self, state: State) -> None:
+        state = migration.current("Result", state)
+        vars(self).update(state["attributes"])
+        self._title, self._symbol = state["heading"]
+        self._found, self._cells = state.get("working", (None, None))
+
     @cached_property
     def cells(self) -> pd.DataFrame:
         return cell_table.cell_table(self.fit._problem, self._found, self._cells)
@@ -141,7 +178,8 @@ class Result(Printable):
 
     @cached_property
     def components(self) -> pd.Series | None:
-        complete = self.fit._problem.sample.kind == "complete"
+        sample = self.fit._problem.sample
+        complete = sample.scheme.multinomial and sample.dimension == 1
         return cell_table.components(self.cells) if complete and len(self.cells) else None
 
     def plot(self, kind: str | None = None, ax: Any = None, *, horizon: float | None = None) -> Any:
@@ -173,8 +211,7 @@ class Result(Printable):
             table = self.cells.drop(columns=["lower", "upper"]).round(2)
             labels = cell_table.interval_labels(self.cells)
             table.insert(int("group" in table), self.cells.attrs["scale"], labels, True)
-        title = self._test.title or f"{self._test.name} test"
-        return Printout(title, self._facts(), table, [self._verdict()], self.warnings)
+        return Printout(self._title, self._facts(), table, [self._verdict()], self.warnings)
 
     def _facts(self) -> dict[str, str]:
         fit, facts = self.fit, self.fit._facts()
@@ -185,7 +222,7 @@ class Result(Printable):
         value = f"{self.statistic:.2f}" if 1 <= self.statistic < 1e6 else number(self.statistic, 3)
         df = "" if self.df is None else f"df = {self.df}, "
         pvalue = f"= {number(self.pvalue, 3)}" if self.pvalue > 1e-300 else "< 1e-300"
-        facts["result"] = f"{self._test.symbol} = {value}, {df}p {pvalue}"
+        facts["result"] = f"{self._symbol} = {value}, {df}p {pvalue}"
         if self.parts:
             facts["parts"] = ", ".join(f"{name} = {x:.2f}" for name, x in self.parts.items())
         if self.n_boot:

@@ -36,7 +36,7 @@ class EmpiricalQuantile(CellRule):
             nth = place + np.minimum.accumulate((nth - place)[:, ::-1], axis=1)[:, ::-1]
             return gather(sets.times, search(counted, np.maximum(nth, 1)))
 
-        if sample.kind == "multivariate":
+        if sample.dimension > 1:
             return Cells(np.stack([quantiles(axis, None) for axis in sample.values]))
         if sample.design:
             return Cells(quantiles(estimate.residuals, estimate.entry_residuals), "hazard")
@@ -97,7 +97,7 @@ class Fixed(CellRule):
 
     def place(self, estimate: Estimate) -> Cells:
         sample, bounds = estimate.sample, np.array(self.boundaries)
-        if sample.kind == "multivariate":
+        if sample.dimension > 1:
             if bounds.ndim == 2 and len(bounds) != len(sample.values):
                 raise DataError(
                     f"give one list of boundaries for each of the {len(sample.values)} dimensions"

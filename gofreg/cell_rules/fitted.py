@@ -11,7 +11,7 @@ class EqualExpected(CellRule):
     name = "equal_expected"
 
     def place(self, estimate: Estimate) -> Cells:
-        if estimate.sample.kind == "complete":
+        if estimate.sample.scheme.multinomial:
             return Equiprobable(self.k).place(estimate)
         shares = np.tile(np.arange(1, self.k) / self.k, (len(estimate.sample), 1))
         return Cells(ExpectedEvents(estimate).inverse(shares), "hazard")
@@ -26,7 +26,7 @@ class Equiprobable(CellRule):
     def place(self, estimate: Estimate) -> Cells:
         sample = estimate.sample
         p = np.tile(np.arange(1, self.k) / self.k, (len(sample), 1))
-        if sample.kind != "multivariate":
+        if sample.dimension == 1:
             return Cells(-np.log1p(-p), "hazard")
         family, params = estimate.model.family, estimate.distribution.params
         axes = range(len(sample.values))

@@ -1,29 +1,29 @@
-"""The sample, the model, the plugin contracts and the discrepancy.
+"""The plugins' toolbox: their contracts, and the parts of gofreg that they build on.
 
 Built-in plugins import these names and nothing else from here, so a third party can do all
 that they do.
 """
 
 from gofreg.core.contracts import CellRule, Estimator, Outcome, Statistic, cell_discrepancy, fisher
-from gofreg.core.counting import counting_discrepancy, smooth_discrepancy
-from gofreg.core.discrepancy import Discrepancy
-from gofreg.core.distribution import Distribution
-from gofreg.core.domains import Domain, interval, positive, real
-from gofreg.core.estimate import Cells, Estimate
-from gofreg.core.family import Family, Guess, MultivariateFamily
-from gofreg.core.model import Model
-from gofreg.core.multinomial import (
+from gofreg.discrepancy.counting import ExpectedEvents, counting_discrepancy, smooth_discrepancy
+from gofreg.discrepancy.discrepancy import Discrepancy
+from gofreg.discrepancy.multinomial import (
     cell_probabilities,
     counts,
     expectation_nodes,
     group_sizes,
     rank_shares,
 )
-from gofreg.core.plugin import choose
-from gofreg.core.product_limit import KaplanMeierCells, product_limit_discrepancy
-from gofreg.core.risk import ExpectedEvents, RiskSets
-from gofreg.core.sample import Kind, Sample
-from gofreg.core.starts import moments
+from gofreg.discrepancy.product_limit import KaplanMeierCells, product_limit_discrepancy
+from gofreg.fitting.estimate import Cells, Estimate
+from gofreg.fitting.starts import moments
+from gofreg.model.distribution import Distribution
+from gofreg.model.domains import Domain, interval, positive, real
+from gofreg.model.family import Family, Guess, MultivariateFamily
+from gofreg.model.model import Model
+from gofreg.model.plugin import choose
+from gofreg.model.sample import Kind, Sample
+from gofreg.nonparametric.risk import RiskSets
 
 __all__ = [
     "CellRule",

@@ -10,16 +10,17 @@ from dataclasses import dataclass, field
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.core.counting import counting_discrepancy
-from gofreg.core.discrepancy import Discrepancy
-from gofreg.core.distribution import Distribution
-from gofreg.core.estimate import Cells, Estimate
-from gofreg.core.exposure import WHOLE, exposures
-from gofreg.core.model import Model
-from gofreg.core.multinomial import cell_probabilities, influence_moments, multinomial_discrepancy
-from gofreg.core.plugin import Plugin
-from gofreg.core.sample import Kind
+from gofreg.discrepancy.discrepancy import Discrepancy
+from gofreg.discrepancy.multinomial import (
+    cell_probabilities,
+    influence_moments,
+)
+from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.limits import CELLS, whole_number
+from gofreg.model.distribution import Distribution
+from gofreg.model.model import Model
+from gofreg.model.plugin import Plugin
+from gofreg.model.sample import Kind
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse, search, transposed
 
@@ -145,12 +146,9 @@ class Statistic(Plugin):
 
 def cell_discrepancy(estimate: Estimate, cells: Cells) -> Discrepancy:
     """Compare observed and expected counts, in the way that the kind of response calls for."""
-    if estimate.sample.kind == "censored":
-        return counting_discrepancy(estimate, cells)
-    return multinomial_discrepancy(estimate, cells)
+    return estimate.sample.scheme.discrepancy(estimate, cells)
 
 
 def fisher(estimate: Estimate) -> Array:
     """Return the expected information in each univariate sample."""
-    reach = WHOLE if estimate.sample.kind == "complete" else None
-    return np.sum([nodes.information for nodes in exposures(estimate, None, reach)], axis=0)
+    return estimate.sample.scheme.information(estimate)

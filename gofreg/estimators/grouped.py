@@ -37,13 +37,14 @@ class Grouped(Estimator):
 
     def estimate(self, pilot: Estimate, rule: CellRule) -> Estimate:
         cells = rule.place(pilot).in_response_units(pilot)
-        censored = pilot.sample.kind == "censored"
         if (cells.count - 1) * pilot.sample.groups < pilot.model.size:
             raise DataError(
                 f"{cells.count} cells are too few for {self.name} to estimate "
                 f"{pilot.model.size} parameters"
             )
-        return self.from_kaplan_meier(pilot, cells) if censored else self.from_counts(pilot, cells)
+        if pilot.sample.scheme.multinomial:
+            return self.from_counts(pilot, cells)
+        return self.from_kaplan_meier(pilot, cells)
 
     def from_counts(self, pilot: Estimate, cells: Cells) -> Estimate:
         probabilities, arrays = cell_probabilities(pilot, cells)
@@ -98,7 +99,7 @@ class MinChiSquare(Grouped):
         return pilot.maximize(criterion, *KaplanMeierCells.of(pilot, cells), cells=cells)
 
     def covariance(self, estimate: Estimate) -> Array | None:
-        if estimate.sample.kind != "censored" or estimate.cells is None:
+        if estimate.sample.scheme.multinomial or estimate.cells is None:
             return super().covariance(estimate)
         variance = self.variance or "model"
         gradient = product_limit_discrepancy(estimate, estimate.cells, variance).gradient
@@ -143,7 +144,7 @@ class Hellinger(Grouped):
         )
 
     def covariance(self, estimate: Estimate) -> Array | None:
-        if estimate.sample.kind != "censored" or estimate.cells is None:
+        if estimate.sample.scheme.multinomial or estimate.cells is None:
             return super().covariance(estimate)
         # Under censoring its weights 1 / p are not the best ones, so the covariance is a sandwich.
         data = KaplanMeierCells.of(estimate, estimate.cells)

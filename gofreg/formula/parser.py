@@ -1,42 +1,20 @@
 """A formula's parts: the response, the family, the covariates and the groups."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from gofreg.calls import Call, parse_call
-from gofreg.core import Family, Model, MultivariateFamily, choose
-from gofreg.core.diagnosis import vet
-from gofreg.core.model import HAZARD, TIME
+from gofreg.calls import parse_call
+from gofreg.core import Model
 from gofreg.errors import FormulaError, suggest
 from gofreg.formula.expressions import Expression
+from gofreg.formula.family import make_model
 from gofreg.formula.lexer import Aliases, Piece, is_name
 from gofreg.formula.operators import functions
+from gofreg.formula.response import Response
 from gofreg.formula.terms import Terms
-from gofreg.limits import DIMENSIONS
 from gofreg.registry import registry
 
-_ONLY_RIGHT = (
-    "left and interval censoring are not offered yet; "
-    "Surv takes (time, event) or (entry, time, event)"
-)
-
 _IN_R = {"llogis": "loglogistic", "lnorm": "lognormal", "gaussian": "normal"}
-_RESPONSES = ("Surv", "Survr", "cbind")
-_ROLES = {
-    ("Surv", 1): ["time"],
-    ("Surv", 2): ["time", "event"],
-    ("Surv", 3): ["entry", "time", "event"],
-    ("Survr", 3): ["id", "time", "event"],
-}
-
-
-@dataclass(frozen=True)
-class Response:
-    """The left side. `parts` has "time", "event", "entry" and "id", or else each coordinate."""
-
-    function: str | None
-    parts: Mapping[str, Expression]
-    calendar: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +35,7 @@ class Formula:
     @property
     def labels(self) -> set[str]:
         """The aliases of columns that serve as labels, and so may mix text with numbers."""
-        whole = [*self.groups, *(e for role, e in self.response.parts.items() if role == "id")]
+        whole = [*self.groups, *self.response.labels]
         expressions = [*self.response.parts.values(), *self.right_side]
         return (
             {e.code for e in whole}
@@ -75,7 +53,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
             "a formula has two sides and one ~, as in 'Surv(time, event) ~ weibull()'; "
             f"got {text[:200]!r}"
         )
-    response = _response(sides[0], aliases)
+    response = Response.of(sides[0], aliases)
     right, *groups = sides[1].split("|")
     if len(groups) > 1:
         raise FormulaError("a formula takes one |; to cross two groupings write | a + b")
@@ -90,7 +68,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         )
     if not families:
         raise FormulaError(_no_family(pieces))
-    model, effect = make_model(parse_call(str(families[0])), response)
+    model, effect = make_model(parse_call(str(families[0])), response.coordinates)
 
     targets: dict[str, list[Piece]] = {}
     for piece in pieces:
@@ -136,47 +114,7 @@ def with_model(text: str, model: str) -> str:
 
 def parse_response(text: str, aliases: Aliases) -> Response:
     """Parse only a formula's left side."""
-    return _response(Piece.of(text).split("~")[0], aliases)
-
-
-def make_model(call: Call, response: Response | None = None) -> tuple[Model, str]:
-    """Return the model that a call names, and what its plain covariates act on."""
-    cls = registry().find("family", call.name).cls
-    options = {k: v for k, v in call.keywords.items() if k in cls.option_defaults()}
-    if call.args and not cls.option_defaults():
-        example = next(iter(cls.parameters), "name")
-        raise FormulaError(
-            f"name the parameters that you fix, as in {call.name}({example}={call.args[0]!r})"
-        )
-    family = replace(call, keywords=options).apply(cls)
-    multivariate = response is not None and response.function == "cbind"
-    if isinstance(family, MultivariateFamily) != multivariate:
-        wanted = (
-            "a response such as cbind(x, y)"
-            if not multivariate
-            else "one response, not cbind; try mvnormal()"
-        )
-        raise FormulaError(f"family {call.name!r} needs {wanted}")
-    if isinstance(family, Family):
-        vet(family)
-    elif response is not None:
-        family = family.for_columns(list(response.parts))
-    fixed = {k: v for k, v in call.keywords.items() if k not in options}
-    effect = (
-        "aft"
-        if "effect" in family.parameters
-        else choose("effect", fixed.pop("effect", "aft"), ("aft", "ph"))
-    )
-    for name, value in fixed.items():
-        if name not in family.parameters:
-            known = [*family.parameters, *cls.option_defaults(), "effect"]
-            raise FormulaError(f"{call.name} has no argument {name!r}; {suggest(name, known)}")
-        domain = family.parameters[name]
-        if type(value) not in (int, float) or abs(value) > 1e308 or not domain.contains(value):
-            raise FormulaError(
-                f"{name} of {call.name} must be a number that is {domain}, not {value!r}"
-            )
-    return Model(family, fixed), HAZARD if effect == "ph" else TIME
+    return Response.of(Piece.of(text).split("~")[0], aliases)
 
 
 def _is_family(piece: Piece) -> bool:
@@ -204,55 +142,3 @@ def _no_family(pieces: list[Piece]) -> str:
 
 def _could_be_family(arguments: Piece) -> bool:
     return "=" in arguments.words or not any(is_name(word) for word in arguments.words)
-
-
-def _response(piece: Piece, aliases: Aliases) -> Response:
-    call = piece.as_call()
-    if not call or call[0] in functions():
-        return Response(None, {"time": _single(piece, aliases)})
-    name, inner = call
-    if name not in _RESPONSES:
-        hint = suggest(name, [*_RESPONSES, *functions()])
-        raise FormulaError(f"unknown response {name!r}; {hint}")
-    plain, named = [], {}
-    for argument in inner.split(","):
-        if argument.words[1:2] == ["="]:
-            named[argument.words[0]] = argument[2:]
-        else:
-            plain.append(argument)
-    if name == "cbind":
-        parts = {str(part).strip("`"): part for part in plain} | named
-        if not 2 <= len(parts) <= DIMENSIONS or len(parts) < len(plain):
-            raise FormulaError(f"cbind takes from 2 to {DIMENSIONS} different columns")
-        return Response(name, {key: Expression.of(part, aliases) for key, part in parts.items()})
-    if "type" in named:
-        raise FormulaError(
-            f"Surv(..., type=) is not supported; leave it out. Note that {_ONLY_RIGHT}"
-        )
-    timescale = str(named.pop("timescale", "gap")).strip("\"'") if name == "Survr" else "gap"
-    calendar = choose("timescale", timescale, ("gap", "calendar")) == "calendar"
-    roles = _roles(name, plain, named)
-    return Response(name, {k: Expression.of(v, aliases) for k, v in roles.items()}, calendar)
-
-
-def _single(piece: Piece, aliases: Aliases) -> Expression:
-    summands = piece.split("+")
-    if len(summands) > 1 and all(part.words and is_name(part.words[0]) for part in summands):
-        raise FormulaError(f"write cbind(x, y) for several responses, or I({piece}) for a sum")
-    return Expression.of(piece, aliases)
-
-
-def _roles(function: str, plain: list[Piece], named: dict[str, Piece]) -> dict[str, Piece]:
-    """Match the arguments of Surv or Survr to their roles, as R does."""
-    count = len(plain) + len(named)
-    if "time2" in named:  # R's names for entry and exit
-        ours = {"time": "entry", "time2": "time"}
-        named = {ours.get(key, key): value for key, value in named.items()}
-    roles = _ROLES.get((function, count))
-    if roles is None:
-        usage = "Survr takes (id, time, event)" if function == "Survr" else _ONLY_RIGHT
-        raise FormulaError(f"{function} has {count} arguments: {usage}")
-    for key in named:
-        if key not in roles:
-            raise FormulaError(f"{function} has no argument {key!r} here; {suggest(key, roles)}")
-    return dict(zip([role for role in roles if role not in named], plain, strict=True)) | named

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.core import Model, Sample, positive
-from gofreg.core.scaling import Scaling
+from gofreg.core import Model, Sample
 from gofreg.errors import DataError, counted, listed, named_rows
+from gofreg.fitting.scaling import Scaling
 from gofreg.formula.design import Encoder, dependence
-from gofreg.formula.expressions import Expression, missing_values
-from gofreg.formula.observations import Observations, observe, typed_columns
+from gofreg.formula.expressions import Expression
+from gofreg.formula.observations import Observations, observe
 from gofreg.formula.parser import Formula, parse
-from gofreg.io.table import Table
 from gofreg.numerics import Array
 
 
@@ -72,31 +71,7 @@ class Problem:
     @property
     def response_name(self) -> str:
         """What to call the response on an axis or in a table."""
-        response = self.formula.response
-        if response.function == "Survr":
-            return "gap time"
-        if response.function == "cbind":
-            return ", ".join(response.parts)
-        return response.parts["time"].text.strip("`")
-
-    def design_for(self, data: Any) -> tuple[dict[str, Array], pd.Index]:
-        """Return the standardized design of new data, and its index."""
-        aliases = self.formula.aliases
-        wanted = dict.fromkeys(
-            alias for terms in self.formula.terms.values() for alias in terms.columns
-        )
-        if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
-            data = {name: [value] for name, value in data.items()}
-        table = Table.of(data, [aliases.name(alias) for alias in wanted])
-        frame, _ = typed_columns(table, aliases, wanted, self.formula.labels)
-        if not len(frame):
-            raise DataError("the new data have no rows")
-        factors = [f for terms in self.formula.terms.values() for f in terms.factors.values()]
-        for alias, rows in missing_values(factors, frame).items():
-            name = aliases.name(alias)
-            raise DataError(f"column {name!r} is missing in {named_rows(frame.index[rows])}")
-        design = {target: encoder.encode(frame) for target, encoder in self.encoders.items()}
-        return self.scaling.standardize(design), frame.index
+        return self.formula.response.name
 
     def levels_without_events(self) -> list[str]:
         """Name the levels of categorical and two-valued covariates in which nothing happened."""
@@ -130,30 +105,15 @@ def group_codes(expressions: list[Expression], frame: pd.DataFrame) -> tuple[Arr
 
 def _check_response(formula: Formula, sample: Sample, index: pd.Index) -> None:
     model, parts = formula.model, formula.response.parts
-    if sample.kind == "multivariate":
+    if sample.dimension > 1:
         if fault := dependence(sample.values[:, 0].T, list(parts)):
             raise DataError(f"the covariance of the response is singular: the column {fault}")
         return
-    text, times = parts["time"].text, sample.values[0]
-    if model.family.support == positive or sample.unit is not None:
-        about = (
-            f"{model.family.name} lives on positive values"
-            if sample.unit is None
-            else "gaps must be positive"
-        )
-        faults = [
-            (times < 0, text, "is negative"),
-            ((times == 0) & (sample.event[0] > 0), text, "has an event at 0"),
-        ]
-        if sample.entry is not None:
-            faults.append((sample.entry[0] < 0, parts["entry"].text, "is negative"))
-        for rows, name, fault in faults:
-            if rows.any():
-                fault = "is 0" if sample.kind == "complete" and "event" in fault else fault
-                raise DataError(
-                    f"column {name!r} {fault} in {named_rows(index[rows])}, but {about}"
-                )
+    for rows, part, fault in sample.scheme.faults(model, sample):
+        if rows.any():
+            where = fault.replace("{rows}", named_rows(index[rows]))
+            raise DataError(f"column {formula.response.text_of(part)!r} {where}")
     if not sample.events[0]:
-        raise DataError(f"there are no events: every row of {parts['event'].text!r} is censored")
-    if len(model.free) > 1 and np.ptp(times) == 0 and sample.kind == "complete":
-        raise DataError(f"column {text!r} is constant, so the likelihood of {model} has no maximum")
+        name = formula.response.text_of("event")
+        raise DataError(f"there are no events: every row of {name!r} is censored")
+    sample.scheme.require_estimable(model, sample, formula.response.name)

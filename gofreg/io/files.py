@@ -14,11 +14,11 @@ from pathlib import Path
 import pandas as pd
 
 from gofreg import datasets
-from gofreg.core.plugin import choose
 from gofreg.errors import DataError, listed, suggest, warn
 from gofreg.io import layout, text
 from gofreg.io.columns import Conventions, date_order, decimal_marks, interpret
 from gofreg.limits import FILE_BYTES
+from gofreg.model.plugin import choose
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from autograd.util import toposort
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.tape import Node
 
+__all__ = ["differences", "expansion", "getval", "gradients", "hessians", "jacobians"]
+
 # autograd numbers its traces from 0 with a counter that threads share. Fixed levels below 0
 # are safe in threads, and leave a family free to call autograd itself.
 _OUTER, _INNER = -0.5, -0.25

@@ -1,1 +1,1 @@
-"""Plots in matplotlib. They take plain values and axes, and return the axes."""
+"""Plots in matplotlib. `figures` works out the values, and the other modules draw them."""

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.api.fitted import Fit
-from gofreg.api.prediction import Average
+from gofreg.api.fit import Fit
 from gofreg.api.result import PValueOptions
 from gofreg.core import Sample
-from gofreg.errors import DataError, FormulaError, GofregError, warn
+from gofreg.errors import DataError, FormulaError, GofregError, reason, warn
 from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases
 from gofreg.formula.observations import Observations, observe
@@ -21,15 +20,12 @@ from gofreg.formula.parser import Formula, parse, parse_response, with_model
 from gofreg.formula.problem import Problem, group_codes
 from gofreg.io.files import Source
 from gofreg.limits import GROUPS
+from gofreg.prediction.average import Average
+from gofreg.procedure import Procedure
 from gofreg.registry import registry
+from gofreg.report.model_sets import default_models
 from gofreg.report.report import Report
 from gofreg.report.sections import Candidate, Section
-from gofreg.resampling.procedure import Procedure
-
-_LIFETIMES = ["exponential()", "weibull()", "lognormal()", "loglogistic()", "gamma()"]
-_KERNELS = ("normal", "t5", "logistic")
-_RICHER = ["gompertz()", "gengamma()", *(f'gbs(kernel="{kernel}")' for kernel in _KERNELS)]
-_WHOLE_LINE = ["normal()", "logistic()", "gumbel()", "gumbel_min()"]
 
 
 def compare(
@@ -84,21 +80,21 @@ def compare(
     right_side = [*splits, *(e for f in parsed for e in f.right_side)]
     observations = observe(response, right_side, aliases, labels, data, weights)
     if models is None:
-        formulas = _parsed(formula, _default_models(observations.sample), aliases)
+        formulas = _parsed(formula, default_models(observations.sample), aliases)
 
     reach = _reach(observations.sample, in_days(horizon))
     codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
     if len(groups) > GROUPS:
         raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
-    sections = []
+    sections, failures = [], []
     for code, group in enumerate(groups):
         rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
-        candidates = [
-            _try(name, f, rows, tests, cells, options, reach) for name, f in formulas.items()
-        ]
+        tried = [_try(name, f, rows, tests, cells, options, reach) for name, f in formulas.items()]
+        candidates = [candidate for candidate, _ in tried]
+        failures += [error for _, error in tried]
         candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
         sections.append(Section(group, candidates))
-    _require_some([candidate.error for section in sections for candidate in section.candidates])
+    _require_some(failures)
 
     settings = {
         **_origin(data),
@@ -126,7 +122,7 @@ def _reach(sample: Sample, horizon: Any) -> float | None:
         raise FormulaError(
             f"horizon must be a finite time after the first in the data, not {horizon!r}"
         )
-    if sample.kind == "multivariate":
+    if sample.dimension > 1:
         return None
     return float(sample.values.max() if horizon is None else horizon)
 
@@ -169,17 +165,6 @@ def _parsed(formula: str, models: list[str], aliases: Aliases) -> dict[str, Form
     return found
 
 
-def _default_models(sample: Sample) -> list[str]:
-    if sample.kind == "multivariate":
-        models = ["mvnormal()"]
-    elif sample.kind == "complete":
-        models = _WHOLE_LINE + ([*_LIFETIMES, "gengamma()"] if sample.values.min() > 0 else [])
-    else:  # A stray negative lifetime should be reported, not modelled.
-        models = _WHOLE_LINE if np.mean(sample.values < 0) > 0.1 else _LIFETIMES + _RICHER
-    contested = {m for m in models if len(registry().matches("family", m.partition("(")[0])) > 1}
-    return [f"gofreg.{model}" if model in contested else model for model in models]
-
-
 def _try(
     name: str,
     formula: Formula | GofregError,
@@ -188,7 +173,7 @@ def _try(
     cells: Any,
     options: PValueOptions,
     horizon: float | None,
-) -> Candidate:
+) -> tuple[Candidate, Exception | None]:
     """Fit and test one model. Whatever goes wrong, even in a plugin, is kept as the reason."""
     candidate = Candidate(name)
     try:
@@ -202,16 +187,15 @@ def _try(
                 candidate.median = average.median()
                 candidate.restricted_mean = average.restricted_mean(horizon)
     except Exception as error:
-        candidate.error = error
-        return candidate
+        return Candidate(name, error=reason(error)), error
     for label, statistic in tests.items():
         try:
             candidate.results[label] = fit._test(statistic, cells, options)
         except FormulaError:
             raise  # a mistake in the options, which is the same for every model
         except Exception as error:
-            candidate.untested[label] = error
-    return candidate
+            candidate.untested[label] = reason(error)
+    return candidate, None
 
 
 def _require_some(errors: Sequence[Exception | None]) -> None:

@@ -27,7 +27,7 @@ def figures(report: "Report", section: Section) -> list[dict[str, str]]:
     if best.fit is None:
         return []
     sample, plots = best.fit._problem.sample, {}
-    for kind, caption in _CAPTIONS.items() if sample.kind != "multivariate" else ():
+    for kind, caption in _CAPTIONS.items() if sample.dimension == 1 else ():
         if sample.design and kind not in ("pp", "cox_snell"):
             caption += " Curves average over the covariates."
         plots[caption] = partial(report.plot, kind, group=section.group)

@@ -8,15 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from gofreg.api import figures
-from gofreg.api.display import FORMAT_VERSION, Printable, Printout, strict
-from gofreg.api.fitted import Fit
+from gofreg.api.fit import Fit
+from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
 from gofreg.errors import DataError, suggest
+from gofreg.plots import figures
 from gofreg.report import writers
-from gofreg.report.sections import Section
+from gofreg.report.sections import Candidate, Section
+from gofreg.saved import migration
+from gofreg.saved.state import Saved, State, pack_option, public
 
 
-class Report(Printable):
+class Report(Printable, Saved):
     """A comparison of models, as `gofreg.compare` returns it.
 
     Attributes
@@ -60,6 +62,23 @@ class Report(Printable):
             (f"{self._heading(s)}: " if self._grouped else "") + sentence
             for s in sections
             for sentence in (s.headline(), *s.details())
+        ]
+
+    def _state(self) -> State:
+        options = {name: pack_option(value) for name, value in self.options.items()}
+        return {
+            "attributes": public(self) | {"options": options, "versions": self.versions},
+            "sections": [(s.group, list(map(vars, s.candidates))) for s in self._sections],
+            "statistics": self._statistics,
+        }
+
+    def __setstate__(self, state: State) -> None:
+        state = migration.current("Report", state)
+        vars(self).update(state["attributes"])
+        self._statistics, self._grouped = state["statistics"], bool(self.options["by"])
+        self._sections = [
+            Section(group, [Candidate(**each) for each in candidates])
+            for group, candidates in state["sections"]
         ]
 
     @cached_property

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.api.cell_table import largest_departure
-from gofreg.api.display import number
-from gofreg.api.fitted import Fit
+from gofreg.api.fit import Fit
 from gofreg.api.result import LEVEL, Result
-from gofreg.errors import GofregError, listed
+from gofreg.display.cell_table import largest_departure
+from gofreg.display.printout import number
+from gofreg.errors import listed
 
 
 @dataclass
 class Candidate:
-    """One model's fit and tests, or the errors that took their place."""
+    """One model's fit and tests, or the reasons that took their place."""
 
     name: str
     fit: Fit | None = None
-    error: Exception | None = None
+    error: str | None = None
     results: dict[str, Result] = field(default_factory=dict)
-    untested: dict[str, Exception] = field(default_factory=dict)
+    untested: dict[str, str] = field(default_factory=dict)
     median: float = np.nan
     restricted_mean: float = np.nan
 
@@ -43,9 +43,7 @@ class Candidate:
             *self.fit.warnings,
             *(w for result in self.results.values() for w in result.warnings),
         ]
-        found += [
-            f"{label} could not be run: {reason(error)}" for label, error in self.untested.items()
-        ]
+        found += [f"{label} could not be run: {error}" for label, error in self.untested.items()]
         return [w for w in dict.fromkeys(found) if w not in self.fit._problem.observations.warnings]
 
     def objection(self) -> str:
@@ -97,7 +95,7 @@ class Section:
                     for part in ("statistic", "df", "pvalue")
                 }
                 row[f"{label}_method"] = result.pvalue_method if result else ""
-            error = reason(c.error) if c.error else ""
+            error = c.error or ""
             row |= {"median": c.median, "restricted_mean": c.restricted_mean, "verdict": c.verdict}
             rows.append(row | {"warnings": "; ".join(c.warnings), "error": error})
         return rows
@@ -131,7 +129,7 @@ class Section:
         """Say which other models are rejected and where, and which failed."""
         rejected = [f"{c.name} is {c.objection()}." for c in self.candidates[1:] if c.rejections]
         return rejected + [
-            f"{c.name} could not be fitted: {reason(c.error)}." for c in self.candidates if c.error
+            f"{c.name} could not be fitted: {c.error}." for c in self.candidates if c.error
         ]
 
     def cautions(self) -> list[str]:
@@ -145,7 +143,3 @@ class Section:
             f"{'every model' if len(m) == everyone > 1 else listed(m, 20)}: {w}"
             for w, m in models.items()
         ]
-
-
-def reason(error: Exception) -> str:
-    return str(error) if isinstance(error, GofregError) else f"{type(error).__name__}: {error}"

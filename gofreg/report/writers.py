@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gofreg.api.display import number
+from gofreg.display.printout import number
 from gofreg.errors import DataError, FormulaError
 from gofreg.report import escaping, gallery
 from gofreg.report.sections import Section

@@ -1,1 +1,1 @@
-"""Running the flow from sample to statistic, once or many times."""
+"""Running a procedure on many simulated samples."""

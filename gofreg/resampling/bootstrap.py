@@ -8,9 +8,8 @@ import numpy as np
 from gofreg.core import Estimate
 from gofreg.errors import FitError
 from gofreg.numerics import Array
+from gofreg.procedure import Procedure
 from gofreg.resampling.batches import replicate
-from gofreg.resampling.procedure import Procedure
-from gofreg.resampling.simulation import simulate
 
 
 @dataclass(frozen=True)
@@ -51,5 +50,5 @@ def replicates(
 ) -> Array:
     """Return the statistic of `count` samples from one fit, or of one from each of `count`."""
     with np.errstate(all="ignore"):
-        sample, _ = simulate(estimate, count, rng)
+        sample, _ = estimate.sample.scheme.draw(estimate, count, rng)
     return procedure.run(sample, estimate.theta)

@@ -6,8 +6,8 @@ import numpy as np
 
 from gofreg.core import Sample
 from gofreg.numerics import Array
+from gofreg.procedure import Procedure, limit_pvalues, needs_bootstrap
 from gofreg.resampling.bootstrap import replicates
-from gofreg.resampling.procedure import Procedure, limit_pvalues, needs_bootstrap
 
 
 def trials(

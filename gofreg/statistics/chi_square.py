@@ -40,7 +40,7 @@ def _distrust(found: Discrepancy) -> Array:
     """Doubt the limit of a statistic with cells if the fit is irregular or a cell is thin."""
     sample, expected = found.estimate.sample, np.asarray(found.expected)
     # With censoring, a group's late cells rest on the few who are still at risk.
-    enough = 6 if sample.kind == "censored" and sample.groups > 1 else 2
+    enough = 6 if not sample.scheme.multinomial and sample.groups > 1 else 2
     thin = np.any((expected > 1e-9) & (expected < enough), axis=1)
     return _NEAR_REJECTION * (thin | _irregular(found.estimate))
 
@@ -56,7 +56,7 @@ class NRR(Statistic):
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         if self.variance == "expected":
             found = cell_discrepancy(estimate, cells)
-        elif estimate.sample.kind == "censored":
+        elif not estimate.sample.scheme.multinomial:
             found = counting_discrepancy(estimate, cells, self.variance)
         else:
             raise DataError('variance="observed" needs a Surv or Survr response')

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.special import chdtri
 
 from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample
-from gofreg.core.diagnosis import require_integrable, vet
-from gofreg.core.family import integrate
-from gofreg.core.likelihood import Likelihood
-from gofreg.core.maximum_likelihood import maximum_likelihood
 from gofreg.errors import FormulaError, suggest
+from gofreg.fitting.likelihood import Likelihood
+from gofreg.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.model.family import integrate
+from gofreg.model.vetting import require_integrable, vet
 from gofreg.numerics import Array
-from gofreg.resampling.procedure import Procedure
-from gofreg.resampling.simulation import draw_lifetimes, draw_points
+from gofreg.procedure import Procedure
+from gofreg.schemes.draws import draw_lifetimes, draw_points
 from gofreg.testing.level import holds_level
 
 _EXAMPLE = "if these parameter values are unusual for the family, set better ones in its `example`"

@@ -7,8 +7,8 @@ import numpy as np
 
 from gofreg.core import Sample
 from gofreg.numerics import Array
+from gofreg.procedure import Procedure
 from gofreg.resampling.batches import replicate
-from gofreg.resampling.procedure import Procedure
 from gofreg.resampling.rejection import pooled_pvalues, trials
 
 _SAMPLES = 400

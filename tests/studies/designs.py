@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.api.scenario import Scenario
 from gofreg.calls import parse_call
 from gofreg.core import Model, Sample
-from gofreg.core.maximum_likelihood import maximum_likelihood
-from gofreg.core.model import HAZARD, TIME
 from gofreg.families import MultivariateNormal
-from gofreg.formula.parser import make_model
+from gofreg.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.formula.family import make_model
+from gofreg.model.model import HAZARD, TIME
+from gofreg.planning.scenario import Scenario
+from gofreg.procedure import Procedure, default_cells, limit_pvalues, needs_bootstrap
 from gofreg.resampling.bootstrap import replicates
-from gofreg.resampling.procedure import Procedure, default_cells, limit_pvalues, needs_bootstrap
-from gofreg.resampling.simulation import simulate
 
 #: Those that `compare` tries by default get the full grid. These, which are slow, get part of it.
 RARE_KERNELS = [
@@ -141,9 +140,8 @@ class Cell:
         if self.scheme == "recurrent events":
             follow_up = rng.uniform(1, 4, (1, n))
             units = Sample("censored", follow_up, 0 * follow_up, np.ones((1, n)), unit=np.arange(n))
-            return model, simulate(
-                maximum_likelihood(make_model(parse_call(truth))[0], units), count, rng
-            )[0]
+            known = maximum_likelihood(make_model(parse_call(truth))[0], units)
+            return model, units.scheme.draw(known, count, rng)[0]
 
         u, entry, design = rng.random((count, n)), 0.0, {}
         arm = np.arange(n) % 2 - 0.5

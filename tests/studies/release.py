@@ -62,6 +62,12 @@ def new_plugin(place):
     assert abs(first["aic"] - second["aic"]) < 1e-5
 
 
+def old_pickles(place):
+    """Have 0.1.0 write pickles with this environment's libraries, and open them."""
+    place.run("pip", "install", "-q", "pytest", "hypothesis")
+    place.run("pytest", "-q", ROOT / "tests/released/test_pickles.py")
+
+
 def main(folder):
     subprocess.run([sys.executable, "-m", "build", "-q", "--outdir", folder, ROOT], check=True)
     sources = {
@@ -73,6 +79,8 @@ def main(folder):
         place = Place(folder / name, requirement)
         main_job(place)
         print(f"{name}: the main job runs")
+    old_pickles(place)
+    print("the pickles of 0.1.0 open")
     new_plugin(place)
     print("a new plugin installs, passes its tests and serves every job")
 

@@ -1,0 +1,273 @@
+"""A fitted model."""
+
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.api import cautions, synthetic
+from gofreg.api.result import PValueOptions, Result
+from gofreg.core import choose
+from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
+from gofreg.errors import DataError, counted, listed, warn
+from gofreg.fitting.likelihood import log_likelihood
+from gofreg.formula.newdata import design_for
+from gofreg.formula.problem import Problem
+from gofreg.numerics import Array
+from gofreg.plots import figures
+from gofreg.prediction import quantities
+from gofreg.prediction.coefficients import Coefficients
+from gofreg.procedure import Procedure
+from gofreg.registry import registry
+from gofreg.resampling.batches import resolve_seed
+from gofreg.saved import migration
+from gofreg.saved.state import Saved, State, pack_fit, pack_option, public, unpack_fit
+
+
+class Fit(Printable, Saved):
+    """A fitted model, as `gofreg.fit` returns it.
+
+    Attributes
+    ----------
+    params, se, vcov
+        The free parameters on their natural scale with the baseline at x = 0, then the
+        coefficients.
+    loglik, aic, bic
+        With every constant kept. BIC uses `n`.
+    n, events, dropped
+        Observations used and events among them, counting weights, and rows left out.
+    converged, at_bound
+        Whether the estimate is a verified finite optimum, and otherwise which parameters ran to
+        a bound. A search that reaches neither raises `FitError`.
+    formula, model, estimator, versions, warnings
+        What was fitted, by what, and what needs attention.
+    """
+
+    def __init__(
+        self, problem: Problem, procedure: Procedure, estimator: Any = None, cells: Any = None
+    ) -> None:
+        self._problem, self._procedure, self._requested = problem, procedure, (estimator, cells)
+        model, sample = problem.model, problem.sample
+        with np.errstate(all="ignore"):
+            self._estimate = estimate = procedure.estimate(sample)
+            cautions.require_maximum(problem, estimate, procedure.estimator.name)
+            self.loglik = self._log_likelihood()
+            known = procedure.estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
+            self._covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]
+            self._coefficients = Coefficients.of(problem, estimate, self._covariance)
+            bounds = cautions.boundary_warnings(problem, estimate, self._coefficients.runaway)
+        self.warnings = problem.observations.warnings + bounds
+        self.formula, self.model = problem.formula.text, str(model)
+        self.estimator = repr(procedure.estimator).removesuffix("()")
+        self.n, self.events = round(sample.size[0]), round(sample.events[0])
+        self.dropped = problem.observations.dropped
+        self.aic = 2 * model.size - 2 * self.loglik
+        self.bic = float(np.log(self.n)) * model.size - 2 * self.loglik
+        self.at_bound = list(compress(model.names, self._coefficients.runaway))
+        self.converged = not estimate.optimum.runaway.any()
+        self.versions = registry().versions([model.family, procedure.estimator])
+        if known is None:
+            why = (
+                "has no influence function"
+                if model.family.finite_information
+                else "meets an infinite information"
+            )
+            self.warnings.append(f"there are no standard errors, since {self.estimator} {why}")
+        if extreme := self._coefficients.out_of_range():
+            self.warnings.append(
+                f"{listed(extreme)} is too extreme for a float, since it describes a time or "
+                "covariates of 0, far from the data. The rest of the fit, "
+                "its predictions and its tests are sound"
+            )
+
+    def _log_likelihood(self) -> float:
+        if self._procedure.estimator.name == "mle" and not self._problem.model.kinked:
+            return float(self._estimate.optimum.value[0])
+        # The search climbed another criterion, or a likelihood with its kinks rounded.
+        return float(log_likelihood(self._estimate)[0])
+
+    def _state(self) -> State:
+        return {
+            "attributes": public(self),
+            "fit": pack_fit(self._problem, self._procedure, self._estimate),
+            "requested": tuple(map(pack_option, self._requested)),
+            "covariance": self._covariance,
+        }
+
+    def __setstate__(self, state: State) -> None:
+        state = migration.current("Fit", state)
+        vars(self).update(state["attributes"])
+        self._problem, self._procedure, self._estimate = unpack_fit(state["fit"])
+        self._requested, self._covariance = state["requested"], state["covariance"]
+        with np.errstate(all="ignore"):
+            self._coefficients = Coefficients.of(self._problem, self._estimate, self._covariance)
+            now = float(log_likelihood(self._estimate)[0])
+        if not np.isclose(now, self.loglik, rtol=1e-6, atol=1e-4):
+            changed = (
+                f"this fit was saved with a log-likelihood of {self.loglik:.3f}, but its estimate "
+                f"now gives {now:.3f}, since gofreg or the family has changed; fit it again"
+            )
+            self.warnings = [*self.warnings, changed]
+            warn([changed])
+
+    @cached_property
+    def params(self) -> pd.Series:
+        return self._coefficients.natural(self._coefficients.working)
+
+    @cached_property
+    def se(self) -> pd.Series:
+        return self._coefficients.se()
+
+    @cached_property
+    def vcov(self) -> pd.DataFrame:
+        return self._coefficients.vcov()
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Return Wald intervals, which are symmetric in the logarithm of a positive parameter."""
+        return self._coefficients.intervals(level)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Return estimates and intervals, with what each coefficient acts on and its ratio."""
+        return self._coefficients.table(level)
+
+    def test(
+        self,
+        statistic: Any = None,
+        *,
+        cells: Any = None,
+        pvalue: str = "auto",
+        n_boot: int = 999,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+    ) -> Result:
+        """Test the model, with the options of `gofreg.test` and the estimator of this fit.
+
+        If none was named and the statistic has its own, or the estimate depends on cells that
+        now differ, the model is fitted again; `result.fit` is then that fit.
+        """
+        result = self._test(statistic, cells, PValueOptions.of(pvalue, n_boot, seed, n_jobs))
+        warn(message for message in result.warnings if message not in self.warnings)
+        return result
+
+    def _test(self, statistic: Any, cells: Any, options: PValueOptions) -> Result:
+        problem, (estimator, own_cells) = self._problem, self._requested
+        cells = own_cells if cells is None else cells
+        procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
+        procedure.check(problem.sample)
+        same = repr(procedure.estimator) == repr(self._procedure.estimator)
+        same &= self.estimator == "mle" or repr(procedure.rule) == repr(self._procedure.rule)
+        return Result(
+            self if same else Fit(problem, procedure, estimator, cells), procedure, options
+        )
+
+    def predict(
+        self,
+        kind: str = "survival",
+        times: Any = None,
+        newdata: Any = None,
+        *,
+        p: Any = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Predict, with intervals by the delta method.
+
+        Parameters
+        ----------
+        kind
+            "survival", "hazard" or "cumulative_hazard" at `times`, "restricted_mean" up to
+            `times`, or "quantile" at the probabilities `p`, by default the median.
+        newdata
+            Covariates. The default is the rows that were fitted.
+
+        Returns
+        -------
+        A frame with `time` or `p`, `estimate`, `lower` and `upper`. With covariates, its index
+        repeats each label of the data once for each time.
+        """
+        self._require_univariate("predict")
+        observations = self._problem.observations
+        design, index = self._problem.sample.design, observations.index[observations.positions]
+        if newdata is not None:
+            design, index = design_for(self._problem, newdata)
+        at = times if kind != "quantile" else next((x for x in (p, times) if x is not None), 0.5)
+        labels = index if design or newdata is not None else None
+        return quantities.predict(self._estimate, self._covariance, design, labels, kind, at, level)
+
+    def residuals(self, kind: str = "cox_snell") -> pd.Series:
+        """Return "cox_snell" or "martingale" residuals on the data's index; NaN where dropped."""
+        self._require_univariate("residuals")
+        estimate, observations = self._estimate, self._problem.observations
+        with np.errstate(all="ignore"):
+            r, martingale = estimate.sample.scheme.row_residuals(estimate)
+        if choose("residual", kind, ("cox_snell", "martingale")) == "martingale":
+            r = martingale
+        values = np.full(len(observations.index), np.nan)
+        values[observations.positions] = r[0]
+        return pd.Series(values, observations.index, name=kind)
+
+    def influence(self, values: Any) -> pd.DataFrame:
+        """Return the influence function at these values, for a complete sample alone."""
+        estimate, points = self._estimate, np.array(values, dtype=float).reshape(1, -1)
+        if not estimate.sample.scheme.has_influence(estimate.sample):
+            raise DataError("influence needs a complete, univariate sample without covariates")
+        if not estimate.model.family.support.contains(points).all():
+            raise DataError(f"the values must be {estimate.model.family.support}")
+        with np.errstate(all="ignore"):
+            found: Array | None = self._procedure.estimator.influence(estimate, points)
+        if found is None:
+            raise DataError(f"{self.estimator} has no influence function")
+        return pd.DataFrame(found[0] * self._coefficients.slopes, points[0], self.params.index)
+
+    def simulate(self, seed: int | None = None) -> pd.DataFrame:
+        """Draw new data from the fit, keeping the covariates, entry times and follow-up.
+
+        Censoring is drawn given what was seen, and a row of weight w becomes w rows. The frame's
+        `attrs` hold the `seed`, and a `formula` that fits it.
+        """
+        seed = resolve_seed(seed)
+        with np.errstate(all="ignore"):
+            drawn = self._problem.sample.scheme.draw(self._estimate, 1, np.random.default_rng(seed))
+        frame = synthetic.as_frame(self._problem, *drawn)
+        frame.attrs["seed"] = seed
+        return frame
+
+    def plot(self, kind: str = "survival", ax: Any = None, *, horizon: float | None = None) -> Any:
+        """Draw the fit against the data, and return the axes.
+
+        `kind` is "survival", "hazard", "log_cumulative_hazard", "pp", "qq" or "cox_snell".
+        `horizon` carries the curves on beyond the data.
+        """
+        return figures.draw(
+            kind, {(0, self.model): self._estimate}, self._problem.response_name, ax, horizon
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as strict JSON."""
+        names = (
+            "formula model estimator params se loglik aic bic n events dropped converged at_bound "
+            "warnings versions"
+        )
+        found = {name: getattr(self, name) for name in names.split()}
+        found |= {"vcov": self.vcov.to_dict(), "conf_int": self.conf_int().to_dict("index")}
+        found["notes"] = self._problem.observations.notes
+        return strict({"format_version": FORMAT_VERSION, **found})
+
+    def _facts(self) -> dict[str, str]:
+        sample = self._problem.sample
+        data = sample.scheme.describe(sample)
+        if self.dropped:
+            data += f", {counted(self.dropped, 'row')} dropped"
+        return {"model": self.formula, "data": "; ".join([data, *self._problem.observations.notes])}
+
+    def _printout(self) -> Printout:
+        quality = f"log-likelihood = {self.loglik:.3f}, AIC = {self.aic:.2f}, BIC = {self.bic:.2f}"
+        facts = self._facts() | {"fit": quality}
+        sentences = ["Intervals are at the 95% level."] if len(self.params) else []
+        title = f"Fit of {self.model} by {self.estimator}"
+        return Printout(title, facts, self.summary(), sentences, self.warnings, index=True)
+
+    def _require_univariate(self, method: str) -> None:
+        if self._problem.sample.dimension > 1:
+            raise DataError(f"{method} needs a univariate response")

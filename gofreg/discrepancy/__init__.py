@@ -1,0 +1,1 @@
+"""Measuring how far the data lie from a fit, in the form that chi-square tests share."""

@@ -1,0 +1,140 @@
+"""Discrepancies of counting-process data: events against the integral of the hazard."""
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from gofreg.discrepancy.discrepancy import Discrepancy, diagonal, standardized
+from gofreg.discrepancy.exposure import exposures
+from gofreg.fitting.estimate import Cells, Estimate
+from gofreg.model.distribution import Distribution
+from gofreg.model.model import TIME
+from gofreg.nonparametric.risk import RiskSets
+from gofreg.numerics import Array
+from gofreg.numerics.batched import (
+    apply,
+    gather,
+    pad,
+    search,
+    spectrum,
+    tally,
+    tally_columns,
+    transposed,
+)
+
+
+class ExpectedEvents:
+    """The share of all expected events that lie below each value of the cumulative hazard."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        sample = estimate.sample
+        if sample.entry is None and np.all(sample.weights == 1):  # Sorting alone is much faster.
+            times, at_risk = np.sort(estimate.residuals), np.arange(sample.rows, 0, -1.0)[None]
+        else:
+            sets = RiskSets.of(
+                estimate.residuals, 0 * sample.event, sample.weights, estimate.entry_residuals
+            )
+            times, at_risk = sets.times, sets.at_risk
+        self.knots = pad(times, first=0)
+        below = pad(np.cumsum(at_risk * np.diff(self.knots), axis=1), first=0)
+        self._share, self._slope = below / below[:, -1:], pad(at_risk, last=0) / below[:, -1:]
+
+    def share(self, r: Array) -> Array:
+        piece = search(self.knots[:, 1:], r)
+        past = r - gather(self.knots, piece)
+        return gather(self._share, piece) + gather(self._slope, piece) * past
+
+    def inverse(self, share: Array) -> Array:
+        piece = search(self._share[:, 1:], share)
+        past = share - gather(self._share, piece)
+        return gather(self.knots, piece) + past / gather(self._slope, piece)
+
+
+def counting_discrepancy(
+    estimate: Estimate, cells: Cells, variance: str = "expected"
+) -> Discrepancy:
+    """Compare the events in each cell with their expected number."""
+    sample, size = estimate.sample, cells.count * estimate.sample.groups
+    parts = [
+        (
+            tally(nodes.cell, nodes.weight, size),
+            tally_columns(nodes.cell, nodes.score, size),
+            nodes.information,
+        )
+        for nodes in exposures(estimate, cells)
+    ]
+    expected, gradient, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+    cell, scores = cells.locate(estimate), _event_scores(estimate)
+    observed = tally(cell, sample.event_weights, size)
+    score, spread = _total(estimate, scores, gradient.sum(axis=1)), expected
+    if variance == "observed":
+        sound = sample.require(
+            np.all((observed > 0) | (expected < 1e-9), axis=1),
+            'a cell holds no events, which leaves variance="observed" undefined; use fewer cells '
+            "or the default variance",
+        )
+        weighted = scores * sample.event_weights[..., None]
+        spread = observed * sound[:, None]
+        gradient, information = tally_columns(cell, weighted, size), transposed(weighted) @ scores
+    z, gradient, live = standardized(estimate, observed, expected, spread, gradient)
+    return Discrepancy(
+        estimate, z, diagonal(live), gradient, information, score, observed, expected
+    )
+
+
+def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
+    """Compare events and hazard through Legendre polynomials in the share of expected events."""
+    sample, curve = estimate.sample, ExpectedEvents(estimate)
+
+    def basis(residual: Array, group: Array) -> Array:
+        values = legvander(2 * curve.share(residual) - 1, order - 1)
+        crossed = (group[..., None] == np.arange(sample.groups))[..., None] * values[..., None, :]
+        return crossed.reshape(*residual.shape, -1)
+
+    parts = []
+    for nodes in exposures(estimate, _corners(estimate, curve.knots[:, 1:])):
+        b = transposed(basis(nodes.residual, nodes.group))
+        gram = (b * nodes.weight[:, None, :]) @ transposed(b)
+        parts.append((apply(b, nodes.weight), gram, b @ nodes.score, nodes.information))
+    expected, gram, gradient, information = (
+        np.sum(part, axis=0) for part in zip(*parts, strict=True)
+    )
+
+    at_rows = basis(estimate.residuals, sample.group_codes)
+    observed = apply(transposed(at_rows), sample.event_weights)
+    score = _total(estimate, _event_scores(estimate), gradient[:, ::order].sum(axis=1))
+    # The symmetric root keeps each entry of z close to its own polynomial.
+    values, vectors = spectrum(gram)
+    live = values > 1e-7 * values[:, -1:]
+    whiten = (vectors / np.sqrt(np.where(live, values, np.inf))[:, None, :]) @ transposed(vectors)
+    null = (vectors * live[:, None, :]) @ transposed(vectors)
+    z = apply(whiten, observed - expected)
+    return Discrepancy(estimate, z, null, whiten @ gradient, information, score)
+
+
+def _corners(estimate: Estimate, knots: Array) -> Cells:
+    """Choose the rows at which panels end, since the share has a corner at each.
+
+    A few dozen leave a relative error near 1e-5 in the statistic, which is ample for a replicate.
+    """
+    sample = estimate.sample
+    few_strata = set(sample.design) <= {TIME} or sample.rows <= 300
+    most = 400 if few_strata and not sample.simulated else 24
+    knots = knots if sample.simulated else np.unique(knots)[None]
+    count = knots.shape[1]
+    ranks = np.append(np.linspace(0, count - 1, most), count - np.geomspace(1, count, 10))
+    return Cells(knots[:, np.unique(ranks.round().astype(int))], "hazard")
+
+
+def _event_scores(estimate: Estimate) -> Array:
+    """The gradient of the log-hazard at each row's time, and 0 in censored rows."""
+    sample = estimate.sample
+    scores = estimate.gradient(Distribution.log_hazard, sample.values)
+    scores[sample.event_weights == 0] = 0
+    return scores
+
+
+def _total(estimate: Estimate, scores: Array, integral: Array) -> Array | None:
+    """The total score. At a kink the likelihood has no slope, and the theory takes it as 0."""
+    if estimate.model.kinked:
+        return None
+    return apply(transposed(scores), estimate.sample.event_weights) - integral

@@ -1,0 +1,92 @@
+"""A test's cells and components as tables."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.core import Cells, Discrepancy
+from gofreg.display.printout import number
+from gofreg.formula.problem import Problem
+from gofreg.numerics import Array
+
+COMPONENTS_NOTE = (
+    "The components are uncorrelated standard normals only if the parameters are known."
+)
+
+
+def cell_table(problem: Problem, found: Discrepancy | None, cells: Cells) -> pd.DataFrame:
+    """Return a row for each cell of each group. `attrs["scale"]` names the boundaries' scale."""
+    columns = ["lower", "upper", "observed", "expected", "residual"]
+    if found is None or found.observed is None or found.expected is None:
+        return pd.DataFrame(columns=columns, dtype=float)
+    estimate, sample = found.estimate, problem.sample
+    lower: list[Any]
+    upper: list[Any]
+    with np.errstate(all="ignore"):
+        if cells.bounds.ndim == 3:
+            scale, (lower, upper) = problem.response_name, _corners(cells.bounds[:, 0])
+        else:
+            scale, ends = problem.response_name, (problem.model.family.support.lower, np.inf)
+            bounds = (cells if sample.design else cells.in_response_units(estimate)).bounds[0]
+            if sample.design and cells.scale == "hazard":
+                scale, ends = "fitted cumulative hazard", (0, np.inf)
+                if sample.scheme.multinomial:
+                    scale, ends, bounds = "fitted probability", (0, 1), -np.expm1(-bounds)
+            lower, upper = [ends[0], *bounds], [*bounds, ends[1]]
+        observed, expected = found.observed[0], found.expected[0]
+        residual = np.where(expected > 1e-9, (observed - expected) / np.sqrt(expected), 0.0)
+    counts = observed.astype(int) if np.all(observed % 1 == 0) else observed
+    values = [lower * sample.groups, upper * sample.groups, counts, expected, residual]
+    groups = {"group": [g for g in problem.groups for _ in lower]} if problem.groups else {}
+    table = pd.DataFrame(groups | dict(zip(columns, values, strict=True)))
+    table.attrs["scale"] = scale
+    return table
+
+
+def _corners(bounds: Array) -> tuple[list[tuple[float, ...]], list[tuple[float, ...]]]:
+    lower = product(*([-np.inf, *axis] for axis in bounds.tolist()))
+    return list(lower), list(product(*([*axis, np.inf] for axis in bounds.tolist())))
+
+
+def interval_labels(table: pd.DataFrame) -> list[str]:
+    """Write each cell as "(a, b]"."""
+
+    def side(low: float, high: float) -> str:
+        return f"({number(low)}, {number(high)}{')' if np.isinf(high) else ']'}"
+
+    pairs = zip(table["lower"], table["upper"], strict=True)
+    return [
+        " x ".join(map(side, np.atleast_1d(a).tolist(), np.atleast_1d(b).tolist()))
+        for a, b in pairs
+    ]
+
+
+def largest_departure(table: pd.DataFrame) -> str:
+    """Say where the data stray furthest from the model."""
+    position = int(table["residual"].abs().argmax())
+    row = table.iloc[position]
+    group = f" in group {table['group'].iloc[position]}" if "group" in table else ""
+    return (
+        f"for {table.attrs['scale']} in {interval_labels(table)[position]}{group}, with "
+        f"{number(float(row['observed']), 3)} observed and {number(float(row['expected']), 3)} "
+        "expected"
+    )
+
+
+def components(table: pd.DataFrame) -> pd.Series:
+    """Barron, Bensic and Sabo's Z_j: each cell after the first against all those before it."""
+    groups = table["group"].nunique() if "group" in table else 1
+    observed, expected = (
+        table[name].to_numpy(float).reshape(groups, -1) for name in ("observed", "expected")
+    )
+    seen, due = observed.cumsum(axis=1), expected.cumsum(axis=1)
+    with np.errstate(all="ignore"):
+        z = observed[:, 1:] * due[:, :-1] - seen[:, :-1] * expected[:, 1:]
+        z = np.nan_to_num(z / np.sqrt(due[:, :-1] * due[:, 1:] * expected[:, 1:]))
+    later = table[np.arange(len(table)) % observed.shape[1] > 0].assign(boundary=table["lower"])
+    index = later.set_index(["group", "boundary"] if "group" in table else "boundary").index
+    series = pd.Series(z.ravel(), index, name="z")
+    series.attrs["note"] = COMPONENTS_NOTE
+    return series

@@ -1,0 +1,179 @@
+"""An estimate of a model's parameters for each sample in a batch, and the cells of a test."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from gofreg.model.distribution import Distribution
+from gofreg.model.model import Model
+from gofreg.model.sample import Sample
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.batched import blocks, search
+from gofreg.numerics.newton import Optimum, maximize
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The inner boundaries of right-closed cells, in rising order.
+
+    Attributes
+    ----------
+    bounds
+        Of shape (samples, cells - 1). A multivariate response has one more axis in front.
+    scale
+        "response" for the response's own units, or "hazard" for the fitted cumulative hazard.
+    ranks
+        Where the boundaries are order statistics, their ranks.
+    """
+
+    bounds: Array
+    scale: Literal["response", "hazard"] = "response"
+    ranks: Array | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of cells, before any crossing with groups."""
+        return (self.bounds.shape[-1] + 1) ** (len(self.bounds) if self.bounds.ndim == 3 else 1)
+
+    def locate(self, estimate: "Estimate") -> Array:
+        """Return each row's cell, with the cells of one group after those of another."""
+        sample = estimate.sample
+        if self.bounds.ndim == 3:
+            sides = [search(*axis) for axis in zip(self.bounds, sample.values, strict=True)]
+            cell = np.ravel_multi_index(sides, [self.bounds.shape[-1] + 1] * len(sides))
+        else:
+            values = sample.values if self.scale == "response" else estimate.residuals
+            cell = search(self.bounds, values)
+        return cell + self.count * sample.group_codes
+
+    def in_response_units(self, estimate: "Estimate") -> "Cells":
+        """Pin the cells to the response's scale. The model must have no covariates."""
+        if self.scale == "response":
+            return self
+        return Cells(estimate.distribution.inverse_cumulative_hazard(self.bounds))
+
+    def take(self, samples: Array) -> "Cells":
+        ranks = None if self.ranks is None else self.ranks[samples]
+        return Cells(self.bounds[..., samples, :], self.scale, ranks)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A model, a batch of samples, and the outcome of fitting the one to each of the others.
+
+    Attributes
+    ----------
+    efficiency
+        "full" if the estimator has the limit of maximum likelihood, "grouped" if it has that of
+        the best estimator from the counts in `cells`, and otherwise None.
+    cells
+        The cells that a grouped estimator used. A test then uses them too.
+    influence
+        The estimator's influence function.
+    """
+
+    model: Model
+    sample: Sample
+    optimum: Optimum
+    efficiency: Literal["full", "grouped"] | None = None
+    cells: Cells | None = None
+    influence: "Callable[[Estimate, Array], Array | None] | None" = None
+
+    @property
+    def theta(self) -> Array:
+        """The working coordinates, of shape (samples, model.size)."""
+        return self.optimum.point
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """Each row's fitted distribution."""
+        return self.model.at(self.theta, self.sample.design)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The fitted cumulative hazard at each row's time."""
+        return self._cumulative_hazard(self.sample.values)
+
+    @cached_property
+    def entry_residuals(self) -> Array | None:
+        """The fitted cumulative hazard at each row's entry, or None without late entry."""
+        return None if self.sample.entry is None else self._cumulative_hazard(self.sample.entry)
+
+    @property
+    def cox_snell(self) -> Array:
+        """The fitted hazard that each row met while it was at risk."""
+        entered = self.entry_residuals
+        return self.residuals if entered is None else np.maximum(self.residuals - entered, 0)
+
+    def gradient(self, function: Callable[..., Traced], *points: Array) -> Array:
+        """Differentiate `function(distribution, *points)` in theta, point by point.
+
+        The result has shape (samples, points, model.size). With covariates, the points must
+        line up with the sample's rows.
+        """
+        model = self.model
+
+        def block(part: slice) -> Array:
+            design = {name: matrix[part] for name, matrix in self.sample.design.items()}
+            at = [array[..., part] for array in points]
+            shape = (len(self.theta), at[0].shape[-1])
+            if model.integrates:  # A parameter for each point would mean nodes for each point.
+                return model.jacobian(lambda d: function(d, *at), self.theta, design, shape)
+            _, slopes = model.pointwise(
+                lambda d: function(d, *at), model.predict(self.theta, design), shape
+            )
+            return model.chain(slopes, design, shape)
+
+        size = max(model.points_per_block // len(self.theta), 256)
+        return np.concatenate([block(part) for part in blocks(points[0].shape[-1], size)], axis=1)
+
+    def maximize(
+        self, criterion: Callable[..., Traced], *arrays: Array, **labels: Any
+    ) -> "Estimate":
+        """Climb from this estimate to the maximum of `criterion(distribution, *arrays)`.
+
+        The criterion returns one number for each sample, on the scale of a log-likelihood. Each
+        array has a leading axis of samples. `labels` sets `efficiency` and `cells`. The model
+        must have no covariates.
+        """
+
+        def objective(trial: Estimate, *chosen: Array) -> tuple[Array, Array, Array]:
+            return self.model.derivatives(lambda d: criterion(d, *chosen), trial.theta, {})
+
+        return self.climb(objective, *arrays, **labels)
+
+    def climb(
+        self, objective: Callable[..., tuple[Array, Array, Array]], *arrays: Array, **labels: Any
+    ) -> "Estimate":
+        """Like `maximize`, where `objective(trial, *arrays)` gives its own gradient and Hessian."""
+
+        def at(theta: Array, samples: Array) -> tuple[Array, Array, Array]:
+            optimum = replace(self.optimum.take(samples), point=theta)
+            trial = Estimate(self.model, self.sample.take(samples), optimum)
+            return objective(trial, *(array[samples] for array in arrays))
+
+        optimum = maximize(at, self.theta, self.model.unitless, tolerance(self.sample))
+        return Estimate(self.model, self.sample, optimum, **labels)
+
+    def take(self, samples: Array) -> "Estimate":
+        """Select from the batch."""
+        cells = None if self.cells is None else self.cells.take(samples)
+        return replace(
+            self, sample=self.sample.take(samples), optimum=self.optimum.take(samples), cells=cells
+        )
+
+    def _cumulative_hazard(self, times: Array) -> Array:
+        result = np.empty(self.sample.event.shape)
+        size = max(2 * self.model.points_per_block // len(self.theta), 256)
+        for part in blocks(self.sample.rows, size):
+            design = {name: matrix[part] for name, matrix in self.sample.design.items()}
+            result[:, part] = self.model.at(self.theta, design).cumulative_hazard(times[:, part])
+        return result
+
+
+def tolerance(sample: Sample) -> float:
+    """The squared distance from a maximum, in standard errors, at which one last step is enough."""
+    return max(1e-7 if sample.simulated else 1e-11, min(1e-6, 1e-12 * sample.events.max()))

@@ -1,0 +1,125 @@
+"""Starting points for the optimizer, of shape (samples, candidates, model.size)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.errors import PluginError, suggest
+from gofreg.fitting.likelihood import Likelihood
+from gofreg.model.domains import Domain, positive, real
+from gofreg.model.family import Guess
+from gofreg.model.model import Model
+from gofreg.model.sample import Sample
+from gofreg.numerics import Array
+
+_MOST_CANDIDATES = 400
+
+
+def declared(model: Model, sample: Sample) -> Array | None:
+    """Return the family's own suggestions, if it has any."""
+    guesses = model.family.start(sample.values, sample.event, sample.weights)
+    if guesses is None:
+        return None
+    origin = np.zeros((len(sample), model.size))
+    guesses = guesses if isinstance(guesses, Sequence) else [guesses]
+    if not all(isinstance(guess, Mapping) for guess in guesses):
+        raise PluginError(
+            f"start of family {model.family.name!r} must return a dict from names to values"
+        )
+    return np.concatenate([substitute(model, origin, guess) for guess in guesses], axis=1)
+
+
+def substitute(model: Model, theta: Array, guess: Guess) -> Array:
+    """Make candidates from theta by putting in a guess's values, one for each of its columns."""
+    family = model.family
+    known = [*family.parameters, *(f"log_{name}" for name in family.with_logarithm)]
+    if unknown := [name for name in guess if name not in known]:
+        raise PluginError(
+            f"family {family.name!r} suggests a value for {unknown[0]!r}, which is not "
+            f"a parameter; {suggest(unknown[0], known)}"
+        )
+    given = {name: np.asarray(value, dtype=float) for name, value in guess.items()}
+    given = {name: x if x.ndim == 2 else x.reshape(-1, 1) for name, x in given.items()}
+    count = max((x.shape[1] for x in given.values()), default=1)
+    candidates = np.repeat(theta[:, None, :], count, axis=1)
+    for j, name in enumerate(model.free):
+        if name in given:
+            candidates[..., j] = family.parameters[name].to_working(given[name])
+        elif name in family.with_logarithm and f"log_{name}" in given:
+            candidates[..., j] = given[f"log_{name}"]
+    return candidates
+
+
+def searched(model: Model, sample: Sample, keep: int) -> Array:
+    """Return the best few points of a grid.
+
+    Nothing is known of a parameter's unit, so each is tried as a pure number, as a time and as
+    the usual powers of a time.
+    """
+    values = sample.values.reshape(-1, *sample.event.shape).mean(axis=0)
+    centre, spread = moments(values, sample.weights)
+    on_half_line = getattr(model.family, "support", real) == positive
+    unit = centre if on_half_line else spread
+    options = [
+        _options(model.family.parameters[name], unit, np.log(centre) if on_half_line else centre)
+        for name in model.free
+    ]
+    counts = [option.shape[1] for option in options]
+    if np.prod(counts, dtype=float) <= _MOST_CANDIDATES:
+        picks = np.indices(counts).reshape(len(counts), int(np.prod(counts)))
+    else:
+        picks = np.random.default_rng(0).integers(counts, size=(_MOST_CANDIDATES, len(counts))).T
+    grid = np.zeros((len(sample), picks.shape[1], model.size))
+    for j, (option, pick) in enumerate(zip(options, picks, strict=True)):
+        grid[..., j] = option[:, pick]
+    # No coefficient has been set, so the covariates can be left out of the comparison.
+    plain = Likelihood(replace(model, columns={}), replace(thinned(sample, 40), design={}))
+    return best(plain, grid, keep)
+
+
+def _options(domain: Domain, unit: Array, location: Array) -> Array:
+    one = np.ones(unit.shape)
+    if domain == real:
+        return np.hstack([0.1 * one, one, -one, location, 1 / unit, -1 / unit])
+    if domain.upper < np.inf:
+        return np.hstack([-1.5 * one, 0.1 * one, 1.5 * one])
+    return np.log(np.hstack([0.2 * one, 1.1 * one, 4 * one, unit, 1 / unit, unit**-2.0]))
+
+
+def best(likelihood: Likelihood, candidates: Array, keep: int) -> Array:
+    """Keep each sample's likeliest candidates."""
+    samples, count, _ = candidates.shape
+    if count <= keep:
+        return candidates
+    flat = candidates[..., : likelihood.model.size].reshape(samples * count, -1)
+    values = likelihood.values(flat, np.repeat(np.arange(samples), count)).reshape(samples, count)
+    order = np.argsort(np.where(np.isfinite(values), -values, np.inf), axis=1, kind="stable")
+    return np.take_along_axis(candidates, order[:, :keep, None], axis=1)
+
+
+def thinned(sample: Sample, most: int) -> Sample:
+    """Stand in for one large sample with its extremes and about `most` rows of each outcome."""
+    if len(sample) > 1 or sample.rows <= 4 * most:
+        return sample
+    values = sample.values.reshape(-1, sample.rows)[0]
+    ends = max(2, most // 100)
+    order = np.argpartition(values, [ends, sample.rows - ends])
+    factor, rest = np.zeros(sample.rows), np.ones(sample.rows, dtype=bool)
+    factor[order[:ends]] = factor[order[-ends:]] = 1
+    rest[factor > 0] = False
+    for outcome in (0, 1):
+        rows = np.flatnonzero(rest & (sample.event[0] == outcome))
+        chosen = np.random.default_rng(0).choice(rows, min(most, len(rows)), replace=False)
+        factor[chosen] = len(rows) / max(len(chosen), 1)
+    kept = sample.take_rows(np.flatnonzero(factor))
+    return replace(kept, weights=kept.weights * factor[factor > 0])
+
+
+def moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return each row's weighted mean and standard deviation, as columns. The latter is never 0."""
+    total = weights.sum(axis=-1, keepdims=True)
+    mean = np.sum(weights * values, axis=-1, keepdims=True) / total
+    spread = np.sqrt(np.sum(weights * (values - mean) ** 2, axis=-1, keepdims=True) / total)
+    stand_in = np.where(mean == 0, 1.0, np.abs(mean))
+    return mean, np.where(spread > 1e-13 * np.abs(mean), spread, stand_in)

@@ -1,0 +1,205 @@
+"""A model: the map from a vector of working coordinates to each row's distribution."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gofreg.model.distribution import Distribution
+from gofreg.model.domains import real
+from gofreg.model.family import Family
+from gofreg.model.plugin import spell_call
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.batched import transposed
+from gofreg.numerics.derivatives import gradients, hessians, jacobians
+
+#: What covariates can act on besides a parameter. Neither can be a parameter's name.
+TIME, HAZARD = "(time)", "(hazard)"
+
+Design = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One number for each row: a parameter on its working scale, or an effect on time or hazard.
+
+    It is `theta[intercept] + design[name] @ theta[slopes]`; either part may be absent.
+    """
+
+    name: str
+    intercept: int | None
+    slopes: slice | None
+
+
+@dataclass(frozen=True)
+class Model:
+    """A family, its fixed parameters, and the names of the covariates on each predictor.
+
+    `theta`, of shape (samples, size), holds the free parameters on their working scale and then
+    the coefficients. autograd differentiates in the few predictors, and the chain rule through
+    the design is plain linear algebra, so covariates add almost nothing to the tape.
+    """
+
+    family: Any
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        effect = {"effect": "ph"} if HAZARD in self.columns else {}
+        return spell_call(self.family.name, {**self.family.options(), **self.fixed, **effect})
+
+    @cached_property
+    def free(self) -> list[str]:
+        """The names of the family's free parameters."""
+        return [name for name in self.family.parameters if name not in self.fixed]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The name of each coordinate."""
+        coefficients = [
+            column if target in (TIME, HAZARD) else f"{target}({column})"
+            for target, columns in self.columns.items()
+            for column in columns
+        ]
+        return self.free + coefficients
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def predictors(self) -> list[Predictor]:
+        slopes, position = {}, len(self.free)
+        for target, columns in self.columns.items():
+            slopes[target] = slice(position, position + len(columns))
+            position += len(columns)
+        return [
+            Predictor(name, self.free.index(name) if name in self.free else None, slopes.get(name))
+            for name in dict.fromkeys([*self.free, *slopes])
+        ]
+
+    @cached_property
+    def unitless(self) -> Array:
+        """Which coordinates are logarithms, logits or effects on one."""
+        domains = {**self.family.parameters, TIME: getattr(self.family, "support", real)}
+        marks = [domains[name] != real for name in self.free]
+        for target, columns in self.columns.items():
+            marks += [domains.get(target) != real] * len(columns)
+        return np.array(marks, dtype=bool)
+
+    @property
+    def integrates(self) -> bool:
+        """Whether the cumulative hazard comes from quadrature."""
+        return getattr(type(self.family), "cumulative_hazard", None) is Family.cumulative_hazard
+
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether the likelihood has kinks, and so may have no slope at its maximum."""
+        return self.family.smoothed(1.0) is not None
+
+    @property
+    def points_per_block(self) -> int:
+        """How many points to differentiate at once, so that the tape stays in the cache."""
+        return 2048 if self.integrates and set(self.columns) - {TIME, HAZARD} else 32768
+
+    def predict(self, theta: Array, design: Design) -> list[Array]:
+        """Evaluate the predictors. One without covariates is a single column."""
+        values = []
+        for predictor in self.predictors:
+            name, value = predictor.name, np.zeros((len(theta), 1))
+            if predictor.intercept is not None:
+                value = theta[:, predictor.intercept, None]
+            elif name in self.fixed:
+                value = value + self.family.parameters[name].to_working(self.fixed[name])
+            if name in design:
+                value = value + theta[:, predictor.slopes] @ design[name].T
+            values.append(value)
+        return values
+
+    def bind(self, predictors: Sequence[Traced]) -> Distribution:
+        """Return the distributions that these predictors describe."""
+        given = {p.name: value for p, value in zip(self.predictors, predictors, strict=True)}
+        params = {
+            name: domain.to_natural(given[name]) if name in given else np.float64(self.fixed[name])
+            for name, domain in self.family.parameters.items()
+        }
+        params |= {
+            f"log_{name}": given[name] for name in self.family.with_logarithm if name in given
+        }
+        return Distribution(self.family, params, given.get(TIME), given.get(HAZARD))
+
+    def at(self, theta: Array, design: Design | None = None) -> Distribution:
+        """Return each row's distribution."""
+        return self.bind(self.predict(theta, design or {}))
+
+    def pointwise(
+        self,
+        function: Callable[[Distribution], Traced],
+        predictors: Sequence[Array],
+        shape: tuple[int, ...],
+    ) -> tuple[Array, list[Array]]:
+        """Return an elementwise function and its slope in each predictor, in one reverse pass."""
+        spread = [value + np.zeros(shape) for value in predictors]
+        return gradients(lambda *values: function(self.bind(values)) + np.zeros(shape), spread)
+
+    def jacobian(
+        self,
+        function: Callable[[Distribution], Traced],
+        theta: Array,
+        design: Design,
+        shape: tuple[int, ...],
+    ) -> Array:
+        """Return the derivative in theta of each of a function's outputs."""
+        slopes = jacobians(
+            lambda *values: function(self.bind(values)), self.predict(theta, design), shape
+        )
+        return self.chain(slopes, design, shape)
+
+    def chain(self, slopes: Sequence[Array], design: Design, shape: tuple[int, ...]) -> Array:
+        """Turn each row's derivatives in the predictors into its derivatives in theta."""
+        result = np.zeros((*shape, self.size))
+        for predictor, slope in zip(self.predictors, slopes, strict=True):
+            if predictor.intercept is not None:
+                result[..., predictor.intercept] = slope
+            if predictor.name in design:
+                result[..., predictor.slopes] = slope[..., None] * design[predictor.name]
+        return result
+
+    def derivatives(
+        self, criterion: Callable[[Distribution], Traced], theta: Array, design: Design
+    ) -> tuple[Array, Array, Array]:
+        """Return the value, gradient and Hessian in theta of one number for each sample.
+
+        With covariates, the criterion must be a sum over the rows.
+        """
+        value, first, second = hessians(
+            lambda *p: criterion(self.bind(p)), self.predict(theta, design)
+        )
+        gradient = np.zeros(theta.shape)
+        hessian = np.zeros((*theta.shape, self.size))
+        parts = [self._part(predictor, design) for predictor in self.predictors]
+        for a, (rows, left) in enumerate(parts):
+            gradient[:, rows] = first[a] if left is None else first[a] @ left
+            for b, (columns, right) in enumerate(parts[: a + 1]):
+                # Only the derivative taken last in a predictor with covariates keeps its rows.
+                if left is None:
+                    block = (second[a][b] if right is None else second[a][b] @ right)[:, None, :]
+                elif right is None:
+                    block = (second[b][a] @ left)[:, :, None]
+                else:
+                    block = (left.T * second[a][b][:, None, :]) @ right
+                hessian[:, rows[:, None], columns] = block
+                hessian[:, columns[:, None], rows] = transposed(block)
+        return value, gradient, hessian
+
+    def _part(self, predictor: Predictor, design: Design) -> tuple[Array, Array | None]:
+        """Return a predictor's coordinates, and the matrix that multiplies them if it has one."""
+        if predictor.slopes is None:
+            return np.array([predictor.intercept]), None
+        index, matrix = np.arange(self.size)[predictor.slopes], design[predictor.name]
+        if predictor.intercept is None:
+            return index, matrix
+        with_ones = np.column_stack([np.ones(len(matrix)), matrix])
+        return np.append(predictor.intercept, index), with_ones

@@ -1,0 +1,1 @@
+"""Planning a study from a stated true model."""

@@ -1,0 +1,207 @@
+"""Planning a study: simulated data, the power of a test, and the sample that a power needs."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri, chndtr
+
+from gofreg.calls import parse_call
+from gofreg.core import choose
+from gofreg.display.printout import strict
+from gofreg.errors import DataError, FitError, FormulaError, warn
+from gofreg.formula.family import make_model
+from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
+from gofreg.planning.scenario import Scenario
+from gofreg.procedure import Procedure, degrees_of_freedom
+from gofreg.resampling.batches import replicate, resolve_seed, worker_count
+from gofreg.resampling.rejection import pooled_pvalues, trials
+
+_LARGE = 2000  # events
+
+
+@dataclass(frozen=True)
+class Power:
+    """The chance that a test rejects at a sample size: `float()` gives one, and `int()` the other.
+
+    The asymptotic method sets `noncentrality`; simulation sets `mc_error`, `n_failed` and `seed`.
+    """
+
+    power: float
+    n: int
+    events: float
+    level: float
+    method: str
+    df: int | None
+    noncentrality: float | None = None
+    mc_error: float | None = None
+    n_failed: int | None = None
+    seed: int | None = None
+
+    def __float__(self) -> float:
+        return self.power
+
+    def __int__(self) -> int:
+        return self.n
+
+    def __str__(self) -> str:
+        how = "by the noncentral chi-square"
+        if self.method == "simulation":
+            how = (
+                f"by simulation (Monte Carlo error {self.mc_error:.2g}, "
+                f"{self.n_failed} failed fits, seed {self.seed})"
+            )
+        return (
+            f"Power {self.power:.3f} at the {self.level:g} level with n = {self.n:,} "
+            f"({self.events:,.0f} events), {how}"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as strict JSON."""
+        return strict(asdict(self))
+
+
+def simulate(
+    model: Any,
+    n: int,
+    *,
+    censoring: Any = None,
+    follow_up: float | None = None,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Draw a frame of `time` and `event` from a stated model. The arguments are those of `power`.
+
+    >>> simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
+    (50, 2)
+    """
+    scenario, seed = Scenario.of(model, censoring, follow_up), resolve_seed(seed)
+    n = whole_number("n", n, 1, SIMULATED_ROWS)
+    with np.errstate(all="ignore"):
+        sample = scenario.draw(1, n, np.random.default_rng(seed))
+    frame = pd.DataFrame({"time": sample.values[0], "event": sample.event[0].astype(int)})
+    frame.attrs["seed"] = seed
+    return frame
+
+
+def power(
+    model: str,
+    truth: Any,
+    n: int,
+    *,
+    censoring: Any = None,
+    follow_up: float | None = None,
+    statistic: Any = "nrr",
+    cells: Any = None,
+    estimator: Any = None,
+    level: float = 0.05,
+    method: str = "auto",
+    n_sim: int = 2000,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Power:
+    """Return the chance that a test rejects `model` when the data come from `truth`.
+
+    Parameters
+    ----------
+    model
+        The family under test, such as ``"weibull()"``.
+    truth
+        A family with every parameter fixed, a fit, a frozen scipy distribution, or a quantile
+        function.
+    censoring
+        A distribution given in the same ways, or the share to censor at a constant rate.
+    follow_up
+        A time at which all who remain are censored.
+    method
+        ``"simulation"``, or ``"asymptotic"`` for the noncentral chi-square. That holds for a
+        slight misfit in a large sample, and often overstates the power against a gross one in a
+        small sample. ``"auto"`` takes it past 2,000 events.
+
+    Examples
+    --------
+    >>> truth = "lognormal(meanlog=0, sdlog=1)"
+    >>> print(power("weibull()", truth, 100, censoring=0.3, method="asymptotic"))
+    Power 0.434 at the 0.05 level with n = 100 (70 events), by the noncentral chi-square
+    """
+    scenario, seed = Scenario.of(truth, censoring, follow_up), resolve_seed(seed)
+    n, level = whole_number("n", n, 5, SIMULATED_ROWS), probability("level", level)
+    if level > 0.5:
+        raise FormulaError(
+            f"level is the test's chance of a false alarm, such as 0.05, not {level}"
+        )
+    with np.errstate(all="ignore"):
+        population = scenario.population(n)
+        null, _ = make_model(parse_call(model))
+        if population.values.min() <= null.family.support.lower:
+            raise DataError(f"the true model gives values outside the support of {null}")
+        procedure = Procedure.choose(null, population, statistic, estimator, cells)
+        procedure.check(population)
+        estimate = procedure.estimate(replace(population, simulated=False))
+        if not estimate.optimum.found[0]:
+            raise FitError(f"{null} has no best fit to the true model")
+        _, outcome = procedure.assess(estimate)
+    found = degrees_of_freedom(outcome)
+    df = None if found is None else int(found[0])
+    events = float(population.events[0])
+    if choose("method", method, ("auto", "asymptotic", "simulation")) == "auto":
+        method = "asymptotic" if df and events > _LARGE else "simulation"
+    known = Power(np.nan, n, events, level, method, df)
+    if df == 0:
+        raise DataError("no degree of freedom is left; use more cells")
+    if method == "asymptotic":
+        if df is None:
+            raise DataError(
+                f'{procedure.statistic.name} has no chi-square limit here; use method="simulation"'
+            )
+        shift = max(float(outcome.statistic[0]), 0.0)
+        share = float(1 - chndtr(chdtri(df, level), df, shift))
+        return replace(known, power=share, noncentrality=shift)
+
+    start = None if estimate.optimum.runaway.any() else estimate.theta
+    task = partial(trials, procedure, partial(scenario.draw, n=n), start)
+    count = whole_number("n_sim", n_sim, 20, REPLICATES)
+    pvalues = pooled_pvalues(replicate(task, count, n, seed, worker_count(n_jobs)))
+    valid = pvalues[~np.isnan(pvalues)]
+    failed = count - len(valid)
+    if failed > count / 2:
+        raise FitError(f"{failed:,} of {count:,} simulated tests failed; n = {n} is too small")
+    if failed:
+        warn([f"{failed:,} of {count:,} simulated tests failed; the power rests on the others"])
+    share = float(np.mean(valid <= level))
+    error = float(np.sqrt(share * (1 - share) / len(valid)))
+    return replace(known, power=share, mc_error=error, n_failed=failed, seed=seed)
+
+
+_power_at = power
+
+
+def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> Power:
+    """Return the smallest sample that gives this power, as the `n` of the result.
+
+    `options` are those of `gofreg.power`. The search starts at 15 events; by simulation it stops
+    within 2%.
+
+    >>> 40 < sample_size("exponential()", "weibull(shape=1.5, scale=1)", seed=1).n < 100
+    True
+    """
+    target = probability("power", power)
+    options["seed"] = resolve_seed(options.get("seed"))
+    scenario = Scenario.of(truth, options.get("censoring"), options.get("follow_up"))
+    with np.errstate(all="ignore"):
+        events = max(15, options["cells"] + 1 if isinstance(options.get("cells"), int) else 0)
+        low = int(np.ceil(events / max(scenario.population(1).events[0], 1e-9) - 1e-6)) - 1
+    best = _power_at(model, truth, low + 1, **options)
+    while best.power < target:
+        most = 1_000_000 if best.method == "asymptotic" else 20_000 * best.n / best.events
+        if best.n >= most:
+            raise DataError(
+                f"the power is only {best.power:.2f} at n = {best.n:,}: "
+                f"the true model is too close to {model}"
+            )
+        low, best = best.n, _power_at(model, truth, 2 * best.n, **options)
+    while best.n - low > max(1, 0.02 * best.n * (best.method == "simulation")):
+        trial = _power_at(model, truth, (low + best.n) // 2, **options)
+        low, best = (low, trial) if trial.power >= target else (trial.n, best)
+    return best

@@ -1,0 +1,117 @@
+"""A stated true model and censoring, to draw samples from or to stand for their population."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gofreg.api.fit import Fit
+from gofreg.calls import parse_call
+from gofreg.core import Sample
+from gofreg.errors import FormulaError, listed
+from gofreg.formula.family import make_model
+from gofreg.numerics import Array
+
+Quantiles = Callable[[Array], Array]
+_GRID = (np.arange(20_000) + 0.5)[None] / 20_000
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The quantile functions of the lifetime and of any censoring, and the end of follow-up."""
+
+    lifetime: Quantiles
+    censoring: Quantiles | None
+    follow_up: float
+
+    @classmethod
+    def of(cls, truth: Any, censoring: Any, follow_up: float | None) -> "Scenario":
+        lifetime = _quantiles(truth, "the true model")
+        if follow_up is not None and not (isinstance(follow_up, Real) and np.isfinite(follow_up)):
+            raise FormulaError(f"follow_up must be a finite time, not {follow_up!r}")
+        end = np.inf if follow_up is None else float(follow_up)
+        with np.errstate(all="ignore"):
+            times = lifetime(_GRID)
+        if isinstance(censoring, Real):
+            dropout = _exponential_censoring(times, float(censoring), end)
+        else:
+            dropout = None if censoring is None else _quantiles(censoring, "censoring")
+        if dropout is None and end == np.inf and np.isinf(times).any():
+            raise FormulaError(
+                "under the true model some never fail, so give censoring or follow_up"
+            )
+        return cls(lifetime, dropout, end)
+
+    def draw(self, count: int, n: int, rng: np.random.Generator) -> Sample:
+        times = self.lifetime(rng.random((count, n)))
+        dropout = np.inf if self.censoring is None else self.censoring(rng.random((count, n)))
+        limit = np.minimum(dropout, self.follow_up)
+        return self._sample(np.minimum(times, limit), times <= limit, np.ones((count, n)))
+
+    def population(self, size: float) -> Sample:
+        """One sample of this total weight whose rows are spread exactly as the outcomes are."""
+        times = self.lifetime(_GRID)[0]
+        dropouts = self.censoring(_GRID)[0] if self.censoring else np.full(1, np.inf)
+        limits = np.minimum(dropouts, self.follow_up)
+        seen = (1 - np.searchsorted(limits, times) / len(limits)) / len(times) * np.isfinite(times)
+        lost = (1 - np.searchsorted(times, limits, "right") / len(times)) / len(limits)
+        values, weights = np.append(times, limits), np.append(seen, lost)
+        event, kept = np.arange(len(values)) < len(times), weights > 0
+        return self._sample(values[None, kept], event[None, kept], size * weights[None, kept])
+
+    def _sample(self, values: Array, event: Array, weights: Array) -> Sample:
+        complete = self.censoring is None and self.follow_up == np.inf
+        return Sample(
+            "complete" if complete else "censored", values, event * 1.0, weights, simulated=True
+        )
+
+
+def _quantiles(given: Any, role: str) -> Quantiles:
+    if isinstance(given, str):
+        model, _ = make_model(parse_call(given))
+        if model.free:
+            raise FormulaError(
+                f"{role} must give every parameter a value, "
+                f"but {given!r} lacks {listed(model.free)}"
+            )
+        return model.at(np.empty((1, 0))).quantile
+    if (
+        isinstance(given, Fit)
+        and not given._problem.sample.design
+        and given._problem.sample.dimension == 1
+    ):
+        return given._estimate.distribution.quantile
+    function = getattr(given, "ppf", given)
+    with suppress(TypeError, ValueError):
+        if np.shape(function(_GRID[:, ::5000])) == (1, 4):
+            return function
+    raise FormulaError(
+        f"{role} must be a string such as 'weibull(shape=2, scale=1)', a univariate fit without "
+        "covariates, a frozen scipy distribution or a quantile function that takes arrays"
+    )
+
+
+def _exponential_censoring(times: Array, share: float, end: float) -> Quantiles | None:
+    """Find the constant rate of dropping out that censors this share of the lifetimes."""
+    if not 0 <= share < 1:
+        raise FormulaError(
+            f"censoring must be a share from 0 up to 1, or a distribution, not {share!r}"
+        )
+    if share == 0:
+        return None
+    if times.min() < 0:
+        raise FormulaError(
+            "a share of censoring needs positive lifetimes; give a censoring distribution instead"
+        )
+    within = times[(times <= end) & np.isfinite(times)]
+    if len(within) / times.size <= 1 - share:
+        raise FormulaError(f"more than {share:.0%} are censored even if nobody drops out")
+    low, high = -np.log(np.median(within)) + np.array([-60.0, 60.0])
+    for _ in range(50):
+        middle = (low + high) / 2
+        seen = np.exp(-np.exp(middle) * within).sum() / times.size
+        low, high = (middle, high) if seen > 1 - share else (low, middle)
+    return lambda p: -np.log1p(-p) * np.exp(-middle)

@@ -1,0 +1,1 @@
+"""What a fit says, with its uncertainty: parameters, predictions and contrasts."""

@@ -1,0 +1,82 @@
+"""The state that a pickle holds: plain values, arrays and frames, and no class of ours.
+
+A fit is kept as its formula, its rows and its estimate, and the rest is rebuilt. A change to
+what a key means needs a new `VERSION`, and a step in `migration.py`.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+import gofreg
+from gofreg.core import Cells, Estimate, Sample
+from gofreg.formula.lexer import Aliases
+from gofreg.formula.observations import Observations
+from gofreg.formula.parser import parse
+from gofreg.formula.problem import Problem
+from gofreg.model.plugin import Plugin
+from gofreg.numerics.newton import Optimum
+from gofreg.procedure import Procedure
+from gofreg.registry import family_classes, is_built_in, pinned, registry
+
+VERSION = 1
+State = dict[str, Any]
+
+
+class Saved:
+    """Pickles a public class as its name in `gofreg`, and the state that `_state` gives."""
+
+    def _state(self) -> State:
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return gofreg._blank, (type(self).__name__,), {"version": VERSION, **self._state()}
+
+
+def plain(record: Any, but: tuple[str, ...] = ()) -> State:
+    """A dataclass's fields, leaving out those that a pickle from before their time lacks."""
+    return {
+        f.name: vars(record)[f.name] for f in fields(record) if f.name in vars(record).keys() - but
+    }
+
+
+def public(outcome: Any) -> State:
+    return {name: value for name, value in vars(outcome).items() if not name.startswith("_")}
+
+
+def pack_option(value: Any) -> Any:
+    """Spell a built-in plugin by name. Any other is pickled with its own class."""
+    return f"gofreg.{value!r}" if isinstance(value, Plugin) and is_built_in(value) else value
+
+
+def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
+    observations = problem.observations
+    return {
+        "formula": problem.formula.text,
+        "columns": problem.formula.aliases.names,
+        "families": family_classes(estimate.model.family),
+        "observations": plain(observations, but=("sample", "table")),
+        "sample": plain(observations.sample),
+        "estimator": pack_option(procedure.estimator),
+        "rule": pack_option(procedure.rule),
+        "optimum": plain(estimate.optimum),
+        "efficiency": estimate.efficiency,
+        "cells": estimate.cells and plain(estimate.cells),
+    }
+
+
+def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
+    with pinned(state["families"]):
+        formula = parse(state["formula"], Aliases(list(state["columns"])))
+    rows = Observations(sample=Sample(**state["sample"]), **state["observations"])
+    problem = Problem.of(formula, rows)
+    estimator = registry().create("estimator", state["estimator"])
+    procedure = Procedure.choose(problem.model, problem.sample, None, estimator, state["rule"])
+    estimate = Estimate(
+        problem.model,
+        problem.sample,
+        Optimum(**state["optimum"]),
+        state["efficiency"],
+        state["cells"] and Cells(**state["cells"]),
+        estimator.influence,
+    )
+    return problem, procedure, estimate

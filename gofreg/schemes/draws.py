@@ -1,0 +1,65 @@
+"""The parts of a replicate that the schemes share."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.errors import DataError
+from gofreg.fitting.estimate import Estimate
+from gofreg.limits import SIMULATED_ROWS
+from gofreg.model.distribution import Distribution
+from gofreg.model.sample import Sample
+from gofreg.nonparametric.risk import RiskSets
+from gofreg.numerics import Array
+from gofreg.numerics.batched import gather, pad, search
+
+
+def require_drawable(sample: Sample) -> None:
+    if sample.size[0] > SIMULATED_ROWS:
+        raise DataError(
+            f"{sample.size[0]:,.0f} observations are past the limit of "
+            f"{SIMULATED_ROWS:,} to simulate"
+        )
+
+
+def subjects(estimate: Estimate, count: int) -> tuple[Sample, Distribution, Array]:
+    """Repeat each row as often as its weight says, for `count` replicates.
+
+    Return these rows, still with the data's outcomes, their distributions, and their sources.
+    """
+    sample = estimate.sample
+    require_drawable(sample)
+    source = np.repeat(np.arange(sample.rows), sample.weights[0].astype(int))
+    rows = replace(sample.take_rows(source), weights=np.ones((count, len(source))), simulated=True)
+    return rows, estimate.model.at(estimate.theta, rows.design), source
+
+
+def draw_lifetimes(distribution: Distribution, hazards: Array) -> Array:
+    """Turn values of the cumulative hazard into times, which underflow mustn't leave at 0."""
+    times = distribution.inverse_cumulative_hazard(hazards)
+    return np.maximum(times, distribution.family.support.lower + 1e-300)
+
+
+def draw_points(distribution: Distribution, uniforms: Array) -> Array:
+    """Turn uniform draws, with the coordinates along the first axis, into multivariate ones."""
+    points: list[Array] = []
+    for u in uniforms:
+        points.append(distribution.family.conditional_quantile(u, points, **distribution.params))
+    return np.stack(points)
+
+
+def draw_censoring(sample: Sample, rows: Sample, uniforms: Array) -> Array:
+    """Davison and Hinkley's conditional scheme.
+
+    A censored row keeps its time. A row with an event draws from the Kaplan-Meier estimate of
+    censoring, given that it was still followed at its own time.
+    """
+    # In a tie the event comes first, so its row has left before the censoring is counted.
+    before = np.where(sample.event > 0, np.nextafter(sample.values, -np.inf), sample.values)
+    sets = RiskSets.of(before, 1 - sample.event, sample.weights, sample.entry)
+    # With late entry the estimate may fall to 0 before more rows come, so use its logarithm.
+    lost = np.minimum(sets.events / np.where(sets.events > 0, sets.at_risk, 1), 1 - 1e-15)
+    total = pad(np.cumsum(-np.log1p(-lost), axis=1), first=0)
+    reached = gather(total, sets.reached(np.nextafter(rows.values, -np.inf)))
+    drawn = gather(pad(sets.times, last=np.inf), search(total[:, 1:], reached - np.log(uniforms)))
+    return np.where(rows.event > 0, np.maximum(drawn, rows.values), rows.values)

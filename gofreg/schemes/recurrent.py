@@ -1,0 +1,77 @@
+"""Gap times between the recurrent events of several units."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.errors import DataError, counted
+from gofreg.fitting.estimate import Estimate
+from gofreg.limits import SIMULATED_ROWS
+from gofreg.model.model import Model
+from gofreg.model.sample import Sample
+from gofreg.numerics import Array
+from gofreg.schemes.censored import Censored
+from gofreg.schemes.draws import draw_lifetimes, require_drawable
+from gofreg.schemes.scheme import Drawn, Fault
+
+
+class Recurrent(Censored):
+    """The pooled gaps are censored data. Only their replicates differ."""
+
+    def observes(self, sample: Sample) -> bool:
+        return super().observes(sample) and sample.unit is not None
+
+    def describe(self, sample: Sample) -> str:
+        assert sample.unit is not None
+        return f"{super().describe(sample)}, {counted(len(np.unique(sample.unit)), 'unit')}"
+
+    def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
+        return self.not_positive(sample, "gaps must be positive")
+
+    def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
+        """Let each unit draw gaps until its own follow-up ends. Rows of weight 0 pad the batch."""
+        sample = estimate.sample
+        require_drawable(sample)
+        assert sample.unit is not None
+        starts = np.flatnonzero(np.diff(sample.unit, prepend=-1))
+        lengths = np.diff(starts, append=sample.rows)
+        copies = sample.weights[0, starts]
+        if not sample.simulated and np.any(np.repeat(copies, lengths) != sample.weights[0]):
+            raise DataError(
+                "to simulate recurrent events, all the rows of a unit must have one weight"
+            )
+        original = np.repeat(np.arange(len(starts)), copies.astype(int))
+        follow_up = np.add.reduceat(sample.values * (sample.weights > 0), starts, axis=1)
+        left = follow_up[:, original] + np.zeros((count, 1))
+        units, drawn = np.arange(len(original)), 0
+        rounds: list[tuple[Array, ...]] = []
+        followed = np.ones(left.shape, dtype=bool)
+        while units.size:
+            # A unit's later gaps take the covariates of its later rows, and then of its last.
+            source = starts[original[units]] + np.minimum(len(rounds), lengths[original[units]] - 1)
+            distribution = estimate.model.at(estimate.theta, sample.take_rows(source).design)
+            gaps = draw_lifetimes(distribution, rng.standard_exponential(left.shape)).clip(
+                min=1e-300
+            )
+            event = followed & (gaps < left)
+            rounds.append((np.minimum(gaps, left), event, followed, source, units))
+            going = event.any(axis=0)
+            left = np.where(event, left - gaps, left)[:, going]
+            followed, units, drawn = event[:, going], units[going], drawn + gaps.size
+            if drawn > 5 * SIMULATED_ROWS or len(rounds) > 1000 + 100 * lengths.max():
+                raise DataError(
+                    "the fitted gaps are so short that a unit's simulation would never end"
+                )
+        values, event, weights, source, unit = (
+            np.concatenate(part, axis=-1) for part in zip(*rounds, strict=True)
+        )
+        order = np.argsort(unit, kind="stable")
+        drawn_rows = replace(
+            sample.take_rows(source),
+            values=values,
+            event=event * 1.0,
+            weights=weights * 1.0,
+            unit=unit,
+        )
+        return replace(drawn_rows.take_rows(order), simulated=True), source[order]

@@ -36,6 +36,26 @@ _ABOUT = {
         "The speed of light in km/s less 299,000, rounded, in five experiments. Michelson's "
         "measurements of 1879, from R's datasets package."
     ),
+    "cracks": (
+        "Days until cracks were found in 167 turbine parts, at eight inspections; `count` gives "
+        "the parts in each row. Nelson (1982), from R's survival package."
+    ),
+    "smokedfish": (
+        "Bounds on the concentration of Listeria in smoked fish, mostly below a detection limit. "
+        "Busschaert et al. (2010), from R's fitdistrplus package."
+    ),
+    "colon": (
+        "Years until colon cancer recurred, in the three arms of a trial; about half never recur. "
+        "Laurie et al. (1989), from R's survival package."
+    ),
+    "genfan": (
+        "Hours of service of 70 diesel engine fans, most of which had not failed. Nelson (1982), "
+        "from R's survival package."
+    ),
+    "imotor": (
+        "Hours until the insulation of motorettes failed, at four temperatures in Celsius. "
+        "Nelson's data, from R's survival package."
+    ),
 }
 
 

@@ -65,6 +65,8 @@ CALLS = [
 
 def load(name):
     path = DATA / f"{name}.csv"
+    if name == "genfan":  # 0.1.0 doesn't bundle it.
+        path = DATA.parent.parent / "gofreg/datasets/genfan.csv"
     return pd.read_csv(path) if path.exists() else gofreg.datasets.load(name)
 
 

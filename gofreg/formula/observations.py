@@ -26,6 +26,7 @@ class Observations:
 
     `frame` has a column for each alias and keeps the user's row labels. `positions` are the
     rows' places in `index`, that of all the data; recurrent events are sorted by unit.
+    `table` is all that was read, with the columns that the formula doesn't use. It isn't saved.
     """
 
     frame: pd.DataFrame
@@ -37,6 +38,7 @@ class Observations:
     dropped: int
     warnings: list[str]
     notes: list[str]
+    table: Table | None = None
 
     def subset(self, rows: Array) -> "Observations":
         sample = self.sample.take_rows(rows)
@@ -54,11 +56,12 @@ def observe(
     weights: Any,
 ) -> Observations:
     """Read every column that `aliases` names, evaluate the response, and drop the unusable rows."""
-    table = Table.of(data, aliases.names)
+    table = Table.of(data, aliases.names).snapshot()
     frame, notes = typed_columns(table, aliases, list(map(aliases.alias, aliases.names)), labels)
     if not len(frame):
         raise DataError("the data have no rows")
-    frequency, parts = _frequencies(table, weights), Parts(response.parts, frame, notes)
+    frequency = _frequencies(table, weights)
+    parts = Parts(response.parts, frame, table, aliases, notes)
     warnings = table.warnings + doubts(response, right_side, aliases, frame)
     found = outcomes(response, parts, frequency[None])
 
@@ -81,6 +84,7 @@ def observe(
         dropped=int(lost.sum()),
         warnings=warnings,
         notes=notes,
+        table=table,
     )
     whole = found.order is None and len(kept) == len(frame)
     return everything if whole else everything.subset(kept)
@@ -110,7 +114,7 @@ def typed_columns(
         if column.dtype.kind == "m":
             notes.append(f"{aliases.name(alias)} is a duration, taken in days")
         columns[alias] = in_days(column).array
-    return pd.DataFrame(columns, index=table.frame.index, copy=False), notes
+    return pd.DataFrame(columns, index=table.frame.index, copy=True), notes
 
 
 def _frequencies(table: Table, weights: Any) -> Array:

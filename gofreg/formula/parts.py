@@ -9,7 +9,10 @@ import pandas as pd
 from gofreg.errors import DataError, named_rows
 from gofreg.formula.events import decode_events
 from gofreg.formula.expressions import Expression
+from gofreg.formula.lexer import Aliases
 from gofreg.formula.operators import in_days, kind
+from gofreg.io.bounds import read_bounds
+from gofreg.io.table import Table
 from gofreg.numerics import Array
 
 
@@ -23,6 +26,8 @@ class Parts:
 
     expressions: Mapping[str, Expression]
     frame: pd.DataFrame
+    table: Table
+    aliases: Aliases
     notes: list[str] = field(default_factory=list)
     gaps: list[tuple[str, Array]] = field(default_factory=list)
 
@@ -36,10 +41,30 @@ class Parts:
         event[known] = decode_events(column[known], self.expressions[role].text)
         return event[None]
 
-    def numbers(self, role: str, may_be: float = np.nan) -> Array:
-        """Return finite numbers, and any that are the infinity `may_be`."""
-        (column, known), expression = self._evaluate(role), self.expressions[role]
+    def bounds(self, role: str) -> tuple[Array, Array]:
+        """Return the lower and upper bounds that cells such as <0.5, >40 and 3.2 give."""
+        expression = self.expressions[role]
+        # The cells as written are needed, since typing them takes ND for a missing number.
+        cells = expression.is_column and self.table.cells(self.aliases.name(expression.code))
+        if not isinstance(cells, pd.Series) or kind(cells) != "text":
+            values = self.numbers(role)
+            return values, values.copy()
+        lower, upper = read_bounds(cells, self.table.conventions)
+        if (wrong := (lower == np.inf) | (upper == -np.inf)).any():
+            rows = named_rows(self.frame.index[wrong])
+            raise DataError(f"{expression.text!r} is infinite or undefined in {rows}")
+        self.gaps.append((expression.code, np.isnan(lower)))
+        return lower[None], upper[None]
+
+    def numbers(self, role: str, may_be: float = np.nan, optional: bool = False) -> Array:
+        """Return finite numbers, and any that are the infinity `may_be`.
+
+        An `optional` part may be either infinity, or missing without leaving a gap.
+        """
+        (column, known), expression = self._evaluate(role, optional), self.expressions[role]
         text, index = expression.text, self.frame.index
+        if not known.any():  # An empty column has no type to speak of.
+            return np.full((1, len(index)), np.nan)
         if kind(column) == "duration":
             self.notes.append(f"{text} is a duration, taken in days")
         elif any(kind(self.frame[alias]) == "date" for alias in expression.columns):
@@ -56,14 +81,16 @@ class Parts:
             raise DataError(
                 f"{text!r} must be numeric, but has {example} in {named_rows(index[wrong])}"
             ) from None
-        if (wrong := known & ~np.isfinite(values) & (values != may_be)).any():
+        allowed = ~np.isnan(values) if optional else np.isfinite(values) | (values == may_be)
+        if (wrong := known & ~allowed).any():
             raise DataError(f"{text!r} is infinite or undefined in {named_rows(index[wrong])}")
         return (values if known.all() else np.where(known, values, np.nan))[None]
 
-    def _evaluate(self, role: str) -> tuple[pd.Series, Array]:
+    def _evaluate(self, role: str, optional: bool = False) -> tuple[pd.Series, Array]:
         """Return the values, and which rows have all the columns that they need."""
         expression, known = self.expressions[role], np.ones(len(self.frame), dtype=bool)
         for alias, rows in expression.gaps(self.frame):
-            self.gaps.append((alias, rows))
+            if not optional:
+                self.gaps.append((alias, rows))
             known &= ~rows
         return expression.evaluate(self.frame), known

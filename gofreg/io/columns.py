@@ -72,7 +72,7 @@ def looks_like_data(value: Any) -> bool:
     if not isinstance(value, str):
         return not pd.isna(value)
     return any(
-        pattern.fullmatch(value)
+        pattern.fullmatch(value.lstrip("<>=≤≥ ").replace("−", "-"))
         for pattern in (*_NUMBERS.values(), _EITHER_WAY, _PLAIN_DATE, _DURATION)
     )
 
@@ -133,7 +133,7 @@ class _Reader:
         if given.any() and set(spelled) <= {"true", "false", None}:
             return pd.Series([v and v == "true" for v in spelled], dtype="boolean")
         for recognize, convert, what in (
-            (_is_number, self._numbers, "numbers"),
+            (is_number, self._numbers, "numbers"),
             (_is_date, self._dates, "dates"),
             (_is_duration, self._durations, "durations"),
         ):
@@ -252,9 +252,16 @@ def as_label(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _is_number(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
+    """Whether a cell among numbers stands for no value."""
     if isinstance(value, str):
-        return any(pattern.fullmatch(value) for pattern in _NUMBERS.values())
+        return value.casefold() in MISSING | _MISSING_NUMBER | _SPREADSHEET_ERRORS
+    return bool(pd.isna(value))
+
+
+def is_number(value: Any) -> bool:
+    if isinstance(value, str):
+        return any(pattern.fullmatch(value.replace("−", "-")) for pattern in _NUMBERS.values())
     return isinstance(value, Real | Decimal)
 
 

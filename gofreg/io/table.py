@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -40,11 +40,16 @@ class Table:
                 f"data must be a data frame, a dict of arrays or a path, not {type(data).__name__}"
             )
         try:
-            return cls(pd.DataFrame(dict(data), copy=False))
+            return cls(pd.DataFrame(dict(data), copy=True))
         except (ValueError, TypeError) as error:
             raise DataError(
                 f"the data's columns must be flat arrays of one length ({error})"
             ) from None
+
+    def snapshot(self) -> "Table":
+        """Return a table that no later edit of the user's data can reach."""
+        copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
+        return replace(self, frame=self.frame.copy(deep=not copies_on_write))
 
     def name_of(self, name: str) -> Any:
         """Return the column that a name means. Its case matters only if that settles a doubt."""
@@ -56,9 +61,13 @@ class Table:
             raise DataError(f"{len(found)} columns are named {name!r}; rename all but one")
         return found[0]
 
+    def cells(self, name: str) -> pd.Series:
+        """Return a column as it was given."""
+        return self.frame[self.name_of(name)]
+
     def column(self, name: str, labels: bool = False) -> pd.Series:
         """Return a typed column. With `labels`, it may mix numbers and text."""
-        column = self.frame[self.name_of(name)]
+        column = self.cells(name)
         if column.dtype.kind == "c":
             raise DataError(f"column {name!r} holds complex numbers")
         return interpret(column, self.conventions, labels)

@@ -35,7 +35,12 @@ def draw(
             kind = "cox_snell" if kind == "qq" and sample.design else kind
             pairs = {label: _pairs(kind, estimate) for label, estimate in estimates.items()}
             return curves.diagonal(pairs, kind, name, ax)
-        averages = {label: Average.of(estimate) for label, estimate in estimates.items()}
+        averages = {
+            label: Average.of(
+                estimate, np.eye(estimate.model.size), sample.design, sample.weights[0]
+            ).thinned()
+            for label, estimate in estimates.items()
+        }
         over_time = {"survival": _survival, "hazard": _hazard}.get(kind, _log_cumulative_hazard)
         return over_time(sample, averages, _times(sample, horizon), name, ax)
 
@@ -59,7 +64,7 @@ def _survival(sample: Sample, averages: _Averages, t: Array, name: str, ax: Any)
     censored = steps[steps["censored"] > 0]
     marks = censored if len(censored) <= 200 else censored[:0]
     given = None if sample.entry is None else t[0]
-    lines = {label: (t, average.survival(t, given)) for label, average in averages.items()}
+    lines = {label: (t, average.at("survival", t, given)) for label, average in averages.items()}
     return curves.survival(_thin_steps(steps), marks, partial(_at_risk, sample), lines, name, ax)
 
 
@@ -68,7 +73,12 @@ def _hazard(sample: Sample, averages: _Averages, t: Array, name: str, ax: Any) -
 
     rates, t = _occurrence_rates(sample, t[0]), t[2:]  # A hazard may be infinite at the start.
     lines = {
-        label: (t, np.where(t > average.rows.family.support.lower, average.hazard(t), np.nan))
+        label: (
+            t,
+            np.where(
+                t > average.estimate.model.family.support.lower, average.at("hazard", t), np.nan
+            ),
+        )
         for label, average in averages.items()
     }
     return curves.hazard(*rates, lines, name, ax)
@@ -83,7 +93,9 @@ def _log_cumulative_hazard(
     steps = steps[(steps["survival"] > 0) & (steps["survival"] < 1)]
     given, first = None if sample.entry is None else t[0], sample.values[sample.event > 0].min()
     t = (np.geomspace if first > 0 else np.linspace)(first, t[-1], _POINTS)
-    lines = {label: (t, -np.log(average.survival(t, given))) for label, average in averages.items()}
+    lines = {
+        label: (t, -np.log(average.at("survival", t, given))) for label, average in averages.items()
+    }
     cumulative = -np.log(steps["survival"])
     return curves.log_cumulative_hazard(steps["time"], cumulative, lines, name, first > 0, ax)
 

@@ -1,64 +1,146 @@
-"""A fit's distribution over all its rows."""
+"""The distribution of a population: the mixture of its rows' fitted distributions."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
+from scipy.special import softmax
 
 from gofreg.core import Distribution, Estimate
+from gofreg.model.model import Design
 from gofreg.numerics import Array
-from gofreg.prediction.quantities import restricted_mean
+from gofreg.numerics.integrals import solve_increasing
+from gofreg.prediction.quantities import Quantity
+from gofreg.prediction.rows import Rows
 
-_AVERAGED_ROWS = 1000
+#: Plots and reports average over at most this many distinct rows.
+ENOUGH_ROWS = 1000
 
 
 @dataclass(frozen=True)
 class Average:
-    """The fitted distribution averaged over the data's covariates, to set beside Kaplan-Meier's."""
+    """Distinct rows and their shares.
 
-    rows: Distribution
+    Its survival and means are the averages of theirs, and its hazard and quantiles are those of
+    that average curve.
+    """
+
+    rows: Rows
     shares: Array
 
     @classmethod
-    def of(cls, estimate: Estimate) -> "Average":
-        model, sample = estimate.model, estimate.sample
-        if not sample.design:
-            return cls(estimate.distribution, np.ones(1))
-        predictors, weights = model.predict(estimate.theta, sample.design), sample.weights[0]
-        if sample.rows > _AVERAGED_ROWS:
-            # Take rows at even steps through the order of the main effect.
-            order = np.argsort(next(value for value in predictors[::-1] if value.size > 1)[0])
-            places = (np.arange(_AVERAGED_ROWS) + 0.5) / _AVERAGED_ROWS * sample.size[0]
-            chosen = order[np.searchsorted(np.cumsum(weights[order]), places)]
-            predictors = [value[:, chosen] if value.size > 1 else value for value in predictors]
-            weights = np.ones(_AVERAGED_ROWS)
-        return cls(model.bind([value.T for value in predictors]), weights / weights.sum())
+    def of(cls, estimate: Estimate, covariance: Array, design: Design, weights: Array) -> "Average":
+        if not design:
+            return cls(Rows(estimate, covariance, design, 1), np.ones(1))
+        rows, places = Rows(estimate, covariance, design, len(weights)).distinct()
+        return cls(rows, np.bincount(places, weights) / weights.sum())
 
-    def survival(self, t: Array, given: float | None = None) -> Array:
-        """The survival at each t, among those who have reached `given`."""
-        r = self.rows.cumulative_hazard(self._spread(t))
-        if given is not None:
-            r = np.maximum(r - self.rows.cumulative_hazard(self._spread(np.array([given]))), 0)
-        return self.shares @ np.exp(-r)
+    def thinned(self) -> "Average":
+        """Stand in for many rows with those at even steps through the order of the main effect."""
+        if self.rows.count <= ENOUGH_ROWS:
+            return self
+        order = np.argsort(next(x for x in self.rows.predictors[::-1] if x.size > 1)[:, 0])
+        places = (np.arange(ENOUGH_ROWS) + 0.5) / ENOUGH_ROWS
+        chosen = order[np.searchsorted(np.cumsum(self.shares[order]), places)]
+        return Average(self.rows.take(chosen), np.full(ENOUGH_ROWS, 1 / ENOUGH_ROWS))
 
-    def hazard(self, t: Array) -> Array:
-        log_hazard, r = self.rows.hazards(self._spread(t))
-        alive = np.exp(r.min(axis=0) - r)
-        return (self.shares @ (alive * np.exp(log_hazard))) / (self.shares @ alive)
+    @property
+    def estimate(self) -> Estimate:
+        return self.rows.estimate
 
-    def restricted_mean(self, horizon: float) -> float:
-        means = restricted_mean(self.rows, self._spread(np.array([horizon])))
-        return float(self.shares @ means[:, 0])
+    @property
+    def covariance(self) -> Array:
+        return self.rows.covariance
 
-    def median(self) -> float:
-        support = self.rows.family.support
-        medians = np.minimum(self.rows.quantile(self._spread(np.array([0.5]))), 1e100)
-        low, high = support.to_working(medians.min()), support.to_working(medians.max())
-        for _ in range(10 if low < high else 0):
-            grid = np.linspace(low, high, 17)
-            past = min(int(np.sum(self.survival(support.to_natural(grid[1:])) > 0.5)), 15)
-            low, high = grid[past], grid[past + 1]
-        median = float(support.to_natural((low + high) / 2))
-        return median if median < 1e99 else np.inf
+    @property
+    def count(self) -> int:
+        return self.rows.count
 
-    def _spread(self, t: Array) -> Array:
-        return t + np.zeros((len(self.shares), 1))
+    def edges(self, z: float) -> Iterator[Distribution]:
+        return self.rows.edges(z)
+
+    def pooled(self, values: Array) -> Array:
+        return (self.shares @ values)[None]
+
+    def at(self, kind: str, points: Array | list[float], given: float | None = None) -> Array:
+        """Return a quantity's values alone, at a fraction of the cost of its intervals."""
+        quantity = Quantity(kind, np.asarray(points, dtype=float), given)
+        with np.errstate(all="ignore"):
+            working, _ = self.linear(quantity, slopes=False)
+            return quantity.natural(working[0], self.estimate.model.family.support)
+
+    def linear(self, quantity: Quantity, slopes: bool = True) -> tuple[Array, Array]:
+        """Return a quantity's working values, (1, points), and their gradients in theta."""
+        if self.count == 1:
+            if slopes:
+                return self.rows.linear(quantity)
+            return quantity.working(self.rows.distribution, 1), np.zeros(())
+        scale = quantity.scale(self.estimate.model.family.support)
+        quantity = replace(quantity, points=quantity.points.ravel())
+        if quantity.kind == "quantile":
+            values = self._quantiles(quantity)
+            at = np.where(np.isfinite(values), values, 1)
+            _, rise = self._cumulative_hazard(replace(quantity, points=at), slopes)
+            gradient = -rise / self.at("hazard", at)[:, None]
+        elif quantity.kind in ("survival", "cumulative_hazard"):
+            values, gradient = self._cumulative_hazard(quantity, slopes)
+        else:
+            alive_at = quantity.points if quantity.kind == "hazard" else quantity.given
+            values, gradient = self._among_survivors(quantity, alive_at, slopes)
+        working = scale.to_working(values)
+        gradient = gradient / np.exp(scale.log_slope(working) + np.zeros(values.shape))[:, None]
+        return working[None], np.where(np.isfinite(working)[:, None], gradient, 0)[None]
+
+    def _cumulative_hazard(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
+        survival, gradient = self._among_survivors(
+            replace(quantity, kind="survival"), quantity.given, slopes
+        )
+        # The shares may sum to a little less than 1.
+        values = np.where(survival > 1 - 1e-14, 0, -np.log(survival))
+        return values, -gradient / survival[:, None]
+
+    def _among_survivors(
+        self, quantity: Quantity, alive_at: Array | float | None, slopes: bool
+    ) -> tuple[Array, Array]:
+        """Average the rows' values v, with weights w in proportion to share * exp(-H(alive_at)).
+
+        The average's gradient is the sum of w * (grad v - (v - average) * grad H).
+        """
+        lost = Quantity("cumulative_hazard", np.atleast_1d(np.asarray(alive_at, dtype=float)))
+
+        def pair(d: Distribution, count: int) -> tuple[Array, Array]:
+            v = quantity.values(d, count)
+            r = np.zeros((count, 1)) if alive_at is None else lost.values(d, count)
+            return np.exp(-v) if quantity.kind == "survival" else v, r
+
+        pairs = [pair(rows.distribution, rows.count) for _, rows in self.rows.blocks()]
+        v, r = (np.vstack(each) for each in zip(*pairs, strict=True))
+        weights = softmax(np.log(self.shares)[:, None] - np.minimum(r, 1e300), axis=0)
+        average = np.sum(np.where(weights > 0, weights * v, 0), axis=0)
+        gradient = np.zeros((len(average), self.estimate.model.size))
+        for part, rows in self.rows.blocks() if slopes else ():
+
+            def term(d: Distribution, part: slice = part) -> Array:
+                moved_v, moved_r = pair(d, len(v[part]))
+                return weights[part] * (moved_v - (v[part] - average) * moved_r)
+
+            gradient += rows.expand(term)[1].sum(axis=0)
+        return average, gradient
+
+    def _quantiles(self, quantity: Quantity) -> Array:
+        """Solve for the times, counting the steps from the middle of the rows' own quantiles."""
+        support = self.estimate.model.family.support
+        own = quantity.working(self.rows.distribution, self.count)
+        own = pd.DataFrame(np.where(np.isfinite(own), own, np.nan))
+        centre, unit = own.median().to_numpy(), np.fmax((own.max() - own.min()).to_numpy(), 1e-3)
+        centre, unit = np.nan_to_num(centre), unit / 100
+
+        def log_cumulative(x: Array) -> tuple[Array, Array]:
+            working = np.clip(centre + unit * x, -np.inf, 550 if support.lower > -np.inf else None)
+            t = support.to_natural(working)
+            r, hazard = self.at("cumulative_hazard", t, quantity.given), self.at("hazard", t)
+            return np.log(r), unit * hazard * np.exp(support.log_slope(working)) / r
+
+        steps = solve_increasing(log_cumulative, np.log(-np.log1p(-quantity.points)), 1e9)
+        return support.to_natural(centre + unit * steps)

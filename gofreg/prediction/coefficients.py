@@ -8,10 +8,16 @@ from scipy.special import ndtr
 
 from gofreg.core import Domain, Estimate, positive, real
 from gofreg.display.printout import Table
+from gofreg.errors import DataError, listed
 from gofreg.formula.problem import Problem
-from gofreg.limits import critical_value
 from gofreg.model.model import HAZARD, TIME
 from gofreg.numerics import Array
+from gofreg.prediction import covariates, profile
+from gofreg.prediction.intervals import Confidence
+
+# A covariate with a smaller spread, such as 1 / kelvin, never moves by a whole unit, and its ratio
+# for one may overflow. It gets the ratio for a power of ten near its spread.
+_NARROW = 0.01
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,7 @@ class Coefficients:
     """Working coordinates with the baseline at x = 0, their covariance, and which run off."""
 
     problem: Problem
+    estimate: Estimate
     working: Array
     covariance: Array
     runaway: Array
@@ -37,7 +44,7 @@ class Coefficients:
             # One infinite coefficient drags the centred baseline along, but not that at x = 0.
             cancels = np.abs(np.diag(covariance)) < 1e-4 * before
             runaway = runaway * ~(cancels & (np.arange(len(before)) < len(problem.model.free)))
-        return cls(problem, theta[0], covariance, runaway)
+        return cls(problem, estimate, theta[0], covariance, runaway)
 
     @property
     def unbounded(self) -> Array:
@@ -86,20 +93,81 @@ class Coefficients:
         matrix[self.unbounded, self.unbounded] = np.inf
         return pd.DataFrame(matrix, self.problem.model.names, self.problem.model.names)
 
-    def intervals(self, level: float) -> pd.DataFrame:
-        margin = critical_value(level) * self.errors
-        lower, upper = self.natural(self.working - margin), self.natural(self.working + margin)
-        return pd.DataFrame({"lower": lower, "upper": upper})
+    def intervals(self, confidence: Confidence, covariance: Array) -> pd.DataFrame:
+        """`covariance` is that of the estimate's own coordinates, in which a profile is climbed."""
+        margin = confidence.z * self.errors
+        ends = np.array([self.working, self.working - margin, self.working + margin])
+        if confidence.method == "profile" and len(self.working):
+            restore = self.problem.scaling.restore
+            with np.errstate(all="ignore"):
+                ends[1:] = profile.bounds(self.estimate, covariance, restore, confidence.z)
+        _, lower, upper = confidence.opened(ends, -np.inf, np.inf)
+        return pd.DataFrame({"lower": self.natural(lower), "upper": self.natural(upper)})
 
-    def table(self, level: float) -> pd.DataFrame:
+    def draws(self, covariance: Array, count: int, rng: np.random.Generator) -> pd.DataFrame:
+        """Draw from the normal limit of the estimate's own coordinates, and restore each draw."""
+        names = self.problem.model.names
+        if self.estimate.optimum.runaway.any():
+            loose = [name for name, sign in zip(names, self.runaway, strict=True) if sign]
+            raise DataError(
+                f"there is no distribution to draw from, since the estimate of {listed(loose)} is "
+                "at a bound; fix it there, or use a simpler model"
+            )
+        if np.isnan(covariance).any():
+            raise DataError('draws need standard errors; fit with the estimator "mle"')
+        normal = rng.standard_normal((count, len(names)))
+        with np.errstate(all="ignore"):
+            theta = self.problem.scaling.restore(
+                self.estimate.theta + normal @ cholesky(covariance).T
+            )
+            # Rounding mustn't land a draw on the end of its range.
+            columns = [
+                np.clip(
+                    d.to_natural(x), np.nextafter(d.lower, d.upper), np.nextafter(d.upper, d.lower)
+                )
+                for d, x in zip(self.domains, theta.T, strict=True)
+            ]
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(count))
+
+    @property
+    def targets(self) -> list[str]:
+        """What each coordinate acts on. The family's own parameters have nothing there."""
+        model = self.problem.model
+        return [""] * len(model.free) + [t for t, names in model.columns.items() for _ in names]
+
+    def for_export(self) -> dict[str, pd.DataFrame]:
+        """The numbers from which a spreadsheet can rebuild the fit, and draw from it."""
+        names = self.problem.model.names
+        parameters = {
+            "parameter": names,
+            "acts on": [covariates.action(self.problem, target) for target in self.targets],
+            "estimate": self.natural(self.working).to_numpy(),
+            "scale": [_scale(domain) for domain in self.domains],
+            "estimate on that scale": self.working,
+            "se on that scale": self.errors,
+        }
+        sound = np.isfinite(self.covariance).all() and not self.unbounded.any()
+        covariance = self.covariance if sound else self.covariance * np.nan
+        found = {
+            "Covariance": covariance,
+            "Cholesky": cholesky(covariance) if sound else covariance,
+        }
+        square = {
+            title: pd.DataFrame(matrix, columns=range(1, len(names) + 1))
+            for title, matrix in found.items()
+        }
+        for table in square.values():
+            table.insert(0, "parameter", names)
+            table.insert(1, "scale", parameters["scale"])
+        return {"Parameters": pd.DataFrame(parameters), **square}
+
+    def table(self, intervals: pd.DataFrame) -> pd.DataFrame:
         model = self.problem.model
         table = pd.DataFrame({"estimate": self.natural(self.working), "se": self.se()})
-        table = table.join(self.intervals(level))
+        table = table.join(intervals)
         if not model.columns:
             return Table(table)
-        targets = np.array(
-            [""] * len(model.free) + [t for t, names in model.columns.items() for _ in names]
-        )
+        targets = np.array(self.targets)
         domains = {**model.family.parameters, TIME: model.family.support, HAZARD: positive}
         multiplies = np.array([domains.get(target) == positive for target in targets])
         table["pvalue"] = np.where(
@@ -107,10 +175,31 @@ class Coefficients:
         )
         words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
         table["acts on"] = [words.get(target, target) for target in targets.tolist()]
+        spreads = self.problem.scaling.spreads
+        spread = np.hstack([np.ones(len(model.free)), *(spreads[t] for t in model.columns)])
+        step = np.where(spread < _NARROW, 10 ** np.floor(np.log10(spread)), 1)
         with np.errstate(over="ignore"):
-            ratios = np.exp(table[["estimate", "lower", "upper"]])[multiplies]
+            ratios = np.exp(table[["estimate", "lower", "upper"]].mul(step, axis=0))[multiplies]
         for target in dict.fromkeys(table["acts on"][multiplies]):
             table[f"{target} ratio"] = ratios["estimate"][table["acts on"] == target]
         if multiplies.any():
             table["ratio lower"], table["ratio upper"] = ratios["lower"], ratios["upper"]
+        if np.any(multiplies & (step != 1)):
+            table["ratio per"] = np.where(multiplies, step, np.nan)
         return Table(table)
+
+
+def cholesky(covariance: Array) -> Array:
+    """The lower triangular L with L L' = covariance, even if rounding has left that singular."""
+    errors = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / errors / errors[:, None])
+    factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)[1].T
+    return errors[:, None] * factor * np.where(np.diag(factor) < 0, -1, 1) + 0.0
+
+
+def _scale(domain: Domain) -> str:
+    """Spell the map from a parameter x to the whole line."""
+    names = {real: "identity", positive: "log", Domain(0.0, 1.0): "logit"}
+    above = f"x - {domain.lower!r}"
+    odds = above if domain.upper == np.inf else f"({above}) / ({domain.upper!r} - x)"
+    return names.get(domain, f"log({odds})")

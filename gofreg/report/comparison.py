@@ -20,7 +20,6 @@ from gofreg.formula.parser import Formula, parse, parse_response, with_model
 from gofreg.formula.problem import Problem, group_codes
 from gofreg.io.files import Source
 from gofreg.limits import GROUPS
-from gofreg.prediction.average import Average
 from gofreg.procedure import Procedure
 from gofreg.registry import registry
 from gofreg.report.model_sets import default_models
@@ -70,7 +69,6 @@ def compare(
     options, aliases = PValueOptions.of(pvalue, n_boot, seed, n_jobs), Aliases()
     response = parse_response(formula, aliases)
     several = response.function == "cbind"
-    tests = _labelled(_listed("statistics", statistics, ["nrr"] if several else ["nrr", "smooth"]))
     # Parsing every model first collects all the columns, so that all the models share their rows.
     stand_in = "gofreg.mvnormal()" if several else "gofreg.exponential()"
     formulas = _parsed(formula, _listed("models", models, [stand_in]), aliases)
@@ -79,6 +77,9 @@ def compare(
     labels = {e.code for e in splits}.union(*(f.labels for f in parsed))
     right_side = [*splits, *(e for f in parsed for e in f.right_side)]
     observations = observe(response, right_side, aliases, labels, data, weights)
+    tests = _labelled(
+        _listed("statistics", statistics, list(observations.sample.scheme.statistics))
+    )
     if models is None:
         formulas = _parsed(formula, default_models(observations.sample), aliases)
 
@@ -182,10 +183,8 @@ def _try(
         problem = Problem.of(formula, rows)
         candidate.fit = fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
         if horizon is not None:
-            with np.errstate(all="ignore"):
-                average = Average.of(fit._estimate)
-                candidate.median = average.median()
-                candidate.restricted_mean = average.restricted_mean(horizon)
+            candidate.median = fit._fitted.average.at("quantile", [0.5]).item()
+            candidate.restricted_mean = fit._fitted.average.at("restricted_mean", [horizon]).item()
     except Exception as error:
         return Candidate(name, error=reason(error)), error
     for label, statistic in tests.items():

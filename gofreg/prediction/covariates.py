@@ -1,0 +1,107 @@
+"""A fit's covariates in the user's terms: their columns, their levels, and how they act."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.core import positive
+from gofreg.errors import DataError, listed, suggest
+from gofreg.formula.newdata import design_for
+from gofreg.formula.problem import Problem
+from gofreg.model.model import HAZARD, TIME, Design
+from gofreg.numerics import Array
+
+# A contrast has a row for each level, and a column of numbers with more is no set of arms.
+_MOST_LEVELS = 50
+
+
+def columns(problem: Problem) -> pd.DataFrame:
+    """The columns that the covariates are made of, under their own names."""
+    aliases = dict.fromkeys(a for terms in problem.formula.terms.values() for a in terms.columns)
+    return problem.observations.frame[list(aliases)].rename(columns=problem.formula.aliases.name)
+
+
+def categorical(problem: Problem) -> list[str]:
+    """The columns that hold categories."""
+    aliases = (alias for encoder in problem.encoders.values() for alias in encoder.levels)
+    return list(dict.fromkeys(map(problem.formula.aliases.name, aliases)))
+
+
+def levels(problem: Problem, name: str, reference: Any = None) -> list[Any]:
+    """A column's values, with the reference first: the one given, or else the formula's."""
+    frame = columns(problem)
+    if not isinstance(name, str) or name not in frame:
+        hint = suggest(str(name), frame) if frame.shape[1] else f"add it, as in + {name}"
+        raise DataError(f"{name!r} is not a covariate of this model; {hint}")
+    found = pd.Categorical(frame[name]).remove_unused_categories().categories.tolist()
+    if len(found) > _MOST_LEVELS:
+        raise DataError(
+            f"{name!r} has {len(found):,} values, too many to contrast; predict for chosen ones"
+        )
+    if reference is None and name in categorical(problem):
+        reference = _uncoded(problem, name, found)
+    return with_first(found, reference)
+
+
+def with_first(found: list[Any], reference: Any) -> list[Any]:
+    if reference is None:
+        return found
+    same = [x for x in found if str(x) == str(reference)] or [x for x in found if x == reference]
+    if not same:
+        raise DataError(f"unknown reference {reference!r}; {suggest(str(reference), found)}")
+    return [same[0], *(level for level in found if level != same[0])]
+
+
+def _uncoded(problem: Problem, name: str, found: list[Any]) -> Any:
+    """The level that has no coefficient of its own, or None if the contrasts leave none."""
+    rows = columns(problem).iloc[[0] * len(found)].reset_index(drop=True)
+    rows[name] = pd.Series(found, dtype=rows[name].dtype)
+    matrix = np.hstack(list(as_given(problem, design_for(problem, rows)[0]).values()))
+    blank = np.all(np.abs(matrix[:, np.ptp(matrix, axis=0) > 0]) < 1e-9, axis=1)
+    return found[int(blank.argmax())] if blank.any() else None
+
+
+def as_given(problem: Problem, design: Design) -> dict[str, Array]:
+    """Undo the standardizing of a design."""
+    scaling = problem.scaling
+    return {name: x * scaling.spreads[name] + scaling.centres[name] for name, x in design.items()}
+
+
+def design_at(problem: Problem, name: str, level: Any) -> Design:
+    """The design of the fitted rows, had each of them had this value in this column."""
+    frame = columns(problem).reset_index(drop=True)
+    if name not in frame:
+        return problem.sample.design
+    frame[name] = pd.Series([level], dtype=frame[name].dtype).repeat(len(frame)).array
+    return design_for(problem, frame)[0]
+
+
+def action(problem: Problem, target: str) -> str:
+    """Name what covariates act on, as in "time (AFT)"."""
+    shifts = getattr(problem.model.family, "support", None) != positive
+    return {TIME: "location" if shifts else "time (AFT)", HAZARD: "hazard (PH)"}.get(target, target)
+
+
+def effects(problem: Problem) -> str:
+    """Say which columns act on what, as in "rx, age on time (AFT); rx on shape"."""
+    name = problem.formula.aliases.name
+    return "; ".join(
+        f"{listed([name(alias) for alias in terms.columns])} on {action(problem, target)}"
+        for target, terms in problem.formula.terms.items()
+    )
+
+
+def references(problem: Problem) -> str:
+    """Name the level that each category's coefficients are relative to, as in "rx = Obs"."""
+    frame, found = columns(problem), []
+    for name in categorical(problem):
+        values = pd.Categorical(frame[name]).remove_unused_categories().categories.tolist()
+        if (level := _uncoded(problem, name, values)) is not None:
+            found.append(f"{name} = {level}")
+    return ", ".join(found)
+
+
+def described(problem: Problem) -> str:
+    against = references(problem)
+    return effects(problem) + (f"; reference {against}" if against else "")

@@ -1,0 +1,39 @@
+"""A fit as predictions and plots see it, and the populations that it describes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from gofreg.core import Estimate
+from gofreg.formula.problem import Problem
+from gofreg.model.model import Design
+from gofreg.numerics import Array
+from gofreg.prediction import covariates
+from gofreg.prediction.average import Average
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """An estimate, the covariance of its coordinates, and the problem that it answers."""
+
+    problem: Problem
+    estimate: Estimate
+    covariance: Array
+
+    @cached_property
+    def average(self) -> Average:
+        """The fitted rows as they are."""
+        return self.over(self.problem.sample.design, self.problem.sample.weights[0]).thinned()
+
+    def among(self, rows: Array) -> Average:
+        """Some of the fitted rows, to set beside their own nonparametric curve."""
+        sample = self.problem.sample.take_rows(rows)
+        return self.over(sample.design, sample.weights[0]).thinned()
+
+    def had_all(self, name: str, level: Any) -> Average:
+        """All the fitted rows, had each had this value in this column."""
+        design = covariates.design_at(self.problem, name, level)
+        return self.over(design, self.problem.sample.weights[0])
+
+    def over(self, design: Design, weights: Array) -> Average:
+        return Average.of(self.estimate, self.covariance, design, weights)

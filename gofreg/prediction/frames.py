@@ -1,0 +1,111 @@
+"""Predictions and contrasts as the frames that users get."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import DataError
+from gofreg.formula.newdata import design_for
+from gofreg.io.table import Table
+from gofreg.limits import DESIGN_ENTRIES
+from gofreg.numerics import Array
+from gofreg.prediction import covariates
+from gofreg.prediction.fitted import Fitted
+from gofreg.prediction.intervals import Confidence, bounded, gap
+from gofreg.prediction.quantities import Quantity
+from gofreg.prediction.rows import Rows
+
+ENDS = ("estimate", "lower", "upper")
+# Each distinct row's likelihood bounds take about a tenth of a second.
+_PROFILED_ROWS = 1000
+
+
+def predictions(
+    fitted: Fitted, newdata: Any, quantity: Quantity, confidence: Confidence, carry: bool
+) -> pd.DataFrame:
+    """Predict for new data or the fitted rows. With `carry`, their covariates come along."""
+    problem = fitted.problem
+    if newdata is not None:
+        table = _table(newdata, list(covariates.columns(problem)))
+        design, index = design_for(problem, table)
+    elif problem.sample.design:
+        design = dict(problem.sample.design)
+        index = problem.observations.index[problem.observations.positions]
+    else:
+        return _predicted(fitted.average.rows, quantity, confidence)
+    rows = Rows(fitted.estimate, fitted.covariance, design, len(index))
+    frame = _predicted(rows, quantity, confidence).set_axis(index.repeat(len(quantity.points)))
+    if not (carry and design):
+        return frame
+    own = covariates.columns(problem)
+    if newdata is not None:
+        own = pd.DataFrame({name: table.column(name, labels=True).array for name in own})
+    return beside(own, frame)
+
+
+def _table(data: Any, names: list[str]) -> Table:
+    """Read new data once, since standard input can't be read again. Plain values make one row."""
+    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+        data = {name: [value] for name, value in data.items()}
+    return Table.of(data, names)
+
+
+def _predicted(rows: Rows, quantity: Quantity, confidence: Confidence) -> pd.DataFrame:
+    """Return a row for each of the rows and each point, with NaN where a covariate is missing."""
+    points = len(quantity.points)
+    if rows.count * points > DESIGN_ENTRIES / 10:
+        raise DataError(
+            f"{rows.count:,} rows at {points:,} points are too many predictions for one call"
+        )
+    matrix = np.hstack([np.zeros((rows.count, 1)), *rows.design.values()])
+    known = np.flatnonzero(~np.isnan(matrix).any(axis=1))
+    distinct, places = rows.take(known).distinct()
+    if confidence.method == "profile" and distinct.count > _PROFILED_ROWS:
+        raise DataError(
+            f"{distinct.count:,} distinct rows are too many for profile intervals; "
+            f'give at most {_PROFILED_ROWS:,}, or use method="wald"'
+        )
+    values = np.full((3, rows.count, points), np.nan)
+    if known.size:
+        found = [bounded(block, quantity, confidence) for _, block in distinct.blocks()]
+        values[:, known] = np.concatenate(found, axis=1)[:, places]
+    return _frame(quantity, values)
+
+
+def beside(first: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Put each row of `first` in front of its own run of rows in `frame`."""
+    first = first.iloc[np.arange(len(first)).repeat(len(frame) // len(first))]
+    first = first.rename(columns=lambda name: f"{name}_" if name in frame else name)
+    parts = [part.reset_index(drop=True) for part in (first, frame)]
+    return pd.concat(parts, axis=1).set_axis(frame.index)
+
+
+def contrasts(
+    fitted: Fitted,
+    quantity: Quantity,
+    by: str,
+    reference: Any,
+    ratio: bool,
+    confidence: Confidence,
+) -> pd.DataFrame:
+    """Set every row to each level in turn, and compare that population with the reference's."""
+    levels = covariates.levels(fitted.problem, by, reference)
+    first, *others = (fitted.had_all(by, level) for level in levels)
+    values = np.stack([gap(each, first, quantity, ratio, confidence) for each in others], axis=1)
+    if np.isnan(values[0]).any():
+        place, point = np.argwhere(np.isnan(values[0]))[0]
+        at = f" at {quantity.label} {quantity.points[point]:g}" if quantity.label else ""
+        instead = "leave that out" if quantity.label == "time" else 'try "restricted_mean"'
+        raise DataError(
+            f"the {quantity.kind.replace('_', ' ')}{at} is infinite{' or 0' * ratio} for both "
+            f"{levels[place + 1]!r} and {levels[0]!r}, so they can't be compared; {instead}"
+        )
+    frame = beside(pd.DataFrame({"reference": levels[:1] * len(others)}), _frame(quantity, values))
+    return beside(pd.DataFrame({by: levels[1:]}), frame)
+
+
+def _frame(quantity: Quantity, values: Array) -> pd.DataFrame:
+    columns = {quantity.label: np.tile(quantity.points, values.shape[1])} if quantity.label else {}
+    return pd.DataFrame(columns | dict(zip(ENDS, values.reshape(3, -1), strict=True)))

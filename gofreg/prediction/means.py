@@ -1,0 +1,94 @@
+"""Means and restricted means, as areas under the survival curve.
+
+For any time c up to the horizon h, E min(T, h) = c + (the area under S from c to h) - (the area
+under 1 - S up to c). For a lifetime c is 0, and for those alive at a given time it is that time;
+the last area then vanishes. On the whole line c is the median.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.core import Distribution, positive
+from gofreg.model.family import integrate
+from gofreg.numerics import Array
+from gofreg.numerics.special import log1mexp
+
+# A tail is integrated until its probability is exp(-depth) for the last of these, and goes on from
+# there as the power law through the last two. The others only guide the quadrature.
+_DEPTHS = np.array([2.0, 8.0, 30.0, 100.0, 250.0])
+# The left tail of a hazard that is itself integrated is mere rounding below about exp(-138).
+_LEFT_DEPTHS = _DEPTHS / 2.5
+# The rounding in a tail's power, which must pass 1 for a mean to exist.
+_SLACK = 1e-9
+
+
+def mean(distribution: Distribution, horizon: Array, given: float | None = None) -> Array:
+    """Return the mean of the smaller of T and the horizon, among those who outlast `given`.
+
+    `horizon` has the shape (rows, points). For the plain mean it is infinite throughout.
+    """
+    rows, lower = np.zeros((len(horizon), 1)), distribution.family.support.lower
+    two_sided = given is None and lower == -np.inf
+    if two_sided:
+        start = np.minimum(distribution.quantile(rows + 0.5), horizon.min(axis=1, keepdims=True))
+        start = np.where(np.isfinite(start), start, 0)
+    else:
+        start = rows + (lower if given is None else max(given, lower))
+    before = rows if given is None else distribution.cumulative_hazard(start)
+
+    def above(d: Distribution, u: Array, start: Array, before: Array) -> Array:
+        return np.minimum(before - d.cumulative_hazard(start + u), 0)
+
+    def below(d: Distribution, u: Array, start: Array, before: Array) -> Array:
+        r = d.cumulative_hazard(start - u)
+        return log1mexp(-np.where(r > 1e-60, r, 0))
+
+    if np.isfinite(horizon).all():
+        total = np.minimum(start, horizon) + _area(
+            above, distribution, horizon - start, start, before
+        )
+    else:
+        reach = distribution.inverse_cumulative_hazard(before + _DEPTHS) - start
+        total = start + _tail_area(above, distribution, reach, _DEPTHS, start, before)
+    if two_sided:
+        reach = start - distribution.inverse_cumulative_hazard(rows + np.exp(-_LEFT_DEPTHS))
+        total = total - _tail_area(below, distribution, reach, _LEFT_DEPTHS, start, before)
+    return total + np.zeros(horizon.shape)
+
+
+def diverges(distribution: Distribution, rows: int) -> Array:
+    """Whether each row's mean is infinite, as a column. This is much cheaper than the mean."""
+    ends = distribution.inverse_cumulative_hazard(_DEPTHS[[0, -2, -1]] + np.zeros((rows, 1)))
+    return ~(_power(ends[:, 1:] - ends[:, :1], _DEPTHS) > 1 + _SLACK)
+
+
+def _tail_area(
+    log_tail: Callable[..., Array], d: Distribution, reach: Array, depths: Array, *columns: Array
+) -> Array:
+    """The whole area under a tail that falls to exp(-depth) at each distance in `reach`."""
+    power = _power(reach, depths)
+    finite = (power > 1 + _SLACK) | (reach[:, -1:] <= 0)
+    area = _area(log_tail, d, np.where(finite, reach, 1), *columns)[:, -1:]
+    rest = np.nan_to_num(reach[:, -1:] * np.exp(-depths[-1]) / (power - 1))
+    return np.where(finite, area + rest, np.inf)
+
+
+def _power(reach: Array, depths: Array) -> Array:
+    """The a for which the far tail falls like distance**-a. It is 0 or NaN on a plateau."""
+    return (depths[-1] - depths[-2]) / np.abs(np.log(reach[:, -1:] / reach[:, -2:-1]))
+
+
+def _area(
+    log_tail: Callable[..., Array], d: Distribution, reach: Array, start: Array, before: Array
+) -> Array:
+    """Integrate exp(log_tail) over the distances from 0 to each reach."""
+    effects = {"(stretch)": d.stretch, "(boost)": d.boost, "(start)": start, "(before)": before}
+    columns = {**d.params, **{name: x for name, x in effects.items() if x is not None}}
+
+    def log_integrand(u: Array, **values: Array) -> Array:
+        stretch, boost, *rest = (values.pop(name, None) for name in effects)
+        return log_tail(replace(d, params=values, stretch=stretch, boost=boost), u, *rest)
+
+    return integrate(log_integrand, positive, np.maximum(reach, 0), columns)

@@ -1,0 +1,123 @@
+"""Likelihood bounds: how far a function g of the parameters can go before the data object.
+
+Whatever the target c, the maximum of loglik - stiffness * (g - c)**2 / 2 is also the highest
+likelihood among points with its own value of g, so it lies on g's profile. The search moves c until
+the signed root of twice the fall in the log-likelihood is z. All the bounds are one batch.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gofreg.core import Estimate
+from gofreg.fitting.likelihood import Likelihood
+from gofreg.numerics import Array
+from gofreg.numerics.newton import maximize
+
+#: Parameters of shape (points, size) to values of shape (points, functions).
+Functions = Callable[[Array], Array]
+
+# Against a quadratic log-likelihood, this pulls g four fifths of the way to its target.
+_STIFFNESS = 4.0
+# A profile that hasn't fallen far enough this many standard errors out is taken to level off.
+_FARTHEST = 300.0
+_ROUNDS = 30
+
+
+def bounds(estimate: Estimate, covariance: Array, functions: Functions, z: float) -> Array:
+    """Return each function's lower and upper bound, as two rows. An open end is infinite."""
+    search = _Search.of(estimate, covariance, functions)
+    count = len(search.sign)
+    # Targets are in units from the estimate. `near` is known to fall short, and `far` to overshoot.
+    near, far, target = np.zeros(count), np.full(count, np.inf), np.full(count, 1.25 * z)
+    near_root, far_root = np.zeros(count), np.full(count, np.inf)
+    start, found = estimate.theta + np.zeros((count, 1)), np.full(count, np.inf)
+    live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0))
+    found[search.unit == 0] = 0
+    for _ in range(_ROUNDS):
+        if not live.size:
+            break
+        theta, reached, root = search.pull(start[live], live, target[live])
+        short, over = root < z, ~(root < z)
+        start[live[short]] = theta[short]
+        near[live[short]], near_root[live[short]] = target[live[short]], root[short]
+        far[live[over]], far_root[live[over]] = target[live[over]], root[over]
+        # Where the profile jumps across z, the nearest point past it is the bound.
+        found[live[root >= z]] = reached[root >= z]
+        # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
+        close, pull = np.abs(root - z) < 2e-3, _STIFFNESS * (target[live] - reached)
+        found[live[close]] = (reached + (z - root) * root / pull)[close]
+        live = live[~close & (near[live] < _FARTHEST) & (near[live] < 0.9999 * far[live])]
+        share = np.clip(
+            np.nan_to_num((z - near_root) / (far_root - near_root), nan=0.5), 0.02, 0.98
+        )
+        onward = near * np.clip((z / near_root) ** 1.5, 1.002, 4)
+        target = np.where(np.isfinite(far), near + share * (far - near), onward)
+    moved = np.where(np.isfinite(found), found * search.unit, np.inf)
+    return np.where(
+        np.isfinite(search.centre), search.centre + search.sign * moved, np.nan
+    ).reshape(2, -1)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """Each function twice: once to be pulled down, and once up."""
+
+    likelihood: Likelihood
+    functions: Functions
+    steps: Array
+    top: float
+    which: Array
+    sign: Array
+    centre: Array
+    unit: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate, covariance: Array, functions: Functions) -> "_Search":
+        model, theta = estimate.model, estimate.theta
+        if model.kinked:
+            model = replace(model, family=model.family.smoothed(1e-4))
+        likelihood = Likelihood(model, estimate.sample)
+        steps = 1e-4 * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
+        values, gradients = _differences(functions, theta, steps)
+        centre, gradient = values[0], gradients[0].T
+        unit = np.sqrt(np.abs(np.sum((gradient @ covariance) * gradient, axis=1)))
+        if estimate.optimum.runaway.any():  # The standard errors are then vast, and mean nothing.
+            unit = np.fmin(unit, np.fmax(1, np.abs(centre)))
+        top = float(likelihood.values(theta, np.zeros(1, dtype=int))[0])
+        which, sign = np.tile(np.arange(len(centre)), 2), np.repeat([-1.0, 1.0], len(centre))
+        return cls(likelihood, functions, steps, top, which, sign, centre[which], unit[which])
+
+    def pull(self, start: Array, ends: Array, target: Array) -> tuple[Array, Array, Array]:
+        """Return the penalized maxima, how many units each has moved, and its signed root."""
+
+        def objective(theta: Array, i: Array) -> tuple[Array, Array, Array]:
+            value, gradient, hessian = self.likelihood.derivatives(theta, np.zeros_like(i))
+            moved, slope = self._distance(theta, ends[i])
+            miss = moved - target[i]
+            return (
+                value - _STIFFNESS * miss**2 / 2,
+                gradient - _STIFFNESS * miss[:, None] * slope,
+                hessian - _STIFFNESS * slope[:, :, None] * slope[:, None, :],
+            )
+
+        theta = maximize(objective, start, self.likelihood.model.unitless, 1e-6, 1e-4, 60).point
+        fall = self.top - self.likelihood.values(theta, np.zeros_like(ends))
+        return theta, self._distance(theta, ends)[0], np.sqrt(2 * np.maximum(fall, 0))
+
+    def _distance(self, theta: Array, ends: Array) -> tuple[Array, Array]:
+        values, gradients = _differences(self.functions, theta, self.steps)
+        own, factor = (np.arange(len(ends)), self.which[ends]), (self.sign / self.unit)[ends]
+        slope = gradients.swapaxes(1, 2)[own] * factor[:, None]
+        return (values[own] - self.centre[ends]) * factor, slope
+
+
+def _differences(functions: Functions, theta: Array, steps: Array) -> tuple[Array, Array]:
+    """Return values of shape (points, functions), and gradients (points, size, functions)."""
+    count, size = theta.shape
+    offsets = np.vstack([np.zeros(size), np.diag(steps), -np.diag(steps)])
+    values = functions((theta[:, None] + offsets).reshape(-1, size)).reshape(
+        count, 2 * size + 1, -1
+    )
+    return values[:, 0], (values[:, 1 : size + 1] - values[:, size + 1 :]) / (2 * steps[:, None])

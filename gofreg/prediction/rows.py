@@ -1,0 +1,102 @@
+"""The fitted distributions of some rows, and how they move with the estimate."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gofreg.core import Distribution, Estimate
+from gofreg.model.model import Design
+from gofreg.numerics import Array
+from gofreg.numerics.batched import blocks
+from gofreg.prediction.quantities import Quantity
+
+_BLOCK = 500
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`count` rows with this standardized design, under an estimate with this covariance."""
+
+    estimate: Estimate
+    covariance: Array
+    design: Design
+    count: int
+
+    @cached_property
+    def predictors(self) -> list[Array]:
+        """Each predictor as a column, which has one entry if no covariate acts on it."""
+        return [value.T for value in self.estimate.model.predict(self.estimate.theta, self.design)]
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        return self.estimate.model.bind(self.predictors)
+
+    def take(self, rows: Array | slice) -> "Rows":
+        design = {name: matrix[rows] for name, matrix in self.design.items()}
+        return replace(self, design=design, count=len(np.arange(self.count)[rows]))
+
+    def distinct(self) -> tuple["Rows", Array]:
+        """Return the rows that differ, and the place of each of these rows among them."""
+        matrix = np.hstack([np.zeros((self.count, 1)), *self.design.values()])
+        whole = np.ascontiguousarray(matrix).view(f"V{matrix.itemsize * matrix.shape[1]}")[:, 0]
+        _, first, places = np.unique(whole, return_index=True, return_inverse=True)
+        return self.take(first), places
+
+    def blocks(self) -> Iterator[tuple[slice, "Rows"]]:
+        return ((part, self.take(part)) for part in blocks(self.count, _BLOCK))
+
+    def linear(self, quantity: Quantity) -> tuple[Array, Array]:
+        """Return a quantity's working values, and their gradients in theta along a last axis."""
+        return self.expand(lambda d: quantity.working(d, self.count))
+
+    def expand(self, function: Callable[[Distribution], Array]) -> tuple[Array, Array]:
+        """Return a function's values of shape (rows, points), and their gradients in theta.
+
+        Differences are taken in the few predictors, so covariates cost next to nothing. A value
+        that is infinite has no gradient, and gets 0.
+        """
+        model = self.estimate.model
+
+        def moved(j: int, step: float) -> Array:
+            return function(
+                model.bind([x + step * (i == j) for i, x in enumerate(self.predictors)])
+            )
+
+        values = function(self.distribution)
+        slopes = [
+            np.where(np.isfinite(values), (moved(j, h) - moved(j, -h)) / (2 * h), 0).T
+            for j, h in enumerate(self._steps())
+        ]
+        return values, model.chain(slopes, self.design, values.shape[::-1]).swapaxes(0, 1)
+
+    def edges(self, z: float) -> Iterator[Distribution]:
+        """Yield the rows' distributions with each predictor in turn z standard errors up or down.
+
+        The other predictors follow it as far as they are correlated with it.
+        """
+        model, count = self.estimate.model, len(self.predictors)
+        rows = self.count if self.design else 1
+        # The gradient in theta of each predictor of each row: (predictors, rows, size).
+        gradients = model.chain(list(np.eye(count)[..., None]), self.design, (count, rows))
+        for j in range(count):
+            shared = np.sum((gradients[j] @ self.covariance) * gradients, axis=-1)
+            shift = z * np.nan_to_num(shared / np.sqrt(np.abs(shared[j])))[..., None]
+            for sign in (-1, 1):
+                yield model.bind(
+                    [x + sign * s for x, s in zip(self.predictors, shift, strict=True)]
+                )
+
+    def pooled(self, values: Array) -> Array:
+        """Rows stand each for itself. An `Average` has the same method, and pools them."""
+        return values
+
+    def _steps(self) -> list[float]:
+        """A step in each predictor that is small beside its uncertainty and its size."""
+        errors, steps = np.sqrt(np.abs(np.diag(self.covariance))), []
+        for predictor in self.estimate.model.predictors:
+            where = predictor.slopes if predictor.intercept is None else predictor.intercept
+            size = max(1.0, float(np.max(np.abs(self.estimate.theta[0, where]))))
+            steps.append(1e-4 * float(np.fmin(np.max(errors[where]), size)))
+        return steps

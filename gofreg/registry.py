@@ -2,8 +2,8 @@
 
 import os
 import re
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ from gofreg.core import (
     positive,
     real,
 )
-from gofreg.errors import FormulaError, GofregWarning, PluginError, suggest
+from gofreg.errors import FormulaError, PluginError, suggest, warn
 from gofreg.model.plugin import spell_call
 
 #: Each kind of plugin, with its hook and its base classes.
@@ -49,7 +49,17 @@ _REQUIRED = {
     CellRule: ["place"],
     Statistic: ["compute"],
 }
+#: The built-in names of 0.1.0. A plugin that takes one of them must be chosen by its package's
+#: name, while any later name is the plugin's: its author may have had it first.
+_RESERVED = """
+exponential weibull lognormal loglogistic gamma gompertz gengamma inverse_gaussian gbs normal
+logistic gumbel gumbel_min mvnormal mle min_chisq gls grouped_mle hellinger moments order_wls
+iterated_wls max_spacing equal_expected equiprobable empirical_quantile order_statistics fixed
+nrr pearson dzhaparidze_nikulin product_limit smooth anderson_darling cramer_von_mises
+kolmogorov_smirnov
+""".split()  # noqa: SIM905
 _pinned: ContextVar[Mapping[str, type | None]] = ContextVar("pinned")
+_discovery = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -93,24 +103,25 @@ class Registry:
         self._manager = pluggy.PluginManager("gofreg")
         self._manager.add_hookspecs(hooks)
         self.entries: list[Entry] = []
+        self.discovered = False
         for part in ("families", "estimators", "cell_rules", "statistics"):
             self.add(import_module(f"gofreg.{part}"), "gofreg", __version__)
 
     def discover(self) -> None:
         """Add what installed packages offer. One that fails gives a warning and nothing else."""
-        failed = set()
-        for point in metadata.entry_points(group="gofreg"):
-            package, version = (
-                (point.dist.name, point.dist.version) if point.dist else (point.module, "")
-            )
+        self.discovered, failed = True, set()
+        for package, version, load in _entry_points():
             try:
-                self.add(point.load(), package, version)
+                before = self.entries
+                plugin = load()
+                # Importing it may have called `register`, which makes those classes the package's.
+                registered = [entry.cls for entry in self.entries if entry not in before]
+                for each in [*registered, *([plugin] if _offers(plugin) or not registered else [])]:
+                    self.add(each, package, version)
             except (Exception, SystemExit) as error:
                 if package not in failed:
                     cause = f"{type(error).__name__}: {error}"
-                    warnings.warn(
-                        f"the plugin package {package!r} was left out: {cause}", GofregWarning, 2
-                    )
+                    warn([f"the plugin package {package!r} was left out: {cause}"])
                 failed.add(package)
 
     def add(self, plugin: object, package: str, version: str) -> None:
@@ -144,11 +155,13 @@ class Registry:
                     f"{entry.name!r} is not a {entry.kind}, but {KINDS[entry.kind][0]} returns it"
                 )
         for entry in offered:
-            if not any(old.cls is entry.cls and old.name == entry.name for old in self.entries):
+            twin = next(
+                (e for e in self.entries if (e.cls, e.name) == (entry.cls, entry.name)), None
+            )
+            if twin is None or twin.package == "local":
                 same = (entry.kind, entry.qualified)
-                self.entries = [
-                    old for old in self.entries if (old.kind, old.qualified) != same
-                ] + [entry]
+                kept = [e for e in self.entries if e is not twin and (e.kind, e.qualified) != same]
+                self.entries = [*kept, entry]
 
     def names(self, kind: str) -> list[str]:
         return [entry.name for entry in self.entries if entry.kind == kind]
@@ -163,7 +176,9 @@ class Registry:
             if fixed[plain] is not None:
                 return [Entry(kind, fixed[plain], "local", "unpackaged")]
             name = f"gofreg.{plain}"
-        return [e for e in self.entries if e.kind == kind and name in (e.name, e.qualified)]
+        found = [e for e in self.entries if e.kind == kind and name in (e.name, e.qualified)]
+        theirs = [entry for entry in found if entry.package != "gofreg"]
+        return theirs if theirs and name not in _RESERVED else found
 
     def find(self, kind: str, name: str) -> Entry:
         found = self.matches(kind, name)
@@ -230,12 +245,42 @@ def kind_of(cls: Any) -> str:
     return kinds[0]
 
 
+def _entry_points() -> Iterator[tuple[str, str, Callable[[], Any]]]:
+    """Yield the package, version and loader of each installed plugin.
+
+    Packages are read one by one, so that one with malformed metadata spoils no other.
+    """
+    seen = set()
+    for package in metadata.distributions():
+        text = ""
+        try:
+            text = package.read_text("entry_points.txt") or ""
+            if "[gofreg]" not in text or package.name in seen:
+                continue
+            seen.add(package.name)
+            points = package.entry_points.select(group="gofreg")
+            yield from [(package.name, package.version, point.load) for point in points]
+        except (OSError, ValueError, TypeError, KeyError):
+            if text:
+                name = package.metadata["Name"]
+                warn([f"the plugin package {name!r} was left out: its entry points are malformed"])
+
+
+def _offers(plugin: object) -> bool:
+    return isinstance(plugin, type) or any(hasattr(plugin, hook) for hook, _ in KINDS.values())
+
+
 @cache
+def _undiscovered() -> Registry:
+    return Registry()
+
+
 def registry() -> Registry:
-    """The one registry, built on first use."""
-    found = Registry()
-    if os.environ.get("GOFREG_NO_PLUGINS", "") in ("", "0"):
-        found.discover()
+    """The one registry. Installed plugins are looked for when it is first consulted."""
+    with _discovery:
+        found = _undiscovered()
+        if not found.discovered and os.environ.get("GOFREG_NO_PLUGINS", "") in ("", "0"):
+            found.discover()
     return found
 
 
@@ -265,9 +310,11 @@ def register(plugin: Any) -> Any:
     """Make a plugin class, or a module's hooks, known by name. It also works as a decorator.
 
     Registering a name again replaces the earlier class, as rerunning a notebook cell should.
-    It never replaces a built-in or installed plugin: write `local.name` to choose yours.
+    It never replaces an installed plugin, or one that was built into 0.1.0: write `local.name`
+    to choose yours.
     """
-    registry().add(plugin, "local", "unpackaged")
+    # No discovery here: the caller may be an installed plugin that is only half imported.
+    _undiscovered().add(plugin, "local", "unpackaged")
     return plugin
 
 

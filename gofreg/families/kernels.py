@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.extend import defvjp, primitive
-from autograd.tracer import getval
 from scipy import special
 
 from gofreg.calls import parse_call
 from gofreg.errors import FormulaError, suggest
 from gofreg.families.standard import Logistic, Normal, Standard
 from gofreg.numerics import Array, Traced
+from gofreg.numerics.tape import defvjp, getval, primitive
 from gofreg.special import log1mexp, log_betainc, log_gammaincc, softplus
 
 _AT_KINK = 3e-8  # Within this of 0, a value is on the kink, and its slope there counts as 0.

@@ -4,12 +4,12 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval
 
 from gofreg.core import Family, Guess, moments, positive, real
 from gofreg.families.standard import Normal, SmallestExtreme
 from gofreg.families.transformed import location_and_scale
 from gofreg.numerics import Array, Traced, loggamma
+from gofreg.numerics.derivatives import getval
 from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard, softplus
 
 

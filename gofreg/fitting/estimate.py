@@ -11,7 +11,7 @@ from gofreg.model.distribution import Distribution
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.batched import blocks, search
+from gofreg.numerics.batched import blocks, inverse, search
 from gofreg.numerics.newton import Optimum, maximize
 
 
@@ -91,6 +91,18 @@ class Estimate:
     def distribution(self) -> Distribution:
         """Each row's fitted distribution."""
         return self.model.at(self.theta, self.sample.design)
+
+    @cached_property
+    def irregular(self) -> Array:
+        """Whether the chi-square limits fail in each sample: at a bound, or as the family says."""
+        model, samples = self.model, len(self.theta)
+        with np.errstate(all="ignore"):
+            spread = np.sqrt(np.diagonal(inverse(self.optimum.curvature), axis1=1, axis2=2))
+            errors = dict.fromkeys(model.fixed, np.zeros((samples, 1)))
+            errors |= {name: spread[:, [j]] for j, name in enumerate(model.free)}
+            doubted = model.family.irregular_at(errors, **self.distribution.params)
+        in_any_row = np.any(doubted | np.zeros((samples, 1), dtype=bool), axis=1)
+        return in_any_row | self.optimum.runaway.any(axis=1)
 
     @cached_property
     def residuals(self) -> Array:

@@ -19,7 +19,11 @@ _IN_R = {"llogis": "loglogistic", "lnorm": "lognormal", "gaussian": "normal"}
 
 @dataclass(frozen=True)
 class Formula:
-    """A parsed formula. Its `model` has no columns yet: they depend on the data."""
+    """A parsed formula. Its `model` has no columns yet: they depend on the data.
+
+    `family_text` is the family's call as it was written. `effect` is what plain covariates act
+    on: TIME, HAZARD or a parameter's name.
+    """
 
     text: str
     response: Response
@@ -27,6 +31,8 @@ class Formula:
     terms: Mapping[str, Terms]
     groups: list[Expression]
     aliases: Aliases
+    family_text: str
+    effect: str
 
     @property
     def right_side(self) -> list[Expression]:
@@ -86,7 +92,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         for g in group.split("+")
         for part in g.split(":")
     ]
-    return Formula(text, response, model, terms, crossed, aliases)
+    return Formula(text, response, model, terms, crossed, aliases, str(families[0]), effect)
 
 
 def with_model(text: str, model: str) -> str:

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval
 
 from gofreg.model.domains import Domain, positive
 from gofreg.model.plugin import Plugin
 from gofreg.numerics import Array, Traced
+from gofreg.numerics.derivatives import getval
 from gofreg.numerics.integrals import LOG_PROBES, WIDE_PROBES, integrate_up_to, solve_increasing
 
 #: Values for some or all parameters, each a number or a column with a row for each sample.
@@ -37,6 +37,13 @@ class BaseFamily(Plugin):
     def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
         """Given one maximum of the likelihood, suggest where others lie, a column for each."""
         return None
+
+    def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
+        """Say where the chi-square limits fail at an estimate.
+
+        `errors` has each parameter's standard error on its working scale, and 0 for a fixed one.
+        """
+        return False
 
     def smoothed(self, width: float) -> Self | None:
         """For a log-hazard with kinks, return the family with them rounded over about `width`."""

@@ -8,15 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from autograd.core import sparse_add, sparse_object_types
-from autograd.extend import vspace
-from autograd.tracer import getval, isbox, new_box
-from autograd.util import toposort
 
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.tape import Node
+from gofreg.numerics.tape import getval, isbox, pull_back, roots
 
-__all__ = ["differences", "expansion", "getval", "gradients", "hessians", "jacobians"]
+__all__ = ["differences", "expansion", "getval", "gradients", "hessians", "isbox", "jacobians"]
 
 # autograd numbers its traces from 0 with a counter that threads share. Fixed levels below 0
 # are safe in threads, and leave a family free to call autograd itself.
@@ -25,18 +21,18 @@ _OUTER, _INNER = -0.5, -0.25
 
 def gradients(function: Callable[..., Traced], args: Sequence[Array]) -> tuple[Array, list[Array]]:
     """Return a function's value, and the gradient of its sum in each argument."""
-    boxes = _roots(args, _INNER)
+    boxes = roots(args, _INNER)
     value = function(*boxes)
-    return getval(value), _pull_back(value, boxes, _INNER)
+    return getval(value), pull_back(value, boxes, _INNER)
 
 
 def hessians(
     function: Callable[..., Traced], args: Sequence[Array]
 ) -> tuple[Array, list[Array], list[list[Array]]]:
     """Return the value, the gradients, and the gradients of each gradient's sum."""
-    boxes = _roots(args, _OUTER)
+    boxes = roots(args, _OUTER)
     value, first = gradients(function, boxes)
-    second = [_pull_back(slope, boxes, _OUTER) for slope in first]
+    second = [pull_back(slope, boxes, _OUTER) for slope in first]
     return value, [getval(slope) for slope in first], second
 
 
@@ -47,32 +43,9 @@ def jacobians(
 
     The gradient of a weighted sum is linear in the weights, and its slopes are the answer.
     """
-    weights = _roots([np.ones(shape)], _OUTER)
+    weights = roots([np.ones(shape)], _OUTER)
     _, first = gradients(lambda *values: weights[0] * function(*values), args)
-    return [_pull_back(slope, weights, _OUTER)[0] for slope in first]
-
-
-def _roots(args: Sequence[Traced], level: float) -> list[Traced]:
-    return [new_box(arg, level, Node.new_root()) for arg in args]
-
-
-def _pull_back(output: Traced, inputs: list[Traced], level: float) -> list[Traced]:
-    slopes: dict[Any, Traced] = {}
-    if isbox(output) and output._trace == level:
-        slopes[output._node] = np.ones(np.shape(getval(output)))
-        for node in toposort(output._node):
-            if node.parents:
-                for parent, slope in zip(node.parents, node.vjp(slopes.pop(node)), strict=True):
-                    dense = _dense(slope)
-                    slopes[parent] = slopes[parent] + dense if parent in slopes else dense
-    return [slopes[x._node] if x._node in slopes else np.zeros(x.shape) for x in inputs]
-
-
-def _dense(slope: Traced) -> Traced:
-    """Indexing leaves a sparse slope, which arithmetic can't take."""
-    if type(slope) in sparse_object_types:
-        return sparse_add(vspace(slope), None, slope)
-    return slope
+    return [pull_back(slope, weights, _OUTER)[0] for slope in first]
 
 
 def expansion(

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval, isbox
 
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import sum_before
 from gofreg.numerics.panels import ORDER, Integrator, resolve
-from gofreg.numerics.tape import linear
+from gofreg.numerics.tape import getval, isbox, linear
 
 #: Distances at which to look for the integrand's tail, on a scale of logarithms or any scale.
 LOG_PROBES = 2.0 ** np.arange(-12, 8)

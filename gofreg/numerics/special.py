@@ -5,12 +5,11 @@ from math import factorial
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.extend import defvjp, primitive
-from autograd.tracer import getval, isbox
 from scipy import special
 
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import differences, expansion
+from gofreg.numerics.tape import defvjp, getval, isbox, primitive
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 

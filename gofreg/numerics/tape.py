@@ -1,6 +1,7 @@
-"""A node for autograd's tape, with rules of our own for the commonest operations.
+"""The one module that touches autograd's internals, and our own reverse pass over its tape.
 
-Every other operation takes autograd's rule. Ours differ in three ways:
+Our nodes have rules of their own for the commonest operations, and take autograd's for the rest.
+Ours differ in three ways:
 
 - They skip the bookkeeping for broadcasting where shapes already agree, which is most of the
   cost on small arrays.
@@ -9,15 +10,19 @@ Every other operation takes autograd's rule. Ours differ in three ways:
 - Division doesn't square the divisor, which overflows long before the derivative does.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.extend import VJPNode, defvjp, primitive
-from autograd.tracer import getval, notrace_primitives
+from autograd.core import sparse_add, sparse_object_types
+from autograd.extend import VJPNode, defvjp, primitive, vspace
+from autograd.tracer import getval, isbox, new_box, notrace_primitives
+from autograd.util import toposort
 
 from gofreg.numerics import Array, Traced
+
+__all__ = ["defvjp", "getval", "isbox", "linear", "primitive", "pull_back", "roots"]
 
 #: For each argument, the slope that it gets from the output's slope g, the output and the
 #: arguments. The keys are numpy's functions, since autograd may wrap its own more than once.
@@ -46,6 +51,31 @@ class Node(VJPNode):
 
 
 notrace_primitives[Node] = notrace_primitives[VJPNode]
+
+
+def roots(args: Sequence[Traced], level: float) -> list[Traced]:
+    """Start a trace at each argument. A trace of a higher level lies inside one of a lower."""
+    return [new_box(arg, level, Node.new_root()) for arg in args]
+
+
+def pull_back(output: Traced, inputs: list[Traced], level: float) -> list[Traced]:
+    """Return the gradient of the output's sum in each of the roots that it was traced from."""
+    slopes: dict[Any, Traced] = {}
+    if isbox(output) and output._trace == level:
+        slopes[output._node] = np.ones(np.shape(getval(output)))
+        for node in toposort(output._node):
+            if node.parents:
+                for parent, slope in zip(node.parents, node.vjp(slopes.pop(node)), strict=True):
+                    dense = _dense(slope)
+                    slopes[parent] = slopes[parent] + dense if parent in slopes else dense
+    return [slopes[x._node] if x._node in slopes else np.zeros(x.shape) for x in inputs]
+
+
+def _dense(slope: Traced) -> Traced:
+    """Indexing leaves a sparse slope, which arithmetic can't take."""
+    if type(slope) in sparse_object_types:
+        return sparse_add(vspace(slope), None, slope)
+    return slope
 
 
 @primitive

@@ -1,22 +1,109 @@
 """The sets of models that a comparison tries."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 
 from gofreg.core import Sample
 from gofreg.registry import registry
 
+SET_NAMES = ("standard", "flexible", "reliability", "all")
+
 _LIFETIMES = ["exponential()", "weibull()", "lognormal()", "loglogistic()", "gamma()"]
 _KERNELS = ("normal", "t5", "logistic")
 _RICHER = ["gompertz()", "gengamma()", *(f'gbs(kernel="{kernel}")' for kernel in _KERNELS)]
 _WHOLE_LINE = ["normal()", "logistic()", "gumbel()", "gumbel_min()"]
+_FLEXIBLE = [
+    *(f"spline(k={k})" for k in (1, 2, 3)),
+    'spline(k=2, scale="odds")',
+    'spline(k=2, scale="normal")',
+    "genf()",
+]
+_CURES = [f"cure({inner}())" for inner in ("weibull", "lognormal", "loglogistic")]
+_MIXED = ["mixture(weibull(), weibull())", "mixture(lognormal(), lognormal())"]
+_FLEXIBLE_ON_THE_LINE = ["gev()", "mixture(normal(), normal())", "threshold(lognormal())"]
+_RELIABILITY = [
+    *_LIFETIMES,
+    "inverse_gaussian()",
+    'gbs(kernel="normal")',
+    "threshold(weibull())",
+    "threshold(lognormal())",
+    "competing(weibull(), weibull())",
+    "mixture(weibull(), weibull())",
+]
 
 
-def default_models(sample: Sample) -> list[str]:
+def default_models(sample: Sample, covariates: bool = False) -> list[str]:
+    """The models to try when none are named."""
+    return _built_in(_usual(sample, covariates))
+
+
+def named_models(name: str, sample: Sample, covariates: bool = False) -> list[str] | None:
+    """The models of a set that suit these data, or None if no set has this name."""
+    if name not in SET_NAMES:
+        return None
+    usual = _usual(sample, covariates)
     if sample.dimension > 1:
-        models = ["mvnormal()"]
-    elif sample.scheme.multinomial:
-        models = _WHOLE_LINE + ([*_LIFETIMES, "gengamma()"] if sample.values.min() > 0 else [])
-    else:  # A stray negative lifetime should be reported, not modelled.
-        models = _WHOLE_LINE if np.mean(sample.values < 0) > 0.1 else _LIFETIMES + _RICHER
-    contested = {m for m in models if len(registry().matches("family", m.partition("(")[0])) > 1}
-    return [f"gofreg.{model}" if model in contested else model for model in models]
+        return _built_in(usual)
+    if _are_lifetimes(sample):
+        # A plateau can show only in those who are still waiting for their event.
+        cures = _CURES if sample.events[0] < sample.size[0] else []
+        on_the_line = _FLEXIBLE_ON_THE_LINE if sample.scheme.multinomial else []
+        sets = {
+            "standard": [model for model in usual if not model.startswith("gbs")],
+            "flexible": [*_FLEXIBLE, *cures, *_MIXED, *on_the_line],
+            "reliability": [*_RELIABILITY, *cures[:1]],
+        }
+    else:
+        shifted = [f"threshold({inner}())" for inner in ("weibull", "lognormal", "gamma")]
+        sets = {
+            "standard": usual,
+            "flexible": _FLEXIBLE_ON_THE_LINE,
+            "reliability": [*usual, *shifted],
+        }
+    everything = list(dict.fromkeys(model for each in (usual, *sets.values()) for model in each))
+    return _built_in(sets.get(name, everything))
+
+
+def next_set(tried: Iterable[str], sample: Sample) -> str | None:
+    """Name the set to try when all these models are rejected, or None if none has more to offer."""
+    done = {_plain(model) for model in tried}
+    for name in ("standard", "flexible", "all"):
+        models = [_plain(model) for model in named_models(name, sample) or ()]
+        untried = sum(model not in done for model in models)
+        if untried > (0 if name == "all" else len(models) / 2):
+            return name
+    return None
+
+
+def _are_lifetimes(sample: Sample) -> bool:
+    if sample.scheme.multinomial:
+        return bool(sample.values.min() > 0)
+    # A stray negative lifetime should be reported, not modelled.
+    return bool(np.mean(sample.values < 0) <= 0.1)
+
+
+def _usual(sample: Sample, covariates: bool) -> list[str]:
+    if sample.dimension > 1:
+        return ["mvnormal()"]
+    if not _are_lifetimes(sample):
+        return _WHOLE_LINE
+    if sample.scheme.multinomial:
+        return [*_WHOLE_LINE, *_LIFETIMES, "gengamma()"]
+    return [*_LIFETIMES, *_RICHER, *(['gompertz(effect="ph")'] if covariates else [])]
+
+
+def _built_in(models: list[str]) -> list[str]:
+    """Qualify each name that a plugin has taken too."""
+
+    def spelled(name: re.Match[str]) -> str:
+        taken = any(entry.package != "gofreg" for entry in registry().matches("family", name[0]))
+        return f"gofreg.{name[0]}" if taken else name[0]
+
+    return [re.sub(r"\w+(?=\()", spelled, model) for model in models]
+
+
+def _plain(model: str) -> str:
+    """A model's family, however it was spaced, quoted or qualified."""
+    return re.sub(r"gofreg\.|\s|\(\)|[\"']", "", model.partition("+")[0])

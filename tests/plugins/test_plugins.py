@@ -7,7 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 import pytest
 from scipy import stats
-from support import KERNELS, BareWeibull
+from support import KERNELS, ROOT, BareWeibull
 
 import gofreg
 from gofreg.core import cell_discrepancy
@@ -168,7 +168,7 @@ def installed(tmp_path):
     def run(*arguments, **variables):
         environment = {
             **os.environ,
-            "PYTHONPATH": str(tmp_path),
+            "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)]),
             "GOFREG_NO_PLUGINS": "",
             **variables,
         }

@@ -49,8 +49,10 @@ class Procedure:
         method = test.choose_estimator(requested) or MLE()
         usual = Equiprobable if scheme.multinomial else EqualExpected
         rule = _cell_rule(cells, test.default_cells(sample.kind) or usual)
-        for kind, plugin in (("statistic", test), ("estimator", method), ("cell rule", rule)):
-            _require_taken(kind, plugin, sample)
+        _require_taken("statistic", test, sample, f'statistic="{scheme.statistics[0]}"')
+        _require_taken("estimator", method, sample, 'estimator="mle"')
+        if test.uses_cells or not isinstance(method, MLE):
+            _require_taken("cell rule", rule, sample, "the default cells")
         if sample.design and not method.takes_covariates:
             raise DataError(
                 f"the estimator {method.name} can't identify the coefficients of covariates; "
@@ -63,10 +65,12 @@ class Procedure:
         """Refuse at once a test that is undefined here, or whose cells the data can't fill."""
         infinite = self.model.size and not self.model.family.finite_information
         if infinite and self.statistic.needs_information:
+            mend = (
+                'use statistic="anderson_darling"' if sample.lower is None else "use another family"
+            )
             raise DataError(
                 f"the information of {self.model} is infinite, "
-                f"so {self.statistic.name} is undefined; "
-                'use statistic="anderson_darling"'
+                f"so {self.statistic.name} is undefined; {mend}"
             )
         if not self.statistic.uses_cells:
             if sample.groups * 3 > min(sample.events.max(), CELLS) and sample.groups > 1:
@@ -150,13 +154,13 @@ class Procedure:
         return results
 
 
-def _require_taken(role: str, plugin: Any, sample: Sample) -> None:
+def _require_taken(role: str, plugin: Any, sample: Sample, instead: str) -> None:
     """Keep from a plugin any data that it was not written for."""
     if sample.kind not in plugin.takes:
-        takes = dict.fromkeys(s.description for s in SCHEMES if s.kind in plugin.takes)
+        takes = {s.kind: s.description for s in SCHEMES if s.kind in plugin.takes}
         raise DataError(
             f"the {role} {plugin.name} can't take {sample.scheme.description}; "
-            f"it needs {' or '.join(takes)}"
+            f"it needs {' or '.join(takes.values())}. Use {instead}"
         )
 
 

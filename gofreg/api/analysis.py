@@ -3,10 +3,11 @@
 from typing import Any
 
 from gofreg.api.fit import Fit
-from gofreg.api.result import PValueOptions, Result
+from gofreg.api.result import Result
 from gofreg.errors import warn
 from gofreg.formula.problem import Problem
 from gofreg.procedure import Procedure
+from gofreg.resampling.bootstrap import PValueOptions
 
 
 def fit(

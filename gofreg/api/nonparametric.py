@@ -18,6 +18,9 @@ def kaplan_meier(
 ) -> pd.DataFrame:
     """Estimate the survival function without a model.
 
+    For intervals or right truncation this is Turnbull's estimate. It falls somewhere between
+    each row's `start` and `time`, its counts are expectations, and it has no intervals.
+
     Parameters
     ----------
     formula
@@ -47,7 +50,7 @@ def kaplan_meier(
         for part in side.split("+")
         if part.words != ["1"]
     ]
-    labels = {column for group in groups for column in group.columns}
+    labels = {column for part in [*groups, *response.labels] for column in part.columns}
     observations = observe(response, groups, aliases, labels, data, weights)
     warn(observations.warnings)
     sample = observations.sample

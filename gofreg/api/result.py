@@ -1,19 +1,19 @@
 """The outcome of a test."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gofreg.api import cautions
-from gofreg.core import Estimate, choose
+from gofreg.api.caveats import limit_warnings, lump_warnings, rounding_note, tie_warnings
+from gofreg.core import Estimate, Outcome, Statistic, choose
 from gofreg.display import cell_table
 from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, number, strict
 from gofreg.errors import DataError
+from gofreg.formula.lexer import Piece
 from gofreg.formula.problem import Problem
-from gofreg.limits import REPLICATES, whole_number
 from gofreg.numerics import Array
 from gofreg.plots import figures
 from gofreg.procedure import (
@@ -23,30 +23,10 @@ from gofreg.procedure import (
     needs_bootstrap,
 )
 from gofreg.registry import registry
-from gofreg.resampling.batches import resolve_seed, worker_count
-from gofreg.resampling.bootstrap import bootstrap
+from gofreg.resampling.bootstrap import LEVEL, Bootstrap, PValueOptions, bootstrap, refits
+from gofreg.resampling.rounding import Grid, allowing_for
 from gofreg.saved import migration
 from gofreg.saved.state import Saved, State, public
-
-#: The level at which printouts and reports put a p-value into words.
-LEVEL = 0.05
-
-
-@dataclass(frozen=True)
-class PValueOptions:
-    method: str
-    n_boot: int
-    seed: int
-    n_jobs: int | None
-
-    @classmethod
-    def of(cls, method: object, n_boot: object, seed: object, n_jobs: object) -> "PValueOptions":
-        return cls(
-            choose("pvalue", method, ("auto", "asymptotic", "bootstrap")),
-            whole_number("n_boot", n_boot, 1, REPLICATES),
-            resolve_seed(seed),
-            worker_count(n_jobs),
-        )
 
 
 class Fitted(Protocol):
@@ -89,16 +69,27 @@ class Result(Printable, Saved, Generic[F]):
     pvalue_method, n_boot, n_failed, mc_error, seed
         "asymptotic" or "bootstrap", and for the latter the replicates drawn, the refits that
         failed, the p-value's Monte Carlo standard error and the seed.
+    departure
+        Where the hazard differs from the model's, in words, if the statistic can tell.
+    rounding
+        The `unit` and `direction` of any rounding that the p-value allows for although the formula
+        doesn't declare it, and the `formula` that would. Otherwise None.
     method, cell_rule, fit, versions, warnings
         What was tested, by what, and what needs attention.
     """
 
+    departure: str | None = None
+    rounding: dict[str, Any] | None = None
+
     def __init__(self, fit: F, procedure: Procedure, options: PValueOptions) -> None:
         estimate, test = fit._estimate, procedure.statistic
         with np.errstate(all="ignore"):
-            self._cells, outcome = procedure.assess(estimate)
+            cells, outcome = procedure.assess(estimate)
             df, limit = degrees_of_freedom(outcome), float(limit_pvalues(outcome)[0])
         self.fit, self._found = fit, outcome.discrepancy
+        self._counts = outcome.counts or cell_table.counts_of(outcome.discrepancy, cells)
+        if outcome.departure is not None:
+            self.departure = cell_table.hazard_departure(fit._problem, estimate, outcome.departure)
         self._title, self._symbol = test.title or f"{test.name} test", test.symbol
         self.method = repr(test)
         self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
@@ -123,38 +114,57 @@ class Result(Printable, Saved, Generic[F]):
             )
 
         doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
-        drawn = None
-        if options.method == "bootstrap" or (options.method == "auto" and doubtful):
-            same = procedure.with_count_of(self._cells)
-            drawn = bootstrap(
-                same, estimate, self.statistic, options.n_boot, options.seed, options.n_jobs
-            )
+        drawn = self._resample(procedure.with_count_of(cells), options, doubtful)
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
-        self.n_boot = options.n_boot if drawn else None
+        self.n_boot = drawn.drawn if drawn else None
         self.seed = options.seed if drawn else None
         self.n_failed = drawn.failed if drawn else None
         self.mc_error = drawn.error if drawn else None
-        self.warnings = fit.warnings + cautions.pvalue_warnings(estimate, outcome, not drawn)
-        if (
-            getattr(test, "variance", None) == "observed"
-            and estimate.sample.events[0] < 1000
-            and not drawn
-        ):
-            self.warnings.append(
+        self.warnings = fit.warnings + self._cautions(test, outcome, doubtful, options)
+
+    def _resample(
+        self, procedure: Procedure, options: PValueOptions, doubtful: bool
+    ) -> Bootstrap | None:
+        """Take the bootstrap if it was asked for, or if "auto" can't trust the limit."""
+        problem, estimate = self.fit._problem, self.fit._estimate
+        sample = estimate.sample
+        if options.method == "asymptotic" or (options.method == "auto" and not sample.scheme.draws):
+            return None
+        if grid := Grid.of(estimate):
+            drawn, direction = allowing_for(grid, procedure, estimate, self.statistic, options)
+            response, formula = problem.formula.response, None
+            if response.can_be_rounded and not grid.offset:
+                left = replace(response, rounding=(grid.unit, direction)).spelled()
+                formula = f"{left} ~ {Piece.of(problem.formula.text).split('~')[1]}"
+            self.rounding = {"unit": grid.unit, "direction": direction, "formula": formula}
+            return drawn
+        if options.method == "bootstrap" or doubtful:
+            return bootstrap(refits(procedure, estimate), sample.size[0], self.statistic, options)
+        return None
+
+    def _cautions(
+        self, test: Statistic, outcome: Outcome, doubtful: bool, options: PValueOptions
+    ) -> list[str]:
+        sample, by_limit = self.fit._estimate.sample, self.n_boot is None
+        found = limit_warnings(sample, outcome, doubtful) if by_limit else []
+        found += lump_warnings(outcome, self.pvalue)
+        if self.rounding is not None:
+            found.append(rounding_note(**self.rounding))
+        else:
+            found += tie_warnings(sample, outcome)
+        if by_limit and getattr(test, "variance", None) == "observed" and sample.events[0] < 1000:
+            found.append(
                 'variance="observed" rejects true models too often at this size; prefer the default'
             )
-        if doubtful and not drawn:
-            self.warnings.append(
-                'the asymptotic p-value is shaky for this model and sample; use pvalue="bootstrap"'
-            )
-        if drawn and options.n_boot < 1 / LEVEL - 1:
-            self.warnings.append(f"with n_boot={self.n_boot}, p can't get as low as {LEVEL}")
+        if not by_limit and options.n_boot < 1 / LEVEL - 1:
+            found.append(f"with n_boot={options.n_boot}, p can't get as low as {LEVEL}")
         if self.n_failed:
-            self.warnings.append(
+            found.append(
                 f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; "
                 "the p-value rests on the others"
             )
+        return found
 
     def _state(self) -> State:
         tables = {name: getattr(self, name) for name in ("cells", "lambdas", "components")}
@@ -164,11 +174,12 @@ class Result(Printable, Saved, Generic[F]):
         state = migration.current("Result", state)
         vars(self).update(state["attributes"])
         self._title, self._symbol = state["heading"]
-        self._found, self._cells = state.get("working", (None, None))
+        found, cells = state.get("working", (None, None))
+        self._found, self._counts = found, cell_table.counts_of(found, cells)
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        return cell_table.cell_table(self.fit._problem, self._found, self._cells)
+        return cell_table.cell_table(self.fit._problem, self.fit._estimate, self._counts)
 
     @cached_property
     def lambdas(self) -> Array | None:
@@ -199,7 +210,7 @@ class Result(Printable, Saved, Generic[F]):
         """Return the attributes as strict JSON."""
         names = (
             "method statistic df pvalue parts pvalue_method n_boot n_failed mc_error seed "
-            "cell_rule cells lambdas warnings versions"
+            "cell_rule cells lambdas departure rounding warnings versions"
         )
         found = {name: getattr(self, name) for name in names.split()}
         found["components"] = None if self.components is None else self.components.to_numpy()
@@ -246,11 +257,11 @@ class Result(Printable, Saved, Generic[F]):
                 f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level. "
                 "That doesn't show that the model is right: a small sample can hide a poor fit."
             )
-        where = (
-            f" The largest departure is {cell_table.largest_departure(self.cells)}."
-            if len(self.cells)
-            else ""
-        )
+        where = ""
+        if self.departure:
+            where = f" {self.departure[0].upper()}{self.departure[1:]}."
+        elif len(self.cells):
+            where = f" The largest departure is {cell_table.largest_departure(self.cells)}."
         return (
             f"The hypothesis is that {claim}. It is rejected at the {LEVEL:.0%} level: "
             f"the model doesn't fit.{where}"

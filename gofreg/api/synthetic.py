@@ -10,7 +10,9 @@ import pandas as pd
 from gofreg.core import Sample
 from gofreg.formula.lexer import Piece
 from gofreg.formula.problem import Problem
+from gofreg.formula.response import Response
 from gofreg.numerics import Array
+from gofreg.schemes.ends import multiples
 
 
 def as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:
@@ -34,14 +36,43 @@ def _response(problem: Problem, sample: Sample, frame: pd.DataFrame) -> dict[str
     if response.function == "cbind":
         return dict(zip(response.parts, sample.values[:, 0], strict=True))
     drawn = {"time": sample.values[0], "event": sample.event[0].astype(int)}
-    if sample.entry is not None:
-        drawn["entry"] = sample.entry[0]
+    drawn |= {
+        role: x[0] for role in ("entry", "rtrunc") if (x := getattr(sample, role)) is not None
+    }
+    if sample.lower is not None or response.type not in ("right", "counting"):
+        drawn |= _from_intervals(response, sample)
     if sample.unit is not None:
         ids = response.parts["id"].evaluate(frame).to_numpy()
         drawn["id"] = ids if len(set(ids)) == sample.unit.max() + 1 else sample.unit + 1
         if response.calendar:
             drawn["time"] = pd.Series(drawn["time"]).groupby(sample.unit).cumsum().to_numpy()
     return drawn
+
+
+def _from_intervals(response: Response, sample: Sample) -> dict[str, Array]:
+    """Write each row's interval in the way of the response."""
+    lower, upper = (end[0] for end in sample.ends)
+    exact, right = lower == upper, np.isinf(upper)
+    if sample.rtrunc is not None:  # The limit closed what was open.
+        right = right | (~exact & (upper == sample.rtrunc[0]) & (response.rounding is None))
+    if response.rounding is not None:
+        return {"time": multiples(sample.values[0], *response.rounding), "event": 1 - right}
+    if response.type == "interval2":
+        return {
+            role: np.where(np.isinf(x), np.nan, x)
+            for role, x in (("lower", lower), ("upper", upper))
+        }
+    time = np.where(right, lower, upper)
+    if response.type == "interval":
+        code = np.select([right, exact, np.isinf(lower)], [0, 1, 2], 3)
+        return {
+            "lower": np.where(code == 3, lower, time),
+            "upper": np.where(code == 3, upper, np.nan),
+            "event": code,
+        }
+    if response.type == "limits":
+        return {"time": np.char.add(np.select([exact, right], ["", ">"], "<"), time.astype(str))}
+    return {"time": time, "event": exact * 1}
 
 
 def _original_columns(problem: Problem, drawn: Mapping[str, Array]) -> dict[str, Array] | None:
@@ -51,7 +82,9 @@ def _original_columns(problem: Problem, drawn: Mapping[str, Array]) -> dict[str,
         comparison = re.fullmatch(r"(_gofreg\d+_) == (\d+|'[^'\\]*')", part.code)
         if part.is_column:
             columns[part.code] = drawn[role]
-        elif role == "event" and comparison:
+        elif role in ("entry", "rtrunc") and not set(part.columns) & _outcome_columns(problem):
+            continue
+        elif role == "event" and comparison and observations.sample.lower is None:
             status, happened = observations.frame[comparison[1]], observations.sample.event[0] > 0
             if happened.all() and not drawn[role].all():
                 return None  # The data show no code for a censored row.
@@ -62,6 +95,13 @@ def _original_columns(problem: Problem, drawn: Mapping[str, Array]) -> dict[str,
     return columns
 
 
+def _outcome_columns(problem: Problem) -> set[str]:
+    parts = problem.formula.response.parts.items()
+    return {
+        alias for role, part in parts if role not in ("entry", "rtrunc") for alias in part.columns
+    }
+
+
 def _with_new_columns(
     problem: Problem, frame: pd.DataFrame, drawn: Mapping[str, Array]
 ) -> pd.DataFrame:
@@ -69,15 +109,8 @@ def _with_new_columns(
     right: list[Any] = [*formula.terms.values(), *formula.groups]
     frame = frame[list(dict.fromkeys(column for part in right for column in part.columns))]
     frame = frame.rename(columns=problem.observations.columns)
-    roles = [role for role in ("id", "entry", "time", "event") if role in response.parts]
-    names = {
-        role: f"simulated_{role}" if role in frame else role for role in roles or response.parts
-    }
+    names = {role: f"simulated_{role}" if role in frame else role for role in response.parts}
     frame = frame.assign(**{name: drawn[role] for role, name in names.items()})
-    left = ", ".join(f"`{name}`" for name in names.values())
-    if response.calendar:
-        left += ', timescale="calendar"'
-    if response.function:
-        left = f"{response.function}({left})"
+    left = response.spelled({role: f"`{name}`" for role, name in names.items()})
     frame.attrs["formula"] = f"{left} ~ {Piece.of(formula.text).split('~')[1]}"
     return frame

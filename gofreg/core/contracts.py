@@ -23,6 +23,7 @@ from gofreg.model.plugin import Plugin
 from gofreg.model.sample import Kind
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse, search, transposed
+from gofreg.schemes.counts import Counts
 
 
 class CellRule(Plugin):
@@ -108,6 +109,10 @@ class Outcome:
     distrust
         Where the limit gives a p-value below this, `pvalue="auto"` takes the bootstrap instead:
         0 always trusts the limit, and 1 never does.
+    counts, departure
+        For the reader of a test without cells, where the user's own sample departs from the
+        model: observed and expected counts, and a range of the cumulative hazard with the
+        factor by which the hazard there differs from the model's.
     """
 
     statistic: Array
@@ -116,6 +121,8 @@ class Outcome:
     discrepancy: Discrepancy | None = None
     parts: Mapping[str, Array] = field(default_factory=dict)
     distrust: Array | float = 0.0
+    counts: Counts | None = None
+    departure: tuple[float, float, float] | None = None
 
 
 class Statistic(Plugin):

@@ -26,13 +26,20 @@ class ExpectedEvents:
     """The share of all expected events that lie below each value of the cumulative hazard."""
 
     def __init__(self, estimate: Estimate) -> None:
-        sample = estimate.sample
-        if sample.entry is None and np.all(sample.weights == 1):  # Sorting alone is much faster.
-            times, at_risk = np.sort(estimate.residuals), np.arange(sample.rows, 0, -1.0)[None]
+        self._tabulate(estimate.residuals, estimate.sample.weights, estimate.entry_residuals)
+
+    @classmethod
+    def between(cls, entry: Array | None, leave: Array, weights: Array) -> "ExpectedEvents":
+        """For rows at risk between these values of the cumulative hazard."""
+        curve = cls.__new__(cls)
+        curve._tabulate(leave, weights, entry)
+        return curve
+
+    def _tabulate(self, leave: Array, weights: Array, entry: Array | None) -> None:
+        if entry is None and np.all(weights == 1):  # Sorting alone is much faster.
+            times, at_risk = np.sort(leave), np.arange(leave.shape[1], 0, -1.0)[None]
         else:
-            sets = RiskSets.of(
-                estimate.residuals, 0 * sample.event, sample.weights, estimate.entry_residuals
-            )
+            sets = RiskSets.of(leave, 0 * weights, weights, entry)
             times, at_risk = sets.times, sets.at_risk
         self.knots = pad(times, first=0)
         below = pad(np.cumsum(at_risk * np.diff(self.knots), axis=1), first=0)

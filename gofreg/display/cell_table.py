@@ -6,22 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.core import Cells, Discrepancy
+from gofreg.core import Cells, Discrepancy, Estimate
 from gofreg.display.printout import number
 from gofreg.formula.problem import Problem
 from gofreg.numerics import Array
+from gofreg.schemes.counts import Counts
 
 COMPONENTS_NOTE = (
     "The components are uncorrelated standard normals only if the parameters are known."
 )
 
 
-def cell_table(problem: Problem, found: Discrepancy | None, cells: Cells) -> pd.DataFrame:
+def cell_table(problem: Problem, estimate: Estimate, found: Counts | None) -> pd.DataFrame:
     """Return a row for each cell of each group. `attrs["scale"]` names the boundaries' scale."""
     columns = ["lower", "upper", "observed", "expected", "residual"]
-    if found is None or found.observed is None or found.expected is None:
+    if found is None:
         return pd.DataFrame(columns=columns, dtype=float)
-    estimate, sample = found.estimate, problem.sample
+    cells, sample = found.cells, problem.sample
     lower: list[Any]
     upper: list[Any]
     with np.errstate(all="ignore"):
@@ -43,6 +44,40 @@ def cell_table(problem: Problem, found: Discrepancy | None, cells: Cells) -> pd.
     table = pd.DataFrame(groups | dict(zip(columns, values, strict=True)))
     table.attrs["scale"] = scale
     return table
+
+
+def counts_of(found: Discrepancy | None, cells: Cells) -> Counts | None:
+    if found is None or found.observed is None or found.expected is None:
+        return None
+    return Counts(cells, found.observed, found.expected)
+
+
+def hazard_departure(
+    problem: Problem, estimate: Estimate, found: tuple[float, float, float]
+) -> str:
+    """Say in which times the hazard differs from the model's, and by what factor."""
+    typical = {
+        name: np.median(x, axis=0, keepdims=True) for name, x in problem.sample.design.items()
+    }
+    ends = np.array([found[:2]])
+    with np.errstate(all="ignore"):
+        law = estimate.model.at(estimate.theta, typical)
+        times = law.inverse_cumulative_hazard(np.where((ends > 0) & (ends < np.inf), ends, 1.0))
+    start, end = (number(float(t), 3) for t in times[0])
+    when = f"from {start} to {end}"
+    if found[0] == 0 or np.isinf(found[1]) or np.isinf(times[0, 1]):
+        when = (
+            "throughout"
+            if found[:2] == (0, np.inf)
+            else f"up to {end}"
+            if found[0] == 0
+            else f"past {start}"
+        )
+    whom = " in a typical row" * bool(typical)
+    return (
+        f"for {problem.response_name} {when}{whom}, the hazard is about "
+        f"{number(float(found[2]), 2)} times the model's"
+    )
 
 
 def _corners(bounds: Array) -> tuple[list[tuple[float, ...]], list[tuple[float, ...]]]:

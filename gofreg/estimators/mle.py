@@ -9,7 +9,7 @@ class MLE(Estimator):
     """Maximum likelihood, with standard errors from the observed information."""
 
     name = "mle"
-    takes = ("complete", "censored", "multivariate")
+    takes = ("complete", "censored", "multivariate", "interval", "relative")
     takes_covariates = True
 
     def estimate(self, pilot: Estimate, rule: CellRule) -> Estimate:

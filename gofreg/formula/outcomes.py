@@ -1,7 +1,7 @@
 """From the values of a response's parts to a sample."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import pandas as pd
 
 from gofreg.core import Kind, Sample
 from gofreg.errors import DataError, listed
+from gofreg.formula.ends import READERS, refuse
 from gofreg.formula.parts import Parts
 from gofreg.formula.response import Response
 from gofreg.numerics import Array
+from gofreg.schemes.ends import on_grid, rounded, with_ends
 
 
 @dataclass(frozen=True)
@@ -33,19 +35,57 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
     if response.coordinates:
         points = np.stack([parts.numbers(name) for name in response.coordinates])
         return Outcomes(Sample("multivariate", points, ones, weights))
-    event = parts.events("event") if "event" in response.parts else ones
-    times = parts.numbers("time")
     if "id" in response.parts:
+        event, times = parts.events("event"), parts.numbers("time")
         unit, names = pd.factorize(parts.labels("id"))
         order, gaps, broken = _gap_times(unit, names, times[0], event[0], response.calendar)
         why = "of units whose calendar times can't be followed past a missing value"
         return Outcomes(Sample("censored", gaps, event, weights, unit=unit), order, {why: broken})
+
+    def given(role: str, may_be: float = np.nan) -> Array | None:
+        return parts.numbers(role, may_be) if role in response.parts else None
+
     kind: Kind = "complete" if response.function is None else "censored"
-    if "entry" not in response.parts:
-        return Outcomes(Sample(kind, times, event, weights))
-    entry = parts.numbers("entry", may_be=-np.inf)
-    early = {"whose time is not after their entry": (times <= entry)[0]}
-    return Outcomes(Sample(kind, times, event, weights, entry), unusable=early)
+    lower, upper, blank = READERS[response.type](parts)
+    seen, entry = np.isfinite(upper), given("entry", -np.inf)
+    sample = Sample(kind, lower, np.where(np.isnan(upper), np.nan, seen), weights, entry)
+    sample = replace(sample, rtrunc=given("rtrunc", np.inf))
+    unusable = {"with neither a lower nor an upper end": blank[0]}
+    # A Surv as R has it drops rows that end before they enter. Elsewhere that is a mistake.
+    as_in_r = "event" in response.parts and response.type in ("right", "counting")
+    if response.rounding is not None:
+        sample = _rounded(response, parts, sample)
+    elif sample.rtrunc is not None or np.any(seen & (lower < upper)) or np.any(lower == -np.inf):
+        sample = with_ends(sample, lower, upper)
+    if entry is not None:
+        last = np.where(seen, upper if response.rounding is None else sample.ends[1], lower)
+        if not as_in_r or sample.rtrunc is not None:
+            refuse(
+                parts, np.isfinite(last) & (last < entry), "the time lies before the entry", "entry"
+            )
+        unusable["whose time is not after their entry"] = (last <= entry)[0]
+    if sample.rtrunc is not None:
+        start = lower if response.rounding is None else sample.ends[0]
+        exact = (lower == upper) & (response.rounding is None)
+        late = np.where(exact, start > sample.rtrunc, start >= sample.rtrunc)
+        refuse(parts, late, "the time lies past its truncation limit", "rtrunc")
+    if (background := given("bhazard")) is not None:
+        if sample.lower is not None:
+            raise DataError("bhazard= needs exact or right-censored times, without rtrunc=")
+        sample = replace(sample, kind="relative", background=background)
+    return Outcomes(sample, unusable=unusable)
+
+
+def _rounded(response: Response, parts: Parts, sample: Sample) -> Sample:
+    assert response.rounding is not None
+    (unit, direction), times = response.rounding, sample.values
+    odd = (sample.event > 0) & ~on_grid(times, unit)
+    first = odd & (times > 0) & (times < unit)
+    if first.any() and len(np.unique(times[first])) == 1 and not np.any(times < 0):
+        parts.notes.append(f"{times[first][0]:g} is taken to stand for a time in the first unit")
+        odd &= ~first
+    refuse(parts, odd, f"the unit of rounding is {unit:g}, but that doesn't divide", "time")
+    return rounded(sample, unit, direction)
 
 
 def _gap_times(
@@ -53,7 +93,7 @@ def _gap_times(
 ) -> tuple[Array, Array, Array]:
     """Return the rows' order by unit, their gap times, and the rows of units to be dropped."""
 
-    def refuse(rows: Array, fault: str) -> None:
+    def forbid(rows: Array, fault: str) -> None:
         if rows.any():
             units = list(names[np.unique(unit[order][rows])])
             raise DataError(f"{fault} in unit{'s' * (len(units) > 1)} {listed(units)}")
@@ -66,9 +106,9 @@ def _gap_times(
     if calendar:
         gaps[order] = np.where(continues, np.diff(time[order], prepend=0), time[order])
         after_censoring = np.roll(event[order], 1) == 0
-        refuse(
+        forbid(
             continues & (gaps[order] == 0) & ((event[order] == 1) | after_censoring),
             "a calendar time is repeated",
         )
-    refuse(np.roll(continues, -1) & (event[order] == 0), "a censored gap comes before the last one")
+    forbid(np.roll(continues, -1) & (event[order] == 0), "a censored gap comes before the last one")
     return order, gaps[None], broken

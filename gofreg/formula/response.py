@@ -1,7 +1,10 @@
 """The syntax of a formula's left side."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
 
 from gofreg.core import choose
 from gofreg.errors import FormulaError, suggest
@@ -9,82 +12,119 @@ from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases, Piece, is_name
 from gofreg.formula.operators import functions
 from gofreg.limits import DIMENSIONS
+from gofreg.schemes.ends import DIRECTIONS
 
-_ONLY_RIGHT = (
-    "left and interval censoring are not offered yet; "
-    "Surv takes (time, event) or (entry, time, event)"
-)
-
-_RESPONSES = ("Surv", "Survr", "cbind")
-_ROLES = {
-    ("Surv", 1): ["time"],
-    ("Surv", 2): ["time", "event"],
-    ("Surv", 3): ["entry", "time", "event"],
-    ("Survr", 3): ["id", "time", "event"],
+_RESPONSES = ("Surv", "Survr", "cbind", "rounded", "censored")
+#: For each type of Surv, the roles of its arguments in order.
+_TYPES = {
+    "right": ["time", "event"],
+    "left": ["time", "event"],
+    "counting": ["entry", "time", "event"],
+    "interval": ["lower", "upper", "event"],
+    "interval2": ["lower", "upper"],
 }
+_CIRCUMSTANCES = ("entry", "rtrunc", "bhazard")
+_Named = dict[str, Piece]
 
 
 @dataclass(frozen=True)
 class Response:
-    """The left side. `parts` has "time", "event", "entry" and "id", or else each coordinate."""
+    """The left side.
+
+    Attributes
+    ----------
+    parts
+        The expression in each role, such as "time" or "event", or else for each coordinate.
+    type
+        One of Surv's, or "limits" for a time that is written as in <0.5.
+    rounding
+        The unit and the direction, if the time is rounded.
+    """
 
     function: str | None
     parts: Mapping[str, Expression]
     calendar: bool = False
+    type: str = "right"
+    rounding: tuple[float, str] | None = None
 
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Response":
-        return _response(piece, aliases)
+        call = piece.as_call()
+        if not call or call[0] in functions():
+            return cls(None, {"time": _single(piece, aliases)})
+        name, (plain, named) = call[0], _arguments(call[1])
+        if name not in _RESPONSES:
+            hint = suggest(name, [*_RESPONSES, *functions()])
+            raise FormulaError(f"unknown response {name!r}; {hint}")
+        if name == "cbind":
+            response, parts = cls(name, {}), _coordinates(plain, named)
+        elif name == "Survr":
+            timescale = choose(
+                "timescale", _word(named.pop("timescale", "gap")), ("gap", "calendar")
+            )
+            response = cls(name, {}, timescale == "calendar")
+            parts = _match("Survr", ["id", "time", "event"], plain, named)
+        else:
+            kind, parts = _surv(plain, named) if name == "Surv" else ("right", {"time": piece})
+            response, parts = _unwrapped(cls(name, {}, type=kind), parts)
+        for part in parts.values():
+            if (inner := part.as_call()) and inner[0] in ("rounded", "censored"):
+                raise FormulaError(
+                    f"{inner[0]}() can't stand there; it wraps a bare response, or the time of a "
+                    "right-censored Surv, as in Surv(rounded(time, 1), event) or censored(x)"
+                )
+        return replace(response, parts={k: Expression.of(v, aliases) for k, v in parts.items()})
 
     @property
     def labels(self) -> list[Expression]:
         """The parts that may mix text with numbers."""
-        return [part for role, part in self.parts.items() if role == "id"]
+        role = "time" if self.type == "limits" else "id"
+        return [self.parts[role]] if role in self.parts and not self.coordinates else []
 
     @property
     def name(self) -> str:
         """What to call the response on an axis or in a table."""
         if self.function == "Survr":
             return "gap time"
-        return ", ".join(self.coordinates) or self.parts["time"].text.strip("`")
-
-    def text_of(self, role: str) -> str:
-        """The words of the part that has this role, or else of the first."""
-        return self.parts.get(role, next(iter(self.parts.values()))).text
+        if self.coordinates or "time" not in self.parts:
+            return ", ".join(self.coordinates) or "time"
+        return self.parts["time"].text.strip("`")
 
     @property
     def coordinates(self) -> list[str]:
         """The names of a multivariate response's, or none."""
         return list(self.parts) if self.function == "cbind" else []
 
+    def text_of(self, role: str) -> str:
+        """The words of the part that has this role, or else of the time."""
+        return self.parts[next(r for r in (role, "time", "lower") if r in self.parts)].text
 
-def _response(piece: Piece, aliases: Aliases) -> Response:
-    call = piece.as_call()
-    if not call or call[0] in functions():
-        return Response(None, {"time": _single(piece, aliases)})
-    name, inner = call
-    if name not in _RESPONSES:
-        hint = suggest(name, [*_RESPONSES, *functions()])
-        raise FormulaError(f"unknown response {name!r}; {hint}")
-    plain, named = [], {}
-    for argument in inner.split(","):
-        if argument.words[1:2] == ["="]:
-            named[argument.words[0]] = argument[2:]
-        else:
-            plain.append(argument)
-    if name == "cbind":
-        parts = {str(part).strip("`"): part for part in plain} | named
-        if not 2 <= len(parts) <= DIMENSIONS or len(parts) < len(plain):
-            raise FormulaError(f"cbind takes from 2 to {DIMENSIONS} different columns")
-        return Response(name, {key: Expression.of(part, aliases) for key, part in parts.items()})
-    if "type" in named:
-        raise FormulaError(
-            f"Surv(..., type=) is not supported; leave it out. Note that {_ONLY_RIGHT}"
-        )
-    timescale = str(named.pop("timescale", "gap")).strip("\"'") if name == "Survr" else "gap"
-    calendar = choose("timescale", timescale, ("gap", "calendar")) == "calendar"
-    roles = _roles(name, plain, named)
-    return Response(name, {k: Expression.of(v, aliases) for k, v in roles.items()}, calendar)
+    def spelled(self, texts: Mapping[str, str] | None = None) -> str:
+        """Write the response, with other words for its parts if they are given."""
+        texts = {role: part.text for role, part in self.parts.items()} | dict(texts or {})
+        if self.function == "cbind":
+            return f"cbind({', '.join(texts.values())})"
+        if self.rounding is not None:
+            unit, direction = self.rounding
+            size = f"{unit:.10g}"
+            if len(size) > 8 and abs(1 / unit - round(1 / unit)) < 1e-6:
+                size = f"1/{1 / unit:.0f}"
+            texts["time"] = f'rounded({texts["time"]}, {size}, "{direction}")'
+        if self.type == "limits":
+            texts["time"] = f"censored({texts['time']})"
+        if self.function not in ("Surv", "Survr"):
+            return texts["time"]
+        arguments = [
+            texts[role] for role in ("id", "time", "lower", "upper", "event") if role in texts
+        ]
+        arguments += [f"{role}={texts[role]}" for role in _CIRCUMSTANCES if role in texts]
+        arguments += [f'type="{self.type}"'] * (self.type in ("left", "interval", "interval2"))
+        arguments += ['timescale="calendar"'] * self.calendar
+        return f"{self.function}({', '.join(arguments)})"
+
+    @property
+    def can_be_rounded(self) -> bool:
+        return self.function in (None, "Surv") and self.type in ("right", "counting")
 
 
 def _single(piece: Piece, aliases: Aliases) -> Expression:
@@ -94,17 +134,84 @@ def _single(piece: Piece, aliases: Aliases) -> Expression:
     return Expression.of(piece, aliases)
 
 
-def _roles(function: str, plain: list[Piece], named: dict[str, Piece]) -> dict[str, Piece]:
-    """Match the arguments of Surv or Survr to their roles, as R does."""
+def _arguments(inner: Piece) -> tuple[list[Piece], _Named]:
+    plain, named = [], {}
+    for argument in inner.split(","):
+        if argument.words[1:2] != ["="]:
+            plain.append(argument)
+        elif argument.words[0] in named:
+            raise FormulaError(f"the response gives {argument.words[0]}= twice")
+        else:
+            named[argument.words[0]] = argument[2:]
+    return plain, named
+
+
+def _word(piece: Piece | str) -> str:
+    return str(piece).strip("\"'")
+
+
+def _coordinates(plain: list[Piece], named: _Named) -> _Named:
+    parts = {str(part).strip("`"): part for part in plain} | named
+    if not 2 <= len(parts) <= DIMENSIONS or len(parts) < len(plain):
+        raise FormulaError(f"cbind takes from 2 to {DIMENSIONS} different columns")
+    return parts
+
+
+def _surv(plain: list[Piece], named: _Named) -> tuple[str, _Named]:
+    """Return the type of a Surv and its arguments by role, matched as R matches them."""
+    if "origin" in named:
+        raise FormulaError("Surv(..., origin=) is not supported; subtract it from the times")
+    known = ["time", "time2", "event", "type", *_CIRCUMSTANCES]
+    if unknown := [key for key in named if key not in known]:
+        raise FormulaError(f"Surv has no argument {unknown[0]!r}; {suggest(unknown[0], known)}")
+    given = plain.pop() if len(plain) == 4 and "type" not in named else named.pop("type", None)
+    more = {role: named.pop(role) for role in _CIRCUMSTANCES if role in named}
     count = len(plain) + len(named)
-    if "time2" in named:  # R's names for entry and exit
-        ours = {"time": "entry", "time2": "time"}
+    usual = "counting" if count > 2 else "right"
+    kind = usual if given is None else choose("type of Surv", _word(given), _TYPES)
+    roles = ["time"] if count == 1 and kind == "right" else _TYPES[kind]
+    if kind == "counting" and "entry" in more:
+        if count > 2:
+            raise FormulaError("Surv has the entry twice: as its first argument and as entry=")
+        roles = roles[1:]
+    if "time2" in named or kind.startswith("interval"):  # R's names for the first two
+        ours = dict(zip(("time", "time2"), roles, strict=False))
         named = {ours.get(key, key): value for key, value in named.items()}
-    roles = _ROLES.get((function, count))
-    if roles is None:
-        usage = "Survr takes (id, time, event)" if function == "Survr" else _ONLY_RIGHT
-        raise FormulaError(f"{function} has {count} arguments: {usage}")
+    title = "Surv" if given is None else f'Surv of type "{kind}"'
+    return kind, _match(title, roles, plain, named) | more
+
+
+def _match(function: str, roles: list[str], plain: list[Piece], named: _Named) -> _Named:
+    if (count := len(plain) + len(named)) != len(roles):
+        raise FormulaError(f"{function} has {count} arguments, but takes ({', '.join(roles)})")
     for key in named:
         if key not in roles:
             raise FormulaError(f"{function} has no argument {key!r} here; {suggest(key, roles)}")
     return dict(zip([role for role in roles if role not in named], plain, strict=True)) | named
+
+
+def _unwrapped(response: Response, parts: _Named) -> tuple[Response, _Named]:
+    """Take rounded() or censored() off the time."""
+    call = parts["time"].as_call() if response.type in ("right", "counting") else None
+    if call and call[0] == "censored" and "event" not in parts:
+        inner = _match("censored", ["x"], *_arguments(call[1]))
+        return replace(response, type="limits"), parts | {"time": inner["x"]}
+    if not call or call[0] != "rounded":
+        return response, parts
+    plain, named = _arguments(call[1])
+    roles = ["x", "unit", "direction"][: max(2, len(plain) + len(named))]
+    inner = _match("rounded", roles, plain, named)
+    direction = choose("direction", _word(inner.get("direction", "nearest")), DIRECTIONS)
+    return replace(response, rounding=(_unit(inner["unit"]), direction)), parts | {
+        "time": inner["x"]
+    }
+
+
+def _unit(piece: Piece) -> float:
+    expression = Expression.of(piece, Aliases())
+    unit = None if expression.columns else expression.compute(pd.DataFrame(), {})
+    if not isinstance(unit, int | float) or not 0 < unit < np.inf:
+        raise FormulaError(
+            f"the unit of rounded() must be a positive number such as 1/12, not {str(piece)!r}"
+        )
+    return float(unit)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from gofreg.numerics import Array
 if TYPE_CHECKING:
     from gofreg.schemes import Scheme
 
-Kind = Literal["complete", "censored", "multivariate"]
+Kind = Literal["complete", "censored", "multivariate", "interval", "relative"]
+# The arrays that differ between the samples of a batch, and those that they share.
+_OUTCOMES = ("values", "event", "weights", "lower", "upper")
+_CIRCUMSTANCES = ("entry", "rtrunc", "background", "group", "unit")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,16 @@ class Sample:
         Codes from 0, one for each row, or None.
     simulated
         Whether a sample that can't be analysed gives NaN instead of an error.
+    lower, upper
+        For the kind "interval", each time lies in (lower, upper], of shape (samples, rows). Equal
+        ends are exact, and infinite ones open. `values` then holds a typical time in between,
+        and `event` says whether `upper` is finite.
+    rtrunc
+        For that kind, the times past which a row would not be in the sample, like `entry`.
+    rounding
+        If the intervals come of rounding: the unit, the direction and the end of the study.
+    background
+        For the kind "relative", the known hazard at each row's time, like `entry`.
     """
 
     kind: Kind
@@ -51,6 +64,11 @@ class Sample:
     group: Array | None = None
     unit: Array | None = None
     simulated: bool = False
+    lower: Array | None = None
+    upper: Array | None = None
+    rtrunc: Array | None = None
+    rounding: tuple[float, str, float] | None = None
+    background: Array | None = None
 
     def __len__(self) -> int:
         return len(self.event)
@@ -92,27 +110,25 @@ class Sample:
     def group_codes(self) -> Array:
         return np.zeros(self.rows, dtype=np.intp) if self.group is None else self.group
 
+    @property
+    def ends(self) -> tuple[Array, Array]:
+        """The interval (lower, upper] that holds each row's time, for any univariate kind."""
+        if self.lower is None or self.upper is None:
+            return self.values, np.where(self.event > 0, self.values, np.inf)
+        return self.lower, self.upper
+
     def take(self, samples: Array | slice) -> "Sample":
         """Select from the batch."""
-        return replace(
-            self,
-            values=self.values[..., samples, :],
-            event=self.event[samples],
-            weights=self.weights[samples],
-        )
+        return self._selected(_OUTCOMES, (..., samples, slice(None)))
 
     def take_rows(self, rows: Array | slice) -> "Sample":
         """Select the same rows from every sample."""
-        return replace(
-            self,
-            values=self.values[..., rows],
-            event=self.event[:, rows],
-            weights=self.weights[:, rows],
-            entry=None if self.entry is None else self.entry[:, rows],
-            design={name: matrix[rows] for name, matrix in self.design.items()},
-            group=None if self.group is None else self.group[rows],
-            unit=None if self.unit is None else self.unit[rows],
-        )
+        design = {name: matrix[rows] for name, matrix in self.design.items()}
+        return self._selected(_OUTCOMES + _CIRCUMSTANCES, (..., rows), design=design)
+
+    def _selected(self, names: tuple[str, ...], index: Any, **more: Any) -> "Sample":
+        arrays = {name: x[index] for name in names if (x := getattr(self, name)) is not None}
+        return replace(self, **arrays, **more)
 
     def require(self, sound: Array, message: str) -> Array:
         """Raise a DataError unless the user's data are sound.

@@ -69,18 +69,24 @@ def simulate(
     *,
     censoring: Any = None,
     follow_up: float | None = None,
+    visits: Any = None,
     seed: int | None = None,
 ) -> pd.DataFrame:
     """Draw a frame of `time` and `event` from a stated model. The arguments are those of `power`.
 
+    With `visits` the columns are `lower` and `upper`, for a Surv of type "interval2".
+
     >>> simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
     (50, 2)
     """
-    scenario, seed = Scenario.of(model, censoring, follow_up), resolve_seed(seed)
+    scenario, seed = Scenario.of(model, censoring, follow_up, visits), resolve_seed(seed)
     n = whole_number("n", n, 1, SIMULATED_ROWS)
     with np.errstate(all="ignore"):
         sample = scenario.draw(1, n, np.random.default_rng(seed))
     frame = pd.DataFrame({"time": sample.values[0], "event": sample.event[0].astype(int)})
+    if visits is not None:
+        ends = {"lower": sample.ends[0][0], "upper": sample.ends[1][0]}
+        frame = pd.DataFrame(ends).replace([-np.inf, np.inf], np.nan)
     frame.attrs["seed"] = seed
     return frame
 
@@ -92,7 +98,8 @@ def power(
     *,
     censoring: Any = None,
     follow_up: float | None = None,
-    statistic: Any = "nrr",
+    visits: Any = None,
+    statistic: Any = None,
     cells: Any = None,
     estimator: Any = None,
     level: float = 0.05,
@@ -114,6 +121,9 @@ def power(
         A distribution given in the same ways, or the share to censor at a constant rate.
     follow_up
         A time at which all who remain are censored.
+    visits
+        The times at which all are inspected, or the time between them. Events are then seen only
+        in intervals, and a row that drops out is censored at its last visit.
     method
         ``"simulation"``, or ``"asymptotic"`` for the noncentral chi-square. That holds for a
         slight misfit in a large sample, and often overstates the power against a gross one in a
@@ -125,7 +135,7 @@ def power(
     >>> print(power("weibull()", truth, 100, censoring=0.3, method="asymptotic"))
     Power 0.434 at the 0.05 level with n = 100 (70 events), by the noncentral chi-square
     """
-    scenario, seed = Scenario.of(truth, censoring, follow_up), resolve_seed(seed)
+    scenario, seed = Scenario.of(truth, censoring, follow_up, visits), resolve_seed(seed)
     n, level = whole_number("n", n, 5, SIMULATED_ROWS), probability("level", level)
     if level > 0.5:
         raise FormulaError(
@@ -134,8 +144,9 @@ def power(
     with np.errstate(all="ignore"):
         population = scenario.population(n)
         null, _ = make_model(parse_call(model))
-        if population.values.min() <= null.family.support.lower:
+        if population.ends[1].min() <= null.family.support.lower:
             raise DataError(f"the true model gives values outside the support of {null}")
+        population.scheme.require_estimable(null, population, "time")
         procedure = Procedure.choose(null, population, statistic, estimator, cells)
         procedure.check(population)
         estimate = procedure.estimate(replace(population, simulated=False))
@@ -188,7 +199,7 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
     """
     target = probability("power", power)
     options["seed"] = resolve_seed(options.get("seed"))
-    scenario = Scenario.of(truth, options.get("censoring"), options.get("follow_up"))
+    scenario = Scenario.of(truth, *map(options.get, ("censoring", "follow_up", "visits")))
     with np.errstate(all="ignore"):
         events = max(15, options["cells"] + 1 if isinstance(options.get("cells"), int) else 0)
         low = int(np.ceil(events / max(scenario.population(1).events[0], 1e-9) - 1e-6)) - 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -10,29 +10,37 @@ import numpy as np
 
 from gofreg.api.fit import Fit
 from gofreg.calls import parse_call
-from gofreg.core import Sample
+from gofreg.core import Kind, Sample
 from gofreg.errors import FormulaError, listed
 from gofreg.formula.family import make_model
 from gofreg.numerics import Array
+from gofreg.schemes.ends import with_ends
 
 Quantiles = Callable[[Array], Array]
+_MOST_VISITS = 100_000
 _GRID = (np.arange(20_000) + 0.5)[None] / 20_000
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """The quantile functions of the lifetime and of any censoring, and the end of follow-up."""
+    """The quantile functions of the lifetime and of any censoring, and what is seen of them."""
 
     lifetime: Quantiles
     censoring: Quantiles | None
     follow_up: float
+    visits: Array | None = None
 
     @classmethod
-    def of(cls, truth: Any, censoring: Any, follow_up: float | None) -> "Scenario":
+    def of(
+        cls, truth: Any, censoring: Any, follow_up: float | None, visits: Any = None
+    ) -> "Scenario":
         lifetime = _quantiles(truth, "the true model")
         if follow_up is not None and not (isinstance(follow_up, Real) and np.isfinite(follow_up)):
             raise FormulaError(f"follow_up must be a finite time, not {follow_up!r}")
         end = np.inf if follow_up is None else float(follow_up)
+        if visits is not None:
+            visits = _schedule(visits, end)
+            end = visits[-1]
         with np.errstate(all="ignore"):
             times = lifetime(_GRID)
         if isinstance(censoring, Real):
@@ -43,30 +51,72 @@ class Scenario:
             raise FormulaError(
                 "under the true model some never fail, so give censoring or follow_up"
             )
-        return cls(lifetime, dropout, end)
+        return cls(lifetime, dropout, end, visits)
 
     def draw(self, count: int, n: int, rng: np.random.Generator) -> Sample:
         times = self.lifetime(rng.random((count, n)))
         dropout = np.inf if self.censoring is None else self.censoring(rng.random((count, n)))
-        limit = np.minimum(dropout, self.follow_up)
+        limit = self._last_seen(dropout)
         return self._sample(np.minimum(times, limit), times <= limit, np.ones((count, n)))
 
     def population(self, size: float) -> Sample:
         """One sample of this total weight whose rows are spread exactly as the outcomes are."""
         times = self.lifetime(_GRID)[0]
         dropouts = self.censoring(_GRID)[0] if self.censoring else np.full(1, np.inf)
-        limits = np.minimum(dropouts, self.follow_up)
+        limits = self._last_seen(dropouts)
         seen = (1 - np.searchsorted(limits, times) / len(limits)) / len(times) * np.isfinite(times)
         lost = (1 - np.searchsorted(times, limits, "right") / len(times)) / len(limits)
         values, weights = np.append(times, limits), np.append(seen, lost)
         event, kept = np.arange(len(values)) < len(times), weights > 0
-        return self._sample(values[None, kept], event[None, kept], size * weights[None, kept])
+        sample = self._sample(values[None, kept], event[None, kept], size * weights[None, kept])
+        if self.visits is None:
+            return sample
+        _, firsts, code = np.unique(np.vstack(sample.ends), True, True, axis=1)
+        return replace(
+            sample.take_rows(firsts), weights=np.bincount(code.ravel(), sample.weights[0])[None]
+        )
+
+    def _last_seen(self, dropout: Array | float) -> Array:
+        limit = np.minimum(dropout, self.follow_up)
+        if self.visits is None:
+            return limit
+        return np.append(-np.inf, self.visits)[np.searchsorted(self.visits, limit, "right")]
 
     def _sample(self, values: Array, event: Array, weights: Array) -> Sample:
         complete = self.censoring is None and self.follow_up == np.inf
-        return Sample(
-            "complete" if complete else "censored", values, event * 1.0, weights, simulated=True
+        kind: Kind = "complete" if complete else "censored"
+        sample = Sample(kind, values, event * 1.0, weights, simulated=True)
+        if self.visits is None:
+            return sample
+        ends, place = np.r_[-np.inf, self.visits, np.inf], np.searchsorted(self.visits, values)
+        lower = np.where(event, ends[place], values)
+        return with_ends(sample, lower, np.where(event, ends[place + 1], np.inf))
+
+
+def _schedule(visits: Any, end: float) -> Array:
+    """The times of the visits, given as a list or as the time between them."""
+    try:
+        times = np.array(visits, dtype=float)
+    except (TypeError, ValueError):
+        times = np.array([])
+    if times.ndim == 0 and times > 0:
+        if not end / times <= _MOST_VISITS:
+            raise FormulaError(
+                f"visits every {times:g} need a follow_up that ends them, within {_MOST_VISITS:,}"
+            )
+        times = times * np.arange(1, int(end / times + 1e-9) + 1)
+        end = max([end, *times])
+    if (
+        times.ndim != 1
+        or not np.isfinite(times).all()
+        or np.any(np.diff(times) <= 0)
+        or not np.any(times <= end)
+    ):
+        raise FormulaError(
+            "visits must be rising times within the follow-up, or the time between them, "
+            f"not {visits!r}"
         )
+    return times[times <= end]
 
 
 def _quantiles(given: Any, role: str) -> Quantiles:

@@ -13,6 +13,7 @@ from gofreg.numerics.batched import blocks
 
 _POINTS = 32_000  # rows times replicates in one batch, which bounds the memory
 _MOST = 250
+_FIRST = 100  # replicates in the first batch of a run that may stop early
 
 
 def resolve_seed(seed: object) -> int:
@@ -35,29 +36,33 @@ def replicate(
     rows: float,
     seed: int,
     n_jobs: int | None,
+    enough: Callable[[Array], bool] | None = None,
 ) -> Array:
     """Gather `count` results from `task(size, rng)`, for samples of about this many rows.
 
-    The batches and their random streams depend only on the count, the rows and the seed.
+    The batches and their random streams depend only on the count, the rows and the seed. With
+    `enough`, the batches start small, and end once it is true of the results so far.
     """
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, effective_n_jobs
     from tqdm import tqdm
 
-    sizes = [part.stop - part.start for part in blocks(count, min(_MOST, int(_POINTS // rows)))]
+    most = max(1, min(_MOST, int(_POINTS // rows)))
+    first = [] if enough is None or count <= _FIRST or most <= _FIRST else [_FIRST]
+    sizes = first + [part.stop - part.start for part in blocks(count - sum(first), most)]
     streams = np.random.SeedSequence(seed).spawn(len(sizes))
-    calls = (
-        delayed(task)(size, np.random.default_rng(s))
-        for size, s in zip(sizes, streams, strict=True)
-    )
+    calls = [
+        delayed(task)(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)
+    ]
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    results = []
-    with (
-        tqdm(
-            total=count, desc="refitting", unit="sample", delay=1, leave=False, disable=not watched
-        ) as bar,
-        Parallel(n_jobs, return_as="generator") as parallel,
-    ):
-        for result in parallel(calls):
-            results.append(result)
-            bar.update(len(result))
+    look = {"desc": "refitting", "unit": "sample", "delay": 1, "leave": False}
+    # Not every backend can yield results as they come, so the batches go out in rounds.
+    workers, results = effective_n_jobs(n_jobs), []
+    per_round = workers * (1 if enough or workers == 1 else 4)
+    with tqdm(total=count, disable=not watched, **look) as bar, Parallel(n_jobs) as parallel:
+        for start in range(0, len(calls), per_round):
+            for result in parallel(calls[start : start + per_round]):
+                results.append(result)
+                bar.update(len(result))
+                if enough is not None and enough(np.concatenate(results)):
+                    return np.concatenate(results)
     return np.concatenate(results)

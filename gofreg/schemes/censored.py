@@ -7,7 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
-from gofreg.discrepancy.counting import counting_discrepancy
+from gofreg.discrepancy.counting import ExpectedEvents, counting_discrepancy
 from gofreg.discrepancy.discrepancy import Discrepancy
 from gofreg.discrepancy.exposure import exposures
 from gofreg.errors import counted
@@ -19,11 +19,13 @@ from gofreg.model.sample import Kind, Sample
 from gofreg.nonparametric.kaplan_meier import kaplan_meier
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
-from gofreg.schemes.draws import draw_censoring, draw_lifetimes, subjects
+from gofreg.schemes.counts import Counts, readable, tabulate
+from gofreg.schemes.draws import draw_censoring, draw_truncated, subjects
 from gofreg.schemes.scheme import Drawn, Fault, Scheme
 
 # Past this cumulative hazard at entry, its difference from that at exit is mostly rounding.
 _LATEST_ENTRY = 1e7
+_INSTANT = 1e-200  # stands for the time 0
 
 
 class Censored(Scheme):
@@ -37,12 +39,15 @@ class Censored(Scheme):
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
         if model.family.support == positive:
-            yield from self.not_positive(sample, f"{model.family.name} lives on positive values")
+            yield from self.not_positive(
+                model, sample, f"{model.family.name} lives on positive values"
+            )
 
-    def not_positive(self, sample: Sample, why: str) -> Iterator[Fault]:
+    def not_positive(self, model: Model, sample: Sample, why: str) -> Iterator[Fault]:
         yield sample.values[0] < 0, "time", f"is negative in {{rows}}, but {why}"
         at_zero = (sample.values[0] == 0) & (sample.event[0] > 0)
-        yield at_zero, "time", f"has an {self.counted_as} at 0 in {{rows}}, but {why}"
+        if at_zero.any() and not _starts_at_zero(model):
+            yield at_zero, "time", f"has an {self.counted_as} at 0 in {{rows}}, but {why}"
         if sample.entry is not None:
             yield sample.entry[0] < 0, "entry", f"is negative in {{rows}}, but {why}"
 
@@ -50,19 +55,28 @@ class Censored(Scheme):
         lower = distribution.family.support.lower
         times, weights = _inside(sample.values, lower, sample)
         log_hazard, cumulative = distribution.hazards(times)
-        total = anp.sum(sample.event_weights * log_hazard - weights * cumulative, axis=-1)
+        if (
+            times is not sample.values
+            and (first := (sample.values == 0) & (sample.event > 0)).any()
+        ):
+            log_hazard = anp.where(first, distribution.log_hazard(_INSTANT + 0 * times), log_hazard)
+        total = anp.sum(self.event_terms(log_hazard, sample) - weights * cumulative, axis=-1)
         if sample.entry is None:
             return total
         entry, weights = _inside(sample.entry, lower, sample)
         credit = anp.sum(weights * distribution.hazards(entry)[1], axis=-1)
         return total + credit + np.where(getval(credit) < _LATEST_ENTRY * sample.size, 0.0, np.nan)
 
+    def event_terms(self, log_hazard: Traced, sample: Sample) -> Traced:
+        """What each row adds for its event. A censored row may lie where the hazard is 0."""
+        if not np.isfinite(getval(log_hazard)).all():
+            log_hazard = anp.where(sample.event_weights > 0, log_hazard, 0.0)
+        return sample.event_weights * log_hazard
+
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)
-        shape = rows.weights.shape
-        entered = 0.0 if rows.entry is None else distribution.cumulative_hazard(rows.entry)
-        times = draw_lifetimes(distribution, entered + rng.standard_exponential(shape))
-        limit = draw_censoring(estimate.sample, rows, 1 - rng.random(shape))
+        times = draw_truncated(distribution, rows, rng)
+        limit = draw_censoring(estimate.sample, rows, 1 - rng.random(times.shape))
         # Someone who never fails and is never censored is followed to the end of the study.
         end = estimate.sample.values.max(axis=1, keepdims=True)
         limit = np.where(np.isinf(limit) & np.isinf(times), end, limit)
@@ -74,12 +88,31 @@ class Censored(Scheme):
     def information(self, estimate: Estimate) -> Array:
         return np.sum([nodes.information for nodes in exposures(estimate, None)], axis=0)
 
+    def counts(self, estimate: Estimate) -> Counts:
+        k = readable(estimate.sample.events[0] / estimate.sample.groups)
+        shares = np.arange(1, k)[None] / k
+        bounds = (
+            -np.log1p(-shares) if self.multinomial else ExpectedEvents(estimate).inverse(shares)
+        )
+        return tabulate(estimate, self.spans(estimate), Cells(bounds, "hazard"), self.multinomial)
+
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
         return kaplan_meier(sample, level)
 
     def residuals(self, estimate: Estimate) -> Sample:
         sample = estimate.sample
         return Sample("censored", estimate.cox_snell, sample.event, sample.weights)
+
+
+def _starts_at_zero(model: Model) -> bool:
+    """Whether the hazard has a positive, finite limit at 0, whatever the free parameters are."""
+    base = Model(model.family, model.fixed)
+    theta = np.linspace([-0.4] * base.size, [0.6] * base.size, 3).reshape(3, base.size)
+    with np.errstate(all="ignore"):
+        early = base.at(theta).log_hazard(np.array([[_INSTANT, _INSTANT**0.5]]))
+        return bool(np.all(np.abs(np.diff(early)) < 1e-9)) and not set(model.columns) & set(
+            base.fixed
+        )
 
 
 def _inside(times: Array, lower: float, sample: Sample) -> tuple[Array, Array]:

@@ -40,6 +40,18 @@ def draw_lifetimes(distribution: Distribution, hazards: Array) -> Array:
     return np.maximum(times, distribution.family.support.lower + 1e-300)
 
 
+def draw_truncated(distribution: Distribution, rows: Sample, rng: np.random.Generator) -> Array:
+    """Draw a time for each row, given that it lies within the row's truncation limits."""
+    entered = 0.0 if rows.entry is None else distribution.cumulative_hazard(rows.entry)
+    hazards = rng.standard_exponential(rows.weights.shape)
+    if rows.rtrunc is None:
+        return draw_lifetimes(distribution, entered + hazards)
+    limited = np.isfinite(rows.rtrunc)
+    room = distribution.cumulative_hazard(np.where(limited, rows.rtrunc, rows.values)) - entered
+    hazards = np.where(limited, -np.log1p(-np.expm1(-hazards) * np.expm1(-room)), hazards)
+    return np.minimum(draw_lifetimes(distribution, entered + hazards), rows.rtrunc)
+
+
 def draw_points(distribution: Distribution, uniforms: Array) -> Array:
     """Turn uniform draws, with the coordinates along the first axis, into multivariate ones."""
     points: list[Array] = []

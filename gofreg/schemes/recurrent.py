@@ -27,7 +27,7 @@ class Recurrent(Censored):
         return f"{super().describe(sample)}, {counted(len(np.unique(sample.unit)), 'unit')}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
-        return self.not_positive(sample, "gaps must be positive")
+        return self.not_positive(model, sample, "gaps must be positive")
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         """Let each unit draw gaps until its own follow-up ends. Rows of weight 0 pad the batch."""

@@ -7,11 +7,14 @@ import pandas as pd
 
 from gofreg.discrepancy.discrepancy import Discrepancy
 from gofreg.errors import DataError, counted
+from gofreg.extension.extension import Extension
+from gofreg.extension.spans import Spans
 from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.model.distribution import Distribution
 from gofreg.model.model import Model
 from gofreg.model.sample import Kind, Sample
 from gofreg.numerics import Array, Traced
+from gofreg.schemes.counts import Counts
 
 #: Which rows are at fault, the part of the response that they are in, and what is wrong {rows}.
 Fault = tuple[Array, str, str]
@@ -28,9 +31,11 @@ class Scheme:
     #: What a cell counts, and why one may be bound to stay empty.
     counted_as, empty_because = "event", "nobody is at risk in it"
     #: The default tests: of `test` the first, and of `compare` all.
-    statistics: tuple[str, ...] = ("nrr", "smooth")
+    statistics: tuple[str, ...] = ("nrr", "smooth", "likelihood_ratio")
     #: Whether every row falls in some cell, so that the counts' total is fixed.
     multinomial = False
+    #: Whether it can draw replicates, as the bootstrap needs.
+    draws = True
     #: The name of the nonparametric estimate.
     curve_name = "Kaplan-Meier"
 
@@ -62,8 +67,20 @@ class Scheme:
         raise self.refusal("a comparison of counts in cells")
 
     def information(self, estimate: Estimate) -> Array:
-        """Return the expected information in each sample."""
-        raise self.refusal("the expected information")
+        """Return the expected information in each sample, or what best stands for it."""
+        return Extension(estimate).information()
+
+    def spans(self, estimate: Estimate) -> Spans:
+        """Return the likelihood's terms on the scale of the fitted cumulative hazard."""
+        return Spans.of(estimate)
+
+    def counts(self, estimate: Estimate) -> Counts | None:
+        """Return one sample's observed and expected counts over time, if its design has any."""
+        return None
+
+    def is_coarse(self, spans: Spans, events: Array) -> Array:
+        """Say for which samples too little was seen for a likelihood ratio's limit to hold."""
+        return np.zeros(len(events), dtype=bool)
 
     def has_influence(self, sample: Sample) -> bool:
         """Whether the rows are plain draws from one distribution, as influence functions assume."""

@@ -27,10 +27,10 @@ from gofreg.numerics.batched import spectrum
 
 # Where a limit is only roughly right, a p-value above this is no rejection by any reckoning, so
 # only smaller ones need the bootstrap. The calibration study supports the thresholds below.
-_NEAR_REJECTION = 0.15
+NEAR_REJECTION = 0.15
 
 
-def _irregular(estimate: Estimate) -> Array:
+def irregular(estimate: Estimate) -> Array:
     """Whether the estimate is at a bound, or has few events for a kink or for three parameters."""
     enough = 60 if estimate.model.kinked else 30 if estimate.model.size > 2 else 0
     return (estimate.sample.events < enough) | estimate.optimum.runaway.any(axis=1)
@@ -42,7 +42,7 @@ def _distrust(found: Discrepancy) -> Array:
     # With censoring, a group's late cells rest on the few who are still at risk.
     enough = 6 if not sample.scheme.multinomial and sample.groups > 1 else 2
     thin = np.any((expected > 1e-9) & (expected < enough), axis=1)
-    return _NEAR_REJECTION * (thin | _irregular(found.estimate))
+    return NEAR_REJECTION * (thin | irregular(found.estimate))
 
 
 class NRR(Statistic):
@@ -135,5 +135,5 @@ class Smooth(Statistic):
         values, vectors = spectrum(found.covariance)
         noise = (degree * (degree + 1)) @ vectors**2 / np.where(values > 1e-7, values, np.inf)
         ratio = noise.sum(axis=1) / estimate.sample.events / estimate.sample.groups
-        rough = (ratio > 1.5) | (estimate.sample.events < 60) | _irregular(estimate)
-        return Outcome(value, df, distrust=np.where(ratio > 15, 1.0, _NEAR_REJECTION * rough))
+        rough = (ratio > 1.5) | (estimate.sample.events < 60) | irregular(estimate)
+        return Outcome(value, df, distrust=np.where(ratio > 15, 1.0, NEAR_REJECTION * rough))

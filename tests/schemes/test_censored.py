@@ -180,7 +180,7 @@ def test_default_number_of_cells(events, family, cells):
     ("formula", "options", "message"),
     [
         (WEIBULL, {"cells": 25}, "small expected counts"),
-        ("Surv(np.ceil(time / 24), event) ~ weibull()", {}, "heavy ties"),
+        ("Surv(np.ceil(time / 24), event) ~ weibull()", {}, "seem rounded to a unit of 1"),
         ("Surv(time, event) ~ inverse_gaussian()", {}, "at a bound.*mean goes to infinity"),
         (WEIBULL, {"statistic": OBSERVED}, "rejects true models too often"),
     ],

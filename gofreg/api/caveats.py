@@ -1,0 +1,80 @@
+"""Saying in plain words why a p-value is shaky, or what it assumes."""
+
+import numpy as np
+from scipy.special import gammainc, pdtr
+
+from gofreg.core import Outcome, Sample
+from gofreg.resampling.bootstrap import LEVEL
+
+_SMALL_EXPECTED = 4
+_FEW_EVENTS = 15
+_LUMP = 0.02  # a bound on the chance that any cell of a true model is so far off
+
+
+def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str]:
+    """Warn of a p-value from the limit where that may not hold."""
+    expected = None if outcome.discrepancy is None else outcome.discrepancy.expected
+    least = np.inf if expected is None else expected[expected > 1e-9].min()
+    mend, found = '; use pvalue="bootstrap"' * sample.scheme.draws, []
+    if least < _SMALL_EXPECTED:
+        found.append(
+            f"small expected counts (down to {least:.2g}) make the asymptotic p-value shaky; "
+            'use fewer cells or pvalue="bootstrap"'
+        )
+    elif sample.events[0] < _FEW_EVENTS:
+        found.append(
+            f"with only {sample.events[0]:.0f} events the asymptotic p-value is shaky{mend}"
+        )
+    return found + [f"the asymptotic p-value is shaky for this model and sample{mend}"] * bool(
+        doubtful
+    )
+
+
+def lump_warnings(outcome: Outcome, pvalue: float) -> list[str]:
+    """Warn of a cell that is far off, where a test for smooth departures sees nothing."""
+    if outcome.counts is None or pvalue <= LEVEL:
+        return []
+    _, observed, expected = outcome.counts
+    live = expected > 1e-9
+    observed, expected = observed[live], expected[live]
+    tail = np.minimum(pdtr(observed, expected), gammainc(observed + 1e-9, expected))
+    if 2 * tail.min() * len(tail) > _LUMP:
+        return []
+    worst = tail.argmin()
+    return [
+        f"one cell holds {observed[worst]:.0f} where {expected[worst]:.1f} are expected, which is "
+        "more than chance. This test looks only for smooth departures; "
+        'statistic="likelihood_ratio(df=6)" looks for sharper ones'
+    ]
+
+
+def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
+    """Warn of ties that the p-value doesn't allow for."""
+    exact = sample.event[0] > 0 if sample.dimension > 1 else np.equal(*sample.ends)[0]
+    weights = sample.weights[0, exact]
+    if not (events := weights.sum()):
+        return []
+    expected = None if outcome.discrepancy is None else outcome.discrepancy.expected
+    per_cell = events**0.6 if expected is None else events / expected.shape[1] * sample.groups
+    for values in sample.values.reshape(-1, sample.rows):
+        if np.all(weights == 1):
+            ties = np.unique(values[exact], return_counts=True)[1]
+        else:
+            ties = np.bincount(np.unique(values[exact], return_inverse=True)[1], weights)
+        # Whole ties move across a boundary: about tie**2 / 6 of variance in a cell's count.
+        if (ties @ ties / events - 1) ** 2 / 6 > 0.1 * per_cell:
+            mend = "if they were rounded, say so with rounded(); " * (sample.dimension == 1)
+            return [
+                f"heavy ties or rounding ({events:,.0f} values, {len(ties):,} distinct) can make "
+                f"the p-value too small, since the model is continuous; {mend}where there are "
+                "cells, put their boundaries midway between possible values"
+            ]
+    return []
+
+
+def rounding_note(unit: float, direction: str, formula: str | None) -> str:
+    note = f"the values seem rounded to a unit of {unit:g}, and the p-value allows for that"
+    if formula is None:
+        return note
+    others = " or ".join(f'"{d}"' for d in ("nearest", "up", "down") if d != direction)
+    return f"{note}. For a sharper test write {formula}, or put {others} if that is how it was done"

@@ -1,0 +1,214 @@
+"""A fit, ready to be extended by any functions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gofreg.extension.functions import Basis, Functions
+from gofreg.extension.likelihood import Block
+from gofreg.extension.steps import STEPS, Steps
+from gofreg.fitting.estimate import Estimate
+from gofreg.numerics import Array
+from gofreg.numerics.batched import apply, blocks, inverse_root, spectrum, transposed
+from gofreg.numerics.newton import maximize
+
+_DEGREE = 4  # of the polynomials from which the functions of shape are chosen
+_UNSEEN = 1e-8  # A direction that keeps less than this share of its size can't be tested.
+
+
+@dataclass(frozen=True)
+class Gain:
+    """How much some functions add to the log-likelihood of each sample.
+
+    `statistic` is referred to the chi-square on `df` degrees of freedom. `coefficients` and
+    `covariance` are those of the model's own scores and then of the added functions.
+    """
+
+    statistic: Array
+    df: Array
+    coefficients: Array
+    covariance: Array
+
+
+class Extension:
+    """The log-hazard of a fit, to which functions of time and covariates can be added.
+
+    Attributes
+    ----------
+    estimate
+        The fit, for each sample of a batch.
+    residual
+        The cumulative hazard at the middle of each step, of shape (samples, 1, steps).
+    constant
+        The function 1, in the same shape.
+    scores
+        For each predictor, the slope of the log-hazard in it, in the form of `Functions.over_time`.
+        `effect` names one more to include, on which the model needn't have covariates.
+    """
+
+    def __init__(self, estimate: Estimate, effect: str | None = None) -> None:
+        sample = estimate.sample
+        self.estimate, self.spans = estimate, sample.scheme.spans(estimate)
+        self.steps = Steps.of(self.spans, sample.events)
+        self.residual, self.constant = self.steps.middle, np.ones((len(sample), 1, STEPS))
+        self.scores = self.steps.scores(estimate, effect) if estimate.model.size or effect else {}
+        self._parts = list(blocks(sample.rows, max(4000 // len(sample), 200)))
+        edges = self.steps.open_edges
+        self._blocks = [Block.of(self.spans.take_rows(part), edges) for part in self._parts]
+
+    @cached_property
+    def own(self) -> list[Functions]:
+        """The scores of the model's own parameters and coefficients, in the order of theta."""
+        model, design = self.estimate.model, self.estimate.sample.design
+        plain = [Functions(self.scores[name]) for name in model.free]
+        return plain + [Functions(self.scores[name], design[name]) for name in model.columns]
+
+    @cached_property
+    def at_risk(self) -> list[Array]:
+        """The expected time at risk on each step, for each block of rows."""
+        if not self.spans.has_intervals:
+            return [block.survived for block in self._blocks]
+        return [self.spans.take_rows(part).at_risk(self.steps.open_edges) for part in self._parts]
+
+    def shape(self, count: int) -> list[Functions]:
+        """The smooth departures in which the model can best be tested.
+
+        Polynomials in log(r + r0), orthonormal over the time at risk, are weighted towards low
+        degrees. These are the leading principal components of what the scores leave of them.
+        """
+        weights = sum(x.sum(axis=1) for x in self.at_risk)
+        x = np.log(self.residual[:, 0] + self.steps.first)
+        degrees = np.arange(max(_DEGREE, count + len(self.estimate.model.free) - 1) + 1)
+        polynomials = _orthonormal(x, np.asarray(weights), len(degrees)) / (1 + degrees) ** 2
+        added = [Functions(p[:, None, :]) for p in np.moveaxis(polynomials, -1, 0)]
+        pairs = zip(self._bases([*self.own, *added]), self.at_risk, strict=True)
+        gram = np.sum([basis.gram(time) for basis, time in pairs], axis=0)
+        left = self._remainder(gram)
+        components = spectrum(transposed(left) @ gram @ left)[1][..., : -count - 1 : -1]
+        return [Functions(f[:, None, :]) for f in np.moveaxis(polynomials @ components, -1, 0)]
+
+    def gain(self, added: Sequence[Functions]) -> Gain:
+        """The likelihood ratio for the added functions, with the scores free in both models."""
+        likelihood, reach = self._likelihood([*self.own, *added])
+        own, new = self._directions(reach)
+        everyone = np.arange(len(reach))
+        origin = likelihood(np.zeros(reach.shape[:2]), everyone)
+        both = np.concatenate([own, new], axis=2)
+        scale = np.sqrt(self.estimate.sample.events)[:, None, None]
+        null = _climb(likelihood, origin, own * scale)[0] if own.shape[2] else origin[0]
+        value, coefficients, covariance = _climb(likelihood, origin, both * scale)
+        df = new.any(axis=1).sum(axis=1)
+        return Gain(
+            2 * np.maximum(value - null, 0) / self._divisor(df), df, coefficients, covariance
+        )
+
+    def quadratic(self, added: Sequence[Functions]) -> tuple[Array, Array, Array]:
+        """The score and the observed information of the added functions, and their `reach`.
+
+        All three have the model's own scores projected out.
+        """
+        likelihood, reach = self._likelihood([*self.own, *added])
+        _, gradient, hessian = likelihood(np.zeros(reach.shape[:2]), np.arange(len(reach)))
+        left, seen = self._remainder(-hessian), self._remainder(reach)
+        size = np.sqrt(np.diagonal(reach, axis1=1, axis2=2)[:, None, self.estimate.model.size :])
+        seen = seen / np.where(size > 0, size, np.inf)
+        return (
+            apply(transposed(left), gradient),
+            transposed(left) @ -hessian @ left,
+            transposed(seen) @ reach @ seen,
+        )
+
+    def information(self) -> Array:
+        """The information on theta, less the terms of mean 0 that need the scores' own slopes."""
+        likelihood, reach = self._likelihood(self.own)
+        return -likelihood(np.zeros(reach.shape[:2]), np.arange(len(reach)))[2]
+
+    def log_factor(self, added: Sequence[Functions], gain: Gain) -> tuple[Array, Array, Array]:
+        """On each step of one sample: the log-hazard's mean rise, its error, and the weight."""
+        functions, weights = [*self.own, *added], sum(x.sum(axis=1)[0] for x in self.at_risk)
+        pairs = list(zip(self._bases(functions), self.at_risk, strict=True))
+        sums = [sum(basis.total(time * step)[0] for basis, time in pairs) for step in np.eye(STEPS)]
+        means = np.array(sums) / np.maximum(weights, 1e-300)[:, None]
+        variance = np.sum((means @ gain.covariance[0]) * means, axis=1)
+        return means @ gain.coefficients[0], np.sqrt(np.abs(variance)), np.asarray(weights)
+
+    def _bases(self, functions: Sequence[Functions]) -> Iterator[Basis]:
+        return (Basis.of(functions, part) for part in self._parts)
+
+    def _likelihood(self, functions: Sequence[Functions]) -> tuple["_Likelihood", Array]:
+        pairs = list(zip(self._blocks, self._bases(functions), strict=True))
+        reach = np.sum([block.reach(basis) for block, basis in pairs], axis=0)
+        pairs = [(block.pooled() if basis.pooled else block, basis) for block, basis in pairs]
+
+        def likelihood(coefficients: Array, samples: Array) -> tuple[Array, Array, Array]:
+            chosen = slice(None) if len(samples) == len(reach) else samples
+            terms = [b.take(chosen).derivatives(f.take(chosen), coefficients) for b, f in pairs]
+            value, gradient, hessian = (np.sum(part, axis=0) for part in zip(*terms, strict=True))
+            return value, gradient, hessian
+
+        return likelihood, reach
+
+    def _remainder(self, gram: Array) -> Array:
+        """Columns of coefficients for each added function less its projection on the scores."""
+        size = self.estimate.model.size
+        identity = np.broadcast_to(np.eye(gram.shape[1] - size), gram[:, size:, size:].shape)
+        if not size:
+            return identity
+        root = inverse_root(gram[:, :size, :size], _UNSEEN**1.25)
+        return np.hstack([-root @ (transposed(root) @ gram[:, :size, size:]), identity])
+
+    def _directions(self, reach: Array) -> tuple[Array, Array]:
+        """Orthonormal columns for the scores and for what is new. Those that no row sees are 0."""
+        size = self.estimate.model.size
+        own = np.zeros((*reach.shape[:2], size))
+        if size:
+            own[:, :size] = inverse_root(reach[:, :size, :size], _UNSEEN**1.25)
+        lengths = np.sqrt(np.diagonal(reach, axis1=1, axis2=2)[:, None, size:])
+        left = self._remainder(reach) / np.where(lengths > 0, lengths, np.inf)
+        values, vectors = spectrum(transposed(left) @ reach @ left)
+        return own, left @ vectors / np.sqrt(np.where(values > _UNSEEN, values, np.inf))[:, None, :]
+
+    def _divisor(self, df: Array) -> Array:
+        """Bartlett's kind of correction, in the form that is exact for a normal regression."""
+        size, events = self.estimate.model.size, self.estimate.sample.events
+        return 1 + (size + df / 2) / np.maximum(events - max(size - 2, 0), 1)
+
+
+_Likelihood = Callable[[Array, Array], tuple[Array, Array, Array]]
+
+
+def _climb(
+    likelihood: _Likelihood, origin: tuple[Array, Array, Array], directions: Array
+) -> tuple[Array, Array, Array]:
+    """Maximize along some directions. Return the value, the coefficients and their covariance."""
+    idle = np.asarray(~directions.any(axis=1))
+
+    def objective(x: Array, samples: Array) -> tuple[Array, Array, Array]:
+        axes = directions[samples]
+        if x.any():
+            value, gradient, hessian = likelihood(apply(axes, x), samples)
+        else:
+            value, gradient, hessian = (part[samples] for part in origin)
+        curvature = transposed(axes) @ hessian @ axes - idle[samples, None, :] * np.eye(x.shape[1])
+        return value, apply(transposed(axes), gradient), curvature
+
+    start = np.zeros(idle.shape)
+    top = maximize(objective, start, np.ones(idle.shape[1], dtype=bool), 1e-4, iterations=30)
+    root = directions @ inverse_root(top.curvature)
+    return top.value, apply(directions, top.point), root @ transposed(root)
+
+
+def _orthonormal(x: Array, weights: Array, count: int) -> Array:
+    """The first polynomials in x that are orthonormal under the weights, along a last axis."""
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    found = [np.ones(x.shape)]
+    while len(found) < count:
+        following = x * found[-1]
+        for earlier in found * 2:  # A second pass removes the rounding of the first.
+            following = following - earlier * np.sum(
+                weights * following * earlier, 1, keepdims=True
+            )
+        found.append(following / np.sqrt(np.sum(weights * following**2, axis=1, keepdims=True)))
+    return np.stack(found, axis=-1)

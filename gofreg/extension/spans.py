@@ -1,0 +1,94 @@
+"""What was seen of each row, on the scale r of its fitted cumulative hazard."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gofreg.fitting.estimate import Estimate
+from gofreg.numerics import Array
+from gofreg.numerics.batched import blocks
+
+# A row survives this much more hazard with a chance of 4e-18, so a longer span adds nothing.
+_CERTAIN = 40.0
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Arrays of shape (samples, rows).
+
+    A row is known to survive (entry, lower]. It then fails at `lower` if `exact`, fails within
+    (lower, upper] if that isn't empty, and is otherwise censored. It is in the sample only because
+    it fails by `limit`, unless that equals `entry`. `background` is the share of an exact
+    event's hazard that the model doesn't describe.
+    """
+
+    weights: Array
+    entry: Array
+    lower: Array
+    upper: Array
+    exact: Array
+    limit: Array | None = None
+    background: Array | None = None
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Spans":
+        sample, (start, end) = estimate.sample, estimate.sample.ends
+        entry = np.zeros(start.shape) if sample.entry is None else at(estimate, sample.entry)
+        lower = estimate.residuals if start is sample.values else at(estimate, start)
+        lower, exact = np.maximum(lower, entry), start == end
+        upper, limit = lower, None
+        if (between := np.isfinite(end) & ~exact).any():
+            upper = np.where(between, np.minimum(at(estimate, end), lower + _CERTAIN), lower)
+            exact = exact | (between & (upper - lower <= 1e-9 * lower))
+            upper = np.where(exact, lower, upper)
+        if sample.rtrunc is not None:
+            limit = np.minimum(at(estimate, sample.rtrunc), upper + _CERTAIN)
+            limit = np.where(np.isfinite(sample.rtrunc), limit, entry)
+        return cls(sample.weights, entry, lower, upper, exact, limit)
+
+    def take_rows(self, rows: slice) -> "Spans":
+        arrays: list[Any] = [getattr(self, field.name) for field in fields(self)]
+        return Spans(*(None if x is None else x[:, rows] for x in arrays))  # type: ignore[arg-type]
+
+    @property
+    def has_intervals(self) -> bool:
+        return bool(np.any(self.upper > self.lower))
+
+    @property
+    def expected_exit(self) -> Array:
+        """Where each row leaves the risk set on average, given what was seen."""
+        if not self.has_intervals:
+            return self.lower
+        width = self.upper - self.lower
+        return self.lower + np.where(width > 1e-6, 1 - width / np.expm1(width), width / 2)
+
+    def at_risk(self, edges: Array) -> Array:
+        """Each row's expected time at risk between `edges`, given what was seen.
+
+        Within an interval, a row is at risk at r with the chance (e^(u - r) - 1) / (e^(u - l) - 1).
+        The result has shape (samples, rows, steps), and counts the weights.
+        """
+        time = overlap(self.entry, self.lower, edges)
+        if self.has_intervals:
+            lower, upper = self.lower[..., None], self.upper[..., None]
+            left = upper - np.clip(edges, lower, upper)
+            total = np.expm1(upper - lower)
+            time -= np.diff(np.expm1(left) - left) / np.where(total > 0, total, 1)
+        return np.maximum(time, 0) * self.weights[..., None]
+
+
+def overlap(start: Array, end: Array, edges: Array) -> Array:
+    """The length of each span between `edges`, which have shape (samples, rows or 1, steps + 1)."""
+    return np.diff(np.clip(edges, start[..., None], end[..., None]))
+
+
+def at(estimate: Estimate, times: Array) -> Array:
+    """The fitted cumulative hazard at a time for each row, which may be infinite."""
+    sample, model = estimate.sample, estimate.model
+    times, result = np.broadcast_to(times, sample.event.shape), np.empty(sample.event.shape)
+    finite = np.where(np.isfinite(times), times, sample.values)
+    for part in blocks(sample.rows, max(2 * model.points_per_block // len(sample), 256)):
+        design = {name: matrix[part] for name, matrix in sample.design.items()}
+        result[:, part] = model.at(estimate.theta, design).cumulative_hazard(finite[:, part])
+    return np.where(np.isfinite(times), result, np.maximum(times, 0))

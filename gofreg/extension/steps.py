@@ -1,0 +1,103 @@
+"""The steps of the cumulative hazard r on which added functions are constant.
+
+With step functions the extended likelihood needs no quadrature, for any scheme. It is that of
+an exact, slightly coarser extension, so the coarseness costs a little power and no validity.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from gofreg.discrepancy.counting import ExpectedEvents
+from gofreg.extension.spans import Spans
+from gofreg.fitting.estimate import Estimate
+from gofreg.model.model import TIME, Model
+from gofreg.numerics import Array
+from gofreg.numerics.batched import blocks, pad
+from gofreg.numerics.derivatives import jacobians
+
+STEPS = 24
+# The steps' shares of the events are evenly spaced in their logit, from half an event but no
+# further out than this, so that the central steps stay fine in a large sample.
+_FARTHEST_LOGIT = 7.0
+
+
+@dataclass(frozen=True)
+class Steps:
+    """`edges`, of shape (samples, STEPS + 1), span the data. Half an event lies below `first`."""
+
+    edges: Array
+    first: Array
+
+    @classmethod
+    def of(cls, spans: Spans, events: Array) -> "Steps":
+        leave, entry = spans.expected_exit, spans.entry if spans.entry.any() else None
+        curve = ExpectedEvents.between(entry, leave, spans.weights)
+        half = 0.5 / np.maximum(events, 2)[:, None]
+        reach = np.minimum(np.log(1 / half - 1), _FARTHEST_LOGIT)
+        inner = curve.inverse(expit(reach * np.linspace(-1, 1, STEPS - 1)))
+        start = spans.entry.min(axis=1, keepdims=True)
+        end = np.max(leave, axis=1, keepdims=True, where=spans.weights > 0, initial=0)
+        return cls(np.hstack([start, inner, end]), curve.inverse(half))
+
+    @property
+    def middle(self) -> Array:
+        """Each step's middle, of shape (samples, 1, STEPS)."""
+        return (self.edges[:, None, 1:] + self.edges[:, None, :-1]) / 2
+
+    @property
+    def open_edges(self) -> Array:
+        """The edges with the outer steps run on without end, of shape (samples, 1, STEPS + 1)."""
+        return pad(self.edges[:, 1:-1], 0, np.inf)[:, None, :]
+
+    def scores(self, estimate: Estimate, extra: str | None) -> dict[str, Array]:
+        """The mean over each step of the log-hazard's slope in each predictor, and in `extra`.
+
+        Each has shape (samples, rows, STEPS), or one row where covariates only stretch time.
+        """
+        model, design = estimate.model, estimate.sample.design
+        if extra is not None and extra not in model.columns:
+            model = replace(model, columns={**model.columns, extra: ()})
+        # Stretching time changes no function of r, so rows alike in all else share their scores.
+        design = {name: matrix for name, matrix in design.items() if name != TIME}
+        pattern = np.zeros(1, dtype=np.intp)
+        if design:
+            columns = np.hstack(list(design.values()))
+            _, firsts, pattern = np.unique(columns, True, True, axis=0)
+            design = {name: matrix[firsts] for name, matrix in design.items()}
+        shape = len(self.edges), pattern.max() + 1
+        predictors = [
+            np.broadcast_to(x, shape).reshape(-1, 1) for x in model.predict(estimate.theta, design)
+        ]
+        edges = np.repeat(self.edges, shape[1], axis=0)
+        means = np.hstack(
+            [
+                _mean_scores(model, [x[part] for x in predictors], edges[part])
+                for part in blocks(len(edges), 300 if model.integrates else 1500)
+            ]
+        ).reshape(-1, *shape, STEPS)
+        return {p.name: x[:, pattern.ravel()] for p, x in zip(model.predictors, means, strict=True)}
+
+
+def _mean_scores(model: Model, predictors: list[Array], edges: Array) -> Array:
+    """The integral of a score against dH is the slope of H, so a step's mean is a difference.
+
+    That is exact across kinks. The result has shape (predictors, len(edges), STEPS).
+    """
+    law = model.bind(predictors)
+    times = law.inverse_cumulative_hazard(np.where(edges > 0, edges, edges[:, 1:2]))
+    reached = np.isfinite(times)
+    latest = np.max(times, axis=1, keepdims=True, where=reached, initial=-np.inf)
+    times = np.where(reached, times, np.where(np.isfinite(latest), latest, 1.0))
+    if model.integrates:  # A parameter for each point would mean nodes for each point.
+        slopes = jacobians(
+            lambda *p: model.bind(p).cumulative_hazard(times), predictors, times.shape
+        )
+    else:
+        _, slopes = model.pointwise(lambda d: d.cumulative_hazard(times), predictors, times.shape)
+    means = np.diff(np.where(edges > 0, slopes, 0.0)) / np.diff(edges)
+    # A row whose cumulative hazard levels off keeps the score of the last step that it completes.
+    known = reached[:, 1:] & np.isfinite(means)
+    last = np.maximum.accumulate(np.where(known, np.arange(STEPS), 0), axis=-1)
+    return np.take_along_axis(np.where(known, means, 0.0), last, axis=-1)

@@ -1,0 +1,182 @@
+"""Times that are known only to lie in intervals, and samples that are truncated on the right."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import DataError, counted, listed
+from gofreg.extension.spans import Spans, at
+from gofreg.fitting.estimate import Cells, Estimate
+from gofreg.model.distribution import Distribution
+from gofreg.model.domains import positive
+from gofreg.model.model import Model
+from gofreg.model.sample import Sample
+from gofreg.nonparametric.turnbull import turnbull
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.derivatives import getval
+from gofreg.numerics.special import log1mexp
+from gofreg.schemes.counts import MOST_CELLS, Counts, readable, tabulate
+from gofreg.schemes.draws import draw_truncated, subjects
+from gofreg.schemes.ends import with_ends
+from gofreg.schemes.scheme import Drawn, Fault, Scheme
+from gofreg.schemes.visits import inspect, unstraddled
+
+# A rise of H below this share of H loses more digits than the midpoint rule does.
+_NARROW = 1e-6
+# Past this cumulative hazard at entry, its difference from a later one is mostly rounding.
+_LATEST_ENTRY = 1e7
+# The likelihood ratio's limit held in the calibration study from this many sharply seen events.
+_ENOUGH_SEEN = 25
+
+
+class Interval(Scheme):
+    """A row in (l, u] adds log(S(l) - S(u)), and truncation to (a, b] takes log(S(a) - S(b))."""
+
+    kind, description = "interval", "times in intervals or truncated on the right"
+    statistics = ("likelihood_ratio",)
+    curve_name = "Turnbull"
+
+    def describe(self, sample: Sample) -> str:
+        lower, upper = sample.ends
+        exact, right = lower == upper, np.isinf(upper)
+        left = ~right & ~exact & (np.isinf(lower) | ((lower == 0) & (upper.min() > 0)))
+        kinds = {
+            "exact": exact,
+            "left-censored": left,
+            "in intervals": ~(exact | left | right),
+            "right-censored": right,
+        }
+        parts = [f"{sample.weights[x].sum():,.0f} {name}" for name, x in kinds.items() if x.any()]
+        truncated = ", truncated on the right" * (sample.rtrunc is not None)
+        return f"{super().describe(sample)} ({', '.join(parts)}){truncated}"
+
+    def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
+        if model.family.support != positive:
+            return
+        lower, upper = (end[0] for end in sample.ends)
+        why = f"in {{rows}}, but {model.family.name} lives on positive values"
+        if sample.entry is not None:
+            yield sample.entry[0] < 0, "entry", f"is negative {why}"
+        yield upper <= 0, "upper", f"puts a time at or below 0 {why}"
+        if sample.rounding is None:
+            yield np.isfinite(lower) & (lower < 0), "lower", f"is negative {why}"
+
+    def require_estimable(self, model: Model, sample: Sample, name: str) -> None:
+        (lower, upper), free = sample.ends, len(model.free)
+        if not free or np.any(lower == upper):
+            return
+        floor = model.family.support.lower
+        limits = [x for x in (lower, upper, sample.entry, sample.rtrunc) if x is not None]
+        times = np.unique(np.hstack(limits))
+        times = times[np.isfinite(times) & (times > floor)]
+        mend = "fix a parameter, or use a family with fewer"
+        if lower.max() <= floor:
+            raise DataError(f"every row lies below its limit, so {model} has no estimate")
+        if len(times) < free:
+            raise DataError(
+                f"the data can't identify the {free} parameters of {model}: they show the "
+                f"distribution at only {counted(len(times), 'time')} "
+                f"({listed([f'{t:g}' for t in times])}); {mend}"
+            )
+        if free > 1 and lower.max() < upper.min():
+            raise DataError(
+                f"the data can't identify the {free} parameters of {model}: every row's interval "
+                f"holds ({lower.max():g}, {upper.min():g}], so they show no spread; {mend}"
+            )
+
+    def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
+        (lower, upper), floor = sample.ends, distribution.family.support.lower
+        # Every row is evaluated, so those without some end take a harmless time in its place.
+        usual = np.where(sample.values > floor, sample.values, sample.values.max())
+
+        def hazard_until(times: Array) -> Traced:
+            inside = np.isfinite(times) & (times > floor)
+            return anp.where(inside, distribution.hazards(np.where(inside, times, usual))[1], 0.0)
+
+        def log_chance(start: Array, end: Array, before: Traced, rows: Array) -> Traced:
+            """log(1 - S(end) / S(start)) in these rows, given the cumulative hazard at start."""
+            rise = hazard_until(np.where(rows, end, np.inf)) - before
+            if (certain := rows & ~(getval(rise) < 1e100)).any():  # An overflow has no slope.
+                undefined = np.where(np.isnan(getval(rise)), np.nan, 0.0)
+                return log_chance(start, end, before, rows & ~certain) + undefined
+            if (narrow := rows & (getval(rise) < _NARROW * getval(before))).any():
+                middle = np.where(narrow, (start + end) / 2, usual)
+                direct = anp.exp(distribution.log_hazard(middle)) * np.where(narrow, end - start, 0)
+                rise = anp.where(narrow, direct, rise)
+            return rows * log1mexp(-anp.where(rows, rise, 1.0))
+
+        exact = lower == upper
+        before = hazard_until(lower)
+        terms = -before
+        if exact.any():
+            terms = terms + anp.where(exact, distribution.log_hazard(usual), 0.0)
+        if (between := np.isfinite(upper) & ~exact).any():
+            terms = terms + log_chance(lower, upper, before, between)
+        entry = np.full((1, 1), -np.inf) if sample.entry is None else sample.entry
+        entered = 0.0 if sample.entry is None else hazard_until(entry)
+        terms = terms + entered + np.where(getval(entered) < _LATEST_ENTRY, 0.0, np.nan)
+        if sample.rtrunc is not None:
+            terms = terms - log_chance(entry, sample.rtrunc, entered, np.isfinite(sample.rtrunc))
+        return anp.sum(sample.weights * terms, axis=-1)
+
+    def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
+        rows, distribution, source = subjects(estimate, count)
+        times = draw_truncated(distribution, rows, rng)
+        floor = distribution.family.support.lower
+        return with_ends(rows, *inspect(estimate.sample, rows, times, floor, rng)), source
+
+    def counts(self, estimate: Estimate) -> Counts | None:
+        sample, (lower, upper) = estimate.sample, estimate.sample.ends
+        bounds = unstraddled(lower, upper)
+        bounds = bounds[bounds > max(estimate.model.family.support.lower, lower.min())]
+        bounds = bounds[bounds <= lower.max()]
+        if sample.rtrunc is not None or len(bounds) < 2:
+            return None
+        if len(bounds) >= MOST_CELLS:
+            k, seen = readable(sample.events[0] / sample.groups), np.isfinite(upper)
+            order = np.argsort(upper[seen])
+            below = np.cumsum(sample.weights[seen][order]) / sample.events[0]
+            wanted = upper[seen][order][np.searchsorted(below, np.arange(1, k) / k)]
+            bounds = np.unique(bounds[np.minimum(np.searchsorted(bounds, wanted), len(bounds) - 1)])
+        everyone = sample.entry is None and bool(np.all(lower[np.isinf(upper)] >= bounds[-1]))
+        if not everyone and bounds[-1] >= lower.max() and not np.any(sample.values > bounds[-1]):
+            bounds = bounds[:-1]  # Nobody is at risk after the last inspection.
+        return tabulate(estimate, self.spans(estimate), Cells(bounds[None]), everyone)
+
+    def is_coarse(self, spans: Spans, events: Array) -> Array:
+        # An event is seen sharply if its interval holds little of the probability.
+        chance = np.exp(spans.entry - spans.lower) - np.exp(spans.entry - spans.upper)
+        vague = np.sum(spans.weights * chance, axis=1) / events
+        reach = -np.expm1(-np.max(spans.upper - spans.entry, axis=1))
+        return events * (1 - vague / reach) ** 2 < _ENOUGH_SEEN
+
+    def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
+        return turnbull(sample)
+
+    def residuals(self, estimate: Estimate) -> Sample:
+        sample, spans = estimate.sample, self.spans(estimate)
+        rtrunc = None if sample.rtrunc is None else at(estimate, sample.rtrunc) - spans.entry
+        upper = np.where(sample.event > 0, spans.upper - spans.entry, np.inf)
+        rows = Sample("interval", sample.values, sample.event, sample.weights, rtrunc=rtrunc)
+        rows = with_ends(rows, spans.lower - spans.entry, upper)
+        return replace(rows, values=spans.expected_exit - spans.entry)
+
+    def row_residuals(self, estimate: Estimate) -> tuple[Array, Array]:
+        """Their expectations, given what was seen. Truncation is taken out of them."""
+        rows = self.residuals(estimate)
+        r = rows.values
+        if rows.rtrunc is not None:
+            # The hazard of a time that must come by b has the integral -log(1 - F / F(b)).
+            start, end = (1 - np.expm1(-x) / np.expm1(-rows.rtrunc) for x in rows.ends)
+            mean = 1 - (_xlogx(start) - _xlogx(end)) / np.where(start > end, start - end, 1)
+            # A time on its very limit counts as the most extreme that the sample could hold.
+            point = -np.log(np.where(start > 1e-12, start, 0.5 / estimate.sample.size[:, None]))
+            r = np.where((rows.event > 0) & (start - end > 1e-9), mean, point)
+        return r, rows.event - r
+
+
+def _xlogx(x: Array) -> Array:
+    return x * np.log(np.maximum(x, 1e-300))

@@ -1,0 +1,69 @@
+"""Relative survival: the family describes the excess over a known background hazard."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import DataError
+from gofreg.extension.spans import Spans
+from gofreg.fitting.estimate import Estimate
+from gofreg.model.model import Model
+from gofreg.model.sample import Sample
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.special import softplus
+from gofreg.schemes.censored import Censored
+from gofreg.schemes.scheme import Drawn, Fault, Scheme
+
+
+class Relative(Censored):
+    """An event adds log(b + h) - H. The background's own integral is a constant, and is left out.
+
+    The background is known only at each row's time, so nothing can be drawn or expected.
+    """
+
+    kind, description = "relative", "relative survival (bhazard=)"
+    statistics = ("likelihood_ratio",)
+    draws = False
+    discrepancy, information = Scheme.discrepancy, Scheme.information
+    counts = Scheme.counts  # type: ignore[assignment]
+
+    def describe(self, sample: Sample) -> str:
+        return f"{super().describe(sample)}; the model is of the excess hazard and net survival"
+
+    def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
+        yield from super().faults(model, sample)
+        yield _background(sample)[0] < 0, "bhazard", "is negative in {rows}, but it is a hazard"
+
+    def event_terms(self, log_hazard: Traced, sample: Sample) -> Traced:
+        background = _background(sample)
+        log_background = np.log(np.where(background > 0, background, 1))
+        total = log_background + softplus(anp.maximum(log_hazard - log_background, -700.0))
+        return super().event_terms(anp.where(background > 0, total, log_hazard), sample)
+
+    def spans(self, estimate: Estimate) -> Spans:
+        sample = estimate.sample
+        total = _background(sample) + np.exp(estimate.distribution.log_hazard(sample.values))
+        share = np.where((sample.event > 0) & (total > 0), _background(sample) / total, 0.0)
+        return replace(Spans.of(estimate), background=share)
+
+    def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
+        raise self.refusal("simulation, and so the bootstrap,")
+
+    def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
+        raise self.refusal("a nonparametric curve of net survival")
+
+    def residuals(self, estimate: Estimate) -> Sample:
+        raise self.refusal("a residual")
+
+    def refusal(self, what: str) -> DataError:
+        return DataError(
+            f"{what} is undefined with bhazard=, which gives the background only at each row's time"
+        )
+
+
+def _background(sample: Sample) -> Array:
+    assert sample.background is not None
+    return sample.background

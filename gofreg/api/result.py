@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.api.caveats import limit_warnings, lump_warnings, rounding_note, tie_warnings
+from gofreg.cell_rules import Fixed
 from gofreg.core import Estimate, Outcome, Statistic, choose
 from gofreg.display import cell_table
 from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, number, strict
@@ -114,7 +115,7 @@ class Result(Printable, Saved, Generic[F]):
             )
 
         doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
-        drawn = self._resample(procedure.with_count_of(cells), options, doubtful)
+        drawn = self._resample(procedure.with_count_of(cells), options, limit, doubtful)
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
         self.n_boot = drawn.drawn if drawn else None
@@ -124,14 +125,15 @@ class Result(Printable, Saved, Generic[F]):
         self.warnings = fit.warnings + self._cautions(test, outcome, doubtful, options)
 
     def _resample(
-        self, procedure: Procedure, options: PValueOptions, doubtful: bool
+        self, procedure: Procedure, options: PValueOptions, limit: float, doubtful: bool
     ) -> Bootstrap | None:
         """Take the bootstrap if it was asked for, or if "auto" can't trust the limit."""
         problem, estimate = self.fit._problem, self.fit._estimate
         sample = estimate.sample
         if options.method == "asymptotic" or (options.method == "auto" and not sample.scheme.draws):
             return None
-        if grid := Grid.of(estimate):
+        bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None
+        if (grid := Grid.of(estimate)) and grid.matters(limit, bounds):
             drawn, direction = allowing_for(grid, procedure, estimate, self.statistic, options)
             response, formula = problem.formula.response, None
             if response.can_be_rounded and not grid.offset:

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval, isbox
 from scipy import special
 
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.derivatives import differences, expansion
+from gofreg.numerics.derivatives import differences, expansion, getval, isbox
 from gofreg.numerics.integrals import solve_increasing
 from gofreg.numerics.special import (
     LOG_ROOT_2PI,

@@ -19,22 +19,28 @@ from gofreg.schemes.ends import DIRECTIONS, multiples, on_grid, rounded, with_en
 _GLANCE = 20_000  # rows that are enough to show ties which matter
 # A direction whose log-likelihood is within this of the best can't be ruled out.
 _PLAUSIBLE = 3.0
+_TIPPABLE = (0.004, 0.1)  # the p-values whose verdict slight rounding could change
 
 
 @dataclass(frozen=True)
 class Grid:
     """The values that were written down are `offset` plus multiples of `unit`.
 
-    `least` stands for any that would be 0, which a lifetime can't be.
+    `least` stands for any that would be 0, which a lifetime can't be. Rounding upsets a test in two
+    ways. It moves whole ties, of about `tie` values, across the boundaries of cells. And it shifts
+    the `early` lifetimes in each of the first units, which weigh much on the logarithmic scale.
     """
 
     unit: float
     offset: float
     least: float
+    events: float
+    tie: float
+    early: float
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Grid | None":
-        """Find the grid of a sample's exact times, if it is coarse enough to matter."""
+        """Find the grid of a sample's exact times, if their ties show one."""
         sample = estimate.sample
         if sample.dimension > 1 or sample.rounding is not None:
             return None
@@ -49,9 +55,27 @@ class Grid:
             return None
         offset = 0.0 if on_grid(values[1:], unit).all() else values[-1] % unit
         places = np.round((values - offset) / unit + 0.25 * (values < unit) * (floor == 0))
-        if not _matters(places, np.bincount(code, weights), floor == 0):
+        counts = np.bincount(code, weights)
+        same = counts @ (counts - 1)
+        neighbours = np.sum((counts[1:] * counts[:-1])[np.diff(places) == 1])
+        if neighbours < 0.2 * same:  # The values are heaped, which no unit explains.
             return None
-        return cls(unit, offset, min(values[0], unit + offset) if floor == 0 else -np.inf)
+        least = min(values[0], unit + offset) if floor == 0 else -np.inf
+        tie, early = (same + 2 * neighbours) / 3 / counts.sum(), counts[places <= 2].sum() / 2
+        return cls(unit, offset, least, counts.sum(), tie, early * (floor == 0))
+
+    def matters(self, pvalue: float, bounds: Array | None) -> bool:
+        """Whether to allow for the rounding, given the limit's p-value and any fixed boundaries.
+
+        Coarse rounding always counts, and slight rounding where it could tip the verdict. With
+        these thresholds the calibration study found no level above 8%.
+        """
+        noise = self.tie**2 / 6 / self.events**0.6  # added to a count's variance, as a share
+        if bounds is not None and on_grid(bounds - self.offset - self.unit / 2, self.unit).all():
+            noise = 0  # No tie is moved across a boundary that lies midway.
+        coarse = noise > (0.06 if self.tie > 4 else 0.2) or self.early**2 > max(6, self.events / 60)
+        slight = noise > 0.02 or self.early**2 >= max(4, self.events / 200)
+        return coarse or (slight and not (pvalue < _TIPPABLE[0] or pvalue > _TIPPABLE[1]))
 
     def declared(self, sample: Sample, direction: str) -> Sample:
         """The sample with its exact times as the intervals that they stand for."""
@@ -137,20 +161,3 @@ def _unit(values: Array) -> float | None:
         if abs(neat / unit - 1) < 0.02 and on_grid(values, neat).all():
             return neat
     return float(unit) if on_grid((values - values[-1]) / 2, unit / 2).all() else None
-
-
-def _matters(places: Array, counts: Array, from_zero: bool) -> bool:
-    """Whether rounding would lift a test's level past about 8%, by the calibration study.
-
-    It does so by moving whole ties across the boundaries of cells, or by shifting the earliest
-    lifetimes, which weigh much on the logarithmic scale.
-    """
-    events = counts.sum()
-    same = counts @ (counts - 1)
-    neighbours = np.sum((counts[1:] * counts[:-1])[np.diff(places) == 1])
-    if neighbours < 0.2 * same:  # The values are heaped, which no unit explains.
-        return False
-    tie = (same + 2 * neighbours) / 3 / events
-    noise = tie**2 / 6 / events**0.6  # the variance added to a cell's count, as a share of its own
-    early = counts[places <= 2].sum() / 2 * from_zero
-    return (noise > 0.06 and tie > 4) or noise > 0.2 or (early >= 2.5 and early**2 > events / 60)

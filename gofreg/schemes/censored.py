@@ -13,7 +13,7 @@ from gofreg.discrepancy.exposure import exposures
 from gofreg.errors import counted
 from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.model.distribution import Distribution
-from gofreg.model.domains import positive
+from gofreg.model.domains import Domain
 from gofreg.model.model import Model
 from gofreg.model.sample import Kind, Sample
 from gofreg.nonparametric.kaplan_meier import kaplan_meier
@@ -21,11 +21,11 @@ from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 from gofreg.schemes.counts import Counts, readable, tabulate
 from gofreg.schemes.draws import draw_censoring, draw_truncated, subjects
-from gofreg.schemes.scheme import Drawn, Fault, Scheme
+from gofreg.schemes.scheme import Drawn, Fault, Scheme, lives_on
 
 # Past this cumulative hazard at entry, its difference from that at exit is mostly rounding.
 _LATEST_ENTRY = 1e7
-_INSTANT = 1e-200  # stands for the time 0
+INSTANT = 1e-200  # stands for the time 0
 
 
 class Censored(Scheme):
@@ -38,18 +38,19 @@ class Censored(Scheme):
         return f"{super().describe(sample)}, {counted(sample.events[0], 'event')}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
-        if model.family.support == positive:
-            yield from self.not_positive(
-                model, sample, f"{model.family.name} lives on positive values"
-            )
+        yield from self.outside(model, sample, model.family.support, lives_on(model))
 
-    def not_positive(self, model: Model, sample: Sample, why: str) -> Iterator[Fault]:
-        yield sample.values[0] < 0, "time", f"is negative in {{rows}}, but {why}"
-        at_zero = (sample.values[0] == 0) & (sample.event[0] > 0)
-        if at_zero.any() and not _starts_at_zero(model):
-            yield at_zero, "time", f"has an {self.counted_as} at 0 in {{rows}}, but {why}"
-        if sample.entry is not None:
-            yield sample.entry[0] < 0, "entry", f"is negative in {{rows}}, but {why}"
+    def outside(self, model: Model, sample: Sample, support: Domain, why: str) -> Iterator[Fault]:
+        times, tail = sample.values[0], f"in {{rows}}, but {why}"
+        below = "is negative" if support.lower == 0 else f"is below {support.lower:g}"
+        yield times < support.lower, "time", f"{below} {tail}"
+        yield times >= support.upper, "time", f"is not below {support.upper:g} {tail}"
+        at_start = (times == support.lower) & (sample.event[0] > 0)
+        if at_start.any() and not (support.lower == 0 and _starts_at_zero(model)):
+            what = "is" if self.multinomial else "has an event at"
+            yield at_start, "time", f"{what} {support.lower:g} {tail}"
+        if sample.entry is not None and support.lower == 0:
+            yield sample.entry[0] < 0, "entry", f"{below} {tail}"
 
     def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
         lower = distribution.family.support.lower
@@ -59,7 +60,7 @@ class Censored(Scheme):
             times is not sample.values
             and (first := (sample.values == 0) & (sample.event > 0)).any()
         ):
-            log_hazard = anp.where(first, distribution.log_hazard(_INSTANT + 0 * times), log_hazard)
+            log_hazard = anp.where(first, distribution.log_hazard(INSTANT + 0 * times), log_hazard)
         total = anp.sum(self.event_terms(log_hazard, sample) - weights * cumulative, axis=-1)
         if sample.entry is None:
             return total
@@ -109,7 +110,7 @@ def _starts_at_zero(model: Model) -> bool:
     base = Model(model.family, model.fixed)
     theta = np.linspace([-0.4] * base.size, [0.6] * base.size, 3).reshape(3, base.size)
     with np.errstate(all="ignore"):
-        early = base.at(theta).log_hazard(np.array([[_INSTANT, _INSTANT**0.5]]))
+        early = base.at(theta).log_hazard(np.array([[INSTANT, INSTANT**0.5]]))
         return bool(np.all(np.abs(np.diff(early)) < 1e-9)) and not set(model.columns) & set(
             base.fixed
         )

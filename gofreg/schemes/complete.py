@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import autograd.numpy as anp
 import numpy as np
 
 from gofreg.discrepancy.discrepancy import Discrepancy
@@ -9,10 +10,11 @@ from gofreg.discrepancy.exposure import WHOLE, exposures
 from gofreg.discrepancy.multinomial import interval_moments, multinomial_discrepancy
 from gofreg.errors import DataError
 from gofreg.fitting.estimate import Cells, Estimate
+from gofreg.model.distribution import Distribution
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
-from gofreg.numerics import Array
-from gofreg.schemes.censored import Censored
+from gofreg.numerics import Array, Traced
+from gofreg.schemes.censored import INSTANT, Censored
 from gofreg.schemes.draws import draw_lifetimes, subjects
 from gofreg.schemes.scheme import Drawn, Scheme
 
@@ -30,6 +32,12 @@ class Complete(Censored):
             raise DataError(
                 f"column {name!r} is constant, so the likelihood of {model} has no maximum"
             )
+
+    def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
+        values = sample.values
+        if distribution.family.support.lower == 0 and values.min() == 0:
+            values = np.where(values == 0, INSTANT, values)
+        return anp.sum(sample.weights * distribution.log_density(values), axis=-1)
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)

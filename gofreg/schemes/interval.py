@@ -11,7 +11,6 @@ from gofreg.errors import DataError, counted, listed
 from gofreg.extension.spans import Spans, at
 from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.model.distribution import Distribution
-from gofreg.model.domains import positive
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
 from gofreg.nonparametric.turnbull import turnbull
@@ -21,15 +20,16 @@ from gofreg.numerics.special import log1mexp
 from gofreg.schemes.counts import MOST_CELLS, Counts, readable, tabulate
 from gofreg.schemes.draws import draw_truncated, subjects
 from gofreg.schemes.ends import with_ends
-from gofreg.schemes.scheme import Drawn, Fault, Scheme
+from gofreg.schemes.scheme import Drawn, Fault, Scheme, lives_on
 from gofreg.schemes.visits import inspect, unstraddled
 
 # A rise of H below this share of H loses more digits than the midpoint rule does.
 _NARROW = 1e-6
 # Past this cumulative hazard at entry, its difference from a later one is mostly rounding.
 _LATEST_ENTRY = 1e7
-# The likelihood ratio's limit held in the calibration study from this many sharply seen events.
-_ENOUGH_SEEN = 25
+# The likelihood ratio's limit held in the calibration study from this many sharply seen events
+# for each parameter.
+_ENOUGH_SEEN = 12
 
 
 class Interval(Scheme):
@@ -54,14 +54,13 @@ class Interval(Scheme):
         return f"{super().describe(sample)} ({', '.join(parts)}){truncated}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
-        if model.family.support != positive:
-            return
-        lower, upper = (end[0] for end in sample.ends)
-        why = f"in {{rows}}, but {model.family.name} lives on positive values"
-        if sample.entry is not None:
+        support, (lower, upper) = model.family.support, (end[0] for end in sample.ends)
+        why = f"in {{rows}}, but {lives_on(model)}"
+        yield upper <= support.lower, "upper", f"puts a time at or below {support.lower:g} {why}"
+        yield lower >= support.upper, "lower", f"puts a time at or above {support.upper:g} {why}"
+        if support.lower == 0 and sample.entry is not None:
             yield sample.entry[0] < 0, "entry", f"is negative {why}"
-        yield upper <= 0, "upper", f"puts a time at or below 0 {why}"
-        if sample.rounding is None:
+        if support.lower == 0 and sample.rounding is None:
             yield np.isfinite(lower) & (lower < 0), "lower", f"is negative {why}"
 
     def require_estimable(self, model: Model, sample: Sample, name: str) -> None:
@@ -146,12 +145,16 @@ class Interval(Scheme):
             bounds = bounds[:-1]  # Nobody is at risk after the last inspection.
         return tabulate(estimate, self.spans(estimate), Cells(bounds[None]), everyone)
 
-    def is_coarse(self, spans: Spans, events: Array) -> Array:
-        # An event is seen sharply if its interval holds little of the probability.
+    def is_coarse(self, spans: Spans, events: Array, parameters: int) -> Array:
+        # An event is seen sharply if its interval holds little of the probability, and if
+        # truncation hides little of it.
         chance = np.exp(spans.entry - spans.lower) - np.exp(spans.entry - spans.upper)
-        vague = np.sum(spans.weights * chance, axis=1) / events
         reach = -np.expm1(-np.max(spans.upper - spans.entry, axis=1))
-        return events * (1 - vague / reach) ** 2 < _ENOUGH_SEEN
+        sharpness = 1 - np.sum(spans.weights * chance, axis=1) / events / reach
+        if spans.limit is not None:
+            hidden = np.exp(spans.entry - spans.limit) * (spans.limit > spans.entry)
+            sharpness *= 1 - np.average(hidden, axis=1, weights=spans.weights)
+        return events * sharpness**2 < _ENOUGH_SEEN * max(parameters, 2)
 
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
         return turnbull(sample)

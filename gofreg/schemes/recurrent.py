@@ -8,6 +8,7 @@ import numpy as np
 from gofreg.errors import DataError, counted
 from gofreg.fitting.estimate import Estimate
 from gofreg.limits import SIMULATED_ROWS
+from gofreg.model.domains import positive
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
 from gofreg.numerics import Array
@@ -27,7 +28,7 @@ class Recurrent(Censored):
         return f"{super().describe(sample)}, {counted(len(np.unique(sample.unit)), 'unit')}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
-        return self.not_positive(model, sample, "gaps must be positive")
+        return self.outside(model, sample, positive, "gaps must be positive")
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         """Let each unit draw gaps until its own follow-up ends. Rows of weight 0 pad the batch."""

@@ -11,6 +11,7 @@ from gofreg.extension.extension import Extension
 from gofreg.extension.spans import Spans
 from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.model.distribution import Distribution
+from gofreg.model.domains import positive
 from gofreg.model.model import Model
 from gofreg.model.sample import Kind, Sample
 from gofreg.numerics import Array, Traced
@@ -78,7 +79,7 @@ class Scheme:
         """Return one sample's observed and expected counts over time, if its design has any."""
         return None
 
-    def is_coarse(self, spans: Spans, events: Array) -> Array:
+    def is_coarse(self, spans: Spans, events: Array, parameters: int) -> Array:
         """Say for which samples too little was seen for a likelihood ratio's limit to hold."""
         return np.zeros(len(events), dtype=bool)
 
@@ -104,3 +105,9 @@ class Scheme:
 
     def refusal(self, what: str) -> DataError:
         return DataError(f"{what} is undefined for {self.description}")
+
+
+def lives_on(model: Model) -> str:
+    support = model.family.support
+    values = "positive values" if support == positive else f"values {support}"
+    return f"{model.family.name} lives on {values}"

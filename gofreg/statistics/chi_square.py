@@ -31,9 +31,9 @@ NEAR_REJECTION = 0.15
 
 
 def irregular(estimate: Estimate) -> Array:
-    """Whether the estimate is at a bound, or has few events for a kink or for three parameters."""
+    """Whether the estimate is near a bound, or has few events for a kink or for three parameters."""
     enough = 60 if estimate.model.kinked else 30 if estimate.model.size > 2 else 0
-    return (estimate.sample.events < enough) | estimate.optimum.runaway.any(axis=1)
+    return (estimate.sample.events < enough) | estimate.irregular
 
 
 def _distrust(found: Discrepancy) -> Array:

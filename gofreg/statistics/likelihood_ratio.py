@@ -42,8 +42,9 @@ class LikelihoodRatio(Statistic):
 
 def is_rough(extension: Extension) -> Array:
     """Say for which samples a likelihood ratio's chi-square limit is only roughly right."""
-    sample = extension.estimate.sample
-    return irregular(extension.estimate) | sample.scheme.is_coarse(extension.spans, sample.events)
+    estimate, sample = extension.estimate, extension.estimate.sample
+    coarse = sample.scheme.is_coarse(extension.spans, sample.events, estimate.model.size)
+    return irregular(estimate) | coarse
 
 
 def departure(

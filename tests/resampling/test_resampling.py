@@ -100,7 +100,9 @@ def test_a_drawn_seed_is_recorded_and_repeats_the_result(boag):
 def test_failed_refits_are_counted_and_reported():
     data = {"time": [1, 2, 3, 4, 5, 5, 5, 5], "event": [1, 0, 1, 0, 0, 0, 0, 0]}
     with pytest.warns(gofreg.GofregWarning, match="of 200 bootstrap refits failed"):
-        result = gofreg.test(WEIBULL, data, statistic=EDF[0], n_boot=200, seed=0)
+        result = gofreg.test(
+            WEIBULL, data, statistic=EDF[0], pvalue="bootstrap", n_boot=200, seed=0
+        )
     assert 5 < result.n_failed < 60
 
 

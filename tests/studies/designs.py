@@ -98,21 +98,7 @@ class Cell:
                         [*auto_pvalues(model, sample, self.statistic, rng), sample.events]
                     )
                 )
-        p, bootstrapped, events = np.vstack(rows).T
-        valid = p[~np.isnan(p)]
-        shares = (
-            np.mean(valid <= 0.05),
-            np.mean(valid <= 0.01),
-            bootstrapped.mean(),
-            np.isnan(p).mean(),
-        )
-        return dict(
-            zip(
-                ("5%", "1%", "bootstrapped", "failed", "events"),
-                map(float, (*shares, events.mean())),
-                strict=True,
-            )
-        )
+        return shares(*np.vstack(rows).T)
 
     def draw(self, count, rng):
         """Return the model to fit and a batch of samples, with new covariates and entry times."""
@@ -166,10 +152,19 @@ class Cell:
         ), sample
 
 
+def shares(p, bootstrapped, events):
+    """The shares rejected at three levels, bootstrapped and failed, and the mean events."""
+    valid = p[~np.isnan(p)]
+    found = {f"{100 * level:g}%": np.mean(valid <= level) for level in (0.05, 0.01, 0.001)}
+    found |= {"bootstrapped": bootstrapped.mean(), "failed": np.isnan(p).mean()}
+    return {key: float(value) for key, value in (found | {"events": events.mean()}).items()}
+
+
 def auto_pvalues(model, sample, statistic, rng):
     """Test each sample as `gofreg.test` does by default. Also say which took the bootstrap."""
     pvalues, bootstrapped = np.full(len(sample), np.nan), np.zeros(len(sample))
     cells = np.array([default_cells(model, sample.take([i])) for i in range(len(sample))])
+    cells = cells if "nrr" in statistic else np.full(len(sample), 3)
     for count in np.unique(cells):
         chosen = np.flatnonzero(
             (cells == count) & ((sample.events >= count) | ("nrr" not in statistic))

@@ -1,0 +1,134 @@
+"""The cells of the study of `likelihood_ratio`, on every way of observing times."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+from studies.designs import auto_pvalues, shares
+from studies.observation import OBSERVERS, observe
+
+import gofreg
+from gofreg.calls import parse_call
+from gofreg.formula.family import make_model
+from gofreg.model.model import TIME
+from gofreg.schemes.ends import multiples
+
+#: Each has a median near 0.75.
+TRUTHS = {
+    "weibull()": "weibull(shape=1.4, scale=1)",
+    "lognormal()": "lognormal(meanlog=-0.3, sdlog=0.8)",
+    "loglogistic()": "loglogistic(shape=2.222, scale=0.741)",
+    "gamma()": "gamma(shape=2, rate=2.2)",
+    "gompertz()": "gompertz(shape=0.8, rate=0.65)",
+    "inverse_gaussian()": "inverse_gaussian(mean=1, shape=1.5)",
+    'gbs("t5")': 'gbs("t5", alpha=0.6, beta=0.75)',
+    "gengamma()": "gengamma(mu=-0.15, sigma=0.75, Q=0.5)",
+    "normal()": "normal(mean=0.8, sd=0.5)",
+    "gumbel()": "gumbel(location=0.6, scale=0.4)",
+}
+
+
+def model_of(call):
+    return make_model(parse_call(call))[0]
+
+
+def lifetimes(truth, effect):
+    """The quantile function of each row, whose time is stretched by exp(effect)."""
+    law = model_of(truth).at(np.empty((1, 0)))
+    return lambda p, rows: law.quantile(p) * np.exp(effect[rows])
+
+
+@dataclass(frozen=True)
+class Cell:
+    scheme: str
+    family: str
+    n: int
+    covariates: int = 0
+    truth: str = ""
+    samples: int = 2000
+
+    def run(self):
+        rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []
+        with np.errstate(all="ignore"):
+            while (done := sum(map(len, rows))) < self.samples:
+                model, sample = self.draw(min(100, 30_000 // self.n, self.samples - done), rng)
+                found = auto_pvalues(model, sample, "likelihood_ratio", rng)
+                rows.append(np.column_stack([*found, sample.events]))
+        return shares(*np.vstack(rows).T)
+
+    def draw(self, count, rng):
+        x = rng.normal(size=(self.n, self.covariates))
+        x[:, 1:2] = np.sign(x[:, 1:2])
+        quantile = lifetimes(TRUTHS[self.truth or self.family], x @ np.full(self.covariates, 0.25))
+        sample, rows = observe(self.scheme, quantile, count, self.n, rng)
+        model = model_of(self.family)
+        if not self.covariates:
+            return model, sample
+        columns = {TIME: [f"x{j}" for j in range(self.covariates)]}
+        return replace(model, columns=columns), replace(sample, design={TIME: x[rows]})
+
+
+@dataclass(frozen=True)
+class Undeclared:
+    """Times that are rounded to a share of the median, and tested as if they were exact."""
+
+    direction: str
+    family: str
+    n: int
+    share: float
+    statistic: str
+    samples: int = 500
+
+    def run(self):
+        rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []
+        quantile, unit = lifetimes(TRUTHS[self.family], np.zeros(self.n)), 0.75 * self.share
+        for seed in range(self.samples):
+            sample, _ = observe("right-censored", quantile, 1, self.n, rng)
+            times = np.maximum(multiples(sample.values[0], unit, self.direction) / unit, 1).round()
+            result = gofreg.test(
+                f"Surv(time, event) ~ {self.family}",
+                {"time": times, "event": sample.event[0]},
+                statistic=self.statistic,
+                n_boot=199,
+                seed=seed,
+            )
+            rows.append([result.pvalue, bool(result.n_boot), sample.events[0]])
+        return shares(*np.array(rows, dtype=float).T)
+
+
+_MAIN = ("weibull()", "lognormal()", "loglogistic()")
+_OTHERS = ("gamma()", "gompertz()", "inverse_gaussian()", 'gbs("t5")')
+_SCHEMES = [*OBSERVERS, "late entry", "right truncation"]
+#: Each scheme meets a small, a middling and a large sample, covariates, and three parameters.
+LEVEL = [
+    cell
+    for i, scheme in enumerate(_SCHEMES)
+    for cell in (
+        Cell(scheme, _MAIN[i % 3], 28),
+        Cell(scheme, _MAIN[(i + 1) % 3], 60),
+        Cell(scheme, _OTHERS[i % 4], 300),
+        Cell(scheme, _MAIN[(i + 2) % 3], 100, covariates=(2, 5)[i % 2], samples=1000),
+        Cell(scheme, "gengamma()", 200, samples=1000),
+    )
+] + [Cell("detection limits", "normal()", 60), Cell("rounded nearest", "gumbel()", 100)]
+FAR_TAIL = [Cell("right-censored", family, 100, samples=40_000) for family in _MAIN]
+POWER = [
+    Cell(scheme, "weibull()", n, truth="lognormal()", samples=1000)
+    for scheme in _SCHEMES
+    if scheme
+    not in ("right-censored", "rounded nearest", "rounded down", "rounded, fixed end", "late entry")
+    for n in (60, 300)
+]
+UNDECLARED = [
+    Undeclared(direction, family, n, share, statistic)
+    for direction, family, share, statistic in (
+        ("nearest", "weibull()", 1 / 8, "nrr"),
+        ("up", "weibull()", 1 / 8, "nrr"),
+        ("down", "lognormal()", 1 / 8, "nrr"),
+        ("up", "lognormal()", 1 / 7, "likelihood_ratio"),
+        ("down", "weibull()", 1 / 20, "smooth"),
+        ("up", "weibull()", 1 / 80, "likelihood_ratio"),
+        ("nearest", "lognormal()", 1 / 30, "nrr"),
+    )
+    for n in (200, 1000)
+]

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, FormulaError, listed, named_rows
-from gofreg.formula.expressions import Expression, Memory
+from gofreg.formula.evaluation import Memory
+from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases
-from gofreg.formula.operators import in_days, kind
+from gofreg.formula.operators import in_days, is_single, kind
 from gofreg.formula.terms import Terms, restored
-from gofreg.io.columns import as_label
 from gofreg.limits import DESIGN_COLUMNS, DESIGN_ENTRIES
 from gofreg.numerics import Array
 
@@ -61,22 +61,34 @@ class Encoder:
         return encoder, encoder._checked(matrix, frame)
 
     def encode(self, frame: pd.DataFrame) -> Array:
-        for alias in self.terms.columns:
-            if kind(self.levels.get(alias, 0)) == "text" and kind(frame[alias]) == "number":
-                # Of the labels 1, 2 and none, a few new rows may show only numbers.
-                frame = frame.assign(**{alias: frame[alias].map(as_label, "ignore")})
-            name, column = self.aliases.name(alias), frame[alias].dropna()
-            if alias not in self.levels and column.dtype.kind == "O" and len(column):
-                raise DataError(
-                    f"column {name!r} held numbers when the model was fitted, but now holds text"
-                )
-            if len(unseen := column[~column.isin(self.levels.get(alias, column))].unique()):
-                raise DataError(
-                    f"column {name!r} has the level "
-                    f"{listed([repr(str(level)) for level in unseen])}, which the fit never saw; "
-                    f"its levels are {listed(self.levels[alias])}"
-                )
-        return self._checked(self._materialize(frame), frame)
+        """Return the matrix of new rows, whose columns have the fitted types and levels."""
+        return self._checked(self._apart()._materialize(frame), frame)
+
+    def require_row_by_row(self, fitted: pd.DataFrame) -> None:
+        """Refuse a factor, such as a rank, whose value in one row depends on the other rows."""
+        # Only numpy's functions and pandas' methods can do that.
+        factors = {
+            key: factor
+            for key, factor in self.terms.factors.items()
+            if any(
+                isinstance(node, ast.Attribute | ast.Subscript) for node in ast.walk(factor.tree)
+            )
+        }
+        if not factors:
+            return
+        encoder = replace(self, terms=replace(self.terms, factors=factors))
+        together, last = encoder._apart()._values(fitted), len(fitted) - 1
+        for rows in ([last], [last // 2], list(range(last, -1, -max(last // 20, 2)))):
+            for key, value in encoder._apart()._values(fitted.iloc[rows]).items():
+                if not _same(value, together[key], rows):
+                    raise DataError(
+                        f"in each row {factors[key].text!r} depends on the other rows, so new data "
+                        "can't be given a value; make it a column before fitting"
+                    )
+
+    def _apart(self) -> "Encoder":
+        """A copy that can't add to what the fitted data taught."""
+        return replace(self, memory=dict(self.memory))
 
     def _materialize(self, frame: pd.DataFrame) -> Any:
         from formulaic import model_matrix
@@ -96,11 +108,16 @@ class Encoder:
 
     def _values(self, frame: pd.DataFrame) -> dict[str, Any]:
         """Compute each factor. formulaic then only codes the categories and multiplies."""
-        columns = {alias: self._prepared(alias, frame[alias]) for alias in self.terms.columns}
-        data, values = pd.DataFrame(columns, copy=False), {}
+        values = {}
         for key, factor in self.terms.factors.items():
+            # A comparison may name a level that no row has, but such a level gets no column.
+            ranked = any(isinstance(node, ast.Compare) for node in ast.walk(factor.tree))
+            columns = {
+                alias: self._prepared(alias, frame[alias], ranked) for alias in factor.columns
+            }
+            data = pd.DataFrame(columns, frame.index, copy=False)
             value = in_days(factor.compute(data, self.memory))
-            if np.isscalar(value):
+            if is_single(value):
                 raise FormulaError(f"{factor.text!r} must give one value for each row")
             if type(value) in (np.ndarray, pd.Series) and value.ndim == 1:
                 value = pd.Series(value, copy=False)
@@ -111,10 +128,12 @@ class Encoder:
             values[key] = value
         return values
 
-    def _prepared(self, alias: str, column: pd.Series) -> Any:
+    def _prepared(self, alias: str, column: pd.Series, ranked: bool) -> Any:
         if alias not in self.levels:
             return (column.astype(float) if column.dtype.kind in "biu" else column).array
         levels = self.levels[alias]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return column.array if ranked else column.array.set_categories(levels)
         if column.dtype.kind != "O" and levels.dtype.kind in "biuf" and not column.hasnans:
             return column.to_numpy(levels.dtype)
         return pd.Categorical.from_codes(levels.get_indexer(column), levels)
@@ -128,6 +147,16 @@ class Encoder:
                 rows = named_rows(frame.index[~np.isfinite(column)])
                 raise DataError(f"the covariate {name!r} is infinite or undefined in {rows}")
         return values.astype(float, copy=False)
+
+
+def _same(part: Any, whole: Any, rows: list[int]) -> bool:
+    """Whether a factor's values for some rows are those that it has among all the rows."""
+    if isinstance(whole, dict):  # a spline's columns
+        return all(_same(part[key], whole[key], rows) for key in whole)
+    part, whole = np.asarray(part), np.asarray(whole)[rows]
+    if part.shape != whole.shape or part.dtype.kind != "f":
+        return np.array_equal(part, whole)
+    return np.allclose(part, whole, rtol=1e-9, atol=1e-12 * np.abs(whole).max(), equal_nan=True)
 
 
 def _limit_size(

@@ -1,32 +1,50 @@
 """Warnings about columns that can be used, but may not mean what the formula takes them to."""
 
-import re
 from collections.abc import Collection
 
 import pandas as pd
 
-from gofreg.errors import DataError, listed, suggest
+from gofreg.errors import DataError, listed, named_rows, suggest
 from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases
 from gofreg.formula.operators import kind
 from gofreg.formula.response import Response
 from gofreg.io.columns import lookalikes
 
+_YEARS_OUT_OF_ORDER = 10
+
 
 def doubts(
     response: Response, right_side: Collection[Expression], aliases: Aliases, frame: pd.DataFrame
 ) -> list[str]:
     expressions = [*response.parts.values(), *right_side]
-    return _slips(response, aliases, frame) + _unmatched_labels(expressions, aliases, frame)
+    return [
+        *_slips(response, aliases, frame),
+        *_unmatched_labels(expressions, aliases, frame),
+        *_centuries(expressions, aliases, frame),
+    ]
+
+
+def _centuries(
+    expressions: Collection[Expression], aliases: Aliases, frame: pd.DataFrame
+) -> list[str]:
+    """Warn of dates that are decades out of order, as when a birth in 1925 is read as 2025."""
+    found = []
+    for late, early in dict.fromkeys(pair for e in expressions for pair in e.differences()):
+        if frame[late].dtype.kind == frame[early].dtype.kind == "M":
+            years = frame[early].dt.year - frame[late].dt.year
+            if (rows := (years > _YEARS_OUT_OF_ORDER).to_numpy()).any():
+                found.append(
+                    f"{aliases.name(early)!r} is up to {years.max():.0f} years after "
+                    f"{aliases.name(late)!r} in {named_rows(frame.index[rows])}; if the years "
+                    "had two digits, their century may be wrong, so write them with four"
+                )
+    return found
 
 
 def _slips(response: Response, aliases: Aliases, frame: pd.DataFrame) -> list[str]:
-    """Warn of an event column named for its opposite, and of labels that look like slips."""
+    """Warn of labels that look like slips of typing."""
     found, event = [], response.parts.get("event")
-    if event and event.is_column and re.fullmatch(r"(?i)(is.?)?censored", event.text):
-        found.append(
-            f"a true {event.text!r} is taken as an event; if it means censored, write !{event.text}"
-        )
     for alias, dtype in frame.dtypes.items():
         is_event = event is not None and alias == event.code
         if dtype.kind == "O" and not is_event and (alike := lookalikes(frame[alias])):
@@ -44,7 +62,7 @@ def _unmatched_labels(
     found = []
     for alias, label in dict.fromkeys(pair for e in expressions for pair in e.quoted_labels()):
         if kind(frame[alias]) == "text" and label not in (
-            known := frame[alias].dropna().unique().tolist()
+            known := list(map(str, frame[alias].dropna().unique()))
         ):
             message = f"column {aliases.name(alias)!r} is never {label!r}; {suggest(label, known)}"
             if label.strip().casefold() in {str(each).casefold() for each in known}:

@@ -1,25 +1,38 @@
-"""Reading an event indicator from numbers, booleans or words."""
+"""Reading an event indicator from numbers, booleans or words, and saying how it was read."""
+
+import json
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import DataError, listed
+from gofreg.errors import DataError, counted, listed
+from gofreg.formula.expressions import Expression
+from gofreg.io.cells import as_label
 from gofreg.numerics import Array
 
+_YES, _NO = {"yes", "y", "true", "t", "1"}, {"no", "n", "false", "f", "0"}
 #: Words for an event and for its absence. A column must keep to one of these vocabularies.
 _VOCABULARIES = [
-    ({"yes", "y", "true", "t", "1"}, {"no", "n", "false", "f", "0"}),
+    (_YES, _NO),
     (
         {"dead", "died", "death", "deceased", "failed", "failure", "fail", "event", "f"},
-        {"alive", "living", "censored", "censor", "suspended", "suspension", "survived", "s"},
+        {"alive", "living", "censored", "censor", "suspended", "suspension", "survived", "s", "c"},
     ),
 ]
+#: Names under which a true value may well mean that nothing happened.
+_NO_EVENT = re.compile(
+    r"(?<!li)cens(?!us)|cnsr|zensi|alive|living|surviv(ed|or|es|ing)|suspen|\bsusp\b"
+    r"|(event|failure|relapse|disease) ?free|\bno (event|failure)|\bstill\b|ongoing|unfailed"
+)
+_NEGATED = re.compile(r"\b(un|not? ?|non ?)(cens|alive|suspen)")
+_MOST_CHOICES = 9
 
 
-def decode_events(column: pd.Series, text: str) -> Array:
+def decode_events(column: pd.Series, event: Expression) -> Array:
     """Return 1.0 for each event and 0.0 for each censored row. `column` has no missing values."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(column.dtype.categories.dtype)
+    column = _plain(column)
     if column.dtype.kind in "biuf":
         values = column.to_numpy(float)
         one = values == 1
@@ -27,21 +40,80 @@ def decode_events(column: pd.Series, text: str) -> Array:
             return values
         if np.all(one | (values == 2)):  # R's coding
             return values - 1
-        codes = np.unique(values)
-        mend = f"Say which value is the event, as in {text} == {codes[-1]:g}"
-        mend = mend if len(codes) < 10 else "The event comes after the time"
-        raise DataError(
-            f"the event {text!r} has the values {listed([f'{v:g}' for v in codes])}, but must be "
-            f"0/1, 1/2 or true/false. {mend}. Left and interval censoring are not offered yet"
+    else:
+        words = column.astype(str).str.casefold()
+        found = set(words.unique())
+        readings = [events for events, others in _VOCABULARIES if found <= events | others]
+        if len(readings) == 1:
+            return words.isin(readings[0]).to_numpy(float)
+    raise DataError(_unclear(column, event))
+
+
+def reading(column: pd.Series, happened: Array, event: Expression) -> str | None:
+    """Say which of a column's values were taken as the event, unless its name says as much."""
+    test = _test(event, _plain(column)[happened > 0])
+    return None if test.casefold() in ("", "event == 1", "event == true") else f"the event is {test}"
+
+
+def inversion(column: pd.Series, happened: Array, event: Expression) -> str | None:
+    """Warn if a column's name says that its true values are the rows without an event.
+
+    It isn't flipped, since in many of R's data sets `cens` is 1 for an event.
+    """
+    column = _plain(column)
+    name = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", event.text)).casefold()
+    if not _NO_EVENT.search(name) or _NEGATED.search(name):
+        return None
+    if column.dtype.kind not in "biuf" and not {v.casefold() for v in column} <= _YES | _NO:
+        return None  # Words such as "dead" speak for themselves.
+    taken = _test(event, column[happened > 0]) if happened.any() else event.text
+    opposite = f"!{event.text}"
+    if column.dtype.kind != "b" and not happened.all():
+        opposite = _test(event, column[happened == 0])
+    elif column.dtype.kind == "O":
+        opposite = f"!({taken})"
+    return (
+        f"{taken} is taken as the event ({counted(happened.sum(), 'row')}), though the name may "
+        f"mean the opposite; if it marks the censored rows, write {opposite} as the event, "
+        f"and if not, write {taken}"
+    )
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(column.dtype.categories.dtype)
+    return column if column.dtype.kind in "biuf" else column.astype(str).astype(object)
+
+
+def _unclear(column: pd.Series, event: Expression) -> str:
+    """List the choices. Any guess could swap the events with the censored rows."""
+    counts, numeric = column.value_counts().sort_index(), column.dtype.kind != "O"
+    if numeric and len(counts) > _MOST_CHOICES:
+        return (
+            f"the event {event.text!r} has {len(counts):,} different values, but must be 0/1, 1/2 "
+            "or true/false; the event comes after the time"
         )
-    words = column.astype(str).str.casefold()
-    found = set(words.unique())
-    readings = [events for events, others in _VOCABULARIES if found <= events | others]
-    if len(readings) != 1:
-        spellings = sorted(column.astype(str).unique())
-        raise DataError(
-            f"the event {text!r} has the values {listed([repr(s) for s in spellings])}, "
-            "and it isn't clear which "
-            f'is the event. Say so in the formula, as in Surv(time, {text} == "{spellings[0]}")'
+    shown = counts.nlargest(_MOST_CHOICES).sort_index()
+    choices = [f"{_equals(event, value)} ({counted(n, 'row')})" for value, n in shown.items()]
+    more = f" or one of {len(counts) - len(shown):,} more" if len(counts) > len(shown) else ""
+    message = (
+        f"{event.text!r} has the values {listed(list(map(as_label, counts.index)))}, and it isn't "
+        "clear which is the event. In its place write one of these, or several joined by |: "
+        f"{', '.join(choices)}{more}"
+    )
+    if numeric and counts.index.isin(range(4)).all() and 3 in counts.index:
+        message += (
+            '. If these are R\'s codes for intervals, Surv needs two times and type="interval"'
         )
-    return words.isin(readings[0]).to_numpy(float)
+    return message
+
+
+def _test(event: Expression, values: pd.Series) -> str:
+    return " | ".join(_equals(event, value) for value in sorted(values.unique().tolist()))
+
+
+def _equals(event: Expression, value: Any) -> str:
+    left = event.text if event.is_column else f"({event.text})"
+    if isinstance(value, str):
+        return f"{left} == {json.dumps(value, ensure_ascii=False)}"
+    return f"{left} == {str(value).upper() if isinstance(value, bool) else as_label(value)}"

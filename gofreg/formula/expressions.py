@@ -1,7 +1,7 @@
 """Python expressions inside a formula, with R's spellings translated or refused by name."""
 
 import ast
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any
@@ -10,21 +10,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.calls import parse_expression
-from gofreg.errors import DataError, FormulaError, GofregError, suggest
+from gofreg.errors import DataError, FormulaError, GofregError, named_rows, suggest
+from gofreg.formula.calendar import NotDates
+from gofreg.formula.evaluation import Memory, run
 from gofreg.formula.lexer import ALIAS, Aliases, Piece
-from gofreg.formula.operators import (
-    ARITHMETIC,
-    COMPARISONS,
-    compare,
-    functions,
-    in_days,
-    operate,
-    truth,
-)
+from gofreg.formula.operators import SUMMARIES, functions
 from gofreg.numerics import Array
-
-#: What each call learned from the data that were fitted, such as a mean or a spline's knots.
-Memory = dict[str, Any]
 
 # R's operators bind as Python's words do. Python's own & and | would bind too tightly.
 _FROM_R = {
@@ -59,7 +50,8 @@ class Expression:
     def of(cls, piece: Piece, aliases: Aliases) -> "Expression":
         if "%in%" in "".join(piece.words):
             raise FormulaError(
-                f"%in% is not supported in {str(piece)!r}; write (x == 1) | (x == 2)"
+                f"%in% is not supported in {str(piece)!r}; "
+                "join comparisons, as in I(x == 1 | x == 2)"
             )
         code = " ".join(_FROM_R.get(word, word) for word in aliases.swap(piece))
         tree = parse_expression(code, str(piece) or "an empty argument")
@@ -88,34 +80,32 @@ class Expression:
         value = self.compute(frame, {}, C=lambda x: x)
         if np.shape(value) != (len(frame),):
             raise FormulaError(f"{self.text!r} must give one value for each row")
-        return pd.Series(value, frame.index, copy=False)
+        return pd.Series(value, copy=False).set_axis(frame.index)
 
     def compute(self, frame: pd.DataFrame, memory: Memory, **overrides: Any) -> Any:
         """Run the code. With the same memory, new data are treated as the first were."""
-
-        def call(key: str, function: Callable[..., Any], /, *args: Any, **options: Any) -> Any:
-            if getattr(function, "__is_stateful_transform__", False):
-                return function(*map(in_days, args), **options, _state=memory.setdefault(key, {}))
-            value = function(*map(in_days, args), **options)
-            return memory.setdefault(key, value) if np.isscalar(value) else value
-
-        helpers = {"_call": call, "_operate": operate, "_compare": compare, "_truth": truth}
-        names = {"__builtins__": {}, **functions(), **overrides, **helpers}
+        columns = {alias: frame[alias].reset_index(drop=True) for alias in self.columns}
         try:
-            tree = ast.fix_missing_locations(ast.Expression(_OnColumns().visit(self.tree)))
-            with np.errstate(all="ignore"):
-                columns = {alias: frame[alias] for alias in self.columns}
-                return eval(compile(tree, "formula", "eval"), names | columns)
+            return run(self.tree, functions() | overrides | columns, len(frame), memory)
+        except NotDates as error:
+            where = f" in {named_rows(frame.index[error.rows])}" if error.rows.any() else ""
+            raise DataError(
+                f"{self.text!r} works on dates, but{where} a number is no day of the calendar, "
+                f"such as {error}; correct or empty it"
+            ) from None
         except GofregError:
             raise
         except Exception as error:
             cause = str(error).partition("\n")[0]
             raise DataError(f"can't evaluate {self.text!r}: {cause}") from error
 
-    def gaps(self, frame: pd.DataFrame) -> Iterator[tuple[str, Array]]:
+    def gaps(
+        self, frame: pd.DataFrame, memory: Memory | None = None
+    ) -> Iterator[tuple[str, Array]]:
         """Yield columns, each with the rows in which a missing value leaves the result unknown.
 
         As in R, ifelse needs only the branch that it takes, and a false operand settles an &.
+        A summary needs no row in particular.
         """
         absent = {alias: frame[alias].isna().to_numpy() for alias in self.columns}
 
@@ -124,7 +114,7 @@ class Expression:
             match node:
                 case ast.Name(name) if name in absent:
                     yield name, absent[name] & needed
-                case ast.Call(ast.Name("is_na")):
+                case ast.Call(ast.Name(name)) if name == "is_na" or name in SUMMARIES:
                     parts = []
                 case ast.Call(ast.Name("ifelse"), [test, yes, no]):
                     parts = [(test, True), (yes, holds(test, True)), (no, holds(test, False))]
@@ -143,12 +133,21 @@ class Expression:
             return np.any([~everywhere, *(rows for _, rows in walk(node, everywhere))], axis=0)
 
         def holds(node: ast.AST, outcome: bool) -> Array:
-            false = Expression(f"not ({ast.unparse(node)})", self.text).compute(frame, {})
-            return (np.asarray(false) != outcome) & ~unknown(node)
+            false = Expression(f"not ({ast.unparse(node)})", self.text)
+            return (np.asarray(false.compute(frame, dict(memory or {}))) != outcome) & ~unknown(
+                node
+            )
 
         everywhere = np.ones(len(frame), dtype=bool)
         if any(rows.any() for rows in absent.values()):
             yield from walk(self.tree, everywhere)
+
+    def differences(self) -> Iterator[tuple[str, str]]:
+        """Yield each pair of columns of which the second is subtracted from the first."""
+        for node in ast.walk(self.tree):
+            match node:
+                case ast.BinOp(ast.Name(a), ast.Sub(), ast.Name(b)) if {a, b} <= {*self.columns}:
+                    yield a, b
 
     def quoted_labels(self) -> Iterator[tuple[str, str]]:
         """Yield each column that is tested for equality with a string, and the string."""
@@ -160,11 +159,13 @@ class Expression:
                     yield alias, label
 
 
-def missing_values(expressions: Iterable[Expression], frame: pd.DataFrame) -> dict[str, Array]:
+def missing_values(
+    expressions: Iterable[Expression], frame: pd.DataFrame, memory: Memory | None = None
+) -> dict[str, Array]:
     """For each column whose missing values matter to the expressions, the rows where they do."""
     found: dict[str, Array] = {}
     for expression in expressions:
-        for alias, rows in expression.gaps(frame):
+        for alias, rows in expression.gaps(frame, memory):
             found[alias] = found.get(alias, False) | rows
     return {alias: rows for alias, rows in found.items() if rows.any()}
 
@@ -182,35 +183,3 @@ class _Symbols(ast.NodeTransformer):
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
         symbol = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
         return reduce(lambda a, b: ast.BinOp(a, symbol, b), map(self.visit, node.values))
-
-
-class _OnColumns(ast.NodeTransformer):
-    """Sends operators and calls through the functions that know what they mean on columns."""
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        left, name, right = self.visit(node.left), type(node.op).__name__, self.visit(node.right)
-        if name in ARITHMETIC:
-            return _calling("_operate", ast.Constant(name), left, right)
-        return ast.BinOp(_calling("_truth", left), node.op, _calling("_truth", right))
-
-    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
-        if isinstance(node.op, ast.Not):
-            return ast.UnaryOp(ast.Invert(), _calling("_truth", self.visit(node.operand)))
-        if isinstance(node.op, ast.USub) and not isinstance(node.operand, ast.Constant):
-            return self.visit(ast.BinOp(ast.Constant(0), ast.Sub(), node.operand))
-        return self.generic_visit(node)
-
-    def visit_Compare(self, node: ast.Compare) -> ast.AST:
-        if len(node.ops) > 1 or (name := type(node.ops[0]).__name__) not in COMPARISONS:
-            raise TypeError("compare two things at a time, and join comparisons with & or |")
-        sides = map(self.visit, [node.left, *node.comparators])
-        return _calling("_compare", ast.Constant(name), *sides)
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        key = ast.Constant(ast.unparse(node))
-        self.generic_visit(node)
-        return ast.Call(ast.Name("_call", ast.Load()), [key, node.func, *node.args], node.keywords)
-
-
-def _calling(name: str, *args: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name(name, ast.Load()), list(args), [])

@@ -6,29 +6,70 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import DataError, named_rows
+from gofreg.errors import DataError, listed, warn
 from gofreg.formula.expressions import missing_values
-from gofreg.formula.observations import typed_columns
+from gofreg.formula.matching import as_fitted
 from gofreg.formula.problem import Problem
 from gofreg.io.table import Table
 from gofreg.numerics import Array
 
 
+def new_table(problem: Problem, data: Any) -> Table:
+    """Read the rows that a user wants predictions for, keeping every one."""
+    aliases, encoders = problem.formula.aliases, problem.encoders.values()
+    for encoder in encoders:
+        encoder.require_row_by_row(problem.observations.frame)
+    names = [aliases.name(alias) for encoder in encoders for alias in encoder.terms.columns]
+    table = Table.of(_as_columns(data), names, every_row=True)
+    warn(table.warnings)
+    return table
+
+
 def design_for(problem: Problem, data: Any) -> tuple[dict[str, Array], pd.Index]:
-    """Return the standardized design of new data, and its index."""
-    aliases = problem.formula.aliases
-    wanted = dict.fromkeys(
-        alias for terms in problem.formula.terms.values() for alias in terms.columns
-    )
-    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
-        data = {name: [value] for name, value in data.items()}
-    table = Table.of(data, [aliases.name(alias) for alias in wanted])
-    frame, _ = typed_columns(table, aliases, wanted, problem.formula.labels)
-    if not len(frame):
+    """Return the standardized design of a frame or a `new_table`, and its index.
+
+    A row that lacks a value which the model needs is NaN throughout.
+    """
+    aliases, encoders, fitted = problem.formula.aliases, problem.encoders, problem.observations
+    wanted = dict.fromkeys(alias for e in encoders.values() for alias in e.terms.columns)
+    table = Table.of(data)
+    if not len(table.index):
         raise DataError("the new data have no rows")
-    factors = [f for terms in problem.formula.terms.values() for f in terms.factors.values()]
-    for alias, rows in missing_values(factors, frame).items():
-        name = aliases.name(alias)
-        raise DataError(f"column {name!r} is missing in {named_rows(frame.index[rows])}")
-    design = {target: encoder.encode(frame) for target, encoder in problem.encoders.items()}
-    return problem.scaling.standardize(design), frame.index
+    levels = {alias: found for e in encoders.values() for alias, found in e.levels.items()}
+    columns, unseen = {}, {}
+    for alias in wanted:
+        columns[alias], unseen[alias] = as_fitted(
+            table, aliases.name(alias), fitted.frame[alias], levels.get(alias), fitted.conventions
+        )
+    frame = pd.DataFrame(columns, table.frame.index)
+
+    lacking = np.zeros(len(frame), dtype=bool)
+    for encoder in encoders.values():
+        factors = encoder.terms.factors.values()
+        for alias, rows in missing_values(factors, frame, encoder.memory).items():
+            lacking |= rows & ~unseen[alias]
+    for alias, rows in unseen.items():
+        if (rows & ~lacking).any():
+            found = table.cells(aliases.name(alias))[rows & ~lacking].astype(str).unique()
+            raise DataError(
+                f"column {aliases.name(alias)!r} has the level {listed(list(map(repr, found)))}, "
+                f"which the fit never saw; its levels are {listed(levels[alias])}"
+            )
+
+    design = {}
+    for target, encoder in encoders.items():
+        design[target] = np.full((len(frame), len(encoder.names)), np.nan, order="F")
+        if not lacking.all():
+            design[target][~lacking] = encoder.encode(frame[~lacking])
+    return problem.scaling.standardize(design), table.index
+
+
+def _as_columns(data: Any) -> Any:
+    """Accept one row as a series or a dict of single values, and several as a list of dicts."""
+    if isinstance(data, pd.Series):
+        return pd.DataFrame([data])
+    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+        return {name: [value] for name, value in data.items()}
+    if isinstance(data, list) and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame(data)
+    return data

@@ -1,7 +1,8 @@
 """The rows that an analysis uses: typed, checked, and with what was dropped accounted for."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from gofreg.errors import DataError, counted, listed, named_rows
 from gofreg.formula.doubts import doubts
 from gofreg.formula.expressions import Expression, missing_values
 from gofreg.formula.lexer import Aliases
-from gofreg.formula.operators import in_days
+from gofreg.formula.operators import in_days, kind
 from gofreg.formula.outcomes import outcomes
-from gofreg.formula.parts import Parts
+from gofreg.formula.parts import Parts, limits_hint
 from gofreg.formula.response import Response
+from gofreg.io.bounds import has_limits
+from gofreg.io.columns import MixedColumn
 from gofreg.io.table import Table
 from gofreg.numerics import Array
 
@@ -24,9 +27,10 @@ from gofreg.numerics import Array
 class Observations:
     """The rows kept, before any family or design is applied to them.
 
-    `frame` has a column for each alias and keeps the user's row labels. `positions` are the
-    rows' places in `index`, that of all the data; recurrent events are sorted by unit.
-    `table` is all that was read, with the columns that the formula doesn't use. It isn't saved.
+    `frame` has a column for each alias, and the row labels that messages give. `positions` are
+    the rows' places in `index`, which results carry; recurrent events are sorted by unit.
+    `table` is all that was read, with the columns that the formula doesn't use. It isn't saved,
+    so `conventions` keeps how it wrote numbers and dates, for the sake of new data.
     """
 
     frame: pd.DataFrame
@@ -39,6 +43,7 @@ class Observations:
     warnings: list[str]
     notes: list[str]
     table: Table | None = None
+    conventions: dict[str, Any] = field(default_factory=dict)
 
     def subset(self, rows: Array) -> "Observations":
         sample = self.sample.take_rows(rows)
@@ -57,7 +62,8 @@ def observe(
 ) -> Observations:
     """Read every column that `aliases` names, evaluate the response, and drop the unusable rows."""
     table = Table.of(data, aliases.names).snapshot()
-    frame, notes = typed_columns(table, aliases, list(map(aliases.alias, aliases.names)), labels)
+    mend = partial(_other_mend, response, right_side, table, aliases)
+    frame, notes = typed_columns(table, aliases, labels, mend)
     if not len(frame):
         raise DataError("the data have no rows")
     frequency = _frequencies(table, weights)
@@ -69,7 +75,7 @@ def observe(
     absent = [(aliases.name(alias), rows) for alias, rows in gaps]
     absent.append((weights if isinstance(weights, str) else "weights", np.isnan(frequency)))
     lost, reasons = _dropped(absent, found.unusable, frame.index)
-    warnings += reasons
+    warnings += parts.warnings + reasons
     order = np.arange(len(frame)) if found.order is None else found.order
     kept = order[(~lost & (frequency != 0))[order]]
     if not len(kept):
@@ -78,13 +84,14 @@ def observe(
         frame,
         found.sample,
         positions=np.arange(len(frame)),
-        index=frame.index,
+        index=table.index,
         columns={alias: table.name_of(aliases.name(alias)) for alias in frame.columns},
         weights_column=table.name_of(weights) if isinstance(weights, str) else None,
         dropped=int(lost.sum()),
         warnings=warnings,
         notes=notes,
         table=table,
+        conventions={"decimal": table.conventions.decimal, "dates": table.conventions.dates},
     )
     whole = found.order is None and len(kept) == len(frame)
     return everything if whole else everything.subset(kept)
@@ -105,20 +112,47 @@ def _dropped(
 
 
 def typed_columns(
-    table: Table, aliases: Aliases, wanted: Collection[str], labels: Collection[str]
+    table: Table,
+    aliases: Aliases,
+    labels: Collection[str],
+    mend: Callable[[str], str] = lambda alias: "",
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Return these columns under their aliases, with durations in days, and notes that say so."""
+    """Return the columns under their aliases, with durations in days, and notes that say so.
+
+    `mend` says what else could be done about text among a column's numbers.
+    """
     columns, notes = {}, []
-    for alias in wanted:
-        column = table.column(aliases.name(alias), alias in labels)
-        if column.dtype.kind == "m":
-            notes.append(f"{aliases.name(alias)} is a duration, taken in days")
+    for name in aliases.names:
+        alias = aliases.alias(name)
+        try:
+            column = table.column(name, alias in labels)
+        except MixedColumn as error:
+            raise DataError(f"{error}; correct or empty those cells{mend(alias)}") from None
+        if kind(column) == "duration":
+            notes.append(f"{name} is a duration, taken in days")
         columns[alias] = in_days(column).array
     return pd.DataFrame(columns, index=table.frame.index, copy=True), notes
 
 
+def _other_mend(
+    response: Response,
+    right_side: Collection[Expression],
+    table: Table,
+    aliases: Aliases,
+    alias: str,
+) -> str:
+    """Say how a formula can use text among numbers, if it can where the column stands."""
+    whole = {role: part for role, part in response.parts.items() if part.code == alias}
+    if "time" in whole and has_limits(table.cells(aliases.name(alias))):
+        return f", or {limits_hint(whole['time'])}"
+    if "event" in whole:
+        return ", or compare it with the value that is the event, in quotes"
+    terms = [f", or write C({e.text}) if it is a category" for e in right_side if e.code == alias]
+    return terms[0] if terms else ""
+
+
 def _frequencies(table: Table, weights: Any) -> Array:
-    index = table.frame.index
+    index = table.index
     if weights is None:
         return np.ones(len(index))
     labelled = isinstance(weights, pd.Series) and weights.index.is_unique and index.is_unique
@@ -128,6 +162,8 @@ def _frequencies(table: Table, weights: Any) -> Array:
         values = np.array(
             table.column(weights) if isinstance(weights, str) else weights, dtype=float
         )
+    except MixedColumn as error:
+        raise DataError(f"{error}; correct or empty those cells") from None
     except DataError:
         raise
     except (TypeError, ValueError):
@@ -139,6 +175,6 @@ def _frequencies(table: Table, weights: Any) -> Array:
     if wrong.any():
         raise DataError(
             "weights are frequencies, so they must be whole numbers and not negative, "
-            f"unlike {named_rows(index[wrong])}"
+            f"unlike {named_rows(table.frame.index[wrong])}"
         )
     return values.round()

@@ -3,12 +3,16 @@
 import operator
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from gofreg.errors import suggest
+from gofreg.formula import calendar
+from gofreg.formula.calendar import as_dates, is_compact
 
 ARITHMETIC = {
     "Add": operator.add, "Sub": operator.sub, "Mult": operator.mul, "Div": operator.truediv,
@@ -18,29 +22,41 @@ COMPARISONS = {
     "Eq": operator.eq, "NotEq": operator.ne, "Lt": operator.lt, "LtE": operator.le,
     "Gt": operator.gt, "GtE": operator.ge,
 }  # fmt: skip
+SUMMARIES = {"sd": "std"} | {name: name for name in ("mean", "median", "min", "max", "quantile")}
 _DAY = pd.Timedelta(days=1)
+_MOST_DAYS = 1e6  # Beside a date, a larger number is meant as a date too.
 
 
 def kind(value: Any) -> str:
     """Say whether a column or a constant is "text", a "date", a "duration" or a "number"."""
     if isinstance(value, timedelta):
         return "duration"
+    if calendar.is_dated(value):
+        return "date"
     dtype = value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype
     if isinstance(dtype, pd.CategoricalDtype):
         dtype = dtype.categories.dtype
     return {"M": "date", "m": "duration", "O": "text", "U": "text"}.get(dtype.kind, "number")
 
 
+def is_single(value: Any) -> bool:
+    return np.isscalar(value) or isinstance(value, timedelta | date)
+
+
 def in_days(value: Any) -> Any:
     """Turn a duration into days, and leave anything else."""
     is_column = isinstance(value, pd.Series | pd.Index | np.ndarray | np.timedelta64 | timedelta)
-    return value / _DAY if is_column and kind(value) == "duration" else value
+    if not (is_column and kind(value) == "duration"):
+        return value
+    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+        return value.cat.rename_categories(value.cat.categories / _DAY)
+    return value / _DAY
 
 
 def number(value: Any) -> Any:
     """Return floats, so that truths add up and whole numbers can't overflow unnoticed."""
     if kind(value) == "text":
-        raise TypeError('text has no numeric or logical value; compare it, as in x == "yes"')
+        raise TypeError("text has no numeric or logical value; compare it with one of its labels")
     if kind(value) == "date":
         raise TypeError("a date is not a number; subtract another date from it")
     value = in_days(value)
@@ -51,36 +67,77 @@ def truth(value: Any) -> Any:
     return number(value) != 0
 
 
-def operate(name: str, left: Any, right: Any) -> Any:
+def calendar_sense(name: str, left: Any, right: Any) -> str | None:
+    """Say whether arithmetic takes the time "between" dates, or "moves" one, or neither."""
+    if name not in ("Add", "Sub"):
+        return None
+    sides = left, right
+    dates = [calendar.is_dated(s) or calendar.is_quoted_day(s) or is_compact(s) for s in sides]
+    if name == "Sub" and all(dates):
+        return "between"
+    if not any(dates):
+        if name == "Sub":
+            calendar.refuse_unclear_dates(left, right)
+        return None
+    day, other = sides if dates[0] else sides[::-1]
+    if kind(day) == "number" and not np.ndim(day):
+        return None  # One number that reads as a date may be chance.
+    if kind(other) == "number" and np.any(np.abs(number(other)) > _MOST_DAYS):
+        return "between" if name == "Sub" else None
+    # Adding 10000 to 20200304 is a well-worn way to add a year.
+    years = kind(day) == kind(other) == "number" and np.all(number(other) % 10_000 == 0)
+    return "moves" if (dates[0] or name == "Add") and not years else None
+
+
+def operate(name: str, left: Any, right: Any, sense: str | None) -> Any:
     """Do arithmetic. Dates give a duration when subtracted, and a number of days moves them."""
-    if name == "Sub":
-        dates = _as_dates(left), _as_dates(right)
-        if all(side is not None for side in dates):
-            return dates[0] - dates[1]
-    if name in ("Add", "Sub") and kind(left) == "date":
-        return ARITHMETIC[name](left, number(right) * _DAY)
+    if sense == "between":
+        return as_dates(left) - as_dates(right)
+    if sense == "moves":
+        if calendar.is_dated(right) or calendar.is_quoted_day(right) or is_compact(right):
+            left, right = right, left
+        return ARITHMETIC[name](as_dates(left), number(right) * _DAY)
     return ARITHMETIC[name](number(left), number(right))
-
-
-def _as_dates(value: Any) -> Any:
-    """Return dates, also from a column of numbers such as 20200304, or else None."""
-    if kind(value) == "date":
-        return value
-    if isinstance(value, pd.Series) and value.dtype.kind in "if" and 19e6 < value.min() < 22e6:
-        dates = pd.to_datetime(value.map("{:.8g}".format), format="%Y%m%d", errors="coerce")
-        return dates if dates.count() == value.count() else None
-    return None
 
 
 def compare(name: str, left: Any, right: Any) -> Any:
     """Compare like with like. A quoted number or truth stands for itself, as in R."""
-    left, right = _alike(left, right), _alike(right, left)
+    if _has_labels(left) or _has_labels(right):
+        return _compare_labels(name, left, right)
+    left, right = calendar.alike(_alike(left, right), _alike(right, left))
     kinds = {kind(left), kind(right)}
     if kinds <= {"number", "duration"}:
         left, right = number(left), number(right)
-    elif "text" in kinds and "date" not in kinds and len(kinds) > 1:
+    elif "text" in kinds and len(kinds) > 1:
         raise TypeError("it compares text with a number, and the two are never equal")
     return COMPARISONS[name](left, right)
+
+
+def _has_labels(value: Any) -> bool:
+    return isinstance(getattr(value, "dtype", None), pd.CategoricalDtype) and kind(value) == "text"
+
+
+def _compare_labels(name: str, left: Any, right: Any) -> Any:
+    """Compare categories by their spelling, or by their rank if they are ordered."""
+    if kind(left) != kind(right):
+        raise TypeError("it compares text with a number, and the two are never equal")
+    if name in ("Eq", "NotEq"):
+        return COMPARISONS[name](*(s.astype(str) if np.ndim(s) else s for s in (left, right)))
+    dtype = (left if _has_labels(left) else right).dtype
+    if not dtype.ordered:
+        raise TypeError(
+            "its labels have no order; compare with ==, or make the column an ordered Categorical"
+        )
+    ranks = {str(label): rank for rank, label in enumerate(dtype.categories)}
+
+    def rank(side: Any) -> Any:
+        if np.ndim(side):
+            return pd.Series(side).astype(str).map(ranks)
+        if side not in ranks:
+            raise TypeError(f"{side!r} is not a level; {suggest(side, ranks)}")
+        return ranks[side]
+
+    return COMPARISONS[name](rank(left), rank(right))
 
 
 def _alike(value: Any, other: Any) -> Any:
@@ -90,12 +147,25 @@ def _alike(value: Any, other: Any) -> Any:
     return value
 
 
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    chosen = np.where(truth(test), *(sides := calendar.alike(yes, no)))
+    return pd.Series(chosen).infer_objects() if calendar.is_dated(sides[0]) else chosen
+
+
 def _parallel(strict: np.ufunc, lenient: np.ufunc) -> Callable[..., Any]:
-    return lambda *columns, na_rm=False: reduce(lenient if na_rm else strict, columns)
+    return lambda *columns, na_rm=False: reduce(
+        lenient if na_rm else strict, calendar.alike(*columns)
+    )
 
 
 def _summary(method: str) -> Callable[..., Any]:
-    return lambda x, *options, na_rm=True: getattr(pd.Series(x), method)(*options)
+    def summarize(x: Any, *options: Any, na_rm: bool = True) -> Any:
+        # Halfway between 20191231 and 20200102 is no such number.
+        between = method not in ("min", "max") and is_compact(x)
+        value = getattr(pd.Series(as_dates(x) if between else x), method)(*options)
+        return value.to_numpy() if isinstance(value, pd.Series) else value
+
+    return summarize
 
 
 @cache
@@ -106,13 +176,12 @@ def functions() -> dict[str, Any]:
     own = {
         "log": lambda x, base=np.e: np.log(x) / np.log(base),
         "exp10": lambda x: 10.0**x,
-        "ifelse": lambda test, yes, no: np.where(truth(test), yes, no),
+        "ifelse": _ifelse,
         "pmin": _parallel(np.minimum, np.fmin),
         "pmax": _parallel(np.maximum, np.fmax),
         "is_na": pd.isna,
         "as_numeric": number,
-        "sd": _summary("std"),
-        **{name: _summary(name) for name in ("mean", "median", "min", "max", "quantile")},
+        **{name: _summary(method) for name, method in SUMMARIES.items()},
         **{name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "floor", "round")},
     }
     # Q looks a column up by a string, and lag would make rows depend on their order.

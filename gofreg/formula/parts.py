@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.formula.events import decode_events
+from gofreg.formula.events import decode_events, inversion, reading
 from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases
 from gofreg.formula.operators import in_days, kind
-from gofreg.io.bounds import read_bounds
+from gofreg.io.bounds import has_limits, read_bounds
 from gofreg.io.table import Table
 from gofreg.numerics import Array
+
+
+def limits_hint(column: Expression) -> str:
+    return f"write censored({column.text}) as the response, which takes < and > as limits"
 
 
 @dataclass
@@ -21,7 +25,8 @@ class Parts:
     """Evaluates the expression that has each role, in every row of a frame.
 
     Values come as one row of an array, with NaN where a column that they need is missing.
-    `gaps` gathers those rows for each such column, and `notes` what users should know.
+    `gaps` gathers those rows for each such column, and `notes` and `warnings` what users
+    should know.
     """
 
     expressions: Mapping[str, Expression]
@@ -29,6 +34,7 @@ class Parts:
     table: Table
     aliases: Aliases
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     gaps: list[tuple[str, Array]] = field(default_factory=list)
 
     def labels(self, role: str) -> pd.Series:
@@ -36,9 +42,13 @@ class Parts:
 
     def events(self, role: str) -> Array:
         # Rows that will be dropped for another column still show whether 1 means an event.
-        column, known = self._evaluate(role)
-        event = np.full(len(column), np.nan)
-        event[known] = decode_events(column[known], self.expressions[role].text)
+        (column, known), expression = self._evaluate(role), self.expressions[role]
+        event, given = np.full(len(column), np.nan), column[known]
+        event[known] = happened = decode_events(given, expression)
+        if expression.is_column and (note := reading(given, happened, expression)):
+            self.notes.append(note)
+        if expression.is_column and (doubt := inversion(given, happened, expression)):
+            self.warnings.append(doubt)
         return event[None]
 
     def bounds(self, role: str) -> tuple[Array, Array]:
@@ -71,7 +81,7 @@ class Parts:
             self.notes.append(f"in {text}, differences of dates are in days")
         if column.dtype.kind == "M":
             raise DataError(
-                f"{text!r} holds dates; give a duration, as in Surv(end - start, event)"
+                f"{text!r} holds dates; subtract the date on which each row's time began"
             )
         try:
             values = in_days(column).to_numpy(float, na_value=np.nan)
@@ -80,11 +90,19 @@ class Parts:
             example = f"text such as {column[wrong].iloc[0]!r}" if wrong.any() else "other values"
             raise DataError(
                 f"{text!r} must be numeric, but has {example} in {named_rows(index[wrong])}"
+                + self._mend(role, column[wrong])
             ) from None
         allowed = ~np.isnan(values) if optional else np.isfinite(values) | (values == may_be)
         if (wrong := known & ~allowed).any():
             raise DataError(f"{text!r} is infinite or undefined in {named_rows(index[wrong])}")
         return (values if known.all() else np.where(known, values, np.nan))[None]
+
+    def _mend(self, role: str, text: pd.Series) -> str:
+        if role == "time" and self.expressions[role].is_column and has_limits(text):
+            return f"; {limits_hint(self.expressions[role])}"
+        if text.astype(str).str.fullmatch(r"\d+:\d\d(\.\d+)?").any():
+            return "; that may be hours and minutes or minutes and seconds, so write it as h:mm:ss"
+        return ""
 
     def _evaluate(self, role: str, optional: bool = False) -> tuple[pd.Series, Array]:
         """Return the values, and which rows have all the columns that they need."""

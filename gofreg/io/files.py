@@ -1,4 +1,4 @@
-"""Reading CSV, TSV, Excel and Parquet files, told apart by their content."""
+"""From a path to a table of cells, whatever the file's format."""
 
 import gzip
 import io
@@ -8,15 +8,17 @@ import zipfile
 import zlib
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from gofreg import datasets
-from gofreg.errors import DataError, listed, suggest, warn
-from gofreg.io import layout, text
-from gofreg.io.columns import Conventions, date_order, decimal_marks, interpret
+from gofreg.errors import DataError, suggest, warn
+from gofreg.io import formats, layout, numbering, text, workbooks
+from gofreg.io.cells import Conventions
+from gofreg.io.columns import interpret_for_any_use
+from gofreg.io.habits import conventions_of
 from gofreg.limits import FILE_BYTES
 from gofreg.model.plugin import choose
 
@@ -31,36 +33,36 @@ class Source:
     decimal: str | None = None
     dates: str | None = None
 
-    def load(self, wanted: Collection[str] = ()) -> tuple[pd.DataFrame, Conventions, list[str]]:
-        """Return the cells as found, how to type them, and warnings.
+    def load(
+        self, wanted: Collection[str] = (), every_row: bool = False
+    ) -> tuple[pd.DataFrame, pd.Index, Conventions, list[str]]:
+        """Return the cells by row number, pandas' index for them, how to type them, and warnings.
 
-        The names in `wanted` help to find the sheet and the header.
+        The names in `wanted` help to find the sheet and the header. With `every_row`, a row stays
+        although it is empty or looks like a summary.
         """
         decimal = None if self.decimal is None else choose("decimal", self.decimal, (".", ","))
         dates = None if self.dates is None else choose("dates", self.dates, ("dmy", "mdy"))
-        content, delimiter = self._content(), None
-        workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-        if self.sheet is not None and not workbook:
+        content = self._content()
+        form = formats.format_of(content)
+        if self.sheet is not None and form != formats.WORKBOOK:
             raise DataError(
                 f"a sheet was asked for, but {os.fspath(self.path)!r} is not a workbook"
             )
-        if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
-            return _parquet(content), Conventions(decimal, dates), []
         notes: list[str] = []
-        if workbook:
-            grid = _sheet(content, self.sheet, wanted)
-        else:
+        if form == formats.WORKBOOK:
+            grid = layout.Grid(workbooks.read_sheet(content, self.sheet, wanted))
+        elif form == formats.TEXT:
             decoded, notes = text.decode(content, self.encoding)
-            grid, delimiter = text.split(decoded)
-        frame, more = layout.extract(grid, wanted, delimited=not workbook)
-        # What one column shows of the file's habits settles doubts in the others.
-        cells = frame.head(2000).to_numpy().ravel()
-        marks = decimal_marks(cells)
-        comma_likely = (delimiter == ";" and marks != {"."}) or marks == {","}
-        if decimal is None and delimiter != "," and marks == {","}:
-            decimal = ","
-        conventions = Conventions(decimal, dates or date_order(cells), comma_likely, raw=True)
-        return frame, conventions, notes + more
+            grid = text.split(decoded, wanted)
+        else:
+            frame = formats.read_typed(content, form, self.encoding)
+            frame, notes = (frame, []) if every_row else layout.without_summaries(frame)
+            return frame, frame.index, Conventions(decimal, dates), notes
+        frame, index, more = layout.extract(grid, wanted, every_row)
+        found = conventions_of(frame, grid.delimiter)
+        settled = replace(found, decimal=decimal or found.decimal, dates=dates or found.dates)
+        return frame, index, settled, notes + more
 
     def _content(self) -> bytes:
         name = os.fspath(self.path)
@@ -81,9 +83,11 @@ class Source:
                     content = file.read() if path.is_file() else file.read(FILE_BYTES + 1)
             if content.startswith(b"\x1f\x8b"):
                 content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(FILE_BYTES + 1)
+            if content.startswith(b"PK") and zipfile.is_zipfile(packed := io.BytesIO(content)):
+                _limit(sum(part.file_size for part in zipfile.ZipFile(packed).infolist()))
         except DataError:
             raise
-        except (OSError, EOFError, ValueError, zlib.error) as error:
+        except (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile) as error:
             raise DataError(
                 f"can't read {name!r}: {getattr(error, 'strerror', None) or error}"
             ) from None
@@ -99,7 +103,7 @@ def read(
     decimal: str | None = None,
     dates: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel or Parquet file as people save it.
+    """Read a CSV, TSV, Excel, Parquet, Stata or SAS file as people save it.
 
     `fit`, `test` and `compare` take a path directly. Use this to give them options.
 
@@ -116,15 +120,18 @@ def read(
 
     Returns
     -------
-    A frame indexed by the file's row numbers. A column that is ambiguous, or mixes text with
-    numbers, stays as text and gives an error if a formula uses it.
+    A frame indexed as pandas would index the file, though messages about it give the file's row
+    numbers. A column that is ambiguous, or mixes text with numbers, stays as text and gives an
+    error if a formula uses it.
     """
-    frame, conventions, notes = Source(path, sheet, encoding, decimal, dates).load()
+    frame, index, conventions, notes = Source(path, sheet, encoding, decimal, dates).load()
     warn(notes)
     for i in range(frame.shape[1]):
         with suppress(DataError):
-            frame.isetitem(i, interpret(frame.iloc[:, i], conventions))
+            frame.isetitem(i, interpret_for_any_use(frame.iloc[:, i], conventions))
+    numbers, frame.index = frame.index, index
     frame.attrs["gofreg"] = asdict(conventions)
+    numbering.attach(frame, numbers)
     return frame
 
 
@@ -134,45 +141,3 @@ def _limit(size: int) -> None:
             f"the file is past the limit of {FILE_BYTES >> 30} GiB; "
             "read it yourself and pass a frame"
         )
-
-
-def _parquet(content: bytes) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(io.BytesIO(content))
-    except ImportError:
-        raise DataError(
-            "reading Parquet needs pyarrow, which gofreg's `parquet` extra installs"
-        ) from None
-    except (OSError, ValueError) as error:
-        raise DataError(f"can't read the Parquet file: {error}") from None
-
-
-def _sheet(content: bytes, sheet: str | int | None, wanted: Collection[str]) -> pd.DataFrame:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def grid(name: str) -> pd.DataFrame:
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object)
-
-    try:
-        if content.startswith(b"PK"):
-            _limit(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()))
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = {str(i): name for i, name in enumerate(book.sheet_names, 1)}
-        names |= {layout.key(name): name for name in book.sheet_names}
-        if sheet is not None:
-            if layout.key(sheet) not in names:
-                raise DataError(f"unknown sheet {sheet!r}; {suggest(str(sheet), book.sheet_names)}")
-            return grid(names[layout.key(sheet)])
-        grids = {name: cells for name in book.sheet_names if not (cells := grid(name)).empty}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise DataError(f"can't read the workbook: {error}") from None
-    suitable = [
-        name for name, cells in grids.items() if layout.find_header(cells, wanted) is not None
-    ] or list(grids)
-    if len(suitable) > 1:
-        raise DataError(
-            f"the workbook has several sheets that could be meant ({listed(suitable)}); "
-            "choose one with --sheet (gofreg.read(..., sheet=...))"
-        )
-    return grids[suitable[0]] if suitable else pd.DataFrame()

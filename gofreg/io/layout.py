@@ -2,74 +2,129 @@
 
 import re
 from collections.abc import Collection
-from typing import Any
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.io.columns import MISSING, looks_like_data, tidy
+from gofreg.io.cells import MISSING, is_filled, key, tidy
+from gofreg.io.columns import looks_like_data
+from gofreg.io.summaries import summary_rows
+from gofreg.numerics import Array
 
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average)\s*:?")
 _TOP = 100  # rows in which to look for the header
+_PROSE = re.compile(r"[^\W\d]{2}.* | .*[^\W\d]{2}")
 
 
-def key(name: object) -> str:
-    """What two spellings of a column's name share, whatever their case and spacing."""
-    return tidy(str(name)).casefold().replace(" ", "_")
+@dataclass(frozen=True)
+class Grid:
+    """A file's cells, indexed by row from 1. A workbook has no delimiter.
+
+    `quoted` says that the lines begin with a quote. `blank` numbers those with nothing at all,
+    which pandas doesn't count.
+    """
+
+    cells: pd.DataFrame
+    delimiter: str | None = None
+    quoted: bool = False
+    blank: list[int] = field(default_factory=list)
 
 
-def find_header(grid: pd.DataFrame, wanted: Collection[str]) -> int | None:
+def find_header(cells: pd.DataFrame, wanted: Collection[str]) -> int | None:
     """Return the position of the first row that has all the wanted names."""
     names = {key(name) for name in wanted}
-    rows = enumerate(grid.head(_TOP).itertuples(index=False))
+    rows = enumerate(cells.head(_TOP).itertuples(index=False))
     return next((i for i, row in rows if names and names <= {key(cell) for cell in row}), None)
 
 
 def extract(
-    grid: pd.DataFrame, wanted: Collection[str], delimited: bool
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table with its names, and warnings about any rows left out of it."""
-    filled = grid.map(
-        lambda cell: bool(cell.strip()) if isinstance(cell, str) else not pd.isna(cell)
-    )
+    grid: Grid, wanted: Collection[str], every_row: bool = False
+) -> tuple[pd.DataFrame, pd.Index, list[str]]:
+    """Return the table, the index that pandas would give its rows, and warnings.
+
+    With `every_row`, a row stays although it is empty or looks like a summary.
+    """
+    filled = grid.cells.map(is_filled)
     keep = filled.any(axis=1)
-    grid, filled = grid[keep], filled[keep]
-    if grid.empty:
+    cells, filled = grid.cells[keep], filled[keep]
+    if cells.empty:
         raise DataError("the file is empty")
-    position = find_header(grid, wanted)
-    position = _guess_header(grid) if position is None else position
-    header, body = grid.iloc[position], grid.iloc[position + 1 :]
-    body, notes = _without_asides(body, filled.iloc[position + 1 :], header)
-    filled = filled.loc[body.index]
+    position = find_header(cells, wanted)
+    position = _guess_header(cells) if position is None else position
+    header, body = cells.iloc[position], cells.iloc[position + 1 :]
+    aside = _asides(body, filled.iloc[position + 1 :], header, every_row)
+    left_out, body = body.index[aside], body[~aside]
+    notes = _left_out(left_out)
 
     names = ["" if pd.isna(cell) else str(tidy(cell)) for cell in header]
-    width = max(i for i, name in enumerate(names) if name) + 1
-    if delimited and (long := filled.iloc[:, width:].any(axis=1)).any():
-        if (
-            body.iloc[:, width].notna().all()
-            and _row_names(body.iloc[:, 0])
-            and not filled.iloc[:, width + 1 :].any(axis=None)
-        ):
-            names = ["", *names[:-1]]  # R's write.table gives its row names no heading.
-        elif header.iloc[width:].isna().all() or not long.all():
-            raise DataError(
-                "there are more cells than the header has names in "
-                f"{named_rows(body.index[long])}; look for a decimal comma, "
-                "or for text with a delimiter and no quotes"
-            )
+    row_names = grid.delimiter and _has_row_names(grid, header, body, filled.loc[body.index], notes)
+    if row_names:
+        names = ["", *names[:-1]]
+    if every_row:
+        rows = grid.cells.index if grid.delimiter else pd.RangeIndex(cells.index[-1] + 1)
+        body = body.reindex(rows[rows > header.name].difference([*grid.blank, *left_out]))
+    if row_names:
+        index = _as_index(body.iloc[:, 0])
+    else:
+        skipped = np.searchsorted(grid.blank, body.index) - np.searchsorted(grid.blank, header.name)
+        index = _as_index(body.index - header.name - 1 - skipped)
     used = [i for i, name in enumerate(names) if name]
-    return body.iloc[:, used].set_axis([names[i] for i in used], axis=1), notes
+    return body.iloc[:, used].set_axis([names[i] for i in used], axis=1), index, notes
 
 
-def _row_names(column: pd.Series) -> bool:
-    return list(column) == [str(i) for i in range(1, len(column) + 1)]
+def without_summaries(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Leave the summaries out of a table that came with its columns typed."""
+    found = summary_rows(frame, frame.isna().all(axis=1).shift(fill_value=False).to_numpy(bool))
+    return frame[~found] if found.any() else frame, _left_out(frame.index[found])
 
 
-def _guess_header(grid: pd.DataFrame) -> int:
+def _left_out(rows: pd.Index) -> list[str]:
+    warning = f"left out {named_rows(rows)} holding a note, a summary or the header again"
+    return [warning] if len(rows) else []
+
+
+def _as_index(labels: pd.Series | pd.Index) -> pd.Index:
+    index = pd.Index(labels.to_numpy())
+    if index.dtype.kind == "O" and all(re.fullmatch(r"[0-9]{1,18}", str(each)) for each in index):
+        index = index.astype(np.int64)
+    return pd.RangeIndex(len(index)) if index.equals(pd.RangeIndex(len(index))) else index
+
+
+def _has_row_names(
+    grid: Grid, header: pd.Series, body: pd.DataFrame, filled: pd.DataFrame, notes: list[str]
+) -> bool:
+    """Whether rows are longer than the header since R gives row names no heading.
+
+    Rows that are longer for any other reason are refused.
+    """
+    width = int(np.flatnonzero(header.map(is_filled))[-1]) + 1
+    if not (long := filled.iloc[:, width:].any(axis=1)).any():
+        return False
+    first, unnamed = body.iloc[:, 0], header.iloc[width:].isna().all()
+    if body.iloc[:, width].notna().all() and not filled.iloc[:, width + 1 :].any(axis=None):
+        if list(first) == [str(i) for i in range(1, len(first) + 1)]:
+            return True
+        if unnamed and first.is_unique and grid.quoted:
+            return True
+        # Where a comma or a space splits a cell in two, rows are one longer as well.
+        plain = grid.delimiter != "," and first.str.fullmatch(r"\d+|\D.*").all()
+        if unnamed and first.is_unique and plain and width > 1:
+            notes.append("the header is one name short, so the first column is taken as row names")
+            return True
+    if unnamed or not long.all():
+        raise DataError(
+            f"there are more cells than the header has names in {named_rows(body.index[long])}; "
+            "look for a decimal comma, or for text with a delimiter and no quotes"
+        )
+    return False
+
+
+def _guess_header(cells: pd.DataFrame) -> int:
     """The header is the last of the fullest rows of words before the data begin."""
     rows = [
         [tidy(c) for c in row if not pd.isna(c) and tidy(c) != ""]
-        for row in grid.head(_TOP).to_numpy()
+        for row in cells.head(_TOP).to_numpy()
     ]
     data = [
         any(looks_like_data(cell) or str(cell).casefold() in MISSING for cell in row)
@@ -84,32 +139,23 @@ def _guess_header(grid: pd.DataFrame) -> int:
     return position
 
 
-def _without_asides(
-    body: pd.DataFrame, filled: pd.DataFrame, header: pd.Series
-) -> tuple[pd.DataFrame, list[str]]:
-    """Leave out comments, repeats of the header, and totals and notes below the table."""
-    first = body.iloc[:, 0].astype(str)
-    alone = filled.sum(axis=1) == 1
-    same = body.to_numpy(object, na_value="") == header.to_numpy(object, na_value="")
-    aside = same.all(axis=1) | first.str.match(r"# |```")
-    for row in body.index[:-11:-1]:
-        words: list[Any] = [
-            tidy(cell) for cell in body.loc[row] if isinstance(cell, str) and cell.strip()
-        ]
-        note = (
-            alone[row]
-            and header.notna().sum() > 1
-            and words
-            and re.search(r"[^\W\d]{2}.* | .*[^\W\d]{2}", words[0])
-        )
-        # A label that other rows share, such as "average", is data.
-        total = any(
-            _SUMMARY.fullmatch(word) and (body == word).to_numpy().sum() == 1 for word in words[:1]
-        )
-        if not (note or total or aside[row]):
+def _asides(body: pd.DataFrame, filled: pd.DataFrame, header: pd.Series, every_row: bool) -> Array:
+    """Mark comments, repeats of the header, summaries, and notes below the table."""
+    cells, named = body.to_numpy(object, na_value=""), header.map(is_filled).to_numpy(bool)
+    after_gap = np.diff(body.index, prepend=header.name) > 1
+    aside = (cells == header.to_numpy(object, na_value="")).all(axis=1)
+    aside |= body.iloc[:, 0].astype(str).str.match(r"# |```").to_numpy(bool, na_value=False)
+    for row in range(len(body) - 1, max(len(body) - 11, -1), -1):
+        (columns,) = np.nonzero(filled.iloc[row].to_numpy())
+        cell = tidy(cells[row, columns[0]])
+        prose = isinstance(cell, str) and _PROSE.search(cell) and not looks_like_data(cell)
+        # A label that other rows share is data, and so may any be among rows to predict for.
+        label = cell in cells[:row, columns[0]] or (every_row and not after_gap[: row + 1].any())
+        note = prose and named.sum() > 1 and not label
+        stray = after_gap[row] and not named[columns[0]]
+        if not (aside[row] or (len(columns) == 1 and (note or stray))):
             break
         aside[row] = True
-    notes = [
-        f"left out {named_rows(body.index[aside])} holding a note, a total or the header again"
-    ]
-    return body[~aside], notes if aside.any() else []
+    if not every_row:
+        aside[~aside] = summary_rows(body[~aside], after_gap[~aside])
+    return aside

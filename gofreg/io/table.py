@@ -9,30 +9,38 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, suggest
-from gofreg.io.columns import Conventions, interpret
+from gofreg.io.cells import Conventions, key
+from gofreg.io.columns import interpret
 from gofreg.io.files import Source
-from gofreg.io.layout import key
+from gofreg.io.numbering import row_numbers
 
 
 @dataclass(frozen=True)
 class Table:
-    """A frame, how to type its text, and warnings from reading it."""
+    """A frame, how to type its text, and warnings from reading it.
+
+    The frame's labels are those that messages give, which for a file are its row numbers.
+    `index` has those that results carry.
+    """
 
     frame: pd.DataFrame
+    index: pd.Index
     conventions: Conventions = field(default_factory=Conventions)
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, data: Any, wanted: Collection[str] = ()) -> "Table":
+    def of(cls, data: Any, wanted: Collection[str] = (), every_row: bool = False) -> "Table":
         """Accept a pandas or polars frame, a dict of arrays, or a path."""
         if isinstance(data, Table):
             return data
         if isinstance(data, str | os.PathLike):
             data = Source(data)
         if isinstance(data, Source):
-            return cls(*data.load(wanted))
+            return cls(*data.load(wanted, every_row))
         if isinstance(data, pd.DataFrame):
-            return cls(data, Conventions(**data.attrs.get("gofreg", {})))
+            frame = data.copy(deep=False)
+            frame.index, frame.attrs = row_numbers(data), {}
+            return cls(frame, data.index, Conventions(**data.attrs.get("gofreg", {})))
         if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
             data = {column.name: _from_polars(column) for column in data.lazy().collect()}
         if not isinstance(data, Mapping):
@@ -40,16 +48,18 @@ class Table:
                 f"data must be a data frame, a dict of arrays or a path, not {type(data).__name__}"
             )
         try:
-            return cls(pd.DataFrame(dict(data), copy=True))
+            frame = pd.DataFrame(dict(data), copy=True)
         except (ValueError, TypeError) as error:
             raise DataError(
                 f"the data's columns must be flat arrays of one length ({error})"
             ) from None
+        return cls(frame, frame.index)
 
     def snapshot(self) -> "Table":
         """Return a table that no later edit of the user's data can reach."""
         copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
-        return replace(self, frame=self.frame.copy(deep=not copies_on_write))
+        frame = self.frame.copy(deep=not copies_on_write)
+        return replace(self, frame=frame, index=self.index.copy(deep=True))
 
     def name_of(self, name: str) -> Any:
         """Return the column that a name means. Its case matters only if that settles a doubt."""
@@ -76,7 +86,7 @@ class Table:
 def _from_polars(column: Any) -> Any:
     kind = type(column.dtype).__name__
     if kind == "Enum":
-        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
     values = column.to_numpy()
     if kind == "Categorical":
         return pd.Categorical(values)

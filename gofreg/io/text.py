@@ -5,12 +5,15 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io.columns import looks_like_data, tidy
+from gofreg.io.cells import key, tidy
+from gofreg.io.columns import looks_like_data
+from gofreg.io.layout import Grid
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,7 +48,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         raise DataError(f"the file can't be read as {encoding}: {error}; set --encoding") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise DataError("the file is not text, an Excel workbook or Parquet")
+        raise DataError("the file is not text, a workbook, or a Parquet, Stata or SAS file")
     return re.sub(r"\r+\n|\r", "\n", text), notes
 
 
@@ -59,17 +62,18 @@ def _code_page(content: bytes) -> str:
     return best.encoding if best else "latin-1"
 
 
-def split(text: str) -> tuple[pd.DataFrame, str]:
-    """Return every cell as text, indexed by row from 1, and the delimiter."""
+def split(text: str, wanted: Collection[str] = ()) -> Grid:
+    """Return every cell as text. A first line that is one wanted name heads the only column."""
     lines = [line for line in text[:200_000].split("\n")[:200] if line.strip()]
     if not lines:
         raise DataError("the file is empty")
     if declared := re.match(r'"?sep=(.)"?\s*$', lines[0]):
         delimiter, text = declared[1], text[text.find("\n") :]
+    elif key(lines[0]) in map(key, wanted) and not any("\t" in line for line in lines):
+        delimiter = _NO_DELIMITER
     else:
         delimiter = _delimiter([line for line in lines if not line.startswith("#")] or lines)
-    if delimiter == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text)
+    text = re.sub(r"(?m)^ +| +$" if delimiter == " " else r"(?m)^ +$", "", text)
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows: list[list[Any]] = list(reader)
@@ -83,9 +87,11 @@ def split(text: str) -> tuple[pd.DataFrame, str]:
     width = max(map(len, rows))
     if len(rows) * width > 20 * len(text) + 10_000:
         raise DataError("the file's rows have very different lengths, so it is not a table")
+    blank = [number for number, cells in enumerate(rows, 1) if not cells]
     for cells in rows:
         cells += [None] * (width - len(cells))
-    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object), delimiter
+    frame = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object)
+    return Grid(frame, delimiter, all(line.startswith('"') for line in lines[1:]), blank)
 
 
 def _delimiter(lines: list[str]) -> str:

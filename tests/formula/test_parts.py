@@ -17,7 +17,7 @@ INF, NAN = np.inf, np.nan
 def parts(data):
     aliases, table = Aliases(), Table.of(data)
     x = Expression.of(Piece.of("x"), aliases)
-    return Parts({"x": x}, typed_columns(table, aliases, [x.code], [x.code])[0], table, aliases)
+    return Parts({"x": x}, typed_columns(table, aliases, [x.code])[0], table, aliases)
 
 
 @pytest.mark.parametrize("form", ["list", "category", "file", "read"])

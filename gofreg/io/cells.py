@@ -1,0 +1,88 @@
+"""What a single cell says, whatever column it is in."""
+
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import listed, named_rows
+from gofreg.numerics import Array
+
+#: Spellings of a missing value in any column of a file.
+MISSING = {
+    "", "na", "n/a", "n.a.", "nan", "nat", "null", "#n/a", "#na", "<na>", "\\n",
+    ".", "?", "-", "--", "–", "—", "#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!",
+}  # fmt: skip
+#: These are missing among numbers, but could be labels in a column of text.
+MISSING_NUMBER = MISSING | {
+    "none", "nil", "missing", "unknown", "not available", "n.a", "n/d", "nd", "(null)", "(blank)",
+}  # fmt: skip
+
+# Full-width forms become ASCII, and invisible characters go.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How a file writes numbers and dates. None means that each column must show it.
+
+    `comma_likely` is for files, such as those with semicolons, in which 1.234 may be a thousand.
+    `raw` is for cells straight from a file. Elsewhere a label such as NA is meant as a label.
+    `first_year` begins the hundred years in which two-digit years lie.
+    """
+
+    decimal: str | None = None
+    dates: str | None = None
+    comma_likely: bool = False
+    raw: bool = False
+    first_year: int | None = None
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """A column's distinct values, tidied. `codes` leads from the rows to them."""
+
+    column: pd.Series
+    codes: Array
+    values: list[Any]
+
+    @property
+    def title(self) -> str:
+        return f"column {self.column.name!r}"
+
+    def rows(self, chosen: Array) -> Array:
+        """Mark the rows that hold the chosen values."""
+        return np.append(chosen, False)[self.codes]
+
+    def where(self, chosen: Array) -> str:
+        values = listed([repr(self.values[i]) for i in np.flatnonzero(chosen)], 4)
+        return f"has {values} in {named_rows(self.column.index[self.rows(chosen)])}"
+
+
+def tidy(value: Any) -> Any:
+    """Give text that looks the same one spelling, without stray spaces."""
+    if not isinstance(value, str):
+        return value
+    if not value.isascii():
+        value = unicodedata.normalize("NFC", value.translate(_PLAIN))
+    return " ".join(value.split())
+
+
+def key(name: object) -> str:
+    """What two spellings of a column's name share, whatever their case and spacing."""
+    return tidy(str(name)).casefold().replace(" ", "_")
+
+
+def is_filled(value: Any) -> bool:
+    return bool(value.strip()) if isinstance(value, str) else not pd.isna(value)
+
+
+def is_missing(value: Any, spellings: set[str] = MISSING_NUMBER) -> bool:
+    """Whether a tidy cell stands for no value."""
+    return value.casefold() in spellings if isinstance(value, str) else bool(pd.isna(value))
+
+
+def as_label(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

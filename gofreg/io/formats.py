@@ -1,0 +1,106 @@
+"""Telling a file's format by its content, and reading those whose columns come typed."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable
+
+import pandas as pd
+
+from gofreg.errors import DataError
+
+WORKBOOK, TEXT = "a workbook", "text"
+_SIGNATURES = {
+    WORKBOOK: rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "a Parquet file": rb"PAR1[\x00-\x1f]",
+    "a Stata file": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01",
+    "a SAS file": rb"\x00{12}\xc2\xea\x81\x60",
+    "a SAS transport file": rb"HEADER RECORD\*{7}LIBRARY",
+    "a SAS transport file of version 8": rb"HEADER RECORD\*{7}LIBV8",
+    "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
+    "an SPSS file": rb"\$FL[23]",
+    "an R data file (RData)": rb"RD[XAB][23]\n",
+    "an R data file (RDS)": rb"X\n\x00\x00\x00",
+    "an Arrow or Feather file": rb"ARROW1\x00|FEA1\x00",
+    "a MATLAB file": rb"MATLAB \d\.\d MAT",
+    "an HDF5 file": rb"\x89HDF",
+    "a NumPy array": rb"\x93NUMPY",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "an SQLite database": rb"SQLite format 3\x00",
+    "an Access database": rb"\x00\x01\x00\x00Standard (Jet|ACE)",
+    "a PDF document": rb"%PDF-",
+    "a PNG image": rb"\x89PNG",
+    "a JPEG image": rb"\xff\xd8\xff",
+    "a GIF image": rb"GIF8[79]a",
+    "a TIFF image": rb"II\*\x00|MM\x00\*",
+    "a bzip2 archive": rb"BZh[1-9]1AY",
+    "an xz archive": rb"\xfd7zXZ",
+    "a Zstandard archive": rb"\x28\xb5\x2f\xfd",
+    "a 7-Zip archive": rb"7z\xbc\xaf",
+    "a RAR archive": rb"Rar!\x1a",
+    "a tar archive": rb"(?s).{257}ustar(\x00|  \x00)",
+}
+#: pandas reads a transport file's 0 as the least number of IBM's format, 5.4e-79.
+_IBM_ZERO = 16.0**-65
+
+
+def format_of(content: bytes) -> str:
+    """Name the format, as in "a Stata file"."""
+    found = next((name for name, start in _SIGNATURES.items() if re.match(start, content)), TEXT)
+    if content.startswith(b"PK") and zipfile.is_zipfile(io.BytesIO(content)):
+        names = zipfile.ZipFile(io.BytesIO(content)).namelist()
+        if not any(name.startswith(("xl/", "xl\\", "content.xml")) for name in names):
+            return "a Word document" if "word/document.xml" in names else "a zip archive"
+    return found
+
+
+def read_typed(content: bytes, name: str, encoding: str | None) -> pd.DataFrame:
+    """Read a file of any format but text and workbooks, or say that it can't be."""
+    if name not in _READERS:
+        mend = "unpack it first" if name.endswith("archive") else "save its table as CSV"
+        raise DataError(f"the file is {name}, which can't be read; {mend}")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _READERS[name](content, encoding)
+    except ImportError:
+        raise DataError(
+            "reading Parquet needs pyarrow, which gofreg's `parquet` extra installs"
+        ) from None
+    except Exception as error:  # A damaged file can trip these readers anywhere.
+        raise DataError(f"the file seems to be {name}, but can't be read: {error}") from None
+
+
+def _stata(content: bytes, encoding: str | None) -> pd.DataFrame:
+    try:
+        frame = pd.read_stata(io.BytesIO(content))
+    except ValueError:  # Two values share a label.
+        return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+    # A label on a few values, such as 999 for "refused", doesn't make measurements a category.
+    partly = [
+        name
+        for name, column in frame.select_dtypes("category").items()
+        if not all(isinstance(level, str) for level in column.cat.categories)
+    ]
+    return frame.astype(dict.fromkeys(partly, object))
+
+
+def _sas(content: bytes, encoding: str | None) -> pd.DataFrame:
+    return pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding=encoding or "infer")
+
+
+def _transport(content: bytes, encoding: str | None) -> pd.DataFrame:
+    try:
+        frame = pd.read_sas(io.BytesIO(content), format="xport", encoding=encoding or "utf-8")
+    except UnicodeError:
+        frame = pd.read_sas(io.BytesIO(content), format="xport", encoding=encoding or "cp1252")
+    return frame.replace(_IBM_ZERO, 0.0)
+
+
+_READERS: dict[str, Callable[[bytes, str | None], pd.DataFrame]] = {
+    "a Parquet file": lambda content, _: pd.read_parquet(io.BytesIO(content)),
+    "a Stata file": _stata,
+    "a SAS file": _sas,
+    "a SAS transport file": _transport,
+}

@@ -1,0 +1,121 @@
+"""Reading a workbook's sheet as a grid of cells."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import pandas as pd
+
+from gofreg.errors import DataError, listed, suggest
+from gofreg.io.cells import is_filled, key
+from gofreg.io.layout import find_header
+
+#: calamine allots 32 bytes to every cell of the rectangle that holds a sheet's values, and ends
+#: the process if it can't. So past this many cells, a tenth of the rectangle must be in use.
+_ROOMY = 2_000_000
+_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\br=["'])([A-Z]+)(\d+)(["'][^>]*>)""")
+_ROW = re.compile(rb"""(<(?:\w+:)?row\s[^>]*?\br=["'])(\d+)(["'][^>]*>)""")
+
+
+def read_sheet(content: bytes, sheet: str | int | None, wanted: Collection[str]) -> pd.DataFrame:
+    """Return the rows that hold anything, of the sheet that is named or has the wanted columns."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        content, numbers = _closed_up(content) if content.startswith(b"PK") else (content, {})
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = {str(i): name for i, name in enumerate(book.sheet_names, 1)}
+        names |= {key(name): name for name in book.sheet_names}
+        if sheet is not None and key(sheet) not in names:
+            raise DataError(f"unknown sheet {sheet!r}; {suggest(str(sheet), book.sheet_names)}")
+        chosen = book.sheet_names if sheet is None else [names[key(sheet)]]
+        grids = {name: _cells(book.get_sheet_by_name(name), numbers) for name in chosen}
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        raise DataError(f"can't read the workbook: {error}") from None
+    used = [name for name, cells in grids.items() if not cells.empty]
+    suitable = [name for name in used if find_header(grids[name], wanted) is not None] or used
+    if len(suitable) > 1:
+        raise DataError(
+            f"the workbook has several sheets that could be meant ({listed(suitable)}); "
+            "choose one with --sheet (gofreg.read(..., sheet=...))"
+        )
+    return grids[suitable[0]] if suitable else pd.DataFrame()
+
+
+def _cells(sheet: Any, numbers: dict[int, int]) -> pd.DataFrame:
+    rows = {
+        numbers.get(number, number): row
+        for number, row in enumerate(sheet.iter_rows() if sheet.height else [], 1)
+        if row.count("") < len(row) and any(map(is_filled, row))
+    }
+    return pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
+
+
+def _closed_up(content: bytes) -> tuple[bytes, dict[int, int]]:
+    """Remove the empty rows and columns of an xlsx file that has a far cell.
+
+    Return the file, and the number that each row had.
+    """
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    sheets = [name for name in archive.namelist() if re.search(r"worksheets/[^/]+\.xml$", name)]
+    extents = [_extent(archive.read(name)) for name in sheets]
+    if not any(_too_sparse(rows, columns, count) for rows, columns, count in extents):
+        return content, {}
+    rows = _ranks(row for used, _, _ in extents for row in used)
+    columns = _ranks(column for _, used, _ in extents for column in used)
+    if any(_too_sparse(map(rows.get, r), map(columns.get, c), n) for r, c, n in extents):
+        raise DataError(
+            "the workbook's cells are scattered over too many rows and columns to be a table; "
+            "copy the table to a new workbook"
+        )
+
+    def cell(found: re.Match[bytes]) -> bytes:
+        if found[4].endswith(b"/>"):
+            return b""
+        place = _letters(columns[_column(found[2])]), rows[int(found[3])]
+        return b"%s%s%d%s" % (found[1], *place, found[4])
+
+    def row(found: re.Match[bytes]) -> bytes:
+        return b"%s%d%s" % (found[1], rows.get(int(found[2]), 1), found[3])
+
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as smaller:
+        for name in archive.namelist():
+            part = archive.read(name)
+            if name in sheets:
+                part = re.sub(rb"<(\w+:)?dimension\s[^>]*/>", b"", part)
+                part = _ROW.sub(row, _CELL.sub(cell, part))
+            smaller.writestr(name, part)
+    return buffer.getvalue(), {new: old for old, new in rows.items()}
+
+
+def _extent(xml: bytes) -> tuple[set[int], set[int], int]:
+    """Return the rows and the columns that hold a value, and the number of values."""
+    rows, columns, count = set(), set(), 0
+    for found in _CELL.finditer(xml):
+        if not found[4].endswith(b"/>"):
+            columns.add(found[2])
+            rows.add(found[3])
+            count += 1
+    if not count:  # Some programs number only the rows.
+        rows = {found[2] for found in _ROW.finditer(xml)}
+    return set(map(int, rows)), set(map(_column, columns)), count
+
+
+def _too_sparse(rows: Iterable[Any], columns: Iterable[Any], count: int) -> bool:
+    return max(rows, default=0) * max(columns, default=0) > max(_ROOMY, 10 * count)
+
+
+def _ranks(numbers: Iterable[int]) -> dict[int, int]:
+    return {number: rank for rank, number in enumerate(sorted(set(numbers)), 1)}
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _letters(column: int) -> bytes:
+    before, last = divmod(column - 1, 26)
+    return (_letters(before) if before else b"") + bytes([65 + last])

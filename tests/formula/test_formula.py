@@ -98,8 +98,6 @@ def test_levels_are_sorted_unless_the_column_is_categorical(veteran):
         ("Surv(time, status) ~ weibull", r"weibull\(\)"),
         ("Surv(time, status) ~ weibull() * karno", "term of its own"),
         ("Surv(time, status) ~ weibull() + gamma()", "2 families"),
-        ("Surv(time, status, type='left') ~ weibull()", "not offered yet"),
-        ("Surv(age, time, status, 'interval') ~ weibull()", "not offered yet"),
         ("Surv(time, status) ~ weibull() + strata(trt)", r"strata\(\) is not supported"),
         ("Surv(time, status) ~ weibull() + cluster(trt)", r"cluster\(\) is not supported"),
         ("Surv(time, status) ~ weibull() + offset(age)", r"offset\(\) is not supported"),

@@ -1,4 +1,4 @@
-"""The four hooks through which every plugin, built in or not, reaches gofreg."""
+"""The hooks through which every plugin, built in or not, reaches gofreg."""
 
 import pluggy
 
@@ -24,3 +24,8 @@ def gofreg_cell_rules() -> list[type] | None:
 @hookspec
 def gofreg_statistics() -> list[type] | None:
     """Return subclasses of `gofreg.Statistic`."""
+
+
+@hookspec
+def gofreg_checks() -> list[type] | None:
+    """Return subclasses of `gofreg.Check`."""

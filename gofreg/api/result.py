@@ -13,6 +13,7 @@ from gofreg.core import Estimate, Outcome, Statistic, choose
 from gofreg.display import cell_table
 from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, number, strict
 from gofreg.errors import DataError
+from gofreg.extension.reading import in_time
 from gofreg.formula.lexer import Piece
 from gofreg.formula.problem import Problem
 from gofreg.numerics import Array
@@ -90,7 +91,7 @@ class Result(Printable, Saved, Generic[F]):
         self.fit, self._found = fit, outcome.discrepancy
         self._counts = outcome.counts or cell_table.counts_of(outcome.discrepancy, cells)
         if outcome.departure is not None:
-            self.departure = cell_table.hazard_departure(fit._problem, estimate, outcome.departure)
+            self.departure = in_time(estimate, outcome.departure, fit._problem.response_name)
         self._title, self._symbol = test.title or f"{test.name} test", test.symbol
         self.method = repr(test)
         self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
@@ -123,6 +124,7 @@ class Result(Printable, Saved, Generic[F]):
         self.n_failed = drawn.failed if drawn else None
         self.mc_error = drawn.error if drawn else None
         self.warnings = fit.warnings + self._cautions(test, outcome, doubtful, options)
+        self.warnings += drawn.warnings if drawn else []
 
     def _resample(
         self, procedure: Procedure, options: PValueOptions, limit: float, doubtful: bool
@@ -132,8 +134,9 @@ class Result(Printable, Saved, Generic[F]):
         sample = estimate.sample
         if options.method == "asymptotic" or (options.method == "auto" and not sample.scheme.draws):
             return None
+        cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
         bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None
-        if (grid := Grid.of(estimate)) and grid.matters(limit, bounds):
+        if (grid := Grid.of(estimate)) and grid.matters(limit, cells, bounds):
             drawn, direction = allowing_for(grid, procedure, estimate, self.statistic, options)
             response, formula = problem.formula.response, None
             if response.can_be_rounded and not grid.offset:
@@ -161,11 +164,6 @@ class Result(Printable, Saved, Generic[F]):
             )
         if not by_limit and options.n_boot < 1 / LEVEL - 1:
             found.append(f"with n_boot={options.n_boot}, p can't get as low as {LEVEL}")
-        if self.n_failed:
-            found.append(
-                f"{self.n_failed:,} of {self.n_boot:,} bootstrap refits failed; "
-                "the p-value rests on the others"
-            )
         return found
 
     def _state(self) -> State:
@@ -224,7 +222,13 @@ class Result(Printable, Saved, Generic[F]):
             table = self.cells.drop(columns=["lower", "upper"]).round(2)
             labels = cell_table.interval_labels(self.cells)
             table.insert(int("group" in table), self.cells.attrs["scale"], labels, True)
-        return Printout(self._title, self._facts(), table, [self._verdict()], self.warnings)
+        sentences = [self._verdict()]
+        if self.fit._problem.model.columns:
+            sentences.append(
+                "This test doesn't check the covariates' forms, interactions or constancy; "
+                "diagnose does."
+            )
+        return Printout(self._title, self._facts(), table, sentences, self.warnings)
 
     def _facts(self) -> dict[str, str]:
         fit, facts = self.fit, self.fit._facts()

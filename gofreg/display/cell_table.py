@@ -52,34 +52,6 @@ def counts_of(found: Discrepancy | None, cells: Cells) -> Counts | None:
     return Counts(cells, found.observed, found.expected)
 
 
-def hazard_departure(
-    problem: Problem, estimate: Estimate, found: tuple[float, float, float]
-) -> str:
-    """Say in which times the hazard differs from the model's, and by what factor."""
-    typical = {
-        name: np.median(x, axis=0, keepdims=True) for name, x in problem.sample.design.items()
-    }
-    ends = np.array([found[:2]])
-    with np.errstate(all="ignore"):
-        law = estimate.model.at(estimate.theta, typical)
-        times = law.inverse_cumulative_hazard(np.where((ends > 0) & (ends < np.inf), ends, 1.0))
-    start, end = (number(float(t), 3) for t in times[0])
-    when = f"from {start} to {end}"
-    if found[0] == 0 or np.isinf(found[1]) or np.isinf(times[0, 1]):
-        when = (
-            "throughout"
-            if found[:2] == (0, np.inf)
-            else f"up to {end}"
-            if found[0] == 0
-            else f"past {start}"
-        )
-    whom = " in a typical row" * bool(typical)
-    return (
-        f"for {problem.response_name} {when}{whom}, the hazard is about "
-        f"{number(float(found[2]), 2)} times the model's"
-    )
-
-
 def _corners(bounds: Array) -> tuple[list[tuple[float, ...]], list[tuple[float, ...]]]:
     lower = product(*([-np.inf, *axis] for axis in bounds.tolist()))
     return list(lower), list(product(*([*axis, np.inf] for axis in bounds.tolist())))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gofreg.discrepancy.discrepancy import diagonal
 from gofreg.extension.functions import Basis, Functions
 from gofreg.extension.likelihood import Block
 from gofreg.extension.steps import STEPS, Steps
@@ -16,6 +17,7 @@ from gofreg.numerics.newton import maximize
 
 _DEGREE = 4  # of the polynomials from which the functions of shape are chosen
 _UNSEEN = 1e-8  # A direction that keeps less than this share of its size can't be tested.
+_REDUNDANT = 1e-10  # the like for a score that the other scores all but span
 
 
 @dataclass(frozen=True)
@@ -89,36 +91,50 @@ class Extension:
         components = spectrum(transposed(left) @ gram @ left)[1][..., : -count - 1 : -1]
         return [Functions(f[:, None, :]) for f in np.moveaxis(polynomials @ components, -1, 0)]
 
-    def gain(self, added: Sequence[Functions]) -> Gain:
+    def gain(self, added: Sequence[Functions], samples: Array | slice = slice(None)) -> Gain:
         """The likelihood ratio for the added functions, with the scores free in both models."""
-        likelihood, reach = self._likelihood([*self.own, *added])
+        likelihood, reach = self._likelihood([*self.own, *added], samples)
         own, new = self._directions(reach)
-        everyone = np.arange(len(reach))
-        origin = likelihood(np.zeros(reach.shape[:2]), everyone)
-        both = np.concatenate([own, new], axis=2)
-        scale = np.sqrt(self.estimate.sample.events)[:, None, None]
+        origin = likelihood(np.zeros(reach.shape[:2]), np.arange(len(reach)))
+        events, df = self.estimate.sample.events[samples], new.any(axis=1).sum(axis=1)
+        scale = np.sqrt(events)[:, None, None]
         null = _climb(likelihood, origin, own * scale)[0] if own.shape[2] else origin[0]
-        value, coefficients, covariance = _climb(likelihood, origin, both * scale)
-        df = new.any(axis=1).sum(axis=1)
-        return Gain(
-            2 * np.maximum(value - null, 0) / self._divisor(df), df, coefficients, covariance
-        )
+        value, coefficients, covariance = _climb(likelihood, origin, np.dstack([own, new]) * scale)
+        statistic = 2 * np.maximum(value - null, 0) / self._divisor(df, events)
+        return Gain(statistic, df, coefficients, covariance)
 
-    def quadratic(self, added: Sequence[Functions]) -> tuple[Array, Array, Array]:
-        """The score and the observed information of the added functions, and their `reach`.
+    def approximate(self, sets: Sequence[Sequence[Functions]]) -> list[tuple[Array, Array]]:
+        """The statistic and df of each set's `gain` by one Newton step, which is the score test.
 
-        All three have the model's own scores projected out.
+        The sets share one pass over the data. A statistic is NaN where the step leads nowhere.
         """
-        likelihood, reach = self._likelihood([*self.own, *added])
+        likelihood, reach = self._likelihood([*self.own, *(f for each in sets for f in each)])
         _, gradient, hessian = likelihood(np.zeros(reach.shape[:2]), np.arange(len(reach)))
-        left, seen = self._remainder(-hessian), self._remainder(reach)
-        size = np.sqrt(np.diagonal(reach, axis1=1, axis2=2)[:, None, self.estimate.model.size :])
-        seen = seen / np.where(size > 0, size, np.inf)
-        return (
-            apply(transposed(left), gradient),
-            transposed(left) @ -hessian @ left,
-            transposed(seen) @ reach @ seen,
-        )
+        left, seen = self._remainder(-hessian), self._visible(reach)
+        score, information = apply(transposed(left), gradient), transposed(left) @ -hessian @ left
+        reach, found, start = transposed(seen) @ reach @ seen, [], 0
+        lengths = np.linalg.norm(seen[:, self.estimate.model.size :], axis=1)
+        for each in sets:
+            part = slice(start, start := start + sum(f.count for f in each))
+            values, vectors = spectrum(reach[:, part, part])
+            live = values > _UNSEEN
+            axes = vectors * live[:, None, :] * lengths[:, part, None]
+            bends, turns = spectrum(
+                transposed(axes) @ information[:, part, part] @ axes + diagonal(~live)
+            )
+            slopes = apply(transposed(axes @ turns), score[:, part])
+            statistic = np.sum(slopes**2 / np.where(bends > 0, bends, np.nan), axis=1)
+            df = live.sum(axis=1)
+            found.append((statistic / self._divisor(df, self.estimate.sample.events), df))
+        return found
+
+    def row_scores(self) -> tuple[Array, Array]:
+        """For each row of one sample, the score and the information for a factor on its hazard.
+
+        With right censoring they are its observed less its expected events, and the latter.
+        """
+        score, information = np.hstack([block.row_scores() for block in self._blocks])
+        return score, information
 
     def information(self) -> Array:
         """The information on theta, less the terms of mean 0 that need the scores' own slopes."""
@@ -137,8 +153,12 @@ class Extension:
     def _bases(self, functions: Sequence[Functions]) -> Iterator[Basis]:
         return (Basis.of(functions, part) for part in self._parts)
 
-    def _likelihood(self, functions: Sequence[Functions]) -> tuple["_Likelihood", Array]:
-        pairs = list(zip(self._blocks, self._bases(functions), strict=True))
+    def _likelihood(
+        self, functions: Sequence[Functions], samples: Array | slice = slice(None)
+    ) -> tuple["_Likelihood", Array]:
+        """Return the likelihood as a function of the coefficients, and the functions' `reach`."""
+        bases = zip(self._blocks, self._bases(functions), strict=True)
+        pairs = [(block.take(samples), basis.take(samples)) for block, basis in bases]
         reach = np.sum([block.reach(basis) for block, basis in pairs], axis=0)
         pairs = [(block.pooled() if basis.pooled else block, basis) for block, basis in pairs]
 
@@ -156,23 +176,27 @@ class Extension:
         identity = np.broadcast_to(np.eye(gram.shape[1] - size), gram[:, size:, size:].shape)
         if not size:
             return identity
-        root = inverse_root(gram[:, :size, :size], _UNSEEN**1.25)
+        root = inverse_root(gram[:, :size, :size], _REDUNDANT)
         return np.hstack([-root @ (transposed(root) @ gram[:, :size, size:]), identity])
+
+    def _visible(self, reach: Array) -> Array:
+        """The `_remainder` of each added function, relative to the function's own size."""
+        lengths = np.sqrt(np.diagonal(reach, axis1=1, axis2=2)[:, None, self.estimate.model.size :])
+        return self._remainder(reach) / np.where(lengths > 0, lengths, np.inf)
 
     def _directions(self, reach: Array) -> tuple[Array, Array]:
         """Orthonormal columns for the scores and for what is new. Those that no row sees are 0."""
         size = self.estimate.model.size
         own = np.zeros((*reach.shape[:2], size))
         if size:
-            own[:, :size] = inverse_root(reach[:, :size, :size], _UNSEEN**1.25)
-        lengths = np.sqrt(np.diagonal(reach, axis1=1, axis2=2)[:, None, size:])
-        left = self._remainder(reach) / np.where(lengths > 0, lengths, np.inf)
+            own[:, :size] = inverse_root(reach[:, :size, :size], _REDUNDANT)
+        left = self._visible(reach)
         values, vectors = spectrum(transposed(left) @ reach @ left)
         return own, left @ vectors / np.sqrt(np.where(values > _UNSEEN, values, np.inf))[:, None, :]
 
-    def _divisor(self, df: Array) -> Array:
+    def _divisor(self, df: Array, events: Array) -> Array:
         """Bartlett's kind of correction, in the form that is exact for a normal regression."""
-        size, events = self.estimate.model.size, self.estimate.sample.events
+        size = self.estimate.model.size
         return 1 + (size + df / 2) / np.maximum(events - max(size - 2, 0), 1)
 
 

@@ -80,6 +80,18 @@ class Block:
             hessian = hessian - transposed(rise * (share * (1 + odds))[..., None]) @ rise
         return value, basis.total(slope), basis.gram(bend) + hessian
 
+    def row_scores(self) -> Array:
+        """Each row's slope and curvature in a constant phi, for the first sample: (2, rows)."""
+        expected, events = self.survived[0].sum(axis=-1), self.failed[0].sum(axis=-1)
+        own = 1.0 if self.background is None else 1 - self.background[0, :, 0]
+        slope, curvature = events * own - expected, expected - events * own * (1 - own)
+        for lengths, weights in self.windows:
+            total = np.where(weights[0] != 0, lengths[0].sum(axis=-1), 1.0)
+            rise = total / np.expm1(total)
+            slope += weights[0] * rise
+            curvature += weights[0] * rise * (rise + total - 1)
+        return np.array([slope, curvature])
+
     def reach(self, basis: Basis) -> Array:
         """A semidefinite matrix that is singular in the directions which no row can tell from 0."""
         if not self.windows:

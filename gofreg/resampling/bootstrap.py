@@ -40,8 +40,20 @@ class Bootstrap:
 
     pvalue: float
     error: float
-    drawn: int
-    failed: int
+    values: Array
+
+    @property
+    def drawn(self) -> int:
+        return len(self.values)
+
+    @property
+    def failed(self) -> int:
+        return int(np.isnan(self.values).sum())
+
+    @property
+    def warnings(self) -> list[str]:
+        count = f"{self.failed:,} of {self.drawn:,} bootstrap refits"
+        return [f"{count} failed; the p-value rests on the others"] * bool(self.failed)
 
 
 def bootstrap(
@@ -74,7 +86,7 @@ def bootstrap(
             "data are too few for this model or these cells"
         )
     pvalue = decisive / valid if stopped else (1 + int(np.sum(values >= threshold))) / (1 + valid)
-    return Bootstrap(pvalue, float(np.sqrt(pvalue * (1 - pvalue) / valid)), drawn, drawn - valid)
+    return Bootstrap(pvalue, float(np.sqrt(pvalue * (1 - pvalue) / valid)), values)
 
 
 def refits(

@@ -64,13 +64,17 @@ class Grid:
         tie, early = (same + 2 * neighbours) / 3 / counts.sum(), counts[places <= 2].sum() / 2
         return cls(unit, offset, least, counts.sum(), tie, early * (floor == 0))
 
-    def matters(self, pvalue: float, bounds: Array | None) -> bool:
-        """Whether to allow for the rounding, given the limit's p-value and any fixed boundaries.
+    def matters(
+        self, pvalue: float, cells: float | None = None, bounds: Array | None = None
+    ) -> bool:
+        """Whether to allow for the rounding, given the limit's p-value and the test's cells.
 
+        `cells` is their number over that of the groups, and `bounds` any that the user fixed.
         Coarse rounding always counts, and slight rounding where it could tip the verdict. With
         these thresholds the calibration study found no level above 8%.
         """
-        noise = self.tie**2 / 6 / self.events**0.6  # added to a count's variance, as a share
+        # Ties add this share to the variance of a count.
+        noise = self.tie**2 / 6 / self.events * (cells or self.events**0.4)
         if bounds is not None and on_grid(bounds - self.offset - self.unit / 2, self.unit).all():
             noise = 0  # No tie is moved across a boundary that lies midway.
         coarse = noise > (0.06 if self.tie > 4 else 0.2) or self.early**2 > max(6, self.events / 60)
@@ -108,6 +112,18 @@ class Grid:
         return with_ends(sample, np.where(exact, times, lower), np.where(exact, times, upper))
 
 
+def plausible_fits(grid: Grid, estimate: Estimate) -> dict[str, Estimate]:
+    """Fit the rounded times in each direction, and return the likeliest and those close to it."""
+    fits = {}
+    for direction in ["nearest"] if grid.offset else DIRECTIONS:
+        sample = replace(grid.declared(estimate.sample, direction), simulated=True)
+        with np.errstate(all="ignore"):
+            fits[direction] = maximum_likelihood(estimate.model, sample, estimate.theta)
+    merits = {direction: fit.optimum.merit[0] for direction, fit in fits.items()}
+    order = sorted(fits, key=merits.__getitem__, reverse=True)
+    return {d: fits[d] for d in order if merits[d] >= merits[order[0]] - _PLAUSIBLE}
+
+
 def allowing_for(
     grid: Grid, procedure: Procedure, estimate: Estimate, statistic: float, options: PValueOptions
 ) -> tuple[Bootstrap, str]:
@@ -115,23 +131,8 @@ def allowing_for(
 
     That is the likeliest one. If it rejects the model, any other that is plausible gets its turn.
     """
-    sample = estimate.sample
-    with np.errstate(all="ignore"):
-        fits = {
-            direction: maximum_likelihood(
-                estimate.model,
-                replace(grid.declared(sample, direction), simulated=True),
-                estimate.theta,
-            )
-            for direction in (["nearest"] if grid.offset else DIRECTIONS)
-        }
-    merits = {direction: fit.optimum.merit[0] for direction, fit in fits.items()}
-    best = max(merits.values())
-    found: list[tuple[Bootstrap, str]] = []
-    for direction in sorted(fits, key=merits.__getitem__, reverse=True):
-        if found and (found[-1][0].pvalue > LEVEL or merits[direction] < best - _PLAUSIBLE):
-            break
-        fit = fits[direction]
+    sample, found = estimate.sample, []
+    for direction, fit in plausible_fits(grid, estimate).items():
         truth = replace(estimate, optimum=fit.optimum) if fit.optimum.found[0] else estimate
         # A censored time that was rounded is drawn at the middle of its interval.
         middles = np.where(sample.event > 0, sample.values, fit.sample.values)
@@ -143,6 +144,8 @@ def allowing_for(
             truth = replace(truth, sample=replace(sample, values=middles))
         task = refits(procedure, truth, partial(grid.record, direction, bool(moved)))
         found.append((bootstrap(task, sample.size[0], statistic, options), direction))
+        if found[-1][0].pvalue > LEVEL:
+            break
     return max(found, key=lambda pair: pair[0].pvalue)
 
 

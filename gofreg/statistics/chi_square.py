@@ -31,7 +31,7 @@ NEAR_REJECTION = 0.15
 
 
 def irregular(estimate: Estimate) -> Array:
-    """Whether the estimate is near a bound, or has few events for a kink or for three parameters."""
+    """Whether the estimate is near a bound, or has few events for a kink or three parameters."""
     enough = 60 if estimate.model.kinked else 30 if estimate.model.size > 2 else 0
     return (estimate.sample.events < enough) | estimate.irregular
 

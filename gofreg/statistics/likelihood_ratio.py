@@ -3,8 +3,9 @@
 import numpy as np
 
 from gofreg.core import Cells, Estimate, Outcome, Statistic
-from gofreg.extension.extension import Extension, Gain
+from gofreg.extension.extension import Extension
 from gofreg.extension.functions import Functions
+from gofreg.extension.reading import departure
 from gofreg.limits import SMOOTH_ORDER, whole_number
 from gofreg.numerics import Array
 from gofreg.statistics.chi_square import NEAR_REJECTION, irregular
@@ -45,18 +46,3 @@ def is_rough(extension: Extension) -> Array:
     estimate, sample = extension.estimate, extension.estimate.sample
     coarse = sample.scheme.is_coarse(extension.spans, sample.events, estimate.model.size)
     return irregular(estimate) | coarse
-
-
-def departure(
-    extension: Extension, added: list[Functions], gain: Gain
-) -> tuple[float, float, float] | None:
-    """Find the worst run of steps that each lie two standard errors from the model."""
-    rise, error, weights = extension.log_factor(added, gain)
-    side = np.where(np.abs(rise) > 2 * error, np.sign(rise), 0)
-    runs = np.split(np.arange(len(side)), np.flatnonzero(np.diff(side)) + 1)
-    excess = weights * np.expm1(np.minimum(rise, 20))
-    if not (runs := [run for run in runs if side[run[0]] and weights[run].sum() > 0]):
-        return None
-    run = max(runs, key=lambda run: excess[run] @ rise[run])
-    edges = extension.steps.open_edges[0, 0]
-    return edges[run[0]], edges[run[-1] + 1], 1 + excess[run].sum() / weights[run].sum()

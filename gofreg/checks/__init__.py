@@ -1,0 +1,12 @@
+"""The built-in directed checks."""
+
+from gofreg.checks.covariates import Interaction, Nonlinear, Omitted
+from gofreg.checks.over_time import Shape, TimeVarying
+from gofreg.hooks import hookimpl
+
+DEFAULT = (Shape, Nonlinear, TimeVarying, Interaction, Omitted)
+
+
+@hookimpl
+def gofreg_checks() -> list[type]:
+    return list(DEFAULT)

@@ -1,0 +1,158 @@
+"""Checks of the hazard's course over time: its shape, and the constancy of each effect."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gofreg.checks.covariates import strongest
+from gofreg.core.checks import Check, Covariate, Departure, Regression, Remedy
+from gofreg.extension.extension import Gain
+from gofreg.extension.functions import Functions
+from gofreg.extension.reading import Typical, departure, in_time
+from gofreg.model.model import TIME
+from gofreg.numerics import Array
+
+_LIFETIMES = (
+    "gengamma()",
+    "spline(k=2)",
+    "weibull()",
+    "lognormal()",
+    "loglogistic()",
+    "gompertz()",
+)
+_WHOLE_LINE = ("gev()", "logistic()", "normal()", "gumbel()", "gumbel_min()")
+# The rising function levels off below and above these multiples of the usual cumulative hazard,
+# so that a few very early or late rows can't decide the check.
+_EARLY, _LATE = 0.02, 2.0
+
+
+class Shape(Check):
+    """A hazard whose course over time the family can't follow."""
+
+    name = "shape"
+
+    def departures(self, regression: Regression) -> Iterator[Departure]:
+        functions = regression.extension.shape(2)
+        describe = partial(self._describe, regression, functions)
+        name = regression.extension.estimate.model.family.name
+        yield Departure(name, functions, partial(self._remedies, regression), describe)
+
+    def _remedies(self, regression: Regression) -> list[Remedy]:
+        model, sample = regression.extension.estimate.model, regression.extension.estimate.sample
+        lifetimes = model.family.support.lower >= 0 or (
+            sample.values.min() > 0 and not sample.scheme.multinomial
+        )
+        calls = _LIFETIMES if lifetimes else _WHOLE_LINE
+        return [
+            Remedy(family=call) for call in calls if not str(model).startswith(call.rstrip(")"))
+        ]
+
+    def _describe(self, regression: Regression, functions: list[Functions], gain: Gain) -> str:
+        extension = regression.extension
+        claim = f"The hazard doesn't have the shape of {extension.estimate.model}"
+        if (found := departure(extension, functions, gain)) is None:
+            return claim
+        return f"{claim}: {in_time(extension.estimate, found, regression.response)}"
+
+
+class TimeVarying(Check):
+    """An effect that grows or fades with time."""
+
+    name = "time_varying"
+
+    def departures(self, regression: Regression) -> Iterator[Departure]:
+        # An effect on two predictors already has a course of its own.
+        if covariates := [x for x in regression.covariates if len(x.moves) == 1]:
+            rising = rising_function(regression)
+        for x in covariates:
+            yield Departure(
+                x.name,
+                [Functions(rising, x.tamed)],
+                partial(self._remedies, regression, x),
+                partial(self._describe, regression, x, rising),
+            )
+
+    def _remedies(self, regression: Regression, x: Covariate) -> list[Remedy]:
+        """Put it on another parameter too, first on those that its present effect least mimics."""
+        extension = regression.extension
+        weights = sum(time.sum(axis=1)[0] for time in extension.at_risk)
+        scores = {
+            name: s[0].mean(axis=0) * np.sqrt(weights) for name, s in extension.scores.items()
+        }
+        scores = {name: s / (np.linalg.norm(s) or 1) for name, s in scores.items()}
+        likeness = {p: abs(scores[p] @ scores[x.target]) for p in extension.estimate.model.free}
+        others = sorted((p for p in likeness if likeness[p] < 0.999), key=likeness.__getitem__)
+        return [Remedy(x.name, p) for p in others] or [Remedy(x.name, "shape", family="weibull()")]
+
+    def _describe(self, regression: Regression, x: Covariate, rising: Array, gain: Gain) -> str:
+        i = strongest(regression, gain)
+        found = Course.of(regression, x, [rising], gain, i)
+        early, late = found.span
+        ends = [f"{np.exp(found.fitted[k]):.2g} at {found.times[k]:.3g}" for k in (early, late)]
+        own = " and ".join(dict.fromkeys(f"{np.exp(found.model[k]):.2g}" for k in (early, late)))
+        return (
+            f"The effect of {x.name} changes with {regression.response}. The hazard ratio for "
+            f"{x.contrasts[i][0]} goes from about {ends[0]} to {ends[1]}, where the model has {own}"
+        )
+
+
+def rising_function(regression: Regression) -> Array:
+    """The logarithm of the baseline's cumulative hazard, held back at both ends.
+
+    It rises with time in the same way for all rows, but for any stretching by their covariates.
+    """
+    extension = regression.extension
+    model, theta = extension.estimate.model, extension.estimate.theta
+    design = {name: x for name, x in extension.estimate.sample.design.items() if name != TIME}
+    residual = extension.residual
+    usual = np.median(residual, axis=-1)
+    if design:
+        typical = {name: x.mean(axis=0, keepdims=True) for name, x in design.items()}
+        when = model.at(theta, typical).inverse_cumulative_hazard(usual)
+        factor = model.at(theta, design).cumulative_hazard(when) / usual
+        residual = residual / np.where((factor > 0) & (factor < np.inf), factor, 1)[..., None]
+    bounded = -np.expm1(-residual / (_LATE * usual[..., None]))
+    return np.log(_LATE * bounded + (extension.steps.first / usual + _EARLY)[..., None])
+
+
+@dataclass(frozen=True)
+class Course:
+    """The log hazard ratio of one contrast over time, in a typical row of one sample.
+
+    `span` has the steps between which the middle 80% of the events are expected.
+    """
+
+    times: Array
+    model: Array
+    fitted: Array
+    error: Array
+    span: tuple[int, int]
+
+    @classmethod
+    def of(
+        cls, regression: Regression, x: Covariate, curves: list[Array], gain: Gain, column: int
+    ) -> "Course":
+        """`gain` is that of each curve times the covariate's columns."""
+        extension, step = regression.extension, x.contrasts[column][1]
+        estimate = extension.estimate
+        model, row = estimate.model, Typical.of(estimate)
+        times = row.law().inverse_cumulative_hazard(extension.residual[:, 0])
+        moves = {name: step * matrix[column] for name, matrix in x.moves.items()}
+        above, below = (row.law({k: half * v for k, v in moves.items()}) for half in (0.5, -0.5))
+        own = (above.log_hazard(times) - below.log_hazard(times))[0]
+
+        # How the contrast's log hazard ratio on each step moves with each coefficient.
+        slopes = np.zeros((times.shape[1], gain.coefficients.shape[1]))
+        for predictor in model.predictors:
+            if predictor.name in moves:
+                score = row.pick(extension.scores[predictor.name])
+                slopes[:, predictor.slopes] = np.outer(score, moves[predictor.name])
+        for j, curve in enumerate(curves):
+            slopes[:, model.size + j * x.columns.shape[1] + column] = step * row.pick(curve)
+        error = np.sqrt(np.abs(np.sum((slopes @ gain.covariance[0]) * slopes, axis=1)))
+        share = np.cumsum(sum(time.sum(axis=1)[0] for time in extension.at_risk))
+        last = np.count_nonzero(np.isfinite(times)) - 1
+        early, late = np.searchsorted(share, share[-1] * np.array([0.1, 0.9])).clip(max=last)
+        return cls(times[0], own, own + slopes @ gain.coefficients[0], error, (early, late))

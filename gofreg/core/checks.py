@@ -1,0 +1,151 @@
+"""The contract of a directed check, which `diagnose` runs on a regression."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gofreg.extension.extension import Extension, Gain
+from gofreg.extension.functions import Functions
+from gofreg.model.model import HAZARD, TIME
+from gofreg.model.plugin import Plugin
+from gofreg.numerics import Array
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One variable, however many columns the model gives it.
+
+    Attributes
+    ----------
+    name, target
+        How a formula writes it, and the predictor that it acts on.
+    columns, labels
+        Its value in the user's units, of shape (rows, 1), or for a factor the indicators of
+        all levels but the first; and each column as an expression.
+    levels
+        A factor's levels in words. A number has none.
+    curved, partners
+        Whether the model already gives it more than a line, and the covariates that it meets
+        in an interaction.
+    moves
+        For each predictor, how the design's columns move with each of its own.
+    """
+
+    name: str
+    target: str
+    columns: Array
+    labels: Sequence[str]
+    levels: Sequence[str] = ()
+    curved: bool = False
+    partners: frozenset[str] = frozenset()
+    moves: Mapping[str, Array] = field(default_factory=dict)
+
+    def take(self, rows: Array) -> "Covariate":
+        return replace(self, columns=self.columns[rows])
+
+    @cached_property
+    def tamed(self) -> Array:
+        """The columns centred, with a number's extreme values drawn in so that they can't lead."""
+        columns = self.columns
+        if not self.levels:
+            low, high = np.quantile(columns, [0.01, 0.99])
+            columns = np.clip(columns, low, high) if high > low else columns
+        return columns - columns.mean(axis=0)
+
+    @cached_property
+    def contrasts(self) -> list[tuple[str, float]]:
+        """For each column, a telling difference in it: in words, and as a number."""
+        if self.levels:
+            return [(f"{self.name} {x} against {self.levels[0]}", 1.0) for x in self.levels[1:]]
+        low, high = np.quantile(self.columns, [0.25, 0.75])
+        step = float(f"{high - low or np.ptp(self.columns):.1g}")
+        return [(f"{step:g} more of {self.name}", step)]
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """A change to the formula: terms to `add` on a `target`, in place of the term `instead_of`.
+
+    `family` is another family for it, as a call.
+    """
+
+    add: str = ""
+    target: str | None = None
+    instead_of: str | None = None
+    family: str | None = None
+
+
+@dataclass(frozen=True)
+class Departure:
+    """One way in which a model could be wrong.
+
+    Attributes
+    ----------
+    term
+        What it concerns, such as a covariate's name.
+    functions
+        What it adds to the log-hazard.
+    remedies
+        Gives changes that would mend it, the likeliest first. They are compared if it is found.
+    describe
+        Puts the fitted functions into words, given their `Gain`.
+    """
+
+    term: str
+    functions: Sequence[Functions]
+    remedies: Callable[[], Sequence[Remedy]] | None = None
+    describe: Callable[[Gain], str] | None = None
+
+
+@dataclass(frozen=True)
+class Regression:
+    """What a check looks at. `effect` is the predictor that plain covariates act on.
+
+    `omitted` are columns that the model lacks, and `pairs` the covariates that might interact.
+    """
+
+    extension: Extension
+    effect: str
+    covariates: Sequence[Covariate] = ()
+    omitted: Sequence[Covariate] = ()
+    pairs: Sequence[tuple[Covariate, Covariate]] = ()
+    response: str = "time"
+
+    def through(self, target: str, columns: Array) -> Functions:
+        """The functions by which these columns would act, if they were covariates on `target`."""
+        return Functions(self.extension.scores[target], columns)
+
+    def added(self, gain: Gain) -> Array:
+        """The coefficients of a departure's own functions, for one sample."""
+        return gain.coefficients[0, self.extension.estimate.model.size :]
+
+    def in_words(self, target: str, change: float) -> str:
+        """Say what a change in a predictor does, as in "times are 20% longer"."""
+        family, up = self.extension.estimate.model.family, change > 0
+        domain = family.parameters.get(target)
+        if target == TIME and getattr(family, "stretches", family.support.lower == 0):
+            subject, more = "times are", ("shorter", "longer")
+        elif target == HAZARD:
+            subject, more = "the hazard is", ("lower", "higher")
+        elif domain is not None and np.isfinite(domain.lower):
+            odds = np.isfinite(domain.upper)
+            subject, more = (
+                f"the odds of {target} are" if odds else f"{target} is",
+                ("lower", "higher"),
+            )
+        else:
+            name = self.response if target == TIME else target
+            return f"{name} is {abs(change):.3g} {'higher' if up else 'lower'}"
+        ratio = np.exp(min(change, 20))
+        size = f"{ratio:.1f} times" if ratio >= 2 else f"{abs(ratio - 1):.0%}"
+        return f"{subject} {size} {more[bool(up)]}"
+
+
+class Check(Plugin):
+    """A directed check of a regression. Write `departures`."""
+
+    def departures(self, regression: Regression) -> Iterable[Departure]:
+        """Yield each departure to test. Leave out those that the model already contains."""
+        raise NotImplementedError

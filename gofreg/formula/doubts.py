@@ -10,18 +10,40 @@ from gofreg.formula.lexer import Aliases
 from gofreg.formula.operators import kind
 from gofreg.formula.response import Response
 from gofreg.io.columns import lookalikes
+from gofreg.io.table import Table
 
 _YEARS_OUT_OF_ORDER = 10
 
 
 def doubts(
-    response: Response, right_side: Collection[Expression], aliases: Aliases, frame: pd.DataFrame
+    response: Response,
+    right_side: Collection[Expression],
+    aliases: Aliases,
+    frame: pd.DataFrame,
+    table: Table,
 ) -> list[str]:
     expressions = [*response.parts.values(), *right_side]
     return [
         *_slips(response, aliases, frame),
         *_unmatched_labels(expressions, aliases, frame),
         *_centuries(expressions, aliases, frame),
+        *_non_detects(response, aliases, frame, table),
+    ]
+
+
+def _non_detects(
+    response: Response, aliases: Aliases, frame: pd.DataFrame, table: Table
+) -> list[str]:
+    """Warn that ND is dropped as missing, which would leave out just the smallest values."""
+    time = response.parts.get("time")
+    if time is None or not time.is_column or response.type == "limits":
+        return []
+    cells = table.cells(aliases.name(time.code))[frame[time.code].isna().to_numpy()]
+    if not cells.astype(str).str.fullmatch(r"(?i)\s*n/?d\s*").any():
+        return []
+    return [
+        f"ND in {time.text!r} is taken as missing; if it means not detected, put the limit in "
+        f"those cells, as in <0.5, and write censored({time.text}) as the response"
     ]
 
 

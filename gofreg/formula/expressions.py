@@ -24,11 +24,12 @@ _FROM_R = {
     "is.na": "is_na", "na.rm": "na_rm", "as.numeric": "as_numeric",
 }  # fmt: skip
 _REFUSED = {
-    "strata": "put covariates on a parameter instead, as in shape(x), or compare groups with by=",
+    "strata": "put x on a parameter instead, as in weibull() + shape(C(x)), or use compare's by=",
     "cluster": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "frailty": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "offset": (
-        "every covariate gets a coefficient; rescale the time instead, as in Surv(time / x, event)"
+        "every covariate gets a coefficient; for offset(log(x)), rescale the time instead, "
+        "as in Surv(time / x, event)"
     ),
     "tt": "split the rows in time and use Surv(entry, time, event)",
     "ns": "use cr(x, df=4, constraints='center') for a natural spline",

@@ -68,7 +68,7 @@ def observe(
         raise DataError("the data have no rows")
     frequency = _frequencies(table, weights)
     parts = Parts(response.parts, frame, table, aliases, notes)
-    warnings = table.warnings + doubts(response, right_side, aliases, frame)
+    warnings = table.warnings + doubts(response, right_side, aliases, frame, table)
     found = outcomes(response, parts, frequency[None])
 
     gaps = [*parts.gaps, *missing_values(right_side, frame).items()]
@@ -144,7 +144,7 @@ def _other_mend(
     """Say how a formula can use text among numbers, if it can where the column stands."""
     whole = {role: part for role, part in response.parts.items() if part.code == alias}
     if "time" in whole and has_limits(table.cells(aliases.name(alias))):
-        return f", or {limits_hint(whole['time'])}"
+        return f", or {limits_hint(response.parts)}"
     if "event" in whole:
         return ", or compare it with the value that is the event, in quotes"
     terms = [f", or write C({e.text}) if it is a category" for e in right_side if e.code == alias]

@@ -16,8 +16,9 @@ from gofreg.io.table import Table
 from gofreg.numerics import Array
 
 
-def limits_hint(column: Expression) -> str:
-    return f"write censored({column.text}) as the response, which takes < and > as limits"
+def limits_hint(parts: Mapping[str, Expression]) -> str:
+    hint = f"write censored({parts['time'].text}) as the response, which takes < and > as limits"
+    return hint + " and every plain number as an event" * ("event" in parts)
 
 
 @dataclass
@@ -99,7 +100,7 @@ class Parts:
 
     def _mend(self, role: str, text: pd.Series) -> str:
         if role == "time" and self.expressions[role].is_column and has_limits(text):
-            return f"; {limits_hint(self.expressions[role])}"
+            return f"; {limits_hint(self.expressions)}"
         if text.astype(str).str.fullmatch(r"\d+:\d\d(\.\d+)?").any():
             return "; that may be hours and minutes or minutes and seconds, so write it as h:mm:ss"
         return ""

@@ -57,7 +57,7 @@ class Source:
             grid = text.split(decoded, wanted)
         else:
             frame = formats.read_typed(content, form, self.encoding)
-            frame, notes = (frame, []) if every_row else layout.without_summaries(frame)
+            frame, notes = (frame, []) if every_row else layout.without_summaries(frame, wanted)
             return frame, frame.index, Conventions(decimal, dates), notes
         frame, index, more = layout.extract(grid, wanted, every_row)
         found = conventions_of(frame, grid.delimiter)

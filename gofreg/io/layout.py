@@ -1,7 +1,7 @@
 """Finding the table in a grid of cells that may also hold a title, gaps and a footer."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -54,8 +54,13 @@ def extract(
     position = _guess_header(cells) if position is None else position
     header, body = cells.iloc[position], cells.iloc[position + 1 :]
     aside = _asides(body, filled.iloc[position + 1 :], header, every_row)
+    doubtful = body.index[:0]
+    if not every_row:
+        rows, after_gap = body[~aside], np.diff(body.index, prepend=header.name)[~aside] > 1
+        aside[~aside], unsure = summary_rows(rows, after_gap, _among(header, wanted))
+        doubtful = rows.index[unsure]
     left_out, body = body.index[aside], body[~aside]
-    notes = _left_out(left_out)
+    notes = _warnings(left_out, doubtful)
 
     names = ["" if pd.isna(cell) else str(tidy(cell)) for cell in header]
     row_names = grid.delimiter and _has_row_names(grid, header, body, filled.loc[body.index], notes)
@@ -73,15 +78,26 @@ def extract(
     return body.iloc[:, used].set_axis([names[i] for i in used], axis=1), index, notes
 
 
-def without_summaries(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def without_summaries(
+    frame: pd.DataFrame, wanted: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
     """Leave the summaries out of a table that came with its columns typed."""
-    found = summary_rows(frame, frame.isna().all(axis=1).shift(fill_value=False).to_numpy(bool))
-    return frame[~found] if found.any() else frame, _left_out(frame.index[found])
+    after_gap = frame.isna().all(axis=1).shift(fill_value=False).to_numpy(bool)
+    found, doubtful = summary_rows(frame, after_gap, _among(frame.columns, wanted))
+    warnings = _warnings(frame.index[found], frame.index[doubtful])
+    return frame[~found] if found.any() else frame, warnings
 
 
-def _left_out(rows: pd.Index) -> list[str]:
-    warning = f"left out {named_rows(rows)} holding a note, a summary or the header again"
-    return [warning] if len(rows) else []
+def _among(names: Iterable[object], wanted: Collection[str]) -> Array:
+    return np.array([key(name) in map(key, wanted) for name in names])
+
+
+def _warnings(left_out: pd.Index, doubtful: pd.Index) -> list[str]:
+    warnings = [
+        (left_out, "left out {} holding a note, a summary or the header again"),
+        (doubtful, "kept {} labelled unlike the rest; delete any that is a summary, not data"),
+    ]
+    return [text.format(named_rows(rows)) for rows, text in warnings if len(rows)]
 
 
 def _as_index(labels: pd.Series | pd.Index) -> pd.Index:
@@ -140,7 +156,7 @@ def _guess_header(cells: pd.DataFrame) -> int:
 
 
 def _asides(body: pd.DataFrame, filled: pd.DataFrame, header: pd.Series, every_row: bool) -> Array:
-    """Mark comments, repeats of the header, summaries, and notes below the table."""
+    """Mark comments, repeats of the header, and notes below the table."""
     cells, named = body.to_numpy(object, na_value=""), header.map(is_filled).to_numpy(bool)
     after_gap = np.diff(body.index, prepend=header.name) > 1
     aside = (cells == header.to_numpy(object, na_value="")).all(axis=1)
@@ -156,6 +172,4 @@ def _asides(body: pd.DataFrame, filled: pd.DataFrame, header: pd.Series, every_r
         if not (aside[row] or (len(columns) == 1 and (note or stray))):
             break
         aside[row] = True
-    if not every_row:
-        aside[~aside] = summary_rows(body[~aside], after_gap[~aside])
     return aside

@@ -5,6 +5,7 @@ statistics of the columns above, it has a word where they have none, or it stand
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -18,9 +19,14 @@ from gofreg.io.columns import looks_like_data
 from gofreg.io.numbers import as_float, decimal_marks
 from gofreg.numerics import Array
 
+#: A label of the first kind is enough. One of the second could be a name or a group.
 _NAMED = re.compile(
     r"(?i)((grand |sub-?)?totals?|sum|mean|average|median|st(d|andard)\.? ?dev\w*\.?)\s*:?"
 )
+_SUGGESTIVE = re.compile(
+    rf"{_NAMED.pattern}|(n|count|avg|sd|std|sem?|var(iance)?|m(in|ax)(imum)?|overall|all)\.?:?"
+)
+_MANY = 8  # rows, before a sum or a new group is out of the ordinary
 _TAIL = 20  # rows in which to look for the first summary
 _MOST_CELLS = 200_000  # Larger tables are judged by their last rows' labels alone, for speed.
 #: A real value agrees with a mean or a deviation, to this share of the spread, about as rarely.
@@ -28,24 +34,25 @@ _MOST_CELLS = 200_000  # Larger tables are judged by their last rows' labels alo
 _BEYOND_CHANCE, _UNLIKELY = 1e-6, 1e-3
 
 
-def summary_rows(table: pd.DataFrame, after_gap: Array) -> Array:
-    """Mark a table's summaries. `after_gap` marks the rows that follow an empty one."""
-    found = np.zeros(len(table), dtype=bool)
+def summary_rows(table: pd.DataFrame, after_gap: Array, used: Array) -> tuple[Array, Array]:
+    """Mark a table's summaries, and the rows at its foot that only might be.
+
+    `after_gap` marks the rows that follow an empty one, and `used` the formula's columns.
+    """
+    found, doubtful = np.zeros((2, len(table)), dtype=bool)
     start = max(len(table) - 10 * _TAIL, 0) if table.size > _MOST_CELLS else 0
-    tidied = np.frompyfunc(_tidy_or_none, 1, 1)(table.iloc[start:].to_numpy(object))
-    columns = [_Column(column) for column in tidied.T]
-    found[start:] = _subtotals(columns, len(tidied))
-    data = np.flatnonzero(~found[start:])
-    if found.any():
-        columns = [_Column(column.cells[data]) for column in columns]
-    gaps = after_gap[start:][data]
-    for first in range(max(len(data) - _TAIL, 2), len(data)):
+    cells = np.frompyfunc(_tidy_or_none, 1, 1)(table.iloc[start:].to_numpy(object))
+    columns, gaps = list(map(_Column, cells.T, used)), after_gap[start:]
+    for first in range(max(len(cells) - _TAIL, 2), len(cells)):
         # Where empty rows part the data too, one more says nothing.
         apart = gaps[first] and not gaps[1:first].any()
-        if _begins_summaries(columns, first, len(data), apart):
-            found[start + data[first:]] = True
+        top = _Row.of(columns, first, first)
+        if _begins_summaries(top, columns, first, apart):
+            found[start + first :] = True
             break
-    return found
+        doubtful[start + first] = top.foreign
+    found[start:] |= _subtotals(columns, len(cells))
+    return found, doubtful & ~found
 
 
 def _tidy_or_none(cell: Any) -> Any:
@@ -55,6 +62,7 @@ def _tidy_or_none(cell: Any) -> Any:
 @dataclass
 class _Column:
     cells: Array
+    used: bool
 
     @cached_property
     def mark(self) -> str:
@@ -68,6 +76,18 @@ class _Column:
     def words(self) -> Array:
         """Which cells are text with no digit, unlike numbers, dates and most subjects' labels."""
         return np.array([isinstance(c, str) and not re.search(r"\d", c) for c in self.cells], bool)
+
+    def is_foreign(self, row: int, end: int) -> bool:
+        """Whether this row's text is of a kind that the rows before `end` never have."""
+        if self.used:  # There it is an error, which is safer than a guess.
+            return False
+        if self.words[row]:
+            return not self.words[:end].any()
+        return self.cells[row][0].isalpha() and bool(np.isfinite(self.numbers[:end]).all())
+
+    def has_groups(self, end: int) -> bool:
+        counts = Counter(self.cells[:end])
+        return end >= _MANY and None not in counts and min(counts.values()) > 2
 
     def chance(self, row: int, end: int) -> float:
         """How easily a real value would agree so well with a statistic of the rows before `end`.
@@ -84,10 +104,11 @@ class _Column:
         rounding = max(0.5001 * 10.0**-places, 1e-12 * abs(value))
         sd = x.std(ddof=1)
         if sd > 0 and value not in x:
-            if len(x) >= 8 and value > 2 * x.max() and abs(x.sum() - value) <= rounding:
+            if len(x) >= _MANY and value > 2 * x.max() and abs(x.sum() - value) <= rounding:
                 return 0.0
-            moments = np.array([x.mean(), sd, x.std(), sd**2, x.var(), sd / np.sqrt(len(x))])
-            if (np.abs(moments - value) <= rounding).any():
+            centres = [x.mean(), np.exp(np.log(x).mean())]
+            spreads = [sd, x.std(), sd**2, x.var(), sd / np.sqrt(len(x))]
+            if (np.abs(np.array(centres + spreads) - value) <= rounding).any():
                 return min(rounding / sd, 1.0)
         others = [x.sum(), x.mean(), sd, len(x), end, np.ptp(x), *np.quantile(x, np.arange(5) / 4)]
         return 1.0 if (np.abs(np.array(others) - value) <= rounding).any() else np.inf
@@ -95,20 +116,27 @@ class _Column:
 
 @dataclass(frozen=True)
 class _Row:
-    """How a row compares with the data above. Its label is its first cell, if that is new text."""
+    """How a row compares with the data above. Its label is its first text that they don't have."""
 
-    label: str | None
+    label: str
     foreign: bool  # The label is a word, in a column that has none.
+    ungrouped: bool  # The label comes first, in a column of groups.
     sparse: bool  # It lacks a cell that the data always have.
     chance: float  # The least of its numbers' chances, or infinite if one is no statistic.
 
     @classmethod
     def of(cls, columns: list[_Column], row: int, end: int) -> "_Row":
         filled = [column for column in columns if column.cells[row] is not None]
-        cell = filled[0].cells[row] if filled else None
-        new = isinstance(cell, str) and not looks_like_data(cell)
-        label = cell if new and cell not in filled[0].cells[:end] else None
-        chances = []
+        labelled = (
+            column
+            for column in filled
+            if isinstance(cell := column.cells[row], str)
+            and not looks_like_data(cell)
+            and cell not in column.cells[:end]
+            # A remark beside one row's numbers is no label.
+            and (column is filled[0] or pd.notna(column.cells[:end]).all())
+        )
+        home, chances = next(labelled, None), []
         with np.errstate(all="ignore"):
             for column in filled:
                 if np.isfinite(as_float(column.cells[row], column.mark)):
@@ -116,30 +144,37 @@ class _Row:
                     if chances[-1] == np.inf:
                         break
         return cls(
-            label,
-            foreign=bool(label and filled[0].words[row] and not filled[0].words[:end].any()),
+            label=home.cells[row] if home else "",
+            foreign=bool(home and home.is_foreign(row, end)),
+            ungrouped=bool(home and home is filled[0] and home.has_groups(end)),
             sparse=any(c.cells[row] is None and pd.notna(c.cells[:end]).all() for c in columns),
             chance=min(chances) if chances and max(chances) < np.inf else np.inf,
         )
 
     @property
-    def agrees(self) -> bool:
-        return self.chance < np.inf
+    def odd(self) -> bool:
+        return self.foreign or self.ungrouped
+
+    @property
+    def sums_up(self) -> bool:
+        """Whether its numbers or its label are those of a summary."""
+        return self.chance < np.inf or bool(_SUGGESTIVE.fullmatch(self.label))
 
 
-def _begins_summaries(columns: list[_Column], first: int, count: int, apart: bool) -> bool:
-    top = _Row.of(columns, first, first)
-    named = bool(top.label and _NAMED.fullmatch(top.label))
-    if not (named or top.agrees or (top.foreign and apart)):
+def _begins_summaries(top: _Row, columns: list[_Column], first: int, apart: bool) -> bool:
+    if not (top.sums_up or top.foreign):
         return False
-    rows = [top, *(_Row.of(columns, row, first) for row in range(first + 1, count))]
-    if not all(row.label or row.agrees for row in rows):
+    later = range(first + 1, len(columns[0].cells))
+    rows = [top, *(_Row.of(columns, row, first) for row in later)]
+    if not all(r.sums_up or r.odd or (r.label and (apart or " " in r.label)) for r in rows):
         return False
-    if named or top.foreign or (apart and top.label and len(rows) < first):
+    if _NAMED.fullmatch(top.label) or (apart and top.label and len(rows) < first):
         return True
+    if top.odd:
+        return any(row.sums_up for row in rows)
     # A mean of the rows before `first`, and of no others, shows that the data end there.
-    odd = apart or top.sparse or sum(row.chance < 1 for row in rows) > 1
-    return min(row.chance for row in rows) < (_UNLIKELY if odd else _BEYOND_CHANCE)
+    unusual = apart or top.sparse or sum(row.chance < 1 for row in rows) > 1
+    return min(row.chance for row in rows) < (_UNLIKELY if unusual else _BEYOND_CHANCE)
 
 
 def _subtotals(columns: list[_Column], count: int) -> Array:
@@ -147,9 +182,12 @@ def _subtotals(columns: list[_Column], count: int) -> Array:
     found = np.zeros(count, dtype=bool)
     for column in columns[:2]:
         words = np.flatnonzero(column.words).tolist()
-        named = [row for row in words if _NAMED.fullmatch(column.cells[row])]
-        if column is columns[0] and len(named) == len(words) < count / 2:
-            found[named] = True
+        if column is columns[0] and len(words) < count / 2:
+            labels = Counter(column.cells[words])
+            found[words] = any(map(_NAMED.fullmatch, labels)) and all(
+                _SUGGESTIVE.fullmatch(label) and (times == 1 or "total" in label.casefold())
+                for label, times in labels.items()
+            )
         start = 0
         for row in (row for row in words if "total" in column.cells[row].casefold()):
             sums = [(np.nansum(c.numbers[start:row]), c.numbers[row]) for c in columns]

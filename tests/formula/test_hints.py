@@ -99,6 +99,12 @@ def test_limits_in_a_response_name_censored(cells):
     message = refusal("`the conc` ~ weibull()", {"the conc": cells})
     assert "write censored(`the conc`) as the response" in message
     assert "C(" not in message
+    assert fit("censored(`the conc`)", {"the conc": [*cells, "3", "5"]}).n == 6
+
+
+def test_nd_in_a_response_is_not_dropped_as_just_missing():
+    with pytest.warns(gofreg.GofregWarning, match=r"not detected.*censored\(x\)"):
+        fit("x", {"x": ["ND", "1", "2", "4"]})
 
 
 @pytest.mark.parametrize(
@@ -108,7 +114,7 @@ def test_limits_in_a_response_name_censored(cells):
         ("pspline(x)", r"use (.*) for"),
         ("relevel(g)", r"write (.*)"),
         ("cut(x, 3)", r"as in (.*), or make"),
-        ("strata(g)", r"as in (.*), or compare"),
+        ("strata(g)", r"as in weibull\(\) \+ (.*), or use"),
         ("I(trt %in% c(1, 2))", r"as in (.*)"),
     ],
 )
@@ -117,7 +123,7 @@ def test_a_refused_function_names_one_that_works(terms, mend, veteran):
     data.loc[:9, "x"] = [1, 2] * 5
     model = "Surv(time, status) ~ weibull() + "
     pasted = re.search(mend, refusal(model + terms, data))[1]
-    pasted = pasted.replace("C(x, contr", "C(g, contr")
+    pasted = pasted.replace("C(x", "C(g") if "(g)" in terms else pasted
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(gofreg.fit(model + pasted, data).params) > 2

@@ -80,6 +80,25 @@ def test_subtotals_among_the_data(units, tmp_path):
     assert gofreg.fit("time ~ weibull()", save(rows, tmp_path / "data.csv")).n == 40
 
 
+@pytest.mark.parametrize(
+    ("units", "footer", "n", "warning"),
+    [
+        ("groups", [["Mediane", TIME.median()]], 40, "left out"),
+        ("groups", [["N", 40], ["Min", TIME.min()], ["Max", TIME.max()]], 40, "left out"),
+        ("numbers", [["P90", 1500.2], ["Mean", TIME.mean()], ["95% CI", 600]], 40, "left out"),
+        ("numbers", [["spare", 500]], 41, "kept 1 row (42)"),
+        ("groups", [["other", 500]], 41, None),
+        ("names", [["Max", TIME.max()]], 41, None),
+        ("codes", [["P-40", TIME.max()], ["P-41", TIME.max()]], 42, None),
+    ],
+)
+def test_the_last_rows(units, footer, n, warning, tmp_path):
+    rows = [["unit", "time"], *zip(UNITS[units], TIME, strict=True), *footer]
+    fit = gofreg.fit("time ~ weibull()", save(rows, tmp_path / "data.csv"))
+    assert fit.n == n
+    assert fit.warnings[0].startswith(warning) if warning else not fit.warnings
+
+
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     st.integers(0, 10**6), st.integers(3, 40), st.sampled_from([*UNITS, None]), st.integers(0, 2)
@@ -87,7 +106,7 @@ def test_subtotals_among_the_data(units, tmp_path):
 def test_data_are_not_taken_for_summaries(seed, n, units, places):
     time = np.minimum(np.random.default_rng(seed).weibull(1.2, n) * 10, 15).round(places)
     table = pd.DataFrame({"unit": UNITS[units][:n], "time": time} if units else {"time": time})
-    assert not summary_rows(table, np.zeros(n, dtype=bool)).any()
+    assert not np.any(summary_rows(table, np.zeros(n, dtype=bool), np.zeros(2, dtype=bool)))
 
 
 @pytest.mark.parametrize("form", ["plain", "gaps", "title", "workbook", "row names"])

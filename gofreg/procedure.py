@@ -146,11 +146,14 @@ class Procedure:
 
     def run(self, sample: Sample, start: Array | None = None) -> Array:
         """Return each simulated sample's statistic, and NaN where it fails."""
-        results = np.full(len(sample), np.nan)
         with np.errstate(all="ignore"):
-            where, estimate = self.fit_each(sample, start)
-            if estimate is not None:
-                results[where] = self.assess(estimate)[1].statistic
+            return self.statistics(len(sample), *self.fit_each(sample, start))
+
+    def statistics(self, count: int, where: Array, estimate: Estimate | None) -> Array:
+        """Test what `fit_each` made of `count` samples."""
+        results = np.full(count, np.nan)
+        if estimate is not None:
+            results[where] = self.assess(estimate)[1].statistic
         return results
 
 

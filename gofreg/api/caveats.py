@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammainc, pdtr
 
 from gofreg.core import Outcome, Sample
-from gofreg.resampling.bootstrap import LEVEL
+from gofreg.resampling.options import LEVEL
 
 _SMALL_EXPECTED = 4
 _FEW_EVENTS = 15

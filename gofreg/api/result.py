@@ -25,7 +25,8 @@ from gofreg.procedure import (
     needs_bootstrap,
 )
 from gofreg.registry import registry
-from gofreg.resampling.bootstrap import LEVEL, Bootstrap, PValueOptions, bootstrap, refits
+from gofreg.resampling.bootstrap import Bootstrap, Refits
+from gofreg.resampling.options import CLEAR, LEVEL, PValueOptions
 from gofreg.resampling.rounding import Grid, allowing_for
 from gofreg.saved import migration
 from gofreg.saved.state import Saved, State, public
@@ -116,6 +117,8 @@ class Result(Printable, Saved, Generic[F]):
             )
 
         doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
+        if options.share is not None and limit < CLEAR and np.max(outcome.distrust) < 1:
+            doubtful = False  # A report asks only whether the model is rejected.
         drawn = self._resample(procedure.with_count_of(cells), options, limit, doubtful)
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
@@ -137,7 +140,9 @@ class Result(Printable, Saved, Generic[F]):
         cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
         bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None
         if (grid := Grid.of(estimate)) and grid.matters(limit, cells, bounds):
-            drawn, direction = allowing_for(grid, procedure, estimate, self.statistic, options)
+            drawn, direction = allowing_for(
+                grid, procedure, estimate, self.statistic, limit, options
+            )
             response, formula = problem.formula.response, None
             if response.can_be_rounded and not grid.offset:
                 left = replace(response, rounding=(grid.unit, direction)).spelled()
@@ -145,7 +150,7 @@ class Result(Printable, Saved, Generic[F]):
             self.rounding = {"unit": grid.unit, "direction": direction, "formula": formula}
             return drawn
         if options.method == "bootstrap" or doubtful:
-            return bootstrap(refits(procedure, estimate), sample.size[0], self.statistic, options)
+            return Refits(procedure, estimate).test(self.statistic, limit, options)
         return None
 
     def _cautions(

@@ -1,6 +1,6 @@
 """The data, as arrays with a leading axis that counts samples."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
@@ -125,6 +125,17 @@ class Sample:
         """Select the same rows from every sample."""
         design = {name: matrix[rows] for name, matrix in self.design.items()}
         return self._selected(_OUTCOMES + _CIRCUMSTANCES, (..., rows), design=design)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sample"]) -> "Sample":
+        """Put the rows of several batches side by side."""
+        first = parts[0]
+        names = [name for name in _OUTCOMES + _CIRCUMSTANCES if getattr(first, name) is not None]
+        arrays: dict[str, Any] = {
+            n: np.concatenate([getattr(p, n) for p in parts], -1) for n in names
+        }
+        design = {name: np.vstack([part.design[name] for part in parts]) for name in first.design}
+        return replace(first, **arrays, design=design)
 
     def _selected(self, names: tuple[str, ...], index: Any, **more: Any) -> "Sample":
         arrays = {name: x[index] for name in names if (x := getattr(self, name)) is not None}

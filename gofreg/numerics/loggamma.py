@@ -23,6 +23,10 @@ from gofreg.numerics.special import (
 )
 
 _NEARLY_NORMAL = 0.02
+# The series needs about 13 / |q| terms, so below this the five-point rule is quicker.
+_SERIES_FROM = 0.08
+_BLOCK = 16
+_WORTH_A_SERIES = 40  # points in a row
 _IN_Q = [-1 / 1680, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 12, 0, LOG_ROOT_2PI]
 _STIRLING = [np.polyder(np.array(_IN_Q), order) for order in range(3)]
 
@@ -44,20 +48,38 @@ class _Jet(NamedTuple):
 def hazards(q: Traced, w: Traced) -> tuple[Traced, Traced]:
     """The log-hazard and the cumulative hazard of W. Changing both signs gives the lower tail."""
     shape, at = np.asarray(getval(q), dtype=float), np.asarray(getval(w), dtype=float)
+    if shape.ndim and shape.size and np.all(shape == shape[..., :1]):
+        shape = shape[..., :1]  # What depends on the shape alone is then worked out once a row.
+        at = at + np.zeros(np.shape(getval(q)))
     with np.errstate(all="ignore"):
-        density = _log_density(shape, at)
-        tail = _cumulative_hazard(shape, at, density, isbox(q))
-        log_hazard = _Jet(*map(np.add, density, tail)).traced(q, w)
-        if np.any(far := tail.value > 1e6):
+        if isbox(q) or isbox(w):
+            density = _log_density(shape, at)
+            tail = _cumulative_hazard(shape, at, density, isbox(q))
+            log_hazard, cumulative = (
+                _Jet(*map(np.add, density, tail)).traced(q, w),
+                tail.traced(q, w),
+            )
+        else:
+            cumulative = -_log_survival(shape, at)
+            log_hazard = cumulative - _stirling_error(shape)[0] - at * at * _remainder(shape * at)
+        if np.any(far := getval(cumulative) > 1e6):
             # The density and the tail cancel there, and the hazard is the density's rate of decay.
             out = anp.where(far, w, 1.0)
             decay = out * exp_remainder(q * out)
             log_hazard = anp.where(far, anp.log(decay + anp.exp(q * out) / decay), log_hazard)
-        return log_hazard, tail.traced(q, w)
+        return log_hazard, cumulative
 
 
-def _log_density(q: Array, w: Array) -> _Jet:
-    # The constant is the error of Stirling's formula, for which a series serves at large shapes.
+def _remainder(x: Array) -> Array:
+    """(exp(x) - 1 - x) / x**2."""
+    value = np.array((np.expm1(x) - x) / (x * x))
+    if (near := np.abs(x) < 0.01).any():
+        value[near] = np.polyval([1 / 5040, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2], x[near])
+    return value
+
+
+def _stirling_error(q: Array) -> list[Array]:
+    """The density's constant and its derivatives, for which a series serves at large shapes."""
     small = np.abs(q) < 0.25
     a = np.where(small, 1.0, q) ** -2.0
     slope, bend = special.psi(a) - np.log(a) + 0.5 / a, special.zeta(2, a) - 1 / a - 0.5 / a**2
@@ -66,9 +88,11 @@ def _log_density(q: Array, w: Array) -> _Jet:
         -2 * a * slope / q,
         a**2 * (4 * a * bend + 6 * slope),
     )
-    c, c_q, c_qq = (
-        np.where(small, np.polyval(s, q), e) for s, e in zip(_STIRLING, exact, strict=True)
-    )
+    return [np.where(small, np.polyval(s, q), e) for s, e in zip(_STIRLING, exact, strict=True)]
+
+
+def _log_density(q: Array, w: Array) -> _Jet:
+    c, c_q, c_qq = _stirling_error(q)
     r1, r2, r3, r4 = exp_remainders(q * w)
     w2 = w * w
     in_qq = -c_qq - w2 * w2 * (r2 - 4 * r3 + 6 * r4)
@@ -78,20 +102,80 @@ def _log_density(q: Array, w: Array) -> _Jet:
 
 
 def _cumulative_hazard(q: Array, w: Array, density: _Jet, needs_q: bool) -> _Jet:
-    value = -_log_survival(q, w)
-    hazard = np.exp(density.value + value)
-    in_q = in_qq = np.zeros(())
     if needs_q:
-        step = (
-            2e-3
-            * np.maximum(np.abs(q), 1)
-            / np.clip(np.abs(q * w), 1, 30)
-            / np.clip(np.abs(w) / 3, 1, 10)
-        )
-        in_q, in_qq = differences(lambda shape: -_log_survival(shape, w), q, step, value)
+        value, in_q, in_qq = _with_slopes_in_q(q, w, density)
+    else:
+        value, in_q, in_qq = -_log_survival(q, w), np.zeros(()), np.zeros(())
+    hazard = np.exp(density.value + value)
     return _Jet(
         value, in_q, hazard, in_qq, hazard * (density.q + in_q), hazard * (density.w + hazard)
     )
+
+
+def _with_slopes_in_q(q: Array, w: Array, density: _Jet) -> Array:
+    """The cumulative hazard and its first two derivatives in q, along a new first axis."""
+    shape = np.broadcast_shapes(q.shape, w.shape)
+    found = np.full((3, *shape), np.nan)
+    if q.ndim == 2 and q.shape[1] == 1 and shape[1] >= _WORTH_A_SERIES:
+        found = _by_series(np.broadcast_to(q, (shape[0], 1)), np.broadcast_to(w, shape), density)
+    if (rest := np.isnan(found.sum(axis=0))).any():
+        q, w = np.broadcast_to(q, shape)[rest], np.broadcast_to(w, shape)[rest]
+        value = -_log_survival(q, w)
+        step = 2e-3 * np.maximum(np.abs(q), 1)
+        step = step / np.clip(np.abs(q * w), 1, 30) / np.clip(np.abs(w) / 3, 1, 10)
+        found[:, rest] = value, *differences(lambda at: -_log_survival(at, w), q, step, value)
+    return found
+
+
+def _by_series(q: Array, w: Array, density: _Jet) -> Array:
+    """The same for a column of q, from the series of the lower tail. NaN where that loses digits.
+
+    With a = 1 / q**2 and y = exp(q w), the lower tail is P = f(w) |q| sum of c_k y**k, where
+    c_k is the product of 1 / (1 + j q**2) for j up to k. Its coefficients belong to the row, so the
+    sum and its derivatives are a few polynomials in y.
+    """
+    size = np.clip(np.abs(q), _SERIES_FROM, None)
+    usable = np.abs(q) >= _SERIES_FROM
+    q = np.copysign(size, q)
+    # Past this, the upper tail is below about 1e-4, and 1 - P would lose four digits.
+    most = 1 + 3.7 * size + 5 * size**2
+    y = np.exp(q * w)
+    inside = usable & (y < most)
+    y = np.where(inside, y, 0) / most
+    k = np.arange(int(34 + 13 / size[usable].min(initial=np.inf)))
+    factor = 1 + k * q * q
+    c = np.cumprod(np.where(k > 0, most, 1) / factor, axis=1)
+    first = np.cumsum(-2 * k * q / factor, axis=1)
+    second = np.cumsum(-2 * k * (2 - factor) / factor**2, axis=1) + first**2
+    table = np.stack([c, c * k, c * k * k, c * first, c * first * k, c * second], axis=1)
+    total, *sums = _polynomials(table, y)
+    s_k, s_kk, s_q, s_qk, s_qq = (x / total for x in sums)
+
+    slope = s_q + w * s_k
+    log_p = density.value + np.log(size * total)
+    in_q = density.q + 1 / q + slope
+    in_qq = density.qq - 1 / q**2 + s_qq + w * (2 * s_qk + w * s_kk) - slope**2
+    # For a negative q the lower tail of the gamma variable is the survival function itself.
+    odds = np.where(q > 0, 1 / np.expm1(-log_p), -1.0)
+    value = np.where(q > 0, -log1mexp(np.minimum(log_p, -1e-300)), -log_p)
+    found = np.array([value, odds * in_q, odds * (in_qq + (1 + odds) * in_q**2)])
+    return np.where(inside & (log_p < -1e-5), found, np.nan)
+
+
+def _polynomials(table: Array, y: Array) -> Array:
+    """Evaluate each row's polynomials (rows, count, terms) at its points: (count, rows, points).
+
+    This is Horner's rule on blocks of terms, each of which is one product of matrices.
+    """
+    powers = np.ones((len(y), _BLOCK, y.shape[1]))
+    for j in range(1, _BLOCK):
+        np.multiply(powers[:, j - 1], y, out=powers[:, j])
+    stride, total = (powers[:, -1] * y)[:, None], np.zeros((*table.shape[:2], y.shape[1]))
+    for start in reversed(range(0, table.shape[2], _BLOCK)):
+        block = table[..., start : start + _BLOCK]
+        total *= stride
+        total += block @ powers[:, : block.shape[2]]
+    return np.moveaxis(total, 1, 0)
 
 
 def inverse_cumulative_hazard(q: Array, r: Array) -> Array:
@@ -175,7 +259,7 @@ def _log_lower(a: Array, log_x: Array) -> Array:
 
 def _nearly_normal(q: Array, w: Array) -> Array:
     """Temme's uniform expansion of the incomplete gamma function (DLMF 8.12)."""
-    z = w * np.sqrt(2 * exp_remainders(q * w)[1])
+    z = w * np.sqrt(2 * _remainder(q * w))
     eta = q * z
     c0 = np.polyval(
         [-571 / 261273600, 1 / 25515, -139 / 777600, 1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3],

@@ -3,6 +3,7 @@
 import secrets
 import sys
 from collections.abc import Callable
+from itertools import accumulate, chain, repeat, takewhile
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gofreg.numerics.batched import blocks
 
 _POINTS = 32_000  # rows times replicates in one batch, which bounds the memory
 _MOST = 250
-_FIRST = 100  # replicates in the first batch of a run that may stop early
+_FIRST = (33, 66, 100)  # the first batches of a run that may stop early
 
 
 def resolve_seed(seed: object) -> int:
@@ -28,6 +29,13 @@ def worker_count(n_jobs: object) -> int | None:
     if n_jobs == 0:
         raise FormulaError("n_jobs must be a number of workers, or -1 for all cores")
     return None if n_jobs is None else whole_number("n_jobs", n_jobs, -1024, 1024)
+
+
+def _sizes(count: int, most: int, gently: bool) -> list[int]:
+    if not gently:
+        return [part.stop - part.start for part in blocks(count, most)]
+    ends = accumulate(min(size, most) for size in chain(_FIRST, repeat(most)))
+    return np.diff([0, *takewhile(lambda end: end < count, ends), count]).tolist()
 
 
 def replicate(
@@ -46,9 +54,7 @@ def replicate(
     from joblib import Parallel, delayed, effective_n_jobs
     from tqdm import tqdm
 
-    most = max(1, min(_MOST, int(_POINTS // rows)))
-    first = [] if enough is None or count <= _FIRST or most <= _FIRST else [_FIRST]
-    sizes = first + [part.stop - part.start for part in blocks(count - sum(first), most)]
+    sizes = _sizes(count, max(1, min(_MOST, int(_POINTS // rows))), enough is not None)
     streams = np.random.SeedSequence(seed).spawn(len(sizes))
     calls = [
         delayed(task)(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)

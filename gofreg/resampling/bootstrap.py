@@ -2,36 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gofreg.core import Estimate, Sample, choose
+from gofreg.core import Estimate, Sample
 from gofreg.errors import FitError
-from gofreg.limits import REPLICATES, whole_number
+from gofreg.estimators import MLE
 from gofreg.numerics import Array
 from gofreg.procedure import Procedure
-from gofreg.resampling.batches import replicate, resolve_seed, worker_count
+from gofreg.resampling.batches import replicate
+from gofreg.resampling.options import LEVEL, PValueOptions
 
-#: The level at which printouts and reports put a p-value into words.
-LEVEL = 0.05
-
-
-@dataclass(frozen=True)
-class PValueOptions:
-    method: str
-    n_boot: int
-    seed: int
-    n_jobs: int | None
-
-    @classmethod
-    def of(cls, method: object, n_boot: object, seed: object, n_jobs: object) -> "PValueOptions":
-        return cls(
-            choose("pvalue", method, ("auto", "asymptotic", "bootstrap")),
-            whole_number("n_boot", n_boot, 1, REPLICATES),
-            resolve_seed(seed),
-            worker_count(n_jobs),
-        )
+_KEPT_ROWS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -89,26 +72,39 @@ def bootstrap(
     return Bootstrap(pvalue, float(np.sqrt(pvalue * (1 - pvalue) / valid)), values)
 
 
-def refits(
-    procedure: Procedure, estimate: Estimate, record: Callable[[Sample], Sample] | None = None
-) -> Callable[[int, np.random.Generator], Array]:
-    """Return the task that simulates from a fit, and each time refits and tests."""
-    # A copy of the estimate has no cached arrays to ship to the workers.
-    return partial(replicates, procedure, replace(estimate), record=record)
+@dataclass(frozen=True)
+class Refits:
+    """The task that simulates from a fit, and each time refits and tests.
 
-
-def replicates(
-    procedure: Procedure,
-    estimate: Estimate,
-    count: int,
-    rng: np.random.Generator,
-    record: Callable[[Sample], Sample] | None = None,
-) -> Array:
-    """Return the statistic of `count` samples from one fit, or of one from each of `count`.
-
-    `record` turns what was drawn into what would have been written down.
+    `record` turns what was drawn into what would have been written down. `kept` holds the
+    batches that another statistic has had refitted, under `label`.
     """
-    with np.errstate(all="ignore"):
-        sample, _ = estimate.sample.scheme.draw(estimate, count, rng)
-        sample = record(sample) if record else sample
-    return procedure.run(sample, estimate.theta)
+
+    procedure: Procedure
+    estimate: Estimate
+    record: Callable[[Sample], Sample] | None = None
+    kept: dict[Any, Any] | None = None
+    label: str = ""
+
+    def test(self, statistic: float, limit: float, options: PValueOptions) -> Bootstrap:
+        rows = self.estimate.sample.scheme.replicate_rows(self.estimate.sample)
+        small = rows * options.n_boot < _KEPT_ROWS and options.n_jobs in (None, 1)
+        shared = small and isinstance(self.procedure.estimator, MLE)
+        # A copy of the estimate has no cached arrays to ship to the workers.
+        task = replace(
+            self, estimate=replace(self.estimate), kept=options.refits if shared else None
+        )
+        return bootstrap(task, rows, statistic, options.budgeted(limit, rows))
+
+    def __call__(self, count: int, rng: np.random.Generator) -> Array:
+        """Return the statistic of `count` samples from one fit, or of one from each of `count`."""
+        kept, key = (
+            {} if self.kept is None else self.kept,
+            (self.label, count, str(rng.bit_generator.state)),
+        )
+        with np.errstate(all="ignore"):
+            if key not in kept:
+                sample = self.estimate.sample.scheme.replicates(self.estimate, count, rng)
+                sample = self.record(sample) if self.record else sample
+                kept[key] = self.procedure.fit_each(sample, self.estimate.theta)
+            return self.procedure.statistics(count, *kept[key])

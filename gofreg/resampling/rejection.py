@@ -7,7 +7,7 @@ import numpy as np
 from gofreg.core import Sample
 from gofreg.numerics import Array
 from gofreg.procedure import Procedure, limit_pvalues, needs_bootstrap
-from gofreg.resampling.bootstrap import replicates
+from gofreg.resampling.bootstrap import Refits
 
 
 def trials(
@@ -31,7 +31,7 @@ def trials(
             doubtful = needs_bootstrap(outcome, pvalues)
             rows[where, 0], rows[where, 1] = outcome.statistic, np.where(doubtful, np.nan, pvalues)
             if doubtful.any():
-                rows[where, 2] = replicates(procedure, estimate, len(where), rng)
+                rows[where, 2] = Refits(procedure, estimate)(len(where), rng)
     return rows
 
 

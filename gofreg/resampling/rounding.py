@@ -10,10 +10,13 @@ from functools import partial
 import numpy as np
 
 from gofreg.core import Estimate, Sample
+from gofreg.estimators import MLE
 from gofreg.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.numerics import Array
+from gofreg.numerics.batched import tally
 from gofreg.procedure import Procedure
-from gofreg.resampling.bootstrap import LEVEL, Bootstrap, PValueOptions, bootstrap, refits
+from gofreg.resampling.bootstrap import Bootstrap, Refits
+from gofreg.resampling.options import LEVEL, PValueOptions
 from gofreg.schemes.ends import DIRECTIONS, multiples, on_grid, rounded, with_ends
 
 _GLANCE = 20_000  # rows that are enough to show ties which matter
@@ -94,8 +97,11 @@ class Grid:
             found = with_ends(found, np.where(first, 0, lower), upper)
         return found
 
-    def record(self, direction: str, censored_too: bool, sample: Sample) -> Sample:
-        """Round the exact times of some replicates, within their truncation limits."""
+    def record(self, direction: str, censored_too: bool, merge: bool, sample: Sample) -> Sample:
+        """Round the exact times of some replicates, within their truncation limits.
+
+        With `merge`, rows that are then alike may become one.
+        """
         lower, upper = sample.ends
         times = multiples(sample.values - self.offset, self.unit, direction) + self.offset
         times = np.maximum(times, self.least)
@@ -108,7 +114,8 @@ class Grid:
             exact | (censored_too & (sample.event == 0) & (lower > 0)), times, sample.values
         )
         if sample.lower is None:
-            return replace(sample, values=times)
+            sample = replace(sample, values=times)
+            return _merged(sample) if merge else sample
         return with_ends(sample, np.where(exact, times, lower), np.where(exact, times, upper))
 
 
@@ -125,7 +132,12 @@ def plausible_fits(grid: Grid, estimate: Estimate) -> dict[str, Estimate]:
 
 
 def allowing_for(
-    grid: Grid, procedure: Procedure, estimate: Estimate, statistic: float, options: PValueOptions
+    grid: Grid,
+    procedure: Procedure,
+    estimate: Estimate,
+    statistic: float,
+    limit: float,
+    options: PValueOptions,
 ) -> tuple[Bootstrap, str]:
     """Return a p-value, and the direction of rounding that it assumes.
 
@@ -142,11 +154,28 @@ def allowing_for(
             and np.any(middles != sample.values)
         ):
             truth = replace(truth, sample=replace(sample, values=middles))
-        task = refits(procedure, truth, partial(grid.record, direction, bool(moved)))
-        found.append((bootstrap(task, sample.size[0], statistic, options), direction))
+        record = partial(grid.record, direction, bool(moved), isinstance(procedure.estimator, MLE))
+        task = Refits(procedure, truth, record, label=direction)
+        found.append((task.test(statistic, limit, options), direction))
         if found[-1][0].pvalue > LEVEL:
             break
     return max(found, key=lambda pair: pair[0].pvalue)
+
+
+def _merged(sample: Sample) -> Sample:
+    """Give each distinct outcome one row, if that saves most. Weights of 0 pad the batch."""
+    if sample.design or any(x is not None for x in (sample.entry, sample.group, sample.unit)):
+        return sample
+    values, code = np.unique(sample.values, return_inverse=True)
+    if 4 * len(values) > sample.rows:
+        return sample
+    outcome = 2 * code.reshape(sample.values.shape) + (sample.event > 0)
+    weights = tally(outcome, sample.weights, 2 * len(values))
+    used = np.flatnonzero(weights.any(axis=0))
+    weights = weights[:, used]
+    # A row that a sample lacks repeats one that it has, so that it can't lie outside the fit.
+    used = np.where(weights > 0, used, used[weights.argmax(axis=1, keepdims=True)])
+    return replace(sample, values=values[used // 2], event=used % 2.0, weights=weights)
 
 
 def _unit(values: Array) -> float | None:

@@ -20,11 +20,12 @@ from gofreg.nonparametric.kaplan_meier import kaplan_meier
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 from gofreg.schemes.counts import Counts, readable, tabulate
-from gofreg.schemes.draws import draw_censoring, draw_truncated, subjects
+from gofreg.schemes.draws import draw_censoring, draw_crowds, draw_truncated, subjects
 from gofreg.schemes.scheme import Drawn, Fault, Scheme, lives_on
 
 # Past this cumulative hazard at entry, its difference from that at exit is mostly rounding.
 _LATEST_ENTRY = 1e7
+_CROWD = 10
 INSTANT = 1e-200  # stands for the time 0
 
 
@@ -75,13 +76,23 @@ class Censored(Scheme):
         return sample.event_weights * log_hazard
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
-        rows, distribution, source = subjects(estimate, count)
-        times = draw_truncated(distribution, rows, rng)
-        limit = draw_censoring(estimate.sample, rows, 1 - rng.random(times.shape))
-        # Someone who never fails and is never censored is followed to the end of the study.
-        end = estimate.sample.values.max(axis=1, keepdims=True)
-        limit = np.where(np.isinf(limit) & np.isinf(times), end, limit)
-        return replace(rows, values=np.minimum(times, limit), event=(times <= limit) * 1.0), source
+        return _followed(estimate, estimate.sample, count, rng)
+
+    def replicates(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Sample:
+        """Of many who were censored together, draw how many fail, and rows for those alone."""
+        sample = estimate.sample
+        if (crowd := _crowds(sample)) is None:
+            return super().replicates(estimate, count, rng)
+        rest = replace(estimate, sample=sample.take_rows(np.flatnonzero(~crowd)))
+        crowds = replace(estimate, sample=sample.take_rows(np.flatnonzero(crowd)))
+        parts = _followed(rest, sample, count, rng)[0], *draw_crowds(crowds, count, rng)
+        return Sample.joined(parts)
+
+    def replicate_rows(self, sample: Sample) -> float:
+        crowd = _crowds(sample)
+        if crowd is None:
+            return sample.size[0]
+        return sample.weights[0, ~crowd].sum() + sample.events[0] + crowd.sum()
 
     def discrepancy(self, estimate: Estimate, cells: Cells) -> Discrepancy:
         return counting_discrepancy(estimate, cells)
@@ -103,6 +114,24 @@ class Censored(Scheme):
     def residuals(self, estimate: Estimate) -> Sample:
         sample = estimate.sample
         return Sample("censored", estimate.cox_snell, sample.event, sample.weights)
+
+
+def _followed(estimate: Estimate, data: Sample, count: int, rng: np.random.Generator) -> Drawn:
+    """Draw a lifetime for each subject of the estimate, and censor it as the `data` were."""
+    rows, distribution, source = subjects(estimate, count)
+    times = draw_truncated(distribution, rows, rng)
+    limit = draw_censoring(data, rows, 1 - rng.random(times.shape))
+    # Someone who never fails and is never censored is followed to the end of the study.
+    end = data.values.max(axis=1, keepdims=True)
+    limit = np.where(np.isinf(limit) & np.isinf(times), end, limit)
+    return replace(rows, values=np.minimum(times, limit), event=(times <= limit) * 1.0), source
+
+
+def _crowds(sample: Sample) -> Array | None:
+    """Mark the censored rows of great weight, if they hold most of one sample."""
+    crowd = (sample.event[0] == 0) & (sample.weights[0] >= _CROWD)
+    most = sample.weights[0, crowd].sum() > sample.size[0] / 2
+    return crowd if most and len(sample) == 1 and sample.unit is None else None
 
 
 def _starts_at_zero(model: Model) -> bool:

@@ -52,6 +52,31 @@ def draw_truncated(distribution: Distribution, rows: Sample, rng: np.random.Gene
     return np.minimum(draw_lifetimes(distribution, entered + hazards), rows.rtrunc)
 
 
+def draw_crowds(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Sample, Sample]:
+    """For censored rows of one sample, return those who would fail by then, and the survivors.
+
+    Each row gets as many places for failures as any replicate needs. Spare ones have weight 0.
+    """
+    sample, ones = estimate.sample, np.ones((count, 1))
+    failed = rng.binomial(sample.weights.astype(int), -np.expm1(-estimate.cox_snell) * ones)
+    places = failed.max(axis=0)
+    source = np.repeat(np.arange(sample.rows), places)
+    taken = np.arange(len(source)) - (np.cumsum(places) - places)[source] < failed[:, source]
+    rows = replace(sample.take_rows(source), weights=taken * 1.0)
+    distribution = estimate.model.at(estimate.theta, rows.design)
+    times = (
+        draw_truncated(distribution, replace(rows, rtrunc=rows.values), rng)
+        if len(source)
+        else rows.values
+    )
+    return (
+        replace(rows, values=np.where(taken, times, rows.values), event=rows.weights),
+        replace(
+            sample, values=sample.values * ones, event=0.0 * failed, weights=sample.weights - failed
+        ),
+    )
+
+
 def draw_points(distribution: Distribution, uniforms: Array) -> Array:
     """Turn uniform draws, with the coordinates along the first axis, into multivariate ones."""
     points: list[Array] = []

@@ -63,6 +63,14 @@ class Scheme:
         """Draw `count` samples like the data: all from one fit, or one from each of `count`."""
         raise NotImplementedError
 
+    def replicates(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Sample:
+        """Like `draw`, in any form that gives the same tests, such as with like rows merged."""
+        return self.draw(estimate, count, rng)[0]
+
+    def replicate_rows(self, sample: Sample) -> float:
+        """About how many rows one of the `replicates` has."""
+        return sample.size[0]
+
     def discrepancy(self, estimate: Estimate, cells: Cells) -> Discrepancy:
         """Compare the observed and the expected count in each cell."""
         raise self.refusal("a comparison of counts in cells")

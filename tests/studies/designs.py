@@ -13,7 +13,7 @@ from gofreg.formula.family import make_model
 from gofreg.model.model import HAZARD, TIME
 from gofreg.planning.scenario import Scenario
 from gofreg.procedure import Procedure, default_cells, limit_pvalues, needs_bootstrap
-from gofreg.resampling.bootstrap import replicates
+from gofreg.resampling.bootstrap import Refits
 
 #: Those that `compare` tries by default get the full grid. These, which are slow, get part of it.
 RARE_KERNELS = [
@@ -191,8 +191,8 @@ def _bootstrap(procedure, estimate, statistics, rng):
         live := np.flatnonzero((extreme < 5) & (valid < _BOOTSTRAP))
     ).size and drawn < 2 * _BOOTSTRAP:
         each = int(np.clip(room // len(live), 1, min(33, _BOOTSTRAP - valid[live].min())))
-        values = replicates(
-            procedure, estimate.take(np.repeat(live, each)), each * len(live), rng
+        values = Refits(procedure, estimate.take(np.repeat(live, each)))(
+            each * len(live), rng
         ).reshape(-1, each)
         # Failed refits are drawn again, so that p can be exactly 0.05 and 0.01.
         counts = ~np.isnan(values)

@@ -1,0 +1,57 @@
+"""How a p-value is to be found, and how many replicates "auto" spends on it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gofreg.core import choose
+from gofreg.limits import REPLICATES, whole_number
+from gofreg.resampling.batches import resolve_seed, worker_count
+
+#: The level at which printouts and reports put a p-value into words.
+LEVEL = 0.05
+#: A p-value from a limit that is roughly right is a rejection by any reckoning if it is below this.
+CLEAR = 1e-4
+_LEADING = 0.25  # A test with this share of a verdict's level can decide it in a close case.
+_MOST_ROWS = 3_000_000  # in all the replicates of one bootstrap
+
+
+@dataclass(frozen=True)
+class PValueOptions:
+    """The user's options and, in a report, the test's place there.
+
+    `share` is its part of the level of the model's verdict. `refits` keeps the fitted
+    replicates for the model's other tests.
+    """
+
+    method: str
+    n_boot: int
+    seed: int
+    n_jobs: int | None
+    share: float | None = None
+    refits: dict[Any, Any] | None = None
+
+    @classmethod
+    def of(cls, method: object, n_boot: object, seed: object, n_jobs: object) -> "PValueOptions":
+        return cls(
+            choose("pvalue", method, ("auto", "asymptotic", "bootstrap")),
+            whole_number("n_boot", n_boot, 1, REPLICATES),
+            resolve_seed(seed),
+            worker_count(n_jobs),
+        )
+
+    def budgeted(self, limit: float, rows: float) -> "PValueOptions":
+        """Spend no more replicates than the question needs, given the limit's p-value.
+
+        A very large sample, and in a report a test that can't decide a close verdict, get fewer.
+        They are always enough for p to fall to the level that the test is held to.
+        """
+        if self.method != "auto":
+            return self
+        wanted = _MOST_ROWS / rows
+        if self.share is not None and (limit < CLEAR or self.share < _LEADING):
+            wanted = min(wanted, 100 if limit < CLEAR else 200)
+        needed = 1 / LEVEL / (self.share or 1)
+        return replace(
+            self, n_boot=min(self.n_boot, 100 * math.ceil(max(wanted, needed) / 100 - 1e-9) - 1)
+        )

@@ -1,6 +1,6 @@
 """A fitted model."""
 
-from functools import cached_property
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 
 from gofreg.api import cautions, synthetic
+from gofreg.api.inference import Inference
 from gofreg.api.result import PValueOptions, Result
 from gofreg.core import choose
+from gofreg.display.document import Picture
 from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
 from gofreg.errors import DataError, counted, listed, warn
 from gofreg.fitting.likelihood import log_likelihood
+from gofreg.formula.operators import in_days
 from gofreg.formula.problem import Problem
-from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
 from gofreg.plots import figures
-from gofreg.prediction import covariates, frames
 from gofreg.prediction.coefficients import Coefficients
-from gofreg.prediction.fitted import Fitted
 from gofreg.prediction.intervals import Confidence
-from gofreg.prediction.quantities import Quantity
 from gofreg.procedure import Procedure
 from gofreg.registry import registry
 from gofreg.resampling.batches import resolve_seed
@@ -29,7 +28,7 @@ from gofreg.saved import migration
 from gofreg.saved.state import Saved, State, pack_fit, pack_option, public, unpack_fit
 
 
-class Fit(Printable, Saved):
+class Fit(Inference, Printable, Saved):
     """A fitted model, as `gofreg.fit` returns it.
 
     Attributes
@@ -115,52 +114,6 @@ class Fit(Printable, Saved):
             self.warnings = [*self.warnings, changed]
             warn([changed])
 
-    @cached_property
-    def _fitted(self) -> Fitted:
-        return Fitted(self._problem, self._estimate, self._covariance)
-
-    @cached_property
-    def params(self) -> pd.Series:
-        return self._coefficients.natural(self._coefficients.working)
-
-    @cached_property
-    def se(self) -> pd.Series:
-        return self._coefficients.se()
-
-    @cached_property
-    def vcov(self) -> pd.DataFrame:
-        return self._coefficients.vcov()
-
-    def conf_int(
-        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
-    ) -> pd.DataFrame:
-        """Return an interval for each parameter. `method` and `side` are as for `predict`.
-
-        Wald's are symmetric in the logarithm of a positive parameter.
-        """
-        return self._coefficients.intervals(self._confidence(level, side, method), self._covariance)
-
-    def summary(
-        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
-    ) -> pd.DataFrame:
-        """Return estimates and intervals, with what each coefficient acts on and its ratio."""
-        return self._coefficients.table(self.conf_int(level, method=method, side=side))
-
-    def draws(self, n: int, seed: int | None = None) -> pd.DataFrame:
-        """Draw n sets of parameters, as for a probabilistic sensitivity analysis.
-
-        They are normal in the logarithm of a positive parameter and the logit of a share, so they
-        always lie in range. The frame's `attrs` hold the `seed`.
-        """
-        most, seed = (
-            min(REPLICATES, DESIGN_ENTRIES // 10 // max(len(self.params), 1)),
-            resolve_seed(seed),
-        )
-        rng = np.random.default_rng(seed)
-        frame = self._coefficients.draws(self._covariance, whole_number("n", n, 1, most), rng)
-        frame.attrs["seed"] = seed
-        return frame
-
     def test(
         self,
         statistic: Any = None,
@@ -190,79 +143,6 @@ class Fit(Printable, Saved):
         return Result(
             self if same else Fit(problem, procedure, estimator, cells), procedure, options
         )
-
-    def predict(
-        self,
-        kind: str = "survival",
-        times: Any = None,
-        newdata: Any = None,
-        *,
-        p: Any = None,
-        level: float = 0.95,
-        given: Any = None,
-        method: str = "wald",
-        side: str = "both",
-        covariates: bool = False,
-    ) -> pd.DataFrame:
-        """Predict, with intervals.
-
-        Parameters
-        ----------
-        kind
-            "survival", "hazard" or "cumulative_hazard" at `times`, "restricted_mean" up to
-            `times`, "quantile" at the probabilities `p` (by default the median), or "mean", which
-            is infinite where it diverges.
-        newdata
-            Covariates. The default is the rows that were fitted. A row with a gap gets NaN.
-        given
-            Predict among those who outlast this time. Times are still counted from 0.
-        method
-            "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
-            with fewer than 50 events.
-        side
-            "both", or "lower" or "upper" for a one-sided bound.
-        covariates
-            Whether to put each row's covariates in front of its predictions.
-
-        Returns
-        -------
-        A frame with `time` or `p`, `estimate`, `lower` and `upper`. With covariates, its index
-        repeats each label of the data once for each time.
-        """
-        quantity = self._quantity("predict", kind, times, p, given)
-        return frames.predictions(
-            self._fitted, newdata, quantity, self._confidence(level, side, method), covariates
-        )
-
-    def contrast(
-        self,
-        kind: str = "survival",
-        times: Any = None,
-        *,
-        by: str,
-        ratio: bool = False,
-        reference: Any = None,
-        p: Any = None,
-        given: Any = None,
-        level: float = 0.95,
-        side: str = "both",
-    ) -> pd.DataFrame:
-        """Return each level's prediction less the reference level's, or over it with `ratio`.
-
-        Every fitted row is given each level of the column `by` in turn, and the survival curves
-        are averaged. The hazard and the quantiles are those of that average curve. The reference
-        is the formula's, usually the first level. The other options are those of `predict`.
-        """
-        quantity = self._quantity("contrast", kind, times, p, given)
-        confidence = Confidence.of(level, side)
-        return frames.contrasts(self._fitted, quantity, by, reference, ratio, confidence)
-
-    def _quantity(self, method: str, kind: str, times: Any, p: Any, given: Any) -> Quantity:
-        self._require_univariate(method)
-        return Quantity.read(kind, times, p, given, self._problem.model.family.support)
-
-    def _confidence(self, level: float, side: str, method: str) -> Confidence:
-        return Confidence.of(level, side, method).settled(self._estimate, self.estimator == "mle")
 
     def residuals(self, kind: str = "cox_snell") -> pd.Series:
         """Return "cox_snell" or "martingale" residuals on the data's index; NaN where dropped."""
@@ -302,15 +182,24 @@ class Fit(Printable, Saved):
         frame.attrs["seed"] = seed
         return frame
 
-    def plot(self, kind: str = "survival", ax: Any = None, *, horizon: float | None = None) -> Any:
+    def plot(
+        self,
+        kind: str = "survival",
+        ax: Any = None,
+        *,
+        horizon: float | None = None,
+        level: float = 0.95,
+        side: str = "both",
+    ) -> Any:
         """Draw the fit against the data, and return the axes.
 
-        `kind` is "survival", "hazard", "log_cumulative_hazard", "pp", "qq" or "cox_snell".
-        `horizon` carries the curves on beyond the data.
+        `kind` is "survival", "hazard", "hazard_ratio", "log_cumulative_hazard", "probability",
+        "pp", "qq" or "cox_snell". A regression is drawn for each level, or for groups of like
+        risk. `horizon` carries the curves on beyond the data, and `level` and `side` set the
+        bounds on probability paper.
         """
-        return figures.draw(
-            kind, {(0, self.model): self._estimate}, self._problem.response_name, ax, horizon
-        )
+        fits, confidence = {(0, self.model): self._fitted}, self._confidence(level, side, "auto")
+        return figures.draw(kind, fits, ax, horizon=in_days(horizon), confidence=confidence)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as strict JSON."""
@@ -332,15 +221,31 @@ class Fit(Printable, Saved):
             "model": self.formula,
             "data": "; ".join([data, *self._problem.observations.notes]),
         }
-        return facts | ({"effects": covariates.described(self._problem)} if sample.design else {})
+        return facts | ({"effects": self._fitted.effects} if sample.design else {})
 
-    def _printout(self) -> Printout:
+    def _pictures(self, confidence: Confidence | None = None) -> list[Picture]:
+        confidence, fits = (
+            confidence or self._confidence(0.95, "both", "auto"),
+            {(0, self.model): self._fitted},
+        )
+        captions = {
+            "survival": f"The fitted survival. {figures.shading(self._problem.sample)}",
+            "hazard": "The fitted and the smoothed hazard.",
+            "probability": f"Probability paper, with pointwise {confidence.name}.",
+            "pp": "P-P plot. A model that fits follows the diagonal.",
+        }
+        return [
+            Picture(caption, partial(figures.draw, kind, fits, confidence=confidence))
+            for kind, caption in captions.items()
+        ]
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return super()._sheets() | self._coefficients.for_export()
+
+    def _printout(self, confidence: Confidence | None = None) -> Printout:
+        confidence = (confidence or Confidence()).settled(self._estimate)
         quality = f"log-likelihood = {self.loglik:.3f}, AIC = {self.aic:.2f}, BIC = {self.bic:.2f}"
-        facts = self._facts() | {"fit": quality}
-        sentences = ["Intervals are at the 95% level."] if len(self.params) else []
+        facts, table = self._facts() | {"fit": quality}, self.summary(**vars(confidence))
+        sentences = [f"The bounds are {confidence}."] if len(self.params) else []
         title = f"Fit of {self.model} by {self.estimator}"
-        return Printout(title, facts, self.summary(), sentences, self.warnings, index=True)
-
-    def _require_univariate(self, method: str) -> None:
-        if self._problem.sample.dimension > 1:
-            raise DataError(f"{method} needs a univariate response")
+        return Printout(title, facts, table, sentences, self.warnings, index=True)

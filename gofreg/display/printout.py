@@ -10,6 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gofreg.display import formats
+from gofreg.display.document import (
+    Answer,
+    Block,
+    Document,
+    Facts,
+    Grid,
+    Part,
+    Picture,
+    Pictures,
+    Text,
+)
+
 #: The version of the JSON that `to_dict` gives. It changes only if a key's meaning does.
 FORMAT_VERSION = 1
 
@@ -21,6 +34,12 @@ def number(value: Any, digits: int = 4) -> str:
     if not isinstance(value, float):
         return str(value)
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def rough(value: float) -> str:
+    """Write an estimate to three digits, which is all that its interval leaves of it."""
+    value = float(f"{value:.3g}")
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}" if value else "0"
 
 
 def strict(value: Any) -> Any:
@@ -89,15 +108,57 @@ class Printout:
         body = f"<h4>{escape(self.title)}</h4><p>{facts}</p>{table}{remarks}"
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
+    def frame(self) -> pd.DataFrame:
+        """The table with any index as its first column, or else the facts as one row."""
+        if self.table is None:
+            return pd.DataFrame([self.facts])
+        return pd.DataFrame(self.table).reset_index(drop=not self.index, names="parameter")
+
+    def document(self, pictures: Sequence[Picture]) -> Document:
+        (_, subject), *facts = self.facts.items()
+        texts = [Text(sentence) for sentence in self.sentences]
+        texts += [Text(f"Warning: {warning}.", "caveat") for warning in self.warnings]
+        blocks: list[Block] = [Answer(texts, bool(self.warnings))] if texts else []
+        blocks.append(Facts(dict(facts)))
+        if self.table is not None and len(self.table):
+            frame = self.frame()
+            words = [str(name) for name, column in frame.items() if column.dtype.kind == "O"]
+            blocks.append(Grid(_spelled(frame), words=words))
+        return Document(self.title, subject, [Part("", [*blocks, Pictures(pictures)])])
+
 
 class Printable:
-    """Gives a class its text and its notebook form from one `_printout`."""
+    """Gives a class its text, its notebook form and its files from one `_printout`."""
 
     def _printout(self) -> Printout:
         raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def save(self, path: formats.FilePath) -> None:
+        """Write .html, .xlsx, .md, .tex, .csv or .json. A failure keeps any old file."""
+        formats.save(self, path)
 
     def __repr__(self) -> str:
         return self._printout().text()
 
     def _repr_html_(self) -> str:
         return self._printout().html()
+
+    def _pictures(self) -> list[Picture]:
+        return [Picture(self._printout().title, self.plot)] if hasattr(self, "plot") else []
+
+    def _document(self) -> Document:
+        return self._printout().document(self._pictures())
+
+    def _table(self) -> pd.DataFrame:
+        return self._printout().frame()
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        shown = self._printout()
+        remarks = [("finding", x) for x in shown.sentences] + [
+            ("warning", x) for x in shown.warnings
+        ]
+        about = pd.DataFrame([*shown.facts.items(), *remarks], columns=["item", shown.title])
+        return {"About": about, "Table": self._table()}

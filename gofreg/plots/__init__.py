@@ -1,1 +1,1 @@
-"""Plots in matplotlib. `figures` works out the values, and the other modules draw them."""
+"""Plots in matplotlib. `figures` picks the plot, and the other modules draw one kind each."""

@@ -1,100 +1,98 @@
-"""Fitted curves against nonparametric ones."""
+"""Fitted survival curves against nonparametric ones."""
 
-from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from gofreg.numerics import Array
+from gofreg.errors import DataError
 from gofreg.plots import style
+from gofreg.plots.groups import Group
+from gofreg.plots.scene import Scene
 
-#: Each model's x and y values, under the number of its style and its name.
-Lines = Mapping[tuple[int, str], tuple[Array, Array]]
-_DATA = {"color": style.INK, "linewidth": 1.3, "zorder": 3}  # Data go on top of the models.
 _ALONG_TIME = ("data", "axes fraction")
+_MOST_MARKS = 200
+_STEPS: dict[str, Any] = {"linewidth": 0.9, "zorder": 3}  # Data go on top of the models.
 
 
-def survival(
-    steps: Any,
-    censored: Any,
-    at_risk: Callable[[Array], Sequence[float]],
-    lines: Lines,
-    name: str,
-    ax: Any,
-) -> Any:
-    """Draw the Kaplan-Meier `steps` with their band, censoring marks and numbers at risk."""
-    ax = style.prepare(ax, name, "Survival")
-    grid, last = next(iter(lines.values()))[0], steps["time"].iloc[-1]
-    t = np.append(grid[0], steps["time"])
-    estimate, lower, upper = (
-        np.append(1, steps[column]) for column in ("survival", "lower", "upper")
-    )
-    band = {"step": "post", "color": "0.88", "linewidth": 0}
-    ax.fill_between(t, lower, upper, label="95% pointwise band", **band)
-    ax.step(t, estimate, where="post", label="Kaplan-Meier", **_DATA)
-    ax.plot(censored["time"], censored["survival"], "|", markersize=5, markeredgewidth=0.7, **_DATA)
-    _draw(ax, lines)
-    if grid[-1] > last:
-        ax.axvline(last, color="0.5", linewidth=0.8, linestyle=":")
-        faint = {"va": "top", "fontsize": 8, "color": "0.35"}
-        ax.annotate(" extrapolated", (last, 1), xycoords=_ALONG_TIME, **faint)
-    ax.set(xlim=(grid[0], grid[-1]), ylim=(0, 1.02))
-    ax.locator_params(axis="x", nbins=6)
-    ticks = np.array([tick for tick in ax.get_xticks() if grid[0] <= tick <= grid[-1]])
-    _count_below(ax, ticks, at_risk(ticks))
-    return style.legend(ax)
+def survival(scene: Scene, ax: Any) -> Any:
+    """Draw each group's estimate with its band and numbers at risk, and the fitted curves."""
+    ax, t = style.prepare(ax, scene.response, "Survival"), scene.times
+    for group, average, look in scene.curves():
+        ax.plot(t, group.survival(average, t), **look)
+    ax.set_ylim(0, 1.02)
+    scene.mark_extrapolation(ax)
+    try:
+        for group, colour in scene.observed():
+            _steps(ax, scene, group, colour)
+    except DataError:  # These data have no curve of their own.
+        return scene.legend(ax)
+    if all(group.exact for group, _ in scene.observed()):
+        _count_below(ax, scene)
+    return scene.legend(ax, scene.samples[0].scheme.curve_name, **_STEPS)
 
 
-def _count_below(ax: Any, ticks: Array, counts: Sequence[float]) -> None:
-    below = {"textcoords": "offset points", "fontsize": 8, "va": "top", "annotation_clip": False}
-    ax.annotate("Number at risk", (0, 0), (-8, -36), "axes fraction", color="0.35", **below)
-    for tick, count in zip(ticks, counts, strict=True):
-        ax.annotate(f"{count:,.0f}", (tick, 0), (0, -48), _ALONG_TIME, ha="center", **below)
+def _steps(ax: Any, scene: Scene, group: Group, colour: str) -> None:
+    steps, shade = group.steps, {"color": colour, "linewidth": 0}
+    start, end = (steps[name].clip(scene.first, scene.last) for name in ("start", "time"))
+    if not group.exact:
+        # The line breaks wherever the fall is somewhere within a box.
+        before, after = steps["before"], steps["survival"].where(steps["time"] < np.inf)
+        x = np.column_stack([start, start, end, end])
+        y = np.column_stack([before, before.where(start == end), after, after])
+        ax.plot(np.append(scene.first, x), np.append(1, y), color=colour, **_STEPS)
+        box = (start < end) & after.notna()
+        sizes = {"height": (before - after)[box], "width": (end - start)[box], "bottom": after[box]}
+        ax.bar(start[box], align="edge", alpha=0.25, **sizes, **shade)
+        return
+    t = np.append(scene.first, end)
+    ax.step(t, np.append(1, steps["survival"]), where="post", color=colour, **_STEPS)
+    lower, upper = (np.append(1, steps[name]) for name in ("lower", "upper"))
+    faint = 0.13 if len(scene.groups) < 3 else 0.08
+    ax.fill_between(t, lower, upper, step="post", alpha=faint, **shade)
+    marks = group.table[group.table["censored"] > 0]
+    if len(marks) * len(scene.groups) <= _MOST_MARKS:
+        look = {"color": colour, "markersize": 5, "markeredgewidth": 0.7}
+        ax.plot(marks["time"], marks["survival"], "|", **look, **_STEPS)
 
 
-def hazard(edges: Array, rates: Array, lines: Lines, name: str, ax: Any) -> Any:
-    """Draw the observed rate in each interval, and the fitted hazards."""
-    ax = style.prepare(ax, name, "Hazard")
-    ax.stairs(rates, edges, baseline=None, label="Events / time at risk", **_DATA)
-    _draw(ax, lines)
-    typical = np.median([np.nanquantile(y, 0.9) for _, y in lines.values()])
-    ax.set_ylim(0, 1.4 * np.nanmax([typical, *rates[np.isfinite(rates)]]))
-    return style.legend(ax)
+def _count_below(ax: Any, scene: Scene) -> None:
+    ticks = np.array([tick for tick in ax.get_xticks() if scene.first <= tick <= scene.end])
+    below = {"textcoords": "offset points", "fontsize": style.SMALL, "va": "top"}
+    below["annotation_clip"] = False
+    ax.annotate("Number at risk", (0, 0), (-10, -36), "axes fraction", color=style.FAINT, **below)
+    for row, (group, colour) in enumerate(scene.observed()):
+        down, counts = -49 - 12 * row, [f"{n:,.0f}" for n in group.at_risk(ticks)]
+        for tick, count in zip(ticks, counts, strict=True):
+            ax.annotate(
+                count, (tick, 0), (0, down), _ALONG_TIME, ha="center", color=colour, **below
+            )
+        if len(scene.groups) > 1:
+            name, left = style.literal(group.name, 12), -8 - 3 * len(counts[0])
+            ax.annotate(
+                name, (0, 0), (left, down), "axes fraction", ha="right", color=colour, **below
+            )
 
 
-def log_cumulative_hazard(
-    t: Array, cumulative: Array, lines: Lines, name: str, logarithmic: bool, ax: Any
-) -> Any:
+def log_cumulative_hazard(scene: Scene, ax: Any) -> Any:
     """Draw the cumulative hazard on logarithmic axes, where a Weibull is a straight line."""
-    ax = style.prepare(ax, name, "Cumulative hazard (log scale)")
-    ax.plot(t, cumulative, ".", markersize=4, label="Kaplan-Meier", **_DATA)
-    _draw(ax, lines)
+    ax = style.prepare(ax, scene.response, "Cumulative hazard")
+    points = [
+        (group.steps.query("0 < survival < before"), colour) for group, colour in scene.observed()
+    ]
+    for steps, colour in points:
+        ax.plot(
+            steps["time"], -np.log(steps["survival"]), ".", markersize=4, color=colour, zorder=3
+        )
+    first = min(np.min(s.values, where=s.event > 0, initial=scene.last) for s in scene.samples)
+    t = (np.geomspace if first > 0 else np.linspace)(first, scene.end, len(scene.times))
+    for group, average, look in scene.curves():
+        ax.plot(t, -np.log(group.survival(average, t)), **look)
     ax.set_yscale("log")
-    if logarithmic and len(t) and np.max(t) > 10 * np.min(t):
+    if first > 0 and scene.end > 10 * first:
         ax.set_xscale("log")
-    if len(cumulative):
-        ax.set_ylim(np.min(cumulative) / 3, np.max(cumulative) * 3)
-    return style.legend(ax)
-
-
-def diagonal(pairs: Lines, kind: str, name: str, ax: Any) -> Any:
-    """Draw a "pp", "qq" or "cox_snell" plot, in which a good fit follows the diagonal."""
-    labels = {
-        "pp": ("Fitted probability", "Observed probability"),
-        "qq": (f"Fitted quantile of {name}", f"Observed {name}"),
-        "cox_snell": ("Cox-Snell residual", "Cumulative hazard of the residuals"),
-    }
-    ax = style.prepare(ax, *labels[kind])
-    for (i, label), (x, y) in pairs.items():
-        ax.plot(x, y, label=label, **(style.points(i) if len(pairs) <= 3 else style.line(i)))
-    seen = np.concatenate([y for _, y in pairs.values()])
-    ax.axline((seen.min(), seen.min()), slope=1, color=style.INK, linewidth=0.8, zorder=1)
-    if (span := np.ptp(seen)) > 0:  # One wild model mustn't squeeze the others into a corner.
-        low, high = ax.get_xlim()
-        ax.set_xlim(max(low, seen.min() - span), min(high, seen.max() + span))
-    return style.legend(ax)
-
-
-def _draw(ax: Any, lines: Lines) -> None:
-    for (i, label), (x, y) in lines.items():
-        ax.plot(x, y, label=label, **style.line(i))
+        style.plain_log_ticks(ax.xaxis, first, scene.end)
+    seen = -np.log(np.hstack([steps["survival"] for steps, _ in points]))
+    if seen.size:
+        ax.set_ylim(seen.min() / 3, seen.max() * 3)
+        style.plain_log_ticks(ax.yaxis, *ax.get_ylim())
+    return scene.legend(ax, scene.samples[0].scheme.curve_name, marker=".", linestyle="none")

@@ -100,7 +100,9 @@ class Coefficients:
         if confidence.method == "profile" and len(self.working):
             restore = self.problem.scaling.restore
             with np.errstate(all="ignore"):
-                ends[1:] = profile.bounds(self.estimate, covariance, restore, confidence.z)
+                ends[1:] = profile.bounds(
+                    self.estimate, covariance, restore, confidence.z, confidence.side
+                )
         _, lower, upper = confidence.opened(ends, -np.inf, np.inf)
         return pd.DataFrame({"lower": self.natural(lower), "upper": self.natural(upper)})
 

@@ -1,5 +1,6 @@
 """A fit's covariates in the user's terms: their columns, their levels, and how they act."""
 
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gofreg.core import positive
 from gofreg.errors import DataError, listed, suggest
 from gofreg.formula.newdata import design_for
 from gofreg.formula.problem import Problem
+from gofreg.io.cells import key
 from gofreg.model.model import HAZARD, TIME, Design
 from gofreg.numerics import Array
 
@@ -26,6 +28,13 @@ def categorical(problem: Problem) -> list[str]:
     """The columns that hold categories."""
     aliases = (alias for encoder in problem.encoders.values() for alias in encoder.levels)
     return list(dict.fromkeys(map(problem.formula.aliases.name, aliases)))
+
+
+def require_known(at: Iterable[str], known: Collection[str]) -> None:
+    """A condition that the model ignores would pass for one that it had allowed for."""
+    for name in at:
+        if key(name) not in map(key, known):
+            raise DataError(f"at= names {name!r}, which is no covariate; {suggest(name, known)}")
 
 
 def levels(problem: Problem, name: str, reference: Any = None) -> list[Any]:
@@ -100,8 +109,3 @@ def references(problem: Problem) -> str:
         if (level := _uncoded(problem, name, values)) is not None:
             found.append(f"{name} = {level}")
     return ", ".join(found)
-
-
-def described(problem: Problem) -> str:
-    against = references(problem)
-    return effects(problem) + (f"; reference {against}" if against else "")

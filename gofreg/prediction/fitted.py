@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from gofreg.core import Estimate
+import numpy as np
+
+from gofreg.core import Estimate, Sample
 from gofreg.formula.problem import Problem
 from gofreg.model.model import Design
 from gofreg.numerics import Array
@@ -25,6 +27,17 @@ class Fitted:
         """The fitted rows as they are."""
         return self.over(self.problem.sample.design, self.problem.sample.weights[0]).thinned()
 
+    @cached_property
+    def actions(self) -> str:
+        """Which columns act on what."""
+        return covariates.effects(self.problem)
+
+    @cached_property
+    def effects(self) -> str:
+        """The same, with the reference levels."""
+        against = covariates.references(self.problem)
+        return self.actions + (f"; reference {against}" if against else "")
+
     def among(self, rows: Array) -> Average:
         """Some of the fitted rows, to set beside their own nonparametric curve."""
         sample = self.problem.sample.take_rows(rows)
@@ -37,3 +50,9 @@ class Fitted:
 
     def over(self, design: Design, weights: Array) -> Average:
         return Average.of(self.estimate, self.covariance, design, weights)
+
+
+def last_time(*samples: Sample) -> float:
+    """The end of follow-up: the latest time at which anything is known."""
+    ends = np.hstack([end for sample in samples for end in sample.ends])
+    return float(ends[np.isfinite(ends)].max())

@@ -1,25 +1,23 @@
 """Predictions and contrasts as the frames that users get."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.formula.newdata import design_for
-from gofreg.io.table import Table
+from gofreg.formula.newdata import design_for, new_table
 from gofreg.limits import DESIGN_ENTRIES
 from gofreg.numerics import Array
 from gofreg.prediction import covariates
+from gofreg.prediction.average import Average
 from gofreg.prediction.fitted import Fitted
 from gofreg.prediction.intervals import Confidence, bounded, gap
 from gofreg.prediction.quantities import Quantity
 from gofreg.prediction.rows import Rows
+from gofreg.prediction.strata import spelled
 
 ENDS = ("estimate", "lower", "upper")
-# Each distinct row's likelihood bounds take about a tenth of a second.
-_PROFILED_ROWS = 1000
 
 
 def predictions(
@@ -28,7 +26,7 @@ def predictions(
     """Predict for new data or the fitted rows. With `carry`, their covariates come along."""
     problem = fitted.problem
     if newdata is not None:
-        table = _table(newdata, list(covariates.columns(problem)))
+        table = new_table(problem, newdata)
         design, index = design_for(problem, table)
     elif problem.sample.design:
         design = dict(problem.sample.design)
@@ -45,11 +43,18 @@ def predictions(
     return beside(own, frame)
 
 
-def _table(data: Any, names: list[str]) -> Table:
-    """Read new data once, since standard input can't be read again. Plain values make one row."""
-    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
-        data = {name: [value] for name, value in data.items()}
-    return Table.of(data, names)
+def conditions(fitted: Fitted, at: dict[str, list[Any]]) -> dict[str, Average]:
+    """The distribution under each row of these covariates, by a name such as "temp = 130"."""
+    design, index = design_for(fitted.problem, new_table(fitted.problem, at))
+    if any(np.isnan(matrix).any() for matrix in design.values()):
+        raise DataError("at= has a missing value")
+    rows = Rows(fitted.estimate, fitted.covariance, design, len(index))
+    return {
+        ", ".join(f"{name} = {spelled(values[i])}" for name, values in at.items()): Average(
+            rows.take(slice(i, i + 1)), np.ones(1)
+        )
+        for i in range(rows.count)
+    }
 
 
 def _predicted(rows: Rows, quantity: Quantity, confidence: Confidence) -> pd.DataFrame:
@@ -62,16 +67,14 @@ def _predicted(rows: Rows, quantity: Quantity, confidence: Confidence) -> pd.Dat
     matrix = np.hstack([np.zeros((rows.count, 1)), *rows.design.values()])
     known = np.flatnonzero(~np.isnan(matrix).any(axis=1))
     distinct, places = rows.take(known).distinct()
-    if confidence.method == "profile" and distinct.count > _PROFILED_ROWS:
-        raise DataError(
-            f"{distinct.count:,} distinct rows are too many for profile intervals; "
-            f'give at most {_PROFILED_ROWS:,}, or use method="wald"'
-        )
+    confidence = confidence.settled(rows.estimate, distinct.count)
     values = np.full((3, rows.count, points), np.nan)
     if known.size:
         found = [bounded(block, quantity, confidence) for _, block in distinct.blocks()]
         values[:, known] = np.concatenate(found, axis=1)[:, places]
-    return _frame(quantity, values)
+    frame = _frame(quantity, values)
+    frame.attrs["method"] = confidence.method
+    return frame
 
 
 def beside(first: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
@@ -79,7 +82,9 @@ def beside(first: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     first = first.iloc[np.arange(len(first)).repeat(len(frame) // len(first))]
     first = first.rename(columns=lambda name: f"{name}_" if name in frame else name)
     parts = [part.reset_index(drop=True) for part in (first, frame)]
-    return pd.concat(parts, axis=1).set_axis(frame.index)
+    joined = pd.concat(parts, axis=1).set_axis(frame.index)
+    joined.attrs = frame.attrs
+    return joined
 
 
 def contrasts(

@@ -17,6 +17,8 @@ from gofreg.prediction.rows import Rows
 #: With fewer events, "auto" takes likelihood bounds. Wald's one-sided bounds on B1 and B10 then
 #: miss two or three times as often as they should; see tests/studies/coverage.py.
 FEW_EVENTS = 50
+# Each distinct row's likelihood bounds take about a tenth of a second.
+_QUICK_ROWS, _MOST_ROWS = 50, 1000
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,18 @@ class Confidence:
     def z(self) -> float:
         return critical_value(self.level if self.side == "both" else 2 * self.level - 1)
 
-    def settled(self, estimate: Estimate, likelihood: bool) -> "Confidence":
-        """Choose for "auto". `likelihood` says whether the estimate is the likelihood's maximum."""
-        if self.method == "profile" and not likelihood:
-            raise DataError('profile intervals need the estimator "mle"; use method="wald"')
+    def settled(self, estimate: Estimate, rows: int = 1) -> "Confidence":
+        """Choose for "auto", or refuse a profile that can't be had for so many distinct rows."""
+        if self.method == "profile" and rows > _MOST_ROWS:
+            raise DataError(
+                f"{rows:,} distinct rows are too many for profile intervals; "
+                f'give at most {_MOST_ROWS:,}, or use method="wald"'
+            )
         if self.method != "auto":
             return self
-        few = estimate.sample.events[0] < FEW_EVENTS and not estimate.optimum.runaway.any()
-        return replace(self, method="profile" if few and likelihood else "wald")
+        few = estimate.sample.events[0] < FEW_EVENTS and rows <= _QUICK_ROWS
+        few = few and not estimate.optimum.runaway.any()
+        return replace(self, method="profile" if few else "wald")
 
     def opened(self, values: Array, least: Array | float, most: Array | float) -> Array:
         """Move the end that a one-sided bound lacks to the end of the quantity's range."""
@@ -58,10 +64,13 @@ class Confidence:
         upper = most + np.zeros(upper.shape) if self.side == "lower" else upper
         return np.where(np.isnan(estimate), np.nan, [estimate, lower, upper])
 
-    def __str__(self) -> str:
+    @property
+    def name(self) -> str:
         what = "intervals" if self.side == "both" else f"one-sided {self.side} bounds"
-        how = {"wald": " (Wald)", "profile": " (profile likelihood)"}.get(self.method, "")
-        return f"{100 * self.level:.10g}% {what}{how}"
+        return f"{100 * self.level:.10g}% {what}"
+
+    def __str__(self) -> str:
+        return f"{self.name} ({'profile likelihood' if self.method == 'profile' else 'Wald'})"
 
 
 def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
@@ -84,7 +93,11 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
         rows = subjects.rows if isinstance(subjects, Average) else subjects
         if confidence.method == "profile" and rows.count == len(centre) and rows.covariance.size:
             found = np.stack(
-                [_profile(rows.take(slice(i, i + 1)), quantity, z) for i in range(rows.count)], 1
+                [
+                    _profile(rows.take(slice(i, i + 1)), quantity, confidence)
+                    for i in range(rows.count)
+                ],
+                1,
             )
             ends[1:] = np.where(np.isnan(found), ends[1:], found)
         if np.isnan(centre).any():
@@ -104,13 +117,15 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
     )
 
 
-def _profile(row: Rows, quantity: Quantity, z: float) -> Array:
-    model = row.estimate.model
+def _profile(row: Rows, quantity: Quantity, confidence: Confidence) -> Array:
+    model, side = row.estimate.model, confidence.side
+    if quantity.kind == "survival":  # It falls as its working value rises.
+        side = {"lower": "upper", "upper": "lower"}.get(side, side)
 
     def working(theta: Array) -> Array:
         return quantity.working(model.at(theta, row.design), len(theta))
 
-    return profile.bounds(row.estimate, row.covariance, working, z)
+    return profile.bounds(row.estimate, row.covariance, working, confidence.z, side)
 
 
 def _require_survivors(subjects: Subjects, quantity: Quantity) -> None:

@@ -25,7 +25,9 @@ _FARTHEST = 300.0
 _ROUNDS = 30
 
 
-def bounds(estimate: Estimate, covariance: Array, functions: Functions, z: float) -> Array:
+def bounds(
+    estimate: Estimate, covariance: Array, functions: Functions, z: float, side: str
+) -> Array:
     """Return each function's lower and upper bound, as two rows. An open end is infinite."""
     search = _Search.of(estimate, covariance, functions)
     count = len(search.sign)
@@ -33,7 +35,8 @@ def bounds(estimate: Estimate, covariance: Array, functions: Functions, z: float
     near, far, target = np.zeros(count), np.full(count, np.inf), np.full(count, 1.25 * z)
     near_root, far_root = np.zeros(count), np.full(count, np.inf)
     start, found = estimate.theta + np.zeros((count, 1)), np.full(count, np.inf)
-    live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0))
+    wanted = search.sign != {"lower": 1, "upper": -1}.get(side)
+    live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0) & wanted)
     found[search.unit == 0] = 0
     for _ in range(_ROUNDS):
         if not live.size:

@@ -3,28 +3,28 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from gofreg.api.caveats import rounding_note
 from gofreg.api.fit import Fit
-from gofreg.api.result import PValueOptions
 from gofreg.core import Sample
 from gofreg.errors import DataError, FormulaError, GofregError, reason, warn
 from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases
+from gofreg.formula.lexer import Aliases, Piece
 from gofreg.formula.observations import Observations, observe
-from gofreg.formula.operators import in_days
 from gofreg.formula.parser import Formula, parse, parse_response, with_model
 from gofreg.formula.problem import Problem, group_codes
 from gofreg.io.files import Source
 from gofreg.limits import GROUPS
 from gofreg.procedure import Procedure
 from gofreg.registry import registry
-from gofreg.report.model_sets import default_models
+from gofreg.report.model_sets import SET_NAMES, default_models, named_models
 from gofreg.report.report import Report
+from gofreg.report.request import Request
 from gofreg.report.sections import Candidate, Section
+from gofreg.resampling.bootstrap import PValueOptions
 
 
 def compare(
@@ -37,6 +37,13 @@ def compare(
     cells: Any = None,
     weights: Any = None,
     horizon: float | None = None,
+    times: Any = None,
+    p: Any = None,
+    at: Any = None,
+    reference: Any = None,
+    level: float = 0.95,
+    side: str = "both",
+    method: str = "auto",
     pvalue: str = "auto",
     n_boot: int = 999,
     seed: int | None = None,
@@ -49,13 +56,23 @@ def compare(
     formula
         One without a family, such as ``"Surv(time, event) ~ 1"`` or ``"Surv(time, event) ~ age"``.
     models
-        Such as ``["weibull()", "gamma() + shape(arm)"]``. The default suits the data.
+        Such as ``["weibull()", "gamma() + shape(arm)"]``, or a set: ``"standard"``,
+        ``"flexible"``, ``"reliability"`` or ``"all"``. The default suits the data.
     by
         One or more columns. The comparison is repeated in each of their groups.
     statistics
-        The tests. The default is ``["nrr", "smooth"]``, or ``"nrr"`` for several dimensions.
+        The tests. The default suits the way in which the data were observed.
     horizon
         The time to which the restricted mean and the curves run; by default the longest observed.
+    times, p
+        The times at which to give survival, and the shares failed at which to give the life. The
+        default is B1 and B10.
+    at
+        Conditions of use, such as ``{"temp": 130}``, to estimate for besides the arms.
+    reference
+        The arm that the others are compared with; by default the formula's, or the first.
+    level, side, method
+        The bounds of the estimates, as for `Fit.predict`.
 
     The other options are those of `gofreg.test`.
 
@@ -71,26 +88,29 @@ def compare(
     several = response.function == "cbind"
     # Parsing every model first collects all the columns, so that all the models share their rows.
     stand_in = "gofreg.mvnormal()" if several else "gofreg.exponential()"
-    formulas = _parsed(formula, _listed("models", models, [stand_in]), aliases)
+    named = _listed("models", models, [])
+    sets = [name for name in named if name in SET_NAMES]
+    own = [name for name in named if name not in sets]
+    formulas = _parsed(formula, own + [stand_in] * (own != named or not own), aliases)
     splits = [Expression(aliases.alias(name), name) for name in _listed("by", by, [])]
     parsed = [f for f in formulas.values() if isinstance(f, Formula)]
-    labels = {e.code for e in splits}.union(*(f.labels for f in parsed))
+    labels = {e.code for e in [*splits, *response.labels]}.union(*(f.labels for f in parsed))
     right_side = [*splits, *(e for f in parsed for e in f.right_side)]
     observations = observe(response, right_side, aliases, labels, data, weights)
-    tests = _labelled(
-        _listed("statistics", statistics, list(observations.sample.scheme.statistics))
-    )
-    if models is None:
-        formulas = _parsed(formula, default_models(observations.sample), aliases)
+    sample = observations.sample
+    tests = _labelled(_listed("statistics", statistics, list(sample.scheme.statistics)))
+    if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
+        formulas = _parsed(formula, _expanded(named, sample, bool(shared.terms)), aliases)
+    bounds = {"level": level, "side": side, "method": method}
+    request = Request.read(sample, horizon, times, p, at, reference=reference, **bounds)
 
-    reach = _reach(observations.sample, in_days(horizon))
     codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
     if len(groups) > GROUPS:
         raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
     sections, failures = [], []
     for code, group in enumerate(groups):
         rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
-        tried = [_try(name, f, rows, tests, cells, options, reach) for name, f in formulas.items()]
+        tried = [_try(name, f, rows, tests, cells, options) for name, f in formulas.items()]
         candidates = [candidate for candidate, _ in tried]
         failures += [error for _, error in tried]
         candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
@@ -100,32 +120,37 @@ def compare(
     settings = {
         **_origin(data),
         "models": list(formulas),
+        "sets": sets or None,
         "by": [e.text for e in splits] or None,
         "statistics": list(tests.values()),
         "cells": cells,
         "weights": weights if weights is None or isinstance(weights, str) else "(an array)",
-        "horizon": reach,
+        **asdict(request),
         "pvalue": pvalue,
         "n_boot": n_boot,
         "seed": options.seed,
     }
-    warn(observations.warnings)
-    return Report(
-        formula, sections, list(tests), settings, observations.warnings, observations.notes
-    )
+    warnings = observations.warnings + _rounding(formula, sections)
+    report = Report(formula, sections, list(tests), settings, warnings, observations.notes)
+    report._contents.check()
+    warn(warnings)
+    return report
 
 
-def _reach(sample: Sample, horizon: Any) -> float | None:
-    """The time to which restricted means and curves run."""
-    if horizon is not None and not (
-        isinstance(horizon, Real) and sample.values.min() < float(horizon) < np.inf
-    ):
-        raise FormulaError(
-            f"horizon must be a finite time after the first in the data, not {horizon!r}"
-        )
-    if sample.dimension > 1:
-        return None
-    return float(sample.values.max() if horizon is None else horizon)
+def _rounding(formula: str, sections: list[Section]) -> list[str]:
+    """Say once that the p-values allow for undeclared rounding, as the best model found it."""
+    results = (r for s in sections for c in s.candidates for r in c.results.values())
+    if not (found := next((result.rounding for result in results if result.rounding), None)):
+        return []
+    right = Piece.of(formula).split("~")[1]
+    declared = found["formula"] and f"{Piece.of(found['formula']).split('~')[0]} ~ {right}"
+    return [rounding_note(found["unit"], found["direction"], declared)]
+
+
+def _expanded(named: list[str], sample: Sample, covariates: bool) -> list[str]:
+    """Put each set's models in its place."""
+    models = [m for name in named for m in named_models(name, sample, covariates) or [name]]
+    return list(dict.fromkeys(models)) or default_models(sample, covariates)
 
 
 def _origin(data: Any) -> dict[str, Any]:
@@ -173,7 +198,6 @@ def _try(
     tests: dict[str, str],
     cells: Any,
     options: PValueOptions,
-    horizon: float | None,
 ) -> tuple[Candidate, Exception | None]:
     """Fit and test one model. Whatever goes wrong, even in a plugin, is kept as the reason."""
     candidate = Candidate(name)
@@ -182,9 +206,6 @@ def _try(
             raise formula
         problem = Problem.of(formula, rows)
         candidate.fit = fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
-        if horizon is not None:
-            candidate.median = fit._fitted.average.at("quantile", [0.5]).item()
-            candidate.restricted_mean = fit._fitted.average.at("restricted_mean", [horizon]).item()
     except Exception as error:
         return Candidate(name, error=reason(error)), error
     for label, statistic in tests.items():

@@ -1,49 +1,136 @@
-"""The figures of the HTML page, as images that it can hold within itself."""
+"""A report's figures."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from gofreg.display.document import Picture
+from gofreg.plots import figures
+from gofreg.plots.groups import Group, Label
+from gofreg.plots.scene import Scene
+from gofreg.prediction import covariates
+from gofreg.prediction.average import Average
+from gofreg.prediction.fitted import Fitted
+from gofreg.report.arms import JOINT, Arms
+from gofreg.report.outlook import Outlook
 from gofreg.report.sections import Section
 
-if TYPE_CHECKING:
-    from gofreg.report.report import Report
-
-_CAPTIONS = {
-    "survival": "Fitted survival against the Kaplan-Meier estimate.",
-    "hazard": "Fitted hazards against the observed rate of events.",
-    "log_cumulative_hazard": "Cumulative hazards. The logarithmic scale shows the early fit.",
-    "pp": "P-P plot. A model that fits follows the diagonal.",
-    "cox_snell": "Cox-Snell residuals, which show the fit in the right tail.",
-}
+# More models than this hide each other.
+_MOST_MODELS = 8
 
 
-def figures(report: "Report", section: Section) -> list[dict[str, str]]:
-    """Return the caption and the data URI of each figure."""
-    best = section.candidates[0]
-    if best.fit is None:
-        return []
-    sample, plots = best.fit._problem.sample, {}
-    for kind, caption in _CAPTIONS.items() if sample.dimension == 1 else ():
-        if sample.design and kind not in ("pp", "cox_snell"):
-            caption += " Curves average over the covariates."
-        plots[caption] = partial(report.plot, kind, group=section.group)
-    if results := [result for result in best.results.values() if len(result.cells)]:
-        caption = f"Observed and expected counts under {best.name}."
-        plots[caption] = partial(results[0].plot, "cells")
-    return [{"caption": caption, "source": _embedded(draw)} for caption, draw in plots.items()]
+def leading(outlook: Outlook, kind: str, horizon: float | None = None) -> Scene:
+    """The leading model in each arm, fitted jointly and separately. Paper has only the one."""
+    model, arms = outlook.leader, outlook.arms
+    first = outlook.cases(model)[0]
+    if arms is None or (
+        outlook.section and (arms.dosed or outlook.of_life) and kind != "hazard_ratio"
+    ):
+        scene = figures.scene_of({(0, model): first.fit._fitted}, arms and arms.levels[0])
+    else:
+        groups = [
+            Group(name, sample, _curves(outlook, arms, i, kind))
+            for i, (name, sample) in enumerate(zip(arms.names, arms.samples, strict=True))
+        ]
+        scene = Scene(groups, first.fit._problem.response_name, arms.column, model)
+    if kind in ("probability", "survival") and (kind == "probability" or horizon):
+        label = scene.models[0]
+        uses = [Group(c.name, None, {label: c.average}) for c in outlook.conditions(model)[:2]]
+        scene = replace(scene, groups=[*scene.groups, *uses])
+    return replace(scene, horizon=horizon, confidence=first.confidence)
 
 
-def _embedded(draw: Callable[..., Any]) -> str:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
+def _curves(outlook: Outlook, arms: Arms, i: int, kind: str) -> dict[Label, Average]:
+    curves = {}
+    for style, form in enumerate(outlook.forms[: 1 if kind == "probability" else 2]):
+        for case in outlook.observed(outlook.leader, form)[i : i + 1]:
+            average, own = case.average, covariates.columns(case.fit._problem).get(arms.column)
+            if own is not None and kind != "hazard_ratio":
+                # Beside an arm's own data belongs the curve for its own rows.
+                average = case.fit._fitted.among(np.flatnonzero(own == arms.levels[i]))
+            curves[style, "Joint fit" if form == JOINT else "Separate fits"] = average
+    return curves
 
-    with rc_context({"svg.hashsalt": "gofreg", "text.usetex": False}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, image = Figure(figsize=(5.6, 4.6), layout="constrained"), io.BytesIO()
-        draw(ax=figure.add_subplot())
-        figure.savefig(image, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+def main(outlook: Outlook) -> list[Picture]:
+    """The figure that goes with the answer."""
+    if outlook.of_life:
+        return [_paper(outlook), _survival(outlook, outlook.request.horizon)]
+    if outlook.extrapolates:
+        return [_survival(outlook, None), _survival(outlook, outlook.request.horizon)]
+    return [_survival(outlook, None), _hazard(outlook, None)]
+
+
+def more(outlook: Outlook) -> list[Picture]:
+    """The leading model's other figures."""
+    horizon = outlook.request.horizon if outlook.extrapolates else None
+    pictures = [_hazard(outlook, None)] * (outlook.of_life or outlook.extrapolates)
+    pictures += [_hazard(outlook, horizon)] * outlook.extrapolates
+    if outlook.arms and not outlook.arms.dosed:
+        caption = "The hazard ratio that the model implies, with a band for the solid lines."
+        pictures.append(_picture(outlook, "hazard_ratio", horizon, caption))
+    return pictures + [_paper(outlook)] * (not outlook.of_life)
+
+
+def _survival(outlook: Outlook, horizon: float | None) -> Picture:
+    extrapolated = horizon is not None and horizon > outlook.last
+    span = f"to the horizon of {horizon:g}" if extrapolated else "within the follow-up"
+    return _picture(
+        outlook,
+        "survival",
+        horizon if extrapolated else None,
+        f"Survival {span}. {figures.shading(outlook.samples[0])}",
+    )
+
+
+def _hazard(outlook: Outlook, horizon: float | None) -> Picture:
+    span = f"to the horizon of {horizon:g}" if horizon else "within the follow-up"
+    return _picture(outlook, "hazard", horizon, f"The fitted and the smoothed hazard, {span}.")
+
+
+def _paper(outlook: Outlook) -> Picture:
+    caption = f"Probability paper, with pointwise {outlook.cases(outlook.leader)[0].confidence}."
+    return _picture(outlook, "probability", None, f"{caption} The points allow for suspensions.")
+
+
+def _picture(outlook: Outlook, kind: str, horizon: float | None, caption: str) -> Picture:
+    return Picture(caption, lambda ax: figures.show(kind, leading(outlook, kind, horizon), ax))
+
+
+def styled(
+    section: Section, styles: dict[str, int], models: list[str] | None = None
+) -> dict[Label, Fitted]:
+    """A model keeps its style in every group, whatever its rank there."""
+    return {(styles[name], name): section.fits[name]._fitted for name in models or section.fits}
+
+
+def every_model(
+    section: Section, outlook: Outlook | None, styles: dict[str, int]
+) -> Iterator[Picture]:
+    """The best models side by side in each stratum, their residuals, and the leader's cells."""
+    leader = section.leader
+    if outlook is not None:
+        best = list(dict.fromkeys([leader.name, *section.fits]))[:_MOST_MODELS]
+        fits = styled(section, styles, best)
+        scene = figures.scene_of(fits, outlook.arms and outlook.arms.levels[0])
+        scene = replace(scene, horizon=outlook.request.horizon if outlook.extrapolates else None)
+        kinds = {"survival": "Survival", "hazard": "The hazard"}
+        for group in scene.groups:
+            where = f", for {scene.title} = {group.name}" if group.name else ""
+            for kind in list(kinds)[: 1 + (len(scene.groups) < 4)]:
+                draw = partial(figures.show, kind, replace(scene, groups=[group]))
+                yield Picture(f"{kinds[kind]} under the best models{where}.", draw)
+        captions = {
+            "pp": "P-P plot. A model that fits follows the diagonal.",
+            "cox_snell": "Cox-Snell residuals, which show the fit in the right tail.",
+        }
+        for kind, caption in captions.items():
+            yield Picture(caption, partial(figures.draw, kind, fits))
+    results: list[Any] = [result for result in leader.results.values() if len(result.cells)]
+    if results and (outlook is None or results[0].cells.attrs["scale"] == scene.response):
+        yield Picture(
+            f"Observed and expected counts under {leader.name}.", partial(results[0].plot, "cells")
+        )

@@ -1,7 +1,7 @@
 """The outcome of a comparison."""
 
-import os
 import platform
+from dataclasses import fields, replace
 from functools import cached_property
 from importlib import metadata
 from typing import Any
@@ -9,13 +9,20 @@ from typing import Any
 import pandas as pd
 
 from gofreg.api.fit import Fit
+from gofreg.core import choose
+from gofreg.display.document import Document
 from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
 from gofreg.errors import DataError, suggest
 from gofreg.plots import figures
-from gofreg.report import writers
+from gofreg.report import findings, gallery, page, sheets
+from gofreg.report.contents import Contents
 from gofreg.report.sections import Candidate, Section
 from gofreg.saved import migration
 from gofreg.saved.state import Saved, State, pack_option, public
+
+# These are worked out when first asked for, and again after unpickling.
+_DERIVED = ("table", "findings", "predictions", "contrasts")
+_ESTIMATES = ["model", "fit", "arm", "quantity", "at", "estimate", "lower", "upper"]
 
 
 class Report(Printable, Saved):
@@ -27,6 +34,9 @@ class Report(Printable, Saved):
         A frame with a row for each model, in order of AIC within any group.
     findings
         What the comparison shows, in sentences.
+    predictions, contrasts
+        Frames of every model's estimates for each arm and condition, and of each arm less the
+        reference, with their bounds.
     fits, results
         Each `Fit`, and each dict of `Result` by statistic, under the model's string, or under
         (group, model) with `by`.
@@ -43,43 +53,68 @@ class Report(Printable, Saved):
         warnings: list[str],
         notes: list[str],
     ) -> None:
-        self._sections, self._statistics, self._grouped = sections, statistics, bool(options["by"])
+        self._contents = Contents(formula, sections, statistics, options)
         self.formula, self.options, self.warnings, self.notes = formula, options, warnings, notes
         named = {
-            (s.group, c.name) if self._grouped else c.name: c
+            (s.group, c.name) if options["by"] else c.name: c
             for s in sections
             for c in s.candidates
         }
         self.fits: dict[Any, Fit] = {key: c.fit for key, c in named.items() if c.fit}
         self.results = {key: c.results for key, c in named.items() if c.fit}
-        rows = [row for s in sections for row in s.rows(statistics)]
-        self.table: pd.DataFrame = pd.DataFrame(rows).astype(
-            dict.fromkeys(["n_params", *(f"{s}_df" for s in statistics)], "Int64")
-        )
-        if self._grouped:
-            self.table.insert(0, "group", [s.group for s in sections for _ in s.candidates])
-        self.findings = [
-            (f"{self._heading(s)}: " if self._grouped else "") + sentence
-            for s in sections
-            for sentence in (s.headline(), *s.details())
-        ]
 
     def _state(self) -> State:
         options = {name: pack_option(value) for name, value in self.options.items()}
+        attributes = {name: x for name, x in public(self).items() if name not in _DERIVED}
         return {
-            "attributes": public(self) | {"options": options, "versions": self.versions},
-            "sections": [(s.group, list(map(vars, s.candidates))) for s in self._sections],
-            "statistics": self._statistics,
+            "attributes": attributes | {"options": options, "versions": self.versions},
+            "sections": [
+                (s.group, list(map(_plain, s.candidates))) for s in self._contents.sections
+            ],
+            "statistics": self._contents.statistics,
         }
 
     def __setstate__(self, state: State) -> None:
         state = migration.current("Report", state)
-        vars(self).update(state["attributes"])
-        self._statistics, self._grouped = state["statistics"], bool(self.options["by"])
-        self._sections = [
-            Section(group, [Candidate(**each) for each in candidates])
+        vars(self).update({k: x for k, x in state["attributes"].items() if k not in _DERIVED})
+        known = Candidate.__dataclass_fields__
+        sections = [
+            Section(group, [Candidate(**{k: c[k] for k in known if k in c}) for c in candidates])
             for group, candidates in state["sections"]
         ]
+        self._contents = Contents(self.formula, sections, state["statistics"], self.options)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        contents = self._contents
+        sections, statistics = contents.sections, contents.statistics
+        rows = [row for s in sections for row in s.rows(statistics, contents.request.horizon)]
+        counts = dict.fromkeys(["n_params", *(f"{s}_df" for s in statistics)], "Int64")
+        table = pd.DataFrame(rows).astype(counts)
+        if contents.by:
+            table.insert(0, "group", [s.group for s in sections for _ in s.candidates])
+        return table
+
+    @cached_property
+    def findings(self) -> list[str]:
+        contents, found = self._contents, []
+        for section, outlook in contents.each():
+            said = [text.text for text in findings.answer(section, outlook)]
+            said += findings.rejections(section) + findings.failures(section)
+            found += [f"{contents.heading(section)}: " * bool(contents.by) + each for each in said]
+        if contents.overview:
+            found += [text.text for text in findings.overview(contents.overview, contents.sections)]
+        return found
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        rows = [group | row for group, o in self._contents.labelled() for row in o.predictions()]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=_ESTIMATES)
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        rows = [group | row for group, o in self._contents.labelled() for row in o.contrasts()]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*_ESTIMATES, "reference"])
 
     @cached_property
     def versions(self) -> dict[str, str]:
@@ -101,62 +136,88 @@ class Report(Printable, Saved):
         *,
         group: Any = None,
         horizon: float | None = None,
+        models: list[str] | str | None = None,
     ) -> Any:
-        """Draw every model against the data, as `Fit.plot` does. With `by`, name the `group`."""
-        chosen = [s for s in self._sections if not self._grouped or str(s.group) == str(group)]
-        if not chosen:
-            raise DataError(
-                f"unknown group {group!r}; {suggest(str(group), [s.group for s in self._sections])}"
-            )
-        if not (fits := chosen[0].fits):
-            raise DataError("no model could be fitted in this group")
-        name = next(iter(fits.values()))._problem.response_name
-        horizon = self.options["horizon"] if horizon is None and kind == "survival" else horizon
-        # A model keeps its style in every group, whatever its rank there.
-        styles = {candidate.name: i for i, candidate in enumerate(self._sections[0].candidates)}
-        estimates = {(styles[model], model): fit._estimate for model, fit in fits.items()}
-        return figures.draw(kind, estimates, name, ax, horizon)
+        """Draw the models against the data, as `Fit.plot` does, and return the axes.
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .html, .md, .tex, .csv or .json, by the suffix. A failure keeps any old file."""
-        writers.save(self, path)
+        With arms or groups, this draws the leading model in each, fitted jointly and separately.
+        `group` picks one of them, and draws every model for it. `models` chooses others.
+        """
+        contents, over_time = (
+            self._contents,
+            choose("plot", kind, figures.KINDS) in figures.OVER_TIME,
+        )
+        section, outlook = next(contents.each())
+        if contents.by and (group is not None or not (contents.overview and over_time)):
+            groups = {str(s.group): (s, o) for s, o in contents.each()}
+            (section, outlook), group = groups[_among("group", group, groups)], None
+        elif contents.by:
+            outlook = contents.overview
+        if outlook is None:
+            why = "no model could be fitted in this group"
+            raise DataError("this plot needs a univariate response" if section.fits else why)
+        if horizon is None and kind in ("survival", "hazard", "hazard_ratio"):
+            horizon = contents.request.horizon if contents.request.horizon != outlook.last else None
+        chosen = [models] if isinstance(models, str) else models or []
+        chosen = [_among("model", name, outlook.models) for name in chosen]
+        fits = gallery.styled(section, contents.styles, chosen) if outlook.section else {}
+        if not over_time:
+            return figures.draw(kind, fits, ax)
+        lone = gallery.leading(
+            replace(outlook, leader=chosen[0]) if chosen else outlook, kind, horizon
+        )
+        crowded = len(lone.groups) > 1 or kind == "probability"
+        if not fits or (crowded and group is None and len(chosen) < 2):
+            return figures.show(kind, lone, ax)
+        reference = outlook.arms and outlook.arms.levels[0]
+        scene = figures.scene_of(fits, reference, adjusted=kind == "hazard_ratio")
+        if group is not None:
+            strata = {each.name: each for each in scene.groups if each.name}
+            scene = replace(scene, groups=[strata[_among("group", group, strata)]])
+        return figures.show(kind, replace(scene, horizon=horizon), ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as strict JSON. `fits` and `results` follow the table's order."""
-        candidates = [c for section in self._sections for c in section.candidates]
-        found = {
-            name: getattr(self, name)
-            for name in ["formula", "options", "table", "findings", "warnings", "notes", "versions"]
-        }
+        candidates = [c for section in self._contents.sections for c in section.candidates]
+        names = ["formula", "options", *_DERIVED, "warnings", "notes", "versions"]
+        found = {name: getattr(self, name) for name in names}
         fits = [c.fit.to_dict() if c.fit else None for c in candidates]
         results = [
             {label: result.to_dict() for label, result in c.results.items()} for c in candidates
         ]
         return strict({"format_version": FORMAT_VERSION, **found, "fits": fits, "results": results})
 
-    def _heading(self, section: Section) -> str:
-        return f"{', '.join(self.options['by'])} = {section.group}" if self._grouped else ""
-
-    def _bootstrap_note(self) -> str:
-        if not any(r.n_boot for results in self.results.values() for r in results.values()):
-            return ""
-        note = "A * marks a bootstrap p-value, from {n_boot:,} replicates with seed {seed}"
-        return note.format(**self.options)
-
     def _printout(self) -> Printout:
-        table = pd.concat([writers.brief(s, self._statistics) for s in self._sections])
-        if self._grouped:
-            table.insert(0, "group", self.table["group"].to_numpy())
-        facts = {"formula": self.formula}
-        if not self._grouped:
-            facts["data"] = next(iter(self.fits.values()))._facts()["data"]
-        if note := self._bootstrap_note():
-            facts["note"] = note
-        cautions = [
-            f"{self._heading(s)}: " * self._grouped + w
-            for s in self._sections
-            for w in s.cautions()
+        return page.printout(self._contents, self.warnings)
+
+    def _document(self) -> Document:
+        return page.document(self._contents, self.warnings, self.versions)
+
+    def _table(self) -> pd.DataFrame:
+        return self.table
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        found = {
+            "Models": self.table.drop(columns="parameters"),
+            "Predictions": self.predictions,
+            "Contrasts": self.contrasts,
+            **sheets.tables(self._contents),
+        }
+        found = {title: table for title, table in found.items() if len(table)}
+        about = [
+            *(("finding", sentence) for sentence in self.findings),
+            *(("warning", warning) for warning in self.warnings),
+            *((f"sheet {title}", sheets.GUIDE[title]) for title in found),
+            *self._contents.settings(self.versions).items(),
         ]
-        return Printout(
-            "Comparison of models", facts, table, self.findings, self.warnings + cautions
-        )
+        return {"About": pd.DataFrame(about, columns=["item", page.TITLE]), **found}
+
+
+def _plain(candidate: Candidate) -> State:
+    return {field.name: getattr(candidate, field.name) for field in fields(candidate)}
+
+
+def _among(what: str, name: Any, known: Any) -> str:
+    if str(name) not in known:
+        raise DataError(f"unknown {what} {name!r}; {suggest(str(name), known)}")
+    return str(name)

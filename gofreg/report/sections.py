@@ -1,15 +1,17 @@
-"""One group's models: their rows of the table, and what they show in words."""
+"""One group's models, with their verdicts and their rows of the table."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gofreg.api.caveats import rounding_note
 from gofreg.api.fit import Fit
-from gofreg.api.result import LEVEL, Result
-from gofreg.display.cell_table import largest_departure
+from gofreg.api.result import Result
 from gofreg.display.printout import number
-from gofreg.errors import listed
+from gofreg.errors import GofregError, listed
+from gofreg.resampling.bootstrap import LEVEL
 
 
 @dataclass
@@ -21,18 +23,23 @@ class Candidate:
     error: str | None = None
     results: dict[str, Result] = field(default_factory=dict)
     untested: dict[str, str] = field(default_factory=dict)
-    median: float = np.nan
-    restricted_mean: float = np.nan
 
     @property
-    def rejections(self) -> dict[str, Result]:
-        return {label: result for label, result in self.results.items() if result.pvalue <= LEVEL}
+    def pvalue(self) -> float:
+        """One p-value for all its tests, by Bonferroni's rule."""
+        pvalues = [result.pvalue for result in self.results.values()]
+        return min(1.0, len(pvalues) * min(pvalues)) if pvalues else np.nan
+
+    @property
+    def at_floor(self) -> bool:
+        """Whether its p-value is only as large as it is for want of more replicates."""
+        return bool(self.results) and is_floor(min(self.results.values(), key=lambda r: r.pvalue))
 
     @property
     def verdict(self) -> str:
-        if not self.results:
+        if np.isnan(self.pvalue):
             return "untested" if self.fit else "failed"
-        return "rejected" if self.rejections else "not rejected"
+        return "rejected" if self.pvalue <= LEVEL else "not rejected"
 
     @property
     def warnings(self) -> list[str]:
@@ -44,16 +51,27 @@ class Candidate:
             *(w for result in self.results.values() for w in result.warnings),
         ]
         found += [f"{label} could not be run: {error}" for label, error in self.untested.items()]
-        return [w for w in dict.fromkeys(found) if w not in self.fit._problem.observations.warnings]
+        shared = [rounding_note(**r.rounding) for r in self.results.values() if r.rounding]
+        shared += self.fit._problem.observations.warnings
+        return [w for w in dict.fromkeys(found) if w not in shared]
 
-    def objection(self) -> str:
-        """Say which tests reject it, and where it fails."""
-        tests = " and ".join(
-            f"{label} (p = {number(r.pvalue, 2)})" for label, r in self.rejections.items()
-        )
-        tables = [result.cells for result in self.results.values() if len(result.cells)]
-        where = f". It strays most {largest_departure(tables[0])}" if tables else ""
-        return f"rejected by {tests}{where}"
+    def summary(self, kind: str, at: float | None) -> float:
+        """A quantity of its curve averaged over the rows, or NaN if there is none."""
+        try:
+            return (
+                self.fit._fitted.average.at(kind, [at]).item()
+                if self.fit and at is not None
+                else np.nan
+            )
+        except GofregError:
+            return np.nan
+
+
+def is_floor(result: Result) -> bool:
+    """Whether no replicate of a bootstrap was as extreme as the data."""
+    return bool(
+        result.n_boot and result.pvalue * (1 + result.n_boot - (result.n_failed or 0)) < 1.5
+    )
 
 
 @dataclass(frozen=True)
@@ -63,30 +81,40 @@ class Section:
     group: Any
     candidates: list[Candidate]
 
-    @property
+    @cached_property
     def fits(self) -> dict[str, Fit]:
         return {candidate.name: candidate.fit for candidate in self.candidates if candidate.fit}
 
-    def rows(self, statistics: list[str]) -> list[dict[str, Any]]:
+    @property
+    def leader(self) -> Candidate:
+        """The model to use: the first that isn't rejected and has a maximum, as far as any does."""
+        standing = ["not rejected", "untested", "rejected", "failed"]
+        return min(
+            self.candidates,
+            key=lambda c: (standing.index(c.verdict), not (c.fit and c.fit.converged)),
+        )
+
+    def ranking(self) -> list[dict[str, float]]:
         aic, bic = (
             np.array([getattr(c.fit, name, np.nan) for c in self.candidates])
             for name in ("aic", "bic")
         )
         delta_aic, delta_bic = aic - np.fmin.reduce(aic), bic - np.fmin.reduce(bic)
         weights = np.exp(-delta_aic / 2) / max(np.nansum(np.exp(-delta_aic / 2)), 1)
+        names = ("aic", "bic", "delta_aic", "delta_bic", "akaike_weight")
+        rows = zip(aic, bic, delta_aic, delta_bic, weights, strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def rows(self, statistics: list[str], horizon: float | None) -> list[dict[str, Any]]:
         rows = []
-        for i, c in enumerate(self.candidates):
+        for c, ranking in zip(self.candidates, self.ranking(), strict=True):
             params = c.fit.params if c.fit else {}
             row = {
                 "model": c.name,
                 "n_params": len(params) if c.fit else None,
                 "parameters": ", ".join(f"{k} = {number(v)}" for k, v in params.items()),
                 "loglik": c.fit.loglik if c.fit else np.nan,
-                "aic": aic[i],
-                "bic": bic[i],
-                "delta_aic": delta_aic[i],
-                "delta_bic": delta_bic[i],
-                "akaike_weight": weights[i],
+                **ranking,
             }
             for label in statistics:
                 result = c.results.get(label)
@@ -95,46 +123,21 @@ class Section:
                     for part in ("statistic", "df", "pvalue")
                 }
                 row[f"{label}_method"] = result.pvalue_method if result else ""
-            error = c.error or ""
-            row |= {"median": c.median, "restricted_mean": c.restricted_mean, "verdict": c.verdict}
-            rows.append(row | {"warnings": "; ".join(c.warnings), "error": error})
+            row |= {
+                "median": c.summary("quantile", None if horizon is None else 0.5),
+                "restricted_mean": c.summary("restricted_mean", horizon),
+                "verdict": c.verdict,
+                "warnings": "; ".join(c.warnings),
+                "error": c.error or "",
+                "pvalue": c.pvalue,
+                "effects": c.fit._fitted.effects if c.fit else "",
+            }
+            rows.append(row)
         return rows
 
-    def headline(self) -> str:
-        """Say which model ranks first, and whether it fits."""
-        best = self.candidates[0]
-        if best.fit is None:
-            return "No model could be fitted."
-        standing = [c for c in self.candidates if c.verdict == "not rejected"]
-        first = f"{best.name} ranks first by AIC"
-        bound = " Its estimate is at a bound." * bool(best.fit.at_bound)
-        if best.verdict == "untested":
-            return f"{first}, but it could not be tested.{bound}"
-        if best.rejections:
-            rest = (
-                f"The best model that no test rejects is {standing[0].name}."
-                if standing
-                else "No model tested here fits these data."
-            )
-            return (
-                f"{first}, but even this best model doesn't fit: "
-                f"it is {best.objection()}.{bound} {rest}"
-            )
-        close = [c.name for c in standing[1:] if c.fit and c.fit.aic - best.fit.aic < 2]
-        rivals = f" The data support {listed(close)} about as well: within 2 of AIC, not rejected."
-        rivals = rivals if close else ""
-        return f"{first}, and no test rejects it at the {LEVEL:.0%} level.{bound}{rivals}"
-
-    def details(self) -> list[str]:
-        """Say which other models are rejected and where, and which failed."""
-        rejected = [f"{c.name} is {c.objection()}." for c in self.candidates[1:] if c.rejections]
-        return rejected + [
-            f"{c.name} could not be fitted: {c.error}." for c in self.candidates if c.error
-        ]
-
     def cautions(self) -> list[str]:
-        """Give each warning once, with the models that it concerns."""
-        models: dict[str, list[str]] = {}
+        """Give each warning once, with the models that it concerns. The leader's come first."""
+        models: dict[str, list[str]] = {warning: [] for warning in self.leader.warnings}
         for candidate in self.candidates:
             for warning in candidate.warnings:
                 models.setdefault(warning, []).append(candidate.name)

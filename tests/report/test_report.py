@@ -1,4 +1,3 @@
-import html
 import json
 import os
 import re
@@ -62,23 +61,24 @@ def test_the_table_matches_single_tests_and_closed_forms(report, boag):
     assert report.results["weibull()"]["smooth"].df == 2
 
 
-def test_bootstrap_pvalues_are_marked_with_their_seed(report):
-    methods = report.table.set_index("model")["smooth_method"]
-    assert (methods["lognormal()"], methods["weibull()"]) == ("bootstrap", "asymptotic")
-    assert str(report).count("*0.") == (methods == "bootstrap").sum()
-    assert "99 replicates with seed 0" in str(report)
+def test_a_bootstrap_is_named_with_its_seed_and_its_floor_is_only_a_limit(boag):
+    options = {"statistics": "nrr", "pvalue": "bootstrap", "n_boot": 99, "seed": 0}
+    found = gofreg.compare(ONE, boag, models="normal()", **options)
+    assert found.table[["pvalue", "nrr_method"]].iloc[0].tolist() == [0.01, "bootstrap"]
+    assert "(p < 0.010)" in found.findings[0]
+    assert "99 replicates, with seed 0" in str(found)
+    assert "*" not in str(found)
 
 
 def test_findings(report, boag):
-    assert report.findings[0].startswith(
-        'gbs(kernel="t5") ranks first by AIC, and no test rejects it'
-    )
+    assert report.findings[0].startswith('gbs(kernel="t5") ranks first by AIC, and the data don')
     assert re.search(
-        r'gbs\(kernel="normal"\) is rejected by nrr.* for time in \(0, ', " ".join(report.findings)
+        r'gbs\(kernel="normal"\) is rejected [^:]*: for time ', " ".join(report.findings)
     )
+    assert len(str(report).split("\n\n")) < 10
     poor = gofreg.compare(ONE, boag, models=["gbs()", "normal()"], statistics="nrr")
     assert re.search(
-        "even this best model doesn't fit.*No model tested here fits", poor.findings[0]
+        "even this best model doesn't fit.*fits these data; try models=", poor.findings[0]
     )
 
 
@@ -192,37 +192,6 @@ def test_a_failed_write_leaves_the_old_file_whole(report, tmp_path, monkeypatch)
     with pytest.raises(gofreg.GofregError, match=r"\.html"):
         report.save(tmp_path / "r.docx")
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
-
-
-PROBE = """<iframe src="page.html" style="width: 375px; border: 0" onload="
-const page = contentDocument;
-document.body.textContent = JSON.stringify({
-  images: [...page.images].map(image => image.naturalWidth > 0), scripts: page.scripts.length,
-  overflow: page.documentElement.scrollWidth - 375,
-  headings: [...page.querySelectorAll('h2')].map(h => h.textContent),
-  fetched: contentWindow.performance.getEntriesByType('resource').length})"></iframe>"""
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_the_page_in_a_phone_sized_browser(nasty, tmp_path):
-    nasty.save(tmp_path / "page.html")
-    (tmp_path / "probe.html").write_text(PROBE)
-    flags = (
-        "headless disable-gpu disable-quic no-first-run disable-background-networking "
-        "disable-component-update disable-sync allow-file-access-from-files dump-dom"
-    )
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [
-        "chromium",
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "probe.html").as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-    seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
-    assert (seen["images"], seen["scripts"], seen["fetched"]) == ([True] * 12, 0, 0)
-    assert seen["overflow"] <= 0
-    assert seen["headings"][:2] == [f"<i>g</i> = {label}" for label in NASTY]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,142 @@
+"""The commands that analyse data. Each returns the warnings that it has already shown."""
+
+import json
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import click
+
+import gofreg
+from gofreg.cli import hints, options
+from gofreg.cli.options import Command
+
+_KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "mean", "restricted_mean")
+
+
+def _run(
+    analyse: Command, data: str, outputs: tuple[str, ...], as_json: bool, **given: Any
+) -> list[str]:
+    """Read the data, analyse them, and write and print the outcome."""
+    from gofreg.display import formats
+    from gofreg.io.files import Source
+
+    given = {name: None if value == () else value for name, value in given.items()}
+    sources = [path for path in (data, given.get("newdata")) if path and os.path.exists(path)]
+    for path in outputs:
+        formats.format_of(path)
+        if os.path.exists(path) and any(os.path.samefile(path, source) for source in sources):
+            raise gofreg.DataError(f"{path!r} is the data file; write the output somewhere else")
+    reading = {name: given.pop(name) for name in ("sheet", "encoding", "decimal", "dates")}
+    outcome = analyse(data=Source(data, **reading), **given)
+    reword = partial(hints.as_flags, command=click.get_current_context().command)
+    for path in outputs:
+        formats.save(outcome, path, reword)
+    shown = []
+    if as_json:
+        click.echo(json.dumps(outcome.to_dict(), indent=1, allow_nan=False))
+    else:
+        printout = outcome._printout()
+        sentences, warnings = (
+            list(map(reword, x)) for x in (printout.sentences, printout.warnings)
+        )
+        click.echo(replace(printout, sentences=sentences, warnings=warnings).text())
+        shown = list(printout.warnings)
+    for path in outputs:
+        click.echo(f"\nWrote {path}", err=True)
+    return shown
+
+
+def _fitted(given: dict[str, Any]) -> Any:
+    """Fit the model, and take the options that this needs out of those given."""
+    names = ("formula", "data", "estimator", "cells", "weights")
+    return gofreg.fit(**{name: given.pop(name) for name in names if name in given})
+
+
+@click.command()
+@options.problem
+@options.estimator
+@options.cells
+@options.bounds("wald")
+@click.option("--draws", type=int, metavar="N", help="Give N draws of the parameters instead.")
+@options.seed
+@options.files
+def fit(**given: Any) -> list[str]:
+    """Fit a model, such as 'Surv(time, event) ~ weibull() + age'."""
+    from gofreg.cli import views
+
+    return _run(lambda **rest: views.estimates(_fitted(rest), **rest), **given)
+
+
+@click.command()
+@options.problem
+@click.option("--statistic", help="Such as smooth.  [default: nrr, or else likelihood_ratio]")
+@options.estimator
+@options.cells
+@options.pvalue
+@options.files
+def test(**given: Any) -> list[str]:
+    """Fit a model, and test whether it fits."""
+    return _run(gofreg.test, **given)
+
+
+@click.command()
+@options.problem
+@click.option(
+    "--model",
+    "models",
+    multiple=True,
+    help="A candidate, such as 'weibull()', or a set: standard, flexible, reliability or all. "
+    "Repeat it.",
+)
+@click.option("--statistic", "statistics", multiple=True, help="A test. Repeat it.")
+@options.cells
+@click.option(
+    "--by", multiple=True, metavar="COLUMN", help="Compare within each group of a column."
+)
+@click.option("--horizon", type=float, help="Where the restricted mean and the curves end.")
+@options.estimates
+@options.bounds("auto")
+@options.pvalue
+@options.files
+def compare(**given: Any) -> list[str]:
+    """Rank and test several models, for a formula such as 'Surv(time, event) ~ 1'."""
+    return _run(gofreg.compare, **given)
+
+
+@click.command()
+@options.problem
+@click.option(
+    "--kind",
+    "kinds",
+    multiple=True,
+    type=click.Choice(_KINDS),
+    help="Repeat it.  [default: survival with --times, or else B1, B10, the median and the mean]",
+)
+@options.estimates
+@click.option("--newdata", metavar="FILE", help="A file of covariates to predict for.")
+@click.option("--given", type=float, help="Predict among those who outlast this time.")
+@click.option("--by", metavar="COLUMN", help="Give each level of a column less the reference.")
+@click.option("--ratio", is_flag=True, help="With --by, give ratios.")
+@options.bounds("auto")
+@options.files
+def predict(**given: Any) -> list[str]:
+    """Fit a model, and predict from it, with bounds.
+
+    \b
+      gofreg predict 'Surv(time, status) ~ weibull() + temp' imotor --at temp=130 --side lower
+    """
+    from gofreg.cli import views
+
+    def analyse(at: Any, newdata: Any, **rest: Any) -> Any:
+        if at and newdata:
+            raise gofreg.FormulaError("give the covariates by at= or by newdata=, not both")
+        if newdata:  # It is written as the data are, though it needn't be a workbook too.
+            newdata = replace(rest["data"], path=newdata, sheet=None)
+        return views.predictions(_fitted(rest), newdata=at or newdata, **rest)
+
+    return _run(analyse, **given)
+
+
+COMMANDS = (fit, test, compare, predict)

@@ -1,0 +1,114 @@
+"""The flags that commands share, and the way from their text to Python's keywords."""
+
+import itertools
+import json
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+
+def _cells(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        return json.loads(f"[{text}]" if "," in text and not text.startswith("[") else text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    try:
+        return [float(part) for text in texts for part in text.split(",")] or None
+    except ValueError:
+        raise click.BadParameter("give numbers with commas between, as in 1,5,10") from None
+
+
+def _conditions(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Cross the values of each column. They stay text, to be read as a file's cells are."""
+    values: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise click.BadParameter(f"give a column and its value, as in temp=130, not {text!r}")
+        values.setdefault(name, []).append(value)
+    rows = list(itertools.product(*values.values()))
+    return {name: [row[i] for row in rows] for i, name in enumerate(values)} or None
+
+
+def _with(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _choice(flag: str, choices: str, default: str, words: str) -> Callable[[Command], Command]:
+    kind = click.Choice(choices.split())
+    return click.option(flag, type=kind, default=default, show_default=True, help=words)
+
+
+def bounds(method: str) -> Callable[[Command], Command]:
+    return _with(
+        click.option("--level", default=0.95, show_default=True, help="The bounds' confidence."),
+        _choice("--side", "both lower upper", "both", "Two-sided, or one bound alone."),
+        _choice("--method", "auto wald profile", method, "auto profiles below 50 events."),
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+estimator = click.option("--estimator", help="An estimator, such as mle or min_chisq.")
+cells = click.option(
+    "--cells", callback=_cells, help="A number (6), boundaries (10,20,50) or a rule."
+)
+seed = click.option("--seed", type=int, help="The random seed. Without it, one is drawn and shown.")
+problem = _with(
+    click.argument("formula"),
+    click.argument("data"),
+    click.option("--weights", metavar="COLUMN", help="A column of frequencies."),
+)
+estimates = _with(
+    click.option("--times", multiple=True, callback=_numbers, help="Times, such as 1,5,10."),
+    click.option("--p", multiple=True, callback=_numbers, help="Shares failed: 0.1 gives B10."),
+    click.option(
+        "--at",
+        multiple=True,
+        callback=_conditions,
+        metavar="COLUMN=VALUE",
+        help="A condition to estimate for. Repeat it for more columns or values.",
+    ),
+    click.option("--reference", metavar="LEVEL", help="The arm to compare the others with."),
+)
+pvalue = _with(
+    _choice("--pvalue", "auto asymptotic bootstrap", "auto", "auto takes the limit if it holds."),
+    click.option("--n-boot", default=999, show_default=True, help="Bootstrap replicates."),
+    seed,
+    click.option("--n-jobs", type=int, help="Workers for the bootstrap; -1 uses every core."),
+)
+files = _with(
+    click.option(
+        "-o",
+        "--output",
+        "outputs",
+        multiple=True,
+        metavar="FILE",
+        help="Write .html, .xlsx, .md, .tex, .csv or .json. Repeat it.",
+    ),
+    as_json,
+    click.option("--sheet", help="A workbook's sheet, by name or by number from 1."),
+    click.option("--encoding", help="A text file's encoding, such as cp1250."),
+    click.option(
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="The decimal mark, where 1,234 is ambiguous.",
+    ),
+    click.option(
+        "--dates",
+        type=click.Choice(["dmy", "mdy"]),
+        help="The order, where 03/04/2020 is ambiguous.",
+    ),
+)

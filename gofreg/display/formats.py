@@ -1,0 +1,72 @@
+"""Writing an outcome to a file, in the format that the file's name asks for."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import pandas as pd
+
+from gofreg.display import escaping, pages
+from gofreg.display.document import Document
+from gofreg.display.workbook import workbook
+from gofreg.errors import DataError, FormulaError
+
+SUFFIXES = (".html", ".xlsx", ".md", ".tex", ".csv", ".json")
+FilePath = str | os.PathLike[str]
+
+
+class Writable(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+    def _document(self) -> Document: ...
+    def _table(self) -> pd.DataFrame: ...
+    def _sheets(self) -> dict[str, pd.DataFrame]: ...
+
+
+def format_of(path: FilePath) -> str:
+    """Return the format that a path's suffix asks for, once the path is seen to make sense."""
+    path = Path(path).expanduser()
+    suffix = {".htm": ".html", ".markdown": ".md"}.get(path.suffix.lower(), path.suffix.lower())
+    if suffix not in SUFFIXES:
+        raise FormulaError(
+            f"can't tell the format of {path.name!r}; end its name with {', '.join(SUFFIXES)}"
+        )
+    if not path.parent.is_dir():
+        raise DataError(f"can't write {str(path)!r}: there is no folder {str(path.parent)!r}")
+    return suffix
+
+
+def save(outcome: Writable, path: FilePath, reword: Callable[[str], str] = str) -> None:
+    """Write it whole or not at all. `reword` may change the wording of a page's sentences."""
+    suffix = format_of(path)
+    if suffix == ".xlsx":
+        return _replace(path, workbook(outcome._sheets()))
+    if suffix == ".json":
+        text = json.dumps(outcome.to_dict(), indent=1, allow_nan=False) + "\n"
+    elif suffix == ".csv":
+        table = outcome._table().astype(object).map(escaping.spreadsheet)
+        text = table.rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
+    else:
+        text = pages.render(outcome._document(), suffix, reword)
+    return _replace(path, text.encode("utf-8", "replace"))
+
+
+def _replace(path: FilePath, content: bytes) -> None:
+    """Write a temporary file beside the target, and then put it in the target's place."""
+    target = Path(path).expanduser().resolve()
+    temporary = target.with_name(f".gofreg-{secrets.token_hex(8)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise DataError(f"can't write {os.fspath(path)!r}: {error.strerror or error}") from error
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,50 @@
+"""Setting a document as HTML, Markdown or LaTeX."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+
+from gofreg.display import escaping
+from gofreg.display.document import Document, Picture
+from gofreg.errors import DataError
+
+_ESCAPES = {".html": str, ".md": escaping.markdown, ".tex": escaping.latex}
+
+
+def render(document: Document, suffix: str, reword: Callable[[str], str]) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("gofreg.display"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        autoescape=suffix == ".html",
+    )
+    escape: Callable[[object], str] = _ESCAPES[suffix]  # type: ignore[assignment]
+    environment.filters |= {
+        "text": escape,
+        "prose": lambda text: escape(reword(text)),
+        "kind": lambda block: type(block).__name__,
+        "embedded": _embedded,
+    }
+    return environment.get_template(f"page{suffix}.jinja").render(document=document)
+
+
+def _embedded(picture: Picture) -> str:
+    """Return the figure as a data URI, or nothing if these data have no such figure."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context({"svg.hashsalt": "gofreg", "text.usetex": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        # The axes keep their size, and the image grows to hold the legend and the labels.
+        figure, image = Figure(figsize=(4.4, 2.9)), io.BytesIO()
+        try:
+            picture.draw(ax=figure.add_axes((0, 0, 1, 1)))
+        except DataError:
+            return ""
+        figure.savefig(image, format="svg", metadata={"Date": None}, bbox_inches="tight")
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,112 @@
+"""What a plot shows of one group of rows: their own curve, and each model's for them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gofreg.core import Sample
+from gofreg.numerics import Array
+from gofreg.prediction.average import Average
+from gofreg.prediction.fitted import Fitted
+from gofreg.prediction.strata import Strata
+
+#: The number of a model's style, and its name.
+Label = tuple[int, str]
+#: More would not show.
+POINTS = 400
+
+
+@dataclass(frozen=True)
+class Group:
+    """Some rows and the models' curves for them. A condition that nobody was in has no rows."""
+
+    name: str
+    sample: Sample | None
+    curves: Mapping[Label, Average]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The nonparametric estimate, which falls somewhere in each (start, time]."""
+        assert self.sample is not None
+        table = self.sample.scheme.curve(self.sample)
+        return table if "start" in table else table.assign(start=table["time"])
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """Enough of its rows to draw, with the survival `before` each."""
+        table = self.table.assign(before=self.table["survival"].shift(fill_value=1))
+        ends = table[np.isfinite(table["time"])]
+        kept = np.union1d(thin(1 - ends["survival"].to_numpy()), np.arange(len(ends))[-1:])
+        return table.iloc[np.union1d(kept, np.arange(len(ends), len(table)))]
+
+    @property
+    def positions(self) -> tuple[Array, Array]:
+        """Plotting positions: times, and the share that has failed by each.
+
+        An exact time takes the middle of its step. After an interval, the share is known only at
+        its end.
+        """
+        steps = self.steps
+        steps = steps[(steps["survival"] < steps["before"]) & (steps["time"] < np.inf)]
+        middle = (steps["survival"] + steps["before"]) / 2
+        left = middle.where(steps["start"] == steps["time"], steps["survival"]).to_numpy()
+        return steps["time"].to_numpy()[left > 0], 1 - left[left > 0]
+
+    @property
+    def exact(self) -> bool:
+        """Whether the estimate knows when it falls, and so who is at risk."""
+        return bool(self.table["se"].notna().any())
+
+    @property
+    def window(self) -> tuple[float | None, float | None]:
+        """The times between which an event had to come for its row to be seen, if any."""
+        if self.sample is None:
+            return None, None
+        first = -np.inf if self.sample.entry is None else self.sample.entry.min()
+        last = np.inf if self.sample.rtrunc is None else self.sample.rtrunc.max()
+        return (first if first > -np.inf else None), (last if last < np.inf else None)
+
+    def survival(self, average: Average, t: Array) -> Array:
+        """A model's survival, under the same condition as the nonparametric estimate."""
+        given, last = self.window
+        left = 0 if last is None else average.at("survival", [last], given)
+        return np.maximum(average.at("survival", t, given) - left, 0) / (1 - left)
+
+    def hazard(self, average: Average, t: Array) -> Array:
+        hazard, (given, last) = average.at("hazard", t), self.window
+        if last is None:
+            return hazard
+        return hazard / (
+            1 - average.at("survival", [last], given) / average.at("survival", t, given)
+        )
+
+    def at_risk(self, times: Array) -> list[float]:
+        assert self.sample is not None
+        values, entry = (
+            self.sample.values,
+            -np.inf if self.sample.entry is None else self.sample.entry,
+        )
+        return [
+            float(np.sum(self.sample.weights, where=(values >= t) & (entry <= t))) for t in times
+        ]
+
+
+def divided(fits: Mapping[Label, Fitted], strata: Strata) -> list[Group]:
+    """Make a group of each stratum, for fits to the same rows."""
+    sample = next(iter(fits.values())).problem.sample
+    return [
+        Group(name, sample.take_rows(rows), {label: fit.among(rows) for label, fit in fits.items()})
+        for name, rows in strata.rows.items()
+    ]
+
+
+def thin(level: Array) -> Array:
+    """Choose positions along a rising probability, evenly and more closely in its tails."""
+    if len(level) <= POINTS:
+        return np.arange(len(level))
+    tail = np.geomspace(1e-7, 0.01, 40)
+    wanted = np.concatenate([np.linspace(0, 1, POINTS), tail, 1 - tail]) * level[-1]
+    return np.unique(np.minimum(np.searchsorted(level, wanted), len(level) - 1))

@@ -1,0 +1,142 @@
+"""A study's arms, and each model fitted to them both jointly and separately.
+
+A comparison holds one of the two: joint fits if the arm is a covariate, and separate ones if it is
+given as `by`. The other is fitted here, when it is first asked for.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.api.fit import Fit
+from gofreg.core import Sample
+from gofreg.errors import GofregError
+from gofreg.formula.lexer import ALIAS, Aliases, Piece
+from gofreg.formula.observations import Observations
+from gofreg.formula.parser import parse
+from gofreg.formula.problem import Problem
+from gofreg.numerics import Array
+from gofreg.prediction import covariates, strata
+from gofreg.procedure import Procedure
+from gofreg.report.sections import Section
+
+JOINT, SEPARATE = "joint", "separate"
+
+
+@dataclass(frozen=True)
+class Arms:
+    """The levels of a column, with the reference first, and each one's rows.
+
+    `own` is the form that the comparison holds. `dosed` says that the levels are amounts, such as
+    temperatures, whose differences are of less interest than a condition of use.
+    """
+
+    column: str
+    levels: list[Any]
+    samples: list[Sample]
+    own: str
+    dosed: bool
+    fitter: Callable[[str, str], list[Fit]]
+    found: dict[tuple[str, str], list[Fit]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [strata.spelled(level) for level in self.levels]
+
+    def fits(self, model: str, form: str) -> list[Fit]:
+        """The one joint fit, or one for each arm, or none if any of them fails."""
+        if (model, form) not in self.found:
+            try:
+                self.found[model, form] = self.fitter(model, form)
+            except GofregError:
+                self.found[model, form] = []
+        return self.found[model, form]
+
+    def aic(self, model: str, form: str) -> float:
+        return sum(fit.aic for fit in self.fits(model, form)) or np.nan
+
+    @classmethod
+    def within(cls, section: Section, reference: Any) -> "Arms | None":
+        """The arms that a covariate names, if any does."""
+        named = ((f._problem, strata.arm_column(f._problem)) for f in section.fits.values())
+        problem, column = next((pair for pair in named if pair[1]), (None, None))
+        if problem is None or column is None:
+            return None
+        levels = covariates.levels(problem, column, reference)
+        parts = list(strata.by_level(problem, column, reference).rows.values())
+
+        def fitter(model: str, form: str) -> list[Fit]:
+            fit = section.fits[model]
+            return [fit] if form == JOINT else _apart(fit, column, parts)
+
+        dosed = len(levels) > 2 and column not in covariates.categorical(problem)
+        samples = [problem.sample.take_rows(rows) for rows in parts]
+        return cls(column, levels, samples, JOINT, dosed, fitter)
+
+    @classmethod
+    def across(cls, sections: Sequence[Section], by: list[str], reference: Any) -> "Arms | None":
+        """The groups of `by` in which some model could be fitted, if they are few."""
+        groups = {section.group: section for section in sections if section.fits}
+        if not 1 < len(groups) <= strata.MOST_STRATA:
+            return None
+        levels = covariates.with_first(list(groups), reference)
+
+        def fitter(model: str, form: str) -> list[Fit]:
+            if not all(model in groups[level].fits for level in levels):
+                return []
+            fits = [groups[level].fits[model] for level in levels]
+            return fits if form == SEPARATE else _together(fits, by)
+
+        samples = [next(iter(groups[level].fits.values()))._problem.sample for level in levels]
+        return cls(", ".join(by), levels, samples, SEPARATE, False, fitter)
+
+
+def _apart(fit: Fit, column: str, parts: list[Array]) -> list[Fit]:
+    """Fit each arm without the terms that name the arm, unless those hold other columns too."""
+    aliases, (left, terms, groups) = fit._problem.formula.aliases, _sides(fit.formula)
+    arm, kept = aliases.alias(column), []
+    for term in terms:
+        named = set(filter(ALIAS.fullmatch, Aliases(list(aliases.names)).swap(term)))
+        if arm not in named:
+            kept.append(str(term))
+        elif len(named) > 1:
+            return []
+    text = " | ".join([f"{left} ~ {' + '.join(kept)}", *groups])
+    return [_refit(fit, text, fit._problem.observations.subset(rows)) for rows in parts]
+
+
+def _together(fits: list[Fit], by: list[str]) -> list[Fit]:
+    """Fit all the groups' rows at once, with the group as a covariate."""
+    if len(by) > 1:
+        return []
+    left, terms, groups = _sides(fits[0].formula)
+    if [str(term) for term in terms] == ["gompertz()"]:  # Stretching time can't move its plateau.
+        terms = [Piece.of('gompertz(effect="ph")')]
+    text = " | ".join([f"{left} ~ {' + '.join(map(str, terms))} + C(`{by[0]}`)", *groups])
+    parts = [fit._problem.observations for fit in fits]
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part.sample, name) for part in parts], axis=-1)
+        for name, value in vars(parts[0].sample).items()
+        if isinstance(value, np.ndarray) and name in Sample.__dataclass_fields__
+    }
+    rows = replace(
+        parts[0],
+        frame=pd.concat([part.frame for part in parts]),
+        sample=replace(parts[0].sample, **arrays),
+        positions=np.concatenate([part.positions for part in parts]),
+    )
+    return [_refit(fits[0], text, rows)]
+
+
+def _sides(formula: str) -> tuple[str, list[Piece], list[str]]:
+    left, right = Piece.of(formula).split("~")
+    terms, *groups = right.split("|")
+    return str(left), terms.split("+"), list(map(str, groups))
+
+
+def _refit(like: Fit, text: str, rows: Observations) -> Fit:
+    problem = Problem.of(parse(text, like._problem.formula.aliases), rows)
+    return Fit(problem, Procedure.choose(problem.model, problem.sample))

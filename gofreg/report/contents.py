@@ -1,0 +1,82 @@
+"""All that a report is made from, for its page, its workbook and its printout."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from gofreg.errors import DataError
+from gofreg.prediction import covariates, frames
+from gofreg.report.outlook import Outlook
+from gofreg.report.request import Request
+from gofreg.report.sections import Section
+
+
+@dataclass(frozen=True)
+class Contents:
+    formula: str
+    sections: list[Section]
+    statistics: list[str]
+    options: dict[str, Any]
+
+    @property
+    def by(self) -> list[str]:
+        return self.options["by"] or []
+
+    @cached_property
+    def request(self) -> Request:
+        return Request.within(self.options)
+
+    @cached_property
+    def outlooks(self) -> list[Outlook | None]:
+        """Each section's estimates, if it has any. With `by`, a reference names a group."""
+        reference = None if self.by else self.request.reference
+        engineering = "reliability" in (self.options.get("sets") or ())
+        return [Outlook.within(s, self.request, reference, engineering) for s in self.sections]
+
+    @cached_property
+    def overview(self) -> Outlook | None:
+        """The estimates that set the groups of `by` side by side."""
+        return Outlook.across(self.sections, self.by, self.request) if self.by else None
+
+    @cached_property
+    def styles(self) -> dict[str, int]:
+        return {candidate.name: i for i, candidate in enumerate(self.sections[0].candidates)}
+
+    def check(self) -> None:
+        """Raise now any error in the request that would otherwise wait for the estimates."""
+        request = self.request
+        if request.at:
+            fits = [fit._fitted for section in self.sections for fit in section.fits.values()]
+            known = {name for fit in fits for name in covariates.columns(fit.problem)}
+            covariates.require_known(request.at, known)
+            for fit in fits:
+                frames.conditions(fit, request.at)
+        if request.reference is not None:
+            outlook = self.overview if self.by else self.outlooks[0]
+            if outlook is None or outlook.arms is None:
+                raise DataError("reference= needs a few arms, from a covariate or from by=")
+
+    def heading(self, section: Section) -> str:
+        return f"{', '.join(self.by)} = {section.group}" if self.by else ""
+
+    def each(self) -> Iterator[tuple[Section, Outlook | None]]:
+        return zip(self.sections, self.outlooks, strict=True)
+
+    def labelled(self) -> Iterator[tuple[dict[str, Any], Outlook]]:
+        """Every outlook, with the column that names its group in a table."""
+        for section, outlook in self.each():
+            if outlook:
+                yield ({"group": section.group} if self.by else {}), outlook
+        if self.overview:
+            yield {"group": None}, self.overview
+
+    def settings(self, versions: dict[str, str]) -> dict[str, Any]:
+        """What it takes to repeat the comparison."""
+        found = {"formula": self.formula, **self.options}
+        found["versions"] = [f"{name} {version}" for name, version in versions.items()]
+        return {
+            name: ", ".join(map(str, value)) if isinstance(value, list) else value
+            for name, value in found.items()
+            if value is not None
+        }

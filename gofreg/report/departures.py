@@ -1,0 +1,23 @@
+"""Where in time a rejected model fails, if it does so anywhere by more than chance."""
+
+from scipy.special import pdtr, pdtrc
+
+from gofreg.display.cell_table import largest_departure
+from gofreg.report.sections import Candidate
+from gofreg.resampling.bootstrap import LEVEL
+
+
+def departure(candidate: Candidate) -> str:
+    """Take a test's own account if it rejects, or else the count that is furthest out."""
+    assert candidate.fit is not None
+    results, name = candidate.results.values(), candidate.fit._problem.response_name
+    if told := [r.departure for r in results if r.departure and r.pvalue <= LEVEL]:
+        return told[0]
+    # A regression's cells may lie on the scale of its cumulative hazard, which nobody thinks in.
+    table = next((r.cells for r in results if r.cells.attrs.get("scale") == name), None)
+    if table is None:
+        return ""
+    observed, expected = table.iloc[int(table["residual"].abs().argmax())][["observed", "expected"]]
+    tail = pdtrc(observed - 1, expected) if observed > expected else pdtr(observed, expected)
+    # Poisson's spread is more than that of a count that the fit has followed, so this errs safely.
+    return largest_departure(table) if 2 * len(table) * tail < LEVEL else ""

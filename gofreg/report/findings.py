@@ -1,0 +1,225 @@
+"""What a comparison shows, in sentences. Each caveat follows the claim that it qualifies."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from gofreg.api.fit import Fit
+from gofreg.display.document import Text
+from gofreg.display.printout import rough
+from gofreg.errors import listed
+from gofreg.report import model_sets, wording
+from gofreg.report.arms import JOINT, SEPARATE, Arms
+from gofreg.report.departures import departure
+from gofreg.report.outlook import Case, Outlook
+from gofreg.report.request import B10, MEAN, MEDIAN, Ask
+from gofreg.report.sections import Candidate, Section
+from gofreg.report.wording import joined
+from gofreg.resampling.bootstrap import LEVEL
+
+# Models whose AICs differ by less are about equally well supported.
+_CLOSE = 2
+_CASES_IN_WORDS = 3
+
+
+def answer(section: Section, outlook: Outlook | None) -> list[Text]:
+    """The verdict, any caveats on the model to use, and what that model estimates."""
+    texts = [Text(headline(section), "lead")]
+    leader = section.leader
+    if leader.verdict == "rejected" and (why := fault(leader)):
+        texts.append(Text(why))
+    texts += [Text(f"Warning on {leader.name}: {w}.", "caveat") for w in leader.warnings]
+    texts += estimates(outlook, leader.verdict == "rejected") if outlook else []
+    return texts + list(map(Text, rivals(section)))
+
+
+def headline(section: Section) -> str:
+    """Say which model ranks first, whether it fits, and which to use if not that one."""
+    best, leader = section.candidates[0], section.leader
+    if best.fit is None or leader.fit is None:
+        return "No model could be fitted."
+    first, p = f"{best.name} ranks first by AIC", wording.p_is(best.pvalue, best.at_floor)
+    if best.verdict == "rejected":
+        first += f", but even this best model doesn't fit ({p})."
+    elif not best.fit.converged:
+        first += ", but its likelihood has no finite maximum, so its estimates are unreliable."
+    elif best.verdict == "untested":
+        first += ", but it could not be tested."
+    else:
+        first += f", and the data don't reject it ({p})."
+    if leader.verdict == "rejected":
+        return f"{first} No model tested here fits these data{_next_set(section)}."
+    if leader is not best and leader.verdict == "not rejected":
+        gap, p = leader.fit.aic - best.fit.aic, wording.p_is(leader.pvalue)
+        which = "has a maximum and " * (not best.fit.converged and leader.fit.converged)
+        first += f" The best that {which}is not rejected is {leader.name} ({p}), {gap:.1f} behind."
+    return first
+
+
+def _next_set(section: Section) -> str:
+    tried = [candidate.name for candidate in section.candidates]
+    more = model_sets.next_set(tried, next(iter(section.fits.values()))._problem.sample)
+    return f'; try models="{more}"' if more else ""
+
+
+def fault(candidate: Candidate) -> str:
+    """Say how a rejected model fails, as far as that is more than chance."""
+    where = departure(candidate)
+    return f"Where it fails most: {where}." if where else ""
+
+
+def rivals(section: Section) -> list[str]:
+    leader = section.leader
+    close = [
+        c.name
+        for c in section.candidates
+        if c.fit and leader.fit and c is not leader and c.verdict == "not rejected"
+        if c.fit.converged and abs(c.fit.aic - leader.fit.aic) < _CLOSE
+    ]
+    return [f"The data support {listed(close, 4)} about as well."] if close else []
+
+
+def rejections(section: Section) -> list[str]:
+    """Say where each rejected model fails."""
+    return [
+        f"{c.name} is rejected ({wording.p_is(c.pvalue, c.at_floor)}). {fault(c)}".strip()
+        for c in section.candidates
+        if c.verdict == "rejected"
+    ]
+
+
+def failures(section: Section) -> list[str]:
+    """Give each reason once, with the models that it stopped."""
+    models: dict[str, list[str]] = {}
+    for candidate in section.candidates:
+        if candidate.error:
+            models.setdefault(candidate.error, []).append(candidate.name)
+    return [f"{listed(names, 20)} could not be fitted: {error}." for error, names in models.items()]
+
+
+def overview(outlook: Outlook, sections: list[Section]) -> list[Text]:
+    """Say which one model serves all the groups best, and how the groups differ under it."""
+    assert outlook.arms is not None
+    own = [(s, c) for s in sections for c in s.candidates if c.name == outlook.leader and c.fit]
+    rejected = [str(section.group) for section, c in own if c.verdict == "rejected"]
+    verdict = "and none rejects it"
+    if rejected:
+        verdict = f"but it is rejected for {joined(rejected)}{_next_set(own[0][0])}"
+    if not rejected and any(c.verdict == "untested" for _, c in own):
+        verdict = "but it could not be tested in all"
+    lead = f"Fitted to each group alone, {outlook.leader} serves them best, {verdict}."
+    texts = [Text(lead, "lead")]
+    if loose := [str(section.group) for section, c in own if c.fit and not c.fit.converged]:
+        texts.append(Text(f"It has no finite maximum for {joined(loose)}.", "caveat"))
+    return texts + estimates(outlook, bool(rejected))
+
+
+def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
+    model, arms = outlook.leader, outlook.arms
+    under = f"Under {model}" + (", though it doesn't fit" if rejected else "")
+    observed, conditions = outlook.observed(model), outlook.conditions(model)
+    said, cases = [], conditions or observed
+    if arms and not conditions and not (outlook.of_life or arms.dosed):
+        said.append(f"{under}, {_differences(outlook, observed)}")
+    elif len(cases) <= _CASES_IN_WORDS:
+        said += [f"{under}, {_summary(outlook, case, len(cases) == 1)}" for case in cases]
+    elif not conditions:
+        said.append("For the life at a condition of use, give its covariates with at=.")
+    if said and cases[0].last is not None and not outlook.of_life and not (arms and arms.dosed):
+        said[-1] += _beyond(outlook, cases)
+    if arms and (choice := joint_or_separate(arms, model)):
+        said.append(choice)
+    asked = outlook.survivals if outlook.request.times and len(cases) > 1 else []
+    return [*map(Text, said), *(Text(_survival(cases, ask), "small") for ask in asked)]
+
+
+def key_asks(outlook: Outlook) -> list[Ask]:
+    """The estimates that this reader came for."""
+    if outlook.of_life:
+        return [*outlook.request.lives, MEAN]
+    if outlook.samples[0].scheme.multinomial and not outlook.extrapolates:
+        return [MEDIAN, MEAN]
+    return [MEDIAN, outlook.request.restricted_mean]
+
+
+def _summary(outlook: Outlook, case: Case, alone: bool) -> str:
+    asks, sample = key_asks(outlook), outlook.samples[0]
+    if not outlook.of_life and sample.events[0] < sample.size[0] / 3:
+        asks = [B10, *asks]  # The median is then far beyond anything that was seen.
+    asks += outlook.survivals if outlook.request.times and alone else []
+    case.estimates(asks)
+    parts = [_clause(case, ask) for ask in asks]
+    where = f"at {case.name}, " if case.name else "over all the rows, " * (case.average.count > 1)
+    return f"{where}{joined(parts)}."
+
+
+def _clause(case: Case, ask: Ask) -> str:
+    (ends,) = case.estimates([ask])
+    name = f"the {ask}" if ask.kind != "survival" and not str(ask).startswith("B") else str(ask)
+    if ask.kind == "quantile" and ends[0] == np.inf:
+        return f"{name} is never reached, as {wording.estimate(case, ask)}"
+    past = ask.kind == "quantile" and case.last is not None and ends[0] > case.last
+    return f"{name} is {'an extrapolated ' * int(past)}{wording.estimate(case, ask)}"
+
+
+def _differences(outlook: Outlook, cases: list[Case]) -> str:
+    assert outlook.arms is not None
+    (first, *others), ask = cases, outlook.request.restricted_mean
+    names = [
+        name if name[:1].isalpha() else c.name
+        for name, c in zip(outlook.arms.names, cases, strict=True)
+    ]
+    gaps = [
+        f"{wording.difference(c, first, ask)} with {name}"
+        for name, c in zip(names[1:], others, strict=True)
+    ]
+    base = wording.estimate(first, ask)
+    return f"the {ask} is {base} with {names[0]}. It differs by {joined(gaps)}."
+
+
+def _survival(cases: list[Case], ask: Ask) -> str:
+    each = [f"{wording.estimate(case, ask)} for {case.name}" for case in cases]
+    return f"The {ask} is {joined(each)}."
+
+
+def _beyond(outlook: Outlook, cases: list[Case]) -> str:
+    """Say how much of the mean rests on extrapolation."""
+    ask = outlook.request.restricted_mean if outlook.extrapolates else MEAN
+    if (
+        outlook.samples[0].scheme.multinomial
+        or np.isnan(shares := [c.beyond(ask) for c in cases]).any()
+    ):
+        return ""
+    if ask == MEAN and max(shares) == 1:
+        return " The unrestricted mean is infinite."
+    share = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (min(shares), max(shares))))
+    what = "unrestricted mean" if ask == MEAN else ask
+    end = rough(outlook.last)
+    return f" Of the {what}, {share} lies beyond the follow-up, which ends at {end}."
+
+
+def joint_or_separate(arms: Arms, model: str) -> str:
+    joint, apart = arms.fits(model, JOINT), arms.fits(model, SEPARATE)
+    if not (joint and apart) or _size(apart) <= _size(joint):
+        return ""
+    gain, p = arms.aic(model, JOINT) - arms.aic(model, SEPARATE), separation(arms, model)
+    test = "" if np.isnan(p) else f" (likelihood ratio {wording.p_is(p)})"
+    one = f"one joint model, with {joint[0]._fitted.actions}"
+    change = f"{'lower' if gain > 0 else 'raise'} AIC by {abs(gain):.1f}{test}"
+    if gain < _CLOSE and not p <= LEVEL:
+        return f"The data support {one}: separate fits {'only ' * (gain > 0)}{change}."
+    return f"The data favour separate fits over {one}: they {change}."
+
+
+def separation(arms: Arms, model: str) -> float:
+    """The likelihood ratio's p-value, if the separate fits are regular and hold the joint one."""
+    joint, apart = arms.fits(model, JOINT), arms.fits(model, SEPARATE)
+    if not (joint and apart) or (df := _size(apart) - _size(joint)) <= 0:
+        return np.nan
+    families = {repr(fit._problem.model.family) for fit in joint + apart}
+    rise = sum(fit.loglik for fit in apart) - joint[0].loglik
+    regular = len(families) == 1 and all(fit.converged for fit in joint + apart) and rise > -1e-6
+    return float(chdtrc(df, max(2 * rise, 0))) if regular else np.nan
+
+
+def _size(fits: list[Fit]) -> int:
+    return sum(len(fit.params) for fit in fits)

@@ -1,0 +1,136 @@
+"""A report for a reader who has two minutes: the answer, one table and one figure, then folds."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from gofreg.display.document import (
+    Answer,
+    Block,
+    Document,
+    Facts,
+    Fold,
+    Items,
+    Part,
+    Pictures,
+    Text,
+)
+from gofreg.display.printout import Printout
+from gofreg.errors import counted
+from gofreg.report import estimates, findings, gallery, tables
+from gofreg.report.contents import Contents
+from gofreg.report.outlook import Outlook
+from gofreg.report.request import MEAN
+from gofreg.report.sections import Section
+
+TITLE = "Comparison of models"
+_PRINTED_WARNINGS = 3
+
+
+def document(contents: Contents, warnings: list[str], versions: dict[str, str]) -> Document:
+    parts = [Part(contents.heading(s), list(_section(contents, s, o))) for s, o in contents.each()]
+    if contents.overview:
+        heading = f"All groups of {', '.join(contents.by)}"
+        parts.insert(0, Part(heading, list(_overview(contents, contents.overview))))
+    if warnings:
+        parts.insert(0, Part("", [Text(f"Warning: {warning}.", "caveat") for warning in warnings]))
+    settings = {name: str(value) for name, value in contents.settings(versions).items()}
+    repeat = Fold("To repeat this", [Facts(settings)])
+    parts[-1] = Part(parts[-1].heading, [*parts[-1].blocks, repeat])
+    source = f" · {contents.options['data']}" if contents.options["data"] else ""
+    return Document(TITLE, contents.formula + source, parts)
+
+
+def _section(contents: Contents, section: Section, outlook: Outlook | None) -> Iterator[Block]:
+    leader = section.leader
+    if leader.fit is None:
+        yield Answer(
+            [Text(findings.headline(section), "lead"), *map(Text, findings.failures(section))], True
+        )
+        return
+    yield Text(leader.fit._facts()["data"], "small")
+    doubtful = leader.verdict != "not rejected" or not leader.fit.converged
+    yield Answer(findings.answer(section, outlook), doubtful)
+    yield tables.main(section, outlook)
+    if outlook:
+        yield Pictures(gallery.main(outlook))
+        yield from _estimates(outlook)
+    pictures = list(gallery.every_model(section, outlook, contents.styles))
+    if outlook:
+        yield Fold(f"More figures of {leader.name}", [Pictures(gallery.more(outlook))])
+    yield Fold("The models side by side", [Pictures(pictures)])
+    if faults := findings.rejections(section) + findings.failures(section):
+        yield Fold("Where models fail", [Items(faults)])
+    if cautions := section.cautions():
+        yield Fold(counted(len(cautions), "warning"), [Items([f"{w}." for w in cautions])])
+    grids = [tables.parameters(section, contents.request.level), tables.tests(section)]
+    yield Fold("Parameters and tests", [grid for grid in grids if len(grid.table)])
+
+
+def _overview(contents: Contents, outlook: Outlook) -> Iterator[Block]:
+    own = [c for s in contents.sections for c in s.candidates if c.name == outlook.leader]
+    doubtful = any(c.verdict != "not rejected" for c in own)
+    yield Answer(findings.overview(outlook, contents.sections), doubtful)
+    yield tables.across(outlook, contents.sections)
+    yield Pictures(gallery.main(outlook))
+    yield from _arms(outlook)
+    yield Fold(f"More figures of {outlook.leader}", [Pictures(gallery.more(outlook))])
+
+
+def _estimates(outlook: Outlook) -> Iterator[Block]:
+    if outlook.of_life:
+        yield Fold("Lives under each model", [estimates.by_arm(outlook, outlook.asks)])
+        yield from _arms(outlook)
+        return
+    yield Fold("Survival, median and mean", [estimates.by_arm(outlook, outlook.curve_asks)])
+    yield from _arms(outlook)
+    yield Fold("B lives and mean life", [estimates.by_arm(outlook, [*outlook.request.lives, MEAN])])
+
+
+def _arms(outlook: Outlook) -> Iterator[Block]:
+    if outlook.arms is None:
+        return
+    if not outlook.arms.dosed:
+        yield Fold("Differences between arms", [estimates.differences(outlook)])
+    if all(outlook.fits(outlook.leader, form) for form in outlook.forms):
+        yield Fold("One joint model, or separate ones", [estimates.joint_or_separate(outlook)])
+
+
+def printout(contents: Contents, warnings: list[str]) -> Printout:
+    """The ranking and the answer. Only each leading model's estimates are worked out."""
+    ranks, sentences, cautions = [], [], []
+    if contents.overview:
+        sentences += [text.text for text in findings.overview(contents.overview, contents.sections)]
+    for section, outlook in contents.each():
+        prefix = f"{contents.heading(section)}: " * bool(contents.by)
+        ranks.append(tables.ranking(section))
+        if contents.by:
+            ranks[-1].insert(0, "group", str(section.group))
+        asked = not contents.by or contents.request.at
+        texts = findings.answer(section, outlook if asked else None)
+        said = [text.text for text in texts if text.role != "caveat"] + findings.failures(section)
+        sentences += [prefix + " ".join(said)] if contents.by else said
+        own = len(section.leader.warnings)
+        cautions += [(i >= own, prefix + w) for i, w in enumerate(section.cautions())]
+    cautions.sort(key=lambda pair: pair[0])
+    shown = [
+        warning for i, (other, warning) in enumerate(cautions) if i < _PRINTED_WARNINGS or not other
+    ]
+    if len(shown) < len(cautions):
+        shown.append(f"a saved report lists {len(cautions) - len(shown)} more, on other models")
+    table = pd.concat(ranks).fillna("")
+    return Printout(TITLE, _facts(contents), table, sentences, warnings + shown)
+
+
+def _facts(contents: Contents) -> dict[str, str]:
+    candidates = [c for section in contents.sections for c in section.candidates]
+    fit = next(c.fit for c in candidates if c.fit)
+    facts = {"formula": contents.formula} | ({} if contents.by else {"data": fit._facts()["data"]})
+    if outlook := contents.overview or (not contents.by and contents.outlooks[0]):
+        facts |= {"reference": outlook.reference} if outlook.reference else {}
+        facts["brackets"] = str(outlook.cases(outlook.leader)[-1].confidence)
+    if any(result.n_boot for c in candidates for result in c.results.values()):
+        facts["bootstrap"] = "at most {n_boot:,} replicates, with seed {seed}".format(
+            **contents.options
+        )
+    return facts

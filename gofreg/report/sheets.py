@@ -1,0 +1,99 @@
+"""A report as a workbook's tables, whose own numbers are enough to rebuild its curves."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.api.fit import Fit
+from gofreg.prediction import covariates
+from gofreg.report.arms import JOINT
+from gofreg.report.contents import Contents
+from gofreg.report.outlook import Case, Outlook
+
+_MOST_STEPS = 500
+GUIDE = {
+    "Models": "Each model's rank and verdict.",
+    "Predictions": "Estimates with bounds. `at` is a time, or a quantile's probability.",
+    "Contrasts": "Each arm less the reference, with Wald bounds.",
+    "Parameters": "The baseline is at covariates of 0. With x'b the sum of covariates times "
+    "coefficients: on time, S(t) = S0(t / exp(x'b)); on location, S0(t - x'b); on the hazard, "
+    "S0(t) ^ exp(x'b); on a parameter, x'b is added on that parameter's scale.",
+    "Covariance": "Of the parameters on the stated scale. Column j is the fit's j-th parameter. "
+    "A fit with no finite maximum has none.",
+    "Cholesky": "The lower triangle L, with L L' the covariance. A draw on the stated scale is the "
+    "estimate plus L times independent standard normals.",
+    "Covariates": "Each curve is the average of these rows' curves, weighted by share.",
+    "Curves": "Survival on a grid to the horizon.",
+}
+
+
+def tables(contents: Contents) -> dict[str, pd.DataFrame]:
+    """The parameters with their covariance, and the curves with the covariates behind them."""
+    found: dict[str, list[pd.DataFrame]] = {}
+    for labels, fit in _fits(contents):
+        family = {"family": fit.model, "effects": fit._fitted.effects, "converged": fit.converged}
+        for title, table in fit._coefficients.for_export().items():
+            table = table.assign(**family) if title == "Parameters" else table
+            found.setdefault(title, []).append(_labelled(labels, table))
+    curves: dict[str, Any] = {}
+    for labels, outlook in contents.labelled():
+        t = curves.setdefault("time", _grid(contents))
+        for model, form in outlook.every(outlook.forms if outlook.section else [JOINT]):
+            for case in outlook.cases(model, form):
+                own = labels | {"model": model, "fit": _form(outlook, form), "arm": case.name}
+                name = " | ".join(str(x) for x in own.values() if x not in (None, ""))
+                curves[name] = case.average.at("survival", t)
+                if case.fit._problem.sample.design:
+                    found.setdefault("Covariates", []).append(
+                        _labelled({"curve": name}, _rows(case))
+                    )
+    sheets = {title: pd.concat(parts, ignore_index=True) for title, parts in found.items()}
+    return sheets | ({"Curves": pd.DataFrame(curves)} if curves else {})
+
+
+def _fits(contents: Contents) -> Iterator[tuple[dict[str, Any], Fit]]:
+    for section, outlook in contents.each():
+        group = {"group": section.group} if contents.by else {}
+        for model, fit in section.fits.items():
+            yield group | {"model": model, "fit": _form(outlook, JOINT), "arm": ""}, fit
+            for form in outlook.forms[1:] if outlook else ():
+                for case in outlook.cases(model, form) if outlook else ():
+                    yield group | {"model": model, "fit": form, "arm": case.name}, case.fit
+    for model, form in contents.overview.every([JOINT]) if contents.overview else ():
+        assert contents.overview is not None
+        labels = {"group": None, "model": model, "fit": form, "arm": ""}
+        yield labels, contents.overview.fits(model, form)[0]
+
+
+def _form(outlook: Outlook | None, form: str) -> str:
+    return form if outlook and outlook.arms else ""
+
+
+def _rows(case: Case) -> pd.DataFrame:
+    """The design behind a curve, with a column under the name of each coefficient."""
+    problem = case.fit._problem
+    design = covariates.as_given(problem, case.average.rows.design)
+    matrix = np.hstack([design[target] for target in problem.model.columns])
+    # Undoing the standardizing leaves an indicator a hair from 0 or 1.
+    matrix = np.where(np.abs(matrix - matrix.round()) < 1e-13, matrix.round() + 0.0, matrix)
+    table = pd.DataFrame(matrix, columns=problem.model.names[len(problem.model.free) :])
+    return _labelled({"share": case.average.shares}, table)
+
+
+def _labelled(labels: dict[str, Any], table: pd.DataFrame) -> pd.DataFrame:
+    table = table.rename(columns=lambda name: f"{name}_" if name in labels else name)
+    return pd.concat([pd.DataFrame(labels, table.index), table], axis=1)
+
+
+def _grid(contents: Contents) -> np.ndarray:
+    """Round steps from 0, or from the least value if some are negative, to the horizon."""
+    horizon = contents.request.restricted_mean.at
+    first = min(0, *(s.values.min() for _, o in contents.labelled() for s in o.samples))
+    least = (horizon - first) / _MOST_STEPS
+    step = next(x for x in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least)) if x >= least)
+    grid = np.array(
+        [float(f"{i * step:.12g}") for i in range(int(first // step), int(horizon // step) + 2)]
+    )
+    return np.append(grid[grid < horizon], horizon)

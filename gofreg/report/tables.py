@@ -1,0 +1,133 @@
+"""The tables of verdicts, parameters and tests, rounded for a reader."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from gofreg.api.fit import Fit
+from gofreg.display.document import Grid
+from gofreg.display.printout import number, rough
+from gofreg.prediction import covariates
+from gofreg.report import estimates, wording
+from gofreg.report.arms import SEPARATE
+from gofreg.report.outlook import Outlook
+from gofreg.report.sections import Candidate, Section, is_floor
+from gofreg.report.wording import fixed, frame, grid
+
+
+def ranking(section: Section) -> pd.DataFrame:
+    """The verdicts in order of AIC, which cost nothing more to show."""
+    rows = [
+        {
+            "model": c.name,
+            "verdict": c.verdict + _flag(c),
+            "p": wording.pvalue(c.pvalue, c.at_floor),
+            "AIC": fixed(rank["aic"], 1),
+            "diff": fixed(rank["delta_aic"], 1),
+            "weight": fixed(rank["akaike_weight"], 2),
+            "effects": _acts_on(c.fit, section.fits.values()) if c.fit else "",
+        }
+        for c, rank in zip(section.candidates, section.ranking(), strict=True)
+    ]
+    return frame(rows)
+
+
+def main(section: Section, outlook: Outlook | None) -> Grid:
+    """The ranking, with the estimates that the reader came for."""
+    table = ranking(section)
+    note = "Models are in order of AIC, and diff is the gap to the best. A model is rejected at "
+    note += "p of 0.05 or less; one that isn't may still be wrong."
+    if outlook:
+        key = [
+            estimates.key(outlook, name) if name in section.fits else {} for name in table["model"]
+        ]
+        table = table.drop(columns=["AIC", "weight"], errors="ignore").join(frame(key))
+        note += estimates.bounds_note(outlook, [outlook.leader])
+    return grid(table, note, section.leader.name)
+
+
+def _flag(candidate: Candidate) -> str:
+    """Mark a model whose estimates have a caveat. Those on its tests are listed with the rest."""
+    if (fit := candidate.fit) is None:
+        return ""
+    if not fit.converged:
+        return " (no finite maximum)"
+    return " (see warning)" * any(warning in fit.warnings for warning in candidate.warnings)
+
+
+def _acts_on(fit: Fit, fits: Iterable[Fit]) -> str:
+    """Leave out the columns' names where all the models put the same ones in one place."""
+    problem = fit._problem
+    terms = {tuple(t.text for t in each._problem.formula.terms.values()) for each in fits}
+    if len(terms) == 1 == len(problem.formula.terms):
+        return "on " + covariates.action(problem, next(iter(problem.formula.terms)))
+    return fit._fitted.actions
+
+
+def across(outlook: Outlook, sections: list[Section]) -> Grid:
+    """Each model's standing in all the groups together."""
+    assert outlook.arms is not None
+    rows = []
+    for model in outlook.models:
+        own = [(s.group, c) for s in sections for c in s.candidates if c.name == model and c.fit]
+        rejected = [str(group) for group, c in own if c.verdict == "rejected"]
+        loose = not all(fit.converged for fit in outlook.fits(model))
+        flags = [f"in {len(rejected)} of {len(own)}"] * bool(rejected) + [
+            "no finite maximum"
+        ] * loose
+        verdict = "rejected" if rejected else max(c.verdict for _, c in own)
+        row = {"model": model, "verdict": verdict + f" ({', '.join(flags)})" * bool(flags)}
+        row["total AIC"] = fixed(outlook.arms.aic(model, SEPARATE), 1)
+        rows.append(row | estimates.key(outlook, model))
+    note = "Each model is fitted to each group alone." + estimates.bounds_note(
+        outlook, [outlook.leader]
+    )
+    return grid(frame(rows), note, outlook.leader)
+
+
+def parameters(section: Section, level: float) -> Grid:
+    rows = []
+    for model, fit in section.fits.items():
+        for name, row in fit.summary(level).iterrows():
+            ends = row[["estimate", "lower", "upper"]].to_numpy(float)
+            cells = {
+                "model": model,
+                "parameter": str(name),
+                "estimate": wording.bounded(ends, "both"),
+            }
+            if str(name) in fit.at_bound:
+                cells["estimate"] = f"{rough(ends[0])} (at a bound)"
+            cells["acts on"] = row.get("acts on", "")
+            ratio = row.filter(regex=" ratio$|^ratio (lower|upper)$").dropna().to_numpy(float)
+            if len(ratio) == 3 and str(name) not in fit.at_bound:
+                step = row.get("ratio per", 1)
+                cells["ratio"] = wording.bounded(ratio, "both") + f" per {step:g}" * int(step != 1)
+            rows.append(cells)
+    note = f"In brackets are {100 * level:g}% Wald intervals."
+    if against := next(
+        filter(None, (covariates.references(f._problem) for f in section.fits.values())), ""
+    ):
+        note += f" The reference is {against}."
+    return grid(frame(rows), note)
+
+
+def tests(section: Section) -> Grid:
+    rows = [
+        {
+            "model": c.name,
+            "log-lik.": fixed(c.fit.loglik, 2),
+            "AIC": fixed(c.fit.aic, 1),
+            "BIC": fixed(c.fit.bic, 1),
+            "test": label,
+            "statistic": number(r.statistic, 3),
+            "df": number(r.df),
+            "p": wording.pvalue(r.pvalue, is_floor(r)),
+            "p from": f"{r.n_boot:,} replicates" if r.n_boot else "its limit",
+        }
+        for c in section.candidates
+        if c.fit
+        for label, r in c.results.items()
+    ]
+    return grid(
+        frame(rows), "These are the single tests. A model's own p allows for using several."
+    )

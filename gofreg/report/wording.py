@@ -1,0 +1,109 @@
+"""Estimates and p-values, written so that they claim no more than they show."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.display.document import Grid
+from gofreg.display.printout import rough
+from gofreg.numerics import Array
+from gofreg.report.outlook import Case
+from gofreg.report.request import Ask
+
+_WORDS = (
+    "verdict",
+    "effects",
+    "acts on",
+    "arm",
+    "fit",
+    "parameter",
+    "test",
+    "p from",
+    "difference",
+)
+
+
+def pvalue(value: float, floor: bool = False) -> str:
+    """A bootstrap that found nothing as extreme as the data gives only an upper limit."""
+    if np.isnan(value):
+        return ""
+    if value < 0.001:
+        return "<0.001"
+    digits = 3 if value < 0.1 else 2
+    return "<" * (floor and value < 1) + f"{value:.{digits}f}"
+
+
+def p_is(value: float, floor: bool = False) -> str:
+    text = pvalue(value, floor)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def fixed(value: float, digits: int) -> str:
+    return "" if np.isnan(value) else f"{value:.{digits}f}"
+
+
+def percent(share: float) -> str:
+    """Keep a digit of whichever is smaller, the share or the rest."""
+    if np.isnan(share):
+        return ""
+    rest = min(abs(share), abs(1 - share))
+    digits = 0 if rest < 5e-7 else max(1, int(np.ceil(-np.log10(100 * rest))) + 1)
+    return f"{100 * share:.{min(digits, 4)}f}%"
+
+
+def bounded(ends: Array, side: str, write: Callable[[float], str] = rough) -> str:
+    """Write an estimate and its bounds, as in "3.2 (2.5 to 4.1)"."""
+    if np.isnan(ends[0]):
+        return "undefined"
+    estimate, lower, upper = (
+        "-" * int(x < 0) + "infinite" if np.isinf(x) else write(x) for x in ends
+    )
+    if ends[1] == ends[2] or np.isnan(ends[1:]).any():
+        return estimate
+    below, above = side != "upper" and ends[1] > -np.inf, side != "lower" and ends[2] < np.inf
+    if below and above:
+        return f"{estimate} ({lower} to {upper})"
+    limit = f"at least {lower}" if below else f"at most {upper}" if above else "no bounds"
+    return f"{estimate} ({limit})"
+
+
+def estimate(case: Case, ask: Ask) -> str:
+    """A quantile that is never reached is given as the share that never fails."""
+    (ends,) = case.estimates([ask])
+    if ask.kind == "quantile" and ends[0] == np.inf:
+        value, bracket, bounds = bounded(case.plateau(), case.asked.side, percent).partition(" (")
+        return f"{value} never fail{bracket}{bounds}"
+    return bounded(ends, case.asked.side, percent if ask.kind == "survival" else rough)
+
+
+def difference(case: Case, reference: Case, ask: Ask) -> str:
+    """A difference and its bounds share their last digit. Survival differs in percentage points."""
+    ends = case.less(reference, ask) * (100 if ask.kind == "survival" else 1)
+    size = np.max(np.abs(ends), where=np.isfinite(ends), initial=0) or 1
+
+    def write(x: float) -> str:
+        digits = 2 - int(np.floor(np.log10(size)))
+        return f"{round(x, digits) + 0:,.{max(digits, 0)}f}" if abs(digits) < 6 else rough(x)
+
+    return "+" * int(0 < ends[0] < np.inf) + bounded(ends, case.asked.side, write)
+
+
+def joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Leave out the columns that have nothing in them."""
+    table = pd.DataFrame(rows).fillna("")
+    return table.loc[:, (table != "").any()]
+
+
+def grid(table: pd.DataFrame, note: str, chosen: str | None = None) -> Grid:
+    """Name each model once, and mark the chosen one."""
+    if not len(table):
+        return Grid(table)
+    names = table["model"].tolist()
+    table = table.assign(model=table["model"].mask(table["model"] == table["model"].shift(), ""))
+    return Grid(table, note, _WORDS, names.index(chosen) if chosen in names else None)

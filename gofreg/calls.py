@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from gofreg.errors import FormulaError, GofregError, suggest
 from gofreg.limits import FORMULA_LENGTH
+from gofreg.model.plugin import spell_call
 
 T = TypeVar("T")
 _R_CONSTANTS = {"TRUE": True, "FALSE": False}
@@ -16,15 +17,21 @@ _R_CONSTANTS = {"TRUE": True, "FALSE": False}
 
 @dataclass(frozen=True)
 class Call:
-    """A name and its literal arguments."""
+    """A name and its arguments, which are literals or calls."""
 
     name: str
     args: tuple[Any, ...]
     keywords: dict[str, Any]
 
+    def __repr__(self) -> str:
+        return spell_call(self.name, self.keywords, self.args)
+
     def apply(self, factory: Callable[..., T], also_known: tuple[str, ...] = ()) -> T:
         """Call the factory, and turn a wrong argument into an error that names it."""
         accepted = signature(factory)
+        for value in (*self.args, *self.keywords.values()):
+            if isinstance(value, Call):
+                raise _not_literal(self.name, repr(value).replace('"', "'"), is_word=True)
         open_ended = any(p.kind is p.VAR_KEYWORD for p in accepted.parameters.values())
         for keyword in self.keywords:
             if keyword not in accepted.parameters and not open_ended:
@@ -42,8 +49,11 @@ class Call:
 
 
 def parse_call(text: str) -> Call:
-    """Read `name` or `name(arguments)`. The arguments are literals, and nothing is evaluated."""
-    node = parse_expression(text)
+    """Read `name` or `name(arguments)`. Nothing is evaluated."""
+    return _call(parse_expression(text), text)
+
+
+def _call(node: ast.expr, text: str) -> Call:
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     name = ast.unparse(call.func)
     if not all(part.isidentifier() for part in name.split(".")):
@@ -73,15 +83,18 @@ def parse_expression(text: str, shown: str | None = None) -> ast.expr:
 def _literal(node: ast.expr, owner: str) -> Any:
     if isinstance(node, ast.Name) and node.id in _R_CONSTANTS:
         return _R_CONSTANTS[node.id]
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "c":  # R's way to write a list
+        return [_literal(item, owner) for item in node.args]
+    if isinstance(node, ast.Call):
+        return _call(node, ast.unparse(node))
     try:
         return ast.literal_eval(node)
     except (ValueError, TypeError, OverflowError):
-        text = ast.unparse(node)
-        hint = (
-            f'; write "{text}" in quotes if it is a word'
-            if isinstance(node, ast.Name | ast.Call)
-            else ""
-        )
-        raise FormulaError(
-            f"arguments of {owner} must be plain numbers, strings or lists, not {text}{hint}"
-        ) from None
+        raise _not_literal(owner, ast.unparse(node), isinstance(node, ast.Name)) from None
+
+
+def _not_literal(owner: str, text: str, is_word: bool) -> FormulaError:
+    hint = f'; write "{text}" in quotes if it is a word' if is_word else ""
+    return FormulaError(
+        f"arguments of {owner} must be plain numbers, strings or lists, not {text}{hint}"
+    )

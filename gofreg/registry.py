@@ -19,16 +19,15 @@ from gofreg import __version__, hooks
 from gofreg.calls import Call, parse_call
 from gofreg.core import (
     CellRule,
-    Domain,
     Estimator,
     Family,
     MultivariateFamily,
+    Part,
     Statistic,
-    positive,
-    real,
 )
 from gofreg.errors import FormulaError, PluginError, suggest, warn
-from gofreg.model.plugin import spell_call
+from gofreg.model.plugin import is_built_in, spell_call
+from gofreg.model.vetting import require_declared
 
 #: Each kind of plugin, with its hook and its base classes.
 KINDS: dict[str, tuple[str, tuple[type, ...]]] = {
@@ -38,7 +37,6 @@ KINDS: dict[str, tuple[str, tuple[type, ...]]] = {
     "statistic": ("gofreg_statistics", (Statistic,)),
 }
 _REQUIRED = {
-    Family: ["log_hazard"],
     MultivariateFamily: [
         "log_density",
         "marginal_quantile",
@@ -84,8 +82,11 @@ class Entry:
         options = {
             k: ... if v is Parameter.empty else v for k, v in self.cls.option_defaults().items()
         }
+        own = getattr(self.cls, "parameters", ())
         spelled = spell_call("", options)[1:-1].replace("=Ellipsis", "")
-        arguments = ", ".join([*getattr(self.cls, "parameters", ()), *filter(None, [spelled])])
+        arguments = ", ".join(
+            [*(own if isinstance(own, Mapping) else ()), *filter(None, [spelled])]
+        )
         return {
             "kind": self.kind,
             "name": self.name,
@@ -203,7 +204,7 @@ class Registry:
 
     def versions(self, plugins: Iterable[object]) -> dict[str, str]:
         """The version of gofreg, and of each other package behind these plugins."""
-        used = {type(plugin) for plugin in plugins}
+        used = {type(part) for plugin in plugins for part in _with_parts(plugin)}
         return {"gofreg": __version__} | {
             e.package: e.version for e in self.entries if e.cls in used
         }
@@ -230,18 +231,7 @@ def kind_of(cls: Any) -> str:
             if getattr(cls, method) is getattr(base, method):
                 raise PluginError(f"{kinds[0]} {name!r} must define the method {method}")
     if issubclass(cls, Family):
-        parameters = getattr(cls, "parameters", None)
-        if not isinstance(parameters, Mapping) or not all(
-            isinstance(d, Domain) for d in parameters.values()
-        ):
-            raise PluginError(
-                f"family {name!r} must set parameters to a dict of domains, such as "
-                '{"shape": gofreg.positive, "location": gofreg.real}'
-            )
-        if cls.support not in (positive, real):
-            raise PluginError(
-                f"the support of family {name!r} must be gofreg.positive or gofreg.real"
-            )
+        require_declared(cls)
     return kinds[0]
 
 
@@ -284,15 +274,15 @@ def registry() -> Registry:
     return found
 
 
-def is_built_in(plugin: object) -> bool:
-    return type(plugin).__module__.startswith("gofreg.")
+def _with_parts(plugin: Any) -> list[Any]:
+    """A plugin, and the families among its options at any depth."""
+    parts = [value.family for value in plugin.options().values() if isinstance(value, Part)]
+    return [plugin, *(each for part in parts for each in _with_parts(part))]
 
 
 def family_classes(family: Any) -> dict[str, type | None]:
     """The class behind the name of a family and of any inside it, or None for a built-in one."""
-    inner = [x for x in family.options().values() if isinstance(x, Family)]
-    found = [(family.name, None if is_built_in(family) else type(family))]
-    found += [pair for each in inner for pair in family_classes(each).items()]
+    found = [(x.name, None if is_built_in(x) else type(x)) for x in _with_parts(family)]
     return dict(sorted(found, key=lambda pair: pair[1] is not None))
 
 

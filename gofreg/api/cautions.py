@@ -1,14 +1,17 @@
-"""Saying in plain words why a fit doesn't exist, or why a p-value is shaky."""
+"""Saying in plain words why a fit doesn't exist, or needs care."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gofreg.core import Estimate, Outcome, real
+from gofreg.core import Estimate, Family, real
 from gofreg.errors import DataError, FitError, listed
+from gofreg.families import GeneralizedF, GeneralizedGamma
+from gofreg.fitting.flaws import flaws
 from gofreg.formula.problem import Problem
+from gofreg.model.model import TIME
 from gofreg.model.vetting import require_identifiable, require_integrable
 from gofreg.numerics import Array
-
-_SMALL_EXPECTED = 4
 
 
 def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> None:
@@ -25,6 +28,9 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
             "try mle or other cells"
         )
     if sample.dimension == 1:
+        reasons = flaws(model, sample, estimate.theta) if optimum.value[0] == -np.inf else {}
+        if reason := next((reason for reason, holds in reasons.items() if holds[0]), None):
+            raise FitError(f"the likelihood of {model} has no proper maximum: {reason}")
         require_integrable(model, estimate.theta, float(np.max(sample.values)))
         failures = np.unique(sample.values[sample.event > 0])
         if len(failures) == 1 and model.size:
@@ -34,16 +40,19 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
                 f"the likelihood of {model} has no maximum: {cause}{later}, so it keeps rising as "
                 "the distribution narrows; fix a parameter or use a one-parameter family"
             )
-    if not np.isfinite(optimum.value[0]):
+    # A plugin's author can help the search, which otherwise knows nothing of the parameters.
+    unguided = type(model.family).start is Family.start
+    mend = "; or give the family a `start` method that suggests values" if unguided else ""
+    if np.isnan(optimum.value[0]):
         raise FitError(
             f"the likelihood of {model} is zero or undefined at every point tried; check any fixed "
-            "parameters against the data's scale"
+            f"parameters against the data's scale{mend}"
         )
     values = estimate.distribution.params
     last = ", ".join(f"{name} = {np.mean(values[name]):.3g}" for name in model.free)
     raise FitError(
         f"the fit of {model} did not converge: the likelihood seems to have no maximum, and was "
-        f"still rising at {last}; fix a parameter or use a simpler model"
+        f"still rising at {last}; fix a parameter or use a simpler model{mend}"
     )
 
 
@@ -82,43 +91,24 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
             f"off as {listed(ends)}. The values shown stand for that limit, "
             "and p-values may not hold"
         )
-    one_event = problem.sample.values[..., :1], np.ones((1, 1))
-    if problem.sample.design and model.family.rivals(*one_event, **model.at(estimate.theta).params):
+    sample, law = problem.sample, estimate.distribution
+    if sample.dimension > 1:
+        return found
+    one_event = sample.values[:, :1], np.ones((1, 1))
+    rivals = sample.design and model.family.rivals(*one_event, **model.at(estimate.theta).params)
+    # Rivals that lie beside the events are many, and covariates move each event's own.
+    if rivals and not isinstance(model.family, GeneralizedGamma | GeneralizedF):
         found.append(
             f"the likelihood of {model} can have several maxima, "
             "and with covariates the highest isn't assured"
         )
-    return found
-
-
-def pvalue_warnings(estimate: Estimate, outcome: Outcome, asymptotic: bool) -> list[str]:
-    sample, found = estimate.sample, []
-    expected = None if outcome.discrepancy is None else outcome.discrepancy.expected
-    least = np.inf if expected is None else expected[expected > 1e-9].min()
-    if asymptotic and least < _SMALL_EXPECTED:
+    if (
+        TIME in model.columns
+        and np.isinf(replace(law, trial=True).quantile(np.array([[0.99]]))).any()
+    ):
         found.append(
-            f"small expected counts (down to {least:.2g}) make the asymptotic p-value shaky; "
-            'use fewer cells or pvalue="bootstrap"'
+            f"under {model} some never fail, and covariates that stretch time can't change how "
+            'many; to let them, give the family effect="ph"'
         )
-    elif asymptotic and sample.events[0] < 15:
-        found.append(
-            f"with only {sample.events[0]:.0f} events the asymptotic p-value is shaky; "
-            'use pvalue="bootstrap"'
-        )
-    # Rounding moves whole ties across a boundary: about tie**2 / 6 of variance in a cell's count.
-    events, happened = sample.events[0], sample.event[0] > 0
-    per_cell = events**0.6 if expected is None else events / expected.shape[1] * sample.groups
-    for values in sample.values.reshape(-1, sample.rows):
-        weights = sample.weights[0, happened]
-        if np.all(weights == 1):
-            ties = np.unique(values[happened], return_counts=True)[1]
-        else:
-            ties = np.bincount(np.unique(values[happened], return_inverse=True)[1], weights)
-        if (ties @ ties / events - 1) ** 2 / 6 > 0.1 * per_cell:
-            return [
-                *found,
-                f"heavy ties or rounding ({events:,.0f} values, {len(ties):,} distinct) can make "
-                "the p-value too small, since the model is continuous; where there are cells, put "
-                "their boundaries midway between possible values",
-            ]
-    return found
+    times = law.baseline_time(sample.values)
+    return found + model.family.cautions_at(times, sample.event, sample.weights, **law.params)

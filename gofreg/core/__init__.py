@@ -16,6 +16,7 @@ from gofreg.discrepancy.multinomial import (
 )
 from gofreg.discrepancy.product_limit import KaplanMeierCells, product_limit_discrepancy
 from gofreg.fitting.estimate import Cells, Estimate
+from gofreg.fitting.part import Part
 from gofreg.fitting.starts import moments
 from gofreg.model.distribution import Distribution
 from gofreg.model.domains import Domain, interval, positive, real
@@ -24,6 +25,7 @@ from gofreg.model.model import Model
 from gofreg.model.plugin import choose
 from gofreg.model.sample import Kind, Sample
 from gofreg.nonparametric.risk import RiskSets
+from gofreg.numerics.derivatives import differenced
 
 __all__ = [
     "CellRule",
@@ -41,6 +43,7 @@ __all__ = [
     "Model",
     "MultivariateFamily",
     "Outcome",
+    "Part",
     "RiskSets",
     "Sample",
     "Statistic",
@@ -49,6 +52,7 @@ __all__ = [
     "choose",
     "counting_discrepancy",
     "counts",
+    "differenced",
     "expectation_nodes",
     "fisher",
     "group_sizes",

@@ -1,6 +1,10 @@
 """The built-in families."""
 
+from gofreg.families.extremes import GEV, GPD
+from gofreg.families.from_scipy import Scipy
 from gofreg.families.gbs import GBS
+from gofreg.families.genf import GeneralizedF
+from gofreg.families.knotted import Piecewise, Spline
 from gofreg.families.lifetimes import (
     Exponential,
     Gamma,
@@ -9,6 +13,7 @@ from gofreg.families.lifetimes import (
     InverseGaussian,
 )
 from gofreg.families.mvnormal import MultivariateNormal
+from gofreg.families.pairs import Competing, Mixture
 from gofreg.families.transformed import (
     Gumbel,
     GumbelMin,
@@ -18,6 +23,7 @@ from gofreg.families.transformed import (
     Normal,
     Weibull,
 )
+from gofreg.families.wrappers import Cure, Threshold
 from gofreg.hooks import hookimpl
 
 
@@ -34,4 +40,6 @@ def gofreg_families() -> list[type]:
         InverseGaussian,
         GBS,
     ]
-    return [*lifetimes, Normal, Logistic, Gumbel, GumbelMin, MultivariateNormal]
+    whole_line = [Normal, Logistic, Gumbel, GumbelMin, GEV]
+    flexible = [GeneralizedF, GPD, Spline, Piecewise, Cure, Threshold, Mixture, Competing, Scipy]
+    return [*lifetimes, *whole_line, *flexible, MultivariateNormal]

@@ -5,9 +5,9 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.core import Family, Guess, moments, positive, real
+from gofreg.core import Guess, moments, positive, real
 from gofreg.families.standard import Normal, SmallestExtreme
-from gofreg.families.transformed import location_and_scale
+from gofreg.families.transformed import Throughout, location_and_scale
 from gofreg.numerics import Array, Traced, loggamma
 from gofreg.numerics.derivatives import getval
 from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard, softplus
@@ -18,7 +18,7 @@ def _crude_rate(t: Array, event: Array, weights: Array) -> Array:
     return events / np.sum(weights * t, axis=-1, keepdims=True)
 
 
-class Exponential(Family):
+class Exponential(Throughout):
     """The exponential distribution: a constant hazard."""
 
     name = "exponential"
@@ -37,7 +37,7 @@ class Exponential(Family):
         return {"rate": _crude_rate(t, event, weights)}
 
 
-class Gompertz(Family):
+class Gompertz(Throughout):
     """The hazard rate * exp(shape * t). With a negative shape, some never fail."""
 
     name = "gompertz"
@@ -82,17 +82,7 @@ def _log_mean_growth(y: Traced) -> Traced:
     return rise + anp.log(exp_remainder(y - 2 * rise))
 
 
-class _Jointly(Family):
-    """A family whose log-hazard and cumulative hazard both come from `hazards`."""
-
-    def log_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
-        return self.hazards(t, *args, **params)[0]
-
-    def cumulative_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
-        return self.hazards(t, *args, **params)[1]
-
-
-class _LogGamma(_Jointly):
+class _LogGamma(Throughout):
     """A family in which (log t - mu) / sigma is Prentice's log-gamma variable."""
 
     def prentice(self, *args: Any, **params: Any) -> tuple[Traced, Traced, Traced]:
@@ -139,8 +129,18 @@ class GeneralizedGamma(_LogGamma):
         mu, sigma = location_and_scale(Normal(), np.log(t), event, weights)
         return [{"mu": mu + q * sigma / 2, "sigma": sigma, "Q": q} for q in (0.3, -1.5, 2.0)]
 
+    def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
+        """Try the two limits in Q, where log t is exponential from the first or the last time."""
+        x, q = np.log(t), np.array([[-20.0, 20.0]])
+        first = np.min(x, axis=-1, keepdims=True, where=event > 0, initial=np.inf)
+        last, count = x.max(axis=-1, keepdims=True), event.sum(axis=-1, keepdims=True)
+        after = np.sum(np.maximum(x - first, 0), axis=-1, keepdims=True) / count
+        before = np.sum(np.where(event > 0, last - x, 0), axis=-1, keepdims=True) / count
+        mean = np.hstack([after, before])
+        return {"mu": np.hstack([first, last]), "sigma": mean / np.abs(q), "Q": q}
 
-class InverseGaussian(_Jointly):
+
+class InverseGaussian(Throughout):
     """The inverse Gaussian: the time that a drifting Brownian motion takes to reach a level."""
 
     name = "inverse_gaussian"

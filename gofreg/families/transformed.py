@@ -10,7 +10,14 @@ from gofreg.families import standard as laws
 from gofreg.numerics import Array, Traced
 
 
-class Transformed(Family):
+class Throughout(Family):
+    """A family that fills its whole `support`, whatever the parameters."""
+
+    def support_ends(self, /, **params: Traced) -> tuple[Traced, Traced]:
+        return self.support.lower, self.support.upper
+
+
+class Transformed(Throughout):
     """A family given by a standard distribution and the map from time to it."""
 
     standard: laws.Standard

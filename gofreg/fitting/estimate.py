@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gofreg.model.distribution import Distribution
-from gofreg.model.model import Model
+from gofreg.model.model import Design, Model
 from gofreg.model.sample import Sample
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks, inverse, search
@@ -90,7 +90,7 @@ class Estimate:
     @cached_property
     def distribution(self) -> Distribution:
         """Each row's fitted distribution."""
-        return self.model.at(self.theta, self.sample.design)
+        return self._distribution(self.sample.design)
 
     @cached_property
     def irregular(self) -> Array:
@@ -182,8 +182,11 @@ class Estimate:
         size = max(2 * self.model.points_per_block // len(self.theta), 256)
         for part in blocks(self.sample.rows, size):
             design = {name: matrix[part] for name, matrix in self.sample.design.items()}
-            result[:, part] = self.model.at(self.theta, design).cumulative_hazard(times[:, part])
+            result[:, part] = self._distribution(design).cumulative_hazard(times[:, part])
         return result
+
+    def _distribution(self, design: Design) -> Distribution:
+        return replace(self.model.at(self.theta, design), trial=self.sample.simulated)
 
 
 def tolerance(sample: Sample) -> float:

@@ -1,7 +1,7 @@
 """The log-likelihood and its derivatives, evaluated in blocks that fit the cache."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -23,7 +23,7 @@ class Likelihood:
     def values(self, theta: Array, owner: Array) -> Array:
         total = np.zeros(len(theta))
         for part, rows in self._blocks(owner):
-            distribution = self.model.at(theta[part], rows.design)
+            distribution = replace(self.model.at(theta[part], rows.design), trial=True)
             total[part] += self.sample.scheme.log_likelihood(distribution, rows)
         return total
 

@@ -16,8 +16,9 @@ from gofreg.numerics import Array
 _MOST_CANDIDATES = 400
 
 
-def declared(model: Model, sample: Sample) -> Array | None:
-    """Return the family's own suggestions, if it has any."""
+def declared(model: Model, sample: Sample, keep: int) -> Array | None:
+    """Return the family's own suggestions, or the likeliest of them, if it has any."""
+    sample = thinned(sample, 5000)
     guesses = model.family.start(sample.values, sample.event, sample.weights)
     if guesses is None:
         return None
@@ -27,7 +28,8 @@ def declared(model: Model, sample: Sample) -> Array | None:
         raise PluginError(
             f"start of family {model.family.name!r} must return a dict from names to values"
         )
-    return np.concatenate([substitute(model, origin, guess) for guess in guesses], axis=1)
+    candidates = np.concatenate([substitute(model, origin, guess) for guess in guesses], axis=1)
+    return best(Likelihood(model, sample), candidates, keep)
 
 
 def substitute(model: Model, theta: Array, guess: Guess) -> Array:

@@ -1,13 +1,15 @@
-"""From a family's call, such as weibull(shape=2), to a model."""
+"""From a family's call, such as weibull(shape=2) or cure(weibull()), to a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from gofreg.calls import Call
-from gofreg.core import Family, Model, MultivariateFamily, choose
+from gofreg.core import Family, Model, MultivariateFamily, Part, choose
 from gofreg.errors import FormulaError, suggest
-from gofreg.model.model import HAZARD, TIME
-from gofreg.model.vetting import vet
+from gofreg.limits import FAMILY_NESTING, FAMILY_PARAMETERS
+from gofreg.model.model import EFFECTS
+from gofreg.model.vetting import vet_if_ready
 from gofreg.registry import registry
 
 
@@ -16,39 +18,83 @@ def make_model(call: Call, coordinates: Sequence[str] = ()) -> tuple[Model, str]
 
     `coordinates` are the names of a multivariate response's.
     """
-    cls = registry().find("family", call.name).cls
+    family, fixed = make_family(registry().find("family", call.name).cls, call)
+    if isinstance(family, MultivariateFamily) != bool(coordinates):
+        wanted = (
+            "one response, not cbind; try mvnormal()"
+            if coordinates
+            else "a response such as cbind(x, y)"
+        )
+        raise FormulaError(f"family {call.name!r} needs {wanted}")
+    if coordinates:
+        family = family.for_columns(list(coordinates))
+    else:
+        vet_if_ready(family)
+    choices = getattr(family, "covariate_effects", Family.covariate_effects)
+    given = choices[0] if "effect" in family.parameters else fixed.pop("effect", choices[0])
+    if given in tuple(EFFECTS) and given not in choices:
+        raise FormulaError(f'{call.name} takes no effect="{given}"; use effect="{choices[0]}"')
+    effect = choose("effect", given, choices)
+    _check_fixed(call.name, family, fixed, also_known=["effect"])
+    return Model(family, fixed), EFFECTS.get(effect, effect)
+
+
+def make_family(cls: Any, call: Call, depth: int = 0) -> tuple[Any, dict[str, Any]]:
+    """Make a family from a call's options, and return it with the call's other arguments."""
     options = {k: v for k, v in call.keywords.items() if k in cls.option_defaults()}
     if call.args and not cls.option_defaults():
         example = next(iter(cls.parameters), "name")
         raise FormulaError(
             f"name the parameters that you fix, as in {call.name}({example}={call.args[0]!r})"
         )
-    family = replace(call, keywords=options).apply(cls)
-    multivariate = bool(coordinates)
-    if isinstance(family, MultivariateFamily) != multivariate:
-        wanted = (
-            "a response such as cbind(x, y)"
-            if not multivariate
-            else "one response, not cbind; try mvnormal()"
+    family = replace(
+        call,
+        args=tuple(_option(value, depth + 1) for value in call.args),
+        keywords={name: _option(value, depth + 1) for name, value in options.items()},
+    ).apply(cls)
+    nested = any(isinstance(value, Call) for value in (*call.args, *options.values()))
+    if nested and len(getattr(family, "parameters", ())) > FAMILY_PARAMETERS:
+        raise FormulaError(
+            f"{call.name} has {len(family.parameters)} parameters, past the limit of "
+            f"{FAMILY_PARAMETERS} for a family made of others"
         )
-        raise FormulaError(f"family {call.name!r} needs {wanted}")
-    if isinstance(family, Family):
-        vet(family)
-    else:
-        family = family.for_columns(list(coordinates))
-    fixed = {k: v for k, v in call.keywords.items() if k not in options}
-    effect = (
-        "aft"
-        if "effect" in family.parameters
-        else choose("effect", fixed.pop("effect", "aft"), ("aft", "ph"))
-    )
+    return family, {k: v for k, v in call.keywords.items() if k not in options}
+
+
+def _option(value: Any, depth: int) -> Any:
+    """Turn an option that is a family's call into a part."""
+    if not isinstance(value, Call):
+        return value
+    if depth > FAMILY_NESTING:
+        raise FormulaError(f"families are nested past the limit of {FAMILY_NESTING}")
+    if not registry().matches("family", value.name):
+        hint = suggest(value.name, registry().names("family"))
+        raise FormulaError(
+            f'unknown family {value.name!r} (if it is a word, write "{value}" in quotes); {hint}'
+        )
+    family, fixed = make_family(registry().find("family", value.name).cls, value, depth)
+    if not isinstance(family, Family):
+        raise FormulaError(f"{value.name} is multivariate, so it can't be part of another family")
+    vet_if_ready(family)
+    if "effect" in fixed and "effect" not in family.parameters:
+        raise FormulaError(
+            f"covariates act on the whole model, so give effect= to the outermost family and not "
+            f"to {value.name}; to act on one parameter, write its name around them, as in scale(x)"
+        )
+    _check_fixed(value.name, family, fixed)
+    return Part(family, fixed)
+
+
+def _check_fixed(
+    called: str, family: Any, fixed: Mapping[str, Any], also_known: Sequence[str] = ()
+) -> None:
     for name, value in fixed.items():
         if name not in family.parameters:
-            known = [*family.parameters, *cls.option_defaults(), "effect"]
-            raise FormulaError(f"{call.name} has no argument {name!r}; {suggest(name, known)}")
+            known = [*family.parameters, *family.option_defaults(), *also_known]
+            raise FormulaError(f"{called} has no argument {name!r}; {suggest(name, known)}")
         domain = family.parameters[name]
-        if type(value) not in (int, float) or abs(value) > 1e308 or not domain.contains(value):
+        number = type(value) in (int, float) and abs(value) <= 1e308
+        if not number or not (domain.contains(value) or (domain.closed and value == domain.lower)):
             raise FormulaError(
-                f"{name} of {call.name} must be a number that is {domain}, not {value!r}"
+                f"{name} of {called} must be a number that is {domain}, not {value!r}"
             )
-    return Model(family, fixed), HAZARD if effect == "ph" else TIME

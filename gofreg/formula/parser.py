@@ -126,13 +126,17 @@ def parse_response(text: str, aliases: Aliases) -> Response:
 def _is_family(piece: Piece) -> bool:
     """A call of a family's name, unless it has columns inside: then it is a parameter's name."""
     call = piece.as_call()
-    return bool(call and registry().matches("family", call[0]) and _could_be_family(call[1]))
+    return bool(call and _is_family_call(*call))
 
 
 def _no_family(pieces: list[Piece]) -> str:
     known = registry().names("family")
     for piece in pieces:
-        if inside := [word for word in piece.words if word in known]:
+        inside = [word for word in piece.words if word in known]
+        if len(inside) > 1 and piece.as_call():
+            called = ", ".join(f"{name}()" for name in inside[1:])
+            return f"a family inside another is a call too, as in {inside[0]}({called})"
+        if inside:
             return (
                 "the family must be a term of its own with named arguments, "
                 f"as in {inside[0]}() + x; got {str(piece)[:200]!r}"
@@ -147,4 +151,17 @@ def _no_family(pieces: list[Piece]) -> str:
 
 
 def _could_be_family(arguments: Piece) -> bool:
-    return "=" in arguments.words or not any(is_name(word) for word in arguments.words)
+    """Whether there is a named argument, or else no name but those of calls, and so no column."""
+    words = arguments.words
+    bare = [
+        word
+        for word, after in zip(words, [*words[1:], ""], strict=False)
+        if after not in ("(", "=")
+    ]
+    named = any(word == "=" for _, word in arguments.outermost())
+    inner = [call for part in arguments.split(",") if part.tokens and (call := part.as_call())]
+    return named or not any(map(is_name, bare)) or any(_is_family_call(*call) for call in inner)
+
+
+def _is_family_call(name: str, arguments: Piece) -> bool:
+    return bool(registry().matches("family", name)) and _could_be_family(arguments)

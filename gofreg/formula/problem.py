@@ -14,6 +14,7 @@ from gofreg.formula.design import Encoder, dependence
 from gofreg.formula.expressions import Expression
 from gofreg.formula.observations import Observations, observe
 from gofreg.formula.parser import Formula, parse
+from gofreg.model.vetting import settled
 from gofreg.numerics import Array
 
 
@@ -46,7 +47,10 @@ class Problem:
             encoders[target], design[target] = Encoder.learn(
                 terms, formula.aliases, frame, sample.weights[0]
             )
-        model = replace(formula.model, columns={target: e.names for target, e in encoders.items()})
+        columns, family = {target: e.names for target, e in encoders.items()}, formula.model.family
+        if sample.dimension == 1:
+            family = settled(family, sample.values[0], sample.event[0], sample.weights[0])
+        model = replace(formula.model, family=family, columns=columns)
         coefficients = model.names[len(model.free) :]
         if len(coefficients) > sample.events[0]:
             raise DataError(

@@ -7,68 +7,136 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.model.domains import positive
-from gofreg.model.family import MultivariateFamily
+from gofreg.model.domains import positive, real
+from gofreg.model.ends import evaluate, found_ends
+from gofreg.model.family import Family, MultivariateFamily
+from gofreg.model.line import require_computed
 from gofreg.numerics import Array, Traced
+from gofreg.numerics.derivatives import getval, isbox
 
 
 @dataclass(frozen=True)
 class Distribution:
     """Distributions that broadcast against arrays of shape (samples, rows).
 
-    Every method but the two inverses is differentiable. `stretch` is the logarithm of the factor
-    on time, or the shift on the whole line, and `boost` that of the factor on the hazard.
+    Every method but the two inverses is differentiable, and takes any time. At or below the
+    support's lower end, the log-hazard is minus infinity and the cumulative hazard 0. At or above
+    its upper end, both are infinite. Derivatives there are 0.
+
+    Attributes
+    ----------
+    stretch
+        The logarithm of the factor on time, or the shift on the whole line.
+    boost
+        The logarithm of the factor on the hazard.
+    trial
+        Whether a derived value that can't be computed is NaN, as a search needs, or an error.
+        `hazards` serves likelihoods, and always gives NaN.
     """
 
     family: Any
     params: Mapping[str, Traced]
     stretch: Traced | None = None
     boost: Traced | None = None
+    trial: bool = False
 
     def log_hazard(self, t: Array) -> Traced:
-        return self._adjusted(self.family.log_hazard(self._baseline_time(t), **self.params))
+        (value,), log_slope = self._baseline("log_hazard", t)
+        self._require(value, t, "hazard", self.family.given_by != "log_hazard")
+        return _plus(value, log_slope, self.boost)
 
     def cumulative_hazard(self, t: Array) -> Traced:
-        """The cumulative hazard, which is 0 at and below the lower end of the support."""
-        inside = t > self.family.support.lower
-        if not np.all(inside):
-            stand_in = np.max(t) if np.any(inside) else 1.0
-            return self.cumulative_hazard(np.where(inside, t, stand_in)) * inside
-        return self._boosted(self.family.cumulative_hazard(self._baseline_time(t), **self.params))
+        (value,), _ = self._baseline("cumulative_hazard", t)
+        self._require(value, t, "cumulative hazard", self.family.integrates)
+        return self._boosted(value)
 
     def hazards(self, t: Array) -> tuple[Traced, Traced]:
         """The log-hazard and the cumulative hazard."""
-        log_hazard, cumulative = self.family.hazards(self._baseline_time(t), **self.params)
-        return self._adjusted(log_hazard), self._boosted(cumulative)
+        (log_hazard, cumulative), log_slope = self._baseline("hazards", t)
+        return _plus(log_hazard, log_slope, self.boost), self._boosted(cumulative)
 
     def log_density(self, t: Array) -> Traced:
         if isinstance(self.family, MultivariateFamily):
             return self.family.log_density(list(t), **self.params)
+        if self.family.given_by == "log_density" and self.boost is None:
+            (value,), log_slope = self._baseline("log_density", t)
+            return _plus(value, log_slope)
         log_hazard, cumulative = self.hazards(t)
+        if np.any(gone := getval(cumulative) == np.inf):
+            log_hazard = anp.where(gone, 0.0, log_hazard)
         return log_hazard - cumulative
 
     def cdf(self, t: Array) -> Traced:
         return -anp.expm1(-self.cumulative_hazard(t))
 
     def inverse_cumulative_hazard(self, r: Array) -> Array:
+        """The time at which the cumulative hazard reaches r, or infinity beyond a plateau."""
         baseline = r if self.boost is None else r * np.exp(-self.boost)
         t = self.family.inverse_cumulative_hazard(baseline, **self.params)
-        if self.stretch is None:
-            return t
-        return t * np.exp(self.stretch) if self.family.support == positive else t + self.stretch
+        solved = type(self.family).inverse_cumulative_hazard is Family.inverse_cumulative_hazard
+        needed = np.where(r >= 0, r, np.nan)
+        self._require(t, needed, "inverse cumulative hazard", solved or self.family.integrates)
+        return self._stretched(t)
 
     def quantile(self, p: Array) -> Array:
         return self.inverse_cumulative_hazard(-np.log1p(-p))
 
-    def _baseline_time(self, t: Array) -> Traced:
-        if self.stretch is None:
-            return t
-        return t * anp.exp(-self.stretch) if self.family.support == positive else t - self.stretch
+    @property
+    def ends(self) -> tuple[Array, Array]:
+        """The lower and the upper end of the support."""
+        plain = {name: getval(value) for name, value in self.params.items()}
+        lower, upper = self.family.support_ends(**plain) or found_ends(self.family, plain)
+        return self._stretched(np.asarray(lower)), self._stretched(np.asarray(upper))
 
-    def _adjusted(self, log_hazard: Traced) -> Traced:
-        if self.stretch is not None and self.family.support == positive:
-            log_hazard = log_hazard - self.stretch
-        return log_hazard if self.boost is None else log_hazard + self.boost
+    @property
+    def kinks(self) -> list[Array]:
+        """The times at which the log-hazard isn't smooth."""
+        plain = {name: getval(value) for name, value in self.params.items()}
+        return [self._stretched(np.asarray(t, dtype=float)) for t in self.family.kinks(**plain)]
+
+    def baseline_time(self, t: Array) -> Traced:
+        """Undo the effect of covariates on time."""
+        return t if self.stretch is None else self._moved(t, -self.stretch)[0]
+
+    def _stretched(self, t: Array) -> Array:
+        return t if self.stretch is None else getval(self._moved(t, self.stretch)[0])
+
+    def _moved(self, t: Array, by: Traced) -> tuple[Traced, Traced | None]:
+        """Shift t on the support's working scale, and give the logarithm of the map's slope."""
+        support, origin = self.family.support, self.family.time_origin
+        if np.size(t) and not (np.min(t) > support.lower and np.max(t) < support.upper):
+            inside = support.contains(t) | np.isnan(t)
+            if not inside.all():  # An infinite time would make the derivative in `by` NaN.
+                moved, log_slope = self._moved(np.where(inside, t, support.to_natural(0.0)), by)
+                return anp.where(inside, moved, t), log_slope
+        if origin is not None:
+            return self.params[origin] + (t - self.params[origin]) * anp.exp(by), by
+        if support == positive:
+            return t * anp.exp(by), by
+        if support == real:
+            return t + by, None
+        x = support.to_working(t)
+        return support.to_natural(x + by), support.log_slope(x + by) - support.log_slope(x)
+
+    def _baseline(self, method: str, t: Array) -> tuple[list[Traced], Traced | None]:
+        at, log_slope = (t, None) if self.stretch is None else self._moved(t, -self.stretch)
+        return evaluate(self.family, method, at, self.params), log_slope
 
     def _boosted(self, cumulative: Traced) -> Traced:
-        return cumulative if self.boost is None else cumulative * anp.exp(self.boost)
+        if self.boost is None:
+            return cumulative
+        if isbox(self.boost) and np.any(gone := getval(cumulative) == np.inf):
+            return anp.where(gone, np.inf, self._boosted(anp.where(gone, 0.0, cumulative)))
+        return cumulative * anp.exp(self.boost)
+
+    def _require(self, values: Traced, at: Array, what: str, derived: bool) -> None:
+        if derived and not self.trial and not isbox(values):
+            effects = {"(time)": self.stretch, "(hazard)": self.boost}
+            given = {**self.params, **{k: v for k, v in effects.items() if v is not None}}
+            require_computed(values, at, given, f"the {what} of {self.family.name}")
+
+
+def _plus(value: Traced, *terms: Traced | None) -> Traced:
+    for term in terms:
+        value = value if term is None else value + term
+    return value

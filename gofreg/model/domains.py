@@ -1,6 +1,6 @@
 """The ranges that parameters and responses live in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import autograd.numpy as anp
 import numpy as np
@@ -15,10 +15,12 @@ class Domain:
 
     Use `positive`, `real` or `interval`. The optimizer, and covariates on a parameter, work on
     the whole line: the logarithm of a positive value, and the logit of a bounded one.
+    With `closed`, a parameter may also be fixed at the lower end.
     """
 
     lower: float
     upper: float
+    closed: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
         names = {(0, np.inf): "positive", (-np.inf, np.inf): "finite"}
@@ -54,10 +56,13 @@ positive = Domain(0.0, np.inf)
 real = Domain(-np.inf, np.inf)
 
 
-def interval(lower: float, upper: float) -> Domain:
-    """The domain of a parameter that lies above a finite bound and below another, or infinity."""
+def interval(lower: float, upper: float, closed: bool = False) -> Domain:
+    """The values above a finite bound and below another, or infinity.
+
+    With `closed`, users may fix a parameter at the lower bound itself.
+    """
     if not -np.inf < lower < upper:
         raise PluginError(
             f"interval({lower}, {upper}) needs a finite lower bound below the upper one"
         )
-    return Domain(float(lower), float(upper))
+    return Domain(float(lower), float(upper), closed)

@@ -1,16 +1,15 @@
 """The contracts of a family of distributions, and what is derived from them."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Self
 
-import autograd.numpy as anp
-import numpy as np
-
-from gofreg.model.domains import Domain, positive
+from gofreg.model import derived
+from gofreg.model.domains import Domain, positive, real
+from gofreg.model.line import integrate
 from gofreg.model.plugin import Plugin
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.derivatives import getval
-from gofreg.numerics.integrals import LOG_PROBES, WIDE_PROBES, integrate_up_to, solve_increasing
+
+__all__ = ["BaseFamily", "Family", "Guess", "MultivariateFamily", "integrate"]
 
 #: Values for some or all parameters, each a number or a column with a row for each sample.
 Guess = Mapping[str, Any]
@@ -26,6 +25,14 @@ class BaseFamily(Plugin):
     #: `log_<name>`, and `start` may give that instead.
     with_logarithm: Collection[str] = ()
 
+    def for_data(self, t: Array, event: Array, weights: Array) -> Self:
+        """Return the family with whatever it takes from the data, such as knots, settled.
+
+        The arrays are flat. The result must depend on nothing else, and is kept for predictions
+        and replicates.
+        """
+        return self
+
     def start(self, t: Array, event: Array, weights: Array) -> Guess | Sequence[Guess] | None:
         """Suggest one or several starting points. Without them, gofreg searches.
 
@@ -37,6 +44,18 @@ class BaseFamily(Plugin):
     def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
         """Given one maximum of the likelihood, suggest where others lie, a column for each."""
         return None
+
+    def in_order(self, /, **params: Array) -> Guess | None:
+        """Where several sets of values give the same distribution, return the one to report."""
+        return None
+
+    def flaws_at(self, t: Array, event: Array, /, **params: Array) -> Mapping[str, Array]:
+        """Return the reasons why a maximum may be no proper one, each with where it holds."""
+        return {}
+
+    def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
+        """Return warnings about an estimate for the user's data."""
+        return []
 
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
         """Say where the chi-square limits fail at an estimate.
@@ -51,11 +70,11 @@ class BaseFamily(Plugin):
 
 
 class Family(BaseFamily):
-    """A family of distributions on the positive half-line or the whole line.
+    """A family of continuous distributions on an interval.
 
-    Set `name` and `parameters`, and write `log_hazard` with `autograd.numpy`. Every method
-    gets arrays that broadcast against each other. The other methods are derived from the
-    log-hazard; override one with a closed form only for speed.
+    Set `name` and `parameters`, and write `log_hazard`, `log_density` or `hazards` with
+    `autograd.numpy`. Every method gets arrays that broadcast against each other. The other methods
+    are derived; override one with a closed form only for speed.
 
     Examples
     --------
@@ -70,43 +89,84 @@ class Family(BaseFamily):
     array([0.5, 2. ])
     """
 
+    #: An interval that holds the support, whatever the parameters.
     support: Domain = positive
+    #: What plain covariates may act on, the default first: "aft", "ph" or a parameter's name.
+    covariate_effects: Sequence[str] = ("aft", "ph")
+    #: On the whole line, a parameter from which covariates stretch time instead of shifting it.
+    time_origin: str | None = None
 
     def log_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
         """The logarithm of the hazard at t."""
-        raise NotImplementedError
+        if not (self._writes("hazards") or self._writes("log_density")):
+            raise NotImplementedError
+        return self.hazards(t, *args, **params)[0]
+
+    def log_density(self, t: Traced, *args: Any, **params: Any) -> Traced:
+        """The logarithm of the density at t."""
+        log_hazard, cumulative = self.hazards(t, *args, **params)
+        return log_hazard - cumulative
+
+    def log_survival(self, t: Traced, *args: Any, **params: Any) -> Traced | None:
+        """Beside `log_density`, the logarithm of the survival function, or None if it's unknown."""
+        return None
 
     def cumulative_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
-        """The integral of the hazard up to t."""
-        return integrate(self.log_hazard, self.support, t, self._named(args, params))
+        """The integral of the hazard up to t. It is NaN where it can't be verified."""
+        params = self._named(args, params)
+        if self.given_by == "hazards":
+            return self.hazards(t, **params)[1]
+        return derived.cumulative_hazard(self, t, params)
 
     def hazards(self, t: Traced, *args: Any, **params: Any) -> tuple[Traced, Traced]:
         """The log-hazard and the cumulative hazard together, for a family where they share work."""
         params = self._named(args, params)
-        if type(self).cumulative_hazard is Family.cumulative_hazard:
-            # A likelihood needs no relative accuracy in a negligible or hopeless term.
-            cumulative = integrate(self.log_hazard, self.support, t, params, span=(1e-6, 1e12))
-        else:
+        if self._writes("cumulative_hazard"):
             cumulative = self.cumulative_hazard(t, **params)
+        else:  # A likelihood needs no relative accuracy in a negligible or hopeless term.
+            cumulative = derived.cumulative_hazard(self, t, params, span=(1e-6, 1e12))
+        if self.given_by == "log_density":
+            return self.log_density(t, **params) + cumulative, cumulative
         return self.log_hazard(t, **params), cumulative
 
     def inverse_cumulative_hazard(self, r: Traced, *args: Any, **params: Any) -> Traced:
         """The time at which the cumulative hazard reaches r, or infinity if it never does."""
-        params = self._named(args, params)
-        r = r + np.zeros(np.broadcast_shapes(*(np.shape(value) for value in params.values())))
+        return derived.inverse_cumulative_hazard(self, r, self._named(args, params))
 
-        def log_cumulative(x: Array) -> tuple[Array, Array]:
-            t = self.support.to_natural(x)
-            value = np.log(np.maximum(self.cumulative_hazard(t, **params), 0))
-            return value, np.exp(self.log_hazard(t, **params) + self.support.log_slope(x) - value)
+    def support_ends(self, /, **params: Traced) -> tuple[Traced, Traced] | None:
+        """The lower and the upper end of the support, at these parameters.
 
-        with np.errstate(all="ignore"):
-            bound = 550.0 if self.support == positive else 1e100
-            return self.support.to_natural(solve_increasing(log_cumulative, np.log(r), bound))
+        The other methods then get only times between them. With None, gofreg looks for the ends
+        whenever it meets a value that isn't finite.
+        """
+        return None
 
-    def kinks(self, **params: Array) -> Sequence[Array]:
+    def kinks(self, /, **params: Array) -> Sequence[Array]:
         """The times at which the log-hazard isn't smooth. Integrals are split there."""
         return ()
+
+    @property
+    def given_by(self) -> str:
+        """The method from which the others are derived."""
+        if self._writes("log_hazard"):
+            return "log_hazard"
+        return "log_density" if self._writes("log_density") else "hazards"
+
+    @property
+    def integrates(self) -> bool:
+        """Whether the cumulative hazard comes from quadrature."""
+        if self.given_by == "hazards" or self._writes("cumulative_hazard"):
+            return False
+        return not (self.given_by == "log_density" and self._writes("log_survival"))
+
+    @property
+    def stretches(self) -> bool:
+        """Whether an effect on time multiplies it, and doesn't shift it or its logit."""
+        half_line = self.support != real and self.support.upper == real.upper
+        return half_line or self.time_origin is not None
+
+    def _writes(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Family, method)
 
     def _named(self, args: Sequence[Traced], params: dict[str, Traced]) -> dict[str, Traced]:
         return dict(zip(self.parameters, args, strict=False)) | params
@@ -139,38 +199,3 @@ class MultivariateFamily(BaseFamily):
     def conditional_quantile(self, p: Array, given: Sequence[Array], **params: Any) -> Array:
         """The inverse of `conditional_cdf`."""
         raise NotImplementedError
-
-
-def integrate(
-    log_integrand: Callable[..., Traced],
-    support: Domain,
-    t: Traced,
-    params: Mapping[str, Traced],
-    span: tuple[float, float] = (1e-100, 1e100),
-) -> Traced:
-    """Integrate exp(log_integrand(t, **params)) from the support's lower end to each t."""
-    shared = np.broadcast_shapes(*(np.shape(getval(value)) for value in params.values()))
-    shape = np.broadcast_shapes(np.shape(getval(t)), shared)
-    if 0 in shape:
-        return np.zeros(shape)
-    # Times that share their parameters share one set of nodes.
-    leading = shape[:-1] if not shared or shared[-1] == 1 else shape
-    layout = (*leading, 1)[: len(shape)]
-    columns = [anp.reshape(value + np.zeros(layout), (-1, 1)) for value in params.values()]
-    t = anp.reshape(t + np.zeros(shape), (int(np.prod(leading)), -1))
-    plain = getval(t)
-    inside = support.contains(plain)
-    if not inside.all():
-        stand_in = np.max(plain, axis=1, keepdims=True, where=inside, initial=-np.inf)
-        t = anp.where(inside, t, np.where(np.isfinite(stand_in), stand_in, 1.0))
-
-    def on_line(x: Traced, *values: Traced) -> Traced:
-        named = dict(zip(params, values, strict=True))
-        return log_integrand(support.to_natural(x), **named) + support.log_slope(x)
-
-    with np.errstate(all="ignore"):
-        probes = LOG_PROBES if support == positive else WIDE_PROBES
-        total = integrate_up_to(on_line, support.to_working(t), columns, probes, span)
-    if not inside.all():
-        total = anp.where(inside, total, np.where(plain <= support.lower, 0.0, plain))
-    return anp.reshape(total, shape)

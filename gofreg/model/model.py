@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from gofreg.model.distribution import Distribution
-from gofreg.model.domains import real
+from gofreg.model.domains import positive, real
 from gofreg.model.family import Family
-from gofreg.model.plugin import spell_call
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import transposed
 from gofreg.numerics.derivatives import gradients, hessians, jacobians
 
 #: What covariates can act on besides a parameter. Neither can be a parameter's name.
 TIME, HAZARD = "(time)", "(hazard)"
+EFFECTS = {"aft": TIME, "ph": HAZARD}
 
 Design = Mapping[str, Array]
 
@@ -47,8 +47,10 @@ class Model:
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        effect = {"effect": "ph"} if HAZARD in self.columns else {}
-        return spell_call(self.family.name, {**self.family.options(), **self.fixed, **effect})
+        usual = getattr(self.family, "covariate_effects", ["aft"])[0]
+        used = [name for name, target in EFFECTS.items() if target in self.columns]
+        effect = {"effect": used[0]} if used and used[0] != usual else {}
+        return self.family.spelled({**self.fixed, **effect})
 
     @cached_property
     def free(self) -> list[str]:
@@ -83,7 +85,8 @@ class Model:
     @cached_property
     def unitless(self) -> Array:
         """Which coordinates are logarithms, logits or effects on one."""
-        domains = {**self.family.parameters, TIME: getattr(self.family, "support", real)}
+        on_time = positive if getattr(self.family, "stretches", False) else None
+        domains = {**self.family.parameters, TIME: on_time or getattr(self.family, "support", real)}
         marks = [domains[name] != real for name in self.free]
         for target, columns in self.columns.items():
             marks += [domains.get(target) != real] * len(columns)
@@ -92,7 +95,7 @@ class Model:
     @property
     def integrates(self) -> bool:
         """Whether the cumulative hazard comes from quadrature."""
-        return getattr(type(self.family), "cumulative_hazard", None) is Family.cumulative_hazard
+        return isinstance(self.family, Family) and self.family.integrates
 
     @cached_property
     def kinked(self) -> bool:

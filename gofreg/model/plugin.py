@@ -1,7 +1,7 @@
 """What the four kinds of plugin have in common."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from gofreg.errors import FormulaError, suggest
 
@@ -16,6 +16,8 @@ class Plugin:
     name: str
     #: Options and parameter values for `gofreg check` to try, where its own choices won't do.
     example: Mapping[str, object] = {}
+    #: Its first options, where they read better without their names.
+    unnamed_options: Sequence[str] = ()
 
     @classmethod
     def option_defaults(cls) -> dict[str, object]:
@@ -32,14 +34,28 @@ class Plugin:
         values = {name: getattr(self, name, None) for name in self.option_defaults()}
         return {name: value for name, value in values.items() if value is not None}
 
+    def spelled(self, more: Mapping[str, object]) -> str:
+        """The call that makes this plugin, with more arguments at its end."""
+        options = self.options()
+        leading = [options.pop(name) for name in self.unnamed_options]
+        return spell_call(self.name, {**options, **more}, leading)
+
     def __repr__(self) -> str:
-        return spell_call(self.name, self.options())
+        return self.spelled({})
 
 
-def spell_call(name: str, arguments: dict[str, object]) -> str:
+def is_built_in(plugin: object) -> bool:
+    return type(plugin).__module__.startswith("gofreg.")
+
+
+def spell_call(name: str, arguments: Mapping[str, object], leading: Sequence[object] = ()) -> str:
     """Write a call as a user would type it."""
-    values = {k: f'"{v}"' if isinstance(v, str) else repr(v) for k, v in arguments.items()}
-    return f"{name}({', '.join(f'{k}={v}' for k, v in values.items())})"
+
+    def typed(value: object) -> str:
+        return f'"{value}"' if isinstance(value, str) else repr(value)
+
+    named = [f"{key}={typed(value)}" for key, value in arguments.items()]
+    return f"{name}({', '.join([*map(typed, leading), *named])})"
 
 
 def choose(option: str, value: object, choices: Collection[str]) -> str:

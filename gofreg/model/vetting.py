@@ -1,15 +1,20 @@
 """Plain messages for the mistakes that authors of families most often make."""
 
 import inspect
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from gofreg.errors import GofregError, PluginError, listed
 from gofreg.model.distribution import Distribution
-from gofreg.model.domains import positive
+from gofreg.model.domains import Domain, real
+from gofreg.model.ends import defining
 from gofreg.model.family import Family
+from gofreg.model.line import Line, integrate_between
 from gofreg.model.model import Model
-from gofreg.numerics import Array
+from gofreg.model.plugin import is_built_in
+from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import hessians
 
 _USE_AUTOGRAD = (
@@ -19,27 +24,77 @@ _USE_AUTOGRAD = (
 _passed: set[tuple[type, str]] = set()
 
 
+def require_declared(cls: type[Family]) -> None:
+    """Check what a family's class must say before any instance is made."""
+    ways = ("log_hazard", "log_density", "hazards")
+    if all(getattr(cls, method) is getattr(Family, method) for method in ways):
+        raise PluginError(f"family {cls.name!r} must define the method log_hazard, or log_density")
+    # The constructor may set parameters that depend on its options.
+    later = cls.__init__ is not object.__init__ or isinstance(
+        getattr(cls, "parameters", 0), property
+    )
+    if not later:
+        _require_domains(cls)
+
+
+def _require_domains(family: Family | type[Family]) -> None:
+    parameters = getattr(family, "parameters", None)
+    if not isinstance(parameters, Mapping) or not all(
+        isinstance(domain, Domain) for domain in parameters.values()
+    ):
+        raise PluginError(
+            f"family {family.name!r} must set parameters to a dict of domains, such as "
+            '{"shape": gofreg.positive, "location": gofreg.real}'
+        )
+    if not isinstance(family.support, Domain | property):
+        raise PluginError(
+            f"the support of family {family.name!r} must be gofreg.positive, gofreg.real or a "
+            "gofreg.interval; give ends that depend on the parameters by the method support_ends"
+        )
+
+
+def vet_if_ready(family: Family) -> None:
+    """Vet a plugin's family, unless it must see the data first."""
+    _require_domains(family)
+    if not is_built_in(family) and type(family).for_data is Family.for_data:
+        vet(family)
+
+
+def settled(family: Family, t: Array, event: Array, weights: Array) -> Family:
+    """Let a family see the data, and vet what it makes of them."""
+    with np.errstate(all="ignore"):
+        result = family.for_data(t, event, weights)
+    if not isinstance(result, Family) or list(result.parameters) != list(family.parameters):
+        raise PluginError(
+            f"for_data of family {family.name!r} must return a family with the same parameters"
+        )
+    if not is_built_in(result):
+        vet(result)
+    return result
+
+
 def vet(family: Family) -> None:
-    """Try a family's log-hazard once on small arrays, and explain what goes wrong."""
+    """Try a family once on small arrays, and explain what goes wrong."""
     if (key := (type(family), repr(family))) in _passed:
         return
-    about = f"the log_hazard of family {family.name!r}"
-    signature = inspect.signature(family.log_hazard)
+    method = family.given_by
+    about = f"the {method} of family {family.name!r}"
     try:
-        signature.bind(1.0, **dict.fromkeys(family.parameters, 1.0))
+        inspect.signature(getattr(family, method)).bind(1.0, **dict.fromkeys(family.parameters, 1))
     except TypeError:
         raise PluginError(
-            f"{about} takes {inspect.signature(type(family).log_hazard)}, but the names must "
-            f"match its parameters: def log_hazard(self, t, {', '.join(family.parameters)})"
+            f"{about} takes {inspect.signature(getattr(type(family), method))}, but the names must "
+            f"match its parameters: def {method}(self, t, {', '.join(family.parameters)})"
         ) from None
-    model, times = Model(family), np.linspace([0.4, 0.5], [1.9, 2.3], 3, axis=1)
+    model = Model(family)
     theta = np.random.default_rng(0).uniform(0.1, 0.5, (2, model.size))
     try:
         with np.errstate(all="ignore"):
-            value = model.at(theta).log_hazard(times)
+            times = _times(model, theta)
+            value = _defining(model.at(theta), times)
             np.broadcast_to(np.asarray(value, dtype=float), times.shape)
             _, slopes, _ = hessians(
-                lambda *p: model.bind(p).log_hazard(times), model.predict(theta, {})
+                lambda *p: _defining(model.bind(p), times), model.predict(theta, {})
             )
             np.array(slopes, dtype=float)
     except GofregError:
@@ -49,9 +104,27 @@ def vet(family: Family) -> None:
     if value is None:
         raise PluginError(f"{about} returns nothing; add a return statement")
     _require_slopes(model, theta, times, slopes, about)
+    law = replace(model.at(theta), trial=True)
     if not model.integrates:
-        _require_agreement(model.at(theta), times)
+        _require_agreement(law, times)
+    elif method == "log_density" and np.isfinite(value).all():
+        _require_unit_mass(law, times)
     _passed.add(key)
+
+
+def _times(model: Model, theta: Array) -> Array:
+    """A few times for each row of theta, inside the ends that the family gives."""
+    family, times = model.family, np.linspace([0.4, 0.5], [1.9, 2.3], 3, axis=1)
+    ends = family.support_ends(**model.at(theta).params)
+    lower, upper = ends or (family.support.lower, family.support.upper)
+    if np.all((times > lower) & (times < upper)):
+        return times
+    return Line(lower, upper).to_natural(np.log(times))[0]
+
+
+def _defining(law: Distribution, t: Array) -> Traced:
+    """The function that the author wrote, as it stands."""
+    return defining(law.family)(t, **law.params)
 
 
 def _explain(error: Exception) -> str:
@@ -79,7 +152,7 @@ def _require_slopes(
 
     def log_hazard(point: Array, t: Array = times) -> Array:
         with np.errstate(all="ignore"):
-            return model.at(point).log_hazard(t)
+            return _defining(model.at(point), t)
 
     alone = log_hazard(theta[:1], times[:1, :1])
     if not np.allclose(np.ravel(log_hazard(theta))[0], alone, equal_nan=True):
@@ -102,25 +175,44 @@ def _require_agreement(law: Distribution, times: Array) -> None:
         error = np.abs(np.log(slope) - law.log_hazard(times))
     # One time may sit on a jump, and a tiny slope is lost in rounding.
     if np.sum((error > 1e-3) & (slope > 1e-4)) > 1:
+        family = law.family
+        closed = "log_survival" if family.given_by == "log_density" else "cumulative_hazard"
         raise PluginError(
-            f"the cumulative_hazard of family {law.family.name!r} disagrees with its log_hazard; "
-            "correct it, or delete it and let gofreg derive it"
+            f"the {closed} of family {family.name!r} disagrees with its "
+            f"{defining(family).__name__}; correct it, or delete it and let gofreg derive it"
+        )
+
+
+def _require_unit_mass(law: Distribution, times: Array) -> None:
+    family, params = law.family, law.params
+    with np.errstate(all="ignore"):
+        if not np.isnan(law.cumulative_hazard(times)).all():
+            return
+        below, above = (
+            integrate_between(family.log_density, law.ends, times, params, downward=downward)
+            for downward in (False, True)
+        )
+    mass = below + above
+    if np.all(np.abs(mass - 1) > 1e-5):
+        raise PluginError(
+            f"the density of family {family.name!r} integrates to {mass[0, 0]:.6g}, not 1; "
+            "check its constant and its support, or give log_survival if some never fail"
         )
 
 
 def require_identifiable(model: Model, data: Array) -> None:
     """Explain a search that ran off because no data could settle a parameter."""
     base = Model(model.family, model.fixed)
-    if not isinstance(base.family, Family) or not base.size:
+    if not isinstance(base.family, Family) or not base.size or is_built_in(base.family):
         return
     times = np.append(np.geomspace(0.05, 20, 30), np.quantile(data, np.linspace(0, 1, 50)))
     theta = np.random.default_rng(0).uniform(0.1, 0.5, (1, base.size))
     _, slopes = base.pointwise(
-        lambda d: d.log_hazard(times[None]), base.predict(theta, {}), (1, len(times))
+        lambda d: _defining(d, times[None]), base.predict(theta, {}), (1, len(times))
     )
     scores = np.vstack(slopes)
     scores = scores[:, np.isfinite(scores).all(axis=0) & scores.any(axis=0)]
-    about = f"the log_hazard of family {base.family.name!r}"
+    about = f"the {base.family.given_by} of family {base.family.name!r}"
     for name, row in zip(base.free, scores, strict=True):
         if scores.shape[1] > base.size and not row.any():
             raise PluginError(
@@ -136,15 +228,16 @@ def require_identifiable(model: Model, data: Array) -> None:
 
 def require_integrable(model: Model, theta: Array, time: float) -> None:
     """Explain an infinite cumulative hazard that comes of a hazard too steep at the start."""
-    if not isinstance(model.family, Family):
+    family = model.family
+    if not isinstance(family, Family) or family.given_by != "log_hazard" or is_built_in(family):
         return
-    baseline, early = Model(model.family, model.fixed), np.array([[1e-40, 1e-30]]) * time
+    baseline, early = Model(family, model.fixed), np.array([[1e-40, 1e-30]]) * time
     distribution = baseline.at(theta[:, : baseline.size])
-    if model.family.support != positive:
+    if family.support == real:
         early = time - np.array([[1e12, 1e9]]) * max(abs(time), 1)
     mass = distribution.log_hazard(early) + np.log(np.abs(early))
-    if np.all(mass[:, 0] > mass[:, 1] - 1e-3):
-        start = "0" if model.family.support == positive else "minus infinity"
+    if np.all((mass[:, 0] > mass[:, 1] - 1e-3) & (mass[:, 1] > -np.inf)):
+        start = "minus infinity" if family.support == real else "0"
         raise PluginError(
             f"the hazard of family {model.family.name!r} isn't integrable at {start}, so it "
             "defines no distribution; check the power of t, and that log_hazard returns a logarithm"

@@ -10,9 +10,18 @@ from typing import Any
 import numpy as np
 
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.tape import getval, isbox, pull_back, roots
+from gofreg.numerics.tape import getval, isbox, pull_back, roots, traced_twice
 
-__all__ = ["differences", "expansion", "getval", "gradients", "hessians", "isbox", "jacobians"]
+__all__ = [
+    "differenced",
+    "differences",
+    "expansion",
+    "getval",
+    "gradients",
+    "hessians",
+    "isbox",
+    "jacobians",
+]
 
 # autograd numbers its traces from 0 with a counter that threads share. Fixed levels below 0
 # are safe in threads, and leave a family free to call autograd itself.
@@ -49,7 +58,10 @@ def jacobians(
 
 
 def expansion(
-    value: Array, args: Sequence[Traced], first: Sequence[Any], second: Sequence[Sequence[Any]]
+    value: Array | float,
+    args: Sequence[Traced],
+    first: Sequence[Any],
+    second: Sequence[Sequence[Any]],
 ) -> Traced:
     """Give an elementwise value the first and second derivatives supplied.
 
@@ -65,6 +77,53 @@ def expansion(
                 slope = slope + second[i][j] * steps[j]
         total = total + slope * step
     return total
+
+
+def differenced(
+    function: Callable[..., Sequence[Array] | Array],
+    args: Sequence[Traced],
+    steps: Callable[..., Sequence[Array | float]],
+) -> list[Traced]:
+    """Make an elementwise function that autograd can't trace differentiable, twice.
+
+    `function(*args)` returns a sequence of arrays, and `steps(*args)` a step for each argument;
+    both get plain arrays. With steps of 1e-4 times the distance over which the function changes,
+    the central differences are good to about 1e-8, and 1e-7 for second derivatives.
+    """
+    plain = [np.asarray(getval(arg), dtype=float) for arg in args]
+    moving = [i for i, arg in enumerate(args) if isbox(arg)]
+    if not moving:
+        return list(function(*plain))
+    widths, shape = steps(*plain), np.broadcast_shapes(*(x.shape for x in plain))
+    # One call takes the centre, then a step forward along each direction, then one back.
+    directions: list[tuple[int, ...]] = [(i,) for i in moving]
+    if any(map(traced_twice, args)):
+        directions += [(i, j) for i in moving for j in moving if j < i]
+    for i in moving:
+        along = np.array([i in direction for direction in directions], dtype=float)
+        signs = np.concatenate([[0], along, -along]).reshape(-1, *[1] * len(shape))
+        plain[i] = plain[i] + signs * widths[i]
+
+    def expanded(values: Array) -> Traced:
+        values = np.broadcast_to(values, (1 + 2 * len(directions), *shape))
+        ahead, behind = np.split(values[1:] - values[0], 2)
+        bend = dict(zip(directions, ahead + behind, strict=True))
+        first = [(ahead[k] - behind[k]) / (2 * widths[i]) for k, i in enumerate(moving)]
+
+        def second(i: int, j: int) -> Array | float:
+            if i == j:
+                return bend[i,] / widths[i] ** 2
+            crossed = bend[i, j] - bend[i,] - bend[j,] if (i, j) in bend else 0.0
+            return crossed / (2 * widths[i] * widths[j])
+
+        # The derivatives of an infinite value mustn't spoil a sum that leaves it out.
+        finite = np.isfinite(values[0])
+        triangle = [[np.where(finite, second(i, j), 0) for j in moving if j <= i] for i in moving]
+        first = [np.where(finite, slope, 0) for slope in first]
+        result = expansion(0.0, [args[i] for i in moving], first, triangle)
+        return result + values[0]
+
+    return [expanded(values) for values in function(*plain)]
 
 
 def differences(

@@ -1,6 +1,7 @@
 """Differentiable integrals from minus infinity, and their inversion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -15,6 +16,20 @@ LOG_PROBES = 2.0 ** np.arange(-12, 8)
 WIDE_PROBES = 2.0 ** np.arange(-60, 100)
 _TAIL_PANELS = np.linspace(1, 0, 6)
 _BODY_PANELS = np.linspace(0, 1, 5)
+# On a scale of logarithms, a tail that overflows no nearer than this is a power law by then.
+_FAR_ENOUGH = 32
+
+
+class _Tail(NamedTuple):
+    """How far below a point an integrand first changes and last matters, and its rough mass.
+
+    `cut` is true where it stops being computable while it still matters.
+    """
+
+    near: Array
+    far: Array
+    mass: Array
+    cut: Array
 
 
 def integrate_up_to(
@@ -23,12 +38,14 @@ def integrate_up_to(
     args: list[Traced],
     probes: Array,
     span: tuple[float, float] = (1e-100, 1e100),
+    breaks: Sequence[Array] = (),
 ) -> Traced:
     """Integrate exp(log_integrand(x, *args)) from minus infinity to each x.
 
-    `x` has a row for each function, and each argument is a column. Integrals inside `span`
-    have a relative error near 1e-10; smaller ones keep that absolute error, and larger or
-    divergent ones are infinite. Derivatives in `x` and `args` are right to second order.
+    `x` has a row for each function, and each argument and each break, at which the integral is
+    split, is a column. Integrals inside `span` have a relative error near 1e-10; smaller ones keep
+    that absolute error, and larger or divergent ones are infinite. One that can't be verified is
+    NaN. Derivatives in `x` and `args` are right to second order.
     """
     points, plain = getval(x), [getval(arg) for arg in args]
 
@@ -36,35 +53,33 @@ def integrate_up_to(
         return log_integrand(at, *plain) + np.zeros(at.shape)
 
     low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
-    near, far, tail_mass = _tail(log_values, low, probes)
+    inner_edges = [np.where(np.isfinite(edge), np.fmin(edge, high), high) for edge in breaks]
+    low = np.min([low, *inner_edges], axis=0)
+    near, far, tail_mass, cut = _tail(log_values, low, probes)
     tail = low - near * (far / near) ** _TAIL_PANELS
-    body = low + (high - low) * _BODY_PANELS if points.shape[1] > 1 else low
-    if probes is WIDE_PROBES and points.shape[1] > 1:
-        # Points far apart could leave all the mass between two nodes.
-        close = high - np.hstack(_tail(log_values, high, probes)[:2])
-        body = np.sort(np.hstack([body, np.maximum(close, low)]), axis=1)
-    panels, samples = resolve(
-        np.concatenate([tail, body], axis=1),
-        lambda at: np.exp(np.fmin(log_values(at), 600)),  # Past its domain, the integral ends.
-        np.maximum(tail_mass, span[0]),
-        span[1],
-    )
-    too_large = (sum_before(panels.totals(samples)) >= span[1]).ravel()
+    body = low + (high - low) * _BODY_PANELS if points.shape[1] > 1 or breaks else low
+    if probes is WIDE_PROBES and body.shape[1] > 1:
+        # Halving would take too long to close in on the mass between points so far apart.
+        inner_edges += [np.maximum(high - d, low) for d in _tail(log_values, high, probes)[:2]]
+    edges = np.sort(np.hstack([tail, body, *inner_edges]), axis=1)
+    panels, samples, verified = resolve(edges, log_values, np.maximum(tail_mass, span[0]), span[1])
+    too_large = sum_before(panels.totals(samples)) >= span[1]
+    too_large = np.logical_or.accumulate(too_large, axis=1)
+    sound = np.logical_and.accumulate(verified, axis=1) & ~cut
 
     # The last two nodes continue the tail as an exponential, which is exact for a power law.
-    nodes = np.concatenate(
-        [panels.nodes.reshape(len(points), -1), low - far, low - far / 2], axis=1
-    )
+    nodes = np.hstack([panels.nodes.reshape(len(points), -1), low - far, low - far / 2])
     ends = log_values(nodes[:, -2:])
     # A flat tail diverges, unless it is only the trace of a term that has all but vanished.
     flat = ends[:, 1:] - ends[:, :1] < 1e-6
     continued = (ends[:, :1] > np.log(tail_mass / far) - 35) & ~(flat & (ends[:, :1] < -25))
     diverges = continued & flat
-    used = np.concatenate(
-        [~(samples.reshape(len(points), -1) < 1e-200), continued, continued], axis=1
-    )
+
     # An underflow can make a derivative NaN, so unused nodes move to a harmless place.
-    logs = log_integrand(np.where(used, nodes, high), *args) + np.zeros(nodes.shape)
+    useful = ((samples >= 1e-200) & (sound & ~too_large)[..., None]).reshape(len(points), -1)
+    used = np.hstack([useful, continued, continued])
+    harmless = np.take_along_axis(nodes, _last_true(useful), axis=1)
+    logs = log_integrand(np.where(used, nodes, harmless), *args) + np.zeros(nodes.shape)
     values = anp.where(used, anp.exp(logs), 0.0)
     decay = anp.where(continued, (logs[:, -1:] - logs[:, -2:-1]) / (far / 2), 1.0)
 
@@ -73,25 +88,31 @@ def integrate_up_to(
     total = linear(inner, integrator.forward, integrator.adjoint) + values[:, -2:-1] / decay
     if isbox(x):  # The midpoint rule over a step of zero adds nothing but the derivatives in x.
         total = total + anp.exp(log_integrand((x + points) / 2, *args)) * (x - points)
-    infinite = too_large.take(integrator.panel) | diverges
-    return anp.where(infinite, np.inf, total) if infinite.any() else total
+    infinite = (too_large | diverges) & ~cut
+    if sound.all() and not infinite.any():
+        return total
+    stand_in = np.where(infinite, np.inf, np.nan).take(integrator.panel)
+    return anp.where((sound & ~infinite).take(integrator.panel), total, stand_in)
 
 
-def _tail(
-    log_values: Callable[[Array], Array], low: Array, probes: Array
-) -> tuple[Array, Array, Array]:
-    """Find how far below `low` the integrand first changes and last matters, and its rough mass."""
+def _tail(log_values: Callable[[Array], Array], low: Array, probes: Array) -> _Tail:
     logs = log_values(low - probes)
     usable = np.logical_and.accumulate(logs < np.inf, axis=1)
     mass = np.where(usable, logs + np.log(probes), -np.inf)
     peak = mass.max(axis=1, keepdims=True)
-    position = np.arange(len(probes))
-    last = np.max(np.where(usable, position, 0), axis=1, keepdims=True)
-    matters = np.max(np.where(mass > peak - 28, position, 0), axis=1, keepdims=True)
+    last, matters = _last_true(usable), _last_true(mass > peak - 28)
     far = np.minimum(matters + 1, last)
     steady = np.logical_and.accumulate(np.abs(logs - logs[:, :1]) < 2, axis=1)
     near = np.minimum(steady.sum(axis=1, keepdims=True), np.maximum(far - 1, 0))
-    return probes[near], probes[far], np.exp(peak)
+    enough = _FAR_ENOUGH if probes is LOG_PROBES else probes[-1]
+    return _Tail(
+        probes[near], probes[far], np.exp(peak), (matters == last) & (probes[last] < enough)
+    )
+
+
+def _last_true(marks: Array) -> Array:
+    """The position of each row's last true entry, or 0, as a column."""
+    return np.max(marks * np.arange(marks.shape[1]), axis=1, keepdims=True)
 
 
 def solve_increasing(
@@ -99,25 +120,36 @@ def solve_increasing(
 ) -> Array:
     """Solve f(x) = target elementwise, given f's value and slope, for |x| up to `bound`.
 
-    Newton's method is kept inside a bracket. A target out of reach gives an infinity.
+    Newton's method is kept inside a bracket. A target out of reach gives an infinity. A root is
+    verified by its miss, or by values on both sides of it, and is otherwise NaN.
     """
     x = np.zeros(target.shape)
     low, high = np.full(x.shape, -np.inf), np.full(x.shape, np.inf)
     done, last_step = ~np.isfinite(target), np.full(x.shape, np.inf)
-    result = np.array(target, dtype=float)
+    result = np.where(done, target, np.nan)
+    blind_low = blind_high = np.zeros(x.shape, dtype=bool)  # whether f was NaN at that end
+    grain = 1.0 if bound <= 1e3 else 1e-290  # A logarithm near 0 holds no more digits than near 1.
     for _ in range(200):
         value, slope = function(x)
         miss = value - target
         # Far out, a function that overflows to NaN has passed any target.
-        above = np.where(np.isnan(miss), x > np.where(np.isfinite(low), low, 0), miss > 0)
+        blind = np.isnan(miss)
+        above = np.where(blind, x > np.where(np.isfinite(low), low, 0), miss > 0)
         low, high = np.where(above, low, x), np.where(above, x, high)
+        blind_low, blind_high = (
+            np.where(above, blind_low, blind),
+            np.where(above, blind, blind_high),
+        )
         newton = x - miss / slope
         arrived = (np.abs(miss) < 1e-8) & (newton >= low) & (newton <= high)
-        closed = high - low <= 4e-16 * np.abs(x)
+        closed = high - low <= 4e-16 * np.maximum(np.abs(x), grain)
         escaped = (low >= bound) | (high <= -bound)
-        answer = np.where(arrived, newton, np.where(escaped, np.copysign(np.inf, x), x))
-        result = np.where(done, result, answer)
-        done = done | arrived | closed | escaped
+        answer = np.where(
+            escaped, np.copysign(np.inf, x), np.where(blind_low | blind_high, np.nan, x)
+        )
+        finished = (arrived | closed | escaped) & ~done
+        result = np.where(finished, np.where(arrived, newton, answer), result)
+        done = done | finished
         if done.all():
             break
         stride = 8 + 3 * np.abs(x) + (x**2 if bound > 1e3 else 0)

@@ -12,6 +12,7 @@ from gofreg.numerics.batched import apply, balanced_spectrum, transposed
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 _LONGEST_STEP = 3.0  # in a coordinate without units
+_SPIKE = 1e12  # the growth of a curvature on the way up, past which there is no top
 _WINDOW = 12  # iterations between checks for a crawl along a ridge
 
 
@@ -32,9 +33,9 @@ class Optimum:
     def take(self, index: Array) -> "Optimum":
         return Optimum(*(getattr(self, field.name)[index] for field in fields(self)))
 
-    def improved(self, index: Array, other: "Optimum") -> "Optimum":
+    def improved(self, index: Array, other: "Optimum", handicap: float = 0.0) -> "Optimum":
         """Take the other's results for the problems in `index` where they are better."""
-        better = other.merit > self.merit[index]
+        better = other.merit + handicap > self.merit[index]
         merged = self.take(np.arange(len(self.value)))
         for field in fields(self):
             getattr(merged, field.name)[index[better]] = getattr(other, field.name)[better]
@@ -44,7 +45,7 @@ class Optimum:
     def merit(self) -> Array:
         """The value, with near ties going to verified and then to interior maxima."""
         bonus = 1e-3 * self.found + 1e-7 * (self.found & ~self.runaway.any(axis=1))
-        return np.where(np.isfinite(self.value), self.value + bonus, -np.inf)
+        return np.where(np.isnan(self.value), -np.inf, np.clip(self.value + bonus, -1e300, 1e300))
 
 
 def maximize(
@@ -54,12 +55,16 @@ def maximize(
     tolerance: float,
     crawl: float = 1e-4,
     iterations: int = 400,
+    hopeless: Callable[[Array, Array], Array] | None = None,
 ) -> Optimum:
     """Climb from each row of `start` until less than `tolerance` is left to gain.
 
     The objective should have the scale of a log-likelihood. `unitless` marks coordinates,
     such as logarithms, in which a step of 1 is sizeable; the others may have any unit. A search
     that keeps moving while it gains less than `crawl` is on a ridge that leads to infinity.
+
+    `hopeless(points, problems)` marks points that are no answer, however high. A search that
+    lingers or ends at one gets the value minus infinity, and so does one that climbs a spike.
     """
     point = np.array(start, dtype=float)
     value, gradient, hessian = objective(point, np.arange(len(point)))
@@ -95,6 +100,8 @@ def maximize(
             far = np.abs(point - earlier_point) > 0.02 * sizes()
             drifting[live] = (far & (going & (risen < crawl))[:, None])[live]
             stopped[live] = (drifting.any(axis=1) | (risen < 1e-7))[live]
+            if hopeless is not None:
+                stopped[live] |= hopeless(point[live], live)
             earlier_value, earlier_point = value.copy(), point.copy()
 
     # Where the objective levels off, the standard error is vast and the steps stay long.
@@ -109,6 +116,11 @@ def maximize(
     point[polish] += step[polish]
     value[polish] += gain[polish] / 2
     found = (interior | loose.any(axis=1)) & ~np.isnan(value)
+    if hopeless is not None:
+        sharpened = np.abs(np.diagonal(hessian, axis1=1, axis2=2)) * reach**2 > _SPIKE
+        improper = hopeless(point, np.arange(len(point))) | (~found & sharpened.any(axis=1))
+        improper &= ~np.isnan(value)
+        value[improper], found[improper], loose[improper] = -np.inf, False, False
     return Optimum(point, value, -hessian, found, np.where(point >= start, 1, -1) * loose)
 
 

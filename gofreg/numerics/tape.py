@@ -22,7 +22,7 @@ from autograd.util import toposort
 
 from gofreg.numerics import Array, Traced
 
-__all__ = ["defvjp", "getval", "isbox", "linear", "primitive", "pull_back", "roots"]
+__all__ = ["defvjp", "getval", "isbox", "linear", "primitive", "pull_back", "roots", "traced_twice"]
 
 #: For each argument, the slope that it gets from the output's slope g, the output and the
 #: arguments. The keys are numpy's functions, since autograd may wrap its own more than once.
@@ -56,6 +56,11 @@ notrace_primitives[Node] = notrace_primitives[VJPNode]
 def roots(args: Sequence[Traced], level: float) -> list[Traced]:
     """Start a trace at each argument. A trace of a higher level lies inside one of a lower."""
     return [new_box(arg, level, Node.new_root()) for arg in args]
+
+
+def traced_twice(value: Traced) -> bool:
+    """Whether second derivatives will be asked of what is computed from this."""
+    return isbox(value) and isbox(value._value)
 
 
 def pull_back(output: Traced, inputs: list[Traced], level: float) -> list[Traced]:

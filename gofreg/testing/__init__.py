@@ -12,6 +12,7 @@ import numpy as np
 
 from gofreg.calls import Call, parse_call
 from gofreg.errors import FormulaError, GofregError, suggest
+from gofreg.formula.family import make_family
 from gofreg.registry import KINDS, kind_of, registry
 from gofreg.testing.families import family_checks
 from gofreg.testing.procedures import procedure_checks
@@ -61,12 +62,11 @@ def check(plugin: Any, **values: Any) -> Checkup:
     def declare() -> None:
         kind = kind_of(cls)
         given = {**({} if call.args else cls.example), **call.keywords, **values}
-        options = {k: v for k, v in given.items() if kind != "family" or k in cls.option_defaults()}
-        instance = replace(call, keywords=options).apply(cls)
-        truth = {k: v for k, v in given.items() if k not in options}
-        checks.update(
-            family_checks(instance, truth) if kind == "family" else procedure_checks(instance)
-        )
+        whole = replace(call, keywords=given)
+        if kind == "family":
+            checks.update(family_checks(*make_family(cls, whole)))
+        else:
+            checks.update(procedure_checks(whole.apply(cls)))
 
     findings["it declares its name and parts"] = _attempt(declare)
     for what, run in checks.items():

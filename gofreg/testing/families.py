@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from scipy.special import chdtri
 from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample
 from gofreg.errors import FormulaError, suggest
 from gofreg.fitting.likelihood import Likelihood
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.model.family import integrate
+from gofreg.fitting.maximum_likelihood import maximum_likelihood, rough_fit
 from gofreg.model.vetting import require_integrable, vet
 from gofreg.numerics import Array
 from gofreg.procedure import Procedure
@@ -26,6 +25,8 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
     several = isinstance(family, MultivariateFamily)
     model = Model(family.for_columns(["x", "y"]) if several else family)
     theta = np.linspace(0.5, 0.2, model.size)
+    if not several:
+        model, theta = _on_some_data(model, theta)
     for name, value in truth.items():
         if name not in model.free:
             raise FormulaError(
@@ -41,12 +42,22 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
     if several:
         return {"its conditionals agree with its density": trial.conditionals, **shared}
     return {
-        "it can be evaluated and differentiated": partial(vet, family),
-        "its hazard is integrable": partial(require_integrable, model, trial.theta, 1.0),
+        "it can be evaluated and differentiated": partial(vet, model.family),
+        "its hazard is integrable": trial.integrable,
         "it broadcasts": trial.broadcasting,
         "its closed forms agree with its log-hazard": trial.closed_forms,
         **shared,
     }
+
+
+def _on_some_data(model: Model, theta: Array) -> tuple[Model, Array]:
+    """Show lifetimes to a family that takes knots from the data, and try it where it fits them."""
+    ones = np.ones((1, 200))
+    t = model.family.support.to_natural(np.log(-np.log(np.linspace(0.005, 0.995, 200))))
+    family = model.family.for_data(t, ones[0], ones[0])
+    if repr(family) == repr(model.family):
+        return model, theta
+    return Model(family), rough_fit(Model(family), Sample("censored", t[None], ones, ones))[0]
 
 
 @dataclass(frozen=True)
@@ -68,12 +79,23 @@ class _Trial:
         event = (r < limit) & (times <= end)
         return Sample("censored", np.minimum(times, end), event * 1.0, ones, simulated=True)
 
-    @property
+    @cached_property
+    def bare(self) -> Distribution:
+        """The distribution that follows from the log-hazard or the density alone."""
+        law = self.model.at(self.theta)
+        if law.family.given_by == "log_density" and law.family.integrates:
+            return law
+        return Distribution(_Bare(law.family), law.params)
+
+    @cached_property
     def times(self) -> Array:
-        """Times across the distribution, found from the log-hazard alone."""
-        bare = Distribution(_Bare(self.model.family), self.model.at(self.theta).params)
-        t = bare.quantile(np.array([[0.002, 0.05, 0.3, 0.6, 0.9, 0.995]]))
+        """Times across the distribution."""
+        t = self.bare.quantile(np.array([[0.002, 0.05, 0.3, 0.6, 0.9, 0.995]]))
         return t[:, np.isfinite(t[0])]
+
+    def integrable(self) -> str | None:
+        require_integrable(self.model, self.theta, 1.0)
+        return None if self.times.size else f"under 0.2% ever fail; {_EXAMPLE}"
 
     def broadcasting(self) -> str | None:
         t, model = self.times, self.model
@@ -84,7 +106,8 @@ class _Trial:
             apart = [
                 getattr(model.at(x[None]), method)(t[:, [i % t.size]]) for i, x in enumerate(thetas)
             ]
-            if not np.isfinite(together).all():
+            # The support may move with the parameters, so only their own values must be finite.
+            if not np.isfinite(getattr(model.at(self.theta), method)(t)).all():
                 return f"{method} is not finite between the 0.2% and 99.5% quantiles; {_EXAMPLE}"
             if np.shape(together) != (2, t.size) or not np.allclose(
                 together.ravel(), np.ravel(apart), rtol=1e-7
@@ -97,9 +120,12 @@ class _Trial:
 
     def closed_forms(self) -> str | None:
         law, t = self.model.at(self.theta), self.times
-        r = integrate(law.family.log_hazard, law.family.support, t, law.params)
+        r = self.bare.cumulative_hazard(t)
         comparisons = {
-            "cumulative_hazard": (law.cumulative_hazard(t), r),
+            "log_survival" if law.family.given_by == "log_density" else "cumulative_hazard": (
+                law.cumulative_hazard(t),
+                r,
+            ),
             "hazards": (
                 np.broadcast_arrays(*law.hazards(t), t)[:2],
                 np.broadcast_arrays(law.log_hazard(t), r),
@@ -177,15 +203,22 @@ class _Trial:
             "gofreg.nrr" if self.model.family.finite_information else "gofreg.anderson_darling"
         )
         procedure = Procedure.choose(self.model, self.draw(1, np.random.default_rng(0)), statistic)
-        advice = f"no parameter may move the support or make a jump; {_EXAMPLE}"
+        advice = f"say by `irregular_at` where the chi-square limit fails; {_EXAMPLE}"
         return holds_level(procedure, self.draw, advice, self.theta)
 
 
 class _Bare(Family):
-    """Another family's log-hazard, and nothing else of it."""
+    """Another family's log-hazard, with its kinks and ends, and no closed form."""
 
     def __init__(self, family: Family) -> None:
-        self.parameters, self.support, self._family = family.parameters, family.support, family
+        self.name, self.parameters, self.support = family.name, family.parameters, family.support
+        self._family = family
 
     def log_hazard(self, t: Any, *args: Any, **params: Any) -> Any:
         return self._family.log_hazard(t, *args, **params)
+
+    def kinks(self, /, **params: Array) -> Any:
+        return self._family.kinks(**params)
+
+    def support_ends(self, /, **params: Any) -> Any:
+        return self._family.support_ends(**params)

@@ -1,0 +1,119 @@
+"""The generalized F distribution, in Prentice's form."""
+
+from collections.abc import Mapping
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from gofreg.core import Guess, differenced, interval, positive, real
+from gofreg.families.lifetimes import GeneralizedGamma
+from gofreg.families.standard import Normal
+from gofreg.families.transformed import Throughout, location_and_scale
+from gofreg.families.wrappers import LOOSE
+from gofreg.numerics import Array, Traced
+from gofreg.special import log1mexp, log_betainc
+
+# Below this P, a beta's shape passes a million, and the line to P = 0 is the more accurate.
+_SMALL_P = 1e-6
+_STEP = 1e-4
+
+
+class GeneralizedF(Throughout):
+    """Prentice's generalized F: the generalized gamma at P = 0, the log-logistic at Q = 0, P = 1.
+
+    With d = sqrt(Q**2 + 2 P), exp(d (log t - mu) / sigma) follows F with 4 / (d**2 + Q d) and
+    4 / (d**2 - Q d) degrees of freedom.
+    """
+
+    name = "genf"
+    parameters = {"mu": real, "sigma": positive, "Q": real, "P": interval(0, np.inf, closed=True)}
+    example = {"Q": 0.3, "P": 2.0}
+
+    def hazards(
+        self, t: Traced, mu: Traced, sigma: Traced, Q: Traced, P: Traced
+    ) -> tuple[Traced, Traced]:
+        if np.all(P == 0):
+            return GeneralizedGamma().hazards(t, mu, sigma, Q)
+        log_t = anp.log(t)
+        log_density, log_cumulative = differenced(_standard, [(log_t - mu) / sigma, Q, P], _steps)
+        cumulative = anp.exp(log_cumulative)
+        return log_density + cumulative - anp.log(sigma) - log_t, cumulative
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        mu, sigma = location_and_scale(Normal(), np.log(t), event, weights)
+        q, p = np.array([[0.0, 1.5, -1.5]]), np.array([[3.0, 0.5, 0.5]])
+        return {"mu": mu + q * sigma / 2, "sigma": 0.6 * sigma, "Q": q, "P": p}
+
+    def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
+        return GeneralizedGamma().rivals(t, event, **params)
+
+    def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
+        return errors["P"] > LOOSE
+
+
+def _steps(z: Array, q: Array, p: Array) -> list[Array]:
+    """Steps that are small beside the distance, about 1 / d, over which the density turns."""
+    d = np.sqrt(1 + q * q + 2 * p)
+    return [_STEP / d, _STEP * d, _STEP * (1 + p)]
+
+
+def _standard(z: Array, q: Array, p: Array) -> Array:
+    """The logarithms of the density and cumulative hazard of z = (log t - mu) / sigma.
+
+    A difference may step below P = 0, so the function is continued there by its reflection.
+    """
+    z, q, p = np.broadcast_arrays(z, q, p)
+    with np.errstate(all="ignore"):
+        values = _from_beta(z, q, np.maximum(np.abs(p), _SMALL_P))
+        if np.any(low := p < _SMALL_P):
+            log_hazard, cumulative = GeneralizedGamma().hazards(1.0, -z[low], 1.0, q[low])
+            limit = np.array([log_hazard - cumulative, np.log(cumulative)])
+            share = np.maximum(p[low] / _SMALL_P, -1)
+            # Far out in the light tail the limit is no guide, however small P is.
+            close = np.abs(values[:, low] - limit) < 1
+            values[:, low] = np.where(
+                close, limit + share * (values[:, low] - limit), values[:, low]
+            )
+    return values
+
+
+def _from_beta(z: Array, q: Array, p: Array) -> Array:
+    # Changing the signs of both z and Q swaps the tails, so take Q >= 0 and with it a <= b.
+    flipped, q = q < 0, np.abs(q)
+    d = np.sqrt(q * q + 2 * p)
+    a, b, w = 2 / (d * (d + q)), (d + q) / (d * p), d * np.where(flipped, -z, z)
+    share, logit = a / (a + b), w + np.log(a / b)
+
+    growth = np.where(
+        w < 30, np.log1p(share * np.expm1(w)), np.logaddexp(np.log1p(-share), w + np.log(share))
+    )
+    constant = _stirling(a + b) - _stirling(a) - _stirling(b) - np.log(2 * np.pi) / 2
+    log_density = a * w - (a + b) * growth + constant
+
+    # Work out the tail on the near side of the beta variable's mean, and the other from it.
+    upper = w > 0
+    tail = _log_beta_tail(
+        np.where(upper, b, a), np.where(upper, a, b), np.where(upper, -logit, logit)
+    )
+    survival = upper != flipped
+    early = np.where(tail < -40, tail, np.log(-log1mexp(tail)))
+    return np.array([log_density, np.where(survival, np.log(-tail), early)])
+
+
+def _log_beta_tail(a: Array, b: Array, logit: Array) -> Array:
+    """log P(X <= x) for a beta(a, b), with the digits that x loses near 0 and 1."""
+    value = np.array(a * logit - np.log(a) - special.betaln(a, b))
+    usual, near_one = (logit > -600) & (logit <= 5), logit > 5
+    value[usual] = log_betainc(a[usual], b[usual], special.expit(logit[usual]))
+    a, b, logit = a[near_one], b[near_one], logit[near_one]
+    rest = np.log(special.betaincc(b, a, special.expit(-logit)))
+    value[near_one] = np.where(rest > -600, rest, log_betainc(a, b, special.expit(logit)))
+    return value
+
+
+def _stirling(x: Array) -> Array:
+    """The error of Stirling's formula for log Gamma(x)."""
+    series = np.polyval([-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], x**-2.0) / x
+    exact = special.gammaln(x) - (x - 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
+    return np.where(x > 20, series, exact)

@@ -1,0 +1,179 @@
+"""Families made of two others: two kinds of unit, or two ways to fail."""
+
+from collections.abc import Mapping
+
+import autograd.numpy as anp
+import numpy as np
+
+from gofreg.calls import parse_call
+from gofreg.core import Distribution, Guess, Part, interval, real
+from gofreg.families.wrappers import LOOSE, SPENT, Wrapper
+from gofreg.numerics import Array, Traced
+from gofreg.special import softplus
+
+# A part has collapsed if it is this much narrower than the other and holds fewer distinct events
+# than this. Any few close points make such a spike, which may well be the highest maximum.
+_NARROW, _FEWEST = 0.1, 5
+# The cumulative hazards at a part's quantiles 0.01, 0.25, 0.75 and 0.99.
+_LEVELS = -np.log1p(-np.array([[0.01, 0.25, 0.75, 0.99]]))
+
+
+class _Pair(Wrapper):
+    """A family of two parts. Like parts are reported in the order of their medians."""
+
+    first: Part
+    second: Part
+    #: Ranges of the events' ranks. The search starts with one part fitted to each.
+    _windows: Array
+
+    def _laws(self, params: Mapping[str, Traced]) -> list[Distribution]:
+        return [part.at(params) for part in self.parts]
+
+    def _alike(self) -> bool:
+        return repr(self.first) == repr(self.second)
+
+    def _shares(self, t: Array, event: Array, weights: Array) -> tuple[Array, Array]:
+        """Each row's share in each part, of shape (samples, starts, rows)."""
+        order, counts = np.argsort(t, axis=-1), weights * event
+        ordered = np.take_along_axis(counts, order, -1)
+        rank = np.empty(t.shape)
+        np.put_along_axis(rank, order, np.cumsum(ordered, -1) - ordered / 2, -1)
+        rank = (rank / counts.sum(axis=-1, keepdims=True))[:, None]
+        low, high = self._windows.T[..., None]
+        inside = (rank >= low) & (rank <= high)
+        # A censored row belongs to a window only if that is the last.
+        inside &= (event[:, None] > 0) | (high == 1)
+        one, other = inside * 1.0, np.where(inside, 0.1 * (low > 0) * (high < 1), 1.0)
+        if self._alike():
+            return one, other
+        return np.hstack([one, other]), np.hstack([other, one])
+
+    def in_order(self, /, **params: Array) -> Guess | None:
+        inner = super().in_order(**params) or {}
+        if not self._alike():
+            return inner or None
+        params |= inner
+        one, other = (law.quantile(np.array([[0.5]])) for law in self._laws(params))
+        names = list(zip(self.first.parameters, self.second.parameters, strict=True))
+        swapped = {a: params[b] for pair in names for a, b in (pair, pair[::-1])}
+        swapped |= {"weight": 1 - params["weight"]} if isinstance(self, Mixture) else {}
+        return {name: np.where(one > other, value, params[name]) for name, value in swapped.items()}
+
+    def flaws_at(self, t: Array, event: Array, /, **params: Array) -> Mapping[str, Array]:
+        quantiles = [
+            [law.inverse_cumulative_hazard(level) for level in _LEVELS.T[..., None]]
+            for law in self._laws(params)
+        ]
+        scale = np.asarray if self.support == real else self.support.to_working
+        widths = [scale(upper) - scale(lower) for _, lower, upper, _ in quantiles]
+        seen = np.where(event > 0, scale(t), np.nan)
+        widest = np.fmin(
+            np.fmax(*widths),
+            np.nanmax(seen, -1, keepdims=True) - np.nanmin(seen, -1, keepdims=True),
+        )
+        collapsed = np.zeros((len(t), 1), dtype=bool)
+        for part, (first, *_, last), width in zip(self.parts, quantiles, widths, strict=True):
+            narrow = np.any(width < _NARROW * widest, axis=-1, keepdims=True)
+            if part.parameters and narrow.any():
+                held = np.sort(np.where((event > 0) & (t >= first) & (t <= last), t, np.nan))
+                distinct = 1 + np.sum(np.diff(held) > 0, axis=-1, keepdims=True)
+                collapsed = collapsed | (narrow & (distinct < _FEWEST))
+        reason = (
+            "one part collapses on a few values, where the likelihood can grow without bound; "
+            "fit one family alone, or fix a parameter that sets a part's spread"
+        )
+        return {**super().flaws_at(t, event, **params), reason: collapsed}
+
+
+class Mixture(_Pair):
+    """Two kinds of unit: S = weight S1 + (1 - weight) S2."""
+
+    name = "mixture"
+    example = {
+        "first": parse_call("normal"),
+        "mean1": 0.0,
+        "sd1": 1.0,
+        "second": parse_call("normal"),
+        "mean2": 5.0,
+        "sd2": 1.5,
+        "weight": 0.4,
+    }
+    _windows = np.array(
+        [
+            *[(0, high) for high in (0.05, 0.15, 0.3, 0.5, 0.7)],
+            *[(low, 1) for low in (0.85, 0.95)],
+            *[(low, low + 0.15) for low in np.arange(0.05, 0.85, 0.125)],
+            (0.25, 0.75),
+        ]
+    )
+
+    def __init__(self, first: Part, second: Part) -> None:
+        self._adopt({"first": first, "second": second}, {"weight": interval(0, 1)})
+
+    def hazards(self, t: Traced, /, weight: Traced, **params: Traced) -> tuple[Traced, Traced]:
+        log_survivals, log_densities, failed = [], [], 0.0
+        for law, share in zip(self._laws(params), (weight, 1 - weight), strict=True):
+            log_hazard, cumulative = law.hazards(t)
+            spent = cumulative > SPENT
+            cumulative = anp.where(spent, SPENT, cumulative)
+            log_survivals.append(anp.log(share) - cumulative)
+            log_densities.append(log_survivals[-1] + anp.where(spent, 0.0, log_hazard))
+            failed = failed - share * anp.expm1(-cumulative)
+        early = failed < 0.5  # Each form keeps its digits on its own side.
+        total = anp.where(
+            early, -anp.log1p(-anp.where(early, failed, 0.0)), -_log_sum(*log_survivals)
+        )
+        return _log_sum(*log_densities) + total, anp.where(total >= SPENT, np.inf, total)
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        one, other = (share * weights[:, None] for share in self._shares(t, event, weights))
+        t, event = t[:, None], event[:, None]
+        share = one.sum(axis=-1) / (one + other).sum(axis=-1)
+        guesses = self.first.guess(t, event, one) | self.second.guess(t, event, other)
+        return guesses | {"weight": share}
+
+    def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
+        return super().irregular_at(errors, **params) | (errors["weight"] > LOOSE)
+
+
+class Competing(_Pair):
+    """Two independent ways to fail, of which the earlier is seen: the sum of two hazards."""
+
+    name = "competing"
+    example = {
+        "first": parse_call("weibull"),
+        "shape1": 0.7,
+        "scale1": 2.0,
+        "second": parse_call("weibull"),
+        "shape2": 6.0,
+        "scale2": 2.0,
+    }
+    _windows = np.array([(0, 0.03), (0, 0.1), (0, 0.3), (0, 0.6), (0.8, 1), (0.93, 1), (0.3, 0.7)])
+
+    def __init__(self, first: Part, second: Part) -> None:
+        self._adopt({"first": first, "second": second}, {})
+
+    def hazards(self, t: Traced, /, **params: Traced) -> tuple[Traced, Traced]:
+        one, other = (law.hazards(t) for law in self._laws(params))
+        return _log_sum(one[0], other[0]), one[1] + other[1]
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        # To one way of failing, the other's events are censored rows.
+        one, other = ((share > 0.5) * event[:, None] for share in self._shares(t, event, weights))
+        t, weights = t[:, None], weights[:, None]
+        return self.first.guess(t, one, weights) | self.second.guess(t, other, weights)
+
+    def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
+        # With a positive parameter so loose, a part may as well be absent, or be the other's twin.
+        loose = super().irregular_at(errors, **params)
+        for name, domain in self.parameters.items():
+            loose = loose | ((domain != real) & (errors[name] > LOOSE))
+        return loose
+
+
+def _log_sum(a: Traced, b: Traced) -> Traced:
+    """log(exp(a) + exp(b)), with finite derivatives where either is infinite."""
+    larger, smaller = anp.where(a > b, a, b), anp.where(a > b, b, a)
+    counts = (smaller > -np.inf) & (larger < np.inf)
+    gap = anp.where(counts, smaller, 0.0) - anp.where(counts, larger, 0.0)
+    return larger + softplus(gap) * counts

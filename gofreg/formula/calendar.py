@@ -68,7 +68,11 @@ def as_dates(value: Any) -> Any:
 def alike(*values: Any) -> tuple[Any, ...]:
     """Make dates of all these values, if one is typed as dates or is a quoted day among them."""
     quoted = any(map(is_quoted_day, values)) and any(map(is_compact, values))
-    return tuple(map(as_dates, values)) if quoted or any(map(is_dated, values)) else values
+    if not (quoted or any(map(is_dated, values))):
+        return values
+    # numpy's functions take pandas' single dates for mere objects.
+    dates = map(as_dates, values)
+    return tuple(d.asm8 if isinstance(d, pd.Timestamp) and not d.tz else d for d in dates)
 
 
 def refuse_unclear_dates(left: Any, right: Any) -> None:

@@ -10,6 +10,7 @@ from gofreg.formula.lexer import Aliases
 from gofreg.formula.operators import kind
 from gofreg.formula.response import Response
 from gofreg.io.columns import lookalikes
+from gofreg.io.summaries import named_at_the_foot
 from gofreg.io.table import Table
 
 _YEARS_OUT_OF_ORDER = 10
@@ -28,7 +29,15 @@ def doubts(
         *_unmatched_labels(expressions, aliases, frame),
         *_centuries(expressions, aliases, frame),
         *_non_detects(response, aliases, frame, table),
+        *_summaries(table),
     ]
+
+
+def _summaries(table: Table) -> list[str]:
+    """Warn of totals in a frame, which unlike a file is taken as it is."""
+    if not len(rows := named_at_the_foot(table.frame)):
+        return []
+    return [f"kept {named_rows(rows)} labelled as a summary; leave out any that isn't data"]
 
 
 def _non_detects(

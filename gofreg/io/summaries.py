@@ -26,7 +26,7 @@ _NAMED = re.compile(
 _SUGGESTIVE = re.compile(
     rf"{_NAMED.pattern}|(n|count|avg|sd|std|sem?|var(iance)?|m(in|ax)(imum)?|overall|all)\.?:?"
 )
-_MANY = 8  # rows, before a sum or a new group is out of the ordinary
+_MANY = 8  # rows, before a sum or a new label is out of the ordinary
 _TAIL = 20  # rows in which to look for the first summary
 _MOST_CELLS = 200_000  # Larger tables are judged by their last rows' labels alone, for speed.
 #: A real value agrees with a mean or a deviation, to this share of the spread, about as rarely.
@@ -55,6 +55,18 @@ def summary_rows(table: pd.DataFrame, after_gap: Array, used: Array) -> tuple[Ar
     return found, doubtful & ~found
 
 
+def named_at_the_foot(frame: pd.DataFrame) -> pd.Index:
+    """Return the last rows whose first cell is a label such as Total, which no other row has."""
+    if frame.empty or frame.dtypes.iloc[0].kind != "O":
+        return frame.index[:0]
+    labels, last = frame.iloc[:, 0], frame.iloc[-_TAIL:, 0]
+    named = [
+        isinstance(cell, str) and bool(_NAMED.fullmatch(tidy(cell))) and (labels == cell).sum() == 1
+        for cell in last
+    ]
+    return last.index[named]
+
+
 def _tidy_or_none(cell: Any) -> Any:
     return None if not pd.api.types.is_scalar(cell) or is_missing(cell := tidy(cell)) else cell
 
@@ -81,9 +93,11 @@ class _Column:
         """Whether this row's text is of a kind that the rows before `end` never have."""
         if self.used:  # There it is an error, which is safer than a guess.
             return False
-        if self.words[row]:
-            return not self.words[:end].any()
-        return self.cells[row][0].isalpha() and bool(np.isfinite(self.numbers[:end]).all())
+        above = [cell for cell in self.cells[:end] if cell is not None]
+        if all(map(looks_like_data, above)):
+            return self.cells[row][0].isalpha()
+        codes = len(set(above)) >= _MANY and not self.words[:end].any()
+        return codes and self.words[row]
 
     def has_groups(self, end: int) -> bool:
         counts = Counter(self.cells[:end])

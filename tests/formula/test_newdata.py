@@ -79,7 +79,7 @@ def test_any_fitted_rows_get_their_own_predictions(terms, rows, tmp_path_factory
     new = DATA.iloc[rows][list(fit._problem.observations.columns.values())[2:]]
     new.to_csv(path, index=False)
     own = survival(fit).iloc[rows]
-    for form in (new, new.to_dict("list"), path):
+    for form in (new, {name: list(new[name]) for name in new}, path):
         np.testing.assert_allclose(survival(fit, form), own, rtol=1e-9)
 
 
@@ -142,7 +142,7 @@ def test_a_row_with_a_missing_value_is_nan(terms, lacking, tmp_path):
     new.to_csv(tmp_path / "new.csv", index=False)
     expected = problem.sample.design[TIME][:3].copy()
     expected[lacking] = np.nan
-    for form in (new, new.to_dict("list"), tmp_path / "new.csv"):
+    for form in (new, {name: list(new[name]) for name in new}, tmp_path / "new.csv"):
         design, index = design_for(problem, new_table(problem, form))
         np.testing.assert_allclose(design[TIME], expected)
         assert index.tolist() == [0, 1, 2]

@@ -46,6 +46,12 @@ def test_summaries_are_not_lifetimes(name):
     assert (fit.n, fit.loglik) == (40, pytest.approx(-302.754, abs=1e-3))
 
 
+def test_a_frame_keeps_its_summaries_with_a_warning():
+    frame = pd.read_excel(FAULTS / "summary_rows.xlsx", engine="openpyxl")
+    with pytest.warns(gofreg.GofregWarning, match=r"kept 2 rows \(41, 42\) labelled as a summary"):
+        assert gofreg.fit("time ~ weibull()", frame).n == 42
+
+
 UNITS = {
     "numbers": list(range(40)),
     "codes": [f"P-{i}" for i in range(40)],

@@ -67,7 +67,6 @@ def fitted(terms):
 
 
 def survival(fit, newdata=None):
-    newdata = None if newdata is None else new_table(fit._problem, newdata)
     return fit.predict("survival", 100, newdata)["estimate"]
 
 
@@ -172,3 +171,11 @@ def test_a_fit_owns_its_data(form, veteran):
     for array in (*arrays.values(), weights):
         array[:50] = 2
     assert (fit.test().pvalue, fit.residuals().tolist(), fit.simulate(1).to_dict()) == before
+
+
+def test_the_other_rows_are_answered(tmp_path):
+    (path := tmp_path / "new.csv").write_text("stage,karno\n4,60\n,\n9,NA\n4,70\n")
+    fit = fitted("stage * karno")
+    found = survival(fit, path)
+    assert found.index.tolist() == [0, 1, 2, 3]
+    np.testing.assert_allclose(found, [survival(fit)[0], np.nan, np.nan, survival(fit)[1]])

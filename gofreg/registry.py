@@ -19,6 +19,7 @@ from gofreg import __version__, hooks
 from gofreg.calls import Call, parse_call
 from gofreg.core import (
     CellRule,
+    Check,
     Estimator,
     Family,
     MultivariateFamily,
@@ -35,6 +36,7 @@ KINDS: dict[str, tuple[str, tuple[type, ...]]] = {
     "estimator": ("gofreg_estimators", (Estimator,)),
     "cell rule": ("gofreg_cell_rules", (CellRule,)),
     "statistic": ("gofreg_statistics", (Statistic,)),
+    "check": ("gofreg_checks", (Check,)),
 }
 _REQUIRED = {
     MultivariateFamily: [
@@ -46,6 +48,7 @@ _REQUIRED = {
     Estimator: ["estimate"],
     CellRule: ["place"],
     Statistic: ["compute"],
+    Check: ["departures"],
 }
 #: The built-in names of 0.1.0. A plugin that takes one of them must be chosen by its package's
 #: name, while any later name is the plugin's: its author may have had it first.
@@ -105,7 +108,7 @@ class Registry:
         self._manager.add_hookspecs(hooks)
         self.entries: list[Entry] = []
         self.discovered = False
-        for part in ("families", "estimators", "cell_rules", "statistics"):
+        for part in ("families", "estimators", "cell_rules", "statistics", "checks"):
             self.add(import_module(f"gofreg.{part}"), "gofreg", __version__)
 
     def discover(self) -> None:
@@ -219,7 +222,7 @@ def kind_of(cls: Any) -> str:
     ]
     if not kinds:
         raise PluginError(
-            f"{cls!r} is not a subclass of gofreg.Family, Estimator, CellRule or Statistic"
+            f"{cls!r} is not a subclass of gofreg.Family, Estimator, CellRule, Statistic or Check"
         )
     name = getattr(cls, "name", None)
     if not isinstance(name, str) or not name.isidentifier():

@@ -4,6 +4,7 @@ Built-in plugins import these names and nothing else from here, so a third party
 that they do.
 """
 
+from gofreg.core.checks import Check, Covariate, Departure, Regression, Remedy
 from gofreg.core.contracts import CellRule, Estimator, Outcome, Statistic, cell_discrepancy, fisher
 from gofreg.discrepancy.counting import ExpectedEvents, counting_discrepancy, smooth_discrepancy
 from gofreg.discrepancy.discrepancy import Discrepancy
@@ -15,6 +16,8 @@ from gofreg.discrepancy.multinomial import (
     rank_shares,
 )
 from gofreg.discrepancy.product_limit import KaplanMeierCells, product_limit_discrepancy
+from gofreg.extension.extension import Extension, Gain
+from gofreg.extension.functions import Functions
 from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.fitting.part import Part
 from gofreg.fitting.starts import moments
@@ -30,13 +33,19 @@ from gofreg.numerics.derivatives import differenced
 __all__ = [
     "CellRule",
     "Cells",
+    "Check",
+    "Covariate",
+    "Departure",
     "Discrepancy",
     "Distribution",
     "Domain",
     "Estimate",
     "Estimator",
     "ExpectedEvents",
+    "Extension",
     "Family",
+    "Functions",
+    "Gain",
     "Guess",
     "KaplanMeierCells",
     "Kind",
@@ -44,6 +53,8 @@ __all__ = [
     "MultivariateFamily",
     "Outcome",
     "Part",
+    "Regression",
+    "Remedy",
     "RiskSets",
     "Sample",
     "Statistic",

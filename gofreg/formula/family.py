@@ -6,9 +6,10 @@ from typing import Any
 
 from gofreg.calls import Call
 from gofreg.core import Family, Model, MultivariateFamily, Part, choose
-from gofreg.errors import FormulaError, suggest
+from gofreg.errors import FormulaError, listed, suggest
 from gofreg.limits import FAMILY_NESTING, FAMILY_PARAMETERS
 from gofreg.model.model import EFFECTS
+from gofreg.model.plugin import spell_call
 from gofreg.model.vetting import vet_if_ready
 from gofreg.registry import registry
 
@@ -43,9 +44,13 @@ def make_family(cls: Any, call: Call, depth: int = 0) -> tuple[Any, dict[str, An
     """Make a family from a call's options, and return it with the call's other arguments."""
     options = {k: v for k, v in call.keywords.items() if k in cls.option_defaults()}
     if call.args and not cls.option_defaults():
-        example = next(iter(cls.parameters), "name")
+        example = spell_call(
+            call.name, dict(zip(cls.parameters, call.args, strict=False)) | call.keywords
+        )
         raise FormulaError(
-            f"name the parameters that you fix, as in {call.name}({example}={call.args[0]!r})"
+            f"name the parameters that you fix, as in {example}"
+            if len(call.args) <= len(cls.parameters)
+            else f"{call.name} has only the parameters {listed(list(cls.parameters))}"
         )
     family = replace(
         call,

@@ -133,9 +133,8 @@ def _no_family(pieces: list[Piece]) -> str:
     known = registry().names("family")
     for piece in pieces:
         inside = [word for word in piece.words if word in known]
-        if len(inside) > 1 and piece.as_call():
-            called = ", ".join(f"{name}()" for name in inside[1:])
-            return f"a family inside another is a call too, as in {inside[0]}({called})"
+        if inside and (call := piece.as_call()) and call[0] == inside[0]:
+            return _bare_words(*call, known)
         if inside:
             return (
                 "the family must be a term of its own with named arguments, "
@@ -147,6 +146,21 @@ def _no_family(pieces: list[Piece]) -> str:
     return (
         "the formula names no family; add one such as weibull(), or use compare. "
         f"The families are {', '.join(known)}"
+    )
+
+
+def _bare_words(name: str, arguments: Piece, known: list[str]) -> str:
+    """Explain a family's call whose arguments look like columns."""
+    options = list(registry().matches("family", name)[0].cls.option_defaults())
+    words = [str(part) for part in arguments.split(",")]
+    if name in ("gbs", "scipy") and len(words) == 1:
+        return f'put a word in quotes, as in {name}({options[0]}="{words[0]}")'
+    if options and all(word in known for word in words):
+        called = ", ".join(f"{word}()" for word in words)
+        return f"a family inside another is a call too, as in {name}({called})"
+    return (
+        f"the arguments of {name} are its options and fixed values, not {str(arguments)[:200]!r}; "
+        f"covariates follow it, as in {name}(...) + x"
     )
 
 

@@ -65,6 +65,8 @@ def check(plugin: Any, **values: Any) -> Checkup:
         whole = replace(call, keywords=given)
         if kind == "family":
             checks.update(family_checks(*make_family(cls, whole)))
+        elif kind == "check":
+            raise FormulaError("a check for diagnose can't be checked yet")
         else:
             checks.update(procedure_checks(whole.apply(cls)))
 

@@ -15,7 +15,7 @@ from gofreg.saved import modules as _old_modules
 
 if TYPE_CHECKING:
     from gofreg import core, datasets, special, testing
-    from gofreg.api.analysis import fit, test
+    from gofreg.api.analysis import diagnose, fit, test
     from gofreg.api.fit import Fit
     from gofreg.api.nonparametric import kaplan_meier
     from gofreg.api.result import Result
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
         positive,
         real,
     )
+    from gofreg.core.checks import Check
+    from gofreg.diagnosis.diagnosis import Diagnosis
     from gofreg.hooks import hookimpl
     from gofreg.io.files import read
     from gofreg.numerics.weighted_chisq import WeightedChiSquare
@@ -44,7 +46,9 @@ __version__ = "0.1.0"
 __all__ = [
     "CellRule",
     "Cells",
+    "Check",
     "DataError",
+    "Diagnosis",
     "Estimator",
     "Family",
     "Fit",
@@ -62,6 +66,7 @@ __all__ = [
     "compare",
     "core",
     "datasets",
+    "diagnose",
     "fit",
     "hookimpl",
     "interval",
@@ -81,7 +86,9 @@ __all__ = [
 
 # Names load on first use, so that `gofreg --help` and `import gofreg` skip the numerical stack.
 _HOMES = {
-    "api.analysis": "fit test",
+    "api.analysis": "diagnose fit test",
+    "core.checks": "Check",
+    "diagnosis.diagnosis": "Diagnosis",
     "api.fit": "Fit",
     "api.nonparametric": "kaplan_meier",
     "planning.power": "power sample_size simulate",

@@ -9,6 +9,7 @@ from support import DATA, load
 import gofreg
 
 CASES = json.loads((DATA / "cases.json").read_text())
+CASES += json.loads((DATA / "fit_cases.json").read_text())
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,14 @@
-"""The two main entry points."""
+"""The main entry points."""
 
 from typing import Any
 
 from gofreg.api.fit import Fit
 from gofreg.api.result import Result
+from gofreg.diagnosis.diagnosis import Diagnosis
 from gofreg.errors import warn
 from gofreg.formula.problem import Problem
 from gofreg.procedure import Procedure
-from gofreg.resampling.bootstrap import PValueOptions
+from gofreg.resampling.options import PValueOptions
 
 
 def fit(
@@ -87,6 +88,47 @@ def test(
     result = Result(Fit(problem, procedure, estimator, cells), procedure, options)
     warn(result.warnings)
     return result
+
+
+def diagnose(
+    formula: str,
+    data: Any,
+    *,
+    against: Any = None,
+    checks: Any = None,
+    weights: Any = None,
+    pvalue: str = "auto",
+    n_boot: int = 999,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Diagnosis:
+    """Fit a model, and say what is wrong with it and how to mend it.
+
+    The checks are of the hazard's shape, each covariate's form, its effect's constancy over
+    time, and interactions. One p-value covers them all.
+
+    Parameters
+    ----------
+    formula, data, weights, pvalue, n_boot, seed, n_jobs
+        As for `test`.
+    against
+        Columns that the model lacks, to check for an effect; or terms, such as ``"C(centre)"``.
+    checks
+        The names of further checks, from plugins.
+
+    Examples
+    --------
+    >>> found = diagnose("Surv(time, status) ~ weibull() + karno", "veteran", against="celltype")
+    >>> found.table["remedy"][0]
+    'Surv(time, status) ~ weibull() + karno + celltype'
+    """
+    options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
+    problem = Problem.read(formula, data, weights)
+    found = Diagnosis(
+        Fit(problem, Procedure.choose(problem.model, problem.sample)), against, checks, options
+    )
+    warn(found.warnings)
+    return found
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # pytest mustn't collect it in users' suites

@@ -82,8 +82,7 @@ class Interaction(Check):
         pairs = list(product(enumerate(a.labels), enumerate(b.labels)))
         for (i, first), (j, second) in pairs:
             column = a.columns[:, i] * b.columns[:, j]
-            rest = column - basis @ np.linalg.lstsq(basis, column, rcond=None)[0]
-            if np.linalg.norm(rest) > 1e-7 * np.linalg.norm(column):
+            if _beyond(column, basis):
                 basis = np.column_stack([basis, column])
                 kept.append(f"I(({first}) * ({second}))")
         return plain if len(kept) == len(pairs) else [Remedy(" + ".join(kept), a.target)]
@@ -105,7 +104,13 @@ class Omitted(Check):
     name = "omitted"
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
+        design = regression.extension.estimate.sample.design
         for x in regression.omitted:
+            known = np.hstack(
+                [np.ones((len(x.columns), 1)), *([design[x.target]] if x.target in design else [])]
+            )
+            if not _beyond(x.columns, known):
+                continue
             functions = [regression.through(x.target, x.tamed)]
             describe = partial(self._describe, regression, x)
             yield Departure(x.name, functions, partial(list, [Remedy(x.name)]), describe)
@@ -115,6 +120,12 @@ class Omitted(Check):
         words, step = x.contrasts[i]
         change = regression.in_words(x.target, regression.added(gain)[i] * step)
         return f"{x.name} matters, but is not in the model. For {words}, {change}"
+
+
+def _beyond(columns: Array, basis: Array) -> bool:
+    """Whether the columns hold anything that the basis doesn't span."""
+    rest = columns - basis @ np.linalg.lstsq(basis, columns, rcond=None)[0]
+    return bool(np.linalg.norm(rest) > 1e-7 * np.linalg.norm(columns - columns.mean(axis=0)) > 0)
 
 
 def strongest(regression: Regression, gain: Gain) -> int:

@@ -125,7 +125,7 @@ class Regression:
         """Say what a change in a predictor does, as in "times are 20% longer"."""
         family, up = self.extension.estimate.model.family, change > 0
         domain = family.parameters.get(target)
-        if target == TIME and getattr(family, "stretches", family.support.lower == 0):
+        if target == TIME and family.stretches:
             subject, more = "times are", ("shorter", "longer")
         elif target == HAZARD:
             subject, more = "the hazard is", ("lower", "higher")

@@ -61,7 +61,8 @@ class Spans:
         if not self.has_intervals:
             return self.lower
         width = self.upper - self.lower
-        return self.lower + np.where(width > 1e-6, 1 - width / np.expm1(width), width / 2)
+        wide = np.maximum(width, 1e-6)
+        return self.lower + np.where(width > 1e-6, 1 - wide / np.expm1(wide), width / 2)
 
     def at_risk(self, edges: Array) -> Array:
         """Each row's expected time at risk between `edges`, given what was seen.

@@ -85,7 +85,7 @@ def _mean_scores(model: Model, predictors: list[Array], edges: Array) -> Array:
 
     That is exact across kinks. The result has shape (predictors, len(edges), STEPS).
     """
-    law = model.bind(predictors)
+    law = replace(model.bind(predictors), trial=True)
     times = law.inverse_cumulative_hazard(np.where(edges > 0, edges, edges[:, 1:2]))
     reached = np.isfinite(times)
     latest = np.max(times, axis=1, keepdims=True, where=reached, initial=-np.inf)

@@ -14,6 +14,7 @@ from gofreg.display.printout import strict
 from gofreg.errors import DataError, FitError, FormulaError, warn
 from gofreg.formula.family import make_model
 from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
+from gofreg.model.vetting import settled
 from gofreg.planning.scenario import Scenario
 from gofreg.procedure import Procedure, degrees_of_freedom
 from gofreg.resampling.batches import replicate, resolve_seed, worker_count
@@ -146,6 +147,8 @@ def power(
         null, _ = make_model(parse_call(model))
         if population.ends[1].min() <= null.family.support.lower:
             raise DataError(f"the true model gives values outside the support of {null}")
+        rows = population.values[0], population.event[0], population.weights[0]
+        null = replace(null, family=settled(null.family, *rows))
         population.scheme.require_estimable(null, population, "time")
         procedure = Procedure.choose(null, population, statistic, estimator, cells)
         procedure.check(population)

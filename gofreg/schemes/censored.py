@@ -24,9 +24,9 @@ from gofreg.schemes.draws import draw_censoring, draw_crowds, draw_truncated, su
 from gofreg.schemes.scheme import Drawn, Fault, Scheme, lives_on
 
 # Past this cumulative hazard at entry, its difference from that at exit is mostly rounding.
-_LATEST_ENTRY = 1e7
+LATEST_ENTRY = 1e7
 _CROWD = 10
-INSTANT = 1e-200  # stands for the time 0
+_INSTANT = 1e-200  # stands for the time 0
 
 
 class Censored(Scheme):
@@ -54,20 +54,12 @@ class Censored(Scheme):
             yield sample.entry[0] < 0, "entry", f"{below} {tail}"
 
     def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
-        lower = distribution.family.support.lower
-        times, weights = _inside(sample.values, lower, sample)
-        log_hazard, cumulative = distribution.hazards(times)
-        if (
-            times is not sample.values
-            and (first := (sample.values == 0) & (sample.event > 0)).any()
-        ):
-            log_hazard = anp.where(first, distribution.log_hazard(INSTANT + 0 * times), log_hazard)
-        total = anp.sum(self.event_terms(log_hazard, sample) - weights * cumulative, axis=-1)
+        log_hazard, cumulative = distribution.hazards(instants(distribution, sample))
+        total = anp.sum(self.event_terms(log_hazard, sample) - sample.weights * cumulative, axis=-1)
         if sample.entry is None:
             return total
-        entry, weights = _inside(sample.entry, lower, sample)
-        credit = anp.sum(weights * distribution.hazards(entry)[1], axis=-1)
-        return total + credit + np.where(getval(credit) < _LATEST_ENTRY * sample.size, 0.0, np.nan)
+        credit = anp.sum(sample.weights * distribution.hazards(sample.entry)[1], axis=-1)
+        return total + credit + np.where(getval(credit) < LATEST_ENTRY * sample.size, 0.0, np.nan)
 
     def event_terms(self, log_hazard: Traced, sample: Sample) -> Traced:
         """What each row adds for its event. A censored row may lie where the hazard is 0."""
@@ -139,15 +131,15 @@ def _starts_at_zero(model: Model) -> bool:
     base = Model(model.family, model.fixed)
     theta = np.linspace([-0.4] * base.size, [0.6] * base.size, 3).reshape(3, base.size)
     with np.errstate(all="ignore"):
-        early = base.at(theta).log_hazard(np.array([[INSTANT, INSTANT**0.5]]))
+        early = base.at(theta).log_hazard(np.array([[_INSTANT, _INSTANT**0.5]]))
         return bool(np.all(np.abs(np.diff(early)) < 1e-9)) and not set(model.columns) & set(
             base.fixed
         )
 
 
-def _inside(times: Array, lower: float, sample: Sample) -> tuple[Array, Array]:
-    """Move times at the support's end, where the hazard has added nothing, out of the way."""
-    if times.min() > lower:
-        return times, sample.weights
-    stand_in = np.where(sample.values > lower, sample.values, max(sample.values.max(), 1e-100))
-    return np.where(times > lower, times, stand_in), sample.weights * (times > lower)
+def instants(distribution: Distribution, sample: Sample) -> Array:
+    """The times, with any event at the very start of a lifetime put just after it."""
+    times = sample.values
+    if distribution.family.support.lower != 0 or times.min() > 0:
+        return times
+    return np.where((times == 0) & (sample.event > 0), _INSTANT, times)

@@ -14,7 +14,7 @@ from gofreg.model.distribution import Distribution
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
 from gofreg.numerics import Array, Traced
-from gofreg.schemes.censored import INSTANT, Censored
+from gofreg.schemes.censored import Censored, instants
 from gofreg.schemes.draws import draw_lifetimes, subjects
 from gofreg.schemes.scheme import Drawn, Scheme
 
@@ -34,10 +34,8 @@ class Complete(Censored):
             )
 
     def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
-        values = sample.values
-        if distribution.family.support.lower == 0 and values.min() == 0:
-            values = np.where(values == 0, INSTANT, values)
-        return anp.sum(sample.weights * distribution.log_density(values), axis=-1)
+        log_density = distribution.log_density(instants(distribution, sample))
+        return anp.sum(sample.weights * log_density, axis=-1)
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)

@@ -46,9 +46,8 @@ def draw_truncated(distribution: Distribution, rows: Sample, rng: np.random.Gene
     hazards = rng.standard_exponential(rows.weights.shape)
     if rows.rtrunc is None:
         return draw_lifetimes(distribution, entered + hazards)
-    limited = np.isfinite(rows.rtrunc)
-    room = distribution.cumulative_hazard(np.where(limited, rows.rtrunc, rows.values)) - entered
-    hazards = np.where(limited, -np.log1p(-np.expm1(-hazards) * np.expm1(-room)), hazards)
+    room = distribution.cumulative_hazard(rows.rtrunc) - entered
+    hazards = np.where(np.isinf(room), hazards, -np.log1p(-np.expm1(-hazards) * np.expm1(-room)))
     return np.minimum(draw_lifetimes(distribution, entered + hazards), rows.rtrunc)
 
 

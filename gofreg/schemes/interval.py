@@ -17,6 +17,7 @@ from gofreg.nonparametric.turnbull import turnbull
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 from gofreg.numerics.special import log1mexp
+from gofreg.schemes.censored import LATEST_ENTRY
 from gofreg.schemes.counts import MOST_CELLS, Counts, readable, tabulate
 from gofreg.schemes.draws import draw_truncated, subjects
 from gofreg.schemes.ends import with_ends
@@ -25,8 +26,6 @@ from gofreg.schemes.visits import inspect, unstraddled
 
 # A rise of H below this share of H loses more digits than the midpoint rule does.
 _NARROW = 1e-6
-# Past this cumulative hazard at entry, its difference from a later one is mostly rounding.
-_LATEST_ENTRY = 1e7
 # The likelihood ratio's limit held in the calibration study from this many sharply seen events
 # for each parameter.
 _ENOUGH_SEEN = 12
@@ -87,38 +86,19 @@ class Interval(Scheme):
             )
 
     def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
-        (lower, upper), floor = sample.ends, distribution.family.support.lower
-        # Every row is evaluated, so those without some end take a harmless time in its place.
-        usual = np.where(sample.values > floor, sample.values, sample.values.max())
-
-        def hazard_until(times: Array) -> Traced:
-            inside = np.isfinite(times) & (times > floor)
-            return anp.where(inside, distribution.hazards(np.where(inside, times, usual))[1], 0.0)
-
-        def log_chance(start: Array, end: Array, before: Traced, rows: Array) -> Traced:
-            """log(1 - S(end) / S(start)) in these rows, given the cumulative hazard at start."""
-            rise = hazard_until(np.where(rows, end, np.inf)) - before
-            if (certain := rows & ~(getval(rise) < 1e100)).any():  # An overflow has no slope.
-                undefined = np.where(np.isnan(getval(rise)), np.nan, 0.0)
-                return log_chance(start, end, before, rows & ~certain) + undefined
-            if (narrow := rows & (getval(rise) < _NARROW * getval(before))).any():
-                middle = np.where(narrow, (start + end) / 2, usual)
-                direct = anp.exp(distribution.log_hazard(middle)) * np.where(narrow, end - start, 0)
-                rise = anp.where(narrow, direct, rise)
-            return rows * log1mexp(-anp.where(rows, rise, 1.0))
-
-        exact = lower == upper
-        before = hazard_until(lower)
-        terms = -before
+        lower, upper = sample.ends
+        log_hazard, before = distribution.hazards(lower)
+        exact, terms = lower == upper, -before
         if exact.any():
-            terms = terms + anp.where(exact, distribution.log_hazard(usual), 0.0)
+            terms = terms + anp.where(exact, log_hazard, 0.0)
         if (between := np.isfinite(upper) & ~exact).any():
-            terms = terms + log_chance(lower, upper, before, between)
+            terms = terms + _log_chance(distribution, lower, upper, before, between)
         entry = np.full((1, 1), -np.inf) if sample.entry is None else sample.entry
-        entered = 0.0 if sample.entry is None else hazard_until(entry)
-        terms = terms + entered + np.where(getval(entered) < _LATEST_ENTRY, 0.0, np.nan)
+        entered = 0.0 if sample.entry is None else distribution.hazards(entry)[1]
+        terms = terms + entered + np.where(getval(entered) < LATEST_ENTRY, 0.0, np.nan)
         if sample.rtrunc is not None:
-            terms = terms - log_chance(entry, sample.rtrunc, entered, np.isfinite(sample.rtrunc))
+            limited = np.isfinite(sample.rtrunc)
+            terms = terms - _log_chance(distribution, entry, sample.rtrunc, entered, limited)
         return anp.sum(sample.weights * terms, axis=-1)
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
@@ -179,6 +159,20 @@ class Interval(Scheme):
             point = -np.log(np.where(start > 1e-12, start, 0.5 / estimate.sample.size[:, None]))
             r = np.where((rows.event > 0) & (start - end > 1e-9), mean, point)
         return r, rows.event - r
+
+
+def _log_chance(
+    distribution: Distribution, start: Array, end: Array, before: Traced, rows: Array
+) -> Traced:
+    """log(1 - S(end) / S(start)) in these rows and 0 in the others, given H(start)."""
+    rise = distribution.hazards(np.where(rows, end, -np.inf))[1] - before
+    if (certain := rows & ~(getval(rise) < 1e100)).any():  # An overflow has no slope.
+        undefined = np.where(certain & np.isnan(getval(rise)), np.nan, 0.0)
+        return _log_chance(distribution, start, end, before, rows & ~certain) + undefined
+    if (narrow := rows & (getval(rise) < _NARROW * getval(before))).any():
+        log_hazard = distribution.hazards(np.where(narrow, (start + end) / 2, -np.inf))[0]
+        rise = anp.where(narrow, anp.exp(log_hazard) * np.where(narrow, end - start, 0), rise)
+    return rows * log1mexp(-anp.where(rows, rise, 1.0))
 
 
 def _xlogx(x: Array) -> Array:

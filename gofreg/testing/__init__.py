@@ -14,6 +14,7 @@ from gofreg.calls import Call, parse_call
 from gofreg.errors import FormulaError, GofregError, suggest
 from gofreg.formula.family import make_family
 from gofreg.registry import KINDS, kind_of, registry
+from gofreg.testing.checks import directed_checks
 from gofreg.testing.families import family_checks
 from gofreg.testing.procedures import procedure_checks
 
@@ -66,7 +67,7 @@ def check(plugin: Any, **values: Any) -> Checkup:
         if kind == "family":
             checks.update(family_checks(*make_family(cls, whole)))
         elif kind == "check":
-            raise FormulaError("a check for diagnose can't be checked yet")
+            checks.update(directed_checks(whole.apply(cls)))
         else:
             checks.update(procedure_checks(whole.apply(cls)))
 

@@ -13,11 +13,7 @@ import gofreg
 from gofreg.core import cell_discrepancy
 from gofreg.scaffold import write_plugin
 
-BUILT_IN = [
-    entry["name"]
-    for entry in gofreg.list_plugins()
-    if entry["package"] == "gofreg" and entry["kind"] != "check"
-]
+BUILT_IN = [entry["name"] for entry in gofreg.list_plugins() if entry["package"] == "gofreg"]
 BUILT_IN = ["genf(P=0)" if name == "genf" else name for name in BUILT_IN]
 
 

@@ -1,0 +1,1 @@
+"""Saying what is wrong with a regression, and how to mend it."""

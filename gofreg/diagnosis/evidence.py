@@ -1,0 +1,116 @@
+"""One p-value for all the checks of a fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gofreg.core import Estimate
+from gofreg.core.checks import Check, Covariate
+from gofreg.diagnosis.covariates import covariates_of, pairs_of
+from gofreg.diagnosis.screening import Plan, Screening
+from gofreg.errors import DataError
+from gofreg.formula.problem import Problem
+from gofreg.numerics import Array
+from gofreg.resampling.bootstrap import Bootstrap, bootstrap
+from gofreg.resampling.options import LEVEL, PValueOptions
+from gofreg.resampling.rounding import Grid, plausible_fits
+from gofreg.statistics.chi_square import NEAR_REJECTION
+
+# However rough the limits are, a true model doesn't give a p-value below this.
+_BEYOND_DOUBT = 1e-6
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The checks of one sample, with a p-value for each that allows for all the others."""
+
+    screening: Screening
+    adjusted: Array
+    drawn: Bootstrap | None
+    warnings: list[str]
+
+    @property
+    def pvalue(self) -> float:
+        return float(self.adjusted.min(initial=1.0))
+
+    @property
+    def order(self) -> list[int]:
+        """The departures that could be tested, worst first."""
+        found = self.screening
+        order = np.lexsort((-found.statistic[0], found.pvalues[0], self.adjusted > LEVEL))
+        return [int(j) for j in order if found.df[0, j] > 0]
+
+
+def weigh(
+    problem: Problem,
+    estimate: Estimate,
+    checks: Sequence[Check],
+    options: PValueOptions,
+    omitted: Sequence[Covariate] = (),
+) -> Evidence:
+    """Run the checks on a maximum-likelihood estimate."""
+    if estimate.sample.dimension > 1:
+        raise DataError("diagnose needs a univariate response")
+    if not estimate.model.family.finite_information:
+        raise DataError(
+            f"the information of {estimate.model} is infinite, so the checks are undefined"
+        )
+    covariates, warnings = covariates_of(problem), []
+    pairs, possible = pairs_of(covariates, estimate)
+    if len(pairs) < possible:
+        warnings.append(
+            f"of {possible:,} pairs of covariates, only the {len(pairs)} with the strongest main "
+            "effects were checked for an interaction"
+        )
+    plan = Plan(checks, problem.formula.effect, covariates, omitted, pairs, problem.response_name)
+    with np.errstate(all="ignore"):
+        found = _by_limit(plan, estimate)
+        grid = (
+            Grid.of(estimate)
+            if options.method != "asymptotic" and estimate.sample.scheme.draws
+            else None
+        )
+        if grid is None or not grid.matters(found.pvalue):
+            found = _resampled(plan, found, options)
+        else:
+            tried = []
+            for fit in plausible_fits(grid, estimate).values():
+                tried.append(_resampled(plan, _by_limit(plan, fit), options))
+                if tried[-1].pvalue > LEVEL:
+                    break
+            found = max(tried, key=lambda evidence: evidence.pvalue)
+            warnings.append(
+                f"the values seem rounded to a unit of {grid.unit:g}, and the checks allow for that"
+            )
+    return replace(found, warnings=warnings + found.warnings)
+
+
+def is_doubtful(rough: Array, pvalues: Array) -> Array:
+    """Say for which samples pvalue="auto" sets the limits aside."""
+    return rough & (pvalues > _BEYOND_DOUBT) & (pvalues < NEAR_REJECTION)
+
+
+def _by_limit(plan: Plan, estimate: Estimate) -> Evidence:
+    screening = plan.run(estimate)
+    return Evidence(screening, np.nan_to_num(screening.stepwise(), nan=1.0), None, [])
+
+
+def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
+    """Where the limits are in doubt, rank each check among the worst of each replicate."""
+    screening, estimate = found.screening, found.screening.regression.extension.estimate
+    doubtful = is_doubtful(screening.is_rough, np.array([found.pvalue]))[0]
+    wanted = options.method == "auto" and doubtful and estimate.sample.scheme.draws
+    if not found.order or not (wanted or options.method == "bootstrap"):
+        shaky = "the asymptotic p-values are shaky for this model and sample"
+        return replace(found, warnings=[shaky] * bool(doubtful))
+    evidence, task = screening.evidence[0], partial(plan.replicates, replace(estimate))
+    rows = estimate.sample.size[0]
+    drawn = bootstrap(
+        task, rows, evidence.max(), options.budgeted(found.pvalue, rows * len(evidence))
+    )
+    worst = drawn.values[~np.isnan(drawn.values)]
+    ranks = (1 + np.sum(worst[:, None] >= evidence, axis=0)) / (1 + len(worst))
+    adjusted = np.where(evidence == evidence.max(), drawn.pvalue, np.maximum(ranks, drawn.pvalue))
+    return Evidence(screening, adjusted, drawn, drawn.warnings)

@@ -1,0 +1,100 @@
+"""The departures that were found, in words, each with a remedy that was tried."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from gofreg.core.checks import Departure
+from gofreg.diagnosis import remedies
+from gofreg.diagnosis.evidence import Evidence
+from gofreg.errors import listed
+from gofreg.formula.problem import Problem
+from gofreg.resampling.options import LEVEL
+
+_LEADS = 3
+_COMPARED = 6  # further findings for which it is asked whether the first explains them
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A departure by its position among the checks. An `echo` is explained by the first."""
+
+    index: int
+    echo: bool
+
+
+def formulas_for(problem: Problem, departure: Departure) -> Iterator[str]:
+    for remedy in departure.remedies() if departure.remedies else ():
+        if text := remedies.written(problem.formula, remedy):
+            yield text
+
+
+def found_by(evidence: Evidence) -> list[Finding]:
+    """The significant departures: the worst, those that it doesn't explain, and then the rest."""
+    screening = evidence.screening
+    extension, departures = screening.regression.extension, screening.departures
+    if not (significant := [j for j in evidence.order if evidence.adjusted[j] <= LEVEL]):
+        return []
+    first, *others = significant
+    lead, echoes = departures[first].functions, set()
+    if compared := others[:_COMPARED]:
+        sets = [lead, *([*lead, *departures[j].functions] for j in compared)]
+        if extension.estimate.sample.rows > 5000:
+            gains = extension.approximate(sets)
+        else:
+            gains = [(gain.statistic, gain.df) for gain in map(extension.gain, sets)]
+        for j, (statistic, df) in zip(compared, gains[1:], strict=True):
+            more = np.maximum(statistic - gains[0][0], 0), np.maximum(df - gains[0][1], 1)
+            if chdtrc(more[1], more[0])[0] > LEVEL / len(compared):
+                echoes.add(j)
+    order = sorted([first, *others], key=lambda j: j in echoes)
+    return [Finding(j, j in echoes) for j in order]
+
+
+def in_words(evidence: Evidence, index: int) -> str:
+    """Say what is wrong, in which direction and by how much."""
+    screening = evidence.screening
+    departure = screening.departures[index]
+    if departure.describe is None:
+        return f"The check {screening.checks[index]} finds fault with {departure.term}"
+    with np.errstate(all="ignore"):
+        return departure.describe(screening.regression.extension.gain(departure.functions))
+
+
+def explain(
+    problem: Problem, evidence: Evidence, found: list[Finding], aic: float
+) -> tuple[list[str], dict[int, remedies.Trial | None]]:
+    """Return a paragraph for each leading finding, and the remedies that were tried for them."""
+    screening, paragraphs = evidence.screening, []
+    leads = [finding.index for finding in found[:_LEADS]]
+    trials = {
+        j: remedies.best(problem, [*formulas_for(problem, screening.departures[j])]) for j in leads
+    }
+    for finding in found[:_LEADS]:
+        trial = trials[finding.index]
+        caveat = " This may be only an echo of the first fault." * finding.echo
+        paragraphs.append(f"{in_words(evidence, finding.index)}.{caveat} {_advice(trial, aic)}")
+    if rest := [
+        f"{screening.checks[f.index]} for {screening.departures[f.index].term}"
+        for f in found[_LEADS:]
+    ]:
+        paragraphs.append(f"Other checks object too: {listed(rest)}.")
+    if found:
+        paragraphs.append(
+            "Mend the first fault, and diagnose again. A model chosen from these data needs "
+            "fresh data to confirm it."
+        )
+    return paragraphs, trials
+
+
+def _advice(trial: remedies.Trial | None, aic: float) -> str:
+    if trial is None:
+        return "No remedy for it could be fitted."
+    if trial.aic is None:
+        outcome = "loses the rows where it is missing, so AIC can't compare it"
+    else:
+        outcome = f"{'lowers' if trial.aic < aic else 'raises'} AIC by {abs(trial.aic - aic):.1f}"
+    bound = ", though its estimate is at a bound" * trial.at_bound
+    return f"This remedy {outcome}{bound}: {trial.formula}"

@@ -1,0 +1,182 @@
+"""Running the checks on a batch of fits, and sharing the level among them."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from gofreg.core import Estimate
+from gofreg.core.checks import Check, Covariate, Departure, Regression
+from gofreg.errors import PluginError
+from gofreg.extension.extension import Extension
+from gofreg.extension.functions import Functions
+from gofreg.extension.steps import STEPS
+from gofreg.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.numerics import Array
+from gofreg.statistics.likelihood_ratio import is_rough
+
+#: The part of the level that the check of shape keeps, however many covariates there are.
+SHAPE_SHARE = 0.3
+# The score test is far off only in its tail, so only there is it replaced by the likelihood ratio:
+# for the user's data below this p-value, and for a replicate below this adjusted one.
+_WORTH_REFINING = (0.2, 0.8)
+# With this many events behind each of its functions, the two tests agree.
+_PLENTY = 1500
+_COLUMNS_AT_ONCE = 100
+# The limit held in the calibration study from this many events for each parameter.
+_EVENTS_PER_PARAMETER = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The checks, and what they look at. `pairs` are positions in `covariates`."""
+
+    checks: Sequence[Check]
+    effect: str
+    covariates: Sequence[Covariate]
+    omitted: Sequence[Covariate]
+    pairs: Sequence[tuple[int, int]]
+    response: str = "time"
+
+    def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
+        """Test every departure. If not `thorough`, only the least p-value need be accurate."""
+        extension = Extension(estimate, self.effect if self.omitted else None)
+        pairs = [(self.covariates[i], self.covariates[j]) for i, j in self.pairs]
+        regression = Regression(
+            extension, self.effect, self.covariates, self.omitted, pairs, self.response
+        )
+        named = [
+            (c.name, _vetted(c, d, estimate)) for c in self.checks for d in c.departures(regression)
+        ]
+        departures = [departure for _, departure in named]
+        rough = [x for chunk in _chunks(departures) for x in extension.approximate(chunk)]
+        table: Array = np.reshape(rough, (len(rough), 2, len(estimate.sample)))
+        statistic, df = table[:, 0].T, table[:, 1].T
+        found = Screening(regression, [name for name, _ in named], departures, statistic, df)
+        nominal = found.pvalues if thorough else found.weighted
+        doubtful = (df > 0) & ~(nominal > _WORTH_REFINING[not thorough])
+        for j in np.flatnonzero(doubtful.any(axis=0)):
+            if np.isnan(statistic[:, j]).any() or _events_behind(departures[j], estimate) < _PLENTY:
+                samples = np.flatnonzero(doubtful[:, j])
+                statistic[samples, j] = extension.gain(departures[j].functions, samples).statistic
+        return found
+
+    def replicates(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+        """Return the evidence of the worst check in each of `count` samples from a fit."""
+        evidence = np.full(count, np.nan)
+        with np.errstate(all="ignore"):
+            sample, source = estimate.sample.scheme.draw(estimate, count, rng)
+            fits = maximum_likelihood(estimate.model, sample, estimate.theta)
+            if (found := np.flatnonzero(fits.optimum.found & (sample.events > 0))).size:
+                own, omitted = (
+                    [x.take(source) for x in xs] for xs in (self.covariates, self.omitted)
+                )
+                plan = replace(self, covariates=own, omitted=omitted)
+                evidence[found] = plan.run(fits.take(found), False).evidence.max(axis=1)
+        return evidence
+
+
+@dataclass(frozen=True)
+class Screening:
+    """Each departure with its check's name, and arrays of shape (samples, departures)."""
+
+    regression: Regression
+    checks: list[str]
+    departures: list[Departure]
+    statistic: Array
+    df: Array
+
+    @property
+    def pvalues(self) -> Array:
+        return np.where(self.df > 0, chdtrc(self.df, self.statistic), 1.0)
+
+    @property
+    def shares(self) -> Array:
+        """Shape has a fixed share of the level. The other checks divide the rest equally."""
+        live = np.asarray(self.df.any(axis=0))
+        counts = Counter(name for name, alive in zip(self.checks, live, strict=True) if alive)
+        others = len(counts.keys() - {"shape"})
+        shape = (SHAPE_SHARE if others else 1.0) * ("shape" in counts)
+        each = {name: shape if name == "shape" else (1 - shape) / others for name in counts}
+        return np.array([each.get(name, 0) / max(counts[name], 1) for name in self.checks]) * live
+
+    @property
+    def weighted(self) -> Array:
+        """Each p-value as it would be adjusted if it were the least."""
+        return adjusted(self.pvalues, self.shares)
+
+    @property
+    def evidence(self) -> Array:
+        """A scale on which large is bad, for the bootstrap."""
+        return -np.log(np.maximum(np.nan_to_num(self.weighted, nan=1.0), 1e-300))
+
+    @property
+    def is_rough(self) -> Array:
+        """Say for which samples the limits may not hold as far into their tails as they must."""
+        extension = self.regression.extension
+        few = (
+            extension.estimate.sample.events < _EVENTS_PER_PARAMETER * extension.estimate.model.size
+        )
+        return is_rough(extension) | few
+
+    def stepwise(self) -> Array:
+        """Holm's step-down adjustment of one sample's p-values, with these shares."""
+        order = np.argsort(self.weighted[0], kind="stable")
+        shares = self.shares[order]
+        left = np.maximum(np.cumsum(shares[::-1])[::-1], 1e-300)
+        result = np.empty(len(order))
+        result[order] = np.maximum.accumulate(adjusted(self.pvalues[0, order], shares / left))
+        return result
+
+
+def adjusted(pvalues: Array, shares: Array) -> Array:
+    """Sidak's adjustment for a share of the level: exact for independent tests, and else safe."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(shares > 0, -np.expm1(np.log1p(-pvalues) / shares), 1.0)
+
+
+def _chunks(departures: Sequence[Departure]) -> Iterator[list[Sequence[Functions]]]:
+    chunk: list[Sequence[Functions]] = []
+    for departure in departures:
+        chunk.append(departure.functions)
+        if sum(f.count for each in chunk for f in each) >= _COLUMNS_AT_ONCE:
+            yield chunk
+            chunk = []
+    yield from [chunk] * bool(chunk)
+
+
+def _events_behind(departure: Departure, estimate: Estimate) -> float:
+    """How many equal events would give its most uneven column the same kurtosis."""
+    sample = estimate.sample
+    if (least := float(sample.events.min())) < _PLENTY:
+        return least
+    for f in departure.functions:
+        if f.columns is not None:
+            squares = f.columns**2
+            second, fourth = (sample.event_weights @ x for x in (squares, squares**2))
+            least = min(least, float(np.min(second**2 / np.maximum(fourth, 1e-300))))
+    return least
+
+
+def _vetted(check: Check, departure: Any, estimate: Estimate) -> Departure:
+    samples, rows = estimate.sample.event.shape
+
+    def fits(f: object) -> bool:
+        if not isinstance(f, Functions):
+            return False
+        columns = np.ones((rows, 1)) if f.columns is None else f.columns
+        shapes = (samples, 1, STEPS), (samples, rows, STEPS)
+        sized = np.shape(f.over_time) in shapes and np.shape(columns)[:-1] == (rows,)
+        return sized and bool(np.isfinite(columns).all())
+
+    functions = departure.functions if isinstance(departure, Departure) else None
+    if not (isinstance(functions, Sequence) and functions and all(map(fits, functions))):
+        raise PluginError(
+            f"the check {check.name} must yield Departures with a list of Functions, whose "
+            "over_time has the shape of extension.residual, and whose columns are a finite "
+            "matrix with a row for each row of the data"
+        )
+    return departure

@@ -1,0 +1,78 @@
+"""One p-value for a model, from its tests and the checks of its covariates."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gofreg.api.fit import Fit
+from gofreg.api.result import Result
+from gofreg.checks import Interaction, Nonlinear, TimeVarying
+from gofreg.diagnosis.evidence import weigh
+from gofreg.diagnosis.findings import in_words
+from gofreg.diagnosis.screening import SHAPE_SHARE, adjusted
+from gofreg.errors import FormulaError, reason
+from gofreg.resampling.options import LEVEL, PValueOptions
+
+# The likelihood ratio had most power in the calibration study, and nrr catches a misfit too sharp
+# for it. The smooth test looks where the likelihood ratio does, so it would only thin the level.
+_DEFAULT_SHARES = {"likelihood_ratio": 0.9, "nrr": 0.1, "smooth": 0.0}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A model's tests, the reasons why others couldn't be run, and their p-value together.
+
+    That is NaN if there are none. `fault` says what is wrong with the covariates, if their checks
+    alone reject the model.
+    """
+
+    results: dict[str, Result]
+    untested: dict[str, str]
+    pvalue: float = np.nan
+    fault: str | None = None
+
+
+def shares(labels: Collection[str], default: bool) -> dict[str, float]:
+    """Divide the level among some statistics: equally, if the user chose them."""
+    weights = {label: _DEFAULT_SHARES[label] if default else 1.0 for label in labels}
+    total = sum(weights.values())
+    return {label: x / total if total else 1 / len(labels) for label, x in weights.items()}
+
+
+def judge(
+    fit: Fit, tests: Mapping[str, Any], default: bool, cells: Any, options: PValueOptions
+) -> Verdict:
+    """Run the tests. Whatever goes wrong, even in a plugin, is kept as the reason."""
+    results: dict[str, Result] = {}
+    untested: dict[str, str] = {}
+    pooled_share = SHAPE_SHARE if fit._problem.model.columns else 1.0
+    options = replace(options, refits={})
+    for label, share in shares(tests, default).items():
+        try:
+            results[label] = fit._test(
+                tests[label], cells, replace(options, share=share * pooled_share)
+            )
+        except FormulaError:
+            raise  # a mistake in the options, which is the same for every model
+        except Exception as error:
+            untested[label] = reason(error)
+    if not results:
+        return Verdict(results, untested)
+    pvalues = np.array([result.pvalue for result in results.values()])
+    pooled = float(adjusted(pvalues, np.array([*shares(results, default).values()])).min())
+    pooled = float(pvalues[0]) if len(results) == 1 else pooled
+    if pooled_share == 1:
+        return Verdict(results, untested, pooled)
+
+    checks, rest = [Nonlinear(), TimeVarying(), Interaction()], 1 - pooled_share
+    try:
+        evidence = weigh(fit._problem, fit._estimate, checks, replace(options, share=rest))
+    except Exception as error:
+        return Verdict(results, untested | {"the checks of covariates": reason(error)}, pooled)
+    if not evidence.order:
+        return Verdict(results, untested, pooled)
+    both = adjusted(np.array([pooled, evidence.pvalue]), np.array([pooled_share, rest]))
+    fault = in_words(evidence, evidence.order[0]) if both[1] <= LEVEL else None
+    return Verdict(results, untested, float(both.min()), fault)

@@ -1,0 +1,52 @@
+"""Checks for a directed check, on samples from a Weibull regression."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gofreg.core import Check, Covariate, Estimate, Model, Sample
+from gofreg.diagnosis.screening import Plan
+from gofreg.families import Weibull
+from gofreg.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.model.model import TIME
+
+_SAMPLES, _ROWS = 400, 200
+
+
+def directed_checks(check: Check) -> dict[str, Callable[[], str | None]]:
+    rng = np.random.default_rng(0)
+    x, w = rng.normal(size=(2, _ROWS, 1))
+    z, moves = 1.0 * (rng.random((_ROWS, 1)) < 0.5), np.eye(2)
+    covariates = [
+        Covariate("x", TIME, x, ["x"], moves={TIME: moves[:1]}),
+        Covariate("z", TIME, z, ["z == 1"], ["0", "1"], moves={TIME: moves[1:]}),
+    ]
+    plan = Plan([check], TIME, covariates, [Covariate("w", TIME, w, ["w"])], [(0, 1)])
+    times = rng.weibull(1.5, (_SAMPLES, _ROWS)) * np.exp(0.4 * x.T)
+    limits, ones = rng.exponential(3, times.shape), np.ones(times.shape)
+    sample = Sample("censored", np.minimum(times, limits), 1.0 * (times <= limits), ones)
+    sample = replace(sample, design={TIME: np.hstack([x, z])}, simulated=True)
+    fits = maximum_likelihood(Model(Weibull(), columns={TIME: ["x", "z"]}), sample)
+    return {
+        "a batch gives what single samples give": partial(_batches, plan, fits),
+        "the test holds its level": partial(_level, plan, fits),
+    }
+
+
+def _batches(plan: Plan, fits: Estimate) -> str | None:
+    together = plan.run(fits.take(np.arange(3)))
+    if not together.df.any():
+        return "it yields nothing to test for a number and a factor, or only what the model has"
+    apart = [plan.run(fits.take(np.array([i]))).statistic[0] for i in range(3)]
+    if not np.allclose(together.statistic, apart, rtol=1e-2, atol=1e-3):
+        return "samples in a batch affect each other; reduce along the last axis only"
+    return None
+
+
+def _level(plan: Plan, fits: Estimate) -> str | None:
+    rate = np.mean(plan.run(fits, thorough=False).weighted.min(axis=1) <= 0.05)
+    if rate > 0.1:
+        return f"it rejects {rate:.1%} of true models; its functions mustn't use the outcomes"
+    return None

@@ -62,8 +62,9 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_and_built_in_plugin_is_documented():
     for module in (gofreg, gofreg.special, gofreg.testing, gofreg.datasets):
         assert not [n for n in module.__all__ if not re.search(rf"[`.]{n}\b", read("api.md"))]
-    assert not [n for n in gofreg.core.__all__ if f"`{n}" not in read("contracts.md")]
-    manual = "".join(map(read, ["families.md", "tests.md"]))
+    toolbox = read("contracts.md") + read("diagnose.md")
+    assert not [n for n in gofreg.core.__all__ if f"`{n}" not in toolbox]
+    manual = "".join(map(read, ["families.md", "tests.md", "diagnose.md"]))
     built_in = [p["name"] for p in gofreg.list_plugins() if p["package"] == "gofreg"]
     assert not [name for name in built_in if f"`{name}" not in manual]
 

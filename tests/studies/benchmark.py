@@ -16,7 +16,7 @@ import pandas as pd
 import gofreg
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from support import BareWeibull
+from support import BareWeibull, load
 
 PLAIN = "Surv(time, event) ~ weibull()"
 COVARIATES = PLAIN + " + x0 + x1 + x2 + x3 + x4"
@@ -92,7 +92,7 @@ def comparisons():
 
     boag, edf = gofreg.datasets.load("boag"), {"statistic": "anderson_darling"}
     model, peer = surpyval_fit(boag)
-    yield "boag: formula, fit and test", testing(PLAIN, boag), 1, peer
+    yield "boag: formula, fit and test", testing(PLAIN, boag), 3, peer
 
     peer = "surpyval `diagnose`", timed(lambda: model.diagnose(n_boot=999))[0], -model.neg_ll()
     yield "boag: Anderson-Darling, 999 refits", testing(PLAIN, boag, **edf), 100, peer
@@ -119,21 +119,107 @@ def comparisons():
         seconds, fit = timed(testing(PLAIN, data))
         peer = "the built-in Weibull", seconds, fit.loglik
         job = testing("Surv(time, event) ~ bare_weibull()", data)
-        yield f"log-hazard only, {len(data):,} rows: fit and test", job, 0.1, peer
+        yield f"log-hazard only, {len(data):,} rows: fit and test", job, 0.4, peer
+
+    data = lifetimes(100_000, 1)
+    formula = 'Surv(time, event) ~ weibull(effect="ph") + x0'
+    yield (
+        "proportional hazards, 100,000 rows: fit and test",
+        testing(formula, data),
+        0.2,
+        own_fit(formula, data),
+    )
+
+    data = lifetimes(100_000, 10)
+    formula = PLAIN + "".join(f" + x{j}" for j in range(10))
+    job = lambda: gofreg.diagnose(formula, data).fit  # noqa: E731
+    yield "`diagnose`, 100,000 rows and 10 covariates", job, 1 / 30, own_fit(formula, data)
+
+    rng = np.random.default_rng(0)
+    times = 10 * rng.weibull(1.5, 100_000)
+    width, place = rng.uniform(1, 4, len(times)), rng.random(len(times))
+    ends = {"lower": np.maximum(times - width * place, 0), "upper": times + width * (1 - place)}
+    seconds, model = timed(lambda: surpyval.Weibull.fit(xl=ends["lower"], xr=ends["upper"]))
+    job = testing('Surv(lower, upper, type="interval2") ~ weibull()', ends)
+    yield (
+        "100,000 intervals: fit and test",
+        job,
+        1,
+        ("surpyval, fit alone", seconds, -model.neg_ll()),
+    )
+
+    data = lifetimes(10_000)
+    knots = np.quantile(data["time"][data["event"] == 1], np.linspace(0, 1, 4))
+    seconds, fitter = timed(lambda: lifelines.SplineFitter(knots).fit(data["time"], data["event"]))
+    job = testing("Surv(time, event) ~ spline(k=2)", data)
+    yield (
+        "`spline(k=2)`, 10,000 rows: fit and test",
+        job,
+        20,
+        ("lifelines, fit alone", seconds, fitter.log_likelihood_),
+    )
+    yield from reports(lifelines, boag)
+
+
+def own_fit(formula, data):
+    seconds, fit = timed(fitting(formula, data))
+    return "our own fit", seconds, fit.loglik
+
+
+def reports(lifelines, boag):
+    """The default comparison with its printout. The log-likelihood is that of the last Weibull."""
+    names = ("Exponential", "LogNormal", "LogLogistic", "GeneralizedGamma", "Weibull")
+
+    def five_fits(*groups):
+        fitters = [getattr(lifelines, f"{name}Fitter") for name in names]
+        seconds, fits = timed(
+            lambda: [f().fit(g["time"], g["event"]) for g in groups for f in fitters]
+        )
+        return (
+            "lifelines fits five models" + " to each" * (len(groups) > 1),
+            seconds,
+            fits[-1].log_likelihood_,
+        )
+
+    def comparing(data, **options):
+        def job():
+            report = gofreg.compare("Surv(time, event) ~ 1", data, seed=0, **options)
+            assert str(report)
+            return [fit for fit in report.fits.values() if fit.model == "weibull()"][-1]
+
+        return job
+
+    yield "boag: default `compare`", comparing(boag), 0.5, five_fits(boag)
+    trial = gofreg.datasets.load("colon").rename(columns={"years": "time", "status": "event"})
+    trial = trial.sample(700, random_state=0)
+    arms = [rows for _, rows in trial.groupby("rx")]
+    yield (
+        "700 rows in three arms: the same, by arm",
+        comparing(trial, by="rx"),
+        0.5,
+        five_fits(*arms),
+    )
+    peer = "our own on boag", timed(comparing(boag))[0], None
+    yield (
+        "31 rows of weight 3,830: the same",
+        comparing(load("many_survivors"), weights="n"),
+        0.2,
+        peer,
+    )
 
 
 def main():
     missed = []
-    print("| Job, Weibull | Peer | Peer's time | gofreg | Speed-up | Target |")
+    print("| Job | Peer | Peer's time | gofreg | Speed-up | Target |")
     print("|---|---|--:|--:|--:|--:|")
     for job, call, target, (peer, theirs, loglik) in comparisons():
         ours, fit = timed(call)
         print(
-            f"| {job} | {peer} | {theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {target} |"
+            f"| {job} | {peer} | {theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {target:.2g} |"
         )
         if theirs / ours < target:
             missed.append(job)
-        if abs(fit.loglik / loglik - 1) > 1e-6:
+        if loglik is not None and abs(fit.loglik / loglik - 1) > 1e-6:
             missed.append(f"{job}: log-likelihood {fit.loglik} against {loglik}")
 
     print("\n| Fit and test | 1,000,000 rows | 10,000,000 rows |\n|---|--:|--:|")

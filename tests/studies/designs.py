@@ -53,6 +53,7 @@ SCHEMES = {
     "two dimensions": ("normal()", None),
 }
 _BOOTSTRAP = 99
+SAMPLES = 2000
 
 
 def _quantiles_of(survival):
@@ -86,7 +87,12 @@ class Cell:
     scheme: str = ""
     alternative: str = ""
 
-    def run(self, samples):
+    def about(self):
+        censored = "x ~" if self.censoring is None else f"{self.censoring:.0%} censored"
+        design = ", ".join(filter(None, [self.scheme, self.alternative, censored]))
+        return self.statistic, self.family, design, self.n, SAMPLES
+
+    def run(self, samples=SAMPLES):
         """Return the shares rejected at 5% and 1%, bootstrapped and failed, and the mean events."""
         rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []
         size = min(500, 100_000 // self.n) if not self.scheme else min(100, 50_000 // self.n)
@@ -201,3 +207,32 @@ def _bootstrap(procedure, estimate, statistics, rng):
         valid[live] += counts.sum(axis=1)
         drawn += each
     return np.where((valid >= _BOOTSTRAP) | (extreme >= 5), (1 + extreme) / (1 + valid), np.nan)
+
+
+_SIZES = (20, 50, 200, 1000)
+_RARE = [f'gbs("{kernel}")' for kernel in RARE_KERNELS]
+LEVEL = [
+    *(
+        Cell(family, n, censoring, statistic)
+        for statistic, shares in (("nrr", (None, 0, 0.3, 0.7)), ("smooth", (0, 0.3, 0.7)))
+        for family in TRUTHS
+        for n in _SIZES
+        for censoring in ((0.3,) if family in _RARE else shares)
+    ),
+    *(
+        Cell(family, n, censoring, statistic, scheme)
+        for scheme, (family, censoring) in SCHEMES.items()
+        for statistic in (("nrr",) if scheme == "two dimensions" else ("nrr", "smooth"))
+        for n in _SIZES
+    ),
+]
+OBSERVED = [
+    Cell(f, n, 0.3, 'nrr(variance="observed")')
+    for f in ("weibull()", "lognormal()")
+    for n in _SIZES
+]
+POWER = [
+    Cell(null, 100, 0.3, statistic, alternative=other)
+    for statistic in ("nrr", "smooth", "anderson_darling")
+    for null, other in PAIRS
+]

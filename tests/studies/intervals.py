@@ -47,6 +47,20 @@ class Cell:
     truth: str = ""
     samples: int = 2000
 
+    def about(self):
+        design = [
+            self.scheme,
+            *[f"{self.covariates} covariates"] * bool(self.covariates),
+            self.truth,
+        ]
+        return (
+            "likelihood_ratio",
+            self.family,
+            ", ".join(filter(None, design)),
+            self.n,
+            self.samples,
+        )
+
     def run(self):
         rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []
         with np.errstate(all="ignore"):
@@ -78,6 +92,10 @@ class Undeclared:
     share: float
     statistic: str
     samples: int = 500
+
+    def about(self):
+        design = f"rounded {self.direction} to 1/{1 / self.share:.0f} of the median"
+        return self.statistic, self.family, design, self.n, self.samples
 
     def run(self):
         rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []

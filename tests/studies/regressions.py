@@ -93,6 +93,10 @@ class Level:
     test: str = "diagnose"
     samples: int = 1000
 
+    def about(self):
+        design = f"{self.scheme}, {self.covariates} {self.kind} covariates"
+        return self.test, self.family, design, self.n, self.samples
+
     def run(self):
         rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []
         count = max(2, min(40, 20_000 // self.n))
@@ -132,6 +136,9 @@ class Power:
     n: int
     size: float
     samples: int = 1000
+
+    def about(self):
+        return "diagnose", "weibull()", f"{self.fault} of size {self.size}", self.n, self.samples
 
     def run(self):
         rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []
@@ -199,6 +206,9 @@ class Alternative:
     truth: str
     test: str
     samples: int = 2000
+
+    def about(self):
+        return self.test, self.family, f"{self.truth}, 30% censored", 100, self.samples
 
     def run(self):
         rng = np.random.default_rng(zlib.crc32(repr(self).encode()))

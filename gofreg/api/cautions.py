@@ -28,7 +28,8 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
             "try mle or other cells"
         )
     if sample.dimension == 1:
-        reasons = flaws(model, sample, estimate.theta) if optimum.value[0] == -np.inf else {}
+        # A search may stall a little short of the event that the support's end is heading for.
+        reasons = {} if np.isnan(optimum.value[0]) else flaws(model, sample, estimate.theta, 1e-3)
         if reason := next((reason for reason, holds in reasons.items() if holds[0]), None):
             raise FitError(f"the likelihood of {model} has no proper maximum: {reason}")
         require_integrable(model, estimate.theta, float(np.max(sample.values)))

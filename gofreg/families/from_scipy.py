@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -24,7 +24,7 @@ _REFUSED = {
 }
 #: scipy integrates their density afresh for each value, which gofreg does once for all.
 _SLOW_SURVIVAL = {"gausshyper", "genhyperbolic", "geninvgauss", "norminvgauss", "skewnorm"}
-_MOST_STARTS = 40
+_GRID, _STARTS = 64, 8
 
 
 class Scipy(Family):
@@ -95,38 +95,49 @@ class Scipy(Family):
         )
         return lower, upper
 
-    def start(self, t: Array, event: Array, weights: Array) -> list[Guess]:
-        """Try a grid of shapes, each placed to match the data's quartiles and to cover them."""
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        """Place each of a grid of shapes on the data, and keep the likeliest few."""
         grid = list(product(*(_some_values(domain) for domain in self._shapes.values())))
-        grid = [grid[i] for i in np.random.default_rng(0).permutation(len(grid))]
-        grid = [shapes for shapes in grid if not np.isnan(self._law.support(*shapes)[0])]
-        grid = grid[:_MOST_STARTS]
-        shapes = {
-            name: np.array(x)[:, None]
-            for name, x in zip(self._shapes, zip(*grid, strict=True), strict=True)
-        }
-        levels = -np.log([[0.75, 0.5, 0.25]])
-        z = self.inverse_cumulative_hazard(levels, **shapes, **self._unit) - (self.loc or 0)
-        first, last = (np.ravel(end) for end in self._law.support(*shapes.values()))
+        grid = [grid[i] for i in np.random.default_rng(0).permutation(len(grid))[:_GRID]]
+        shapes = dict(zip(self._shapes, np.array(grid).T, strict=True))
+        guess = shapes | self._placed(list(shapes.values()), t, weights)
+        guess = dict(zip(guess, np.broadcast_arrays(*guess.values()), strict=True))
 
-        low, left, middle, right, high = np.quantile(t, [0, 0.25, 0.5, 0.75, 1], axis=-1)[..., None]
+        rows = slice(None, None, 1 + t.shape[-1] // 200)
+        columns = {name: value[..., None] for name, value in guess.items()}
+        density = self.log_density(t[:, None, rows], **columns)
+        likelihood = np.sum(density * weights[:, None, rows], axis=-1)
+        kept = np.argsort(-np.nan_to_num(likelihood, nan=-np.inf), axis=1)[:, :_STARTS]
+        return {name: np.take_along_axis(value, kept, axis=1) for name, value in guess.items()}
+
+    def _placed(self, shapes: list[Array], t: Array, weights: Array) -> dict[str, Array]:
+        """For each set of shapes, the loc and scale that match the quartiles and cover the data."""
+        first, last = (np.atleast_1d(end) * 1.0 for end in self._law.support(*shapes))
+        z_left, z_middle, z_right = self._quartiles(shapes, first[:, None], last[:, None])
+        low, left, middle, right, high = np.quantile(t, np.linspace(0, 1, 5), axis=-1)[..., None]
         spread = np.where(right > left, right - left, moments(t, weights)[1])
-        scale, room = spread / (z[:, 2] - z[:, 0]), 0.05 * spread
+        scale, low, high = spread / (z_right - z_left), low - spread / 20, high + spread / 20
         if self.loc is None:
-            scale = np.fmax(scale, (high - low + 2 * room) / (last - first))
-            centre = np.fmin(
-                np.fmax(middle - scale * z[:, 1], high + room - scale * last),
-                low - room - scale * first,
-            )
-            placed = {"loc": centre, "scale": scale}
-        else:
-            matched = (middle - self.loc) / z[:, 1]
-            scale = np.where((first >= 0) & (matched > 0), matched, scale)
-            scale = np.where(last > 0, np.fmax(scale, (high + room - self.loc) / last), scale)
-            placed = {
-                "scale": np.where(first > 0, np.fmin(scale, 0.95 * (low - self.loc) / first), scale)
-            }
-        return [{**{name: value.T for name, value in shapes.items()}, **placed}]
+            scale = np.fmax(scale, (high - low) / (last - first))
+            centre = np.fmax(middle - scale * z_middle, high - scale * last)
+            return {"loc": np.fmin(centre, low - scale * first), "scale": scale}
+        matched = (middle - self.loc) / z_middle
+        scale = np.where((first >= 0) & (matched > 0), matched, scale)
+        scale = np.where(last > 0, np.fmax(scale, (high - self.loc) / last), scale)
+        most = 0.95 * (t.min(axis=-1, keepdims=True) - self.loc) / first
+        return {"scale": np.where(first > 0, np.fmin(scale, most), scale)}
+
+    def _quartiles(self, shapes: list[Array], first: Array, last: Array) -> list[Array]:
+        """Rough quartiles of the standard form, from its density on a grid."""
+        u = np.linspace(-12, 12, 481)
+        ways = [first + (last - first) / (1 + np.exp(-u)), first + np.exp(u), last - np.exp(-u)]
+        z = np.select([np.isfinite(way) for way in ways], ways, np.sinh(u / 1.5))
+        columns = [shape[:, None] for shape in shapes]
+        (log_density,) = _quietly(self._law.logpdf, z, *columns)
+        mass = np.cumsum(np.nan_to_num(np.exp(log_density) * np.gradient(z, axis=1)), axis=1)
+        z = np.broadcast_to(z, mass.shape)
+        places = [np.argmax(mass >= p * mass[:, -1:], axis=1) for p in (0.25, 0.5, 0.75)]
+        return [z[np.arange(len(z)), place] for place in places]
 
     def _standard(
         self, function: Callable[..., Array], t: Traced, params: Mapping[str, Traced]
@@ -138,18 +149,9 @@ class Scipy(Family):
             room = np.fmin(np.fmin(z - first, last - z), np.maximum(np.abs(z), 1))
             return [_STEP * np.maximum(room, 1e-300), *self._shape_steps(*shapes)]
 
-        def quietly(*args: Array) -> list[Array]:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                try:
-                    return [function(*args)]
-                except (
-                    ArithmeticError,
-                    ValueError,
-                ):  # A search tries values that scipy can't bear.
-                    return [np.full(np.broadcast_shapes(*map(np.shape, args)), np.nan)]
-
         z = (t - params.get("loc", self.loc)) / params["scale"]
-        return differenced(quietly, [z, *(params[name] for name in self._shapes)], steps)[0]
+        args = [z, *(params[name] for name in self._shapes)]
+        return differenced(partial(_quietly, function), args, steps)[0]
 
     def _log_survival(self, z: Array, *shapes: Array) -> Array:
         """scipy's own often rounds a small probability of failure to 0."""
@@ -169,6 +171,15 @@ class Scipy(Family):
             )
             for x, domain in zip(shapes, self._shapes.values(), strict=True)
         ]
+
+
+def _quietly(function: Callable[..., Array], *args: Array) -> list[Array]:
+    """Call scipy, which may warn of or refuse the values that a search tries."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        try:
+            return [function(*args)]
+        except (ArithmeticError, ValueError):
+            return [np.full(np.broadcast_shapes(*map(np.shape, args)), np.nan)]
 
 
 def _shape_domains(law: Any) -> dict[str, Domain]:

@@ -40,6 +40,21 @@ class GeneralizedF(Throughout):
         cumulative = anp.exp(log_cumulative)
         return log_density + cumulative - anp.log(sigma) - log_t, cumulative
 
+    def inverse_cumulative_hazard(
+        self, r: Array, mu: Array, sigma: Array, Q: Array, P: Array
+    ) -> Array:
+        if np.all(P == 0):
+            return GeneralizedGamma().inverse_cumulative_hazard(r, mu, sigma, Q)
+        with np.errstate(all="ignore"):
+            z = _rough_inverse(r, Q, np.maximum(P, _SMALL_P))
+            # A beta's quantiles lose digits at extreme shapes, and then the root is searched for.
+            wrong = ~(np.abs(_standard(z, Q, P)[1] - np.log(r)) < 1e-9)
+            if wrong.any():
+                r, q, p = (np.broadcast_to(x, z.shape)[wrong] for x in (r, Q, P))
+                shrink = 1 / (1 + q * q + p)  # keeps the time within a float's range
+                z[wrong] = np.log(super().inverse_cumulative_hazard(r, 0.0, shrink, q, p)) / shrink
+            return np.exp(mu + sigma * z)
+
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
         mu, sigma = location_and_scale(Normal(), np.log(t), event, weights)
         q, p = np.array([[0.0, 1.5, -1.5]]), np.array([[3.0, 0.5, 0.5]])
@@ -63,10 +78,10 @@ def _standard(z: Array, q: Array, p: Array) -> Array:
 
     A difference may step below P = 0, so the function is continued there by its reflection.
     """
-    z, q, p = np.broadcast_arrays(z, q, p)
     with np.errstate(all="ignore"):
         values = _from_beta(z, q, np.maximum(np.abs(p), _SMALL_P))
-        if np.any(low := p < _SMALL_P):
+        if np.any(p < _SMALL_P):
+            z, q, p, low = np.broadcast_arrays(z, q, p, p < _SMALL_P)
             log_hazard, cumulative = GeneralizedGamma().hazards(1.0, -z[low], 1.0, q[low])
             limit = np.array([log_hazard - cumulative, np.log(cumulative)])
             share = np.maximum(p[low] / _SMALL_P, -1)
@@ -78,11 +93,24 @@ def _standard(z: Array, q: Array, p: Array) -> Array:
     return values
 
 
-def _from_beta(z: Array, q: Array, p: Array) -> Array:
-    # Changing the signs of both z and Q swaps the tails, so take Q >= 0 and with it a <= b.
-    flipped, q = q < 0, np.abs(q)
+def _shapes(q: Array, p: Array) -> tuple[Array, Array, Array]:
+    """Return d and the beta's shapes a <= b for |Q|. A negative Q is the mirror image in z."""
     d = np.sqrt(q * q + 2 * p)
-    a, b, w = 2 / (d * (d + q)), (d + q) / (d * p), d * np.where(flipped, -z, z)
+    return d, 2 / (d * (d + np.abs(q))), (d + np.abs(q)) / (d * p)
+
+
+def _rough_inverse(r: Array, q: Array, p: Array) -> Array:
+    d, a, b = _shapes(q, p)
+    early = r < 0.7
+    lower, tail = early == (q >= 0), np.where(early, -np.expm1(-r), np.exp(-r))
+    x = special.betaincinv(np.where(lower, a, b), np.where(lower, b, a), tail)
+    w = np.where(lower, 1, -1) * special.logit(x) - np.log(a / b)
+    return np.array(np.where(q < 0, -w, w) / d)
+
+
+def _from_beta(z: Array, q: Array, p: Array) -> Array:
+    (d, a, b), flipped = _shapes(q, p), q < 0
+    w = d * np.where(flipped, -z, z)
     share, logit = a / (a + b), w + np.log(a / b)
 
     growth = np.where(

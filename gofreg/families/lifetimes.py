@@ -136,8 +136,10 @@ class GeneralizedGamma(_LogGamma):
         last, count = x.max(axis=-1, keepdims=True), event.sum(axis=-1, keepdims=True)
         after = np.sum(np.maximum(x - first, 0), axis=-1, keepdims=True) / count
         before = np.sum(np.where(event > 0, last - x, 0), axis=-1, keepdims=True) / count
+        # With survivors, the end lies as far beyond the last time as their share suggests.
+        end = last + before * np.log(event.shape[-1] / count)
         mean = np.hstack([after, before])
-        return {"mu": np.hstack([first, last]), "sigma": mean / np.abs(q), "Q": q}
+        return {"mu": np.hstack([first, end]), "sigma": mean / np.abs(q), "Q": q}
 
 
 class InverseGaussian(Throughout):

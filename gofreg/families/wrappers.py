@@ -17,6 +17,9 @@ from gofreg.numerics import Array, Traced
 LOOSE = 0.5
 #: Past this cumulative hazard nobody is left, and an infinite one would spoil derivatives.
 SPENT = 1e100
+# A threshold this many standard deviations below the data changes the skewness by 0.03 or so, and
+# from about 1,000 the likelihood's curvature along it is lost in rounding.
+_REMOTE = 100
 
 
 class Wrapper(Family):
@@ -217,7 +220,14 @@ class Threshold(Wrapper):
         return guess | {"threshold": threshold}
 
     def flaws_at(self, t: Array, event: Array, /, **params: Array) -> Mapping[str, Array]:
-        return super().flaws_at(t - params["threshold"], event, **params)
+        threshold = params["threshold"]
+        reason = (
+            "it keeps rising as the threshold goes to minus infinity, since the data are less "
+            "skewed than the family can be; use a family on the whole line, or fix the threshold"
+        )
+        estimated = np.ndim(threshold) > 0
+        remote = (threshold < _below(t, event, np.ones(()), _REMOTE)) & estimated
+        return {**super().flaws_at(t - threshold, event, **params), reason: remote}
 
     def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
         return super().cautions_at(t - params["threshold"], event, weights, **params)

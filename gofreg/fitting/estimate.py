@@ -107,12 +107,12 @@ class Estimate:
     @cached_property
     def residuals(self) -> Array:
         """The fitted cumulative hazard at each row's time."""
-        return self._cumulative_hazard(self.sample.values)
+        return self.cumulative_hazard(self.sample.values)
 
     @cached_property
     def entry_residuals(self) -> Array | None:
         """The fitted cumulative hazard at each row's entry, or None without late entry."""
-        return None if self.sample.entry is None else self._cumulative_hazard(self.sample.entry)
+        return None if self.sample.entry is None else self.cumulative_hazard(self.sample.entry)
 
     @property
     def cox_snell(self) -> Array:
@@ -177,7 +177,9 @@ class Estimate:
             self, sample=self.sample.take(samples), optimum=self.optimum.take(samples), cells=cells
         )
 
-    def _cumulative_hazard(self, times: Array) -> Array:
+    def cumulative_hazard(self, times: Array) -> Array:
+        """The fitted cumulative hazard at a time for each row, in blocks that fit the cache."""
+        times = np.broadcast_to(times, (len(np.atleast_2d(times)), self.sample.rows))
         result = np.empty(self.sample.event.shape)
         size = max(2 * self.model.points_per_block // len(self.theta), 256)
         for part in blocks(self.sample.rows, size):

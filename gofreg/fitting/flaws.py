@@ -13,7 +13,9 @@ from gofreg.numerics import Array
 _TOUCHING = 1e-8
 
 
-def flaws(model: Model, sample: Sample, theta: Array) -> dict[str, Array]:
+def flaws(
+    model: Model, sample: Sample, theta: Array, touching: float = _TOUCHING
+) -> dict[str, Array]:
     """Return each reason against a point, with the points for which it holds.
 
     The sample is one for all the points, or has one member for each.
@@ -25,7 +27,7 @@ def flaws(model: Model, sample: Sample, theta: Array) -> dict[str, Array]:
     found = dict(family.flaws_at(law.baseline_time(values), event, **law.params))
     if _has_moving_ends(model, theta):
         exact = (event > 0) & np.equal(*sample.ends)
-        close = _TOUCHING * moments(values, event)[1] + 1e-14 * np.abs(values)
+        close = touching * moments(values, event)[1] + 1e-14 * np.abs(values)
         for end, side in zip(law.ends, ("first", "last"), strict=True):
             reason = (
                 f"it keeps rising until the support ends at the {side} event; "

@@ -1,24 +1,27 @@
 """The search for the likelihood's highest maximum."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from gofreg.fitting import starts
-from gofreg.fitting.estimate import Estimate, tolerance
-from gofreg.fitting.flaws import flaws, may_be_flawed
+from gofreg.fitting.climbing import WIDTHS, climb
+from gofreg.fitting.estimate import Estimate
 from gofreg.fitting.likelihood import Likelihood
 from gofreg.fitting.ridges import followed
+from gofreg.model.family import Family
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.newton import Optimum, maximize
 
-# The widths over which a kink is rounded, one after another.
-_WIDTHS = 10.0 ** -np.array([0, 1, 2, 3, 5, 7, 9])
 _DECLARED, _RIVALS = 32, 8
-_THINNED_ROWS = 1500
+_WIDE = 8  # A family with so many starts has searched more shrewdly than a grid could.
+_THINNED_ROWS, _MANY_ROWS = 1500, 20_000
+# Where time is short, climb only a rival that starts within this much, for each event, of the
+# maximum. The generalized gamma's start about 0.015 below the limits that they stand for.
+_WITHIN_REACH = 0.02
 
 
 def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None) -> Estimate:
@@ -29,35 +32,52 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
     """
     if not model.size:
         return Estimate(model, sample, _nothing_to_fit(model, sample), "full")
-    sources: list[Callable[[Sample], Array | None]] = [
-        lambda part: None if start is None else start[:, None, :] + np.zeros((len(part), 1, 1)),
-        lambda part: starts.declared(model, part, keep=_DECLARED if part.rows < 20_000 else 3),
-        lambda part: starts.searched(model, part, keep=2 * len(model.free) or 1),
-    ]
-    if start is None and (small := starts.thinned(sample, _THINNED_ROWS)) is not sample:
-        rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
-        start = rough.point if rough.found[0] and not rough.runaway.any() else None
-        if rough.found[0] and start is None:  # The wide search is done; one more start will do.
-            sources[2] = lambda part: rough.point[:, None, :]
+    is_replicate = sample.simulated and start is not None
+    rough = None if start is not None else _thinned_fit(model, sample)
+    if rough is not None and not rough.runaway.any():
+        start = rough.point
+
+    def known(part: Sample) -> Array | None:
+        return None if start is None else start[:, None, :] + np.zeros((len(part), 1, 1))
+
+    def declared(part: Sample) -> Array | None:
+        return starts.declared(model, part, keep=_DECLARED if part.rows < _MANY_ROWS else 3)
+
+    def searched(part: Sample) -> Array | None:
+        if rough is not None and start is None:  # The wide search is done; one more start will do.
+            return rough.point[:, None, :]
+        if is_replicate and type(model.family).start is not Family.start:
+            return None  # One that resists the truth and the family's own starts has no top.
+        return starts.searched(model, part, keep=2 * len(model.free) or 1)
+
     optimum, pending, part = None, np.arange(len(sample)), sample
-    for source in sources:
+    for source in (known, declared, searched):
         if (candidates := source(part)) is None:
             continue
-        attempt = _climb(model, part, candidates, _WIDTHS)
+        # With few parameters, a grid's starts nearly always lead to the same maximum.
+        attempt = climb(model, part, candidates, alike=source is searched and len(model.free) <= 2)
         optimum = attempt if optimum is None else optimum.improved(pending, attempt)
         # A search that ran off to infinity may have missed a finite maximum.
         doubtful = optimum.runaway.any(axis=1) & (not sample.simulated)
         pending = np.flatnonzero(~optimum.found | doubtful)
-        if not pending.size:
+        if not pending.size or (source is declared and candidates.shape[1] >= _WIDE):
             break
         part = sample.take(pending)
     assert optimum is not None
     optimum = _challenged(model, sample, optimum)
     if not sample.simulated and not model.kinked:
         optimum = followed(
-            model, sample, optimum, lambda point: _climb(model, sample, point[:, None], _WIDTHS)
+            model, sample, optimum, lambda point: climb(model, sample, point[:, None])
         )
     return Estimate(model, sample, _in_order(model, sample, optimum), "full")
+
+
+def _thinned_fit(model: Model, sample: Sample) -> Optimum | None:
+    """Search a few thousand rows of a large sample, and return the end if it is an answer."""
+    if (small := starts.thinned(sample, _THINNED_ROWS)) is sample:
+        return None
+    rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
+    return rough if rough.found[0] else None
 
 
 def rough_fit(model: Model, sample: Sample) -> Array:
@@ -83,70 +103,44 @@ def _nothing_to_fit(model: Model, sample: Sample) -> Optimum:
     )
 
 
+def _baseline(model: Model, optimum: Optimum) -> Mapping[str, Array]:
+    """The parameters where the standardized covariates are 0."""
+    return Model(model.family, model.fixed).at(optimum.point[:, : len(model.free)]).params
+
+
 def _challenged(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     """Climb the other maxima that the family knows of."""
+    times = sample.values
     if sample.design:
-        return optimum
-    guess = model.family.rivals(sample.values, sample.event, **model.at(optimum.point).params)
+        times = model.at(optimum.point, sample.design).baseline_time(times)
+    guess = model.family.rivals(times, sample.event, **_baseline(model, optimum))
     if guess is None:
         return optimum
+    likelihood, index = Likelihood(model, sample), np.arange(len(sample))
     candidates = starts.substitute(model, optimum.point, guess)
-    keep = 3 if sample.simulated else _RIVALS
-    candidates = starts.best(Likelihood(model, sample), candidates, keep)
+    candidates = starts.best(likelihood, candidates, 3 if sample.simulated else _RIVALS)
+    if (sample.simulated or sample.rows > _MANY_ROWS) and not model.kinked:
+        heights = [likelihood.values(points, index) for points in candidates.swapaxes(0, 1)]
+        behind = optimum.value - np.fmax.reduce(heights)
+        if not (index := np.flatnonzero(~(behind > 2 + _WITHIN_REACH * sample.events))).size:
+            return optimum
     # A rival that is a maximum shows it within a few steps. The rest would crawl to the first one.
-    rivals = _climb(model, sample, candidates, _WIDTHS[-1:], iterations=12)
-    optimum = optimum.improved(np.arange(len(sample)), rivals)
+    rivals = climb(model, sample.take(index), candidates[index], WIDTHS[-1:], iterations=12)
+    optimum = optimum.improved(index, rivals)
     if (unsettled := np.flatnonzero(~optimum.found)).size:
-        again = _climb(model, sample.take(unsettled), optimum.point[unsettled, None], _WIDTHS[2:])
+        again = climb(model, sample.take(unsettled), optimum.point[unsettled, None], WIDTHS[2:])
         optimum = optimum.improved(unsettled, again)
     return optimum
 
 
 def _in_order(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     """Move to the twin of each maximum that the family reports, if it is as high."""
-    baseline = Model(model.family, model.fixed).at(optimum.point[:, : len(model.free)])
-    if (guess := model.family.in_order(**baseline.params)) is None:
+    if (guess := model.family.in_order(**_baseline(model, optimum))) is None:
         return optimum
     twins = starts.substitute(model, optimum.point, guess)
     moved = ~np.isclose(twins[:, 0], optimum.point).all(axis=1)
     if not (index := np.flatnonzero(moved & optimum.found)).size:
         return optimum
     # Fixed values and covariates can break the symmetry, so the twin must prove itself.
-    again = _climb(model, sample.take(index), twins[index], _WIDTHS[2:])
+    again = climb(model, sample.take(index), twins[index], WIDTHS[2:])
     return optimum.improved(index, again, handicap=1e-4)
-
-
-def _climb(
-    model: Model, sample: Sample, candidates: Array, widths: Array, iterations: int = 400
-) -> Optimum:
-    """Run Newton's method from every candidate, and return each sample's best end."""
-    samples, count, size = candidates.shape
-    owner, point = np.repeat(np.arange(samples), count), candidates.reshape(-1, size)
-    crawl = 5e-2 if sample.simulated else 1e-4
-
-    def hopeless(x: Array, i: Array) -> Array:
-        if not may_be_flawed(model, x):
-            return np.zeros(len(x), dtype=bool)
-        reasons = flaws(model, sample if samples == 1 else sample.take(owner[i]), x)
-        return np.any([np.zeros(len(x), dtype=bool), *reasons.values()], axis=0)
-
-    def run(family: object, start: Array, enough: float) -> Optimum:
-        likelihood = Likelihood(replace(model, family=family), sample)
-
-        def objective(x: Array, i: Array) -> tuple[Array, Array, Array]:
-            return likelihood.derivatives(x, owner[i])
-
-        return maximize(objective, start, model.unitless, enough, crawl, iterations, hopeless)
-
-    if not model.kinked:
-        ends = run(model.family, point, tolerance(sample))
-    else:
-        previous = point
-        for i, width in enumerate(widths[:-1]):
-            point = reached = run(model.family.smoothed(width), point, 1e-3 * width).point
-            if i > 1:  # Close to a kink, the maximum moves in step with the width.
-                ratio = (width - widths[i + 1]) / (widths[i - 1] - width)
-                point = reached + (reached - previous) * ratio
-            previous = reached
-        ends = run(model.family.smoothed(widths[-1]), point, 1e-12)
-    return ends.take(ends.merit.reshape(samples, count).argmax(axis=1) + count * np.arange(samples))

@@ -43,9 +43,7 @@ class Part:
         return replace(self, suffix=suffix)
 
     def for_data(self, t: Array, event: Array, weights: Array) -> "Part":
-        """Settle the family on the rows inside its support."""
-        kept = self.family.support.contains(t)
-        return replace(self, family=settled(self.family, t[kept], event[kept], weights[kept]))
+        return replace(self, family=settled(self.family, t, event, weights))
 
     def at(self, params: Mapping[str, Traced]) -> Distribution:
         """Return the part's distribution, which takes any time."""
@@ -63,6 +61,9 @@ class Part:
         shape, inside = t.shape[:2], self.family.support.contains(t)
         t = np.where(inside, t, np.max(t, axis=-1, keepdims=True, where=inside, initial=-np.inf))
         t, event, weights = (x.reshape(-1, t.shape[-1]) * 1.0 for x in (t, event, weights * inside))
+        # A version without events says nothing of the part, so any start will do.
+        empty = np.sum(event * weights, axis=-1, keepdims=True) == 0
+        event, weights = np.where(empty, 1.0, event), np.where(empty, 1.0, weights)
         model = Model(self.family, self.fixed)
         params = model.at(
             rough_fit(model, Sample("censored", t, event, weights, simulated=True))

@@ -1,7 +1,7 @@
-"""Telling a maximum from a point on a level ridge, which looks the same from close by."""
+"""Ridges of the likelihood: following a curved one, and telling a level one from a maximum."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,55 @@ from gofreg.model.model import Model
 from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse
-from gofreg.numerics.newton import Optimum, maximize
+from gofreg.numerics.newton import Objective, Optimum, maximize
 
 # A coordinate is suspect if its standard error is this many times its size, and the ridge is
 # level if doubling it, or a step of 1 in a logarithm, costs less log-likelihood than this.
 _SUSPECT, _LEVEL = 3.0, 1e-6
 _ROUNDS, _MOST_SUSPECTS = 4, 3
+
+
+@dataclass(frozen=True)
+class Straightening:
+    """The scale u = asinh((x - start) / unit) for each coordinate that has a unit.
+
+    Where a threshold falls as fast as a scale grows, the ridge is a curve in the threshold and the
+    scale's logarithm, along which Newton's method crawls. In u it is straight.
+    """
+
+    start: Array
+    unit: Array
+    unitless: Array
+
+    @classmethod
+    def of(cls, start: Array, end: Array, unitless: Array) -> "Straightening":
+        """The scale for searches that have crawled from `start` to `end`."""
+        distance = np.maximum(np.abs(end - start), 1e-6 * np.abs(end) + 1e-100)
+        return cls(start, distance / 10, unitless)
+
+    def to_straight(self, point: Array) -> Array:
+        return np.where(self.unitless, point, np.arcsinh((point - self.start) / self.unit))
+
+    def to_plain(self, u: Array, index: Array) -> tuple[Array, Array]:
+        """Return the point, and its derivative in u."""
+        point = self.start[index] + self.unit[index] * np.sinh(u)
+        slope = self.unit[index] * np.cosh(u)
+        return np.where(self.unitless, u, point), np.where(self.unitless, 1, slope)
+
+    def applied(self, objective: Objective) -> Objective:
+        def straight(u: Array, index: Array) -> tuple[Array, Array, Array]:
+            point, slope = self.to_plain(u, index)
+            value, gradient, hessian = objective(point, index)
+            bend = gradient * (point - self.start[index]) * ~self.unitless
+            hessian = hessian * slope[:, :, None] * slope[:, None, :]
+            return value, gradient * slope, hessian + bend[:, :, None] * np.eye(len(u.T))
+
+        return straight
+
+    def undone(self, optimum: Optimum) -> Optimum:
+        point, slope = self.to_plain(optimum.point, np.arange(len(optimum.point)))
+        curvature = optimum.curvature / slope[:, :, None] / slope[:, None, :]
+        return replace(optimum, point=point, curvature=curvature)
 
 
 def followed(
@@ -37,7 +80,9 @@ def followed(
         if not suspects:
             break
         held, signs = np.repeat(suspects, 2), np.tile([1, -1], len(suspects))
-        steps = covariance[held] * (signs * sizes[held] / covariance[held, held])[:, None]
+        # A logarithm in the thousands can have an error of that size at a true maximum.
+        lengths = np.clip(0.01 * looseness * sizes, sizes, np.maximum(sizes, np.abs(point) / 2))
+        steps = covariance[held] * (signs * lengths[held] / covariance[held, held])[:, None]
         profiles = _profiles(Likelihood(model, sample), point + steps, held)
         best = np.nan_to_num(profiles.value, nan=-np.inf).argmax()
         gain, move = profiles.value[best] - optimum.value[0], profiles.point[best] - point

@@ -41,16 +41,17 @@ class Problem:
     @classmethod
     def of(cls, formula: Formula, observations: Observations) -> "Problem":
         frame, sample = observations.frame, observations.sample
-        _check_response(formula, sample, frame.index)
+        model = formula.model
+        if sample.dimension == 1 and sample.events[0]:
+            rows = sample.values[0], sample.event[0], sample.weights[0]
+            model = replace(model, family=settled(model.family, *rows))
+        _check_response(formula, model, sample, frame.index)
         encoders, design = {}, {}
         for target, terms in formula.terms.items():
             encoders[target], design[target] = Encoder.learn(
                 terms, formula.aliases, frame, sample.weights[0]
             )
-        columns, family = {target: e.names for target, e in encoders.items()}, formula.model.family
-        if sample.dimension == 1:
-            family = settled(family, sample.values[0], sample.event[0], sample.weights[0])
-        model = replace(formula.model, family=family, columns=columns)
+        model = replace(model, columns={target: e.names for target, e in encoders.items()})
         coefficients = model.names[len(model.free) :]
         if len(coefficients) > sample.events[0]:
             raise DataError(
@@ -107,8 +108,8 @@ def group_codes(expressions: list[Expression], frame: pd.DataFrame) -> tuple[Arr
     return codes.ravel(), parts[0] if len(parts) == 1 else joined
 
 
-def _check_response(formula: Formula, sample: Sample, index: pd.Index) -> None:
-    model, parts = formula.model, formula.response.parts
+def _check_response(formula: Formula, model: Model, sample: Sample, index: pd.Index) -> None:
+    parts = formula.response.parts
     if sample.dimension > 1:
         if fault := dependence(sample.values[:, 0].T, list(parts)):
             raise DataError(f"the covariance of the response is singular: the column {fault}")

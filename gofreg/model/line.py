@@ -1,5 +1,6 @@
 """Integrals over a support, taken on a scale that stretches it over the whole line."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -108,13 +109,13 @@ def integrate_between(
         return np.zeros(shape)
     # Times that share their parameters are one function, with one set of nodes.
     leading = shape[:-1] if not shared or shared[-1] == 1 else shape
-    layout = (*leading, 1)[: len(shape)]
+    layout, functions = (*leading, 1)[: len(shape)], math.prod(leading)
 
     def column(value: Traced) -> Traced:
-        return anp.reshape(value + np.zeros(layout), (-1, 1))
+        return _reshaped(value, layout, (functions, 1))
 
     columns, sign = [column(value) for value in given], -1 if downward else 1
-    t = anp.reshape(t + np.zeros(shape), (int(np.prod(leading)), -1))
+    t = _reshaped(t, shape, (functions, math.prod(shape) // functions))
     plain, (lower, upper) = getval(t), (column(getval(end)) for end in ends)
     inside = (plain > lower) & (plain < upper)
 
@@ -134,7 +135,14 @@ def integrate_between(
     if not inside.all():
         started, passed = (plain >= upper, plain <= lower)[::-sign]
         total = anp.where(inside, total, np.select([started, passed], [0.0, np.inf], np.nan))
-    return anp.reshape(total, shape)
+    return _reshaped(total, plain.shape, shape)
+
+
+def _reshaped(value: Traced, whole: tuple[int, ...], shape: tuple[int, ...]) -> Traced:
+    """Broadcast and reshape, leaving on autograd's tape only the steps that do something."""
+    if np.shape(getval(value)) != whole or not whole:
+        value = value + np.zeros(whole)
+    return value if whole == shape else anp.reshape(value, shape)
 
 
 def stand_in(t: Array, inside: Array, lower: Array, upper: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.errors import GofregError, PluginError, listed
+from gofreg.errors import DataError, GofregError, PluginError, listed
 from gofreg.model.distribution import Distribution
 from gofreg.model.domains import Domain, real
 from gofreg.model.ends import defining
@@ -61,9 +61,14 @@ def vet_if_ready(family: Family) -> None:
 
 
 def settled(family: Family, t: Array, event: Array, weights: Array) -> Family:
-    """Let a family see the data, and vet what it makes of them."""
+    """Let a family see the rows that lie in its support, and vet what it makes of them."""
+    if type(family).for_data is Family.for_data:
+        return family
+    kept = (t >= family.support.lower) & (t < family.support.upper)
+    if not np.any(event[kept] * weights[kept]):
+        raise DataError(f"there are no events that are {family.support}, as {family.name} needs")
     with np.errstate(all="ignore"):
-        result = family.for_data(t, event, weights)
+        result = family.for_data(t[kept], event[kept], weights[kept])
     if not isinstance(result, Family) or list(result.parameters) != list(family.parameters):
         raise PluginError(
             f"for_data of family {family.name!r} must return a family with the same parameters"

@@ -26,8 +26,9 @@ def search(table: Array, points: Array, member: Array | None = None) -> Array:
     if width == 0 or (rows == 1 and np.size(points) < 2000 + width):
         return np.searchsorted(table[0], points)
     if np.size(points) > 4 * _BLOCK and member is None and rows == 1:
-        parts = blocks(points.shape[-1], _BLOCK)
-        return np.concatenate([search(table, points[..., part]) for part in parts], axis=-1)
+        flat = np.reshape(points, (1, -1))
+        found = [search(table, flat[:, part]) for part in blocks(flat.size, _BLOCK)]
+        return np.hstack(found).reshape(np.shape(points))
     # A bisection without branches, which beats numpy's on points in random order.
     size = 1 << width.bit_length()
     padded = np.full((rows, size), np.inf)

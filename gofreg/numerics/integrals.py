@@ -8,7 +8,7 @@ import numpy as np
 
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import sum_before
-from gofreg.numerics.panels import ORDER, Integrator, resolve
+from gofreg.numerics.panels import Integrator, resolve
 from gofreg.numerics.tape import getval, isbox, linear
 
 #: Distances at which to look for the integrand's tail, on a scale of logarithms or any scale.
@@ -23,12 +23,14 @@ _FAR_ENOUGH = 32
 class _Tail(NamedTuple):
     """How far below a point an integrand first changes and last matters, and its rough mass.
 
-    `cut` is true where it stops being computable while it still matters.
+    It is `unfinished` if it still matters at the last probe where it can be computed, and `cut`
+    if that is too near to continue it from.
     """
 
     near: Array
     far: Array
     mass: Array
+    unfinished: Array
     cut: Array
 
 
@@ -55,7 +57,7 @@ def integrate_up_to(
     low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
     inner_edges = [np.where(np.isfinite(edge), np.fmin(edge, high), high) for edge in breaks]
     low = np.min([low, *inner_edges], axis=0)
-    near, far, tail_mass, cut = _tail(log_values, low, probes)
+    near, far, tail_mass, unfinished, cut = _tail(log_values, low, probes)
     tail = low - near * (far / near) ** _TAIL_PANELS
     body = low + (high - low) * _BODY_PANELS if points.shape[1] > 1 or breaks else low
     if probes is WIDE_PROBES and body.shape[1] > 1:
@@ -67,25 +69,28 @@ def integrate_up_to(
     too_large = np.logical_or.accumulate(too_large, axis=1)
     sound = np.logical_and.accumulate(verified, axis=1) & ~cut
 
-    # The last two nodes continue the tail as an exponential, which is exact for a power law.
-    nodes = np.hstack([panels.nodes.reshape(len(points), -1), low - far, low - far / 2])
-    ends = log_values(nodes[:, -2:])
-    # A flat tail diverges, unless it is only the trace of a term that has all but vanished.
-    flat = ends[:, 1:] - ends[:, :1] < 1e-6
-    continued = (ends[:, :1] > np.log(tail_mass / far) - 35) & ~(flat & (ends[:, :1] < -25))
-    diverges = continued & flat
-
     # An underflow can make a derivative NaN, so unused nodes move to a harmless place.
-    useful = ((samples >= 1e-200) & (sound & ~too_large)[..., None]).reshape(len(points), -1)
-    used = np.hstack([useful, continued, continued])
-    harmless = np.take_along_axis(nodes, _last_true(useful), axis=1)
-    logs = log_integrand(np.where(used, nodes, harmless), *args) + np.zeros(nodes.shape)
-    values = anp.where(used, anp.exp(logs), 0.0)
-    decay = anp.where(continued, (logs[:, -1:] - logs[:, -2:-1]) / (far / 2), 1.0)
+    nodes = panels.nodes.reshape(len(points), -1)
+    used = ((samples >= 1e-200) & (sound & ~too_large)[..., None]).reshape(nodes.shape)
+    harmless = np.take_along_axis(nodes, _last_true(used), axis=1)
+    if not used.all():
+        nodes = np.where(used, nodes, harmless)
+    traced = any(map(isbox, args))
+    values = anp.exp(log_integrand(nodes, *args)) if traced else samples.reshape(nodes.shape)
+    if np.shape(getval(values)) != nodes.shape or not used.all():
+        values = anp.where(used, values, 0.0)
 
     integrator = Integrator(panels, points, np.arange(len(points))[:, None])
-    inner = anp.reshape(values[:, :-2], (len(points), -1, ORDER))
-    total = linear(inner, integrator.forward, integrator.adjoint) + values[:, -2:-1] / decay
+    total = linear(
+        values,
+        lambda flat: integrator.forward(flat.reshape(samples.shape)),
+        lambda weights: integrator.adjoint(weights).reshape(nodes.shape),
+    )
+    diverges = np.zeros(unfinished.shape, dtype=bool)
+    if unfinished.any():
+        ends = np.where(unfinished, low - far * np.array([1, 0.5]), harmless)
+        rest, diverges = _continuation(log_integrand(ends, *args) + np.zeros(ends.shape), far / 2)
+        total, diverges = total + anp.where(unfinished, rest, 0.0), diverges & unfinished
     if isbox(x):  # The midpoint rule over a step of zero adds nothing but the derivatives in x.
         total = total + anp.exp(log_integrand((x + points) / 2, *args)) * (x - points)
     infinite = (too_large | diverges) & ~cut
@@ -93,6 +98,18 @@ def integrate_up_to(
         return total
     stand_in = np.where(infinite, np.inf, np.nan).take(integrator.panel)
     return anp.where((sound & ~infinite).take(integrator.panel), total, stand_in)
+
+
+def _continuation(logs: Traced, distance: Array) -> tuple[Traced, Array]:
+    """Continue a tail as an exponential, which is exact for a power law, from two of its values.
+
+    Return its mass, and whether it diverges.
+    """
+    last, rise = logs[:, :1], logs[:, 1:] - logs[:, :1]
+    flat = ~(getval(rise) >= 1e-6)
+    # A flat tail diverges, unless it is only the trace of a term that has all but vanished.
+    mass = anp.exp(last) * distance / anp.where(flat, 1.0, rise)
+    return anp.where(flat, 0.0, mass), flat & (getval(last) >= -25)
 
 
 def _tail(log_values: Callable[[Array], Array], low: Array, probes: Array) -> _Tail:
@@ -105,9 +122,9 @@ def _tail(log_values: Callable[[Array], Array], low: Array, probes: Array) -> _T
     steady = np.logical_and.accumulate(np.abs(logs - logs[:, :1]) < 2, axis=1)
     near = np.minimum(steady.sum(axis=1, keepdims=True), np.maximum(far - 1, 0))
     enough = _FAR_ENOUGH if probes is LOG_PROBES else probes[-1]
-    return _Tail(
-        probes[near], probes[far], np.exp(peak), (matters == last) & (probes[last] < enough)
-    )
+    unfinished = matters == last
+    cut = unfinished & (probes[last] < enough)
+    return _Tail(probes[near], probes[far], np.exp(peak), unfinished, cut)
 
 
 def _last_true(marks: Array) -> Array:

@@ -36,9 +36,13 @@ class Optimum:
     def improved(self, index: Array, other: "Optimum", handicap: float = 0.0) -> "Optimum":
         """Take the other's results for the problems in `index` where they are better."""
         better = other.merit + handicap > self.merit[index]
+        return self.replaced(index[better], other.take(better))
+
+    def replaced(self, index: Array, other: "Optimum") -> "Optimum":
+        """Take the other's results for the problems in `index`."""
         merged = self.take(np.arange(len(self.value)))
         for field in fields(self):
-            getattr(merged, field.name)[index[better]] = getattr(other, field.name)[better]
+            getattr(merged, field.name)[index] = getattr(other, field.name)
         return merged
 
     @property
@@ -56,6 +60,7 @@ def maximize(
     crawl: float = 1e-4,
     iterations: int = 400,
     hopeless: Callable[[Array, Array], Array] | None = None,
+    siblings: int = 1,
 ) -> Optimum:
     """Climb from each row of `start` until less than `tolerance` is left to gain.
 
@@ -65,6 +70,7 @@ def maximize(
 
     `hopeless(points, problems)` marks points that are no answer, however high. A search that
     lingers or ends at one gets the value minus infinity, and so does one that climbs a spike.
+    Each run of `siblings` problems is one problem, whose searches stop once they trail another.
     """
     point = np.array(start, dtype=float)
     value, gradient, hessian = objective(point, np.arange(len(point)))
@@ -72,6 +78,7 @@ def maximize(
     reach = np.minimum(np.abs(np.diagonal(hessian, axis1=1, axis2=2)) ** -0.5, 1e100)
     step, gain, concave = _direction(gradient, hessian, unitless)
     length, stopped = np.ones(len(point)), np.isnan(value)
+    pace, may_hurry = np.ones(point.shape), np.ones(len(point), dtype=bool)
     drifting = np.zeros(point.shape, dtype=bool)
     earlier_value, earlier_point = value.copy(), point.copy()
 
@@ -82,19 +89,29 @@ def maximize(
         live = np.flatnonzero((gain > tolerance) & (length > 1e-14) & ~stopped)
         if not live.size:
             break
-        trial = point[live] + length[live, None] * step[live]
+        taken = length[live, None] * pace[live] * step[live]
+        trial = point[live] + taken
         new = objective(trial, live)
         # Close to the top, rounding in the value hides a gain that the gradient still sees.
         noise = 1e-13 * np.abs(value[live]) + 1e-9 * (concave[live] & (gain[live] < 1e-8))
-        promised = length[live] * np.sum(step[live] * gradient[live], axis=1)
+        promised = np.abs(np.sum(taken * gradient[live], axis=1))
         rose = _finite(*new) & (new[0] >= value[live] + 0.1 * promised - noise)
-        length[live] = np.where(rose, np.minimum(1, 3 * length[live]), length[live] / 4)
+        stumbled = ~rose & (pace[live] > 1).any(axis=1)
+        length[live] = np.minimum(1, length[live] * np.where(rose, 3, np.where(stumbled, 1, 0.25)))
+        may_hurry[live[stumbled]], pace[live] = False, 1.0
         moved = live[rose]
         point[moved] = trial[rose]
         value[moved], gradient[moved], hessian[moved] = (part[rose] for part in new)
         step[moved], gain[moved], concave[moved] = _direction(
             gradient[moved], hessian[moved], unitless
         )
+        # Towards a bound the objective is c - exp(-x), on which each step is 1 for ever.
+        steady = (np.abs(np.abs(step[moved]) - 1) < 0.1) & (step[moved] * taken[rose] > 0.8)
+        pace[moved] = np.where(steady & unitless & may_hurry[moved, None], _LONGEST_STEP, 1.0)
+        if siblings > 1:
+            stopped |= _trailing(
+                point, value, step, hessian, np.where(concave, gain, np.inf), siblings
+            )
         if iteration % _WINDOW == 0:
             risen, going = value - earlier_value, (gain > 1e-7) & (iteration > _WINDOW)
             far = np.abs(point - earlier_point) > 0.02 * sizes()
@@ -122,6 +139,17 @@ def maximize(
         improper &= ~np.isnan(value)
         value[improper], found[improper], loose[improper] = -np.inf, False, False
     return Optimum(point, value, -hessian, found, np.where(point >= start, 1, -1) * loose)
+
+
+def _trailing(
+    point: Array, value: Array, step: Array, hessian: Array, gain: Array, siblings: int
+) -> Array:
+    """Mark the searches whose step halves their distance from a top that a sibling has reached."""
+    heights = np.nan_to_num(value, nan=-np.inf).reshape(-1, siblings)
+    leader = np.repeat(heights.argmax(axis=1) + siblings * np.arange(len(heights)), siblings)
+    apart = point - point[leader]
+    now, then = (-np.sum(x * apply(hessian, x), axis=1) for x in (apart, apart + step))
+    return (gain[leader] < 1e-2) & np.isfinite(gain) & (then < now / 4)
 
 
 def _finite(value: Array, gradient: Array, hessian: Array) -> Array:

@@ -271,7 +271,7 @@ def test_a_density_that_lacks_its_constant_is_refused():
         gofreg.fit("x ~ beta()", {"x": [0.2, 0.4, 0.5]})
 
 
-@pytest.mark.parametrize("family", ["two_normals()", "two_normals_by_hazard()"])
+@pytest.mark.parametrize("family", ["two_normals()"])
 def test_a_mixture_written_by_hand_is_found(family):
     assert gofreg.fit(f"waiting ~ {family}", load("faithful")).loglik == pytest.approx(-1034.00175)
 

@@ -2,11 +2,14 @@ import json
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import gofreg
 from gofreg.cli import main
+from gofreg.cli.hints import as_flags
 
 WEIBULL = "Surv(time, event) ~ weibull()"
 
@@ -78,6 +81,8 @@ def test_compare_writes_each_output_but_never_over_its_data(tmp_path, veteran):
         (["fit", WEIBULL, "boag", "--sheet", "a"], "not a workbook"),
         (["check", "weibul"], "did you mean"),
         (["compare", "time ~ 1", "boag", "-o", "nowhere/r.html"], "no folder"),
+        (["predict", WEIBULL, "boag", "--at", "temp=130"], "--at names 'temp'"),
+        (["predict", WEIBULL, "boag", "--kind", "hazard"], "needs --times"),
         (["fit", WEIBULL, "boag", "--encoding", "x"], "encoding"),
     ],
 )
@@ -96,6 +101,7 @@ def test_plugins_lists_signatures_and_origins():
         "estimator",
         "cell rule",
         "statistic",
+        "check",
     }
 
 
@@ -117,3 +123,42 @@ def test_every_public_name_loads():
         len(gofreg.datasets.load(name)) and "(19" in gofreg.datasets.describe(name)
         for name in gofreg.datasets.names()[:5]
     )
+
+
+def test_predict_gives_the_librarys_numbers_with_their_covariates(tmp_path):
+    formula, out = "Surv(time, status) ~ weibull() + celltype + karno", tmp_path / "out.csv"
+    at = ["--at=celltype=large", "--at=karno=40", "--at=karno=80"]
+    run("predict", formula, "veteran", *at, "--times=50,90", "--given=9", "--level=0.8", "-o", out)
+    fit, new = gofreg.fit(formula, "veteran"), {"celltype": ["large"] * 2, "karno": [40, 80]}
+    exact = fit.predict("survival", [50, 90], new, given=9, level=0.8, covariates=True)
+    found = pd.read_csv(out).drop(columns="quantity")
+    pd.testing.assert_frame_equal(found, exact.reset_index(drop=True))
+    shown = run("predict", formula, "veteran", "--kind=mean", "--by=celltype", "--ratio", "--json")
+    ratios = [row["estimate"] for row in json.loads(shown.stdout)["predictions"]]
+    assert ratios == pytest.approx(np.exp(fit.params.filter(like="celltype")).tolist())
+
+
+def test_fit_takes_a_level_and_gives_draws(tmp_path):
+    fit = gofreg.fit(WEIBULL, "boag")
+    shown = run("fit", WEIBULL, "boag", "--level=0.8", "--method=profile", "--json")
+    assert json.loads(shown.stdout)["conf_int"] == fit.conf_int(0.8, method="profile").to_dict(
+        "index"
+    )
+    run("fit", WEIBULL, "boag", "--draws=5", "--seed=1", "-o", tmp_path / "draws.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "draws.csv"), fit.draws(5, 1))
+
+
+@pytest.mark.parametrize("command", ["fit", "test", "predict", "diagnose"])
+def test_each_command_writes_a_page_with_figures_and_a_workbook(command, tmp_path):
+    formula = "Surv(time, status) ~ weibull() + karno"
+    run(command, formula, "veteran", "-o", tmp_path / "a.html", "-o", tmp_path / "a.xlsx")
+    assert "data:image/svg+xml" in (tmp_path / "a.html").read_text()
+    assert len(pd.read_excel(tmp_path / "a.xlsx", "Table", engine="calamine")) > 1
+
+
+def test_hints_name_flags_and_leave_formulas_alone():
+    message = 'use pvalue="bootstrap", models=["a b", "c"] or by=, not C(x, level=2) or k="a"'
+    assert as_flags(message, main.commands["compare"]) == (
+        "use --pvalue bootstrap, --model 'a b' --model c or --by, not C(x, level=2) or k=\"a\""
+    )
+    assert "--n-boot must be at least 1" in run("test", WEIBULL, "boag", "--n-boot=0").stderr

@@ -9,8 +9,9 @@ import pandas as pd
 
 from gofreg.api import cautions, synthetic
 from gofreg.api.inference import Inference
-from gofreg.api.result import PValueOptions, Result
+from gofreg.api.result import Result
 from gofreg.core import choose
+from gofreg.diagnosis.diagnosis import Diagnosis
 from gofreg.display.document import Picture
 from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
 from gofreg.errors import DataError, counted, listed, warn
@@ -24,6 +25,7 @@ from gofreg.prediction.intervals import Confidence
 from gofreg.procedure import Procedure
 from gofreg.registry import registry
 from gofreg.resampling.batches import resolve_seed
+from gofreg.resampling.options import PValueOptions
 from gofreg.saved import migration
 from gofreg.saved.state import Saved, State, pack_fit, pack_option, public, unpack_fit
 
@@ -132,6 +134,21 @@ class Fit(Inference, Printable, Saved):
         result = self._test(statistic, cells, PValueOptions.of(pvalue, n_boot, seed, n_jobs))
         warn(message for message in result.warnings if message not in self.warnings)
         return result
+
+    def diagnose(
+        self,
+        against: Any = None,
+        *,
+        checks: Any = None,
+        pvalue: str = "auto",
+        n_boot: int = 999,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+    ) -> Diagnosis:
+        """Say what is wrong with the model and how to mend it, as `gofreg.diagnose` does."""
+        found = Diagnosis(self, against, checks, PValueOptions.of(pvalue, n_boot, seed, n_jobs))
+        warn(message for message in found.warnings if message not in self.warnings)
+        return found
 
     def _test(self, statistic: Any, cells: Any, options: PValueOptions) -> Result:
         problem, (estimator, own_cells) = self._problem, self._requested
@@ -246,6 +263,6 @@ class Fit(Inference, Printable, Saved):
         confidence = (confidence or Confidence()).settled(self._estimate)
         quality = f"log-likelihood = {self.loglik:.3f}, AIC = {self.aic:.2f}, BIC = {self.bic:.2f}"
         facts, table = self._facts() | {"fit": quality}, self.summary(**vars(confidence))
-        sentences = [f"The bounds are {confidence}."] if len(self.params) else []
+        facts |= {"bounds": str(confidence)} if len(self.params) else {}
         title = f"Fit of {self.model} by {self.estimator}"
-        return Printout(title, facts, table, sentences, self.warnings, index=True)
+        return Printout(title, facts, table, [], self.warnings, index=True)

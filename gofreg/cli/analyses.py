@@ -84,6 +84,19 @@ def test(**given: Any) -> list[str]:
 @click.command()
 @options.problem
 @click.option(
+    "--against", multiple=True, metavar="COLUMN", help="A column that the model lacks. Repeat it."
+)
+@click.option("--check", "checks", multiple=True, help="A plugin's check to add. Repeat it.")
+@options.pvalue
+@options.files
+def diagnose(**given: Any) -> list[str]:
+    """Fit a model, and say what is wrong with it and how to mend it."""
+    return _run(gofreg.diagnose, **given)
+
+
+@click.command()
+@options.problem
+@click.option(
     "--model",
     "models",
     multiple=True,
@@ -139,4 +152,4 @@ def predict(**given: Any) -> list[str]:
     return _run(analyse, **given)
 
 
-COMMANDS = (fit, test, compare, predict)
+COMMANDS = (fit, test, diagnose, compare, predict)

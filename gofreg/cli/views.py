@@ -51,7 +51,8 @@ def estimates(fit: Fit, draws: int | None, seed: int | None, **bounds: Any) -> V
     if draws is not None:
         table = fit.draws(draws, seed)
         said = [f"These are {draws:,} draws of the parameters, with seed {table.attrs['seed']}."]
-        shown = replace(shown, table=table, sentences=said, index=False)
+        facts = {name: fact for name, fact in shown.facts.items() if name != "bounds"}
+        shown = replace(shown, facts=facts, table=table, sentences=said, index=False)
         json |= {"draws": table, "seed": table.attrs["seed"]}
     return View(fit, shown, json, fit._pictures(confidence))
 
@@ -93,15 +94,15 @@ def predictions(
     confidence = Confidence(options["level"], options["side"], table.attrs.get("method", "wald"))
     table = pd.concat(tables, ignore_index=True)
     table = table[[*table.columns.drop(list(frames.ENDS)), *frames.ENDS]]
-    said = f"The bounds are {confidence}."
+    facts = fit._facts() | {"bounds": str(confidence)}
     if options["given"] is not None:
-        said += f" The predictions are for those who outlast {options['given']:g}."
+        facts["among"] = f"those who outlast {options['given']:g}"
     if by is not None:
-        said += f" Each is a level's value {'over' if ratio else 'less'} the reference's."
+        facts["contrast"] = f"each level's value {'over' if ratio else 'less'} the reference's"
     title = f"{'Predictions' if by is None else 'Contrasts'} from {fit.model}"
     json = {"format_version": FORMAT_VERSION, "predictions": table, **vars(confidence)}
     json |= {"given": options["given"], "fit": fit.to_dict()}
-    shown = Printout(title, fit._facts(), table, [said], fit.warnings)
+    shown = Printout(title, facts, table, [], fit.warnings)
     return View(fit, shown, json, _pictures(fit, newdata, max(times or [0]), confidence))
 
 

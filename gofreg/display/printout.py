@@ -114,11 +114,11 @@ class Printout:
             return pd.DataFrame([self.facts])
         return pd.DataFrame(self.table).reset_index(drop=not self.index, names="parameter")
 
-    def document(self, pictures: Sequence[Picture]) -> Document:
+    def document(self, pictures: Sequence[Picture], rejected: bool) -> Document:
         (_, subject), *facts = self.facts.items()
         texts = [Text(sentence) for sentence in self.sentences]
         texts += [Text(f"Warning: {warning}.", "caveat") for warning in self.warnings]
-        blocks: list[Block] = [Answer(texts, bool(self.warnings))] if texts else []
+        blocks: list[Block] = [Answer(texts, rejected or bool(self.warnings))] if texts else []
         blocks.append(Facts(dict(facts)))
         if self.table is not None and len(self.table):
             frame = self.frame()
@@ -147,10 +147,12 @@ class Printable:
         return self._printout().html()
 
     def _pictures(self) -> list[Picture]:
-        return [Picture(self._printout().title, self.plot)] if hasattr(self, "plot") else []
+        """Its own plot, and then those of the fit that it judges."""
+        own = [Picture(f"{self._printout().title}.", self.plot)] if hasattr(self, "plot") else []
+        return own + (self.fit._pictures() if hasattr(self, "fit") else [])
 
     def _document(self) -> Document:
-        return self._printout().document(self._pictures())
+        return self._printout().document(self._pictures(), getattr(self, "pvalue", 1) <= 0.05)
 
     def _table(self) -> pd.DataFrame:
         return self._printout().frame()

@@ -39,7 +39,7 @@ def hazard(scene: Scene, ax: Any) -> Any:
         fitted.append(np.nanmax(y, initial=0))
     top, peak = max(fitted + tops), min(smoothed or [max(fitted)])
     if top > _WIDE * peak > 0:
-        ax.set(yscale="log", ylim=(peak / 300, 2 * top))
+        ax.set(yscale="log", ylim=(max(peak / 300, ax.dataLim.minposy / 1.5), 2 * top))
         style.plain_log_ticks(ax.yaxis, *ax.get_ylim())
     elif top > 0:
         ax.set_ylim(0, 1.12 * top)

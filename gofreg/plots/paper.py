@@ -78,7 +78,7 @@ def probability(scene: Scene, ax: Any) -> Any:
     gets its bounds.
     """
     family = next(scene.curves())[1].estimate.model.family
-    logarithmic = family.support.lower == 0
+    logarithmic = family.stretches and min(s.values.min() for s in scene.samples) >= 0
     papers = _FOR_LIFETIMES if logarithmic else _FOR_THE_LINE
     paper = papers.get(family.name, next(iter(papers.values())))
     ax = style.prepare(ax, scene.response, f"Unreliability, % ({paper.name} paper)")

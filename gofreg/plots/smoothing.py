@@ -31,11 +31,11 @@ def smoothed_hazard(table: pd.DataFrame, first: float) -> tuple[Array, ...] | No
     middles, events, exposure = _binned(table, first)
     t = np.linspace(max(happened.iloc[0], middles[0]), min(happened.iloc[-1], middles[-1]), _POINTS)
     distance = middles - t[:, None]  # (points, bins)
-    # The kernel's standard deviation reaches a number of events that grows like total ** 0.8.
+    # Two of the kernel's standard deviations reach a number of events that grows like total ** 0.8.
     order = np.argsort(np.abs(distance), axis=1)
-    wanted = min(max(_LEAST_EVENTS, 0.7 * total**0.8), 0.999 * events.sum())
+    wanted = min(max(2 * _LEAST_EVENTS, total**0.8), 0.999 * events.sum())
     last = order[np.arange(_POINTS), np.argmax(np.cumsum(events[order], axis=1) >= wanted, axis=1)]
-    width = np.maximum(np.abs(middles[last] - t), np.ptp(middles) / 50)
+    width = np.maximum(np.abs(middles[last] - t) / 2, np.ptp(middles) / 100)
     width = np.convolve(np.pad(width, 4, mode="edge"), np.full(9, 1 / 9), "valid")
     x = distance / width[:, None]
     kernel, design = np.exp(-(x**2) / 2), np.stack([np.ones(x.shape), x], axis=-1)

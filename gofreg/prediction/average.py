@@ -117,12 +117,12 @@ class Average:
         pairs = [pair(rows.distribution, rows.count) for _, rows in self.rows.blocks()]
         v, r = (np.vstack(each) for each in zip(*pairs, strict=True))
         weights = softmax(np.log(self.shares)[:, None] - np.minimum(r, 1e300), axis=0)
-        average = np.sum(np.where(weights > 0, weights * v, 0), axis=0)
+        average = np.sum(np.where(weights == 0, 0, weights * v), axis=0)
         gradient = np.zeros((len(average), self.estimate.model.size))
         for part, rows in self.rows.blocks() if slopes else ():
 
-            def term(d: Distribution, part: slice = part) -> Array:
-                moved_v, moved_r = pair(d, len(v[part]))
+            def term(d: Distribution, count: int, part: slice = part) -> Array:
+                moved_v, moved_r = (x.reshape(-1, len(v[part]), x.shape[1]) for x in pair(d, count))
                 return weights[part] * (moved_v - (v[part] - average) * moved_r)
 
             gradient += rows.expand(term)[1].sum(axis=0)

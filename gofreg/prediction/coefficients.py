@@ -170,7 +170,8 @@ class Coefficients:
         if not model.columns:
             return Table(table)
         targets = np.array(self.targets)
-        domains = {**model.family.parameters, TIME: model.family.support, HAZARD: positive}
+        on_time = positive if model.family.stretches else real
+        domains = {**model.family.parameters, TIME: on_time, HAZARD: positive}
         multiplies = np.array([domains.get(target) == positive for target in targets])
         table["pvalue"] = np.where(
             targets == "", np.nan, 2 * ndtr(-np.abs(self.working / self.errors))

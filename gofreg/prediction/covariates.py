@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.core import positive
 from gofreg.errors import DataError, listed, suggest
 from gofreg.formula.newdata import design_for
 from gofreg.formula.problem import Problem
@@ -88,7 +87,7 @@ def design_at(problem: Problem, name: str, level: Any) -> Design:
 
 def action(problem: Problem, target: str) -> str:
     """Name what covariates act on, as in "time (AFT)"."""
-    shifts = getattr(problem.model.family, "support", None) != positive
+    shifts = not getattr(problem.model.family, "stretches", False)
     return {TIME: "location" if shifts else "time (AFT)", HAZARD: "hazard (PH)"}.get(target, target)
 
 

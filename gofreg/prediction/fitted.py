@@ -1,6 +1,6 @@
 """A fit as predictions and plots see it, and the populations that it describes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ class Fitted:
     problem: Problem
     estimate: Estimate
     covariance: Array
+    _populations: dict[tuple[str, Any], Average] = field(default_factory=dict)
 
     @cached_property
     def average(self) -> Average:
@@ -45,8 +46,10 @@ class Fitted:
 
     def had_all(self, name: str, level: Any) -> Average:
         """All the fitted rows, had each had this value in this column."""
-        design = covariates.design_at(self.problem, name, level)
-        return self.over(design, self.problem.sample.weights[0])
+        if (name, level) not in self._populations:
+            design = covariates.design_at(self.problem, name, level)
+            self._populations[name, level] = self.over(design, self.problem.sample.weights[0])
+        return self._populations[name, level]
 
     def over(self, design: Design, weights: Array) -> Average:
         return Average.of(self.estimate, self.covariance, design, weights)

@@ -123,7 +123,7 @@ def _profile(row: Rows, quantity: Quantity, confidence: Confidence) -> Array:
         side = {"lower": "upper", "upper": "lower"}.get(side, side)
 
     def working(theta: Array) -> Array:
-        return quantity.working(model.at(theta, row.design), len(theta))
+        return quantity.working(row.bind(model.predict(theta, row.design)), len(theta))
 
     return profile.bounds(row.estimate, row.covariance, working, confidence.z, side)
 

@@ -1,8 +1,8 @@
 """Means and restricted means, as areas under the survival curve.
 
 For any time c up to the horizon h, E min(T, h) = c + (the area under S from c to h) - (the area
-under 1 - S up to c). For a lifetime c is 0, and for those alive at a given time it is that time;
-the last area then vanishes. On the whole line c is the median.
+under 1 - S up to c). For a lifetime c is the support's lower end, and for those alive at a given
+time it is that time; the last area then vanishes. On the whole line c is the median.
 """
 
 from collections.abc import Callable
@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.core import Distribution, positive
-from gofreg.model.family import integrate
+from gofreg.core import Distribution
+from gofreg.model.line import integrate_between
 from gofreg.numerics import Array
 from gofreg.numerics.special import log1mexp
 
 # A tail is integrated until its probability is exp(-depth) for the last of these, and goes on from
 # there as the power law through the last two. The others only guide the quadrature.
 _DEPTHS = np.array([2.0, 8.0, 30.0, 100.0, 250.0])
-# The left tail of a hazard that is itself integrated is mere rounding below about exp(-138).
-_LEFT_DEPTHS = _DEPTHS / 2.5
+# These serve a family whose tail can't be computed so far out.
+_SHALLOW = np.array([2.0, 5.0, 10.0, 15.0, 20.0])
 # The rounding in a tail's power, which must pass 1 for a mean to exist.
 _SLACK = 1e-9
 
@@ -29,13 +29,11 @@ def mean(distribution: Distribution, horizon: Array, given: float | None = None)
 
     `horizon` has the shape (rows, points). For the plain mean it is infinite throughout.
     """
-    rows, lower = np.zeros((len(horizon), 1)), distribution.family.support.lower
-    two_sided = given is None and lower == -np.inf
-    if two_sided:
+    rows = np.zeros((len(horizon), 1))
+    start = rows + (distribution.ends[0] if given is None else given)
+    if two_sided := np.isinf(start).any():
         start = np.minimum(distribution.quantile(rows + 0.5), horizon.min(axis=1, keepdims=True))
-        start = np.where(np.isfinite(start), start, 0)
-    else:
-        start = rows + (lower if given is None else max(given, lower))
+        start = np.where(np.isinf(start), 0, start)
     before = rows if given is None else distribution.cumulative_hazard(start)
 
     def above(d: Distribution, u: Array, start: Array, before: Array) -> Array:
@@ -50,33 +48,45 @@ def mean(distribution: Distribution, horizon: Array, given: float | None = None)
             above, distribution, horizon - start, start, before
         )
     else:
-        reach = distribution.inverse_cumulative_hazard(before + _DEPTHS) - start
-        total = start + _tail_area(above, distribution, reach, _DEPTHS, start, before)
+        reach, depths = _tail(lambda r: distribution.inverse_cumulative_hazard(before + r) - start)
+        total = start + _tail_area(above, distribution, reach, depths, start, before)
     if two_sided:
-        reach = start - distribution.inverse_cumulative_hazard(rows + np.exp(-_LEFT_DEPTHS))
-        total = total - _tail_area(below, distribution, reach, _LEFT_DEPTHS, start, before)
+        # The left tail of a hazard that is itself integrated is mere rounding below exp(-138).
+        reach, depths = _tail(
+            lambda r: start - distribution.inverse_cumulative_hazard(rows + np.exp(-r)), 0.4
+        )
+        total = total - _tail_area(below, distribution, reach, depths, start, before)
     return total + np.zeros(horizon.shape)
 
 
 def diverges(distribution: Distribution, rows: int) -> Array:
     """Whether each row's mean is infinite, as a column. This is much cheaper than the mean."""
-    ends = distribution.inverse_cumulative_hazard(_DEPTHS[[0, -2, -1]] + np.zeros((rows, 1)))
-    return ~(_power(ends[:, 1:] - ends[:, :1], _DEPTHS) > 1 + _SLACK)
+    ends, depths = _tail(lambda r: distribution.inverse_cumulative_hazard(r + np.zeros((rows, 1))))
+    return _endless(np.where(np.isinf(ends), np.inf, ends - ends[:, :1]), depths)
+
+
+def _tail(distance: Callable[[Array], Array], share: float = 1) -> tuple[Array, Array]:
+    """How far out a tail falls to exp(-depth), and the depths."""
+    reach = distance(share * _DEPTHS)
+    return (distance(_SHALLOW), _SHALLOW) if np.isnan(reach).any() else (reach, share * _DEPTHS)
 
 
 def _tail_area(
     log_tail: Callable[..., Array], d: Distribution, reach: Array, depths: Array, *columns: Array
 ) -> Array:
     """The whole area under a tail that falls to exp(-depth) at each distance in `reach`."""
-    power = _power(reach, depths)
-    finite = (power > 1 + _SLACK) | (reach[:, -1:] <= 0)
-    area = _area(log_tail, d, np.where(finite, reach, 1), *columns)[:, -1:]
-    rest = np.nan_to_num(reach[:, -1:] * np.exp(-depths[-1]) / (power - 1))
-    return np.where(finite, area + rest, np.inf)
+    endless = _endless(reach, depths)
+    area = _area(log_tail, d, np.where(endless, 1, reach), *columns)[:, -1:]
+    rest = np.nan_to_num(reach[:, -1:] * np.exp(-depths[-1]) / (_power(reach, depths) - 1))
+    return np.where(endless, np.inf, area + rest)
+
+
+def _endless(reach: Array, depths: Array) -> Array:
+    return np.isinf(reach[:, -1:]) | (_power(reach, depths) <= 1 + _SLACK)
 
 
 def _power(reach: Array, depths: Array) -> Array:
-    """The a for which the far tail falls like distance**-a. It is 0 or NaN on a plateau."""
+    """The a for which the far tail falls like distance**-a."""
     return (depths[-1] - depths[-2]) / np.abs(np.log(reach[:, -1:] / reach[:, -2:-1]))
 
 
@@ -91,4 +101,8 @@ def _area(
         stretch, boost, *rest = (values.pop(name, None) for name in effects)
         return log_tail(replace(d, params=values, stretch=stretch, boost=boost), u, *rest)
 
-    return integrate(log_integrand, positive, np.maximum(reach, 0), columns)
+    corners = [np.abs(t - start) for t in (*d.kinks, *d.ends) if np.isfinite(t).all()]
+    kinks = [u for u in corners if np.all(u > 0)]
+    return integrate_between(
+        log_integrand, (0.0, np.inf), np.maximum(reach, 0), columns, kinks=kinks
+    )

@@ -23,6 +23,8 @@ _STIFFNESS = 4.0
 # A profile that hasn't fallen far enough this many standard errors out is taken to level off.
 _FARTHEST = 300.0
 _ROUNDS = 30
+# With more parameters, g's second differences cost more than the Newton steps that they save.
+_MOST_FOR_CURVATURE = 8
 
 
 def bounds(
@@ -82,9 +84,9 @@ class _Search:
         if model.kinked:
             model = replace(model, family=model.family.smoothed(1e-4))
         likelihood = Likelihood(model, estimate.sample)
-        steps = 1e-4 * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
-        values, gradients = _differences(functions, theta, steps)
-        centre, gradient = values[0], gradients[0].T
+        steps = 1e-3 * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
+        values, gradients, _ = _differences(functions, theta, steps)
+        centre, gradient = values[0], gradients[0]
         unit = np.sqrt(np.abs(np.sum((gradient @ covariance) * gradient, axis=1)))
         if estimate.optimum.runaway.any():  # The standard errors are then vast, and mean nothing.
             unit = np.fmin(unit, np.fmax(1, np.abs(centre)))
@@ -97,30 +99,35 @@ class _Search:
 
         def objective(theta: Array, i: Array) -> tuple[Array, Array, Array]:
             value, gradient, hessian = self.likelihood.derivatives(theta, np.zeros_like(i))
-            moved, slope = self._distance(theta, ends[i])
+            moved, slope, bend = self._distance(theta, ends[i])
             miss = moved - target[i]
             return (
                 value - _STIFFNESS * miss**2 / 2,
                 gradient - _STIFFNESS * miss[:, None] * slope,
-                hessian - _STIFFNESS * slope[:, :, None] * slope[:, None, :],
+                hessian
+                - _STIFFNESS * (slope[:, :, None] * slope[:, None] + miss[:, None, None] * bend),
             )
 
         theta = maximize(objective, start, self.likelihood.model.unitless, 1e-6, 1e-4, 60).point
         fall = self.top - self.likelihood.values(theta, np.zeros_like(ends))
         return theta, self._distance(theta, ends)[0], np.sqrt(2 * np.maximum(fall, 0))
 
-    def _distance(self, theta: Array, ends: Array) -> tuple[Array, Array]:
-        values, gradients = _differences(self.functions, theta, self.steps)
+    def _distance(self, theta: Array, ends: Array) -> tuple[Array, Array, Array]:
+        """How many units each point has moved its own function, with the gradient and Hessian."""
         own, factor = (np.arange(len(ends)), self.which[ends]), (self.sign / self.unit)[ends]
-        slope = gradients.swapaxes(1, 2)[own] * factor[:, None]
-        return (values[own] - self.centre[ends]) * factor, slope
+        value, slope, bend = (x[own] for x in _differences(self.functions, theta, self.steps))
+        moved = (value - self.centre[ends]) * factor
+        return moved, slope * factor[:, None], bend * factor[:, None, None]
 
 
-def _differences(functions: Functions, theta: Array, steps: Array) -> tuple[Array, Array]:
-    """Return values of shape (points, functions), and gradients (points, size, functions)."""
-    count, size = theta.shape
-    offsets = np.vstack([np.zeros(size), np.diag(steps), -np.diag(steps)])
-    values = functions((theta[:, None] + offsets).reshape(-1, size)).reshape(
-        count, 2 * size + 1, -1
-    )
-    return values[:, 0], (values[:, 1 : size + 1] - values[:, size + 1 :]) / (2 * steps[:, None])
+def _differences(functions: Functions, theta: Array, steps: Array) -> tuple[Array, Array, Array]:
+    """Return values of shape (points, functions), and gradients and Hessians along more axes."""
+    (count, size), moves = theta.shape, np.diag(steps)
+    i, j = np.triu_indices(size if size <= _MOST_FOR_CURVATURE else 0)
+    offsets = np.vstack([np.zeros(size), moves, -moves, moves[i] + moves[j]])
+    found = functions((theta[:, None] + offsets).reshape(-1, size)).reshape(count, len(offsets), -1)
+    value, up, down, both = np.split(found.swapaxes(1, 2), [1, 1 + size, 1 + 2 * size], axis=-1)
+    hessian = np.zeros((*up.shape, size))
+    second = (both - up[..., i] - up[..., j] + value) / (steps[i] * steps[j])
+    hessian[..., i, j] = hessian[..., j, i] = np.where(np.isfinite(second), second, 0)
+    return value[..., 0], (up - down) / (2 * steps), hessian

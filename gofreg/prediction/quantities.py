@@ -19,7 +19,8 @@ KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean
 class Quantity:
     """A kind of prediction at some times or probabilities, among those who outlast `given`.
 
-    `points` has the shape (points,), or (rows, points) where each row has its own. Intervals are
+    `points` has the shape (points,), or (rows, points) where each row has its own, to
+    be repeated for copies of the rows. Intervals are
     formed on a working scale, on which the quantity can take any value: the logarithm of a hazard,
     a cumulative hazard or a lifetime. Survival has the working value of its cumulative hazard.
     """
@@ -71,7 +72,7 @@ class Quantity:
     def values(self, distribution: Distribution, rows: int) -> Array:
         """Return the quantity itself, but for survival the cumulative hazard."""
         column = np.zeros((rows, 1))
-        at, given = self.points + column, self.given
+        at, given = np.resize(self.points, (rows, self.points.shape[-1])), self.given
         if self.kind in ("mean", "restricted_mean"):
             return means.mean(distribution, at, given)
         if self.kind == "hazard":

@@ -12,7 +12,7 @@ from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
 from gofreg.prediction.quantities import Quantity
 
-_BLOCK = 500
+_BLOCK = 200
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,11 @@ class Rows:
 
     @cached_property
     def distribution(self) -> Distribution:
-        return self.estimate.model.bind(self.predictors)
+        return self.bind(self.predictors)
+
+    def bind(self, predictors: list[Array]) -> Distribution:
+        """What can't be computed is NaN, since bounds probe far beyond what was asked for."""
+        return replace(self.estimate.model.bind(predictors), trial=True)
 
     def take(self, rows: Array | slice) -> "Rows":
         design = {name: matrix[rows] for name, matrix in self.design.items()}
@@ -49,27 +53,26 @@ class Rows:
 
     def linear(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return a quantity's working values, and their gradients in theta along a last axis."""
-        return self.expand(lambda d: quantity.working(d, self.count))
+        return self.expand(quantity.working)
 
-    def expand(self, function: Callable[[Distribution], Array]) -> tuple[Array, Array]:
+    def expand(self, function: Callable[[Distribution, int], Array]) -> tuple[Array, Array]:
         """Return a function's values of shape (rows, points), and their gradients in theta.
 
-        Differences are taken in the few predictors, so covariates cost next to nothing. A value
-        that is infinite has no gradient, and gets 0.
+        Differences are taken in the few predictors, so covariates cost next to nothing. The
+        function gets all the moved copies of the rows at once, with their number. A value that is
+        infinite has no gradient, and gets 0.
         """
-        model = self.estimate.model
-
-        def moved(j: int, step: float) -> Array:
-            return function(
-                model.bind([x + step * (i == j) for i, x in enumerate(self.predictors)])
-            )
-
-        values = function(self.distribution)
-        slopes = [
-            np.where(np.isfinite(values), (moved(j, h) - moved(j, -h)) / (2 * h), 0).T
-            for j, h in enumerate(self._steps())
+        model, steps = self.estimate.model, np.array(self._steps())
+        moves = np.vstack([np.zeros(len(steps)), np.diag(steps), -np.diag(steps)])
+        copies = [
+            (x + move[:, None, None] + np.zeros((self.count, 1))).reshape(-1, 1)
+            for x, move in zip(self.predictors, moves.T, strict=True)
         ]
-        return values, model.chain(slopes, self.design, values.shape[::-1]).swapaxes(0, 1)
+        found = function(self.bind(copies), len(moves) * self.count)
+        values, up, down = np.split(found.reshape(len(moves), self.count, -1), [1, 1 + len(steps)])
+        slopes = np.where(np.isfinite(values), (up - down) / (2 * steps[:, None, None]), 0)
+        gradient = model.chain(list(slopes.swapaxes(1, 2)), self.design, values[0].shape[::-1])
+        return values[0], gradient.swapaxes(0, 1)
 
     def edges(self, z: float) -> Iterator[Distribution]:
         """Yield the rows' distributions with each predictor in turn z standard errors up or down.
@@ -84,9 +87,7 @@ class Rows:
             shared = np.sum((gradients[j] @ self.covariance) * gradients, axis=-1)
             shift = z * np.nan_to_num(shared / np.sqrt(np.abs(shared[j])))[..., None]
             for sign in (-1, 1):
-                yield model.bind(
-                    [x + sign * s for x, s in zip(self.predictors, shift, strict=True)]
-                )
+                yield self.bind([x + sign * s for x, s in zip(self.predictors, shift, strict=True)])
 
     def pooled(self, values: Array) -> Array:
         """Rows stand each for itself. An `Average` has the same method, and pools them."""

@@ -1,8 +1,9 @@
 """Fitting and testing several models on the same rows."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ from gofreg.report.model_sets import SET_NAMES, default_models, named_models
 from gofreg.report.report import Report
 from gofreg.report.request import Request
 from gofreg.report.sections import Candidate, Section
-from gofreg.resampling.bootstrap import PValueOptions
+from gofreg.report.verdict import Verdict, judge
+from gofreg.resampling.options import PValueOptions
 
 
 def compare(
@@ -107,10 +109,11 @@ def compare(
     codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
     if len(groups) > GROUPS:
         raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
-    sections, failures = [], []
+    sections, failures, default = [], [], statistics is None
+    run_tests = partial(judge, tests=tests, default=default, cells=cells, options=options)
     for code, group in enumerate(groups):
         rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
-        tried = [_try(name, f, rows, tests, cells, options) for name, f in formulas.items()]
+        tried = [_try(name, f, rows, run_tests, default) for name, f in formulas.items()]
         candidates = [candidate for candidate, _ in tried]
         failures += [error for _, error in tried]
         candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
@@ -195,27 +198,18 @@ def _try(
     name: str,
     formula: Formula | GofregError,
     rows: Observations,
-    tests: dict[str, str],
-    cells: Any,
-    options: PValueOptions,
+    run_tests: Callable[[Fit], Verdict],
+    default: bool,
 ) -> tuple[Candidate, Exception | None]:
     """Fit and test one model. Whatever goes wrong, even in a plugin, is kept as the reason."""
-    candidate = Candidate(name)
     try:
         if isinstance(formula, GofregError):
             raise formula
         problem = Problem.of(formula, rows)
-        candidate.fit = fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
+        fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
     except Exception as error:
         return Candidate(name, error=reason(error)), error
-    for label, statistic in tests.items():
-        try:
-            candidate.results[label] = fit._test(statistic, cells, options)
-        except FormulaError:
-            raise  # a mistake in the options, which is the same for every model
-        except Exception as error:
-            candidate.untested[label] = reason(error)
-    return candidate, None
+    return Candidate.judged(name, fit, run_tests(fit), default), None
 
 
 def _require_some(errors: Sequence[Exception | None]) -> None:

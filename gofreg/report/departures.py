@@ -4,7 +4,7 @@ from scipy.special import pdtr, pdtrc
 
 from gofreg.display.cell_table import largest_departure
 from gofreg.report.sections import Candidate
-from gofreg.resampling.bootstrap import LEVEL
+from gofreg.resampling.options import LEVEL
 
 
 def departure(candidate: Candidate) -> str:

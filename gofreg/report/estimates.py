@@ -15,10 +15,10 @@ _KEY_COLUMNS = 4
 
 
 def key(outlook: Outlook, model: str, form: str | None = None) -> dict[str, str]:
-    asks, conditions = findings.key_asks(outlook), outlook.conditions(model)
+    asks, conditions = outlook.key_asks, outlook.conditions(model)
     cases = conditions or outlook.observed(model, form)
-    if outlook.arms and not conditions and not (outlook.of_life or outlook.arms.dosed):
-        (first, *others), ask = cases, outlook.request.restricted_mean
+    if outlook.arms and outlook.compares:
+        (first, *others), ask = cases, outlook.measure
         found = {f"{ask}, {first.name}": wording.estimate(first, ask)}
         for name, case in zip(outlook.arms.names[1:_KEY_COLUMNS], others, strict=False):
             found[f"gain with {name}"] = wording.difference(case, first, ask)

@@ -5,16 +5,16 @@ from scipy.special import chdtrc
 
 from gofreg.api.fit import Fit
 from gofreg.display.document import Text
-from gofreg.display.printout import rough
 from gofreg.errors import listed
+from gofreg.prediction import covariates
 from gofreg.report import model_sets, wording
 from gofreg.report.arms import JOINT, SEPARATE, Arms
 from gofreg.report.departures import departure
 from gofreg.report.outlook import Case, Outlook
-from gofreg.report.request import B10, MEAN, MEDIAN, Ask
+from gofreg.report.request import B10, MEAN, Ask, spelled_time
 from gofreg.report.sections import Candidate, Section
 from gofreg.report.wording import joined
-from gofreg.resampling.bootstrap import LEVEL
+from gofreg.resampling.options import LEVEL
 
 # Models whose AICs differ by less are about equally well supported.
 _CLOSE = 2
@@ -56,6 +56,8 @@ def headline(section: Section) -> str:
 
 
 def _next_set(section: Section) -> str:
+    if section.leader.fault:  # Another family won't mend a covariate.
+        return ""
     tried = [candidate.name for candidate in section.candidates]
     more = model_sets.next_set(tried, next(iter(section.fits.values()))._problem.sample)
     return f'; try models="{more}"' if more else ""
@@ -63,6 +65,8 @@ def _next_set(section: Section) -> str:
 
 def fault(candidate: Candidate) -> str:
     """Say how a rejected model fails, as far as that is more than chance."""
+    if candidate.fault:
+        return f"{candidate.fault} The diagnose command or method says how to mend it."
     where = departure(candidate)
     return f"Where it fails most: {where}." if where else ""
 
@@ -93,7 +97,10 @@ def failures(section: Section) -> list[str]:
     for candidate in section.candidates:
         if candidate.error:
             models.setdefault(candidate.error, []).append(candidate.name)
-    return [f"{listed(names, 20)} could not be fitted: {error}." for error, names in models.items()]
+    return [
+        f"{listed(names, 20)} could not be fitted: {error}{'.' * (error[-1] != '?')}"
+        for error, names in models.items()
+    ]
 
 
 def overview(outlook: Outlook, sections: list[Section]) -> list[Text]:
@@ -110,6 +117,10 @@ def overview(outlook: Outlook, sections: list[Section]) -> list[Text]:
     texts = [Text(lead, "lead")]
     if loose := [str(section.group) for section, c in own if c.fit and not c.fit.converged]:
         texts.append(Text(f"It has no finite maximum for {joined(loose)}.", "caveat"))
+    if lost := [str(section.group) for section in sections if not section.fits]:
+        texts.append(
+            Text(f"This leaves out {joined(lost)}, where nothing could be fitted.", "caveat")
+        )
     return texts + estimates(outlook, bool(rejected))
 
 
@@ -118,7 +129,7 @@ def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
     under = f"Under {model}" + (", though it doesn't fit" if rejected else "")
     observed, conditions = outlook.observed(model), outlook.conditions(model)
     said, cases = [], conditions or observed
-    if arms and not conditions and not (outlook.of_life or arms.dosed):
+    if outlook.compares:
         said.append(f"{under}, {_differences(outlook, observed)}")
     elif len(cases) <= _CASES_IN_WORDS:
         said += [f"{under}, {_summary(outlook, case, len(cases) == 1)}" for case in cases]
@@ -132,17 +143,8 @@ def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
     return [*map(Text, said), *(Text(_survival(cases, ask), "small") for ask in asked)]
 
 
-def key_asks(outlook: Outlook) -> list[Ask]:
-    """The estimates that this reader came for."""
-    if outlook.of_life:
-        return [*outlook.request.lives, MEAN]
-    if outlook.samples[0].scheme.multinomial and not outlook.extrapolates:
-        return [MEDIAN, MEAN]
-    return [MEDIAN, outlook.request.restricted_mean]
-
-
 def _summary(outlook: Outlook, case: Case, alone: bool) -> str:
-    asks, sample = key_asks(outlook), outlook.samples[0]
+    asks, sample = outlook.key_asks, outlook.samples[0]
     if not outlook.of_life and sample.events[0] < sample.size[0] / 3:
         asks = [B10, *asks]  # The median is then far beyond anything that was seen.
     asks += outlook.survivals if outlook.request.times and alone else []
@@ -163,9 +165,9 @@ def _clause(case: Case, ask: Ask) -> str:
 
 def _differences(outlook: Outlook, cases: list[Case]) -> str:
     assert outlook.arms is not None
-    (first, *others), ask = cases, outlook.request.restricted_mean
+    (first, *others), ask = cases, outlook.measure
     names = [
-        name if name[:1].isalpha() else c.name
+        name if name[:1].isalpha() and name not in ("True", "False") else c.name
         for name, c in zip(outlook.arms.names, cases, strict=True)
     ]
     gaps = [
@@ -173,6 +175,8 @@ def _differences(outlook: Outlook, cases: list[Case]) -> str:
         for name, c in zip(names[1:], others, strict=True)
     ]
     base = wording.estimate(first, ask)
+    if outlook.own == JOINT and outlook.arms.column not in covariates.columns(first.fit._problem):
+        return f"the {ask} is {base}, whatever {outlook.arms.column} is."
     return f"the {ask} is {base} with {names[0]}. It differs by {joined(gaps)}."
 
 
@@ -193,7 +197,7 @@ def _beyond(outlook: Outlook, cases: list[Case]) -> str:
         return " The unrestricted mean is infinite."
     share = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (min(shares), max(shares))))
     what = "unrestricted mean" if ask == MEAN else ask
-    end = rough(outlook.last)
+    end = spelled_time(outlook.last)
     return f" Of the {what}, {share} lies beyond the follow-up, which ends at {end}."
 
 
@@ -203,7 +207,7 @@ def joint_or_separate(arms: Arms, model: str) -> str:
         return ""
     gain, p = arms.aic(model, JOINT) - arms.aic(model, SEPARATE), separation(arms, model)
     test = "" if np.isnan(p) else f" (likelihood ratio {wording.p_is(p)})"
-    one = f"one joint model, with {joint[0]._fitted.actions}"
+    one = "one joint model" + (f", with {on}" if (on := joint[0]._fitted.actions) else "")
     change = f"{'lower' if gain > 0 else 'raise'} AIC by {abs(gain):.1f}{test}"
     if gain < _CLOSE and not p <= LEVEL:
         return f"The data support {one}: separate fits {'only ' * (gain > 0)}{change}."

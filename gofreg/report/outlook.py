@@ -71,7 +71,7 @@ class Case:
 
     def beyond(self, ask: Ask) -> float:
         """The share of a mean, or of a restricted mean, that lies past the follow-up."""
-        if self.last is None or self.fit._problem.model.family.support.lower != 0:
+        if self.last is None or not self.fit._problem.model.family.stretches:
             return np.nan
         seen = self.average.at("restricted_mean", [self.last]).item()
         return max(1 - seen / self.estimates([ask])[0][0], 0) if ask.at > self.last else 0.0
@@ -155,6 +155,23 @@ class Outlook:
         request, dosed = self.request, self.arms is not None and self.arms.dosed
         hinted = (dosed or request.at is not None) and not (self.extrapolates or request.times)
         return self.engineering or request.p is not None or hinted
+
+    @property
+    def measure(self) -> Ask:
+        """What the arms are compared by. A complete sample needs no restriction of its mean."""
+        complete = self.samples[0].scheme.multinomial and not self.extrapolates
+        return MEAN if complete else self.request.restricted_mean
+
+    @property
+    def key_asks(self) -> list[Ask]:
+        """The estimates that this reader came for."""
+        return [*self.request.lives, MEAN] if self.of_life else [MEDIAN, self.measure]
+
+    @property
+    def compares(self) -> bool:
+        """Whether the answer is a difference between arms."""
+        conditioned = self.section is not None and self.request.at is not None
+        return self.arms is not None and not (self.arms.dosed or self.of_life or conditioned)
 
     @cached_property
     def survivals(self) -> list[Ask]:

@@ -50,7 +50,7 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
         return
     yield Text(leader.fit._facts()["data"], "small")
     doubtful = leader.verdict != "not rejected" or not leader.fit.converged
-    yield Answer(findings.answer(section, outlook), doubtful)
+    yield Answer(_brief(findings.answer(section, outlook)), doubtful)
     yield tables.main(section, outlook)
     if outlook:
         yield Pictures(gallery.main(outlook))
@@ -70,11 +70,16 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
 def _overview(contents: Contents, outlook: Outlook) -> Iterator[Block]:
     own = [c for s in contents.sections for c in s.candidates if c.name == outlook.leader]
     doubtful = any(c.verdict != "not rejected" for c in own)
-    yield Answer(findings.overview(outlook, contents.sections), doubtful)
+    yield Answer(_brief(findings.overview(outlook, contents.sections)), doubtful)
     yield tables.across(outlook, contents.sections)
     yield Pictures(gallery.main(outlook))
     yield from _arms(outlook)
     yield Fold(f"More figures of {outlook.leader}", [Pictures(gallery.more(outlook))])
+
+
+def _brief(texts: list[Text]) -> list[Text]:
+    """Leave out what a printout must say in words, but a page has in a fold."""
+    return [text for text in texts if text.role != "small"]
 
 
 def _estimates(outlook: Outlook) -> Iterator[Block]:

@@ -1,7 +1,7 @@
 """The outcome of a comparison."""
 
 import platform
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from importlib import metadata
 from typing import Any
@@ -68,18 +68,15 @@ class Report(Printable, Saved):
         attributes = {name: x for name, x in public(self).items() if name not in _DERIVED}
         return {
             "attributes": attributes | {"options": options, "versions": self.versions},
-            "sections": [
-                (s.group, list(map(_plain, s.candidates))) for s in self._contents.sections
-            ],
+            "sections": [(s.group, list(map(vars, s.candidates))) for s in self._contents.sections],
             "statistics": self._contents.statistics,
         }
 
     def __setstate__(self, state: State) -> None:
         state = migration.current("Report", state)
         vars(self).update({k: x for k, x in state["attributes"].items() if k not in _DERIVED})
-        known = Candidate.__dataclass_fields__
         sections = [
-            Section(group, [Candidate(**{k: c[k] for k in known if k in c}) for c in candidates])
+            Section(group, list(map(Candidate.restored, candidates)))
             for group, candidates in state["sections"]
         ]
         self._contents = Contents(self.formula, sections, state["statistics"], self.options)
@@ -211,10 +208,6 @@ class Report(Printable, Saved):
             *self._contents.settings(self.versions).items(),
         ]
         return {"About": pd.DataFrame(about, columns=["item", page.TITLE]), **found}
-
-
-def _plain(candidate: Candidate) -> State:
-    return {field.name: getattr(candidate, field.name) for field in fields(candidate)}
 
 
 def _among(what: str, name: Any, known: Any) -> str:

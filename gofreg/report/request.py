@@ -19,6 +19,10 @@ from gofreg.prediction.quantities import finite_times, probabilities
 _MOST_CONDITIONS = _MOST_POINTS = 20
 
 
+def spelled_time(t: float) -> str:
+    return f"{t:,.0f}" if 1000 <= abs(t) < 1e9 else f"{t:.4g}"
+
+
 class Ask(NamedTuple):
     """A kind of prediction at one time or probability."""
 
@@ -29,7 +33,7 @@ class Ask(NamedTuple):
         if self.kind == "quantile":
             return "median" if self.at == 0.5 else f"B{100 * self.at:g}"
         words = {"survival": "survival at {}", "restricted_mean": "mean to {}"}
-        return words.get(self.kind, self.kind).format(f"{self.at:,.6g}")
+        return words.get(self.kind, self.kind).format(spelled_time(self.at))
 
 
 MEAN, MEDIAN, B1, B10 = (

@@ -11,7 +11,8 @@ from gofreg.api.fit import Fit
 from gofreg.api.result import Result
 from gofreg.display.printout import number
 from gofreg.errors import GofregError, listed
-from gofreg.resampling.bootstrap import LEVEL
+from gofreg.report.verdict import Verdict, shares
+from gofreg.resampling.options import LEVEL
 
 
 @dataclass
@@ -23,17 +24,26 @@ class Candidate:
     error: str | None = None
     results: dict[str, Result] = field(default_factory=dict)
     untested: dict[str, str] = field(default_factory=dict)
+    pvalue: float = np.nan
+    #: Whether that is only as large as it is for want of more replicates.
+    at_floor: bool = False
+    #: What is wrong with its covariates, if their checks alone reject it.
+    fault: str | None = None
 
-    @property
-    def pvalue(self) -> float:
-        """One p-value for all its tests, by Bonferroni's rule."""
-        pvalues = [result.pvalue for result in self.results.values()]
-        return min(1.0, len(pvalues) * min(pvalues)) if pvalues else np.nan
+    @classmethod
+    def judged(cls, name: str, fit: Fit, verdict: Verdict, default: bool) -> "Candidate":
+        results, share = verdict.results, shares(verdict.results, default)
+        weighed = [label for label in results if share[label]]
+        deciding = sorted(weighed, key=lambda label: results[label].pvalue / share[label])[:1]
+        floor = not verdict.fault and any(is_floor(results[label]) for label in deciding)
+        return cls(name, fit, None, results, verdict.untested, verdict.pvalue, floor, verdict.fault)
 
-    @property
-    def at_floor(self) -> bool:
-        """Whether its p-value is only as large as it is for want of more replicates."""
-        return bool(self.results) and is_floor(min(self.results.values(), key=lambda r: r.pvalue))
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "Candidate":
+        """One that was saved without a p-value of its own was judged by its tests' least."""
+        least = min((result.pvalue for result in state["results"].values()), default=np.nan)
+        known = {name: state[name] for name in cls.__dataclass_fields__ if name in state}
+        return cls(**{"pvalue": least, **known})
 
     @property
     def verdict(self) -> str:

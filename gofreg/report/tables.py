@@ -129,5 +129,7 @@ def tests(section: Section) -> Grid:
         for label, r in c.results.items()
     ]
     return grid(
-        frame(rows), "These are the single tests. A model's own p allows for using several."
+        frame(rows),
+        "These are the single tests. "
+        "A model's own p allows for using several, and for any checks of its covariates.",
     )

@@ -220,3 +220,30 @@ def test_a_narrow_covariate_gets_a_ratio_for_a_step_of_its_own_size():
 def test_mistakes_are_named(call, message, colon):
     with pytest.raises(gofreg.GofregError, match=message):
         call(gofreg.fit('Surv(years, status) ~ gompertz(effect="ph") + rx', colon))
+
+
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [
+        ("threshold(weibull())", lambda k, scale, start: stats.weibull_min(k, start, scale)),
+        ("gev()", lambda location, scale, shape: stats.genextreme(-shape, location, scale)),
+    ],
+)
+def test_means_where_the_support_moves(family, law):
+    fit = gofreg.fit(f"x ~ {family}", {"x": 5 + 3 * np.random.default_rng(0).weibull(2.8, 200)})
+    law = law(*fit.params)
+    assert fit.predict("mean")["estimate"][0] == pytest.approx(law.mean(), rel=1e-7)
+    restricted = [
+        1,
+        law.expect(lambda t: min(t, 8), points=[8], lb=law.ppf(1e-14), ub=law.isf(1e-14)),
+    ]
+    assert fit.predict("restricted_mean", [1, 8])["estimate"].tolist() == pytest.approx(restricted)
+
+
+def test_a_cure_fraction_makes_the_mean_infinite_and_its_draws_are_shares(colon):
+    fit = gofreg.fit("Surv(years, status) ~ cure(exponential())", colon)
+    rate, cured = fit.params[["rate", "cured"]]
+    exact = 40 * cured - (1 - cured) * np.expm1(-40 * rate) / rate
+    assert fit.predict("restricted_mean", 40)["estimate"][0] == pytest.approx(exact)
+    assert fit.predict("mean")["estimate"][0] == fit.predict("quantile", 0.9)["lower"][0] == np.inf
+    assert fit.draws(1000, seed=1)["cured"].between(0.3, 0.7).all()

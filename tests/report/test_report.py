@@ -82,6 +82,21 @@ def test_findings(report, boag):
     )
 
 
+def test_the_verdict_follows_one_pvalue_that_sees_a_wrong_covariate():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300)
+    data = censor(np.exp(0.4 * x**2) * rng.weibull(1.5, 300), 5).assign(dose=x)
+    found = gofreg.compare("Surv(time, event) ~ dose", data, models="weibull()", seed=0)
+    assert (found.table["pvalue"][0] < 0.01, found.table["verdict"][0]) == (True, "rejected")
+    assert re.search("dose.*diagnose", found.findings[1])
+    assert found.fits["weibull()"].diagnose().table["check"][0] == "nonlinear"
+
+
+def test_a_set_of_models_mixes_with_single_ones(boag):
+    found = gofreg.compare(ONE, boag, models=["standard", "gbs()"], pvalue="asymptotic")
+    assert {"weibull()", "gengamma()", "gbs()"} < set(found.fits)
+
+
 def test_models_share_their_rows_and_a_failure_keeps_its_own():
     models = ["weibull()", "weibull() + shape(wt.loss)", "weibul()", "mvnormal()"]
     found = gofreg.compare(

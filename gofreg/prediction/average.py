@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,14 @@ from gofreg.core import Distribution, Estimate
 from gofreg.model.model import Design
 from gofreg.numerics import Array
 from gofreg.numerics.integrals import solve_increasing
+from gofreg.prediction.condensing import condensed
 from gofreg.prediction.quantities import Quantity
 from gofreg.prediction.rows import Rows
 
 #: Plots and reports average over at most this many distinct rows.
 ENOUGH_ROWS = 1000
+# Gauss's rule is trusted where these two orders of it agree so closely.
+_ORDERS, _AGREEMENT = (10, 16), 1e-6
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,18 @@ class Average:
         chosen = order[np.searchsorted(np.cumsum(self.shares[order]), places)]
         return Average(self.rows.take(chosen), np.full(ENOUGH_ROWS, 1 / ENOUGH_ROWS))
 
+    def suited_to(self, quantity: Quantity) -> "Average":
+        """A mean takes an integral for each row, so let a few stand for all where that is exact."""
+        if "mean" not in quantity.kind or not self._stand_ins:
+            return self
+        rough, fine = (each.linear(quantity, slopes=False)[0] for each in self._stand_ins)
+        return self._stand_ins[-1] if np.allclose(rough, fine, rtol=0, atol=_AGREEMENT) else self
+
+    @cached_property
+    def _stand_ins(self) -> list["Average"]:
+        found = [pair for nodes in _ORDERS if (pair := condensed(self.rows, self.shares, nodes))]
+        return [Average(*pair) for pair in found] if len(found) == len(_ORDERS) else []
+
     @property
     def estimate(self) -> Estimate:
         return self.rows.estimate
@@ -67,7 +83,7 @@ class Average:
         """Return a quantity's values alone, at a fraction of the cost of its intervals."""
         quantity = Quantity(kind, np.asarray(points, dtype=float), given)
         with np.errstate(all="ignore"):
-            working, _ = self.linear(quantity, slopes=False)
+            working, _ = self.suited_to(quantity).linear(quantity, slopes=False)
             return quantity.natural(working[0], self.estimate.model.family.support)
 
     def linear(self, quantity: Quantity, slopes: bool = True) -> tuple[Array, Array]:

@@ -81,6 +81,7 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
     z, support = confidence.z, subjects.estimate.model.family.support
     with np.errstate(all="ignore"):
         _require_survivors(subjects, quantity)
+        subjects = subjects.suited_to(quantity) if isinstance(subjects, Average) else subjects
         centre, gradient = subjects.linear(quantity)
         margin = z * standard_errors(gradient, subjects.covariance)
         ends = np.where(np.isinf(centre), centre, [centre, centre - margin, centre + margin])
@@ -178,7 +179,7 @@ def _expanded(average: Average, quantity: Quantity, log: bool) -> tuple[Array, A
     """The quantity or its logarithm, with the gradient."""
     support = average.estimate.model.family.support
     _require_survivors(average, quantity)
-    (working,), (gradient,) = average.linear(quantity)
+    (working,), (gradient,) = average.suited_to(quantity).linear(quantity)
     values = quantity.natural(working, support)
     slope = np.exp(quantity.scale(support).log_slope(working)) + np.zeros(values.shape)
     if quantity.kind == "survival":

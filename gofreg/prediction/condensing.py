@@ -1,0 +1,33 @@
+"""A few stand-in rows whose average is that of many, by Gauss's rule.
+
+Where rows differ in one predictor alone, a smooth function's average over them is its integral
+against their distribution of that predictor. Lanczos's method gives that distribution's Gauss nodes
+and weights. A stand-in's covariates are the rows' own, averaged with its Lagrange polynomial as
+weight. That puts its predictor at the node, and makes gradients in theta come out right too.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.numerics import Array
+from gofreg.prediction.rows import Rows
+
+
+def condensed(rows: Rows, shares: Array, nodes: int) -> tuple[Rows, Array] | None:
+    """Return the stand-ins and their shares, or None if the rule doesn't apply or gains little."""
+    varying = [x[:, 0] for x in rows.predictors if np.ptp(x) > 0]
+    if len(varying) != 1 or len(np.unique(varying[0].round(9))) < 2 * nodes:
+        return None
+    x, root = varying[0] - shares @ varying[0], np.sqrt(shares)
+    # Column j holds the j-th orthonormal polynomial at each row, times the root of its share.
+    basis = root[:, None]
+    for _ in range(nodes - 1):
+        column = x * basis[:, -1]
+        for _ in range(2):  # Once leaves rounding that later steps would magnify.
+            column -= basis @ (column @ basis)
+        basis = np.column_stack([basis, column / np.linalg.norm(column)])
+    _, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
+    mix = root * (basis @ vectors / vectors[0]).T
+    design = {name: mix @ matrix for name, matrix in rows.design.items()}
+    return replace(rows, design=design, count=nodes), vectors[0] ** 2

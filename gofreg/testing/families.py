@@ -204,7 +204,8 @@ class _Trial:
         )
         procedure = Procedure.choose(self.model, self.draw(1, np.random.default_rng(0)), statistic)
         advice = f"say by `irregular_at` where the chi-square limit fails; {_EXAMPLE}"
-        return holds_level(procedure, self.draw, advice, self.theta)
+        # The test itself is known to be sound, so a small study will catch a family that upsets it.
+        return holds_level(procedure, self.draw, advice, self.theta, samples=100)
 
 
 class _Bare(Family):

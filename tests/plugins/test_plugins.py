@@ -11,6 +11,7 @@ from support import KERNELS, ROOT, BareWeibull
 
 import gofreg
 from gofreg.core import cell_discrepancy
+from gofreg.report.model_sets import named_models
 from gofreg.scaffold import write_plugin
 
 BUILT_IN = [entry["name"] for entry in gofreg.list_plugins() if entry["package"] == "gofreg"]
@@ -194,6 +195,49 @@ def test_discovery(installed):
     assert "gofreg_two.demo" in contested.stderr
     off = installed("plugins", GOFREG_NO_PLUGINS="1")
     assert ("weibull" in off.stdout, "demo" in off.stdout, off.stderr) == (True, False, "")
+
+
+def test_installed_plugins_beside_bad_metadata_a_new_built_in_and_register(installed, tmp_path):
+    for name, text in (("other", "[console_scripts]\nno equals sign\n"), ("odd", "[gofreg]\nnor here")):
+        (info := tmp_path / f"{name}-1.dist-info").mkdir()
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text(text)
+    source = (tmp_path / "one.py").read_text().replace('"demo"', '"cure"')
+    (tmp_path / "one.py").write_text(source + "\n\ngofreg.register(gofreg_families()[0])\n")
+    found = installed("fit", "Surv(time, event) ~ gofreg.cure(cure())", "boag", "--json")
+    assert '"gofreg-one": "1.5"' in found.stdout
+    assert [name in found.stderr for name in ("'odd'", "'other'", "'gofreg-one'")] == [True, False, False]
+
+
+def test_a_registered_plugin_wins_over_a_new_built_in_name(boag):
+    gofreg.register(broken(name="cure"))
+    mine = gofreg.fit("Surv(time, event) ~ cure()", boag)
+    assert mine.params.tolist() == pytest.approx([0.966, 85.937], abs=1e-3)
+    assert "cured" in gofreg.fit("Surv(time, event) ~ gofreg.cure(weibull())", boag).params
+    assert "gofreg.cure(weibull())" in named_models("flexible", mine._problem.sample)
+
+
+def test_parameters_may_follow_an_option_and_knots_the_data(boag):
+    @gofreg.register
+    class Steps(gofreg.Family):
+        name = "steps"
+
+        def __init__(self, k=1, at=None):
+            self.k, self.at = k, at
+            self.parameters = {f"r{j}": gofreg.positive for j in range(k + 1)}
+
+        def for_data(self, t, event, weights):
+            return Steps(self.k, np.quantile(t[event > 0], np.linspace(0, 1, self.k + 2)[1:-1]).tolist())
+
+        def log_hazard(self, t, **rates):
+            piece = np.searchsorted(self.at, t * (1 - 1e-12))
+            return sum(anp.log(rates[f"r{j}"]) * (piece == j) for j in range(self.k + 1))
+
+        def kinks(self, **rates):
+            return self.at
+
+    ours, built_in = (gofreg.fit(f"Surv(time, event) ~ {x}(k=2)", boag) for x in ("steps", "piecewise"))
+    assert ours.params.tolist() == pytest.approx(built_in.params.tolist(), rel=1e-6)
 
 
 def test_new_plugin_never_overwrites(tmp_path):

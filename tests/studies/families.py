@@ -27,7 +27,8 @@ SPLINE = (
 )
 #: Each model that is fitted, and the truth that its samples come from.
 DESIGNS = {
-    "spline(k=2)": SPLINE,
+    "spline(knots=[0.5, 1.2], boundary=[0.02, 4])": SPLINE,
+    "spline(k=2)": "weibull(shape=1.4, scale=1)",
     "piecewise(breaks=[0.4, 1])": "piecewise(breaks=[0.4, 1], rate1=0.6, rate2=1.4, rate3=0.8)",
     "piecewise(k=2)": "exponential(rate=1)",
     "genf()": "genf(mu=0, sigma=0.6, Q=0.3, P=1.5)",

@@ -128,6 +128,9 @@ class Piecewise(Throughout):
 
     def __init__(self, breaks: Sequence[float] | None = None, k: int | None = None) -> None:
         self.k, self.breaks = _count_and_times(k, 2, "breaks", breaks, BREAKS)
+        # A break at an event's time leaves a sliver between it and a cell's boundary that always
+        # ends in an event. Only replicates with breaks of their own show what that does to a test.
+        self.settles_each_replicate = breaks is None and self.k > 0
         self.parameters = {f"rate{j + 1}": positive for j in range(self.k + 1)}
 
     def options(self) -> dict[str, object]:
@@ -136,7 +139,7 @@ class Piecewise(Throughout):
 
     def for_data(self, t: Array, event: Array, weights: Array) -> Self:
         settled, seen = copy(self), event * weights > 0
-        if self.breaks is None:
+        if self.breaks is None or self.settles_each_replicate:
             levels = np.linspace(0, 1, self.k + 2)[1:]
             *settled.breaks, last = _quantiles(t[seen], weights[seen], levels).tolist()
             if not np.all(np.diff([0, *settled.breaks, last]) > 0):
@@ -170,6 +173,9 @@ class Piecewise(Throughout):
             / (total(np.clip(t, left, right) - left) + 1e-3 * total(t) / total(event))
             for name, (left, right) in self._pieces()
         }
+
+    def irregular_at(self, errors: Mapping[str, Array], /, **rates: Array) -> bool:
+        return self.settles_each_replicate
 
     def _pieces(self) -> list[tuple[str, tuple[float, float]]]:
         if self.breaks is None:

@@ -46,6 +46,7 @@ class Wrapper(Family):
         )
         self.with_logarithm = [name for part in self.parts for name in part.with_logarithm]
         self.finite_information = all(family.finite_information for family in families)
+        self.settles_each_replicate = any(family.settles_each_replicate for family in families)
         self.covariate_effects = [
             effect
             for effect in Family.covariate_effects

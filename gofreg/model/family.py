@@ -28,8 +28,7 @@ class BaseFamily(Plugin):
     def for_data(self, t: Array, event: Array, weights: Array) -> Self:
         """Return the family with whatever it takes from the data, such as knots, settled.
 
-        The arrays are flat. The result must depend on nothing else, and is kept for predictions
-        and replicates.
+        The arrays are flat. The result must depend on nothing else, and is kept for predictions.
         """
         return self
 
@@ -95,6 +94,8 @@ class Family(BaseFamily):
     covariate_effects: Sequence[str] = ("aft", "ph")
     #: On the whole line, a parameter from which covariates stretch time instead of shifting it.
     time_origin: str | None = None
+    #: Whether `for_data` must see each bootstrap replicate too, which are then fitted one by one.
+    settles_each_replicate = False
 
     def log_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
         """The logarithm of the hazard at t."""

@@ -15,12 +15,13 @@ _SAMPLES = 400
 
 
 def rejection_rate(
-    procedure: Procedure, draw: Callable[..., Sample], start: Array | None = None, samples: int = _SAMPLES
+    procedure: Procedure,
+    draw: Callable[..., Sample],
+    start: Array | None = None,
+    samples: int = _SAMPLES,
 ) -> float:
     """The share of samples rejected at the 5% level, or NaN if over a fifth of the tests fail."""
-    pvalues = pooled_pvalues(
-        replicate(partial(trials, procedure, draw, start), samples, 200, 0, 1)
-    )
+    pvalues = pooled_pvalues(replicate(partial(trials, procedure, draw, start), samples, 200, 0, 1))
     valid = pvalues[~np.isnan(pvalues)]
     return float(np.mean(valid <= 0.05)) if len(valid) >= 0.8 * samples else np.nan
 

@@ -198,7 +198,10 @@ def test_discovery(installed):
 
 
 def test_installed_plugins_beside_bad_metadata_a_new_built_in_and_register(installed, tmp_path):
-    for name, text in (("other", "[console_scripts]\nno equals sign\n"), ("odd", "[gofreg]\nnor here")):
+    for name, text in (
+        ("other", "[console_scripts]\nno equals sign\n"),
+        ("odd", "[gofreg]\nnor here"),
+    ):
         (info := tmp_path / f"{name}-1.dist-info").mkdir()
         (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
         (info / "entry_points.txt").write_text(text)
@@ -206,7 +209,11 @@ def test_installed_plugins_beside_bad_metadata_a_new_built_in_and_register(insta
     (tmp_path / "one.py").write_text(source + "\n\ngofreg.register(gofreg_families()[0])\n")
     found = installed("fit", "Surv(time, event) ~ gofreg.cure(cure())", "boag", "--json")
     assert '"gofreg-one": "1.5"' in found.stdout
-    assert [name in found.stderr for name in ("'odd'", "'other'", "'gofreg-one'")] == [True, False, False]
+    assert [name in found.stderr for name in ("'odd'", "'other'", "'gofreg-one'")] == [
+        True,
+        False,
+        False,
+    ]
 
 
 def test_a_registered_plugin_wins_over_a_new_built_in_name(boag):
@@ -227,7 +234,9 @@ def test_parameters_may_follow_an_option_and_knots_the_data(boag):
             self.parameters = {f"r{j}": gofreg.positive for j in range(k + 1)}
 
         def for_data(self, t, event, weights):
-            return Steps(self.k, np.quantile(t[event > 0], np.linspace(0, 1, self.k + 2)[1:-1]).tolist())
+            return Steps(
+                self.k, np.quantile(t[event > 0], np.linspace(0, 1, self.k + 2)[1:-1]).tolist()
+            )
 
         def log_hazard(self, t, **rates):
             piece = np.searchsorted(self.at, t * (1 - 1e-12))
@@ -236,7 +245,9 @@ def test_parameters_may_follow_an_option_and_knots_the_data(boag):
         def kinks(self, **rates):
             return self.at
 
-    ours, built_in = (gofreg.fit(f"Surv(time, event) ~ {x}(k=2)", boag) for x in ("steps", "piecewise"))
+    ours, built_in = (
+        gofreg.fit(f"Surv(time, event) ~ {x}(k=2)", boag) for x in ("steps", "piecewise")
+    )
     assert ours.params.tolist() == pytest.approx(built_in.params.tolist(), rel=1e-6)
 
 

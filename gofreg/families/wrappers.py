@@ -237,6 +237,9 @@ class Threshold(Wrapper):
         # If H grows as a power of at most 2 at first, the threshold's information is infinite.
         first = self.family.at(params).inverse_cumulative_hazard(np.array([[1e-8, 1e-7]]))
         steep = np.log(10) / np.diff(np.log(first)) <= 2 + 1e-9
+        # Elsewhere the limit comes slowly: a lognormal's nrr rejects 1.6% of 100 rows at 5%.
+        for name, domain in self.family.parameters.items():
+            steep = steep | ((domain != real) & (errors[name] > 0.1))
         return super().irregular_at(errors, **params) | (steep & (errors["threshold"] > 0))
 
 

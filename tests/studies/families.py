@@ -19,8 +19,9 @@ from gofreg.fitting.likelihood import Likelihood
 from gofreg.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.formula.family import make_model
 from gofreg.formula.problem import Problem
-from gofreg.procedure import Procedure
-from gofreg.resampling.rejection import pooled_pvalues, trials
+from gofreg.procedure import Procedure, limit_pvalues, needs_bootstrap
+from gofreg.resampling.bootstrap import Refits
+from gofreg.resampling.rejection import pooled_pvalues
 
 SPLINE = (
     "spline(knots=[0.5, 1.2], boundary=[0.02, 4], gamma0=0.6, gamma1=1.8, gamma2=0.1, gamma3=-0.04)"
@@ -45,6 +46,8 @@ DESIGNS = {
     ),
     'scipy("burr12", loc=0)': 'scipy("burr12", loc=0, c=2, d=1.5, scale=1)',
 }
+#: In the study of the level, their searches start near the truth, as a replicate's does.
+SLOW = ("genf", "mixture", "competing", "scipy")
 
 
 def draw(truth, count, n, rng):
@@ -112,11 +115,30 @@ def maxima(name, size):
     return list(tally.values())
 
 
+def trials(procedure, sample, start, rng):
+    """Each sample's statistic, its p-value if the limit is trusted, and one replicate's."""
+    rows = np.full((len(sample), 3), np.nan)
+    where, estimate = procedure.fit_each(sample, start)
+    if estimate is not None:
+        outcome = procedure.assess(estimate)[1]
+        pvalues = limit_pvalues(outcome)
+        doubtful = needs_bootstrap(outcome, pvalues)
+        rows[where, 0], rows[where, 1] = outcome.statistic, np.where(doubtful, np.nan, pvalues)
+        if doubtful.any() or len(sample) == 1:
+            rows[where, 2] = Refits(procedure, estimate)(len(where), rng)
+    return rows
+
+
 def level(name, size):
     """The share rejected at 5% by pvalue="auto", with one replicate for each sample, pooled."""
     rates = []
     for n in (100, 500):
         rng, rows = np.random.default_rng(n), {"nrr": [], "likelihood_ratio": []}
+        if name.startswith(SLOW):
+            times, events = draw(DESIGNS[name], 1, 1500, rng)
+            start = gofreg.fit(
+                f"Surv(t, d) ~ {name}", {"t": times[0], "d": events[0]}
+            )._estimate.theta
         # Knots come from each sample's own data, so those are fitted one at a time.
         for count in [1] * size if "k=" in name else [50] * (size // 50):
             times, events = draw(DESIGNS[name], count, n, rng)
@@ -128,10 +150,11 @@ def level(name, size):
                 weights=np.ones(times.shape),
                 simulated=True,
             )
-            start = maximum_likelihood(problem.model, sample).theta
+            if not name.startswith(SLOW):
+                start = maximum_likelihood(problem.model, sample).theta
             for statistic, found in rows.items():
                 procedure = Procedure.choose(problem.model, sample, statistic)
-                found.append(trials(procedure, lambda _, rng, x=sample: x, start, count, rng))
+                found.append(trials(procedure, sample, start, rng))
         for found in rows.values():
             pvalues = pooled_pvalues(np.vstack(found))
             rates.append(f"{100 * np.mean(pvalues[~np.isnan(pvalues)] <= 0.05):.1f}")

@@ -131,12 +131,14 @@ def _from_beta(z: Array, q: Array, p: Array) -> Array:
 
 def _log_beta_tail(a: Array, b: Array, logit: Array) -> Array:
     """log P(X <= x) for a beta(a, b), with the digits that x loses near 0 and 1."""
-    value = np.array(a * logit - np.log(a) - special.betaln(a, b))
-    usual, near_one = (logit > -600) & (logit <= 5), logit > 5
-    value[usual] = log_betainc(a[usual], b[usual], special.expit(logit[usual]))
-    a, b, logit = a[near_one], b[near_one], logit[near_one]
-    rest = np.log(special.betaincc(b, a, special.expit(-logit)))
-    value[near_one] = np.where(rest > -600, rest, log_betainc(a, b, special.expit(logit)))
+    value, x, rest = np.full(logit.shape, np.nan), special.expit(logit), special.expit(-logit)
+    low, high = logit <= -600, logit > 5
+    value[low] = a[low] * logit[low] - np.log(a[low]) - special.betaln(a[low], b[low])
+    value[high] = np.log1p(-special.betainc(b[high], a[high], rest[high]))
+    small = high & ~(value > -5)  # The subtraction has lost digits; betaincc is slow.
+    value[small] = np.log(special.betaincc(b[small], a[small], rest[small]))
+    usual = ~low & ~(value > -600)
+    value[usual] = log_betainc(a[usual], b[usual], x[usual])
     return value
 
 

@@ -55,14 +55,19 @@ def evaluate(family: Any, method: str, t: Traced, params: Params) -> list[Traced
     sign = values[0] if method != "cumulative_hazard" else defining(family)(getval(t), **plain)
     if np.all(np.isfinite(getval(sign)) | ~support.contains(getval(t))):
         return values
-    return _between(family, method, t, params, *found_ends(family, plain, getval(t)))
+    lower, upper = locate(family, plain, getval(t))
+    last = np.where(upper.pole | (family.given_by == "log_density"), upper.place, support.upper)
+    return _between(family, method, t, params, lower.place, last)
 
 
-def found_ends(family: Any, params: Params, times: Array | None = None) -> tuple[Array, Array]:
-    """Return the ends of a family that doesn't give them."""
-    lower, upper = locate(family, params, times)
-    final = upper.pole | (family.given_by == "log_density")
-    return lower.place, np.where(final, upper.place, family.support.upper)
+def found_ends(family: Any, params: Params) -> tuple[Array, Array]:
+    """Return the ends of a family that doesn't give them. One that fades may be a mere overflow."""
+    lower, upper = locate(family, params)
+    final = ~upper.fades if family.given_by == "log_density" else upper.pole
+    return (
+        np.where(lower.fades, family.support.lower, lower.place),
+        np.where(final, upper.place, family.support.upper),
+    )
 
 
 def defining(family: Any) -> Callable[..., Traced]:

@@ -63,6 +63,7 @@ def integrate_up_to(
     if probes is WIDE_PROBES and body.shape[1] > 1:
         # Halving would take too long to close in on the mass between points so far apart.
         inner_edges += [np.maximum(high - d, low) for d in _tail(log_values, high, probes)[:2]]
+        inner_edges.append(_by_magnitude(low, high))
     edges = np.sort(np.hstack([tail, body, *inner_edges]), axis=1)
     panels, samples, verified = resolve(edges, log_values, np.maximum(tail_mass, span[0]), span[1])
     too_large = sum_before(panels.totals(samples)) >= span[1]
@@ -98,6 +99,15 @@ def integrate_up_to(
         return total
     stand_in = np.where(infinite, np.inf, np.nan).take(integrator.panel)
     return anp.where((sound & ~infinite).take(integrator.panel), total, stand_in)
+
+
+def _by_magnitude(low: Array, high: Array) -> Array:
+    """Edges from low to high, of which each is at most some 50 times the size of the next."""
+    first, last = np.arcsinh(low), np.arcsinh(high)
+    count = int(np.max(last - first, initial=0, where=np.isfinite(last - first)) / 4)
+    return np.clip(
+        np.sinh(first + (last - first) * np.arange(1, count + 1) / (count + 1)), low, high
+    )
 
 
 def _continuation(logs: Traced, distance: Array) -> tuple[Traced, Array]:

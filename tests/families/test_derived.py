@@ -12,6 +12,7 @@ import gofreg
 from gofreg import interval, positive, real
 from gofreg.calls import parse_call
 from gofreg.formula.family import make_model
+from gofreg.prediction.means import mean
 from gofreg.special import gammaln, log1mexp
 
 
@@ -189,6 +190,12 @@ def test_one_time_never_changes_anothers_answer(text, power, sign):
     with np.errstate(all="ignore"):
         found = law(text).cumulative_hazard(np.array([[median, sign * 10**power]]))
     assert found[0, 0] == pytest.approx(np.log(2), rel=1e-7)
+
+
+@pytest.mark.parametrize("text", [text for text in KNOWN if "gev" in text])
+def test_an_overflow_far_out_is_no_end_to_measure_a_mean_from(text):
+    with np.errstate(all="ignore"):
+        assert mean(law(text), np.array([[np.inf]])).item() == pytest.approx(KNOWN[text].mean())
 
 
 def test_a_fit_predicts_on_both_sides_of_a_hidden_start():

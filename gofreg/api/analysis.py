@@ -8,9 +8,11 @@ from gofreg.diagnosis.diagnosis import Diagnosis
 from gofreg.errors import warn
 from gofreg.formula.problem import Problem
 from gofreg.procedure import Procedure
+from gofreg.progress import progress
 from gofreg.resampling.options import PValueOptions
 
 
+@progress("fitting")
 def fit(
     formula: str, data: Any, *, estimator: Any = None, cells: Any = None, weights: Any = None
 ) -> Fit:
@@ -42,6 +44,7 @@ def fit(
     return fitted
 
 
+@progress("testing")
 def test(
     formula: str,
     data: Any,
@@ -90,6 +93,7 @@ def test(
     return result
 
 
+@progress("diagnosing")
 def diagnose(
     formula: str,
     data: Any,

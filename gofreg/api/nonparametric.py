@@ -11,8 +11,10 @@ from gofreg.formula.lexer import Aliases, Piece
 from gofreg.formula.observations import observe
 from gofreg.formula.parser import parse_response
 from gofreg.formula.problem import group_codes
+from gofreg.progress import progress
 
 
+@progress("estimating the curve")
 def kaplan_meier(
     formula: str, data: Any, *, weights: Any = None, level: float = 0.95
 ) -> pd.DataFrame:

@@ -25,7 +25,7 @@ _FARTHEST_LOGIT = 7.0
 
 @dataclass(frozen=True)
 class Steps:
-    """`edges`, of shape (samples, STEPS + 1), span the data. Half an event lies below `first`."""
+    """`edges`, of shape (samples, STEPS + 1), span the data. One event is expected below `first`."""
 
     edges: Array
     first: Array
@@ -34,12 +34,12 @@ class Steps:
     def of(cls, spans: Spans, events: Array) -> "Steps":
         leave, entry = spans.expected_exit, spans.entry if spans.entry.any() else None
         curve = ExpectedEvents.between(entry, leave, spans.weights)
-        half = 0.5 / np.maximum(events, 2)[:, None]
+        half = 0.5 / np.maximum(events, 3)[:, None]
         reach = np.minimum(np.log(1 / half - 1), _FARTHEST_LOGIT)
         inner = curve.inverse(expit(reach * np.linspace(-1, 1, STEPS - 1)))
         start = spans.entry.min(axis=1, keepdims=True)
         end = np.max(leave, axis=1, keepdims=True, where=spans.weights > 0, initial=0)
-        return cls(np.hstack([start, inner, end]), curve.inverse(half))
+        return cls(np.hstack([start, inner, end]), curve.inverse(2 * half))
 
     @property
     def middle(self) -> Array:

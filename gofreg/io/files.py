@@ -21,6 +21,7 @@ from gofreg.io.columns import interpret_for_any_use
 from gofreg.io.habits import conventions_of
 from gofreg.limits import FILE_BYTES
 from gofreg.model.plugin import choose
+from gofreg.progress import progress
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ class Source:
         return content
 
 
+@progress("reading")
 def read(
     path: str | os.PathLike[str],
     *,

@@ -17,6 +17,7 @@ from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
 from gofreg.model.vetting import settled
 from gofreg.planning.scenario import Scenario
 from gofreg.procedure import Procedure, degrees_of_freedom
+from gofreg.progress import progress
 from gofreg.resampling.batches import replicate, resolve_seed, worker_count
 from gofreg.resampling.rejection import pooled_pvalues, trials
 
@@ -92,6 +93,7 @@ def simulate(
     return frame
 
 
+@progress("finding the power")
 def power(
     model: str,
     truth: Any,
@@ -191,6 +193,7 @@ def power(
 _power_at = power
 
 
+@progress("searching for the size")
 def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> Power:
     """Return the smallest sample that gives this power, as the `n` of the result.
 

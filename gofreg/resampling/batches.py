@@ -1,7 +1,6 @@
 """Running seeded batches of replicates, on any number of workers with one answer."""
 
 import secrets
-import sys
 from collections.abc import Callable
 from itertools import accumulate, chain, repeat, takewhile
 
@@ -11,6 +10,7 @@ from gofreg.errors import FormulaError
 from gofreg.limits import whole_number
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
+from gofreg.progress import progress
 
 _POINTS = 32_000  # rows times replicates in one batch, which bounds the memory
 _MOST = 250
@@ -52,23 +52,20 @@ def replicate(
     `enough`, the batches start small, and end once it is true of the results so far.
     """
     from joblib import Parallel, delayed, effective_n_jobs
-    from tqdm import tqdm
 
     sizes = _sizes(count, max(1, min(_MOST, int(_POINTS // rows))), enough is not None)
     streams = np.random.SeedSequence(seed).spawn(len(sizes))
     calls = [
         delayed(task)(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)
     ]
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    look = {"desc": "refitting", "unit": "sample", "delay": 1, "leave": False}
     # Not every backend can yield results as they come, so the batches go out in rounds.
     workers, results = effective_n_jobs(n_jobs), []
     per_round = workers * (1 if enough or workers == 1 else 4)
-    with tqdm(total=count, disable=not watched, **look) as bar, Parallel(n_jobs) as parallel:
+    with progress("refitting", count) as step, Parallel(n_jobs) as parallel:
         for start in range(0, len(calls), per_round):
             for result in parallel(calls[start : start + per_round]):
                 results.append(result)
-                bar.update(len(result))
+                step.done += len(result)
                 if enough is not None and enough(np.concatenate(results)):
                     return np.concatenate(results)
     return np.concatenate(results)

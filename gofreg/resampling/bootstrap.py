@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gofreg.core import Estimate, Sample
-from gofreg.errors import FitError
+from gofreg.errors import DataError, FitError
 from gofreg.estimators import MLE
+from gofreg.model.vetting import settled
 from gofreg.numerics import Array
 from gofreg.procedure import Procedure
 from gofreg.resampling.batches import replicate
@@ -72,7 +73,7 @@ def bootstrap(
     return Bootstrap(pvalue, float(np.sqrt(pvalue * (1 - pvalue) / valid)), values)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # Dask hashes its tasks.
 class Refits:
     """The task that simulates from a fit, and each time refits and tests.
 
@@ -106,5 +107,18 @@ class Refits:
             if key not in kept:
                 sample = self.estimate.sample.scheme.replicates(self.estimate, count, rng)
                 sample = self.record(sample) if self.record else sample
+                if getattr(self.procedure.model.family, "settles_each_replicate", False):
+                    return np.array(
+                        [self._alone(sample.take(slice(i, i + 1))) for i in range(count)]
+                    )
                 kept[key] = self.procedure.fit_each(sample, self.estimate.theta)
             return self.procedure.statistics(count, *kept[key])
+
+    def _alone(self, sample: Sample) -> float:
+        """Test one replicate, with the breaks that its own events suggest."""
+        model = self.procedure.model
+        try:
+            family = settled(model.family, sample.values[0], sample.event[0], sample.weights[0])
+        except DataError:
+            return np.nan
+        return replace(self.procedure, model=replace(model, family=family)).run(sample)[0]

@@ -167,7 +167,7 @@ def own_fit(formula, data):
 
 
 def reports(lifelines, boag):
-    """The default comparison with its printout. The log-likelihood is that of the last Weibull."""
+    """The default comparison and its printout, with the last Weibull as the fit."""
     names = ("Exponential", "LogNormal", "LogLogistic", "GeneralizedGamma", "Weibull")
 
     def five_fits(*groups):
@@ -214,9 +214,8 @@ def main():
     print("|---|---|--:|--:|--:|--:|")
     for job, call, target, (peer, theirs, loglik) in comparisons():
         ours, fit = timed(call)
-        print(
-            f"| {job} | {peer} | {theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {target:.2g} |"
-        )
+        figures = f"{theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {target:.2g}"
+        print(f"| {job} | {peer} | {figures} |")
         if theirs / ours < target:
             missed.append(job)
         if loglik is not None and abs(fit.loglik / loglik - 1) > 1e-6:

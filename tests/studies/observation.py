@@ -31,7 +31,9 @@ def clinic(times, rng):
 
 def detection(times, rng):
     limits = rng.choice([0.3, 0.6, 0.9], times.shape)
-    return with_ends(plain(times), np.where(times < limits, 0, times), np.maximum(times, limits))
+    return with_ends(
+        plain(times), np.where(times < limits, -np.inf, times), np.maximum(times, limits)
+    )
 
 
 def in_twelfths(direction, end=None):

@@ -205,7 +205,7 @@ class Alternative:
     family: str
     truth: str
     test: str
-    samples: int = 2000
+    samples: int = 10_000
 
     def about(self):
         return self.test, self.family, f"{self.truth}, 30% censored", 100, self.samples

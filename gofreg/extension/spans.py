@@ -7,7 +7,6 @@ import numpy as np
 
 from gofreg.fitting.estimate import Estimate
 from gofreg.numerics import Array
-from gofreg.numerics.batched import blocks
 
 # A row survives this much more hazard with a chance of 4e-18, so a longer span adds nothing.
 _CERTAIN = 40.0
@@ -34,16 +33,20 @@ class Spans:
     @classmethod
     def of(cls, estimate: Estimate) -> "Spans":
         sample, (start, end) = estimate.sample, estimate.sample.ends
-        entry = np.zeros(start.shape) if sample.entry is None else at(estimate, sample.entry)
-        lower = estimate.residuals if start is sample.values else at(estimate, start)
+        entry = (
+            np.zeros(start.shape) if estimate.entry_residuals is None else estimate.entry_residuals
+        )
+        lower = estimate.residuals if start is sample.values else estimate.cumulative_hazard(start)
         lower, exact = np.maximum(lower, entry), start == end
         upper, limit = lower, None
         if (between := np.isfinite(end) & ~exact).any():
-            upper = np.where(between, np.minimum(at(estimate, end), lower + _CERTAIN), lower)
+            upper = np.where(
+                between, np.minimum(estimate.cumulative_hazard(end), lower + _CERTAIN), lower
+            )
             exact = exact | (between & (upper - lower <= 1e-9 * lower))
             upper = np.where(exact, lower, upper)
         if sample.rtrunc is not None:
-            limit = np.minimum(at(estimate, sample.rtrunc), upper + _CERTAIN)
+            limit = np.minimum(estimate.cumulative_hazard(sample.rtrunc), upper + _CERTAIN)
             limit = np.where(np.isfinite(sample.rtrunc), limit, entry)
         return cls(sample.weights, entry, lower, upper, exact, limit)
 
@@ -82,14 +85,3 @@ class Spans:
 def overlap(start: Array, end: Array, edges: Array) -> Array:
     """The length of each span between `edges`, which have shape (samples, rows or 1, steps + 1)."""
     return np.diff(np.clip(edges, start[..., None], end[..., None]))
-
-
-def at(estimate: Estimate, times: Array) -> Array:
-    """The fitted cumulative hazard at a time for each row, which may be infinite."""
-    sample, model = estimate.sample, estimate.model
-    times, result = np.broadcast_to(times, sample.event.shape), np.empty(sample.event.shape)
-    finite = np.where(np.isfinite(times), times, sample.values)
-    for part in blocks(sample.rows, max(2 * model.points_per_block // len(sample), 256)):
-        design = {name: matrix[part] for name, matrix in sample.design.items()}
-        result[:, part] = model.at(estimate.theta, design).cumulative_hazard(finite[:, part])
-    return np.where(np.isfinite(times), result, np.maximum(times, 0))

@@ -25,7 +25,7 @@ _FARTHEST_LOGIT = 7.0
 
 @dataclass(frozen=True)
 class Steps:
-    """`edges`, of shape (samples, STEPS + 1), span the data. One event is expected below `first`."""
+    """`edges`, of shape (samples, STEPS + 1), span the data. `first` expects one event."""
 
     edges: Array
     first: Array

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofreg.extension.spans import Spans, at
+from gofreg.extension.spans import Spans
 from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.numerics import Array
 from gofreg.numerics.batched import pad
@@ -34,7 +34,7 @@ def tabulate(estimate: Estimate, spans: Spans, cells: Cells, everyone: bool) -> 
     """
     sample, edges = estimate.sample, pad(cells.bounds, 0, np.inf)[:, None, :]
     if cells.scale == "response":
-        inner = [at(estimate, bound[None, None]) for bound in cells.bounds[0]]
+        inner = [estimate.cumulative_hazard(bound[None, None]) for bound in cells.bounds[0]]
         edges = np.stack([0 * inner[0], *inner, np.full(inner[0].shape, np.inf)], axis=-1)
     cell, counted = cells.locate(estimate)[0], sample.event_weights[0]
     if everyone:

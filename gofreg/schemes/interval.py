@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, counted, listed
-from gofreg.extension.spans import Spans, at
+from gofreg.extension.spans import Spans
 from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.model.distribution import Distribution
 from gofreg.model.model import Model
@@ -141,7 +141,11 @@ class Interval(Scheme):
 
     def residuals(self, estimate: Estimate) -> Sample:
         sample, spans = estimate.sample, self.spans(estimate)
-        rtrunc = None if sample.rtrunc is None else at(estimate, sample.rtrunc) - spans.entry
+        rtrunc = (
+            None
+            if sample.rtrunc is None
+            else estimate.cumulative_hazard(sample.rtrunc) - spans.entry
+        )
         upper = np.where(sample.event > 0, spans.upper - spans.entry, np.inf)
         rows = Sample("interval", sample.values, sample.event, sample.weights, rtrunc=rtrunc)
         rows = with_ends(rows, spans.lower - spans.entry, upper)

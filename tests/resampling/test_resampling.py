@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -161,7 +162,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_cleanly(workers):
     ) as process:
         os.close(terminal)
         shown = b""
-        while b"refitting" not in shown:
+        while not re.search(rb"refitting [1-9]", shown):
             shown += os.read(screen, 4096)
         os.killpg(process.pid, signal.SIGINT)
         assert process.wait(60) == 130

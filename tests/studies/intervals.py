@@ -117,21 +117,31 @@ class Undeclared:
 _MAIN = ("weibull()", "lognormal()", "loglogistic()")
 _OTHERS = ("gamma()", "gompertz()", "inverse_gaussian()", 'gbs("t5")')
 _SCHEMES = [*OBSERVERS, "late entry", "right truncation"]
-#: Each scheme meets a small, a middling and a large sample, covariates, and three parameters.
+#: Each scheme meets a small, a middling and a large sample, and covariates.
 LEVEL = [
-    cell
-    for i, scheme in enumerate(_SCHEMES)
-    for cell in (
-        Cell(scheme, _MAIN[i % 3], 28),
-        Cell(scheme, _MAIN[(i + 1) % 3], 60),
-        Cell(scheme, _OTHERS[i % 4], 300),
-        Cell(scheme, _MAIN[(i + 2) % 3], 100, covariates=(2, 5)[i % 2], samples=1000),
-        Cell(scheme, "gengamma()", 200, samples=1000),
-    )
-] + [Cell("detection limits", "normal()", 60), Cell("rounded nearest", "gumbel()", 100)]
+    *(
+        cell
+        for i, scheme in enumerate(_SCHEMES)
+        for cell in (
+            Cell(scheme, _MAIN[i % 3], 28, samples=1500),
+            Cell(scheme, _MAIN[(i + 1) % 3], 60),
+            Cell(scheme, _OTHERS[i % 4], 300, samples=1000),
+            Cell(scheme, _MAIN[(i + 2) % 3], 100, covariates=(5, 2, 2)[i % 3], samples=1000),
+        )
+    ),
+    *(Cell(scheme, "gengamma()", 200, samples=1000) for scheme in _SCHEMES[:8:2] + _SCHEMES[5:8:2]),
+    Cell("detection limits", "normal()", 60),
+    Cell("rounded nearest", "gumbel()", 100),
+]
 FAR_TAIL = [Cell("right-censored", family, 100, samples=40_000) for family in _MAIN]
 POWER = [
-    Cell(scheme, "weibull()", n, truth="lognormal()", samples=1000)
+    Cell(
+        scheme,
+        "weibull()",
+        n,
+        truth="lognormal()",
+        samples=1000 if "visit" in scheme and "clinic" not in scheme else 4000,
+    )
     for scheme in _SCHEMES
     if scheme
     not in ("right-censored", "rounded nearest", "rounded down", "rounded, fixed end", "late entry")

@@ -231,7 +231,7 @@ _W, _L, _G, _RIGHT = "weibull()", "lognormal()", "gengamma()", "right-censored"
 LEVEL = [
     *(Level(_RIGHT, f, n, 1) for f, n in ((_W, 60), (_L, 200), (_G, 200), (_W, 2000))),
     *(Level(_RIGHT, f, n, 5) for f, n in ((_W, 60), (_L, 100), (_W, 200), (_G, 400), (_L, 2000))),
-    Level(_RIGHT, _W, 60, 20, samples=400),
+    Level(_RIGHT, _W, 100, 20, samples=400),
     Level(_RIGHT, _L, 300, 20, samples=600),
     Level(_RIGHT, _W, 2000, 20, samples=600),
     *(

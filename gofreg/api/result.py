@@ -75,8 +75,8 @@ class Result(Printable, Saved, Generic[F]):
     departure
         Where the hazard differs from the model's, in words, if the statistic can tell.
     rounding
-        The `unit` and `direction` of any rounding that the p-value allows for although the formula
-        doesn't declare it, and the `formula` that would. Otherwise None.
+        The `unit` and likeliest `direction` of any rounding that the p-value allows for although
+        the formula doesn't declare it, and the `formula` that would. Otherwise None.
     method, cell_rule, fit, versions, warnings
         What was tested, by what, and what needs attention.
     """

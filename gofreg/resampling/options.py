@@ -50,7 +50,7 @@ class PValueOptions:
             return self
         wanted = _MOST_ROWS / rows
         if self.share is not None and (limit < CLEAR or self.share < _LEADING):
-            wanted = min(wanted, 100 if limit < CLEAR else 200)
+            wanted = min(wanted, 100 if limit < LEVEL / 5 else 200)
         needed = 1 / LEVEL / (self.share or 1)
         return replace(
             self, n_boot=min(self.n_boot, 100 * math.ceil(max(wanted, needed) / 100 - 1e-9) - 1)

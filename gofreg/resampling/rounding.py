@@ -139,27 +139,35 @@ def allowing_for(
     limit: float,
     options: PValueOptions,
 ) -> tuple[Bootstrap, str]:
-    """Return a p-value, and the direction of rounding that it assumes.
+    """Return a p-value, and the direction of rounding that a formula had best declare.
 
-    That is the likeliest one. If it rejects the model, any other that is plausible gets its turn.
+    The p-value assumes the likeliest direction. If that rejects the model, any other that is
+    plausible gets its turn.
     """
-    sample, found = estimate.sample, []
-    for direction, fit in plausible_fits(grid, estimate).items():
+    sample, fits, found = estimate.sample, plausible_fits(grid, estimate), []
+    for direction, fit in fits.items():
         truth = replace(estimate, optimum=fit.optimum) if fit.optimum.found[0] else estimate
         # A censored time that was rounded is drawn at the middle of its interval.
         middles = np.where(sample.event > 0, sample.values, fit.sample.values)
-        if (
-            moved := sample.lower is None
-            and sample.unit is None
-            and np.any(middles != sample.values)
-        ):
-            truth = replace(truth, sample=replace(sample, values=middles))
+        moved = sample.lower is None and sample.unit is None and np.any(middles != sample.values)
+        truth = replace(truth, sample=replace(sample, values=middles)) if moved else truth
         record = partial(grid.record, direction, bool(moved), isinstance(procedure.estimator, MLE))
-        task = Refits(procedure, truth, record, label=direction)
-        found.append((task.test(statistic, limit, options), direction))
-        if found[-1][0].pvalue > LEVEL:
+        found.append(
+            Refits(procedure, truth, record, label=direction).test(statistic, limit, options)
+        )
+        if found[-1].pvalue > LEVEL:
             break
-    return max(found, key=lambda pair: pair[0].pvalue)
+    return max(found, key=lambda drawn: drawn.pvalue), _to_declare(grid, estimate, fits)
+
+
+def _to_declare(grid: Grid, estimate: Estimate, fits: dict[str, Estimate]) -> str:
+    """The likeliest direction as rounded() reads it, in which no 0 was raised to a unit."""
+    direction, fit = next(iter(fits.items()))
+    if grid.least != grid.unit or direction == "up":
+        return direction
+    return next(
+        iter(plausible_fits(replace(grid, least=0.0), replace(estimate, optimum=fit.optimum)))
+    )
 
 
 def _merged(sample: Sample) -> Sample:

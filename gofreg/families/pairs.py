@@ -82,7 +82,8 @@ class _Pair(Wrapper):
             "one part collapses on a few values, where the likelihood can grow without bound; "
             "fit one family alone, or fix a parameter that sets a part's spread"
         )
-        return {**super().flaws_at(t, event, **params), reason: collapsed}
+        inner = super().flaws_at(t, event, **params)
+        return {**inner, reason: collapsed | inner.get(reason, False)}
 
 
 class Mixture(_Pair):

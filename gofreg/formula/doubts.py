@@ -47,8 +47,15 @@ def _non_detects(
     time = response.parts.get("time")
     if time is None or not time.is_column or response.type == "limits":
         return []
-    cells = table.cells(aliases.name(time.code))[frame[time.code].isna().to_numpy()]
-    if not cells.astype(str).str.fullmatch(r"(?i)\s*n/?d\s*").any():
+    cells = table.cells(aliases.name(time.code))
+    if cells.dtype.kind != "O":
+        return []
+    if (
+        not cells[frame[time.code].isna().to_numpy()]
+        .astype(str)
+        .str.fullmatch(r"(?i)\s*n/?d\s*")
+        .any()
+    ):
         return []
     return [
         f"ND in {time.text!r} is taken as missing; if it means not detected, put the limit in "
@@ -76,9 +83,9 @@ def _centuries(
 def _slips(response: Response, aliases: Aliases, frame: pd.DataFrame) -> list[str]:
     """Warn of labels that look like slips of typing."""
     found, event = [], response.parts.get("event")
-    for alias, dtype in frame.dtypes.items():
+    for alias, column in frame.items():
         is_event = event is not None and alias == event.code
-        if dtype.kind == "O" and not is_event and (alike := lookalikes(frame[alias])):
+        if column.dtype.kind == "O" and not is_event and (alike := lookalikes(column)):
             name = aliases.name(alias)
             found.append(
                 f"column {name!r} has the labels {listed(alike)}, which count as different"

@@ -51,7 +51,7 @@ def decode_events(column: pd.Series, event: Expression) -> Array:
 
 def reading(column: pd.Series, happened: Array, event: Expression) -> str | None:
     """Say which of a column's values were taken as the event, unless its name says as much."""
-    test = _test(event, _plain(column)[happened > 0])
+    test = _test(event, _plain(column).to_numpy()[happened > 0])
     return (
         None if test.casefold() in ("", "event == 1", "event == true") else f"the event is {test}"
     )
@@ -110,8 +110,8 @@ def _unclear(column: pd.Series, event: Expression) -> str:
     return message
 
 
-def _test(event: Expression, values: pd.Series) -> str:
-    return " | ".join(_equals(event, value) for value in sorted(values.unique().tolist()))
+def _test(event: Expression, values: pd.Series | Array) -> str:
+    return " | ".join(_equals(event, value) for value in sorted(pd.unique(values).tolist()))
 
 
 def _equals(event: Expression, value: Any) -> str:

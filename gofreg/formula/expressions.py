@@ -108,7 +108,7 @@ class Expression:
         As in R, ifelse needs only the branch that it takes, and a false operand settles an &.
         A summary needs no row in particular.
         """
-        absent = {alias: frame[alias].isna().to_numpy() for alias in self.columns}
+        absent = {alias: np.asarray(frame[alias].array.isna()) for alias in self.columns}
 
         def walk(node: ast.AST, needed: Array) -> Iterator[tuple[str, Array]]:
             parts: list[tuple[ast.AST, Any]] = [(n, True) for n in ast.iter_child_nodes(node)]

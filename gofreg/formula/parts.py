@@ -44,7 +44,7 @@ class Parts:
     def events(self, role: str) -> Array:
         # Rows that will be dropped for another column still show whether 1 means an event.
         (column, known), expression = self._evaluate(role), self.expressions[role]
-        event, given = np.full(len(column), np.nan), column[known]
+        event, given = np.full(len(column), np.nan), column if known.all() else column[known]
         event[known] = happened = decode_events(given, expression)
         if expression.is_column and (note := reading(given, happened, expression)):
             self.notes.append(note)

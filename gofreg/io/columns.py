@@ -54,6 +54,8 @@ def interpret(column: pd.Series, conventions: Conventions, labels: bool = False)
     if isinstance(column.dtype, pd.CategoricalDtype) or kind in "mM":
         return column
     if kind in "biuf":
+        if column.dtype in (np.float64, np.int64):
+            return column
         if column.hasnans or kind == "f":
             return pd.Series(
                 column.to_numpy(float, na_value=np.nan), column.index, name=column.name, copy=False

@@ -32,6 +32,10 @@ class _Pair(Wrapper):
     def _alike(self) -> bool:
         return repr(self.first) == repr(self.second)
 
+    def _ranges(self, t: Array, rank: Array) -> Array:
+        """The windows' lower and upper ranks, each of which broadcasts to (samples, starts, 1)."""
+        return self._windows.T[..., None]
+
     def _shares(self, t: Array, event: Array, weights: Array) -> tuple[Array, Array]:
         """Each row's share in each part, of shape (samples, starts, rows)."""
         order, counts = np.argsort(t, axis=-1), weights * event
@@ -39,7 +43,7 @@ class _Pair(Wrapper):
         rank = np.empty(t.shape)
         np.put_along_axis(rank, order, np.cumsum(ordered, -1) - ordered / 2, -1)
         rank = (rank / counts.sum(axis=-1, keepdims=True))[:, None]
-        low, high = self._windows.T[..., None]
+        low, high = self._ranges(t, rank)
         inside = (rank >= low) & (rank <= high)
         # A censored row belongs to a window only if that is the last.
         inside &= (event[:, None] > 0) | (high == 1)
@@ -125,6 +129,18 @@ class Mixture(_Pair):
             early, -anp.log1p(-anp.where(early, failed, 0.0)), -_log_sum(*log_survivals)
         )
         return _log_sum(*log_densities) + total, anp.where(total >= SPENT, np.inf, total)
+
+    def _ranges(self, t: Array, rank: Array) -> Array:
+        # Add the three runs of 6% of the events that are tightest beside their neighbours.
+        levels = np.linspace(0, 1, 35)
+        below = rank <= levels[:, None] + 1e-9
+        x = np.max(np.where(below, t[:, None], t.min()), axis=-1)
+        around = np.pad(x, ((0, 0), (4, 4)), mode="edge")
+        tightness = (x[:, 2:] - x[:, :-2]) / (around[:, 10:] - around[:, :-10])
+        tightness[:, 0] = np.inf
+        low = levels[np.argsort(tightness, axis=1)[:, :3]]
+        usual = self._windows.T[:, None, :] + np.zeros((len(t), 1))
+        return np.concatenate([usual, [low, low + levels[2]]], axis=-1)[..., None]
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
         one, other = (share * weights[:, None] for share in self._shares(t, event, weights))

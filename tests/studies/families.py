@@ -70,7 +70,7 @@ def many_starts(problem, near, rng, count=24):
     values = Likelihood(model, problem.sample).values(points, np.zeros(len(points), dtype=int))
     points = np.vstack([near, points[np.isfinite(values)][:count]])
     sample = replace(problem.sample, simulated=True)
-    best = climb(model, sample, points[None])
+    best = climb(model, sample, points[None], iterations=36)
     return best.value[0] if best.found[0] else -np.inf
 
 

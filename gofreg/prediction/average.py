@@ -76,6 +76,9 @@ class Average:
     def edges(self, z: float) -> Iterator[Distribution]:
         return self.rows.edges(z)
 
+    def pushed(self, gradient: Array, z: float) -> Distribution:
+        return self.rows.pushed(gradient, z)
+
     def pooled(self, values: Array) -> Array:
         return (self.shares @ values)[None]
 

@@ -21,6 +21,7 @@ _PLATEAU = 30.0
 _DISAGREEMENT = 0.5
 # The band is scanned at these multiples of the data's scale, and each crossing is then halved.
 _SCAN, _HALVINGS = 2.0 ** np.arange(-40, 61), 24
+_FOLLOW_UPS = np.array([0.5, 1, 1.5, 2.5, 5, 20])
 
 
 def standard_errors(gradient: Array, covariance: Array) -> Array:
@@ -89,6 +90,10 @@ def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) ->
     doubtful = (subjects.pooled(endless) > 0) | (ends[0] == np.inf)
     if not doubtful.any() or not edges:
         return ends
+    # The least mean lies where the cumulative hazard is greatest at some time that matters to it.
+    times = _FOLLOW_UPS * subjects.estimate.sample.values.max()
+    _, gradients = subjects.linear(Quantity("cumulative_hazard", times, quantity.given))
+    edges += [subjects.pushed(gradient, z) for gradient in gradients.swapaxes(0, 1)]
     least = np.fmin.reduce([subjects.pooled(quantity.values(d, count)) for d in edges])
     lower = np.fmin(subjects.estimate.model.family.support.to_working(least), ends[0])
     return np.where(doubtful, [ends[0], lower, np.full(lower.shape, np.inf)], ends)

@@ -75,19 +75,24 @@ class Rows:
         return values[0], gradient.swapaxes(0, 1)
 
     def edges(self, z: float) -> Iterator[Distribution]:
-        """Yield the rows' distributions with each predictor in turn z standard errors up or down.
+        """Yield the distributions with each predictor in turn z standard errors down, and up."""
+        return (self.pushed(gradient, sign * z) for gradient in self._gradients for sign in (-1, 1))
 
-        The other predictors follow it as far as they are correlated with it.
+    def pushed(self, gradient: Array, z: float) -> Distribution:
+        """Move each row's function with this gradient in theta by z standard errors.
+
+        The predictors follow it as far as they are correlated with it.
         """
-        model, count = self.estimate.model, len(self.predictors)
-        rows = self.count if self.design else 1
-        # The gradient in theta of each predictor of each row: (predictors, rows, size).
-        gradients = model.chain(list(np.eye(count)[..., None]), self.design, (count, rows))
-        for j in range(count):
-            shared = np.sum((gradients[j] @ self.covariance) * gradients, axis=-1)
-            shift = z * np.nan_to_num(shared / np.sqrt(np.abs(shared[j])))[..., None]
-            for sign in (-1, 1):
-                yield self.bind([x + sign * s for x, s in zip(self.predictors, shift, strict=True)])
+        direction = gradient @ self.covariance
+        error = np.sqrt(np.abs(np.sum(direction * gradient, axis=-1)))
+        shift = z * np.nan_to_num(np.sum(direction * self._gradients, axis=-1) / error)
+        return self.bind([x + s[:, None] for x, s in zip(self.predictors, shift, strict=True)])
+
+    @cached_property
+    def _gradients(self) -> Array:
+        """The gradient in theta of each predictor of each row: (predictors, rows, size)."""
+        count, rows = len(self.predictors), self.count if self.design else 1
+        return self.estimate.model.chain(list(np.eye(count)[..., None]), self.design, (count, rows))
 
     def pooled(self, values: Array) -> Array:
         """Rows stand each for itself. An `Average` has the same method, and pools them."""

@@ -14,8 +14,8 @@ from gofreg.prediction.open_ends import Subjects, standard_errors
 from gofreg.prediction.quantities import Quantity
 from gofreg.prediction.rows import Rows
 
-#: With fewer events, "auto" takes likelihood bounds. Wald's one-sided bounds on B1 and B10 then
-#: miss two or three times as often as they should; see tests/studies/coverage.py.
+#: With fewer events, "auto" takes likelihood bounds. Wald's 95% intervals for B1 covered 90% of the
+#: time with 10 failures, and 95% with 50; see docs/coverage.md.
 FEW_EVENTS = 50
 # Each distinct row's likelihood bounds take about a tenth of a second.
 _QUICK_ROWS, _MOST_ROWS = 50, 1000

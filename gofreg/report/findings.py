@@ -18,7 +18,7 @@ from gofreg.resampling.options import LEVEL
 
 # Models whose AICs differ by less are about equally well supported.
 _CLOSE = 2
-_CASES_IN_WORDS = 3
+_CASES_IN_WORDS = _NAMED_RIVALS = 3
 
 
 def answer(section: Section, outlook: Outlook | None) -> list[Text]:
@@ -79,7 +79,8 @@ def rivals(section: Section) -> list[str]:
         if c.fit and leader.fit and c is not leader and c.verdict == "not rejected"
         if c.fit.converged and abs(c.fit.aic - leader.fit.aic) < _CLOSE
     ]
-    return [f"The data support {listed(close, 4)} about as well."] if close else []
+    names = joined(close) if len(close) <= _NAMED_RIVALS else listed(close, _NAMED_RIVALS)
+    return [f"The data support {names} about as well."] if close else []
 
 
 def rejections(section: Section) -> list[str]:

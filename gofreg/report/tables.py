@@ -23,7 +23,7 @@ def ranking(section: Section) -> pd.DataFrame:
             "verdict": c.verdict + _flag(c),
             "p": wording.pvalue(c.pvalue, c.at_floor),
             "AIC": fixed(rank["aic"], 1),
-            "diff": fixed(rank["delta_aic"], 1),
+            "AIC gap": fixed(rank["delta_aic"], 1),
             "weight": fixed(rank["akaike_weight"], 2),
             "effects": _acts_on(c.fit, section.fits.values()) if c.fit else "",
         }
@@ -35,7 +35,7 @@ def ranking(section: Section) -> pd.DataFrame:
 def main(section: Section, outlook: Outlook | None) -> Grid:
     """The ranking, with the estimates that the reader came for."""
     table = ranking(section)
-    note = "Models are in order of AIC, and diff is the gap to the best. A model is rejected at "
+    note = "Models are in order of AIC, and the gap is to the best. A model is rejected at "
     note += "p of 0.05 or less; one that isn't may still be wrong."
     if outlook:
         key = [

@@ -161,7 +161,15 @@ class Coefficients:
         for table in square.values():
             table.insert(0, "parameter", names)
             table.insert(1, "scale", parameters["scale"])
-        return {"Parameters": pd.DataFrame(parameters), **square}
+        model = self.problem.model
+        constants = [
+            {"constant": name, "value": x}
+            for name, given in {**model.family.options(), **model.fixed}.items()
+            for x in (given if isinstance(given, list | tuple) else [given])
+            if isinstance(x, int | float)
+        ]
+        tables = {"Parameters": pd.DataFrame(parameters), "Constants": pd.DataFrame(constants)}
+        return {title: table for title, table in (tables | square).items() if len(table)}
 
     def table(self, intervals: pd.DataFrame) -> pd.DataFrame:
         model = self.problem.model

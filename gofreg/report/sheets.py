@@ -20,6 +20,7 @@ GUIDE = {
     "Parameters": "The baseline is at covariates of 0. With x'b the sum of covariates times "
     "coefficients: on time, S(t) = S0(t / exp(x'b)), counting from any threshold; on location, "
     "S0(t - x'b); on the hazard, S0(t) ^ exp(x'b); on a parameter, x'b is added on its scale.",
+    "Constants": "Knots, breaks and fixed parameters, in order and in the response's units.",
     "Covariance": "Of the parameters on the stated scale. Column j is the fit's j-th parameter. "
     "A fit with no finite maximum has none.",
     "Cholesky": "The lower triangle L, with L L' the covariance. A draw on the stated scale is the "

@@ -91,6 +91,13 @@ def test_the_workbooks_own_numbers_give_its_curves(trial, tmp_path):
     assert covariance * np.outer(slopes, slopes) == pytest.approx(fit.vcov.to_numpy())
 
 
+def test_breaks_taken_from_the_data_get_cells_of_their_own(boag, tmp_path):
+    gofreg.fit("Surv(time, event) ~ piecewise(k=2)", boag).save(tmp_path / "fit.xlsx")
+    book = pd.read_excel(tmp_path / "fit.xlsx", sheet_name=None, engine="calamine")
+    breaks = book["Constants"].query("constant == 'breaks'")["value"].tolist()
+    assert breaks == pytest.approx(np.quantile(boag["time"][boag["event"] == 1], [1 / 3, 2 / 3]))
+
+
 def test_a_label_never_becomes_a_cell_formula(colon, tmp_path):
     data = colon.replace({"rx": {"Obs": "#N/A\a"}})
     report = gofreg.compare("Surv(years, status) ~ 1", data, models="exponential", by="rx", **QUICK)

@@ -110,6 +110,24 @@ class Scipy(Family):
         kept = np.argsort(-np.nan_to_num(likelihood, nan=-np.inf), axis=1)[:, :_STARTS]
         return {name: np.take_along_axis(value, kept, axis=1) for name, value in guess.items()}
 
+    def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
+        shapes = [params[name] for name in self._shapes]
+        ends = np.hstack([np.atleast_2d(end)[:, :1] for end in self._law.support(*shapes)])
+        (log_density,) = _quietly(self._law.logpdf, ends, *(np.ravel(x)[0] for x in shapes))
+        # A fixed parameter is a plain number, and only a free one can move an end.
+        moves = (self.loc is None) | ((ends != 0) & (np.ndim(params["scale"]) > 0))
+        caution = (
+            f"the density of {self.distribution} jumps at an end of its support, so the likelihood "
+            "may be higher still with that end on an extreme value; fix loc, or loc and scale"
+        )
+        return [caution] if np.any(moves & (log_density > -20)) else []
+
+    def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
+        # Nothing is known of how fast the density rises from an end that the data have placed.
+        lower, upper = self._law.support(*(params[name] for name in self._shapes))
+        placed = np.isfinite(lower) & (self.loc is None)
+        return placed | (np.isfinite(upper) & (errors["scale"] > 0))
+
     def _placed(self, shapes: list[Array], t: Array, weights: Array) -> dict[str, Array]:
         """For each set of shapes, the loc and scale that match the quartiles and cover the data."""
         first, last = (np.atleast_1d(end) * 1.0 for end in self._law.support(*shapes))

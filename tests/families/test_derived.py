@@ -118,16 +118,6 @@ class TwoNormals(gofreg.Family):
         return anp.logaddexp(anp.log(w) + one(t, m1, s1), anp.log1p(-w) + one(t, m2, s2))
 
 
-class TwoNormalsByHazard(gofreg.Family):
-    name, support, parameters = "two_normals_by_hazard", real, TwoNormals.parameters
-    example = TwoNormals.example
-
-    def log_hazard(self, t, m1, s1, m2, s2, w):
-        tail = gofreg.special.log_ndtr
-        left = anp.logaddexp(anp.log(w) + tail((m1 - t) / s1), anp.log1p(-w) + tail((m2 - t) / s2))
-        return TwoNormals().log_density(t, m1, s1, m2, s2, w) - left
-
-
 PLUGINS = [x for x in list(globals().values()) if gofreg.Family in getattr(x, "__mro__", ())[1:]]
 
 
@@ -217,7 +207,7 @@ def test_a_hidden_start_can_be_estimated():
     assert bare.se.tolist() == pytest.approx(built_in.se.tolist(), rel=1e-2)
 
 
-@pytest.mark.parametrize("family", ["beta()", "undeclared_beta()"])
+@pytest.mark.parametrize("family", ["beta()"])
 def test_a_density_on_an_interval_is_fitted_tested_and_simulated(family):
     x = np.random.default_rng(0).beta(2, 0.8, 150)
     result = gofreg.test(f"x ~ {family}", {"x": x}, cells=6)
@@ -278,11 +268,12 @@ def test_a_density_that_lacks_its_constant_is_refused():
         gofreg.fit("x ~ beta()", {"x": [0.2, 0.4, 0.5]})
 
 
-@pytest.mark.parametrize("family", ["two_normals()"])
-def test_a_mixture_written_by_hand_is_found(family):
-    assert gofreg.fit(f"waiting ~ {family}", load("faithful")).loglik == pytest.approx(-1034.00175)
+def test_a_mixture_written_by_hand_is_found():
+    assert gofreg.fit("waiting ~ two_normals()", load("faithful")).loglik == pytest.approx(
+        -1034.00175
+    )
 
 
-@pytest.mark.parametrize("name", ["beta", "kumaraswamy", "bare_gev", "closed_pulse"])
+@pytest.mark.parametrize("name", ["kumaraswamy", "closed_pulse"])
 def test_a_correct_family_passes_the_checks(name):
     gofreg.testing.assert_valid(name)

@@ -162,6 +162,22 @@ def test_a_mixture_passes_over_a_spike_and_orders_its_parts():
     assert found.tolist() == pytest.approx([0.3, 2.2, 10, 0.9, 0.35], abs=0.5)
 
 
+def test_scipys_distributions_fit_as_well_as_scipy_or_say_why_not():
+    x = stats.burr12(3, 2, scale=5).rvs(200, random_state=0)
+    fit = gofreg.fit('x ~ scipy("burr12", loc=0)', {"x": x})
+    c, d, _, scale = stats.burr12.fit(x, floc=0)
+    assert fit.params.to_dict() == pytest.approx({"c": c, "d": d, "scale": scale}, rel=1e-3)
+    assert not fit.warnings
+    with pytest.raises(gofreg.FitError, match="support ends at the"):
+        gofreg.fit('x ~ scipy("uniform")', {"x": x})
+
+
+def test_numerical_derivatives_have_the_stated_accuracy():
+    ours, exact = on_boag('scipy("weibull_min", loc=0)'), on_boag("weibull()")
+    assert ours.params.tolist() == pytest.approx(exact.params.tolist(), rel=1e-7)
+    assert ours.se.tolist() == pytest.approx(exact.se.tolist(), rel=1e-6)
+
+
 def test_a_threshold_may_lie_above_an_intervals_midpoint():
     t = 10 + 2 * np.random.default_rng(0).weibull(3, 300)
     lower = np.where(t < 11, 0, np.floor(4 * t) / 4)

@@ -9,6 +9,7 @@ import pandas as pd
 from gofreg.display.document import Grid
 from gofreg.display.printout import rough
 from gofreg.numerics import Array
+from gofreg.prediction.fitted import last_time
 from gofreg.report.outlook import Case
 from gofreg.report.request import Ask
 
@@ -75,6 +76,9 @@ def estimate(case: Case, ask: Ask) -> str:
     if ask.kind == "quantile" and ends[0] == np.inf:
         value, bracket, bounds = bounded(case.plateau(), case.asked.side, percent).partition(" (")
         return f"{value} never fail{bracket}{bounds}"
+    past = ask.kind != "survival" and last_time(case.fit._problem.sample) < ends[0] < np.inf
+    if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
+        return f"{rough(ends[0])} (unreliable)"
     return bounded(ends, case.asked.side, percent if ask.kind == "survival" else rough)
 
 

@@ -118,7 +118,7 @@ def test_a_plateau_reads_as_the_share_that_never_fails(colon):
     )
 
 
-def test_a_model_without_a_maximum_is_not_commended():
+def test_a_model_without_a_maximum_is_not_commended(tmp_path):
     report = gofreg.compare(
         "Surv(hours, status) ~ 1", "genfan", models=["gbs()", "weibull()"], **QUICK
     )
@@ -127,6 +127,11 @@ def test_a_model_without_a_maximum_is_not_commended():
     )
     assert "Under weibull()" in " ".join(report.findings)
     assert "(no finite maximum)" in str(report)
+    report.save(tmp_path / "fans.md")
+    row = next(
+        line for line in (tmp_path / "fans.md").read_text().splitlines() if "| gbs()" in line
+    )
+    assert "(unreliable)" in row
 
 
 def test_few_failures_get_likelihood_bounds_at_the_condition_of_use():

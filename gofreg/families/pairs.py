@@ -7,12 +7,13 @@ import numpy as np
 
 from gofreg.calls import parse_call
 from gofreg.core import Distribution, Guess, Part, interval, real
-from gofreg.families.wrappers import LOOSE, SPENT, Wrapper
+from gofreg.families.wrappers import LOOSE, SPENT, Wrapper, density_and_cumulative
 from gofreg.numerics import Array, Traced
 from gofreg.special import softplus
 
 # A part has collapsed if it is this much narrower than the other and holds fewer distinct events
-# than this. Any few close points make such a spike, which may well be the highest maximum.
+# than this, or five times as narrow again with twice as many. Any few close points make such a
+# spike, which may well be the highest maximum.
 _NARROW, _FEWEST = 0.1, 5
 # The cumulative hazards at a part's quantiles 0.01, 0.25, 0.75 and 0.99.
 _LEVELS = -np.log1p(-np.array([[0.01, 0.25, 0.75, 0.99]]))
@@ -81,7 +82,8 @@ class _Pair(Wrapper):
             if part.parameters and narrow.any():
                 held = np.sort(np.where((event > 0) & (t >= first) & (t <= last), t, np.nan))
                 distinct = 1 + np.sum(np.diff(held) > 0, axis=-1, keepdims=True)
-                collapsed = collapsed | (narrow & (distinct < _FEWEST))
+                spike = np.any(width < _NARROW / 5 * widest, axis=-1, keepdims=True)
+                collapsed = collapsed | (narrow & (distinct < _FEWEST * (1 + spike)))
         reason = (
             "one part collapses on a few values, where the likelihood can grow without bound; "
             "fit one family alone, or fix a parameter that sets a part's spread"
@@ -118,11 +120,9 @@ class Mixture(_Pair):
     def hazards(self, t: Traced, /, weight: Traced, **params: Traced) -> tuple[Traced, Traced]:
         log_survivals, log_densities, failed = [], [], 0.0
         for law, share in zip(self._laws(params), (weight, 1 - weight), strict=True):
-            log_hazard, cumulative = law.hazards(t)
-            spent = cumulative > SPENT
-            cumulative = anp.where(spent, SPENT, cumulative)
+            log_density, cumulative = density_and_cumulative(law, t)
             log_survivals.append(anp.log(share) - cumulative)
-            log_densities.append(log_survivals[-1] + anp.where(spent, 0.0, log_hazard))
+            log_densities.append(anp.log(share) + log_density)
             failed = failed - share * anp.expm1(-cumulative)
         early = failed < 0.5  # Each form keeps its digits on its own side.
         total = anp.where(

@@ -9,7 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from gofreg.calls import parse_call
-from gofreg.core import Domain, Family, Guess, Part, interval, moments, real
+from gofreg.core import Distribution, Domain, Family, Guess, Part, interval, moments, real
 from gofreg.errors import FormulaError, counted
 from gofreg.numerics import Array, Traced
 
@@ -127,10 +127,7 @@ class Cure(Wrapper):
         return {"family": self.family} if self.mixture else super().options()
 
     def hazards(self, t: Traced, /, cured: Traced, **params: Traced) -> tuple[Traced, Traced]:
-        log_hazard, cumulative = self.family.at(params).hazards(t)
-        spent = cumulative > SPENT
-        cumulative = anp.where(spent, SPENT, cumulative)
-        log_density = anp.where(spent, 0.0, log_hazard) - cumulative
+        log_density, cumulative = density_and_cumulative(self.family.at(params), t)
         failed = -anp.expm1(-cumulative)
         if not self.mixture:
             return anp.log(-anp.log(cured)) + log_density, -anp.log(cured) * failed
@@ -241,6 +238,17 @@ class Threshold(Wrapper):
         for name, domain in self.family.parameters.items():
             steep = steep | ((domain != real) & (errors[name] > 0.1))
         return super().irregular_at(errors, **params) | (steep & (errors["threshold"] > 0))
+
+
+def density_and_cumulative(law: Distribution, t: Traced) -> tuple[Traced, Traced]:
+    """A part's log-density and cumulative hazard, which stops at SPENT."""
+    log_hazard, cumulative = law.hazards(t)
+    spent = cumulative > SPENT
+    if not np.any(spent):
+        return log_hazard - cumulative, cumulative
+    # An overflow would make the derivatives NaN even in a branch that isn't taken.
+    log_hazard, cumulative = law.hazards(anp.where(spent, -np.inf, t))
+    return anp.where(spent, -SPENT, log_hazard - cumulative), anp.where(spent, SPENT, cumulative)
 
 
 def _below(t: Array, event: Array, weights: Array, distance: Any) -> Array:

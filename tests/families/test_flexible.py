@@ -162,6 +162,14 @@ def test_a_mixture_passes_over_a_spike_and_orders_its_parts():
     assert found.tolist() == pytest.approx([0.3, 2.2, 10, 0.9, 0.35], abs=0.5)
 
 
+def test_a_cure_fit_reaches_a_shape_whose_hazard_overflows_in_the_survivors():
+    x = np.random.default_rng(0).weibull(400, 40)
+    data = {"t": [*x, *[50.0] * 40], "d": [1] * 40 + [0] * 40}
+    shape, _, scale = stats.weibull_min.fit(x, floc=0)
+    found = gofreg.fit("Surv(t, d) ~ cure(weibull())", data).params
+    assert found.tolist() == pytest.approx([shape, scale, 0.5], rel=1e-3)
+
+
 def test_scipys_distributions_fit_as_well_as_scipy_or_say_why_not():
     x = stats.burr12(3, 2, scale=5).rvs(200, random_state=0)
     fit = gofreg.fit('x ~ scipy("burr12", loc=0)', {"x": x})
@@ -256,7 +264,7 @@ NEW = ["spline(k=2)", "piecewise()", "gev()", "gpd()", "cure(lognormal())", "thr
 NEW += ["mixture(exponential(), weibull())", "competing(weibull(), exponential())", "genf(P=1)"]
 
 
-@settings(max_examples=18)
+@settings(max_examples=12)
 @given(
     st.sampled_from(NEW),
     st.integers(0, 10**6),

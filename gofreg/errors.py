@@ -63,7 +63,8 @@ def reason(error: Exception) -> str:
 def warn(messages: Iterable[str]) -> None:
     """Issue warnings that point at the first caller outside gofreg."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "gofreg":
+    ours = ("gofreg", "contextlib", "functools")  # The latter wrap some of our functions.
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     for message in messages:
         warnings.warn(message, GofregWarning, level)

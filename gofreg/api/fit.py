@@ -23,6 +23,7 @@ from gofreg.plots import figures
 from gofreg.prediction.coefficients import Coefficients
 from gofreg.prediction.intervals import Confidence
 from gofreg.procedure import Procedure
+from gofreg.progress import progress
 from gofreg.registry import registry
 from gofreg.resampling.batches import resolve_seed
 from gofreg.resampling.options import PValueOptions
@@ -116,6 +117,7 @@ class Fit(Inference, Printable, Saved):
             self.warnings = [*self.warnings, changed]
             warn([changed])
 
+    @progress("testing")
     def test(
         self,
         statistic: Any = None,
@@ -135,6 +137,7 @@ class Fit(Inference, Printable, Saved):
         warn(message for message in result.warnings if message not in self.warnings)
         return result
 
+    @progress("diagnosing")
     def diagnose(
         self,
         against: Any = None,
@@ -199,6 +202,7 @@ class Fit(Inference, Printable, Saved):
         frame.attrs["seed"] = seed
         return frame
 
+    @progress("drawing")
     def plot(
         self,
         kind: str = "survival",

@@ -16,6 +16,7 @@ from gofreg.prediction.coefficients import Coefficients
 from gofreg.prediction.fitted import Fitted
 from gofreg.prediction.intervals import Confidence
 from gofreg.prediction.quantities import Quantity
+from gofreg.progress import progress
 from gofreg.resampling.batches import resolve_seed
 
 
@@ -44,6 +45,7 @@ class Inference:
     def vcov(self) -> pd.DataFrame:
         return self._coefficients.vcov()
 
+    @progress("finding the intervals")
     def conf_int(
         self, level: float = 0.95, *, method: str = "wald", side: str = "both"
     ) -> pd.DataFrame:
@@ -75,6 +77,7 @@ class Inference:
         frame.attrs["seed"] = seed
         return frame
 
+    @progress("predicting")
     def predict(
         self,
         kind: str = "survival",
@@ -118,6 +121,7 @@ class Inference:
             self._fitted, newdata, quantity, self._confidence(level, side, method), covariates
         )
 
+    @progress("predicting")
     def contrast(
         self,
         kind: str = "survival",

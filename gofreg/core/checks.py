@@ -45,6 +45,11 @@ class Covariate:
     def take(self, rows: Array) -> "Covariate":
         return replace(self, columns=self.columns[rows])
 
+    @property
+    def members(self) -> Array:
+        """The indicators of all a factor's levels."""
+        return np.column_stack([~self.columns.any(axis=1), self.columns == 1]) * 1.0
+
     @cached_property
     def tamed(self) -> Array:
         """The columns centred, with a number's extreme values drawn in so that they can't lead."""

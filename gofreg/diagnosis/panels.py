@@ -31,7 +31,7 @@ def _residuals(x: Covariate, score: Array, information: Array) -> Panel:
     """The local ratio of observed to expected events, by level or under a moving kernel."""
     if x.levels:
         places: Any = list(x.levels)
-        members = np.column_stack([~x.columns.any(axis=1), x.columns == 1]) * 1.0
+        members = x.members
         total, spread, variance = score @ members, information @ members, information @ members
     else:
         # Smooth over the ranks, so that a skewed covariate has as much behind each point.

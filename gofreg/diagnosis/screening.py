@@ -26,8 +26,9 @@ _WORTH_REFINING = (0.2, 0.8)
 # With this many events behind each of its functions, the two tests agree.
 _PLENTY = 1500
 _COLUMNS_AT_ONCE = 100
-# The limit held in the calibration study from this many events for each parameter.
-_EVENTS_PER_PARAMETER = 8
+# The limit held in the calibration study from this many events for each parameter, and in each
+# level of a factor. With three events in a level, it rejected 10% of true models.
+_EVENTS_PER_PARAMETER, _EVENTS_PER_LEVEL = 8, 12
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,10 @@ class Screening:
         few = (
             extension.estimate.sample.events < _EVENTS_PER_PARAMETER * extension.estimate.model.size
         )
+        for x in (*self.regression.covariates, *self.regression.omitted):
+            if x.levels:
+                events = extension.estimate.sample.event_weights @ x.members
+                few |= events.min(axis=1) < _EVENTS_PER_LEVEL
         return is_rough(extension) | few
 
     def stepwise(self) -> Array:

@@ -22,6 +22,7 @@ from gofreg.display.document import (
     Pictures,
     Text,
 )
+from gofreg.progress import progress
 
 #: The version of the JSON that `to_dict` gives. It changes only if a key's meaning does.
 FORMAT_VERSION = 1
@@ -136,6 +137,7 @@ class Printable:
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    @progress("writing")
     def save(self, path: formats.FilePath) -> None:
         """Write .html, .xlsx, .md, .tex, .csv or .json. A failure keeps any old file."""
         formats.save(self, path)

@@ -123,6 +123,11 @@ class Response:
         return f"{self.function}({', '.join(arguments)})"
 
     @property
+    def is_measurement(self) -> bool:
+        """Whether it is one column of values that needn't be times."""
+        return self.function in (None, "rounded", "censored")
+
+    @property
     def can_be_rounded(self) -> bool:
         return self.function in (None, "Surv") and self.type in ("right", "counting")
 

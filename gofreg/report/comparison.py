@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from gofreg.formula.problem import Problem, group_codes
 from gofreg.io.files import Source
 from gofreg.limits import GROUPS
 from gofreg.procedure import Procedure
+from gofreg.progress import progress
 from gofreg.registry import registry
 from gofreg.report.model_sets import SET_NAMES, default_models, named_models
 from gofreg.report.report import Report
@@ -29,6 +30,7 @@ from gofreg.report.verdict import Verdict, judge
 from gofreg.resampling.options import PValueOptions
 
 
+@progress("comparing")
 def compare(
     formula: str,
     data: Any,
@@ -102,7 +104,11 @@ def compare(
     sample = observations.sample
     tests = _labelled(_listed("statistics", statistics, list(sample.scheme.statistics)))
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
-        formulas = _parsed(formula, _expanded(named, sample, bool(shared.terms)), aliases)
+        # Measurements that are rounded or limited get the models of a complete sample.
+        like = (
+            replace(sample, kind="complete", rounding=None) if response.is_measurement else sample
+        )
+        formulas = _parsed(formula, _expanded(named, like, bool(shared.terms)), aliases)
     bounds = {"level": level, "side": side, "method": method}
     request = Request.read(sample, horizon, times, p, at, reference=reference, **bounds)
 
@@ -206,10 +212,12 @@ def _try(
         if isinstance(formula, GofregError):
             raise formula
         problem = Problem.of(formula, rows)
-        fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
+        with progress(name):
+            fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
     except Exception as error:
         return Candidate(name, error=reason(error)), error
-    return Candidate.judged(name, fit, run_tests(fit), default), None
+    with progress(name):
+        return Candidate.judged(name, fit, run_tests(fit), default), None
 
 
 def _require_some(errors: Sequence[Exception | None]) -> None:

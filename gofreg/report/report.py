@@ -14,6 +14,7 @@ from gofreg.display.document import Document
 from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
 from gofreg.errors import DataError, suggest
 from gofreg.plots import figures
+from gofreg.progress import progress
 from gofreg.report import findings, gallery, page, sheets
 from gofreg.report.contents import Contents
 from gofreg.report.sections import Candidate, Section
@@ -104,11 +105,13 @@ class Report(Printable, Saved):
         return found
 
     @cached_property
+    @progress("predicting")
     def predictions(self) -> pd.DataFrame:
         rows = [group | row for group, o in self._contents.labelled() for row in o.predictions()]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=_ESTIMATES)
 
     @cached_property
+    @progress("predicting")
     def contrasts(self) -> pd.DataFrame:
         rows = [group | row for group, o in self._contents.labelled() for row in o.contrasts()]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*_ESTIMATES, "reference"])
@@ -126,6 +129,7 @@ class Report(Printable, Saved):
         }
         return found | libraries | {"python": platform.python_version()}
 
+    @progress("drawing")
     def plot(
         self,
         kind: str = "survival",
@@ -184,6 +188,7 @@ class Report(Printable, Saved):
         ]
         return strict({"format_version": FORMAT_VERSION, **found, "fits": fits, "results": results})
 
+    @progress("predicting")
     def _printout(self) -> Printout:
         return page.printout(self._contents, self.warnings)
 

@@ -220,6 +220,12 @@ def test_a_simulated_frame_is_observed_as_the_data_were(response, name):
     assert (again.se * 12**0.5 / fit.se).between(0.6, 1.5).all()
 
 
+def test_a_rounded_measurement_is_compared_on_the_whole_line_too():
+    assert {"normal()", "weibull()"} <= set(
+        gofreg.compare("rounded(speed, 10) ~ 1", "michelson").fits
+    )
+
+
 def test_a_schedule_of_visits():
     truth = "weibull(shape=2, scale=3)"
     frame = gofreg.simulate(truth, 4000, visits=[1, 2, 4], seed=0)

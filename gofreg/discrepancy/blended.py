@@ -36,7 +36,7 @@ from gofreg.numerics.panels import Panels
 #: The numbers of strata to try, and the distinct rows below which each may as well be its own.
 _COUNTS, _FEW_ROWS = (4, 12, 32), 64
 # A bound on the last terms of the scores' series in p, beside the scores' own size. The errors
-# oscillate and cancel over the rows: at the bound, a spline's statistic moves by about 1e-5.
+# oscillate and cancel over the rows: a spline's statistic, the roughest, moves by under 1e-4.
 _TOLERANCE = 1e-3
 
 

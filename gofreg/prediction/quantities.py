@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Distribution, Domain, choose, positive
-from gofreg.errors import FormulaError
+from gofreg.errors import FormulaError, warn
 from gofreg.formula.operators import number
 from gofreg.numerics import Array
 from gofreg.prediction import means
@@ -34,7 +34,7 @@ class Quantity:
         """Check what a user asked for."""
         kind = choose("prediction", kind, KINDS)
         if p is not None and kind != "quantile":
-            raise FormulaError(f'p= is for the kind "quantile", not for the {kind}')
+            warn([f'p= is for the kind "quantile", and was ignored for the {kind}'])
         if kind == "quantile":
             points = probabilities(next((x for x in (p, times) if x is not None), 0.5))
         elif kind == "mean":

@@ -4,12 +4,11 @@ import ast
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from inspect import signature
 from typing import Any, TypeVar
 
 from gofreg.errors import FormulaError, GofregError, suggest
 from gofreg.limits import FORMULA_LENGTH
-from gofreg.model.plugin import spell_call
+from gofreg.model.plugin import signature, spell_call
 
 T = TypeVar("T")
 _R_CONSTANTS = {"TRUE": True, "FALSE": False}

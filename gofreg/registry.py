@@ -180,7 +180,8 @@ class Registry:
             if fixed[plain] is not None:
                 return [Entry(kind, fixed[plain], "local", "unpackaged")]
             name = f"gofreg.{plain}"
-        found = [e for e in self.entries if e.kind == kind and name in (e.name, e.qualified)]
+        namesakes = [e for e in self.entries if e.kind == kind and e.name == plain]
+        found = [e for e in namesakes if name in (plain, e.qualified)]
         theirs = [entry for entry in found if entry.package != "gofreg"]
         return theirs if theirs and name not in _RESERVED else found
 

@@ -55,11 +55,31 @@ def location_and_scale(
     mean, spread = moments(x, weights)
     # No row may start so far out that its term swamps the others'.
     scale = np.maximum(spread / law.spread, np.max(np.abs(x - mean), axis=-1, keepdims=True) / 20)
+    if isinstance(law, laws.SmallestExtreme):
+        location, scale = _extreme_fit(x - mean, event * weights, weights, scale)
+        return mean + location, scale
     share = np.average(event, axis=-1, weights=weights, keepdims=True)
-    if isinstance(law, laws.SmallestExtreme):  # Given the scale, the best location is known.
-        mass = np.average(np.exp((x - mean) / scale), axis=-1, weights=weights, keepdims=True)
-        return mean + scale * np.log(mass / share), scale
     return mean - scale * law.inverse(0.7 * share), scale
+
+
+def _extreme_fit(x: Array, events: Array, weights: Array, scale: Array) -> tuple[Array, Array]:
+    """Given the scale, the best location is known, which leaves a concave problem in 1 / scale."""
+
+    def total(values: Array) -> Array:
+        return values.sum(axis=-1, keepdims=True)
+
+    last, count, rate = x.max(axis=-1, keepdims=True), total(events), 1 / scale
+    x = x - last
+    aim = total(events * x) / count
+    for _ in range(5):
+        mass = weights * np.exp(rate * x)
+        mean = total(mass * x) / (whole := total(mass))
+        bend = rate**-2 + total(mass * (x - mean) ** 2) / whole
+        step = (1 / rate + aim - mean) / bend
+        rate = rate + np.maximum(np.minimum(step, rate / 2), -rate / 2)
+        if np.all(np.abs(step) < 1e-4 * rate):
+            break
+    return last + np.log(total(weights * np.exp(rate * x)) / count) / rate, 1 / rate
 
 
 class _LocationScale(Transformed):

@@ -10,6 +10,7 @@ from gofreg.fitting.climbing import WIDTHS, climb
 from gofreg.fitting.estimate import Estimate
 from gofreg.fitting.likelihood import Likelihood
 from gofreg.fitting.ridges import followed
+from gofreg.fitting.sketch import sketched
 from gofreg.model.family import Family
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
@@ -35,13 +36,17 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
     is_replicate = sample.simulated and start is not None
     rough = None if start is not None else _thinned_fit(model, sample)
     if rough is not None and not rough.runaway.any():
-        start = rough.point
+        nearer = None if sample.design else sketched(model, sample, rough.point)
+        start = rough.point if nearer is None else nearer[0]
 
     def known(part: Sample) -> Array | None:
         return None if start is None else start[:, None, :] + np.zeros((len(part), 1, 1))
 
     def declared(part: Sample) -> Array | None:
         return starts.declared(model, part, keep=_DECLARED if part.rows < _MANY_ROWS else 3)
+
+    def sketch(part: Sample) -> Array | None:
+        return None if start is not None or rough else sketched(model, part)
 
     def searched(part: Sample) -> Array | None:
         if rough is not None and start is None:  # The wide search is done; one more start will do.
@@ -51,7 +56,7 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
         return starts.searched(model, part, keep=2 * len(model.free) or 1)
 
     optimum, pending, part = None, np.arange(len(sample)), sample
-    for source in (known, declared, searched):
+    for source in (known, declared, sketch, searched):
         if (candidates := source(part)) is None:
             continue
         # With few parameters, a grid's starts nearly always lead to the same maximum.

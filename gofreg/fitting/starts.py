@@ -54,7 +54,14 @@ def substitute(model: Model, theta: Array, guess: Guess) -> Array:
 
 
 def searched(model: Model, sample: Sample, keep: int) -> Array:
-    """Return the best few points of a grid.
+    """Return the best few points of the `grid`."""
+    # No coefficient has been set, so the covariates can be left out of the comparison.
+    plain = Likelihood(replace(model, columns={}), replace(thinned(sample, 40), design={}))
+    return best(plain, grid(model, sample), keep)
+
+
+def grid(model: Model, sample: Sample) -> Array:
+    """Return points that span what the parameters may be.
 
     Nothing is known of a parameter's unit, so each is tried as a pure number, as a time and as
     the usual powers of a time.
@@ -72,12 +79,10 @@ def searched(model: Model, sample: Sample, keep: int) -> Array:
         picks = np.indices(counts).reshape(len(counts), int(np.prod(counts)))
     else:
         picks = np.random.default_rng(0).integers(counts, size=(_MOST_CANDIDATES, len(counts))).T
-    grid = np.zeros((len(sample), picks.shape[1], model.size))
+    points = np.zeros((len(sample), picks.shape[1], model.size))
     for j, (option, pick) in enumerate(zip(options, picks, strict=True)):
-        grid[..., j] = option[:, pick]
-    # No coefficient has been set, so the covariates can be left out of the comparison.
-    plain = Likelihood(replace(model, columns={}), replace(thinned(sample, 40), design={}))
-    return best(plain, grid, keep)
+        points[..., j] = option[:, pick]
+    return points
 
 
 def _options(domain: Domain, unit: Array, location: Array) -> Array:

@@ -1,7 +1,9 @@
-"""What the four kinds of plugin have in common."""
+"""What all kinds of plugin have in common."""
 
 import inspect
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
 from gofreg.errors import FormulaError, suggest
 
@@ -24,7 +26,7 @@ class Plugin:
         """The constructor's arguments and their defaults."""
         if cls.__init__ is object.__init__:
             return {}
-        _, *arguments = inspect.signature(cls.__init__).parameters.values()
+        _, *arguments = signature(cls.__init__).parameters.values()
         return {
             a.name: a.default for a in arguments if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)
         }
@@ -42,6 +44,12 @@ class Plugin:
 
     def __repr__(self) -> str:
         return self.spelled({})
+
+
+@lru_cache(maxsize=256)
+def signature(function: Callable[..., Any]) -> inspect.Signature:
+    """Inspecting one takes as long as a step of a small fit."""
+    return inspect.signature(function)
 
 
 def is_built_in(plugin: object) -> bool:

@@ -13,6 +13,7 @@ from gofreg.numerics import Array, Traced
 from gofreg.numerics.tape import getval, isbox, pull_back, roots, traced_twice
 
 __all__ = [
+    "by_differences",
     "differenced",
     "differences",
     "expansion",
@@ -124,6 +125,24 @@ def differenced(
         return result + values[0]
 
     return [expanded(values) for values in function(*plain)]
+
+
+def by_differences(
+    function: Callable[[Array], Array], points: Array, steps: Array
+) -> tuple[Array, Array, Array]:
+    """Return the value, gradient and Hessian at each row of `points`, from one call."""
+    count, size = points.shape
+    (i, j), axes = np.nonzero(np.tri(size, k=-1)), np.eye(size)
+    ahead = np.concatenate([axes, axes[i] + axes[j]])
+    moves = np.concatenate([np.zeros((1, size)), ahead, -ahead])
+    values = function((points[:, None] + moves * steps[:, None]).reshape(-1, size))
+    values = values.reshape(count, -1)
+    rises = (values[:, 1:] - values[:, :1]).reshape(count, 2, -1)
+    bends = rises.sum(axis=1)
+    second = bends[:, :size, None] * axes
+    second[:, i, j] = second[:, j, i] = (bends[:, size:] - bends[:, i] - bends[:, j]) / 2
+    first = (rises[:, 0, :size] - rises[:, 1, :size]) / 2
+    return values[:, 0], first / steps, second / steps[:, :, None] / steps[:, None]
 
 
 def differences(

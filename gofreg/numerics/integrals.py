@@ -182,9 +182,9 @@ def solve_increasing(
         stride = 8 + 3 * np.abs(x) + (x**2 if bound > 1e3 else 0)
         bracketed = np.isfinite(high - low)
         fallback = np.where(bracketed, _middle(low, high), np.where(above, x - stride, x + stride))
-        useful = (
-            (newton > low) & (newton < high) & (np.abs(newton - x) < np.minimum(stride, last_step))
-        )
+        # Nothing overflows on the way down, so a step may go further there.
+        longest = np.minimum(np.where(above, 5 * stride, stride), last_step)
+        useful = (newton > low) & (newton < high) & (np.abs(newton - x) < longest)
         moved = np.clip(np.where(useful, newton, fallback), -bound, bound)
         last_step = np.where(useful, 0.7 * np.abs(moved - x), np.inf)
         # Finished points rest where they are, unless that would stretch the others' range.

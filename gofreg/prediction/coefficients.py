@@ -75,12 +75,9 @@ class Coefficients:
 
     def out_of_range(self) -> list[str]:
         """Name the parameters whose natural values overflow or underflow."""
-        values = self.natural(self.working)
-        return [
-            name
-            for (name, x), domain in zip(values.items(), self.domains, strict=True)
-            if not domain.contains(x)
-        ]
+        named = zip(self.problem.model.names, self.domains, self.working, strict=True)
+        with np.errstate(over="ignore"):
+            return [name for name, domain, x in named if not domain.contains(domain.to_natural(x))]
 
     def se(self) -> pd.Series:
         with np.errstate(all="ignore"):

@@ -45,4 +45,6 @@ def is_rough(extension: Extension) -> Array:
     """Say for which samples a likelihood ratio's chi-square limit is only roughly right."""
     estimate, sample = extension.estimate, extension.estimate.sample
     coarse = sample.scheme.is_coarse(extension.spans, sample.events, estimate.model.size)
-    return irregular(estimate) | coarse
+    # What the scores of many parameters leave to test lies in the tails, where events are few.
+    free = len(estimate.model.free)
+    return irregular(estimate) | coarse | (sample.events < 40 * free * (free > 3))

@@ -152,12 +152,9 @@ def comparisons():
     knots = np.quantile(data["time"][data["event"] == 1], np.linspace(0, 1, 4))
     seconds, fitter = timed(lambda: lifelines.SplineFitter(knots).fit(data["time"], data["event"]))
     job = testing("Surv(time, event) ~ spline(k=2)", data)
-    yield (
-        "`spline(k=2)`, 10,000 rows: fit and test",
-        job,
-        20,
-        ("lifelines, fit alone", seconds, fitter.log_likelihood_),
-    )
+    assert job().loglik >= fitter.log_likelihood_  # lifelines stops short of the maximum here.
+    peer = "lifelines, fit alone", seconds, None
+    yield "`spline(k=2)`, 10,000 rows: fit and test", job, 20, peer
     yield from reports(lifelines, boag)
 
 
@@ -214,7 +211,7 @@ def main():
     print("|---|---|--:|--:|--:|--:|")
     for job, call, target, (peer, theirs, loglik) in comparisons():
         ours, fit = timed(call)
-        figures = f"{theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {target:.2g}"
+        figures = f"{theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {round(target, 3):g}"
         print(f"| {job} | {peer} | {figures} |")
         if theirs / ours < target:
             missed.append(job)

@@ -57,8 +57,10 @@ class GeneralizedF(Throughout):
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
         mu, sigma = location_and_scale(Normal(), np.log(t), event, weights)
-        q, p = np.array([[0.0, 1.5, -1.5]]), np.array([[3.0, 0.5, 0.5]])
-        return {"mu": mu + q * sigma / 2, "sigma": 0.6 * sigma, "Q": q, "P": p}
+        # The likelihood may peak apart towards either bound of P, where sigma must shrink.
+        q, p = np.array([[0.0, 1.5, -1.5, 0.3, 0.0]]), np.array([[3.0, 0.5, 0.5, 0.01, 60.0]])
+        shrink = np.array([[0.6, 0.6, 0.6, 1.0, 0.15]])
+        return {"mu": mu + q * sigma / 2, "sigma": shrink * sigma, "Q": q, "P": p}
 
     def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
         return GeneralizedGamma().rivals(t, event, **params)
@@ -68,9 +70,12 @@ class GeneralizedF(Throughout):
 
 
 def _steps(z: Array, q: Array, p: Array) -> list[Array]:
-    """Steps that are small beside the distance, about 1 / d, over which the density turns."""
+    """Steps that are small beside the distance, about 1 / d, over which the density turns.
+
+    Far from that turn it is nearly straight, and so small a step would leave only rounding.
+    """
     d = np.sqrt(1 + q * q + 2 * p)
-    return [_STEP / d, _STEP * d, _STEP * (1 + p)]
+    return [_STEP * (1 / d + np.abs(z) / 2), _STEP * d, _STEP * (1 + p)]
 
 
 def _standard(z: Array, q: Array, p: Array) -> Array:

@@ -6,6 +6,7 @@ python tests/studies/families.py maxima|level|scipy [size] [names ...]
 import sys
 import time
 import warnings
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -85,10 +86,8 @@ def rises_nearby(fit, rng):
 
 
 def maxima(name, size):
-    rng, tally = (
-        np.random.default_rng(0),
-        dict.fromkeys(["as high", "at a bound", "none", "false"], 0),
-    )
+    rng = np.random.default_rng(zlib.crc32(name.encode()))
+    tally = dict.fromkeys(["as high", "at a bound", "none", "false"], 0)
     known = np.empty((0, make_model(parse_call(name))[0].size))
     for number, (times, events) in enumerate(
         zip(*draw(DESIGNS[name], size, 100, rng), strict=True)

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from gofreg.report.comparison import compare
     from gofreg.report.report import Report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CellRule",

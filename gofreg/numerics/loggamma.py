@@ -2,7 +2,8 @@
 
 With G gamma of shape 1 / q**2, W = log(q**2 G) / q tends to a standard normal as q passes
 through 0 (Prentice, 1974). In (q, w) the functions are smooth and free of cancellation for
-every shape, so the gamma and the generalized gamma both rest on them.
+every shape, so the gamma and the generalized gamma both rest on them. This file has the
+derivatives and the inverse, and gamma_tails.py the values.
 """
 
 from typing import NamedTuple
@@ -13,16 +14,15 @@ from scipy import special
 
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import differences, expansion, getval, isbox
+from gofreg.numerics.gamma_tails import NEARLY_NORMAL, log_survival, remainder
 from gofreg.numerics.integrals import solve_increasing
 from gofreg.numerics.special import (
     LOG_ROOT_2PI,
     exp_remainder,
     exp_remainders,
     log1mexp,
-    normal_log_hazard,
 )
 
-_NEARLY_NORMAL = 0.02
 # The series needs about 13 / |q| terms, so below this the five-point rule is quicker.
 _SERIES_FROM = 0.08
 _BLOCK = 16
@@ -60,22 +60,14 @@ def hazards(q: Traced, w: Traced) -> tuple[Traced, Traced]:
                 tail.traced(q, w),
             )
         else:
-            cumulative = -_log_survival(shape, at)
-            log_hazard = cumulative - _stirling_error(shape)[0] - at * at * _remainder(shape * at)
+            cumulative = -log_survival(shape, at)
+            log_hazard = cumulative - _stirling_error(shape)[0] - at * at * remainder(shape * at)
         if np.any(far := getval(cumulative) > 1e6):
             # The density and the tail cancel there, and the hazard is the density's rate of decay.
             out = anp.where(far, w, 1.0)
             decay = out * exp_remainder(q * out)
             log_hazard = anp.where(far, anp.log(decay + anp.exp(q * out) / decay), log_hazard)
         return log_hazard, cumulative
-
-
-def _remainder(x: Array) -> Array:
-    """(exp(x) - 1 - x) / x**2."""
-    value = np.array((np.expm1(x) - x) / (x * x))
-    if (near := np.abs(x) < 0.01).any():
-        value[near] = np.polyval([1 / 5040, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2], x[near])
-    return value
 
 
 def _stirling_error(q: Array) -> list[Array]:
@@ -105,7 +97,7 @@ def _cumulative_hazard(q: Array, w: Array, density: _Jet, needs_q: bool) -> _Jet
     if needs_q:
         value, in_q, in_qq = _with_slopes_in_q(q, w, density)
     else:
-        value, in_q, in_qq = -_log_survival(q, w), np.zeros(()), np.zeros(())
+        value, in_q, in_qq = -log_survival(q, w), np.zeros(()), np.zeros(())
     hazard = np.exp(density.value + value)
     return _Jet(
         value, in_q, hazard, in_qq, hazard * (density.q + in_q), hazard * (density.w + hazard)
@@ -120,10 +112,10 @@ def _with_slopes_in_q(q: Array, w: Array, density: _Jet) -> Array:
         found = _by_series(np.broadcast_to(q, (shape[0], 1)), np.broadcast_to(w, shape), density)
     if (rest := np.isnan(found.sum(axis=0))).any():
         q, w = np.broadcast_to(q, shape)[rest], np.broadcast_to(w, shape)[rest]
-        value = -_log_survival(q, w)
+        value = -log_survival(q, w)
         step = 2e-3 * np.maximum(np.abs(q), 1)
         step = step / np.clip(np.abs(q * w), 1, 30) / np.clip(np.abs(w) / 3, 1, 10)
-        found[:, rest] = value, *differences(lambda at: -_log_survival(at, w), q, step, value)
+        found[:, rest] = value, *differences(lambda at: -log_survival(at, w), q, step, value)
     return found
 
 
@@ -184,7 +176,7 @@ def inverse_cumulative_hazard(q: Array, r: Array) -> Array:
     with np.errstate(all="ignore"):
         shape, late = q**-2.0, r > 0.7
         p, from_above = np.where(late, np.exp(-r), -np.expm1(-r)), late == (q > 0)
-        usual = (np.abs(q) > _NEARLY_NORMAL) & (p > 1e-290)
+        usual = (np.abs(q) > NEARLY_NORMAL) & (p > 1e-290)
         x = np.zeros(q.shape)
         for where, quantile in (
             (from_above, special.gammainccinv),
@@ -215,56 +207,4 @@ def log_gammainc(a: Traced, x: Traced) -> Traced:
 def _log_tail(a: Traced, x: Traced, side: int) -> Traced:
     with np.errstate(all="ignore"):
         q, w = side * a**-0.5, side * anp.sqrt(a) * anp.log(x / a)
-        return -hazards(q, w)[1] if isbox(w) else _log_survival(q, w)
-
-
-def _log_survival(q: Array, w: Array) -> Array:
-    shape = np.asarray(q, dtype=float) ** -2.0
-    q, w, shape, log_x, above = np.broadcast_arrays(
-        q, w, shape, q * w + np.log(shape), q * w > np.log1p(1 / shape)
-    )
-    near = (np.abs(q) < _NEARLY_NORMAL) & (np.abs(q * w) < 0.25)
-    # Work out the smaller tail, and take the other from it.
-    value = np.zeros(q.shape)
-    for tail, chosen in ((_log_upper, above & ~near), (_log_lower, ~above & ~near)):
-        value[chosen] = tail(shape[chosen], log_x[chosen])
-    other = (above != (q > 0)) & ~near
-    value[other] = log1mexp(value[other])
-    if near.any():
-        value[near] = _nearly_normal(q[near], w[near])
-    return value
-
-
-def _log_upper(a: Array, log_x: Array) -> Array:
-    value = np.log(special.gammaincc(a, np.exp(log_x)))
-    if (tiny := value < -600).any():
-        a, log_x, x = a[tiny], log_x[tiny], np.exp(log_x[tiny])
-        fraction = np.zeros(x.shape)  # Legendre's continued fraction
-        for k in range(30, 0, -1):
-            fraction = k * (k - a) / (x + 2 * k + 1 - a - fraction)
-        value[tiny] = a * log_x - x - special.gammaln(a) - np.log(x + 1 - a - fraction)
-    return value
-
-
-def _log_lower(a: Array, log_x: Array) -> Array:
-    value = np.log(special.gammainc(a, np.exp(log_x)))
-    if (tiny := (value < -600) | (log_x < -600)).any():
-        a, log_x, x = a[tiny], log_x[tiny], np.exp(log_x[tiny])
-        series = np.ones(x.shape)
-        for k in range(120 if x.max() > 1e-17 else 0, 0, -1):
-            series = 1 + series * x / (a + k)
-        value[tiny] = a * log_x - x - special.gammaln(a + 1) + np.log(series)
-    return value
-
-
-def _nearly_normal(q: Array, w: Array) -> Array:
-    """Temme's uniform expansion of the incomplete gamma function (DLMF 8.12)."""
-    z = w * np.sqrt(2 * _remainder(q * w))
-    eta = q * z
-    c0 = np.polyval(
-        [-571 / 261273600, 1 / 25515, -139 / 777600, 1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3],
-        eta,
-    )
-    c1 = np.polyval([1 / 4860, -77 / 77760, 1 / 378, -1 / 288, -1 / 540], eta)
-    correction = q * (c0 + q * q * (c1 + q * q * 25 / 6048))
-    return special.log_ndtr(-z) + np.log1p(correction * np.exp(normal_log_hazard(z)))
+        return -hazards(q, w)[1] if isbox(w) else log_survival(q, w)

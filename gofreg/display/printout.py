@@ -37,10 +37,11 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
-def rough(value: float) -> str:
-    """Write an estimate to three digits, which is all that its interval leaves of it."""
-    value = float(f"{value:.3g}")
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}" if value else "0"
+def rough(value: float, digits: int = 3) -> str:
+    """Write an estimate to the few digits that its interval leaves of it."""
+    value = float(f"{value:.{digits}g}")
+    whole = 10 ** (digits - 1) <= abs(value) < 1e9
+    return f"{value:,.0f}" if whole else f"{value:#,.{digits}g}" if value else "0"
 
 
 def strict(value: Any) -> Any:

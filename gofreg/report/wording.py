@@ -1,6 +1,7 @@
 """Estimates and p-values, written so that they claim no more than they show."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,13 @@ def percent(share: float) -> str:
     return f"{100 * share:.{min(digits, 4)}f}%"
 
 
-def bounded(ends: Array, side: str, write: Callable[[float], str] = rough) -> str:
+def bounded(ends: Array, side: str, write: Callable[[float], str] | None = None) -> str:
     """Write an estimate and its bounds, as in "3.2 (2.5 to 4.1)"."""
     if np.isnan(ends[0]):
         return "undefined"
+    if write is None:  # A narrow interval needs more digits, to tell its ends from the estimate.
+        enough = (n for n in range(3, 8) if len({rough(x, n) for x in ends}) == len(set(ends)))
+        write = partial(rough, digits=next(enough, 3))
     estimate, lower, upper = (
         "-" * int(x < 0) + "infinite" if np.isinf(x) else write(x) for x in ends
     )
@@ -79,7 +83,7 @@ def estimate(case: Case, ask: Ask) -> str:
     past = ask.kind != "survival" and last_time(case.fit._problem.sample) < ends[0] < np.inf
     if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
         return f"{rough(ends[0])} (unreliable)"
-    return bounded(ends, case.asked.side, percent if ask.kind == "survival" else rough)
+    return bounded(ends, case.asked.side, percent if ask.kind == "survival" else None)
 
 
 def difference(case: Case, reference: Case, ask: Ask) -> str:

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from support import load
 
 import gofreg
+from gofreg.report import wording
 
 ENDS = ["estimate", "lower", "upper"]
 QUICK = {"statistics": "nrr", "pvalue": "asymptotic"}
@@ -165,3 +166,16 @@ def test_compare_itself_estimates_and_draws_nothing(colon, monkeypatch):
 def test_a_mistaken_request_is_refused_at_once(options, message):
     with pytest.raises(gofreg.GofregError, match=message):
         gofreg.compare(ARRHENIUS, "imotor", models="weibull()", **options, **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("ends", "text"),
+    [
+        ([3.21, 2.5, 4.1], "3.21 (2.50 to 4.10)"),
+        ([1489.2, 1485.4, 1493.1], "1,489 (1,485 to 1,493)"),
+        ([1.0004, 1.0001, 1.0007], "1.0004 (1.0001 to 1.0007)"),
+        ([123456.0, 100000.0, np.inf], "123,000 (at least 100,000)"),
+    ],
+)
+def test_an_interval_has_the_digits_that_tell_its_ends_apart(ends, text):
+    assert wording.bounded(np.array(ends), "both") == text

@@ -17,7 +17,6 @@ from gofreg.fitting.estimate import Cells, Estimate
 from gofreg.model.distribution import Distribution
 from gofreg.model.domains import real
 from gofreg.model.model import TIME
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, search
 from gofreg.numerics.panels import ORDER, resolve
@@ -43,7 +42,7 @@ def exposures(
     cells = cells or Cells(np.empty((len(sample), 0)), "hazard")
     keys = [x for name, x in sample.design.items() if name != TIME or cells.scale == "response"]
     if not keys and sample.group is None:
-        yield _expose(estimate, sample, np.zeros(sample.rows, dtype=np.intp), cells, reach)
+        yield _expose(estimate, slice(None), np.zeros(sample.rows, dtype=np.intp), cells, reach)
         return
     if (blended := blended_exposures(estimate, cells, reach)) is not None:
         yield from blended
@@ -57,13 +56,14 @@ def exposures(
     nodes_per_stratum = len(sample) * ORDER * (12 + cells.count)
     for part in blocks(len(firsts) - 1, _NODES_PER_BLOCK // nodes_per_stratum):
         rows = order[firsts[part.start] : firsts[part.stop]]
-        yield _expose(estimate, sample.take_rows(rows), stratum[rows] - part.start, cells, reach)
+        yield _expose(estimate, rows, stratum[rows] - part.start, cells, reach)
 
 
 def _expose(
-    estimate: Estimate, rows: Sample, stratum: Array, cells: Cells, reach: float | None
+    estimate: Estimate, index: Array | slice, stratum: Array, cells: Cells, reach: float | None
 ) -> Exposure:
-    """Place and weigh the nodes of rows that are sorted by stratum."""
+    """Place and weigh the nodes of the rows in `index`, which are sorted by stratum."""
+    rows = estimate.sample.take_rows(index)
     model, support = estimate.model, estimate.model.family.support
     firsts = np.flatnonzero(np.diff(stratum, prepend=-1))
     member = stratum + len(firsts) * np.arange(len(rows))[:, None]
@@ -71,6 +71,9 @@ def _expose(
     def per_member(values: Array) -> Array:
         """From a value for each row to a column with one for each member."""
         return np.broadcast_to(values, member.shape)[:, firsts].reshape(-1, 1)
+
+    def greatest(values: Array) -> Array:
+        return np.maximum.reduceat(values, firsts, axis=1).reshape(-1, 1)
 
     # 1. Each member's baseline, and each row's times as that baseline sees them.
     of_rows = model.predict(estimate.theta, rows.design)
@@ -86,10 +89,11 @@ def _expose(
     cuts = np.repeat(cells.bounds, len(firsts), axis=0)
     if cells.scale == "response":
         cuts = place(cuts, model.bind(of_members))
-    last = np.maximum.reduceat(place(rows.values), firsts, axis=1).reshape(-1, 1)
-    edges, cuts, typical = _edges(
-        baseline, np.where(np.isfinite(last), last, 0.0), cuts, cells, reach
-    )
+    last = greatest(place(rows.values))
+    top = np.ones(last.shape) if reach else greatest(estimate.residuals[:, index])
+    typical = np.clip(top, 1e-200, 1)  # the size of the member's integrals
+    last = np.where(np.isfinite(last), last, 0.0)
+    edges, cuts = _edges(baseline, last, typical, cuts, cells.scale, reach)
     edges = _with_kinks(edges, baseline, model.kinked)
 
     def log_density(x: Array) -> Array:
@@ -117,23 +121,24 @@ def _expose(
 
 
 def _edges(
-    baseline: Distribution, last: Array, cuts: Array, cells: Cells, reach: float | None
-) -> tuple[Array, Array, Array]:
-    """Return first panel edges, the cuts among them, and the size of a typical integral.
+    baseline: Distribution,
+    last: Array,
+    typical: Array,
+    cuts: Array,
+    scale: str,
+    reach: float | None,
+) -> tuple[Array, Array]:
+    """Return first panel edges, and the cuts among them.
 
-    Each has a row for each member. `cuts` come on the cells' scale if that is the hazard's, and
+    Each has a row for each member. `cuts` come on the cells' `scale` if that is the hazard's, and
     everything else is on the support's working scale.
     """
     support = baseline.family.support
-    if reach:
-        typical, late = np.ones(last.shape), np.append(LATE[reach > LATE], reach)
-    else:
-        top = baseline.cumulative_hazard(support.to_natural(last))
-        typical, late = np.clip(top, 1e-200, 1), LATE[:2]
-    levels = [typical * EARLY, late + np.zeros(last.shape)] + [cuts] * (cells.scale == "hazard")
+    late = np.append(LATE[reach > LATE], reach) if reach else LATE[:2]
+    levels = [typical * EARLY, late + np.zeros(last.shape)] + [cuts] * (scale == "hazard")
     times = np.minimum(baseline.inverse_cumulative_hazard(np.hstack(levels)), support.upper)
     places = support.to_working(times)
-    if cells.scale == "hazard":
+    if scale == "hazard":
         places, cuts = np.hsplit(places, [len(EARLY) + len(late)])
     bound = 1e150 if support == real else 650
     if reach:  # A cumulative hazard that levels off has done so a few e-foldings later.
@@ -145,7 +150,7 @@ def _edges(
         )
     places, cuts = (np.clip(np.fmin(x, last), -bound, bound) for x in (places, cuts))
     edges = np.clip(np.hstack([places, cuts, last]), places.min(axis=1, keepdims=True), last)
-    return np.sort(edges, axis=1), cuts, typical
+    return np.sort(edges, axis=1), cuts
 
 
 def _with_kinks(edges: Array, baseline: Distribution, cusps: bool) -> Array:

@@ -78,8 +78,10 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
 
 
 def _thinned_fit(model: Model, sample: Sample) -> Optimum | None:
-    """Search a few thousand rows of a large sample, and return the end if it is an answer."""
-    if (small := starts.thinned(sample, _THINNED_ROWS)) is sample:
+    """Search a few rows of a large sample, and return the end if it is an answer."""
+    # Slopes need more rows to come close, and those rows are thinned in their turn.
+    rows = max(_THINNED_ROWS, sample.rows // 60) if sample.design else _THINNED_ROWS
+    if (small := starts.thinned(sample, rows)) is sample:
         return None
     rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
     return rough if rough.found[0] else None

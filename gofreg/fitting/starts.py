@@ -111,10 +111,10 @@ def thinned(sample: Sample, most: int) -> Sample:
         return sample
     values = sample.values.reshape(-1, sample.rows)[0]
     ends = max(2, most // 100)
-    order = np.argpartition(values, [ends, sample.rows - ends])
-    factor, rest = np.zeros(sample.rows), np.ones(sample.rows, dtype=bool)
-    factor[order[:ends]] = factor[order[-ends:]] = 1
-    rest[factor > 0] = False
+    factor = np.zeros(sample.rows)
+    factor[np.argpartition(values, ends)[:ends]] = 1
+    factor[np.argpartition(values, -ends)[-ends:]] = 1
+    rest = factor == 0
     for outcome in (0, 1):
         rows = np.flatnonzero(rest & (sample.event[0] == outcome))
         chosen = np.random.default_rng(0).choice(rows, min(most, len(rows)), replace=False)

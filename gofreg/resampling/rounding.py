@@ -197,6 +197,8 @@ def _unit(values: Array) -> float | None:
     for reach in 4.0 ** np.arange(1, 12):
         short = gaps[gaps < reach * unit]
         unit = short.sum() / np.round(short / unit).sum()
+        if len(short) == len(gaps):
+            break
     for neat in (float(f"{unit:.1g}"), 1 / max(round(1 / unit), 1), float(f"{unit:.6g}")):
         if abs(neat / unit - 1) < 0.02 and on_grid(values, neat).all():
             return neat

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,14 +34,16 @@ def lifetimes(n, covariates=0):
     )
 
 
-def timed(job):
-    """The median time and the result. Slow jobs run once, and quick ones for three seconds."""
-    times = []
-    while (len(times) < 200 and sum(times) < 3) or (len(times) < 3 and sum(times) < 8):
-        start = time.perf_counter()
-        result = job()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times)), result
+def timed(*jobs):
+    """Each job's median time and result. They take turns, as a shared machine's speed drifts."""
+    times, results = [[] for _ in jobs], [None] * len(jobs)
+    for _ in range(9):
+        for i, job in enumerate(jobs):
+            turn = time.perf_counter()
+            while sum(times[i]) < 15 and (start := time.perf_counter()) < turn + 0.3:
+                results[i] = job()
+                times[i].append(time.perf_counter() - start)
+    return [(float(np.median(x)), result) for x, result in zip(times, results, strict=True)]
 
 
 def in_new_process(code):
@@ -61,7 +64,7 @@ def measure_alone(rows, covariates):
     formula = COVARIATES if covariates else PLAIN
     gofreg.test(formula, lifetimes(1000, covariates))
     data = lifetimes(rows, covariates)
-    seconds, _ = timed(lambda: gofreg.test(formula, data).pvalue)
+    [(seconds, _)] = timed(lambda: gofreg.test(formula, data).pvalue)
     # Unlike getrusage, this figure doesn't inherit the parent's peak.
     peak = next(
         line
@@ -79,104 +82,95 @@ def testing(formula, data, **options):
     return lambda: gofreg.test(formula, data, seed=0, **options).fit
 
 
+def own(name, job):
+    return name, lambda: job().loglik
+
+
 def comparisons():
-    """Yield each job, our call, the speed-up to reach, and the peer: name, time, log-likelihood."""
+    """Yield each job, our call, the speed-up to reach, and the peer's name and call.
+
+    Our call returns a fit, and the peer's the log-likelihood that it must match, if any.
+    """
     import lifelines
     import surpyval
     from scipy import stats
 
-    def surpyval_fit(data):
-        x, censored = data["time"].to_numpy(), 1 - data["event"].to_numpy()
-        seconds, model = timed(lambda: surpyval.Weibull.fit(x=x, c=censored))
-        return model, ("surpyval, fit alone", seconds, -model.neg_ll())
+    def surpyval_fit(**data):
+        return "surpyval, fit alone", lambda: -surpyval.Weibull.fit(**data).neg_ll()
+
+    def right_censored(data):
+        return {"x": data["time"].to_numpy(), "c": 1 - data["event"].to_numpy()}
 
     boag, edf = gofreg.datasets.load("boag"), {"statistic": "anderson_darling"}
-    model, peer = surpyval_fit(boag)
+    peer = surpyval_fit(**right_censored(boag))
     yield "boag: formula, fit and test", testing(PLAIN, boag), 3, peer
 
-    peer = "surpyval `diagnose`", timed(lambda: model.diagnose(n_boot=999))[0], -model.neg_ll()
+    model = surpyval.Weibull.fit(**right_censored(boag))
+    peer = "surpyval `diagnose`", lambda: (model.diagnose(n_boot=999), -model.neg_ll())[1]
     yield "boag: Anderson-Darling, 999 refits", testing(PLAIN, boag, **edf), 100, peer
     yield "boag: `nrr`, 999 refits", testing(PLAIN, boag, pvalue="bootstrap"), 40, peer
 
     x = 10 * np.random.default_rng(0).weibull(1.5, 121)
-    options = {"known_params": {"loc": 0}, "n_mc_samples": 999}
-    seconds, found = timed(lambda: stats.goodness_of_fit(stats.weibull_min, x, **options))
-    peer = "scipy `goodness_of_fit`", seconds, -found.fit_result.nllf()
+    theirs = partial(stats.goodness_of_fit, known_params={"loc": 0}, n_mc_samples=999)
+    peer = "scipy `goodness_of_fit`", lambda: -theirs(stats.weibull_min, x).fit_result.nllf()
     job = testing("x ~ weibull()", {"x": x}, **edf)
     yield "121 complete values: Anderson-Darling, 999 refits", job, 20, peer
 
     data = lifetimes(1_000_000)
-    yield "1,000,000 censored rows: fit and test", testing(PLAIN, data), 2, surpyval_fit(data)[1]
+    peer = surpyval_fit(**right_censored(data))
+    yield "1,000,000 censored rows: fit and test", testing(PLAIN, data), 2, peer
 
-    data = lifetimes(1_000_000, 5)
-    seconds, fitter = timed(lambda: lifelines.WeibullAFTFitter().fit(data, "time", "event"))
-    peer = "lifelines, fit alone", seconds, fitter.log_likelihood_
+    data, fitter = lifetimes(1_000_000, 5), lifelines.WeibullAFTFitter
+    peer = "lifelines, fit alone", lambda: fitter().fit(data, "time", "event").log_likelihood_
     yield "the same with 5 covariates: fit", fitting(COVARIATES, data), 4, peer
     yield "the same: fit and test", testing(COVARIATES, data), 1, peer
 
     gofreg.register(BareWeibull)
     for data in (boag, lifetimes(100_000)):
-        seconds, fit = timed(testing(PLAIN, data))
-        peer = "the built-in Weibull", seconds, fit.loglik
+        peer = own("the built-in Weibull", testing(PLAIN, data))
         job = testing("Surv(time, event) ~ bare_weibull()", data)
         yield f"log-hazard only, {len(data):,} rows: fit and test", job, 0.4, peer
 
-    data = lifetimes(100_000, 1)
-    formula = 'Surv(time, event) ~ weibull(effect="ph") + x0'
-    yield (
-        "proportional hazards, 100,000 rows: fit and test",
-        testing(formula, data),
-        0.2,
-        own_fit(formula, data),
-    )
+    data, formula = lifetimes(100_000, 1), 'Surv(time, event) ~ weibull(effect="ph") + x0'
+    peer = own("our own fit", fitting(formula, data))
+    yield "proportional hazards, 100,000 rows: fit and test", testing(formula, data), 0.2, peer
 
-    data = lifetimes(100_000, 10)
-    formula = PLAIN + "".join(f" + x{j}" for j in range(10))
+    data, formula = lifetimes(100_000, 10), PLAIN + "".join(f" + x{j}" for j in range(10))
+    peer = own("our own fit", fitting(formula, data))
     job = lambda: gofreg.diagnose(formula, data).fit  # noqa: E731
-    yield "`diagnose`, 100,000 rows and 10 covariates", job, 1 / 30, own_fit(formula, data)
+    yield "`diagnose`, 100,000 rows and 10 covariates", job, 1 / 30, peer
 
     rng = np.random.default_rng(0)
     times = 10 * rng.weibull(1.5, 100_000)
     width, place = rng.uniform(1, 4, len(times)), rng.random(len(times))
-    ends = {"lower": np.maximum(times - width * place, 0), "upper": times + width * (1 - place)}
-    seconds, model = timed(lambda: surpyval.Weibull.fit(xl=ends["lower"], xr=ends["upper"]))
-    job = testing('Surv(lower, upper, type="interval2") ~ weibull()', ends)
-    yield (
-        "100,000 intervals: fit and test",
-        job,
-        1,
-        ("surpyval, fit alone", seconds, -model.neg_ll()),
-    )
+    ends = {"xl": np.maximum(times - width * place, 0), "xr": times + width * (1 - place)}
+    job = testing('Surv(xl, xr, type="interval2") ~ weibull()', ends)
+    yield "100,000 intervals: fit and test", job, 1, surpyval_fit(**ends)
 
     data = lifetimes(10_000)
     knots = np.quantile(data["time"][data["event"] == 1], np.linspace(0, 1, 4))
-    seconds, fitter = timed(lambda: lifelines.SplineFitter(knots).fit(data["time"], data["event"]))
     job = testing("Surv(time, event) ~ spline(k=2)", data)
-    assert job().loglik >= fitter.log_likelihood_  # lifelines stops short of the maximum here.
-    peer = "lifelines, fit alone", seconds, None
-    yield "`spline(k=2)`, 10,000 rows: fit and test", job, 20, peer
+    highest = job().loglik
+
+    def spline():  # lifelines stops short of the maximum here.
+        found = lifelines.SplineFitter(knots).fit(data["time"], data["event"])
+        assert found.log_likelihood_ <= highest
+
+    yield "`spline(k=2)`, 10,000 rows: fit and test", job, 20, ("lifelines, fit alone", spline)
     yield from reports(lifelines, boag)
-
-
-def own_fit(formula, data):
-    seconds, fit = timed(fitting(formula, data))
-    return "our own fit", seconds, fit.loglik
 
 
 def reports(lifelines, boag):
     """The default comparison and its printout, with the last Weibull as the fit."""
     names = ("Exponential", "LogNormal", "LogLogistic", "GeneralizedGamma", "Weibull")
+    fitters = [getattr(lifelines, f"{name}Fitter") for name in names]
 
     def five_fits(*groups):
-        fitters = [getattr(lifelines, f"{name}Fitter") for name in names]
-        seconds, fits = timed(
-            lambda: [f().fit(g["time"], g["event"]) for g in groups for f in fitters]
-        )
-        return (
-            "lifelines fits five models" + " to each" * (len(groups) > 1),
-            seconds,
-            fits[-1].log_likelihood_,
-        )
+        def job():
+            fits = [f().fit(g["time"], g["event"]) for g in groups for f in fitters]
+            return fits[-1].log_likelihood_
+
+        return "lifelines fits five models" + " to each" * (len(groups) > 1), job
 
     def comparing(data, **options):
         def job():
@@ -189,28 +183,22 @@ def reports(lifelines, boag):
     yield "boag: default `compare`", comparing(boag), 0.5, five_fits(boag)
     trial = gofreg.datasets.load("colon").rename(columns={"years": "time", "status": "event"})
     trial = trial.sample(700, random_state=0)
-    arms = [rows for _, rows in trial.groupby("rx")]
-    yield (
-        "700 rows in three arms: the same, by arm",
-        comparing(trial, by="rx"),
-        0.5,
-        five_fits(*arms),
-    )
-    peer = "our own on boag", timed(comparing(boag))[0], None
-    yield (
-        "31 rows of weight 3,830: the same",
-        comparing(load("many_survivors"), weights="n"),
-        0.2,
-        peer,
-    )
+    peer = five_fits(*(rows for _, rows in trial.groupby("rx")))
+    yield "700 rows in three arms: the same, by arm", comparing(trial, by="rx"), 0.5, peer
+
+    def on_boag():
+        comparing(boag)()
+
+    job = comparing(load("many_survivors"), weights="n")
+    yield "31 rows of weight 3,830: the same", job, 0.2, ("our own on boag", on_boag)
 
 
 def main():
     missed = []
     print("| Job | Peer | Peer's time | gofreg | Speed-up | Target |")
     print("|---|---|--:|--:|--:|--:|")
-    for job, call, target, (peer, theirs, loglik) in comparisons():
-        ours, fit = timed(call)
+    for job, call, target, (peer, their_call) in comparisons():
+        (ours, fit), (theirs, loglik) = timed(call, their_call)
         figures = f"{theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {round(target, 3):g}"
         print(f"| {job} | {peer} | {figures} |")
         if theirs / ours < target:
@@ -228,11 +216,11 @@ def main():
         missed += ["scaling"] * bool(small[1] > 1 or max(np.divide(large, small)) > 15)
 
     print("\n| In a new process | Time |\n|---|--:|")
-    starts = {}
-    for code in ("import gofreg", "import gofreg; gofreg.test", "import lifelines"):
-        starts[code], _ = timed(lambda code=code: in_new_process(code))
-        print(f"| `{code}` | {starts[code]:.2g} s |")
-    missed += ["import"] * (max(starts, key=starts.get) != "import lifelines")
+    codes = ("import gofreg", "import gofreg; gofreg.test", "import lifelines")
+    starts = [seconds for seconds, _ in timed(*(partial(in_new_process, code) for code in codes))]
+    for code, seconds in zip(codes, starts, strict=True):
+        print(f"| `{code}` | {seconds:.2g} s |")
+    missed += ["import"] * (max(starts) != starts[-1])
     sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)
 
 

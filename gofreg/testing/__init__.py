@@ -13,7 +13,8 @@ import numpy as np
 from gofreg.calls import Call, parse_call
 from gofreg.errors import FormulaError, GofregError, suggest
 from gofreg.formula.family import make_family
-from gofreg.registry import KINDS, kind_of, registry
+from gofreg.registry import registry
+from gofreg.registry.kinds import KINDS, kind_of
 from gofreg.testing.checks import directed_checks
 from gofreg.testing.families import family_checks
 from gofreg.testing.procedures import procedure_checks

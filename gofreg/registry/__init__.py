@@ -3,12 +3,12 @@
 import os
 import re
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module, metadata
+from importlib import import_module
 from inspect import Parameter
 from types import SimpleNamespace
 from typing import Any
@@ -17,39 +17,12 @@ import pluggy
 
 from gofreg import __version__, hooks
 from gofreg.calls import Call, parse_call
-from gofreg.core import (
-    CellRule,
-    Check,
-    Estimator,
-    Family,
-    MultivariateFamily,
-    Part,
-    Statistic,
-)
+from gofreg.core import Part
 from gofreg.errors import FormulaError, PluginError, suggest, warn
 from gofreg.model.plugin import is_built_in, spell_call
-from gofreg.model.vetting import require_declared
+from gofreg.registry.installed import entry_points
+from gofreg.registry.kinds import KINDS, kind_of
 
-#: Each kind of plugin, with its hook and its base classes.
-KINDS: dict[str, tuple[str, tuple[type, ...]]] = {
-    "family": ("gofreg_families", (Family, MultivariateFamily)),
-    "estimator": ("gofreg_estimators", (Estimator,)),
-    "cell rule": ("gofreg_cell_rules", (CellRule,)),
-    "statistic": ("gofreg_statistics", (Statistic,)),
-    "check": ("gofreg_checks", (Check,)),
-}
-_REQUIRED = {
-    MultivariateFamily: [
-        "log_density",
-        "marginal_quantile",
-        "conditional_cdf",
-        "conditional_quantile",
-    ],
-    Estimator: ["estimate"],
-    CellRule: ["place"],
-    Statistic: ["compute"],
-    Check: ["departures"],
-}
 #: The built-in names of 0.1.0. A plugin that takes one of them must be chosen by its package's
 #: name, while any later name is the plugin's: its author may have had it first.
 _RESERVED = """
@@ -114,7 +87,7 @@ class Registry:
     def discover(self) -> None:
         """Add what installed packages offer. One that fails gives a warning and nothing else."""
         self.discovered, failed = True, set()
-        for package, version, load in _entry_points():
+        for package, version, load in entry_points():
             try:
                 before = self.entries
                 plugin = load()
@@ -212,52 +185,6 @@ class Registry:
         return {"gofreg": __version__} | {
             e.package: e.version for e in self.entries if e.cls in used
         }
-
-
-def kind_of(cls: Any) -> str:
-    """Return a class's kind of plugin, once it is seen to have the parts that the kind needs."""
-    kinds = [
-        kind
-        for kind, (_, bases) in KINDS.items()
-        if isinstance(cls, type) and issubclass(cls, bases)
-    ]
-    if not kinds:
-        raise PluginError(
-            f"{cls!r} is not a subclass of gofreg.Family, Estimator, CellRule, Statistic or Check"
-        )
-    name = getattr(cls, "name", None)
-    if not isinstance(name, str) or not name.isidentifier():
-        raise PluginError(
-            f'{cls.__name__} needs a name that a formula can call, such as name = "mine"'
-        )
-    for base, methods in _REQUIRED.items():
-        for method in methods if issubclass(cls, base) else ():
-            if getattr(cls, method) is getattr(base, method):
-                raise PluginError(f"{kinds[0]} {name!r} must define the method {method}")
-    if issubclass(cls, Family):
-        require_declared(cls)
-    return kinds[0]
-
-
-def _entry_points() -> Iterator[tuple[str, str, Callable[[], Any]]]:
-    """Yield the package, version and loader of each installed plugin.
-
-    Packages are read one by one, so that one with malformed metadata spoils no other.
-    """
-    seen = set()
-    for package in metadata.distributions():
-        text = ""
-        try:
-            text = package.read_text("entry_points.txt") or ""
-            if "[gofreg]" not in text or package.name in seen:
-                continue
-            seen.add(package.name)
-            points = package.entry_points.select(group="gofreg")
-            yield from [(package.name, package.version, point.load) for point in points]
-        except (OSError, ValueError, TypeError, KeyError):
-            if text:
-                name = package.metadata["Name"]
-                warn([f"the plugin package {name!r} was left out: its entry points are malformed"])
 
 
 def _offers(plugin: object) -> bool:

@@ -56,8 +56,13 @@ def substitute(model: Model, theta: Array, guess: Guess) -> Array:
 def searched(model: Model, sample: Sample, keep: int) -> Array:
     """Return the best few points of the `grid`."""
     # No coefficient has been set, so the covariates can be left out of the comparison.
-    plain = Likelihood(replace(model, columns={}), replace(thinned(sample, 40), design={}))
-    return best(plain, grid(model, sample), keep)
+    plain, few = replace(model, columns={}), replace(thinned(sample, 40), design={})
+    points = grid(model, sample)
+    if model.integrates and model.family.given_by == "log_density":
+        # Wild points make for long integrals, so the density alone weeds them out first.
+        as_events = Sample("complete", few.values, np.ones(few.event.shape), few.weights)
+        points = best(Likelihood(plain, as_events), points, _MOST_CANDIDATES // 4)
+    return best(Likelihood(plain, few), points, keep)
 
 
 def grid(model: Model, sample: Sample) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample
-from gofreg.errors import FormulaError, suggest
+from gofreg.errors import FitError, FormulaError, suggest
 from gofreg.fitting.likelihood import Likelihood
 from gofreg.fitting.maximum_likelihood import maximum_likelihood, rough_fit
 from gofreg.model.vetting import require_integrable, vet
@@ -24,7 +24,8 @@ _EXAMPLE = "if these parameter values are unusual for the family, set better one
 def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable[[], str | None]]:
     several = isinstance(family, MultivariateFamily)
     model = Model(family.for_columns(["x", "y"]) if several else family)
-    theta = np.linspace(0.5, 0.2, model.size)
+    # A round value can make an exponent whole, and a formula finite outside its support.
+    theta = np.linspace(0.503, 0.207, model.size)
     if not several:
         model, theta = _on_some_data(model, theta)
     for name, value in truth.items():
@@ -33,7 +34,7 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
                 f"{family.name} has no argument {name!r}; {suggest(name, model.free)}"
             )
         theta[model.free.index(name)] = model.family.parameters[name].to_working(float(value))
-    trial = _Trial(model, theta[None])
+    trial = _Trial(model, theta[None], may_move=not (truth or several))
     shared = {
         "autograd's derivatives match finite differences": trial.derivatives,
         "a fit recovers the parameters": trial.recovery,
@@ -65,7 +66,29 @@ class _Trial:
     """A family at one set of parameter values."""
 
     model: Model
-    theta: Array
+    first_choice: Array
+    may_move: bool
+
+    @cached_property
+    def theta(self) -> Array:
+        """The first choice, or if data say little there, as of a mixture's like parts, a better."""
+        if not self.may_move or not self._precision(self.first_choice) < 1:
+            return self.first_choice
+        moves = np.vstack([np.zeros(self.model.size), 3 * np.eye(self.model.size)])
+        precisions = [self._precision(self.first_choice + move) for move in moves]
+        return self.first_choice + moves[np.nanargmax(precisions)]
+
+    def _precision(self, theta: Array) -> float:
+        """The least curvature of the log-likelihood of 200 typical values, or NaN."""
+        ones = np.ones((1, 200))
+        try:
+            t = self.model.at(theta).quantile(np.linspace(0.0025, 0.9975, 200)[None])
+        except FitError:
+            return np.nan
+        likelihood = Likelihood(self.model, Sample("complete", t, ones, ones, simulated=True))
+        hessian = likelihood.derivatives(theta, np.zeros(1, dtype=int))[2][0]
+        finite = np.isfinite(hessian).all()
+        return np.linalg.eigvalsh(-hessian).min(initial=np.inf) if finite else np.nan
 
     def draw(self, count: int, rng: np.random.Generator, n: int = 200) -> Sample:
         """Draw samples, of which a univariate family's have about a fifth censored."""

@@ -40,6 +40,15 @@ class BareGEV(gofreg.Family):
         return anp.where(base > 0, value, anp.where(shape > 0, -np.inf, np.inf))
 
 
+class GEVDensity(gofreg.Family):
+    name, support = "gev_density", real
+    parameters = {"location": real, "scale": positive, "shape": real}
+
+    def log_density(self, t, location, scale, shape):
+        u = (1 + shape * (t - location) / scale) ** (-1 / shape)
+        return (shape + 1) * anp.log(u) - u - anp.log(scale)
+
+
 class Kumaraswamy(gofreg.Family):
     name = "kumaraswamy"
     parameters = {"a": positive, "b": positive}
@@ -111,7 +120,6 @@ class ClosedPulse(Pulse):
 class TwoNormals(gofreg.Family):
     name, support = "two_normals", real
     parameters = {"m1": real, "s1": positive, "m2": real, "s2": positive, "w": interval(0, 1)}
-    example = {"m1": 0, "s1": 1, "m2": 5, "s2": 1.5, "w": 0.4}
 
     def log_density(self, t, m1, s1, m2, s2, w):
         one = NormalDensity().log_density
@@ -274,6 +282,6 @@ def test_a_mixture_written_by_hand_is_found():
     )
 
 
-@pytest.mark.parametrize("name", ["kumaraswamy", "closed_pulse"])
+@pytest.mark.parametrize("name", ["kumaraswamy", "closed_pulse", "gev_density", "two_normals"])
 def test_a_correct_family_passes_the_checks(name):
     gofreg.testing.assert_valid(name)

@@ -223,9 +223,11 @@ class Threshold(Wrapper):
             "it keeps rising as the threshold goes to minus infinity, since the data are less "
             "skewed than the family can be; use a family on the whole line, or fix the threshold"
         )
+        first, far = np.split(_below(t, event, np.ones(()), np.array([0, _REMOTE])), 2, axis=-1)
+        # After late entry, covariates can spread the times as far. Then none outlasts the wait.
+        remote = (threshold < far) | (self.hazards(first, **params)[1] > _REMOTE)
         estimated = np.ndim(threshold) > 0
-        remote = (threshold < _below(t, event, np.ones(()), _REMOTE)) & estimated
-        return {**super().flaws_at(t - threshold, event, **params), reason: remote}
+        return {**super().flaws_at(t - threshold, event, **params), reason: remote & estimated}
 
     def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
         return super().cautions_at(t - params["threshold"], event, weights, **params)

@@ -283,3 +283,10 @@ def test_random_data_give_a_verified_result_or_an_error(model, seed, n, log_scal
         assert 0 <= fit.test(pvalue="asymptotic").pvalue <= 1
     except gofreg.GofregError:
         return
+
+
+@pytest.mark.filterwarnings("ignore::gofreg.GofregWarning")
+def test_a_remote_threshold_is_no_answer_after_late_entry():
+    # Out there the model is an exponential, some 30 below the lognormal that it contains.
+    with pytest.raises(gofreg.FitError, match="threshold goes to minus infinity"):
+        gofreg.fit("Surv(exit, cens, entry=entry) ~ threshold(lognormal()) + sex", "channing")

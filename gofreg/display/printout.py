@@ -124,7 +124,7 @@ class Printout:
         blocks.append(Facts(dict(facts)))
         if self.table is not None and len(self.table):
             frame = self.frame()
-            words = [str(name) for name, column in frame.items() if column.dtype.kind == "O"]
+            words = [str(name) for name, column in frame.items() if _holds_words(column)]
             blocks.append(Grid(_spelled(frame), words=words))
         return Document(self.title, subject, [Part("", [*blocks, Pictures(pictures)])])
 
@@ -167,3 +167,8 @@ class Printable:
         ]
         about = pd.DataFrame([*shown.facts.items(), *remarks], columns=["item", shown.title])
         return {"About": about, "Table": self._table()}
+
+
+def _holds_words(column: pd.Series) -> bool:
+    """Whether it is text, and not just numbers that have been spelled."""
+    return column.dtype.kind == "O" and bool(pd.to_numeric(column, errors="coerce").isna().any())

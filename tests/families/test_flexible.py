@@ -67,7 +67,8 @@ def test_special_cases_have_the_same_fit_and_test(general, special):
 def _log_f(mu, sigma, q, p):
     d = np.sqrt(q * q + 2 * p)
     f = stats.f(4 / (d * d + q * d), 4 / (d * d - q * d))
-    return lambda t: f.sf(np.exp(d * (np.log(t) - mu) / sigma))
+    # scipy 1.12's f.sf loses digits near 1.
+    return lambda t: 1 - f.cdf(np.exp(d * (np.log(t) - mu) / sigma))
 
 
 W, L = stats.weibull_min(2, scale=3).sf, stats.lognorm(0.5).sf

@@ -203,7 +203,7 @@ def _quietly(function: Callable[..., Array], *args: Array) -> list[Array]:
 def _shape_domains(law: Any) -> dict[str, Domain]:
     """Each shape's range. One with no lower bound is `real`, and scipy's NaN marks the rest."""
     # scipy has no public way to ask, and any value may be tried should this one go.
-    shapes = getattr(law, "_shape_info", list)()
+    shapes: list[Any] = getattr(law, "_shape_info", list)()
     # It moves an open end inward by one float, which the rounding undoes.
     described = {shape.name: np.round(shape.domain, 12).tolist() for shape in shapes}
     bounds = {

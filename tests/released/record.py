@@ -72,7 +72,6 @@ def load(name):
 
 def arguments(function):
     """Each argument's name, its kind and whether it is required."""
-    function = getattr(function, "fun", function)  # autograd 1.7 hides a primitive's signature.
     try:
         found = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):

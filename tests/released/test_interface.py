@@ -8,6 +8,8 @@ import pytest
 from released import record
 
 PINNED = json.loads((Path(__file__).parent / "0.1.0.json").read_text())
+# Newer versions of autograd add this keyword to every primitive, for their own use.
+AUTOGRADS = {"called_by_autograd_dispatcher"}
 current = cache(record.interface)
 
 
@@ -20,7 +22,7 @@ def accepts_every_old_call(new, old):
     ]
     return (
         new_order[: len(old_order)] == old_order
-        and {a[0] for a in old} <= {a[0] for a in new}
+        and {a[0] for a in old} - AUTOGRADS <= {a[0] for a in new}
         and required[1] <= required[0]
     )
 

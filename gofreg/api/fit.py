@@ -53,10 +53,10 @@ class Fit(Inference, Printable, Saved):
     def __init__(
         self, problem: Problem, procedure: Procedure, estimator: Any = None, cells: Any = None
     ) -> None:
-        self._problem, self._procedure, self._requested = problem, procedure, (estimator, cells)
+        self._procedure, self._requested = procedure, (estimator, cells)
         model, sample = problem.model, problem.sample
         with np.errstate(all="ignore"):
-            self._estimate = estimate = procedure.estimate(sample)
+            problem, estimate = self._problem, self._estimate = problem.solved(procedure.estimate)
             cautions.require_maximum(problem, estimate, procedure.estimator.name)
             self.loglik = self._log_likelihood()
             known = procedure.estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
@@ -109,11 +109,20 @@ class Fit(Inference, Printable, Saved):
         with np.errstate(all="ignore"):
             self._coefficients = Coefficients.of(self._problem, self._estimate, self._covariance)
             now = float(log_likelihood(self._estimate)[0])
+            plain = self._problem.scaling.holds(self._estimate.theta, self._problem.sample)
+        changed = None
         if not np.isclose(now, self.loglik, rtol=1e-6, atol=1e-4):
             changed = (
                 f"this fit was saved with a log-likelihood of {self.loglik:.3f}, but its estimate "
                 f"now gives {now:.3f}, since gofreg or the family has changed; fit it again"
             )
+        elif not plain:
+            changed = (
+                "an earlier release fitted this model with its covariates centred, which makes it "
+                "another model. Its predictions and tests are those of that model, but its "
+                "parameters don't describe covariates of 0; fit it again"
+            )
+        if changed and changed not in self.warnings:
             self.warnings = [*self.warnings, changed]
             warn([changed])
 

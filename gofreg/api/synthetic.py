@@ -12,7 +12,7 @@ from gofreg.formula.lexer import Piece
 from gofreg.formula.problem import Problem
 from gofreg.formula.response import Response
 from gofreg.numerics import Array
-from gofreg.schemes.ends import multiples
+from gofreg.schemes.ends import as_recorded
 
 
 def as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:
@@ -54,9 +54,10 @@ def _from_intervals(response: Response, sample: Sample) -> dict[str, Array]:
     lower, upper = (end[0] for end in sample.ends)
     exact, right = lower == upper, np.isinf(upper)
     if sample.rtrunc is not None:  # The limit closed what was open.
-        right = right | (~exact & (upper == sample.rtrunc[0]) & (response.rounding is None))
+        right = right | (~exact & (upper == sample.rtrunc[0]))
     if response.rounding is not None:
-        return {"time": multiples(sample.values[0], *response.rounding), "event": 1 - right}
+        times, failed = as_recorded(sample)
+        return {"time": times[0], "event": failed[0] * 1}
     if response.type == "interval2":
         return {
             role: np.where(np.isinf(x), np.nan, x)

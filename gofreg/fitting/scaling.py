@@ -2,7 +2,8 @@
 
 Scaling a covariate never changes a model. Centring it does, unless the family's parameters
 can absorb the shift, as a Weibull's scale can and Chen's can't. Families don't declare this:
-it shows as the effect's score being a combination of the parameters' scores.
+it shows as the effect's score being a combination of the parameters' scores. That is asked at
+the data's own times before the fit, and `Scaling.holds` checks the answer at the estimate.
 """
 
 from collections.abc import Mapping
@@ -10,11 +11,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gofreg.fitting import starts
+from gofreg.model.distribution import Distribution
 from gofreg.model.domains import real
 from gofreg.model.model import HAZARD, TIME, Design, Model
+from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 
+# The cumulative hazards at which a velocity that depends on the parameters is worked out.
 _RESIDUALS = np.geomspace(0.002, 4, 12)
+# Log-hazards that differ by less are equal. Families with numerical derivatives reach 1e-7.
+_SAME = 1e-6
+# At the estimate the baseline can lie far from the data, which magnifies rounding.
+_SAME_AT_ESTIMATE = 1e-4
+_CHECKED_ROWS = 100  # of each outcome, besides the extremes
 
 
 @dataclass(frozen=True)
@@ -32,8 +42,8 @@ class Flow:
     def move(self, theta: Array, distance: Array) -> Array:
         velocity = self.velocity
         if velocity is None:
-            times = self.model.at(theta).inverse_cumulative_hazard(_RESIDUALS)
-            times = np.where(np.isfinite(times), times, times[:, :1])
+            law = replace(self.model.at(theta), trial=True)
+            times = _with_kinks(law, law.inverse_cumulative_hazard(_RESIDUALS))
             velocity = _velocity(self.model, theta, times) / np.where(self.scaled, theta, 1)
         return np.where(
             self.scaled, theta * np.exp(velocity * distance), theta + velocity * distance
@@ -50,17 +60,29 @@ class Scaling:
     flow: Flow | None
 
     @classmethod
-    def choose(cls, model: Model, design: Design) -> "Scaling":
-        flow = _flow(model)
+    def choose(
+        cls, model: Model, sample: Sample, design: Design, centred: bool | None = None
+    ) -> "Scaling":
+        """Centre an effect on time or the hazard if the family absorbs it, or as `centred` says."""
+        flow = None if centred is False else _flow(model, sample)
         centres, spreads = {}, {}
         for name, matrix in design.items():
-            movable = flow is not None if name in (TIME, HAZARD) else name in model.free
+            movable = bool(centred or flow) if name in (TIME, HAZARD) else name in model.free
             centres[name] = matrix.mean(axis=0) * movable
             spreads[name] = np.sqrt(np.mean((matrix - centres[name]) ** 2, axis=0))
         return cls(model, centres, spreads, flow)
 
+    @property
+    def centred(self) -> bool:
+        """Whether an effect on time or the hazard is centred."""
+        return any(self.centres[name].any() for name in (TIME, HAZARD) if name in self.centres)
+
     def standardize(self, design: Design) -> dict[str, Array]:
         return {name: (x - self.centres[name]) / self.spreads[name] for name, x in design.items()}
+
+    def as_given(self, design: Design) -> dict[str, Array]:
+        """Undo `standardize`."""
+        return {name: x * self.spreads[name] + self.centres[name] for name, x in design.items()}
 
     def restore(self, theta: Array) -> Array:
         """Return the working coordinates for the covariates as given, with the baseline at 0."""
@@ -77,38 +99,95 @@ class Scaling:
             theta[:, :free] = self.flow.move(theta[:, :free], distance)
         return theta
 
+    def holds(self, theta: Array, sample: Sample) -> bool:
+        """Whether the restored parameters, in the plain formula, give these rows their hazards."""
+        if not self.centred:
+            return True
+        rows, plain = starts.thinned(sample, _CHECKED_ROWS), self.restore(theta)
+        laws = self.model.at(theta, rows.design), self.model.at(plain, self.as_given(rows.design))
+        if not np.isfinite(plain).all() or np.any(np.abs(plain[:, self.model.unitless]) > 600):
+            return self.flow is not None  # No float can hold the baseline, and the fit says so.
+        ours, theirs = (replace(law, trial=True).log_hazard(rows.values) for law in laws)
+        return _agree(ours, theirs, _SAME_AT_ESTIMATE)
 
-def _flow(model: Model) -> Flow | None:
-    """Find how the family absorbs the model's effect, if it does, at arbitrary parameters."""
+
+def _flow(model: Model, sample: Sample) -> Flow | None:
+    """Find how the family absorbs the model's effect, if it does, at parameters near the data."""
     effects = [name for name in model.columns if name in (TIME, HAZARD)]
     varying = np.array([name in model.columns for name in model.free], dtype=bool)
     if not effects or not model.free or set(model.columns) & set(model.fixed):
         return None
     base = replace(model, columns={effects[0]: ()})
-    theta = np.random.default_rng(0).uniform(0.15, 0.6, (3, base.size))
-    times = np.geomspace(0.2, 3, 12) + np.zeros((3, 1))
+    theta, times, reach = _near(base, sample)
     velocity = _velocity(base, theta, times)
+
+    def steady(values: Array, unit: Array) -> Array:
+        return np.ptp(values, axis=0) < _SAME * unit
+
     on_line = np.array([model.family.parameters[name] == real for name in model.free])
-    scaled = on_line & _steady(velocity / theta) & ~_steady(velocity)
+    constant = steady(velocity, reach)
+    scaled = on_line & ~constant & steady(velocity / theta, np.ones(1))
     velocity /= np.where(scaled, theta, 1)
-    flow = Flow(base, scaled, velocity[0].round(9) if _steady(velocity).all() else None)
+    # Most velocities are whole numbers, and a long way to the baseline would magnify any noise.
+    whole = np.abs(velocity[0] - velocity[0].round()) < _SAME * np.where(scaled, 1, reach)
+    exact = np.where(whole, velocity[0].round(), velocity[0])
+    flow = Flow(base, scaled, exact if np.all(constant | scaled) else None)
     if (varying.any() and flow.velocity is None) or (varying & scaled).any():
         return None
-    distance = np.full((3, 1), 0.3)
-    shifted = base.bind([*base.predict(theta, {})[:-1], distance]).log_hazard(times)
-    absorbed = base.at(flow.move(theta, distance)).log_hazard(times)
-    return flow if np.allclose(shifted, absorbed, rtol=0, atol=1e-7) else None
+    distance = np.array([[0.3], [-0.5], [1.0]])
+    laws = (
+        base.bind([*base.predict(theta, {})[:-1], distance]),
+        base.at(flow.move(theta, distance)),
+    )
+    shifted, absorbed = (replace(law, trial=True).log_hazard(times) for law in laws)
+    return flow if _agree(shifted, absorbed, 10 * _SAME) else None
 
 
-def _steady(values: Array) -> Array:
-    return np.ptp(values, axis=0) < 1e-8
+def _near(model: Model, sample: Sample) -> tuple[Array, Array, Array]:
+    """Return three sets of parameters near the data, times that span them, and a unit for each.
+
+    A parameter's unit is the change in it that moves the log-hazard by about 1.
+    """
+    plain, few = replace(model, columns={}), starts.thinned(replace(sample, design={}), 40)
+    start = starts.declared(plain, few, keep=1)
+    start = (starts.searched(plain, few, keep=1) if start is None else start)[0]
+    # A family with many parameters can have a narrow part, which needs several of the times.
+    values, steps = np.unique(few.values), np.linspace(0, 1, 8 + 4 * model.size**2)
+    reach = np.ptp(values) or abs(values[0])
+    spanning = [np.quantile(values, steps), values[0] + reach * np.linspace(0.1, 1.5, 8)]
+    times = _with_kinks(model.at(start), np.concatenate(spanning)[None]) + np.zeros((3, 1))
+    largest = np.abs(_scores(model, start, times[:1])[0, :, :-1]).max(axis=0)
+    unit = np.where(model.unitless | (largest == 0), 1.0, 1 / largest)
+    return start + unit * np.random.default_rng(0).uniform(0.02, 0.2, (3, model.size)), times, unit
+
+
+def _with_kinks(law: Distribution, times: Array) -> Array:
+    """Add a time on either side of each kink, so that every piece of the hazard is seen."""
+    sides = [kink * np.array([0.99, 1.01]) + np.zeros((len(times), 1)) for kink in law.kinks]
+    times = np.hstack([times, *sides])
+    return np.where(np.isfinite(times), times, times[:, :1])
+
+
+def _scores(model: Model, theta: Array, times: Array) -> Array:
+    """The log-hazard's slope in each predictor, along a last axis. Outside the support it is 0."""
+    value, scores = model.pointwise(
+        lambda d: replace(d, trial=True).log_hazard(times), model.predict(theta, {}), times.shape
+    )
+    matrix = np.stack(scores, axis=-1)
+    return np.where(np.isfinite(value + matrix.sum(axis=-1))[..., None], matrix, 0.0)
 
 
 def _velocity(model: Model, theta: Array, times: Array) -> Array:
     """Regress the effect's score on the parameters' scores."""
-    _, (*scores, effect) = model.pointwise(
-        lambda d: d.log_hazard(times), model.predict(theta, {}), times.shape
-    )
-    matrix = np.nan_to_num(np.stack(scores, axis=-1), posinf=0, neginf=0)
+    scores = _scores(model, theta, times)
+    # A time far out in a tail mustn't drown the others.
+    scores /= np.maximum(np.abs(scores[..., -1:]), 1)
+    matrix, effect = scores[..., :-1], scores[..., -1:]
     size = np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
-    return (np.linalg.pinv(matrix / size) @ effect[..., None])[..., 0] / size[:, 0]
+    return (np.linalg.pinv(matrix / size) @ effect)[..., 0] / size[:, 0]
+
+
+def _agree(one: Array, other: Array, tolerance: float) -> bool:
+    """Whether two log-hazards are equal, at times of which some lie inside the support."""
+    same = np.isclose(one, other, rtol=tolerance, atol=tolerance, equal_nan=True)
+    return bool(same.all() and np.isfinite(one).any())

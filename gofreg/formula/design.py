@@ -4,6 +4,7 @@ import ast
 import math
 import warnings
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -35,9 +36,9 @@ class Encoder:
 
     @classmethod
     def learn(
-        cls, terms: Terms, aliases: Aliases, frame: pd.DataFrame, weights: Array
+        cls, terms: Terms, aliases: Aliases, frame: pd.DataFrame, weights: Array, known: Memory
     ) -> tuple["Encoder", Array]:
-        """Find the levels, knots and centres in the data, and return their matrix too."""
+        """Find the levels, and any knots and centres not `known`, and return the matrix too."""
         levels = {}
         for alias in terms.columns:
             column = frame[alias]
@@ -49,7 +50,7 @@ class Encoder:
                         "so it has no effect to estimate"
                     )
         _limit_size(terms, frame, levels, aliases)
-        encoder = cls(terms, aliases, terms.formula, levels)
+        encoder = cls(terms, aliases, terms.formula, levels, memory=deepcopy(known))
         if weights.max() > 1 and not all(f.is_column for f in terms.factors.values()):
             # Means and knots must be those of the repeated rows.
             copies = np.ceil(weights * min(1, _REPEATED_ROWS / weights.sum())).astype(int)
@@ -170,10 +171,11 @@ def _limit_size(
         if isinstance(call, ast.Call) and name == "C" and call.args:
             inner = ast.unparse(call.args[0])
             return Expression(inner, aliases.restore(inner)).evaluate(frame).nunique() - 1
-        numbers = [
-            n.value for n in ast.walk(call) if isinstance(n, ast.Constant) and type(n.value) is int
-        ]
-        return max(numbers, default=3) if name in ("bs", "cr", "cs", "cc", "poly") else 1
+        if not isinstance(call, ast.Call) or name not in ("bs", "cr", "cs", "cc", "poly"):
+            return 1
+        sizes = [*call.args[1:2], *(k.value for k in call.keywords if k.arg in ("df", "degree"))]
+        numbers = [n.value for size in sizes for n in ast.walk(size) if isinstance(n, ast.Constant)]
+        return max((n for n in numbers if isinstance(n, int)), default=3)
 
     widths = {key: width(factor) for key, factor in terms.factors.items()}
     sizes = {str(t): math.prod(widths.get(f.expr, 1) for f in t.factors) for t in terms.formula}

@@ -14,7 +14,7 @@ from gofreg.errors import DataError, FormulaError, GofregError, named_rows, sugg
 from gofreg.formula.calendar import NotDates
 from gofreg.formula.evaluation import Memory, run
 from gofreg.formula.lexer import ALIAS, Aliases, Piece
-from gofreg.formula.operators import SUMMARIES, functions
+from gofreg.formula.operators import SUMMARIES, functions, is_single
 from gofreg.numerics import Array
 
 # R's operators bind as Python's words do. Python's own & and | would bind too tightly.
@@ -74,11 +74,13 @@ class Expression:
     def tree(self) -> ast.expr:
         return ast.parse(self.code, mode="eval").body
 
-    def evaluate(self, frame: pd.DataFrame) -> pd.Series:
-        """Compute one plain value for each row."""
+    def evaluate(self, frame: pd.DataFrame, constant: bool = False) -> pd.Series:
+        """Compute one plain value for each row, which may be a `constant` if that is allowed."""
         if self.is_column:
             return frame[self.code]
         value = self.compute(frame, {}, C=lambda x: x)
+        if constant and is_single(value):
+            return pd.Series(value, frame.index)
         if np.shape(value) != (len(frame),):
             raise FormulaError(f"{self.text!r} must give one value for each row")
         return pd.Series(value, copy=False).set_axis(frame.index)

@@ -1,6 +1,6 @@
 """The rows that an analysis uses: typed, checked, and with what was dropped accounted for."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from gofreg.core import Sample
 from gofreg.errors import DataError, counted, listed, named_rows
 from gofreg.formula.doubts import doubts
+from gofreg.formula.evaluation import Memory
 from gofreg.formula.expressions import Expression, missing_values
 from gofreg.formula.lexer import Aliases
 from gofreg.formula.operators import in_days, kind
@@ -21,6 +22,10 @@ from gofreg.io.bounds import has_limits
 from gofreg.io.columns import MixedColumn
 from gofreg.io.table import Table
 from gofreg.numerics import Array
+from gofreg.schemes.ends import rounded
+
+# A column with more values is a measurement, and in its small groups piles come by chance.
+_MOST_STUDIES = 25
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,10 @@ class Observations:
     the rows' places in `index`, which results carry; recurrent events are sorted by unit.
     `table` is all that was read, with the columns that the formula doesn't use. It isn't saved,
     so `conventions` keeps how it wrote numbers and dates, for the sake of new data.
+
+    Where a rounded study ended depends on which rows are kept, so `recorded` has the times as they
+    were written, and `strata` the aliases of the columns that may tell studies apart. If these
+    rows are part of a whole, `constants` has the medians and knots that terms took from it.
     """
 
     frame: pd.DataFrame
@@ -44,12 +53,28 @@ class Observations:
     notes: list[str]
     table: Table | None = None
     conventions: dict[str, Any] = field(default_factory=dict)
+    recorded: Sample | None = None
+    strata: Sequence[str] = ()
+    constants: Memory = field(default_factory=dict)
 
     def subset(self, rows: Array) -> "Observations":
-        sample = self.sample.take_rows(rows)
+        """Select rows, and read them as if there had been no others."""
+        frame, sample = self.frame.iloc[rows], self.sample.take_rows(rows)
+        recorded = self.recorded and self.recorded.take_rows(rows)
+        if recorded and sample.rounding:
+            sample = rounded(recorded, *sample.rounding[:2], _studies(frame[list(self.strata)]))
         return replace(
-            self, frame=self.frame.iloc[rows], sample=sample, positions=self.positions[rows]
+            self, frame=frame, sample=sample, positions=self.positions[rows], recorded=recorded
         )
+
+
+def _studies(columns: pd.DataFrame) -> list[Array]:
+    """Codes for the groups of each column with few values, and of all those columns together."""
+    codes = [pd.factorize(column, use_na_sentinel=False)[0] for _, column in columns.items()]
+    few = [each for each in codes if 0 < each.max() < _MOST_STUDIES]
+    if len(few) < 2:
+        return few
+    return [*few, np.unique(np.column_stack(few), axis=0, return_inverse=True)[1].ravel()]
 
 
 def observe(
@@ -92,8 +117,10 @@ def observe(
         notes=notes,
         table=table,
         conventions={"decimal": table.conventions.decimal, "dates": table.conventions.dates},
+        recorded=found.recorded,
+        strata=list(dict.fromkeys(alias for e in right_side for alias in e.columns)),
     )
-    whole = found.order is None and len(kept) == len(frame)
+    whole = found.order is None and found.recorded is None and len(kept) == len(frame)
     return everything if whole else everything.subset(kept)
 
 

@@ -21,12 +21,14 @@ class Outcomes:
     """A sample of all the rows, with NaN where a value is missing.
 
     `order` is that in which to keep the rows, if not their own. `unusable` has, under each
-    reason, the rows that must be dropped although their values are there.
+    reason, the rows that must be dropped although their values are there. Rounded times are
+    also kept as they were `recorded`.
     """
 
     sample: Sample
     order: Array | None = None
     unusable: Mapping[str, Array] = field(default_factory=dict)
+    recorded: Sample | None = None
 
 
 def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
@@ -53,6 +55,7 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
     unusable = {"with neither a lower nor an upper end": blank[0]}
     # A Surv as R has it drops rows that end before they enter. Elsewhere that is a mistake.
     as_in_r = "event" in response.parts and response.type in ("right", "counting")
+    recorded = None if response.rounding is None else sample
     if response.rounding is not None:
         sample = _rounded(response, parts, sample)
     elif sample.rtrunc is not None or np.any(seen & (lower < upper)) or np.any(lower == -np.inf):
@@ -73,7 +76,7 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
         if sample.lower is not None:
             raise DataError("bhazard= needs exact or right-censored times, without rtrunc=")
         sample = replace(sample, kind="relative", background=background)
-    return Outcomes(sample, unusable=unusable)
+    return Outcomes(sample, unusable=unusable, recorded=recorded)
 
 
 def _rounded(response: Response, parts: Parts, sample: Sample) -> Sample:

@@ -15,6 +15,8 @@ from gofreg.io.bounds import has_limits, read_bounds
 from gofreg.io.table import Table
 from gofreg.numerics import Array
 
+_MAY_BE_CONSTANT = ("event", "entry", "rtrunc", "bhazard", "lower", "upper")
+
 
 def limits_hint(parts: Mapping[str, Expression]) -> str:
     hint = f"write censored({parts['time'].text}) as the response, which takes < and > as limits"
@@ -112,4 +114,4 @@ class Parts:
             if not optional:
                 self.gaps.append((alias, rows))
             known &= ~rows
-        return expression.evaluate(self.frame), known
+        return expression.evaluate(self.frame, constant=role in _MAY_BE_CONSTANT), known

@@ -1,14 +1,15 @@
 """A formula applied to data: the model, the sample, and the way back to the user's terms."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gofreg.core import Model, Sample
-from gofreg.errors import DataError, counted, listed, named_rows
+from gofreg.core import Estimate, Model, Sample
+from gofreg.errors import DataError, GofregError, counted, listed, named_rows
 from gofreg.fitting.scaling import Scaling
 from gofreg.formula.design import Encoder, dependence
 from gofreg.formula.expressions import Expression
@@ -39,7 +40,10 @@ class Problem:
         return cls.of(formula, rows)
 
     @classmethod
-    def of(cls, formula: Formula, observations: Observations) -> "Problem":
+    def of(
+        cls, formula: Formula, observations: Observations, centred: bool | None = None
+    ) -> "Problem":
+        """`centred` overrules the choice of whether to centre an effect on time or the hazard."""
         frame, sample = observations.frame, observations.sample
         model = formula.model
         if sample.dimension == 1 and sample.events[0]:
@@ -49,7 +53,7 @@ class Problem:
         encoders, design = {}, {}
         for target, terms in formula.terms.items():
             encoders[target], design[target] = Encoder.learn(
-                terms, formula.aliases, frame, sample.weights[0]
+                terms, formula.aliases, frame, sample.weights[0], observations.constants
             )
         model = replace(model, columns={target: e.names for target, e in encoders.items()})
         coefficients = model.names[len(model.free) :]
@@ -68,10 +72,22 @@ class Problem:
                 mend = 'give it constraints="center"' if spline else "drop it"
                 raise DataError(f"the covariate {fault}, so it has no effect to estimate; {mend}")
         with np.errstate(all="ignore"):
-            scaling = Scaling.choose(model, design)
+            scaling = Scaling.choose(model, sample, design, centred)
         group, groups = group_codes(formula.groups, frame) if formula.groups else (None, [])
         sample = replace(sample, design=scaling.standardize(design), group=group)
         return cls(formula, observations, model, sample, scaling, encoders, groups)
+
+    def solved(self, estimator: Callable[[Sample], Estimate]) -> tuple["Problem", Estimate]:
+        """Estimate the model. If centring proves to have changed it, do so again without."""
+        estimate = estimator(self.sample)
+        if not estimate.optimum.found[0] or self.scaling.holds(estimate.theta, self.sample):
+            return self, estimate
+        return Problem.of(self.formula, self.observations, centred=False).solved(estimator)
+
+    def part(self, rows: Array) -> Observations:
+        """Some of the rows, for whose terms a median or a knot is still that of them all."""
+        learned = {key: x for e in self.encoders.values() for key, x in e.memory.items()}
+        return replace(self.observations.subset(rows), constants=learned)
 
     @property
     def response_name(self) -> str:
@@ -89,6 +105,19 @@ class Problem:
                     name, empty = self.formula.aliases.name(alias), events.index[events == 0]
                     found += [f"level {str(level)!r} of {name!r}" for level in empty]
         return list(dict.fromkeys(found))
+
+
+def with_constants(observations: Observations, formulas: Iterable[Formula]) -> Observations:
+    """Learn the terms' medians, knots and the like from all the rows, before those are divided."""
+    frame, weights, learned = observations.frame, observations.sample.weights[0], {}
+    for formula in formulas:
+        for terms in formula.terms.values():
+            if not all(factor.is_column for factor in terms.factors.values()):
+                with suppress(GofregError):  # Each model reports its own faults.
+                    learned = Encoder.learn(terms, formula.aliases, frame, weights, learned)[
+                        0
+                    ].memory
+    return replace(observations, constants=learned)
 
 
 def group_codes(expressions: list[Expression], frame: pd.DataFrame) -> tuple[Array, list[Any]]:

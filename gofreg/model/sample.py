@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Kind = Literal["complete", "censored", "multivariate", "interval", "relative"]
 # The arrays that differ between the samples of a batch, and those that they share.
 _OUTCOMES = ("values", "event", "weights", "lower", "upper")
-_CIRCUMSTANCES = ("entry", "rtrunc", "background", "group", "unit")
+_CIRCUMSTANCES = ("entry", "rtrunc", "background", "study_ends", "group", "unit")
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,11 @@ class Sample:
     rtrunc
         For that kind, the times past which a row would not be in the sample, like `entry`.
     rounding
-        If the intervals come of rounding: the unit, the direction and the end of the study.
+        If the intervals come of rounding: the unit, the direction and the last end of a study.
     background
         For the kind "relative", the known hazard at each row's time, like `entry`.
+    study_ends
+        With rounding, the time at which each row's own study ended, or infinity, like `entry`.
     """
 
     kind: Kind
@@ -69,6 +71,7 @@ class Sample:
     rtrunc: Array | None = None
     rounding: tuple[float, str, float] | None = None
     background: Array | None = None
+    study_ends: Array | None = None
 
     def __len__(self) -> int:
         return len(self.event)

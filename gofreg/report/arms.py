@@ -105,7 +105,7 @@ def _apart(fit: Fit, column: str, parts: list[Array]) -> list[Fit]:
         elif len(named) > 1:
             return []
     text = " | ".join([f"{left} ~ {' + '.join(kept)}", *groups])
-    return [_refit(fit, text, fit._problem.observations.subset(rows)) for rows in parts]
+    return [_refit(fit, text, fit._problem.part(rows)) for rows in parts]
 
 
 def _together(fits: list[Fit], by: list[str]) -> list[Fit]:
@@ -117,16 +117,12 @@ def _together(fits: list[Fit], by: list[str]) -> list[Fit]:
         terms = [Piece.of('gompertz(effect="ph")')]
     text = " | ".join([f"{left} ~ {' + '.join(map(str, terms))} + C(`{by[0]}`)", *groups])
     parts = [fit._problem.observations for fit in fits]
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part.sample, name) for part in parts], axis=-1)
-        for name, value in vars(parts[0].sample).items()
-        if isinstance(value, np.ndarray) and name in Sample.__dataclass_fields__
-    }
     rows = replace(
         parts[0],
         frame=pd.concat([part.frame for part in parts]),
-        sample=replace(parts[0].sample, **arrays),
+        sample=Sample.joined([part.sample for part in parts]),
         positions=np.concatenate([part.positions for part in parts]),
+        recorded=None,
     )
     return [_refit(fits[0], text, rows)]
 

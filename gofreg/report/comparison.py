@@ -16,7 +16,7 @@ from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases, Piece
 from gofreg.formula.observations import Observations, observe
 from gofreg.formula.parser import Formula, parse, parse_response, with_model
-from gofreg.formula.problem import Problem, group_codes
+from gofreg.formula.problem import Problem, group_codes, with_constants
 from gofreg.io.files import Source
 from gofreg.limits import GROUPS
 from gofreg.procedure import Procedure
@@ -115,6 +115,8 @@ def compare(
     codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
     if len(groups) > GROUPS:
         raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
+    if splits:
+        observations = with_constants(observations, parsed)
     sections, failures, default = [], [], statistics is None
     run_tests = partial(judge, tests=tests, default=default, cells=cells, options=options)
     for code, group in enumerate(groups):

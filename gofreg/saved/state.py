@@ -7,12 +7,16 @@ what a key means needs a new `VERSION`, and a step in `migration.py`.
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 import gofreg
 from gofreg.core import Cells, Estimate, Sample
+from gofreg.fitting.likelihood import log_likelihood
 from gofreg.formula.lexer import Aliases
 from gofreg.formula.observations import Observations
-from gofreg.formula.parser import parse
+from gofreg.formula.parser import Formula, parse
 from gofreg.formula.problem import Problem
+from gofreg.model.model import HAZARD, TIME
 from gofreg.model.plugin import Plugin
 from gofreg.numerics.newton import Optimum
 from gofreg.procedure import Procedure
@@ -54,8 +58,10 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
         "formula": problem.formula.text,
         "columns": problem.formula.aliases.names,
         "families": family_classes(estimate.model.family),
-        "observations": plain(observations, but=("sample", "table")),
+        "observations": plain(observations, but=("sample", "table", "recorded")),
         "sample": plain(observations.sample),
+        # An estimate means something only with the centring that it had. 0.1.0 had no such flag.
+        "centred": getattr(getattr(problem, "scaling", None), "centred", None),
         "estimator": pack_option(procedure.estimator),
         "rule": pack_option(procedure.rule),
         "optimum": plain(estimate.optimum),
@@ -68,15 +74,31 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
     with pinned(state["families"]):
         formula = parse(state["formula"], Aliases(list(state["columns"])))
     rows = Observations(sample=Sample(**state["sample"]), **state["observations"])
-    problem = Problem.of(formula, rows)
+    optimum = Optimum(**state["optimum"])
+    problem = _as_fitted(formula, rows, optimum, state.get("centred"))
     estimator = registry().create("estimator", state["estimator"])
     procedure = Procedure.choose(problem.model, problem.sample, None, estimator, state["rule"])
     estimate = Estimate(
         problem.model,
         problem.sample,
-        Optimum(**state["optimum"]),
+        optimum,
         state["efficiency"],
         state["cells"] and Cells(**state["cells"]),
         estimator.influence,
     )
     return problem, procedure, estimate
+
+
+def _as_fitted(
+    formula: Formula, rows: Observations, optimum: Optimum, centred: bool | None
+) -> Problem:
+    """Where a pickle doesn't say how it was centred, take the way that gives its likelihood."""
+    if centred is not None or not {TIME, HAZARD} & set(formula.terms):
+        return Problem.of(formula, rows, centred)
+
+    def miss(problem: Problem) -> float:
+        with np.errstate(all="ignore"):
+            value = log_likelihood(Estimate(problem.model, problem.sample, optimum))
+        return float(np.nan_to_num(np.abs(value - optimum.value), nan=np.inf)[0])
+
+    return min((Problem.of(formula, rows, choice) for choice in (True, False)), key=miss)

@@ -1,5 +1,6 @@
 """Building a sample from the intervals that hold its times."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,9 @@ from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 
 DIRECTIONS = {"nearest": 0.5, "up": 1.0, "down": 0.0}  # the share of a unit below what is recorded
+# Where others are followed further, a study ended at a time if at least this many rows are censored
+# there, and this multiple of those a unit away. Even censoring does so under once in 1,000 times.
+_PILE, _PILE_RATIO = 12, 6
 
 
 def with_ends(sample: Sample, lower: Array, upper: Array) -> Sample:
@@ -37,11 +41,12 @@ def around(recorded: Array, unit: float, direction: str) -> tuple[Array, Array]:
     return unit * below, unit * (below + 1)
 
 
-def rounded(sample: Sample, unit: float, direction: str) -> Sample:
+def rounded(sample: Sample, unit: float, direction: str, strata: Sequence[Array] = ()) -> Sample:
     """Take the exact and censored times of one sample as recorded to a multiple of the unit.
 
     An event becomes an interval, and a censored time the middle of one. But where rows pile up
-    on the last time, the study ended there.
+    on the last time, the study ended there. Each of `strata` has codes that divide the rows into
+    groups, such as arms, whose studies may have ended at different times.
     """
     (lower, upper), times = sample.ends, sample.values
     exact, censored = lower == upper, np.isinf(upper) & on_grid(times, unit)
@@ -53,13 +58,32 @@ def rounded(sample: Sample, unit: float, direction: str) -> Sample:
         middle = (np.maximum(start, 0) + stop) / 2
     else:
         middle = (start + stop) / 2
-    end = _end_of_study(sample, censored, unit)
-    if np.any(exact & (start >= end)):  # It went on into the unit that begins there.
-        end += unit / 2
+    end = np.where(_in_piles(sample, censored, unit), times, np.inf)
+    for codes in [np.zeros(sample.rows, dtype=np.intp), *strata]:
+        own = _end_of_study(sample, censored, unit, codes)
+        # A study with an event in the unit that begins at its end went on into that unit.
+        went_on = np.bincount(codes, (exact & (start >= own))[0])[codes] > 0
+        end = np.minimum(end, own + went_on * unit / 2)
     middle = np.where(times >= end, end, middle)
     lower = np.where(exact, start, np.where(censored, middle, lower))
     upper = np.where(exact, np.minimum(stop, end), upper)
-    return replace(with_ends(sample, lower, upper), rounding=(unit, direction, float(end)))
+    rounding = (unit, direction, float(end.max()))
+    return replace(with_ends(sample, lower, upper), rounding=rounding, study_ends=end)
+
+
+def as_recorded(sample: Sample) -> tuple[Array, Array]:
+    """Undo `rounded`: return the time that each row has written down, and whether it failed."""
+    assert sample.rounding is not None
+    (unit, direction, _), (lower, upper), slack = sample.rounding, sample.ends, 1e-9
+    failed, at = np.isfinite(upper), multiples(sample.values, unit, direction)
+    if sample.rtrunc is not None:  # A censored row is closed by its limit, but fills no one unit.
+        start, stop = around(at, unit, direction)
+        start = start if sample.entry is None else np.maximum(start, sample.entry)
+        fills = (np.abs(lower - start) < slack * unit) & (upper < stop + slack * unit)
+        failed &= (upper < sample.rtrunc) | fills
+    # A study that ended just where a unit begins is recorded as that time, in any direction.
+    nudge = slack * unit * (1 if direction == "down" else -1)
+    return np.where(failed, at, multiples(lower + nudge, unit, direction)) + 0.0, failed
 
 
 def on_grid(values: Array, unit: float) -> Array:
@@ -67,9 +91,22 @@ def on_grid(values: Array, unit: float) -> Array:
     return np.abs(values / unit - np.round(values / unit)) < 0.06
 
 
-def _end_of_study(sample: Sample, censored: Array, unit: float) -> float:
-    """The last time if far more are censored there than just before it, and otherwise infinity."""
-    last = np.nanmax(sample.values)
-    age = np.round((last - sample.values) / unit)
-    there, before = (np.nansum(sample.weights[censored & (age == k)]) for k in (0, 1))
-    return last if there >= max(3, 2 * before + 1) else np.inf
+def _end_of_study(sample: Sample, censored: Array, unit: float, codes: Array) -> Array:
+    """Each group's last time if far more are censored there than just before, and else infinity."""
+    times, weights = sample.values[0], np.nan_to_num(sample.weights[0])
+    last = np.full(codes.max() + 1, -np.inf)
+    np.fmax.at(last, codes, np.where(weights > 0, times, np.nan))
+    age = np.round((last[codes] - times) / unit)
+    there, before = (np.bincount(codes, weights * (censored[0] & (age == k))) for k in (0, 1))
+    return np.where(there >= np.maximum(3, 2 * before + 1), last, np.inf)[None, codes]
+
+
+def _in_piles(sample: Sample, censored: Array, unit: float) -> Array:
+    """Mark the rows of a study that ended early, where no column tells them from the others."""
+    places, code = np.unique(np.round(sample.values[censored] / unit), return_inverse=True)
+    counts = np.bincount(code, np.nan_to_num(sample.weights[censored]))
+    beside = [np.where(np.isin(places + k, places), np.roll(counts, -k), 0) for k in (-1, 1)]
+    usual = np.maximum(*beside)
+    marked = np.zeros(censored.shape, dtype=bool)
+    marked[censored] = (counts >= np.maximum(_PILE, _PILE_RATIO * usual))[code]
+    return marked

@@ -54,6 +54,8 @@ def inspect(
 def _open(sample: Sample, floor: float) -> tuple[Array, Array]:
     """The ends, with those that are only the limits of what is possible made infinite."""
     lower, upper = sample.ends
+    if sample.rtrunc is not None:
+        upper = np.where((upper < sample.rtrunc) | (lower == upper), upper, np.inf)
     return np.where(lower > floor, lower, -np.inf), upper
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from gofreg.errors import DataError
 from gofreg.io.cells import MISSING_NUMBER, Conventions, is_missing
-from gofreg.io.columns import distinct
+from gofreg.io.columns import distinct, refuse_errors
 from gofreg.io.numbers import as_limit, is_number, read_numbers
 from gofreg.numerics import Array
 
@@ -16,6 +16,7 @@ _NOT_DETECTED = {"nd", "n/d", "none", "nil"}
 def read_bounds(column: pd.Series, conventions: Conventions) -> tuple[Array, Array]:
     """Return each row's lower and upper bound, with NaN for both where the cell is missing."""
     source, blank = distinct(column), MISSING_NUMBER - _NOT_DETECTED
+    refuse_errors(source)
     cells = [as_limit(v) or (0, None if is_missing(v, blank) else v) for v in source.values]
     limits = [limit for _, limit in cells]
     if any(wrong := [limit is not None and not is_number(limit) for limit in limits]):

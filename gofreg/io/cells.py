@@ -1,5 +1,6 @@
 """What a single cell says, whatever column it is in."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +14,17 @@ from gofreg.numerics import Array
 #: Spellings of a missing value in any column of a file.
 MISSING = {
     "", "na", "n/a", "n.a.", "nan", "nat", "null", "#n/a", "#na", "<na>", "\\n",
-    ".", "?", "-", "--", "–", "—", "#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!",
+    ".", "?", "-", "--", "–", "—",
 }  # fmt: skip
 #: These are missing among numbers, but could be labels in a column of text.
 MISSING_NUMBER = MISSING | {
     "none", "nil", "missing", "unknown", "not available", "n.a", "n/d", "nd", "(null)", "(blank)",
 }  # fmt: skip
+
+#: A spreadsheet's error values in any language, and the hashes of a column that was too narrow.
+_ERROR = re.compile(r"(?i)#[¡¿]?[^\W\d][\w/. ]*[!?]|#GETTING_DATA|Err:\d{3}|#{3,}")
+#: Stands for a workbook's formula that has no stored value.
+UNCALCULATED = "#UNCALCULATED!"
 
 # Full-width forms become ASCII, and invisible characters go.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}
@@ -79,9 +85,16 @@ def is_filled(value: Any) -> bool:
     return bool(value.strip()) if isinstance(value, str) else not pd.isna(value)
 
 
+def is_error(value: Any) -> bool:
+    """Whether a tidy cell is a formula's failure, such as #VALUE!. #N/A is just missing."""
+    return isinstance(value, str) and value.startswith(("#", "E")) and bool(_ERROR.fullmatch(value))
+
+
 def is_missing(value: Any, spellings: set[str] = MISSING_NUMBER) -> bool:
-    """Whether a tidy cell stands for no value."""
-    return value.casefold() in spellings if isinstance(value, str) else bool(pd.isna(value))
+    """Whether a tidy cell stands for no value. Where #N/A does, so do the error values."""
+    if not isinstance(value, str):
+        return bool(pd.isna(value))
+    return value.casefold() in spellings or (is_error(value) and "#n/a" in spellings)
 
 
 def as_label(value: Any) -> str:

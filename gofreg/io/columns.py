@@ -6,19 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import DataError
+from gofreg.errors import DataError, named_rows
 from gofreg.io.cells import (
     MISSING,
     MISSING_NUMBER,
+    UNCALCULATED,
     Conventions,
     Distinct,
     as_label,
+    is_error,
     is_missing,
     tidy,
 )
 from gofreg.io.dates import is_date, read_dates
 from gofreg.io.durations import is_duration, read_durations
 from gofreg.io.numbers import as_limit, is_number, read_numbers
+from gofreg.io.precision import widened
 from gofreg.numerics import Array
 
 _TYPES = [
@@ -50,6 +53,7 @@ def interpret(column: pd.Series, conventions: Conventions, labels: bool = False)
 
     Text among numbers is an error, unless the column is wanted as `labels`.
     """
+    column = widened(column)
     kind = column.dtype.kind
     if isinstance(column.dtype, pd.CategoricalDtype) or kind in "mM":
         return column
@@ -96,6 +100,23 @@ def lookalikes(column: pd.Series) -> list[str]:
     return next((found for found in spellings.values() if len(found) > 1), [])
 
 
+def refuse_errors(source: Distinct) -> None:
+    """Among measurements an error can't pass as empty, since an empty cell may mean censored."""
+    errors = np.array([is_error(value) for value in source.values], dtype=bool)
+    if UNCALCULATED in source.values:
+        rows = source.rows(np.array([value == UNCALCULATED for value in source.values]))
+        raise DataError(
+            f"{source.title} has formulas that were never calculated, in "
+            f"{named_rows(source.column.index[rows])}; open the workbook in a spreadsheet "
+            "program and save it"
+        )
+    if errors.any():
+        raise DataError(
+            f"{source.title} {source.where(errors)}, where a spreadsheet's formula failed; "
+            "correct those cells, or delete their rows if the values aren't known"
+        )
+
+
 def _typed(source: Distinct, conventions: Conventions, labels: bool) -> pd.Series:
     blank = MISSING if conventions.raw else {""}
     if "+" in source.values:  # Beside a plus, a dash is a result.
@@ -119,12 +140,16 @@ def _typed(source: Distinct, conventions: Conventions, labels: bool) -> pd.Serie
                 if not labels:
                     raise
                 return words  # Codes such as 01-13-1901 or 1,2 only look like dates or numbers.
+            if not labels:
+                refuse_errors(source)
             # Labels such as 01 and 1, or 1.1 and 1.10, must not become one number.
             return words if labels and typed.nunique() < words[given].nunique() else typed
         if not (labels or mixed) and fits.any() and _are_values(source, fits, given & ~fits):
             mixed = MixedColumn(f"{source.title} holds {what}, but {source.where(given & ~fits)}")
     if mixed:
         raise mixed
+    if not (labels or given.any()):
+        refuse_errors(source)
     return words if words.count() else pd.Series(np.nan, words.index)
 
 

@@ -27,6 +27,9 @@ _FORMS = [
 #: Two-digit years need a gap this long to show where they begin. If they end less than this
 #: far ahead, they may as well be plans as the births of the old.
 _CLEAR_YEARS = 10
+#: Three real dates in five fall after the 12th. A spreadsheet that reads in the wrong order leaves
+#: all of those as text and none of the others, but this share may have been retyped since.
+_RETYPED = 0.1
 
 
 def is_date(value: Any) -> bool:
@@ -67,7 +70,26 @@ def read_dates(values: list[Any], source: Distinct, conventions: Conventions) ->
             f"{source.title} holds dates{read_as}, but {source.where(wrong)}; "
             "correct or empty those cells"
         )
+    _refuse_swapped(dates, found, source)
     return dates
+
+
+def _refuse_swapped(dates: pd.Series, found: list[re.Match[str] | None], source: Distinct) -> None:
+    """Refuse a column in which a spreadsheet converted just the dates that it could misread."""
+    text = np.array([m is not None and m.re is _EITHER_WAY for m in found], dtype=bool)
+    converted = dates.notna().to_numpy() & ~text
+    late, differ = (dates.dt.day > 12).to_numpy(), (dates.dt.day != dates.dt.month).to_numpy()
+    if not (text.any() and (converted & differ & ~late).any()):
+        return
+    if late[converted].mean() <= _RETYPED and (~late[text]).mean() <= _RETYPED:
+        example = dates[converted & differ & ~late].iloc[0]
+        raise DataError(
+            f"{source.title} seems to have days and months swapped: its dates fall on the first "
+            f"12 days of a month, as {example:%Y-%m-%d} does, and for later days it "
+            f"{source.where(text)} as text. A spreadsheet does that when it reads dates in the "
+            "wrong order; use the file that was imported into it, or check every date and write "
+            "each as year-month-day"
+        )
 
 
 def _match(value: Any) -> re.Match[str] | None:

@@ -1,25 +1,18 @@
 """From a path to a table of cells, whatever the file's format."""
 
-import gzip
-import io
 import os
-import sys
-import zipfile
-import zlib
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 
 import pandas as pd
 
-from gofreg import datasets
-from gofreg.errors import DataError, suggest, warn
+from gofreg.errors import DataError, warn
 from gofreg.io import formats, layout, numbering, text, workbooks
 from gofreg.io.cells import Conventions
 from gofreg.io.columns import interpret_for_any_use
+from gofreg.io.content import content_of
 from gofreg.io.habits import conventions_of
-from gofreg.limits import FILE_BYTES
 from gofreg.model.plugin import choose
 from gofreg.progress import progress
 
@@ -42,17 +35,27 @@ class Source:
         The names in `wanted` help to find the sheet and the header. With `every_row`, a row stays
         although it is empty or looks like a summary.
         """
+        with suppress(MemoryError):  # Leaving the block frees what was read.
+            return self._load(wanted, every_row)
+        raise DataError(
+            f"there isn't enough memory to read {os.fspath(self.path)!r}; "
+            "keep only the columns and rows that you need"
+        )
+
+    def _load(
+        self, wanted: Collection[str], every_row: bool
+    ) -> tuple[pd.DataFrame, pd.Index, Conventions, list[str]]:
         decimal = None if self.decimal is None else choose("decimal", self.decimal, (".", ","))
         dates = None if self.dates is None else choose("dates", self.dates, ("dmy", "mdy"))
-        content = self._content()
+        content = content_of(os.fspath(self.path))
         form = formats.format_of(content)
         if self.sheet is not None and form != formats.WORKBOOK:
             raise DataError(
                 f"a sheet was asked for, but {os.fspath(self.path)!r} is not a workbook"
             )
-        notes: list[str] = []
         if form == formats.WORKBOOK:
-            grid = layout.Grid(workbooks.read_sheet(content, self.sheet, wanted))
+            cells, notes = workbooks.read_sheet(content, self.sheet, wanted)
+            grid = layout.Grid(cells)
         elif form == formats.TEXT:
             decoded, notes = text.decode(content, self.encoding)
             grid = text.split(decoded, wanted)
@@ -65,36 +68,6 @@ class Source:
         settled = replace(found, decimal=decimal or found.decimal, dates=dates or found.dates)
         return frame, index, settled, notes + more
 
-    def _content(self) -> bytes:
-        name = os.fspath(self.path)
-        try:
-            path = Path(name).expanduser()
-            if name == "-":
-                content = sys.stdin.buffer.read(FILE_BYTES + 1)
-            elif name in datasets.names() and not path.is_file():
-                content = datasets.content(name)
-            elif not path.exists():
-                raise DataError(
-                    f"there is no file or bundled data set {name!r}; "
-                    f"{suggest(name, datasets.names())}"
-                )
-            else:
-                _limit(path.stat().st_size)
-                with path.open("rb") as file:
-                    content = file.read() if path.is_file() else file.read(FILE_BYTES + 1)
-            if content.startswith(b"\x1f\x8b"):
-                content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(FILE_BYTES + 1)
-            if content.startswith(b"PK") and zipfile.is_zipfile(packed := io.BytesIO(content)):
-                _limit(sum(part.file_size for part in zipfile.ZipFile(packed).infolist()))
-        except DataError:
-            raise
-        except (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile) as error:
-            raise DataError(
-                f"can't read {name!r}: {getattr(error, 'strerror', None) or error}"
-            ) from None
-        _limit(len(content))
-        return content
-
 
 @progress("reading")
 def read(
@@ -105,7 +78,7 @@ def read(
     decimal: str | None = None,
     dates: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet, Stata or SAS file as people save it.
+    """Read a CSV, TSV, Excel, Parquet, Stata, SAS or SPSS file as people save it.
 
     `fit`, `test` and `compare` take a path directly. Use this to give them options.
 
@@ -114,7 +87,7 @@ def read(
     sheet
         A workbook's sheet, by name or by its number from 1.
     encoding
-        That of a text file, if it is not to be detected.
+        That of the file's text, if it is not to be detected.
     decimal
         "." or ",", for numbers such as 1,234 that could be read either way.
     dates
@@ -135,11 +108,3 @@ def read(
     frame.attrs["gofreg"] = asdict(conventions)
     numbering.attach(frame, numbers)
     return frame
-
-
-def _limit(size: int) -> None:
-    if size > FILE_BYTES:
-        raise DataError(
-            f"the file is past the limit of {FILE_BYTES >> 30} GiB; "
-            "read it yourself and pass a frame"
-        )

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from gofreg.errors import DataError
+from gofreg.io import packages
 
 WORKBOOK, TEXT = "a workbook", "text"
 _SIGNATURES = {
@@ -16,10 +17,11 @@ _SIGNATURES = {
     "a Parquet file": rb"PAR1[\x00-\x1f]",
     "a Stata file": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01",
     "a SAS file": rb"\x00{12}\xc2\xea\x81\x60",
-    "a SAS transport file": rb"HEADER RECORD\*{7}LIBRARY",
-    "a SAS transport file of version 8": rb"HEADER RECORD\*{7}LIBV8",
+    "a SAS transport file": rb"HEADER RECORD\*{7}LIB(RARY|V8)",
+    "a SAS catalog of formats": rb"\x00{12}\xc2\xea\x81\x63",
     "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
     "an SPSS file": rb"\$FL[23]",
+    "an SPSS portable file": rb"(?s).{400,480}SPSSPORT",
     "an R data file (RData)": rb"RD[XAB][23]\n",
     "an R data file (RDS)": rb"X\n\x00\x00\x00",
     "an Arrow or Feather file": rb"ARROW1\x00|FEA1\x00",
@@ -41,8 +43,6 @@ _SIGNATURES = {
     "a RAR archive": rb"Rar!\x1a",
     "a tar archive": rb"(?s).{257}ustar(\x00|  \x00)",
 }
-#: pandas reads a transport file's 0 as the least number of IBM's format, 5.4e-79.
-_IBM_ZERO = 16.0**-65
 
 
 def format_of(content: bytes) -> str:
@@ -64,43 +64,22 @@ def read_typed(content: bytes, name: str, encoding: str | None) -> pd.DataFrame:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return _READERS[name](content, encoding)
-    except ImportError:
-        raise DataError(
-            "reading Parquet needs pyarrow, which gofreg's `parquet` extra installs"
-        ) from None
+    except (DataError, MemoryError):
+        raise
     except Exception as error:  # A damaged file can trip these readers anywhere.
-        raise DataError(f"the file seems to be {name}, but can't be read: {error}") from None
-
-
-def _stata(content: bytes, encoding: str | None) -> pd.DataFrame:
-    try:
-        frame = pd.read_stata(io.BytesIO(content))
-    except ValueError:  # Two values share a label.
-        return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-    # A label on a few values, such as 999 for "refused", doesn't make measurements a category.
-    partly = [
-        name
-        for name, column in frame.select_dtypes("category").items()
-        if not all(isinstance(level, str) for level in column.cat.categories)
-    ]
-    return frame.astype(dict.fromkeys(partly, object))
-
-
-def _sas(content: bytes, encoding: str | None) -> pd.DataFrame:
-    return pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding=encoding or "infer")
-
-
-def _transport(content: bytes, encoding: str | None) -> pd.DataFrame:
-    try:
-        frame = pd.read_sas(io.BytesIO(content), format="xport", encoding=encoding or "utf-8")
-    except UnicodeError:
-        frame = pd.read_sas(io.BytesIO(content), format="xport", encoding=encoding or "cp1252")
-    return frame.replace(_IBM_ZERO, 0.0)
+        if isinstance(error, ImportError) and name == "a Parquet file":
+            raise DataError(
+                "reading Parquet needs pyarrow, which gofreg's `parquet` extra installs"
+            ) from None
+        mend = "; set --encoding" if packages.is_about_encoding(error) else ""
+        raise DataError(f"the file seems to be {name}, but can't be read: {error}{mend}") from None
 
 
 _READERS: dict[str, Callable[[bytes, str | None], pd.DataFrame]] = {
     "a Parquet file": lambda content, _: pd.read_parquet(io.BytesIO(content)),
-    "a Stata file": _stata,
-    "a SAS file": _sas,
-    "a SAS transport file": _transport,
+    "a Stata file": packages.read_stata,
+    "a SAS file": packages.read_sas,
+    "a SAS transport file": packages.read_transport,
+    "an SPSS file": packages.read_spss,
+    "an SPSS portable file": packages.read_portable,
 }

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.io.cells import MISSING, is_filled, key, tidy
+from gofreg.io.cells import as_label, is_error, is_filled, key, tidy
 from gofreg.io.columns import looks_like_data
+from gofreg.io.header import find_header, guess_header
 from gofreg.io.summaries import summary_rows
 from gofreg.numerics import Array
 
-_TOP = 100  # rows in which to look for the header
 _PROSE = re.compile(r"[^\W\d]{2}.* | .*[^\W\d]{2}")
 
 
@@ -31,13 +31,6 @@ class Grid:
     blank: list[int] = field(default_factory=list)
 
 
-def find_header(cells: pd.DataFrame, wanted: Collection[str]) -> int | None:
-    """Return the position of the first row that has all the wanted names."""
-    names = {key(name) for name in wanted}
-    rows = enumerate(cells.head(_TOP).itertuples(index=False))
-    return next((i for i, row in rows if names and names <= {key(cell) for cell in row}), None)
-
-
 def extract(
     grid: Grid, wanted: Collection[str], every_row: bool = False
 ) -> tuple[pd.DataFrame, pd.Index, list[str]]:
@@ -51,7 +44,7 @@ def extract(
     if cells.empty:
         raise DataError("the file is empty")
     position = find_header(cells, wanted)
-    position = _guess_header(cells) if position is None else position
+    position = guess_header(cells) if position is None else position
     header, body = cells.iloc[position], cells.iloc[position + 1 :]
     aside = _asides(body, filled.iloc[position + 1 :], header, every_row)
     doubtful = body.index[:0]
@@ -62,7 +55,7 @@ def extract(
     left_out, body = body.index[aside], body[~aside]
     notes = _warnings(left_out, doubtful)
 
-    names = ["" if pd.isna(cell) else str(tidy(cell)) for cell in header]
+    names = ["" if pd.isna(cell) else as_label(tidy(cell)) for cell in header]
     row_names = grid.delimiter and _has_row_names(grid, header, body, filled.loc[body.index], notes)
     if row_names:
         names = ["", *names[:-1]]
@@ -136,32 +129,17 @@ def _has_row_names(
     return False
 
 
-def _guess_header(cells: pd.DataFrame) -> int:
-    """The header is the last of the fullest rows of words before the data begin."""
-    rows = [
-        [tidy(c) for c in row if not pd.isna(c) and tidy(c) != ""]
-        for row in cells.head(_TOP).to_numpy()
-    ]
-    data = [
-        any(looks_like_data(cell) or str(cell).casefold() in MISSING for cell in row)
-        for row in rows
-    ]
-    start = next((i for i in range(1, len(rows)) if all(data[i : i + 3]) and not data[i - 1]), None)
-    if start is not None:
-        return max(range(start), key=lambda i: (not data[i], len(rows[i]), i))
-    position = max(range(len(rows)), key=lambda i: (len(rows[i]), -i))
-    if all(looks_like_data(cell) for cell in rows[position]):
-        raise DataError("the file has no header; its first row must name the columns")
-    return position
-
-
 def _asides(body: pd.DataFrame, filled: pd.DataFrame, header: pd.Series, every_row: bool) -> Array:
-    """Mark comments, repeats of the header, and notes below the table."""
+    """Mark comments, repeats of the header, and notes or failed formulas below the table."""
     cells, named = body.to_numpy(object, na_value=""), header.map(is_filled).to_numpy(bool)
     after_gap = np.diff(body.index, prepend=header.name) > 1
     aside = (cells == header.to_numpy(object, na_value="")).all(axis=1)
     aside |= body.iloc[:, 0].astype(str).str.match(r"# |```").to_numpy(bool, na_value=False)
-    for row in range(len(body) - 1, max(len(body) - 11, -1), -1):
+    end = len(body)
+    # A formula that was filled down past the data has nothing to work on.
+    while end and _only_errors(cells[end - 1][named]):
+        aside[end := end - 1] = True
+    for row in range(end - 1, max(end - 11, -1), -1):
         (columns,) = np.nonzero(filled.iloc[row].to_numpy())
         cell = tidy(cells[row, columns[0]])
         prose = isinstance(cell, str) and _PROSE.search(cell) and not looks_like_data(cell)
@@ -173,3 +151,8 @@ def _asides(body: pd.DataFrame, filled: pd.DataFrame, header: pd.Series, every_r
             break
         aside[row] = True
     return aside
+
+
+def _only_errors(cells: Array) -> bool:
+    given = [tidy(cell) for cell in cells if is_filled(cell)]
+    return 0 < len(given) < len(cells) and all(map(is_error, given))

@@ -24,6 +24,9 @@ _PLAIN = {
     mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(f"{other} '’"))
     for mark, other in (".,", ",.")
 }
+_ONE_DOT = re.compile(r"[+−-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+#: Whole numbers this many times the size of those with a dot are hardly on one scale with them.
+_GULF = 10
 _LIMIT = re.compile(r"(?:(?P<below><=?|=<|[≤≦⩽﹤])|>=?|=>|[≥≧⩾﹥]) ?(?P<limit>.+)")
 
 
@@ -72,7 +75,9 @@ def read_numbers(values: list[Any], source: Distinct, conventions: Conventions) 
 
 def _own_mark(values: list[Any], source: Distinct, comma_likely: bool) -> str:
     marked = [v for v in values if isinstance(v, str) and ("," in v or "." in v)]
-    if not marked or not (comma_likely or any("," in v for v in marked)):
+    if not marked:
+        return "."
+    if not (comma_likely or any("," in v for v in marked) or _may_be_thousands(marked, values)):
         return "."
     if len(marks := decimal_marks(marked)) == 2:
         raise DataError(
@@ -81,3 +86,20 @@ def _own_mark(values: list[Any], source: Distinct, comma_likely: bool) -> str:
             '(in gofreg.read, decimal="." or decimal=",")'
         )
     return "," if marks == {","} else "."
+
+
+def _may_be_thousands(dotted: list[str], values: list[Any]) -> bool:
+    """Whether numbers such as 2.993 stand among whole numbers that are all under a thousand.
+
+    Measurements to three places are seldom whole, and a program that drops the zeros of a whole
+    number drops those of 1.370 too. One whole number may be a study's end, and small ones doses.
+    """
+    if not all(map(_ONE_DOT.fullmatch, dotted)):
+        return False
+    plain = np.abs([as_float(v, ".") for v in values if not (isinstance(v, str) and "." in v)])
+    whole = np.unique(plain[np.isfinite(plain) & (plain > 0)])
+    if not len(whole) or whole[-1] >= 1000 or (whole % 1).any():
+        return False
+    if whole[-1] > _GULF * np.median([abs(as_float(value, ".")) for value in dotted]):
+        return True
+    return len(whole) > 1 and (whole[-1] >= 100 or any(value.endswith("0") for value in dotted))

@@ -14,6 +14,7 @@ from gofreg.errors import DataError
 from gofreg.io.cells import key, tidy
 from gofreg.io.columns import looks_like_data
 from gofreg.io.layout import Grid
+from gofreg.io.quotes import refuse_strays
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,7 +49,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         raise DataError(f"the file can't be read as {encoding}: {error}; set --encoding") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise DataError("the file is not text, a workbook, or a Parquet, Stata or SAS file")
+        raise DataError("the file is not text, a workbook, or a Parquet, Stata, SAS or SPSS file")
     return re.sub(r"\r+\n|\r", "\n", text), notes
 
 
@@ -74,22 +75,24 @@ def split(text: str, wanted: Collection[str] = ()) -> Grid:
     else:
         delimiter = _delimiter([line for line in lines if not line.startswith("#")] or lines)
     text = re.sub(r"(?m)^ +| +$" if delimiter == " " else r"(?m)^ +$", "", text)
+    rows: list[list[Any]] = []
+    ends = []
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows: list[list[Any]] = list(reader)
+        for cells in reader:
+            rows.append(cells)
+            ends.append(reader.line_num)
     except csv.Error as error:
         raise DataError(
-            f"line {reader.line_num} can't be read ({error}); look for a stray quote"
+            f"row {len(rows) + 1} can't be read ({error}); look for a stray quote"
         ) from None
-    if reader.line_num > len(rows) and text.count('"') % 2:
-        row = next(i for i, cells in enumerate(rows, 1) if any("\n" in cell for cell in cells))
-        raise DataError(f"row {row} opens a quote that is never closed")
+    refuse_strays(text, delimiter, rows, ends)
     width = max(map(len, rows))
     if len(rows) * width > 20 * len(text) + 10_000:
         raise DataError("the file's rows have very different lengths, so it is not a table")
     blank = [number for number, cells in enumerate(rows, 1) if not cells]
-    for cells in rows:
-        cells += [None] * (width - len(cells))
+    for row in rows:
+        row += [None] * (width - len(row))
     frame = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object)
     return Grid(frame, delimiter, all(line.startswith('"') for line in lines[1:]), blank)
 

@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from gofreg.errors import DataError, listed, suggest
+from gofreg.io import error_cells
 from gofreg.io.cells import is_filled, key
-from gofreg.io.layout import find_header
+from gofreg.io.header import find_header
 
 #: calamine allots 32 bytes to every cell of the rectangle that holds a sheet's values, and ends
 #: the process if it can't. So past this many cells, a tenth of the rectangle must be in use.
@@ -20,20 +21,20 @@ _CELL = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\br=["'])([A-Z]+)(\d+)(["'][^>]*>)""
 _ROW = re.compile(rb"""(<(?:\w+:)?row\s[^>]*?\br=["'])(\d+)(["'][^>]*>)""")
 
 
-def read_sheet(content: bytes, sheet: str | int | None, wanted: Collection[str]) -> pd.DataFrame:
-    """Return the rows that hold anything, of the sheet that is named or has the wanted columns."""
+def read_sheet(
+    content: bytes, sheet: str | int | None, wanted: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the filled rows of the sheet that is named or has the wanted columns, and warnings."""
     from python_calamine import CalamineError, CalamineWorkbook
 
+    zipped = content.startswith(b"PK")
     try:
-        content, numbers = _closed_up(content) if content.startswith(b"PK") else (content, {})
+        content, numbers = _closed_up(error_cells.spelled_out(content)) if zipped else (content, {})
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = {str(i): name for i, name in enumerate(book.sheet_names, 1)}
-        names |= {key(name): name for name in book.sheet_names}
-        if sheet is not None and key(sheet) not in names:
-            raise DataError(f"unknown sheet {sheet!r}; {suggest(str(sheet), book.sheet_names)}")
-        chosen = book.sheet_names if sheet is None else [names[key(sheet)]]
-        grids = {name: _cells(book.get_sheet_by_name(name), numbers) for name in chosen}
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        sheets = {name: book.get_sheet_by_name(name) for name in _candidates(book, sheet)}
+        errors = {name: {} if zipped else error_cells.in_xls(content, name) for name in sheets}
+        grids = {name: _cells(sheets[name], numbers, errors[name] or {}) for name in sheets}
+    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, IndexError) as error:
         raise DataError(f"can't read the workbook: {error}") from None
     used = [name for name, cells in grids.items() if not cells.empty]
     suitable = [name for name in used if find_header(grids[name], wanted) is not None] or used
@@ -42,13 +43,37 @@ def read_sheet(content: bytes, sheet: str | int | None, wanted: Collection[str])
             f"the workbook has several sheets that could be meant ({listed(suitable)}); "
             "choose one with --sheet (gofreg.read(..., sheet=...))"
         )
-    return grids[suitable[0]] if suitable else pd.DataFrame()
+    if not suitable:
+        return pd.DataFrame(), []
+    unseen = "any error value such as #VALUE! reads as empty in this workbook; save it as .xlsx"
+    return grids[suitable[0]], [unseen] if errors[suitable[0]] is None else []
 
 
-def _cells(sheet: Any, numbers: dict[int, int]) -> pd.DataFrame:
+def _candidates(book: Any, sheet: str | int | None) -> list[str]:
+    """Return the sheet that is asked for, or else all that have cells, unlike a chart's."""
+    from python_calamine import SheetTypeEnum
+
+    tables = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    if sheet is None:
+        return tables
+    names = {str(i): name for i, name in enumerate(book.sheet_names, 1)}
+    names |= {key(name): name for name in book.sheet_names}
+    if key(sheet) not in names:
+        raise DataError(f"unknown sheet {sheet!r}; {suggest(str(sheet), tables)}")
+    if (name := names[key(sheet)]) not in tables:
+        raise DataError(f"sheet {name!r} is a chart or the like; choose among {listed(tables)}")
+    return [name]
+
+
+def _cells(sheet: Any, numbers: dict[int, int], errors: dict[tuple[int, int], str]) -> pd.DataFrame:
+    grid = sheet.iter_rows() if sheet.height else []
+    if errors:
+        grid = sheet.to_python(skip_empty_area=False)
+        for (row, column), text in errors.items():
+            grid[row][column] = text
     rows = {
         numbers.get(number, number): row
-        for number, row in enumerate(sheet.iter_rows() if sheet.height else [], 1)
+        for number, row in enumerate(grid, 1)
         if row.count("") < len(row) and any(map(is_filled, row))
     }
     return pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)

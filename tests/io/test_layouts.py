@@ -199,7 +199,7 @@ def zipped(name):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        (b"$FL2@(#) IBM SPSS", "an SPSS file"),
+        (b"$FL2@(#) IBM SPSS", "an SPSS file, but"),
         (gzip.compress(b"X\n\0\0\0\3"), "an R data file"),
         (pickle.dumps([1]), "a Python pickle"),
         (bz2.compress(b"time\n1\n"), "a bzip2 archive"),

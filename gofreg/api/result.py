@@ -271,8 +271,10 @@ class Result(Printable, Saved, Generic[F]):
         where = ""
         if self.departure:
             where = f" {self.departure[0].upper()}{self.departure[1:]}."
-        elif len(self.cells):
-            where = f" The largest departure is {cell_table.largest_departure(self.cells)}."
+        elif (cell := cell_table.furthest_cell(self.cells)) is not None:
+            sparse = cell != self.cells["residual"].abs().argmax()
+            lead = "Leaving aside cells that expect almost nothing, the" if sparse else "The"
+            where = f" {lead} largest departure is {cell_table.cell_in_words(self.cells, cell)}."
         return (
             f"The hypothesis is that {claim}. It is rejected at the {LEVEL:.0%} level: "
             f"the model doesn't fit.{where}"

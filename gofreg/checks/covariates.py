@@ -6,11 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from gofreg.core.checks import Check, Covariate, Departure, Regression, Remedy
+from gofreg.checks import sizes
+from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
 from gofreg.extension.extension import Gain
 from gofreg.numerics import Array
 
 _KNOTS = (0.05, 0.35, 0.65, 0.95)  # quantiles
+_SPAN = (0.05, 0.95)  # the quantiles between which a curve is set against a straight line
 _FEW_VALUES = 5  # A covariate with no more than this is better off as a factor.
 
 
@@ -25,7 +27,8 @@ class Nonlinear(Check):
                 curves = _curves(x.tamed[:, 0])
                 functions = [regression.through(x.target, curves)]
                 describe = partial(self._describe, regression, x, curves)
-                yield Departure(x.name, functions, partial(self._remedies, x), describe)
+                quote = partial(self._quote, regression, x)
+                yield Departure(x.name, functions, partial(self._remedies, x), describe, quote)
 
     def _remedies(self, x: Covariate) -> list[Remedy]:
         values = np.unique(x.columns)
@@ -37,12 +40,29 @@ class Nonlinear(Check):
         return [Remedy(whole, x.target, x.name)] * (not x.partners) + [Remedy(hinges, x.target)]
 
     def _describe(self, regression: Regression, x: Covariate, curves: Array, gain: Gain) -> str:
-        values, curve = x.columns[:, 0], curves @ regression.added(gain)
-        curve = curve - np.polynomial.Polynomial.fit(values, curve, 1)(values)
-        order = np.argsort(values)
-        rows = order[(np.array([0.05, 0.5, 0.95]) * len(order)).astype(int)]
-        parts = {f"{regression.in_words(x.target, curve[i])} at {values[i]:.3g}": 0 for i in rows}
-        return f"The effect of {x.name} is curved. Against the model's line, {'; '.join(parts)}"
+        return self._words(regression, x, curves @ regression.added(gain), False)
+
+    def _quote(
+        self, regression: Regression, x: Covariate, gain: Gain, mended: Mended
+    ) -> str | None:
+        curve = sizes.added_effect(mended, regression.extension.estimate, x.target)
+        return None if curve is None else self._words(regression, x, curve, True)
+
+    def _words(self, regression: Regression, x: Covariate, curve: Array, sized: bool) -> str:
+        """Say where the curve lies furthest from its chord, which no straight line in x changes."""
+        values, rows, codes = np.unique(x.columns[:, 0], True, True)
+        below = np.cumsum(np.bincount(codes, regression.extension.estimate.sample.weights[0]))
+        low, high = np.searchsorted(below, below[-1] * np.array(_SPAN))
+        inside = slice(low, high + 1) if high - low > 1 else slice(None)
+        values, curve = values[inside], curve[rows][inside]
+        bend = curve - np.interp(values, values[[0, -1]], curve[[0, -1]])
+        i = int(np.argmax(np.abs(bend)))
+        digits = 3 - int(np.floor(np.log10(np.ptp(values))))
+        start, at, end = (f"{round(float(values[j]), digits):.12g}" for j in (0, i, -1))
+        return (
+            f"The effect of {x.name} is curved. Against a straight line from {start} to {end}, "
+            f"{regression.in_words(x.target, bend[i], sized)} at {at}"
+        )
 
 
 def _curves(x: Array) -> Array:
@@ -65,12 +85,12 @@ class Interaction(Check):
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
         for a, b in regression.pairs:
-            columns = (a.tamed[:, :, None] * b.tamed[:, None, :]).reshape(len(a.tamed), -1)
             yield Departure(
                 f"{a.name}:{b.name}",
-                [regression.through(a.target, columns)],
+                [regression.through(a.target, _products(a.tamed, b.tamed))],
                 partial(self._remedies, a, b),
                 partial(self._describe, regression, a, b),
+                partial(self._quote, regression, a, b),
             )
 
     def _remedies(self, a: Covariate, b: Covariate) -> list[Remedy]:
@@ -78,24 +98,37 @@ class Interaction(Check):
         plain = [Remedy(f"{a.name}:{b.name}", a.target)]
         if not (a.levels or b.levels):
             return plain
-        basis, kept = np.hstack([np.ones((len(a.columns), 1)), a.columns, b.columns]), []
-        pairs = list(product(enumerate(a.labels), enumerate(b.labels)))
-        for (i, first), (j, second) in pairs:
-            column = a.columns[:, i] * b.columns[:, j]
-            if _beyond(column, basis):
-                basis = np.column_stack([basis, column])
-                kept.append(f"I(({first}) * ({second}))")
-        return plain if len(kept) == len(pairs) else [Remedy(" + ".join(kept), a.target)]
+        pairs = list(product(a.labels, b.labels))
+        basis = np.hstack([np.ones((len(a.columns), 1)), a.columns, b.columns])
+        kept = sizes.independent(_products(a.columns, b.columns), basis)
+        terms = " + ".join("I(({}) * ({}))".format(*pairs[i]) for i in kept)
+        return plain if len(kept) == len(pairs) else [Remedy(terms, a.target)]
 
     def _describe(self, regression: Regression, a: Covariate, b: Covariate, gain: Gain) -> str:
-        pairs = list(product(a.contrasts, b.contrasts))
         i = strongest(regression, gain)
-        (first, step), (second, other) = pairs[i]
-        change = regression.in_words(a.target, regression.added(gain)[i] * step * other)
+        return self._words(regression, a, b, i, regression.added(gain)[i], False)
+
+    def _quote(
+        self, regression: Regression, a: Covariate, b: Covariate, gain: Gain, mended: Mended
+    ) -> str | None:
+        known = sizes.known_columns(regression.extension.estimate, a.target)
+        columns, basis = _products(a.columns, b.columns), np.hstack([known, a.columns, b.columns])
+        found = sizes.strongest_coefficient(mended, a.target, columns, basis)
+        return None if found is None else self._words(regression, a, b, *found, True)
+
+    def _words(
+        self, regression: Regression, a: Covariate, b: Covariate, i: int, slope: float, sized: bool
+    ) -> str:
+        (first, step), (second, other) = list(product(a.contrasts, b.contrasts))[i]
         return (
             f"The effect of {a.name} depends on {b.name}. For {first} together with {second}, "
-            f"{change} than their separate effects make it"
+            f"against what their separate effects give, "
+            f"{regression.in_words(a.target, slope * step * other, sized)}"
         )
+
+
+def _products(a: Array, b: Array) -> Array:
+    return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
 
 
 class Omitted(Check):
@@ -104,28 +137,34 @@ class Omitted(Check):
     name = "omitted"
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
-        design = regression.extension.estimate.sample.design
         for x in regression.omitted:
-            known = np.hstack(
-                [np.ones((len(x.columns), 1)), *([design[x.target]] if x.target in design else [])]
-            )
-            if not _beyond(x.columns, known):
-                continue
-            functions = [regression.through(x.target, x.tamed)]
-            describe = partial(self._describe, regression, x)
-            yield Departure(x.name, functions, partial(list, [Remedy(x.name)]), describe)
+            known = sizes.known_columns(regression.extension.estimate, x.target)
+            if sizes.independent(x.columns, known):
+                yield Departure(
+                    x.name,
+                    [regression.through(x.target, x.tamed)],
+                    partial(list, [Remedy(x.name)]),
+                    partial(self._describe, regression, x),
+                    partial(self._quote, regression, x),
+                )
 
     def _describe(self, regression: Regression, x: Covariate, gain: Gain) -> str:
         i = strongest(regression, gain)
+        return self._words(regression, x, i, regression.added(gain)[i], False)
+
+    def _quote(
+        self, regression: Regression, x: Covariate, gain: Gain, mended: Mended
+    ) -> str | None:
+        known = sizes.known_columns(regression.extension.estimate, x.target)
+        found = sizes.strongest_coefficient(mended, x.target, x.columns, known)
+        return None if found is None else self._words(regression, x, *found, True)
+
+    def _words(
+        self, regression: Regression, x: Covariate, i: int, slope: float, sized: bool
+    ) -> str:
         words, step = x.contrasts[i]
-        change = regression.in_words(x.target, regression.added(gain)[i] * step)
+        change = regression.in_words(x.target, slope * step, sized)
         return f"{x.name} matters, but is not in the model. For {words}, {change}"
-
-
-def _beyond(columns: Array, basis: Array) -> bool:
-    """Whether the columns hold anything that the basis doesn't span."""
-    rest = columns - basis @ np.linalg.lstsq(basis, columns, rcond=None)[0]
-    return bool(np.linalg.norm(rest) > 1e-7 * np.linalg.norm(columns - columns.mean(axis=0)) > 0)
 
 
 def strongest(regression: Regression, gain: Gain) -> int:

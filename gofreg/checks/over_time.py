@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from gofreg.checks.covariates import strongest
-from gofreg.core.checks import Check, Covariate, Departure, Regression, Remedy
+from gofreg.checks.sizes import hazard_ratios
+from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
 from gofreg.extension.extension import Gain
 from gofreg.extension.functions import Functions
 from gofreg.extension.reading import Typical, departure, in_time
@@ -51,10 +52,11 @@ class Shape(Check):
 
     def _describe(self, regression: Regression, functions: list[Functions], gain: Gain) -> str:
         extension = regression.extension
-        claim = f"The hazard doesn't have the shape of {extension.estimate.model}"
+        hazard = extension.estimate.sample.scheme.named("hazard")
+        claim = f"The {hazard} doesn't have the shape of {extension.estimate.model}"
         if (found := departure(extension, functions, gain)) is None:
             return claim
-        return f"{claim}: {in_time(extension.estimate, found, regression.response)}"
+        return f"{claim}: {in_time(extension.estimate, found, regression.response, sized=False)}"
 
 
 class TimeVarying(Check):
@@ -71,7 +73,8 @@ class TimeVarying(Check):
                 x.name,
                 [Functions(rising, x.tamed)],
                 partial(self._remedies, regression, x),
-                partial(self._describe, regression, x, rising),
+                partial(self._describe, regression, x),
+                partial(self._quote, regression, x, rising),
             )
 
     def _remedies(self, regression: Regression, x: Covariate) -> list[Remedy]:
@@ -86,15 +89,36 @@ class TimeVarying(Check):
         others = sorted((p for p in likeness if likeness[p] < 0.999), key=likeness.__getitem__)
         return [Remedy(x.name, p) for p in others] or [Remedy(x.name, "shape", family="weibull()")]
 
-    def _describe(self, regression: Regression, x: Covariate, rising: Array, gain: Gain) -> str:
+    def _describe(self, regression: Regression, x: Covariate, gain: Gain) -> str:
         i = strongest(regression, gain)
+        course = "rises" if regression.added(gain)[i] > 0 else "falls"
+        return f"{self._opening(regression, x, i)} {course} against the model's"
+
+    def _quote(
+        self, regression: Regression, x: Covariate, rising: Array, gain: Gain, mended: Mended
+    ) -> str | None:
+        new = next((each for each in mended.covariates if each.name == x.name), None)
+        # `moves` doesn't follow a curve or an interaction.
+        if new is None or x.partners or (x.curved and not x.levels):
+            return None
+        i, row = strongest(regression, gain), Typical.of(regression.extension.estimate)
         found = Course.of(regression, x, [rising], gain, i)
-        early, late = found.span
-        ends = [f"{np.exp(found.fitted[k]):.2g} at {found.times[k]:.3g}" for k in (early, late)]
-        own = " and ".join(dict.fromkeys(f"{np.exp(found.model[k]):.2g}" for k in (early, late)))
+        times = np.array([float(f"{found.times[k]:.3g}") for k in found.span])
+        ratios = hazard_ratios(Typical(mended.estimate, row.row), new, i, times)
+        if not np.isfinite(np.log(ratios)).all():
+            return None
+        ends = [f"{ratio:.2g} at {t:g}" for ratio, t in zip(ratios, times, strict=True)]
+        own = " and ".join(dict.fromkeys(f"{r:.2g}" for r in hazard_ratios(row, x, i, times)))
         return (
-            f"The effect of {x.name} changes with {regression.response}. The hazard ratio for "
-            f"{x.contrasts[i][0]} goes from about {ends[0]} to {ends[1]}, where the model has {own}"
+            f"{self._opening(regression, x, i)} goes from about {ends[0]} to {ends[1]}, "
+            f"where the model has {own}"
+        )
+
+    def _opening(self, regression: Regression, x: Covariate, column: int) -> str:
+        ratio = regression.extension.estimate.sample.scheme.named("hazard ratio")
+        return (
+            f"The effect of {x.name} changes with {regression.response}. "
+            f"The {ratio} for {x.contrasts[column][0]}"
         )
 
 

@@ -4,7 +4,7 @@ Built-in plugins import these names and nothing else from here, so a third party
 that they do.
 """
 
-from gofreg.core.checks import Check, Covariate, Departure, Regression, Remedy
+from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
 from gofreg.core.contracts import CellRule, Estimator, Outcome, Statistic, cell_discrepancy, fisher
 from gofreg.discrepancy.counting import ExpectedEvents, counting_discrepancy, smooth_discrepancy
 from gofreg.discrepancy.discrepancy import Discrepancy
@@ -49,6 +49,7 @@ __all__ = [
     "Guess",
     "KaplanMeierCells",
     "Kind",
+    "Mended",
     "Model",
     "MultivariateFamily",
     "Outcome",

@@ -8,9 +8,13 @@ import numpy as np
 
 from gofreg.extension.extension import Extension, Gain
 from gofreg.extension.functions import Functions
+from gofreg.fitting.estimate import Estimate
 from gofreg.model.model import HAZARD, TIME
 from gofreg.model.plugin import Plugin
 from gofreg.numerics import Array
+
+# Between these ratios a percentage reads well. Beyond them, "99% shorter" hides the size.
+_AS_PERCENTAGE = (0.1, 2.0)
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,19 @@ class Remedy:
 
 
 @dataclass(frozen=True)
+class Mended:
+    """A remedy as it was fitted, with its own `covariates`.
+
+    `rows` are the positions of its rows among those that were checked. It lacks any in which a
+    column that it adds is missing.
+    """
+
+    estimate: Estimate
+    covariates: Sequence[Covariate]
+    rows: Array
+
+
+@dataclass(frozen=True)
 class Departure:
     """One way in which a model could be wrong.
 
@@ -95,13 +112,18 @@ class Departure:
     remedies
         Gives changes that would mend it, the likeliest first. They are compared if it is found.
     describe
-        Puts the fitted functions into words, given their `Gain`.
+        Puts the fitted functions into words, given their `Gain`. They only approximate a remedy,
+        so they tell the direction of a large effect, but not its size.
+    quote
+        Says the same with the sizes in the fitted remedy, or gives None if it can't. It takes the
+        place of `describe` wherever a remedy was fitted.
     """
 
     term: str
     functions: Sequence[Functions]
     remedies: Callable[[], Sequence[Remedy]] | None = None
     describe: Callable[[Gain], str] | None = None
+    quote: Callable[[Gain, Mended], str | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -126,26 +148,32 @@ class Regression:
         """The coefficients of a departure's own functions, for one sample."""
         return gain.coefficients[0, self.extension.estimate.model.size :]
 
-    def in_words(self, target: str, change: float) -> str:
-        """Say what a change in a predictor does, as in "times are 20% longer"."""
-        family, up = self.extension.estimate.model.family, change > 0
+    def in_words(self, target: str, change: float, sized: bool = True) -> str:
+        """Say what a change in a predictor does, as in "times are 20% longer".
+
+        If not `sized`, give its direction alone.
+        """
+        estimate, up = self.extension.estimate, bool(change > 0)
+        family, scheme = estimate.model.family, estimate.sample.scheme
         domain = family.parameters.get(target)
+        more, much, multiplies = "higher" if up else "lower", "high", True
         if target == TIME and family.stretches:
-            subject, more = "times are", ("shorter", "longer")
+            subject = "net survival times are" if scheme.net else "times are"
+            more, much = "longer" if up else "shorter", "long"
         elif target == HAZARD:
-            subject, more = "the hazard is", ("lower", "higher")
+            subject = f"the {scheme.named('hazard')} is"
         elif domain is not None and np.isfinite(domain.lower):
-            odds = np.isfinite(domain.upper)
-            subject, more = (
-                f"the odds of {target} are" if odds else f"{target} is",
-                ("lower", "higher"),
-            )
+            subject = f"the odds of {target} are" if np.isfinite(domain.upper) else f"{target} is"
         else:
-            name = self.response if target == TIME else target
-            return f"{name} is {abs(change):.3g} {'higher' if up else 'lower'}"
-        ratio = np.exp(min(change, 20))
-        size = f"{ratio:.1f} times" if ratio >= 2 else f"{abs(ratio - 1):.0%}"
-        return f"{subject} {size} {more[bool(up)]}"
+            subject, multiplies = f"{self.response if target == TIME else target} is", False
+        if not sized:
+            return f"{subject} {more}"
+        if not multiplies:
+            return f"{subject} {abs(change):.3g} {more}"
+        ratio = np.exp(change)
+        if _AS_PERCENTAGE[0] < ratio < _AS_PERCENTAGE[1]:
+            return f"{subject} {float(f'{100 * abs(ratio - 1):.2g}'):g}% {more}"
+        return f"{subject} {ratio:.3g} times as {much}"
 
 
 class Check(Plugin):

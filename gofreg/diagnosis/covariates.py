@@ -11,13 +11,14 @@ import pandas as pd
 
 from gofreg.core import Estimate
 from gofreg.core.checks import Covariate
-from gofreg.errors import DataError, FormulaError
+from gofreg.errors import DataError, FormulaError, listed
 from gofreg.formula.expressions import Expression
 from gofreg.formula.lexer import Aliases, Piece
 from gofreg.formula.operators import in_days, kind
 from gofreg.formula.problem import Problem
-from gofreg.limits import CHECKED_PAIRS
+from gofreg.limits import CHECKED_COLUMNS, CHECKED_ENTRIES, CHECKED_PAIRS
 from gofreg.numerics.batched import inverse
+from gofreg.prediction.covariates import as_given
 
 #: A term of the model: its predictor, its factors, and its columns of the design.
 _Term = tuple[str, list[Expression], list[int]]
@@ -64,7 +65,10 @@ def _covariate(problem: Problem, terms: list[_Term]) -> Covariate:
     try:
         values = in_days(factor.evaluate(frame))
     except (FormulaError, DataError):  # Only formulaic can compute it.
-        values = pd.Series(design[target][:, own[0]])
+        if categorical:  # as with contrasts of its own
+            values = Expression.of(_argument(factor), aliases).evaluate(frame)
+        else:
+            values = pd.Series(as_given(problem, design)[target][:, own[0]])
     found = _coded(factor, values, categorical, target)
     moves = {}
     for where in dict.fromkeys(term[0] for term in terms):
@@ -87,15 +91,19 @@ def _coded(factor: Expression, values: pd.Series, categorical: bool, target: str
         coded = pd.Categorical(values).remove_unused_categories()
         levels = coded.categories.tolist()
         columns = coded.codes[:, None] == np.arange(1, len(levels))
-        inner = factor.text
-        if categorical and (call := Piece.of(factor.text).as_call()):
-            inner = str(call[1].split(",")[0])
+        inner = str(_argument(factor)) if categorical else factor.text
         labels = [f"{inner} == {_literal(level)}" for level in levels[1:]]
         words = [f"{x:g}" if isinstance(x, float) else str(x) for x in levels]
     else:
         columns, labels, words = values.to_numpy(float)[:, None], [factor.text], []
     columns = np.where(known[:, None], columns, columns[known].mean(axis=0))
     return Covariate(factor.text, target, columns, labels, words)
+
+
+def _argument(factor: Expression) -> Piece:
+    """What a call such as C(x, ...) makes a factor of."""
+    whole = Piece.of(factor.text)
+    return call[1].split(",")[0] if (call := whole.as_call()) else whole
 
 
 def _literal(level: Any) -> str:
@@ -111,29 +119,53 @@ def spelled(name: str) -> str:
     return name if name.replace(".", "_").isidentifier() and name[0] != "." else f"`{name}`"
 
 
+def narrow(covariates: Sequence[Covariate]) -> tuple[list[Covariate], list[str]]:
+    """Leave out the factors that have too many levels to check, and say which they are."""
+    kept = [x for x in covariates if x.columns.shape[1] <= CHECKED_COLUMNS]
+    wide = [x for x in covariates if x.columns.shape[1] > CHECKED_COLUMNS]
+    return kept, [f"{x.name} was not checked, since it {_too_wide(len(x.levels))}" for x in wide]
+
+
+def _too_wide(levels: int) -> str:
+    return f"has {levels:,} levels, past the limit of {CHECKED_COLUMNS} columns for one check"
+
+
 def pairs_of(
     covariates: Sequence[Covariate], estimate: Estimate
-) -> tuple[list[tuple[int, int]], int]:
-    """Return the pairs to check for an interaction, and how many there could be.
+) -> tuple[list[tuple[int, int]], list[str]]:
+    """Return the pairs to check for an interaction, and say which were left out.
 
-    Past the limit, those of the strongest main effects are kept. Under the model that choice is
+    Past the limits, those of the strongest main effects are kept. Under the model that choice is
     nearly independent of the checks, so it keeps their level.
     """
-    possible = [
-        (i, j)
+    widths = {
+        (i, j): a.columns.shape[1] * b.columns.shape[1]
         for (i, a), (j, b) in combinations(enumerate(covariates), 2)
         if a.target == b.target and b.name not in a.partners
-    ]
-    if len(possible) <= CHECKED_PAIRS:
-        return possible, len(possible)
+    }
+    possible, skipped = [pair for pair in widths if widths[pair] <= CHECKED_COLUMNS], []
+    if wide := [pair for pair in widths if widths[pair] > CHECKED_COLUMNS]:
+        names = listed([f"{covariates[i].name}:{covariates[j].name}" for i, j in wide])
+        skipped.append(
+            f"no interaction was checked for {names}, which would pass the limit of "
+            f"{CHECKED_COLUMNS} columns for one check"
+        )
+    room = max(CHECKED_PAIRS, CHECKED_ENTRIES // estimate.sample.rows)
+    if len(possible) <= CHECKED_PAIRS and sum(widths[pair] for pair in possible) <= room:
+        return possible, skipped
     errors = np.sqrt(np.diag(inverse(estimate.optimum.curvature)[0]))
     z = np.abs(estimate.theta[0]) / np.where(errors > 0, errors, np.inf)
     slopes = {p.name: p.slopes for p in estimate.model.predictors}
     strength = [
         z[slopes[x.target]][x.moves[x.target].any(axis=0)].max(initial=0) for x in covariates
     ]
-    kept = sorted(possible, key=lambda pair: sorted(strength[i] for i in pair), reverse=True)
-    return sorted(kept[:CHECKED_PAIRS]), len(possible)
+    ranked = sorted(possible, key=lambda pair: sorted(strength[i] for i in pair), reverse=True)
+    count = min(CHECKED_PAIRS, int(np.sum(np.cumsum([widths[pair] for pair in ranked]) <= room)))
+    skipped.append(
+        f"of {len(possible):,} pairs of covariates, only the {count} with the strongest main "
+        "effects were checked for an interaction"
+    )
+    return sorted(ranked[:count]), skipped
 
 
 def widened(problem: Problem, against: Sequence[str]) -> tuple[Problem, list[Covariate]]:
@@ -170,7 +202,11 @@ def _require_usable(text: str, values: pd.Series, categorical: bool, events: flo
         raise DataError(f"{text!r} is constant in the fitted rows, so there is nothing to check")
     if values.dtype.kind == "f" and np.isinf(values).any():
         raise DataError(f"{text!r} is infinite in some rows")
-    if (categorical or values.dtype.kind not in "biuf") and count > max(events / 3, 2):
+    if not categorical and values.dtype.kind in "biuf":
+        return
+    if count > max(events / 3, 2):
         raise DataError(
             f"{text!r} has {count:,} levels, too many to check with {events:,.0f} events"
         )
+    if count - 1 > CHECKED_COLUMNS:
+        raise DataError(f"{text!r} {_too_wide(count)}; merge its rarer levels")

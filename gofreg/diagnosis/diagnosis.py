@@ -89,7 +89,7 @@ class Diagnosis(Printable, Saved):
             }
         )
         tested = set(self.table["term"][self.table["check"] == "omitted"])
-        self.warnings = fit.warnings + evidence.warnings
+        self.warnings = [*fit.warnings, *evidence.skipped, *evidence.warnings]
         self.warnings += [
             f"the model already contains {x.name}" for x in omitted if x.name not in tested
         ]

@@ -8,10 +8,11 @@ import numpy as np
 
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate
-from gofreg.diagnosis.covariates import covariates_of, pairs_of
+from gofreg.diagnosis.covariates import covariates_of, narrow, pairs_of
 from gofreg.diagnosis.screening import Plan, Screening
 from gofreg.errors import DataError
 from gofreg.formula.problem import Problem
+from gofreg.limits import CHECKED_COLUMNS
 from gofreg.numerics import Array
 from gofreg.resampling.bootstrap import Bootstrap, bootstrap
 from gofreg.resampling.options import LEVEL, PValueOptions
@@ -30,6 +31,8 @@ class Evidence:
     adjusted: Array
     drawn: Bootstrap | None
     warnings: list[str]
+    #: What was too large to do, in words.
+    skipped: Sequence[str] = ()
 
     @property
     def pvalue(self) -> float:
@@ -57,13 +60,9 @@ def weigh(
         raise DataError(
             f"the information of {estimate.model} is infinite, so the checks are undefined"
         )
-    covariates, warnings = covariates_of(problem), []
-    pairs, possible = pairs_of(covariates, estimate)
-    if len(pairs) < possible:
-        warnings.append(
-            f"of {possible:,} pairs of covariates, only the {len(pairs)} with the strongest main "
-            "effects were checked for an interaction"
-        )
+    covariates, skipped = narrow(covariates_of(problem))
+    pairs, unpaired = pairs_of(covariates, estimate)
+    warnings = []
     plan = Plan(checks, problem.formula.effect, covariates, omitted, pairs, problem.response_name)
     with np.errstate(all="ignore"):
         found = _by_limit(plan, estimate)
@@ -84,7 +83,9 @@ def weigh(
             warnings.append(
                 f"the values seem rounded to a unit of {grid.unit:g}, and the checks allow for that"
             )
-    return replace(found, warnings=warnings + found.warnings)
+    return replace(
+        found, warnings=warnings + found.warnings, skipped=[*skipped, *unpaired, *found.skipped]
+    )
 
 
 def is_doubtful(rough: Array, pvalues: Array) -> Array:
@@ -102,6 +103,13 @@ def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
     screening, estimate = found.screening, found.screening.regression.extension.estimate
     doubtful = is_doubtful(screening.is_rough, np.array([found.pvalue]))[0]
     wanted = options.method == "auto" and doubtful and estimate.sample.scheme.draws
+    # Each replicate's cost grows with the square of the columns, and would run to hours in all.
+    if wanted and estimate.model.size + screening.df.max(initial=0) > CHECKED_COLUMNS:
+        slow = (
+            "the checks' asymptotic p-values are shaky, but the model is too wide for a bootstrap "
+            'to be quick; pvalue="bootstrap" runs one'
+        )
+        return replace(found, skipped=[slow])
     if not found.order or not (wanted or options.method == "bootstrap"):
         shaky = "the asymptotic p-values are shaky for this model and sample"
         return replace(found, warnings=[shaky] * bool(doubtful))

@@ -53,14 +53,18 @@ def found_by(evidence: Evidence) -> list[Finding]:
     return [Finding(j, j in echoes) for j in order]
 
 
-def in_words(evidence: Evidence, index: int) -> str:
-    """Say what is wrong, in which direction and by how much."""
+def in_words(evidence: Evidence, index: int, trial: remedies.Trial | None = None) -> str:
+    """Say what is wrong and in which direction, and with a fitted remedy by how much."""
     screening = evidence.screening
     departure = screening.departures[index]
-    if departure.describe is None:
-        return f"The check {screening.checks[index]} finds fault with {departure.term}"
+    plain = f"The check {screening.checks[index]} finds fault with {departure.term}"
+    if not (departure.describe or departure.quote):
+        return plain
     with np.errstate(all="ignore"):
-        return departure.describe(screening.regression.extension.gain(departure.functions))
+        gain = screening.regression.extension.gain(departure.functions)
+        if trial and departure.quote and (quoted := departure.quote(gain, trial.mended)):
+            return quoted
+        return departure.describe(gain) if departure.describe else plain
 
 
 def explain(
@@ -75,7 +79,8 @@ def explain(
     for finding in found[:_LEADS]:
         trial = trials[finding.index]
         caveat = " This may be only an echo of the first fault." * finding.echo
-        paragraphs.append(f"{in_words(evidence, finding.index)}.{caveat} {_advice(trial, aic)}")
+        fault = in_words(evidence, finding.index, trial)
+        paragraphs.append(f"{fault}.{caveat} {_advice(trial, aic)}")
     if rest := [
         f"{screening.checks[f.index]} for {screening.departures[f.index].term}"
         for f in found[_LEADS:]

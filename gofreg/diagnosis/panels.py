@@ -74,6 +74,7 @@ def _courses(regression: Regression, x: Covariate, rising: Array) -> list[Panel]
                 "term": x.name,
                 "title": f"Effect of {words}",
                 "xlabel": regression.response,
+                "ylabel": regression.extension.estimate.sample.scheme.named("Hazard ratio"),
                 "x": course.times[shown],
                 "estimate": course.fitted[shown],
                 "error": course.error[shown],

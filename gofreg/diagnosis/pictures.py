@@ -55,7 +55,7 @@ def _residuals(panel: Panel, ax: Any) -> Any:
 def _course(panel: Panel, ax: Any) -> Any:
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    ax = style.prepare(ax, panel["xlabel"], "Hazard ratio")
+    ax = style.prepare(ax, panel["xlabel"], panel.get("ylabel", "Hazard ratio"))
     x, colour = panel["x"], style.COLOURS[1]
     low, middle, high = np.exp(
         np.clip(panel["estimate"] + np.outer([-_Z, 0, _Z], panel["error"]), -7, 7)

@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofreg.calls import parse_call
-from gofreg.core.checks import Remedy
+from gofreg.core import Estimate
+from gofreg.core.checks import Mended, Remedy
+from gofreg.diagnosis.covariates import covariates_of
 from gofreg.errors import GofregError
+from gofreg.fitting.likelihood import log_likelihood
 from gofreg.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.formula.expressions import missing_values
 from gofreg.formula.family import make_model
@@ -16,6 +19,7 @@ from gofreg.formula.observations import Observations
 from gofreg.formula.parser import Formula, parse
 from gofreg.formula.problem import Problem
 from gofreg.model.model import HAZARD, TIME
+from gofreg.numerics import Array
 from gofreg.registry import family_classes, pinned, registry
 
 _ENOUGH_TO_CHOOSE = 2000  # rows on which rival remedies are compared
@@ -23,11 +27,21 @@ _ENOUGH_TO_CHOOSE = 2000  # rows on which rival remedies are compared
 
 @dataclass(frozen=True)
 class Trial:
-    """A remedy's formula, and its AIC, which is None if missing values cost it rows."""
+    """A remedy's formula and its fit to `rows`. Its AIC is None if missing values cost it some."""
 
     formula: str
     aic: float | None
-    at_bound: bool
+    problem: Problem
+    estimate: Estimate
+    rows: Array
+
+    @property
+    def at_bound(self) -> bool:
+        return bool(self.estimate.optimum.runaway.any())
+
+    @property
+    def mended(self) -> Mended:
+        return Mended(self.estimate, covariates_of(self.problem), self.rows)
 
 
 def written(formula: Formula, remedy: Remedy) -> str | None:
@@ -84,36 +98,38 @@ def _family(call: str, effect: str) -> tuple[str, str, list[str]]:
 def best(problem: Problem, formulas: Sequence[str]) -> Trial | None:
     """Fit the formula with the least AIC, or return None if none can be fitted.
 
-    With many rows the rivals are compared on some of them, and only the winner is fitted to all.
+    The rivals are compared by quick fits, and with many rows on some of them. Only the winner is
+    fitted in full, as it would be if it were pasted.
     """
-    rows = problem.observations
-    if len(formulas) > 1 and rows.sample.rows > 2 * _ENOUGH_TO_CHOOSE:
-        chosen = np.random.default_rng(0).choice(rows.sample.rows, _ENOUGH_TO_CHOOSE, replace=False)
-        ranked = _ranked(problem, formulas, rows.subset(np.sort(chosen)))
-        for text in [trial.formula for trial in ranked] or formulas:
-            if found := _ranked(problem, [text], rows):
-                return found[0]
-        return None
-    return next(iter(_ranked(problem, formulas, rows)), None)
+    rows = some = problem.observations
+    if len(formulas) > 1:
+        if (count := rows.sample.rows) > 2 * _ENOUGH_TO_CHOOSE:
+            chosen = np.random.default_rng(0).choice(count, _ENOUGH_TO_CHOOSE, replace=False)
+            some = rows.subset(np.sort(chosen))
+        trials = [trial for text in formulas if (trial := _tried(problem, text, some, True))]
+        trials.sort(key=lambda trial: (trial.at_bound, trial.aic or 0))
+        formulas = [trial.formula for trial in trials] or formulas
+    return next((trial for text in formulas if (trial := _tried(problem, text, rows, False))), None)
 
 
-def _ranked(problem: Problem, formulas: Sequence[str], rows: Observations) -> list[Trial]:
-    trials = [trial for text in formulas if (trial := _tried(problem, text, rows))]
-    return sorted(trials, key=lambda trial: (trial.at_bound, trial.aic or 0))
-
-
-def _tried(problem: Problem, text: str, rows: Observations) -> Trial | None:
+def _tried(problem: Problem, text: str, rows: Observations, quick: bool) -> Trial | None:
     try:
         with pinned(family_classes(problem.model.family)):
             formula = parse(text, Aliases(list(problem.formula.aliases.names)))
+        kept = np.arange(rows.sample.rows)
         if gaps := list(missing_values(formula.right_side, rows.frame).values()):
-            rows = rows.subset(np.flatnonzero(~np.any(gaps, axis=0)))
+            kept = np.flatnonzero(~np.any(gaps, axis=0))
+            rows = rows.subset(kept)
         changed = Problem.of(formula, rows)
         with np.errstate(all="ignore"):
-            # As for a replicate, a search that runs off is not repeated from further starts.
-            sample = replace(changed.sample, simulated=True)
-            optimum = maximum_likelihood(changed.model, sample).optimum
+            # As for a replicate, a quick search is not repeated from further starts.
+            sample = replace(changed.sample, simulated=quick)
+            estimate = maximum_likelihood(changed.model, sample)
+            if not estimate.optimum.found[0]:
+                return None
+            # The search's own value is that of a likelihood with any kinks rounded.
+            loglik = log_likelihood(estimate)[0]
     except GofregError:
         return None
-    aic = None if gaps else float(2 * changed.model.size - 2 * optimum.value[0])
-    return Trial(text, aic, bool(optimum.runaway.any())) if optimum.found[0] else None
+    aic = None if gaps else float(2 * changed.model.size - 2 * loglik)
+    return Trial(text, aic, changed, estimate, kept)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gofreg.core import Cells, Discrepancy, Estimate
 from gofreg.display.printout import number
+from gofreg.extension.reading import furthest
 from gofreg.formula.problem import Problem
 from gofreg.numerics import Array
 from gofreg.schemes.counts import Counts
@@ -70,9 +71,12 @@ def interval_labels(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def largest_departure(table: pd.DataFrame) -> str:
-    """Say where the data stray furthest from the model."""
-    position = int(table["residual"].abs().argmax())
+def furthest_cell(table: pd.DataFrame) -> int | None:
+    """The row in which the data stray furthest from the model, of those that can be named."""
+    return furthest(table["observed"].to_numpy(float), table["expected"].to_numpy(float))
+
+
+def cell_in_words(table: pd.DataFrame, position: int) -> str:
     row = table.iloc[position]
     group = f" in group {table['group'].iloc[position]}" if "group" in table else ""
     return (

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gofreg.errors import counted
 from gofreg.extension.extension import Extension, Gain
 from gofreg.extension.functions import Functions
 from gofreg.fitting.estimate import Estimate
 from gofreg.model.distribution import Distribution
+from gofreg.model.sample import Sample
 from gofreg.numerics import Array
+
+#: Where the model expects fewer events, one stray row makes a large ratio, so no window is named.
+LEAST_EXPECTED = 2
+# Within this many standard errors of the model, a window may be off by chance.
+_ERRORS = 2
 
 
 @dataclass(frozen=True)
@@ -44,29 +51,100 @@ def departure(
     """Find the worst run of steps that each lie two standard errors from the model.
 
     Return its ends on the scale of the cumulative hazard, and the factor on the hazard there.
+    Only a window that the data can see, and in which enough events are expected, is named.
     """
     rise, error, weights = extension.log_factor(added, gain)
-    side = np.where(np.abs(rise) > 2 * error, np.sign(rise), 0)
-    runs = np.split(np.arange(len(side)), np.flatnonzero(np.diff(side)) + 1)
+    side = np.where(np.abs(rise) > _ERRORS * error, np.sign(rise), 0)
     excess = weights * np.expm1(np.minimum(rise, 20))
-    if not (runs := [run for run in runs if side[run[0]] and weights[run].sum() > 0]):
-        return None
-    run = max(runs, key=lambda run: excess[run] @ rise[run])
-    edges = extension.steps.open_edges[0, 0]
-    return edges[run[0]], edges[run[-1] + 1], 1 + excess[run].sum() / weights[run].sum()
+    edges, closed = extension.steps.open_edges[0, 0], extension.steps.edges[0]
+    runs = np.split(np.arange(len(side)), np.flatnonzero(np.diff(side)) + 1)
+    for run in sorted((r for r in runs if side[r[0]]), key=lambda r: -excess[r] @ rise[r]):
+        if (window := _visible(extension.estimate, edges[run[0]], edges[run[-1] + 1])) is None:
+            continue
+        shares = np.diff(np.clip(closed, *window)) / np.maximum(np.diff(closed), 1e-300)
+        expected, more = shares @ weights, shares @ excess
+        if expected >= LEAST_EXPECTED and np.sign(more) == side[run[0]]:
+            return *window, 1 + more / expected
+    return None
 
 
-def in_time(estimate: Estimate, found: tuple[float, float, float], name: str) -> str:
-    """Put a `departure` into words. `name` is that of the response."""
-    ends = np.array([found[:2]])
-    inner = (ends > 0) & (ends < np.inf)
+def _visible(estimate: Estimate, start: float, end: float) -> tuple[float, float] | None:
+    """Widen a window of the typical row's cumulative hazard to times at which rows were seen.
+
+    Between two visits, the data can't tell one time from another. Outside the follow-up they tell
+    nothing, and there is no window.
+    """
+    sample, law = estimate.sample, Typical.of(estimate).law()
+    seen = np.unique(sample.ends)
+    seen = seen[np.isfinite(seen)]
+    first = -np.inf if sample.entry is None else sample.entry.min()
     with np.errstate(all="ignore"):
+        marks = law.cumulative_hazard(seen[None] if _has_intervals(sample) else seen[None, -1:])[0]
+        entered = law.cumulative_hazard(np.array([[first]]))[0, 0] if first > -np.inf else 0
+    if start >= marks[-1] or end <= entered:
+        return None
+    if not _has_intervals(sample):
+        return start, end
+    return marks[marks <= start].max(initial=0), marks[marks >= end].min(initial=np.inf)
+
+
+def _has_intervals(sample: Sample) -> bool:
+    lower, upper = sample.ends
+    return bool(np.any((lower < upper) & np.isfinite(upper)))
+
+
+def in_time(
+    estimate: Estimate, found: tuple[float, float, float], name: str, sized: bool = True
+) -> str:
+    """Put a `departure` into words, with its size or not. `name` is that of the response.
+
+    Where the rows share their visits, the counts between those say it better than a smooth curve.
+    """
+    sample = estimate.sample
+    with np.errstate(all="ignore"):
+        if _has_intervals(sample) and (told := _by_counts(estimate)):
+            return f"for {name} {told}"
+        ends = np.array([found[:2]])
+        inner = (ends > 0) & (ends < np.inf)
         times = Typical.of(estimate).law().inverse_cumulative_hazard(np.where(inner, ends, 1.0))
-    start, end = (f"{float(f'{t:.3g}'):,.10g}" for t in times[0])
-    when = {
+    when = _window(np.where(inner, times, np.nan)[0], 6 if _has_intervals(sample) else 3)
+    whom = " in a typical row" * bool(sample.design)
+    size = f"about {found[2]:.2g} times" if sized else "above" if found[2] > 1 else "below"
+    return f"for {name} {when}{whom}, the {sample.scheme.named('hazard')} is {size} the model's"
+
+
+def _by_counts(estimate: Estimate) -> str | None:
+    """Name the cell between shared visits whose count lies furthest from the model's."""
+    if (counts := estimate.sample.scheme.counts(estimate)) is None:
+        return None
+    observed, expected = (
+        x.reshape(estimate.sample.groups, -1).sum(axis=0)
+        for x in (counts.observed, counts.expected)
+    )
+    if (i := furthest(observed, expected)) is None:
+        return None
+    if abs(observed[i] - expected[i]) < _ERRORS * np.sqrt(expected[i]):
+        return None  # The few visits that all rows share miss the departure.
+    edges = np.hstack([np.nan, counts.cells.bounds[0], np.nan])
+    due = f"{expected[i]:,.0f}" if expected[i] >= 10 else f"{expected[i]:.1f}"
+    what = "event" if i < len(observed) - 1 else "observation"  # The last holds the survivors.
+    seen = counted(observed[i], what)
+    return f"{_window(edges[i : i + 2], 6)}, the data have {seen} where the model expects {due}"
+
+
+def furthest(observed: Array, expected: Array) -> int | None:
+    """The cell with the largest residual, among those that expect enough to be named."""
+    if not (cells := np.flatnonzero(expected >= LEAST_EXPECTED)).size:
+        return None
+    return int(cells[np.argmax((observed - expected)[cells] ** 2 / expected[cells])])
+
+
+def _window(times: Array, digits: int) -> str:
+    """Write a window whose open ends are not finite, with enough digits to tell the ends apart."""
+    digits = next((n for n in range(digits, 10) if len({f"{t:.{n}g}" for t in times}) > 1), digits)
+    start, end = (f"{float(f'{t:.{digits}g}'):,.10g}" for t in times)
+    return {
         (True, True): f"from {start} to {end}",
         (True, False): f"past {start}",
         (False, True): f"up to {end}",
-    }.get(tuple((inner & np.isfinite(times))[0].tolist()), "throughout")
-    whom = " in a typical row" * bool(estimate.sample.design)
-    return f"for {name} {when}{whom}, the hazard is about {found[2]:.2g} times the model's"
+    }.get(tuple(np.isfinite(times).tolist()), "throughout")

@@ -2,7 +2,7 @@
 
 from scipy.special import pdtr, pdtrc
 
-from gofreg.display.cell_table import largest_departure
+from gofreg.display.cell_table import cell_in_words, furthest_cell
 from gofreg.report.sections import Candidate
 from gofreg.resampling.options import LEVEL
 
@@ -15,9 +15,9 @@ def departure(candidate: Candidate) -> str:
         return told[0]
     # A regression's cells may lie on the scale of its cumulative hazard, which nobody thinks in.
     table = next((r.cells for r in results if r.cells.attrs.get("scale") == name), None)
-    if table is None:
+    if table is None or (cell := furthest_cell(table)) is None:
         return ""
-    observed, expected = table.iloc[int(table["residual"].abs().argmax())][["observed", "expected"]]
+    observed, expected = table.iloc[cell][["observed", "expected"]]
     tail = pdtrc(observed - 1, expected) if observed > expected else pdtr(observed, expected)
     # Poisson's spread is more than that of a count that the fit has followed, so this errs safely.
-    return largest_departure(table) if 2 * len(table) * tail < LEVEL else ""
+    return cell_in_words(table, cell) if 2 * len(table) * tail < LEVEL else ""

@@ -71,6 +71,8 @@ def judge(
         evidence = weigh(fit._problem, fit._estimate, checks, replace(options, share=rest))
     except Exception as error:
         return Verdict(results, untested | {"the checks of covariates": reason(error)}, pooled)
+    if evidence.skipped:
+        untested["some checks of covariates"] = "; ".join(evidence.skipped)
     if not evidence.order:
         return Verdict(results, untested, pooled)
     both = adjusted(np.array([pooled, evidence.pvalue]), np.array([pooled_share, rest]))

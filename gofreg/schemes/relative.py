@@ -26,7 +26,7 @@ class Relative(Censored):
 
     kind, description = "relative", "relative survival (bhazard=)"
     statistics = ("likelihood_ratio",)
-    draws = False
+    draws, net = False, True
     discrepancy, information = Scheme.discrepancy, Scheme.information
     counts = Scheme.counts  # type: ignore[assignment]
 

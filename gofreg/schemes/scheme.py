@@ -37,12 +37,22 @@ class Scheme:
     multinomial = False
     #: Whether it can draw replicates, as the bootstrap needs.
     draws = True
+    #: Whether the model is of net survival and the excess hazard, and not of all deaths.
+    net = False
     #: The name of the nonparametric estimate.
     curve_name = "Kaplan-Meier"
 
     def observes(self, sample: Sample) -> bool:
         """Whether the sample is of this scheme."""
         return sample.kind == self.kind
+
+    def named(self, quantity: str) -> str:
+        """Call a prediction, such as "median" or "Hazard ratio", what it is for these data."""
+        if not self.net:
+            return quantity
+        word = "excess" if "hazard" in quantity.lower() else "net"
+        heading = quantity[0].isupper() and quantity[1].islower()  # unlike B10
+        return f"{word.title()} {quantity.lower()}" if heading else f"{word} {quantity}"
 
     def describe(self, sample: Sample) -> str:
         """Say how much there is of the data."""

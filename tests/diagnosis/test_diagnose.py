@@ -177,16 +177,16 @@ def test_a_plugin_adds_a_check_by_giving_its_functions():
 
 
 @pytest.mark.parametrize(
-    ("against", "message"),
+    ("against", "error", "message"),
     [
-        ("nothing", "unknown column"),
-        ("one", "constant"),
-        ("C(x)", "too many"),
-        ([3], "a column's name"),
+        ("nothing", gofreg.DataError, "unknown column"),
+        ("one", gofreg.DataError, "constant"),
+        ("C(x)", gofreg.DataError, "too many"),
+        ([3], gofreg.FormulaError, "a column's name"),
     ],
 )
-def test_bad_columns_are_named(against, message):
-    with pytest.raises(gofreg.GofregError, match=message):
+def test_bad_columns_are_named(against, error, message):
+    with pytest.raises(error, match=message):
         gofreg.diagnose(MODEL, planted().assign(one=1), against=against)
 
 
@@ -201,11 +201,50 @@ def test_a_test_of_a_regression_says_what_it_doesnt_check():
     st.integers(4, 40),
     st.sampled_from(["weibull()", "gompertz()", "normal()"]),
 )
-def test_small_data_give_a_diagnosis_or_an_error(seed, n, family):
-    try:
-        found = gofreg.diagnose(
-            f"Surv(time, event) ~ {family} + x + w", planted(None, n, seed), n_boot=19, seed=0
-        )
-    except gofreg.GofregError:
+def test_small_data_are_diagnosed_whenever_they_can_be_fitted(seed, n, family):
+    data, formula = planted(None, n, seed), f"Surv(time, event) ~ {family} + x + w"
+    levels, events = data["w"].nunique(), data["event"].sum()
+    if events < levels or levels == 1:  # There are as many coefficients as levels.
+        with pytest.raises(gofreg.DataError, match=r"no events|can't be estimated|is constant"):
+            gofreg.diagnose(formula, data)
         return
+    try:
+        gofreg.fit(formula, data)
+    except gofreg.FitError as error:
+        # Only a line that can pass through every event leaves the likelihood without a maximum.
+        assert events <= levels + 1
+        with pytest.raises(gofreg.FitError, match=re.escape(str(error))):
+            gofreg.diagnose(formula, data)
+        return
+    found = gofreg.diagnose(formula, data, n_boot=19, seed=0)
     assert 0 <= found.pvalue <= 1 and found.table["pvalue"].between(0, 1).all() and str(found)
+
+
+def wide(n, a, b):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"a": np.arange(n) % a, "b": rng.integers(b, size=n)})
+    return data.assign(x=rng.normal(size=n), t=rng.weibull(1.4, n))
+
+
+def test_a_wide_factor_is_left_unchecked_with_a_warning_or_refused_if_asked_for():
+    data = wide(2000, 160, 3)
+    found = gofreg.diagnose("Surv(t) ~ weibull() + x + C(a)", data, pvalue="asymptotic")
+    assert {term for _, term in checked(found)} == {"weibull", "x"}
+    assert "C(a) was not checked, since it has 160 levels" in found.warnings[0]
+    with pytest.raises(gofreg.DataError, match="160 levels, past the limit"):
+        gofreg.diagnose("Surv(t) ~ weibull() + x", data, against="C(a)")
+
+
+def test_a_wide_model_is_not_bootstrapped_unasked():
+    data = wide(800, 80, 2)
+    data["t"] *= np.exp(0.12 * data["x"] ** 2)
+    found = gofreg.diagnose("Surv(t) ~ weibull() + x + C(a)", data)
+    assert found.n_boot is None and "too wide for a bootstrap" in found.warnings[0]
+
+
+def test_a_wide_interaction_is_left_unchecked_and_a_report_says_so():
+    data, formula = wide(1000, 20, 20), "Surv(t) ~ x + C(a) + C(b)"
+    report = gofreg.compare(formula, data, models="weibull()", pvalue="asymptotic")
+    assert "no interaction was checked for C(a):C(b)" in report.table["warnings"][0]
+    found = checked(report.fits["weibull()"].diagnose(pvalue="asymptotic"))
+    assert ("interaction", "x:C(a)") in found and ("interaction", "C(a):C(b)") not in found

@@ -20,6 +20,7 @@ from gofreg.formula.operators import in_days
 from gofreg.formula.problem import Problem
 from gofreg.numerics import Array
 from gofreg.plots import figures
+from gofreg.prediction import export
 from gofreg.prediction.coefficients import Coefficients
 from gofreg.prediction.intervals import Confidence
 from gofreg.procedure import Procedure
@@ -251,7 +252,12 @@ class Fit(Inference, Printable, Saved):
             "model": self.formula,
             "data": "; ".join([data, *self._problem.observations.notes]),
         }
-        return facts | ({"effects": self._fitted.effects} if sample.design else {})
+        facts |= {"effects": self._fitted.effects} if sample.design else {}
+        if groups := " + ".join(group.text for group in self._problem.formula.groups):
+            facts["groups"] = (
+                f"| {groups} only groups the test; it is no random effect, and no part of the fit"
+            )
+        return facts
 
     def _pictures(self, confidence: Confidence | None = None) -> list[Picture]:
         confidence, fits = (
@@ -259,8 +265,8 @@ class Fit(Inference, Printable, Saved):
             {(0, self.model): self._fitted},
         )
         captions = {
-            "survival": f"The fitted survival. {figures.shading(self._problem.sample)}",
-            "hazard": "The fitted and the smoothed hazard.",
+            "survival": figures.survival_caption(self._problem.sample),
+            "hazard": f"{figures.hazards_drawn(self._problem.sample)}.",
             "probability": f"Probability paper, with pointwise {confidence.name}.",
             "pp": "P-P plot. A model that fits follows the diagonal.",
         }
@@ -270,7 +276,7 @@ class Fit(Inference, Printable, Saved):
         ]
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        return super()._sheets() | self._coefficients.for_export()
+        return export.added_to(super()._sheets(), self._coefficients)
 
     def _printout(self, confidence: Confidence | None = None) -> Printout:
         confidence = (confidence or Confidence()).settled(self._estimate)

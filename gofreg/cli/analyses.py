@@ -23,6 +23,9 @@ def _run(
     from gofreg.io.files import Source
 
     given = {name: None if value == () else value for name, value in given.items()}
+    if given.get("at"):
+        terms = " ".join([given["formula"], *(given.get("models") or ())])
+        given["at"] = options.conditions(given["at"], terms)
     sources = [path for path in (data, given.get("newdata")) if path and os.path.exists(path)]
     for path in outputs:
         formats.format_of(path)

@@ -2,7 +2,8 @@
 
 import itertools
 import json
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -26,16 +27,33 @@ def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]
         raise click.BadParameter("give numbers with commas between, as in 1,5,10") from None
 
 
-def _conditions(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+def conditions(texts: Sequence[str], formula: str) -> dict[str, list[str]] | None:
     """Cross the values of each column. They stay text, to be read as a file's cells are."""
     values: dict[str, list[str]] = {}
-    for text in texts:
+    for text in (pair for each in texts for pair in _pairs(each, formula)):
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
-            raise click.BadParameter(f"give a column and its value, as in temp=130, not {text!r}")
+            raise click.BadParameter(
+                f"give a column and its value, as in temp=130, not {text!r}", param_hint="'--at'"
+            )
         values.setdefault(name, []).append(value)
     rows = list(itertools.product(*values.values()))
     return {name: [row[i] for row in rows] for i, name in enumerate(values)} or None
+
+
+def _pairs(text: str, formula: str) -> list[str]:
+    """Split x=1,lot=A in two, but not a label such as arm=A,n=20 whose n is no column.
+
+    What follows a number is another pair in any case, so that a misspelt name is reported.
+    """
+    pairs, start = [], 0
+    for mark in re.finditer(r"(?:[,;]\s*(?=([^,;=]+)=)|\s+(?=([^\s,;=]+)=))", text):
+        name, value = (mark[1] or mark[2]).strip(), text[start : mark.start()].partition("=")[2]
+        named = re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", formula)
+        if value.strip() and (named or re.fullmatch(r"\s*[-+]?[\d.]+\s*", value)):
+            pairs.append(text[start : mark.start()])
+            start = mark.end()
+    return [*pairs, text[start:]]
 
 
 def _with(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -77,9 +95,8 @@ estimates = _with(
     click.option(
         "--at",
         multiple=True,
-        callback=_conditions,
         metavar="COLUMN=VALUE",
-        help="A condition to estimate for. Repeat it for more columns or values.",
+        help="A condition to estimate for, such as temp=130,lot=A. Repeat it for more values.",
     ),
     click.option("--reference", metavar="LEVEL", help="The arm to compare the others with."),
 )

@@ -8,12 +8,12 @@ import pandas as pd
 
 from gofreg.api.fit import Fit
 from gofreg.display.document import Picture
-from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
+from gofreg.display.printout import FORMAT_VERSION, NET_MEANING, Printable, Printout, strict
 from gofreg.errors import FormulaError
 from gofreg.formula.newdata import new_table
 from gofreg.plots import figures
 from gofreg.plots.groups import Group
-from gofreg.prediction import covariates, frames
+from gofreg.prediction import covariates, export, frames
 from gofreg.prediction.intervals import Confidence
 
 _LIVES = [0.01, 0.1, 0.5]
@@ -39,7 +39,7 @@ class View(Printable):
         return self.pictures
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        return super()._sheets() | self.fit._coefficients.for_export()
+        return export.added_to(super()._sheets(), self.fit._coefficients)
 
 
 def estimates(fit: Fit, draws: int | None, seed: int | None, **bounds: Any) -> View:
@@ -99,11 +99,15 @@ def predictions(
         facts["among"] = f"those who outlast {options['given']:g}"
     if by is not None:
         facts["contrast"] = f"each level's value {'over' if ratio else 'less'} the reference's"
-    title = f"{'Predictions' if by is None else 'Contrasts'} from {fit.model}"
+    scheme = fit._problem.sample.scheme
+    title = f"{scheme.named('Predictions' if by is None else 'Contrasts')} from {fit.model}"
+    if scheme.net:
+        facts["net"] = NET_MEANING
     json = {"format_version": FORMAT_VERSION, "predictions": table, **vars(confidence)}
-    json |= {"given": options["given"], "fit": fit.to_dict()}
+    json |= {"given": options["given"], "net": scheme.net, "fit": fit.to_dict()}
     shown = Printout(title, facts, table, [], fit.warnings)
-    return View(fit, shown, json, _pictures(fit, newdata, max(times or [0]), confidence))
+    latest = max((t for t in times or () if t < float("inf")), default=0)
+    return View(fit, shown, json, _pictures(fit, newdata, latest, confidence))
 
 
 def _pictures(fit: Fit, newdata: Any, latest: float, confidence: Confidence) -> list[Picture]:
@@ -121,7 +125,7 @@ def _pictures(fit: Fit, newdata: Any, latest: float, confidence: Confidence) -> 
         )
 
     captions = {
-        "survival": f"The fitted survival. {figures.shading(fit._problem.sample)}",
+        "survival": figures.survival_caption(fit._problem.sample),
         "probability": f"Probability paper, with pointwise {confidence.name}.",
     }
     return [Picture(caption, partial(draw, kind)) for kind, caption in captions.items()]

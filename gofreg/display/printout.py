@@ -26,6 +26,7 @@ from gofreg.progress import progress
 
 #: The version of the JSON that `to_dict` gives. It changes only if a key's meaning does.
 FORMAT_VERSION = 1
+NET_MEANING = "what survival would be without the background hazard; from all causes it is lower"
 
 
 def number(value: Any, digits: int = 4) -> str:

@@ -16,7 +16,7 @@ _STEPS: dict[str, Any] = {"linewidth": 0.9, "zorder": 3}  # Data go on top of th
 
 def survival(scene: Scene, ax: Any) -> Any:
     """Draw each group's estimate with its band and numbers at risk, and the fitted curves."""
-    ax, t = style.prepare(ax, scene.response, "Survival"), scene.times
+    ax, t = style.prepare(ax, scene.response, scene.named("Survival")), scene.times
     for group, average, look in scene.curves():
         ax.plot(t, group.survival(average, t), **look)
     ax.set_ylim(0, 1.02)
@@ -75,7 +75,7 @@ def _count_below(ax: Any, scene: Scene) -> None:
 
 def log_cumulative_hazard(scene: Scene, ax: Any) -> Any:
     """Draw the cumulative hazard on logarithmic axes, where a Weibull is a straight line."""
-    ax = style.prepare(ax, scene.response, "Cumulative hazard")
+    ax = style.prepare(ax, scene.response, scene.named("Cumulative hazard"))
     points = [
         (group.steps.query("0 < survival < before"), colour) for group, colour in scene.observed()
     ]

@@ -77,6 +77,15 @@ def shading(sample: Sample) -> str:
     return "Bands are pointwise, at 95%." if exact else vague
 
 
+def survival_caption(sample: Sample) -> str:
+    return f"The fitted {sample.scheme.named('survival')}. {shading(sample)}"
+
+
+def hazards_drawn(sample: Sample) -> str:
+    """Say what a plot of the hazard holds. The data have no excess hazard of their own."""
+    return "The fitted excess hazard" if sample.scheme.net else "The fitted and the smoothed hazard"
+
+
 def draw_cells(table: pd.DataFrame, ax: Any) -> Any:
     if not len(table):
         raise DataError('this statistic has no cells to plot; try "pp" or "survival"')

@@ -10,7 +10,8 @@ from gofreg.numerics import Array
 from gofreg.plots import style
 from gofreg.plots.scene import Scene
 from gofreg.plots.smoothing import smoothed_hazard
-from gofreg.prediction.intervals import Confidence, gap
+from gofreg.prediction.gaps import gap
+from gofreg.prediction.intervals import Confidence
 from gofreg.prediction.quantities import Quantity
 
 # Once fewer than this share are left, a hazard concerns nobody.
@@ -22,7 +23,7 @@ _SMOOTHED: dict[str, Any] = {"linewidth": 3.5, "alpha": 0.4}
 
 def hazard(scene: Scene, ax: Any) -> Any:
     """Draw each group's smoothed hazard with its band, and the fitted hazards."""
-    ax, t = style.prepare(ax, scene.response, "Hazard"), _times(scene)
+    ax, t = style.prepare(ax, scene.response, scene.named("Hazard")), _times(scene)
     smoothed, fitted, tops = [], [], []
     with suppress(DataError):  # Some data have no curve of their own.
         for group, colour in scene.observed():
@@ -52,7 +53,8 @@ def hazard_ratio(scene: Scene, ax: Any) -> Any:
     first, *others = scene.groups
     if not others:
         raise DataError("a hazard ratio needs a covariate with a few levels, or groups from by=")
-    ax = style.prepare(ax, scene.response, f"Hazard ratio to {style.literal(first.name, 24)}")
+    ylabel = f"{scene.named('Hazard ratio')} to {style.literal(first.name, 24)}"
+    ax = style.prepare(ax, scene.response, ylabel)
     t, seen = _times(scene), [np.ones(1)]
     quantity = Quantity("hazard", t)
     looks = {id(average): look for _, average, look in scene.curves()}

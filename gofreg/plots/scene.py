@@ -45,6 +45,9 @@ class Scene:
     def samples(self) -> list[Sample]:
         return [group.sample for group in self.groups if group.sample is not None]
 
+    def named(self, quantity: str) -> str:
+        return self.samples[0].scheme.named(quantity)
+
     @property
     def first(self) -> float:
         """Where time starts: at the first entry, at 0 for lifetimes, or just before the data."""

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -22,7 +22,7 @@ from gofreg.limits import GROUPS
 from gofreg.procedure import Procedure
 from gofreg.progress import progress
 from gofreg.registry import registry
-from gofreg.report.model_sets import SET_NAMES, default_models, named_models
+from gofreg.report.model_sets import SET_NAMES, as_modelled, default_models, named_models
 from gofreg.report.report import Report
 from gofreg.report.request import Request
 from gofreg.report.sections import Candidate, Section
@@ -104,10 +104,7 @@ def compare(
     sample = observations.sample
     tests = _labelled(_listed("statistics", statistics, list(sample.scheme.statistics)))
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
-        # Measurements that are rounded or limited get the models of a complete sample.
-        like = (
-            replace(sample, kind="complete", rounding=None) if response.is_measurement else sample
-        )
+        like = as_modelled(sample, response.is_measurement)
         formulas = _parsed(formula, _expanded(named, like, bool(shared.terms)), aliases)
     bounds = {"level": level, "side": side, "method": method}
     request = Request.read(sample, horizon, times, p, at, reference=reference, **bounds)

@@ -1,12 +1,14 @@
 """All that a report is made from, for its page, its workbook and its printout."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from gofreg.core import Sample
 from gofreg.errors import DataError
 from gofreg.prediction import covariates, frames
+from gofreg.report import model_sets
 from gofreg.report.outlook import Outlook
 from gofreg.report.request import Request
 from gofreg.report.sections import Section
@@ -42,6 +44,25 @@ class Contents:
     @cached_property
     def styles(self) -> dict[str, int]:
         return {candidate.name: i for i, candidate in enumerate(self.sections[0].candidates)}
+
+    @cached_property
+    def _sample(self) -> Sample:
+        """The rows of all the groups, as the sets of models were chosen for them."""
+        problems = [next(iter(s.fits.values()))._problem for s in self.sections if s.fits]
+        whole = Sample.joined([replace(p.sample, design={}) for p in problems])
+        return model_sets.as_modelled(whole, problems[0].formula.response.is_measurement)
+
+    @cached_property
+    def next_set(self) -> str | None:
+        """The set of models to advise where all are rejected."""
+        if "all" in (self.options.get("sets") or ()):
+            return None
+        return model_sets.next_set(self.styles, self._sample)
+
+    @cached_property
+    def left_out(self) -> list[str]:
+        """A finding on the models that the data kept out of the comparison, if they did."""
+        return list(filter(None, [model_sets.left_out(self.styles, self._sample)]))
 
     def check(self) -> None:
         """Raise now any error in the request that would otherwise wait for the estimates."""

@@ -4,6 +4,7 @@ import pandas as pd
 
 from gofreg.api.fit import Fit
 from gofreg.display.document import Grid
+from gofreg.errors import listed
 from gofreg.prediction import covariates
 from gofreg.report import findings, wording
 from gofreg.report.arms import JOINT, SEPARATE
@@ -19,9 +20,9 @@ def key(outlook: Outlook, model: str, form: str | None = None) -> dict[str, str]
     cases = conditions or outlook.observed(model, form)
     if outlook.arms and outlook.compares:
         (first, *others), ask = cases, outlook.measure
-        found = {f"{ask}, {first.name}": wording.estimate(first, ask)}
+        found = {f"{first.named(ask)}, {first.name}": wording.estimate(first, ask)}
         for name, case in zip(outlook.arms.names[1:_KEY_COLUMNS], others, strict=False):
-            found[f"gain with {name}"] = wording.difference(case, first, ask)
+            found[f"{outlook.named('gain')} with {name}"] = wording.difference(case, first, ask)
         return found
     if len(cases) * len(asks) > _KEY_COLUMNS:
         asks = asks[-2:-1] if outlook.of_life else asks[-1:]
@@ -33,7 +34,7 @@ def key(outlook: Outlook, model: str, form: str | None = None) -> dict[str, str]
 
 def _cells(case: Case, asks: list[Ask]) -> dict[str, str]:
     case.estimates(asks)
-    return {str(ask): wording.estimate(case, ask) for ask in asks}
+    return {case.named(ask): wording.estimate(case, ask) for ask in asks}
 
 
 def by_arm(outlook: Outlook, asks: list[Ask]) -> Grid:
@@ -48,10 +49,10 @@ def by_arm(outlook: Outlook, asks: list[Ask]) -> Grid:
             row |= _cells(case, asks)
             for ask in means:
                 if ask.at > outlook.last and pd.notna(share := case.beyond(ask)):
-                    row[f"{ask}: past follow-up"] = f"{share:.0%}"
+                    row[f"{case.named(ask)}: past follow-up"] = f"{share:.0%}"
             rows.append(row)
     lives = "B10 is the time by which 10% fail. " * any(str(ask).startswith("B") for ask in asks)
-    return grid(frame(rows), lives + _note(outlook))
+    return grid(frame(rows), lives + _note(outlook, asks, False))
 
 
 def differences(outlook: Outlook) -> Grid:
@@ -63,11 +64,13 @@ def differences(outlook: Outlook) -> Grid:
             asks = outlook.curve_asks
             row = {"model": _named(outlook, model, form, case.fit, first.fit)}
             row["difference"] = f"{name} less {names[0]}"
-            rows.append(row | {str(ask): wording.difference(case, first, ask) for ask in asks})
+            rows.append(
+                row | {case.named(ask): wording.difference(case, first, ask) for ask in asks}
+            )
     return grid(
         frame(rows),
         "Survival differs in percentage points. Two infinite values have no difference. "
-        + _note(outlook),
+        + _note(outlook, outlook.curve_asks, True),
     )
 
 
@@ -107,20 +110,32 @@ def _named(outlook: Outlook, model: str, form: str, *fits: Fit) -> str:
     return ", ".join([model, *remarks])
 
 
-def _note(outlook: Outlook) -> str:
-    averaged = any(case.average.count > 1 for case in outlook.cases(outlook.leader))
-    whose = "all the rows" if outlook.own == JOINT else "each group's own rows"
-    over = f" Curves are averaged over the covariates of {whose}." * averaged
-    return (over + bounds_note(outlook, outlook.models)).strip()
+def _note(outlook: Outlook, asks: list[Ask], differences: bool) -> str:
+    over = ""
+    if any(case.average.count > 1 for case in outlook.cases(outlook.leader)):
+        over = "Curves are averaged over the covariates of all the rows"
+        over += (
+            " in a joint fit, and of each arm's own rows in separate fits." if outlook.arms else "."
+        )
+    if differences and (others := outlook.other_covariates(outlook.leader)):
+        over += f" Only a joint fit's differences are adjusted for {listed(others)}."
+    cases = [case for shown in _shown(outlook) for case in outlook.cases(*shown)]
+    how = "Wald" if differences else wording.methods(cases, asks, False)
+    return (over + _brackets(outlook, how)).strip()
 
 
-def bounds_note(outlook: Outlook, models: list[str]) -> str:
+def key_note(outlook: Outlook) -> str:
+    """Say what the `key` estimates of all the models are adjusted for, and how they are bounded."""
+    cases = [c for m in outlook.models for c in outlook.conditions(m) or outlook.observed(m)]
+    asks, note = [outlook.measure] if outlook.compares else outlook.key_asks, ""
+    if outlook.compares and (others := outlook.other_covariates(outlook.leader)):
+        note = f" Gains are {'not ' * (outlook.own == SEPARATE)}adjusted for {listed(others)}."
+    return note + _brackets(outlook, wording.methods(cases, asks, outlook.compares))
+
+
+def _brackets(outlook: Outlook, how: str) -> str:
     """Say what the brackets hold, and which level is the reference."""
-    used = {case.confidence.method for model in models for case in outlook.cases(model)}
-    how = "Wald's method"
-    if "profile" in used:
-        how = "likelihood (Wald's for restricted means, differences and fits with no maximum)"
-    return f" In brackets are {outlook.request.confidence.name}, by {how}.{_reference(outlook)}"
+    return f" In brackets are {outlook.request.confidence.name} ({how}).{_reference(outlook)}"
 
 
 def _reference(outlook: Outlook) -> str:

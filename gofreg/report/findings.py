@@ -5,9 +5,10 @@ from scipy.special import chdtrc
 
 from gofreg.api.fit import Fit
 from gofreg.display.document import Text
+from gofreg.display.printout import NET_MEANING
 from gofreg.errors import listed
 from gofreg.prediction import covariates
-from gofreg.report import model_sets, wording
+from gofreg.report import wording
 from gofreg.report.arms import JOINT, SEPARATE, Arms
 from gofreg.report.departures import departure
 from gofreg.report.outlook import Case, Outlook
@@ -21,9 +22,9 @@ _CLOSE = 2
 _CASES_IN_WORDS = _NAMED_RIVALS = 3
 
 
-def answer(section: Section, outlook: Outlook | None) -> list[Text]:
+def answer(section: Section, outlook: Outlook | None, next_set: str | None) -> list[Text]:
     """The verdict, any caveats on the model to use, and what that model estimates."""
-    texts = [Text(headline(section), "lead")]
+    texts = [Text(headline(section, next_set), "lead")]
     leader = section.leader
     if leader.verdict == "rejected" and (why := fault(leader)):
         texts.append(Text(why))
@@ -32,7 +33,7 @@ def answer(section: Section, outlook: Outlook | None) -> list[Text]:
     return texts + list(map(Text, rivals(section)))
 
 
-def headline(section: Section) -> str:
+def headline(section: Section, next_set: str | None = None) -> str:
     """Say which model ranks first, whether it fits, and which to use if not that one."""
     best, leader = section.candidates[0], section.leader
     if best.fit is None or leader.fit is None:
@@ -47,7 +48,7 @@ def headline(section: Section) -> str:
     else:
         first += f", and the data don't reject it ({p})."
     if leader.verdict == "rejected":
-        return f"{first} No model tested here fits these data{_next_set(section)}."
+        return f"{first} No model tested here fits these data{_advice(section, next_set)}."
     if leader is not best and leader.verdict == "not rejected":
         gap, p = leader.fit.aic - best.fit.aic, wording.p_is(leader.pvalue)
         which = "has a maximum and " * (not best.fit.converged and leader.fit.converged)
@@ -55,18 +56,15 @@ def headline(section: Section) -> str:
     return first
 
 
-def _next_set(section: Section) -> str:
-    if section.leader.fault:  # Another family won't mend a covariate.
-        return ""
-    tried = [candidate.name for candidate in section.candidates]
-    more = model_sets.next_set(tried, next(iter(section.fits.values()))._problem.sample)
-    return f'; try models="{more}"' if more else ""
+def _advice(section: Section, next_set: str | None) -> str:
+    # Another family won't mend a covariate.
+    return f'; try models="{next_set}"' if next_set and not section.leader.fault else ""
 
 
 def fault(candidate: Candidate) -> str:
     """Say how a rejected model fails, as far as that is more than chance."""
     if candidate.fault:
-        return f"{candidate.fault} The diagnose command or method says how to mend it."
+        return f"{candidate.fault}. The diagnose command or method says how to mend it."
     where = departure(candidate)
     return f"Where it fails most: {where}." if where else ""
 
@@ -104,14 +102,14 @@ def failures(section: Section) -> list[str]:
     ]
 
 
-def overview(outlook: Outlook, sections: list[Section]) -> list[Text]:
+def overview(outlook: Outlook, sections: list[Section], next_set: str | None) -> list[Text]:
     """Say which one model serves all the groups best, and how the groups differ under it."""
     assert outlook.arms is not None
     own = [(s, c) for s in sections for c in s.candidates if c.name == outlook.leader and c.fit]
     rejected = [str(section.group) for section, c in own if c.verdict == "rejected"]
     verdict = "and none rejects it"
     if rejected:
-        verdict = f"but it is rejected for {joined(rejected)}{_next_set(own[0][0])}"
+        verdict = f"but it is rejected for {joined(rejected)}{_advice(own[0][0], next_set)}"
     if not rejected and any(c.verdict == "untested" for _, c in own):
         verdict = "but it could not be tested in all"
     lead = f"Fitted to each group alone, {outlook.leader} serves them best, {verdict}."
@@ -138,6 +136,8 @@ def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
         said.append("For the life at a condition of use, give its covariates with at=.")
     if said and cases[0].last is not None and not outlook.of_life and not (arms and arms.dosed):
         said[-1] += _beyond(outlook, cases)
+    if cases and cases[0].net:
+        said.append(f"Net survival is {NET_MEANING}.")
     if arms and (choice := joint_or_separate(arms, model)):
         said.append(choice)
     asked = outlook.survivals if outlook.request.times and len(cases) > 1 else []
@@ -157,7 +157,7 @@ def _summary(outlook: Outlook, case: Case, alone: bool) -> str:
 
 def _clause(case: Case, ask: Ask) -> str:
     (ends,) = case.estimates([ask])
-    name = f"the {ask}" if ask.kind != "survival" and not str(ask).startswith("B") else str(ask)
+    name = "the " * (ask.kind != "survival" and not str(ask).startswith("B")) + case.named(ask)
     if ask.kind == "quantile" and ends[0] == np.inf:
         return f"{name} is never reached, as {wording.estimate(case, ask)}"
     past = ask.kind == "quantile" and case.last is not None and ends[0] > case.last
@@ -166,24 +166,33 @@ def _clause(case: Case, ask: Ask) -> str:
 
 def _differences(outlook: Outlook, cases: list[Case]) -> str:
     assert outlook.arms is not None
-    (first, *others), ask = cases, outlook.measure
+    first, ask, model = cases[0], outlook.measure, outlook.leader
     names = [
         name if name[:1].isalpha() and name not in ("True", "False") else c.name
         for name, c in zip(outlook.arms.names, cases, strict=True)
     ]
-    gaps = [
-        f"{wording.difference(c, first, ask)} with {name}"
-        for name, c in zip(names[1:], others, strict=True)
-    ]
-    base = wording.estimate(first, ask)
+
+    def gaps(arms: list[Case]) -> str:
+        pairs = zip(names[1:], arms[1:], strict=True)
+        return joined([f"{wording.difference(c, arms[0], ask)} with {name}" for name, c in pairs])
+
+    base = f"the {first.named(ask)} is {wording.estimate(first, ask)}"
     if outlook.own == JOINT and outlook.arms.column not in covariates.columns(first.fit._problem):
-        return f"the {ask} is {base}, whatever {outlook.arms.column} is."
-    return f"the {ask} is {base} with {names[0]}. It differs by {joined(gaps)}."
+        return f"{base}, whatever {outlook.arms.column} is."
+    said = f"{base} with {names[0]}. It differs by {gaps(cases)}"
+    if not (others := listed(outlook.other_covariates(model))):
+        return f"{said}."
+    if outlook.own == JOINT:
+        return f"{said}, adjusted for {others}."
+    said += f". That is not adjusted for {others}, since each group keeps its own rows."
+    if joint := outlook.observed(model, JOINT):
+        said += f" Adjusted, in one joint model, it differs by {gaps(joint)}."
+    return said
 
 
 def _survival(cases: list[Case], ask: Ask) -> str:
     each = [f"{wording.estimate(case, ask)} for {case.name}" for case in cases]
-    return f"The {ask} is {joined(each)}."
+    return f"The {cases[0].named(ask)} is {joined(each)}."
 
 
 def _beyond(outlook: Outlook, cases: list[Case]) -> str:
@@ -195,9 +204,9 @@ def _beyond(outlook: Outlook, cases: list[Case]) -> str:
     ):
         return ""
     if ask == MEAN and max(shares) == 1:
-        return " The unrestricted mean is infinite."
+        return f" The unrestricted {outlook.named('mean')} is infinite."
     share = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (min(shares), max(shares))))
-    what = "unrestricted mean" if ask == MEAN else ask
+    what = "unrestricted " * (ask == MEAN) + cases[0].named(ask)
     end = spelled_time(outlook.last)
     return f" Of the {what}, {share} lies beyond the follow-up, which ends at {end}."
 

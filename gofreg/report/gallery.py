@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gofreg.display.document import Picture
+from gofreg.errors import listed
 from gofreg.plots import figures
 from gofreg.plots.groups import Group, Label
 from gofreg.plots.scene import Scene
@@ -70,7 +71,10 @@ def more(outlook: Outlook) -> list[Picture]:
     pictures = [_hazard(outlook, None)] * (outlook.of_life or outlook.extrapolates)
     pictures += [_hazard(outlook, horizon)] * outlook.extrapolates
     if outlook.arms and not outlook.arms.dosed:
-        caption = "The hazard ratio that the model implies, with a band for the solid lines."
+        ratio = outlook.named("hazard ratio")
+        caption = f"The {ratio} that the model implies, with a band for the solid lines."
+        if others := outlook.other_covariates(outlook.leader):
+            caption += f" Only the joint fit's is adjusted for {listed(others)}."
         pictures.append(_picture(outlook, "hazard_ratio", horizon, caption))
     return pictures + [_paper(outlook)] * (not outlook.of_life)
 
@@ -82,13 +86,14 @@ def _survival(outlook: Outlook, horizon: float | None) -> Picture:
         outlook,
         "survival",
         horizon if extrapolated else None,
-        f"Survival {span}. {figures.shading(outlook.samples[0])}",
+        f"{outlook.named('Survival')} {span}. {figures.shading(outlook.samples[0])}",
     )
 
 
 def _hazard(outlook: Outlook, horizon: float | None) -> Picture:
     span = f"to the horizon of {horizon:g}" if horizon else "within the follow-up"
-    return _picture(outlook, "hazard", horizon, f"The fitted and the smoothed hazard, {span}.")
+    caption = f"{figures.hazards_drawn(outlook.samples[0])}, {span}."
+    return _picture(outlook, "hazard", horizon, caption)
 
 
 def _paper(outlook: Outlook) -> Picture:
@@ -117,7 +122,7 @@ def every_model(
         fits = styled(section, styles, best)
         scene = figures.scene_of(fits, outlook.arms and outlook.arms.levels[0])
         scene = replace(scene, horizon=outlook.request.horizon if outlook.extrapolates else None)
-        kinds = {"survival": "Survival", "hazard": "The hazard"}
+        kinds = {"survival": outlook.named("Survival"), "hazard": f"The {outlook.named('hazard')}"}
         for group in scene.groups:
             where = f", for {scene.title} = {group.name}" if group.name else ""
             for kind in list(kinds)[: 1 + (len(scene.groups) < 4)]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from gofreg.core import Sample
 from gofreg.registry import registry
 
 SET_NAMES = ("standard", "flexible", "reliability", "all")
+
+# Up to this share of negative values are taken for mistakes in data that should be positive.
+_STRAYS = 0.1
 
 _LIFETIMES = ["exponential()", "weibull()", "lognormal()", "loglogistic()", "gamma()"]
 _KERNELS = ("normal", "t5", "logistic")
@@ -66,22 +70,50 @@ def named_models(name: str, sample: Sample, covariates: bool = False) -> list[st
     return _built_in(sets.get(name, everything))
 
 
+def as_modelled(sample: Sample, measurement: bool) -> Sample:
+    """Measurements that are rounded or limited get the models of a complete sample."""
+    return replace(sample, kind="complete", rounding=None) if measurement else sample
+
+
 def next_set(tried: Iterable[str], sample: Sample) -> str | None:
-    """Name the set to try when all these models are rejected, or None if none has more to offer."""
-    done = {_plain(model) for model in tried}
-    for name in ("standard", "flexible", "all"):
+    """Name the set to try when all these models are rejected, or None if none has more to offer.
+
+    Advice only leads onward, since those who came to a later set may have tried the earlier ones.
+    """
+    done, following = {_plain(model) for model in tried}, None
+    for name in ("all", "flexible", "standard"):
         models = [_plain(model) for model in named_models(name, sample) or ()]
-        untried = sum(model not in done for model in models)
-        if untried > (0 if name == "all" else len(models) / 2):
-            return name
-    return None
+        if sum(model not in done for model in models) <= (name != "all") * len(models) / 2:
+            break
+        following = name
+    return following
+
+
+def left_out(tried: Iterable[str], sample: Sample) -> str | None:
+    """Say so if a set lacks the families for positive values because of zeros or a few strays."""
+    done = {_plain(model) for model in tried}
+    chosen = any(done >= set(map(_plain, each)) for each in (_WHOLE_LINE, _FLEXIBLE_ON_THE_LINE))
+    if not chosen or sample.dimension > 1 or done & set(map(_plain, _LIFETIMES)):
+        return None
+    zeros, below = (sample.weights[x].sum() for x in (sample.values == 0, sample.values < 0))
+    if not zeros + below or below > _STRAYS * sample.size[0]:
+        return None
+    what = " or ".join(["0"] * bool(zeros) + ["negative"] * bool(below))
+    mend = "If they are rounded or below a limit, say so with rounded() or censored(), and name"
+    if sample.ends[1].min() > 0:  # Each stands for an interval that holds positive values.
+        mend = "To try them, name"
+    return (
+        f"Families for positive values, such as weibull(), were left out, because "
+        f"{zeros + below:,.0f} of the {sample.size[0]:,.0f} values "
+        f"{'is' if zeros + below == 1 else 'are'} {what}. {mend} those families in models=."
+    )
 
 
 def _are_lifetimes(sample: Sample) -> bool:
     if sample.scheme.multinomial:
         return bool(sample.values.min() > 0)
     # A stray negative lifetime should be reported, not modelled.
-    return bool(np.mean(sample.values < 0) <= 0.1)
+    return bool(np.mean(sample.values < 0) <= _STRAYS)
 
 
 def _usual(sample: Sample, covariates: bool) -> list[str]:

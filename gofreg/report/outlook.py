@@ -14,15 +14,13 @@ from gofreg.numerics import Array
 from gofreg.prediction import covariates, frames
 from gofreg.prediction.average import Average
 from gofreg.prediction.fitted import last_time
-from gofreg.prediction.intervals import Confidence, bounded, gap
+from gofreg.prediction.gaps import gap
+from gofreg.prediction.intervals import Confidence, bounded
 from gofreg.prediction.quantities import Quantity
 from gofreg.prediction.strata import spelled
 from gofreg.report.arms import JOINT, SEPARATE, Arms
-from gofreg.report.request import MEAN, MEDIAN, Ask, Request
+from gofreg.report.request import MEAN, MEDIAN, NEVER, Ask, Request
 from gofreg.report.sections import Section
-
-# Survival at this multiple of the follow-up is the share that never fails.
-_FOREVER = 1e30
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,13 @@ class Case:
         quick = kind == "restricted_mean" and self.asked.method == "auto"
         return "wald" if quick else self.confidence.method
 
+    @property
+    def net(self) -> bool:
+        return self.fit._problem.sample.scheme.net
+
+    def named(self, ask: Ask) -> str:
+        return self.fit._problem.sample.scheme.named(str(ask))
+
     def estimates(self, asks: list[Ask]) -> list[Array]:
         """Each one's estimate and bounds, or NaN. Those of one kind are worked out together."""
         for kind in dict.fromkeys(ask.kind for ask in asks if ask not in self.known):
@@ -66,8 +71,7 @@ class Case:
 
     def plateau(self) -> Array:
         """The share that never fails, with its bounds."""
-        forever = _FOREVER * max(abs(last_time(self.fit._problem.sample)), 1)
-        return self.estimates([Ask("survival", forever)])[0]
+        return self.estimates([NEVER])[0]
 
     def beyond(self, ask: Ask) -> float:
         """The share of a mean, or of a restricted mean, that lies past the follow-up."""
@@ -140,6 +144,14 @@ class Outlook:
     @property
     def samples(self) -> list[Sample]:
         return self.arms.samples if self.arms else [self.fits(self.leader)[0]._problem.sample]
+
+    def named(self, quantity: str) -> str:
+        return self.samples[0].scheme.named(quantity)
+
+    def other_covariates(self, model: str) -> list[str]:
+        """Those that a difference between the arms may or may not be adjusted for."""
+        names = covariates.columns(self.fits(model)[0]._problem)
+        return [name for name in names if self.arms and name != self.arms.column]
 
     @cached_property
     def last(self) -> float:
@@ -244,7 +256,8 @@ class Outlook:
             for case in others:
                 for ask in self.curve_asks:
                     row = self._row(model, form, case, ask, case.less(first, ask))
-                    yield row | {"reference": first.name, **_remarks(case, first)}
+                    row |= {"reference": first.name, **_remarks(case, first)}
+                    yield row | {"adjusted": form == JOINT and bool(self.other_covariates(model))}
 
     def every(self, forms: list[str]) -> list[tuple[str, str]]:
         return [(model, form) for model in self.models for form in forms if self.fits(model, form)]
@@ -255,11 +268,11 @@ class Outlook:
             "fit": form if self.arms else "",
             "arm": case.name,
             "quantity": ask.kind,
-            "at": ask.at if ask.at < np.inf else np.nan,
+            "at": np.nan if ask == MEAN else ask.at,
             **dict(zip(frames.ENDS, ends, strict=True)),
         }
 
 
 def _remarks(*cases: Case) -> dict[str, Any]:
     converged = all(case.fit.converged for case in cases)
-    return {"converged": converged, "effects": cases[0].fit._fitted.actions}
+    return {"converged": converged, "effects": cases[0].fit._fitted.actions, "net": cases[0].net}

@@ -17,7 +17,7 @@ from gofreg.display.document import (
 )
 from gofreg.display.printout import Printout
 from gofreg.errors import counted
-from gofreg.report import estimates, findings, gallery, tables
+from gofreg.report import estimates, findings, gallery, tables, wording
 from gofreg.report.contents import Contents
 from gofreg.report.outlook import Outlook
 from gofreg.report.request import MEAN
@@ -32,8 +32,8 @@ def document(contents: Contents, warnings: list[str], versions: dict[str, str]) 
     if contents.overview:
         heading = f"All groups of {', '.join(contents.by)}"
         parts.insert(0, Part(heading, list(_overview(contents, contents.overview))))
-    if warnings:
-        parts.insert(0, Part("", [Text(f"Warning: {warning}.", "caveat") for warning in warnings]))
+    if caveats := [f"Warning: {warning}." for warning in warnings] + contents.left_out:
+        parts.insert(0, Part("", [Text(caveat, "caveat") for caveat in caveats]))
     settings = {name: str(value) for name, value in contents.settings(versions).items()}
     repeat = Fold("To repeat this", [Facts(settings)])
     parts[-1] = Part(parts[-1].heading, [*parts[-1].blocks, repeat])
@@ -48,9 +48,10 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
             [Text(findings.headline(section), "lead"), *map(Text, findings.failures(section))], True
         )
         return
-    yield Text(leader.fit._facts()["data"], "small")
+    facts = leader.fit._facts()
+    yield from (Text(facts[name], "small") for name in ("data", "groups") if name in facts)
     doubtful = leader.verdict != "not rejected" or not leader.fit.converged
-    yield Answer(_brief(findings.answer(section, outlook)), doubtful)
+    yield Answer(_brief(findings.answer(section, outlook, contents.next_set)), doubtful)
     yield tables.main(section, outlook)
     if outlook:
         yield Pictures(gallery.main(outlook))
@@ -70,7 +71,7 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
 def _overview(contents: Contents, outlook: Outlook) -> Iterator[Block]:
     own = [c for s in contents.sections for c in s.candidates if c.name == outlook.leader]
     doubtful = any(c.verdict != "not rejected" for c in own)
-    yield Answer(_brief(findings.overview(outlook, contents.sections)), doubtful)
+    yield Answer(_brief(findings.overview(outlook, contents.sections, contents.next_set)), doubtful)
     yield tables.across(outlook, contents.sections)
     yield Pictures(gallery.main(outlook))
     yield from _arms(outlook)
@@ -84,12 +85,17 @@ def _brief(texts: list[Text]) -> list[Text]:
 
 def _estimates(outlook: Outlook) -> Iterator[Block]:
     if outlook.of_life:
-        yield Fold("Lives under each model", [estimates.by_arm(outlook, outlook.asks)])
+        yield Fold(
+            outlook.named("Lives under each model"), [estimates.by_arm(outlook, outlook.asks)]
+        )
         yield from _arms(outlook)
         return
-    yield Fold("Survival, median and mean", [estimates.by_arm(outlook, outlook.curve_asks)])
+    yield Fold(
+        outlook.named("Survival, median and mean"), [estimates.by_arm(outlook, outlook.curve_asks)]
+    )
     yield from _arms(outlook)
-    yield Fold("B lives and mean life", [estimates.by_arm(outlook, [*outlook.request.lives, MEAN])])
+    title = "Net " * outlook.samples[0].scheme.net + "B lives and mean life"
+    yield Fold(title, [estimates.by_arm(outlook, [*outlook.request.lives, MEAN])])
 
 
 def _arms(outlook: Outlook) -> Iterator[Block]:
@@ -105,14 +111,15 @@ def printout(contents: Contents, warnings: list[str]) -> Printout:
     """The ranking and the answer. Only each leading model's estimates are worked out."""
     ranks, sentences, cautions = [], [], []
     if contents.overview:
-        sentences += [text.text for text in findings.overview(contents.overview, contents.sections)]
+        texts = findings.overview(contents.overview, contents.sections, contents.next_set)
+        sentences += [text.text for text in texts]
     for section, outlook in contents.each():
         prefix = f"{contents.heading(section)}: " * bool(contents.by)
         ranks.append(tables.ranking(section))
         if contents.by:
             ranks[-1].insert(0, "group", str(section.group))
         asked = not contents.by or contents.request.at
-        texts = findings.answer(section, outlook if asked else None)
+        texts = findings.answer(section, outlook if asked else None, contents.next_set)
         said = [text.text for text in texts if text.role != "caveat"] + findings.failures(section)
         sentences += [prefix + " ".join(said)] if contents.by else said
         own = len(section.leader.warnings)
@@ -124,16 +131,28 @@ def printout(contents: Contents, warnings: list[str]) -> Printout:
     if len(shown) < len(cautions):
         shown.append(f"a saved report lists {len(cautions) - len(shown)} more, on other models")
     table = pd.concat(ranks).fillna("")
-    return Printout(TITLE, _facts(contents), table, sentences, warnings + shown)
+    return Printout(TITLE, _facts(contents), table, sentences + contents.left_out, warnings + shown)
+
+
+def _methods(contents: Contents, main: Outlook) -> str:
+    """Name the methods behind the bounds that a printout's sentences quote."""
+    quoted = [main, *filter(None, contents.outlooks if contents.request.at else ())]
+    cases = [c for o in quoted for c in o.conditions(o.leader) or o.observed(o.leader)]
+    asks = [ask for o in quoted for ask in ([o.measure] if o.compares else o.key_asks)]
+    asks += main.survivals if contents.request.times else []
+    if main.compares and not contents.request.times:
+        cases = cases[:1]  # The other arms appear only as differences.
+    return wording.methods(cases, asks, main.compares)
 
 
 def _facts(contents: Contents) -> dict[str, str]:
     candidates = [c for section in contents.sections for c in section.candidates]
     fit = next(c.fit for c in candidates if c.fit)
     facts = {"formula": contents.formula} | ({} if contents.by else {"data": fit._facts()["data"]})
+    facts |= {name: fact for name, fact in fit._facts().items() if name == "groups"}
     if outlook := contents.overview or (not contents.by and contents.outlooks[0]):
         facts |= {"reference": outlook.reference} if outlook.reference else {}
-        facts["brackets"] = str(outlook.cases(outlook.leader)[-1].confidence)
+        facts["brackets"] = f"{contents.request.confidence.name} ({_methods(contents, outlook)})"
     if any(result.n_boot for c in candidates for result in c.results.values()):
         facts["bootstrap"] = "at most {n_boot:,} replicates, with seed {seed}".format(
             **contents.options

@@ -97,12 +97,13 @@ class Report(Printable, Saved):
     def findings(self) -> list[str]:
         contents, found = self._contents, []
         for section, outlook in contents.each():
-            said = [text.text for text in findings.answer(section, outlook)]
+            said = [text.text for text in findings.answer(section, outlook, contents.next_set)]
             said += findings.rejections(section) + findings.failures(section)
             found += [f"{contents.heading(section)}: " * bool(contents.by) + each for each in said]
         if contents.overview:
-            found += [text.text for text in findings.overview(contents.overview, contents.sections)]
-        return found
+            texts = findings.overview(contents.overview, contents.sections, contents.next_set)
+            found += [text.text for text in texts]
+        return found + contents.left_out
 
     @cached_property
     @progress("predicting")
@@ -206,6 +207,8 @@ class Report(Printable, Saved):
             **sheets.tables(self._contents),
         }
         found = {title: table for title, table in found.items() if len(table)}
+        if self.table["net"].any() and "Curves" in found:
+            found["Curves"] = found["Curves"].assign(quantity="net survival")
         about = [
             *(("finding", sentence) for sentence in self.findings),
             *(("warning", warning) for warning in self.warnings),

@@ -141,6 +141,7 @@ class Section:
                 "error": c.error or "",
                 "pvalue": c.pvalue,
                 "effects": c.fit._fitted.effects if c.fit else "",
+                "net": any(fit._problem.sample.scheme.net for fit in self.fits.values()),
             }
             rows.append(row)
         return rows

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.api.fit import Fit
-from gofreg.prediction import covariates
+from gofreg.prediction import covariates, export
 from gofreg.report.arms import JOINT
 from gofreg.report.contents import Contents
 from gofreg.report.outlook import Case, Outlook
@@ -16,17 +16,12 @@ _MOST_STEPS = 500
 GUIDE = {
     "Models": "Each model's rank and verdict.",
     "Predictions": "Estimates with bounds. `at` is a time, or a quantile's probability.",
-    "Contrasts": "Each arm less the reference, with Wald bounds.",
-    "Parameters": "The baseline is at covariates of 0. With x'b the sum of covariates times "
-    "coefficients: on time, S(t) = S0(t / exp(x'b)), counting from any threshold; on location, "
-    "S0(t - x'b); on the hazard, S0(t) ^ exp(x'b); on a parameter, x'b is added on its scale.",
-    "Constants": "Knots, breaks and fixed parameters, in order and in the response's units.",
-    "Covariance": "Of the parameters on the stated scale. Column j is the fit's j-th parameter. "
-    "A fit with no finite maximum has none.",
-    "Cholesky": "The lower triangle L, with L L' the covariance. A draw on the stated scale is the "
-    "estimate plus L times independent standard normals.",
-    "Covariates": "Each curve is the average of these rows' curves, weighted by share.",
-    "Curves": "Survival on a grid to the horizon.",
+    "Contrasts": "Each arm less the reference, with Wald bounds. `adjusted` says whether the "
+    "other covariates are alike in both.",
+    **export.GUIDE,
+    "Covariates": "Each curve is the average of these rows' curves, weighted by share. Beyond "
+    "1,000 distinct rows, each is the mean of some with like curves. No centre is taken off.",
+    "Curves": "Survival on a grid to the horizon. A last column says so if it is net survival.",
 }
 
 
@@ -35,7 +30,7 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
     found: dict[str, list[pd.DataFrame]] = {}
     for labels, fit in _fits(contents):
         family = {"family": fit.model, "effects": fit._fitted.effects, "converged": fit.converged}
-        for title, table in fit._coefficients.for_export().items():
+        for title, table in export.tables(fit._coefficients).items():
             table = table.assign(**family) if title == "Parameters" else table
             found.setdefault(title, []).append(_labelled(labels, table))
     curves: dict[str, Any] = {}

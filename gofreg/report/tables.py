@@ -42,7 +42,7 @@ def main(section: Section, outlook: Outlook | None) -> Grid:
             estimates.key(outlook, name) if name in section.fits else {} for name in table["model"]
         ]
         table = table.drop(columns=["AIC", "weight"], errors="ignore").join(frame(key))
-        note += estimates.bounds_note(outlook, [outlook.leader])
+        note += estimates.key_note(outlook)
     return grid(table, note, section.leader.name)
 
 
@@ -79,9 +79,7 @@ def across(outlook: Outlook, sections: list[Section]) -> Grid:
         row = {"model": model, "verdict": verdict + f" ({', '.join(flags)})" * bool(flags)}
         row["total AIC"] = fixed(outlook.arms.aic(model, SEPARATE), 1)
         rows.append(row | estimates.key(outlook, model))
-    note = "Each model is fitted to each group alone." + estimates.bounds_note(
-        outlook, [outlook.leader]
-    )
+    note = "Each model is fitted to each group alone." + estimates.key_note(outlook)
     return grid(frame(rows), note, outlook.leader)
 
 

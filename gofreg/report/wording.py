@@ -11,6 +11,7 @@ from gofreg.display.document import Grid
 from gofreg.display.printout import rough
 from gofreg.numerics import Array
 from gofreg.prediction.fitted import last_time
+from gofreg.prediction.intervals import FEW_EVENTS
 from gofreg.report.outlook import Case
 from gofreg.report.request import Ask
 
@@ -79,7 +80,7 @@ def estimate(case: Case, ask: Ask) -> str:
     (ends,) = case.estimates([ask])
     if ask.kind == "quantile" and ends[0] == np.inf:
         value, bracket, bounds = bounded(case.plateau(), case.asked.side, percent).partition(" (")
-        return f"{value} never fail{bracket}{bounds}"
+        return f"{value} never fail{' in net survival' * case.net}{bracket}{bounds}"
     past = ask.kind != "survival" and last_time(case.fit._problem.sample) < ends[0] < np.inf
     if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
         return f"{rough(ends[0])} (unreliable)"
@@ -96,6 +97,25 @@ def difference(case: Case, reference: Case, ask: Ask) -> str:
         return f"{round(x, digits) + 0:,.{max(digits, 0)}f}" if abs(digits) < 6 else rough(x)
 
     return "+" * int(0 < ends[0] < np.inf) + bounded(ends, case.asked.side, write)
+
+
+def methods(cases: list[Case], asks: list[Ask], differences: bool) -> str:
+    """Name the methods behind the bounds of these estimates, and of any differences."""
+    if all(case.method(ask.kind) == "wald" for case in cases for ask in asks):
+        return "Wald"
+    profiled = [case for case in cases if case.confidence.method == "profile"]
+    others = [case for case in cases if case.confidence.method == "wald"]
+    exceptions = {
+        "restricted means": any(profiled[0].method(ask.kind) == "wald" for ask in asks),
+        "differences": differences,
+        "averages over unlike rows": any(case.average.count > 1 for case in others),
+        "fits with no maximum": any(not case.fit.converged for case in others),
+        f"fits to {FEW_EVENTS} events or more": any(
+            case.fit.events >= FEW_EVENTS for case in others if case.average.count == 1
+        ),
+    }
+    wald = joined([name for name, holds in exceptions.items() if holds])
+    return "profile likelihood" + f", but Wald for {wald}" * bool(wald)
 
 
 def joined(parts: list[str]) -> str:

@@ -16,6 +16,7 @@ from gofreg.limits import BREAKS, KNOTS, whole_number
 from gofreg.numerics import Array, Traced
 
 _SCALES = {"hazard": SmallestExtreme(), "odds": Logistic(), "normal": Normal()}
+_APART = 1e-12  # Times whose logarithms are closer differ only by rounding.
 
 
 class Spline(Throughout):
@@ -54,14 +55,15 @@ class Spline(Throughout):
         levels = np.linspace(0, 1, self.k + 2)
         first, *inner, last = np.exp(_quantiles(np.log(t[seen]), weights[seen], levels)).tolist()
         settled.knots, settled.boundary = self.knots or inner, self.boundary or [first, last]
+        tied = np.any(np.diff(np.log([first, *inner, last])) <= _APART)
+        if tied and not self.knots and not settled._enclosed():
+            settled.knots = _spread("knots", inner, t[seen], *settled.boundary)
         if settled._enclosed():
             return settled
-        if self.knots or self.boundary:
-            raise DataError(
-                f"the knots {_rounded(settled.knots)} must lie strictly inside "
-                f"{_rounded(settled.boundary)}, which is the boundary or else the events' range"
-            )
-        raise _tied("knots", self.k, t[seen])
+        raise DataError(
+            f"the knots {_rounded(settled.knots)} must lie strictly inside "
+            f"{_rounded(settled.boundary)}, which is the boundary or else the events' range"
+        )
 
     def hazards(self, t: Traced, /, **gammas: Traced) -> tuple[Traced, Traced]:
         x = anp.log(t)
@@ -117,7 +119,7 @@ class Spline(Throughout):
 
     def _enclosed(self) -> bool:
         first, last = self.boundary or (0, np.inf)
-        return bool(np.all(np.diff(np.log([first, *(self.knots or ()), last])) > 1e-12))
+        return bool(np.all(np.diff(np.log([first, *(self.knots or ()), last])) > _APART))
 
 
 class Piecewise(Throughout):
@@ -143,7 +145,7 @@ class Piecewise(Throughout):
             levels = np.linspace(0, 1, self.k + 2)[1:]
             *settled.breaks, last = _quantiles(t[seen], weights[seen], levels).tolist()
             if not np.all(np.diff([0, *settled.breaks, last]) > 0):
-                raise _tied("breaks", self.k, t[seen])
+                settled.breaks = _spread("breaks", settled.breaks, t[seen], 0.0, last)
         return settled
 
     def hazards(self, t: Traced, /, **rates: Traced) -> tuple[Traced, Traced]:
@@ -226,8 +228,19 @@ def _rounded(times: Sequence[float]) -> list[float]:
     return [float(f"{t:.{digits}g}") for t in times]
 
 
-def _tied(name: str, count: int, times: Array) -> DataError:
-    return DataError(
-        f"k={count} puts {name} at quantiles of the events that coincide, since they have "
-        f"{counted(len(np.unique(times)), 'distinct time')}; lower k, or give {name}=[...]"
-    )
+def _spread(
+    name: str, wanted: Sequence[float], times: Array, first: float, last: float
+) -> list[float]:
+    """Move quantiles that coincide to distinct event times nearby, between `first` and `last`."""
+    distinct, count = np.unique(times), len(wanted)
+    free = distinct[(distinct > first * (1 + 2 * _APART)) & (distinct < last * (1 - 2 * _APART))]
+    free = free[np.diff(np.log(free), prepend=-np.inf) > _APART]
+    if len(free) < count:
+        raise DataError(
+            f"k={count} puts {name} at quantiles of the events that coincide, since they have "
+            f"{counted(len(distinct), 'distinct time')}; use k={len(free)}, or give {name}=[...]"
+        )
+    steps = np.arange(count)
+    place = np.searchsorted(free, np.multiply(wanted, 1 - _APART)) - steps
+    # Each goes past the one before it, but leaves room for those after it.
+    return free[np.minimum(np.maximum.accumulate(place), len(free) - count) + steps].tolist()

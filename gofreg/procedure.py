@@ -15,7 +15,9 @@ from gofreg.cell_rules import EqualExpected, Equiprobable, Fixed
 from gofreg.core import CellRule, Cells, Estimate, Estimator, Model, Outcome, Sample, Statistic
 from gofreg.errors import DataError, FormulaError, PluginError, counted
 from gofreg.estimators import MLE
+from gofreg.fitting.edges import KnownThreshold
 from gofreg.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.fitting.pilots import interior
 from gofreg.limits import CELLS
 from gofreg.numerics import Array
 from gofreg.numerics.weighted_chisq import WeightedChiSquare
@@ -101,13 +103,19 @@ class Procedure:
 
     def estimate(self, sample: Sample, start: Array | None = None) -> Estimate:
         pilot = maximum_likelihood(self.model, sample, start)
+        if self.model.size and not isinstance(self.estimator, MLE):
+            pilot = interior(pilot, start)
         if not self.model.size or not (sample.simulated or np.isfinite(pilot.optimum.value).all()):
             return pilot
         estimate = self.estimator.estimate(pilot, self.rule)
         return replace(estimate, influence=self.estimator.influence)
 
     def assess(self, estimate: Estimate) -> tuple[Cells, Outcome]:
-        samples = len(estimate.sample)
+        samples, model = len(estimate.sample), estimate.model
+        if estimate.edge is not None:
+            estimate = replace(
+                estimate, model=KnownThreshold(model.family, model.fixed, model.columns)
+            )
         if not self.statistic.uses_cells:
             cells = Cells(np.empty((samples, 0)), "hazard")
         else:

@@ -4,10 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.core import Estimate, Family, real
+from gofreg.core import CellRule, Estimate, Family, real
 from gofreg.errors import DataError, FitError, listed
+from gofreg.estimators import MaxSpacing
 from gofreg.families import GeneralizedF, GeneralizedGamma
-from gofreg.fitting.flaws import flaws
+from gofreg.fitting import edges
+from gofreg.fitting.flaws import STALLED, flaws
+from gofreg.fitting.levelling import stopped_short
+from gofreg.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.fitting.pilots import interior
 from gofreg.formula.problem import Problem
 from gofreg.model.model import TIME
 from gofreg.model.vetting import require_identifiable, require_integrable
@@ -23,21 +28,29 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
         _require_distinct_effects(problem, estimate)
         return
     if estimator != "mle" and model.size:
-        raise FitError(
-            f"{estimator} did not converge for {model}: it has no optimum on these data; "
-            "try mle or other cells"
-        )
+        lead = f"{estimator} did not converge for {model}: it has no optimum on these data"
+        pilot = maximum_likelihood(model, sample)
+        if pilot.optimum.found[0]:
+            cells = " or other cells" * (estimate.cells is not None)
+            raise FitError(f'{lead}; try estimator="mle"{cells}')
+        raise FitError(f"{lead}, and {_without_maximum(problem, pilot)}")
+    raise FitError(_without_maximum(problem, estimate))
+
+
+def _without_maximum(problem: Problem, estimate: Estimate) -> str:
+    """Say why the search for the likelihood's maximum failed, and what to do."""
+    model, sample, optimum = problem.model, problem.sample, estimate.optimum
     if sample.dimension == 1:
-        # A search may stall a little short of the event that the support's end is heading for.
-        reasons = {} if np.isnan(optimum.value[0]) else flaws(model, sample, estimate.theta, 1e-3)
+        ended = not np.isnan(optimum.value[0])
+        reasons = flaws(model, sample, estimate.theta, STALLED) if ended else {}
         if reason := next((reason for reason, holds in reasons.items() if holds[0]), None):
-            raise FitError(f"the likelihood of {model} has no proper maximum: {reason}")
+            return f"the likelihood of {model} has no proper maximum: {reason}{_way_out(estimate)}"
         require_integrable(model, estimate.theta, float(np.max(sample.values)))
         failures = np.unique(sample.values[sample.event > 0])
         if len(failures) == 1 and model.size:
             cause = "all events are tied" if sample.events[0] > 1 else "there is only one event"
             later = " and no row outlasts that time" if failures[0] == sample.values.max() else ""
-            raise FitError(
+            return (
                 f"the likelihood of {model} has no maximum: {cause}{later}, so it keeps rising as "
                 "the distribution narrows; fix a parameter or use a one-parameter family"
             )
@@ -45,16 +58,40 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
     unguided = type(model.family).start is Family.start
     mend = "; or give the family a `start` method that suggests values" if unguided else ""
     if np.isnan(optimum.value[0]):
-        raise FitError(
+        return (
             f"the likelihood of {model} is zero or undefined at every point tried; check any fixed "
             f"parameters against the data's scale{mend}"
         )
     values = estimate.distribution.params
     last = ", ".join(f"{name} = {np.mean(values[name]):.3g}" for name in model.free)
-    raise FitError(
+    return (
         f"the fit of {model} did not converge: the likelihood seems to have no maximum, and was "
         f"still rising at {last}; fix a parameter or use a simpler model{mend}"
     )
+
+
+def _way_out(failed: Estimate) -> str:
+    """Where an end of the support has met an event, name what has been tried and works."""
+    model, sample = failed.model, failed.sample
+    if edges.starts_at_once(model) and (obstacle := edges.obstacle(model, sample)):
+        return f". A threshold can't be estimated by the first event with {obstacle}"
+    pilot = interior(failed)
+    if not pilot.optimum.found[0] or pilot.optimum.runaway.any():
+        return ""
+    ways, spacing = [], MaxSpacing()
+    suits = sample.kind in spacing.takes and not sample.design
+    if suits and spacing.estimate(pilot, CellRule()).optimum.found[0]:
+        ways.append('estimator="max_spacing"')
+    origin = model.family.time_origin
+    if origin in model.free and origin not in model.columns:
+        value = pilot.theta[0, model.free.index(origin)]
+        # Enough digits to keep its distance from the first event.
+        distance = abs(edges.place(sample)[0] - value)
+        value = round(float(value), 1 - int(np.floor(np.log10(distance))))
+        fixed = replace(model, fixed={**model.fixed, origin: value})
+        if maximum_likelihood(fixed, sample).optimum.found[0]:
+            ways.append(str(fixed))
+    return f". These data can be fitted with {' or with '.join(ways)}" if ways else ""
 
 
 def _require_distinct_effects(problem: Problem, estimate: Estimate) -> None:
@@ -92,9 +129,24 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
             f"off as {listed(ends)}. The values shown stand for that limit, "
             "and p-values may not hold"
         )
+        if estimate.efficiency == "full" and stopped_short(estimate):
+            found[-1] += ". Floats can't follow it further, so the log-likelihood is a little low"
     sample, law = problem.sample, estimate.distribution
     if sample.dimension > 1:
         return found
+    if estimate.edge is not None:
+        found.append(
+            f"the {model.free[estimate.edge]} is estimated by the first event, and the true one "
+            "lies below it. Its interval and draws allow for that, and tests take it as known"
+        )
+    first, last = law.ends if edges.has_moving_ends(model, estimate.theta) else (-np.inf, np.inf)
+    if sample.background is None and np.any(
+        (sample.weights > 0) & ((sample.ends[1] < first) | (sample.ends[0] > last))
+    ):
+        found.append(
+            "some values lie outside the fitted support, so the likelihood is 0; "
+            "this estimator doesn't look at the extremes"
+        )
     one_event = sample.values[:, :1], np.ones((1, 1))
     rivals = sample.design and model.family.rivals(*one_event, **model.at(estimate.theta).params)
     # Rivals that lie beside the events are many, and covariates move each event's own.

@@ -82,6 +82,8 @@ class Estimator(Plugin):
 
     def covariance(self, estimate: Estimate) -> Array | None:
         """Return the covariance of theta, or None if it is unknown."""
+        if estimate.efficiency == "full" and estimate.steep_end:
+            return inverse(estimate.optimum.curvature)
         if estimate.efficiency == "full":
             return inverse(fisher(estimate)) if estimate.model.family.finite_information else None
         if estimate.efficiency == "grouped" and estimate.cells is not None:

@@ -113,6 +113,14 @@ def interval_moments(estimate: Estimate, cells: Cells, sizes: Array) -> tuple[Ar
     # F = 1 - exp(-H) has the gradient S times that of H, which is the integral of the score.
     below = integrals.reshape(samples, groups, cells.count, size).cumsum(axis=2)
     slopes = np.diff(np.exp(-r[:, None, 1:, None]) * below, axis=2, prepend=0)
+    if estimate.efficiency != "full" and estimate.steep_end and not estimate.sample.design:
+        # The integral misses a hazard that starts with a jump. Only an efficient estimator
+        # places that jump so closely that it counts as known.
+        function, arrays = cell_probabilities(estimate, cells.in_response_units(estimate))
+        direct = estimate.model.jacobian(
+            lambda d: function(d, *arrays), estimate.theta, {}, probability.shape
+        )
+        slopes = sizes[:, :, None, None] * direct[:, None]
     return probability, slopes.reshape(samples, groups * cells.count, size), information
 
 

@@ -16,6 +16,6 @@ class MLE(Estimator):
         return pilot
 
     def covariance(self, estimate: Estimate) -> Array | None:
-        if estimate.model.kinked:
+        if estimate.model.kinked and estimate.edge is None:
             return super().covariance(estimate)  # Curvature means nothing at a kink.
         return inverse(estimate.optimum.curvature)

@@ -52,9 +52,15 @@ def _expectations(estimate: Estimate) -> tuple[Array, Array, Array]:
     matters = probability[..., None] > 1e-200
     powers = np.where(matters, _powers(estimate, values), 0.0)
     weighted = transposed(powers * probability[..., None])
-    scores = np.where(matters, estimate.gradient(Distribution.log_density, values), 0.0)
+    # Follow each quantile as it moves. The scores would miss the mass at an end that moves.
+    pace = np.exp(-estimate.distribution.hazards(values)[0])[..., None]
+    moves = -estimate.gradient(Distribution.cumulative_hazard, values) * pace
+    moves = np.where(matters & np.isfinite(moves), moves, 0.0)
+    lower = np.concatenate([np.ones(matters.shape), powers[..., :-1]], axis=-1)
+    spread = moments(estimate.sample.values, estimate.sample.weights)[1][..., None]
+    rises = lower * np.arange(1, estimate.model.size + 1) / spread * probability[..., None]
     mean = weighted.sum(axis=2)
-    return mean, weighted @ scores, weighted @ powers - mean[:, :, None] * mean[:, None, :]
+    return mean, transposed(rises) @ moves, weighted @ powers - mean[:, :, None] * mean[:, None, :]
 
 
 def _require_moments(estimate: Estimate, order: int) -> Array:

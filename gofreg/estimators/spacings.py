@@ -98,4 +98,4 @@ class OrderWLS(Estimator):
         if estimate.cells is not None or not estimate.model.family.finite_information:
             return super().covariance(estimate)
         # Half its variance is the noise of single spacings, which no influence function describes.
-        return 2 * inverse(fisher(estimate))
+        return 2 * inverse(estimate.optimum.curvature if estimate.steep_end else fisher(estimate))

@@ -77,7 +77,7 @@ class Block:
             share = weights * odds
             part = share[:, None, :] @ mass if slope.shape[1] == 1 else share[..., None] * mass
             slope, bend, rise = slope + part, bend + part, basis.by_row(mass)
-            hessian = hessian - transposed(rise * (share * (1 + odds))[..., None]) @ rise
+            hessian = hessian - transposed(rise * share[..., None]) @ (rise * (1 + odds)[..., None])
         return value, basis.total(slope), basis.gram(bend) + hessian
 
     def row_scores(self) -> Array:

@@ -65,6 +65,9 @@ class GeneralizedF(Throughout):
     def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
         return GeneralizedGamma().rivals(t, event, **params)
 
+    def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
+        return GeneralizedGamma().cautions_at(t, event, weights, **params)
+
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
         return errors["P"] > LOOSE
 

@@ -12,6 +12,9 @@ from gofreg.numerics import Array, Traced, loggamma
 from gofreg.numerics.derivatives import getval
 from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard, softplus
 
+# With a larger Q, the density turns within a thousandth of its spread, which is between two rows.
+_CORNER = 30
+
 
 def _crude_rate(t: Array, event: Array, weights: Array) -> Array:
     events = np.sum(weights * event, axis=-1, keepdims=True)
@@ -140,6 +143,14 @@ class GeneralizedGamma(_LogGamma):
         end = last + before * np.log(event.shape[-1] / count)
         mean = np.hstack([after, before])
         return {"mu": np.hstack([first, end]), "sigma": mean / np.abs(q), "Q": q}
+
+    def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
+        # The generalized F shares this, and its density turns over a width of 1 / d.
+        sharp = np.max(params["Q"] ** 2 + 2 * params.get("P", 0)) > _CORNER**2
+        return [
+            "the fitted density has a corner, which holds mu and any coefficients on a few rows, "
+            "so their standard errors and the bounds of predictions are far too narrow"
+        ] * bool(sharp)
 
 
 class InverseGaussian(Throughout):

@@ -234,8 +234,9 @@ class Threshold(Wrapper):
 
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
         # If H grows as a power of at most 2 at first, the threshold's information is infinite.
-        first = self.family.at(params).inverse_cumulative_hazard(np.array([[1e-8, 1e-7]]))
-        steep = np.log(10) / np.diff(np.log(first)) <= 2 + 1e-9
+        law = self.family.at(params)
+        first, second = (law.inverse_cumulative_hazard(np.array([[r]])) for r in (1e-8, 1e-7))
+        steep = np.log(10) / np.log(second / first) <= 2 + 1e-9
         # Elsewhere the limit comes slowly: a lognormal's nrr rejects 1.6% of 100 rows at 5%.
         for name, domain in self.family.parameters.items():
             steep = steep | ((domain != real) & (errors[name] > 0.1))

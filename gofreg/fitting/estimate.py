@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gofreg.fitting import edges
 from gofreg.model.distribution import Distribution
 from gofreg.model.model import Design, Model
 from gofreg.model.sample import Sample
@@ -91,6 +92,29 @@ class Estimate:
     def distribution(self) -> Distribution:
         """Each row's fitted distribution."""
         return self._distribution(self.sample.design)
+
+    @cached_property
+    def edge(self) -> int | None:
+        """The coordinate of a threshold that is estimated by the first event, if there is one."""
+        if (origin := edges.coordinate(self.model, self.sample)) is None:
+            return None
+        return origin if np.any(self.theta[:, origin] == edges.place(self.sample)) else None
+
+    @cached_property
+    def steep_end(self) -> bool:
+        """Whether an end of the support is estimated, and the information about it is infinite.
+
+        It is if the mass within a distance of that end falls no faster than the distance squared.
+        """
+        if not edges.has_moving_ends(self.model, self.theta):
+            return False
+        law, steep = replace(self.distribution, trial=True), False
+        with np.errstate(all="ignore"):
+            for end, tail in zip(law.ends, ([1e-7, 1e-6], [1 - 1e-7, 1 - 1e-6]), strict=True):
+                near, far = (law.quantile(np.array([[p]])) - end for p in tail)
+                power = np.log(10) / np.log(far / near)
+                steep |= bool(np.any(law.family.support.contains(end) & ~(power > 2.001)))
+        return steep
 
     @cached_property
     def irregular(self) -> Array:

@@ -1,7 +1,10 @@
 """Ends of a search that are no proper maximum, however high they are."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from gofreg.fitting.edges import has_moving_ends
 from gofreg.fitting.starts import moments
 from gofreg.model.family import Family
 from gofreg.model.model import Model
@@ -11,6 +14,8 @@ from gofreg.numerics import Array
 # An end of the support this close to an event, in standard deviations, has met it. A threshold
 # Weibull of shape 1.05 on a million rows still has its maximum further off.
 _TOUCHING = 1e-8
+#: A search may stall this far short of the event that the support's end is heading for.
+STALLED = 1e-3
 
 
 def flaws(
@@ -20,20 +25,35 @@ def flaws(
 
     The sample is one for all the points, or has one member for each.
     """
-    family, law = model.family, model.at(theta, sample.design)
-    if not isinstance(family, Family):
+    return family_flaws(model, sample, theta) | end_flaws(model, sample, theta, touching)
+
+
+def family_flaws(model: Model, sample: Sample, theta: Array) -> dict[str, Array]:
+    """The flaws that the family knows of."""
+    if not isinstance(model.family, Family):
+        return {}
+    law = model.at(theta, sample.design)
+    values, event = (x + np.zeros((len(theta), 1)) for x in (sample.values, sample.event_weights))
+    return _in_any_row(model.family.flaws_at(law.baseline_time(values), event, **law.params), theta)
+
+
+def end_flaws(model: Model, sample: Sample, theta: Array, touching: float) -> dict[str, Array]:
+    """An end of the support that has met an event."""
+    if not has_moving_ends(model, theta):
         return {}
     values, event = (x + np.zeros((len(theta), 1)) for x in (sample.values, sample.event_weights))
-    found = dict(family.flaws_at(law.baseline_time(values), event, **law.params))
-    if _has_moving_ends(model, theta):
-        exact = (event > 0) & np.equal(*sample.ends)
-        close = touching * moments(values, event)[1] + 1e-14 * np.abs(values)
-        for end, side in zip(law.ends, ("first", "last"), strict=True):
-            reason = (
-                f"it keeps rising until the support ends at the {side} event; "
-                "fix the parameter that sets that end, or use another family"
-            )
-            found[reason] = exact & (np.abs(values - end) < close) & family.support.contains(end)
+    exact, found = (event > 0) & np.equal(*sample.ends), {}
+    close = touching * moments(values, event)[1] + 1e-14 * np.abs(values)
+    for end, side in zip(model.at(theta, sample.design).ends, ("first", "last"), strict=True):
+        reason = (
+            f"it keeps rising until the support ends at the {side} event; "
+            "fix the parameter that sets that end, or use another family"
+        )
+        found[reason] = exact & (np.abs(values - end) < close) & model.family.support.contains(end)
+    return _in_any_row(found, theta)
+
+
+def _in_any_row(found: Mapping[str, Array], theta: Array) -> dict[str, Array]:
     one_each = np.zeros((len(theta), 1), dtype=bool)
     return {reason: np.any(holds | one_each, axis=1) for reason, holds in found.items()}
 
@@ -41,11 +61,4 @@ def flaws(
 def may_be_flawed(model: Model, theta: Array) -> bool:
     family = model.family
     knows = type(family).flaws_at is not Family.flaws_at
-    return isinstance(family, Family) and (knows or _has_moving_ends(model, theta))
-
-
-def _has_moving_ends(model: Model, theta: Array) -> bool:
-    """Whether the family gives ends that depend on a free parameter, and so are arrays."""
-    plain = Model(model.family, model.fixed)
-    ends = model.family.support_ends(**plain.at(theta[:1, : plain.size]).params)
-    return ends is not None and any(np.ndim(end) for end in ends)
+    return isinstance(family, Family) and (knows or has_moving_ends(model, theta))

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.fitting import starts
+from gofreg.fitting import edges, starts
 from gofreg.fitting.climbing import WIDTHS, climb
 from gofreg.fitting.estimate import Estimate
+from gofreg.fitting.flaws import family_flaws
+from gofreg.fitting.levelling import levelled
 from gofreg.fitting.likelihood import Likelihood
-from gofreg.fitting.ridges import followed
+from gofreg.fitting.ridges import followed, profiles
 from gofreg.fitting.sketch import sketched
 from gofreg.model.family import Family
 from gofreg.model.model import Model
@@ -17,7 +19,7 @@ from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.newton import Optimum, maximize
 
-_DECLARED, _RIVALS = 32, 8
+_DECLARED, _RIVALS, _EDGE_ITERATIONS = 32, 8, 100
 _WIDE = 8  # A family with so many starts has searched more shrewdly than a grid could.
 _THINNED_ROWS, _MANY_ROWS = 1500, 20_000
 # Where time is short, climb only a rival that starts within this much, for each event, of the
@@ -33,6 +35,39 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
     """
     if not model.size:
         return Estimate(model, sample, _nothing_to_fit(model, sample), "full")
+    if (origin := edges.coordinate(model, sample)) is None:
+        return Estimate(model, sample, _searched(model, sample, start), "full")
+    optimum = _on_edge(model, sample, origin)
+    # With the rate alone beside the threshold, the likelihood rises all the way to the edge.
+    rivalled = len(model.free) > 2 and not sample.simulated
+    if (index := np.flatnonzero(~optimum.found | rivalled)).size:
+        start = start if start is None or len(start) == 1 else start[index]
+        inside = _searched(model, sample.take(index), start)
+        better = np.flatnonzero(~optimum.found[index] | (inside.merit > optimum.merit[index]))
+        optimum = optimum.replaced(index[better], inside.take(better))
+    return Estimate(model, sample, optimum, "full")
+
+
+def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:
+    """Hold each threshold at the first event. That is a maximum if the likelihood rises to it."""
+    likelihood, samples = Likelihood(model, sample), np.arange(len(sample))
+    candidates = starts.declared(model, sample, keep=_DECLARED)
+    candidates = starts.searched(model, sample, keep=_RIVALS) if candidates is None else candidates
+    candidates[..., origin] = edges.place(sample)[:, None]
+    point = starts.best(likelihood, candidates, 1)[:, 0]
+    optimum = profiles(likelihood, point, np.full(len(sample), origin), _EDGE_ITERATIONS)
+    optimum.point[:, origin] = point[:, origin]
+    _, gradient, hessian = likelihood.derivatives(optimum.point, samples)
+    slope, curvature = gradient[:, origin], -hessian
+    curvature[:, origin] = curvature[:, :, origin] = 0
+    curvature[:, origin, origin] = edges.curvature(slope, sample.events)
+    proper = optimum.found & (slope > 0) & (np.ptp(sample.values, axis=1) > 0)
+    for holds in family_flaws(model, sample, optimum.point).values():
+        proper &= ~holds
+    return replace(optimum, curvature=curvature, found=proper)
+
+
+def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
     is_replicate = sample.simulated and start is not None
     rough = None if start is not None else _thinned_fit(model, sample)
     if rough is not None and not rough.runaway.any():
@@ -74,7 +109,8 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
         optimum = followed(
             model, sample, optimum, lambda point: climb(model, sample, point[:, None])
         )
-    return Estimate(model, sample, _in_order(model, sample, optimum), "full")
+        optimum = levelled(model, sample, optimum)
+    return _in_order(model, sample, optimum)
 
 
 def _thinned_fit(model: Model, sample: Sample) -> Optimum | None:
@@ -132,7 +168,9 @@ def _challenged(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
         if not (index := np.flatnonzero(~(behind > 2 + _WITHIN_REACH * sample.events))).size:
             return optimum
     # A rival that is a maximum shows it within a few steps. The rest would crawl to the first one.
-    rivals = climb(model, sample.take(index), candidates[index], WIDTHS[-1:], iterations=12)
+    # Beside one limit, a higher one takes longer to show.
+    steps = 60 if optimum.runaway.any() and not sample.simulated else 12
+    rivals = climb(model, sample.take(index), candidates[index], WIDTHS[-1:], iterations=steps)
     optimum = optimum.improved(index, rivals)
     if (unsettled := np.flatnonzero(~optimum.found)).size:
         again = climb(model, sample.take(unsettled), optimum.point[unsettled, None], WIDTHS[2:])

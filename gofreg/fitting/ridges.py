@@ -9,7 +9,7 @@ from gofreg.fitting.likelihood import Likelihood
 from gofreg.model.model import Model
 from gofreg.model.sample import Sample
 from gofreg.numerics import Array
-from gofreg.numerics.batched import inverse
+from gofreg.numerics.batched import balanced_spectrum, inverse
 from gofreg.numerics.newton import Objective, Optimum, maximize
 
 # A coordinate is suspect if its standard error is this many times its size, and the ridge is
@@ -73,37 +73,51 @@ def followed(
         if not optimum.found[0] or optimum.runaway.any():
             break
         point, covariance = optimum.point[0], inverse(optimum.curvature)[0]
-        reach = np.abs(np.diag(optimum.curvature[0])) ** -0.5
-        sizes = np.where(model.unitless, 1.0, np.fmax(np.abs(point), reach))
-        looseness = np.sqrt(np.diag(covariance)) / sizes
-        suspects = [j for j in np.argsort(-looseness)[:_MOST_SUSPECTS] if looseness[j] > _SUSPECT]
-        if not suspects:
+        sizes, looseness = _looseness(model, optimum)
+        if not (suspects := loosest(model, optimum)):
             break
         held, signs = np.repeat(suspects, 2), np.tile([1, -1], len(suspects))
         # A logarithm in the thousands can have an error of that size at a true maximum.
         lengths = np.clip(0.01 * looseness * sizes, sizes, np.maximum(sizes, np.abs(point) / 2))
         steps = covariance[held] * (signs * lengths[held] / covariance[held, held])[:, None]
-        profiles = _profiles(Likelihood(model, sample), point + steps, held)
-        best = np.nan_to_num(profiles.value, nan=-np.inf).argmax()
-        gain, move = profiles.value[best] - optimum.value[0], profiles.point[best] - point
+        rungs = profiles(Likelihood(model, sample), point + steps, held)
+        best = np.nan_to_num(rungs.value, nan=-np.inf).argmax()
+        gain, move = rungs.value[best] - optimum.value[0], rungs.point[best] - point
         if not gain > -_LEVEL:
             break
         if gain < _LEVEL:
             return replace(
                 optimum, runaway=(np.sign(move) * (np.abs(move) > 0.1 * sizes))[None].astype(int)
             )
-        optimum = optimum.improved(np.zeros(1, dtype=int), climb(profiles.point[[best]]))
+        optimum = optimum.improved(np.zeros(1, dtype=int), climb(rungs.point[[best]]))
     return optimum
 
 
-def _profiles(likelihood: Likelihood, starts: Array, held: Array) -> Optimum:
-    """Maximize from each start over all its coordinates but one."""
+def loosest(model: Model, optimum: Optimum, at_top: bool = True) -> list[int]:
+    """The few coordinates that may be running away in one sample, and aren't yet known to."""
+    looseness = _looseness(model, optimum)[1] * (optimum.runaway[0] == 0)
+    least = _SUSPECT if at_top else 0  # Away from a top, the errors are only a hint.
+    return [int(j) for j in np.argsort(-looseness)[:_MOST_SUSPECTS] if looseness[j] > least]
+
+
+def _looseness(model: Model, optimum: Optimum) -> tuple[Array, Array]:
+    """Return each coordinate's size, and its standard error in that unit."""
+    reach = np.abs(np.diag(optimum.curvature[0])) ** -0.5
+    sizes = np.where(model.unitless, 1.0, np.fmax(np.abs(optimum.point[0]), reach))
+    curvatures, axes = (x[0] for x in balanced_spectrum(optimum.curvature))
+    variance = np.sum(axes**2 / np.maximum(np.abs(curvatures), 1e-15), axis=1)
+    return sizes, np.sqrt(variance) / sizes
+
+
+def profiles(likelihood: Likelihood, starts: Array, held: Array, iterations: int = 24) -> Optimum:
+    """Maximize from each start over all its coordinates but one. The samples take turns."""
     free = np.arange(starts.shape[1]) != held[:, None]
+    owner = np.arange(len(starts)) % len(likelihood.sample)
 
     def objective(theta: Array, index: Array) -> tuple[Array, Array, Array]:
-        value, gradient, hessian = likelihood.derivatives(theta, 0 * index)
+        value, gradient, hessian = likelihood.derivatives(theta, owner[index])
         moves = free[index]
         among = moves[:, :, None] & moves[:, None, :]
         return value, gradient * moves, np.where(among, hessian, -np.eye(len(theta.T)))
 
-    return maximize(objective, starts, likelihood.model.unitless, 1e-9, iterations=24)
+    return maximize(objective, starts, likelihood.model.unitless, 1e-9, iterations=iterations)

@@ -1,7 +1,7 @@
 """Newton's method on a batch of maximization problems, with a verdict on each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class Optimum:
     def improved(self, index: Array, other: "Optimum", handicap: float = 0.0) -> "Optimum":
         """Take the other's results for the problems in `index` where they are better."""
         better = other.merit + handicap > self.merit[index]
+        # A search that began far out along a level ridge can't tell which way the ridge leads.
+        known, here = self.runaway[index], self.point[index]
+        stayed = (known * other.runaway != 0) & (np.abs(other.point - here) < np.abs(here) / 2)
+        other = replace(other, runaway=np.where(stayed, known, other.runaway))
         return self.replaced(index[better], other.take(better))
 
     def replaced(self, index: Array, other: "Optimum") -> "Optimum":
@@ -76,7 +80,7 @@ def maximize(
     value, gradient, hessian = objective(point, np.arange(len(point)))
     value = np.where(_finite(value, gradient, hessian), value, np.nan)
     reach = np.minimum(np.abs(np.diagonal(hessian, axis1=1, axis2=2)) ** -0.5, 1e100)
-    step, gain, concave = _direction(gradient, hessian, unitless)
+    step, gain, concave = direction(gradient, hessian, unitless)
     length, stopped = np.ones(len(point)), np.isnan(value)
     pace, may_hurry = np.ones(point.shape), np.ones(len(point), dtype=bool)
     drifting = np.zeros(point.shape, dtype=bool)
@@ -102,7 +106,7 @@ def maximize(
         moved = live[rose]
         point[moved] = trial[rose]
         value[moved], gradient[moved], hessian[moved] = (part[rose] for part in new)
-        step[moved], gain[moved], concave[moved] = _direction(
+        step[moved], gain[moved], concave[moved] = direction(
             gradient[moved], hessian[moved], unitless
         )
         # Towards a bound the objective is c - exp(-x), on which each step is 1 for ever.
@@ -156,7 +160,7 @@ def _finite(value: Array, gradient: Array, hessian: Array) -> Array:
     return np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
 
 
-def _direction(gradient: Array, hessian: Array, unitless: Array) -> tuple[Array, Array, Array]:
+def direction(gradient: Array, hessian: Array, unitless: Array) -> tuple[Array, Array, Array]:
     """Return Newton's step turned uphill, its squared length in standard errors, and concavity."""
     curvatures, axes = balanced_spectrum(-hessian)
     slopes = apply(transposed(axes), gradient)

@@ -1,0 +1,99 @@
+"""A maximum on the edge: a threshold at the first event, after which the hazard starts at once.
+
+The likelihood of threshold(exponential()) rises with the threshold until that meets the first
+event, and is bounded. The estimate then errs on one side only, by an exponential amount whose rate
+is the likelihood's slope. That error shrinks as 1 / n, so everything else may take it as known.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from gofreg.model.distribution import Distribution
+from gofreg.model.family import Family
+from gofreg.model.model import Model
+from gofreg.model.sample import Sample
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.derivatives import getval
+
+# The support is open, so the threshold stays below the event by this share of the events' range,
+# or else by as much of the time itself as survives being stretched by covariates.
+_GAP, _DIGITS = 1e-10, 1e-13
+
+
+def has_moving_ends(model: Model, theta: Array) -> bool:
+    """Whether the family gives ends that depend on a free parameter, and so are arrays."""
+    if not isinstance(model.family, Family):
+        return False
+    plain = Model(model.family, model.fixed)
+    ends = model.family.support_ends(**plain.at(theta[:1, : plain.size]).params)
+    return ends is not None and any(np.ndim(end) for end in ends)
+
+
+def starts_at_once(model: Model) -> bool:
+    """Whether there is a free threshold, after which the hazard is always finite and positive."""
+    name = getattr(model.family, "time_origin", None)
+    if name not in model.free:
+        return False
+    plain = Model(model.family, model.fixed)
+    # Any values will do, so long as a shape lies on both sides of 1.
+    theta = np.array([[-0.3], [0.4]]) * (np.array(model.free) != name)
+    with np.errstate(all="ignore"):
+        at_first = plain.at(theta).hazards(np.array([[1e-30, 1e-60]]))[0]
+        return bool(np.all(np.abs(np.diff(at_first)) < 1e-6))
+
+
+def obstacle(model: Model, sample: Sample) -> str | None:
+    """Name what keeps the first event from being the estimate of such a threshold."""
+    if model.family.time_origin in model.columns:
+        return "covariates on it"
+    if sample.background is not None:
+        return "a background hazard"
+    inexact = np.any((sample.event_weights > 0) & np.not_equal(*sample.ends))
+    return "events in intervals" if inexact else None
+
+
+def coordinate(model: Model, sample: Sample) -> int | None:
+    """Return the position of a threshold whose maximum may lie on the first event."""
+    if not starts_at_once(model) or obstacle(model, sample):
+        return None
+    return model.free.index(model.family.time_origin)
+
+
+def place(sample: Sample) -> Array:
+    """Return the highest threshold that each sample allows."""
+    seen = sample.event_weights > 0
+    first = np.min(sample.values, axis=1, where=seen, initial=np.inf)
+    span = np.max(sample.values, axis=1, where=sample.weights > 0, initial=-np.inf) - first
+    return first - np.maximum(_GAP * span, _DIGITS * np.abs(first))
+
+
+def curvature(slope: Array, events: Array) -> Array:
+    """One over the threshold's mean squared error, given the likelihood's slope at the edge.
+
+    The first event adds nothing to the time at risk, so the slope overstates the rate.
+    """
+    return (slope * np.maximum(events - 1, 1) / events) ** 2 / 2
+
+
+def shortfall(error: float, events: float, normal: Array) -> Array:
+    """How far the true threshold lies below the estimate, at these normal deviates of its law.
+
+    `error` is its standard error. For a complete exponential sample this law, an F with 2 and
+    2 (n - 1) degrees of freedom, is exact.
+    """
+    spare = max(events - 1, 1)
+    return error / np.sqrt(2) * spare * np.expm1(-log_ndtr(normal) / spare)
+
+
+class KnownThreshold(Model):
+    """A model in which nothing has a slope in the threshold, so that tests take it as known."""
+
+    def bind(self, predictors: Sequence[Traced]) -> Distribution:
+        return super().bind(
+            [
+                getval(value) + 0 * value if each.name == self.family.time_origin else value
+                for each, value in zip(self.predictors, predictors, strict=True)
+            ]
+        )

@@ -42,6 +42,10 @@ def read_spss(content: bytes, encoding: str | None) -> pd.DataFrame:
 
 def read_portable(content: bytes, encoding: str | None) -> pd.DataFrame:
     """A portable file has its own table of characters, and so no encoding."""
+    if not content.rstrip(b"\r\n \x00\x1a").endswith(b"Z"):
+        raise DataError(
+            "the portable file lacks its closing mark, so rows may be lost; copy or export it again"
+        )
     return _read("read_por", epochs.from_spss, content, None)
 
 

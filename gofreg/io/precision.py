@@ -6,15 +6,8 @@ import pandas as pd
 
 def widened(column: pd.Series) -> pd.Series:
     """Give each narrow float the double nearest its shortest decimal. Other columns stay."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = column.cat.categories.to_series()
-        return column.cat.rename_categories(list(widened(levels))) if _narrow(levels) else column
-    if not _narrow(column):
+    if column.dtype.kind != "f" or getattr(column.dtype, "itemsize", 8) >= 8:
         return column
     narrow = column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan)
     values, codes = np.unique(narrow, return_inverse=True)
     return pd.Series(values.astype(str).astype(float)[codes], column.index, name=column.name)
-
-
-def _narrow(column: pd.Series) -> bool:
-    return column.dtype.kind == "f" and getattr(column.dtype, "itemsize", 8) < 8

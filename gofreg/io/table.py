@@ -13,7 +13,6 @@ from gofreg.io.cells import Conventions, key
 from gofreg.io.columns import interpret
 from gofreg.io.files import Source
 from gofreg.io.numbering import row_numbers
-from gofreg.io.precision import widened
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,8 @@ class Table:
         return found[0]
 
     def cells(self, name: str) -> pd.Series:
-        """Return a column as it was given, but for single precision."""
-        return widened(self.frame[self.name_of(name)])
+        """Return a column as it was given."""
+        return self.frame[self.name_of(name)]
 
     def column(self, name: str, labels: bool = False) -> pd.Series:
         """Return a typed column. With `labels`, it may mix numbers and text."""

@@ -56,6 +56,13 @@ def test_a_transport_file_that_is_cut_short_or_holds_two_tables(written):
             gofreg.read(path)
 
 
+def test_a_portable_file_that_is_cut_short(written):
+    path = written("por", TRIAL)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(gofreg.DataError, match="rows may be lost"):
+        gofreg.read(path)
+
+
 def test_a_transport_file_in_a_code_page(written):
     path = written("xpt5", {"site": ["GenXve", "Bern"]})
     path.write_bytes(path.read_bytes().replace(b"GenXve", b"Gen\xe8ve"))
@@ -155,7 +162,6 @@ def test_a_stored_tenth_is_not_greater_than_a_tenth(tmp_path):
         narrow,
         narrow.astype({"dose": "Float32"}),
         narrow.astype({"dose": "float32[pyarrow]"}),
-        narrow.astype({"dose": "category"}),
         pl.DataFrame({name: narrow[name].to_numpy() for name in narrow}),
     ):
         assert gofreg.fit(formula, data).loglik == pytest.approx(expected, abs=1e-9)

@@ -54,7 +54,7 @@ class Inference:
         Wald's are symmetric in the logarithm of a positive parameter.
         """
         confidence = self._confidence(level, side, method).settled(self._estimate)
-        return self._coefficients.intervals(confidence, self._covariance)
+        return self._coefficients.intervals(confidence)
 
     def summary(
         self, level: float = 0.95, *, method: str = "wald", side: str = "both"
@@ -73,7 +73,7 @@ class Inference:
             resolve_seed(seed),
         )
         rng = np.random.default_rng(seed)
-        frame = self._coefficients.draws(self._covariance, whole_number("n", n, 1, most), rng)
+        frame = self._coefficients.draws(whole_number("n", n, 1, most), rng)
         frame.attrs["seed"] = seed
         return frame
 
@@ -98,11 +98,12 @@ class Inference:
         kind
             "survival", "hazard" or "cumulative_hazard" at `times`, "restricted_mean" up to
             `times`, "quantile" at the probabilities `p` (by default the median), or "mean", which
-            is infinite where it diverges.
+            is infinite where it diverges. Survival at `np.inf` is the share that never fails.
         newdata
             Covariates. The default is the rows that were fitted. A row with a gap gets NaN.
         given
-            Predict among those who outlast this time. Times are still counted from 0.
+            Predict among those who outlast this time, or a time for each row. A series is matched
+            by its index. Times are still counted from 0.
         method
             "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
             with fewer than 50 events.
@@ -117,9 +118,9 @@ class Inference:
         repeats each label of the data once for each time.
         """
         quantity = self._quantity("predict", kind, times, p, given)
-        return frames.predictions(
-            self._fitted, newdata, quantity, self._confidence(level, side, method), covariates
-        )
+        confidence = self._confidence(level, side, method)
+        labels = given.index if isinstance(given, pd.Series) else None
+        return frames.predictions(self._fitted, newdata, quantity, confidence, covariates, labels)
 
     @progress("predicting")
     def contrast(
@@ -139,7 +140,8 @@ class Inference:
 
         Every fitted row is given each level of the column `by` in turn, and the survival curves
         are averaged. The hazard and the quantiles are those of that average curve. The reference
-        is the formula's, usually the first level. The other options are those of `predict`.
+        is the formula's, usually the first level. The other options are those of `predict`, but
+        `given` is one time for all the rows.
         """
         quantity = self._quantity("contrast", kind, times, p, given)
         confidence = Confidence.of(level, side)

@@ -12,12 +12,14 @@ from gofreg.core import Distribution, Estimate
 from gofreg.model.model import Design
 from gofreg.numerics import Array
 from gofreg.numerics.integrals import solve_increasing
-from gofreg.prediction.condensing import condensed
+from gofreg.prediction.condensing import condensed, merged
 from gofreg.prediction.quantities import Quantity
 from gofreg.prediction.rows import Rows
 
-#: Plots and reports average over at most this many distinct rows.
+#: Plots and reports average over this many distinct rows, if so few give the curve of them all.
 ENOUGH_ROWS = 1000
+# They must give it at these quantiles, to half of the last digit of three that a report prints.
+_CHECKED, _THINNING_ERROR = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.99999], 5e-4
 # Gauss's rule is trusted where these two orders of it agree so closely.
 _ORDERS, _AGREEMENT = (10, 16), 1e-6
 
@@ -37,17 +39,29 @@ class Average:
     def of(cls, estimate: Estimate, covariance: Array, design: Design, weights: Array) -> "Average":
         if not design:
             return cls(Rows(estimate, covariance, design, 1), np.ones(1))
-        rows, places = Rows(estimate, covariance, design, len(weights)).distinct()
-        return cls(rows, np.bincount(places, weights) / weights.sum())
+        rows = Rows(estimate, covariance, design, len(weights))
+        first, places = rows.distinct()
+        return cls(rows.take(first), np.bincount(places, weights) / weights.sum())
 
     def thinned(self) -> "Average":
-        """Stand in for many rows with those at even steps through the order of the main effect."""
-        if self.rows.count <= ENOUGH_ROWS:
-            return self
-        order = np.argsort(next(x for x in self.rows.predictors[::-1] if x.size > 1)[:, 0])
-        places = (np.arange(ENOUGH_ROWS) + 0.5) / ENOUGH_ROWS
-        chosen = order[np.searchsorted(np.cumsum(self.shares[order]), places)]
-        return Average(self.rows.take(chosen), np.full(ENOUGH_ROWS, 1 / ENOUGH_ROWS))
+        """Merge like rows, but keep as many as it takes to give the curve of them all."""
+        most = ENOUGH_ROWS
+        while most < self.count:
+            fewer = Average(*merged(self.rows, self.shares, most))
+            if self._agrees_with(fewer):
+                return fewer
+            most *= 4
+        return self
+
+    def _agrees_with(self, other: "Average") -> bool:
+        """Compare the survival curves, and the areas under them on a scale of logarithms."""
+        t = other.at("quantile", _CHECKED)
+        t = np.append(t[np.isfinite(t)], self.estimate.sample.values.max())
+        exact, rough = self.at("survival", t), other.at("survival", t)
+        miss, distance = np.abs(rough - exact), t - t.min()
+        in_body = miss <= _THINNING_ERROR * np.maximum(np.minimum(exact, 1 - exact), _CHECKED[0])
+        in_tail = miss * distance <= _THINNING_ERROR * np.max(exact * distance)
+        return bool(np.all(in_body & in_tail))
 
     def suited_to(self, quantity: Quantity) -> "Average":
         """A mean takes an integral for each row, so let a few stand for all where that is exact."""
@@ -82,7 +96,9 @@ class Average:
     def pooled(self, values: Array) -> Array:
         return (self.shares @ values)[None]
 
-    def at(self, kind: str, points: Array | list[float], given: float | None = None) -> Array:
+    def at(
+        self, kind: str, points: Array | list[float], given: float | Array | None = None
+    ) -> Array:
         """Return a quantity's values alone, at a fraction of the cost of its intervals."""
         quantity = Quantity(kind, np.asarray(points, dtype=float), given)
         with np.errstate(all="ignore"):

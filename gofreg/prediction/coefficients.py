@@ -9,10 +9,11 @@ from scipy.special import ndtr
 from gofreg.core import Domain, Estimate, positive, real
 from gofreg.display.printout import Table
 from gofreg.errors import DataError, listed
+from gofreg.fitting import edges
 from gofreg.formula.problem import Problem
 from gofreg.model.model import HAZARD, TIME
 from gofreg.numerics import Array
-from gofreg.prediction import covariates, profile
+from gofreg.prediction import profile
 from gofreg.prediction.intervals import Confidence
 
 # A covariate with a smaller spread, such as 1 / kelvin, never moves by a whole unit, and its ratio
@@ -22,17 +23,21 @@ _NARROW = 0.01
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Working coordinates with the baseline at x = 0, their covariance, and which run off."""
+    """Working coordinates with the baseline at x = 0, their covariance, and which run off.
+
+    `own_covariance` is that of the estimate's own coordinates, for standardized covariates.
+    """
 
     problem: Problem
     estimate: Estimate
     working: Array
     covariance: Array
     runaway: Array
+    own_covariance: Array
 
     @classmethod
     def of(cls, problem: Problem, estimate: Estimate, covariance: Array) -> "Coefficients":
-        theta, restore = estimate.theta, problem.scaling.restore
+        theta, restore, own = estimate.theta, problem.scaling.restore, covariance
         runaway, before = estimate.optimum.runaway[0], np.diag(covariance)
         if problem.sample.design:
             size = np.where(
@@ -44,7 +49,7 @@ class Coefficients:
             # One infinite coefficient drags the centred baseline along, but not that at x = 0.
             cancels = np.abs(np.diag(covariance)) < 1e-4 * before
             runaway = runaway * ~(cancels & (np.arange(len(before)) < len(problem.model.free)))
-        return cls(problem, estimate, theta[0], covariance, runaway)
+        return cls(problem, estimate, theta[0], covariance, runaway, own)
 
     @property
     def unbounded(self) -> Array:
@@ -90,22 +95,23 @@ class Coefficients:
         matrix[self.unbounded, self.unbounded] = np.inf
         return pd.DataFrame(matrix, self.problem.model.names, self.problem.model.names)
 
-    def intervals(self, confidence: Confidence, covariance: Array) -> pd.DataFrame:
-        """`covariance` is that of the estimate's own coordinates, in which a profile is climbed."""
+    def intervals(self, confidence: Confidence) -> pd.DataFrame:
         margin = confidence.z * self.errors
         ends = np.array([self.working, self.working - margin, self.working + margin])
+        if (edge := self.estimate.edge) is not None:
+            ends[1:, edge] = self._below_edge(edge, np.array([-confidence.z, confidence.z]))
         if confidence.method == "profile" and len(self.working):
             restore = self.problem.scaling.restore
             with np.errstate(all="ignore"):
                 ends[1:] = profile.bounds(
-                    self.estimate, covariance, restore, confidence.z, confidence.side
+                    self.estimate, self.own_covariance, restore, confidence.z, confidence.side
                 )
         _, lower, upper = confidence.opened(ends, -np.inf, np.inf)
         return pd.DataFrame({"lower": self.natural(lower), "upper": self.natural(upper)})
 
-    def draws(self, covariance: Array, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    def draws(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
         """Draw from the normal limit of the estimate's own coordinates, and restore each draw."""
-        names = self.problem.model.names
+        names, covariance = self.problem.model.names, self.own_covariance
         if self.estimate.optimum.runaway.any():
             loose = [name for name, sign in zip(names, self.runaway, strict=True) if sign]
             raise DataError(
@@ -119,6 +125,8 @@ class Coefficients:
             theta = self.problem.scaling.restore(
                 self.estimate.theta + normal @ cholesky(covariance).T
             )
+            if (edge := self.estimate.edge) is not None:
+                theta[:, edge] = self._below_edge(edge, normal[:, edge])
             # Rounding mustn't land a draw on the end of its range.
             columns = [
                 np.clip(
@@ -128,45 +136,22 @@ class Coefficients:
             ]
         return pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(count))
 
+    def _below_edge(self, edge: int, normal: Array) -> Array:
+        """Where a threshold that is estimated by the first event lies, at these normal deviates."""
+        events = self.estimate.sample.events[0]
+        return self.working[edge] - edges.shortfall(self.errors[edge], events, normal)
+
     @property
     def targets(self) -> list[str]:
         """What each coordinate acts on. The family's own parameters have nothing there."""
         model = self.problem.model
         return [""] * len(model.free) + [t for t, names in model.columns.items() for _ in names]
 
-    def for_export(self) -> dict[str, pd.DataFrame]:
-        """The numbers from which a spreadsheet can rebuild the fit, and draw from it."""
-        names = self.problem.model.names
-        parameters = {
-            "parameter": names,
-            "acts on": [covariates.action(self.problem, target) for target in self.targets],
-            "estimate": self.natural(self.working).to_numpy(),
-            "scale": [_scale(domain) for domain in self.domains],
-            "estimate on that scale": self.working,
-            "se on that scale": self.errors,
-        }
-        sound = np.isfinite(self.covariance).all() and not self.unbounded.any()
-        covariance = self.covariance if sound else self.covariance * np.nan
-        found = {
-            "Covariance": covariance,
-            "Cholesky": cholesky(covariance) if sound else covariance,
-        }
-        square = {
-            title: pd.DataFrame(matrix, columns=range(1, len(names) + 1))
-            for title, matrix in found.items()
-        }
-        for table in square.values():
-            table.insert(0, "parameter", names)
-            table.insert(1, "scale", parameters["scale"])
-        model = self.problem.model
-        constants = [
-            {"constant": name, "value": x}
-            for name, given in {**model.family.options(), **model.fixed}.items()
-            for x in (given if isinstance(given, list | tuple) else [given])
-            if isinstance(x, int | float)
-        ]
-        tables = {"Parameters": pd.DataFrame(parameters), "Constants": pd.DataFrame(constants)}
-        return {title: table for title, table in (tables | square).items() if len(table)}
+    @property
+    def spreads(self) -> Array:
+        """The unit of each coordinate's standardized covariate, or 1 if it has no covariate."""
+        model, spreads = self.problem.model, self.problem.scaling.spreads
+        return np.hstack([np.ones(len(model.free)), *(spreads[t] for t in model.columns)])
 
     def table(self, intervals: pd.DataFrame) -> pd.DataFrame:
         model = self.problem.model
@@ -183,8 +168,7 @@ class Coefficients:
         )
         words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
         table["acts on"] = [words.get(target, target) for target in targets.tolist()]
-        spreads = self.problem.scaling.spreads
-        spread = np.hstack([np.ones(len(model.free)), *(spreads[t] for t in model.columns)])
+        spread = self.spreads
         step = np.where(spread < _NARROW, 10 ** np.floor(np.log10(spread)), 1)
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["estimate", "lower", "upper"]].mul(step, axis=0))[multiplies]
@@ -203,11 +187,3 @@ def cholesky(covariance: Array) -> Array:
     values, vectors = np.linalg.eigh(covariance / errors / errors[:, None])
     factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)[1].T
     return errors[:, None] * factor * np.where(np.diag(factor) < 0, -1, 1) + 0.0
-
-
-def _scale(domain: Domain) -> str:
-    """Spell the map from a parameter x to the whole line."""
-    names = {real: "identity", positive: "log", Domain(0.0, 1.0): "logit"}
-    above = f"x - {domain.lower!r}"
-    odds = above if domain.upper == np.inf else f"({above}) / ({domain.upper!r} - x)"
-    return names.get(domain, f"log({odds})")

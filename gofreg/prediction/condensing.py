@@ -1,4 +1,4 @@
-"""A few stand-in rows whose average is that of many, by Gauss's rule.
+"""A few stand-in rows whose average is that of many: by merging like rows, or by Gauss's rule.
 
 Where rows differ in one predictor alone, a smooth function's average over them is its integral
 against their distribution of that predictor. Lanczos's method gives that distribution's Gauss nodes
@@ -9,15 +9,42 @@ weight. That puts its predictor at the node, and makes gradients in theta come o
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gofreg.numerics import Array
 from gofreg.prediction.rows import Rows
 
 
+def merged(rows: Rows, shares: Array, most: int) -> tuple[Rows, Array]:
+    """Return the mean row and the share of each occupied cell of a grid over the predictors.
+
+    The grid is about the finest with no more than `most` such cells. Its steps are even, so an
+    outlying row, which may rule a mean, keeps a cell to itself.
+    """
+    predictors = rows.estimate.model.predict(rows.estimate.theta, rows.design)
+    spans = [(x[0] - x.min()) / np.ptp(x) for x in predictors if np.ptp(x) > 0]
+    steps = float(most)
+    while True:
+        cells = np.zeros(rows.count, dtype=int)
+        for x in spans:
+            cells = pd.factorize(cells * most + np.minimum(x * steps, most - 1).astype(int))[0]
+        if cells.max() < most:
+            break
+        steps /= 1.25
+    totals = np.bincount(cells, shares)
+    design = {
+        name: np.column_stack([np.bincount(cells, shares * x) / totals for x in matrix.T])
+        for name, matrix in rows.design.items()
+    }
+    return replace(rows, design=design, count=len(totals)), totals
+
+
 def condensed(rows: Rows, shares: Array, nodes: int) -> tuple[Rows, Array] | None:
     """Return the stand-ins and their shares, or None if the rule doesn't apply or gains little."""
-    varying = [x[:, 0] for x in rows.predictors if np.ptp(x) > 0]
+    varying = [x[:, 0] for x in rows.predictors if x.max() > x.min()]
     if len(varying) != 1 or len(np.unique(varying[0].round(9))) < 2 * nodes:
+        return None
+    if not np.isfinite(varying[0]).all():
         return None
     x, root = varying[0] - shares @ varying[0], np.sqrt(shares)
     # Column j holds the j-th orthonormal polynomial at each row, times the root of its share.

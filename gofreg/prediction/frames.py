@@ -1,18 +1,20 @@
 """Predictions and contrasts as the frames that users get."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import DataError
+from gofreg.errors import DataError, FormulaError
 from gofreg.formula.newdata import design_for, new_table
 from gofreg.limits import DESIGN_ENTRIES
 from gofreg.numerics import Array
 from gofreg.prediction import covariates
 from gofreg.prediction.average import Average
 from gofreg.prediction.fitted import Fitted
-from gofreg.prediction.intervals import Confidence, bounded, gap
+from gofreg.prediction.gaps import gap
+from gofreg.prediction.intervals import Confidence, bounded
 from gofreg.prediction.quantities import Quantity
 from gofreg.prediction.rows import Rows
 from gofreg.prediction.strata import spelled
@@ -21,16 +23,28 @@ ENDS = ("estimate", "lower", "upper")
 
 
 def predictions(
-    fitted: Fitted, newdata: Any, quantity: Quantity, confidence: Confidence, carry: bool
+    fitted: Fitted,
+    newdata: Any,
+    quantity: Quantity,
+    confidence: Confidence,
+    carry: bool,
+    labels: pd.Index | None = None,
 ) -> pd.DataFrame:
-    """Predict for new data or the fitted rows. With `carry`, their covariates come along."""
-    problem = fitted.problem
+    """Predict for new data or the fitted rows. With `carry`, their covariates come along.
+
+    `labels` is the index of the quantity's `given`, if that was a series.
+    """
+    problem, seen = fitted.problem, fitted.problem.observations
+    starts = quantity.starts
     if newdata is not None:
         table = new_table(problem, newdata)
         design, index = design_for(problem, table)
+        quantity = _lined_up(quantity, labels, index, np.arange(len(index)))
     elif problem.sample.design:
-        design = dict(problem.sample.design)
-        index = problem.observations.index[problem.observations.positions]
+        design, index = dict(problem.sample.design), seen.index[seen.positions]
+        quantity = _lined_up(quantity, labels, seen.index, seen.positions)
+    elif starts > 1:  # Without covariates, the times themselves are the rows.
+        design, index = {}, pd.RangeIndex(starts) if labels is None else labels
     else:
         return _predicted(fitted.average.rows, quantity, confidence)
     rows = Rows(fitted.estimate, fitted.covariance, design, len(index))
@@ -41,6 +55,23 @@ def predictions(
     if newdata is not None:
         own = pd.DataFrame({name: table.column(name, labels=True).array for name in own})
     return beside(own, frame)
+
+
+def _lined_up(
+    quantity: Quantity, labels: pd.Index | None, index: pd.Index, positions: Array
+) -> Quantity:
+    """Match a `given` for each row to the rows at these positions of a table's index."""
+    starts, wanted = quantity.starts, index[positions]
+    if starts == 1:
+        return quantity
+    if labels is not None and labels.is_unique and index.is_unique and wanted.isin(labels).all():
+        return quantity.take(labels.get_indexer(wanted))
+    if starts not in (len(index), len(positions)):
+        raise FormulaError(
+            f"given must be one time, or one for each of the {len(index):,} rows, "
+            f"and has {starts:,}"
+        )
+    return quantity.take(positions) if starts == len(index) else quantity
 
 
 def conditions(fitted: Fitted, at: dict[str, list[Any]]) -> dict[str, Average]:
@@ -58,19 +89,21 @@ def conditions(fitted: Fitted, at: dict[str, list[Any]]) -> dict[str, Average]:
 
 
 def _predicted(rows: Rows, quantity: Quantity, confidence: Confidence) -> pd.DataFrame:
-    """Return a row for each of the rows and each point, with NaN where a covariate is missing."""
+    """Return a row for each of the rows and each point, with NaN where an input is missing."""
     points = len(quantity.points)
     if rows.count * points > DESIGN_ENTRIES / 10:
         raise DataError(
             f"{rows.count:,} rows at {points:,} points are too many predictions for one call"
         )
-    matrix = np.hstack([np.zeros((rows.count, 1)), *rows.design.values()])
+    given = np.zeros((rows.count, 1)) + (0 if quantity.given is None else quantity.given)
+    matrix = np.hstack([given, *rows.design.values()])
     known = np.flatnonzero(~np.isnan(matrix).any(axis=1))
-    distinct, places = rows.take(known).distinct()
+    first, places = rows.take(known).distinct(given[known])
+    distinct, own = rows.take(known[first]), quantity.take(known[first])
     confidence = confidence.settled(rows.estimate, distinct.count)
     values = np.full((3, rows.count, points), np.nan)
     if known.size:
-        found = [bounded(block, quantity, confidence) for _, block in distinct.blocks()]
+        found = [bounded(block, own.take(part), confidence) for part, block in distinct.blocks()]
         values[:, known] = np.concatenate(found, axis=1)[:, places]
     frame = _frame(quantity, values)
     frame.attrs["method"] = confidence.method
@@ -96,6 +129,13 @@ def contrasts(
     confidence: Confidence,
 ) -> pd.DataFrame:
     """Set every row to each level in turn, and compare that population with the reference's."""
+    if isinstance(quantity.given, np.ndarray):
+        if np.ptp(quantity.given) != 0:
+            raise FormulaError(
+                "a contrast compares the survivors of two whole populations, so given must be one "
+                "time; for a time for each row, use predict with each level in newdata"
+            )
+        quantity = replace(quantity, given=quantity.given[0].item())
     levels = covariates.levels(fitted.problem, by, reference)
     first, *others = (fitted.had_all(by, level) for level in levels)
     values = np.stack([gap(each, first, quantity, ratio, confidence) for each in others], axis=1)

@@ -22,25 +22,34 @@ _DEPTHS = np.array([2.0, 8.0, 30.0, 100.0, 250.0])
 _SHALLOW = np.array([2.0, 5.0, 10.0, 15.0, 20.0])
 # The rounding in a tail's power, which must pass 1 for a mean to exist.
 _SLACK = 1e-9
+# An area from a lower end this many interquartile ranges below the median, as a GEV's is with a
+# shape near 0, loses the digits that its slopes need. It is then taken from the median.
+_REMOTE_END = 30
+# Within this share of the sizes at hand, rounding may put a time on either side of an end.
+_ROUNDING = 1e-12
 
 
-def mean(distribution: Distribution, horizon: Array, given: float | None = None) -> Array:
+def mean(distribution: Distribution, horizon: Array, given: Array | None = None) -> Array:
     """Return the mean of the smaller of T and the horizon, among those who outlast `given`.
 
     `horizon` has the shape (rows, points). For the plain mean it is infinite throughout.
     """
     rows = np.zeros((len(horizon), 1))
     start = rows + (distribution.ends[0] if given is None else given)
-    if two_sided := np.isinf(start).any():
+    two_sided = np.isinf(start).any()
+    if given is None and not two_sided and distribution.family.support.lower == -np.inf:
+        first, median, third = distribution.quantile(rows + np.array([0.25, 0.5, 0.75])).T
+        two_sided = np.any(median - start[:, 0] > _REMOTE_END * (third - first))
+    if two_sided:
         start = np.minimum(distribution.quantile(rows + 0.5), horizon.min(axis=1, keepdims=True))
         start = np.where(np.isinf(start), 0, start)
     before = rows if given is None else distribution.cumulative_hazard(start)
 
     def above(d: Distribution, u: Array, start: Array, before: Array) -> Array:
-        return np.minimum(before - d.cumulative_hazard(start + u), 0)
+        return np.minimum(before - _cumulative_hazard(d, start + u), 0)
 
     def below(d: Distribution, u: Array, start: Array, before: Array) -> Array:
-        r = d.cumulative_hazard(start - u)
+        r = _cumulative_hazard(d, start - u)
         return log1mexp(-np.where(r > 1e-60, r, 0))
 
     if np.isfinite(horizon).all():
@@ -63,6 +72,17 @@ def diverges(distribution: Distribution, rows: int) -> Array:
     """Whether each row's mean is infinite, as a column. This is much cheaper than the mean."""
     ends, depths = _tail(lambda r: distribution.inverse_cumulative_hazard(r + np.zeros((rows, 1))))
     return _endless(np.where(np.isinf(ends), np.inf, ends - ends[:, :1]), depths)
+
+
+def _cumulative_hazard(distribution: Distribution, t: Array) -> Array:
+    """The cumulative hazard, even where rounding has put a time just outside a moving support."""
+    found = distribution.cumulative_hazard(t)
+    if np.isnan(found).any():
+        effect = 0 if distribution.stretch is None else distribution.stretch
+        size = np.abs(t) + np.abs(effect) + sum(map(np.abs, distribution.params.values()))
+        for end, value in zip(distribution.ends, (0, np.inf), strict=True):
+            found = np.where(np.isnan(found) & (np.abs(t - end) < _ROUNDING * size), value, found)
+    return found
 
 
 def _tail(distance: Callable[[Array], Array], share: float = 1) -> tuple[Array, Array]:

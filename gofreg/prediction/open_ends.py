@@ -1,11 +1,15 @@
-"""Intervals where the delta method fails: near a plateau, and where a mean may not exist.
+"""Intervals where the delta method fails: near a plateau, and where a tail is in doubt.
 
-Each function mends `ends`, the working values of the estimate and its lower and upper bound,
-of shape (3, rows, points).
+Each `mend_` function takes and returns `ends`, the working values of the estimate and its lower
+and upper bound, of shape (3, rows, points). Wald's bounds stand unless the data allow an infinite
+value, or they contradict those of another quantile or another horizon.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
+from gofreg.core import Distribution
 from gofreg.numerics import Array
 from gofreg.prediction import means
 from gofreg.prediction.average import Average
@@ -22,6 +26,17 @@ _DISAGREEMENT = 0.5
 # The band is scanned at these multiples of the data's scale, and each crossing is then halved.
 _SCAN, _HALVINGS = 2.0 ** np.arange(-40, 61), 24
 _FOLLOW_UPS = np.array([0.5, 1, 1.5, 2.5, 5, 20])
+# Bounds are compared with those at these probabilities. A mean's are compared with those of the
+# means restricted to these quantiles, and to these multiples of the follow-up.
+_LADDER = np.array([0.001, 0.01, 0.05, *np.arange(1, 10) / 10, 0.95, 0.99])
+_HORIZONS = 2.0 ** np.arange(-1, 15)
+# Bounds nearer to the estimate than this share of the data's standard deviation, on the working
+# scale, are as good as linear. They aren't compared, which spares large fits the time.
+# Means, which are costlier and smoother, cross by 1% only with margins of about 0.3.
+_NARROW, _NARROW_MEAN = 0.05, 0.2
+# Even an exponential's mean and restricted mean have Wald bounds that cross slightly, by 0.4% with
+# 40 events. Those that cross by less than this share are left as the textbooks give them.
+_SLIGHT = 0.01
 
 
 def standard_errors(gradient: Array, covariance: Array) -> Array:
@@ -30,21 +45,51 @@ def standard_errors(gradient: Array, covariance: Array) -> Array:
     return np.where(np.isfinite(gradient).all(axis=-1), errors, np.inf)
 
 
-def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
-    """Where the data allow a plateau, read the bounds off the band of the survival curve.
+def wald(subjects: Subjects, quantity: Quantity, z: float) -> Array:
+    """The delta method's ends."""
+    centre, gradient = subjects.linear(quantity)
+    margin = z * standard_errors(gradient, subjects.covariance)
+    return np.where(np.isinf(centre), centre, [centre, centre - margin, centre + margin])
 
-    The interval holds the times at which the band includes 1 - p. If the band's upper edge never
-    falls that far, it has no upper end.
+
+def _wide(subjects: Subjects, ends: Array, narrow: float) -> Array:
+    """Which intervals are wide enough to contradict others."""
+    values = subjects.estimate.model.family.support.to_working(subjects.estimate.sample.values)
+    return ~(ends[2] - ends[0] <= narrow * np.std(values[np.isfinite(values)]))
+
+
+def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
+    """Make the bounds rise with p, and near a plateau read them off the survival curve's band.
+
+    That interval holds the times at which the band includes 1 - p. If the band's upper edge never
+    falls that far, it has no upper end. A curve that merely flattens shows itself by a lower bound
+    that falls as p rises.
     """
     depth = np.full((subjects.count, 1), _PLATEAU)
     flat = sum(np.isinf(d.inverse_cumulative_hazard(depth)) * 1.0 for d in subjects.edges(z))
-    doubtful = (subjects.pooled(flat + 0 * depth) > 0) | (ends[0] == np.inf)
-    if not doubtful.any() or not subjects.covariance.size:
+    plateau = subjects.pooled(flat + 0 * depth) > 0
+    open_to_doubt = plateau | _wide(subjects, ends, _NARROW)
+    if not open_to_doubt.any():
         return ends
-    band = _crossings(subjects, quantity, ends[0], z)
-    agree = np.abs(band - ends[1:]) < _DISAGREEMENT * np.abs(ends[1:] - ends[0])
-    keep = ~doubtful | (agree.all(axis=0) & np.isfinite(ends).all(axis=0))
-    return np.where(keep, ends, [ends[0], np.fmin(band[0], ends[0]), np.fmax(band[1], ends[0])])
+    points, places = np.unique(np.append(quantity.points, _LADDER), return_inverse=True)
+    ladder, asked = replace(quantity, points=points), places[: quantity.points.size]
+    found = wald(subjects, ladder, z)
+    centre, lower, upper = found
+    fallen = np.where(lower < np.fmax.accumulate(lower, axis=1), centre, np.nan)[:, None]
+    doubtful = np.any((lower[..., None] <= fallen) & (fallen <= upper[..., None]), axis=-1)
+    doubtful |= plateau | (centre == np.inf)
+    if np.any(doubtful[:, asked] & open_to_doubt):
+        band = _crossings(subjects, ladder, centre, z)
+        agree = np.abs(band - found[1:]) < _DISAGREEMENT * np.abs(found[1:] - centre)
+        keep = ~doubtful | (agree.all(axis=0) & np.isfinite(found).all(axis=0))
+        lower, upper = np.where(
+            keep, found[1:], [np.fmin(band[0], centre), np.fmax(band[1], centre)]
+        )
+    # An earlier quantile's lower bound holds for this one too, as does a later one's upper bound.
+    lower = np.fmax.accumulate(lower, axis=1)
+    upper = np.fmin.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
+    mended = [ends[0], np.fmin(lower[:, asked], ends[0]), np.fmax(upper[:, asked], ends[0])]
+    return np.where(open_to_doubt, mended, ends)
 
 
 def _crossings(subjects: Subjects, quantity: Quantity, centre: Array, z: float) -> Array:
@@ -79,21 +124,81 @@ def _crossings(subjects: Subjects, quantity: Quantity, centre: Array, z: float) 
     return np.select([before < 0, before == len(grid) - 1], [-np.inf, np.inf], (low + high) / 2)
 
 
-def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
-    """Open the upper end if the data allow an infinite mean.
+def mend_plateaus(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
+    """Bound the cumulative hazard at infinity, where the data leave open whether all fail.
 
-    The mean is then far from linear, so the lower end is its least value at the edges of the
-    confidence region, and is infinite if the data allow no finite mean.
+    It then has no upper end, and its lower end is its least at the edges of the confidence region.
     """
-    count, edges = subjects.count, list(subjects.edges(z))
-    endless = sum(means.diverges(d, count) * 1.0 for d in edges) + np.zeros((count, 1))
+    edges = _edges(subjects, quantity, z) + _edges(subjects, quantity, -z)
+    limits = [quantity.values(d, subjects.count) for d in edges]
+    totals = np.log(-np.log([subjects.pooled(np.exp(-limit)) for limit in limits]))
+    doubtful = np.any(totals == np.inf, axis=0) | (ends[0] == np.inf)
+    lower = np.fmin(np.fmin.reduce(totals), ends[0])
+    return np.where(doubtful, [ends[0], lower, np.full(lower.shape, np.inf)], ends)
+
+
+def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
+    """Open the upper end if the data allow an infinite mean, and respect the restricted means.
+
+    A mean that may be infinite is far from linear, so its lower end is its least value at the
+    edges of the confidence region. A lower end that falls short of a restricted mean's is raised
+    to that, unless the edges show that the restricted mean's is too high, as an exponential's is.
+    """
+    count, support = subjects.count, subjects.estimate.model.family.support
+    endless = sum(means.diverges(d, count) * 1.0 for d in subjects.edges(z)) + np.zeros((count, 1))
     doubtful = (subjects.pooled(endless) > 0) | (ends[0] == np.inf)
-    if not doubtful.any() or not edges:
+    wide, (centre, lower, upper) = _wide(subjects, ends, _NARROW_MEAN) | doubtful, ends
+    if not wide.any():
         return ends
-    # The least mean lies where the cumulative hazard is greatest at some time that matters to it.
+    values = [subjects.pooled(quantity.values(d, count)) for d in _edges(subjects, quantity, z)]
+    least = support.to_working(np.fmin.reduce(values))
+    if np.all(least == np.inf):
+        return ends
+    shorter = np.where(wide, _shorter(subjects, quantity, z), ends[1:])
+    floor, upper = _unless_slight(subjects, np.fmax(shorter, ends[1:]), ends[1:])
+    # Edges below Wald's bound have left a curved ridge of the likelihood, and show nothing.
+    limit = _unless_slight(subjects, least, lower)
+    raised = np.where(limit >= lower, np.fmin(floor, limit), floor)
+    lower = np.fmin(np.where(doubtful, np.fmax(least, shorter[0]), raised), centre)
+    return np.array([centre, lower, np.where(doubtful, np.inf, upper)])
+
+
+def mend_restricted_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
+    """Make the bounds rise with the horizon, and stay under those of the plain mean."""
+    wide = _wide(subjects, ends, _NARROW_MEAN)
+    if not wide.any():
+        return ends
+    mean = Quantity("mean", np.array([np.inf]), quantity.given)
+    whole = mend_means(subjects, mean, wald(subjects, mean, z), z)[1:]
+    ordered = np.fmin(np.fmax(_shorter(subjects, quantity, z), ends[1:]), whole)
+    lower, upper = np.where(wide, _unless_slight(subjects, ordered, ends[1:]), ends[1:])
+    return np.array([ends[0], np.fmin(lower, ends[0]), np.fmax(upper, ends[0])])
+
+
+def _shorter(subjects: Subjects, quantity: Quantity, z: float) -> Array:
+    """The highest lower and upper bound among the means restricted to each horizon or less."""
+    support = subjects.estimate.model.family.support
+    last = subjects.estimate.sample.values.max()
+    quantiles = support.to_natural(
+        subjects.linear(Quantity("quantile", _LADDER, quantity.given))[0]
+    )
+    others = np.append(_HORIZONS * last, quantity.points) + np.zeros((len(quantiles), 1))
+    horizons = np.hstack([quantiles, others])
+    horizons = np.where(support.contains(horizons), horizons, last)
+    found = wald(subjects, Quantity("restricted_mean", horizons, quantity.given), z)[1:]
+    found = np.minimum(found, support.to_working(horizons))
+    within = horizons[:, None] <= quantity.points[:, None]
+    return np.fmax.reduce(np.where(within, found[:, :, None], -np.inf), axis=-1)
+
+
+def _unless_slight(subjects: Subjects, mended: Array, bounds: Array) -> Array:
+    natural = subjects.estimate.model.family.support.to_natural
+    return np.where(np.isclose(natural(mended), natural(bounds), _SLIGHT, 0), bounds, mended)
+
+
+def _edges(subjects: Subjects, quantity: Quantity, z: float) -> list[Distribution]:
+    """The edges of the confidence region where a tail may be lightest, or heaviest for z < 0."""
     times = _FOLLOW_UPS * subjects.estimate.sample.values.max()
     _, gradients = subjects.linear(Quantity("cumulative_hazard", times, quantity.given))
-    edges += [subjects.pushed(gradient, z) for gradient in gradients.swapaxes(0, 1)]
-    least = np.fmin.reduce([subjects.pooled(quantity.values(d, count)) for d in edges])
-    lower = np.fmin(subjects.estimate.model.family.support.to_working(least), ends[0])
-    return np.where(doubtful, [ends[0], lower, np.full(lower.shape, np.inf)], ends)
+    pushed = [subjects.pushed(gradient, z) for gradient in gradients.swapaxes(0, 1)]
+    return [*subjects.edges(z), *pushed]

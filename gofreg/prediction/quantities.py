@@ -1,6 +1,7 @@
 """What can be predicted of a distribution."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,25 @@ from gofreg.numerics import Array
 from gofreg.prediction import means
 
 KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean", "mean")
+# A cumulative hazard has levelled off if it is the same at two of these times in a row, to within
+# _LEVEL. The first is enough for most tails, and a power law as slow as t**-0.15 needs the last.
+_REMOTE, _LEVEL = np.array([1e15, 1e30, 1e60, 1e120]), 1e-8
 
 
 @dataclass(frozen=True)
 class Quantity:
     """A kind of prediction at some times or probabilities, among those who outlast `given`.
 
-    `points` has the shape (points,), or (rows, points) where each row has its own, to
-    be repeated for copies of the rows. Intervals are
-    formed on a working scale, on which the quantity can take any value: the logarithm of a hazard,
-    a cumulative hazard or a lifetime. Survival has the working value of its cumulative hazard.
+    `points` has the shape (points,), or (rows, points) where each row has its own, to be repeated
+    for copies of the rows. Likewise `given` is one time, or a column with one for each row.
+    Intervals are formed on a working scale, on which the quantity can take any value: the logarithm
+    of a hazard, a cumulative hazard or a lifetime. Survival has the working value of its cumulative
+    hazard.
     """
 
     kind: str
     points: Array
-    given: float | None = None
+    given: float | Array | None = None
 
     @classmethod
     def read(cls, kind: str, times: Any, p: Any, given: Any, support: Domain) -> "Quantity":
@@ -44,11 +49,36 @@ class Quantity:
         elif times is None:
             raise FormulaError(f"predicting the {kind} needs times=")
         else:
-            points = finite_times("times", times, support.lower)
-        if given is not None and np.size(given) != 1:
-            raise FormulaError(f"given must be one time, not {given!r}")
-        start = None if given is None else finite_times("given", given, support.lower).item()
-        return cls(kind, points, start)
+            points = time_points(times, support.lower)
+        if kind == "hazard" and np.isinf(points).any():
+            raise FormulaError(
+                'the hazard needs finite times; "survival" at infinity is the share that never '
+                "fails"
+            )
+        return cls(kind, points, None if given is None else _starts(given, support.lower))
+
+    @property
+    def starts(self) -> int:
+        """How many times `given` holds. One that is absent or shared by the rows counts once."""
+        return len(self.given) if isinstance(self.given, np.ndarray) else 1
+
+    def take(self, rows: Array | slice) -> "Quantity":
+        """The quantity for some of the rows."""
+        return replace(self, given=self.given[rows]) if isinstance(self.given, np.ndarray) else self
+
+    def by_parts(self, function: Callable[["Quantity"], Array]) -> Array:
+        """Apply a function, whose last axis is the points, to the finite and the infinite apart.
+
+        A mean restricted to an infinite time is the plain mean.
+        """
+        finite = np.isfinite(self.points)
+        if finite.all():
+            return function(self)
+        kind = self.kind.removeprefix("restricted_")
+        found = function(Quantity(kind, np.array([np.inf]), self.given)).repeat(len(finite), -1)
+        if finite.any():
+            found[..., finite] = function(replace(self, points=self.points[finite]))
+        return found
 
     @property
     def label(self) -> str | None:
@@ -71,18 +101,30 @@ class Quantity:
 
     def values(self, distribution: Distribution, rows: int) -> Array:
         """Return the quantity itself, but for survival the cumulative hazard."""
-        column = np.zeros((rows, 1))
-        at, given = np.resize(self.points, (rows, self.points.shape[-1])), self.given
+        at = np.resize(self.points, (rows, self.points.shape[-1]))
+        given = None if self.given is None else np.resize(self.given, (rows, 1)).astype(float)
         if self.kind in ("mean", "restricted_mean"):
             return means.mean(distribution, at, given)
         if self.kind == "hazard":
             return np.where(
                 at >= (-np.inf if given is None else given), _hazard(distribution, at), 0
             )
-        before = 0 if given is None else distribution.cumulative_hazard(given + column)
+        before = 0 if given is None else distribution.cumulative_hazard(given)
         if self.kind == "quantile":
             return distribution.inverse_cumulative_hazard(before - np.log1p(-at))
-        return np.maximum(distribution.cumulative_hazard(at) - before, 0)
+        return np.maximum(_cumulative_hazard(distribution, at) - before, 0)
+
+
+def _cumulative_hazard(distribution: Distribution, t: Array) -> Array:
+    """The cumulative hazard, with its limit at the end of time: finite where some never fail."""
+    found = distribution.cumulative_hazard(t)
+    if not np.any(t == np.inf):
+        return found
+    far = distribution.cumulative_hazard(_REMOTE + np.zeros((len(t), 1)))
+    level = (np.abs(np.diff(far)) <= _LEVEL * far[:, :-1]) & (far[:, :-1] > 0)
+    limit = np.max(far[:, 1:], axis=1, keepdims=True, where=level, initial=0)
+    never = np.where(np.isnan(far[:, :1]), np.nan, np.inf)
+    return np.where(t == np.inf, np.where(limit > 0, limit, never), found)
 
 
 def _hazard(distribution: Distribution, t: Array) -> Array:
@@ -102,12 +144,31 @@ def probabilities(given: Any) -> Array:
     return points
 
 
-def finite_times(name: str, given: Any, lower: float) -> Array:
-    points = _numbers(name, given)
-    if not points.size or not np.all(np.isfinite(points) & (points >= lower)):
-        least = {0: " and not negative", -np.inf: ""}.get(lower, f" and at least {lower:g}")
-        raise FormulaError(f"{name} must be finite{least}, and there must be at least one")
+def time_points(given: Any, lower: float) -> Array:
+    """Times from the support's lower end up to infinity itself."""
+    points = _numbers("times", given)
+    if not points.size or not np.all((points >= lower) & (points > -np.inf)):
+        raise FormulaError(
+            f"times must be finite{_at_least(lower)}, or inf, and there must be at least one"
+        )
     return points
+
+
+def _starts(given: Any, lower: float) -> float | Array:
+    """One time, or a column of them in which some may be missing."""
+    times = _numbers("given", given)
+    known = times[~np.isnan(times)]
+    if not known.size or not np.all(np.isfinite(known) & (known >= lower)):
+        raise FormulaError(
+            f"given must be finite{_at_least(lower)}, and there must be at least one"
+        )
+    if sum(length > 1 for length in np.shape(given)) > 1:
+        raise FormulaError("given must be one time, or one for each row, and not a table")
+    return times.item() if times.size == 1 else times[:, None]
+
+
+def _at_least(lower: float) -> str:
+    return {0: " and not negative", -np.inf: ""}.get(lower, f" and at least {lower:g}")
 
 
 def _numbers(name: str, given: Any) -> Array:

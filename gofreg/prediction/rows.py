@@ -6,13 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from gofreg.core import Distribution, Estimate
+from gofreg.core import Distribution, Estimate, real
 from gofreg.model.model import Design
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
 from gofreg.prediction.quantities import Quantity
 
 _BLOCK = 200
+# A search that runs off towards a share of 0 or 1 stops with its logit past this, often near 30.
+_AT_BOUND = 9.0
+# The limit stands for the estimate if it has the same median, to this share of the hazard by then.
+_SAME = 1e-3
 
 
 @dataclass(frozen=True)
@@ -26,8 +30,29 @@ class Rows:
 
     @cached_property
     def predictors(self) -> list[Array]:
-        """Each predictor as a column, which has one entry if no covariate acts on it."""
-        return [value.T for value in self.estimate.model.predict(self.estimate.theta, self.design)]
+        """Each predictor as a column, which has one entry if no covariate acts on it.
+
+        A share that ran to its bound is put on it, since even a trace of the cured, or of a
+        mixture's other part, would rule the tail.
+        """
+        model, runaway = self.estimate.model, self.estimate.optimum.runaway[0]
+        found = [value.T for value in model.predict(self.estimate.theta, self.design)]
+        for i, predictor in enumerate(model.predictors):
+            domain = model.family.parameters.get(predictor.name, real)
+            own = [where for where in (predictor.intercept, predictor.slopes) if where is not None]
+            if domain.upper < np.inf and any(runaway[where].any() for where in own):
+                found[i] = self._at_limit(found, i)
+        return found
+
+    def _at_limit(self, predictors: list[Array], i: int) -> Array:
+        """Make one predictor infinite in the rows where it is far out, and that changes nothing."""
+        x = predictors[i]
+        with np.errstate(all="ignore"):
+            limit = np.where(np.abs(x) > _AT_BOUND, x * np.inf, x)
+            median = self.bind(predictors).quantile(np.full((self.count, 1), 0.5))
+            moved = self.bind([*predictors[:i], limit, *predictors[i + 1 :]])
+            same = np.abs(moved.cumulative_hazard(median) / np.log(2) - 1) < _SAME
+        return np.where(same if x.size > 1 else same.all(), limit, x)
 
     @cached_property
     def distribution(self) -> Distribution:
@@ -41,12 +66,13 @@ class Rows:
         design = {name: matrix[rows] for name, matrix in self.design.items()}
         return replace(self, design=design, count=len(np.arange(self.count)[rows]))
 
-    def distinct(self) -> tuple["Rows", Array]:
-        """Return the rows that differ, and the place of each of these rows among them."""
-        matrix = np.hstack([np.zeros((self.count, 1)), *self.design.values()])
+    def distinct(self, given: float | Array | None = None) -> tuple[Array, Array]:
+        """Return the first of each set of like rows, and each row's place among those sets."""
+        own = np.zeros((self.count, 1)) + (0 if given is None else given)
+        matrix = np.hstack([own, *self.design.values()])
         whole = np.ascontiguousarray(matrix).view(f"V{matrix.itemsize * matrix.shape[1]}")[:, 0]
         _, first, places = np.unique(whole, return_index=True, return_inverse=True)
-        return self.take(first), places
+        return first, places
 
     def blocks(self) -> Iterator[tuple[slice, "Rows"]]:
         return ((part, self.take(part)) for part in blocks(self.count, _BLOCK))

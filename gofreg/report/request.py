@@ -14,7 +14,7 @@ from gofreg.formula.operators import in_days
 from gofreg.io.table import Table
 from gofreg.prediction.fitted import last_time
 from gofreg.prediction.intervals import Confidence
-from gofreg.prediction.quantities import finite_times, probabilities
+from gofreg.prediction.quantities import probabilities, time_points
 
 _MOST_CONDITIONS = _MOST_POINTS = 20
 
@@ -32,10 +32,13 @@ class Ask(NamedTuple):
     def __str__(self) -> str:
         if self.kind == "quantile":
             return "median" if self.at == 0.5 else f"B{100 * self.at:g}"
+        if self == NEVER:
+            return "share that never fails"
         words = {"survival": "survival at {}", "restricted_mean": "mean to {}"}
         return words.get(self.kind, self.kind).format(spelled_time(self.at))
 
 
+NEVER = Ask("survival")
 MEAN, MEDIAN, B1, B10 = (
     Ask("mean"),
     Ask("quantile", 0.5),
@@ -72,9 +75,7 @@ class Request:
             raise FormulaError(
                 f"horizon must be a finite time after the first in the data, not {horizon!r}"
             )
-        times = (
-            None if times is None else finite_times("times", times, 0 if least >= 0 else -np.inf)
-        )
+        times = None if times is None else time_points(times, 0 if least >= 0 else -np.inf)
         p = None if p is None else probabilities(p)
         if max(np.size(times), np.size(p)) > _MOST_POINTS:
             raise FormulaError(f"a report takes at most {_MOST_POINTS} times or p; use predict")

@@ -1,0 +1,110 @@
+"""The numbers from which a spreadsheet can rebuild a fit, and draw from it."""
+
+import numpy as np
+import pandas as pd
+
+from gofreg.core import Domain, positive, real
+from gofreg.numerics import Array
+from gofreg.prediction import covariates
+from gofreg.prediction.coefficients import Coefficients, cholesky
+
+GUIDE = {
+    "Parameters": "`estimate` has the baseline at covariates of 0. `estimate on that scale` and "
+    "`se on that scale` have it at each covariate's `centre`, which is 0 unless draws about 0 "
+    "would be wrong. With u the sum of coefficient times (covariate - centre), or of coefficient "
+    "times covariate for `estimate`: on time, S(t) = S0(t / exp(u)), counting from any threshold; "
+    "on location, S0(t - u); on the hazard, S0(t) ^ exp(u); on a parameter, u is added on its "
+    "scale.",
+    "Constants": "Knots, breaks and fixed parameters, in order and in the response's units.",
+    "Covariance": "Of `estimate on that scale`, with the baseline at the centres. Column j is the "
+    "fit's j-th parameter. A fit with no finite maximum has none.",
+    "Cholesky": "The lower triangle L, with L L' the covariance. A draw is `estimate on that "
+    "scale` plus L times independent standard normals. Use it with each covariate less its "
+    "`centre`.",
+}
+# Draws about the baseline at 0 are right if 99% of these many, which reach some three standard
+# errors out, miss the fit's own by less than 0.3 of one. The miss grows as the square of the
+# distance, so a 95% bound then moves by about a tenth of a standard error at most.
+_DRAWS, _SHARE, _MISS = 1000, 0.99, 0.3
+
+
+def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
+    """Return the sheets that `GUIDE` describes, but for those that would be empty."""
+    problem, model = coefficients.problem, coefficients.problem.model
+    working, covariance = coefficients.working, coefficients.covariance
+    errors, centres = coefficients.errors, np.zeros(model.size)
+    if _needs_centres(coefficients):
+        spreads = coefficients.spreads
+        centres[len(model.free) :] = np.hstack([problem.scaling.centres[t] for t in model.columns])
+        working = coefficients.estimate.theta[0] / spreads
+        covariance = coefficients.own_covariance / spreads / spreads[:, None]
+        errors = np.sqrt(np.diag(covariance))
+    scales = [_scale(domain) for domain in coefficients.domains]
+    parameters = {
+        "parameter": model.names,
+        "acts on": [covariates.action(problem, target) for target in coefficients.targets],
+        "estimate": coefficients.natural(coefficients.working).to_numpy(),
+        "scale": scales,
+        "estimate on that scale": working,
+        "se on that scale": errors,
+        "centre": centres,
+    }
+    constants = [
+        {"constant": name, "value": x}
+        for name, given in {**model.family.options(), **model.fixed}.items()
+        for x in (given if isinstance(given, list | tuple) else [given])
+        if isinstance(x, int | float)
+    ]
+    found = {"Parameters": pd.DataFrame(parameters), "Constants": pd.DataFrame(constants)}
+    sound = np.isfinite(covariance).all() and not coefficients.unbounded.any()
+    matrices = (covariance, cholesky(covariance)) if sound else (covariance * np.nan,) * 2
+    for title, matrix in zip(("Covariance", "Cholesky"), matrices, strict=True):
+        found[title] = table = pd.DataFrame(matrix, columns=range(1, model.size + 1))
+        table.insert(0, "parameter", model.names)
+        table.insert(1, "scale", scales)
+    return {title: table for title, table in found.items() if len(table)}
+
+
+def added_to(
+    sheets: dict[str, pd.DataFrame], coefficients: Coefficients
+) -> dict[str, pd.DataFrame]:
+    """Add the tables to one fit's workbook, and their guide to its sheet "About"."""
+    found, about = tables(coefficients), sheets["About"]
+    guide = pd.DataFrame([(f"sheet {title}", GUIDE[title]) for title in found], None, about.columns)
+    return sheets | {"About": pd.concat([about, guide], ignore_index=True)} | found
+
+
+def _needs_centres(coefficients: Coefficients) -> bool:
+    """Whether normal draws with the baseline at 0 would differ from the fit's own draws.
+
+    They do where moving the baseline to 0 bends the parameters, as for an effect on a Weibull's
+    hazard, and 0 is far from the data, as for a calendar year.
+    """
+    estimate, covariance = coefficients.estimate, coefficients.own_covariance
+    drawable = np.isfinite(covariance).all() and not estimate.optimum.runaway.any()
+    if not (drawable and estimate.model.columns):
+        return False
+
+    def restored(normal: Array) -> Array:
+        return coefficients.problem.scaling.restore(estimate.theta + normal @ factor.T)
+
+    factor, steps = cholesky(covariance), 1e-3 * np.eye(len(covariance))
+    normal = np.random.default_rng(0).standard_normal((_DRAWS, len(covariance)))
+    with np.errstate(all="ignore"):
+        slopes = (restored(steps) - restored(-steps)) / 2e-3
+        miss = restored(normal) - coefficients.working - normal @ slopes
+        # Measured in standard errors, since a slight miss across a narrow ridge is a large one.
+        sizes = np.abs(slopes).max(axis=0)
+        try:
+            distance = np.linalg.norm(np.linalg.solve((slopes / sizes).T, (miss / sizes).T), axis=0)
+        except np.linalg.LinAlgError:
+            return True
+    return not np.mean(distance < _MISS) >= _SHARE
+
+
+def _scale(domain: Domain) -> str:
+    """Spell the map from a parameter x to the whole line."""
+    names = {real: "identity", positive: "log", Domain(0.0, 1.0): "logit"}
+    above = f"x - {domain.lower!r}"
+    odds = above if domain.upper == np.inf else f"({above}) / ({domain.upper!r} - x)"
+    return names.get(domain, f"log({odds})")

@@ -1,0 +1,99 @@
+"""The difference or the ratio between two populations' quantities, with its bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreg.errors import DataError
+from gofreg.numerics import Array
+from gofreg.prediction.average import Average
+from gofreg.prediction.intervals import Confidence, bounded, require_survivors
+from gofreg.prediction.open_ends import standard_errors
+from gofreg.prediction.quantities import Quantity
+
+# A gap that passes its limit by less than this share of its margin has done so by rounding.
+_ROUNDING = 1e-4
+
+
+def gap(
+    one: Average, other: Average, quantity: Quantity, ratio: bool, confidence: Confidence
+) -> Array:
+    """Return one population's quantity less, or over, the other's: (3, points), as for `bounded`.
+
+    The two are from one fit, or else from fits to different rows.
+    """
+    start = quantity.points == one.estimate.model.family.support.lower
+    if ratio and quantity.kind == "hazard" and np.any(start & (quantity.points == 0)):
+        # Both hazards may start at 0 or infinity, and their ratio still have a limit.
+        near, nearer = (
+            gap(one, other, replace(quantity, points=quantity.points + t * start), True, confidence)
+            for t in (1e-20, 1e-40)
+        )
+        steady = np.isclose(near[0], nearer[0], rtol=1e-6, atol=0) | np.isnan(nearer[0])
+        return np.where(steady, nearer, np.where(nearer[0] > near[0], np.inf, 0))
+    with np.errstate(all="ignore"):
+        values = quantity.by_parts(lambda part: _gap(one, other, part, ratio, confidence))
+        values = confidence.opened(values, -np.inf, np.inf)
+        return np.exp(values) if ratio else values
+
+
+def _gap(
+    one: Average, other: Average, quantity: Quantity, log: bool, confidence: Confidence
+) -> Array:
+    """The difference of the quantities, or of their logarithms, with both its bounds."""
+    (a, slope_a), (b, slope_b) = (_expanded(each, quantity, log) for each in (one, other))
+    error_a = standard_errors(slope_a, one.covariance)
+    error_b = standard_errors(slope_b, other.covariance)
+    if one.estimate is other.estimate:
+        error = standard_errors(slope_a - slope_b, one.covariance)
+    else:
+        error = np.hypot(error_a, error_b)
+    margin = confidence.z * error
+    ends = np.array([a - b, a - b - margin, a - b + margin])
+    if quantity.kind == "quantile" or np.isinf(quantity.points).all():
+        both = Confidence(1 - (1 - confidence.level) * (1 + (confidence.side != "both")))
+        own = np.array([bounded(each, quantity, both)[:, 0] for each in (one, other)])
+        correlation = (error_a**2 + error_b**2 - error**2) / (2 * error_a * error_b)
+        ends = _reconciled(ends, np.log(own) if log else own, np.nan_to_num(correlation))
+    if log or quantity.kind not in ("survival", "restricted_mean"):
+        return ends
+    start = one.estimate.model.family.support.lower if quantity.given is None else quantity.given
+    most = 1 if quantity.kind == "survival" else np.maximum(quantity.points - start, 0)
+    return np.clip(ends, -most, most)
+
+
+def _reconciled(ends: Array, own: Array, correlation: Array) -> Array:
+    """Rebuild a difference's bounds from the two populations' `own`, if it contradicts them.
+
+    It can't be less than the one's lower bound less the other's upper bound, or the like above.
+    Where Wald's is, each end combines the two margins that push it that way, as errors combine.
+    """
+    (a, lower_a, upper_a), (b, lower_b, upper_b) = own
+    limits = np.array([np.fmax(lower_a - upper_b, -np.inf), np.fmin(upper_a - lower_b, np.inf)])
+    first, second = np.array([a - lower_a, upper_a - a]), np.array([upper_b - b, b - lower_b])
+    margins = np.sqrt(first**2 + second**2 - 2 * np.clip(correlation, -1, 1) * first * second)
+    outward = np.array([[-1], [1]])
+    reach = outward * (ends[1:] - ends[0])
+    beyond = np.any(outward * (limits - ends[0]) < (1 - _ROUNDING) * reach, axis=0)
+    # An estimate at the end of its range, as when nobody is cured, has no slope.
+    stuck = np.any((own[:, 0] == own[:, 1]) & (own[:, 0] < own[:, 2]), axis=0)
+    bounds = np.where(beyond | stuck, ends[0] + outward * margins, ends[1:])
+    # If the data allow either to be infinite, they allow the gap to be so too.
+    endless = np.isinf(upper_a) | np.isinf(upper_b) | ((beyond | stuck) & np.isnan(bounds))
+    return np.array([ends[0], *np.where(endless, limits, bounds)])
+
+
+def _expanded(average: Average, quantity: Quantity, log: bool) -> tuple[Array, Array]:
+    """The quantity or its logarithm, with the gradient."""
+    support = average.estimate.model.family.support
+    require_survivors(average, quantity)
+    (working,), (gradient,) = average.suited_to(quantity).linear(quantity)
+    values = quantity.natural(working, support)
+    slope = np.exp(quantity.scale(support).log_slope(working)) + np.zeros(values.shape)
+    if quantity.kind == "survival":
+        values, slope = (-slope, -slope) if log else (values, -slope * values)
+    elif log:
+        if np.any(values < 0):
+            raise DataError(f"a {quantity.kind} is negative, so take the difference, not the ratio")
+        values, slope = np.log(values), slope / values
+    return values, gradient * np.where(np.isfinite(working), slope, 0)[:, None]

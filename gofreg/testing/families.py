@@ -6,16 +6,19 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtri
 
-from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample
+from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample, real
 from gofreg.errors import FitError, FormulaError, suggest
 from gofreg.fitting.likelihood import Likelihood
 from gofreg.fitting.maximum_likelihood import maximum_likelihood, rough_fit
 from gofreg.model.vetting import require_integrable, vet
 from gofreg.numerics import Array
 from gofreg.procedure import Procedure
+from gofreg.registry import family_classes, pinned
 from gofreg.schemes.draws import draw_lifetimes, draw_points
+from gofreg.testing.laws import LAWS, Study
 from gofreg.testing.level import holds_level
 
 _EXAMPLE = "if these parameter values are unusual for the family, set better ones in its `example`"
@@ -34,7 +37,7 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
                 f"{family.name} has no argument {name!r}; {suggest(name, model.free)}"
             )
         theta[model.free.index(name)] = model.family.parameters[name].to_working(float(value))
-    trial = _Trial(model, theta[None], may_move=not (truth or several))
+    trial = _Trial(model, theta[None], not (truth or several), repr(family))
     shared = {
         "autograd's derivatives match finite differences": trial.derivatives,
         "a fit recovers the parameters": trial.recovery,
@@ -48,6 +51,7 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
         "it broadcasts": trial.broadcasting,
         "its closed forms agree with its log-hazard": trial.closed_forms,
         **shared,
+        **{name: partial(trial.obeys, law) for name, law in LAWS.items()},
     }
 
 
@@ -68,6 +72,7 @@ class _Trial:
     model: Model
     first_choice: Array
     may_move: bool
+    call: str
 
     @cached_property
     def theta(self) -> Array:
@@ -220,6 +225,21 @@ class _Trial:
                 "write `start` to suggest better starting values"
             )
         return None
+
+    @cached_property
+    def study(self) -> Study:
+        """A regression with frequencies, whose covariate acts as the family's do by default."""
+        rng, family = np.random.default_rng(0), self.model.family
+        rows = self.draw(1, rng, 600)
+        data = {"t": rows.values[0], "e": rows.event[0], "w": rng.integers(1, 3, rows.rows)}
+        # On a bounded support an effect shifts the logit, which the laws don't define.
+        terms = " + x" * (family.stretches or family.support == real)
+        frame = pd.DataFrame(data | {"x": rng.normal(1, 1, rows.rows)})
+        return Study(f"Surv(t, e) ~ {self.call}{terms}", frame, {"t": 1}, {"weights": "w"})
+
+    def obeys(self, law: Callable[[Study], str | None]) -> str | None:
+        with pinned(family_classes(self.model.family)):
+            return law(self.study)
 
     def level(self) -> str | None:
         statistic = (

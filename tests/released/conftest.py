@@ -3,16 +3,18 @@ import subprocess
 import tarfile
 
 import pytest
+from released.record import COMMITS
 from support import ROOT
 
 
-@pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    """A folder with the source of 0.1.0."""
-    archive = subprocess.run(["git", "archive", "fd69782"], cwd=ROOT, capture_output=True)
+@pytest.fixture(scope="session", params=COMMITS)
+def release(request, tmp_path_factory):
+    """A folder with the source of each release, named for its version."""
+    commit = COMMITS[request.param]
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip("the repository's history is not here")
-    folder = tmp_path_factory.mktemp("release")
+    folder = tmp_path_factory.mktemp("release") / request.param
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder

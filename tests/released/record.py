@@ -1,7 +1,7 @@
 """Describe the gofreg that Python imports: its interface, and its answers to varied calls.
 
-`0.1.0.json` is this script's output under commit fd69782, and is never written again.
-`python record.py FOLDER` instead pickles some outcomes there, with what each of them says.
+`0.1.0.json` and `0.2.0.json` are this script's output under those releases, and are never written
+again. `python record.py FOLDER` instead pickles some outcomes there, with what each of them says.
 """
 
 import dataclasses
@@ -9,6 +9,7 @@ import inspect
 import json
 import pickle
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -61,6 +62,38 @@ CALLS = [
     ("x ~ gamma()", "simulated_weibull", {"cells": "order_statistics(5)", "estimator": "gls"}),
     (SEPALS, "setosa", {"cells": 3}),
 ]
+COLON, BETWEEN = "Surv(years, status) ~ ", 'Surv(lower, upper, type="interval2") ~ '
+LIKELIHOOD_RATIO = {"statistic": "likelihood_ratio"}
+SINCE_0_2 = [
+    (BETWEEN + "weibull() + C(treat)", "bcdeter", {}),
+    (BETWEEN + "weibull()", "cracks", {"weights": "count"}),
+    ('Surv(left, right, type="interval2") ~ lognormal()', "smokedfish", {}),
+    ("Surv(induct, rtrunc=8 - infect) ~ gamma()", "aids_children", {}),
+    ("rounded(speed, 10) ~ normal()", "michelson", {}),
+    ('Surv(rounded(time, 1, "up"), status) ~ weibull() + karno', "veteran", {}),
+    ("Surv(years, status, bhazard=exp((age + years) / 10 - 11)) ~ weibull()", "colon", {}),
+    (COLON + "spline(k=2) + rx", "colon", LIKELIHOOD_RATIO),
+    (COLON + "cure(weibull()) + cured(rx)", "colon", LIKELIHOOD_RATIO),
+    (COLON + "piecewise(breaks=[0.55, 1.55, 3.05])", "colon", {}),
+    (VETERAN + 'weibull(effect="ph") + karno', "veteran", LIKELIHOOD_RATIO),
+    (VETERAN + 'lognormal(effect="ph") + karno', "veteran", LIKELIHOOD_RATIO),
+    (BOAG + 'scipy("fisk", loc=0)', "boag", {}),
+    ("level ~ gev()", "portpirie", {}),
+    ("waiting ~ mixture(normal(), normal())", "faithful", {}),
+    ("Surv(x + 50) ~ threshold(weibull())", "simulated_weibull", {}),
+]
+#: Fits for which 0.2.0 printed the parameters of another model than the one that it predicted from.
+CORRECTED = {
+    "flat_hazard": "Surv(t, e) ~ piecewise(breaks=[12, 24]) + age",
+    "known_threshold": "Surv(t, e) ~ threshold(weibull(), threshold=100) + x",
+    "spline_units": 'Surv(12 * t, e) ~ spline(k=1, effect="aft") + age',
+}
+COMMITS = {"0.1.0": "fd69782", "0.2.0": "1a4ef05"}
+FIRST = gofreg.__version__ == "0.1.0"
+
+
+def calls(version):
+    return CALLS if version == "0.1.0" else CALLS + SINCE_0_2
 
 
 def load(name):
@@ -103,7 +136,8 @@ def paths(value, path=""):
 def outcomes():
     veteran, models = load("veteran"), ["weibull()", "lognormal()", "weibull(shape=-1)"]
     result = gofreg.test(VETERAN + "weibull() + karno | trt", veteran)
-    return {
+    later = {} if FIRST else {"diagnosis": gofreg.diagnose(VETERAN + "weibull() + karno", veteran)}
+    return later | {
         "fit": result.fit,
         "result": result,
         "report": gofreg.compare(VETERAN + "karno", veteran, models=models, by="trt", seed=1),
@@ -118,7 +152,7 @@ def interface():
         for name in module.__all__:
             thing, key = getattr(module, name), f"{module.__name__}.{name}"
             # Users get a Fit, Result or Report from a function, and never construct one.
-            built = callable(thing) and name not in ("Fit", "Result", "Report", "Kind")
+            built = callable(thing) and name not in ("Fit", "Result", "Report", "Diagnosis", "Kind")
             signatures[key] = arguments(thing) if built else None
             if isinstance(thing, type):
                 signatures |= {f"{key}.{member}": x for member, x in members(thing).items()}
@@ -136,6 +170,18 @@ def interface():
         "report": made["report"].table,
         "kaplan_meier": gofreg.kaplan_meier(VETERAN + "trt", load("veteran")),
     }
+    if not FIRST:
+        arms = gofreg.fit(VETERAN + "weibull() + C(trt)", load("veteran"))
+        tables |= {
+            "contrast": arms.contrast("survival", [10], by="trt"),
+            "draws": arms.draws(2, seed=1),
+            "diagnosis": made["diagnosis"].table,
+            "predictions": made["report"].predictions,
+            "contrasts": made["report"].contrasts,
+        }
+        with tempfile.TemporaryDirectory() as folder:
+            made["report"].save(path := Path(folder, "report.xlsx"))
+            tables |= {f"sheet {k}": x for k, x in pd.read_excel(path, sheet_name=None).items()}
     names = {f"columns of {name}": list(table) for name, table in tables.items()}
     names |= {f"JSON of {name}": paths(thing.to_dict()) for name, thing in made.items()}
     names |= {
@@ -162,6 +208,8 @@ def figures(outcome):
         table = outcome.table[["aic", "nrr_pvalue", "smooth_pvalue", "median"]]
         fits = [fit.test(pvalue="asymptotic").statistic for fit in outcome.fits.values()]
         return {"table": table.fillna(0).to_numpy().ravel().tolist(), "fits": fits}
+    if hasattr(outcome, "findings"):
+        return {"checks": outcome.table[["statistic", "df", "pvalue"]].to_numpy().ravel().tolist()}
     fit = outcome.fit
     found = {
         "params": fit.params.tolist(),
@@ -172,13 +220,16 @@ def figures(outcome):
     }
     if "cbind" not in fit.formula:
         found["median"] = fit.predict("quantile").iloc[0].tolist()
+    if "cbind" not in fit.formula and "bhazard" not in fit.formula:
         found["residuals"] = fit.residuals().dropna().head(3).tolist()
     return found
 
 
 def afresh(fit):
     """What a fit says when it is tested again, and of new data."""
-    found = {"test": [fit.test("dzhaparidze_nikulin", pvalue="asymptotic").statistic]}
+    old = fit.formula in [formula for formula, _, _ in CALLS]
+    statistic = "dzhaparidze_nikulin" if old else "likelihood_ratio"
+    found = {"test": [fit.test(statistic, pvalue="asymptotic").statistic]}
     if "karno" in fit.formula:
         new = load("veteran").iloc[[3, 60, 130]]
         found["new"] = fit.predict("survival", [50], new).to_numpy().ravel().tolist()
@@ -186,13 +237,19 @@ def afresh(fit):
 
 
 def save(folder):
-    saved = [tested(*call) for call in CALLS]
+    saved = [tested(*call) for call in calls(gofreg.__version__)]
     said = [
         figures(result) | {f"again {k}": x for k, x in afresh(result.fit).items()}
         for result in saved
     ]
-    saved.append(outcomes()["report"])
-    said.append(figures(saved[-1]))
+    made = outcomes()
+    for name in ["report"] if FIRST else ["report", "diagnosis"]:
+        saved.append(made[name])
+        said.append(figures(made[name]))
+    for name, formula in {} if FIRST else CORRECTED.items():
+        fit = gofreg.fit(formula, load(f"faults/{name}"))
+        (folder / f"{name}.fit").write_bytes(pickle.dumps(fit))
+        fit.predict("quantile").to_csv(folder / f"{name}.csv", index=False)
     for i, (outcome, numbers) in enumerate(zip(saved, said, strict=True)):
         (folder / f"{i}.pickle").write_bytes(pickle.dumps(outcome))
         (folder / f"{i}.json").write_text(json.dumps(numbers))
@@ -203,7 +260,8 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         save(Path(sys.argv[1]))
     else:
-        found = interface() | {"answers": {repr(c): figures(tested(*c)) for c in CALLS}}
+        answers = {repr(c): figures(tested(*c)) for c in calls(gofreg.__version__)}
+        found = interface() | {"answers": answers}
         lines = [
             f"{json.dumps(part)}: {{\n"
             + ",\n".join(f" {json.dumps(key)}: {json.dumps(x)}" for key, x in entries.items())

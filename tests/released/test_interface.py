@@ -1,4 +1,4 @@
-"""A program written against 0.1.0 finds the same names, and gets the same answers."""
+"""A program written against a release finds the same names, and gets the same answers."""
 
 import json
 from functools import cache
@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from released import record
 
-PINNED = json.loads((Path(__file__).parent / "0.1.0.json").read_text())
+PINNED = {v: json.loads((Path(__file__).parent / f"{v}.json").read_text()) for v in record.COMMITS}
+each_release = pytest.mark.parametrize("pinned", PINNED.values(), ids=PINNED)
 # Newer versions of autograd add this keyword to every primitive, for their own use.
 AUTOGRADS = {"called_by_autograd_dispatcher"}
 current = cache(record.interface)
@@ -27,21 +28,24 @@ def accepts_every_old_call(new, old):
     )
 
 
-def test_every_name_remains_and_takes_its_old_arguments():
+@each_release
+def test_every_name_remains_and_takes_its_old_arguments(pinned):
     new = current()["signatures"]
-    assert not PINNED["signatures"].keys() - new.keys()
-    old = {name: x for name, x in PINNED["signatures"].items() if x is not None}
+    assert not pinned["signatures"].keys() - new.keys()
+    old = {name: x for name, x in pinned["signatures"].items() if x is not None}
     assert not [name for name, x in old.items() if not accepts_every_old_call(new[name], x)]
 
 
-def test_every_flag_key_column_and_plugin_remains():
+@each_release
+def test_every_flag_key_column_and_plugin_remains(pinned):
     new = current()["names"]
-    lost = {what: set(names) - set(new[what]) for what, names in PINNED["names"].items()}
+    lost = {what: set(names) - set(new[what]) for what, names in pinned["names"].items()}
     assert not {what: names for what, names in lost.items() if names}
 
 
-@pytest.mark.parametrize("call", record.CALLS, ids=repr)
+@pytest.mark.parametrize("call", record.CALLS + record.SINCE_0_2, ids=repr)
 def test_the_answers_remain(call):
     found = record.figures(record.tested(*call))
-    for name, values in PINNED["answers"][repr(call)].items():
+    answers = [PINNED[v]["answers"][repr(call)] for v in PINNED if call in record.calls(v)]
+    for name, values in (pair for each in answers for pair in each.items()):
         assert found[name] == pytest.approx(values, rel=1e-4, abs=1e-9), name

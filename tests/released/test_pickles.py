@@ -1,4 +1,4 @@
-"""What 0.1.0 pickled still opens, and what is pickled now names nothing that could move."""
+"""What a release pickled still opens, and what is pickled now names nothing that could move."""
 
 import io
 import json
@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import autograd.numpy as anp
+import pandas as pd
 import pytest
 from released import record
 from support import BareWeibull
@@ -26,13 +27,13 @@ def round_trip(outcome):
     return Watchful(io.BytesIO(pickle.dumps(outcome))).load()
 
 
-def test_pickles_of_0_1_0_give_what_they_gave(release, tmp_path):
+def test_old_pickles_give_what_they_gave(release, tmp_path):
     old = os.environ | {"PYTHONPATH": str(release)}
     subprocess.run([sys.executable, record.__file__, tmp_path], env=old, check=True)
     paths = list(tmp_path.glob("*.pickle"))
-    assert len(paths) == len(record.CALLS) + 1
+    assert len(paths) == len(record.calls(release.name)) + 1 + (release.name != "0.1.0")
     for path in paths:
-        assert b"gofreg.api.fitted" in path.read_bytes()
+        assert (b"gofreg.api.fitted" in path.read_bytes()) == (release.name == "0.1.0")
         opened = pickle.loads(path.read_bytes())
         for outcome in (opened, round_trip(opened)):
             found = record.figures(outcome)
@@ -44,9 +45,18 @@ def test_pickles_of_0_1_0_give_what_they_gave(release, tmp_path):
             assert str(outcome) and json.dumps(outcome.to_dict(), allow_nan=False)
         if isinstance(opened, gofreg.Report):
             opened.save(tmp_path / "report.html")
+    for name, formula in record.CORRECTED.items() if release.name == "0.2.0" else ():
+        opened = round_trip(pickle.loads((tmp_path / f"{name}.fit").read_bytes()))
+        medians = pd.read_csv(tmp_path / f"{name}.csv")["estimate"].to_numpy()
+        assert opened.predict("quantile")["estimate"].to_numpy() == pytest.approx(medians)
+        if name == "spline_units":  # Its centring made it another model, which no baseline has.
+            assert "fit it again" in opened.warnings[-1]
+        else:
+            right = gofreg.fit(formula, record.load(f"faults/{name}")).params
+            assert opened.params.to_dict() == pytest.approx(right.to_dict(), rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["fit", "result", "report"])
+@pytest.mark.parametrize("name", ["fit", "result", "report", "diagnosis"])
 def test_a_new_pickle_says_all_that_the_original_does(name):
     outcome = record.outcomes()[name]
     again = round_trip(outcome)

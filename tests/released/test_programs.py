@@ -1,4 +1,4 @@
-"""The manual, the plugin packages and the scaffolded plugin of 0.1.0 still run.
+"""The manual, the plugin packages and the scaffolded plugin of each release still run.
 
 Wording and Monte Carlo values may have changed, so the examples' output is not compared.
 """
@@ -17,9 +17,15 @@ import gofreg
 from gofreg.cli import main
 
 PAGES = "api contracts files formulas limits migrating plugins reports tests tutorial"
+SINCE_0_2 = "diagnose families health-economics intervals predictions reliability"
 
 
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES.split())])
+def pages(version):
+    names = PAGES.split() + SINCE_0_2.split() * (version != "0.1.0")
+    return [(version, page) for page in ["README.md", *(f"docs/{name}.md" for name in names)]]
+
+
+@pytest.mark.parametrize(("release", "page"), pages("0.1.0") + pages("0.2.0"), indirect=["release"])
 def test_the_examples_of_its_manual(release, page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, text = {"__name__": "__main__"}, (release / page).read_text("utf-8")

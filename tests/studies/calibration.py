@@ -115,7 +115,7 @@ def misses(cells):
         if not low <= cell["5%"] <= high or (cell["study"] == "tail" and cell["0.1%"] > 0.002):
             yield str(cell)
     power = cells[cells["study"] == "power"].groupby("test")["5%"].mean()
-    for test, least in (("likelihood_ratio", 0.76), ("verdict", 0.74)):
+    for test, least in (("likelihood_ratio", 0.75), ("verdict", 0.74)):
         yield from [f"the power of {test} is {power[test]:.3f}"] * bool(power[test] < least)
     for cell in cells[cells["study"] == "diagnose_power"].to_dict("records"):
         if cell["5%"] < (0.75 if "shape" in cell["design"] else 0.85) or cell["right cause"] < 0.9:

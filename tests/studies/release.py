@@ -63,7 +63,7 @@ def new_plugin(place):
 
 
 def old_pickles(place):
-    """Have 0.1.0 write pickles with this environment's libraries, and open them."""
+    """Have each release write pickles with this environment's libraries, and open them."""
     place.run("pip", "install", "-q", "pytest", "hypothesis")
     place.run("pytest", "-q", ROOT / "tests/released/test_pickles.py")
 
@@ -80,7 +80,7 @@ def main(folder):
         main_job(place)
         print(f"{name}: the main job runs")
     old_pickles(place)
-    print("the pickles of 0.1.0 open")
+    print("the pickles of every release open")
     new_plugin(place)
     print("a new plugin installs, passes its tests and serves every job")
 

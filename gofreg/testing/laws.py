@@ -1,0 +1,258 @@
+"""Laws that every fit must obey, whatever its family, its response and its options.
+
+Each takes a `Study`, and returns None or else what is wrong. `gofreg check` holds a plugin's
+family to them, and the project's own suite every combination of its features.
+"""
+
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from gofreg.api import analysis
+from gofreg.api.fit import Fit
+from gofreg.core import Distribution, real
+from gofreg.errors import GofregWarning
+from gofreg.fitting.scaling import Scaling
+from gofreg.model.model import HAZARD, TIME
+from gofreg.numerics import Array
+
+# Two searches that end at one maximum agree this closely in the log-likelihood, and two that follow
+# one ridge to its limit this closely.
+_SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 2e-2
+_DAYS_IN_A_YEAR = 365.25
+_REPLICATES = 8
+_FALSE_ALARM = 1e-6  # the chance that right draws seem to come from another model
+
+
+@dataclass(frozen=True)
+class Study:
+    """A formula and its data. Covariates are plain columns of numbers, and any unit is "id".
+
+    Attributes
+    ----------
+    formula
+        A constant that is a time stands in braces, as in "piecewise(breaks=[{12}])".
+    powers
+        The power of time in each column that has a unit: 1 for a time, and -1 for a hazard.
+    options
+        Those of `gofreg.fit`. Any weights are named by their column.
+    """
+
+    formula: str
+    data: pd.DataFrame
+    powers: Mapping[str, int]
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def fit(self) -> Fit:
+        with warnings.catch_warnings(action="ignore", category=GofregWarning):
+            return analysis.fit(re.sub("[{}]", "", self.formula), self.data, **self.options)
+
+    @cached_property
+    def times(self) -> Array:
+        """Three times within the data."""
+        return np.quantile(self.fit._problem.sample.values, [0.2, 0.5, 0.8])
+
+    def in_unit(self, factor: float) -> "Study":
+        formula = re.sub(r"\{(.*?)\}", lambda time: repr(float(time[1]) * factor), self.formula)
+        columns = {name: self.data[name] * factor**power for name, power in self.powers.items()}
+        return replace(self, formula=formula, data=self.data.assign(**columns))
+
+    def survival(self, times: Array, rows: pd.DataFrame) -> Array:
+        new = rows if self.fit._problem.model.columns else None
+        return self.fit.predict("survival", times, new)["estimate"].to_numpy()
+
+
+def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> tuple[Array, Array]:
+    """The log-hazard and the cumulative hazard that the manual defines, for these parameters."""
+    model = fit._problem.model
+    family, values = model.family, {**model.fixed, **params[model.free]}
+    effects: dict[str, Any] = {TIME: 0.0, HAZARD: 0.0}
+    for target, columns in model.columns.items():
+        names = [name if target in (TIME, HAZARD) else f"{target}({name})" for name in columns]
+        effects[target] = rows[list(columns)].to_numpy(float) @ params[names].to_numpy()
+    values = {
+        name: domain.to_natural(domain.to_working(values[name]) + effects.get(name, 0.0))
+        for name, domain in family.parameters.items()
+    }
+    if TIME in model.columns and family.stretches:
+        origin = values[family.time_origin] if family.time_origin else family.support.lower
+        t, slope = origin + (t - origin) * np.exp(-effects[TIME]), -effects[TIME]
+    else:
+        t, slope = t - effects[TIME], 0.0
+    log_hazard, cumulative = Distribution(family, values).hazards(t + np.zeros((1, len(rows))))
+    return log_hazard + slope + effects[HAZARD], cumulative * np.exp(effects[HAZARD])
+
+
+def plain_loglik(study: Study, params: pd.Series) -> float:
+    """The log-likelihood of a study's rows by its definition, at these parameters."""
+    problem = study.fit._problem
+    sample, rows = problem.sample, study.data.iloc[problem.observations.positions]
+
+    def log_chance(start: Array, end: Array) -> Array:
+        before, after = (plain_hazards(study.fit, params, rows, t)[1] for t in (start, end))
+        return np.log(-np.expm1(before - np.where(end == np.inf, np.inf, after))) - before
+
+    lower, upper = sample.ends
+    log_hazard, cumulative = plain_hazards(study.fit, params, rows, lower)
+    if sample.background is not None:
+        log_hazard = np.log(sample.background + np.exp(log_hazard))
+    terms = np.where(lower == upper, log_hazard - cumulative, log_chance(lower, upper))
+    entry = np.full(lower.shape, -np.inf) if sample.entry is None else sample.entry
+    limit = np.full(lower.shape, np.inf) if sample.rtrunc is None else sample.rtrunc
+    return float(np.sum(sample.weights * (terms - log_chance(entry, limit))))
+
+
+def printed_parameters(study: Study) -> str | None:
+    fit, rows = study.fit, study.data.head(3)
+    if any("too extreme for a float" in warning for warning in fit.warnings):
+        return None
+    loglik = plain_loglik(study, fit.params)
+    if not abs(loglik - fit.loglik) < _tolerance(fit):
+        return f"the parameters give a log-likelihood of {loglik:.6f}, not {fit.loglik:.6f}"
+    for t in study.times:
+        plain = np.exp(-plain_hazards(fit, fit.params, rows, np.array(t))[1][0])
+        if not np.allclose(plain, study.survival(t, rows), rtol=0, atol=1e-5):
+            return f"the parameters give another survival at {t:.4g} than predict does"
+    return None
+
+
+def unit_of_time(study: Study) -> str | None:
+    """This binds a family that can absorb a factor on time, or takes its knots from the data."""
+    model, sample = study.fit._problem.model, study.fit._problem.sample
+    if model.family.support.upper < np.inf or not _is_closed(study):
+        return None
+    exact = np.sum(sample.weights * np.equal(*sample.ends))
+    for factor in (_DAYS_IN_A_YEAR, 1 / _DAYS_IN_A_YEAR):
+        other = study.in_unit(factor)
+        if fault := _differs(study, other, -exact * np.log(factor), factor):
+            return f"with times multiplied by {factor:.4g}, {fault}; give `start` no fixed scale"
+    return None
+
+
+def order_of_rows(study: Study) -> str | None:
+    fault = _differs(study, replace(study, data=study.data.sample(frac=1, random_state=0)))
+    return fault and f"with the rows in another order, {fault}"
+
+
+def origin_of_covariates(study: Study) -> str | None:
+    """This binds a model whose parameters can absorb a shift, as a lognormal's hazard can't."""
+    problem = study.fit._problem
+    columns = {name for names in problem.model.columns.values() for name in names}
+    if not columns or not all(centres.all() for centres in problem.scaling.centres.values()):
+        return None
+    moved = study.data.assign(**{name: study.data[name] + 100 for name in columns})
+    fault = _differs(study, replace(study, data=moved))
+    return fault and f"with 100 added to the covariates, {fault}"
+
+
+def frequencies(study: Study) -> str | None:
+    if (name := study.options.get("weights")) is None:
+        return None
+    rows = study.data.loc[study.data.index.repeat(study.data[name])].assign(**{name: 1})
+    if "id" in rows:  # A unit's weight counts units.
+        rows["id"] = rows["id"] * len(rows) + rows.groupby(level=0).cumcount().to_numpy()
+    fault = _differs(study, replace(study, data=rows.reset_index(drop=True)))
+    return fault and f"with the frequencies written out, {fault}; use the weights in `for_data`"
+
+
+def simulated_data(study: Study) -> str | None:
+    """Several simulated data sets together mustn't reject the parameters that they came from."""
+    fit = study.fit
+    if not fit._problem.sample.scheme.draws or not fit.converged:
+        return None
+    drawn = [fit.simulate(seed) for seed in range(_REPLICATES)]
+    for i, frame in enumerate(drawn if "id" in drawn[0] else ()):
+        frame["id"] += i * len(frame) * _REPLICATES
+    # The fit's own knots are kept, since others would be another model.
+    formula = drawn[0].attrs["formula"].replace(fit._problem.formula.family_text, fit.model, 1)
+    pooled = Study(formula, pd.concat(drawn, ignore_index=True), {})
+    ratio = 2 * (pooled.fit.loglik - plain_loglik(pooled, fit.params))
+    if not ratio < chdtri(len(fit.params), _FALSE_ALARM):
+        return f"simulated data reject the fit that they came from (likelihood ratio {ratio:.1f})"
+    return None
+
+
+def bounds(study: Study) -> str | None:
+    fit, times, p = study.fit, study.times, np.array([0.05, 0.2, 0.5])
+    row = study.data.head(1) if fit._problem.model.columns else None
+
+    def ends(kind: str, at: Any) -> Array:
+        return fit.predict(kind, at, row)[["lower", "estimate", "upper"]].to_numpy().T
+
+    found = {kind: ends(kind, times) for kind in ("survival", "cumulative_hazard", "hazard")}
+    found |= {"restricted_mean": ends("restricted_mean", times), "mean": ends("mean", None)}
+    found["quantile"] = ends("quantile", p)
+    for kind, values in found.items():
+        if not np.all(values[:-1] <= values[1:]):
+            return f"the {kind} doesn't lie between its bounds: {values.T.tolist()}"
+    survival, restricted, reached = (
+        found["survival"],
+        found["restricted_mean"],
+        found["quantile"][1],
+    )
+    finite, slack = np.isfinite(reached), 1e-6 * np.abs(times).max()
+    at_quantiles = ends("survival", reached[finite])[1] if finite.any() else 0.0
+    lifetimes = fit._problem.model.family.support.lower == 0
+    laws = {
+        "survival lies outside 0 to 1": survival.min() >= 0 and survival.max() <= 1,
+        "a bound is negative": not lifetimes or all(x.min() >= 0 for x in found.values()),
+        "survival isn't exp(-cumulative hazard)": np.allclose(
+            survival, np.exp(-found["cumulative_hazard"][::-1]), atol=1e-9
+        ),
+        "a restricted mean passes its horizon": np.all(restricted <= times + slack),
+        "the mean is below a restricted mean": np.all(found["mean"] >= restricted - slack),
+        "survival at a quantile isn't 1 - p": np.allclose(at_quantiles, 1 - p[finite], atol=1e-5),
+    }
+    return next((fault for fault, holds in laws.items() if not holds), None)
+
+
+LAWS: dict[str, Callable[[Study], str | None]] = {
+    "its printed parameters give its likelihood and its predictions": printed_parameters,
+    "a fit is the same in any unit of time": unit_of_time,
+    "a fit is the same in any order of the rows": order_of_rows,
+    "a fit is the same from any origin of the covariates": origin_of_covariates,
+    "frequencies count as repeated rows": frequencies,
+    "simulated data follow the fit": simulated_data,
+    "bounds are in order, in range and consistent": bounds,
+}
+
+
+def _is_closed(study: Study) -> bool:
+    """Whether a change of unit leads to a model of the same form."""
+    problem = study.fit._problem
+    model, other = problem.model, study.in_unit(_DAYS_IN_A_YEAR)
+    if model.family.support == real or other.formula != study.formula:
+        return True
+    if repr(model.family) != repr(problem.formula.model.family):
+        return True  # It has taken its knots from the data.
+    stretched = replace(model, columns={TIME: ["unit"]})
+    return Scaling.choose(stretched, problem.sample, {TIME: np.ones((1, 1))}).flow is not None
+
+
+def _differs(study: Study, other: Study, gain: float = 0.0, factor: float = 1.0) -> str | None:
+    """Compare two fits of the same rows. The other's times are `factor` times as large."""
+    one, two, tolerance = study.fit, other.fit, _tolerance(study.fit, other.fit)
+    if not abs(two.loglik - gain - one.loglik) < tolerance:
+        return f"the log-likelihood is {two.loglik - gain:.5f}, not {one.loglik:.5f}"
+    first = study.data.head(1)
+    same = other.data.loc[first.index] if len(other.data) == len(study.data) else other.data.head(1)
+    ours, theirs = study.survival(study.times, first), other.survival(factor * study.times, same)
+    if not np.allclose(ours, theirs, rtol=0, atol=10 * tolerance):
+        return f"survival is {_shown(theirs)}, not {_shown(ours)}"
+    return None
+
+
+def _tolerance(*fits: Fit) -> float:
+    return _SAME_MAXIMUM if all(fit.converged for fit in fits) else _SAME_LIMIT
+
+
+def _shown(values: Sequence[float] | Array) -> str:
+    return ", ".join(f"{value:.4f}" for value in values)

@@ -1,0 +1,109 @@
+"""Each combination of features obeys the same laws, or is refused by name."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from laws import grid
+from scipy.special import expit
+
+import gofreg
+from gofreg.testing import laws
+
+DRAWS = 200
+
+
+def groups_alone(cell, study, folder):
+    if cell.estimator != "mle":
+        return None
+    left, model = (re.sub("[{}]", "", x) for x in (grid.RESPONSES[cell.response], cell.model))
+    by = "half" if cell.response == "recurrent" else "arm"
+    data = study.data.assign(half=study.data.id > study.data.id.median())
+    options = {"weights": study.options.get("weights"), "pvalue": "asymptotic"}
+    report = gofreg.compare(
+        f"{left} ~ {cell.terms}", data, by=by, models=[model, "exponential()"], **options,
+        statistics="likelihood_ratio",
+    )  # fmt: skip
+    for group, rows in data.groupby(by):
+        try:
+            alone = replace(study, data=rows).fit.params.to_dict()
+        except gofreg.GofregError:
+            alone = None
+        fit = report.fits.get((group, model))
+        if (fit and fit.params.to_dict()) != (alone and pytest.approx(alone, rel=1e-9)):
+            return f"group {group} differs from its rows alone"
+    return None
+
+
+def workbook_draws(cell, study, folder):
+    """Draws by the workbook's recipe give survival the spread that the fit's own draws give it."""
+    fit, row = study.fit, study.data.head(1)
+    if not fit.converged or fit.se.isna().any():
+        return None
+    fit.save(folder / "fit.xlsx")
+    sheets = pd.read_excel(folder / "fit.xlsx", sheet_name=None)
+    table, factor = sheets["Parameters"], sheets["Cholesky"].iloc[:, 2:].to_numpy(float)
+    normal = np.random.default_rng(0).standard_normal((DRAWS, len(table)))
+    working = table["estimate on that scale"].to_numpy() + normal @ factor.T
+    back = {"identity": np.positive, "log": np.exp, "logit": expit}
+    draws = {name: back[table.scale[j]](working[:, j]) for j, name in enumerate(table.parameter)}
+    centres = {
+        name.rstrip(")")[-1]: c for name, c in table[["parameter", "centre"]].dropna().values
+    }
+    centred = row.assign(**{name: row[name] - centres.get(name, 0) for name in "xz"})
+
+    def quartiles(draws, row):
+        at = np.array(study.times[1])
+        hazards = [laws.plain_hazards(fit, d, row, at)[1].item() for _, d in draws.iterrows()]
+        return np.quantile(np.exp(-np.array(hazards)), [0.25, 0.5, 0.75])
+
+    theirs, ours = quartiles(pd.DataFrame(draws), centred), quartiles(fit.draws(DRAWS, 1), row)
+    # Two quartiles of 200 draws differ by 0.1 of the range between the quartiles, on average.
+    if not np.all(np.abs(theirs - ours) < 0.5 * np.ptp(ours)):
+        return f"the workbook's draws give survival the quartiles {theirs}, not {ours}"
+    return None
+
+
+def remedies(cell, study, folder):
+    """On data with a curve that the model lacks, every remedy runs and gains what it claims."""
+    if cell.estimator != "mle" or cell.effect == "none":
+        return None
+    data = study.data.assign(other=study.data.whole.clip(upper=90) + 25 * np.sin(study.data.x * 99))
+    weights = study.options.get("weights")
+    found = gofreg.diagnose(
+        study.fit.formula, data, against="other", weights=weights, pvalue="asymptotic"
+    )
+    for _, row in found.table.dropna(subset="delta_aic").iterrows():
+        gain = gofreg.fit(row.remedy, data, weights=weights).aic - found.fit.aic
+        if abs(gain - row.delta_aic) > 0.06:
+            return f"{row.remedy} changes AIC by {gain:.2f}, not {row.delta_aic:.2f}"
+        if f"AIC by {abs(row.delta_aic):.1f}" not in " ".join(found.findings):
+            return f"no finding quotes the gain of {row.remedy}"
+    return None
+
+
+@pytest.mark.parametrize("cell", grid.cells() + grid.REFUSED, ids=str)
+def test_the_laws(cell, tmp_path):
+    study = cell.study()
+    if cell.refusal:
+        with pytest.raises(gofreg.GofregError, match=re.escape(cell.refusal)):
+            _ = study.fit
+        return
+    own = (groups_alone, workbook_draws, remedies)
+    checks = [
+        *laws.LAWS.values(),
+        *(lambda study, law=law: law(cell, study, tmp_path) for law in own),
+    ]
+    faults = []
+    for name, law in zip([*laws.LAWS.values(), *own], checks, strict=True):
+        if name is laws.order_of_rows and cell.response == "recurrent":
+            continue  # A unit's gaps are in the order of its rows.
+        try:
+            with np.errstate(all="ignore"):
+                fault = law(study)
+        except gofreg.GofregError as error:
+            fault = repr(error)
+        faults += [f"{name.__name__}: {fault}"] * bool(fault)
+    assert not faults, " || ".join(faults)

@@ -29,6 +29,7 @@ _MOST_LEFT = 1.92
 # A coordinate that runs away with the held one changes by this share of its size at each rung.
 _KEEPS_PACE = 0.15
 _VISIBLE = 5e-3  # A log-likelihood is printed to three places, and AIC to two.
+_VAST = 200  # So large a logarithm moves in proportion, and a rung of log 2 would show nothing.
 _RUNGS, _ITERATIONS = 12, 60
 
 
@@ -39,7 +40,8 @@ def levelled(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     likelihood = Likelihood(model, sample)
     at_top = bool(optimum.found[0]) and _left_to_gain(likelihood, optimum) < _REACHED
     for held in loosest(model, optimum, at_top):
-        if (limit := _limit(likelihood, optimum, held)) is None:
+        vast = model.unitless[held] and abs(optimum.point[0, held]) > _VAST
+        if vast or (limit := _limit(likelihood, optimum, held)) is None:
             continue
         if any(holds[0] for holds in flaws(model, sample, limit.point, STALLED).values()):
             break

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from hard_cases import formula_for, hard_data, many_start_loglik
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import FAMILIES, censor
 
@@ -23,11 +23,12 @@ def test_the_maximum_matches_a_many_start_search(name, family):
         )
         assert gofreg.fit(formula_for(data, family), data).loglik > reference - 1e-3
         return
-    try:
-        fit = gofreg.fit(formula_for(data, family), data)
-    except gofreg.FitError as error:
-        assert (name, family) == ("one event near 10,000", "gengamma()")
-        assert "no maximum" in str(error)
+    fit = gofreg.fit(formula_for(data, family), data)
+    if (name, family) == ("one event near 10,000", "gengamma()"):
+        # In the limit, log t is exponential from the event. Floats run out before that.
+        limit = -np.log(np.log(data["time"][2:] / 1e4).sum()) - 1 - np.log(1e4)
+        assert limit - 0.01 < fit.loglik < limit
+        assert "a little low" in fit.warnings[0]
         return
     assert fit.loglik > many_start_loglik(fit) - 1e-3
     assert fit.converged or "no finite maximum" in fit.warnings[0]
@@ -40,6 +41,7 @@ def test_the_maximum_matches_a_many_start_search(name, family):
         ("Q infinite", "gengamma()", ["sigma", "Q"]),
         ("Q near 0", "gengamma()", []),
         ("Q negative", "gengamma()", []),
+        ("one event near 10,000", "gengamma()", ["sigma", "Q"]),
         ("one event near 10,000", "gompertz()", []),
         ("one event near 10,000", "weibull()", []),
     ],
@@ -69,7 +71,7 @@ def test_no_maximum_is_said_in_plain_words(family, data):
     st.floats(-2, 4),
     st.booleans(),
 )
-def test_random_data_give_a_maximum_or_an_error(
+def test_random_data_give_a_maximum_wherever_there_is_one(
     family, seed, n, log_scale, log_spread, follow_up, late
 ):
     rng, spread = np.random.default_rng(seed), np.exp(log_spread)
@@ -78,14 +80,23 @@ def test_random_data_give_a_maximum_or_an_error(
     )
     data = censor(times, limits)
     data = data.assign(entry=data["time"] * rng.random(n)) if late else data
-    try:
-        fit = gofreg.fit(formula_for(data, family), data)
-    except gofreg.GofregError:
+    formula, events = formula_for(data, family), data["event"].sum()
+    if not events:
+        with pytest.raises(gofreg.DataError, match=r"no events|every row is censored"):
+            gofreg.fit(formula, data)
         return
+    # A family that can narrow has an unbounded likelihood if its only event is also the last time.
+    if events == 1 and data["event"][data["time"].idxmax()] and family in TWO_OR_MORE:
+        assume(not late)  # Late entry can give such data a lower limit too, where a search may end.
+        with pytest.raises(gofreg.FitError, match="only one event and no row outlasts"):
+            gofreg.fit(formula, data)
+        return
+    fit = gofreg.fit(formula, data)
     assert not np.isnan([fit.loglik, *fit.params, *fit.se]).any()
     if fit.converged:
         assert many_start_loglik(fit, starts=0) < fit.loglik + 1e-4
-    try:
+    if events < max(3, len(fit.params) + 1):
+        with pytest.raises(gofreg.DataError, match="cells are more than"):
+            fit.test(pvalue="asymptotic")
+    else:
         assert 0 <= fit.test(pvalue="asymptotic").pvalue <= 1
-    except gofreg.GofregError:
-        assert fit.events < 6 or fit.at_bound

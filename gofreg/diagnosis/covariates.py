@@ -119,11 +119,15 @@ def spelled(name: str) -> str:
     return name if name.replace(".", "_").isidentifier() and name[0] != "." else f"`{name}`"
 
 
-def narrow(covariates: Sequence[Covariate]) -> tuple[list[Covariate], list[str]]:
-    """Leave out the factors that have too many levels to check, and say which they are."""
+def narrow(covariates: Sequence[Covariate]) -> tuple[list[Covariate], list[Covariate], list[str]]:
+    """Return the covariates to check, the factors with too many levels, and a remark on each."""
     kept = [x for x in covariates if x.columns.shape[1] <= CHECKED_COLUMNS]
     wide = [x for x in covariates if x.columns.shape[1] > CHECKED_COLUMNS]
-    return kept, [f"{x.name} was not checked, since it {_too_wide(len(x.levels))}" for x in wide]
+    return (
+        kept,
+        wide,
+        [f"{x.name} was not checked, since it {_too_wide(len(x.levels))}" for x in wide],
+    )
 
 
 def _too_wide(levels: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate
 from gofreg.diagnosis.covariates import covariates_of, narrow, pairs_of
-from gofreg.diagnosis.screening import Plan, Screening
+from gofreg.diagnosis.screening import Plan, Screening, has_sparse_level
 from gofreg.errors import DataError
 from gofreg.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
@@ -60,10 +60,12 @@ def weigh(
         raise DataError(
             f"the information of {estimate.model} is infinite, so the checks are undefined"
         )
-    covariates, skipped = narrow(covariates_of(problem))
+    covariates, wide, skipped = narrow(covariates_of(problem))
     pairs, unpaired = pairs_of(covariates, estimate)
     warnings = []
-    plan = Plan(checks, problem.formula.effect, covariates, omitted, pairs, problem.response_name)
+    plan = Plan(
+        checks, problem.formula.effect, covariates, omitted, pairs, problem.response_name, wide
+    )
     with np.errstate(all="ignore"):
         found = _by_limit(plan, estimate)
         grid = (
@@ -101,7 +103,8 @@ def _by_limit(plan: Plan, estimate: Estimate) -> Evidence:
 def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
     """Where the limits are in doubt, rank each check among the worst of each replicate."""
     screening, estimate = found.screening, found.screening.regression.extension.estimate
-    doubtful = is_doubtful(screening.is_rough, np.array([found.pvalue]))[0]
+    rough = screening.is_rough | has_sparse_level(plan.unchecked, estimate)
+    doubtful = is_doubtful(rough, np.array([found.pvalue]))[0]
     wanted = options.method == "auto" and doubtful and estimate.sample.scheme.draws
     # Each replicate's cost grows with the square of the columns, and would run to hours in all.
     if wanted and estimate.model.size + screening.df.max(initial=0) > CHECKED_COLUMNS:

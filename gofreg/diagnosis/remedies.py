@@ -18,6 +18,7 @@ from gofreg.formula.lexer import Aliases, Piece
 from gofreg.formula.observations import Observations
 from gofreg.formula.parser import Formula, parse
 from gofreg.formula.problem import Problem
+from gofreg.limits import CHECKED_COLUMNS
 from gofreg.model.model import HAZARD, TIME
 from gofreg.numerics import Array
 from gofreg.registry import family_classes, pinned, registry
@@ -99,10 +100,11 @@ def best(problem: Problem, formulas: Sequence[str]) -> Trial | None:
     """Fit the formula with the least AIC, or return None if none can be fitted.
 
     The rivals are compared by quick fits, and with many rows on some of them. Only the winner is
-    fitted in full, as it would be if it were pasted.
+    fitted in full, as it would be if it were pasted. A wide model is too slow for that, and gets
+    the first remedy that can be fitted.
     """
     rows = some = problem.observations
-    if len(formulas) > 1:
+    if len(formulas) > 1 and problem.model.size <= CHECKED_COLUMNS:
         if (count := rows.sample.rows) > 2 * _ENOUGH_TO_CHOOSE:
             chosen = np.random.default_rng(0).choice(count, _ENOUGH_TO_CHOOSE, replace=False)
             some = rows.subset(np.sort(chosen))

@@ -33,7 +33,10 @@ _EVENTS_PER_PARAMETER, _EVENTS_PER_LEVEL = 8, 12
 
 @dataclass(frozen=True)
 class Plan:
-    """The checks, and what they look at. `pairs` are positions in `covariates`."""
+    """The checks, and what they look at. `pairs` are positions in `covariates`.
+
+    `unchecked` are the model's factors that are too wide to check.
+    """
 
     checks: Sequence[Check]
     effect: str
@@ -41,6 +44,7 @@ class Plan:
     omitted: Sequence[Covariate]
     pairs: Sequence[tuple[int, int]]
     response: str = "time"
+    unchecked: Sequence[Covariate] = ()
 
     def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
         """Test every departure. If not `thorough`, only the least p-value need be accurate."""
@@ -121,11 +125,8 @@ class Screening:
         few = (
             extension.estimate.sample.events < _EVENTS_PER_PARAMETER * extension.estimate.model.size
         )
-        for x in (*self.regression.covariates, *self.regression.omitted):
-            if x.levels:
-                events = extension.estimate.sample.event_weights @ x.members
-                few |= events.min(axis=1) < _EVENTS_PER_LEVEL
-        return is_rough(extension) | few
+        covariates = [*self.regression.covariates, *self.regression.omitted]
+        return is_rough(extension) | few | has_sparse_level(covariates, extension.estimate)
 
     def stepwise(self) -> Array:
         """Holm's step-down adjustment of one sample's p-values, with these shares."""
@@ -135,6 +136,15 @@ class Screening:
         result = np.empty(len(order))
         result[order] = np.maximum.accumulate(adjusted(self.pvalues[0, order], shares / left))
         return result
+
+
+def has_sparse_level(covariates: Sequence[Covariate], estimate: Estimate) -> Array:
+    """Say for which samples some level of a factor has too few events for the limits."""
+    sparse = np.zeros(len(estimate.sample), dtype=bool)
+    for x in covariates:
+        if x.levels:
+            sparse |= (estimate.sample.event_weights @ x.members).min(axis=1) < _EVENTS_PER_LEVEL
+    return sparse
 
 
 def adjusted(pvalues: Array, shares: Array) -> Array:

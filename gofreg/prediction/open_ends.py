@@ -142,7 +142,7 @@ def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) ->
 
     A mean that may be infinite is far from linear, so its lower end is its least value at the
     edges of the confidence region. A lower end that falls short of a restricted mean's is raised
-    to that, unless the edges show that the restricted mean's is too high, as an exponential's is.
+    to that, unless that least value bears it out, as it does an exponential's.
     """
     count, support = subjects.count, subjects.estimate.model.family.support
     endless = sum(means.diverges(d, count) * 1.0 for d in subjects.edges(z)) + np.zeros((count, 1))
@@ -156,9 +156,7 @@ def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) ->
         return ends
     shorter = np.where(wide, _shorter(subjects, quantity, z), ends[1:])
     floor, upper = _unless_slight(subjects, np.fmax(shorter, ends[1:]), ends[1:])
-    # Edges below Wald's bound have left a curved ridge of the likelihood, and show nothing.
-    limit = _unless_slight(subjects, least, lower)
-    raised = np.where(limit >= lower, np.fmin(floor, limit), floor)
+    raised = np.where(_unless_slight(subjects, least, lower) == lower, lower, floor)
     lower = np.fmin(np.where(doubtful, np.fmax(least, shorter[0]), raised), centre)
     return np.array([centre, lower, np.where(doubtful, np.inf, upper)])
 

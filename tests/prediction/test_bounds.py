@@ -34,6 +34,13 @@ def test_a_means_lower_bound_is_at_least_a_restricted_means():
     assert fit.predict("mean")["lower"][0] >= restricted.max()
 
 
+def test_a_mixtures_loose_tail_leaves_the_mean_above_that_of_the_follow_up():
+    data = fault("plateau")
+    fit = gofreg.fit("Surv(time, event) ~ mixture(weibull(), weibull())", data)
+    lower = fit.predict("restricted_mean", [data["time"].max(), 200, np.inf])["lower"]
+    assert lower.is_monotonic_increasing
+
+
 def test_an_exponentials_mean_keeps_the_textbooks_bounds():
     fans = load("genfan")
     fit = gofreg.fit("Surv(hours, status) ~ exponential()", fans)

@@ -18,7 +18,6 @@ from gofreg.formula.operators import in_days, kind
 from gofreg.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS, CHECKED_ENTRIES, CHECKED_PAIRS
 from gofreg.numerics.batched import inverse
-from gofreg.prediction.covariates import as_given
 
 #: A term of the model: its predictor, its factors, and its columns of the design.
 _Term = tuple[str, list[Expression], list[int]]
@@ -68,7 +67,7 @@ def _covariate(problem: Problem, terms: list[_Term]) -> Covariate:
         if categorical:  # as with contrasts of its own
             values = Expression.of(_argument(factor), aliases).evaluate(frame)
         else:
-            values = pd.Series(as_given(problem, design)[target][:, own[0]])
+            values = pd.Series(problem.scaling.as_given(design)[target][:, own[0]])
     found = _coded(factor, values, categorical, target)
     moves = {}
     for where in dict.fromkeys(term[0] for term in terms):
@@ -189,7 +188,7 @@ def widened(problem: Problem, against: Sequence[str]) -> tuple[Problem, list[Cov
         categorical = factor.code.startswith("C(")
         for alias in factor.columns:
             if alias not in frame:
-                column = rows.table.column(aliases.name(alias), categorical)
+                column = rows.table.column(aliases.name(alias), categorical, covariate=True)
                 frame[alias] = in_days(column).array[rows.positions]
         values = in_days(factor.evaluate(frame))
         _require_usable(factor.text, values, categorical, problem.sample.events[0])

@@ -90,6 +90,10 @@ def _value_codes(values: pd.Series, levels: pd.Index) -> Array:
             values = values.map(lambda cell: as_float(cell, "."))
         values = pd.Series(np.asarray(values, width) if kind(values) != "date" else values)
     codes = levels.get_indexer(values)
+    if kind(levels) == kind(values) == "number" and (narrow := levels.astype(np.float32)).is_unique:
+        # A level that was stored in single precision may come back with that precision's error.
+        exact = values.astype(np.float32).astype(float) == values
+        codes = np.where((codes < 0) & exact, narrow.get_indexer(values.astype(np.float32)), codes)
     return np.where(codes < 0, _UNSEEN, codes)
 
 

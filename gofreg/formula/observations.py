@@ -88,7 +88,9 @@ def observe(
     """Read every column that `aliases` names, evaluate the response, and drop the unusable rows."""
     table = Table.of(data, aliases.names).snapshot()
     mend = partial(_other_mend, response, right_side, table, aliases)
-    frame, notes = typed_columns(table, aliases, labels, mend)
+    outcome = {alias for part in response.parts.values() for alias in part.columns}
+    covariates = {alias for e in right_side for alias in e.columns} - outcome
+    frame, notes = typed_columns(table, aliases, labels, mend, covariates)
     if not len(frame):
         raise DataError("the data have no rows")
     frequency = _frequencies(table, weights)
@@ -143,6 +145,7 @@ def typed_columns(
     aliases: Aliases,
     labels: Collection[str],
     mend: Callable[[str], str] = lambda alias: "",
+    covariates: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the columns under their aliases, with durations in days, and notes that say so.
 
@@ -152,7 +155,7 @@ def typed_columns(
     for name in aliases.names:
         alias = aliases.alias(name)
         try:
-            column = table.column(name, alias in labels)
+            column = table.column(name, alias in labels, alias in covariates)
         except MixedColumn as error:
             raise DataError(f"{error}; correct or empty those cells{mend(alias)}") from None
         if kind(column) == "duration":

@@ -12,6 +12,7 @@ from gofreg.core import Estimate, Model, Sample
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
 from gofreg.fitting.scaling import Scaling
 from gofreg.formula.design import Encoder, dependence
+from gofreg.formula.evaluation import Memory
 from gofreg.formula.expressions import Expression
 from gofreg.formula.observations import Observations, observe
 from gofreg.formula.parser import Formula, parse
@@ -109,7 +110,8 @@ class Problem:
 
 def with_constants(observations: Observations, formulas: Iterable[Formula]) -> Observations:
     """Learn the terms' medians, knots and the like from all the rows, before those are divided."""
-    frame, weights, learned = observations.frame, observations.sample.weights[0], {}
+    frame, weights = observations.frame, observations.sample.weights[0]
+    learned: Memory = {}
     for formula in formulas:
         for terms in formula.terms.values():
             if not all(factor.is_column for factor in terms.factors.values()):

@@ -41,6 +41,10 @@ class MixedColumn(DataError):
     """Text among numbers, dates or durations. The mend depends on what the column is for."""
 
 
+class ErrorCells(DataError):
+    """Values such as #DIV/0! among numbers. A covariate can take them as missing."""
+
+
 def looks_like_data(value: Any) -> bool:
     """Whether a cell is a number, a date or the like, and so unlikely to be a column's name."""
     if not isinstance(value, str):
@@ -111,7 +115,7 @@ def refuse_errors(source: Distinct) -> None:
             "program and save it"
         )
     if errors.any():
-        raise DataError(
+        raise ErrorCells(
             f"{source.title} {source.where(errors)}, where a spreadsheet's formula failed; "
             "correct those cells, or delete their rows if the values aren't known"
         )

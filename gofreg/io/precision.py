@@ -6,6 +6,8 @@ import pandas as pd
 
 def widened(column: pd.Series) -> pd.Series:
     """Give each narrow float the double nearest its shortest decimal. Other columns stay."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "f":
+        return column.cat.rename_categories(widened(pd.Series(column.cat.categories)).to_numpy())
     if column.dtype.kind != "f" or getattr(column.dtype, "itemsize", 8) >= 8:
         return column
     narrow = column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, suggest
-from gofreg.io.cells import Conventions, key
-from gofreg.io.columns import interpret
+from gofreg.io.cells import Conventions, is_error, key
+from gofreg.io.columns import ErrorCells, interpret
 from gofreg.io.files import Source
 from gofreg.io.numbering import row_numbers
 
@@ -75,12 +75,20 @@ class Table:
         """Return a column as it was given."""
         return self.frame[self.name_of(name)]
 
-    def column(self, name: str, labels: bool = False) -> pd.Series:
-        """Return a typed column. With `labels`, it may mix numbers and text."""
+    def column(self, name: str, labels: bool = False, covariate: bool = False) -> pd.Series:
+        """Return a typed column. With `labels`, it may mix numbers and text.
+
+        In a `covariate` a missing value only drops its row, so a spreadsheet's error can be one.
+        """
         column = self.cells(name)
         if column.dtype.kind == "c":
             raise DataError(f"column {name!r} holds complex numbers")
-        return interpret(column, self.conventions, labels)
+        try:
+            return interpret(column, self.conventions, labels)
+        except ErrorCells:
+            if not covariate:
+                raise
+            return interpret(column.mask(column.map(is_error)), self.conventions, labels)
 
 
 def _from_polars(column: Any) -> Any:

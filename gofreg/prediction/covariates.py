@@ -11,7 +11,6 @@ from gofreg.formula.newdata import design_for
 from gofreg.formula.problem import Problem
 from gofreg.io.cells import key
 from gofreg.model.model import HAZARD, TIME, Design
-from gofreg.numerics import Array
 
 # A contrast has a row for each level, and a column of numbers with more is no set of arms.
 _MOST_LEVELS = 50
@@ -65,15 +64,9 @@ def _uncoded(problem: Problem, name: str, found: list[Any]) -> Any:
     """The level that has no coefficient of its own, or None if the contrasts leave none."""
     rows = columns(problem).iloc[[0] * len(found)].reset_index(drop=True)
     rows[name] = pd.Series(found, dtype=rows[name].dtype)
-    matrix = np.hstack(list(as_given(problem, design_for(problem, rows)[0]).values()))
+    matrix = np.hstack(list(problem.scaling.as_given(design_for(problem, rows)[0]).values()))
     blank = np.all(np.abs(matrix[:, np.ptp(matrix, axis=0) > 0]) < 1e-9, axis=1)
     return found[int(blank.argmax())] if blank.any() else None
-
-
-def as_given(problem: Problem, design: Design) -> dict[str, Array]:
-    """Undo the standardizing of a design."""
-    scaling = problem.scaling
-    return {name: x * scaling.spreads[name] + scaling.centres[name] for name, x in design.items()}
 
 
 def design_at(problem: Problem, name: str, level: Any) -> Design:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.api.fit import Fit
-from gofreg.prediction import covariates, export
+from gofreg.prediction import export
 from gofreg.report.arms import JOINT
 from gofreg.report.contents import Contents
 from gofreg.report.outlook import Case, Outlook
@@ -70,7 +70,7 @@ def _form(outlook: Outlook | None, form: str) -> str:
 def _rows(case: Case) -> pd.DataFrame:
     """The design behind a curve, with a column under the name of each coefficient."""
     problem = case.fit._problem
-    design = covariates.as_given(problem, case.average.rows.design)
+    design = problem.scaling.as_given(case.average.rows.design)
     matrix = np.hstack([design[target] for target in problem.model.columns])
     # Undoing the standardizing leaves an indicator a hair from 0 or 1.
     matrix = np.where(np.abs(matrix - matrix.round()) < 1e-13, matrix.round() + 0.0, matrix)

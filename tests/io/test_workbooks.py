@@ -165,3 +165,11 @@ def test_a_few_dates_typed_as_text_are_no_sign_of_swapping(tmp_path):
     days = [dt.datetime(2020, 3, day) for day in (4, 11, 19, 27)]
     path = workbook([["d"], *([day] for day in days), ["25/03/2020"]], tmp_path / "data.xlsx")
     assert gofreg.read(path)["d"].tolist() == [*days, dt.datetime(2020, 3, 25)]
+
+
+def test_an_error_value_in_a_covariate_drops_its_row(veteran, tmp_path):
+    karno = veteran.karno.astype(object).mask(veteran.index == 4, "#DIV/0!")
+    veteran.assign(karno=karno).to_csv(path := tmp_path / "errors.csv", index=False)
+    formula = "Surv(time, status) ~ weibull() + karno"
+    fit = gofreg.fit(formula, path)
+    assert (fit.dropped, fit.loglik) == (1, gofreg.fit(formula, veteran.drop(4)).loglik)

@@ -1,1 +1,0 @@
-"""Planning a study from a stated true model."""

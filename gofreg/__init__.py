@@ -10,14 +10,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gofreg.api.saved import modules as _old_modules
 from gofreg.errors import DataError, FitError, FormulaError, GofregError, GofregWarning, PluginError
-from gofreg.saved import modules as _old_modules
 
 if TYPE_CHECKING:
     from gofreg import core, datasets, special, testing
     from gofreg.api.analysis import diagnose, fit, test
+    from gofreg.api.comparison import compare
+    from gofreg.api.diagnosis import Diagnosis
     from gofreg.api.fit import Fit
     from gofreg.api.nonparametric import kaplan_meier
+    from gofreg.api.power import power, sample_size, simulate
+    from gofreg.api.report import Report
     from gofreg.api.result import Result
     from gofreg.core import (
         CellRule,
@@ -32,14 +36,10 @@ if TYPE_CHECKING:
         real,
     )
     from gofreg.core.checks import Check
-    from gofreg.diagnosis.diagnosis import Diagnosis
     from gofreg.hooks import hookimpl
-    from gofreg.io.files import read
+    from gofreg.inputs.files.files import read
     from gofreg.numerics.weighted_chisq import WeightedChiSquare
-    from gofreg.planning.power import power, sample_size, simulate
     from gofreg.registry import list_plugins, register
-    from gofreg.report.comparison import compare
-    from gofreg.report.report import Report
 
 __version__ = "0.2.0"
 
@@ -88,21 +88,21 @@ __all__ = [
 _HOMES = {
     "api.analysis": "diagnose fit test",
     "core.checks": "Check",
-    "diagnosis.diagnosis": "Diagnosis",
+    "api.diagnosis": "Diagnosis",
     "api.fit": "Fit",
     "api.nonparametric": "kaplan_meier",
-    "planning.power": "power sample_size simulate",
+    "api.power": "power sample_size simulate",
     "api.result": "Result",
     "core.contracts": "CellRule Estimator Outcome Statistic",
-    "model.domains": "interval positive real",
-    "fitting.estimate": "Cells",
-    "model.family": "Family MultivariateFamily",
+    "engine.model.domains": "interval positive real",
+    "engine.fitting.estimate": "Cells",
+    "engine.model.family": "Family MultivariateFamily",
     "hooks": "hookimpl",
-    "io.files": "read",
+    "inputs.files.files": "read",
     "numerics.weighted_chisq": "WeightedChiSquare",
     "registry": "list_plugins register",
-    "report.comparison": "compare",
-    "report.report": "Report",
+    "api.comparison": "compare",
+    "api.report": "Report",
 }
 
 

@@ -1,7 +1,7 @@
 """The errors and the warning that gofreg raises, and the phrases they share."""
 
 import difflib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -62,9 +62,9 @@ def reason(error: Exception) -> str:
 
 def warn(messages: Iterable[str]) -> None:
     """Issue warnings that point at the first caller outside gofreg."""
-    frame, level = sys._getframe(), 1
+    frame, level = inspect.currentframe(), 1
     ours = ("gofreg", "contextlib", "functools")  # The latter wrap some of our functions.
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     for message in messages:
         warnings.warn(message, GofregWarning, level)

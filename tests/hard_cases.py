@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import optimize
 from support import censor, load
 
-from gofreg.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.likelihood import Likelihood
 
 
 def hard_data():
@@ -56,7 +56,7 @@ def formula_for(data, family):
 
 def many_start_loglik(fit, starts=3):
     """The best that Nelder and Mead's method finds from the likeliest of many random points."""
-    model, sample = fit._problem.model, fit._problem.sample
+    model, sample = fit._inner.problem.model, fit._inner.problem.sample
     likelihood, rng = Likelihood(model, sample), np.random.default_rng(0)
     mean, spread = sample.values.mean(), sample.values.std()
     unit = np.array(
@@ -85,7 +85,7 @@ def many_start_loglik(fit, starts=3):
         return np.where(np.isfinite(values), -values, 1e300)
 
     with np.errstate(all="ignore"):
-        chosen = [*points[np.argsort(losses(points))[:starts]], fit._estimate.theta[0] / unit]
+        chosen = [*points[np.argsort(losses(points))[:starts]], fit._inner.estimate.theta[0] / unit]
         options = {"xatol": 1e-5, "fatol": 1e-6, "maxfev": 400}
         ends = [
             optimize.minimize(

@@ -1,1 +1,1 @@
-"""The public functions, and the fit and result that they return."""
+"""The public functions, and the objects that they return."""

@@ -2,14 +2,17 @@
 
 from typing import Any
 
+from gofreg.api.diagnosis import Diagnosis
 from gofreg.api.fit import Fit
 from gofreg.api.result import Result
-from gofreg.diagnosis.diagnosis import Diagnosis
 from gofreg.errors import warn
-from gofreg.formula.problem import Problem
-from gofreg.procedure import Procedure
+from gofreg.inference.diagnosis.diagnosed import Diagnosed
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.procedure import Procedure
+from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.tested import Tested
+from gofreg.inputs.formula.problem import Problem
 from gofreg.progress import progress
-from gofreg.resampling.options import PValueOptions
 
 
 @progress("fitting")
@@ -39,7 +42,7 @@ def fit(
     """
     problem = Problem.read(formula, data, weights)
     procedure = Procedure.choose(problem.model, problem.sample, None, estimator, cells)
-    fitted = Fit(problem, procedure, estimator, cells)
+    fitted = Fit(Fitted.of(problem, procedure, (estimator, cells)))
     warn(fitted.warnings)
     return fitted
 
@@ -88,7 +91,8 @@ def test(
     problem = Problem.read(formula, data, weights)
     procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
     procedure.check(problem.sample)
-    result = Result(Fit(problem, procedure, estimator, cells), procedure, options)
+    fitted = Fitted.of(problem, procedure, (estimator, cells))
+    result = Result(Fit(fitted), Tested(fitted, procedure, options))
     warn(result.warnings)
     return result
 
@@ -128,9 +132,8 @@ def diagnose(
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
     problem = Problem.read(formula, data, weights)
-    found = Diagnosis(
-        Fit(problem, Procedure.choose(problem.model, problem.sample)), against, checks, options
-    )
+    fitted = Fitted.of(problem)
+    found = Diagnosis(Fit(fitted), Diagnosed(fitted, against, checks, options))
     warn(found.warnings)
     return found
 

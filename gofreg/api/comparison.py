@@ -8,26 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.api.caveats import rounding_note
-from gofreg.api.fit import Fit
+from gofreg.api.report import Report
 from gofreg.core import Sample
 from gofreg.errors import DataError, FormulaError, GofregError, reason, warn
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases, Piece
-from gofreg.formula.observations import Observations, observe
-from gofreg.formula.parser import Formula, parse, parse_response, with_model
-from gofreg.formula.problem import Problem, group_codes, with_constants
-from gofreg.io.files import Source
+from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.comparison.model_sets import (
+    SET_NAMES,
+    as_modelled,
+    default_models,
+    named_models,
+)
+from gofreg.inference.comparison.request import Request
+from gofreg.inference.comparison.sections import Candidate, Section
+from gofreg.inference.comparison.verdict import Verdict, judge
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.pvalue_warnings import rounding_note
+from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inputs.files.files import Source
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.observations import Observations, observe
+from gofreg.inputs.formula.parser import Formula, parse, parse_response, with_model
+from gofreg.inputs.formula.problem import Problem, group_codes, with_constants
 from gofreg.limits import GROUPS
-from gofreg.procedure import Procedure
 from gofreg.progress import progress
 from gofreg.registry import registry
-from gofreg.report.model_sets import SET_NAMES, as_modelled, default_models, named_models
-from gofreg.report.report import Report
-from gofreg.report.request import Request
-from gofreg.report.sections import Candidate, Section
-from gofreg.report.verdict import Verdict, judge
-from gofreg.resampling.options import PValueOptions
 
 
 @progress("comparing")
@@ -139,10 +144,10 @@ def compare(
         "seed": options.seed,
     }
     warnings = observations.warnings + _rounding(formula, sections)
-    report = Report(formula, sections, list(tests), settings, warnings, observations.notes)
-    report._contents.check()
+    contents = Contents(formula, sections, list(tests), settings, warnings, observations.notes)
+    contents.check()
     warn(warnings)
-    return report
+    return Report(contents)
 
 
 def _rounding(formula: str, sections: list[Section]) -> list[str]:
@@ -203,7 +208,7 @@ def _try(
     name: str,
     formula: Formula | GofregError,
     rows: Observations,
-    run_tests: Callable[[Fit], Verdict],
+    run_tests: Callable[[Fitted], Verdict],
     default: bool,
 ) -> tuple[Candidate, Exception | None]:
     """Fit and test one model. Whatever goes wrong, even in a plugin, is kept as the reason."""
@@ -212,7 +217,7 @@ def _try(
             raise formula
         problem = Problem.of(formula, rows)
         with progress(name):
-            fit = Fit(problem, Procedure.choose(problem.model, problem.sample))
+            fit = Fitted.of(problem)
     except Exception as error:
         return Candidate(name, error=reason(error)), error
     with progress(name):

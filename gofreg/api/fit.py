@@ -1,38 +1,34 @@
 """A fitted model."""
 
-from functools import partial
-from itertools import compress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gofreg.api import cautions, synthetic
-from gofreg.api.inference import Inference
+from gofreg.api.diagnosis import Diagnosis
+from gofreg.api.outcome import Outcome
 from gofreg.api.result import Result
+from gofreg.api.saved import migration
+from gofreg.api.saved.state import State, pack_fit, pack_option, public, unpack_fit
 from gofreg.core import choose
-from gofreg.diagnosis.diagnosis import Diagnosis
-from gofreg.display.document import Picture
-from gofreg.display.printout import FORMAT_VERSION, Printable, Printout, strict
-from gofreg.errors import DataError, counted, listed, warn
-from gofreg.fitting.likelihood import log_likelihood
-from gofreg.formula.operators import in_days
-from gofreg.formula.problem import Problem
+from gofreg.engine.schemes import scheme_of
+from gofreg.errors import DataError, warn
+from gofreg.inference import prediction_frames, simulated_frame
+from gofreg.inference.diagnosis.diagnosed import Diagnosed
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.resampling.batches import resolve_seed
+from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.tested import Tested
+from gofreg.inputs.formula.operators import in_days
+from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
-from gofreg.plots import figures
-from gofreg.prediction import export
-from gofreg.prediction.coefficients import Coefficients
-from gofreg.prediction.intervals import Confidence
-from gofreg.procedure import Procedure
+from gofreg.output.fit import FitPresentation
 from gofreg.progress import progress
-from gofreg.registry import registry
-from gofreg.resampling.batches import resolve_seed
-from gofreg.resampling.options import PValueOptions
-from gofreg.saved import migration
-from gofreg.saved.state import Saved, State, pack_fit, pack_option, public, unpack_fit
 
 
-class Fit(Inference, Printable, Saved):
+class Fit(Outcome[Fitted]):
     """A fitted model, as `gofreg.fit` returns it.
 
     Attributes
@@ -51,81 +47,137 @@ class Fit(Inference, Printable, Saved):
         What was fitted, by what, and what needs attention.
     """
 
-    def __init__(
-        self, problem: Problem, procedure: Procedure, estimator: Any = None, cells: Any = None
-    ) -> None:
-        self._procedure, self._requested = procedure, (estimator, cells)
-        model, sample = problem.model, problem.sample
-        with np.errstate(all="ignore"):
-            problem, estimate = self._problem, self._estimate = problem.solved(procedure.estimate)
-            cautions.require_maximum(problem, estimate, procedure.estimator.name)
-            self.loglik = self._log_likelihood()
-            known = procedure.estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
-            self._covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]
-            self._coefficients = Coefficients.of(problem, estimate, self._covariance)
-            bounds = cautions.boundary_warnings(problem, estimate, self._coefficients.runaway)
-        self.warnings = problem.observations.warnings + bounds
-        self.formula, self.model = problem.formula.text, str(model)
-        self.estimator = repr(procedure.estimator).removesuffix("()")
-        self.n, self.events = round(sample.size[0]), round(sample.events[0])
-        self.dropped = problem.observations.dropped
-        self.aic = 2 * model.size - 2 * self.loglik
-        self.bic = float(np.log(self.n)) * model.size - 2 * self.loglik
-        self.at_bound = list(compress(model.names, self._coefficients.runaway))
-        self.converged = not estimate.optimum.runaway.any()
-        self.versions = registry().versions([model.family, procedure.estimator])
-        if known is None:
-            why = (
-                "has no influence function"
-                if model.family.finite_information
-                else "meets an infinite information"
-            )
-            self.warnings.append(f"there are no standard errors, since {self.estimator} {why}")
-        if extreme := self._coefficients.out_of_range():
-            self.warnings.append(
-                f"{listed(extreme)} is too extreme for a float, since it describes a time or "
-                "covariates of 0, far from the data. The rest of the fit, "
-                "its predictions and its tests are sound"
-            )
+    formula: str
+    model: str
+    estimator: str
+    loglik: float
+    aic: float
+    bic: float
+    n: int
+    events: int
+    dropped: int
+    converged: bool
+    at_bound: list[str]
+    warnings: list[str]
+    versions: dict[str, str]
 
-    def _log_likelihood(self) -> float:
-        if self._procedure.estimator.name == "mle" and not self._problem.model.kinked:
-            return float(self._estimate.optimum.value[0])
-        # The search climbed another criterion, or a likelihood with its kinks rounded.
-        return float(log_likelihood(self._estimate)[0])
+    def __init__(self, fitted: Fitted) -> None:
+        self._show(fitted, Fitted.SUMMARY)
 
-    def _state(self) -> State:
-        return {
-            "attributes": public(self),
-            "fit": pack_fit(self._problem, self._procedure, self._estimate),
-            "requested": tuple(map(pack_option, self._requested)),
-            "covariance": self._covariance,
-        }
+    @cached_property
+    def params(self) -> pd.Series:
+        return self._inner.params
 
-    def __setstate__(self, state: State) -> None:
-        state = migration.current("Fit", state)
-        vars(self).update(state["attributes"])
-        self._problem, self._procedure, self._estimate = unpack_fit(state["fit"])
-        self._requested, self._covariance = state["requested"], state["covariance"]
-        with np.errstate(all="ignore"):
-            self._coefficients = Coefficients.of(self._problem, self._estimate, self._covariance)
-            now = float(log_likelihood(self._estimate)[0])
-            plain = self._problem.scaling.holds(self._estimate.theta, self._problem.sample)
-        changed = None
-        if not np.isclose(now, self.loglik, rtol=1e-6, atol=1e-4):
-            changed = (
-                f"this fit was saved with a log-likelihood of {self.loglik:.3f}, but its estimate "
-                f"now gives {now:.3f}, since gofreg or the family has changed; fit it again"
-            )
-        elif not plain:
-            changed = (
-                "an earlier release fitted this model with its covariates centred, which makes it "
-                "another model. Its predictions and tests are those of that model, but its "
-                "parameters don't describe covariates of 0; fit it again"
-            )
-        if changed and changed not in self.warnings:
-            self.warnings = [*self.warnings, changed]
-            warn([changed])
+    @cached_property
+    def se(self) -> pd.Series:
+        return self._inner.coefficients.se()
+
+    @cached_property
+    def vcov(self) -> pd.DataFrame:
+        return self._inner.coefficients.vcov()
+
+    @progress("finding the intervals")
+    def conf_int(
+        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
+    ) -> pd.DataFrame:
+        """Return an interval for each parameter. `method` and `side` are as for `predict`.
+
+        Wald's are symmetric in the logarithm of a positive parameter.
+        """
+        return self._inner.intervals(self._inner.confidence(level, side, method))
+
+    def summary(
+        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
+    ) -> pd.DataFrame:
+        """Return estimates and intervals, with what each coefficient acts on and its ratio."""
+        return self._inner.coefficients.table(self.conf_int(level, method=method, side=side))
+
+    def draws(self, n: int, seed: int | None = None) -> pd.DataFrame:
+        """Draw n sets of parameters, as for a probabilistic sensitivity analysis.
+
+        They are normal in the logarithm of a positive parameter and the logit of a share, so they
+        always lie in range. The frame's `attrs` hold the `seed`.
+        """
+        most, seed = (
+            min(REPLICATES, DESIGN_ENTRIES // 10 // max(len(self.params), 1)),
+            resolve_seed(seed),
+        )
+        rng = np.random.default_rng(seed)
+        frame = self._inner.coefficients.draws(whole_number("n", n, 1, most), rng)
+        frame.attrs["seed"] = seed
+        return frame
+
+    @progress("predicting")
+    def predict(
+        self,
+        kind: str = "survival",
+        times: Any = None,
+        newdata: Any = None,
+        *,
+        p: Any = None,
+        level: float = 0.95,
+        given: Any = None,
+        method: str = "wald",
+        side: str = "both",
+        covariates: bool = False,
+    ) -> pd.DataFrame:
+        """Predict, with intervals.
+
+        Parameters
+        ----------
+        kind
+            "survival", "hazard" or "cumulative_hazard" at `times`, "restricted_mean" up to
+            `times`, "quantile" at the probabilities `p` (by default the median), or "mean", which
+            is infinite where it diverges. Survival at `np.inf` is the share that never fails.
+        newdata
+            Covariates. The default is the rows that were fitted. A row with a gap gets NaN.
+        given
+            Predict among those who outlast this time, or a time for each row. A series is matched
+            by its index. Times are still counted from 0.
+        method
+            "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
+            with fewer than 50 events.
+        side
+            "both", or "lower" or "upper" for a one-sided bound.
+        covariates
+            Whether to put each row's covariates in front of its predictions.
+
+        Returns
+        -------
+        A frame with `time` or `p`, `estimate`, `lower` and `upper`. With covariates, its index
+        repeats each label of the data once for each time.
+        """
+        quantity = self._inner.quantity("predict", kind, times, p, given)
+        confidence = self._inner.confidence(level, side, method)
+        labels = given.index if isinstance(given, pd.Series) else None
+        return prediction_frames.predictions(
+            self._inner, newdata, quantity, confidence, covariates, labels
+        )
+
+    @progress("predicting")
+    def contrast(
+        self,
+        kind: str = "survival",
+        times: Any = None,
+        *,
+        by: str,
+        ratio: bool = False,
+        reference: Any = None,
+        p: Any = None,
+        given: Any = None,
+        level: float = 0.95,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Return each level's prediction less the reference level's, or over it with `ratio`.
+
+        Every fitted row is given each level of the column `by` in turn, and the survival curves
+        are averaged. The hazard and the quantiles are those of that average curve. The reference
+        is the formula's, usually the first level. The other options are those of `predict`, but
+        `given` is one time for all the rows.
+        """
+        quantity = self._inner.quantity("contrast", kind, times, p, given)
+        confidence = Confidence.of(level, side)
+        return prediction_frames.contrasts(self._inner, quantity, by, reference, ratio, confidence)
 
     @progress("testing")
     def test(
@@ -143,7 +195,9 @@ class Fit(Inference, Printable, Saved):
         If none was named and the statistic has its own, or the estimate depends on cells that
         now differ, the model is fitted again; `result.fit` is then that fit.
         """
-        result = self._test(statistic, cells, PValueOptions.of(pvalue, n_boot, seed, n_jobs))
+        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
+        tested = Tested.of(self._inner, statistic, cells, options)
+        result = Result(self if tested.fit is self._inner else Fit(tested.fit), tested)
         warn(message for message in result.warnings if message not in self.warnings)
         return result
 
@@ -159,27 +213,17 @@ class Fit(Inference, Printable, Saved):
         n_jobs: int | None = None,
     ) -> Diagnosis:
         """Say what is wrong with the model and how to mend it, as `gofreg.diagnose` does."""
-        found = Diagnosis(self, against, checks, PValueOptions.of(pvalue, n_boot, seed, n_jobs))
+        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
+        found = Diagnosis(self, Diagnosed(self._inner, against, checks, options))
         warn(message for message in found.warnings if message not in self.warnings)
         return found
 
-    def _test(self, statistic: Any, cells: Any, options: PValueOptions) -> Result:
-        problem, (estimator, own_cells) = self._problem, self._requested
-        cells = own_cells if cells is None else cells
-        procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
-        procedure.check(problem.sample)
-        same = repr(procedure.estimator) == repr(self._procedure.estimator)
-        same &= self.estimator == "mle" or repr(procedure.rule) == repr(self._procedure.rule)
-        return Result(
-            self if same else Fit(problem, procedure, estimator, cells), procedure, options
-        )
-
     def residuals(self, kind: str = "cox_snell") -> pd.Series:
         """Return "cox_snell" or "martingale" residuals on the data's index; NaN where dropped."""
-        self._require_univariate("residuals")
-        estimate, observations = self._estimate, self._problem.observations
+        self._inner.require_univariate("residuals")
+        estimate, observations = self._inner.estimate, self._inner.problem.observations
         with np.errstate(all="ignore"):
-            r, martingale = estimate.sample.scheme.row_residuals(estimate)
+            r, martingale = scheme_of(estimate.sample).row_residuals(estimate)
         if choose("residual", kind, ("cox_snell", "martingale")) == "martingale":
             r = martingale
         values = np.full(len(observations.index), np.nan)
@@ -188,16 +232,18 @@ class Fit(Inference, Printable, Saved):
 
     def influence(self, values: Any) -> pd.DataFrame:
         """Return the influence function at these values, for a complete sample alone."""
-        estimate, points = self._estimate, np.array(values, dtype=float).reshape(1, -1)
+        estimate, points = self._inner.estimate, np.array(values, dtype=float).reshape(1, -1)
         if not estimate.sample.scheme.has_influence(estimate.sample):
             raise DataError("influence needs a complete, univariate sample without covariates")
         if not estimate.model.family.support.contains(points).all():
             raise DataError(f"the values must be {estimate.model.family.support}")
         with np.errstate(all="ignore"):
-            found: Array | None = self._procedure.estimator.influence(estimate, points)
+            found: Array | None = self._inner.procedure.estimator.influence(estimate, points)
         if found is None:
             raise DataError(f"{self.estimator} has no influence function")
-        return pd.DataFrame(found[0] * self._coefficients.slopes, points[0], self.params.index)
+        return pd.DataFrame(
+            found[0] * self._inner.coefficients.slopes, points[0], self.params.index
+        )
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
         """Draw new data from the fit, keeping the covariates, entry times and follow-up.
@@ -207,8 +253,10 @@ class Fit(Inference, Printable, Saved):
         """
         seed = resolve_seed(seed)
         with np.errstate(all="ignore"):
-            drawn = self._problem.sample.scheme.draw(self._estimate, 1, np.random.default_rng(seed))
-        frame = synthetic.as_frame(self._problem, *drawn)
+            drawn = scheme_of(self._inner.problem.sample).draw(
+                self._inner.estimate, 1, np.random.default_rng(seed)
+            )
+        frame = simulated_frame.as_frame(self._inner.problem, *drawn)
         frame.attrs["seed"] = seed
         return frame
 
@@ -229,59 +277,29 @@ class Fit(Inference, Printable, Saved):
         risk. `horizon` carries the curves on beyond the data, and `level` and `side` set the
         bounds on probability paper.
         """
-        fits, confidence = {(0, self.model): self._fitted}, self._confidence(level, side, "auto")
-        return figures.draw(kind, fits, ax, horizon=in_days(horizon), confidence=confidence)
+        confidence = self._inner.confidence(level, side, "auto")
+        return FitPresentation(self._inner).draw(kind, ax, in_days(horizon), confidence)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as strict JSON."""
-        names = (
-            "formula model estimator params se loglik aic bic n events dropped converged at_bound "
-            "warnings versions"
-        )
-        found = {name: getattr(self, name) for name in names.split()}
-        found |= {"vcov": self.vcov.to_dict(), "conf_int": self.conf_int().to_dict("index")}
-        found["notes"] = self._problem.observations.notes
-        return strict({"format_version": FORMAT_VERSION, **found})
+    def _presentation(self) -> FitPresentation:
+        return FitPresentation(self._inner)
 
-    def _facts(self) -> dict[str, str]:
-        sample = self._problem.sample
-        data = sample.scheme.describe(sample)
-        if self.dropped:
-            data += f", {counted(self.dropped, 'row')} dropped"
-        facts = {
-            "model": self.formula,
-            "data": "; ".join([data, *self._problem.observations.notes]),
+    def _state(self) -> State:
+        fitted = self._inner
+        return {
+            "attributes": public(self),
+            "fit": pack_fit(fitted.problem, fitted.procedure, fitted.estimate),
+            "requested": tuple(map(pack_option, fitted.requested)),
+            "covariance": fitted.covariance,
         }
-        facts |= {"effects": self._fitted.effects} if sample.design else {}
-        if groups := " + ".join(group.text for group in self._problem.formula.groups):
-            facts["groups"] = (
-                f"| {groups} only groups the test; it is no random effect, and no part of the fit"
-            )
-        return facts
 
-    def _pictures(self, confidence: Confidence | None = None) -> list[Picture]:
-        confidence, fits = (
-            confidence or self._confidence(0.95, "both", "auto"),
-            {(0, self.model): self._fitted},
-        )
-        captions = {
-            "survival": figures.survival_caption(self._problem.sample),
-            "hazard": f"{figures.hazards_drawn(self._problem.sample)}.",
-            "probability": f"Probability paper, with pointwise {confidence.name}.",
-            "pp": "P-P plot. A model that fits follows the diagonal.",
-        }
-        return [
-            Picture(caption, partial(figures.draw, kind, fits, confidence=confidence))
-            for kind, caption in captions.items()
-        ]
-
-    def _sheets(self) -> dict[str, pd.DataFrame]:
-        return export.added_to(super()._sheets(), self._coefficients)
-
-    def _printout(self, confidence: Confidence | None = None) -> Printout:
-        confidence = (confidence or Confidence()).settled(self._estimate)
-        quality = f"log-likelihood = {self.loglik:.3f}, AIC = {self.aic:.2f}, BIC = {self.bic:.2f}"
-        facts, table = self._facts() | {"fit": quality}, self.summary(**vars(confidence))
-        facts |= {"bounds": str(confidence)} if len(self.params) else {}
-        title = f"Fit of {self.model} by {self.estimator}"
-        return Printout(title, facts, table, [], self.warnings, index=True)
+    def __setstate__(self, state: State) -> None:
+        state = migration.current("Fit", state)
+        fitted = Fitted(*unpack_fit(state["fit"]), state["covariance"], state["requested"])
+        # The parameters are worked out again, since a release may have corrected them.
+        saved = {k: x for k, x in state["attributes"].items() if k not in ("params", "se", "vcov")}
+        vars(fitted).update({name: saved[name] for name in Fitted.SUMMARY if name in saved})
+        if (changed := migration.what_changed(fitted)) and changed not in fitted.warnings:
+            fitted.warnings = [*fitted.warnings, changed]
+            warn([changed])
+        vars(self).update(saved)
+        self._show(fitted, Fitted.SUMMARY)

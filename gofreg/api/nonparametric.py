@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import FormulaError, warn
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases, Piece
-from gofreg.formula.observations import observe
-from gofreg.formula.parser import parse_response
-from gofreg.formula.problem import group_codes
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.observations import observe
+from gofreg.inputs.formula.parser import parse_response
+from gofreg.inputs.formula.problem import group_codes
 from gofreg.progress import progress
 
 

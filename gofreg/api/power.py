@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, chndtr
 
-from gofreg.calls import parse_call
+from gofreg.api.fit import Fit
+from gofreg.api.outcome import inner
 from gofreg.core import choose
-from gofreg.display.printout import strict
+from gofreg.core.calls import parse_call
+from gofreg.engine.model.family_validation import settled
 from gofreg.errors import DataError, FitError, FormulaError, warn
-from gofreg.formula.family import make_model
+from gofreg.formatting import strict
+from gofreg.inference.procedure import Procedure, degrees_of_freedom
+from gofreg.inference.resampling.batches import replicate, resolve_seed, worker_count
+from gofreg.inference.resampling.rejection import pooled_pvalues, trials
+from gofreg.inference.scenario import Scenario
+from gofreg.inputs.formula.family import make_model
 from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
-from gofreg.model.vetting import settled
-from gofreg.planning.scenario import Scenario
-from gofreg.procedure import Procedure, degrees_of_freedom
 from gofreg.progress import progress
-from gofreg.resampling.batches import replicate, resolve_seed, worker_count
-from gofreg.resampling.rejection import pooled_pvalues, trials
 
 _LARGE = 2000  # events
 
@@ -81,7 +83,7 @@ def simulate(
     >>> simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
     (50, 2)
     """
-    scenario, seed = Scenario.of(model, censoring, follow_up, visits), resolve_seed(seed)
+    scenario, seed = _scenario(model, censoring, follow_up, visits), resolve_seed(seed)
     n = whole_number("n", n, 1, SIMULATED_ROWS)
     with np.errstate(all="ignore"):
         sample = scenario.draw(1, n, np.random.default_rng(seed))
@@ -138,7 +140,7 @@ def power(
     >>> print(power("weibull()", truth, 100, censoring=0.3, method="asymptotic"))
     Power 0.434 at the 0.05 level with n = 100 (70 events), by the noncentral chi-square
     """
-    scenario, seed = Scenario.of(truth, censoring, follow_up, visits), resolve_seed(seed)
+    scenario, seed = _scenario(truth, censoring, follow_up, visits), resolve_seed(seed)
     n, level = whole_number("n", n, 5, SIMULATED_ROWS), probability("level", level)
     if level > 0.5:
         raise FormulaError(
@@ -150,7 +152,7 @@ def power(
         if population.ends[1].min() <= null.family.support.lower:
             raise DataError(f"the true model gives values outside the support of {null}")
         rows = population.values[0], population.event[0], population.weights[0]
-        null = replace(null, family=settled(null.family, *rows))
+        null = replace(null, family=settled(null.univariate, *rows))
         population.scheme.require_estimable(null, population, "time")
         procedure = Procedure.choose(null, population, statistic, estimator, cells)
         procedure.check(population)
@@ -205,7 +207,7 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
     """
     target = probability("power", power)
     options["seed"] = resolve_seed(options.get("seed"))
-    scenario = Scenario.of(truth, *map(options.get, ("censoring", "follow_up", "visits")))
+    scenario = _scenario(truth, *map(options.get, ("censoring", "follow_up", "visits")))
     with np.errstate(all="ignore"):
         events = max(15, options["cells"] + 1 if isinstance(options.get("cells"), int) else 0)
         low = int(np.ceil(events / max(scenario.population(1).events[0], 1e-9) - 1e-6)) - 1
@@ -222,3 +224,9 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
         trial = _power_at(model, truth, (low + best.n) // 2, **options)
         low, best = (low, trial) if trial.power >= target else (trial.n, best)
     return best
+
+
+def _scenario(*given: Any) -> Scenario:
+    """The truth or the censoring may be a fit."""
+    plain: list[Any] = [inner(each) if isinstance(each, Fit) else each for each in given]
+    return Scenario.of(*plain)

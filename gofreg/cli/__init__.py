@@ -100,7 +100,7 @@ def check(name: str) -> None:
 @click.argument("directory", metavar="DIR")
 def new_plugin(directory: str) -> None:
     """Write an installable package with a working family, named after DIR."""
-    from gofreg.scaffold import write_plugin
+    from gofreg.cli.scaffold import write_plugin
 
     family, files = write_plugin(directory)
     click.echo("\n".join(f"Wrote {path}" for path in files))

@@ -19,8 +19,9 @@ def _run(
     analyse: Command, data: str, outputs: tuple[str, ...], as_json: bool, **given: Any
 ) -> list[str]:
     """Read the data, analyse them, and write and print the outcome."""
-    from gofreg.display import formats
-    from gofreg.io.files import Source
+    from gofreg.api.outcome import Outcome, presentation
+    from gofreg.inputs.files.files import Source
+    from gofreg.output.documents import formats
 
     given = {name: None if value == () else value for name, value in given.items()}
     if given.get("at"):
@@ -33,6 +34,7 @@ def _run(
             raise gofreg.DataError(f"{path!r} is the data file; write the output somewhere else")
     reading = {name: given.pop(name) for name in ("sheet", "encoding", "decimal", "dates")}
     outcome = analyse(data=Source(data, **reading), **given)
+    outcome = presentation(outcome) if isinstance(outcome, Outcome) else outcome
     reword = partial(hints.as_flags, command=click.get_current_context().command)
     for path in outputs:
         formats.save(outcome, path, reword)
@@ -40,7 +42,7 @@ def _run(
     if as_json:
         click.echo(json.dumps(outcome.to_dict(), indent=1, allow_nan=False))
     else:
-        printout = outcome._printout()
+        printout = outcome.printout()
         sentences, warnings = (
             list(map(reword, x)) for x in (printout.sentences, printout.warnings)
         )

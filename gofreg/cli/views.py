@@ -7,54 +7,58 @@ from typing import Any
 import pandas as pd
 
 from gofreg.api.fit import Fit
-from gofreg.display.document import Picture
-from gofreg.display.printout import FORMAT_VERSION, NET_MEANING, Printable, Printout, strict
+from gofreg.api.outcome import inner
 from gofreg.errors import FormulaError
-from gofreg.formula.newdata import new_table
-from gofreg.plots import figures
-from gofreg.plots.groups import Group
-from gofreg.prediction import covariates, export, frames
-from gofreg.prediction.intervals import Confidence
+from gofreg.formatting import strict
+from gofreg.inference import prediction_frames
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates, export
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inputs.formula.newdata import new_table
+from gofreg.output.documents.document import Picture
+from gofreg.output.documents.presentation import FORMAT_VERSION, NET_MEANING, Presentation
+from gofreg.output.documents.printout import Printout
+from gofreg.output.fit import FitPresentation, facts_of
+from gofreg.output.plots import figures
+from gofreg.output.plots.groups import Group
 
 _LIVES = [0.01, 0.1, 0.5]
 _DRAWN_CONDITIONS = 3
 
 
-@dataclass(frozen=True, repr=False)
-class View(Printable):
+@dataclass(frozen=True)
+class View(Presentation):
     """A fit with a printout, JSON and figures of the command's choosing."""
 
-    fit: Fit
+    fit: Fitted
     shown: Printout
     json: dict[str, Any]
-    pictures: list[Picture]
+    figures: list[Picture]
 
     def to_dict(self) -> dict[str, Any]:
         return strict(self.json)
 
-    def _printout(self) -> Printout:
+    def printout(self) -> Printout:
         return self.shown
 
-    def _pictures(self) -> list[Picture]:
-        return self.pictures
+    def pictures(self) -> list[Picture]:
+        return self.figures
 
-    def _sheets(self) -> dict[str, pd.DataFrame]:
-        return export.added_to(super()._sheets(), self.fit._coefficients)
+    def sheets(self) -> dict[str, pd.DataFrame]:
+        return export.added_to(super().sheets(), self.fit.coefficients)
 
 
-def estimates(fit: Fit, draws: int | None, seed: int | None, **bounds: Any) -> View:
+def estimates(fit: Fit, draws: int | None, seed: int | None, **bounds: Any) -> Presentation:
     """The parameters with these bounds, or else draws of them."""
-    confidence = fit._confidence(**bounds)
-    shown, json = fit._printout(confidence), fit.to_dict()
-    assert shown.table is not None
-    json["conf_int"] = shown.table[["lower", "upper"]].to_dict("index")
-    if draws is not None:
-        table = fit.draws(draws, seed)
-        said = [f"These are {draws:,} draws of the parameters, with seed {table.attrs['seed']}."]
-        facts = {name: fact for name, fact in shown.facts.items() if name != "bounds"}
-        shown = replace(shown, facts=facts, table=table, sentences=said, index=False)
-        json |= {"draws": table, "seed": table.attrs["seed"]}
-    return View(fit, shown, json, fit._pictures(confidence))
+    plain = FitPresentation(inner(fit), inner(fit).confidence(**bounds))
+    if draws is None:
+        return plain
+    table, shown = fit.draws(draws, seed), plain.printout()
+    said = [f"These are {draws:,} draws of the parameters, with seed {table.attrs['seed']}."]
+    facts = {name: fact for name, fact in shown.facts.items() if name != "bounds"}
+    shown = replace(shown, facts=facts, table=table, sentences=said, index=False)
+    json = plain.to_dict() | {"draws": table, "seed": table.attrs["seed"]}
+    return View(inner(fit), shown, json, plain.pictures())
 
 
 def predictions(
@@ -73,10 +77,10 @@ def predictions(
     ):
         if given and not used:
             raise FormulaError(f"{name}= has no use for the {' or '.join(kinds)}")
-    own = covariates.columns(fit._problem)
+    own = covariates.columns(inner(fit).problem)
     if isinstance(newdata, dict):
         covariates.require_known(newdata, list(own))
-    rows = None if newdata is None else new_table(fit._problem, newdata)
+    rows = None if newdata is None else new_table(inner(fit).problem, newdata)
     tables = []
     for kind in kinds:
         at = {"mean": None, "quantile": p or _LIVES}.get(kind, times)
@@ -93,13 +97,13 @@ def predictions(
         tables.append(table)
     confidence = Confidence(options["level"], options["side"], table.attrs.get("method", "wald"))
     table = pd.concat(tables, ignore_index=True)
-    table = table[[*table.columns.drop(list(frames.ENDS)), *frames.ENDS]]
-    facts = fit._facts() | {"bounds": str(confidence)}
+    table = table[[*table.columns.drop(list(prediction_frames.ENDS)), *prediction_frames.ENDS]]
+    facts = facts_of(inner(fit)) | {"bounds": str(confidence)}
     if options["given"] is not None:
         facts["among"] = f"those who outlast {options['given']:g}"
     if by is not None:
         facts["contrast"] = f"each level's value {'over' if ratio else 'less'} the reference's"
-    scheme = fit._problem.sample.scheme
+    scheme = inner(fit).problem.sample.scheme
     title = f"{scheme.named('Predictions' if by is None else 'Contrasts')} from {fit.model}"
     if scheme.net:
         facts["net"] = NET_MEANING
@@ -107,16 +111,16 @@ def predictions(
     json |= {"given": options["given"], "net": scheme.net, "fit": fit.to_dict()}
     shown = Printout(title, facts, table, [], fit.warnings)
     latest = max((t for t in times or () if t < float("inf")), default=0)
-    return View(fit, shown, json, _pictures(fit, newdata, latest, confidence))
+    return View(inner(fit), shown, json, _pictures(inner(fit), newdata, latest, confidence))
 
 
-def _pictures(fit: Fit, newdata: Any, latest: float, confidence: Confidence) -> list[Picture]:
+def _pictures(fit: Fitted, newdata: Any, latest: float, confidence: Confidence) -> list[Picture]:
     """The fit against its data, with the conditions of use."""
 
     def draw(kind: str, ax: Any) -> Any:
         label = (0, fit.model)
-        scene = figures.scene_of({label: fit._fitted})
-        uses = frames.conditions(fit._fitted, newdata) if isinstance(newdata, dict) else {}
+        scene = figures.scene_of({label: fit})
+        uses = prediction_frames.conditions(fit, newdata) if isinstance(newdata, dict) else {}
         groups = [Group(name, None, {label: average}) for name, average in uses.items()]
         groups = [*scene.groups, *groups[:_DRAWN_CONDITIONS]]
         horizon = latest if latest > scene.last else None
@@ -125,7 +129,7 @@ def _pictures(fit: Fit, newdata: Any, latest: float, confidence: Confidence) -> 
         )
 
     captions = {
-        "survival": figures.survival_caption(fit._problem.sample),
+        "survival": figures.survival_caption(fit.problem.sample),
         "probability": f"Probability paper, with pointwise {confidence.name}.",
     }
     return [Picture(caption, partial(draw, kind)) for kind, caption in captions.items()]

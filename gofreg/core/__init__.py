@@ -6,28 +6,34 @@ that they do.
 
 from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
 from gofreg.core.contracts import CellRule, Estimator, Outcome, Statistic, cell_discrepancy, fisher
-from gofreg.discrepancy.counting import ExpectedEvents, counting_discrepancy, smooth_discrepancy
-from gofreg.discrepancy.discrepancy import Discrepancy
-from gofreg.discrepancy.multinomial import (
+from gofreg.engine.discrepancy.counting import (
+    ExpectedEvents,
+    counting_discrepancy,
+    smooth_discrepancy,
+)
+from gofreg.engine.discrepancy.discrepancy import Discrepancy
+from gofreg.engine.discrepancy.multinomial import (
     cell_probabilities,
     counts,
+    equiprobable_cells,
     expectation_nodes,
     group_sizes,
     rank_shares,
 )
-from gofreg.discrepancy.product_limit import KaplanMeierCells, product_limit_discrepancy
-from gofreg.extension.extension import Extension, Gain
-from gofreg.extension.functions import Functions
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.fitting.part import Part
-from gofreg.fitting.starts import moments
-from gofreg.model.distribution import Distribution
-from gofreg.model.domains import Domain, interval, positive, real
-from gofreg.model.family import Family, Guess, MultivariateFamily
-from gofreg.model.model import Model
-from gofreg.model.plugin import choose
-from gofreg.model.sample import Kind, Sample
-from gofreg.nonparametric.risk import RiskSets
+from gofreg.engine.discrepancy.product_limit import KaplanMeierCells, product_limit_discrepancy
+from gofreg.engine.extension.extension import Extension, Gain
+from gofreg.engine.extension.functions import Functions
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.fitting.part import Part
+from gofreg.engine.fitting.starts import moments
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.domains import Domain, interval, positive, real
+from gofreg.engine.model.family import Family, Guess, MultivariateFamily
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.plugin import choose
+from gofreg.engine.model.sample import Kind, Sample
+from gofreg.engine.nonparametric.risk import RiskSets
+from gofreg.engine.schemes import scheme_of
 from gofreg.numerics.derivatives import differenced
 
 __all__ = [
@@ -65,6 +71,7 @@ __all__ = [
     "counting_discrepancy",
     "counts",
     "differenced",
+    "equiprobable_cells",
     "expectation_nodes",
     "fisher",
     "group_sizes",
@@ -74,5 +81,6 @@ __all__ = [
     "product_limit_discrepancy",
     "rank_shares",
     "real",
+    "scheme_of",
     "smooth_discrepancy",
 ]

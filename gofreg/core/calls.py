@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from gofreg.engine.model.plugin import signature, spell_call
 from gofreg.errors import FormulaError, GofregError, suggest
 from gofreg.limits import FORMULA_LENGTH
-from gofreg.model.plugin import signature, spell_call
 
 T = TypeVar("T")
 _R_CONSTANTS = {"TRUE": True, "FALSE": False}

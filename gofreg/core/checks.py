@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gofreg.extension.extension import Extension, Gain
-from gofreg.extension.functions import Functions
-from gofreg.fitting.estimate import Estimate
-from gofreg.model.model import HAZARD, TIME
-from gofreg.model.plugin import Plugin
+from gofreg.engine.extension.extension import Extension, Gain
+from gofreg.engine.extension.functions import Functions
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.engine.model.plugin import Plugin
 from gofreg.numerics import Array
 
 # Between these ratios a percentage reads well. Beyond them, "99% shorter" hides the size.

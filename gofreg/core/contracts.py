@@ -10,20 +10,21 @@ from dataclasses import dataclass, field
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.discrepancy.discrepancy import Discrepancy
-from gofreg.discrepancy.multinomial import (
+from gofreg.engine.discrepancy.discrepancy import Discrepancy
+from gofreg.engine.discrepancy.multinomial import (
     cell_probabilities,
     influence_moments,
 )
-from gofreg.fitting.estimate import Cells, Estimate
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.plugin import Plugin
+from gofreg.engine.model.sample import Kind
+from gofreg.engine.schemes import scheme_of
+from gofreg.engine.schemes.counts import Counts
 from gofreg.limits import CELLS, whole_number
-from gofreg.model.distribution import Distribution
-from gofreg.model.model import Model
-from gofreg.model.plugin import Plugin
-from gofreg.model.sample import Kind
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse, search, transposed
-from gofreg.schemes.counts import Counts
 
 
 class CellRule(Plugin):
@@ -78,7 +79,7 @@ class Estimator(Plugin):
             information = transposed(gradient) @ gradient
         else:
             return None
-        return scores @ inverse(information) * estimate.sample.size[:, None, None]
+        return scores @ inverse(information) * estimate.sample.total_weight[:, None, None]
 
     def covariance(self, estimate: Estimate) -> Array | None:
         """Return the covariance of theta, or None if it is unknown."""
@@ -153,11 +154,11 @@ class Statistic(Plugin):
         raise NotImplementedError
 
 
-def cell_discrepancy(estimate: Estimate, cells: Cells) -> Discrepancy:
+def cell_discrepancy(estimate: Estimate, cells: Cells, variance: str = "expected") -> Discrepancy:
     """Compare observed and expected counts, in the way that the kind of response calls for."""
-    return estimate.sample.scheme.discrepancy(estimate, cells)
+    return scheme_of(estimate.sample).discrepancy(estimate, cells, variance)
 
 
 def fisher(estimate: Estimate) -> Array:
     """Return the expected information in each univariate sample."""
-    return estimate.sample.scheme.information(estimate)
+    return scheme_of(estimate.sample).information(estimate)

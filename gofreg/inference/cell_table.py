@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Cells, Discrepancy, Estimate
-from gofreg.display.printout import number
-from gofreg.extension.reading import furthest
-from gofreg.formula.problem import Problem
+from gofreg.engine.departures import furthest
+from gofreg.engine.schemes import scheme_of
+from gofreg.engine.schemes.counts import Counts
+from gofreg.formatting import number
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
-from gofreg.schemes.counts import Counts
 
 COMPONENTS_NOTE = (
     "The components are uncorrelated standard normals only if the parameters are known."
@@ -33,9 +34,8 @@ def cell_table(problem: Problem, estimate: Estimate, found: Counts | None) -> pd
             scale, ends = problem.response_name, (problem.model.family.support.lower, np.inf)
             bounds = (cells if sample.design else cells.in_response_units(estimate)).bounds[0]
             if sample.design and cells.scale == "hazard":
-                scale, ends = "fitted cumulative hazard", (0, np.inf)
-                if sample.scheme.multinomial:
-                    scale, ends, bounds = "fitted probability", (0, 1), -np.expm1(-bounds)
+                scale, (first, *inner, last) = scheme_of(sample).hazard_bounds(bounds)
+                bounds, ends = np.array(inner), (first, last)
             lower, upper = [ends[0], *bounds], [*bounds, ends[1]]
         observed, expected = found.observed[0], found.expected[0]
         residual = np.where(expected > 1e-9, (observed - expected) / np.sqrt(expected), 0.0)

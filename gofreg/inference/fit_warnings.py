@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofreg.builtin.estimators import MaxSpacing
+from gofreg.builtin.families import GeneralizedF, GeneralizedGamma
 from gofreg.core import CellRule, Estimate, Family, real
+from gofreg.engine.fitting import boundary_threshold
+from gofreg.engine.fitting.improper_maxima import STALLED, flaws
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.fitting.pilots import interior
+from gofreg.engine.fitting.slow_limits import stopped_short
+from gofreg.engine.model.family_validation import require_identifiable, require_integrable
+from gofreg.engine.model.model import TIME
 from gofreg.errors import DataError, FitError, listed
-from gofreg.estimators import MaxSpacing
-from gofreg.families import GeneralizedF, GeneralizedGamma
-from gofreg.fitting import edges
-from gofreg.fitting.flaws import STALLED, flaws
-from gofreg.fitting.levelling import stopped_short
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.fitting.pilots import interior
-from gofreg.formula.problem import Problem
-from gofreg.model.model import TIME
-from gofreg.model.vetting import require_identifiable, require_integrable
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
 
@@ -73,7 +73,9 @@ def _without_maximum(problem: Problem, estimate: Estimate) -> str:
 def _way_out(failed: Estimate) -> str:
     """Where an end of the support has met an event, name what has been tried and works."""
     model, sample = failed.model, failed.sample
-    if edges.starts_at_once(model) and (obstacle := edges.obstacle(model, sample)):
+    if boundary_threshold.starts_at_once(model) and (
+        obstacle := boundary_threshold.obstacle(model, sample)
+    ):
         return f". A threshold can't be estimated by the first event with {obstacle}"
     pilot = interior(failed)
     if not pilot.optimum.found[0] or pilot.optimum.runaway.any():
@@ -86,7 +88,7 @@ def _way_out(failed: Estimate) -> str:
     if origin in model.free and origin not in model.columns:
         value = pilot.theta[0, model.free.index(origin)]
         # Enough digits to keep its distance from the first event.
-        distance = abs(edges.place(sample)[0] - value)
+        distance = abs(boundary_threshold.place(sample)[0] - value)
         value = round(float(value), 1 - int(np.floor(np.log10(distance))))
         fixed = replace(model, fixed={**model.fixed, origin: value})
         if maximum_likelihood(fixed, sample).optimum.found[0]:
@@ -139,7 +141,9 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
             f"the {model.free[estimate.edge]} is estimated by the first event, and the true one "
             "lies below it. Its interval and draws allow for that, and tests take it as known"
         )
-    first, last = law.ends if edges.has_moving_ends(model, estimate.theta) else (-np.inf, np.inf)
+    first, last = (
+        law.ends if boundary_threshold.has_moving_ends(model, estimate.theta) else (-np.inf, np.inf)
+    )
     if sample.background is None and np.any(
         (sample.weights > 0) & ((sample.ends[1] < first) | (sample.ends[0] > last))
     ):

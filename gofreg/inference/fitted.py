@@ -1,27 +1,130 @@
-"""A fit as predictions and plots see it, and the populations that it describes."""
+"""A fit as every later stage sees it: the estimate, its summary and its populations."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from gofreg.core import Estimate, Sample
-from gofreg.formula.problem import Problem
-from gofreg.model.model import Design
+from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.model.model import Design
+from gofreg.errors import DataError, listed
+from gofreg.inference import fit_warnings
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.coefficients import Coefficients
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.procedure import Procedure
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
-from gofreg.prediction import covariates
-from gofreg.prediction.average import Average
+from gofreg.registry import registry
+
+#: The estimator and the cells, as the user gave them.
+Requested: TypeAlias = tuple[Any, Any]
 
 
-@dataclass(frozen=True)
 class Fitted:
-    """An estimate, the covariance of its coordinates, and the problem that it answers."""
+    """An estimate, the covariance of its coordinates, and the problem that it answers.
 
-    problem: Problem
-    estimate: Estimate
-    covariance: Array
-    _populations: dict[tuple[str, Any], Average] = field(default_factory=dict)
+    The attributes in `SUMMARY` are those of the public `Fit`, which describes them.
+    """
+
+    SUMMARY = (
+        "formula", "model", "estimator", "loglik", "aic", "bic", "n", "events", "dropped",
+        "converged", "at_bound", "warnings", "versions",
+    )  # fmt: skip
+
+    def __init__(
+        self,
+        problem: Problem,
+        procedure: Procedure,
+        estimate: Estimate,
+        covariance: Array,
+        requested: Requested,
+    ) -> None:
+        self.problem, self.procedure, self.estimate = problem, procedure, estimate
+        self.covariance, self.requested = covariance, requested
+        self._populations: dict[tuple[str, Any], Average] = {}
+        model, sample = problem.model, problem.sample
+        with np.errstate(all="ignore"):
+            self.coefficients = Coefficients.of(problem, estimate, covariance)
+            # A search may have climbed another criterion, or a likelihood with its kinks rounded.
+            climbed = procedure.estimator.name == "mle" and not model.kinked
+            self.loglik = float(
+                (estimate.optimum.value if climbed else log_likelihood(estimate))[0]
+            )
+        self.warnings = list(problem.observations.warnings)
+        self.formula, self.model = problem.formula.text, str(model)
+        self.estimator = repr(procedure.estimator).removesuffix("()")
+        self.n, self.events = round(sample.size[0]), round(sample.events[0])
+        self.dropped = problem.observations.dropped
+        self.aic = 2 * model.size - 2 * self.loglik
+        self.bic = float(np.log(self.n)) * model.size - 2 * self.loglik
+        self.at_bound = list(compress(model.names, self.coefficients.runaway))
+        self.converged = not estimate.optimum.runaway.any()
+        self.versions = registry().versions([model.family, procedure.estimator])
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        procedure: Procedure | None = None,
+        requested: Requested = (None, None),
+    ) -> "Fitted":
+        """Fit a problem, by maximum likelihood unless a procedure says otherwise."""
+        procedure = procedure or Procedure.choose(problem.model, problem.sample)
+        model, estimator = problem.model, procedure.estimator
+        with np.errstate(all="ignore"):
+            problem, estimate = problem.solved(procedure.estimate)
+            fit_warnings.require_maximum(problem, estimate, estimator.name)
+            known = estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
+            covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]
+            fitted = cls(problem, procedure, estimate, covariance, requested)
+            signs = fitted.coefficients.runaway
+            fitted.warnings += fit_warnings.boundary_warnings(problem, estimate, signs)
+        if known is None:
+            why = (
+                "has no influence function"
+                if model.family.finite_information
+                else "meets an infinite information"
+            )
+            fitted.warnings.append(f"there are no standard errors, since {fitted.estimator} {why}")
+        if extreme := fitted.coefficients.out_of_range():
+            fitted.warnings.append(
+                f"{listed(extreme)} is too extreme for a float, since it describes a time or "
+                "covariates of 0, far from the data. The rest of the fit, "
+                "its predictions and its tests are sound"
+            )
+        return fitted
+
+    @cached_property
+    def params(self) -> pd.Series:
+        return self.coefficients.natural(self.coefficients.working)
+
+    def intervals(self, confidence: Confidence) -> pd.DataFrame:
+        return self.coefficients.intervals(confidence.settled(self.estimate))
+
+    def summary(self, confidence: Confidence) -> pd.DataFrame:
+        return self.coefficients.table(self.intervals(confidence))
+
+    def quantity(self, method: str, kind: str, times: Any, p: Any, given: Any) -> Quantity:
+        self.require_univariate(method)
+        return Quantity.read(kind, times, p, given, self.problem.model.family.support)
+
+    def confidence(self, level: float, side: str, method: str) -> Confidence:
+        confidence = Confidence.of(level, side, method)
+        if self.estimator == "mle":
+            return confidence
+        if method == "profile":
+            raise DataError('profile intervals need the estimator "mle"; use method="wald"')
+        return Confidence(confidence.level, confidence.side)
+
+    def require_univariate(self, method: str) -> None:
+        if self.problem.sample.dimension > 1:
+            raise DataError(f"{method} needs a univariate response")
 
     @cached_property
     def average(self) -> Average:

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from gofreg.cell_rules import EqualExpected, Equiprobable, Fixed
+from gofreg.builtin.cell_rules import Fixed
+from gofreg.builtin.estimators import MLE
 from gofreg.core import CellRule, Cells, Estimate, Estimator, Model, Outcome, Sample, Statistic
+from gofreg.engine.fitting.boundary_threshold import KnownThreshold
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.fitting.pilots import interior
+from gofreg.engine.schemes import SCHEMES
 from gofreg.errors import DataError, FormulaError, PluginError, counted
-from gofreg.estimators import MLE
-from gofreg.fitting.edges import KnownThreshold
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.fitting.pilots import interior
 from gofreg.limits import CELLS
 from gofreg.numerics import Array
 from gofreg.numerics.weighted_chisq import WeightedChiSquare
 from gofreg.registry import registry
-from gofreg.schemes import SCHEMES
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Procedure:
         test = registry().create("statistic", chosen)
         requested = None if estimator is None else registry().create("estimator", estimator)
         method = test.choose_estimator(requested) or MLE()
-        usual = Equiprobable if scheme.multinomial else EqualExpected
+        usual = registry().find("cell rule", f"gofreg.{scheme.cell_rule}").cls
         rule = _cell_rule(cells, test.default_cells(sample.kind) or usual)
         _require_taken("statistic", test, sample, f'statistic="{scheme.statistics[0]}"')
         _require_taken("estimator", method, sample, 'estimator="mle"')
@@ -193,7 +193,7 @@ def default_cells(model: Model, sample: Sample, grouped: bool = False) -> int:
     With several dimensions this is the number of slices of each.
     """
     events = float(sample.events.mean())
-    spare = 2 if grouped or sample.scheme.multinomial else 1
+    spare = 2 if grouped else sample.scheme.spare_cells
     # A long list of coefficients is no reason for cells that the events can't fill.
     least = max(
         3, len(model.free) + spare, min(model.size + spare, int(events / sample.groups / 5))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammainc, pdtr
 
 from gofreg.core import Outcome, Sample
-from gofreg.resampling.options import LEVEL
+from gofreg.inference.resampling.options import LEVEL
 
 _SMALL_EXPECTED = 4
 _FEW_EVENTS = 15
@@ -51,7 +51,7 @@ def lump_warnings(outcome: Outcome, pvalue: float) -> list[str]:
 def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
     """Warn of ties that the p-value doesn't allow for."""
     exact = sample.event[0] > 0 if sample.dimension > 1 else np.equal(*sample.ends)[0]
-    weights = sample.weights[0, exact]
+    weights = sample.frequencies[0, exact]
     if not (events := weights.sum()):
         return []
     expected = None if outcome.discrepancy is None else outcome.discrepancy.expected

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.api.fit import Fit
-from gofreg.calls import parse_call
 from gofreg.core import Kind, Sample
+from gofreg.core.calls import parse_call
+from gofreg.engine.schemes.recorded_intervals import with_ends
 from gofreg.errors import FormulaError, listed
-from gofreg.formula.family import make_model
+from gofreg.inference.fitted import Fitted
+from gofreg.inputs.formula.family import make_model
 from gofreg.numerics import Array
-from gofreg.schemes.ends import with_ends
 
 Quantiles = Callable[[Array], Array]
 _MOST_VISITS = 100_000
@@ -129,11 +129,11 @@ def _quantiles(given: Any, role: str) -> Quantiles:
             )
         return model.at(np.empty((1, 0))).quantile
     if (
-        isinstance(given, Fit)
-        and not given._problem.sample.design
-        and given._problem.sample.dimension == 1
+        isinstance(given, Fitted)
+        and not given.problem.sample.design
+        and given.problem.sample.dimension == 1
     ):
-        return given._estimate.distribution.quantile
+        return given.estimate.distribution.quantile
     function = getattr(given, "ppf", given)
     with suppress(TypeError, ValueError):
         if np.shape(function(_GRID[:, ::5000])) == (1, 4):

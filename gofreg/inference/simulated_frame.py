@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample
-from gofreg.formula.lexer import Piece
-from gofreg.formula.problem import Problem
-from gofreg.formula.response import Response
+from gofreg.engine.schemes.recorded_intervals import as_recorded
+from gofreg.inputs.formula.lexer import Piece
+from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
-from gofreg.schemes.ends import as_recorded
 
 
 def as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:

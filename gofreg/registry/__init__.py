@@ -16,10 +16,10 @@ from typing import Any
 import pluggy
 
 from gofreg import __version__, hooks
-from gofreg.calls import Call, parse_call
 from gofreg.core import Part
+from gofreg.core.calls import Call, parse_call
+from gofreg.engine.model.plugin import is_built_in, spell_call
 from gofreg.errors import FormulaError, PluginError, suggest, warn
-from gofreg.model.plugin import is_built_in, spell_call
 from gofreg.registry.installed import entry_points
 from gofreg.registry.kinds import KINDS, kind_of
 
@@ -82,7 +82,7 @@ class Registry:
         self.entries: list[Entry] = []
         self.discovered = False
         for part in ("families", "estimators", "cell_rules", "statistics", "checks"):
-            self.add(import_module(f"gofreg.{part}"), "gofreg", __version__)
+            self.add(import_module(f"gofreg.builtin.{part}"), "gofreg", __version__)
 
     def discover(self) -> None:
         """Add what installed packages offer. One that fails gives a warning and nothing else."""

@@ -3,8 +3,8 @@
 from typing import Any
 
 from gofreg.core import CellRule, Check, Estimator, Family, MultivariateFamily, Statistic
+from gofreg.engine.model.family_validation import require_declared
 from gofreg.errors import PluginError
-from gofreg.model.vetting import require_declared
 
 #: Each kind of plugin, with its hook and its base classes.
 KINDS: dict[str, tuple[str, tuple[type, ...]]] = {

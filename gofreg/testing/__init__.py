@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.calls import Call, parse_call
+from gofreg.core.calls import Call, parse_call
 from gofreg.errors import FormulaError, GofregError, suggest
-from gofreg.formula.family import make_family
+from gofreg.inputs.formula.family import make_family
 from gofreg.registry import registry
 from gofreg.registry.kinds import KINDS, kind_of
 from gofreg.testing.checks import directed_checks

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from gofreg.builtin.families import Weibull
 from gofreg.core import Check, Covariate, Estimate, Model, Sample
-from gofreg.diagnosis.screening import Plan
-from gofreg.families import Weibull
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.model.model import TIME
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.model.model import TIME
+from gofreg.inference.diagnosis.screening import Plan
 
 _SAMPLES, _ROWS = 400, 200
 

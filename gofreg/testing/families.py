@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.special import chdtri
 
 from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample, real
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood, rough_fit
+from gofreg.engine.model.family_validation import require_integrable, vet
+from gofreg.engine.schemes.draws import draw_lifetimes, draw_points
 from gofreg.errors import FitError, FormulaError, suggest
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.fitting.maximum_likelihood import maximum_likelihood, rough_fit
-from gofreg.model.vetting import require_integrable, vet
+from gofreg.inference.procedure import Procedure
 from gofreg.numerics import Array
-from gofreg.procedure import Procedure
 from gofreg.registry import family_classes, pinned
-from gofreg.schemes.draws import draw_lifetimes, draw_points
 from gofreg.testing.laws import LAWS, Study
 from gofreg.testing.level import holds_level
 
@@ -46,7 +46,7 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
     if several:
         return {"its conditionals agree with its density": trial.conditionals, **shared}
     return {
-        "it can be evaluated and differentiated": partial(vet, model.family),
+        "it can be evaluated and differentiated": partial(vet, model.univariate),
         "its hazard is integrable": trial.integrable,
         "it broadcasts": trial.broadcasting,
         "its closed forms agree with its log-hazard": trial.closed_forms,

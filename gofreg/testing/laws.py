@@ -17,10 +17,11 @@ from scipy.special import chdtri
 
 from gofreg.api import analysis
 from gofreg.api.fit import Fit
+from gofreg.api.outcome import inner
 from gofreg.core import Distribution, real
+from gofreg.engine.fitting.scaling import Scaling
+from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import GofregWarning
-from gofreg.fitting.scaling import Scaling
-from gofreg.model.model import HAZARD, TIME
 from gofreg.numerics import Array
 
 # Two searches that end at one maximum agree this closely in the log-likelihood, and two that follow
@@ -58,7 +59,7 @@ class Study:
     @cached_property
     def times(self) -> Array:
         """Three times within the data."""
-        return np.quantile(self.fit._problem.sample.values, [0.2, 0.5, 0.8])
+        return np.quantile(inner(self.fit).problem.sample.values, [0.2, 0.5, 0.8])
 
     def in_unit(self, factor: float) -> "Study":
         formula = re.sub(r"\{(.*?)\}", lambda time: repr(float(time[1]) * factor), self.formula)
@@ -66,13 +67,13 @@ class Study:
         return replace(self, formula=formula, data=self.data.assign(**columns))
 
     def survival(self, times: Array, rows: pd.DataFrame) -> Array:
-        new = rows if self.fit._problem.model.columns else None
+        new = rows if inner(self.fit).problem.model.columns else None
         return self.fit.predict("survival", times, new)["estimate"].to_numpy()
 
 
 def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> tuple[Array, Array]:
     """The log-hazard and the cumulative hazard that the manual defines, for these parameters."""
-    model = fit._problem.model
+    model = inner(fit).problem.model
     family, values = model.family, {**model.fixed, **params[model.free]}
     effects: dict[str, Any] = {TIME: 0.0, HAZARD: 0.0}
     for target, columns in model.columns.items():
@@ -93,7 +94,7 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
 
 def plain_loglik(study: Study, params: pd.Series) -> float:
     """The log-likelihood of a study's rows by its definition, at these parameters."""
-    problem = study.fit._problem
+    problem = inner(study.fit).problem
     sample, rows = problem.sample, study.data.iloc[problem.observations.positions]
 
     def log_chance(start: Array, end: Array) -> Array:
@@ -126,7 +127,7 @@ def printed_parameters(study: Study) -> str | None:
 
 def unit_of_time(study: Study) -> str | None:
     """This binds a family that can absorb a factor on time, or takes its knots from the data."""
-    model, sample = study.fit._problem.model, study.fit._problem.sample
+    model, sample = inner(study.fit).problem.model, inner(study.fit).problem.sample
     if model.family.support.upper < np.inf or not _is_closed(study):
         return None
     exact = np.sum(sample.weights * np.equal(*sample.ends))
@@ -144,7 +145,7 @@ def order_of_rows(study: Study) -> str | None:
 
 def origin_of_covariates(study: Study) -> str | None:
     """This binds a model whose parameters can absorb a shift, as a lognormal's hazard can't."""
-    problem = study.fit._problem
+    problem = inner(study.fit).problem
     columns = {name for names in problem.model.columns.values() for name in names}
     if not columns or not all(centres.all() for centres in problem.scaling.centres.values()):
         return None
@@ -166,13 +167,15 @@ def frequencies(study: Study) -> str | None:
 def simulated_data(study: Study) -> str | None:
     """Several simulated data sets together mustn't reject the parameters that they came from."""
     fit = study.fit
-    if not fit._problem.sample.scheme.draws or not fit.converged:
+    if not inner(fit).problem.sample.scheme.draws or not fit.converged:
         return None
     drawn = [fit.simulate(seed) for seed in range(_REPLICATES)]
     for i, frame in enumerate(drawn if "id" in drawn[0] else ()):
         frame["id"] += i * len(frame) * _REPLICATES
     # The fit's own knots are kept, since others would be another model.
-    formula = drawn[0].attrs["formula"].replace(fit._problem.formula.family_text, fit.model, 1)
+    formula = (
+        drawn[0].attrs["formula"].replace(inner(fit).problem.formula.family_text, fit.model, 1)
+    )
     pooled = Study(formula, pd.concat(drawn, ignore_index=True), {})
     ratio = 2 * (pooled.fit.loglik - plain_loglik(pooled, fit.params))
     if not ratio < chdtri(len(fit.params), _FALSE_ALARM):
@@ -182,7 +185,7 @@ def simulated_data(study: Study) -> str | None:
 
 def bounds(study: Study) -> str | None:
     fit, times, p = study.fit, study.times, np.array([0.05, 0.2, 0.5])
-    row = study.data.head(1) if fit._problem.model.columns else None
+    row = study.data.head(1) if inner(fit).problem.model.columns else None
 
     def ends(kind: str, at: Any) -> Array:
         return fit.predict(kind, at, row)[["lower", "estimate", "upper"]].to_numpy().T
@@ -200,7 +203,7 @@ def bounds(study: Study) -> str | None:
     )
     finite, slack = np.isfinite(reached), 1e-6 * np.abs(times).max()
     at_quantiles = ends("survival", reached[finite])[1] if finite.any() else 0.0
-    lifetimes = fit._problem.model.family.support.lower == 0
+    lifetimes = inner(fit).problem.model.family.support.lower == 0
     laws = {
         "survival lies outside 0 to 1": survival.min() >= 0 and survival.max() <= 1,
         "a bound is negative": not lifetimes or all(x.min() >= 0 for x in found.values()),
@@ -227,7 +230,7 @@ LAWS: dict[str, Callable[[Study], str | None]] = {
 
 def _is_closed(study: Study) -> bool:
     """Whether a change of unit leads to a model of the same form."""
-    problem = study.fit._problem
+    problem = inner(study.fit).problem
     model, other = problem.model, study.in_unit(_DAYS_IN_A_YEAR)
     if model.family.support == real or other.formula != study.formula:
         return True

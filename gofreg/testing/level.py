@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from gofreg.core import Sample
+from gofreg.inference.procedure import Procedure
+from gofreg.inference.resampling.batches import replicate
+from gofreg.inference.resampling.rejection import pooled_pvalues, trials
 from gofreg.numerics import Array
-from gofreg.procedure import Procedure
-from gofreg.resampling.batches import replicate
-from gofreg.resampling.rejection import pooled_pvalues, trials
 
 _SAMPLES = 400
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from gofreg.builtin.families import Weibull
 from gofreg.core import CellRule, Estimator, Model, Sample, Statistic
+from gofreg.engine.model.model import TIME
 from gofreg.errors import DataError
-from gofreg.families import Weibull
-from gofreg.model.model import TIME
+from gofreg.inference.procedure import Procedure
+from gofreg.inference.scenario import Scenario
 from gofreg.numerics import Array
-from gofreg.planning.scenario import Scenario
-from gofreg.procedure import Procedure
 from gofreg.testing.level import holds_level, rejection_rate
 
 _TRUTH = np.log([2.0, 1.0])

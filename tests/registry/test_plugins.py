@@ -10,9 +10,9 @@ from scipy import stats
 from support import KERNELS, ROOT, BareWeibull
 
 import gofreg
+from gofreg.cli.scaffold import write_plugin
 from gofreg.core import cell_discrepancy
-from gofreg.report.model_sets import named_models
-from gofreg.scaffold import write_plugin
+from gofreg.inference.comparison.model_sets import named_models
 
 BUILT_IN = [entry["name"] for entry in gofreg.list_plugins() if entry["package"] == "gofreg"]
 BUILT_IN = ["genf(P=0)" if name == "genf" else name for name in BUILT_IN]
@@ -221,7 +221,7 @@ def test_a_registered_plugin_wins_over_a_new_built_in_name(boag):
     mine = gofreg.fit("Surv(time, event) ~ cure()", boag)
     assert mine.params.tolist() == pytest.approx([0.966, 85.937], abs=1e-3)
     assert "cured" in gofreg.fit("Surv(time, event) ~ gofreg.cure(weibull())", boag).params
-    assert "gofreg.cure(weibull())" in named_models("flexible", mine._problem.sample)
+    assert "gofreg.cure(weibull())" in named_models("flexible", mine._inner.problem.sample)
 
 
 def test_parameters_may_follow_an_option_and_knots_the_data(boag):

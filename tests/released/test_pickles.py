@@ -79,7 +79,7 @@ def test_a_family_that_has_changed_since_is_noticed(boag, monkeypatch):
 
 
 def test_a_later_version_is_refused(boag, monkeypatch):
-    monkeypatch.setattr("gofreg.saved.state.VERSION", 99)
+    monkeypatch.setattr("gofreg.api.saved.state.VERSION", 99)
     saved = pickle.dumps(gofreg.fit("Surv(time, event) ~ weibull()", boag))
     with pytest.raises(gofreg.DataError, match="later release"):
         pickle.loads(saved)

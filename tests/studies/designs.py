@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.calls import parse_call
+from gofreg.builtin.families import MultivariateNormal
 from gofreg.core import Model, Sample
-from gofreg.families import MultivariateNormal
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.formula.family import make_model
-from gofreg.model.model import HAZARD, TIME
-from gofreg.planning.scenario import Scenario
-from gofreg.procedure import Procedure, default_cells, limit_pvalues, needs_bootstrap
-from gofreg.resampling.bootstrap import Refits
+from gofreg.core.calls import parse_call
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.inference.procedure import Procedure, default_cells, limit_pvalues, needs_bootstrap
+from gofreg.inference.resampling.bootstrap import Refits
+from gofreg.inference.scenario import Scenario
+from gofreg.inputs.formula.family import make_model
 
 #: Those that `compare` tries by default get the full grid. These, which are slow, get part of it.
 RARE_KERNELS = [

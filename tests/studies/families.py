@@ -14,15 +14,15 @@ import pandas as pd
 from scipy import stats
 
 import gofreg
-from gofreg.calls import parse_call
-from gofreg.fitting.climbing import climb
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.formula.family import make_model
-from gofreg.formula.problem import Problem
-from gofreg.procedure import Procedure, limit_pvalues, needs_bootstrap
-from gofreg.resampling.bootstrap import Refits
-from gofreg.resampling.rejection import pooled_pvalues
+from gofreg.core.calls import parse_call
+from gofreg.engine.fitting.ascent import climb
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.inference.procedure import Procedure, limit_pvalues, needs_bootstrap
+from gofreg.inference.resampling.bootstrap import Refits
+from gofreg.inference.resampling.rejection import pooled_pvalues
+from gofreg.inputs.formula.family import make_model
+from gofreg.inputs.formula.problem import Problem
 
 SPLINE = (
     "spline(knots=[0.5, 1.2], boundary=[0.02, 4], gamma0=0.6, gamma1=1.8, gamma2=0.1, gamma3=-0.04)"
@@ -77,7 +77,7 @@ def many_starts(problem, near, rng, count=24):
 
 def rises_nearby(fit, rng):
     """Whether any of 300 points close to the estimate is higher, judged by values alone."""
-    estimate = fit._estimate
+    estimate = fit._inner.estimate
     values, axes = np.linalg.eigh(estimate.optimum.curvature[0])
     steps = rng.normal(size=(300, len(values))) * 10 ** rng.uniform(-3, -1.5, (300, 1))
     points = estimate.theta + (steps / np.sqrt(np.maximum(values, 1))) @ axes.T
@@ -95,12 +95,12 @@ def maxima(name, size):
         formula, data = f"Surv(t, d) ~ {name}", pd.DataFrame({"t": times, "d": events})
         try:
             fit = gofreg.fit(formula, data)
-            height, problem = fit.loglik, fit._problem
+            height, problem = fit.loglik, fit._inner.problem
             tally["at a bound"] += not fit.converged
             tally["false"] += fit.converged and rises_nearby(fit, rng)
             # Estimates from the samples before show where maxima tend to lie.
             known = (
-                np.vstack([known, fit._estimate.theta])[-4:]
+                np.vstack([known, fit._inner.estimate.theta])[-4:]
                 if fit.converged or not len(known)
                 else known
             )
@@ -137,7 +137,7 @@ def level(name, size):
             times, events = draw(DESIGNS[name], 1, 1500, rng)
             start = gofreg.fit(
                 f"Surv(t, d) ~ {name}", {"t": times[0], "d": events[0]}
-            )._estimate.theta
+            )._inner.estimate.theta
         # Knots come from each sample's own data, so those are fitted one at a time.
         for count in [1] * size if "k=" in name else [50] * (size // 50):
             times, events = draw(DESIGNS[name], count, n, rng)

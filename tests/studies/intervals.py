@@ -8,10 +8,10 @@ from studies.designs import auto_pvalues, shares
 from studies.observation import OBSERVERS, observe
 
 import gofreg
-from gofreg.calls import parse_call
-from gofreg.formula.family import make_model
-from gofreg.model.model import TIME
-from gofreg.schemes.ends import multiples
+from gofreg.core.calls import parse_call
+from gofreg.engine.model.model import TIME
+from gofreg.engine.schemes.recorded_intervals import multiples
+from gofreg.inputs.formula.family import make_model
 
 #: Each has a median near 0.75.
 TRUTHS = {

@@ -12,15 +12,15 @@ from studies.designs import auto_pvalues, shares
 from studies.intervals import TRUTHS, lifetimes, model_of
 from studies.observation import observe, plain
 
-from gofreg.checks import DEFAULT
+from gofreg.builtin.checks import DEFAULT
 from gofreg.core.checks import Covariate
-from gofreg.diagnosis import evidence
-from gofreg.diagnosis.screening import SHAPE_SHARE, Plan, adjusted
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.model.model import TIME
-from gofreg.report import verdict
-from gofreg.resampling.bootstrap import bootstrap
-from gofreg.resampling.options import PValueOptions
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.model.model import TIME
+from gofreg.inference.comparison import verdict
+from gofreg.inference.diagnosis import evidence
+from gofreg.inference.diagnosis.screening import SHAPE_SHARE, Plan, adjusted
+from gofreg.inference.resampling.bootstrap import bootstrap
+from gofreg.inference.resampling.options import PValueOptions
 
 
 def covariates(kind, n, count, rng):

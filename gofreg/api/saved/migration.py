@@ -9,9 +9,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from gofreg.discrepancy.multinomial import influence_moments
+import numpy as np
+
+from gofreg.api.saved.state import VERSION, State, pack_fit
+from gofreg.core import Estimate
+from gofreg.engine.discrepancy.multinomial import influence_moments
+from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.errors import DataError, reason
-from gofreg.saved.state import VERSION, State, pack_fit
+from gofreg.inference.fitted import Fitted
 
 
 def current(kind: str, state: State) -> State:
@@ -24,6 +29,25 @@ def current(kind: str, state: State) -> State:
     return state
 
 
+def what_changed(fit: Fitted) -> str | None:
+    """Say why a fit that was saved is not what its formula would give now, if it isn't."""
+    with np.errstate(all="ignore"):
+        now = float(log_likelihood(fit.estimate)[0])
+        plain = fit.problem.scaling.holds(fit.estimate.theta, fit.problem.sample)
+    if not np.isclose(now, fit.loglik, rtol=1e-6, atol=1e-4):
+        return (
+            f"this fit was saved with a log-likelihood of {fit.loglik:.3f}, but its estimate "
+            f"now gives {now:.3f}, since gofreg or the family has changed; fit it again"
+        )
+    if plain:
+        return None
+    return (
+        "an earlier release fitted this model with its covariates centred, which makes it "
+        "another model. Its predictions and tests are those of that model, but its "
+        "parameters don't describe covariates of 0; fit it again"
+    )
+
+
 def _fit(old: State) -> State:
     return {
         "fit": pack_fit(old["_problem"], old["_procedure"], old["_estimate"]),
@@ -33,12 +57,18 @@ def _fit(old: State) -> State:
 
 
 def _result(old: State) -> State:
-    test, found, estimate = old["_test"], old["_found"], old["fit"]._estimate
-    if found is not None:
-        influence = found.influence_moments and partial(influence_moments, estimate, old["_cells"])
-        found = replace(found, estimate=estimate, influence_moments=influence)
+    test = old["_test"]
     heading = test.title or f"{test.name} test", test.symbol
-    return {"heading": heading, "working": (found, old["_cells"])}
+    return {"heading": heading, "working": (old["_found"], old["_cells"])}
+
+
+def working(state: State, estimate: Estimate) -> tuple[Any, Any]:
+    """The discrepancy and the cells that 0.1.0 saved with a result, in place of its tables."""
+    found, cells = state.get("working", (None, None))
+    if found is not None:
+        influence = found.influence_moments and partial(influence_moments, estimate, cells)
+        found = replace(found, estimate=estimate, influence_moments=influence)
+    return found, cells
 
 
 def _report(old: State) -> State:

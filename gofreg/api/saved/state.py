@@ -9,31 +9,20 @@ from typing import Any
 
 import numpy as np
 
-import gofreg
 from gofreg.core import Cells, Estimate, Sample
-from gofreg.fitting.likelihood import log_likelihood
-from gofreg.formula.lexer import Aliases
-from gofreg.formula.observations import Observations
-from gofreg.formula.parser import Formula, parse
-from gofreg.formula.problem import Problem
-from gofreg.model.model import HAZARD, TIME
-from gofreg.model.plugin import Plugin
+from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.engine.model.plugin import Plugin
+from gofreg.inference.procedure import Procedure
+from gofreg.inputs.formula.lexer import Aliases
+from gofreg.inputs.formula.observations import Observations
+from gofreg.inputs.formula.parser import Formula, parse
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics.newton import Optimum
-from gofreg.procedure import Procedure
 from gofreg.registry import family_classes, is_built_in, pinned, registry
 
 VERSION = 1
 State = dict[str, Any]
-
-
-class Saved:
-    """Pickles a public class as its name in `gofreg`, and the state that `_state` gives."""
-
-    def _state(self) -> State:
-        raise NotImplementedError
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return gofreg._blank, (type(self).__name__,), {"version": VERSION, **self._state()}
 
 
 def plain(record: Any, but: tuple[str, ...] = ()) -> State:

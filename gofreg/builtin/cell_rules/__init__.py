@@ -1,7 +1,7 @@
 """The built-in cell rules."""
 
-from gofreg.cell_rules.empirical import EmpiricalQuantile, Fixed, OrderStatistics
-from gofreg.cell_rules.fitted import EqualExpected, Equiprobable
+from gofreg.builtin.cell_rules.empirical import EmpiricalQuantile, Fixed, OrderStatistics
+from gofreg.builtin.cell_rules.fitted import EqualExpected, Equiprobable
 from gofreg.hooks import hookimpl
 
 

@@ -1,8 +1,6 @@
 """Cells that the fitted model places."""
 
-import numpy as np
-
-from gofreg.core import CellRule, Cells, Estimate, ExpectedEvents
+from gofreg.core import CellRule, Cells, Estimate, equiprobable_cells, scheme_of
 
 
 class EqualExpected(CellRule):
@@ -11,10 +9,7 @@ class EqualExpected(CellRule):
     name = "equal_expected"
 
     def place(self, estimate: Estimate) -> Cells:
-        if estimate.sample.scheme.multinomial:
-            return Equiprobable(self.k).place(estimate)
-        shares = np.tile(np.arange(1, self.k) / self.k, (len(estimate.sample), 1))
-        return Cells(ExpectedEvents(estimate).inverse(shares), "hazard")
+        return scheme_of(estimate.sample).even_cells(estimate, self.k)
 
 
 class Equiprobable(CellRule):
@@ -24,10 +19,4 @@ class Equiprobable(CellRule):
     takes = ("complete", "censored", "multivariate")
 
     def place(self, estimate: Estimate) -> Cells:
-        sample = estimate.sample
-        p = np.tile(np.arange(1, self.k) / self.k, (len(sample), 1))
-        if sample.dimension == 1:
-            return Cells(-np.log1p(-p), "hazard")
-        family, params = estimate.model.family, estimate.distribution.params
-        axes = range(len(sample.values))
-        return Cells(np.stack([family.marginal_quantile(p, axis, **params) for axis in axes]))
+        return equiprobable_cells(estimate, self.k)

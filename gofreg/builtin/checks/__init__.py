@@ -1,7 +1,7 @@
 """The built-in directed checks."""
 
-from gofreg.checks.covariates import Interaction, Nonlinear, Omitted
-from gofreg.checks.over_time import Shape, TimeVarying
+from gofreg.builtin.checks.covariates import Interaction, Nonlinear, Omitted
+from gofreg.builtin.checks.over_time import Shape, TimeVarying
 from gofreg.hooks import hookimpl
 
 DEFAULT = (Shape, Nonlinear, TimeVarying, Interaction, Omitted)

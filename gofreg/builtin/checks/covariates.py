@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from gofreg.checks import sizes
+from gofreg.builtin.checks import sizes
 from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
-from gofreg.extension.extension import Gain
+from gofreg.engine.extension.extension import Gain
 from gofreg.numerics import Array
 
 _KNOTS = (0.05, 0.35, 0.65, 0.95)  # quantiles

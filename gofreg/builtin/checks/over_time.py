@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from gofreg.checks.covariates import strongest
-from gofreg.checks.sizes import hazard_ratios
+from gofreg.builtin.checks.covariates import strongest
+from gofreg.builtin.checks.sizes import hazard_ratios
 from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
-from gofreg.extension.extension import Gain
-from gofreg.extension.functions import Functions
-from gofreg.extension.reading import Typical, departure, in_time
-from gofreg.model.model import TIME
+from gofreg.engine.departures import Typical, departure, in_time
+from gofreg.engine.extension.extension import Gain
+from gofreg.engine.extension.functions import Functions
+from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
 
 _LIFETIMES = (
@@ -43,7 +43,7 @@ class Shape(Check):
     def _remedies(self, regression: Regression) -> list[Remedy]:
         model, sample = regression.extension.estimate.model, regression.extension.estimate.sample
         lifetimes = model.family.support.lower >= 0 or (
-            sample.values.min() > 0 and not sample.scheme.multinomial
+            sample.values.min() > 0 and sample.scheme.has_follow_up
         )
         calls = _LIFETIMES if lifetimes else _WHOLE_LINE
         return [

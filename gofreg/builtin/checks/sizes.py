@@ -4,7 +4,7 @@ import numpy as np
 
 from gofreg.core import Estimate
 from gofreg.core.checks import Covariate, Mended
-from gofreg.extension.reading import Typical
+from gofreg.engine.departures import Typical
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse
 

@@ -1,9 +1,9 @@
 """The built-in estimators."""
 
-from gofreg.estimators.grouped import GLS, GroupedMLE, Hellinger, MinChiSquare
-from gofreg.estimators.mle import MLE
-from gofreg.estimators.moments import Moments
-from gofreg.estimators.spacings import IteratedWLS, MaxSpacing, OrderWLS
+from gofreg.builtin.estimators.grouped import GLS, GroupedMLE, Hellinger, MinChiSquare
+from gofreg.builtin.estimators.mle import MLE
+from gofreg.builtin.estimators.moments import Moments
+from gofreg.builtin.estimators.spacings import IteratedWLS, MaxSpacing, OrderWLS
 from gofreg.hooks import hookimpl
 
 

@@ -42,9 +42,9 @@ class Grouped(Estimator):
                 f"{cells.count} cells are too few for {self.name} to estimate "
                 f"{pilot.model.size} parameters"
             )
-        if pilot.sample.scheme.multinomial:
-            return self.from_counts(pilot, cells)
-        return self.from_kaplan_meier(pilot, cells)
+        if pilot.sample.kind == "censored":
+            return self.from_kaplan_meier(pilot, cells)
+        return self.from_counts(pilot, cells)
 
     def from_counts(self, pilot: Estimate, cells: Cells) -> Estimate:
         probabilities, arrays = cell_probabilities(pilot, cells)
@@ -99,7 +99,7 @@ class MinChiSquare(Grouped):
         return pilot.maximize(criterion, *KaplanMeierCells.of(pilot, cells), cells=cells)
 
     def covariance(self, estimate: Estimate) -> Array | None:
-        if estimate.sample.scheme.multinomial or estimate.cells is None:
+        if estimate.sample.kind != "censored" or estimate.cells is None:
             return super().covariance(estimate)
         variance = self.variance or "model"
         gradient = product_limit_discrepancy(estimate, estimate.cells, variance).gradient
@@ -140,11 +140,11 @@ class Hellinger(Grouped):
             return -0.5 * size * anp.sum(self.distance(observed, expected, observed), axis=1)
 
         return pilot.maximize(
-            criterion, pilot.sample.size, *KaplanMeierCells.of(pilot, cells), cells=cells
+            criterion, pilot.sample.total_weight, *KaplanMeierCells.of(pilot, cells), cells=cells
         )
 
     def covariance(self, estimate: Estimate) -> Array | None:
-        if estimate.sample.scheme.multinomial or estimate.cells is None:
+        if estimate.sample.kind != "censored" or estimate.cells is None:
             return super().covariance(estimate)
         # Under censoring its weights 1 / p are not the best ones, so the covariance is a sandwich.
         data = KaplanMeierCells.of(estimate, estimate.cells)

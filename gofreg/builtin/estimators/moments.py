@@ -18,10 +18,12 @@ class Moments(Estimator):
         sample, size = pilot.sample, pilot.model.size
         _require_moments(pilot, size)
         target = np.einsum(
-            "bn,bnj->bj", sample.weights / sample.size[:, None], _powers(pilot, sample.values)
+            "bn,bnj->bj",
+            sample.weights / sample.total_weight[:, None],
+            _powers(pilot, sample.values),
         )
         # Any weights give the same root. The first fit's put the search on a likelihood's scale.
-        weights = inverse(_expectations(pilot)[2]) * sample.size[:, None, None]
+        weights = inverse(_expectations(pilot)[2]) * sample.total_weight[:, None, None]
 
         def objective(trial: Estimate, target: Array, weights: Array) -> tuple[Array, Array, Array]:
             mean, slopes, _ = _expectations(trial)

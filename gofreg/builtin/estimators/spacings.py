@@ -3,9 +3,9 @@
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.cell_rules.empirical import OrderStatistics
+from gofreg.builtin.cell_rules.empirical import OrderStatistics
+from gofreg.builtin.estimators.grouped import MinChiSquare
 from gofreg.core import CellRule, Distribution, Estimate, Estimator, fisher
-from gofreg.estimators.grouped import MinChiSquare
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import gather, inverse, transposed
 from gofreg.special import log1mexp
@@ -17,7 +17,7 @@ def _spacings(pilot: Estimate) -> list[Array]:
     """Return each spacing's ends, its kind, and how many tied values repeat its upper end."""
     sample = pilot.sample
     order = np.argsort(sample.values, axis=1)
-    x, ties = gather(sample.values, order), gather(sample.weights, order) - 1
+    x, ties = gather(sample.values, order), gather(sample.frequencies, order) - 1
     lower, upper = np.hstack([x[:, :1], x]), np.hstack([x, x[:, -1:]])
     r = gather(pilot.residuals, order)
     kind = np.where(np.diff(r) < 1e-5 * np.minimum(r[:, 1:], 1), _NARROW, _WIDE)

@@ -1,20 +1,20 @@
 """The built-in families."""
 
-from gofreg.families.extremes import GEV, GPD
-from gofreg.families.from_scipy import Scipy
-from gofreg.families.gbs import GBS
-from gofreg.families.genf import GeneralizedF
-from gofreg.families.knotted import Piecewise, Spline
-from gofreg.families.lifetimes import (
+from gofreg.builtin.families.extremes import GEV, GPD
+from gofreg.builtin.families.from_scipy import Scipy
+from gofreg.builtin.families.gbs import GBS
+from gofreg.builtin.families.genf import GeneralizedF
+from gofreg.builtin.families.knotted import Piecewise, Spline
+from gofreg.builtin.families.lifetimes import (
     Exponential,
     Gamma,
     GeneralizedGamma,
     Gompertz,
     InverseGaussian,
 )
-from gofreg.families.mvnormal import MultivariateNormal
-from gofreg.families.pairs import Competing, Mixture
-from gofreg.families.transformed import (
+from gofreg.builtin.families.mvnormal import MultivariateNormal
+from gofreg.builtin.families.pairs import Competing, Mixture
+from gofreg.builtin.families.transformed import (
     Gumbel,
     GumbelMin,
     Logistic,
@@ -23,7 +23,7 @@ from gofreg.families.transformed import (
     Normal,
     Weibull,
 )
-from gofreg.families.wrappers import Cure, Threshold
+from gofreg.builtin.families.wrappers import Cure, Threshold
 from gofreg.hooks import hookimpl
 
 

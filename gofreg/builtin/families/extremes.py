@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.families.standard import LargestExtreme
+from gofreg.builtin.families.transformed import location_and_scale
 from gofreg.core import Family, Guess, positive, real
-from gofreg.families.standard import LargestExtreme
-from gofreg.families.transformed import location_and_scale
 from gofreg.numerics import Array, Traced
 from gofreg.special import exp_remainder
 

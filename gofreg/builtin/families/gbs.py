@@ -8,9 +8,9 @@ from typing import Any, Self
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.families.kernels import Kotz, PearsonVII, parse_kernel
+from gofreg.builtin.families.transformed import Transformed, location_and_scale
 from gofreg.core import Guess, moments, positive
-from gofreg.families.kernels import Kotz, PearsonVII, parse_kernel
-from gofreg.families.transformed import Transformed, location_and_scale
 from gofreg.numerics import Array, Traced
 
 

@@ -6,11 +6,11 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
+from gofreg.builtin.families.lifetimes import GeneralizedGamma
+from gofreg.builtin.families.standard import Normal
+from gofreg.builtin.families.transformed import Throughout, location_and_scale
+from gofreg.builtin.families.wrappers import LOOSE
 from gofreg.core import Guess, differenced, interval, positive, real
-from gofreg.families.lifetimes import GeneralizedGamma
-from gofreg.families.standard import Normal
-from gofreg.families.transformed import Throughout, location_and_scale
-from gofreg.families.wrappers import LOOSE
 from gofreg.numerics import Array, Traced
 from gofreg.special import log1mexp, log_betainc
 

@@ -8,9 +8,9 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from gofreg.calls import parse_call
+from gofreg.builtin.families.standard import Logistic, Normal, Standard
+from gofreg.core.calls import parse_call
 from gofreg.errors import FormulaError, suggest
-from gofreg.families.standard import Logistic, Normal, Standard
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.tape import defvjp, getval, primitive
 from gofreg.special import log1mexp, log_betainc, log_gammaincc, softplus

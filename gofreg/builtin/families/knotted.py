@@ -8,10 +8,10 @@ from typing import Any, Self
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.families.standard import Logistic, Normal, SmallestExtreme
+from gofreg.builtin.families.transformed import Throughout, location_and_scale
 from gofreg.core import Guess, choose, positive, real
 from gofreg.errors import DataError, FormulaError, counted
-from gofreg.families.standard import Logistic, Normal, SmallestExtreme
-from gofreg.families.transformed import Throughout, location_and_scale
 from gofreg.limits import BREAKS, KNOTS, whole_number
 from gofreg.numerics import Array, Traced
 
@@ -39,7 +39,7 @@ class Spline(Throughout):
         self.k, self.knots = _count_and_times(k, 1, "knots", knots, KNOTS)
         self.scale = choose("scale", scale, _SCALES)
         self.boundary = None if boundary is None else _times("boundary", boundary, 2)
-        if self.boundary is not None and (len(self.boundary) < 2 or not self._enclosed()):
+        if self.boundary is not None and (len(self.boundary) < 2 or not self.encloses_knots()):
             raise FormulaError("boundary must be two times that enclose the knots")
         self.parameters = {f"gamma{j}": real for j in range(self.k + 2)}
 
@@ -56,9 +56,9 @@ class Spline(Throughout):
         first, *inner, last = np.exp(_quantiles(np.log(t[seen]), weights[seen], levels)).tolist()
         settled.knots, settled.boundary = self.knots or inner, self.boundary or [first, last]
         tied = np.any(np.diff(np.log([first, *inner, last])) <= _APART)
-        if tied and not self.knots and not settled._enclosed():
+        if tied and not self.knots and not settled.encloses_knots():
             settled.knots = _spread("knots", inner, t[seen], *settled.boundary)
-        if settled._enclosed():
+        if settled.encloses_knots():
             return settled
         raise DataError(
             f"the knots {_rounded(settled.knots)} must lie strictly inside "
@@ -117,7 +117,7 @@ class Spline(Throughout):
             raise FormulaError("without data, a spline needs its knots=[...] and boundary=[...]")
         return np.log([self.boundary[0], *self.knots, self.boundary[1]])
 
-    def _enclosed(self) -> bool:
+    def encloses_knots(self) -> bool:
         first, last = self.boundary or (0, np.inf)
         return bool(np.all(np.diff(np.log([first, *(self.knots or ()), last])) > _APART))
 

@@ -5,9 +5,9 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.families.standard import Normal, SmallestExtreme
+from gofreg.builtin.families.transformed import Throughout, location_and_scale
 from gofreg.core import Guess, moments, positive, real
-from gofreg.families.standard import Normal, SmallestExtreme
-from gofreg.families.transformed import Throughout, location_and_scale
 from gofreg.numerics import Array, Traced, loggamma
 from gofreg.numerics.derivatives import getval
 from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard, softplus

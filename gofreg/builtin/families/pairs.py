@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.calls import parse_call
+from gofreg.builtin.families.wrappers import LOOSE, SPENT, Wrapper, density_and_cumulative
 from gofreg.core import Distribution, Guess, Part, interval, real
-from gofreg.families.wrappers import LOOSE, SPENT, Wrapper, density_and_cumulative
+from gofreg.core.calls import parse_call
 from gofreg.numerics import Array, Traced
 from gofreg.special import softplus
 

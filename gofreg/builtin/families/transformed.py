@@ -5,8 +5,8 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.families import standard as laws
 from gofreg.core import Family, Guess, moments, positive, real
-from gofreg.families import standard as laws
 from gofreg.numerics import Array, Traced
 
 

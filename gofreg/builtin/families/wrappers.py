@@ -8,8 +8,8 @@ from typing import Any, Self
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.calls import parse_call
 from gofreg.core import Distribution, Domain, Family, Guess, Part, interval, moments, real
+from gofreg.core.calls import parse_call
 from gofreg.errors import FormulaError, counted
 from gofreg.numerics import Array, Traced
 

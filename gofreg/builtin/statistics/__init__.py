@@ -1,9 +1,15 @@
 """The built-in statistics."""
 
+from gofreg.builtin.statistics.chi_square import (
+    NRR,
+    DzhaparidzeNikulin,
+    Pearson,
+    ProductLimit,
+    Smooth,
+)
+from gofreg.builtin.statistics.edf import AndersonDarling, CramerVonMises, KolmogorovSmirnov
+from gofreg.builtin.statistics.likelihood_ratio import LikelihoodRatio
 from gofreg.hooks import hookimpl
-from gofreg.statistics.chi_square import NRR, DzhaparidzeNikulin, Pearson, ProductLimit, Smooth
-from gofreg.statistics.edf import AndersonDarling, CramerVonMises, KolmogorovSmirnov
-from gofreg.statistics.likelihood_ratio import LikelihoodRatio
 
 
 @hookimpl

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gofreg.cell_rules.empirical import EmpiricalQuantile
+from gofreg.builtin.cell_rules.empirical import EmpiricalQuantile
+from gofreg.builtin.estimators.grouped import MinChiSquare
 from gofreg.core import (
     CellRule,
     Cells,
@@ -15,12 +16,9 @@ from gofreg.core import (
     Statistic,
     cell_discrepancy,
     choose,
-    counting_discrepancy,
     product_limit_discrepancy,
     smooth_discrepancy,
 )
-from gofreg.errors import DataError
-from gofreg.estimators.grouped import MinChiSquare
 from gofreg.limits import SMOOTH_ORDER, whole_number
 from gofreg.numerics import Array
 from gofreg.numerics.batched import spectrum
@@ -40,7 +38,7 @@ def _distrust(found: Discrepancy) -> Array:
     """Doubt the limit of a statistic with cells if the fit is irregular or a cell is thin."""
     sample, expected = found.estimate.sample, np.asarray(found.expected)
     # With censoring, a group's late cells rest on the few who are still at risk.
-    enough = 6 if not sample.scheme.multinomial and sample.groups > 1 else 2
+    enough = 6 if sample.scheme.has_follow_up and sample.groups > 1 else 2
     thin = np.any((expected > 1e-9) & (expected < enough), axis=1)
     return NEAR_REJECTION * (thin | irregular(found.estimate))
 
@@ -54,12 +52,7 @@ class NRR(Statistic):
         self.variance = choose("variance", variance, ("expected", "observed"))
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
-        if self.variance == "expected":
-            found = cell_discrepancy(estimate, cells)
-        elif not estimate.sample.scheme.multinomial:
-            found = counting_discrepancy(estimate, cells, self.variance)
-        else:
-            raise DataError('variance="observed" needs a Surv or Survr response')
+        found = cell_discrepancy(estimate, cells, self.variance)
         value, df = found.quadratic_form()
         parts = {"X2": found.pearson, "Q": value - found.pearson}
         return Outcome(value, df, None, found, parts, _distrust(found))

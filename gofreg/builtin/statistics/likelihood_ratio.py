@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gofreg.core import Cells, Estimate, Outcome, Statistic
-from gofreg.extension.extension import Extension
-from gofreg.extension.functions import Functions
-from gofreg.extension.reading import departure
+from gofreg.builtin.statistics.chi_square import NEAR_REJECTION, irregular
+from gofreg.core import Cells, Estimate, Outcome, Statistic, scheme_of
+from gofreg.engine.departures import departure
+from gofreg.engine.extension.extension import Extension
+from gofreg.engine.extension.functions import Functions
 from gofreg.limits import SMOOTH_ORDER, whole_number
 from gofreg.numerics import Array
-from gofreg.statistics.chi_square import NEAR_REJECTION, irregular
 
 
 class LikelihoodRatio(Statistic):
@@ -37,14 +37,14 @@ class LikelihoodRatio(Statistic):
         distrust = NEAR_REJECTION * is_rough(extension)
         if sample.simulated:
             return Outcome(gain.statistic * sound, gain.df, distrust=distrust)
-        counts, where = sample.scheme.counts(estimate), departure(extension, added, gain)
+        counts, where = scheme_of(sample).counts(estimate), departure(extension, added, gain)
         return Outcome(gain.statistic, gain.df, distrust=distrust, counts=counts, departure=where)
 
 
 def is_rough(extension: Extension) -> Array:
     """Say for which samples a likelihood ratio's chi-square limit is only roughly right."""
     estimate, sample = extension.estimate, extension.estimate.sample
-    coarse = sample.scheme.is_coarse(extension.spans, sample.events, estimate.model.size)
+    coarse = scheme_of(sample).is_coarse(extension.spans, sample.events, estimate.model.size)
     # What the scores of many parameters leave to test lies in the tails, where events are few.
     free = len(estimate.model.free)
     return irregular(estimate) | coarse | (sample.events < 40 * free * (free > 3))

@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 
 from gofreg.errors import DataError
-from gofreg.formula.operators import functions
+from gofreg.inputs.formula.operators import functions
 from gofreg.registry import registry
 
 

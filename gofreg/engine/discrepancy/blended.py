@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gofreg.discrepancy.follow_up import (
+from gofreg.engine.discrepancy.follow_up import (
     EARLY,
     LATE,
     Exposure,
@@ -27,8 +27,8 @@ from gofreg.discrepancy.follow_up import (
     spans,
     weigh,
 )
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.model import TIME
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import search
 from gofreg.numerics.panels import Panels

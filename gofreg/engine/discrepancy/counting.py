@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from gofreg.discrepancy.discrepancy import Discrepancy, diagonal, standardized
-from gofreg.discrepancy.exposure import exposures
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.model.model import TIME
-from gofreg.nonparametric.risk import RiskSets
+from gofreg.engine.discrepancy.discrepancy import Discrepancy, diagonal, standardized
+from gofreg.engine.discrepancy.exposure import exposures
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import TIME
+from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.numerics import Array
 from gofreg.numerics.batched import (
     apply,
@@ -32,7 +32,7 @@ class ExpectedEvents:
     def between(cls, entry: Array | None, leave: Array, weights: Array) -> "ExpectedEvents":
         """For rows at risk between these values of the cumulative hazard."""
         curve = cls.__new__(cls)
-        curve._tabulate(leave, weights, entry)
+        curve._tabulate(leave, weights, entry)  # noqa: SLF001
         return curve
 
     def _tabulate(self, leave: Array, weights: Array, entry: Array | None) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gofreg.fitting.estimate import Estimate
+from gofreg.engine.fitting.estimate import Estimate
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, inverse_root, spectrum, transposed
 
@@ -31,7 +31,8 @@ class Discrepancy:
     observed, expected
         The counts behind z, where there are cells.
     influence_moments
-        Gives cov(z, theta) and var(theta) for an estimator that is not efficient, or None.
+        Gives cov(z, theta) and var(theta) for an estimator that is not efficient, or None. Only
+        counts with a fixed total have it, and only those can be what a grouped estimator saw.
     """
 
     estimate: Estimate
@@ -52,7 +53,7 @@ class Discrepancy:
     @cached_property
     def covariance(self) -> Array | None:
         """V, the covariance of z at the estimate, or None if the estimator's limit is unknown."""
-        if self.estimate.efficiency == "grouped" and self.estimate.sample.scheme.multinomial:
+        if self.estimate.efficiency == "grouped" and self.influence_moments is not None:
             return self.null - self._fitted_directions
         if self.estimate.efficiency == "full" or not self.estimate.model.size:
             return self.null - self._whitened @ transposed(self._whitened)

@@ -11,12 +11,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.discrepancy.blended import blended_exposures
-from gofreg.discrepancy.follow_up import EARLY, LATE, Exposure, Nodes, hazard_slopes, spans, weigh
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.model.domains import real
-from gofreg.model.model import TIME
+from gofreg.engine.discrepancy.blended import blended_exposures
+from gofreg.engine.discrepancy.follow_up import (
+    EARLY,
+    LATE,
+    Exposure,
+    Nodes,
+    hazard_slopes,
+    spans,
+    weigh,
+)
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.domains import real
+from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, search
 from gofreg.numerics.panels import ORDER, resolve

@@ -17,9 +17,9 @@ from typing import Protocol
 
 import numpy as np
 
-from gofreg.model.distribution import Distribution
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks
 from gofreg.numerics.derivatives import jacobians
@@ -171,7 +171,7 @@ def hazard_slopes(model: Model, predictors: Sequence[Array], times: Array) -> li
     def log_hazard(law: Distribution) -> Traced:
         return replace(law, trial=True).log_hazard(times)
 
-    if model.integrates and model.family.given_by != "log_hazard":
+    if model.integrates and model.univariate.given_by != "log_hazard":
         # A parameter for each time would mean an integral for each time.
         return jacobians(lambda *values: log_hazard(model.bind(values)), predictors, times.shape)
     return model.pointwise(log_hazard, predictors, times.shape)[1]

@@ -7,13 +7,14 @@ from functools import partial
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.discrepancy.discrepancy import Discrepancy, diagonal, standardized
-from gofreg.discrepancy.exposure import WHOLE, exposures
-from gofreg.discrepancy.rectangles import rectangle_nodes
+from gofreg.engine.discrepancy.discrepancy import Discrepancy, diagonal, standardized
+from gofreg.engine.discrepancy.exposure import WHOLE, exposures
+from gofreg.engine.discrepancy.rectangles import rectangle_nodes
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.family import MultivariateFamily
 from gofreg.errors import DataError
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.model.distribution import Distribution
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import pad, tally, tally_columns, transposed
 
@@ -51,6 +52,16 @@ def multinomial_discrepancy(
     return Discrepancy(
         estimate, z, null, gradient, information, score, observed, expected, influence
     )
+
+
+def equiprobable_cells(estimate: Estimate, count: int) -> Cells:
+    """Cells of equal probability under the fit, or that many such slices of each dimension."""
+    sample, family = estimate.sample, estimate.model.family
+    p = np.tile(np.arange(1, count) / count, (len(sample), 1))
+    if not isinstance(family, MultivariateFamily):
+        return Cells(-np.log1p(-p), "hazard")
+    params, axes = estimate.distribution.params, range(sample.dimension)
+    return Cells(np.stack([family.marginal_quantile(p, axis, **params) for axis in axes]))
 
 
 def counts(estimate: Estimate, cells: Cells) -> Array:
@@ -143,7 +154,7 @@ def influence_moments(estimate: Estimate, cells: Cells | None = None) -> tuple[A
         return None
     influence = np.where(probability[..., None] > 1e-200, influence, 0.0)
     weighted, count = influence * probability[..., None], cells.count if cells else 1
-    size = sample.size[:, None, None]
+    size = sample.total_weight[:, None, None]
     root = np.sqrt(tally(cell, probability, count))
     cross = tally_columns(cell, weighted, count) / root[..., None]
     cross = np.sqrt(group_sizes(estimate))[..., None, None] * cross[:, None]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.discrepancy.discrepancy import Discrepancy, diagonal
+from gofreg.engine.discrepancy.discrepancy import Discrepancy, diagonal
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.errors import DataError
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.nonparametric.risk import RiskSets
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import gather, pad, search, tally
 
@@ -93,7 +93,7 @@ def product_limit_discrepancy(
 
     gradient = estimate.model.jacobian(fitted, estimate.theta, {}, z.shape)
     observed, expected = (
-        -np.diff(pad(survival, 1, 0)) * sample.size[:, None]
+        -np.diff(pad(survival, 1, 0)) * sample.total_weight[:, None]
         for survival in (data.survival, data.model_terms(estimate.distribution)[0])
     )
     z = z * sound[:, None]

@@ -7,8 +7,9 @@ Each coordinate in turn is integrated on the scale of its conditional distributi
 import numpy as np
 from scipy.special import expit
 
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.family import MultivariateFamily
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, pad, transposed
 
@@ -20,6 +21,7 @@ def rectangle_nodes(
 ) -> tuple[Array, Array]:
     """Return points and their probabilities, equally many for each of the cells asked for."""
     family, params = estimate.model.family, estimate.distribution.params
+    assert isinstance(family, MultivariateFamily)
     dimension, _, cuts = cells.bounds.shape
     unit, weight = _unit_cube(dimension, budget // cells.count)
     sides = np.unravel_index(np.repeat(which, len(weight)), [cuts + 1] * dimension)

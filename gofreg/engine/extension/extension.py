@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gofreg.discrepancy.discrepancy import diagonal
-from gofreg.extension.functions import Basis, Functions
-from gofreg.extension.likelihood import Block
-from gofreg.extension.steps import STEPS, Steps
-from gofreg.fitting.estimate import Estimate
+from gofreg.engine.discrepancy.discrepancy import diagonal
+from gofreg.engine.extension.functions import Basis, Functions
+from gofreg.engine.extension.likelihood import Block
+from gofreg.engine.extension.spans import Spans
+from gofreg.engine.extension.steps import STEPS, Steps
+from gofreg.engine.fitting.estimate import Estimate
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, blocks, inverse_root, spectrum, transposed
 from gofreg.numerics.newton import maximize
@@ -52,7 +53,7 @@ class Extension:
 
     def __init__(self, estimate: Estimate, effect: str | None = None) -> None:
         sample = estimate.sample
-        self.estimate, self.spans = estimate, sample.scheme.spans(estimate)
+        self.estimate, self.spans = estimate, Spans.of(estimate)
         self.steps = Steps.of(self.spans, sample.events)
         self.residual, self.constant = self.steps.middle, np.ones((len(sample), 1, STEPS))
         self.scores = self.steps.scores(estimate, effect) if estimate.model.size or effect else {}

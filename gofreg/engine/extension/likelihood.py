@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofreg.extension.functions import Basis
-from gofreg.extension.spans import Spans, overlap
+from gofreg.engine.extension.functions import Basis
+from gofreg.engine.extension.spans import Spans, overlap
 from gofreg.numerics import Array
 from gofreg.numerics.batched import search, transposed
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.fitting.estimate import Estimate
+from gofreg.engine.fitting.estimate import Estimate
 from gofreg.numerics import Array
 
 # A row survives this much more hazard with a chance of 4e-18, so a longer span adds nothing.
@@ -48,7 +48,11 @@ class Spans:
         if sample.rtrunc is not None:
             limit = np.minimum(estimate.cumulative_hazard(sample.rtrunc), upper + _CERTAIN)
             limit = np.where(np.isfinite(sample.rtrunc), limit, entry)
-        return cls(sample.weights, entry, lower, upper, exact, limit)
+        share = None
+        if (background := sample.background) is not None:
+            total = background + np.exp(estimate.distribution.log_hazard(sample.values))
+            share = np.where((sample.event > 0) & (total > 0), background / total, 0.0)
+        return cls(sample.weights, entry, lower, upper, exact, limit, share)
 
     def take_rows(self, rows: slice) -> "Spans":
         arrays: list[Any] = [getattr(self, field.name) for field in fields(self)]

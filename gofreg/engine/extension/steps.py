@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from gofreg.discrepancy.counting import ExpectedEvents
-from gofreg.extension.spans import Spans
-from gofreg.fitting.estimate import Estimate
-from gofreg.model.model import TIME, Model
+from gofreg.engine.discrepancy.counting import ExpectedEvents
+from gofreg.engine.extension.spans import Spans
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.model import TIME, Model
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, pad
 from gofreg.numerics.derivatives import jacobians

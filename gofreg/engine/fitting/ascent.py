@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.fitting.estimate import tolerance
-from gofreg.fitting.flaws import flaws, may_be_flawed
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.fitting.ridges import Straightening
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting.estimate import tolerance
+from gofreg.engine.fitting.improper_maxima import flaws, may_be_flawed
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.ridges import Straightening
+from gofreg.engine.model.family import BaseFamily
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.batched import balanced_spectrum
 from gofreg.numerics.newton import Optimum, maximize
@@ -38,8 +39,8 @@ def climb(
     samples, count, size = candidates.shape
     owner, point = np.repeat(np.arange(samples), count), candidates.reshape(-1, size)
 
-    def searches(family: object) -> _Searches:
-        return _Searches(Likelihood(replace(model, family=family), sample), owner)
+    def searches(family: BaseFamily | None) -> _Searches:
+        return _Searches(Likelihood(replace(model, family=family or model.family), sample), owner)
 
     if model.kinked:
         previous = point

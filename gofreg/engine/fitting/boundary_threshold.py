@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr
 
-from gofreg.model.distribution import Distribution
-from gofreg.model.family import Family
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.family import Family
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 
@@ -58,7 +58,7 @@ def coordinate(model: Model, sample: Sample) -> int | None:
     """Return the position of a threshold whose maximum may lie on the first event."""
     if not starts_at_once(model) or obstacle(model, sample):
         return None
-    return model.free.index(model.family.time_origin)
+    return model.free.index(str(model.family.time_origin))
 
 
 def place(sample: Sample) -> Array:

@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gofreg.fitting import edges
-from gofreg.model.distribution import Distribution
-from gofreg.model.model import Design, Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting import boundary_threshold
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import Design, Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks, inverse, search
 from gofreg.numerics.newton import Optimum, maximize
@@ -96,9 +96,13 @@ class Estimate:
     @cached_property
     def edge(self) -> int | None:
         """The coordinate of a threshold that is estimated by the first event, if there is one."""
-        if (origin := edges.coordinate(self.model, self.sample)) is None:
+        if (origin := boundary_threshold.coordinate(self.model, self.sample)) is None:
             return None
-        return origin if np.any(self.theta[:, origin] == edges.place(self.sample)) else None
+        return (
+            origin
+            if np.any(self.theta[:, origin] == boundary_threshold.place(self.sample))
+            else None
+        )
 
     @cached_property
     def steep_end(self) -> bool:
@@ -106,7 +110,7 @@ class Estimate:
 
         It is if the mass within a distance of that end falls no faster than the distance squared.
         """
-        if not edges.has_moving_ends(self.model, self.theta):
+        if not boundary_threshold.has_moving_ends(self.model, self.theta):
             return False
         law, steep = replace(self.distribution, trial=True), False
         with np.errstate(all="ignore"):

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gofreg.fitting.edges import has_moving_ends
-from gofreg.fitting.starts import moments
-from gofreg.model.family import Family
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting.boundary_threshold import has_moving_ends
+from gofreg.engine.fitting.starts import moments
+from gofreg.engine.model.family import Family
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 
 # An end of the support this close to an event, in standard deviations, has met it. A threshold

@@ -6,10 +6,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gofreg.fitting.estimate import Estimate
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
-from gofreg.numerics import Array
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
+from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks
 
 
@@ -41,6 +42,26 @@ class Likelihood:
             for total, term in zip(totals, terms, strict=True):
                 total[part] += term
         return totals
+
+    def by_unit(self, theta: Array, units: Array | None = None) -> tuple[Array, Array]:
+        """Return each unit's term of one sample's log-likelihood, and its score in theta.
+
+        `units` has a code from 0 for each row, by default the sample's own. The terms count the
+        weights, so they sum to the log-likelihood, and at its maximum the scores sum to 0.
+        """
+        units = self.sample.unit_codes if units is None else units
+        rows = np.vstack([self._by_row(theta, block) for block in self._row_blocks])
+        sums = np.column_stack([np.bincount(units, column) for column in rows.T])
+        return sums[:, 0], sums[:, 1:]
+
+    def _by_row(self, theta: Array, rows: Sample) -> Array:
+        model, shape = self.model, rows.weights.shape
+
+        def terms(distribution: Distribution) -> Traced:
+            return rows.weights * self.sample.scheme.row_terms(distribution, rows)
+
+        values = terms(replace(model.at(theta, rows.design), trial=True))
+        return np.column_stack([values[0], model.jacobian(terms, theta, rows.design, shape)[0]])
 
     @cached_property
     def _row_blocks(self) -> list[Sample]:

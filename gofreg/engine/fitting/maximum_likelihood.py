@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.fitting import edges, starts
-from gofreg.fitting.climbing import WIDTHS, climb
-from gofreg.fitting.estimate import Estimate
-from gofreg.fitting.flaws import family_flaws
-from gofreg.fitting.levelling import levelled
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.fitting.ridges import followed, profiles
-from gofreg.fitting.sketch import sketched
-from gofreg.model.family import Family
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting import boundary_threshold, starts
+from gofreg.engine.fitting.ascent import WIDTHS, climb
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.fitting.improper_maxima import family_flaws
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.quadrature_starts import sketched
+from gofreg.engine.fitting.ridges import followed, profiles
+from gofreg.engine.fitting.slow_limits import levelled
+from gofreg.engine.model.family import Family
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.newton import Optimum, maximize
 
@@ -35,7 +35,7 @@ def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None)
     """
     if not model.size:
         return Estimate(model, sample, _nothing_to_fit(model, sample), "full")
-    if (origin := edges.coordinate(model, sample)) is None:
+    if (origin := boundary_threshold.coordinate(model, sample)) is None:
         return Estimate(model, sample, _searched(model, sample, start), "full")
     optimum = _on_edge(model, sample, origin)
     # With the rate alone beside the threshold, the likelihood rises all the way to the edge.
@@ -53,14 +53,14 @@ def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:
     likelihood, samples = Likelihood(model, sample), np.arange(len(sample))
     candidates = starts.declared(model, sample, keep=_DECLARED)
     candidates = starts.searched(model, sample, keep=_RIVALS) if candidates is None else candidates
-    candidates[..., origin] = edges.place(sample)[:, None]
+    candidates[..., origin] = boundary_threshold.place(sample)[:, None]
     point = starts.best(likelihood, candidates, 1)[:, 0]
     optimum = profiles(likelihood, point, np.full(len(sample), origin), _EDGE_ITERATIONS)
     optimum.point[:, origin] = point[:, origin]
     _, gradient, hessian = likelihood.derivatives(optimum.point, samples)
     slope, curvature = gradient[:, origin], -hessian
     curvature[:, origin] = curvature[:, :, origin] = 0
-    curvature[:, origin, origin] = edges.curvature(slope, sample.events)
+    curvature[:, origin, origin] = boundary_threshold.curvature(slope, sample.events)
     proper = optimum.found & (slope > 0) & (np.ptp(sample.values, axis=1) > 0)
     for holds in family_flaws(model, sample, optimum.point).values():
         proper &= ~holds

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gofreg.fitting.maximum_likelihood import rough_fit
-from gofreg.model.distribution import Distribution
-from gofreg.model.domains import Domain
-from gofreg.model.family import Family
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
-from gofreg.model.vetting import settled
+from gofreg.engine.fitting.maximum_likelihood import rough_fit
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.domains import Domain
+from gofreg.engine.model.family import Family
+from gofreg.engine.model.family_validation import settled
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array, Traced
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.fitting.edges import has_moving_ends
-from gofreg.fitting.estimate import Estimate
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting.boundary_threshold import has_moving_ends
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.fitting import starts
-from gofreg.model.domains import positive
-from gofreg.model.family import Family
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting import starts
+from gofreg.engine.model.domains import positive
+from gofreg.engine.model.family import Family
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.derivatives import by_differences
 from gofreg.numerics.newton import maximize
@@ -47,9 +47,9 @@ def sketched(model: Model, sample: Sample, start: Array | None = None) -> Array 
 
 def _applies(model: Model, sample: Sample) -> bool:
     """Whether these are one sample's lifetimes, and the log-hazard can be asked at any time."""
-    family = model.family
     if not (model.integrates and model.free and len(sample) == 1 and sample.values.min() > 0):
         return False
+    family = model.univariate
     fills = family.support == positive and type(family).support_ends is Family.support_ends
     return fills and family.given_by == "log_hazard" and not model.kinked
 
@@ -75,7 +75,7 @@ class _Sketch:
         return cls(model, times, sample.event_weights[failed], exposure.ravel() * nodes)
 
     def values(self, theta: Array) -> Array:
-        logs = self.model.family.log_hazard(self.times, **self.model.at(theta).params)
+        logs = self.model.univariate.log_hazard(self.times, **self.model.at(theta).params)
         logs, count = np.broadcast_to(logs, (len(theta), self.times.size)), len(self.events)
         return logs[:, :count] @ self.events - np.exp(logs[:, count:]) @ self.exposure
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.batched import balanced_spectrum, inverse
 from gofreg.numerics.newton import Objective, Optimum, maximize

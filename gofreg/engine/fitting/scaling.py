@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.fitting import starts
-from gofreg.model.distribution import Distribution
-from gofreg.model.domains import real
-from gofreg.model.model import HAZARD, TIME, Design, Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting import starts
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.domains import real
+from gofreg.engine.model.model import HAZARD, TIME, Design, Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 
 # The cumulative hazards at which a velocity that depends on the parameters is worked out.

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from gofreg.fitting.estimate import Estimate
-from gofreg.fitting.flaws import STALLED, flaws
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.fitting.ridges import loosest, profiles
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.fitting.improper_maxima import STALLED, flaws
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.ridges import loosest, profiles
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.newton import Optimum, direction
 

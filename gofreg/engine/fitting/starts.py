@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.model.domains import Domain, positive, real
+from gofreg.engine.model.family import Guess
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
 from gofreg.errors import PluginError, suggest
-from gofreg.fitting.likelihood import Likelihood
-from gofreg.model.domains import Domain, positive, real
-from gofreg.model.family import Guess
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 
 _MOST_CANDIDATES = 400
@@ -58,7 +58,7 @@ def searched(model: Model, sample: Sample, keep: int) -> Array:
     # No coefficient has been set, so the covariates can be left out of the comparison.
     plain, few = replace(model, columns={}), replace(thinned(sample, 40), design={})
     points = grid(model, sample)
-    if model.integrates and model.family.given_by == "log_density":
+    if model.integrates and model.univariate.given_by == "log_density":
         # Wild points make for long integrals, so the density alone weeds them out first.
         as_events = Sample("complete", few.values, np.ones(few.event.shape), few.weights)
         points = best(Likelihood(plain, as_events), points, _MOST_CANDIDATES // 4)
@@ -73,7 +73,7 @@ def grid(model: Model, sample: Sample) -> Array:
     """
     values = sample.values.reshape(-1, *sample.event.shape).mean(axis=0)
     centre, spread = moments(values, sample.weights)
-    on_half_line = getattr(model.family, "support", real) == positive
+    on_half_line = model.family.support == positive
     unit = centre if on_half_line else spread
     options = [
         _options(model.family.parameters[name], unit, np.log(centre) if on_half_line else centre)

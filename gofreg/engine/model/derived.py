@@ -10,9 +10,9 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.model.domains import real
-from gofreg.model.ends import Params, defining, evaluate, locate
-from gofreg.model.line import FULL_SPAN, Span, integrate_between, stand_in
+from gofreg.engine.model.domains import real
+from gofreg.engine.model.support_ends import Params, defining, evaluate, locate
+from gofreg.engine.model.support_integrals import FULL_SPAN, Span, integrate_between, stand_in
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 from gofreg.numerics.integrals import solve_increasing

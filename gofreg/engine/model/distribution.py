@@ -7,10 +7,10 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.model.domains import positive, real
-from gofreg.model.ends import evaluate, found_ends
-from gofreg.model.family import Family, MultivariateFamily
-from gofreg.model.line import require_computed
+from gofreg.engine.model.domains import positive, real
+from gofreg.engine.model.family import Family, MultivariateFamily
+from gofreg.engine.model.support_ends import evaluate, found_ends
+from gofreg.engine.model.support_integrals import require_computed
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval, isbox
 

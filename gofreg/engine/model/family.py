@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Self
 
-from gofreg.model import derived
-from gofreg.model.domains import Domain, positive, real
-from gofreg.model.line import integrate
-from gofreg.model.plugin import Plugin
+from gofreg.engine.model import derived
+from gofreg.engine.model.domains import Domain, positive, real
+from gofreg.engine.model.plugin import Plugin
+from gofreg.engine.model.support_integrals import integrate
 from gofreg.numerics import Array, Traced
 
 __all__ = ["BaseFamily", "Family", "Guess", "MultivariateFamily", "integrate"]
@@ -24,6 +24,20 @@ class BaseFamily(Plugin):
     #: Positive parameters that may be too extreme for a float. For each, methods also get
     #: `log_<name>`, and `start` may give that instead.
     with_logarithm: Collection[str] = ()
+    #: An interval that holds the support, whatever the parameters. It is `positive` in a `Family`.
+    support: Domain = real
+    #: What plain covariates may act on, the default first: "aft", "ph" or a parameter's name.
+    covariate_effects: Sequence[str] = ("aft", "ph")
+    #: On the whole line, a parameter from which covariates stretch time instead of shifting it.
+    time_origin: str | None = None
+    #: Whether `for_data` must see each bootstrap replicate too, which are then fitted one by one.
+    settles_each_replicate = False
+
+    @property
+    def stretches(self) -> bool:
+        """Whether an effect on time multiplies it, and doesn't shift it or its logit."""
+        half_line = self.support != real and self.support.upper == real.upper
+        return half_line or self.time_origin is not None
 
     def for_data(self, t: Array, event: Array, weights: Array) -> Self:
         """Return the family with whatever it takes from the data, such as knots, settled.
@@ -88,14 +102,7 @@ class Family(BaseFamily):
     array([0.5, 2. ])
     """
 
-    #: An interval that holds the support, whatever the parameters.
     support: Domain = positive
-    #: What plain covariates may act on, the default first: "aft", "ph" or a parameter's name.
-    covariate_effects: Sequence[str] = ("aft", "ph")
-    #: On the whole line, a parameter from which covariates stretch time instead of shifting it.
-    time_origin: str | None = None
-    #: Whether `for_data` must see each bootstrap replicate too, which are then fitted one by one.
-    settles_each_replicate = False
 
     def log_hazard(self, t: Traced, *args: Any, **params: Any) -> Traced:
         """The logarithm of the hazard at t."""
@@ -159,12 +166,6 @@ class Family(BaseFamily):
         if self.given_by == "hazards" or self._writes("cumulative_hazard"):
             return False
         return not (self.given_by == "log_density" and self._writes("log_survival"))
-
-    @property
-    def stretches(self) -> bool:
-        """Whether an effect on time multiplies it, and doesn't shift it or its logit."""
-        half_line = self.support != real and self.support.upper == real.upper
-        return half_line or self.time_origin is not None
 
     def _writes(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Family, method)

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.domains import Domain, real
+from gofreg.engine.model.family import Family
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.plugin import is_built_in
+from gofreg.engine.model.support_ends import defining
+from gofreg.engine.model.support_integrals import Line, integrate_between
 from gofreg.errors import DataError, GofregError, PluginError, listed
-from gofreg.model.distribution import Distribution
-from gofreg.model.domains import Domain, real
-from gofreg.model.ends import defining
-from gofreg.model.family import Family
-from gofreg.model.line import Line, integrate_between
-from gofreg.model.model import Model
-from gofreg.model.plugin import is_built_in
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import hessians
 
@@ -119,7 +119,7 @@ def vet(family: Family) -> None:
 
 def _times(model: Model, theta: Array) -> Array:
     """A few times for each row of theta, inside the ends that the family gives."""
-    family, times = model.family, np.linspace([0.4, 0.5], [1.9, 2.3], 3, axis=1)
+    family, times = model.univariate, np.linspace([0.4, 0.5], [1.9, 2.3], 3, axis=1)
     ends = family.support_ends(**model.at(theta).params)
     lower, upper = ends or (family.support.lower, family.support.upper)
     if np.all((times > lower) & (times < upper)):

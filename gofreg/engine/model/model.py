@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from gofreg.model.distribution import Distribution
-from gofreg.model.domains import positive, real
-from gofreg.model.family import Family
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.domains import positive, real
+from gofreg.engine.model.family import BaseFamily, Family
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import transposed
 from gofreg.numerics.derivatives import gradients, hessians, jacobians
@@ -42,15 +41,21 @@ class Model:
     the design is plain linear algebra, so covariates add almost nothing to the tape.
     """
 
-    family: Any
+    family: BaseFamily
     fixed: Mapping[str, float] = field(default_factory=dict)
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        usual = getattr(self.family, "covariate_effects", ["aft"])[0]
+        usual = self.family.covariate_effects[0]
         used = [name for name, target in EFFECTS.items() if target in self.columns]
         effect = {"effect": used[0]} if used and used[0] != usual else {}
         return self.family.spelled({**self.fixed, **effect})
+
+    @property
+    def univariate(self) -> Family:
+        """The family, for the code that a multivariate response never reaches."""
+        assert isinstance(self.family, Family)
+        return self.family
 
     @cached_property
     def free(self) -> list[str]:
@@ -85,8 +90,8 @@ class Model:
     @cached_property
     def unitless(self) -> Array:
         """Which coordinates are logarithms, logits or effects on one."""
-        on_time = positive if getattr(self.family, "stretches", False) else None
-        domains = {**self.family.parameters, TIME: on_time or getattr(self.family, "support", real)}
+        on_time = positive if self.family.stretches else self.family.support
+        domains = {**self.family.parameters, TIME: on_time}
         marks = [domains[name] != real for name in self.free]
         for target, columns in self.columns.items():
             marks += [domains.get(target) != real] * len(columns)

@@ -1,23 +1,108 @@
-"""The data, as arrays with a leading axis that counts samples."""
+"""The data, as arrays with a leading axis that counts samples, and the way they were observed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, ClassVar, Literal
 
+import autograd.numpy as anp
 import numpy as np
+import pandas as pd
 
-from gofreg.errors import DataError
-from gofreg.numerics import Array
-
-if TYPE_CHECKING:
-    from gofreg.schemes import Scheme
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import Model
+from gofreg.errors import DataError, counted
+from gofreg.numerics import Array, Traced
 
 Kind = Literal["complete", "censored", "multivariate", "interval", "relative"]
 # The arrays that differ between the samples of a batch, and those that they share.
 _OUTCOMES = ("values", "event", "weights", "lower", "upper")
 _CIRCUMSTANCES = ("entry", "rtrunc", "background", "study_ends", "group", "unit")
+
+
+#: Which rows are at fault, the part of the response that they are in, and what is wrong {rows}.
+Fault = tuple[Array, str, str]
+_STRAY_SHARE = 0.1
+
+
+class Sampling:
+    """What a way of observing data says before any fit: its likelihood, its defaults, its words.
+
+    Other code asks `sample.scheme`, and never which one it is. `engine/schemes` has the subclasses,
+    which also answer for a fit, and lists them in `known`.
+    """
+
+    known: ClassVar[Sequence["Sampling"]] = ()
+
+    #: The name by which plugins list it in `takes`, and that for users.
+    kind: Kind
+    description: str
+    #: What a cell counts, and why one may be bound to stay empty.
+    counted_as, empty_because = "event", "nobody is at risk in it"
+    #: The default tests: of `test` the first, and of `compare` all.
+    statistics: tuple[str, ...] = ("nrr", "smooth", "likelihood_ratio")
+    #: The default cell rule, and the cells that a test needs besides one for each parameter.
+    cell_rule, spare_cells = "equal_expected", 1
+    #: Whether Pearson's sum splits into Barron's components.
+    has_components = False
+    #: Whether rows are followed over time, so that the data end and a curve can go on beyond them.
+    has_follow_up = True
+    #: Whether it can draw replicates, as the bootstrap needs.
+    draws = True
+    #: Whether the model is of net survival and the excess hazard, and not of all deaths.
+    net = False
+    #: The name of the nonparametric estimate.
+    curve_name = "Kaplan-Meier"
+
+    def observes(self, sample: "Sample") -> bool:
+        """Whether the sample is of this scheme."""
+        return sample.kind == self.kind
+
+    def named(self, quantity: str) -> str:
+        """Call a prediction, such as "median" or "Hazard ratio", what it is for these data."""
+        if not self.net:
+            return quantity
+        word = "excess" if "hazard" in quantity.lower() else "net"
+        heading = quantity[0].isupper() and quantity[1].islower()  # unlike B10
+        return f"{word.title()} {quantity.lower()}" if heading else f"{word} {quantity}"
+
+    def describe(self, sample: "Sample") -> str:
+        """Say how much there is of the data."""
+        return counted(sample.size[0], "observation")
+
+    def faults(self, model: Model, sample: "Sample") -> Iterator[Fault]:
+        """Yield the ways in which rows could be impossible under the model's family."""
+        return iter(())
+
+    def require_estimable(self, model: Model, sample: "Sample", name: str) -> None:
+        """Raise a DataError if data like these can't settle the model. `name` is the response's."""
+
+    def are_lifetimes(self, sample: "Sample") -> bool:
+        """Whether families of positive values suit the data. A stray negative time is a mistake."""
+        return bool(np.mean(sample.values < 0) <= _STRAY_SHARE)
+
+    def row_terms(self, distribution: Distribution, sample: "Sample") -> Traced:
+        """Return what each row adds to the log-likelihood, unweighted, with every constant kept."""
+        raise NotImplementedError
+
+    def log_likelihood(self, distribution: Distribution, sample: "Sample") -> Traced:
+        """Return each sample's log-likelihood."""
+        return anp.sum(sample.weights * self.row_terms(distribution, sample), axis=-1)
+
+    def replicate_rows(self, sample: "Sample") -> float:
+        """About how many rows one of the `replicates` has."""
+        return sample.size[0]
+
+    def has_influence(self, sample: "Sample") -> bool:
+        """Whether the rows are plain draws from one distribution, as influence functions assume."""
+        return False
+
+    def curve(self, sample: "Sample", level: float = 0.95) -> pd.DataFrame:
+        """Estimate the survival function of one sample without a model."""
+        raise self.refusal("a survival curve")
+
+    def refusal(self, what: str) -> DataError:
+        return DataError(f"{what} is undefined for {self.description}")
 
 
 @dataclass(frozen=True)
@@ -34,7 +119,9 @@ class Sample:
     event
         1.0 for an event and 0.0 for a censored row, of shape (samples, rows).
     weights
-        Frequencies, of shape (samples, rows). Rows of weight 0 pad a batch.
+        What each row's term is multiplied by, of shape (samples, rows). Rows of weight 0 pad a
+        batch. `size` and `events` count observations, and `total_weight` and `event_weight` sum
+        these.
     entry
         Entry times of shape (1, rows), or None.
     design
@@ -77,10 +164,9 @@ class Sample:
         return len(self.event)
 
     @cached_property
-    def scheme(self) -> "Scheme":
+    def scheme(self) -> Sampling:
         """All that depends on how the data were observed."""
-        # Like plugins, the schemes build on the layers that call them, and so are looked up.
-        return import_module("gofreg.schemes").scheme_of(self)
+        return next(scheme for scheme in Sampling.known if scheme.observes(self))
 
     @property
     def dimension(self) -> int:
@@ -91,9 +177,19 @@ class Sample:
     def rows(self) -> int:
         return self.event.shape[1]
 
+    @property
+    def frequencies(self) -> Array:
+        """How many observations each row stands for."""
+        return self.weights
+
     @cached_property
     def size(self) -> Array:
         """The number of observations in each sample."""
+        return self.frequencies.sum(axis=1)
+
+    @cached_property
+    def total_weight(self) -> Array:
+        """The sum of each sample's weights, by which a weighted sum is made a mean."""
         return self.weights.sum(axis=1)
 
     @cached_property
@@ -103,6 +199,11 @@ class Sample:
     @cached_property
     def events(self) -> Array:
         """The number of events in each sample."""
+        return np.sum(self.frequencies * self.event, axis=1)
+
+    @cached_property
+    def event_weight(self) -> Array:
+        """The sum of the events' weights, which is also what a fit expects in all."""
         return self.event_weights.sum(axis=1)
 
     @cached_property
@@ -119,6 +220,11 @@ class Sample:
         if self.lower is None or self.upper is None:
             return self.values, np.where(self.event > 0, self.values, np.inf)
         return self.lower, self.upper
+
+    @property
+    def unit_codes(self) -> Array:
+        """Each row's unit, from 0. Units are independent, and by default each row is one."""
+        return np.arange(self.rows) if self.unit is None else np.unique(self.unit, False, True)[1]
 
     def take(self, samples: Array | slice) -> "Sample":
         """Select from the batch."""

@@ -8,7 +8,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.model.line import stand_in
+from gofreg.engine.model.support_integrals import stand_in
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import differenced, getval, isbox
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.engine.model.domains import Domain, positive, real
 from gofreg.errors import FitError
-from gofreg.model.domains import Domain, positive, real
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 from gofreg.numerics.integrals import LOG_PROBES, WIDE_PROBES, integrate_up_to

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from gofreg.engine.model.sample import Sample
+from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.limits import critical_value
-from gofreg.model.sample import Sample
-from gofreg.nonparametric.risk import RiskSets
 
 
 def kaplan_meier(sample: Sample, level: float) -> pd.DataFrame:

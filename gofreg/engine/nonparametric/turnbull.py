@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
+from gofreg.engine.model.sample import Sample
 from gofreg.errors import warn
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 
 _TOLERANCE = 1e-8  # of the optimality conditions, as a share of the rows at risk

@@ -7,21 +7,22 @@ import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
-from gofreg.discrepancy.counting import ExpectedEvents, counting_discrepancy
-from gofreg.discrepancy.discrepancy import Discrepancy
-from gofreg.discrepancy.exposure import exposures
+from gofreg.engine.discrepancy.counting import counting_discrepancy
+from gofreg.engine.discrepancy.discrepancy import Discrepancy
+from gofreg.engine.discrepancy.exposure import exposures
+from gofreg.engine.extension.spans import Spans
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.domains import Domain
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Fault, Kind, Sample
+from gofreg.engine.nonparametric.kaplan_meier import kaplan_meier
+from gofreg.engine.schemes.counts import Counts, readable, tabulate
+from gofreg.engine.schemes.draws import draw_censoring, draw_crowds, draw_truncated, subjects
+from gofreg.engine.schemes.scheme import Drawn, Scheme, lives_on
 from gofreg.errors import counted
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.model.domains import Domain
-from gofreg.model.model import Model
-from gofreg.model.sample import Kind, Sample
-from gofreg.nonparametric.kaplan_meier import kaplan_meier
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
-from gofreg.schemes.counts import Counts, readable, tabulate
-from gofreg.schemes.draws import draw_censoring, draw_crowds, draw_truncated, subjects
-from gofreg.schemes.scheme import Drawn, Fault, Scheme, lives_on
 
 # Past this cumulative hazard at entry, its difference from that at exit is mostly rounding.
 LATEST_ENTRY = 1e7
@@ -48,24 +49,25 @@ class Censored(Scheme):
         yield times >= support.upper, "time", f"is not below {support.upper:g} {tail}"
         at_start = (times == support.lower) & (sample.event[0] > 0)
         if at_start.any() and not (support.lower == 0 and _starts_at_zero(model)):
-            what = "is" if self.multinomial else "has an event at"
+            what = "has an event at" if self.has_follow_up else "is"
             yield at_start, "time", f"{what} {support.lower:g} {tail}"
         if sample.entry is not None and support.lower == 0:
             yield sample.entry[0] < 0, "entry", f"{below} {tail}"
 
-    def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
+    def row_terms(self, distribution: Distribution, sample: Sample) -> Traced:
         log_hazard, cumulative = distribution.hazards(instants(distribution, sample))
-        total = anp.sum(self.event_terms(log_hazard, sample) - sample.weights * cumulative, axis=-1)
+        terms = self.event_terms(log_hazard, sample) - cumulative
         if sample.entry is None:
-            return total
-        credit = anp.sum(sample.weights * distribution.hazards(sample.entry)[1], axis=-1)
-        return total + credit + np.where(getval(credit) < LATEST_ENTRY * sample.size, 0.0, np.nan)
+            return terms
+        entered = distribution.hazards(sample.entry)[1]
+        credit = np.sum(sample.weights * getval(entered), axis=-1) / sample.total_weight
+        return terms + entered + np.where(credit < LATEST_ENTRY, 0.0, np.nan)[:, None]
 
     def event_terms(self, log_hazard: Traced, sample: Sample) -> Traced:
         """What each row adds for its event. A censored row may lie where the hazard is 0."""
         if not np.isfinite(getval(log_hazard)).all():
             log_hazard = anp.where(sample.event_weights > 0, log_hazard, 0.0)
-        return sample.event_weights * log_hazard
+        return sample.event * log_hazard
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         return _followed(estimate, estimate.sample, count, rng)
@@ -84,21 +86,21 @@ class Censored(Scheme):
         crowd = _crowds(sample)
         if crowd is None:
             return sample.size[0]
-        return sample.weights[0, ~crowd].sum() + sample.events[0] + crowd.sum()
+        return sample.frequencies[0, ~crowd].sum() + sample.events[0] + crowd.sum()
 
-    def discrepancy(self, estimate: Estimate, cells: Cells) -> Discrepancy:
-        return counting_discrepancy(estimate, cells)
+    def discrepancy(
+        self, estimate: Estimate, cells: Cells, variance: str = "expected"
+    ) -> Discrepancy:
+        return counting_discrepancy(estimate, cells, variance)
 
     def information(self, estimate: Estimate) -> Array:
         return np.sum([nodes.information for nodes in exposures(estimate, None)], axis=0)
 
     def counts(self, estimate: Estimate) -> Counts:
-        k = readable(estimate.sample.events[0] / estimate.sample.groups)
-        shares = np.arange(1, k)[None] / k
-        bounds = (
-            -np.log1p(-shares) if self.multinomial else ExpectedEvents(estimate).inverse(shares)
+        cells = self.even_cells(
+            estimate, readable(estimate.sample.events[0] / estimate.sample.groups)
         )
-        return tabulate(estimate, self.spans(estimate), Cells(bounds, "hazard"), self.multinomial)
+        return tabulate(estimate, Spans.of(estimate), cells, not self.has_follow_up)
 
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
         return kaplan_meier(sample, level)
@@ -121,8 +123,8 @@ def _followed(estimate: Estimate, data: Sample, count: int, rng: np.random.Gener
 
 def _crowds(sample: Sample) -> Array | None:
     """Mark the censored rows of great weight, if they hold most of one sample."""
-    crowd = (sample.event[0] == 0) & (sample.weights[0] >= _CROWD)
-    most = sample.weights[0, crowd].sum() > sample.size[0] / 2
+    crowd = (sample.event[0] == 0) & (sample.frequencies[0] >= _CROWD)
+    most = sample.frequencies[0, crowd].sum() > sample.size[0] / 2
     return crowd if most and len(sample) == 1 and sample.unit is None else None
 
 

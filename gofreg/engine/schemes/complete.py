@@ -2,21 +2,24 @@
 
 from dataclasses import replace
 
-import autograd.numpy as anp
 import numpy as np
 
-from gofreg.discrepancy.discrepancy import Discrepancy
-from gofreg.discrepancy.exposure import WHOLE, exposures
-from gofreg.discrepancy.multinomial import interval_moments, multinomial_discrepancy
+from gofreg.engine.discrepancy.discrepancy import Discrepancy
+from gofreg.engine.discrepancy.exposure import WHOLE, exposures
+from gofreg.engine.discrepancy.multinomial import (
+    equiprobable_cells,
+    interval_moments,
+    multinomial_discrepancy,
+)
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Sample
+from gofreg.engine.schemes.censored import Censored, instants
+from gofreg.engine.schemes.draws import draw_lifetimes, subjects
+from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import DataError
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array, Traced
-from gofreg.schemes.censored import Censored, instants
-from gofreg.schemes.draws import draw_lifetimes, subjects
-from gofreg.schemes.scheme import Drawn, Scheme
 
 
 class Complete(Censored):
@@ -24,7 +27,8 @@ class Complete(Censored):
 
     kind, description = "complete", "a complete sample (x ~ ...)"
     counted_as, empty_because = "observation", "it has a probability of zero"
-    multinomial = True
+    cell_rule, spare_cells = "equiprobable", 2  # The counts' fixed total costs a cell.
+    has_components, has_follow_up = True, False
     describe = Scheme.describe
 
     def require_estimable(self, model: Model, sample: Sample, name: str) -> None:
@@ -33,9 +37,17 @@ class Complete(Censored):
                 f"column {name!r} is constant, so the likelihood of {model} has no maximum"
             )
 
-    def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
-        log_density = distribution.log_density(instants(distribution, sample))
-        return anp.sum(sample.weights * log_density, axis=-1)
+    def are_lifetimes(self, sample: Sample) -> bool:
+        return bool(sample.values.min() > 0)
+
+    def row_terms(self, distribution: Distribution, sample: Sample) -> Traced:
+        return distribution.log_density(instants(distribution, sample))
+
+    def even_cells(self, estimate: Estimate, count: int) -> Cells:
+        return equiprobable_cells(estimate, count)
+
+    def hazard_bounds(self, bounds: Array) -> tuple[str, Array]:
+        return "fitted probability", np.array([0, *-np.expm1(-bounds), 1])
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)
@@ -47,7 +59,11 @@ class Complete(Censored):
                 break
         return replace(rows, values=values, event=rows.weights), source
 
-    def discrepancy(self, estimate: Estimate, cells: Cells) -> Discrepancy:
+    def discrepancy(
+        self, estimate: Estimate, cells: Cells, variance: str = "expected"
+    ) -> Discrepancy:
+        if variance != "expected":
+            raise DataError(f'variance="{variance}" needs a Surv or Survr response')
         return multinomial_discrepancy(estimate, cells, interval_moments)
 
     def information(self, estimate: Estimate) -> Array:

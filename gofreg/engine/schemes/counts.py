@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofreg.extension.spans import Spans
-from gofreg.fitting.estimate import Cells, Estimate
+from gofreg.engine.extension.spans import Spans
+from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.numerics import Array
 from gofreg.numerics.batched import pad
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.sample import Sample
+from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.errors import DataError
-from gofreg.fitting.estimate import Estimate
 from gofreg.limits import SIMULATED_ROWS
-from gofreg.model.distribution import Distribution
-from gofreg.model.sample import Sample
-from gofreg.nonparametric.risk import RiskSets
 from gofreg.numerics import Array
 from gofreg.numerics.batched import gather, pad, search
 
@@ -29,7 +29,7 @@ def subjects(estimate: Estimate, count: int) -> tuple[Sample, Distribution, Arra
     """
     sample = estimate.sample
     require_drawable(sample)
-    source = np.repeat(np.arange(sample.rows), sample.weights[0].astype(int))
+    source = np.repeat(np.arange(sample.rows), sample.frequencies[0].astype(int))
     rows = replace(sample.take_rows(source), weights=np.ones((count, len(source))), simulated=True)
     return rows, estimate.model.at(estimate.theta, rows.design), source
 
@@ -57,7 +57,7 @@ def draw_crowds(estimate: Estimate, count: int, rng: np.random.Generator) -> tup
     Each row gets as many places for failures as any replicate needs. Spare ones have weight 0.
     """
     sample, ones = estimate.sample, np.ones((count, 1))
-    failed = rng.binomial(sample.weights.astype(int), -np.expm1(-estimate.cox_snell) * ones)
+    failed = rng.binomial(sample.frequencies.astype(int), -np.expm1(-estimate.cox_snell) * ones)
     places = failed.max(axis=0)
     source = np.repeat(np.arange(sample.rows), places)
     taken = np.arange(len(source)) - (np.cumsum(places) - places)[source] < failed[:, source]

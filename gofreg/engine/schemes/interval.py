@@ -7,22 +7,22 @@ import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
+from gofreg.engine.extension.spans import Spans
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Fault, Sample
+from gofreg.engine.nonparametric.turnbull import turnbull
+from gofreg.engine.schemes.censored import LATEST_ENTRY
+from gofreg.engine.schemes.counts import MOST_CELLS, Counts, readable, tabulate
+from gofreg.engine.schemes.draws import draw_truncated, subjects
+from gofreg.engine.schemes.recorded_intervals import with_ends
+from gofreg.engine.schemes.scheme import Drawn, Scheme, lives_on
+from gofreg.engine.schemes.visits import inspect, unstraddled
 from gofreg.errors import DataError, counted, listed
-from gofreg.extension.spans import Spans
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
-from gofreg.nonparametric.turnbull import turnbull
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 from gofreg.numerics.special import log1mexp
-from gofreg.schemes.censored import LATEST_ENTRY
-from gofreg.schemes.counts import MOST_CELLS, Counts, readable, tabulate
-from gofreg.schemes.draws import draw_truncated, subjects
-from gofreg.schemes.ends import with_ends
-from gofreg.schemes.scheme import Drawn, Fault, Scheme, lives_on
-from gofreg.schemes.visits import inspect, unstraddled
 
 # A rise of H below this share of H loses more digits than the midpoint rule does.
 _NARROW = 1e-6
@@ -48,7 +48,9 @@ class Interval(Scheme):
             "in intervals": ~(exact | left | right),
             "right-censored": right,
         }
-        parts = [f"{sample.weights[x].sum():,.0f} {name}" for name, x in kinds.items() if x.any()]
+        parts = [
+            f"{sample.frequencies[x].sum():,.0f} {name}" for name, x in kinds.items() if x.any()
+        ]
         truncated = ", truncated on the right" * (sample.rtrunc is not None)
         return f"{super().describe(sample)} ({', '.join(parts)}){truncated}"
 
@@ -85,7 +87,7 @@ class Interval(Scheme):
                 f"holds ({lower.max():g}, {upper.min():g}], so they show no spread; {mend}"
             )
 
-    def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
+    def row_terms(self, distribution: Distribution, sample: Sample) -> Traced:
         lower, upper = sample.ends
         log_hazard, before = distribution.hazards(lower)
         exact, terms = lower == upper, -before
@@ -99,7 +101,7 @@ class Interval(Scheme):
         if sample.rtrunc is not None:
             limited = np.isfinite(sample.rtrunc)
             terms = terms - _log_chance(distribution, entry, sample.rtrunc, entered, limited)
-        return anp.sum(sample.weights * terms, axis=-1)
+        return terms
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)
@@ -117,20 +119,21 @@ class Interval(Scheme):
         if len(bounds) >= MOST_CELLS:
             k, seen = readable(sample.events[0] / sample.groups), np.isfinite(upper)
             order = np.argsort(upper[seen])
-            below = np.cumsum(sample.weights[seen][order]) / sample.events[0]
+            below = np.cumsum(sample.weights[seen][order]) / sample.event_weight[0]
             wanted = upper[seen][order][np.searchsorted(below, np.arange(1, k) / k)]
             bounds = np.unique(bounds[np.minimum(np.searchsorted(bounds, wanted), len(bounds) - 1)])
         everyone = sample.entry is None and bool(np.all(lower[np.isinf(upper)] >= bounds[-1]))
         if not everyone and bounds[-1] >= lower.max() and not np.any(sample.values > bounds[-1]):
             bounds = bounds[:-1]  # Nobody is at risk after the last inspection.
-        return tabulate(estimate, self.spans(estimate), Cells(bounds[None]), everyone)
+        return tabulate(estimate, Spans.of(estimate), Cells(bounds[None]), everyone)
 
     def is_coarse(self, spans: Spans, events: Array, parameters: int) -> Array:
         # An event is seen sharply if its interval holds little of the probability, and if
         # truncation hides little of it.
         chance = np.exp(spans.entry - spans.lower) - np.exp(spans.entry - spans.upper)
+        failed = np.sum(spans.weights * (spans.exact | (spans.upper > spans.lower)), axis=1)
         reach = -np.expm1(-np.max(spans.upper - spans.entry, axis=1))
-        sharpness = 1 - np.sum(spans.weights * chance, axis=1) / events / reach
+        sharpness = 1 - np.sum(spans.weights * chance, axis=1) / failed / reach
         if spans.limit is not None:
             hidden = np.exp(spans.entry - spans.limit) * (spans.limit > spans.entry)
             sharpness *= 1 - np.average(hidden, axis=1, weights=spans.weights)
@@ -140,7 +143,7 @@ class Interval(Scheme):
         return turnbull(sample)
 
     def residuals(self, estimate: Estimate) -> Sample:
-        sample, spans = estimate.sample, self.spans(estimate)
+        sample, spans = estimate.sample, Spans.of(estimate)
         rtrunc = (
             None
             if sample.rtrunc is None

@@ -2,19 +2,18 @@
 
 from dataclasses import replace
 
-import autograd.numpy as anp
 import numpy as np
 
-from gofreg.discrepancy.discrepancy import Discrepancy
-from gofreg.discrepancy.multinomial import multinomial_discrepancy
-from gofreg.discrepancy.rectangles import rectangle_moments
+from gofreg.engine.discrepancy.discrepancy import Discrepancy
+from gofreg.engine.discrepancy.multinomial import equiprobable_cells, multinomial_discrepancy
+from gofreg.engine.discrepancy.rectangles import rectangle_moments
+from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.sample import Sample
+from gofreg.engine.schemes.draws import draw_points, subjects
+from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import DataError
-from gofreg.fitting.estimate import Cells, Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.model.sample import Sample
 from gofreg.numerics import Traced
-from gofreg.schemes.draws import draw_points, subjects
-from gofreg.schemes.scheme import Drawn, Scheme
 
 
 class Multivariate(Scheme):
@@ -24,17 +23,25 @@ class Multivariate(Scheme):
     # Strong dependence empties the corners of any grid of rectangles, so that is no mistake.
     counted_as, empty_because = "observation", ""
     statistics = ("nrr",)
-    multinomial = True
+    cell_rule, spare_cells = "equiprobable", 2
+    has_follow_up = False
 
-    def log_likelihood(self, distribution: Distribution, sample: Sample) -> Traced:
-        return anp.sum(sample.weights * distribution.log_density(sample.values), axis=-1)
+    def row_terms(self, distribution: Distribution, sample: Sample) -> Traced:
+        return distribution.log_density(sample.values)
+
+    def even_cells(self, estimate: Estimate, count: int) -> Cells:
+        return equiprobable_cells(estimate, count)
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)
         values = draw_points(distribution, rng.random((rows.dimension, *rows.weights.shape)))
         return replace(rows, values=values, event=rows.weights), source
 
-    def discrepancy(self, estimate: Estimate, cells: Cells) -> Discrepancy:
+    def discrepancy(
+        self, estimate: Estimate, cells: Cells, variance: str = "expected"
+    ) -> Discrepancy:
+        if variance != "expected":
+            raise DataError(f'variance="{variance}" needs a Surv or Survr response')
         return multinomial_discrepancy(estimate, cells, rectangle_moments)
 
     def refusal(self, what: str) -> DataError:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.model.sample import Sample
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 
 DIRECTIONS = {"nearest": 0.5, "up": 1.0, "down": 0.0}  # the share of a unit below what is recorded

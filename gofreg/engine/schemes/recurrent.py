@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.domains import positive
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Fault, Sample
+from gofreg.engine.schemes.censored import Censored
+from gofreg.engine.schemes.draws import draw_lifetimes, require_drawable
+from gofreg.engine.schemes.scheme import Drawn
 from gofreg.errors import DataError, counted
-from gofreg.fitting.estimate import Estimate
 from gofreg.limits import SIMULATED_ROWS
-from gofreg.model.domains import positive
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array
-from gofreg.schemes.censored import Censored
-from gofreg.schemes.draws import draw_lifetimes, require_drawable
-from gofreg.schemes.scheme import Drawn, Fault
 
 
 class Recurrent(Censored):
@@ -37,8 +37,8 @@ class Recurrent(Censored):
         assert sample.unit is not None
         starts = np.flatnonzero(np.diff(sample.unit, prepend=-1))
         lengths = np.diff(starts, append=sample.rows)
-        copies = sample.weights[0, starts]
-        if not sample.simulated and np.any(np.repeat(copies, lengths) != sample.weights[0]):
+        copies = sample.frequencies[0, starts]
+        if not sample.simulated and np.any(np.repeat(copies, lengths) != sample.frequencies[0]):
             raise DataError(
                 "to simulate recurrent events, all the rows of a unit must have one weight"
             )

@@ -1,21 +1,19 @@
 """Relative survival: the family describes the excess over a known background hazard."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.model import Model
+from gofreg.engine.model.sample import Fault, Sample
+from gofreg.engine.schemes.censored import Censored
+from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import DataError
-from gofreg.extension.spans import Spans
-from gofreg.fitting.estimate import Estimate
-from gofreg.model.model import Model
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.special import softplus
-from gofreg.schemes.censored import Censored
-from gofreg.schemes.scheme import Drawn, Fault, Scheme
 
 
 class Relative(Censored):
@@ -42,12 +40,6 @@ class Relative(Censored):
         log_background = np.log(np.where(background > 0, background, 1))
         total = log_background + softplus(anp.maximum(log_hazard - log_background, -700.0))
         return super().event_terms(anp.where(background > 0, total, log_hazard), sample)
-
-    def spans(self, estimate: Estimate) -> Spans:
-        sample = estimate.sample
-        total = _background(sample) + np.exp(estimate.distribution.log_hazard(sample.values))
-        share = np.where((sample.event > 0) & (total > 0), _background(sample) / total, 0.0)
-        return replace(Spans.of(estimate), background=share)
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         raise self.refusal("simulation, and so the bootstrap,")

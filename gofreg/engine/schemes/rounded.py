@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.sample import Sample
+from gofreg.engine.schemes.censored import Censored
+from gofreg.engine.schemes.draws import draw_censoring, draw_truncated, subjects
+from gofreg.engine.schemes.interval import Interval
+from gofreg.engine.schemes.recorded_intervals import around, as_recorded, multiples, with_ends
+from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import listed
-from gofreg.fitting.estimate import Estimate
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array
-from gofreg.schemes.censored import Censored
-from gofreg.schemes.draws import draw_censoring, draw_truncated, subjects
-from gofreg.schemes.ends import around, as_recorded, multiples, with_ends
-from gofreg.schemes.interval import Interval
-from gofreg.schemes.scheme import Drawn, Scheme
 
 
 class Rounded(Interval):

@@ -6,10 +6,10 @@ and never with regard to the new time, which would carry the data's misfit into 
 
 import numpy as np
 
-from gofreg.model.sample import Sample
+from gofreg.engine.model.sample import Sample
+from gofreg.engine.schemes.draws import draw_censoring
 from gofreg.numerics import Array
 from gofreg.numerics.batched import gather, search
-from gofreg.schemes.draws import draw_censoring
 
 
 def unstraddled(lower: Array, upper: Array) -> Array:

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.api.fit import Fit
 from gofreg.core import Sample
 from gofreg.errors import GofregError
+from gofreg.inference import prediction_frames
+from gofreg.inference.comparison.arms import JOINT, SEPARATE, Arms
+from gofreg.inference.comparison.request import MEAN, MEDIAN, NEVER, Ask, Request
+from gofreg.inference.comparison.sections import Section
+from gofreg.inference.fitted import Fitted, last_time
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.contrasts import gap
+from gofreg.inference.prediction.intervals import Confidence, bounded
+from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.strata import spelled
 from gofreg.numerics import Array
-from gofreg.prediction import covariates, frames
-from gofreg.prediction.average import Average
-from gofreg.prediction.fitted import last_time
-from gofreg.prediction.gaps import gap
-from gofreg.prediction.intervals import Confidence, bounded
-from gofreg.prediction.quantities import Quantity
-from gofreg.prediction.strata import spelled
-from gofreg.report.arms import JOINT, SEPARATE, Arms
-from gofreg.report.request import MEAN, MEDIAN, NEVER, Ask, Request
-from gofreg.report.sections import Section
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Case:
     """
 
     name: str
-    fit: Fit
+    fit: Fitted
     average: Average
     last: float | None
     asked: Confidence
@@ -41,7 +41,7 @@ class Case:
     def confidence(self) -> Confidence:
         if self.average.count > 1:
             return replace(self.asked, method="wald")
-        return self.asked.settled(self.fit._estimate)
+        return self.asked.settled(self.fit.estimate)
 
     def method(self, kind: str) -> str:
         """A restricted mean's profile is slow, and Wald's bounds do well for it."""
@@ -50,10 +50,10 @@ class Case:
 
     @property
     def net(self) -> bool:
-        return self.fit._problem.sample.scheme.net
+        return self.fit.problem.sample.scheme.net
 
     def named(self, ask: Ask) -> str:
-        return self.fit._problem.sample.scheme.named(str(ask))
+        return self.fit.problem.sample.scheme.named(str(ask))
 
     def estimates(self, asks: list[Ask]) -> list[Array]:
         """Each one's estimate and bounds, or NaN. Those of one kind are worked out together."""
@@ -75,7 +75,7 @@ class Case:
 
     def beyond(self, ask: Ask) -> float:
         """The share of a mean, or of a restricted mean, that lies past the follow-up."""
-        if self.last is None or not self.fit._problem.model.family.stretches:
+        if self.last is None or not self.fit.problem.model.family.stretches:
             return np.nan
         seen = self.average.at("restricted_mean", [self.last]).item()
         return max(1 - seen / self.estimates([ask])[0][0], 0) if ask.at > self.last else 0.0
@@ -135,7 +135,7 @@ class Outlook:
         """The arm that differences are from, or else the levels that coefficients are from."""
         if self.arms and not self.arms.dosed:
             return f"{self.arms.column} = {self.arms.names[0]}"
-        return covariates.references(self.fits(self.leader)[0]._problem)
+        return covariates.references(self.fits(self.leader)[0].problem)
 
     @property
     def forms(self) -> list[str]:
@@ -143,14 +143,14 @@ class Outlook:
 
     @property
     def samples(self) -> list[Sample]:
-        return self.arms.samples if self.arms else [self.fits(self.leader)[0]._problem.sample]
+        return self.arms.samples if self.arms else [self.fits(self.leader)[0].problem.sample]
 
     def named(self, quantity: str) -> str:
         return self.samples[0].scheme.named(quantity)
 
     def other_covariates(self, model: str) -> list[str]:
         """Those that a difference between the arms may or may not be adjusted for."""
-        names = covariates.columns(self.fits(model)[0]._problem)
+        names = covariates.columns(self.fits(model)[0].problem)
         return [name for name in names if self.arms and name != self.arms.column]
 
     @cached_property
@@ -171,7 +171,7 @@ class Outlook:
     @property
     def measure(self) -> Ask:
         """What the arms are compared by. A complete sample needs no restriction of its mean."""
-        complete = self.samples[0].scheme.multinomial and not self.extrapolates
+        complete = not (self.samples[0].scheme.has_follow_up or self.extrapolates)
         return MEAN if complete else self.request.restricted_mean
 
     @property
@@ -200,7 +200,7 @@ class Outlook:
     def asks(self) -> list[Ask]:
         return list(dict.fromkeys([*self.request.lives, *self.curve_asks]))
 
-    def fits(self, model: str, form: str | None = None) -> list[Fit]:
+    def fits(self, model: str, form: str | None = None) -> list[Fitted]:
         if self.arms:
             return self.arms.fits(model, form or self.own)
         assert self.section is not None
@@ -224,17 +224,17 @@ class Outlook:
         if not fits:
             return
         if arms is None:
-            yield Case("", fits[0], fits[0]._fitted.average, self.last, confidence)
+            yield Case("", fits[0], fits[0].average, self.last, confidence)
         else:
             for i, (level, sample) in enumerate(zip(arms.levels, arms.samples, strict=True)):
                 fit, name = fits[i if form == SEPARATE else 0], f"{arms.column} = {spelled(level)}"
                 if form == SEPARATE:
-                    average = fit._fitted.average
+                    average = fit.average
                 else:
-                    average = fit._fitted.had_all(arms.column, level).thinned()
+                    average = fit.had_all(arms.column, level).thinned()
                 yield Case(name, fit, average, last_time(sample), confidence)
         if self.request.at and self.section and form == JOINT:
-            for name, average in frames.conditions(fits[0]._fitted, self.request.at).items():
+            for name, average in prediction_frames.conditions(fits[0], self.request.at).items():
                 yield Case(name, fits[0], average, None, confidence)
 
     def predictions(self) -> Iterator[dict[str, Any]]:
@@ -269,10 +269,10 @@ class Outlook:
             "arm": case.name,
             "quantity": ask.kind,
             "at": np.nan if ask == MEAN else ask.at,
-            **dict(zip(frames.ENDS, ends, strict=True)),
+            **dict(zip(prediction_frames.ENDS, ends, strict=True)),
         }
 
 
 def _remarks(*cases: Case) -> dict[str, Any]:
     converged = all(case.fit.converged for case in cases)
-    return {"converged": converged, "effects": cases[0].fit._fitted.actions, "net": cases[0].net}
+    return {"converged": converged, "effects": cases[0].fit.actions, "net": cases[0].net}

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.api.fit import Fit
 from gofreg.core import Sample
 from gofreg.errors import GofregError
-from gofreg.formula.lexer import ALIAS, Aliases, Piece
-from gofreg.formula.observations import Observations
-from gofreg.formula.parser import parse
-from gofreg.formula.problem import Problem
+from gofreg.inference import strata
+from gofreg.inference.comparison.sections import Section
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece
+from gofreg.inputs.formula.observations import Observations
+from gofreg.inputs.formula.parser import parse
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
-from gofreg.prediction import covariates, strata
-from gofreg.procedure import Procedure
-from gofreg.report.sections import Section
 
 JOINT, SEPARATE = "joint", "separate"
 
@@ -39,14 +39,14 @@ class Arms:
     samples: list[Sample]
     own: str
     dosed: bool
-    fitter: Callable[[str, str], list[Fit]]
-    found: dict[tuple[str, str], list[Fit]] = field(default_factory=dict)
+    fitter: Callable[[str, str], list[Fitted]]
+    found: dict[tuple[str, str], list[Fitted]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
         return [strata.spelled(level) for level in self.levels]
 
-    def fits(self, model: str, form: str) -> list[Fit]:
+    def fits(self, model: str, form: str) -> list[Fitted]:
         """The one joint fit, or one for each arm, or none if any of them fails."""
         if (model, form) not in self.found:
             try:
@@ -61,14 +61,14 @@ class Arms:
     @classmethod
     def within(cls, section: Section, reference: Any) -> "Arms | None":
         """The arms that a covariate names, if any does."""
-        named = ((f._problem, strata.arm_column(f._problem)) for f in section.fits.values())
+        named = ((f.problem, strata.arm_column(f.problem)) for f in section.fits.values())
         problem, column = next((pair for pair in named if pair[1]), (None, None))
         if problem is None or column is None:
             return None
         levels = covariates.levels(problem, column, reference)
         parts = list(strata.by_level(problem, column, reference).rows.values())
 
-        def fitter(model: str, form: str) -> list[Fit]:
+        def fitter(model: str, form: str) -> list[Fitted]:
             fit = section.fits[model]
             return [fit] if form == JOINT else _apart(fit, column, parts)
 
@@ -84,19 +84,19 @@ class Arms:
             return None
         levels = covariates.with_first(list(groups), reference)
 
-        def fitter(model: str, form: str) -> list[Fit]:
+        def fitter(model: str, form: str) -> list[Fitted]:
             if not all(model in groups[level].fits for level in levels):
                 return []
             fits = [groups[level].fits[model] for level in levels]
             return fits if form == SEPARATE else _together(fits, by)
 
-        samples = [next(iter(groups[level].fits.values()))._problem.sample for level in levels]
+        samples = [next(iter(groups[level].fits.values())).problem.sample for level in levels]
         return cls(", ".join(by), levels, samples, SEPARATE, False, fitter)
 
 
-def _apart(fit: Fit, column: str, parts: list[Array]) -> list[Fit]:
+def _apart(fit: Fitted, column: str, parts: list[Array]) -> list[Fitted]:
     """Fit each arm without the terms that name the arm, unless those hold other columns too."""
-    aliases, (left, terms, groups) = fit._problem.formula.aliases, _sides(fit.formula)
+    aliases, (left, terms, groups) = fit.problem.formula.aliases, _sides(fit.formula)
     arm, kept = aliases.alias(column), []
     for term in terms:
         named = set(filter(ALIAS.fullmatch, Aliases(list(aliases.names)).swap(term)))
@@ -105,10 +105,10 @@ def _apart(fit: Fit, column: str, parts: list[Array]) -> list[Fit]:
         elif len(named) > 1:
             return []
     text = " | ".join([f"{left} ~ {' + '.join(kept)}", *groups])
-    return [_refit(fit, text, fit._problem.part(rows)) for rows in parts]
+    return [_refit(fit, text, fit.problem.part(rows)) for rows in parts]
 
 
-def _together(fits: list[Fit], by: list[str]) -> list[Fit]:
+def _together(fits: list[Fitted], by: list[str]) -> list[Fitted]:
     """Fit all the groups' rows at once, with the group as a covariate."""
     if len(by) > 1:
         return []
@@ -116,7 +116,7 @@ def _together(fits: list[Fit], by: list[str]) -> list[Fit]:
     if [str(term) for term in terms] == ["gompertz()"]:  # Stretching time can't move its plateau.
         terms = [Piece.of('gompertz(effect="ph")')]
     text = " | ".join([f"{left} ~ {' + '.join(map(str, terms))} + C(`{by[0]}`)", *groups])
-    parts = [fit._problem.observations for fit in fits]
+    parts = [fit.problem.observations for fit in fits]
     rows = replace(
         parts[0],
         frame=pd.concat([part.frame for part in parts]),
@@ -133,6 +133,6 @@ def _sides(formula: str) -> tuple[str, list[Piece], list[str]]:
     return str(left), terms.split("+"), list(map(str, groups))
 
 
-def _refit(like: Fit, text: str, rows: Observations) -> Fit:
-    problem = Problem.of(parse(text, like._problem.formula.aliases), rows)
-    return Fit(problem, Procedure.choose(problem.model, problem.sample))
+def _refit(like: Fitted, text: str, rows: Observations) -> Fitted:
+    problem = Problem.of(parse(text, like.problem.formula.aliases), rows)
+    return Fitted.of(problem)

@@ -1,17 +1,25 @@
 """All that a report is made from, for its page, its workbook and its printout."""
 
+import platform
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import metadata
 from typing import Any
+
+import pandas as pd
 
 from gofreg.core import Sample
 from gofreg.errors import DataError
-from gofreg.prediction import covariates, frames
-from gofreg.report import model_sets
-from gofreg.report.outlook import Outlook
-from gofreg.report.request import Request
-from gofreg.report.sections import Section
+from gofreg.inference import prediction_frames
+from gofreg.inference.comparison import model_sets
+from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.request import Request
+from gofreg.inference.comparison.sections import Section
+from gofreg.inference.prediction import covariates
+from gofreg.progress import progress
+
+_ESTIMATES = ["model", "fit", "arm", "quantity", "at", "estimate", "lower", "upper"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,8 @@ class Contents:
     sections: list[Section]
     statistics: list[str]
     options: dict[str, Any]
+    warnings: list[str]
+    notes: list[str]
 
     @property
     def by(self) -> list[str]:
@@ -48,7 +58,7 @@ class Contents:
     @cached_property
     def _sample(self) -> Sample:
         """The rows of all the groups, as the sets of models were chosen for them."""
-        problems = [next(iter(s.fits.values()))._problem for s in self.sections if s.fits]
+        problems = [next(iter(s.fits.values())).problem for s in self.sections if s.fits]
         whole = Sample.joined([replace(p.sample, design={}) for p in problems])
         return model_sets.as_modelled(whole, problems[0].formula.response.is_measurement)
 
@@ -64,15 +74,48 @@ class Contents:
         """A finding on the models that the data kept out of the comparison, if they did."""
         return list(filter(None, [model_sets.left_out(self.styles, self._sample)]))
 
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        sections, statistics = self.sections, self.statistics
+        rows = [row for s in sections for row in s.rows(statistics, self.request.horizon)]
+        counts = dict.fromkeys(["n_params", *(f"{s}_df" for s in statistics)], "Int64")
+        table = pd.DataFrame(rows).astype(counts)
+        if self.by:
+            table.insert(0, "group", [s.group for s in sections for _ in s.candidates])
+        return table
+
+    @cached_property
+    @progress("predicting")
+    def predictions(self) -> pd.DataFrame:
+        rows = [group | row for group, o in self.labelled() for row in o.predictions()]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=_ESTIMATES)
+
+    @cached_property
+    @progress("predicting")
+    def contrasts(self) -> pd.DataFrame:
+        rows = [group | row for group, o in self.labelled() for row in o.contrasts()]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*_ESTIMATES, "reference"])
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        fitted = [c for section in self.sections for c in section.candidates if c.fit]
+        made: list[Any] = [x for c in fitted for x in (c.fit, *c.results.values())]
+        found = {package: version for each in made for package, version in each.versions.items()}
+        libraries = {
+            name: metadata.version(name)
+            for name in ("numpy", "scipy", "pandas", "formulaic", "autograd")
+        }
+        return found | libraries | {"python": platform.python_version()}
+
     def check(self) -> None:
         """Raise now any error in the request that would otherwise wait for the estimates."""
         request = self.request
         if request.at:
-            fits = [fit._fitted for section in self.sections for fit in section.fits.values()]
+            fits = [fit for section in self.sections for fit in section.fits.values()]
             known = {name for fit in fits for name in covariates.columns(fit.problem)}
             covariates.require_known(request.at, known)
             for fit in fits:
-                frames.conditions(fit, request.at)
+                prediction_frames.conditions(fit, request.at)
         if request.reference is not None:
             outlook = self.overview if self.by else self.outlooks[0]
             if outlook is None or outlook.arms is None:
@@ -92,10 +135,10 @@ class Contents:
         if self.overview:
             yield {"group": None}, self.overview
 
-    def settings(self, versions: dict[str, str]) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
         """What it takes to repeat the comparison."""
         found = {"formula": self.formula, **self.options}
-        found["versions"] = [f"{name} {version}" for name, version in versions.items()]
+        found["versions"] = [f"{name} {version}" for name, version in self.versions.items()]
         return {
             name: ", ".join(map(str, value)) if isinstance(value, list) else value
             for name, value in found.items()

@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from gofreg.core import Sample
 from gofreg.registry import registry
 
@@ -50,10 +48,10 @@ def named_models(name: str, sample: Sample, covariates: bool = False) -> list[st
     usual = _usual(sample, covariates)
     if sample.dimension > 1:
         return _built_in(usual)
-    if _are_lifetimes(sample):
+    if sample.scheme.are_lifetimes(sample):
         # A plateau can show only in those who are still waiting for their event.
         cures = _CURES if sample.events[0] < sample.size[0] else []
-        on_the_line = _FLEXIBLE_ON_THE_LINE if sample.scheme.multinomial else []
+        on_the_line = [] if sample.scheme.has_follow_up else _FLEXIBLE_ON_THE_LINE
         sets = {
             "standard": [model for model in usual if not model.startswith("gbs")],
             "flexible": [*_FLEXIBLE, *cures, *_MIXED, *on_the_line],
@@ -109,19 +107,12 @@ def left_out(tried: Iterable[str], sample: Sample) -> str | None:
     )
 
 
-def _are_lifetimes(sample: Sample) -> bool:
-    if sample.scheme.multinomial:
-        return bool(sample.values.min() > 0)
-    # A stray negative lifetime should be reported, not modelled.
-    return bool(np.mean(sample.values < 0) <= _STRAYS)
-
-
 def _usual(sample: Sample, covariates: bool) -> list[str]:
     if sample.dimension > 1:
         return ["mvnormal()"]
-    if not _are_lifetimes(sample):
+    if not sample.scheme.are_lifetimes(sample):
         return _WHOLE_LINE
-    if sample.scheme.multinomial:
+    if not sample.scheme.has_follow_up:
         return [*_WHOLE_LINE, *_LIFETIMES, "gengamma()"]
     return [*_LIFETIMES, *_RICHER, *(['gompertz(effect="ph")'] if covariates else [])]
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gofreg.core import Sample
-from gofreg.display.printout import strict
 from gofreg.errors import DataError, FormulaError
-from gofreg.formula.operators import in_days
-from gofreg.io.table import Table
-from gofreg.prediction.fitted import last_time
-from gofreg.prediction.intervals import Confidence
-from gofreg.prediction.quantities import probabilities, time_points
+from gofreg.formatting import strict
+from gofreg.inference.fitted import last_time
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.quantities import probabilities, time_points
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.operators import in_days
 
 _MOST_CONDITIONS = _MOST_POINTS = 20
 
@@ -103,7 +103,7 @@ class Request:
     def survivals(self, sample: Sample, last: float) -> list[Ask]:
         """At the times asked for, or else at round times within the follow-up and the horizon."""
         times = self.times
-        if times is None and not sample.scheme.multinomial and sample.values.min() >= 0:
+        if times is None and sample.scheme.has_follow_up and sample.values.min() >= 0:
             assert self.horizon is not None
             first = 0 if sample.entry is None else max(sample.entry.min(), 0)
             span = min(last, self.horizon) - first

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.api.caveats import rounding_note
-from gofreg.api.fit import Fit
-from gofreg.api.result import Result
-from gofreg.display.printout import number
 from gofreg.errors import GofregError, listed
-from gofreg.report.verdict import Verdict, shares
-from gofreg.resampling.options import LEVEL
+from gofreg.formatting import number
+from gofreg.inference.comparison.verdict import Verdict, shares
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.pvalue_warnings import rounding_note
+from gofreg.inference.resampling.options import LEVEL
+from gofreg.inference.tested import Tested
 
 
 @dataclass
@@ -20,9 +20,9 @@ class Candidate:
     """One model's fit and tests, or the reasons that took their place."""
 
     name: str
-    fit: Fit | None = None
+    fit: Fitted | None = None
     error: str | None = None
-    results: dict[str, Result] = field(default_factory=dict)
+    results: dict[str, Tested] = field(default_factory=dict)
     untested: dict[str, str] = field(default_factory=dict)
     pvalue: float = np.nan
     #: Whether that is only as large as it is for want of more replicates.
@@ -31,7 +31,7 @@ class Candidate:
     fault: str | None = None
 
     @classmethod
-    def judged(cls, name: str, fit: Fit, verdict: Verdict, default: bool) -> "Candidate":
+    def judged(cls, name: str, fit: Fitted, verdict: Verdict, default: bool) -> "Candidate":
         results, share = verdict.results, shares(verdict.results, default)
         weighed = [label for label in results if share[label]]
         deciding = sorted(weighed, key=lambda label: results[label].pvalue / share[label])[:1]
@@ -62,22 +62,18 @@ class Candidate:
         ]
         found += [f"{label} could not be run: {error}" for label, error in self.untested.items()]
         shared = [rounding_note(**r.rounding) for r in self.results.values() if r.rounding]
-        shared += self.fit._problem.observations.warnings
+        shared += self.fit.problem.observations.warnings
         return [w for w in dict.fromkeys(found) if w not in shared]
 
     def summary(self, kind: str, at: float | None) -> float:
         """A quantity of its curve averaged over the rows, or NaN if there is none."""
         try:
-            return (
-                self.fit._fitted.average.at(kind, [at]).item()
-                if self.fit and at is not None
-                else np.nan
-            )
+            return self.fit.average.at(kind, [at]).item() if self.fit and at is not None else np.nan
         except GofregError:
             return np.nan
 
 
-def is_floor(result: Result) -> bool:
+def is_floor(result: Tested) -> bool:
     """Whether no replicate of a bootstrap was as extreme as the data."""
     return bool(
         result.n_boot and result.pvalue * (1 + result.n_boot - (result.n_failed or 0)) < 1.5
@@ -92,7 +88,7 @@ class Section:
     candidates: list[Candidate]
 
     @cached_property
-    def fits(self) -> dict[str, Fit]:
+    def fits(self) -> dict[str, Fitted]:
         return {candidate.name: candidate.fit for candidate in self.candidates if candidate.fit}
 
     @property
@@ -140,8 +136,8 @@ class Section:
                 "warnings": "; ".join(c.warnings),
                 "error": c.error or "",
                 "pvalue": c.pvalue,
-                "effects": c.fit._fitted.effects if c.fit else "",
-                "net": any(fit._problem.sample.scheme.net for fit in self.fits.values()),
+                "effects": c.fit.effects if c.fit else "",
+                "net": any(fit.problem.sample.scheme.net for fit in self.fits.values()),
             }
             rows.append(row)
         return rows

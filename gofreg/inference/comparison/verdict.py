@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.api.fit import Fit
-from gofreg.api.result import Result
-from gofreg.checks import Interaction, Nonlinear, TimeVarying
-from gofreg.diagnosis.evidence import weigh
-from gofreg.diagnosis.findings import in_words
-from gofreg.diagnosis.screening import SHAPE_SHARE, adjusted
+from gofreg.builtin.checks import Interaction, Nonlinear, TimeVarying
 from gofreg.errors import FormulaError, reason
-from gofreg.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.diagnosis.evidence import weigh
+from gofreg.inference.diagnosis.findings import in_words
+from gofreg.inference.diagnosis.screening import SHAPE_SHARE, adjusted
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.tested import Tested
 
 # The likelihood ratio had most power in the calibration study, and nrr catches a misfit too sharp
 # for it. The smooth test looks where the likelihood ratio does, so it would only thin the level.
@@ -28,7 +28,7 @@ class Verdict:
     alone reject the model.
     """
 
-    results: dict[str, Result]
+    results: dict[str, Tested]
     untested: dict[str, str]
     pvalue: float = np.nan
     fault: str | None = None
@@ -42,17 +42,17 @@ def shares(labels: Collection[str], default: bool) -> dict[str, float]:
 
 
 def judge(
-    fit: Fit, tests: Mapping[str, Any], default: bool, cells: Any, options: PValueOptions
+    fit: Fitted, tests: Mapping[str, Any], default: bool, cells: Any, options: PValueOptions
 ) -> Verdict:
     """Run the tests. Whatever goes wrong, even in a plugin, is kept as the reason."""
-    results: dict[str, Result] = {}
+    results: dict[str, Tested] = {}
     untested: dict[str, str] = {}
-    pooled_share = SHAPE_SHARE if fit._problem.model.columns else 1.0
+    pooled_share = SHAPE_SHARE if fit.problem.model.columns else 1.0
     options = replace(options, refits={})
     for label, share in shares(tests, default).items():
         try:
-            results[label] = fit._test(
-                tests[label], cells, replace(options, share=share * pooled_share)
+            results[label] = Tested.of(
+                fit, tests[label], cells, replace(options, share=share * pooled_share)
             )
         except FormulaError:
             raise  # a mistake in the options, which is the same for every model
@@ -68,7 +68,7 @@ def judge(
 
     checks, rest = [Nonlinear(), TimeVarying(), Interaction()], 1 - pooled_share
     try:
-        evidence = weigh(fit._problem, fit._estimate, checks, replace(options, share=rest))
+        evidence = weigh(fit.problem, fit.estimate, checks, replace(options, share=rest))
     except Exception as error:
         return Verdict(results, untested | {"the checks of covariates": reason(error)}, pooled)
     if evidence.skipped:

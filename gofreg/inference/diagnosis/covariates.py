@@ -12,10 +12,10 @@ import pandas as pd
 from gofreg.core import Estimate
 from gofreg.core.checks import Covariate
 from gofreg.errors import DataError, FormulaError, listed
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases, Piece
-from gofreg.formula.operators import in_days, kind
-from gofreg.formula.problem import Problem
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.operators import in_days, kind
+from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS, CHECKED_ENTRIES, CHECKED_PAIRS
 from gofreg.numerics.batched import inverse
 

@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
+from gofreg.builtin.statistics.chi_square import NEAR_REJECTION
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate
-from gofreg.diagnosis.covariates import covariates_of, narrow, pairs_of
-from gofreg.diagnosis.screening import Plan, Screening, has_sparse_level
 from gofreg.errors import DataError
-from gofreg.formula.problem import Problem
+from gofreg.inference.diagnosis.covariates import covariates_of, narrow, pairs_of
+from gofreg.inference.diagnosis.screening import Plan, Screening, has_sparse_level
+from gofreg.inference.resampling.bootstrap import Bootstrap, bootstrap
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.resampling.rounding import Grid, plausible_fits
+from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
 from gofreg.numerics import Array
-from gofreg.resampling.bootstrap import Bootstrap, bootstrap
-from gofreg.resampling.options import LEVEL, PValueOptions
-from gofreg.resampling.rounding import Grid, plausible_fits
-from gofreg.statistics.chi_square import NEAR_REJECTION
 
 # However rough the limits are, a true model doesn't give a p-value below this.
 _BEYOND_DOUBT = 1e-6

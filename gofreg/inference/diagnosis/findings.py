@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from gofreg.core.checks import Departure
-from gofreg.diagnosis import remedies
-from gofreg.diagnosis.evidence import Evidence
 from gofreg.errors import listed
-from gofreg.formula.problem import Problem
-from gofreg.resampling.options import LEVEL
+from gofreg.inference.diagnosis import remedies
+from gofreg.inference.diagnosis.evidence import Evidence
+from gofreg.inference.resampling.options import LEVEL
+from gofreg.inputs.formula.problem import Problem
 
 _LEADS = 3
 _COMPARED = 6  # further findings for which it is asked whether the first explains them

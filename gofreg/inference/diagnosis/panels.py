@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.checks.over_time import Course, rising_function
+from gofreg.builtin.checks.over_time import Course, rising_function
 from gofreg.core.checks import Covariate, Regression
-from gofreg.extension.functions import Functions
+from gofreg.engine.extension.functions import Functions
 from gofreg.numerics import Array
 
 #: Its kind, its covariate, its labels, and an estimate with a standard error at each x.

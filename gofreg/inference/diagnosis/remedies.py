@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.calls import parse_call
 from gofreg.core import Estimate
+from gofreg.core.calls import parse_call
 from gofreg.core.checks import Mended, Remedy
-from gofreg.diagnosis.covariates import covariates_of
+from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import GofregError
-from gofreg.fitting.likelihood import log_likelihood
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.formula.expressions import missing_values
-from gofreg.formula.family import make_model
-from gofreg.formula.lexer import Aliases, Piece
-from gofreg.formula.observations import Observations
-from gofreg.formula.parser import Formula, parse
-from gofreg.formula.problem import Problem
+from gofreg.inference.diagnosis.covariates import covariates_of
+from gofreg.inputs.formula.expressions import missing_values
+from gofreg.inputs.formula.family import make_model
+from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.observations import Observations
+from gofreg.inputs.formula.parser import Formula, parse
+from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
-from gofreg.model.model import HAZARD, TIME
 from gofreg.numerics import Array
 from gofreg.registry import family_classes, pinned, registry
 

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from gofreg.builtin.statistics.likelihood_ratio import is_rough
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate, Departure, Regression
+from gofreg.engine.extension.extension import Extension
+from gofreg.engine.extension.functions import Functions
+from gofreg.engine.extension.steps import STEPS
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.schemes import scheme_of
 from gofreg.errors import PluginError
-from gofreg.extension.extension import Extension
-from gofreg.extension.functions import Functions
-from gofreg.extension.steps import STEPS
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.numerics import Array
-from gofreg.statistics.likelihood_ratio import is_rough
 
 #: The part of the level that the check of shape keeps, however many covariates there are.
 SHAPE_SHARE = 0.3
@@ -73,7 +74,7 @@ class Plan:
         """Return the evidence of the worst check in each of `count` samples from a fit."""
         evidence = np.full(count, np.nan)
         with np.errstate(all="ignore"):
-            sample, source = estimate.sample.scheme.draw(estimate, count, rng)
+            sample, source = scheme_of(estimate.sample).draw(estimate, count, rng)
             fits = maximum_likelihood(estimate.model, sample, estimate.theta)
             if (found := np.flatnonzero(fits.optimum.found & (sample.events > 0))).size:
                 own, omitted = (

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.special import softmax
 
 from gofreg.core import Distribution, Estimate
-from gofreg.model.model import Design
+from gofreg.engine.model.model import Design
+from gofreg.inference.prediction.condensing import condensed, merged
+from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.rows import Rows
 from gofreg.numerics import Array
 from gofreg.numerics.integrals import solve_increasing
-from gofreg.prediction.condensing import condensed, merged
-from gofreg.prediction.quantities import Quantity
-from gofreg.prediction.rows import Rows
 
 #: Plots and reports average over this many distinct rows, if so few give the curve of them all.
 ENOUGH_ROWS = 1000

@@ -7,14 +7,14 @@ import pandas as pd
 from scipy.special import ndtr
 
 from gofreg.core import Domain, Estimate, positive, real
-from gofreg.display.printout import Table
+from gofreg.engine.fitting import boundary_threshold
+from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import DataError, listed
-from gofreg.fitting import edges
-from gofreg.formula.problem import Problem
-from gofreg.model.model import HAZARD, TIME
+from gofreg.formatting import Table
+from gofreg.inference.prediction import profile
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
-from gofreg.prediction import profile
-from gofreg.prediction.intervals import Confidence
 
 # A covariate with a smaller spread, such as 1 / kelvin, never moves by a whole unit, and its ratio
 # for one may overflow. It gets the ratio for a power of ten near its spread.
@@ -139,7 +139,7 @@ class Coefficients:
     def _below_edge(self, edge: int, normal: Array) -> Array:
         """Where a threshold that is estimated by the first event lies, at these normal deviates."""
         events = self.estimate.sample.events[0]
-        return self.working[edge] - edges.shortfall(self.errors[edge], events, normal)
+        return self.working[edge] - boundary_threshold.shortfall(self.errors[edge], events, normal)
 
     @property
     def targets(self) -> list[str]:

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gofreg.inference.prediction.rows import Rows
 from gofreg.numerics import Array
-from gofreg.prediction.rows import Rows
 
 
 def merged(rows: Rows, shares: Array, most: int) -> tuple[Rows, Array]:

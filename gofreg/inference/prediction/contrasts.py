@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.errors import DataError
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.intervals import Confidence, bounded, require_survivors
+from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.unbounded_intervals import standard_errors
 from gofreg.numerics import Array
-from gofreg.prediction.average import Average
-from gofreg.prediction.intervals import Confidence, bounded, require_survivors
-from gofreg.prediction.open_ends import standard_errors
-from gofreg.prediction.quantities import Quantity
 
 # A gap that passes its limit by less than this share of its margin has done so by rounding.
 _ROUNDING = 1e-4

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gofreg.engine.model.model import HAZARD, TIME, Design
 from gofreg.errors import DataError, listed, suggest
-from gofreg.formula.newdata import design_for
-from gofreg.formula.problem import Problem
-from gofreg.io.cells import key
-from gofreg.model.model import HAZARD, TIME, Design
+from gofreg.inputs.files.cells import key
+from gofreg.inputs.formula.newdata import design_for
+from gofreg.inputs.formula.problem import Problem
 
 # A contrast has a row for each level, and a column of numbers with more is no set of arms.
 _MOST_LEVELS = 50
@@ -80,7 +80,7 @@ def design_at(problem: Problem, name: str, level: Any) -> Design:
 
 def action(problem: Problem, target: str) -> str:
     """Name what covariates act on, as in "time (AFT)"."""
-    shifts = not getattr(problem.model.family, "stretches", False)
+    shifts = not problem.model.family.stretches
     return {TIME: "location" if shifts else "time (AFT)", HAZARD: "hazard (PH)"}.get(target, target)
 
 

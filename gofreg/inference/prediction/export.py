@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Domain, positive, real
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.coefficients import Coefficients, cholesky
 from gofreg.numerics import Array
-from gofreg.prediction import covariates
-from gofreg.prediction.coefficients import Coefficients, cholesky
 
 GUIDE = {
     "Parameters": "`estimate` has the baseline at covariates of 0. `estimate on that scale` and "

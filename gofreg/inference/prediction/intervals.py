@@ -6,13 +6,13 @@ import numpy as np
 
 from gofreg.core import Estimate, choose
 from gofreg.errors import DataError, FormulaError
+from gofreg.inference.prediction import profile, unbounded_intervals
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.rows import Rows
+from gofreg.inference.prediction.unbounded_intervals import Subjects
 from gofreg.limits import critical_value, probability
 from gofreg.numerics import Array
-from gofreg.prediction import open_ends, profile
-from gofreg.prediction.average import Average
-from gofreg.prediction.open_ends import Subjects
-from gofreg.prediction.quantities import Quantity
-from gofreg.prediction.rows import Rows
 
 #: With fewer events, "auto" takes likelihood bounds. Wald's 95% intervals for B1 covered 90% of the
 #: time with 10 failures, and 95% with 50; see docs/coverage.md.
@@ -21,9 +21,9 @@ FEW_EVENTS = 50
 _QUICK_ROWS, _MOST_ROWS = 50, 1000
 # The kinds that are lengths of time, and what mends their Wald bounds.
 _MENDS = {
-    "quantile": open_ends.mend_quantiles,
-    "mean": open_ends.mend_means,
-    "restricted_mean": open_ends.mend_restricted_means,
+    "quantile": unbounded_intervals.mend_quantiles,
+    "mean": unbounded_intervals.mend_means,
+    "restricted_mean": unbounded_intervals.mend_restricted_means,
 }
 
 
@@ -97,7 +97,7 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
 def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
     z, family = confidence.z, subjects.estimate.model.family
     subjects = subjects.suited_to(quantity) if isinstance(subjects, Average) else subjects
-    ends = open_ends.wald(subjects, quantity, z)
+    ends = unbounded_intervals.wald(subjects, quantity, z)
     if np.isnan(ends[0]).any():
         raise DataError(
             f"the {quantity.kind.replace('_', ' ')} of {subjects.estimate.model} is undefined "
@@ -109,7 +109,7 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         if quantity.kind in _MENDS:
             ends = _MENDS[quantity.kind](subjects, quantity, ends, z)
         elif np.isinf(quantity.points).all():
-            ends = open_ends.mend_plateaus(subjects, quantity, ends, z)
+            ends = unbounded_intervals.mend_plateaus(subjects, quantity, ends, z)
     rows = subjects.rows if isinstance(subjects, Average) else subjects
     if confidence.method == "profile" and rows.count == ends.shape[1] and rows.covariance.size:
         each = (slice(i, i + 1) for i in range(rows.count))

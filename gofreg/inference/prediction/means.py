@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.core import Distribution
-from gofreg.model.line import integrate_between
+from gofreg.engine.model.support_integrals import integrate_between
 from gofreg.numerics import Array
 from gofreg.numerics.special import log1mexp
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofreg.core import Estimate
-from gofreg.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.numerics import Array
 from gofreg.numerics.newton import maximize
 
@@ -81,8 +81,7 @@ class _Search:
     @classmethod
     def of(cls, estimate: Estimate, covariance: Array, functions: Functions) -> "_Search":
         model, theta = estimate.model, estimate.theta
-        if model.kinked:
-            model = replace(model, family=model.family.smoothed(1e-4))
+        model = replace(model, family=model.family.smoothed(1e-4) or model.family)
         likelihood = Likelihood(model, estimate.sample)
         steps = 1e-3 * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
         values, gradients, _ = _differences(functions, theta, steps)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from gofreg.core import Distribution, Domain, choose, positive
 from gofreg.errors import FormulaError, warn
-from gofreg.formula.operators import number
+from gofreg.inference.prediction import means
+from gofreg.inputs.formula.operators import number
 from gofreg.numerics import Array
-from gofreg.prediction import means
 
 KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean", "mean")
 # A cumulative hazard has levelled off if it is the same at two of these times in a row, to within

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from gofreg.core import Distribution, Estimate, real
-from gofreg.model.model import Design
+from gofreg.engine.model.model import Design
+from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
-from gofreg.prediction.quantities import Quantity
 
 _BLOCK = 200
 # A search that runs off towards a share of 0 or 1 stops with its logit past this, often near 30.

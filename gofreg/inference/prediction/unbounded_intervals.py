@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.core import Distribution
+from gofreg.inference.prediction import means
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.rows import Rows
 from gofreg.numerics import Array
-from gofreg.prediction import means
-from gofreg.prediction.average import Average
-from gofreg.prediction.quantities import Quantity
-from gofreg.prediction.rows import Rows
 
 Subjects = Rows | Average
 

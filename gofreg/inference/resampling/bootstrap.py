@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Sample
+from gofreg.engine.model.family_validation import settled
+from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError
-from gofreg.estimators import MLE
-from gofreg.model.vetting import settled
+from gofreg.inference.procedure import Procedure
+from gofreg.inference.resampling.batches import replicate
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.numerics import Array
-from gofreg.procedure import Procedure
-from gofreg.resampling.batches import replicate
-from gofreg.resampling.options import LEVEL, PValueOptions
 
 _KEPT_ROWS = 2_000_000
 
@@ -105,9 +106,9 @@ class Refits:
         )
         with np.errstate(all="ignore"):
             if key not in kept:
-                sample = self.estimate.sample.scheme.replicates(self.estimate, count, rng)
+                sample = scheme_of(self.estimate.sample).replicates(self.estimate, count, rng)
                 sample = self.record(sample) if self.record else sample
-                if getattr(self.procedure.model.family, "settles_each_replicate", False):
+                if self.procedure.model.family.settles_each_replicate:
                     return np.array(
                         [self._alone(sample.take(slice(i, i + 1))) for i in range(count)]
                     )
@@ -118,7 +119,7 @@ class Refits:
         """Test one replicate, with the breaks that its own events suggest."""
         model = self.procedure.model
         try:
-            family = settled(model.family, sample.values[0], sample.event[0], sample.weights[0])
+            family = settled(model.univariate, sample.values[0], sample.event[0], sample.weights[0])
         except DataError:
             return np.nan
         return replace(self.procedure, model=replace(model, family=family)).run(sample)[0]

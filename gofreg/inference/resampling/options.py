@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gofreg.core import choose
+from gofreg.inference.resampling.batches import resolve_seed, worker_count
 from gofreg.limits import REPLICATES, whole_number
-from gofreg.resampling.batches import resolve_seed, worker_count
 
 #: The level at which printouts and reports put a p-value into words.
 LEVEL = 0.05

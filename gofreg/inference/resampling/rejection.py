@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gofreg.core import Sample
+from gofreg.inference.procedure import Procedure, limit_pvalues, needs_bootstrap
+from gofreg.inference.resampling.bootstrap import Refits
 from gofreg.numerics import Array
-from gofreg.procedure import Procedure, limit_pvalues, needs_bootstrap
-from gofreg.resampling.bootstrap import Refits
 
 
 def trials(

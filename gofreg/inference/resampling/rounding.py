@@ -9,15 +9,21 @@ from functools import partial
 
 import numpy as np
 
+from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Sample
-from gofreg.estimators import MLE
-from gofreg.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.schemes.recorded_intervals import (
+    DIRECTIONS,
+    multiples,
+    on_grid,
+    rounded,
+    with_ends,
+)
+from gofreg.inference.procedure import Procedure
+from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.numerics import Array
 from gofreg.numerics.batched import tally
-from gofreg.procedure import Procedure
-from gofreg.resampling.bootstrap import Bootstrap, Refits
-from gofreg.resampling.options import LEVEL, PValueOptions
-from gofreg.schemes.ends import DIRECTIONS, multiples, on_grid, rounded, with_ends
 
 _GLANCE = 20_000  # rows that are enough to show ties which matter
 # A direction whose log-likelihood is within this of the best can't be ruled out.
@@ -49,7 +55,7 @@ class Grid:
             return None
         floor = estimate.model.family.support.lower
         exact = np.equal(*sample.ends)
-        times, weights = sample.values[exact], sample.weights[exact]
+        times, weights = sample.values[exact], sample.frequencies[exact]
         glance = times[:: max(1, len(times) // _GLANCE)]
         if len(np.unique(glance)) == len(glance) and np.all(weights == 1):
             return None

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io.cells import MISSING_NUMBER, Conventions, is_missing
-from gofreg.io.columns import distinct, refuse_errors
-from gofreg.io.numbers import as_limit, is_number, read_numbers
+from gofreg.inputs.files.cells import MISSING_NUMBER, Conventions, is_missing
+from gofreg.inputs.files.columns import distinct, refuse_errors
+from gofreg.inputs.files.numbers import as_limit, is_number, read_numbers
 from gofreg.numerics import Array
 
 #: These may mean "not detected", which is far from missing.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.io.cells import (
+from gofreg.inputs.files.cells import (
     MISSING,
     MISSING_NUMBER,
     UNCALCULATED,
@@ -18,10 +18,10 @@ from gofreg.io.cells import (
     is_missing,
     tidy,
 )
-from gofreg.io.dates import is_date, read_dates
-from gofreg.io.durations import is_duration, read_durations
-from gofreg.io.numbers import as_limit, is_number, read_numbers
-from gofreg.io.precision import widened
+from gofreg.inputs.files.dates import is_date, read_dates
+from gofreg.inputs.files.durations import is_duration, read_durations
+from gofreg.inputs.files.numbers import as_limit, is_number, read_numbers
+from gofreg.inputs.files.precision import widened
 from gofreg.numerics import Array
 
 _TYPES = [

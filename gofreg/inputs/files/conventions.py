@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from gofreg.io.cells import Conventions, is_missing, tidy
-from gofreg.io.dates import date_order, is_date
-from gofreg.io.numbers import decimal_marks, is_number
+from gofreg.inputs.files.cells import Conventions, is_missing, tidy
+from gofreg.inputs.files.dates import date_order, is_date
+from gofreg.inputs.files.numbers import decimal_marks, is_number
 
 _ROWS = 2000
 #: Codes such as 1,2 or 3.1 come in few forms, and measurements in many.

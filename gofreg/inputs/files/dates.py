@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io.cells import Conventions, Distinct
+from gofreg.inputs.files.cells import Conventions, Distinct
 
 _CLOCK = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?(?:Z|[+-]\d\d:?\d\d)?)?"
 _MONTH = (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io.cells import Conventions, Distinct
+from gofreg.inputs.files.cells import Conventions, Distinct
 
 _CLOCK = re.compile(r"(-?)(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _WORDED = re.compile(

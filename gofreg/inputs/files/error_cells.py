@@ -9,7 +9,7 @@ import struct
 import zipfile
 from collections.abc import Callable
 
-from gofreg.io.cells import UNCALCULATED, is_error
+from gofreg.inputs.files.cells import UNCALCULATED, is_error
 
 _XLSX_TYPE = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\bt=["'])e(["'])""")
 #: A formula that a program wrote and no spreadsheet has calculated. One that gives "" has a type.

@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
+from gofreg.engine.model.plugin import choose
 from gofreg.errors import DataError, warn
-from gofreg.io import formats, layout, numbering, text, workbooks
-from gofreg.io.cells import Conventions
-from gofreg.io.columns import interpret_for_any_use
-from gofreg.io.content import content_of
-from gofreg.io.habits import conventions_of
-from gofreg.model.plugin import choose
+from gofreg.inputs.files import formats, layout, numbering, text, workbooks
+from gofreg.inputs.files.cells import Conventions
+from gofreg.inputs.files.columns import interpret_for_any_use
+from gofreg.inputs.files.content import content_of
+from gofreg.inputs.files.conventions import conventions_of
 from gofreg.progress import progress
 
 

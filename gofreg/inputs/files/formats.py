@@ -9,7 +9,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io import packages
+from gofreg.inputs.files import packages
 
 WORKBOOK, TEXT = "a workbook", "text"
 _SIGNATURES = {

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io.cells import MISSING, as_label, is_filled, is_missing, key, tidy
-from gofreg.io.columns import looks_like_data
-from gofreg.io.numbers import as_float
+from gofreg.inputs.files.cells import MISSING, as_label, is_filled, is_missing, key, tidy
+from gofreg.inputs.files.columns import looks_like_data
+from gofreg.inputs.files.numbers import as_float
 
 _TOP = 100  # rows in which to look for the header
 _RUN = 3  # rows with numbers, in a row, that show the data to have begun

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.io.cells import as_label, is_error, is_filled, key, tidy
-from gofreg.io.columns import looks_like_data
-from gofreg.io.header import find_header, guess_header
-from gofreg.io.summaries import summary_rows
+from gofreg.inputs.files.cells import as_label, is_error, is_filled, key, tidy
+from gofreg.inputs.files.columns import looks_like_data
+from gofreg.inputs.files.header import find_header, guess_header
+from gofreg.inputs.files.summaries import summary_rows
 from gofreg.numerics import Array
 
 _PROSE = re.compile(r"[^\W\d]{2}.* | .*[^\W\d]{2}")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io.cells import Conventions, Distinct
+from gofreg.inputs.files.cells import Conventions, Distinct
 
 _NUMBERS = {
     mark: re.compile(

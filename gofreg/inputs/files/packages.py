@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io import epochs
-from gofreg.io.precision import widened
+from gofreg.inputs.files import epochs
+from gofreg.inputs.files.precision import widened
 
 _RECORD = 80  # bytes, of which a transport file holds a whole number
 

@@ -5,8 +5,8 @@ from collections import Counter
 from itertools import pairwise
 
 from gofreg.errors import DataError
-from gofreg.io.cells import is_missing, tidy
-from gofreg.io.columns import looks_like_data
+from gofreg.inputs.files.cells import is_missing, tidy
+from gofreg.inputs.files.columns import looks_like_data
 
 _MEND = "delete the quote, or if it is a ditto mark, write the value that it stands for"
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.io.cells import is_missing, tidy
-from gofreg.io.columns import looks_like_data
-from gofreg.io.numbers import as_float, decimal_marks
+from gofreg.inputs.files.cells import is_missing, tidy
+from gofreg.inputs.files.columns import looks_like_data
+from gofreg.inputs.files.numbers import as_float, decimal_marks
 from gofreg.numerics import Array
 
 #: A label of the first kind is enough. One of the second could be a name or a group.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, suggest
-from gofreg.io.cells import Conventions, is_error, key
-from gofreg.io.columns import ErrorCells, interpret
-from gofreg.io.files import Source
-from gofreg.io.numbering import row_numbers
+from gofreg.inputs.files.cells import Conventions, is_error, key
+from gofreg.inputs.files.columns import ErrorCells, interpret
+from gofreg.inputs.files.files import Source
+from gofreg.inputs.files.numbering import row_numbers
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.io.cells import key, tidy
-from gofreg.io.columns import looks_like_data
-from gofreg.io.layout import Grid
-from gofreg.io.quotes import refuse_strays
+from gofreg.inputs.files.cells import key, tidy
+from gofreg.inputs.files.columns import looks_like_data
+from gofreg.inputs.files.layout import Grid
+from gofreg.inputs.files.quotes import refuse_strays
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from gofreg.errors import DataError, listed, suggest
-from gofreg.io import error_cells
-from gofreg.io.cells import is_filled, key
-from gofreg.io.header import find_header
+from gofreg.inputs.files import error_cells
+from gofreg.inputs.files.cells import is_filled, key
+from gofreg.inputs.files.header import find_header
 
 #: calamine allots 32 bytes to every cell of the rectangle that holds a sheet's values, and ends
 #: the process if it can't. So past this many cells, a tenth of the rectangle must be in use.

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gofreg.errors import DataError, named_rows
-from gofreg.formula.parts import Parts
+from gofreg.inputs.formula.parts import Parts
 from gofreg.numerics import Array
 
 

@@ -5,13 +5,13 @@ from collections.abc import Collection
 import pandas as pd
 
 from gofreg.errors import DataError, listed, named_rows, suggest
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases
-from gofreg.formula.operators import kind
-from gofreg.formula.response import Response
-from gofreg.io.columns import lookalikes
-from gofreg.io.summaries import named_at_the_foot
-from gofreg.io.table import Table
+from gofreg.inputs.files.columns import lookalikes
+from gofreg.inputs.files.summaries import named_at_the_foot
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases
+from gofreg.inputs.formula.operators import kind
+from gofreg.inputs.formula.response import Response
 
 _YEARS_OUT_OF_ORDER = 10
 

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, FormulaError, listed, named_rows
-from gofreg.formula.evaluation import Memory
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases
-from gofreg.formula.operators import in_days, is_single, kind
-from gofreg.formula.terms import Terms, restored
+from gofreg.inputs.formula.evaluation import Memory
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases
+from gofreg.inputs.formula.operators import in_days, is_single, kind
+from gofreg.inputs.formula.terms import Terms, restored
 from gofreg.limits import DESIGN_COLUMNS, DESIGN_ENTRIES
 from gofreg.numerics import Array
 
@@ -54,16 +54,16 @@ class Encoder:
         if weights.max() > 1 and not all(f.is_column for f in terms.factors.values()):
             # Means and knots must be those of the repeated rows.
             copies = np.ceil(weights * min(1, _REPEATED_ROWS / weights.sum())).astype(int)
-            encoder._values(frame.iloc[np.repeat(np.arange(len(frame)), copies)])
-        matrix = encoder._materialize(frame)
+            encoder.values(frame.iloc[np.repeat(np.arange(len(frame)), copies)])
+        matrix = encoder.materialize(frame)
         spec = matrix.model_spec
         names = [restored(name, terms.factors, aliases) for name in spec.column_names[1:]]
         encoder = replace(encoder, spec=spec, names=names)
-        return encoder, encoder._checked(matrix, frame)
+        return encoder, encoder.checked(matrix, frame)
 
     def encode(self, frame: pd.DataFrame) -> Array:
         """Return the matrix of new rows, whose columns have the fitted types and levels."""
-        return self._checked(self._apart()._materialize(frame), frame)
+        return self.checked(self.apart().materialize(frame), frame)
 
     def require_row_by_row(self, fitted: pd.DataFrame) -> None:
         """Refuse a factor, such as a rank, whose value in one row depends on the other rows."""
@@ -78,24 +78,24 @@ class Encoder:
         if not factors:
             return
         encoder = replace(self, terms=replace(self.terms, factors=factors))
-        together, last = encoder._apart()._values(fitted), len(fitted) - 1
+        together, last = encoder.apart().values(fitted), len(fitted) - 1
         for rows in ([last], [last // 2], list(range(last, -1, -max(last // 20, 2)))):
-            for key, value in encoder._apart()._values(fitted.iloc[rows]).items():
+            for key, value in encoder.apart().values(fitted.iloc[rows]).items():
                 if not _same(value, together[key], rows):
                     raise DataError(
                         f"in each row {factors[key].text!r} depends on the other rows, so new data "
                         "can't be given a value; make it a column before fitting"
                     )
 
-    def _apart(self) -> "Encoder":
+    def apart(self) -> "Encoder":
         """A copy that can't add to what the fitted data taught."""
         return replace(self, memory=dict(self.memory))
 
-    def _materialize(self, frame: pd.DataFrame) -> Any:
+    def materialize(self, frame: pd.DataFrame) -> Any:
         from formulaic import model_matrix
         from formulaic.errors import DataMismatchWarning
 
-        values = self._values(frame)
+        values = self.values(frame)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
@@ -107,7 +107,7 @@ class Encoder:
             cause = restored(str(error), self.terms.factors, self.aliases)
             raise DataError(f"can't build the covariates {self.terms.text!r}: {cause}") from error
 
-    def _values(self, frame: pd.DataFrame) -> dict[str, Any]:
+    def values(self, frame: pd.DataFrame) -> dict[str, Any]:
         """Compute each factor. formulaic then only codes the categories and multiplies."""
         values = {}
         for key, factor in self.terms.factors.items():
@@ -139,7 +139,7 @@ class Encoder:
             return column.to_numpy(levels.dtype)
         return pd.Categorical.from_codes(levels.get_indexer(column), levels)
 
-    def _checked(self, matrix: Any, frame: pd.DataFrame) -> Array:
+    def checked(self, matrix: Any, frame: pd.DataFrame) -> Array:
         values = np.asfortranarray(np.asarray(matrix)[:, 1:])  # Most work goes by column.
         if values.dtype.kind not in "biuf":
             raise DataError(f"the covariates {self.terms.text!r} must be numbers or categories")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.formula.operators import (
+from gofreg.inputs.formula.operators import (
     ARITHMETIC,
     COMPARISONS,
     calendar_sense,

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, counted, listed
-from gofreg.formula.expressions import Expression
-from gofreg.io.cells import as_label
+from gofreg.inputs.files.cells import as_label
+from gofreg.inputs.formula.expressions import Expression
 from gofreg.numerics import Array
 
 _YES, _NO = {"yes", "y", "true", "t", "1"}, {"no", "n", "false", "f", "0"}

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.calls import parse_expression
+from gofreg.core.calls import parse_expression
 from gofreg.errors import DataError, FormulaError, GofregError, named_rows, suggest
-from gofreg.formula.calendar import NotDates
-from gofreg.formula.evaluation import Memory, run
-from gofreg.formula.lexer import ALIAS, Aliases, Piece
-from gofreg.formula.operators import SUMMARIES, functions, is_single
+from gofreg.inputs.formula.calendar import NotDates
+from gofreg.inputs.formula.evaluation import Memory, run
+from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece
+from gofreg.inputs.formula.operators import SUMMARIES, functions, is_single
 from gofreg.numerics import Array
 
 # R's operators bind as Python's words do. Python's own & and | would bind too tightly.

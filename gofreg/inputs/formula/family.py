@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gofreg.calls import Call
 from gofreg.core import Family, Model, MultivariateFamily, Part, choose
+from gofreg.core.calls import Call
+from gofreg.engine.model.family_validation import vet_if_ready
+from gofreg.engine.model.model import EFFECTS
+from gofreg.engine.model.plugin import spell_call
 from gofreg.errors import FormulaError, listed, suggest
 from gofreg.limits import FAMILY_NESTING, FAMILY_PARAMETERS
-from gofreg.model.model import EFFECTS
-from gofreg.model.plugin import spell_call
-from gofreg.model.vetting import vet_if_ready
 from gofreg.registry import registry
 
 
@@ -31,7 +31,7 @@ def make_model(call: Call, coordinates: Sequence[str] = ()) -> tuple[Model, str]
         family = family.for_columns(list(coordinates))
     else:
         vet_if_ready(family)
-    choices = getattr(family, "covariate_effects", Family.covariate_effects)
+    choices = family.covariate_effects
     given = choices[0] if "effect" in family.parameters else fixed.pop("effect", choices[0])
     if given in tuple(EFFECTS) and given not in choices:
         raise FormulaError(f'{call.name} takes no effect="{given}"; use effect="{choices[0]}"')

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, listed
-from gofreg.formula.calendar import as_dates, is_compact
-from gofreg.formula.operators import in_days, kind
-from gofreg.io.cells import MISSING, Conventions, as_label, is_missing, tidy
-from gofreg.io.columns import MixedColumn, distinct, interpret
-from gofreg.io.numbers import as_float
-from gofreg.io.table import Table
+from gofreg.inputs.files.cells import MISSING, Conventions, as_label, is_missing, tidy
+from gofreg.inputs.files.columns import MixedColumn, distinct, interpret
+from gofreg.inputs.files.numbers import as_float
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.calendar import as_dates, is_compact
+from gofreg.inputs.formula.operators import in_days, kind
 from gofreg.numerics import Array
 
 _UNSEEN, _MISSING = -2, -1

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, listed, warn
-from gofreg.formula.expressions import missing_values
-from gofreg.formula.matching import as_fitted
-from gofreg.formula.problem import Problem
-from gofreg.io.table import Table
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.expressions import missing_values
+from gofreg.inputs.formula.matching import as_fitted
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
 

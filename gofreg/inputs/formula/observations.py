@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample
+from gofreg.engine.schemes.recorded_intervals import rounded
 from gofreg.errors import DataError, counted, listed, named_rows
-from gofreg.formula.doubts import doubts
-from gofreg.formula.evaluation import Memory
-from gofreg.formula.expressions import Expression, missing_values
-from gofreg.formula.lexer import Aliases
-from gofreg.formula.operators import in_days, kind
-from gofreg.formula.outcomes import outcomes
-from gofreg.formula.parts import Parts, limits_hint
-from gofreg.formula.response import Response
-from gofreg.io.bounds import has_limits
-from gofreg.io.columns import MixedColumn
-from gofreg.io.table import Table
+from gofreg.inputs.files.bounds import has_limits
+from gofreg.inputs.files.columns import MixedColumn
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.column_warnings import doubts
+from gofreg.inputs.formula.evaluation import Memory
+from gofreg.inputs.formula.expressions import Expression, missing_values
+from gofreg.inputs.formula.lexer import Aliases
+from gofreg.inputs.formula.operators import in_days, kind
+from gofreg.inputs.formula.outcomes import outcomes
+from gofreg.inputs.formula.parts import Parts, limits_hint
+from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
-from gofreg.schemes.ends import rounded
 
 # A column with more values is a measurement, and in its small groups piles come by chance.
 _MOST_STUDIES = 25

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import suggest
-from gofreg.formula import calendar
-from gofreg.formula.calendar import as_dates, is_compact
+from gofreg.inputs.formula import calendar
+from gofreg.inputs.formula.calendar import as_dates, is_compact
 
 ARITHMETIC = {
     "Add": operator.add, "Sub": operator.sub, "Mult": operator.mul, "Div": operator.truediv,

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Kind, Sample
+from gofreg.engine.schemes.recorded_intervals import on_grid, rounded, with_ends
 from gofreg.errors import DataError, listed
-from gofreg.formula.ends import READERS, refuse
-from gofreg.formula.parts import Parts
-from gofreg.formula.response import Response
+from gofreg.inputs.formula.censoring_types import READERS, refuse
+from gofreg.inputs.formula.parts import Parts
+from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
-from gofreg.schemes.ends import on_grid, rounded, with_ends
 
 
 @dataclass(frozen=True)

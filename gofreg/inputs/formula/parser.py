@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gofreg.calls import parse_call
 from gofreg.core import Model
+from gofreg.core.calls import parse_call
 from gofreg.errors import FormulaError, suggest
-from gofreg.formula.expressions import Expression
-from gofreg.formula.family import make_model
-from gofreg.formula.lexer import Aliases, Piece, is_name
-from gofreg.formula.operators import functions
-from gofreg.formula.response import Response
-from gofreg.formula.terms import Terms
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.family import make_model
+from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
+from gofreg.inputs.formula.operators import functions
+from gofreg.inputs.formula.response import Response
+from gofreg.inputs.formula.terms import Terms
 from gofreg.registry import registry
 
 _IN_R = {"llogis": "loglogistic", "lnorm": "lognormal", "gaussian": "normal"}

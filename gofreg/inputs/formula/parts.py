@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.formula.events import decode_events, inversion, reading
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases
-from gofreg.formula.operators import in_days, kind
-from gofreg.io.bounds import has_limits, read_bounds
-from gofreg.io.table import Table
+from gofreg.inputs.files.bounds import has_limits, read_bounds
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.events import decode_events, inversion, reading
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases
+from gofreg.inputs.formula.operators import in_days, kind
 from gofreg.numerics import Array
 
 _MAY_BE_CONSTANT = ("event", "entry", "rtrunc", "bhazard", "lower", "upper")

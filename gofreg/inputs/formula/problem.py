@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Estimate, Model, Sample
+from gofreg.engine.fitting.scaling import Scaling
+from gofreg.engine.model.family_validation import settled
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
-from gofreg.fitting.scaling import Scaling
-from gofreg.formula.design import Encoder, dependence
-from gofreg.formula.evaluation import Memory
-from gofreg.formula.expressions import Expression
-from gofreg.formula.observations import Observations, observe
-from gofreg.formula.parser import Formula, parse
-from gofreg.model.vetting import settled
+from gofreg.inputs.formula.design import Encoder, dependence
+from gofreg.inputs.formula.evaluation import Memory
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.observations import Observations, observe
+from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.numerics import Array
 
 
@@ -49,7 +49,7 @@ class Problem:
         model = formula.model
         if sample.dimension == 1 and sample.events[0]:
             rows = sample.values[0], sample.event[0], sample.weights[0]
-            model = replace(model, family=settled(model.family, *rows))
+            model = replace(model, family=settled(model.univariate, *rows))
         _check_response(formula, model, sample, frame.index)
         encoders, design = {}, {}
         for target, terms in formula.terms.items():

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import choose
+from gofreg.engine.schemes.recorded_intervals import DIRECTIONS
 from gofreg.errors import FormulaError, suggest
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases, Piece, is_name
-from gofreg.formula.operators import functions
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
+from gofreg.inputs.formula.operators import functions
 from gofreg.limits import DIMENSIONS
-from gofreg.schemes.ends import DIRECTIONS
 
 _RESPONSES = ("Surv", "Survr", "cbind", "rounded", "censored")
 #: For each type of Surv, the roles of its arguments in order.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gofreg.errors import FormulaError, GofregError
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases, Piece, is_name
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.limits import FORMULA_EXPANSION
 
 

@@ -1,1 +1,1 @@
-"""Tables and printouts."""
+"""Printouts and documents, and writing them in each format."""

@@ -6,24 +6,14 @@ import secrets
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
 
-import pandas as pd
-
-from gofreg.display import escaping, pages
-from gofreg.display.document import Document
-from gofreg.display.workbook import workbook
 from gofreg.errors import DataError, FormulaError
+from gofreg.output.documents import escaping, pages
+from gofreg.output.documents.presentation import Presentation
+from gofreg.output.documents.workbook import workbook
 
 SUFFIXES = (".html", ".xlsx", ".md", ".tex", ".csv", ".json")
 FilePath = str | os.PathLike[str]
-
-
-class Writable(Protocol):
-    def to_dict(self) -> dict[str, Any]: ...
-    def _document(self) -> Document: ...
-    def _table(self) -> pd.DataFrame: ...
-    def _sheets(self) -> dict[str, pd.DataFrame]: ...
 
 
 def format_of(path: FilePath) -> str:
@@ -39,18 +29,18 @@ def format_of(path: FilePath) -> str:
     return suffix
 
 
-def save(outcome: Writable, path: FilePath, reword: Callable[[str], str] = str) -> None:
+def save(outcome: Presentation, path: FilePath, reword: Callable[[str], str] = str) -> None:
     """Write it whole or not at all. `reword` may change the wording of a page's sentences."""
     suffix = format_of(path)
     if suffix == ".xlsx":
-        return _replace(path, workbook(outcome._sheets()))
+        return _replace(path, workbook(outcome.sheets()))
     if suffix == ".json":
         text = json.dumps(outcome.to_dict(), indent=1, allow_nan=False) + "\n"
     elif suffix == ".csv":
-        table = outcome._table().astype(object).map(escaping.spreadsheet)
+        table = outcome.table().astype(object).map(escaping.spreadsheet)
         text = table.rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
     else:
-        text = pages.render(outcome._document(), suffix, reword)
+        text = pages.render(outcome.document(), suffix, reword)
     return _replace(path, text.encode("utf-8", "replace"))
 
 

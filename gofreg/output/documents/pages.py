@@ -5,9 +5,9 @@ import io
 import warnings
 from collections.abc import Callable
 
-from gofreg.display import escaping
-from gofreg.display.document import Document, Picture
 from gofreg.errors import DataError
+from gofreg.output.documents import escaping
+from gofreg.output.documents.document import Document, Picture
 
 _ESCAPES = {".html": str, ".md": escaping.markdown, ".tex": escaping.latex}
 
@@ -16,7 +16,7 @@ def render(document: Document, suffix: str, reword: Callable[[str], str]) -> str
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
-        loader=PackageLoader("gofreg.display"),
+        loader=PackageLoader("gofreg.output.documents"),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gofreg.numerics import Array
-from gofreg.plots import style
+from gofreg.output.plots import style
 
 
 def cells(labels: Sequence[str], observed: Array, expected: Array, scale: str, ax: Any) -> Any:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gofreg.errors import DataError
-from gofreg.plots import style
-from gofreg.plots.groups import Group
-from gofreg.plots.scene import Scene
+from gofreg.output.plots import style
+from gofreg.output.plots.groups import Group
+from gofreg.output.plots.scene import Scene
 
 _ALONG_TIME = ("data", "axes fraction")
 _MOST_MARKS = 200

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.diagnosis.panels import Panel
-from gofreg.plots import style
+from gofreg.inference.diagnosis.panels import Panel
+from gofreg.output.plots import style
 
 _Z = 1.96
 _ACROSS = 3

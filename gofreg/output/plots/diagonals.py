@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from gofreg.core import Estimate
+from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError
 from gofreg.numerics import Array
-from gofreg.plots import style
-from gofreg.plots.groups import Group, Label
+from gofreg.output.plots import style
+from gofreg.output.plots.groups import Group, Label
 
 KINDS = ("pp", "qq", "cox_snell")
 
@@ -39,7 +40,7 @@ def draw(kind: str, estimates: Mapping[Label, Estimate], name: str, ax: Any) -> 
 def _pairs(kind: str, estimate: Estimate) -> tuple[Array, Array]:
     """Pair what the model says of each event with what the nonparametric estimate says."""
     sample = estimate.sample
-    group = Group("", sample if kind == "qq" else sample.scheme.residuals(estimate), {})
+    group = Group("", sample if kind == "qq" else scheme_of(sample).residuals(estimate), {})
     x, level = group.positions
     given, last = group.window
     if kind != "qq":

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample, choose
-from gofreg.display.cell_table import COMPONENTS_NOTE, interval_labels
-from gofreg.display.printout import number
 from gofreg.errors import DataError
-from gofreg.plots import bars, curves, diagonals, hazards, paper
-from gofreg.plots.groups import Group, Label, divided
-from gofreg.plots.scene import Scene
-from gofreg.prediction import covariates, strata
-from gofreg.prediction.fitted import Fitted
+from gofreg.formatting import number
+from gofreg.inference import strata
+from gofreg.inference.cell_table import COMPONENTS_NOTE, interval_labels
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.output.plots import bars, curves, diagonals, hazards, paper
+from gofreg.output.plots.groups import Group, Label, divided
+from gofreg.output.plots.scene import Scene
 
 OVER_TIME = {
     "survival": curves.survival,

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.strata import Strata
 from gofreg.numerics import Array
-from gofreg.prediction.average import Average
-from gofreg.prediction.fitted import Fitted
-from gofreg.prediction.strata import Strata
 
 #: The number of a model's style, and its name.
 Label = tuple[int, str]

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from gofreg.errors import DataError
+from gofreg.inference.prediction.contrasts import gap
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
-from gofreg.plots import style
-from gofreg.plots.scene import Scene
-from gofreg.plots.smoothing import smoothed_hazard
-from gofreg.prediction.gaps import gap
-from gofreg.prediction.intervals import Confidence
-from gofreg.prediction.quantities import Quantity
+from gofreg.output.plots import style
+from gofreg.output.plots.scene import Scene
+from gofreg.output.plots.smoothing import smoothed_hazard
 
 # Once fewer than this share are left, a hazard concerns nobody.
 _NOBODY = 1e-3

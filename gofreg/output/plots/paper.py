@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.intervals import bounded
+from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
-from gofreg.plots import style
-from gofreg.plots.groups import Group
-from gofreg.plots.scene import Scene
-from gofreg.prediction.average import Average
-from gofreg.prediction.intervals import bounded
-from gofreg.prediction.quantities import Quantity
+from gofreg.output.plots import style
+from gofreg.output.plots.groups import Group
+from gofreg.output.plots.scene import Scene
 
 
 @dataclass(frozen=True)

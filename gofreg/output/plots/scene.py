@@ -9,12 +9,12 @@ import numpy as np
 
 from gofreg.core import Sample
 from gofreg.errors import FormulaError
+from gofreg.inference.fitted import last_time
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.intervals import Confidence
 from gofreg.numerics import Array
-from gofreg.plots import style
-from gofreg.plots.groups import Group, Label
-from gofreg.prediction.average import Average
-from gofreg.prediction.fitted import last_time
-from gofreg.prediction.intervals import Confidence
+from gofreg.output.plots import style
+from gofreg.output.plots.groups import Group, Label
 
 _GRID = 150
 
@@ -55,7 +55,7 @@ class Scene:
         width, entries = self.last - least, [group.window[0] for group in self.groups]
         if entered := [entry for entry in entries if entry is not None]:
             return max(min(entered), least - width)
-        lifetimes = least >= 0 and not self.samples[0].scheme.multinomial
+        lifetimes = least >= 0 and self.samples[0].scheme.has_follow_up
         return 0.0 if lifetimes else least - 0.05 * width
 
     @property

@@ -1,1 +1,1 @@
-"""Comparing models, and writing the comparison out."""
+"""Writing a comparison of models out: its sentences, tables, figures and sheets."""

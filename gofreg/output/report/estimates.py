@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from gofreg.api.fit import Fit
-from gofreg.display.document import Grid
 from gofreg.errors import listed
-from gofreg.prediction import covariates
-from gofreg.report import findings, wording
-from gofreg.report.arms import JOINT, SEPARATE
-from gofreg.report.outlook import Case, Outlook
-from gofreg.report.request import MEDIAN, Ask
-from gofreg.report.wording import fixed, frame, grid
+from gofreg.inference.comparison.arm_estimates import Case, Outlook
+from gofreg.inference.comparison.arms import JOINT, SEPARATE
+from gofreg.inference.comparison.request import MEDIAN, Ask
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.output.documents.document import Grid
+from gofreg.output.report import findings, wording
+from gofreg.output.report.wording import fixed, frame, grid
 
 _KEY_COLUMNS = 4
 
@@ -80,7 +80,7 @@ def joint_or_separate(outlook: Outlook) -> Grid:
     rows = [
         {
             "model": model,
-            "effects": "".join(fit._fitted.actions for fit in arms.fits(model, JOINT)),
+            "effects": "".join(fit.actions for fit in arms.fits(model, JOINT)),
             "joint AIC": fixed(arms.aic(model, JOINT), 1) or "no fit",
             "separate AIC": fixed(arms.aic(model, SEPARATE), 1) or "no fit",
             "p": wording.pvalue(findings.separation(arms, model)),
@@ -100,11 +100,9 @@ def _shown(outlook: Outlook) -> list[tuple[str, str]]:
     ]
 
 
-def _named(outlook: Outlook, model: str, form: str, *fits: Fit) -> str:
+def _named(outlook: Outlook, model: str, form: str, *fits: Fitted) -> str:
     """A model's name, with its form if that isn't the usual, and how its covariates act."""
-    targets = dict.fromkeys(
-        covariates.action(fits[0]._problem, t) for t in fits[0]._problem.encoders
-    )
+    targets = dict.fromkeys(covariates.action(fits[0].problem, t) for t in fits[0].problem.encoders)
     remarks = [f"{form} fit"] * (form != outlook.own) + [f"on {', '.join(targets)}"] * bool(targets)
     remarks += ["no finite maximum"] * (not all(fit.converged for fit in fits))
     return ", ".join([model, *remarks])

@@ -1,21 +1,21 @@
 """What a comparison shows, in sentences. Each caveat follows the claim that it qualifies."""
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, pdtr, pdtrc
 
-from gofreg.api.fit import Fit
-from gofreg.display.document import Text
-from gofreg.display.printout import NET_MEANING
 from gofreg.errors import listed
-from gofreg.prediction import covariates
-from gofreg.report import wording
-from gofreg.report.arms import JOINT, SEPARATE, Arms
-from gofreg.report.departures import departure
-from gofreg.report.outlook import Case, Outlook
-from gofreg.report.request import B10, MEAN, Ask, spelled_time
-from gofreg.report.sections import Candidate, Section
-from gofreg.report.wording import joined
-from gofreg.resampling.options import LEVEL
+from gofreg.inference.cell_table import cell_in_words, furthest_cell
+from gofreg.inference.comparison.arm_estimates import Case, Outlook
+from gofreg.inference.comparison.arms import JOINT, SEPARATE, Arms
+from gofreg.inference.comparison.request import B10, MEAN, Ask, spelled_time
+from gofreg.inference.comparison.sections import Candidate, Section
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.inference.resampling.options import LEVEL
+from gofreg.output.documents.document import Text
+from gofreg.output.documents.presentation import NET_MEANING
+from gofreg.output.report import wording
+from gofreg.output.report.wording import joined
 
 # Models whose AICs differ by less are about equally well supported.
 _CLOSE = 2
@@ -177,7 +177,7 @@ def _differences(outlook: Outlook, cases: list[Case]) -> str:
         return joined([f"{wording.difference(c, arms[0], ask)} with {name}" for name, c in pairs])
 
     base = f"the {first.named(ask)} is {wording.estimate(first, ask)}"
-    if outlook.own == JOINT and outlook.arms.column not in covariates.columns(first.fit._problem):
+    if outlook.own == JOINT and outlook.arms.column not in covariates.columns(first.fit.problem):
         return f"{base}, whatever {outlook.arms.column} is."
     said = f"{base} with {names[0]}. It differs by {gaps(cases)}"
     if not (others := listed(outlook.other_covariates(model))):
@@ -199,7 +199,7 @@ def _beyond(outlook: Outlook, cases: list[Case]) -> str:
     """Say how much of the mean rests on extrapolation."""
     ask = outlook.request.restricted_mean if outlook.extrapolates else MEAN
     if (
-        outlook.samples[0].scheme.multinomial
+        not outlook.samples[0].scheme.has_follow_up
         or np.isnan(shares := [c.beyond(ask) for c in cases]).any()
     ):
         return ""
@@ -217,7 +217,7 @@ def joint_or_separate(arms: Arms, model: str) -> str:
         return ""
     gain, p = arms.aic(model, JOINT) - arms.aic(model, SEPARATE), separation(arms, model)
     test = "" if np.isnan(p) else f" (likelihood ratio {wording.p_is(p)})"
-    one = "one joint model" + (f", with {on}" if (on := joint[0]._fitted.actions) else "")
+    one = "one joint model" + (f", with {on}" if (on := joint[0].actions) else "")
     change = f"{'lower' if gain > 0 else 'raise'} AIC by {abs(gain):.1f}{test}"
     if gain < _CLOSE and not p <= LEVEL:
         return f"The data support {one}: separate fits {'only ' * (gain > 0)}{change}."
@@ -229,11 +229,27 @@ def separation(arms: Arms, model: str) -> float:
     joint, apart = arms.fits(model, JOINT), arms.fits(model, SEPARATE)
     if not (joint and apart) or (df := _size(apart) - _size(joint)) <= 0:
         return np.nan
-    families = {repr(fit._problem.model.family) for fit in joint + apart}
+    families = {repr(fit.problem.model.family) for fit in joint + apart}
     rise = sum(fit.loglik for fit in apart) - joint[0].loglik
     regular = len(families) == 1 and all(fit.converged for fit in joint + apart) and rise > -1e-6
     return float(chdtrc(df, max(2 * rise, 0))) if regular else np.nan
 
 
-def _size(fits: list[Fit]) -> int:
+def _size(fits: list[Fitted]) -> int:
     return sum(len(fit.params) for fit in fits)
+
+
+def departure(candidate: Candidate) -> str:
+    """Take a test's own account if it rejects, or else the count that is furthest out."""
+    assert candidate.fit is not None
+    results, name = candidate.results.values(), candidate.fit.problem.response_name
+    if told := [r.departure for r in results if r.departure and r.pvalue <= LEVEL]:
+        return told[0]
+    # A regression's cells may lie on the scale of its cumulative hazard, which nobody thinks in.
+    table = next((r.cells for r in results if r.cells.attrs.get("scale") == name), None)
+    if table is None or (cell := furthest_cell(table)) is None:
+        return ""
+    observed, expected = table.iloc[cell][["observed", "expected"]]
+    tail = pdtrc(observed - 1, expected) if observed > expected else pdtr(observed, expected)
+    # Poisson's spread is more than that of a count that the fit has followed, so this errs safely.
+    return cell_in_words(table, cell) if 2 * len(table) * tail < LEVEL else ""

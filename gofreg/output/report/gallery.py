@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.display.document import Picture
 from gofreg.errors import listed
-from gofreg.plots import figures
-from gofreg.plots.groups import Group, Label
-from gofreg.plots.scene import Scene
-from gofreg.prediction import covariates
-from gofreg.prediction.average import Average
-from gofreg.prediction.fitted import Fitted
-from gofreg.report.arms import JOINT, Arms
-from gofreg.report.outlook import Outlook
-from gofreg.report.sections import Section
+from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.arms import JOINT, Arms
+from gofreg.inference.comparison.sections import Section
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.average import Average
+from gofreg.output.documents.document import Picture
+from gofreg.output.plots import figures
+from gofreg.output.plots.groups import Group, Label
+from gofreg.output.plots.scene import Scene
 
 # More models than this hide each other.
 _MOST_MODELS = 8
@@ -30,13 +30,13 @@ def leading(outlook: Outlook, kind: str, horizon: float | None = None) -> Scene:
     if arms is None or (
         outlook.section and (arms.dosed or outlook.of_life) and kind != "hazard_ratio"
     ):
-        scene = figures.scene_of({(0, model): first.fit._fitted}, arms and arms.levels[0])
+        scene = figures.scene_of({(0, model): first.fit}, arms and arms.levels[0])
     else:
         groups = [
             Group(name, sample, _curves(outlook, arms, i, kind))
             for i, (name, sample) in enumerate(zip(arms.names, arms.samples, strict=True))
         ]
-        scene = Scene(groups, first.fit._problem.response_name, arms.column, model)
+        scene = Scene(groups, first.fit.problem.response_name, arms.column, model)
     if kind in ("probability", "survival") and (kind == "probability" or horizon):
         label = scene.models[0]
         uses = [Group(c.name, None, {label: c.average}) for c in outlook.conditions(model)[:2]]
@@ -48,10 +48,10 @@ def _curves(outlook: Outlook, arms: Arms, i: int, kind: str) -> dict[Label, Aver
     curves = {}
     for style, form in enumerate(outlook.forms[: 1 if kind == "probability" else 2]):
         for case in outlook.observed(outlook.leader, form)[i : i + 1]:
-            average, own = case.average, covariates.columns(case.fit._problem).get(arms.column)
+            average, own = case.average, covariates.columns(case.fit.problem).get(arms.column)
             if own is not None and kind != "hazard_ratio":
                 # Beside an arm's own data belongs the curve for its own rows.
-                average = case.fit._fitted.among(np.flatnonzero(own == arms.levels[i]))
+                average = case.fit.among(np.flatnonzero(own == arms.levels[i]))
             curves[style, "Joint fit" if form == JOINT else "Separate fits"] = average
     return curves
 
@@ -109,7 +109,7 @@ def styled(
     section: Section, styles: dict[str, int], models: list[str] | None = None
 ) -> dict[Label, Fitted]:
     """A model keeps its style in every group, whatever its rank there."""
-    return {(styles[name], name): section.fits[name]._fitted for name in models or section.fits}
+    return {(styles[name], name): section.fits[name] for name in models or section.fits}
 
 
 def every_model(
@@ -137,5 +137,6 @@ def every_model(
     results: list[Any] = [result for result in leader.results.values() if len(result.cells)]
     if results and (outlook is None or results[0].cells.attrs["scale"] == scene.response):
         yield Picture(
-            f"Observed and expected counts under {leader.name}.", partial(results[0].plot, "cells")
+            f"Observed and expected counts under {leader.name}.",
+            partial(figures.draw_cells, results[0].cells),
         )

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from gofreg.display.document import (
+from gofreg.errors import counted
+from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.comparison.request import MEAN
+from gofreg.inference.comparison.sections import Section
+from gofreg.output.documents.document import (
     Answer,
     Block,
     Document,
@@ -15,26 +20,23 @@ from gofreg.display.document import (
     Pictures,
     Text,
 )
-from gofreg.display.printout import Printout
-from gofreg.errors import counted
-from gofreg.report import estimates, findings, gallery, tables, wording
-from gofreg.report.contents import Contents
-from gofreg.report.outlook import Outlook
-from gofreg.report.request import MEAN
-from gofreg.report.sections import Section
+from gofreg.output.documents.printout import Printout
+from gofreg.output.fit import facts_of
+from gofreg.output.report import estimates, findings, gallery, tables, wording
 
 TITLE = "Comparison of models"
 _PRINTED_WARNINGS = 3
 
 
-def document(contents: Contents, warnings: list[str], versions: dict[str, str]) -> Document:
+def document(contents: Contents) -> Document:
+    warnings = contents.warnings
     parts = [Part(contents.heading(s), list(_section(contents, s, o))) for s, o in contents.each()]
     if contents.overview:
         heading = f"All groups of {', '.join(contents.by)}"
         parts.insert(0, Part(heading, list(_overview(contents, contents.overview))))
     if caveats := [f"Warning: {warning}." for warning in warnings] + contents.left_out:
         parts.insert(0, Part("", [Text(caveat, "caveat") for caveat in caveats]))
-    settings = {name: str(value) for name, value in contents.settings(versions).items()}
+    settings = {name: str(value) for name, value in contents.settings().items()}
     repeat = Fold("To repeat this", [Facts(settings)])
     parts[-1] = Part(parts[-1].heading, [*parts[-1].blocks, repeat])
     source = f" · {contents.options['data']}" if contents.options["data"] else ""
@@ -48,7 +50,7 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
             [Text(findings.headline(section), "lead"), *map(Text, findings.failures(section))], True
         )
         return
-    facts = leader.fit._facts()
+    facts = facts_of(leader.fit)
     yield from (Text(facts[name], "small") for name in ("data", "groups") if name in facts)
     doubtful = leader.verdict != "not rejected" or not leader.fit.converged
     yield Answer(_brief(findings.answer(section, outlook, contents.next_set)), doubtful)
@@ -107,7 +109,7 @@ def _arms(outlook: Outlook) -> Iterator[Block]:
         yield Fold("One joint model, or separate ones", [estimates.joint_or_separate(outlook)])
 
 
-def printout(contents: Contents, warnings: list[str]) -> Printout:
+def printout(contents: Contents) -> Printout:
     """The ranking and the answer. Only each leading model's estimates are worked out."""
     ranks, sentences, cautions = [], [], []
     if contents.overview:
@@ -131,7 +133,9 @@ def printout(contents: Contents, warnings: list[str]) -> Printout:
     if len(shown) < len(cautions):
         shown.append(f"a saved report lists {len(cautions) - len(shown)} more, on other models")
     table = pd.concat(ranks).fillna("")
-    return Printout(TITLE, _facts(contents), table, sentences + contents.left_out, warnings + shown)
+    return Printout(
+        TITLE, _facts(contents), table, sentences + contents.left_out, contents.warnings + shown
+    )
 
 
 def _methods(contents: Contents, main: Outlook) -> str:
@@ -148,8 +152,8 @@ def _methods(contents: Contents, main: Outlook) -> str:
 def _facts(contents: Contents) -> dict[str, str]:
     candidates = [c for section in contents.sections for c in section.candidates]
     fit = next(c.fit for c in candidates if c.fit)
-    facts = {"formula": contents.formula} | ({} if contents.by else {"data": fit._facts()["data"]})
-    facts |= {name: fact for name, fact in fit._facts().items() if name == "groups"}
+    facts = {"formula": contents.formula} | ({} if contents.by else {"data": facts_of(fit)["data"]})
+    facts |= {name: fact for name, fact in facts_of(fit).items() if name == "groups"}
     if outlook := contents.overview or (not contents.by and contents.outlooks[0]):
         facts |= {"reference": outlook.reference} if outlook.reference else {}
         facts["brackets"] = f"{contents.request.confidence.name} ({_methods(contents, outlook)})"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.api.fit import Fit
-from gofreg.prediction import export
-from gofreg.report.arms import JOINT
-from gofreg.report.contents import Contents
-from gofreg.report.outlook import Case, Outlook
+from gofreg.inference.comparison.arm_estimates import Case, Outlook
+from gofreg.inference.comparison.arms import JOINT
+from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import export
 
 _MOST_STEPS = 500
 GUIDE = {
@@ -29,8 +29,8 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
     """The parameters with their covariance, and the curves with the covariates behind them."""
     found: dict[str, list[pd.DataFrame]] = {}
     for labels, fit in _fits(contents):
-        family = {"family": fit.model, "effects": fit._fitted.effects, "converged": fit.converged}
-        for title, table in export.tables(fit._coefficients).items():
+        family = {"family": fit.model, "effects": fit.effects, "converged": fit.converged}
+        for title, table in export.tables(fit.coefficients).items():
             table = table.assign(**family) if title == "Parameters" else table
             found.setdefault(title, []).append(_labelled(labels, table))
     curves: dict[str, Any] = {}
@@ -41,7 +41,7 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
                 own = labels | {"model": model, "fit": _form(outlook, form), "arm": case.name}
                 name = " | ".join(str(x) for x in own.values() if x not in (None, ""))
                 curves[name] = case.average.at("survival", t)
-                if case.fit._problem.sample.design:
+                if case.fit.problem.sample.design:
                     found.setdefault("Covariates", []).append(
                         _labelled({"curve": name}, _rows(case))
                     )
@@ -49,7 +49,7 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
     return sheets | ({"Curves": pd.DataFrame(curves)} if curves else {})
 
 
-def _fits(contents: Contents) -> Iterator[tuple[dict[str, Any], Fit]]:
+def _fits(contents: Contents) -> Iterator[tuple[dict[str, Any], Fitted]]:
     for section, outlook in contents.each():
         group = {"group": section.group} if contents.by else {}
         for model, fit in section.fits.items():
@@ -69,7 +69,7 @@ def _form(outlook: Outlook | None, form: str) -> str:
 
 def _rows(case: Case) -> pd.DataFrame:
     """The design behind a curve, with a column under the name of each coefficient."""
-    problem = case.fit._problem
+    problem = case.fit.problem
     design = problem.scaling.as_given(case.average.rows.design)
     matrix = np.hstack([design[target] for target in problem.model.columns])
     # Undoing the standardizing leaves an indicator a hair from 0 or 1.

@@ -4,15 +4,16 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from gofreg.api.fit import Fit
-from gofreg.display.document import Grid
-from gofreg.display.printout import number, rough
-from gofreg.prediction import covariates
-from gofreg.report import estimates, wording
-from gofreg.report.arms import SEPARATE
-from gofreg.report.outlook import Outlook
-from gofreg.report.sections import Candidate, Section, is_floor
-from gofreg.report.wording import fixed, frame, grid
+from gofreg.formatting import number, rough
+from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.arms import SEPARATE
+from gofreg.inference.comparison.sections import Candidate, Section, is_floor
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.output.documents.document import Grid
+from gofreg.output.report import estimates, wording
+from gofreg.output.report.wording import fixed, frame, grid
 
 
 def ranking(section: Section) -> pd.DataFrame:
@@ -55,13 +56,13 @@ def _flag(candidate: Candidate) -> str:
     return " (see warning)" * any(warning in fit.warnings for warning in candidate.warnings)
 
 
-def _acts_on(fit: Fit, fits: Iterable[Fit]) -> str:
+def _acts_on(fit: Fitted, fits: Iterable[Fitted]) -> str:
     """Leave out the columns' names where all the models put the same ones in one place."""
-    problem = fit._problem
-    terms = {tuple(t.text for t in each._problem.formula.terms.values()) for each in fits}
+    problem = fit.problem
+    terms = {tuple(t.text for t in each.problem.formula.terms.values()) for each in fits}
     if len(terms) == 1 == len(problem.formula.terms):
         return "on " + covariates.action(problem, next(iter(problem.formula.terms)))
-    return fit._fitted.actions
+    return fit.actions
 
 
 def across(outlook: Outlook, sections: list[Section]) -> Grid:
@@ -86,7 +87,7 @@ def across(outlook: Outlook, sections: list[Section]) -> Grid:
 def parameters(section: Section, level: float) -> Grid:
     rows = []
     for model, fit in section.fits.items():
-        for name, row in fit.summary(level).iterrows():
+        for name, row in fit.summary(Confidence(level)).iterrows():
             ends = row[["estimate", "lower", "upper"]].to_numpy(float)
             cells = {
                 "model": model,
@@ -103,7 +104,7 @@ def parameters(section: Section, level: float) -> Grid:
             rows.append(cells)
     note = f"In brackets are {100 * level:g}% Wald intervals."
     if against := next(
-        filter(None, (covariates.references(f._problem) for f in section.fits.values())), ""
+        filter(None, (covariates.references(f.problem) for f in section.fits.values())), ""
     ):
         note += f" The reference is {against}."
     return grid(frame(rows), note)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.display.document import Grid
-from gofreg.display.printout import rough
+from gofreg.formatting import rough
+from gofreg.inference.comparison.arm_estimates import Case
+from gofreg.inference.comparison.request import Ask
+from gofreg.inference.fitted import last_time
+from gofreg.inference.prediction.intervals import FEW_EVENTS
 from gofreg.numerics import Array
-from gofreg.prediction.fitted import last_time
-from gofreg.prediction.intervals import FEW_EVENTS
-from gofreg.report.outlook import Case
-from gofreg.report.request import Ask
+from gofreg.output.documents.document import Grid
 
 _WORDS = (
     "verdict",
@@ -81,7 +81,7 @@ def estimate(case: Case, ask: Ask) -> str:
     if ask.kind == "quantile" and ends[0] == np.inf:
         value, bracket, bounds = bounded(case.plateau(), case.asked.side, percent).partition(" (")
         return f"{value} never fail{' in net survival' * case.net}{bracket}{bounds}"
-    past = ask.kind != "survival" and last_time(case.fit._problem.sample) < ends[0] < np.inf
+    past = ask.kind != "survival" and last_time(case.fit.problem.sample) < ends[0] < np.inf
     if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
         return f"{rough(ends[0])} (unreliable)"
     return bounded(ends, case.asked.side, percent if ask.kind == "survival" else None)

@@ -10,9 +10,9 @@ from support import load
 
 import gofreg
 from gofreg import interval, positive, real
-from gofreg.calls import parse_call
-from gofreg.formula.family import make_model
-from gofreg.prediction.means import mean
+from gofreg.core.calls import parse_call
+from gofreg.inference.prediction.means import mean
+from gofreg.inputs.formula.family import make_model
 from gofreg.special import gammaln, log1mexp
 
 

@@ -7,8 +7,8 @@ from scipy import integrate, stats
 from support import FAMILIES, KERNELS, BareLogistic, BareWeibull
 
 import gofreg
-from gofreg.calls import parse_call
-from gofreg.formula.family import make_model
+from gofreg.core.calls import parse_call
+from gofreg.inputs.formula.family import make_model
 
 
 def law(text):

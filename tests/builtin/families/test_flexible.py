@@ -13,10 +13,10 @@ from scipy import stats
 from support import DATA, censor, load
 
 import gofreg
-from gofreg.calls import parse_call
-from gofreg.discrepancy import exposure
-from gofreg.formula.family import make_model
-from gofreg.report.model_sets import SET_NAMES, default_models, named_models, next_set
+from gofreg.core.calls import parse_call
+from gofreg.engine.discrepancy import exposure
+from gofreg.inference.comparison.model_sets import SET_NAMES, default_models, named_models, next_set
+from gofreg.inputs.formula.family import make_model
 
 CASES = json.loads((DATA / "fit_cases.json").read_text())
 FAULTS = Path(__file__).parent / "data"
@@ -221,7 +221,9 @@ def test_warnings_about_a_plateau():
 @pytest.mark.parametrize(("shape", "irregular"), [(1.5, True), (4, False)])
 def test_a_steep_threshold_is_irregular(shape, irregular):
     x = 5 + np.random.default_rng(0).weibull(shape, 2000)
-    assert gofreg.fit("x ~ threshold(weibull())", {"x": x})._estimate.irregular[0] == irregular
+    assert (
+        gofreg.fit("x ~ threshold(weibull())", {"x": x})._inner.estimate.irregular[0] == irregular
+    )
 
 
 @pytest.mark.parametrize(
@@ -249,7 +251,7 @@ def test_shared_nodes_give_each_rows_own_answer(formula, monkeypatch):
 
 
 def test_each_set_holds_models_that_parse_and_leads_to_the_next():
-    sample = on_boag("weibull()")._problem.sample
+    sample = on_boag("weibull()")._inner.problem.sample
     sets = {name: named_models(name, sample) for name in SET_NAMES}
     assert {make_model(parse_call(model))[0].family.name for model in sets["all"]} > {
         "cure",

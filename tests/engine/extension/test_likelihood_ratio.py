@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import censor, load
 
 import gofreg
-from gofreg.extension.extension import Extension
-from gofreg.extension.functions import Functions
+from gofreg.engine.extension.extension import Extension
+from gofreg.engine.extension.functions import Functions
 
 RATIO = {"statistic": "likelihood_ratio", "pvalue": "asymptotic"}
 DATA = {
@@ -27,7 +27,7 @@ def test_a_factor_on_a_constant_hazard_gains_what_the_covariate_does(name):
     )
     x = data[[column]].to_numpy(float)
     with np.errstate(all="ignore"):
-        extension = Extension(small._estimate)
+        extension = Extension(small._inner.estimate)
         gain = extension.gain([Functions(extension.constant, x - x.mean())])
     ratio = 2 * (large.loglik - small.loglik)
     assert gain.statistic[0] * (1 + 1.5 / small.events) == pytest.approx(ratio, abs=1e-4)
@@ -39,7 +39,7 @@ def test_one_step_is_the_score_test(veteran):
     fit = gofreg.fit("Surv(time, status) ~ exponential()", veteran)
     x, expected = veteran["karno"], fit.params["rate"] * veteran["time"]
     x = x - np.average(x, weights=expected)
-    extension = Extension(fit._estimate)
+    extension = Extension(fit._inner.estimate)
     ((statistic, df),) = extension.approximate(
         [[Functions(extension.constant, x.to_numpy()[:, None])]]
     )

@@ -7,7 +7,7 @@ from scipy import stats
 from support import DATA
 
 import gofreg
-from gofreg.fitting import scaling
+from gofreg.engine.fitting import scaling
 
 
 def faults(name):

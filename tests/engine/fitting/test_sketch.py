@@ -6,8 +6,8 @@ from scipy import stats
 from support import BareWeibull
 
 import gofreg
-from gofreg.fitting.sketch import sketched
-from gofreg.formula.problem import Problem
+from gofreg.engine.fitting.quadrature_starts import sketched
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics.derivatives import by_differences
 
 

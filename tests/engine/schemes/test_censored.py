@@ -56,7 +56,7 @@ def test_the_highest_of_several_maxima_is_found(kernel, seed):
     rng = np.random.default_rng(seed)
     x = np.sort(np.exp(rng.normal(np.repeat([0, 3], [5, 6]), 0.2)))
     fit = gofreg.fit(f'x ~ gbs(kernel="{kernel}")', {"x": x})
-    family = fit._problem.model.family
+    family = fit._inner.problem.model.family
 
     def profile(beta):
         def loss(log_alpha):
@@ -158,10 +158,10 @@ def test_a_simple_hypothesis_with_fixed_cells(boag):
 
 def test_the_score_correction_cancels_the_optimizers_error(boag):
     result = gofreg.test("Surv(time, event) ~ gamma()", boag, cells=6)
-    estimate = result.fit._estimate.take(np.array([0]))
+    estimate = result.fit._inner.estimate.take(np.array([0]))
     estimate.optimum.point[0, 1] += 1e-4
     with np.errstate(all="ignore"):
-        _, outcome = result.fit._procedure.__class__.choose(
+        _, outcome = result.fit._inner.procedure.__class__.choose(
             estimate.model, estimate.sample, cells=6
         ).assess(estimate)
     assert outcome.statistic[0] == pytest.approx(result.statistic, rel=1e-2)

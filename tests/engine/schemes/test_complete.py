@@ -8,10 +8,10 @@ from scipy import optimize, stats
 from support import load
 
 import gofreg
+from gofreg.builtin.families import Exponential
 from gofreg.core import Model
-from gofreg.families import Exponential
-from gofreg.planning.scenario import Scenario
-from gofreg.procedure import Procedure
+from gofreg.inference.procedure import Procedure
+from gofreg.inference.scenario import Scenario
 
 ESTIMATORS = [
     "mle",

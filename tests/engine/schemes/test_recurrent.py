@@ -4,9 +4,9 @@ import pytest
 from support import load
 
 import gofreg
+from gofreg.builtin.families import Weibull
 from gofreg.core import Model, Sample
-from gofreg.families import Weibull
-from gofreg.procedure import Procedure, limit_pvalues
+from gofreg.inference.procedure import Procedure, limit_pvalues
 
 CALENDAR = 'Survr(id, tstop, status, timescale="calendar") ~ weibull()'
 

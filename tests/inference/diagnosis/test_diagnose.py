@@ -237,7 +237,9 @@ def test_a_wide_factor_is_left_unchecked_with_a_warning_or_refused_if_asked_for(
 
 @pytest.mark.parametrize(("rows", "levels"), [(800, 80), (1600, 160)])
 def test_a_wide_model_with_sparse_levels_gets_a_warning_for_a_bootstrap(rows, levels, monkeypatch):
-    monkeypatch.setattr("gofreg.diagnosis.evidence.NEAR_REJECTION", 2)  # Any p-value is near.
+    monkeypatch.setattr(
+        "gofreg.inference.diagnosis.evidence.NEAR_REJECTION", 2
+    )  # Any p-value is near.
     found = gofreg.diagnose("Surv(t) ~ weibull() + x + C(a)", wide(rows, levels, 2))
     assert found.n_boot is None and "too wide for a bootstrap" in found.warnings[-1]
 

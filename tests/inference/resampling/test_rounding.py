@@ -9,8 +9,8 @@ from scipy import stats
 from support import censor, load
 
 import gofreg
-from gofreg.resampling.bootstrap import bootstrap
-from gofreg.resampling.options import PValueOptions
+from gofreg.inference.resampling.bootstrap import bootstrap
+from gofreg.inference.resampling.options import PValueOptions
 
 WEIBULL = "Surv(time, event) ~ weibull()"
 
@@ -86,7 +86,7 @@ def test_the_multiprocessing_backend_gives_the_same_answer(boag):
 
 
 def test_a_crowd_of_survivors_is_drawn_in_few_rows_and_as_if_one_by_one():
-    estimate = gofreg.fit(WEIBULL, load("many_survivors"), weights="n")._estimate
+    estimate = gofreg.fit(WEIBULL, load("many_survivors"), weights="n")._inner.estimate
     scheme, rng = estimate.sample.scheme, np.random.default_rng(0)
     merged, (apart, _) = scheme.replicates(estimate, 300, rng), scheme.draw(estimate, 16, rng)
     assert merged.rows < 100 and set(merged.size) == set(apart.size)

@@ -144,7 +144,7 @@ def test_streams_take_only_the_memory_that_they_need(tmp_path):
 
 
 def test_the_limit_holds_for_what_a_file_unpacks_to(tmp_path, monkeypatch):
-    monkeypatch.setattr("gofreg.io.content.FILE_BYTES", 10**5)
+    monkeypatch.setattr("gofreg.inputs.files.content.FILE_BYTES", 10**5)
     (tmp_path / "data.gz").write_bytes(gzip.compress(b"1\n" * 10**5))
     with pytest.raises(gofreg.DataError, match="past the limit"):
         gofreg.read(tmp_path / "data.gz")

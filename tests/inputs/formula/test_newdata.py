@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import load
 
 import gofreg
-from gofreg.formula.newdata import design_for, new_table
-from gofreg.model.model import TIME
+from gofreg.engine.model.model import TIME
+from gofreg.inputs.formula.newdata import design_for, new_table
 
 MODEL = "Surv(time, status) ~ weibull() + "
 
@@ -75,7 +75,7 @@ def survival(fit, newdata=None):
 @given(rows=st.lists(st.integers(0, 136), min_size=1, max_size=6))
 def test_any_fitted_rows_get_their_own_predictions(terms, rows, tmp_path_factory):
     fit, path = fitted(terms), tmp_path_factory.getbasetemp() / "new.csv"
-    new = DATA.iloc[rows][list(fit._problem.observations.columns.values())[2:]]
+    new = DATA.iloc[rows][list(fit._inner.problem.observations.columns.values())[2:]]
     new.to_csv(path, index=False)
     own = survival(fit).iloc[rows]
     for form in (new, {name: list(new[name]) for name in new}, path):
@@ -135,7 +135,7 @@ def test_what_cant_be_coded_is_refused(terms, new, message):
 @pytest.mark.parametrize("terms", ["stage", "band", "C(z)", "I(day - min(day))", "poly(age, 2)"])
 @pytest.mark.parametrize("lacking", [[1], [0, 1, 2]])
 def test_a_row_with_a_missing_value_is_nan(terms, lacking, tmp_path):
-    problem = fitted(terms)._problem
+    problem = fitted(terms)._inner.problem
     new = DATA.iloc[:3][list(problem.observations.columns.values())[2:]]
     new = new.drop(lacking).reindex(range(3))
     new.to_csv(tmp_path / "new.csv", index=False)

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import gofreg
-from gofreg.formula.expressions import Expression
-from gofreg.formula.lexer import Aliases, Piece
-from gofreg.formula.observations import typed_columns
-from gofreg.formula.parts import Parts
-from gofreg.io.table import Table
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.observations import typed_columns
+from gofreg.inputs.formula.parts import Parts
 
 INF, NAN = np.inf, np.nan
 

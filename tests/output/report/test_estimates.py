@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from support import load
 
 import gofreg
-from gofreg.report import wording
+from gofreg.output.report import wording
 
 ENDS = ["estimate", "lower", "upper"]
 QUICK = {"statistics": "nrr", "pvalue": "asymptotic"}
@@ -147,7 +147,7 @@ def test_few_failures_get_likelihood_bounds_at_the_condition_of_use():
 
 
 def test_compare_itself_estimates_and_draws_nothing(colon, monkeypatch):
-    monkeypatch.setattr("gofreg.prediction.quantities.Quantity.values", pytest.fail)
+    monkeypatch.setattr("gofreg.inference.prediction.quantities.Quantity.values", pytest.fail)
     assert gofreg.compare("Surv(years, status) ~ 1", colon, models="weibull", by="rx", **QUICK).fits
 
 

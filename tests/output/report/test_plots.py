@@ -5,8 +5,8 @@ from scipy import stats
 from support import censor, load
 
 import gofreg
-from gofreg.plots import figures
-from gofreg.plots.smoothing import smoothed_hazard
+from gofreg.output.plots import figures
+from gofreg.output.plots.smoothing import smoothed_hazard
 
 
 def drawn(outcome, kind, **options):

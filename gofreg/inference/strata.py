@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.display.printout import number
-from gofreg.formula.problem import Problem
+from gofreg.formatting import number
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.rows import Rows
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
-from gofreg.prediction import covariates
-from gofreg.prediction.fitted import Fitted
-from gofreg.prediction.rows import Rows
 
 #: More curves than this can't be told apart.
 MOST_STRATA = 8

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gofreg.engine.extension.extension import Extension, Gain
+from gofreg.engine.extension.functions import Functions
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.sample import Sample
+from gofreg.engine.schemes import scheme_of
 from gofreg.errors import counted
-from gofreg.extension.extension import Extension, Gain
-from gofreg.extension.functions import Functions
-from gofreg.fitting.estimate import Estimate
-from gofreg.model.distribution import Distribution
-from gofreg.model.sample import Sample
 from gofreg.numerics import Array
 
 #: Where the model expects fewer events, one stray row makes a large ratio, so no window is named.
@@ -115,7 +116,7 @@ def in_time(
 
 def _by_counts(estimate: Estimate) -> str | None:
     """Name the cell between shared visits whose count lies furthest from the model's."""
-    if (counts := estimate.sample.scheme.counts(estimate)) is None:
+    if (counts := scheme_of(estimate.sample).counts(estimate)) is None:
         return None
     observed, expected = (
         x.reshape(estimate.sample.groups, -1).sum(axis=0)

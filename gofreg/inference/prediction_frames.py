@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, FormulaError
-from gofreg.formula.newdata import design_for, new_table
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.contrasts import gap
+from gofreg.inference.prediction.intervals import Confidence, bounded
+from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.rows import Rows
+from gofreg.inference.strata import spelled
+from gofreg.inputs.formula.newdata import design_for, new_table
 from gofreg.limits import DESIGN_ENTRIES
 from gofreg.numerics import Array
-from gofreg.prediction import covariates
-from gofreg.prediction.average import Average
-from gofreg.prediction.fitted import Fitted
-from gofreg.prediction.gaps import gap
-from gofreg.prediction.intervals import Confidence, bounded
-from gofreg.prediction.quantities import Quantity
-from gofreg.prediction.rows import Rows
-from gofreg.prediction.strata import spelled
 
 ENDS = ("estimate", "lower", "upper")
 

@@ -1,0 +1,58 @@
+"""What the objects that users get have in common."""
+
+from collections.abc import Iterable
+from typing import Any, Generic, TypeVar
+
+import gofreg
+from gofreg.api.saved import state
+from gofreg.output.documents import formats
+from gofreg.output.documents.presentation import Presentation
+from gofreg.progress import progress
+
+Inner = TypeVar("Inner")
+
+
+class Outcome(Generic[Inner]):
+    """The public face of an inner record, which is what the stages below work with.
+
+    It prints, saves and pickles itself. A pickle holds its name in `gofreg` and its `_state`.
+    """
+
+    _inner: Inner
+
+    def _show(self, inner: Inner, names: Iterable[str]) -> None:
+        self._inner = inner
+        vars(self).update({name: getattr(inner, name) for name in names})
+
+    def _presentation(self) -> Presentation:
+        raise NotImplementedError
+
+    def _state(self) -> state.State:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as strict JSON."""
+        return self._presentation().to_dict()
+
+    @progress("writing")
+    def save(self, path: formats.FilePath) -> None:
+        """Write .html, .xlsx, .md, .tex, .csv or .json. A failure keeps any old file."""
+        formats.save(self._presentation(), path)
+
+    def __repr__(self) -> str:
+        return self._presentation().printout().text()
+
+    def _repr_html_(self) -> str:
+        return self._presentation().printout().html()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        blank = vars(gofreg)["_blank"]  # Pickles name it, and users needn't see it.
+        return blank, (type(self).__name__,), {"version": state.VERSION, **self._state()}
+
+
+def inner(outcome: Outcome[Inner]) -> Inner:
+    return outcome._inner  # noqa: SLF001
+
+
+def presentation(outcome: Outcome[Any]) -> Presentation:
+    return outcome._presentation()  # noqa: SLF001

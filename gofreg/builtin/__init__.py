@@ -1,0 +1,1 @@
+"""The built-in plugins, which use the same contracts and hooks as anyone's."""

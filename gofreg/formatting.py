@@ -1,0 +1,52 @@
+"""Numbers and tables, written for a reader or for JSON."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """Write a number for reading, and nothing for a missing one."""
+    if value is None or pd.isna(value):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def rough(value: float, digits: int = 3) -> str:
+    """Write an estimate to the few digits that its interval leaves of it."""
+    value = float(f"{value:.{digits}g}")
+    whole = 10 ** (digits - 1) <= abs(value) < 1e9
+    return f"{value:,.0f}" if whole else f"{value:#,.{digits}g}" if value else "0"
+
+
+def strict(value: Any) -> Any:
+    """Convert to what JSON can hold, with null for anything infinite or undefined."""
+    if isinstance(value, pd.DataFrame):
+        return strict(value.to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return strict(value.tolist())
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or value is pd.NA:
+        return None
+    return value if isinstance(value, str | int) else str(value)
+
+
+class Table(pd.DataFrame):
+    """A frame that prints all its columns."""
+
+    def __repr__(self) -> str:
+        return as_text(self).to_string()
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(table).astype(object).map(number)

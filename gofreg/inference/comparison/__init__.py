@@ -1,0 +1,1 @@
+"""Several models on the same rows: their verdicts, and what each estimates."""

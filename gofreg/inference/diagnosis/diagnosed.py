@@ -1,0 +1,101 @@
+"""The checks of a fit, as a table and as findings with their remedies."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.builtin.checks import DEFAULT
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.errors import DataError, FormulaError
+from gofreg.inference.diagnosis import findings
+from gofreg.inference.diagnosis.covariates import widened
+from gofreg.inference.diagnosis.evidence import weigh
+from gofreg.inference.diagnosis.panels import Panel, panels
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.registry import registry
+
+
+class Diagnosed:
+    """The attributes in `SUMMARY` are those of the public `Diagnosis`."""
+
+    SUMMARY = ("pvalue", "pvalue_method", "n_boot", "seed", "findings", "table", "warnings")
+
+    @classmethod
+    def restored(cls, attributes: dict[str, Any]) -> "Diagnosed":
+        found = cls.__new__(cls)
+        vars(found).update(attributes)
+        return found
+
+    def __init__(self, fit: Fitted, against: Any, checks: Any, options: PValueOptions) -> None:
+        problem, estimate = fit.problem, fit.estimate
+        if fit.estimator != "mle":
+            with np.errstate(all="ignore"):
+                estimate = maximum_likelihood(problem.model, problem.sample)
+        more = [registry().create("check", check) for check in _listed("checks", checks)]
+        chosen = {check.name: check for check in [*(cls() for cls in DEFAULT), *more]}
+        problem, omitted = widened(problem, _listed("against", against))
+        evidence = weigh(problem, estimate, list(chosen.values()), options, omitted)
+        if not evidence.order:
+            raise DataError(f"{fit.model} fits these data exactly, so there is nothing to check")
+        screening, drawn = evidence.screening, evidence.drawn
+        self.fit, self.pvalue, self._regression = fit, evidence.pvalue, screening.regression
+        self.pvalue_method = "bootstrap" if drawn else "asymptotic"
+        self.n_boot = drawn.drawn if drawn else None
+        self.seed = options.seed if drawn else None
+
+        aic = (
+            fit.aic
+            if fit.estimator == "mle"
+            else 2 * (problem.model.size - estimate.optimum.value[0])
+        )
+        with np.errstate(all="ignore"):
+            found = findings.found_by(evidence)
+        self.findings, trials = findings.explain(problem, evidence, found, aic)
+        order = list(dict.fromkeys([*(finding.index for finding in found), *evidence.order]))
+        departures = [screening.departures[j] for j in order]
+        tried = [trials.get(j) for j in order]
+        self.table = pd.DataFrame(
+            {
+                "check": [screening.checks[j] for j in order],
+                "term": [departure.term for departure in departures],
+                "statistic": screening.statistic[0, order],
+                "df": screening.df[0, order].astype(int),
+                "pvalue": screening.pvalues[0, order],
+                "adjusted_pvalue": evidence.adjusted[order],
+                "remedy": [
+                    trial.formula if trial else next(findings.formulas_for(problem, d), "")
+                    for trial, d in zip(tried, departures, strict=True)
+                ],
+                "delta_aic": [t.aic - aic if t and t.aic is not None else np.nan for t in tried],
+            }
+        )
+        tested = set(self.table["term"][self.table["check"] == "omitted"])
+        self.warnings = [*fit.warnings, *evidence.skipped, *evidence.warnings]
+        self.warnings += [
+            f"the model already contains {x.name}" for x in omitted if x.name not in tested
+        ]
+
+    @cached_property
+    def panels(self) -> list[Panel]:
+        leading = self.table["term"][self.table["adjusted_pvalue"] <= LEVEL]
+        with np.errstate(all="ignore"):
+            return panels(
+                self._regression, [name for term in leading for name in (term, *term.split(":"))]
+            )
+
+
+def _listed(option: str, given: Any) -> Sequence[Any]:
+    items = (
+        []
+        if given is None
+        else [given]
+        if isinstance(given, str) or not np.iterable(given)
+        else list(given)
+    )
+    if option == "against" and not all(isinstance(item, str) and item.strip() for item in items):
+        raise FormulaError(f"against must be a column's name or a list of names, not {given!r}")
+    return list(dict.fromkeys(items))

@@ -1,0 +1,171 @@
+"""A test of a fit: its statistic, its p-value, and its table of cells."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.builtin.cell_rules import Fixed
+from gofreg.core import Outcome, Statistic
+from gofreg.engine.departures import in_time
+from gofreg.errors import DataError
+from gofreg.inference import cell_table
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.procedure import (
+    Procedure,
+    degrees_of_freedom,
+    limit_pvalues,
+    needs_bootstrap,
+)
+from gofreg.inference.pvalue_warnings import (
+    limit_warnings,
+    lump_warnings,
+    rounding_note,
+    tie_warnings,
+)
+from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
+from gofreg.inference.resampling.options import CLEAR, LEVEL, PValueOptions
+from gofreg.inference.resampling.rounding import Grid, allowing_for
+from gofreg.inputs.formula.lexer import Piece
+from gofreg.numerics import Array
+from gofreg.registry import registry
+
+
+class Tested:
+    """The attributes in `SUMMARY` and `TABLES` are those of the public `Result`."""
+
+    SUMMARY = (
+        "method", "statistic", "df", "pvalue", "parts", "pvalue_method", "n_boot", "n_failed",
+        "mc_error", "seed", "cell_rule", "departure", "rounding", "warnings", "versions",
+    )  # fmt: skip
+    TABLES = ("cells", "lambdas", "components")
+
+    departure: str | None = None
+    rounding: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, fit: Fitted, statistic: Any, cells: Any, options: PValueOptions) -> "Tested":
+        """Test a fit. If the statistic or the cells call for another estimate, fit again."""
+        problem, (estimator, own_cells) = fit.problem, fit.requested
+        cells = own_cells if cells is None else cells
+        procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
+        procedure.check(problem.sample)
+        same = repr(procedure.estimator) == repr(fit.procedure.estimator)
+        same &= fit.estimator == "mle" or repr(procedure.rule) == repr(fit.procedure.rule)
+        fit = fit if same else Fitted.of(problem, procedure, (estimator, cells))
+        return cls(fit, procedure, options)
+
+    @classmethod
+    def restored(
+        cls, fit: Fitted, attributes: dict[str, Any], working: tuple[Any, Any]
+    ) -> "Tested":
+        """`working` has the discrepancy and the cells, if the tables must be made from them."""
+        tested = cls.__new__(cls)
+        counts = cell_table.counts_of(*working)
+        vars(tested).update(attributes, fit=fit, _found=working[0], _counts=counts)
+        return tested
+
+    def __init__(self, fit: Fitted, procedure: Procedure, options: PValueOptions) -> None:
+        estimate, test = fit.estimate, procedure.statistic
+        with np.errstate(all="ignore"):
+            cells, outcome = procedure.assess(estimate)
+            df, limit = degrees_of_freedom(outcome), float(limit_pvalues(outcome)[0])
+        self.fit, self._found = fit, outcome.discrepancy
+        self._counts = outcome.counts or cell_table.counts_of(outcome.discrepancy, cells)
+        if outcome.departure is not None:
+            self.departure = in_time(estimate, outcome.departure, fit.problem.response_name)
+        self.title, self.symbol = test.title or f"{test.name} test", test.symbol
+        self.method = repr(test)
+        self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
+        self.statistic = float(outcome.statistic[0])
+        self.df = None if df is None else int(df[0])
+        self.parts = {name: float(value[0]) for name, value in outcome.parts.items()}
+        self.versions = fit.versions | registry().versions([test, procedure.rule])
+        if not np.isfinite(self.statistic):
+            raise DataError(
+                f"{test.name} is undefined for this fit of {fit.model}; "
+                "try other cells or another statistic"
+            )
+        if self.df == 0:
+            more = "more cells" if test.uses_cells else "a higher order"
+            raise DataError(
+                f"too few cells or terms for {len(fit.params)} parameters: "
+                f"no degree of freedom is left; use {more}"
+            )
+        if options.method == "asymptotic" and np.isnan(limit):
+            raise DataError(
+                f'{test.name} with {fit.estimator} has no known limit; use pvalue="bootstrap"'
+            )
+
+        doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
+        if options.share is not None and limit < CLEAR and np.max(outcome.distrust) < 1:
+            doubtful = False  # A report asks only whether the model is rejected.
+        drawn = self._resample(procedure.with_count_of(cells), options, limit, doubtful)
+        self.pvalue = drawn.pvalue if drawn else limit
+        self.pvalue_method = "bootstrap" if drawn else "asymptotic"
+        self.n_boot = drawn.drawn if drawn else None
+        self.seed = options.seed if drawn else None
+        self.n_failed = drawn.failed if drawn else None
+        self.mc_error = drawn.error if drawn else None
+        self.warnings = fit.warnings + self._cautions(test, outcome, doubtful, options)
+        self.warnings += drawn.warnings if drawn else []
+
+    def _resample(
+        self, procedure: Procedure, options: PValueOptions, limit: float, doubtful: bool
+    ) -> Bootstrap | None:
+        """Take the bootstrap if it was asked for, or if "auto" can't trust the limit."""
+        problem, estimate = self.fit.problem, self.fit.estimate
+        sample = estimate.sample
+        if options.method == "asymptotic" or (options.method == "auto" and not sample.scheme.draws):
+            return None
+        cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
+        bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None
+        if (grid := Grid.of(estimate)) and grid.matters(limit, cells, bounds):
+            drawn, direction = allowing_for(
+                grid, procedure, estimate, self.statistic, limit, options
+            )
+            response, formula = problem.formula.response, None
+            if response.can_be_rounded and not grid.offset:
+                left = replace(response, rounding=(grid.unit, direction)).spelled()
+                formula = f"{left} ~ {Piece.of(problem.formula.text).split('~')[1]}"
+            self.rounding = {"unit": grid.unit, "direction": direction, "formula": formula}
+            return drawn
+        if options.method == "bootstrap" or doubtful:
+            return Refits(procedure, estimate).test(self.statistic, limit, options)
+        return None
+
+    def _cautions(
+        self, test: Statistic, outcome: Outcome, doubtful: bool, options: PValueOptions
+    ) -> list[str]:
+        sample, by_limit = self.fit.estimate.sample, self.n_boot is None
+        found = limit_warnings(sample, outcome, doubtful) if by_limit else []
+        found += lump_warnings(outcome, self.pvalue)
+        if self.rounding is not None:
+            found.append(rounding_note(**self.rounding))
+        else:
+            found += tie_warnings(sample, outcome)
+        if by_limit and getattr(test, "variance", None) == "observed" and sample.events[0] < 1000:
+            found.append(
+                'variance="observed" rejects true models too often at this size; prefer the default'
+            )
+        if not by_limit and options.n_boot < 1 / LEVEL - 1:
+            found.append(f"with n_boot={options.n_boot}, p can't get as low as {LEVEL}")
+        return found
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        return cell_table.cell_table(self.fit.problem, self.fit.estimate, self._counts)
+
+    @cached_property
+    def lambdas(self) -> Array | None:
+        with np.errstate(all="ignore"):
+            values = None if self._found is None else self._found.lambdas
+        return None if values is None else values[~np.isnan(values)]
+
+    @cached_property
+    def components(self) -> pd.Series | None:
+        sample = self.fit.problem.sample
+        complete = sample.scheme.has_components
+        return cell_table.components(self.cells) if complete and len(self.cells) else None

@@ -1,0 +1,1 @@
+"""Printouts, JSON, plots, pages and workbooks."""

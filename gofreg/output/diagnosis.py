@@ -1,0 +1,72 @@
+"""Showing a diagnosis."""
+
+from functools import partial
+from typing import Any
+
+from gofreg.errors import FormulaError, suggest
+from gofreg.formatting import number, strict
+from gofreg.inference.diagnosis.diagnosed import Diagnosed
+from gofreg.inference.resampling.options import LEVEL
+from gofreg.output.documents.document import Picture
+from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
+from gofreg.output.documents.printout import Printout
+from gofreg.output.fit import FitPresentation, facts_of
+from gofreg.output.plots import diagnosis
+
+_SHOWN = 12  # rows of a printout, and panels of a plot
+
+
+class DiagnosisPresentation(Presentation):
+    def __init__(self, found: Diagnosed) -> None:
+        self.found, self.rejected = found, found.pvalue <= LEVEL
+
+    def draw(self, term: str | None, ax: Any, kind: str | None) -> Any:
+        found = self.found
+        if not found.panels:
+            return FitPresentation(found.fit).draw("cox_snell", ax)
+        chosen = found.panels
+        for key, wanted in (("term", term), ("kind", kind)):
+            known = dict.fromkeys(panel[key] for panel in chosen)
+            if wanted is not None and wanted not in known:
+                raise FormulaError(f"unknown {key} {wanted!r}; {suggest(str(wanted), known)}")
+            chosen = [panel for panel in chosen if wanted in (None, panel[key])]
+        return diagnosis.draw_all(chosen[:_SHOWN]) if ax is None else diagnosis.draw(chosen[0], ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {name: getattr(self.found, name) for name in self.found.SUMMARY}
+        fit = FitPresentation(self.found.fit).to_dict()
+        return strict({"format_version": FORMAT_VERSION, **found, "fit": fit})
+
+    def pictures(self) -> list[Picture]:
+        fit, panels = FitPresentation(self.found.fit), self.found.panels[: 2 * _SHOWN]
+        own = [Picture(f"{p['title']}.", partial(diagnosis.draw, p)) for p in panels]
+        return own or [
+            Picture("Cox-Snell residuals.", partial(fit.draw, "cox_snell")),
+            *fit.pictures(),
+        ]
+
+    def printout(self) -> Printout:
+        found = self.found
+        pvalue = f"= {number(found.pvalue, 2)}" if found.pvalue > 1e-300 else "< 1e-300"
+        if found.n_boot and found.pvalue <= 1.01 / (found.n_boot + 1):
+            pvalue = f"<= {number(found.pvalue, 2)}"
+        facts = facts_of(found.fit) | {
+            "result": f"p {pvalue} for all {len(found.table)} checks together"
+        }
+        if found.n_boot:
+            facts["bootstrap"] = f"{found.n_boot:,} replicates, seed {found.seed}"
+        verdict = (
+            f"The model is rejected at the {LEVEL:.0%} level."
+            if found.pvalue <= LEVEL
+            else f"No check rejects the model at the {LEVEL:.0%} level. That doesn't show that it "
+            "is right: a small sample can hide a poor fit."
+        )
+        table = found.table.drop(columns=["remedy", "delta_aic"]).head(_SHOWN)
+        table = table.assign(
+            statistic=table["statistic"].map("{:.2f}".format),
+            **{name: table[name].map("{:.2g}".format) for name in ("pvalue", "adjusted_pvalue")},
+        )
+        if len(found.table) > _SHOWN:
+            verdict = f"These are the worst {_SHOWN} checks. {verdict}"
+        title = f"Diagnosis of {found.fit.model}"
+        return Printout(title, facts, table, [verdict, *found.findings], found.warnings)

@@ -1,0 +1,42 @@
+"""All the forms in which one outcome can be shown."""
+
+from typing import Any
+
+import pandas as pd
+
+from gofreg.output.documents.document import Document, Picture
+from gofreg.output.documents.printout import Printout
+
+#: The version of the JSON that `to_dict` gives. It changes only if a key's meaning does.
+FORMAT_VERSION = 1
+NET_MEANING = "what survival would be without the background hazard; from all causes it is lower"
+
+
+class Presentation:
+    """Write `printout` and `to_dict`. The page, the table and the workbook follow from them."""
+
+    #: Whether the page's answer should stand out as bad news.
+    rejected = False
+
+    def printout(self) -> Printout:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def pictures(self) -> list[Picture]:
+        return []
+
+    def document(self) -> Document:
+        return self.printout().document(self.pictures(), self.rejected)
+
+    def table(self) -> pd.DataFrame:
+        return self.printout().frame()
+
+    def sheets(self) -> dict[str, pd.DataFrame]:
+        shown = self.printout()
+        remarks = [("finding", x) for x in shown.sentences] + [
+            ("warning", x) for x in shown.warnings
+        ]
+        about = pd.DataFrame([*shown.facts.items(), *remarks], columns=["item", shown.title])
+        return {"About": about, "Table": self.table()}

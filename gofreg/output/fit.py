@@ -1,0 +1,82 @@
+"""Showing a fit."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from gofreg.errors import counted
+from gofreg.formatting import strict
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import export
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.output.documents.document import Picture
+from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
+from gofreg.output.documents.printout import Printout
+from gofreg.output.plots import figures
+
+
+@dataclass(frozen=True)
+class FitPresentation(Presentation):
+    """`confidence` sets the bounds of the table and of the probability paper."""
+
+    fit: Fitted
+    confidence: Confidence | None = None
+
+    def printout(self) -> Printout:
+        fit = self.fit
+        confidence = (self.confidence or Confidence()).settled(fit.estimate)
+        quality = f"log-likelihood = {fit.loglik:.3f}, AIC = {fit.aic:.2f}, BIC = {fit.bic:.2f}"
+        facts = facts_of(fit) | {"fit": quality}
+        facts |= {"bounds": str(confidence)} if len(fit.params) else {}
+        title = f"Fit of {fit.model} by {fit.estimator}"
+        return Printout(title, facts, fit.summary(confidence), [], fit.warnings, index=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        fit, found = self.fit, {name: getattr(self.fit, name) for name in Fitted.SUMMARY}
+        found |= {
+            "params": fit.params,
+            "se": fit.coefficients.se(),
+            "vcov": fit.coefficients.vcov().to_dict(),
+            "conf_int": fit.intervals(self.confidence or Confidence()).to_dict("index"),
+            "notes": fit.problem.observations.notes,
+        }
+        return strict({"format_version": FORMAT_VERSION, **found})
+
+    def draw(
+        self, kind: str, ax: Any, horizon: float | None = None, confidence: Confidence | None = None
+    ) -> Any:
+        confidence = confidence or self.confidence or self.fit.confidence(0.95, "both", "auto")
+        fits = {(0, self.fit.model): self.fit}
+        return figures.draw(kind, fits, ax, horizon=horizon, confidence=confidence)
+
+    def pictures(self) -> list[Picture]:
+        sample, bounds = self.fit.problem.sample, (self.confidence or Confidence()).name
+        captions = {
+            "survival": figures.survival_caption(sample),
+            "hazard": f"{figures.hazards_drawn(sample)}.",
+            "probability": f"Probability paper, with pointwise {bounds}.",
+            "pp": "P-P plot. A model that fits follows the diagonal.",
+        }
+        return [Picture(caption, partial(self.draw, kind)) for kind, caption in captions.items()]
+
+    def sheets(self) -> dict[str, pd.DataFrame]:
+        return export.added_to(super().sheets(), self.fit.coefficients)
+
+
+def facts_of(fit: Fitted) -> dict[str, str]:
+    sample = fit.problem.sample
+    data = sample.scheme.describe(sample)
+    if fit.dropped:
+        data += f", {counted(fit.dropped, 'row')} dropped"
+    facts = {
+        "model": fit.formula,
+        "data": "; ".join([data, *fit.problem.observations.notes]),
+    }
+    facts |= {"effects": fit.effects} if sample.design else {}
+    if groups := " + ".join(group.text for group in fit.problem.formula.groups):
+        facts["groups"] = (
+            f"| {groups} only groups the test; it is no random effect, and no part of the fit"
+        )
+    return facts

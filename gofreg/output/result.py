@@ -1,0 +1,107 @@
+"""Showing a test."""
+
+from functools import partial
+from typing import Any
+
+from gofreg.core import choose
+from gofreg.formatting import number, strict
+from gofreg.inference import cell_table
+from gofreg.inference.resampling.options import LEVEL
+from gofreg.inference.tested import Tested
+from gofreg.output.documents.document import Picture
+from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
+from gofreg.output.documents.printout import Printout
+from gofreg.output.fit import FitPresentation, facts_of
+from gofreg.output.plots import figures
+
+
+class ResultPresentation(Presentation):
+    def __init__(self, tested: Tested) -> None:
+        self.tested, self.rejected = tested, tested.pvalue <= LEVEL
+
+    def draw(self, kind: str | None = None, ax: Any = None, horizon: float | None = None) -> Any:
+        tested = self.tested
+        kind = kind or ("cells" if len(tested.cells) else "pp")
+        kind = choose("plot", kind, ("cells", "components", *figures.KINDS))
+        if kind == "cells":
+            return figures.draw_cells(tested.cells, ax)
+        if kind == "components":
+            return figures.draw_components(tested.components, ax)
+        return FitPresentation(tested.fit).draw(kind, ax, horizon)
+
+    def pictures(self) -> list[Picture]:
+        own = Picture(f"{self.tested.title}.", partial(self.draw, None))
+        return [own, *FitPresentation(self.tested.fit).pictures()]
+
+    def to_dict(self) -> dict[str, Any]:
+        tested = self.tested
+        found = {name: getattr(tested, name) for name in Tested.SUMMARY + Tested.TABLES}
+        found["components"] = None if tested.components is None else tested.components.to_numpy()
+        found["fit"] = FitPresentation(tested.fit).to_dict()
+        return strict({"format_version": FORMAT_VERSION, **found})
+
+    def printout(self) -> Printout:
+        tested = self.tested
+        table = None
+        if len(tested.cells):
+            table = tested.cells.drop(columns=["lower", "upper"]).round(2)
+            labels = cell_table.interval_labels(tested.cells)
+            table.insert(int("group" in table), tested.cells.attrs["scale"], labels, True)
+        sentences = [self._verdict()]
+        if tested.fit.problem.model.columns:
+            sentences.append(
+                "This test doesn't check the covariates' forms, interactions or constancy; "
+                "diagnose does."
+            )
+        return Printout(tested.title, self._facts(), table, sentences, tested.warnings)
+
+    def _facts(self) -> dict[str, str]:
+        tested = self.tested
+        fit, facts = tested.fit, facts_of(tested.fit)
+        estimates = ", ".join(f"{name} = {number(value)}" for name, value in fit.params.items())
+        facts["estimate"] = f"{estimates} ({fit.estimator})" if estimates else "none; all is fixed"
+        cells = f", cells {tested.cell_rule}" if tested.cell_rule else ""
+        facts["test"] = tested.method.removesuffix("()") + cells
+        value = (
+            f"{tested.statistic:.2f}"
+            if 1 <= tested.statistic < 1e6
+            else number(tested.statistic, 3)
+        )
+        df = "" if tested.df is None else f"df = {tested.df}, "
+        pvalue = f"= {number(tested.pvalue, 3)}" if tested.pvalue > 1e-300 else "< 1e-300"
+        facts["result"] = f"{tested.symbol} = {value}, {df}p {pvalue}"
+        if tested.parts:
+            facts["parts"] = ", ".join(f"{name} = {x:.2f}" for name, x in tested.parts.items())
+        if tested.n_boot:
+            facts["bootstrap"] = (
+                f"{tested.n_boot:,} replicates, {tested.n_failed:,} failed, Monte Carlo error "
+                f"{number(tested.mc_error, 2)}, seed {tested.seed}"
+            )
+        elif tested.df is None and tested.lambdas is not None:
+            lambdas = ", ".join(number(x, 3) for x in tested.lambdas.tolist())
+            facts["limit"] = f"weighted chi-square, lambdas {lambdas}"
+        return facts
+
+    def _verdict(self) -> str:
+        tested = self.tested
+        problem, claim = tested.fit.problem, f"the data follow {tested.fit.model}"
+        if problem.model.columns:
+            claim += " with these covariates"
+        if problem.groups:
+            claim += ", alike in every group"
+        if tested.pvalue > LEVEL:
+            return (
+                f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level. "
+                "That doesn't show that the model is right: a small sample can hide a poor fit."
+            )
+        where = ""
+        if tested.departure:
+            where = f" {tested.departure[0].upper()}{tested.departure[1:]}."
+        elif (cell := cell_table.furthest_cell(tested.cells)) is not None:
+            sparse = cell != tested.cells["residual"].abs().argmax()
+            lead = "Leaving aside cells that expect almost nothing, the" if sparse else "The"
+            where = f" {lead} largest departure is {cell_table.cell_in_words(tested.cells, cell)}."
+        return (
+            f"The hypothesis is that {claim}. It is rejected at the {LEVEL:.0%} level: "
+            f"the model doesn't fit.{where}"
+        )

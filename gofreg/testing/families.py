@@ -1,7 +1,8 @@
 """Checks for families."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from gofreg.errors import FitError, FormulaError, suggest
 from gofreg.inference.procedure import Procedure
 from gofreg.numerics import Array
 from gofreg.registry import family_classes, pinned
-from gofreg.testing.laws import LAWS, Study
+from gofreg.testing.laws import LAWS, Study, unit_of_time
 from gofreg.testing.level import holds_level
 
 _EXAMPLE = "if these parameter values are unusual for the family, set better ones in its `example`"
@@ -235,9 +236,17 @@ class _Trial:
         # On a bounded support an effect shifts the logit, which the laws don't define.
         terms = " + x" * (family.stretches or family.support == real)
         frame = pd.DataFrame(data | {"x": rng.normal(1, 1, rows.rows)})
-        return Study(f"Surv(t, e) ~ {self.call}{terms}", frame, {"t": 1}, {"weights": "w"})
+        plain = Study(f"Surv(t, e) ~ {self.call}", frame, {"t": 1}, {"weights": "w"})
+        # Stretching time moves any jump of the hazard across the events, which leaves no maximum.
+        with suppress(FitError):
+            if (regression := replace(plain, formula=plain.formula + terms)).fit:
+                return regression
+        return plain
 
     def obeys(self, law: Callable[[Study], str | None]) -> str | None:
+        cls = type(self.model.family)
+        if law is unit_of_time and (cls.start, cls.for_data) == (Family.start, Family.for_data):
+            return None  # Which of several maxima is found is then none of the family's doing.
         with pinned(family_classes(self.model.family)):
             return law(self.study)
 

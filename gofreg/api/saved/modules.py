@@ -106,7 +106,7 @@ class _Finder:
 def _stand_in(home: str | None, name: str) -> Any:
     if home and not name.startswith("__") and hasattr(module := import_module(home), name):
         return getattr(module, name)
-    if not name[0].isupper():
+    if name.startswith("_") or (home and name.islower()):
         raise AttributeError(name)
     modules = (module for module in map(import_module, _ELSEWHERE) if hasattr(module, name))
     return next((getattr(module, name) for module in modules), None) or type(name, (), {})

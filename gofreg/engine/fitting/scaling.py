@@ -24,6 +24,7 @@ _RESIDUALS = np.geomspace(0.002, 4, 12)
 _SAME = 1e-6
 # At the estimate the baseline can lie far from the data, which magnifies rounding.
 _SAME_AT_ESTIMATE = 1e-4
+_FARTHEST = 30.0  # the logarithm of the largest factor on time or the hazard that is checked
 _CHECKED_ROWS = 100  # of each outcome, besides the extremes
 
 
@@ -103,10 +104,20 @@ class Scaling:
         """Whether the restored parameters, in the plain formula, give these rows their hazards."""
         if not self.centred:
             return True
-        rows, plain = starts.thinned(sample, _CHECKED_ROWS), self.restore(theta)
-        laws = self.model.at(theta, rows.design), self.model.at(plain, self.as_given(rows.design))
-        if not np.isfinite(plain).all() or np.any(np.abs(plain[:, self.model.unitless]) > 600):
-            return self.flow is not None  # No float can hold the baseline, and the fit says so.
+        # A baseline that is too remote for floats is checked part of the way there.
+        rows, origin = (
+            starts.thinned(sample, _CHECKED_ROWS),
+            {k: 0 * c[None] for k, c in self.centres.items()},
+        )
+        law = self.model.at(theta, self.standardize(origin))
+        factors = [law.boost, law.stretch if self.model.family.stretches else None]
+        reach = max((np.abs(x).max() for x in factors if x is not None), default=0.0)
+        share = _FARTHEST / max(reach, _FARTHEST)
+        near = replace(self, centres={name: share * c for name, c in self.centres.items()})
+        laws = (
+            self.model.at(theta, rows.design),
+            self.model.at(near.restore(theta), near.as_given(rows.design)),
+        )
         ours, theirs = (replace(law, trial=True).log_hazard(rows.values) for law in laws)
         return _agree(ours, theirs, _SAME_AT_ESTIMATE)
 

@@ -172,7 +172,7 @@ class Course:
         for predictor in model.predictors:
             if predictor.name in moves:
                 score = row.pick(extension.scores[predictor.name])
-                slopes[:, predictor.slopes] = np.outer(score, moves[predictor.name])
+                slopes[:, predictor.slopes] = np.outer(score, predictor.covariates(moves))
         for j, curve in enumerate(curves):
             slopes[:, model.size + j * x.columns.shape[1] + column] = step * row.pick(curve)
         error = np.sqrt(np.abs(np.sum((slopes @ gain.covariance[0]) * slopes, axis=1)))

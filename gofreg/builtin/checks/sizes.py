@@ -14,9 +14,9 @@ _SPANNED = 1e-11
 
 def known_columns(estimate: Estimate, target: str) -> Array:
     """A constant, and the columns that a model has on a predictor."""
-    sample = estimate.sample
-    own = [sample.design[target]] if target in sample.design else []
-    return np.hstack([np.ones((sample.rows, 1)), *own])
+    design = _covariates(estimate)
+    own = [design[target]] if target in design else []
+    return np.hstack([np.ones((estimate.sample.rows, 1)), *own])
 
 
 def independent(columns: Array, basis: Array) -> list[int]:
@@ -46,7 +46,7 @@ def strongest_coefficient(
     columns, basis = columns[mended.rows], basis[mended.rows]
     if (slopes := _slopes(estimate, target)) is None or not (kept := independent(columns, basis)):
         return None
-    design = _remainder(estimate.sample.design[target], basis)
+    design = _remainder(_covariates(estimate)[target], basis)
     rest = _remainder(columns[:, kept] - columns[:, kept].mean(axis=0), basis)
     change = np.linalg.lstsq(rest, design, rcond=None)[0]
     if not np.allclose(rest @ change, design, atol=1e-6):
@@ -64,7 +64,7 @@ def added_effect(mended: Mended, checked: Estimate, target: str) -> Array | None
     if (slopes := _slopes(estimate, target)) is None:
         return None
     new = ~np.isin(estimate.model.columns[target], checked.model.columns[target])
-    return estimate.sample.design[target] @ (estimate.theta[0, slopes] * new)
+    return _covariates(estimate)[target] @ (estimate.theta[0, slopes] * new)
 
 
 def hazard_ratios(row: Typical, x: Covariate, column: int, times: Array) -> Array:
@@ -76,6 +76,10 @@ def hazard_ratios(row: Typical, x: Covariate, column: int, times: Array) -> Arra
         for move in (start, start + step)
     )
     return np.exp(above - below)[0]
+
+
+def _covariates(estimate: Estimate) -> dict[str, Array]:
+    return estimate.model.covariates(estimate.sample.design)
 
 
 def _slopes(estimate: Estimate, target: str) -> slice | None:

@@ -139,7 +139,7 @@ def weigh(
     information = np.zeros((samples, model.size, model.size))
     for span in follow_up:
         weights = span.sign * rows.weights[:, span.part]
-        design = {name: matrix[span.part] for name, matrix in rows.design.items()}
+        design = {name: x[span.part] for name, x in model.covariates(rows.design).items()}
         weight += span.integrals.adjoint(weights) * density
         for a, slope in with_covariates:
             left = design[a.name]

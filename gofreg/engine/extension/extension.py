@@ -64,9 +64,11 @@ class Extension:
     @cached_property
     def own(self) -> list[Functions]:
         """The scores of the model's own parameters and coefficients, in the order of theta."""
-        model, design = self.estimate.model, self.estimate.sample.design
+        model = self.estimate.model
+        design = model.covariates(self.estimate.sample.design)
         plain = [Functions(self.scores[name]) for name in model.free]
-        return plain + [Functions(self.scores[name], design[name]) for name in model.columns]
+        slopes = [name for name, columns in model.columns.items() if columns]
+        return plain + [Functions(self.scores[name], design[name]) for name in slopes]
 
     @cached_property
     def at_risk(self) -> list[Array]:

@@ -71,6 +71,7 @@ class Scaling:
             movable = bool(centred or flow) if name in (TIME, HAZARD) else name in model.free
             centres[name] = matrix.mean(axis=0) * movable
             spreads[name] = np.sqrt(np.mean((matrix - centres[name]) ** 2, axis=0))
+            spreads[name][len(model.columns[name]) :] = 1  # An offset's coefficient must stay 1.
         return cls(model, centres, spreads, flow)
 
     @property
@@ -90,8 +91,8 @@ class Scaling:
         theta, free, distance = theta.copy(), len(self.model.free), np.zeros((len(theta), 1))
         for predictor in self.model.predictors:
             if predictor.slopes is not None:
-                theta[:, predictor.slopes] /= self.spreads[predictor.name]
-                shift = -theta[:, predictor.slopes] @ self.centres[predictor.name]
+                theta[:, predictor.slopes] /= predictor.covariates(self.spreads)
+                shift = -predictor.effect(theta, self.centres)
                 if predictor.intercept is not None:
                     theta[:, predictor.intercept] += shift
                 elif predictor.name in (TIME, HAZARD):

@@ -25,11 +25,23 @@ class Predictor:
     """One number for each row: a parameter on its working scale, or an effect on time or hazard.
 
     It is `theta[intercept] + design[name] @ theta[slopes]`; either part may be absent.
+    A matrix with one column more than there are slopes ends in an offset, whose coefficient is 1.
     """
 
     name: str
     intercept: int | None
     slopes: slice | None
+
+    def covariates(self, design: Design) -> Array:
+        """The columns of its matrix that have a coefficient to estimate."""
+        assert self.slopes is not None
+        return design[self.name][..., : self.slopes.stop - self.slopes.start]
+
+    def effect(self, theta: Array, design: Design) -> Array:
+        """What the covariates and any offset add to it."""
+        covariates, matrix = self.covariates(design), design[self.name]
+        effect = theta[:, self.slopes] @ covariates.T
+        return effect if matrix.shape == covariates.shape else effect + matrix[..., -1]
 
 
 @dataclass(frozen=True)
@@ -122,9 +134,13 @@ class Model:
             elif name in self.fixed:
                 value = value + self.family.parameters[name].to_working(self.fixed[name])
             if name in design:
-                value = value + theta[:, predictor.slopes] @ design[name].T
+                value = value + predictor.effect(theta, design)
             values.append(value)
         return values
+
+    def covariates(self, design: Design) -> dict[str, Array]:
+        """The design without its offsets, and so with a column for each coefficient."""
+        return {p.name: p.covariates(design) for p in self.predictors if p.name in design}
 
     def bind(self, predictors: Sequence[Traced]) -> Distribution:
         """Return the distributions that these predictors describe."""
@@ -172,7 +188,7 @@ class Model:
             if predictor.intercept is not None:
                 result[..., predictor.intercept] = slope
             if predictor.name in design:
-                result[..., predictor.slopes] = slope[..., None] * design[predictor.name]
+                result[..., predictor.slopes] = slope[..., None] * predictor.covariates(design)
         return result
 
     def derivatives(
@@ -206,7 +222,7 @@ class Model:
         """Return a predictor's coordinates, and the matrix that multiplies them if it has one."""
         if predictor.slopes is None:
             return np.array([predictor.intercept]), None
-        index, matrix = np.arange(self.size)[predictor.slopes], design[predictor.name]
+        index, matrix = np.arange(self.size)[predictor.slopes], predictor.covariates(design)
         if predictor.intercept is None:
             return index, matrix
         with_ones = np.column_stack([np.ones(len(matrix)), matrix])

@@ -158,9 +158,10 @@ def pairs_of(
         return possible, skipped
     errors = np.sqrt(np.diag(inverse(estimate.optimum.curvature)[0]))
     z = np.abs(estimate.theta[0]) / np.where(errors > 0, errors, np.inf)
-    slopes = {p.name: p.slopes for p in estimate.model.predictors}
+    named = {p.name: p for p in estimate.model.predictors}
     strength = [
-        z[slopes[x.target]][x.moves[x.target].any(axis=0)].max(initial=0) for x in covariates
+        z[named[x.target].slopes][named[x.target].covariates(x.moves).any(axis=0)].max(initial=0)
+        for x in covariates
     ]
     ranked = sorted(possible, key=lambda pair: sorted(strength[i] for i in pair), reverse=True)
     count = min(CHECKED_PAIRS, int(np.sum(np.cumsum([widths[pair] for pair in ranked]) <= room)))

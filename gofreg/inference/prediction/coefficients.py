@@ -39,7 +39,7 @@ class Coefficients:
     def of(cls, problem: Problem, estimate: Estimate, covariance: Array) -> "Coefficients":
         theta, restore, own = estimate.theta, problem.scaling.restore, covariance
         runaway, before = estimate.optimum.runaway[0], np.diag(covariance)
-        if problem.sample.design:
+        if problem.sample.design and problem.model.size:
             size = np.where(
                 problem.model.unitless, 1, np.fmax(np.abs(theta[0]), np.sqrt(np.diag(covariance)))
             )
@@ -150,14 +150,15 @@ class Coefficients:
     @property
     def spreads(self) -> Array:
         """The unit of each coordinate's standardized covariate, or 1 if it has no covariate."""
-        model, spreads = self.problem.model, self.problem.scaling.spreads
+        model = self.problem.model
+        spreads = model.covariates(self.problem.scaling.spreads)
         return np.hstack([np.ones(len(model.free)), *(spreads[t] for t in model.columns)])
 
     def table(self, intervals: pd.DataFrame) -> pd.DataFrame:
         model = self.problem.model
         table = pd.DataFrame({"estimate": self.natural(self.working), "se": self.se()})
         table = table.join(intervals)
-        if not model.columns:
+        if not any(model.columns.values()):
             return Table(table)
         targets = np.array(self.targets)
         on_time = positive if model.family.stretches else real

@@ -11,6 +11,7 @@ from gofreg.errors import DataError, listed, suggest
 from gofreg.inputs.files.cells import key
 from gofreg.inputs.formula.newdata import design_for
 from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.terms import Terms
 
 # A contrast has a row for each level, and a column of numbers with more is no set of arms.
 _MOST_LEVELS = 50
@@ -87,8 +88,14 @@ def action(problem: Problem, target: str) -> str:
 def effects(problem: Problem) -> str:
     """Say which columns act on what, as in "rx, age on time (AFT); rx on shape"."""
     name = problem.formula.aliases.name
+
+    def acting(terms: Terms) -> str:
+        own = (f for key, f in terms.factors.items() if key not in terms.offsets)
+        names = dict.fromkeys(name(alias) for factor in own for alias in factor.columns)
+        return listed([*names, *(terms.factors[key].text for key in terms.offsets)])
+
     return "; ".join(
-        f"{listed([name(alias) for alias in terms.columns])} on {action(problem, target)}"
+        f"{acting(terms)} on {action(problem, target)}"
         for target, terms in problem.formula.terms.items()
     )
 

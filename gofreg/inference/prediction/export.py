@@ -15,7 +15,8 @@ GUIDE = {
     "times covariate for `estimate`: on time, S(t) = S0(t / exp(u)), counting from any threshold; "
     "on location, S0(t - u); on the hazard, S0(t) ^ exp(u); on a parameter, u is added on its "
     "scale.",
-    "Constants": "Knots, breaks and fixed parameters, in order and in the response's units.",
+    "Constants": "Knots, breaks and fixed parameters, in order and in the response's units. An "
+    "offset counts in u as a covariate whose coefficient is 1, and has its centre here.",
     "Covariance": "Of `estimate on that scale`, with the baseline at the centres. Column j is the "
     "fit's j-th parameter. A fit with no finite maximum has none.",
     "Cholesky": "The lower triangle L, with L L' the covariance. A draw is `estimate on that "
@@ -33,9 +34,9 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
     problem, model = coefficients.problem, coefficients.problem.model
     working, covariance = coefficients.working, coefficients.covariance
     errors, centres = coefficients.errors, np.zeros(model.size)
-    if _needs_centres(coefficients):
-        spreads = coefficients.spreads
-        centres[len(model.free) :] = np.hstack([problem.scaling.centres[t] for t in model.columns])
+    if centred := _needs_centres(coefficients):
+        spreads, own = coefficients.spreads, model.covariates(problem.scaling.centres)
+        centres[len(model.free) :] = np.hstack([own[target] for target in model.columns])
         working = coefficients.estimate.theta[0] / spreads
         covariance = coefficients.own_covariance / spreads / spreads[:, None]
         errors = np.sqrt(np.diag(covariance))
@@ -54,6 +55,10 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         for name, given in {**model.family.options(), **model.fixed}.items()
         for x in (given if isinstance(given, list | tuple) else [given])
         if isinstance(x, int | float)
+    ]
+    constants += [
+        {"constant": f"centre of {name}", "value": problem.scaling.centres[target][-1] * centred}
+        for target, name in problem.offsets.items()
     ]
     found = {"Parameters": pd.DataFrame(parameters), "Constants": pd.DataFrame(constants)}
     sound = np.isfinite(covariance).all() and not coefficients.unbounded.any()
@@ -82,7 +87,7 @@ def _needs_centres(coefficients: Coefficients) -> bool:
     """
     estimate, covariance = coefficients.estimate, coefficients.own_covariance
     drawable = np.isfinite(covariance).all() and not estimate.optimum.runaway.any()
-    if not (drawable and estimate.model.columns):
+    if not (drawable and estimate.model.columns and estimate.model.size):
         return False
 
     def restored(normal: Array) -> Array:

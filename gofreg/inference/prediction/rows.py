@@ -129,6 +129,7 @@ class Rows:
         errors, steps = np.sqrt(np.abs(np.diag(self.covariance))), []
         for predictor in self.estimate.model.predictors:
             where = predictor.slopes if predictor.intercept is None else predictor.intercept
-            size = max(1.0, float(np.max(np.abs(self.estimate.theta[0, where]))))
-            steps.append(1e-4 * float(np.fmin(np.max(errors[where]), size)))
+            size = float(np.max(np.abs(self.estimate.theta[0, where]), initial=1.0))
+            error = np.max(errors[where]) if errors[where].size else size  # An offset has none.
+            steps.append(1e-4 * float(np.fmin(error, size)))
         return steps

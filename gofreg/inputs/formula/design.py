@@ -25,7 +25,10 @@ _REPEATED_ROWS = 1e6
 
 @dataclass(frozen=True)
 class Encoder:
-    """Builds one predictor's design matrix, in the same way for the data and for new data."""
+    """Builds one predictor's design matrix, in the same way for the data and for new data.
+
+    `names` are those of the columns with a coefficient. The sum of any offsets follows them.
+    """
 
     terms: Terms
     aliases: Aliases
@@ -55,15 +58,21 @@ class Encoder:
             # Means and knots must be those of the repeated rows.
             copies = np.ceil(weights * min(1, _REPEATED_ROWS / weights.sum())).astype(int)
             encoder.values(frame.iloc[np.repeat(np.arange(len(frame)), copies)])
-        matrix = encoder.materialize(frame)
+        values = encoder.values(frame)
+        matrix = encoder.materialize(values, frame)
         spec = matrix.model_spec
         names = [restored(name, terms.factors, aliases) for name in spec.column_names[1:]]
         encoder = replace(encoder, spec=spec, names=names)
-        return encoder, encoder.checked(matrix, frame)
+        return encoder, encoder.checked(matrix, values, frame)
+
+    @property
+    def width(self) -> int:
+        return len(self.names) + bool(self.terms.offsets)
 
     def encode(self, frame: pd.DataFrame) -> Array:
         """Return the matrix of new rows, whose columns have the fitted types and levels."""
-        return self.checked(self.apart().materialize(frame), frame)
+        values = self.apart().values(frame)
+        return self.checked(self.materialize(values, frame), values, frame)
 
     def require_row_by_row(self, fitted: pd.DataFrame) -> None:
         """Refuse a factor, such as a rank, whose value in one row depends on the other rows."""
@@ -91,11 +100,10 @@ class Encoder:
         """A copy that can't add to what the fitted data taught."""
         return replace(self, memory=dict(self.memory))
 
-    def materialize(self, frame: pd.DataFrame) -> Any:
+    def materialize(self, values: dict[str, Any], frame: pd.DataFrame) -> Any:
         from formulaic import model_matrix
         from formulaic.errors import DataMismatchWarning
 
-        values = self.values(frame)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
@@ -139,7 +147,7 @@ class Encoder:
             return column.to_numpy(levels.dtype)
         return pd.Categorical.from_codes(levels.get_indexer(column), levels)
 
-    def checked(self, matrix: Any, frame: pd.DataFrame) -> Array:
+    def checked(self, matrix: Any, factors: dict[str, Any], frame: pd.DataFrame) -> Array:
         values = np.asfortranarray(np.asarray(matrix)[:, 1:])  # Most work goes by column.
         if values.dtype.kind not in "biuf":
             raise DataError(f"the covariates {self.terms.text!r} must be numbers or categories")
@@ -147,7 +155,18 @@ class Encoder:
             if not np.isfinite(column).all():
                 rows = named_rows(frame.index[~np.isfinite(column)])
                 raise DataError(f"the covariate {name!r} is infinite or undefined in {rows}")
+        if self.terms.offsets:
+            offset = sum(self._offset(key, factors[key], frame) for key in self.terms.offsets)
+            values = np.asfortranarray(np.column_stack([values, offset]))
         return values.astype(float, copy=False)
+
+    def _offset(self, key: str, value: Any, frame: pd.DataFrame) -> Array:
+        text = self.terms.factors[key].text
+        if np.shape(value) != (len(frame),) or np.asarray(value).dtype.kind not in "biuf":
+            raise DataError(f"{text} must give one number for each row")
+        if (wrong := ~np.isfinite(column := np.asarray(value, dtype=float))).any():
+            raise DataError(f"{text} is infinite or undefined in {named_rows(frame.index[wrong])}")
+        return column
 
 
 def _same(part: Any, whole: Any, rows: list[int]) -> bool:

@@ -27,10 +27,6 @@ _REFUSED = {
     "strata": "put x on a parameter instead, as in weibull() + shape(C(x)), or use compare's by=",
     "cluster": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "frailty": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
-    "offset": (
-        "every covariate gets a coefficient; for offset(log(x)), rescale the time instead, "
-        "as in Surv(time / x, event)"
-    ),
     "tt": "split the rows in time and use Surv(entry, time, event)",
     "ns": "use cr(x, df=4, constraints='center') for a natural spline",
     "pspline": "use bs(x, df=4) for a spline",
@@ -174,6 +170,8 @@ def missing_values(
 
 
 def _require_known(name: str) -> None:
+    if name == "offset":
+        raise FormulaError("offset() must be a term of its own, as in weibull() + x + offset(-z)")
     if name in _REFUSED:
         raise FormulaError(f"{name}() is not supported; {_REFUSED[name]}")
     if name.split(".")[0] not in functions() and not ALIAS.search(name):

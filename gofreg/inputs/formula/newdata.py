@@ -58,7 +58,7 @@ def design_for(problem: Problem, data: Any) -> tuple[dict[str, Array], pd.Index]
 
     design = {}
     for target, encoder in encoders.items():
-        design[target] = np.full((len(frame), len(encoder.names)), np.nan, order="F")
+        design[target] = np.full((len(frame), encoder.width), np.nan, order="F")
         if not lacking.all():
             design[target][~lacking] = encoder.encode(frame[~lacking])
     return problem.scaling.standardize(design), table.index

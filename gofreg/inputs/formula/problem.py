@@ -11,6 +11,7 @@ import pandas as pd
 from gofreg.core import Estimate, Model, Sample
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.family_validation import settled
+from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
 from gofreg.inputs.formula.design import Encoder, dependence
 from gofreg.inputs.formula.evaluation import Memory
@@ -67,7 +68,7 @@ class Problem:
             raise DataError(
                 f"the covariate {min(clash)!r} has a parameter's name; write I({min(clash)})"
             )
-        for target, matrix in design.items():
+        for target, matrix in model.covariates(design).items():
             if fault := dependence(matrix, encoders[target].names):
                 spline = fault.startswith(("'cr(", "'cc(", "'cs("))
                 mend = 'give it constraints="center"' if spline else "drop it"
@@ -89,6 +90,16 @@ class Problem:
         """Some of the rows, for whose terms a median or a knot is still that of them all."""
         learned = {key: x for e in self.encoders.values() for key, x in e.memory.items()}
         return replace(self.observations.subset(rows), constants=learned)
+
+    @property
+    def offsets(self) -> dict[str, str]:
+        """The name of the offset on each predictor that has one."""
+        texts = {target: terms.offset for target, terms in self.formula.terms.items()}
+        return {
+            target: text if target in (TIME, HAZARD) else f"{target}({text})"
+            for target, text in texts.items()
+            if text
+        }
 
     @property
     def response_name(self) -> str:

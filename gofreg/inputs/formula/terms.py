@@ -14,11 +14,15 @@ from gofreg.limits import FORMULA_EXPANSION
 
 @dataclass(frozen=True)
 class Terms:
-    """The covariates on one predictor. formulaic's parse of them knows each factor by a key."""
+    """The covariates on one predictor. formulaic's parse of them knows each factor by a key.
+
+    `offsets` are the keys of the factors that are added as they are, and that formulaic never sees.
+    """
 
     formula: Any
     factors: dict[str, Expression]
     text: str
+    offsets: Sequence[str] = ()
 
     @classmethod
     def of(cls, pieces: Sequence[Piece], aliases: Aliases) -> "Terms":
@@ -27,7 +31,14 @@ class Terms:
 
         text = " + ".join(map(str, pieces))
         factors: dict[str, Expression] = {}
-        code = " + ".join(" ".join(_translate(piece, aliases, factors)) for piece in pieces)
+        codes, offsets = [], []
+        for piece in (part for whole in pieces for part in whole.split("+")):
+            if (call := piece.as_call()) and call[0] == "offset":
+                offset = Expression(Expression.of(call[1], aliases).code, str(piece))
+                offsets.append(_keyed(offset, factors, "offset"))
+            else:
+                codes.append(" ".join(_translate(piece, aliases, factors)))
+        code = " + ".join(codes) if codes else "1"
         try:
             tree = DefaultFormulaParser(include_intercept=False).get_ast(code)
             if _expansion(tree) > FORMULA_EXPANSION:
@@ -46,9 +57,14 @@ class Terms:
                 "the intercept can't be removed, since the family's parameters hold it; "
                 "fix one instead"
             )
-        if len(names) == 1 or not factors:
+        if (len(names) == 1 and not offsets) or not factors:
             raise FormulaError(f"{text!r} names no covariate")
-        return cls(formula, factors, text)
+        return cls(formula, factors, text, list(dict.fromkeys(offsets)))
+
+    @property
+    def offset(self) -> str:
+        """The offsets as they were written, if there are any."""
+        return " + ".join(self.factors[key].text for key in self.offsets)
 
     @property
     def categories(self) -> set[str]:
@@ -83,11 +99,17 @@ def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -
                 else "wrap arithmetic in I(...), and odd names in backticks"
             )
             raise FormulaError(f"unexpected {word[:50]!r} among the covariates; {mend}")
-        if not factor.columns:
-            raise FormulaError(f"the covariate {factor.text!r} uses no column")
-        key = next((k for k in factors if factors[k].code == factor.code), f"_term{len(factors)}_")
-        factors[key], i = factor, end
-        yield key
+        yield _keyed(factor, factors, "term")
+        i = end
+
+
+def _keyed(factor: Expression, factors: dict[str, Expression], role: str) -> str:
+    """Enter a factor, and return its key. One that is written twice in a role has one key."""
+    if not factor.columns:
+        raise FormulaError(f"the covariate {factor.text!r} uses no column")
+    same = (key for key in factors if role in key and factors[key].code == factor.code)
+    factors[key := next(same, f"_{role}{len(factors)}_")] = factor
+    return key
 
 
 def restored(text: str, factors: dict[str, Expression], aliases: Aliases) -> str:

@@ -71,10 +71,14 @@ def _rows(case: Case) -> pd.DataFrame:
     """The design behind a curve, with a column under the name of each coefficient."""
     problem = case.fit.problem
     design = problem.scaling.as_given(case.average.rows.design)
-    matrix = np.hstack([design[target] for target in problem.model.columns])
+    model, offsets = problem.model, problem.offsets
+    own = model.covariates(design)
+    matrix = np.column_stack(
+        [*(own[t] for t in model.columns), *(design[t][:, -1] for t in offsets)]
+    )
     # Undoing the standardizing leaves an indicator a hair from 0 or 1.
     matrix = np.where(np.abs(matrix - matrix.round()) < 1e-13, matrix.round() + 0.0, matrix)
-    table = pd.DataFrame(matrix, columns=problem.model.names[len(problem.model.free) :])
+    table = pd.DataFrame(matrix, columns=[*model.names[len(model.free) :], *offsets.values()])
     return _labelled({"share": case.average.shares}, table)
 
 

@@ -4,6 +4,8 @@ Their first and second derivatives are exact, except that those in the shape arg
 incomplete gamma and beta functions come from a five-point rule, good to about 1e-10.
 """
 
+from gofreg.numerics.loggamma import hazards as loggamma_hazards
+from gofreg.numerics.loggamma import inverse_cumulative_hazard as loggamma_inverse
 from gofreg.numerics.loggamma import log_gammainc, log_gammaincc
 from gofreg.numerics.special import (
     exp_remainder,
@@ -14,6 +16,7 @@ from gofreg.numerics.special import (
     normal_log_hazard,
     softplus,
 )
+from gofreg.numerics.tape import getval as untraced
 
 __all__ = [
     "exp_remainder",
@@ -23,6 +26,9 @@ __all__ = [
     "log_gammainc",
     "log_gammaincc",
     "log_ndtr",
+    "loggamma_hazards",
+    "loggamma_inverse",
     "normal_log_hazard",
     "softplus",
+    "untraced",
 ]

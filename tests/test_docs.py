@@ -14,6 +14,7 @@ from support import ROOT
 
 import gofreg
 from gofreg import limits
+from gofreg.builtin import limits as options
 from gofreg.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -71,5 +72,5 @@ def test_every_public_name_and_built_in_plugin_is_documented():
 
 def test_the_stated_limits_are_the_real_ones():
     stated = re.findall(r"\| ([\d,]+)[^|]* \| `(\w+)` \|", read("limits.md"))
-    real = {name: value for name, value in vars(limits).items() if name.isupper()}
+    real = {name: x for name, x in (vars(limits) | vars(options)).items() if name.isupper()}
     assert {name: int(value.replace(",", "")) for value, name in stated} == real

@@ -4,8 +4,10 @@ Built-in plugins import these names and nothing else from here, so a third party
 that they do.
 """
 
+from gofreg.core.calls import parse_call
 from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
 from gofreg.core.contracts import CellRule, Estimator, Outcome, Statistic, cell_discrepancy, fisher
+from gofreg.engine.departures import Typical, departure, in_time
 from gofreg.engine.discrepancy.counting import (
     ExpectedEvents,
     counting_discrepancy,
@@ -29,14 +31,20 @@ from gofreg.engine.fitting.starts import moments
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import Domain, interval, positive, real
 from gofreg.engine.model.family import Family, Guess, MultivariateFamily
-from gofreg.engine.model.model import Model
+from gofreg.engine.model.model import TIME, Model
 from gofreg.engine.model.plugin import choose
 from gofreg.engine.model.sample import Kind, Sample
 from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.engine.schemes import scheme_of
+from gofreg.limits import whole_number
+from gofreg.numerics import Array, Traced
+from gofreg.numerics.batched import inverse as generalized_inverse
+from gofreg.numerics.batched import search as search_rows
 from gofreg.numerics.derivatives import differenced
 
 __all__ = [
+    "TIME",
+    "Array",
     "CellRule",
     "Cells",
     "Check",
@@ -65,22 +73,30 @@ __all__ = [
     "RiskSets",
     "Sample",
     "Statistic",
+    "Traced",
+    "Typical",
     "cell_discrepancy",
     "cell_probabilities",
     "choose",
     "counting_discrepancy",
     "counts",
+    "departure",
     "differenced",
     "equiprobable_cells",
     "expectation_nodes",
     "fisher",
+    "generalized_inverse",
     "group_sizes",
+    "in_time",
     "interval",
     "moments",
+    "parse_call",
     "positive",
     "product_limit_discrepancy",
     "rank_shares",
     "real",
     "scheme_of",
+    "search_rows",
     "smooth_discrepancy",
+    "whole_number",
 ]

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gofreg.core import CellRule, Cells, Estimate, RiskSets
+from gofreg.core import Array, CellRule, Cells, Estimate, RiskSets, search_rows
 from gofreg.errors import DataError, FormulaError
-from gofreg.numerics import Array
-from gofreg.numerics.batched import gather, pad, search
 
 
 class EmpiricalQuantile(CellRule):
@@ -28,13 +26,11 @@ class EmpiricalQuantile(CellRule):
             # A replicate must keep its number of cells. Where one large step of the estimate holds
             # several quantiles, the earlier ones move back to the events before it.
             counted = np.cumsum(sets.events > 0, axis=1)
-            nth = np.minimum(
-                gather(pad(counted, last=np.inf), search(-sets.survival, -levels)),
-                counted[:, -1:] - (reach == 1),
-            )
+            nth = _first_reaching(-sets.survival, -levels, counted)
+            nth = np.minimum(nth, counted[:, -1:] - (reach == 1))
             place = np.arange(self.k - 1)
             nth = place + np.minimum.accumulate((nth - place)[:, ::-1], axis=1)[:, ::-1]
-            return gather(sets.times, search(counted, np.maximum(nth, 1)))
+            return _first_reaching(counted, np.maximum(nth, 1), sets.times)
 
         if sample.dimension > 1:
             return Cells(np.stack([quantiles(axis, None) for axis in sample.values]))
@@ -74,8 +70,8 @@ class OrderStatistics(CellRule):
         if np.any((ranks < 1) | (ranks > size) | (ranks % 1 != 0)):
             raise DataError(f"ranks must be whole numbers from 1 to {size.min():.0f}")
         order = np.argsort(sample.values, axis=1)
-        below = np.cumsum(gather(sample.weights, order), axis=1)
-        bounds = gather(sample.values, gather(order, search(below, ranks)))
+        below = np.cumsum(np.take_along_axis(sample.weights, order, 1), axis=1)
+        bounds = np.take_along_axis(sample.values, _first_reaching(below, ranks, order), 1)
         if sample.simulated:
             return Cells(bounds, ranks=ranks)
         distinct = np.append(np.diff(bounds[0]) > 0, True)
@@ -128,3 +124,9 @@ def _rising(values: object, what: str) -> Array:
             f"{what} must be finite and strictly increasing; give the inner ones, at least one"
         )
     return array
+
+
+def _first_reaching(rising: Array, levels: Array, values: Array) -> Array:
+    """The values where each rising row first reaches its levels, or the last if it never does."""
+    places = np.minimum(search_rows(rising, levels), rising.shape[1] - 1)
+    return np.take_along_axis(values, places, 1)

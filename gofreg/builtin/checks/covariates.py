@@ -7,9 +7,7 @@ from itertools import product
 import numpy as np
 
 from gofreg.builtin.checks import sizes
-from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
-from gofreg.engine.extension.extension import Gain
-from gofreg.numerics import Array
+from gofreg.core import Array, Check, Covariate, Departure, Gain, Mended, Regression, Remedy
 
 _KNOTS = (0.05, 0.35, 0.65, 0.95)  # quantiles
 _SPAN = (0.05, 0.95)  # the quantiles between which a curve is set against a straight line

@@ -8,12 +8,21 @@ import numpy as np
 
 from gofreg.builtin.checks.covariates import strongest
 from gofreg.builtin.checks.sizes import hazard_ratios
-from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
-from gofreg.engine.departures import Typical, departure, in_time
-from gofreg.engine.extension.extension import Gain
-from gofreg.engine.extension.functions import Functions
-from gofreg.engine.model.model import TIME
-from gofreg.numerics import Array
+from gofreg.core import (
+    TIME,
+    Array,
+    Check,
+    Covariate,
+    Departure,
+    Functions,
+    Gain,
+    Mended,
+    Regression,
+    Remedy,
+    Typical,
+    departure,
+    in_time,
+)
 
 _LIFETIMES = (
     "gengamma()",

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from gofreg.core import Estimate
-from gofreg.core.checks import Covariate, Mended
-from gofreg.engine.departures import Typical
-from gofreg.numerics import Array
-from gofreg.numerics.batched import inverse
+from gofreg.core import Array, Covariate, Estimate, Mended, Typical, generalized_inverse
 
 # A column that keeps less than this share of its sum of squares is spanned by the others.
 _SPANNED = 1e-11
@@ -52,7 +48,7 @@ def strongest_coefficient(
     if not np.allclose(rest @ change, design, atol=1e-6):
         return None
     values = change @ estimate.theta[0, slopes]
-    covariance = inverse(estimate.optimum.curvature)[0][slopes, slopes]
+    covariance = generalized_inverse(estimate.optimum.curvature)[0][slopes, slopes]
     variance = np.sum((change @ covariance) * change, axis=1)
     best = int(np.argmax(values**2 / np.where(variance > 0, variance, np.inf)))
     return kept[best], float(values[best])

@@ -6,22 +6,23 @@ import autograd.numpy as anp
 import numpy as np
 
 from gofreg.core import (
+    Array,
     CellRule,
     Cells,
     Distribution,
     Estimate,
     Estimator,
     KaplanMeierCells,
+    Traced,
     cell_probabilities,
     choose,
     counts,
+    generalized_inverse,
     group_sizes,
     product_limit_discrepancy,
     rank_shares,
 )
 from gofreg.errors import DataError
-from gofreg.numerics import Array, Traced
-from gofreg.numerics.batched import inverse, transposed
 
 
 class Grouped(Estimator):
@@ -103,7 +104,7 @@ class MinChiSquare(Grouped):
             return super().covariance(estimate)
         variance = self.variance or "model"
         gradient = product_limit_discrepancy(estimate, estimate.cells, variance).gradient
-        return inverse(transposed(gradient) @ gradient)
+        return generalized_inverse(gradient.swapaxes(-1, -2) @ gradient)
 
 
 class GLS(Grouped):
@@ -153,12 +154,12 @@ class Hellinger(Grouped):
         slopes = estimate.model.jacobian(
             lambda d: _masses(data.model_terms(d)[0]), estimate.theta, {}, p.shape
         )
-        weighted = transposed(slopes / p[..., None])
-        solver = inverse(weighted @ slopes) @ weighted
+        weighted = (slopes / p[..., None]).swapaxes(-1, -2)
+        solver = generalized_inverse(weighted @ slopes) @ weighted
         v = np.cumsum(spread, axis=1)
         earlier = np.minimum(v[:, :, None], v[:, None, :])
         curve = survival[:, :, None] * survival[:, None, :] * earlier
-        return np.diff(solver) @ curve @ transposed(np.diff(solver))
+        return np.diff(solver) @ curve @ np.diff(solver).swapaxes(-1, -2)
 
 
 def _masses(survival: Traced) -> Traced:

@@ -1,8 +1,6 @@
 """Maximum likelihood."""
 
-from gofreg.core import CellRule, Estimate, Estimator
-from gofreg.numerics import Array
-from gofreg.numerics.batched import inverse
+from gofreg.core import Array, CellRule, Estimate, Estimator, generalized_inverse
 
 
 class MLE(Estimator):
@@ -18,4 +16,4 @@ class MLE(Estimator):
     def covariance(self, estimate: Estimate) -> Array | None:
         if estimate.model.kinked and estimate.edge is None:
             return super().covariance(estimate)  # Curvature means nothing at a kink.
-        return inverse(estimate.optimum.curvature)
+        return generalized_inverse(estimate.optimum.curvature)

@@ -4,9 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.core import CellRule, Distribution, Estimate, Estimator, expectation_nodes, moments
-from gofreg.numerics import Array
-from gofreg.numerics.batched import apply, inverse, transposed
+from gofreg.core import (
+    Array,
+    CellRule,
+    Distribution,
+    Estimate,
+    Estimator,
+    expectation_nodes,
+    generalized_inverse,
+    moments,
+)
 
 
 class Moments(Estimator):
@@ -23,13 +30,13 @@ class Moments(Estimator):
             _powers(pilot, sample.values),
         )
         # Any weights give the same root. The first fit's put the search on a likelihood's scale.
-        weights = inverse(_expectations(pilot)[2]) * sample.total_weight[:, None, None]
+        weights = generalized_inverse(_expectations(pilot)[2]) * sample.total_weight[:, None, None]
 
         def objective(trial: Estimate, target: Array, weights: Array) -> tuple[Array, Array, Array]:
             mean, slopes, _ = _expectations(trial)
-            miss, weighted = target - mean, transposed(slopes) @ weights
-            value = -0.5 * np.sum(miss * apply(weights, miss), axis=1)
-            return value, apply(weighted, miss), -weighted @ slopes
+            miss, weighted = target - mean, slopes.swapaxes(-1, -2) @ weights
+            value = -0.5 * np.sum(miss * (weights @ miss[..., None])[..., 0], axis=1)
+            return value, (weighted @ miss[..., None])[..., 0], -weighted @ slopes
 
         estimate = pilot.climb(objective, target, weights)
         optimum = estimate.optimum
@@ -40,7 +47,7 @@ class Moments(Estimator):
     def influence(self, estimate: Estimate, values: Array) -> Array:
         mean, slopes, _ = _expectations(estimate)
         departures = _powers(estimate, values) - mean[:, None, :]
-        return departures @ slopes @ inverse(transposed(slopes) @ slopes)
+        return departures @ slopes @ generalized_inverse(slopes.swapaxes(-1, -2) @ slopes)
 
 
 def _powers(estimate: Estimate, values: Array) -> Array:
@@ -53,7 +60,7 @@ def _expectations(estimate: Estimate) -> tuple[Array, Array, Array]:
     values, probability, _ = expectation_nodes(estimate)
     matters = probability[..., None] > 1e-200
     powers = np.where(matters, _powers(estimate, values), 0.0)
-    weighted = transposed(powers * probability[..., None])
+    weighted = (powers * probability[..., None]).swapaxes(-1, -2)
     # Follow each quantile as it moves. The scores would miss the mass at an end that moves.
     pace = np.exp(-estimate.distribution.hazards(values)[0])[..., None]
     moves = -estimate.gradient(Distribution.cumulative_hazard, values) * pace
@@ -62,7 +69,8 @@ def _expectations(estimate: Estimate) -> tuple[Array, Array, Array]:
     spread = moments(estimate.sample.values, estimate.sample.weights)[1][..., None]
     rises = lower * np.arange(1, estimate.model.size + 1) / spread * probability[..., None]
     mean = weighted.sum(axis=2)
-    return mean, transposed(rises) @ moves, weighted @ powers - mean[:, :, None] * mean[:, None, :]
+    slopes = rises.swapaxes(-1, -2) @ moves
+    return mean, slopes, weighted @ powers - mean[:, :, None] * mean[:, None, :]
 
 
 def _require_moments(estimate: Estimate, order: int) -> Array:

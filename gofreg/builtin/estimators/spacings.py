@@ -5,9 +5,16 @@ import numpy as np
 
 from gofreg.builtin.cell_rules.empirical import OrderStatistics
 from gofreg.builtin.estimators.grouped import MinChiSquare
-from gofreg.core import CellRule, Distribution, Estimate, Estimator, fisher
-from gofreg.numerics import Array, Traced
-from gofreg.numerics.batched import gather, inverse, transposed
+from gofreg.core import (
+    Array,
+    CellRule,
+    Distribution,
+    Estimate,
+    Estimator,
+    Traced,
+    fisher,
+    generalized_inverse,
+)
 from gofreg.special import log1mexp
 
 _FIRST, _WIDE, _NARROW, _LAST = range(4)
@@ -17,9 +24,10 @@ def _spacings(pilot: Estimate) -> list[Array]:
     """Return each spacing's ends, its kind, and how many tied values repeat its upper end."""
     sample = pilot.sample
     order = np.argsort(sample.values, axis=1)
-    x, ties = gather(sample.values, order), gather(sample.frequencies, order) - 1
+    x = np.take_along_axis(sample.values, order, 1)
+    ties = np.take_along_axis(sample.frequencies, order, 1) - 1
     lower, upper = np.hstack([x[:, :1], x]), np.hstack([x, x[:, -1:]])
-    r = gather(pilot.residuals, order)
+    r = np.take_along_axis(pilot.residuals, order, 1)
     kind = np.where(np.diff(r) < 1e-5 * np.minimum(r[:, 1:], 1), _NARROW, _WIDE)
     kind = np.hstack([np.full((len(x), 1), _FIRST), kind, np.full((len(x), 1), _LAST)])
     return [lower, upper, kind, np.hstack([ties, np.zeros((len(x), 1))])]
@@ -73,7 +81,7 @@ class IteratedWLS(Estimator):
             total = trial.gradient(_log_product, *arrays) if ties.any() else slopes
             # V^-1 is tridiagonal, so G' V^-1 G is a sum over the spacings.
             weights = _spacing(trial.distribution, *ends) * (trial.sample.size[:, None] + 1)
-            normal = transposed(slopes * weights[..., None]) @ slopes
+            normal = (slopes * weights[..., None]).swapaxes(-1, -2) @ slopes
             value = _log_product(trial.distribution, *arrays).sum(axis=1)
             return value, total.sum(axis=1), -normal
 
@@ -98,4 +106,6 @@ class OrderWLS(Estimator):
         if estimate.cells is not None or not estimate.model.family.finite_information:
             return super().covariance(estimate)
         # Half its variance is the noise of single spacings, which no influence function describes.
-        return 2 * inverse(estimate.optimum.curvature if estimate.steep_end else fisher(estimate))
+        return 2 * generalized_inverse(
+            estimate.optimum.curvature if estimate.steep_end else fisher(estimate)
+        )

@@ -7,8 +7,7 @@ import numpy as np
 
 from gofreg.builtin.families.standard import LargestExtreme
 from gofreg.builtin.families.transformed import location_and_scale
-from gofreg.core import Family, Guess, positive, real
-from gofreg.numerics import Array, Traced
+from gofreg.core import Array, Family, Guess, Traced, positive, real
 from gofreg.special import exp_remainder
 
 

@@ -9,9 +9,19 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.core import Domain, Family, Guess, differenced, interval, moments, positive, real
+from gofreg.core import (
+    Array,
+    Domain,
+    Family,
+    Guess,
+    Traced,
+    differenced,
+    interval,
+    moments,
+    positive,
+    real,
+)
 from gofreg.errors import FormulaError, suggest
-from gofreg.numerics import Array, Traced
 
 _STEP = 1e-4
 _REFUSED = {

@@ -10,8 +10,7 @@ import numpy as np
 
 from gofreg.builtin.families.kernels import Kotz, PearsonVII, parse_kernel
 from gofreg.builtin.families.transformed import Transformed, location_and_scale
-from gofreg.core import Guess, moments, positive
-from gofreg.numerics import Array, Traced
+from gofreg.core import Array, Guess, Traced, moments, positive
 
 
 class GBS(Transformed):

@@ -10,8 +10,7 @@ from gofreg.builtin.families.lifetimes import GeneralizedGamma
 from gofreg.builtin.families.standard import Normal
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
 from gofreg.builtin.families.wrappers import LOOSE
-from gofreg.core import Guess, differenced, interval, positive, real
-from gofreg.numerics import Array, Traced
+from gofreg.core import Array, Guess, Traced, differenced, interval, positive, real
 from gofreg.special import log1mexp, log_betainc
 
 # Below this P, a beta's shape passes a million, and the line to P = 0 is the more accurate.

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import autograd.numpy as anp
 import numpy as np
+from autograd.extend import defvjp, primitive
 from scipy import special
 
 from gofreg.builtin.families.standard import Logistic, Normal, Standard
-from gofreg.core.calls import parse_call
+from gofreg.core import Array, Traced, parse_call
 from gofreg.errors import FormulaError, suggest
-from gofreg.numerics import Array, Traced
-from gofreg.numerics.tape import defvjp, getval, primitive
-from gofreg.special import log1mexp, log_betainc, log_gammaincc, softplus
+from gofreg.special import log1mexp, log_betainc, log_gammaincc, softplus, untraced
 
 _AT_KINK = 3e-8  # Within this of 0, a value is on the kink, and its slope there counts as 0.
 
@@ -130,7 +129,7 @@ class Kotz(Symmetric):
         if self.width:
             square = z * z + self.width**2
         else:
-            plain = getval(z)
+            plain = untraced(z)
             square = anp.where(np.abs(plain) < _AT_KINK, np.maximum(plain**2, 1e-100), z * z)
         value = constant - self.r * square**self.s
         return value if self.q == 1 else value + (self.q - 1) * anp.log(square)
@@ -141,7 +140,7 @@ class Kotz(Symmetric):
 
     def hazards(self, z: Traced) -> tuple[Traced, Traced]:
         log_hazard, cumulative = super().hazards(z)
-        if np.any(far := getval(cumulative) > 1e6):  # There the density and the tail cancel.
+        if np.any(far := cumulative > 1e6):  # There the density and the tail cancel.
             out = anp.where(far, z, 1e6 ** (0.5 / self.s) / self.r ** (0.5 / self.s))
             asymptote = anp.log(2 * self.s * (self.r * out ** (2 * self.s) + 1 - self.shape) / out)
             log_hazard = anp.where(far, asymptote, log_hazard)

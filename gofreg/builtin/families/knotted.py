@@ -10,10 +10,9 @@ import numpy as np
 
 from gofreg.builtin.families.standard import Logistic, Normal, SmallestExtreme
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
-from gofreg.core import Guess, choose, positive, real
+from gofreg.builtin.limits import BREAKS, KNOTS
+from gofreg.core import Array, Guess, Traced, choose, positive, real, whole_number
 from gofreg.errors import DataError, FormulaError, counted
-from gofreg.limits import BREAKS, KNOTS, whole_number
-from gofreg.numerics import Array, Traced
 
 _SCALES = {"hazard": SmallestExtreme(), "odds": Logistic(), "normal": Normal()}
 _APART = 1e-12  # Times whose logarithms are closer differ only by rounding.

@@ -7,10 +7,16 @@ import numpy as np
 
 from gofreg.builtin.families.standard import Normal, SmallestExtreme
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
-from gofreg.core import Guess, moments, positive, real
-from gofreg.numerics import Array, Traced, loggamma
-from gofreg.numerics.derivatives import getval
-from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard, softplus
+from gofreg.core import Array, Guess, Traced, moments, positive, real
+from gofreg.special import (
+    exp_remainder,
+    log1mexp,
+    log_ndtr,
+    loggamma_hazards,
+    loggamma_inverse,
+    normal_log_hazard,
+    softplus,
+)
 
 # With a larger Q, the density turns within a thousandth of its spread, which is between two rows.
 _CORNER = 30
@@ -81,7 +87,7 @@ class Gompertz(Throughout):
 
 def _log_mean_growth(y: Traced) -> Traced:
     """log((exp(y) - 1) / y), without overflow."""
-    rise = y * (getval(y) > 0)
+    rise = y * (y > 0)
     return rise + anp.log(exp_remainder(y - 2 * rise))
 
 
@@ -95,12 +101,12 @@ class _LogGamma(Throughout):
     def hazards(self, t: Traced, *args: Any, **params: Any) -> tuple[Traced, Traced]:
         mu, sigma, q = self.prentice(*args, **params)
         log_t = anp.log(t)
-        log_hazard, cumulative = loggamma.hazards(q, (log_t - mu) / sigma)
+        log_hazard, cumulative = loggamma_hazards(q, (log_t - mu) / sigma)
         return log_hazard - anp.log(sigma) - log_t, cumulative
 
     def inverse_cumulative_hazard(self, r: Array, *args: Any, **params: Any) -> Array:
         mu, sigma, q = self.prentice(*args, **params)
-        return np.exp(mu + sigma * loggamma.inverse_cumulative_hazard(q, r))
+        return np.exp(mu + sigma * loggamma_inverse(q, r))
 
 
 class Gamma(_LogGamma):
@@ -176,9 +182,9 @@ class InverseGaussian(Throughout):
 def _log_hazard_rise(centre: Traced, radius: Traced, at_left: Traced) -> Traced:
     """The rise of the normal log-hazard across an interval, which may be too short to subtract."""
     rise = normal_log_hazard(centre + radius) - at_left
-    if not np.any(short := getval(rise) < 1e-5):
+    if not np.any(short := rise < 1e-5):
         return rise
-    far = getval(centre) > 100
+    far = centre > 100
     x = anp.where(far, centre, 100.0)
     slope = anp.where(
         far, 1 / (x + 2 / (x + 3 / (x + 4 / x))), anp.exp(normal_log_hazard(centre)) - centre

@@ -9,8 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from gofreg.core import Guess, MultivariateFamily, interval, moments, positive, real
-from gofreg.numerics import Array, Traced
+from gofreg.core import Array, Guess, MultivariateFamily, Traced, interval, moments, positive, real
 
 
 class MultivariateNormal(MultivariateFamily):

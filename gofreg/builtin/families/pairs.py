@@ -6,9 +6,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from gofreg.builtin.families.wrappers import LOOSE, SPENT, Wrapper, density_and_cumulative
-from gofreg.core import Distribution, Guess, Part, interval, real
-from gofreg.core.calls import parse_call
-from gofreg.numerics import Array, Traced
+from gofreg.core import Array, Distribution, Guess, Part, Traced, interval, parse_call, real
 from gofreg.special import softplus
 
 # A part has collapsed if it is this much narrower than the other and holds fewer distinct events

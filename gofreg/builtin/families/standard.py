@@ -4,7 +4,7 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from gofreg.numerics import Array, Traced
+from gofreg.core import Array, Traced
 from gofreg.special import exp_remainder, log1mexp, log_ndtr, normal_log_hazard, softplus
 
 

@@ -6,8 +6,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from gofreg.builtin.families import standard as laws
-from gofreg.core import Family, Guess, moments, positive, real
-from gofreg.numerics import Array, Traced
+from gofreg.core import Array, Family, Guess, Traced, moments, positive, real
 
 
 class Throughout(Family):

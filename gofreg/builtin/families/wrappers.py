@@ -8,10 +8,20 @@ from typing import Any, Self
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.core import Distribution, Domain, Family, Guess, Part, interval, moments, real
-from gofreg.core.calls import parse_call
+from gofreg.core import (
+    Array,
+    Distribution,
+    Domain,
+    Family,
+    Guess,
+    Part,
+    Traced,
+    interval,
+    moments,
+    parse_call,
+    real,
+)
 from gofreg.errors import FormulaError, counted
-from gofreg.numerics import Array, Traced
 
 #: A share whose logit has a larger standard error lies within two of its own from a bound.
 LOOSE = 0.5

@@ -4,7 +4,9 @@ import numpy as np
 
 from gofreg.builtin.cell_rules.empirical import EmpiricalQuantile
 from gofreg.builtin.estimators.grouped import MinChiSquare
+from gofreg.builtin.limits import SMOOTH_ORDER
 from gofreg.core import (
+    Array,
     CellRule,
     Cells,
     Discrepancy,
@@ -18,10 +20,8 @@ from gofreg.core import (
     choose,
     product_limit_discrepancy,
     smooth_discrepancy,
+    whole_number,
 )
-from gofreg.limits import SMOOTH_ORDER, whole_number
-from gofreg.numerics import Array
-from gofreg.numerics.batched import spectrum
 
 # Where a limit is only roughly right, a p-value above this is no rejection by any reckoning, so
 # only smaller ones need the bootstrap. The calibration study supports the thresholds below.
@@ -125,7 +125,7 @@ class Smooth(Statistic):
         # The polynomials depend on the data through u. Where the scores almost span one of them,
         # as a log-logistic's do, that noise swamps the little variance left. This is their ratio.
         degree = np.tile(np.arange(self.order), estimate.sample.groups)
-        values, vectors = spectrum(found.covariance)
+        values, vectors = np.linalg.eigh(np.nan_to_num(found.covariance, posinf=0, neginf=0))
         noise = (degree * (degree + 1)) @ vectors**2 / np.where(values > 1e-7, values, np.inf)
         ratio = noise.sum(axis=1) / estimate.sample.events / estimate.sample.groups
         rough = (ratio > 1.5) | (estimate.sample.events < 60) | irregular(estimate)

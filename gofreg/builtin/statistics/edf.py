@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from gofreg.core import Cells, Estimate, Outcome, RiskSets, Statistic
+from gofreg.core import Array, Cells, Estimate, Outcome, RiskSets, Statistic
 from gofreg.errors import DataError
-from gofreg.numerics import Array
-from gofreg.numerics.batched import pad
 
 
 class _Distance(Statistic):
@@ -23,8 +21,9 @@ class _Distance(Statistic):
         sets = RiskSets.of(estimate.cox_snell * (sample.weights > 0), sample.event, sample.weights)
         # The last step runs on to u = 1 only if the estimate has reached 1.
         end = np.where(sets.survival[:, -1:] < 1e-12, np.inf, sets.times[:, -1:])
-        steps = np.hstack([pad(sets.times, first=0), end])
-        return Outcome(self.distance(pad(1 - sets.survival, first=0), steps, sample.size))
+        start = np.zeros((len(end), 1))
+        level, steps = np.hstack([start, 1 - sets.survival]), np.hstack([start, sets.times, end])
+        return Outcome(self.distance(level, steps, sample.size))
 
 
 class AndersonDarling(_Distance):

@@ -2,13 +2,20 @@
 
 import numpy as np
 
+from gofreg.builtin.limits import SMOOTH_ORDER
 from gofreg.builtin.statistics.chi_square import NEAR_REJECTION, irregular
-from gofreg.core import Cells, Estimate, Outcome, Statistic, scheme_of
-from gofreg.engine.departures import departure
-from gofreg.engine.extension.extension import Extension
-from gofreg.engine.extension.functions import Functions
-from gofreg.limits import SMOOTH_ORDER, whole_number
-from gofreg.numerics import Array
+from gofreg.core import (
+    Array,
+    Cells,
+    Estimate,
+    Extension,
+    Functions,
+    Outcome,
+    Statistic,
+    departure,
+    scheme_of,
+    whole_number,
+)
 
 
 class LikelihoodRatio(Statistic):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.builtin.cell_rules import Fixed
 from gofreg.core import Outcome, Statistic
 from gofreg.engine.departures import in_time
@@ -26,7 +27,7 @@ from gofreg.inference.pvalue_warnings import (
     tie_warnings,
 )
 from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
-from gofreg.inference.resampling.options import CLEAR, LEVEL, PValueOptions
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.resampling.rounding import Grid, allowing_for
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.numerics import Array
@@ -100,7 +101,7 @@ class Tested:
             )
 
         doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
-        if options.share is not None and limit < CLEAR and np.max(outcome.distrust) < 1:
+        if options.share is not None and limit < CLEAR_REJECTION and np.max(outcome.distrust) < 1:
             doubtful = False  # A report asks only whether the model is rejected.
         drawn = self._resample(procedure.with_count_of(cells), options, limit, doubtful)
         self.pvalue = drawn.pvalue if drawn else limit

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.calibration import IRREGULAR_POWER
 from gofreg.builtin.families.standard import LargestExtreme
 from gofreg.builtin.families.transformed import location_and_scale
 from gofreg.core import Array, Family, Guess, Traced, positive, real
@@ -16,7 +17,8 @@ class _Extreme(Family):
 
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
         # At a shape of -1/2 or less, the information about the upper end is infinite.
-        return (params["shape"] - errors["shape"] <= -0.5) & (sum(errors.values()) > 0)
+        steep = params["shape"] - errors["shape"] <= -1 / IRREGULAR_POWER
+        return steep & (sum(errors.values()) > 0)
 
 
 class GEV(_Extreme):

@@ -6,10 +6,10 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
+from gofreg.builtin.calibration import LOOSE
 from gofreg.builtin.families.lifetimes import GeneralizedGamma
 from gofreg.builtin.families.standard import Normal
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
-from gofreg.builtin.families.wrappers import LOOSE
 from gofreg.core import Array, Guess, Traced, differenced, interval, positive, real
 from gofreg.special import log1mexp, log_betainc
 

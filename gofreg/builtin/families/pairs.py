@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.builtin.families.wrappers import LOOSE, SPENT, Wrapper, density_and_cumulative
+from gofreg.builtin.calibration import LOOSE
+from gofreg.builtin.families.wrappers import SPENT, Wrapper, density_and_cumulative
 from gofreg.core import Array, Distribution, Guess, Part, Traced, interval, parse_call, real
 from gofreg.special import softplus
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.calibration import IRREGULAR_POWER, LOOSE, LOOSE_BESIDE_A_THRESHOLD
 from gofreg.core import (
     Array,
     Distribution,
@@ -23,8 +24,6 @@ from gofreg.core import (
 )
 from gofreg.errors import FormulaError, counted
 
-#: A share whose logit has a larger standard error lies within two of its own from a bound.
-LOOSE = 0.5
 #: Past this cumulative hazard nobody is left, and an infinite one would spoil derivatives.
 SPENT = 1e100
 # A threshold this many standard deviations below the data changes the skewness by 0.03 or so, and
@@ -246,10 +245,9 @@ class Threshold(Wrapper):
         # If H grows as a power of at most 2 at first, the threshold's information is infinite.
         law = self.family.at(params)
         first, second = (law.inverse_cumulative_hazard(np.array([[r]])) for r in (1e-8, 1e-7))
-        steep = np.log(10) / np.log(second / first) <= 2 + 1e-9
-        # Elsewhere the limit comes slowly: a lognormal's nrr rejects 1.6% of 100 rows at 5%.
+        steep = np.log(10) / np.log(second / first) <= IRREGULAR_POWER + 1e-9
         for name, domain in self.family.parameters.items():
-            steep = steep | ((domain != real) & (errors[name] > 0.1))
+            steep = steep | ((domain != real) & (errors[name] > LOOSE_BESIDE_A_THRESHOLD))
         return super().irregular_at(errors, **params) | (steep & (errors["threshold"] > 0))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gofreg.builtin import calibration
 from gofreg.builtin.cell_rules.empirical import EmpiricalQuantile
 from gofreg.builtin.estimators.grouped import MinChiSquare
 from gofreg.builtin.limits import SMOOTH_ORDER
@@ -23,24 +24,23 @@ from gofreg.core import (
     whole_number,
 )
 
-# Where a limit is only roughly right, a p-value above this is no rejection by any reckoning, so
-# only smaller ones need the bootstrap. The calibration study supports the thresholds below.
-NEAR_REJECTION = 0.15
-
 
 def irregular(estimate: Estimate) -> Array:
     """Whether the estimate is near a bound, or has few events for a kink or three parameters."""
-    enough = 60 if estimate.model.kinked else 30 if estimate.model.size > 2 else 0
+    enough = calibration.EVENTS_FOR_THREE_PARAMETERS * (estimate.model.size > 2)
+    if estimate.model.kinked:
+        enough = calibration.EVENTS_FOR_A_KINK
     return (estimate.sample.events < enough) | estimate.irregular
 
 
 def _distrust(found: Discrepancy) -> Array:
     """Doubt the limit of a statistic with cells if the fit is irregular or a cell is thin."""
     sample, expected = found.estimate.sample, np.asarray(found.expected)
-    # With censoring, a group's late cells rest on the few who are still at risk.
-    enough = 6 if sample.scheme.has_follow_up and sample.groups > 1 else 2
+    enough = calibration.EXPECTED_IN_A_CELL
+    if sample.scheme.has_follow_up and sample.groups > 1:
+        enough = calibration.EXPECTED_IN_A_CENSORED_GROUP
     thin = np.any((expected > 1e-9) & (expected < enough), axis=1)
-    return NEAR_REJECTION * (thin | irregular(found.estimate))
+    return calibration.NEAR_REJECTION * (thin | irregular(found.estimate))
 
 
 class NRR(Statistic):
@@ -128,5 +128,7 @@ class Smooth(Statistic):
         values, vectors = np.linalg.eigh(np.nan_to_num(found.covariance, posinf=0, neginf=0))
         noise = (degree * (degree + 1)) @ vectors**2 / np.where(values > 1e-7, values, np.inf)
         ratio = noise.sum(axis=1) / estimate.sample.events / estimate.sample.groups
-        rough = (ratio > 1.5) | (estimate.sample.events < 60) | irregular(estimate)
-        return Outcome(value, df, distrust=np.where(ratio > 15, 1.0, NEAR_REJECTION * rough))
+        few = estimate.sample.events < calibration.EVENTS_FOR_SMOOTH
+        rough = (ratio > calibration.ROUGH_NOISE) | few | irregular(estimate)
+        ruined = ratio > calibration.RUINOUS_NOISE
+        return Outcome(value, df, distrust=np.where(ruined, 1, calibration.NEAR_REJECTION * rough))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gofreg.builtin import calibration
 from gofreg.builtin.limits import SMOOTH_ORDER
-from gofreg.builtin.statistics.chi_square import NEAR_REJECTION, irregular
+from gofreg.builtin.statistics.chi_square import irregular
 from gofreg.core import (
     Array,
     Cells,
@@ -41,7 +42,7 @@ class LikelihoodRatio(Statistic):
             f"{estimate.model} has as many parameters as these data can show, so it fits them "
             "exactly and no test is possible; fix a parameter or use a simpler family",
         )
-        distrust = NEAR_REJECTION * is_rough(extension)
+        distrust = calibration.NEAR_REJECTION * is_rough(extension)
         if sample.simulated:
             return Outcome(gain.statistic * sound, gain.df, distrust=distrust)
         counts, where = scheme_of(sample).counts(estimate), departure(extension, added, gain)
@@ -51,7 +52,8 @@ class LikelihoodRatio(Statistic):
 def is_rough(extension: Extension) -> Array:
     """Say for which samples a likelihood ratio's chi-square limit is only roughly right."""
     estimate, sample = extension.estimate, extension.estimate.sample
-    coarse = scheme_of(sample).is_coarse(extension.spans, sample.events, estimate.model.size)
-    # What the scores of many parameters leave to test lies in the tails, where events are few.
+    sharp = scheme_of(sample).sharp_events(extension.spans, sample.events)
+    coarse = sharp < calibration.SHARP_EVENTS_PER_PARAMETER * max(estimate.model.size, 2)
     free = len(estimate.model.free)
-    return irregular(estimate) | coarse | (sample.events < 40 * free * (free > 3))
+    enough = calibration.EVENTS_FOR_EACH_OF_MANY * free * (free >= calibration.MANY_PARAMETERS)
+    return irregular(estimate) | coarse | (sample.events < enough)

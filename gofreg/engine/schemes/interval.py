@@ -26,9 +26,6 @@ from gofreg.numerics.special import log1mexp
 
 # A rise of H below this share of H loses more digits than the midpoint rule does.
 _NARROW = 1e-6
-# The likelihood ratio's limit held in the calibration study from this many sharply seen events
-# for each parameter.
-_ENOUGH_SEEN = 12
 
 
 class Interval(Scheme):
@@ -127,7 +124,7 @@ class Interval(Scheme):
             bounds = bounds[:-1]  # Nobody is at risk after the last inspection.
         return tabulate(estimate, Spans.of(estimate), Cells(bounds[None]), everyone)
 
-    def is_coarse(self, spans: Spans, events: Array, parameters: int) -> Array:
+    def sharp_events(self, spans: Spans, events: Array) -> Array:
         # An event is seen sharply if its interval holds little of the probability, and if
         # truncation hides little of it.
         chance = np.exp(spans.entry - spans.lower) - np.exp(spans.entry - spans.upper)
@@ -137,7 +134,7 @@ class Interval(Scheme):
         if spans.limit is not None:
             hidden = np.exp(spans.entry - spans.limit) * (spans.limit > spans.entry)
             sharpness *= 1 - np.average(hidden, axis=1, weights=spans.weights)
-        return events * sharpness**2 < _ENOUGH_SEEN * max(parameters, 2)
+        return events * sharpness**2
 
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
         return turnbull(sample)

@@ -51,9 +51,9 @@ class Scheme(Sampling):
         """Return one sample's observed and expected counts over time, if its design has any."""
         return None
 
-    def is_coarse(self, spans: Spans, events: Array, parameters: int) -> Array:
-        """Say for which samples too little was seen for a likelihood ratio's limit to hold."""
-        return np.zeros(len(events), dtype=bool)
+    def sharp_events(self, spans: Spans, events: Array) -> Array:
+        """How many exact events the blurred ones are worth, or infinity if none is blurred."""
+        return np.full(len(events), np.inf)
 
     def residuals(self, estimate: Estimate) -> Sample:
         """Return the rows on the scale of their fitted cumulative hazard since entry.

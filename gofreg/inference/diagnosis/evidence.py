@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gofreg.builtin.statistics.chi_square import NEAR_REJECTION
+from gofreg.builtin.calibration import BEYOND_DOUBT, NEAR_REJECTION
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate
 from gofreg.errors import DataError
@@ -18,9 +18,6 @@ from gofreg.inference.resampling.rounding import Grid, plausible_fits
 from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
 from gofreg.numerics import Array
-
-# However rough the limits are, a true model doesn't give a p-value below this.
-_BEYOND_DOUBT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -92,7 +89,7 @@ def weigh(
 
 def is_doubtful(rough: Array, pvalues: Array) -> Array:
     """Say for which samples pvalue="auto" sets the limits aside."""
-    return rough & (pvalues > _BEYOND_DOUBT) & (pvalues < NEAR_REJECTION)
+    return rough & (pvalues > BEYOND_DOUBT) & (pvalues < NEAR_REJECTION)
 
 
 def _by_limit(plan: Plan, estimate: Estimate) -> Evidence:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from gofreg.builtin.calibration import EVENTS_PER_LEVEL, EVENTS_PER_PARAMETER
 from gofreg.builtin.statistics.likelihood_ratio import is_rough
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate, Departure, Regression
@@ -27,9 +28,6 @@ _WORTH_REFINING = (0.2, 0.8)
 # With this many events behind each of its functions, the two tests agree.
 _PLENTY = 1500
 _COLUMNS_AT_ONCE = 100
-# The limit held in the calibration study from this many events for each parameter, and in each
-# level of a factor. With three events in a level, it rejected 10% of true models.
-_EVENTS_PER_PARAMETER, _EVENTS_PER_LEVEL = 8, 12
 
 
 @dataclass(frozen=True)
@@ -124,7 +122,7 @@ class Screening:
         """Say for which samples the limits may not hold as far into their tails as they must."""
         extension = self.regression.extension
         few = (
-            extension.estimate.sample.events < _EVENTS_PER_PARAMETER * extension.estimate.model.size
+            extension.estimate.sample.events < EVENTS_PER_PARAMETER * extension.estimate.model.size
         )
         covariates = [*self.regression.covariates, *self.regression.omitted]
         return is_rough(extension) | few | has_sparse_level(covariates, extension.estimate)
@@ -144,7 +142,7 @@ def has_sparse_level(covariates: Sequence[Covariate], estimate: Estimate) -> Arr
     sparse = np.zeros(len(estimate.sample), dtype=bool)
     for x in covariates:
         if x.levels:
-            sparse |= (estimate.sample.event_weights @ x.members).min(axis=1) < _EVENTS_PER_LEVEL
+            sparse |= (estimate.sample.event_weights @ x.members).min(axis=1) < EVENTS_PER_LEVEL
     return sparse
 
 

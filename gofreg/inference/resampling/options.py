@@ -4,14 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.core import choose
 from gofreg.inference.resampling.batches import resolve_seed, worker_count
 from gofreg.limits import REPLICATES, whole_number
 
 #: The level at which printouts and reports put a p-value into words.
 LEVEL = 0.05
-#: A p-value from a limit that is roughly right is a rejection by any reckoning if it is below this.
-CLEAR = 1e-4
 _LEADING = 0.25  # A test with this share of a verdict's level can decide it in a close case.
 _MOST_ROWS = 3_000_000  # in all the replicates of one bootstrap
 
@@ -49,7 +48,7 @@ class PValueOptions:
         if self.method != "auto":
             return self
         wanted = _MOST_ROWS / rows
-        if self.share is not None and (limit < CLEAR or self.share < _LEADING):
+        if self.share is not None and (limit < CLEAR_REJECTION or self.share < _LEADING):
             wanted = min(wanted, 100 if limit < LEVEL / 5 else 200)
         needed = 1 / LEVEL / (self.share or 1)
         return replace(

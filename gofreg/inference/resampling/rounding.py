@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from gofreg.builtin import calibration
 from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Sample
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
@@ -28,7 +29,6 @@ from gofreg.numerics.batched import tally
 _GLANCE = 20_000  # rows that are enough to show ties which matter
 # A direction whose log-likelihood is within this of the best can't be ruled out.
 _PLAUSIBLE = 3.0
-_TIPPABLE = (0.004, 0.1)  # the p-values whose verdict slight rounding could change
 
 
 @dataclass(frozen=True)
@@ -79,16 +79,22 @@ class Grid:
         """Whether to allow for the rounding, given the limit's p-value and the test's cells.
 
         `cells` is their number over that of the groups, and `bounds` any that the user fixed.
-        Coarse rounding always counts, and slight rounding where it could tip the verdict. With
-        these thresholds the calibration study found no level above 8%.
+        Coarse rounding always counts, and slight rounding where it could tip the verdict.
         """
         # Ties add this share to the variance of a count.
         noise = self.tie**2 / 6 / self.events * (cells or self.events**0.4)
         if bounds is not None and on_grid(bounds - self.offset - self.unit / 2, self.unit).all():
             noise = 0  # No tie is moved across a boundary that lies midway.
-        coarse = noise > (0.06 if self.tie > 4 else 0.2) or self.early**2 > max(6, self.events / 60)
-        slight = noise > 0.02 or self.early**2 >= max(4, self.events / 200)
-        return coarse or (slight and not (pvalue < _TIPPABLE[0] or pvalue > _TIPPABLE[1]))
+        large = self.tie > calibration.LARGE_TIE
+        coarse_ties = calibration.COARSE_LARGE_TIES if large else calibration.COARSE_SMALL_TIES
+        coarse_early, slight_early = (
+            max(least, self.events / divisor)
+            for least, divisor in (calibration.COARSE_EARLY, calibration.SLIGHT_EARLY)
+        )
+        coarse = noise > coarse_ties or self.early**2 > coarse_early
+        slight = noise > calibration.SLIGHT_TIES or self.early**2 >= slight_early
+        low, high = calibration.TIPPABLE
+        return coarse or (slight and not (pvalue < low or pvalue > high))
 
     def declared(self, sample: Sample, direction: str) -> Sample:
         """The sample with its exact times as the intervals that they stand for."""

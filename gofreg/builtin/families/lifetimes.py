@@ -130,6 +130,7 @@ class GeneralizedGamma(_LogGamma):
 
     name = "gengamma"
     parameters = {"mu": real, "sigma": positive, "Q": real}
+    dispersion = "sigma"
 
     def prentice(self, mu: Traced, sigma: Traced, Q: Traced) -> tuple[Traced, Traced, Traced]:
         return mu, sigma, Q

@@ -84,6 +84,7 @@ def _extreme_fit(x: Array, events: Array, weights: Array, scale: Array) -> tuple
 class _LocationScale(Transformed):
     support = real
     parameters = {"location": real, "scale": positive}
+    dispersion = "scale"
 
     def standardize(self, t: Traced, *args: Any, **params: Any) -> tuple[Traced, Traced]:
         location, scale = self._in_order(args, params)
@@ -106,6 +107,7 @@ class Normal(_LocationScale):
 
     name = "normal"
     parameters = {"mean": real, "sd": positive}
+    dispersion = "sd"
     standard = laws.Normal()
 
 
@@ -132,6 +134,7 @@ class GumbelMin(_LocationScale):
 
 class _ShapeScale(Transformed):
     parameters = {"shape": positive, "scale": positive}
+    dispersion = "shape"
 
     def standardize(self, t: Traced, shape: Traced, scale: Traced) -> tuple[Traced, Traced]:
         log_t = anp.log(t)
@@ -164,6 +167,7 @@ class LogNormal(Transformed):
 
     name = "lognormal"
     parameters = {"meanlog": real, "sdlog": positive}
+    dispersion = "sdlog"
     standard = laws.Normal()
 
     def standardize(self, t: Traced, meanlog: Traced, sdlog: Traced) -> tuple[Traced, Traced]:

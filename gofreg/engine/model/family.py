@@ -28,6 +28,9 @@ class BaseFamily(Plugin):
     support: Domain = real
     #: What plain covariates may act on, the default first: "aft", "ph" or a parameter's name.
     covariate_effects: Sequence[str] = ("aft", "ph")
+    #: The parameter that sets the spread of log time, or of a response on the whole line. It is
+    #: the one that `strata()` lets differ, as R's survreg does its scale.
+    dispersion: str | None = None
     #: On the whole line, a parameter from which covariates stretch time instead of shifting it.
     time_origin: str | None = None
     #: Whether `for_data` must see each bootstrap replicate too, which are then fitted one by one.

@@ -57,7 +57,8 @@ def _covariate(problem: Problem, terms: list[_Term]) -> Covariate:
     own = [j for where, _, columns in terms if where == target for j in columns]
     plain = [f for _, (f,), columns in terms if f.is_column]
     categorical = factor.code.startswith("C(")
-    if plain or (len(own) > 1 and not categorical and len(factor.columns) == 1):
+    is_spline = len(own) > 1 and not (categorical or factor.makes_factor)
+    if plain or (is_spline and len(factor.columns) == 1):
         alias = factor.columns[0]  # A spline's variable is the column itself.
         factor = plain[0] if plain else Expression(alias, spelled(aliases.name(alias)))
         categorical = False

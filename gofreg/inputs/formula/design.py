@@ -185,6 +185,8 @@ def _limit_size(
     def width(factor: Expression) -> float:
         if factor.code in levels:
             return len(levels[factor.code]) - 1
+        if factor.makes_factor:
+            return factor.evaluate(frame).nunique() - 1
         call = factor.tree
         name = ast.unparse(call.func) if isinstance(call, ast.Call) else ""
         if isinstance(call, ast.Call) and name == "C" and call.args:

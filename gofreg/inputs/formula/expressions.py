@@ -1,6 +1,7 @@
 """Python expressions inside a formula, with R's spellings translated or refused by name."""
 
 import ast
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
@@ -11,9 +12,10 @@ import pandas as pd
 
 from gofreg.core.calls import parse_expression
 from gofreg.errors import DataError, FormulaError, GofregError, named_rows, suggest
+from gofreg.inputs.formula import factors
 from gofreg.inputs.formula.calendar import NotDates
 from gofreg.inputs.formula.evaluation import Memory, run
-from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece
+from gofreg.inputs.formula.lexer import ALIAS, STRING, Aliases, Piece
 from gofreg.inputs.formula.operators import SUMMARIES, functions, is_single
 from gofreg.numerics import Array
 
@@ -22,17 +24,14 @@ _FROM_R = {
     "^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%%": "%", "%/%": "//",
     "TRUE": "True", "FALSE": "False", "factor": "C", "as.factor": "C",
     "is.na": "is_na", "na.rm": "na_rm", "as.numeric": "as_numeric",
+    "include.lowest": "include_lowest",
 }  # fmt: skip
 _REFUSED = {
-    "strata": "put x on a parameter instead, as in weibull() + shape(C(x)), or use compare's by=",
     "cluster": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "frailty": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "tt": "split the rows in time and use Surv(entry, time, event)",
     "ns": "use cr(x, df=4, constraints='center') for a natural spline",
     "pspline": "use bs(x, df=4) for a spline",
-    "relevel": "write C(x, contr.treatment(base='level'))",
-    "cut": "add comparisons, as in C((x > 50) + (x > 70)), or make the column with pandas.cut",
-    "c": "write a list as [1, 2], and compare with ==",
 }
 
 
@@ -45,12 +44,11 @@ class Expression:
 
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Expression":
-        if "%in%" in "".join(piece.words):
-            raise FormulaError(
-                f"%in% is not supported in {str(piece)!r}; "
-                "join comparisons, as in I(x == 1 | x == 2)"
-            )
-        code = " ".join(_FROM_R.get(word, word) for word in aliases.swap(piece))
+        words = aliases.swap(_with_infinity(piece))
+        code = " ".join(_FROM_R.get(word, word) for word in words)
+        code = re.sub(r"(?<=% in % )(\d+) : (\d+)", r"np.arange(\1, \2 + 1)", code)
+        # Python's @ has no other use here, so it stands for %in% until the code is parsed.
+        code = re.sub(rf"({STRING})|% in %", lambda found: found[1] or "@", code)
         tree = parse_expression(code, str(piece) or "an empty argument")
         for node in ast.walk(tree):
             if isinstance(node, ast.Call):
@@ -65,6 +63,12 @@ class Expression:
     @property
     def is_column(self) -> bool:
         return bool(ALIAS.fullmatch(self.code))
+
+    @property
+    def makes_factor(self) -> bool:
+        """Whether it is a call of cut, relevel or interaction."""
+        call = self.tree
+        return isinstance(call, ast.Call) and ast.unparse(call.func) in factors.FUNCTIONS
 
     @property
     def tree(self) -> ast.expr:
@@ -113,7 +117,7 @@ class Expression:
             match node:
                 case ast.Name(name) if name in absent:
                     yield name, absent[name] & needed
-                case ast.Call(ast.Name(name)) if name == "is_na" or name in SUMMARIES:
+                case ast.Call(ast.Name(name)) if name in ("is_na", "is_in", *SUMMARIES):
                     parts = []
                 case ast.Call(ast.Name("ifelse"), [test, yes, no]):
                     parts = [(test, True), (yes, holds(test, True)), (no, holds(test, False))]
@@ -156,6 +160,9 @@ class Expression:
                     ast.Name(alias), [ast.Eq() | ast.NotEq()], [ast.Constant(str(label))]
                 ) if alias in self.columns:
                     yield alias, label
+                case ast.Call(ast.Name("is_in"), [ast.Name(alias), table]) if alias in self.columns:
+                    values = (x.value for x in ast.walk(table) if isinstance(x, ast.Constant))
+                    yield from ((alias, label) for label in values if isinstance(label, str))
 
 
 def missing_values(
@@ -169,9 +176,21 @@ def missing_values(
     return {alias: rows for alias, rows in found.items() if rows.any()}
 
 
+def is_function(name: str) -> bool:
+    """Whether a call of this name computes a value, and so is no family or special term."""
+    return _FROM_R.get(name, name).split(".")[0] in functions()
+
+
+def _with_infinity(piece: Piece) -> Piece:
+    """Among the breaks of a cut, Inf is R's infinity. Elsewhere it may be a column."""
+    if not {"cut", "Inf"} <= set(piece.words):
+        return piece
+    return Piece.of(" ".join("np.inf" if word == "Inf" else word for word in piece.words))
+
+
 def _require_known(name: str) -> None:
-    if name == "offset":
-        raise FormulaError("offset() must be a term of its own, as in weibull() + x + offset(-z)")
+    if name in ("offset", "strata"):
+        raise FormulaError(f"{name}() must be a term of its own, as in weibull() + x + {name}(z)")
     if name in _REFUSED:
         raise FormulaError(f"{name}() is not supported; {_REFUSED[name]}")
     if name.split(".")[0] not in functions() and not ALIAS.search(name):
@@ -179,7 +198,20 @@ def _require_known(name: str) -> None:
 
 
 class _Symbols(ast.NodeTransformer):
-    """Writes `and` and `or` as & and |, now that their operands are settled."""
+    """Writes `and` and `or` as & and |, and %in% as a call, now that the operands are settled."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        left = node.left
+        if not isinstance(node.op, ast.MatMult):
+            return self.generic_visit(node)
+        # In R it binds more tightly than a product that stands in no brackets.
+        bare = left.col_offset == node.col_offset
+        if bare and isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div):
+            return ast.BinOp(self.visit(left.left), left.op, self._is_in(left.right, node.right))
+        return self._is_in(left, node.right)
+
+    def _is_in(self, x: ast.expr, table: ast.expr) -> ast.Call:
+        return ast.Call(ast.Name("is_in", ast.Load()), [self.visit(x), self.visit(table)], [])
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
         symbol = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()

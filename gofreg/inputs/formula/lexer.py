@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from gofreg.errors import FormulaError
 from gofreg.limits import FORMULA_LENGTH, FORMULA_NESTING
 
-_STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _TOKEN = re.compile(
-    rf"{_STRING}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[^\W\d][\w.]*"
+    rf"{STRING}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[^\W\d][\w.]*"
     r"|[=!<>]=|\*\*|&&|\|\||%/?%|//|\S"
 )
 _WORDS = {"and", "or", "not", "in", "is", "if", "else", "True", "False", "None", "TRUE", "FALSE"}

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import suggest
-from gofreg.inputs.formula import calendar
+from gofreg.inputs.formula import calendar, factors
 from gofreg.inputs.formula.calendar import as_dates, is_compact
 
 ARITHMETIC = {
@@ -152,6 +152,17 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     return pd.Series(chosen).infer_objects() if calendar.is_dated(sides[0]) else chosen
 
 
+def _joined(*parts: Any) -> list[Any]:
+    return [x for part in parts for x in (part if np.ndim(part) else [part])]
+
+
+def _is_in(x: Any, table: Any) -> Any:
+    """R's %in%, by which a missing value is in no list."""
+    if isinstance(table, pd.Series):
+        raise TypeError("%in% takes a list of values, as in x %in% c(1, 2), and not a column")
+    return reduce(operator.or_, [compare("Eq", x, value) for value in _joined(table)]) & pd.notna(x)
+
+
 def _parallel(strict: np.ufunc, lenient: np.ufunc) -> Callable[..., Any]:
     return lambda *columns, na_rm=False: reduce(
         lenient if na_rm else strict, calendar.alike(*columns)
@@ -180,6 +191,9 @@ def functions() -> dict[str, Any]:
         "pmin": _parallel(np.minimum, np.fmin),
         "pmax": _parallel(np.maximum, np.fmax),
         "is_na": pd.isna,
+        "is_in": _is_in,
+        "c": _joined,
+        **factors.FUNCTIONS,
         "as_numeric": number,
         **{name: _summary(method) for name, method in SUMMARIES.items()},
         **{name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "floor", "round")},

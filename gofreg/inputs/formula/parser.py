@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gofreg.core import Model
 from gofreg.core.calls import parse_call
+from gofreg.engine.model.model import TIME
 from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.family import make_model
@@ -77,12 +78,18 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
     model, effect = make_model(parse_call(str(families[0])), response.coordinates)
 
     targets: dict[str, list[Piece]] = {}
+    strata: list[Piece] = []
     for piece in pieces:
         call = piece.as_call()
         if call and call[0] in model.family.parameters and piece not in families:
             targets.setdefault(call[0], []).append(call[1])
+        elif call and call[0] == "strata" and piece not in families:
+            strata += call[1].split(",")
         elif piece not in families and piece.words != ["1"]:
             targets = {effect: [*targets.pop(effect, []), piece], **targets}
+    if strata:
+        target, term = _stratified(model, effect, strata)
+        targets.setdefault(target, []).append(term)
     terms = {target: Terms.of(parts, aliases) for target, parts in targets.items()}
     if terms and response.function == "cbind":
         raise FormulaError("a cbind response takes no covariates")
@@ -93,6 +100,22 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         for part in g.split(":")
     ]
     return Formula(text, response, model, terms, crossed, aliases, str(families[0]), effect)
+
+
+def _stratified(model: Model, effect: str, strata: list[Piece]) -> tuple[str, Piece]:
+    """As in R's survreg, each stratum gets a spread of its own, and shares all else."""
+    if any(not part.tokens or part.words[1:2] == ["="] for part in strata):
+        raise FormulaError("strata() takes one or more columns, and no options")
+    columns = ", ".join(dict.fromkeys(map(str, strata)))
+    term = f"interaction({columns})" if len(strata) > 1 else f"C({columns})"
+    if (spread := model.family.dispersion) in model.free and effect == TIME:
+        return spread, Piece.of(term)
+    why = f"{model} has no such parameter free" if effect == TIME else "the effects are not on time"
+    own = " + ".join(f"{name}({term})" for name in model.free) or term
+    raise FormulaError(
+        f"strata() gives each stratum its own scale, as in R's survreg, but {why}; "
+        f"for a baseline of its own in each stratum, write {own}"
+    )
 
 
 def with_model(text: str, model: str) -> str:

@@ -69,7 +69,9 @@ class Terms:
     @property
     def categories(self) -> set[str]:
         """The aliases of columns that are wrapped in C()."""
-        found = (re.match(r"C\((_gofreg\d+_)[,)]", f.code) for f in self.factors.values())
+        found = (
+            re.match(r"(?:relevel\()?C\((_gofreg\d+_)[,)]", f.code) for f in self.factors.values()
+        )
         return {match[1] for match in found if match}
 
     @property
@@ -106,7 +108,10 @@ def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -
 def _keyed(factor: Expression, factors: dict[str, Expression], role: str) -> str:
     """Enter a factor, and return its key. One that is written twice in a role has one key."""
     if not factor.columns:
-        raise FormulaError(f"the covariate {factor.text!r} uses no column")
+        mend = f"; a test goes inside I(), as in I(x %in% {factor.text})"
+        raise FormulaError(
+            f"the covariate {factor.text!r} uses no column{mend * factor.code.startswith('c(')}"
+        )
     same = (key for key in factors if role in key and factors[key].code == factor.code)
     factors[key := next(same, f"_{role}{len(factors)}_")] = factor
     return key

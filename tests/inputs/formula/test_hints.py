@@ -112,18 +112,13 @@ def test_nd_in_a_response_is_not_dropped_as_just_missing():
     [
         ("ns(x, 3)", r"use (.*) for"),
         ("pspline(x)", r"use (.*) for"),
-        ("relevel(g)", r"write (.*)"),
-        ("cut(x, 3)", r"as in (.*), or make"),
-        ("strata(g)", r"as in weibull\(\) \+ (.*), or use"),
-        ("I(trt %in% c(1, 2))", r"as in (.*)"),
     ],
 )
 def test_a_refused_function_names_one_that_works(terms, mend, veteran):
-    data = veteran.assign(x=veteran["age"], g=np.where(veteran["trt"] == 1, "other", "level"))
+    data = veteran.assign(x=veteran["age"])
     data.loc[:9, "x"] = [1, 2] * 5
     model = "Surv(time, status) ~ weibull() + "
     pasted = re.search(mend, refusal(model + terms, data))[1]
-    pasted = pasted.replace("C(x", "C(g") if "(g)" in terms else pasted
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(gofreg.fit(model + pasted, data).params) > 2

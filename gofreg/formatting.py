@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+#: From here a number has too many digits to read without an exponent.
+LONGEST_WHOLE = 1e9
+
 
 def number(value: Any, digits: int = 4) -> str:
     """Write a number for reading, and nothing for a missing one."""
@@ -14,13 +17,13 @@ def number(value: Any, digits: int = 4) -> str:
         return ""
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+    return f"{value:.0f}" if 10**digits <= abs(value) < LONGEST_WHOLE else f"{value:.{digits}g}"
 
 
 def rough(value: float, digits: int = 3) -> str:
     """Write an estimate to the few digits that its interval leaves of it."""
     value = float(f"{value:.{digits}g}")
-    whole = 10 ** (digits - 1) <= abs(value) < 1e9
+    whole = 10 ** (digits - 1) <= abs(value) < LONGEST_WHOLE
     return f"{value:,.0f}" if whole else f"{value:#,.{digits}g}" if value else "0"
 
 

@@ -21,9 +21,11 @@ from gofreg.inference.resampling.rejection import pooled_pvalues, trials
 from gofreg.inference.scenario import Scenario
 from gofreg.inputs.formula.family import make_model
 from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
+from gofreg.numerics.tolerances import NOTHING_EXPECTED
 from gofreg.progress import progress
 
 _LARGE = 2000  # events
+_NEARLY_WHOLE = 1e-6  # A size this little above a whole number is that number, but for rounding.
 
 
 @dataclass(frozen=True)
@@ -210,7 +212,14 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
     scenario = _scenario(truth, *map(options.get, ("censoring", "follow_up", "visits")))
     with np.errstate(all="ignore"):
         events = max(15, options["cells"] + 1 if isinstance(options.get("cells"), int) else 0)
-        low = int(np.ceil(events / max(scenario.population(1).events[0], 1e-9) - 1e-6)) - 1
+        low = (
+            int(
+                np.ceil(
+                    events / max(scenario.population(1).events[0], NOTHING_EXPECTED) - _NEARLY_WHOLE
+                )
+            )
+            - 1
+        )
     best = _power_at(model, truth, low + 1, **options)
     while best.power < target:
         most = 1_000_000 if best.method == "asymptotic" else 20_000 * best.n / best.events

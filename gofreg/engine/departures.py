@@ -13,6 +13,7 @@ from gofreg.engine.model.sample import Sample
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import counted
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import TINY
 
 #: Where the model expects fewer events, one stray row makes a large ratio, so no window is named.
 LEAST_EXPECTED = 2
@@ -62,7 +63,7 @@ def departure(
     for run in sorted((r for r in runs if side[r[0]]), key=lambda r: -excess[r] @ rise[r]):
         if (window := _visible(extension.estimate, edges[run[0]], edges[run[-1] + 1])) is None:
             continue
-        shares = np.diff(np.clip(closed, *window)) / np.maximum(np.diff(closed), 1e-300)
+        shares = np.diff(np.clip(closed, *window)) / np.maximum(np.diff(closed), TINY)
         expected, more = shares @ weights, shares @ excess
         if expected >= LEAST_EXPECTED and np.sign(more) == side[run[0]]:
             return *window, 1 + more / expected

@@ -13,6 +13,7 @@ from gofreg.engine.schemes.counts import Counts
 from gofreg.formatting import number
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import NOTHING_EXPECTED
 
 COMPONENTS_NOTE = (
     "The components are uncorrelated standard normals only if the parameters are known."
@@ -38,7 +39,9 @@ def cell_table(problem: Problem, estimate: Estimate, found: Counts | None) -> pd
                 bounds, ends = np.array(inner), (first, last)
             lower, upper = [ends[0], *bounds], [*bounds, ends[1]]
         observed, expected = found.observed[0], found.expected[0]
-        residual = np.where(expected > 1e-9, (observed - expected) / np.sqrt(expected), 0.0)
+        residual = np.where(
+            expected > NOTHING_EXPECTED, (observed - expected) / np.sqrt(expected), 0.0
+        )
     counts = observed.astype(int) if np.all(observed % 1 == 0) else observed
     values = [lower * sample.groups, upper * sample.groups, counts, expected, residual]
     groups = {"group": [g for g in problem.groups for _ in lower]} if problem.groups else {}

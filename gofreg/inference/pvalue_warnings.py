@@ -5,16 +5,18 @@ from scipy.special import gammainc, pdtr
 
 from gofreg.core import Outcome, Sample
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.numerics.tolerances import NOTHING_EXPECTED
 
 _SMALL_EXPECTED = 4
 _FEW_EVENTS = 15
 _LUMP = 0.02  # a bound on the chance that any cell of a true model is so far off
+_ABOVE_ZERO = 1e-9  # It keeps the gamma function's shape positive for a count of 0.
 
 
 def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str]:
     """Warn of a p-value from the limit where that may not hold."""
     expected = None if outcome.discrepancy is None else outcome.discrepancy.expected
-    least = np.inf if expected is None else expected[expected > 1e-9].min()
+    least = np.inf if expected is None else expected[expected > NOTHING_EXPECTED].min()
     mend, found = '; use pvalue="bootstrap"' * sample.scheme.draws, []
     if least < _SMALL_EXPECTED:
         found.append(
@@ -35,9 +37,9 @@ def lump_warnings(outcome: Outcome, pvalue: float) -> list[str]:
     if outcome.counts is None or pvalue <= LEVEL:
         return []
     _, observed, expected = outcome.counts
-    live = expected > 1e-9
+    live = expected > NOTHING_EXPECTED
     observed, expected = observed[live], expected[live]
-    tail = np.minimum(pdtr(observed, expected), gammainc(observed + 1e-9, expected))
+    tail = np.minimum(pdtr(observed, expected), gammainc(observed + _ABOVE_ZERO, expected))
     if 2 * tail.min() * len(tail) > _LUMP:
         return []
     worst = tail.argmin()

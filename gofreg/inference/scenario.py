@@ -15,6 +15,7 @@ from gofreg.errors import FormulaError, listed
 from gofreg.inference.fitted import Fitted
 from gofreg.inputs.formula.family import make_model
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 
 Quantiles = Callable[[Array], Array]
 _MOST_VISITS = 100_000
@@ -104,7 +105,7 @@ def _schedule(visits: Any, end: float) -> Array:
             raise FormulaError(
                 f"visits every {times:g} need a follow_up that ends them, within {_MOST_VISITS:,}"
             )
-        times = times * np.arange(1, int(end / times + 1e-9) + 1)
+        times = times * np.arange(1, int(end / times + ROUNDING) + 1)
         end = max([end, *times])
     if (
         times.ndim != 1

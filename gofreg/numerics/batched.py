@@ -6,6 +6,7 @@ import numpy as np
 
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.tape import linear
+from gofreg.numerics.tolerances import COLLINEAR, SINGULAR
 
 _BLOCK = 16384
 
@@ -113,7 +114,7 @@ def balanced_spectrum(matrices: Array) -> tuple[Array, Array]:
     return values, vectors / size[:, :, None]
 
 
-def inverse_root(matrices: Array, cutoff: float = 1e-11) -> Array:
+def inverse_root(matrices: Array, cutoff: float = COLLINEAR) -> Array:
     """Return R such that R R' is a generalized inverse of each semidefinite matrix."""
     values, vectors = balanced_spectrum(matrices)
     return vectors / np.sqrt(np.where(values > cutoff, values, np.inf))[:, None, :]
@@ -121,5 +122,5 @@ def inverse_root(matrices: Array, cutoff: float = 1e-11) -> Array:
 
 def inverse(matrices: Array) -> Array:
     """Return a generalized inverse of each semidefinite matrix."""
-    root = inverse_root(matrices, cutoff=1e-15)
+    root = inverse_root(matrices, cutoff=SINGULAR)
     return root @ transposed(root)

@@ -8,6 +8,7 @@ from gofreg.numerics.special import log1mexp, normal_log_hazard
 
 #: Below this |q|, an expansion about the normal is more accurate than scipy's functions.
 NEARLY_NORMAL = 0.02
+_FIRST_TERM_ALONE = 1e-17  # Below this x, the series is 1 to the last digit.
 
 
 def log_survival(q: Array, w: Array) -> Array:
@@ -44,7 +45,7 @@ def _log_lower(a: Array, log_x: Array) -> Array:
     if (tiny := (value < -600) | (log_x < -600)).any():
         a, log_x, x = a[tiny], log_x[tiny], np.exp(log_x[tiny])
         series = np.ones(x.shape)
-        for k in range(120 if x.max() > 1e-17 else 0, 0, -1):
+        for k in range(120 if x.max() > _FIRST_TERM_ALONE else 0, 0, -1):
             series = 1 + series * x / (a + k)
         value[tiny] = a * log_x - x - special.gammaln(a + 1) + np.log(series)
     return value

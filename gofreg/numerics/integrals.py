@@ -10,6 +10,7 @@ from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import sum_before
 from gofreg.numerics.panels import Integrator, resolve
 from gofreg.numerics.tape import getval, isbox, linear
+from gofreg.numerics.tolerances import NEAR_UNDERFLOW, NEGLIGIBLE
 
 #: Distances at which to look for the integrand's tail, on a scale of logarithms or any scale.
 LOG_PROBES = 2.0 ** np.arange(-12, 8)
@@ -18,6 +19,13 @@ _TAIL_PANELS = np.linspace(1, 0, 6)
 _BODY_PANELS = np.linspace(0, 1, 5)
 # On a scale of logarithms, a tail that overflows no nearer than this is a power law by then.
 _FAR_ENOUGH = 32
+#: The sizes of integral that keep their relative accuracy, unless less is asked.
+FULL_SPAN = (1e-100, 1e100)
+_FLAT = 1e-6  # A tail whose logarithm changes by less than this between two probes doesn't decay.
+# A search within this bound is over a logarithm, and any other over the whole line.
+_LOGARITHMIC = 1e3
+_ARRIVED = 1e-8  # From a miss this small, one more of Newton's steps gives every digit.
+_NEIGHBOURS = 4e-16  # A bracket of this relative width has hardly a float inside it.
 
 
 class _Tail(NamedTuple):
@@ -39,7 +47,7 @@ def integrate_up_to(
     x: Traced,
     args: list[Traced],
     probes: Array,
-    span: tuple[float, float] = (1e-100, 1e100),
+    span: tuple[float, float] = FULL_SPAN,
     breaks: Sequence[Array] = (),
 ) -> Traced:
     """Integrate exp(log_integrand(x, *args)) from minus infinity to each x.
@@ -72,7 +80,7 @@ def integrate_up_to(
 
     # An underflow can make a derivative NaN, so unused nodes move to a harmless place.
     nodes = panels.nodes.reshape(len(points), -1)
-    used = ((samples >= 1e-200) & (sound & ~too_large)[..., None]).reshape(nodes.shape)
+    used = ((samples >= NEGLIGIBLE) & (sound & ~too_large)[..., None]).reshape(nodes.shape)
     harmless = np.take_along_axis(nodes, _last_true(used), axis=1)
     if not used.all():
         nodes = np.where(used, nodes, harmless)
@@ -116,7 +124,7 @@ def _continuation(logs: Traced, distance: Array) -> tuple[Traced, Array]:
     Return its mass, and whether it diverges.
     """
     last, rise = logs[:, :1], logs[:, 1:] - logs[:, :1]
-    flat = ~(getval(rise) >= 1e-6)
+    flat = ~(getval(rise) >= _FLAT)
     # A flat tail diverges, unless it is only the trace of a term that has all but vanished.
     mass = anp.exp(last) * distance / anp.where(flat, 1.0, rise)
     return anp.where(flat, 0.0, mass), flat & (getval(last) >= -25)
@@ -155,7 +163,9 @@ def solve_increasing(
     done, last_step = ~np.isfinite(target), np.full(x.shape, np.inf)
     result = np.where(done, target, np.nan)
     blind_low = blind_high = np.zeros(x.shape, dtype=bool)  # whether f was NaN at that end
-    grain = 1.0 if bound <= 1e3 else 1e-290  # A logarithm near 0 holds no more digits than near 1.
+    grain = (
+        1.0 if bound <= _LOGARITHMIC else NEAR_UNDERFLOW
+    )  # A logarithm near 0 holds no more digits than near 1.
     for _ in range(200):
         value, slope = function(x)
         miss = value - target
@@ -168,8 +178,8 @@ def solve_increasing(
             np.where(above, blind, blind_high),
         )
         newton = x - miss / slope
-        arrived = (np.abs(miss) < 1e-8) & (newton >= low) & (newton <= high)
-        closed = high - low <= 4e-16 * np.maximum(np.abs(x), grain)
+        arrived = (np.abs(miss) < _ARRIVED) & (newton >= low) & (newton <= high)
+        closed = high - low <= _NEIGHBOURS * np.maximum(np.abs(x), grain)
         escaped = (low >= bound) | (high <= -bound)
         answer = np.where(
             escaped, np.copysign(np.inf, x), np.where(blind_low | blind_high, np.nan, x)
@@ -179,7 +189,7 @@ def solve_increasing(
         done = done | finished
         if done.all():
             break
-        stride = 8 + 3 * np.abs(x) + (x**2 if bound > 1e3 else 0)
+        stride = 8 + 3 * np.abs(x) + (x**2 if bound > _LOGARITHMIC else 0)
         bracketed = np.isfinite(high - low)
         fallback = np.where(bracketed, _middle(low, high), np.where(above, x - stride, x + stride))
         # Nothing overflows on the way down, so a step may go further there.

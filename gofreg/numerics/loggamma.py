@@ -22,6 +22,7 @@ from gofreg.numerics.special import (
     exp_remainders,
     log1mexp,
 )
+from gofreg.numerics.tolerances import FAR_TAIL, FIVE_POINT_STEP, NEAR_UNDERFLOW, TINY, VAST
 
 # The series needs about 13 / |q| terms, so below this the five-point rule is quicker.
 _SERIES_FROM = 0.08
@@ -29,6 +30,8 @@ _BLOCK = 16
 _WORTH_A_SERIES = 40  # points in a row
 _IN_Q = [-1 / 1680, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 12, 0, LOG_ROOT_2PI]
 _STIRLING = [np.polyder(np.array(_IN_Q), order) for order in range(3)]
+# Where the lower tail is this close to 1, the series loses the upper one's digits.
+_NEARLY_ALL = 1e-5
 
 
 class _Jet(NamedTuple):
@@ -62,7 +65,7 @@ def hazards(q: Traced, w: Traced) -> tuple[Traced, Traced]:
         else:
             cumulative = -log_survival(shape, at)
             log_hazard = cumulative - _stirling_error(shape)[0] - at * at * remainder(shape * at)
-        if np.any(far := getval(cumulative) > 1e6):
+        if np.any(far := getval(cumulative) > FAR_TAIL):
             # The density and the tail cancel there, and the hazard is the density's rate of decay.
             out = anp.where(far, w, 1.0)
             decay = out * exp_remainder(q * out)
@@ -113,7 +116,7 @@ def _with_slopes_in_q(q: Array, w: Array, density: _Jet) -> Array:
     if (rest := np.isnan(found.sum(axis=0))).any():
         q, w = np.broadcast_to(q, shape)[rest], np.broadcast_to(w, shape)[rest]
         value = -log_survival(q, w)
-        step = 2e-3 * np.maximum(np.abs(q), 1)
+        step = FIVE_POINT_STEP * np.maximum(np.abs(q), 1)
         step = step / np.clip(np.abs(q * w), 1, 30) / np.clip(np.abs(w) / 3, 1, 10)
         found[:, rest] = value, *differences(lambda at: -log_survival(at, w), q, step, value)
     return found
@@ -149,9 +152,9 @@ def _by_series(q: Array, w: Array, density: _Jet) -> Array:
     in_qq = density.qq - 1 / q**2 + s_qq + w * (2 * s_qk + w * s_kk) - slope**2
     # For a negative q the lower tail of the gamma variable is the survival function itself.
     odds = np.where(q > 0, 1 / np.expm1(-log_p), -1.0)
-    value = np.where(q > 0, -log1mexp(np.minimum(log_p, -1e-300)), -log_p)
+    value = np.where(q > 0, -log1mexp(np.minimum(log_p, -TINY)), -log_p)
     found = np.array([value, odds * in_q, odds * (in_qq + (1 + odds) * in_q**2)])
-    return np.where(inside & (log_p < -1e-5), found, np.nan)
+    return np.where(inside & (log_p < -_NEARLY_ALL), found, np.nan)
 
 
 def _polynomials(table: Array, y: Array) -> Array:
@@ -176,7 +179,7 @@ def inverse_cumulative_hazard(q: Array, r: Array) -> Array:
     with np.errstate(all="ignore"):
         shape, late = q**-2.0, r > 0.7
         p, from_above = np.where(late, np.exp(-r), -np.expm1(-r)), late == (q > 0)
-        usual = (np.abs(q) > NEARLY_NORMAL) & (p > 1e-290)
+        usual = (np.abs(q) > NEARLY_NORMAL) & (p > NEAR_UNDERFLOW)
         x = np.zeros(q.shape)
         for where, quantile in (
             (from_above, special.gammainccinv),
@@ -184,13 +187,13 @@ def inverse_cumulative_hazard(q: Array, r: Array) -> Array:
         ):
             x[usual & where] = quantile(shape[usual & where], p[usual & where])
         w = np.array(np.log(x / shape) / q)
-        if (rest := ~(x > 1e-290)).any():
+        if (rest := ~(x > NEAR_UNDERFLOW)).any():
 
             def log_cumulative(at: Array) -> tuple[Array, Array]:
                 log_hazard, cumulative = hazards(q[rest], at)
                 return np.log(cumulative), np.exp(log_hazard) / cumulative
 
-            w[rest] = solve_increasing(log_cumulative, np.log(r[rest]), 1e100)
+            w[rest] = solve_increasing(log_cumulative, np.log(r[rest]), VAST)
     return w
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, balanced_spectrum, transposed
+from gofreg.numerics.tolerances import HUGE, LAST_DIGITS, ROUNDING, SINGULAR, VAST
 
 #: Points and the problems that they belong to, to values, gradients and Hessians.
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
@@ -14,6 +15,17 @@ Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 _LONGEST_STEP = 3.0  # in a coordinate without units
 _SPIKE = 1e12  # the growth of a curvature on the way up, past which there is no top
 _WINDOW = 12  # iterations between checks for a crawl along a ridge
+# A verified maximum wins over any other point that is no more than this higher.
+_FOUND_BONUS = 1e-3
+_NO_RISE = 1e-7  # A rise in a log-likelihood that is too small to count.
+#: A search that keeps moving, yet gains less than this in a window, is on a ridge.
+CRAWL = 1e-4
+_SHORTEST_STEP = 1e-14  # A share of Newton's step that no longer moves the point.
+_LEAST_CURVATURE = 1e-14  # A floor that keeps the step finite along a level direction.
+_AT_TOP = 1e-8  # With less left to gain, rounding in the value may hide the rise.
+# A standard error of this many times a coordinate's size shows a level objective.
+_UNDETERMINED = 1e5
+_NEAR_TOP = 1e-2  # The gain that is left within a tenth of a standard error of the top.
 
 
 @dataclass(frozen=True)
@@ -52,8 +64,8 @@ class Optimum:
     @property
     def merit(self) -> Array:
         """The value, with near ties going to verified and then to interior maxima."""
-        bonus = 1e-3 * self.found + 1e-7 * (self.found & ~self.runaway.any(axis=1))
-        return np.where(np.isnan(self.value), -np.inf, np.clip(self.value + bonus, -1e300, 1e300))
+        bonus = _FOUND_BONUS * self.found + _NO_RISE * (self.found & ~self.runaway.any(axis=1))
+        return np.where(np.isnan(self.value), -np.inf, np.clip(self.value + bonus, -HUGE, HUGE))
 
 
 def maximize(
@@ -61,7 +73,7 @@ def maximize(
     start: Array,
     unitless: Array,
     tolerance: float,
-    crawl: float = 1e-4,
+    crawl: float = CRAWL,
     iterations: int = 400,
     hopeless: Callable[[Array, Array], Array] | None = None,
     siblings: int = 1,
@@ -79,7 +91,7 @@ def maximize(
     point = np.array(start, dtype=float)
     value, gradient, hessian = objective(point, np.arange(len(point)))
     value = np.where(_finite(value, gradient, hessian), value, np.nan)
-    reach = np.minimum(np.abs(np.diagonal(hessian, axis1=1, axis2=2)) ** -0.5, 1e100)
+    reach = np.minimum(np.abs(np.diagonal(hessian, axis1=1, axis2=2)) ** -0.5, VAST)
     step, gain, concave = direction(gradient, hessian, unitless)
     length, stopped = np.ones(len(point)), np.isnan(value)
     pace, may_hurry = np.ones(point.shape), np.ones(len(point), dtype=bool)
@@ -90,14 +102,16 @@ def maximize(
         return np.where(unitless, 1.0, np.fmax(np.abs(point), reach))
 
     for iteration in range(1, iterations + 1):
-        live = np.flatnonzero((gain > tolerance) & (length > 1e-14) & ~stopped)
+        live = np.flatnonzero((gain > tolerance) & (length > _SHORTEST_STEP) & ~stopped)
         if not live.size:
             break
         taken = length[live, None] * pace[live] * step[live]
         trial = point[live] + taken
         new = objective(trial, live)
         # Close to the top, rounding in the value hides a gain that the gradient still sees.
-        noise = 1e-13 * np.abs(value[live]) + 1e-9 * (concave[live] & (gain[live] < 1e-8))
+        noise = LAST_DIGITS * np.abs(value[live]) + ROUNDING * (
+            concave[live] & (gain[live] < _AT_TOP)
+        )
         promised = np.abs(np.sum(taken * gradient[live], axis=1))
         rose = _finite(*new) & (new[0] >= value[live] + 0.1 * promised - noise)
         stumbled = ~rose & (pace[live] > 1).any(axis=1)
@@ -117,21 +131,21 @@ def maximize(
                 point, value, step, hessian, np.where(concave, gain, np.inf), siblings
             )
         if iteration % _WINDOW == 0:
-            risen, going = value - earlier_value, (gain > 1e-7) & (iteration > _WINDOW)
+            risen, going = value - earlier_value, (gain > _NO_RISE) & (iteration > _WINDOW)
             far = np.abs(point - earlier_point) > 0.02 * sizes()
             drifting[live] = (far & (going & (risen < crawl))[:, None])[live]
-            stopped[live] = (drifting.any(axis=1) | (risen < 1e-7))[live]
+            stopped[live] = (drifting.any(axis=1) | (risen < _NO_RISE))[live]
             if hopeless is not None:
                 stopped[live] |= hopeless(point[live], live)
             earlier_value, earlier_point = value.copy(), point.copy()
 
     # Where the objective levels off, the standard error is vast and the steps stay long.
     curvatures, axes = balanced_spectrum(-hessian)
-    variance = np.sum(axes**2 / np.maximum(np.abs(curvatures), 1e-15)[:, None, :], axis=2)
+    variance = np.sum(axes**2 / np.maximum(np.abs(curvatures), SINGULAR)[:, None, :], axis=2)
     error, settled = np.sqrt(variance) / sizes(), gain <= tolerance
-    flat = (error > 1e5) | ((error > 10) & (np.abs(step) > 0.02 * sizes()))
-    loose = drifting | (flat & (gain < 1e-2)[:, None])
-    interior = concave & (gain < max(1e-7, tolerance)) & ~loose.any(axis=1)
+    flat = (error > _UNDETERMINED) | ((error > 10) & (np.abs(step) > 0.02 * sizes()))
+    loose = drifting | (flat & (gain < _NEAR_TOP)[:, None])
+    interior = concave & (gain < max(_NO_RISE, tolerance)) & ~loose.any(axis=1)
     # The last step is too short to need checking, and doubles the correct digits.
     polish = interior & settled
     point[polish] += step[polish]
@@ -153,7 +167,7 @@ def _trailing(
     leader = np.repeat(heights.argmax(axis=1) + siblings * np.arange(len(heights)), siblings)
     apart = point - point[leader]
     now, then = (-np.sum(x * apply(hessian, x), axis=1) for x in (apart, apart + step))
-    return (gain[leader] < 1e-2) & np.isfinite(gain) & (then < now / 4)
+    return (gain[leader] < _NEAR_TOP) & np.isfinite(gain) & (then < now / 4)
 
 
 def _finite(value: Array, gradient: Array, hessian: Array) -> Array:
@@ -164,7 +178,7 @@ def direction(gradient: Array, hessian: Array, unitless: Array) -> tuple[Array, 
     """Return Newton's step turned uphill, its squared length in standard errors, and concavity."""
     curvatures, axes = balanced_spectrum(-hessian)
     slopes = apply(transposed(axes), gradient)
-    step = apply(axes, slopes / np.maximum(np.abs(curvatures), 1e-14))
+    step = apply(axes, slopes / np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
     gain = np.sum(step * gradient, axis=1)
     longest = np.max(np.abs(step) * unitless, axis=1, initial=_LONGEST_STEP)
     return step * (_LONGEST_STEP / longest)[:, None], gain, np.all(curvatures > 0, axis=1)

@@ -23,6 +23,7 @@ from scipy import sparse
 
 from gofreg.numerics import Array
 from gofreg.numerics.batched import search, sum_before
+from gofreg.numerics.tolerances import TINY
 
 ORDER = 16
 _NODES, _WEIGHTS = legendre.leggauss(ORDER)
@@ -41,6 +42,10 @@ _TOLERANCE = 1e-8
 # Where splitting can't reach that, as in a noisy function, these errors still count as an answer.
 _TOLERABLE, _TOLERABLE_ABSOLUTE = 1e-5, 1e-13
 _ROUNDS, _MOST_NEW_PANELS = 40, 400
+# A panel that may hide a peak counts as this many tolerances off, so it is split early.
+_HIDDEN_PEAK = 1e5
+_NODE_ROUNDING = 1e-15  # The relative error in a node's place, which no splitting can mend.
+_FAR_OFF = 1e4  # Once a panel is this many tolerances off, panels are cut in four, to save rounds.
 
 
 @dataclass(frozen=True)
@@ -120,16 +125,16 @@ def resolve(
         size = np.maximum(before, floor)
         if grain is None:
             error += _missed_at_edges(values) * panels.radius
-            error += _hides_a_peak(logs) * size * (_TOLERANCE * 1e5)
+            error += _hides_a_peak(logs) * size * (_TOLERANCE * _HIDDEN_PEAK)
         else:
-            error -= 1e-15 * (np.abs(panels.centre) + grain) * np.ptp(samples, axis=-1)
+            error -= _NODE_ROUNDING * (np.abs(panels.centre) + grain) * np.ptp(samples, axis=-1)
 
         # Every function must keep the same number of panels, so each splits its worst ones.
         excess = np.where(before < ceiling, np.fmax(error / size / _TOLERANCE, 0), 0.0)
         count = int((excess > 1).sum(axis=1).max())
         if not count or not remaining or panels.edges.shape[1] > most:
             break
-        places = np.array([-0.5, 0.0, 0.5] if excess.max() > 1e4 else [0.0])
+        places = np.array([-0.5, 0.0, 0.5] if excess.max() > _FAR_OFF else [0.0])
         panels = panels.split(np.argsort(-excess, axis=1)[:, :count], places)
     return Resolved(panels, samples, error <= _TOLERABLE * size + _TOLERABLE_ABSOLUTE)
 
@@ -160,7 +165,7 @@ class Integrator:
         self._panels, self._shape = panels, points.shape
         #: Each point's panel, counted through all the functions.
         self.panel = search(panels.edges[:, 1:-1], points, member) + member * panels.radius.shape[1]
-        radius = np.maximum(panels.radius.take(self.panel), 1e-300)
+        radius = np.maximum(panels.radius.take(self.panel), TINY)
         z = np.clip((points - panels.centre.take(self.panel)) / radius, -1, 1)
 
         terms = np.arange(ORDER + 1, dtype=np.int32)

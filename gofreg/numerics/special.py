@@ -10,6 +10,7 @@ from scipy import special
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import differences, expansion
 from gofreg.numerics.tape import defvjp, getval, isbox, primitive
+from gofreg.numerics.tolerances import FIVE_POINT_STEP
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
@@ -90,7 +91,7 @@ def log_betainc(a: Traced, b: Traced, x: Traced) -> Traced:
     value = _log_betainc(p, q, at)
     if not (isbox(a) or isbox(b) or isbox(x)):
         return value
-    dp, dq = (2e-3 * np.minimum(shape, np.sqrt(shape)) for shape in (p, q))
+    dp, dq = (FIVE_POINT_STEP * np.minimum(shape, np.sqrt(shape)) for shape in (p, q))
 
     def along(u: Array | float, v: Array | float) -> tuple[Array, Array]:
         moved: Callable[[Array], Array] = lambda s: _log_betainc(p + s * u, q + s * v, at)  # noqa: E731

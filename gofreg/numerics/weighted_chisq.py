@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gofreg.errors import FormulaError
+from gofreg.numerics.tolerances import LAST_DIGITS, NEAR_UNDERFLOW
 
 _STEP = 0.04
 _PATH = np.arange(0, 14, _STEP)
+_NO_TAIL = 1e4  # This far past ten times the mean, the upper tail underflows.
+_LEAST_TAIL = 1e-320  # A floor for the logarithm, below any probability that can be asked for.
 
 
 class WeightedChiSquare:
@@ -71,7 +74,7 @@ class WeightedChiSquare:
         x = x / self.weights.max()
         if np.isnan(x):
             return np.nan, np.nan
-        if x < 1e-290 or x > 1e4 + 10 * (w @ df):
+        if x < NEAR_UNDERFLOW or x > _NO_TAIL + 10 * (w @ df):
             return (0.0, 1.0) if x < 1 else (1.0, 0.0)
         upper = x > w @ df
         w = w / x  # The sum is now compared with 1.
@@ -99,11 +102,11 @@ class WeightedChiSquare:
         mean = self.weights @ self.df
 
         def miss(log_ratio: float) -> float:
-            return np.log(max(self._tails(mean * np.exp(log_ratio))[side], 1e-320) / target)
+            return np.log(max(self._tails(mean * np.exp(log_ratio))[side], _LEAST_TAIL) / target)
 
         if side == 0 and miss(-650) >= 0:
             return 0.0
-        return mean * np.exp(brentq(miss, -650, 10, xtol=1e-13))
+        return mean * np.exp(brentq(miss, -650, 10, xtol=LAST_DIGITS))
 
 
 def _elementwise(function: Callable[[float], float], x: ArrayLike) -> Any:

@@ -7,6 +7,7 @@ from gofreg.errors import FormulaError, suggest
 from gofreg.formatting import number, strict
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.numerics.tolerances import TINY
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
@@ -47,7 +48,7 @@ class DiagnosisPresentation(Presentation):
 
     def printout(self) -> Printout:
         found = self.found
-        pvalue = f"= {number(found.pvalue, 2)}" if found.pvalue > 1e-300 else "< 1e-300"
+        pvalue = f"= {number(found.pvalue, 2)}" if found.pvalue > TINY else f"< {TINY}"
         if found.n_boot and found.pvalue <= 1.01 / (found.n_boot + 1):
             pvalue = f"<= {number(found.pvalue, 2)}"
         facts = facts_of(found.fit) | {

@@ -8,6 +8,7 @@ from gofreg.formatting import number, strict
 from gofreg.inference import cell_table
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.tested import Tested
+from gofreg.numerics.tolerances import TINY
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
@@ -68,7 +69,7 @@ class ResultPresentation(Presentation):
             else number(tested.statistic, 3)
         )
         df = "" if tested.df is None else f"df = {tested.df}, "
-        pvalue = f"= {number(tested.pvalue, 3)}" if tested.pvalue > 1e-300 else "< 1e-300"
+        pvalue = f"= {number(tested.pvalue, 3)}" if tested.pvalue > TINY else f"< {TINY}"
         facts["result"] = f"{tested.symbol} = {value}, {df}p {pvalue}"
         if tested.parts:
             facts["parts"] = ", ".join(f"{name} = {x:.2f}" for name, x in tested.parts.items())

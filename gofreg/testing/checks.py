@@ -13,6 +13,9 @@ from gofreg.engine.model.model import TIME
 from gofreg.inference.diagnosis.screening import Plan
 
 _SAMPLES, _ROWS = 400, 200
+# Statistics in and out of a batch agree to this share, since their searches are rough.
+_SAME_SHARE = 1e-2
+_SAME_AMOUNT = 1e-3  # Near 0 they agree to this amount.
 
 
 def directed_checks(check: Check) -> dict[str, Callable[[], str | None]]:
@@ -40,7 +43,7 @@ def _batches(plan: Plan, fits: Estimate) -> str | None:
     if not together.df.any():
         return "it yields nothing to test for a number and a factor, or only what the model has"
     apart = [plan.run(fits.take(np.array([i]))).statistic[0] for i in range(3)]
-    if not np.allclose(together.statistic, apart, rtol=1e-2, atol=1e-3):
+    if not np.allclose(together.statistic, apart, rtol=_SAME_SHARE, atol=_SAME_AMOUNT):
         return "samples in a batch affect each other; reduce along the last axis only"
     return None
 

@@ -23,6 +23,16 @@ from gofreg.testing.laws import LAWS, Study, unit_of_time
 from gofreg.testing.level import holds_level
 
 _EXAMPLE = "if these parameter values are unusual for the family, set better ones in its `example`"
+# Quadrature may place other nodes for a batch, which changes values by less than this share.
+_SAME_IN_A_BATCH = 1e-7
+# Between a closed form and what is derived: far above the error of quadrature or differences.
+_AGREEMENT = 1e-5
+_AGREEMENT_NEAR_ZERO = 1e-8  # The same for a value near 0, and for a probability.
+_STEP = 1e-5  # The relative step of central differences, near the cube root of a float's precision.
+_SLOPE_SHARE = 1e-3  # Derivatives agree with those differences to this share of their own size.
+_SLOPE_FLOOR = 1e-4  # Small ones agree to this share of the largest.
+_SEARCH_ERROR = 1e-6  # A maximum may fall this far below the truth's likelihood.
+_FALSE_ALARM = 1e-4  # The chance that a right family's fit seems far from the truth.
 
 
 def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable[[], str | None]]:
@@ -139,7 +149,7 @@ class _Trial:
             if not np.isfinite(getattr(model.at(self.theta), method)(t)).all():
                 return f"{method} is not finite between the 0.2% and 99.5% quantiles; {_EXAMPLE}"
             if np.shape(together) != (2, t.size) or not np.allclose(
-                together.ravel(), np.ravel(apart), rtol=1e-7
+                together.ravel(), np.ravel(apart), rtol=_SAME_IN_A_BATCH
             ):
                 return (
                     f"{method} differs between arrays and single values; don't sum, sort, "
@@ -165,7 +175,7 @@ class _Trial:
             ),
         }
         for method, (given, derived) in comparisons.items():
-            if not np.allclose(given, derived, rtol=1e-5, atol=1e-8):
+            if not np.allclose(given, derived, rtol=_AGREEMENT, atol=_AGREEMENT_NEAR_ZERO):
                 return (
                     f"{method} disagrees with the integral of the hazard, by up to "
                     f"{np.max(np.abs(np.subtract(given, derived))):.2g}; correct it, "
@@ -178,18 +188,18 @@ class _Trial:
         x, density = draw_points(law, u), 1.0
         for axis, values in enumerate(x):
             cdf = partial(law.family.conditional_cdf, given=list(x[:axis]), **law.params)
-            if not np.allclose(cdf(values), u[axis], atol=1e-8):
+            if not np.allclose(cdf(values), u[axis], atol=_AGREEMENT_NEAR_ZERO):
                 return "conditional_quantile is not the inverse of conditional_cdf"
-            step = 1e-5 * values.std()
+            step = _STEP * values.std()
             density = density * (cdf(values + step) - cdf(values - step)) / (2 * step)
-        if not np.allclose(np.log(density), law.log_density(x), atol=1e-5):
+        if not np.allclose(np.log(density), law.log_density(x), atol=_AGREEMENT):
             return "log_density is not the sum of the conditional log-densities; check its constant"
         return None
 
     def derivatives(self) -> str | None:
         likelihood = Likelihood(self.model, self.draw(1, np.random.default_rng(0), 30))
         size = self.model.size
-        steps = 1e-5 * np.where(
+        steps = _STEP * np.where(
             self.model.unitless | (self.theta[0] == 0), 1, np.abs(self.theta[0])
         )
         points = self.theta + np.vstack([np.zeros(size), np.diag(steps), -np.diag(steps)])
@@ -202,7 +212,10 @@ class _Trial:
                 (lower[1 : size + 1] - lower[size + 1 :]) / (2 * steps[:, None])
             ).reshape(exact.shape)
             if not np.allclose(
-                exact, approximate, rtol=1e-3, atol=1e-4 * (1 + np.abs(approximate).max(initial=0))
+                exact,
+                approximate,
+                rtol=_SLOPE_SHARE,
+                atol=_SLOPE_FLOOR * (1 + np.abs(approximate).max(initial=0)),
             ):
                 return (
                     f"the log-likelihood's {order} derivatives are wrong or not finite; use only "
@@ -220,7 +233,7 @@ class _Trial:
             )
         at_truth = Likelihood(self.model, sample).values(self.theta, np.zeros(1, dtype=int))
         ratio = 2 * (optimum.value - at_truth)[0]
-        if not -1e-6 <= ratio <= chdtri(max(self.model.size, 1), 1e-4):
+        if not -_SEARCH_ERROR <= ratio <= chdtri(max(self.model.size, 1), _FALSE_ALARM):
             return (
                 "the fit to 2,000 draws is far from the truth; "
                 "write `start` to suggest better starting values"

@@ -23,6 +23,7 @@ from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import GofregWarning
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 
 # Two searches that end at one maximum agree this closely in the log-likelihood, and two that follow
 # one ridge to its limit this closely.
@@ -30,6 +31,9 @@ _SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 2e-2
 _DAYS_IN_A_YEAR = 365.25
 _REPLICATES = 8
 _FALSE_ALARM = 1e-6  # the chance that right draws seem to come from another model
+# Two routes to a probability may each have a quadrature or a root of their own.
+_SAME_SURVIVAL = 1e-5
+_SAME_MEAN = 1e-6  # The like for means, as a share of the longest time.
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ def printed_parameters(study: Study) -> str | None:
         return f"the parameters give a log-likelihood of {loglik:.6f}, not {fit.loglik:.6f}"
     for t in study.times:
         plain = np.exp(-plain_hazards(fit, fit.params, rows, np.array(t))[1][0])
-        if not np.allclose(plain, study.survival(t, rows), rtol=0, atol=1e-5):
+        if not np.allclose(plain, study.survival(t, rows), rtol=0, atol=_SAME_SURVIVAL):
             return f"the parameters give another survival at {t:.4g} than predict does"
     return None
 
@@ -201,18 +205,20 @@ def bounds(study: Study) -> str | None:
         found["restricted_mean"],
         found["quantile"][1],
     )
-    finite, slack = np.isfinite(reached), 1e-6 * np.abs(times).max()
+    finite, slack = np.isfinite(reached), _SAME_MEAN * np.abs(times).max()
     at_quantiles = ends("survival", reached[finite])[1] if finite.any() else 0.0
     lifetimes = inner(fit).problem.model.family.support.lower == 0
     laws = {
         "survival lies outside 0 to 1": survival.min() >= 0 and survival.max() <= 1,
         "a bound is negative": not lifetimes or all(x.min() >= 0 for x in found.values()),
         "survival isn't exp(-cumulative hazard)": np.allclose(
-            survival, np.exp(-found["cumulative_hazard"][::-1]), atol=1e-9
+            survival, np.exp(-found["cumulative_hazard"][::-1]), atol=ROUNDING
         ),
         "a restricted mean passes its horizon": np.all(restricted <= times + slack),
         "the mean is below a restricted mean": np.all(found["mean"] >= restricted - slack),
-        "survival at a quantile isn't 1 - p": np.allclose(at_quantiles, 1 - p[finite], atol=1e-5),
+        "survival at a quantile isn't 1 - p": np.allclose(
+            at_quantiles, 1 - p[finite], atol=_SAME_SURVIVAL
+        ),
     }
     return next((fault for fault, holds in laws.items() if not holds), None)
 

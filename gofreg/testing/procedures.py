@@ -23,6 +23,8 @@ _KINDS = {
     CellRule: ("cells", "keep every cell's expected count well above 0"),
     Statistic: ("statistic", "check its `df` or `weights`, or leave them out to use the bootstrap"),
 }
+# Statistics in and out of a batch agree to this share, since their searches are rough.
+_SAME_IN_A_BATCH = 1e-3
 
 
 def procedure_checks(
@@ -59,7 +61,7 @@ def _batches(procedure: Procedure, draw: Callable[..., Sample]) -> str | None:
             "the statistic is not finite on ordinary data; "
             "look for a division by zero or a search that fails"
         )
-    if not np.allclose(together, apart, rtol=1e-3):
+    if not np.allclose(together, apart, rtol=_SAME_IN_A_BATCH):
         return (
             "samples in a batch affect each other; reduce along the last axis only, "
             "and use no randomness"

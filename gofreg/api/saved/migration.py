@@ -18,6 +18,10 @@ from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.errors import DataError, reason
 from gofreg.inference.fitted import Fitted
 
+# Releases may differ in their quadrature, and so in a log-likelihood by this share.
+_SAME_SHARE = 1e-6
+_SAME_AMOUNT = 1e-4  # Near 0 they may differ by this amount.
+
 
 def current(kind: str, state: State) -> State:
     """Return the state of a "Fit", "Result" or "Report" in today's form."""
@@ -34,7 +38,7 @@ def what_changed(fit: Fitted) -> str | None:
     with np.errstate(all="ignore"):
         now = float(log_likelihood(fit.estimate)[0])
         plain = fit.problem.scaling.holds(fit.estimate.theta, fit.problem.sample)
-    if not np.isclose(now, fit.loglik, rtol=1e-6, atol=1e-4):
+    if not np.isclose(now, fit.loglik, rtol=_SAME_SHARE, atol=_SAME_AMOUNT):
         return (
             f"this fit was saved with a log-likelihood of {fit.loglik:.3f}, but its estimate "
             f"now gives {now:.3f}, since gofreg or the family has changed; fit it again"

@@ -7,6 +7,9 @@ import numpy as np
 from gofreg.core import Array, CellRule, Cells, Estimate, RiskSets, search_rows
 from gofreg.errors import DataError, FormulaError
 
+# An estimate that lands on a level reaches it, whatever the rounding in its product.
+_REACHED = 1e-10
+
 
 class EmpiricalQuantile(CellRule):
     """Cells at quantiles of the data, or of the Kaplan-Meier estimate as far as it reaches."""
@@ -20,7 +23,7 @@ class EmpiricalQuantile(CellRule):
         def quantiles(values: Array, entry: Array | None) -> Array:
             sets = RiskSets.of(values, sample.event, sample.weights, entry)
             reach = 1 - sets.survival[:, -1:]
-            levels = 1 + 1e-10 - reach * np.arange(1, self.k) / self.k
+            levels = 1 + _REACHED - reach * np.arange(1, self.k) / self.k
             if not sample.simulated:
                 return sets.time_at(levels)
             # A replicate must keep its number of cells. Where one large step of the estimate holds

@@ -24,6 +24,9 @@ from gofreg.core import (
 )
 from gofreg.errors import DataError
 
+# A cell that expects less holds only rounding, which the criterion would divide by.
+_NOTHING_EXPECTED = 1e-11
+
 
 class Grouped(Estimator):
     """An estimator that minimizes a distance between observed and expected counts."""
@@ -52,7 +55,8 @@ class Grouped(Estimator):
         sizes = group_sizes(pilot)[..., None]
         first = sizes * probabilities(pilot.distribution, *arrays)[:, None, :]
         pilot.sample.require(
-            first > 1e-11, "a cell has probability zero under the model; use other cells"
+            first > _NOTHING_EXPECTED,
+            "a cell has probability zero under the model; use other cells",
         )
         observed = counts(pilot, cells).reshape(first.shape)
         if cells.ranks is not None:

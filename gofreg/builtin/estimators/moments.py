@@ -15,6 +15,12 @@ from gofreg.core import (
     moments,
 )
 
+_SOLVED = 1e-6  # The moments match if half their squared miss, in standard errors, is below this.
+# At a node with less probability, the powers may overflow and count for nothing.
+_NEGLIGIBLE = 1e-200
+# Cumulative hazards near the quartiles, and where about 1e-170 is left in each tail.
+_TAILS_AND_QUARTILES = [1e-170, 0.3, 1.4, 400.0]
+
 
 class Moments(Estimator):
     """The method of moments, matching as many as there are free parameters."""
@@ -41,7 +47,7 @@ class Moments(Estimator):
         estimate = pilot.climb(objective, target, weights)
         optimum = estimate.optimum
         finite = _require_moments(estimate, 2 * size) == 1
-        solved = optimum.found & (optimum.value > -1e-6) & finite
+        solved = optimum.found & (optimum.value > -_SOLVED) & finite
         return replace(estimate, optimum=replace(optimum, found=solved))
 
     def influence(self, estimate: Estimate, values: Array) -> Array:
@@ -58,7 +64,7 @@ def _powers(estimate: Estimate, values: Array) -> Array:
 def _expectations(estimate: Estimate) -> tuple[Array, Array, Array]:
     """Return the mean of the powers under the fit, its gradient in theta, and their covariance."""
     values, probability, _ = expectation_nodes(estimate)
-    matters = probability[..., None] > 1e-200
+    matters = probability[..., None] > _NEGLIGIBLE
     powers = np.where(matters, _powers(estimate, values), 0.0)
     weighted = (powers * probability[..., None]).swapaxes(-1, -2)
     # Follow each quantile as it moves. The scores would miss the mass at an end that moves.
@@ -75,7 +81,7 @@ def _expectations(estimate: Estimate) -> tuple[Array, Array, Array]:
 
 def _require_moments(estimate: Estimate, order: int) -> Array:
     """Check that the far tails add nothing to the moment of this order."""
-    r = np.array([[1e-170, 0.3, 1.4, 400.0]])
+    r = np.array([_TAILS_AND_QUARTILES])
     left, lower, upper, right = estimate.distribution.inverse_cumulative_hazard(r).T
     farthest = np.maximum(right - upper, lower - left) / (upper - lower)
     return estimate.sample.require(

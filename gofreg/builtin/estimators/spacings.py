@@ -18,6 +18,8 @@ from gofreg.core import (
 from gofreg.special import log1mexp
 
 _FIRST, _WIDE, _NARROW, _LAST = range(4)
+# A relative rise in H below this loses its digits, and the density gives the spacing.
+_TOO_CLOSE = 1e-5
 
 
 def _spacings(pilot: Estimate) -> list[Array]:
@@ -28,7 +30,7 @@ def _spacings(pilot: Estimate) -> list[Array]:
     ties = np.take_along_axis(sample.frequencies, order, 1) - 1
     lower, upper = np.hstack([x[:, :1], x]), np.hstack([x, x[:, -1:]])
     r = np.take_along_axis(pilot.residuals, order, 1)
-    kind = np.where(np.diff(r) < 1e-5 * np.minimum(r[:, 1:], 1), _NARROW, _WIDE)
+    kind = np.where(np.diff(r) < _TOO_CLOSE * np.minimum(r[:, 1:], 1), _NARROW, _WIDE)
     kind = np.hstack([np.full((len(x), 1), _FIRST), kind, np.full((len(x), 1), _LAST)])
     return [lower, upper, kind, np.hstack([ties, np.zeros((len(x), 1))])]
 

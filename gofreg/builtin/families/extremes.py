@@ -11,6 +11,9 @@ from gofreg.builtin.families.transformed import location_and_scale
 from gofreg.core import Array, Family, Guess, Traced, positive, real
 from gofreg.special import exp_remainder
 
+# Here five terms of a series give every digit, and a quotient's derivatives don't.
+_SERIES_BELOW = 1e-3
+
 
 class _Extreme(Family):
     """A family in which y = log(1 + shape z) / shape has a fixed distribution."""
@@ -81,7 +84,7 @@ class GPD(_Extreme):
 def _reduced(z: Traced, shape: Traced) -> Traced:
     """log(1 + shape z) / shape, smooth through a shape of 0."""
     x = shape * z
-    near = anp.abs(x) < 1e-3
+    near = anp.abs(x) < _SERIES_BELOW
     small, large = anp.where(near, x, 0.0), anp.where(near, 1.0, x)
     series = 1 - small * (1 / 2 - small * (1 / 3 - small * (1 / 4 - small / 5)))
     return z * anp.where(near, series, anp.log1p(large) / large)

@@ -22,6 +22,7 @@ from gofreg.core import (
     real,
 )
 from gofreg.errors import FormulaError, suggest
+from gofreg.special import TINY
 
 _STEP = 1e-4
 _REFUSED = {
@@ -35,6 +36,7 @@ _REFUSED = {
 #: scipy integrates their density afresh for each value, which gofreg does once for all.
 _SLOW_SURVIVAL = {"gausshyper", "genhyperbolic", "geninvgauss", "norminvgauss", "skewnorm"}
 _GRID, _STARTS = 64, 8
+_LARGEST = 1e308  # A larger integer may have no float.
 
 
 class Scipy(Family):
@@ -48,7 +50,7 @@ class Scipy(Family):
     # `loc` is an option as well, since fixing it decides whether the values are lifetimes.
     def __init__(self, distribution: str, loc: float | None = None) -> None:
         self.distribution, self.loc = distribution, loc
-        if loc is not None and (type(loc) not in (int, float) or not abs(loc) < 1e308):
+        if loc is not None and (type(loc) not in (int, float) or not abs(loc) < _LARGEST):
             raise FormulaError(f"loc of scipy must be a number that is finite, not {loc!r}")
         self._shapes = _shape_domains(self._law)
         self.parameters = {
@@ -175,7 +177,7 @@ class Scipy(Family):
         def steps(z: Array, *shapes: Array) -> list[Array]:
             first, last = self._law.support(*shapes)
             room = np.fmin(np.fmin(z - first, last - z), np.maximum(np.abs(z), 1))
-            return [_STEP * np.maximum(room, 1e-300), *self._shape_steps(*shapes)]
+            return [_STEP * np.maximum(room, TINY), *self._shape_steps(*shapes)]
 
         z = (t - params.get("loc", self.loc)) / params["scale"]
         args = [z, *(params[name] for name in self._shapes)]

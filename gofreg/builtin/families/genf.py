@@ -16,6 +16,7 @@ from gofreg.special import log1mexp, log_betainc
 # Below this P, a beta's shape passes a million, and the line to P = 0 is the more accurate.
 _SMALL_P = 1e-6
 _STEP = 1e-4
+_ROOT_ERROR = 1e-9  # A quantile whose cumulative hazard is off by a larger share is searched for.
 
 
 class GeneralizedF(Throughout):
@@ -47,7 +48,7 @@ class GeneralizedF(Throughout):
         with np.errstate(all="ignore"):
             z = _rough_inverse(r, Q, np.maximum(P, _SMALL_P))
             # A beta's quantiles lose digits at extreme shapes, and then the root is searched for.
-            wrong = ~(np.abs(_standard(z, Q, P)[1] - np.log(r)) < 1e-9)
+            wrong = ~(np.abs(_standard(z, Q, P)[1] - np.log(r)) < _ROOT_ERROR)
             if wrong.any():
                 r, q, p = (np.broadcast_to(x, z.shape)[wrong] for x in (r, Q, P))
                 shrink = 1 / (1 + q * q + p)  # keeps the time within a float's range

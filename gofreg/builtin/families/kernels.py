@@ -12,9 +12,15 @@ from scipy import special
 from gofreg.builtin.families.standard import Logistic, Normal, Standard
 from gofreg.core import Array, Traced, parse_call
 from gofreg.errors import FormulaError, suggest
-from gofreg.special import log1mexp, log_betainc, log_gammaincc, softplus, untraced
+from gofreg.special import TINY, log1mexp, log_betainc, log_gammaincc, softplus, untraced
 
 _AT_KINK = 3e-8  # Within this of 0, a value is on the kink, and its slope there counts as 0.
+_LEAST_SQUARE = 1e-100  # It keeps the logarithm and the powers of z**2 finite on the kink.
+_FAR_TAIL = 1e6  # Past this cumulative hazard, the asymptote has more digits than the difference.
+# A quantile this close to 1 is found from the other end, to keep the digits of the rest.
+_NEAR_ONE = 1e-3
+# Past this, a kernel's constant is a difference that has lost half its digits.
+_LARGEST_OPTION = 1e8
 
 
 class Symmetric(Standard):
@@ -130,18 +136,18 @@ class Kotz(Symmetric):
             square = z * z + self.width**2
         else:
             plain = untraced(z)
-            square = anp.where(np.abs(plain) < _AT_KINK, np.maximum(plain**2, 1e-100), z * z)
+            square = anp.where(np.abs(plain) < _AT_KINK, np.maximum(plain**2, _LEAST_SQUARE), z * z)
         value = constant - self.r * square**self.s
         return value if self.q == 1 else value + (self.q - 1) * anp.log(square)
 
     def log_outside(self, z: Array) -> Array:
         x = self.r * z ** (2 * self.s)
-        return -x if self.shape == 1 else log_gammaincc(self.shape, np.maximum(x, 1e-300))
+        return -x if self.shape == 1 else log_gammaincc(self.shape, np.maximum(x, TINY))
 
     def hazards(self, z: Traced) -> tuple[Traced, Traced]:
         log_hazard, cumulative = super().hazards(z)
-        if np.any(far := cumulative > 1e6):  # There the density and the tail cancel.
-            out = anp.where(far, z, 1e6 ** (0.5 / self.s) / self.r ** (0.5 / self.s))
+        if np.any(far := cumulative > _FAR_TAIL):  # There the density and the tail cancel.
+            out = anp.where(far, z, _FAR_TAIL ** (0.5 / self.s) / self.r ** (0.5 / self.s))
             asymptote = anp.log(2 * self.s * (self.r * out ** (2 * self.s) + 1 - self.shape) / out)
             log_hazard = anp.where(far, asymptote, log_hazard)
         return log_hazard, cumulative
@@ -155,13 +161,13 @@ def _odds_root(a: float, p: Array) -> Array:
     """sqrt((1 - x) / x) at the p quantile of a beta(a, 1/2), accurate at both ends."""
     x = special.betaincinv(a, 0.5, p)
     rest = np.array(1 - x)
-    close = rest < 1e-3
+    close = rest < _NEAR_ONE
     rest[close] = special.betaincinv(0.5, a, 1 - np.asarray(p)[close])
     return np.sqrt(rest / x)
 
 
 def _require(sound: bool, message: str, *values: float) -> None:
-    if not sound or not all(value < 1e8 for value in values):
+    if not sound or not all(value < _LARGEST_OPTION for value in values):
         raise FormulaError(f"{message}, of a sensible size")
 
 

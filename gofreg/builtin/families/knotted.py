@@ -13,9 +13,14 @@ from gofreg.builtin.families.transformed import Throughout, location_and_scale
 from gofreg.builtin.limits import BREAKS, KNOTS
 from gofreg.core import Array, Guess, Traced, choose, positive, real, whole_number
 from gofreg.errors import DataError, FormulaError, counted
+from gofreg.special import TINY
 
 _SCALES = {"hazard": SmallestExtreme(), "odds": Logistic(), "normal": Normal()}
 _APART = 1e-12  # Times whose logarithms are closer differ only by rounding.
+# The events that each piece borrows for its start, so that no rate is 0 or infinite.
+_PRIOR_EVENTS = 1e-3
+_LATEST = 1e300  # A knot must be finite, with room to spare.
+_CLOSEST = 1e-11  # Times this close take 17 digits, which is all that a float has.
 
 
 class Spline(Throughout):
@@ -69,7 +74,7 @@ class Spline(Throughout):
         eta, slope = self._curve(x, gammas)
         log_hazard, cumulative = _SCALES[self.scale].hazards(eta)
         # A hazard that isn't positive rules out an event. `flaws_at` sees to the other rows.
-        return log_hazard + anp.log(anp.where(slope > 0, slope, 1e-300)) - x, cumulative
+        return log_hazard + anp.log(anp.where(slope > 0, slope, TINY)) - x, cumulative
 
     def kinks(self, /, **gammas: Array) -> Sequence[Array]:
         return list(np.exp(self._log_knots()))
@@ -170,8 +175,8 @@ class Piecewise(Throughout):
 
         # A little of the overall rate stands in where a piece has no events or no time.
         return {
-            name: (total(event * (t > left) * (t <= right)) + 1e-3)
-            / (total(np.clip(t, left, right) - left) + 1e-3 * total(t) / total(event))
+            name: (total(event * (t > left) * (t <= right)) + _PRIOR_EVENTS)
+            / (total(np.clip(t, left, right) - left) + _PRIOR_EVENTS * total(t) / total(event))
             for name, (left, right) in self._pieces()
         }
 
@@ -199,7 +204,7 @@ def _times(name: str, given: object, most: int) -> list[float]:
     if not isinstance(given, list | tuple) or not all(type(t) in (int, float) for t in given):
         raise FormulaError(f"{name} must be a list of times, such as [1, 5], not {given!r}")
     whole_number(f"the length of {name}", len(given), 0, most)
-    if not np.all(np.diff([0.0, *map(float, given), 1e300]) > 0):
+    if not np.all(np.diff([0.0, *map(float, given), _LATEST]) > 0):
         raise FormulaError(
             f"{name} must be positive and rising, in the response's own units, not {list(given)}"
         )
@@ -223,7 +228,7 @@ def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
 def _rounded(times: Sequence[float]) -> list[float]:
     """Times to six digits, or more where they lie close together."""
     closest = np.min(np.diff(np.log(times)), initial=1)
-    digits = 6 + int(-np.log10(np.clip(closest, 1e-11, 1)))
+    digits = 6 + int(-np.log10(np.clip(closest, _CLOSEST, 1)))
     return [float(f"{t:.{digits}g}") for t in times]
 
 

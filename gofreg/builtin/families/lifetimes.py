@@ -20,6 +20,7 @@ from gofreg.special import (
 
 # With a larger Q, the density turns within a thousandth of its spread, which is between two rows.
 _CORNER = 30
+_SHORT_RISE = 1e-5  # A smaller rise loses more digits by subtraction than by the midpoint rule.
 
 
 def _crude_rate(t: Array, event: Array, weights: Array) -> Array:
@@ -183,7 +184,7 @@ class InverseGaussian(Throughout):
 def _log_hazard_rise(centre: Traced, radius: Traced, at_left: Traced) -> Traced:
     """The rise of the normal log-hazard across an interval, which may be too short to subtract."""
     rise = normal_log_hazard(centre + radius) - at_left
-    if not np.any(short := rise < 1e-5):
+    if not np.any(short := rise < _SHORT_RISE):
         return rise
     far = centre > 100
     x = anp.where(far, centre, 100.0)

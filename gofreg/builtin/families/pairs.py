@@ -16,6 +16,7 @@ from gofreg.special import softplus
 _NARROW, _FEWEST = 0.1, 5
 # The cumulative hazards at a part's quantiles 0.01, 0.25, 0.75 and 0.99.
 _LEVELS = -np.log1p(-np.array([[0.01, 0.25, 0.75, 0.99]]))
+_SAME_RANK = 1e-9  # A rank that lands on a level counts as below it, whatever its rounding.
 
 
 class _Pair(Wrapper):
@@ -132,7 +133,7 @@ class Mixture(_Pair):
     def _ranges(self, t: Array, rank: Array) -> Array:
         # Add the three runs of 6% of the events that are tightest beside their neighbours.
         levels = np.linspace(0, 1, 35)
-        below = rank <= levels[:, None] + 1e-9
+        below = rank <= levels[:, None] + _SAME_RANK
         x = np.max(np.where(below, t[:, None], t.min()), axis=-1)
         around = np.pad(x, ((0, 0), (4, 4)), mode="edge")
         tightness = (x[:, 2:] - x[:, :-2]) / (around[:, 10:] - around[:, :-10])

@@ -8,6 +8,8 @@ import numpy as np
 from gofreg.builtin.families import standard as laws
 from gofreg.core import Array, Family, Guess, Traced, moments, positive, real
 
+_CLOSE_ENOUGH = 1e-4  # The relative step at which a start is good enough for the search proper.
+
 
 class Throughout(Family):
     """A family that fills its whole `support`, whatever the parameters."""
@@ -76,7 +78,7 @@ def _extreme_fit(x: Array, events: Array, weights: Array, scale: Array) -> tuple
         bend = rate**-2 + total(mass * (x - mean) ** 2) / whole
         step = (1 / rate + aim - mean) / bend
         rate = rate + np.maximum(np.minimum(step, rate / 2), -rate / 2)
-        if np.all(np.abs(step) < 1e-4 * rate):
+        if np.all(np.abs(step) < _CLOSE_ENOUGH * rate):
             break
     return last + np.log(total(weights * np.exp(rate * x)) / count) / rate, 1 / rate
 

@@ -29,6 +29,10 @@ SPENT = 1e100
 # A threshold this many standard deviations below the data changes the skewness by 0.03 or so, and
 # from about 1,000 the likelihood's curvature along it is lost in rounding.
 _REMOTE = 100
+_MOST_CURED = 1 - 1e-9  # The largest start for the cured share, whose logit must be finite.
+# Cumulative hazards a factor of 10 apart, so early that H is a power of time.
+_FIRST_HAZARDS = (1e-8, 1e-7)
+_POWER_ROUNDING = 1e-9  # It lets a power of exactly 2 count as that.
 
 
 class Wrapper(Family):
@@ -165,7 +169,7 @@ class Cure(Wrapper):
         uncured = (weights * event)[:, None] + (weights * (1 - event))[:, None] * kept
         cured = 1 - uncured.sum(axis=-1) / weights.sum(axis=-1, keepdims=True)
         guess = self.family.guess(t[:, None], event[:, None], uncured)
-        return guess | {"cured": np.clip(cured, 0.02, 1 - 1e-9)}
+        return guess | {"cured": np.clip(cured, 0.02, _MOST_CURED)}
 
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
         return super().irregular_at(errors, **params) | (errors["cured"] > LOOSE)
@@ -244,8 +248,8 @@ class Threshold(Wrapper):
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
         # If H grows as a power of at most 2 at first, the threshold's information is infinite.
         law = self.family.at(params)
-        first, second = (law.inverse_cumulative_hazard(np.array([[r]])) for r in (1e-8, 1e-7))
-        steep = np.log(10) / np.log(second / first) <= IRREGULAR_POWER + 1e-9
+        first, second = (law.inverse_cumulative_hazard(np.array([[r]])) for r in _FIRST_HAZARDS)
+        steep = np.log(10) / np.log(second / first) <= IRREGULAR_POWER + _POWER_ROUNDING
         for name, domain in self.family.parameters.items():
             steep = steep | ((domain != real) & (errors[name] > LOOSE_BESIDE_A_THRESHOLD))
         return super().irregular_at(errors, **params) | (steep & (errors["threshold"] > 0))

@@ -24,6 +24,9 @@ from gofreg.core import (
     whole_number,
 )
 
+_NOTHING_EXPECTED = 1e-9  # A cell that expects fewer is one that nobody can reach, and isn't thin.
+_NO_VARIANCE = 1e-7  # A direction with less is one that the quadratic form leaves out.
+
 
 def irregular(estimate: Estimate) -> Array:
     """Whether the estimate is near a bound, or has few events for a kink or three parameters."""
@@ -39,7 +42,7 @@ def _distrust(found: Discrepancy) -> Array:
     enough = calibration.EXPECTED_IN_A_CELL
     if sample.scheme.has_follow_up and sample.groups > 1:
         enough = calibration.EXPECTED_IN_A_CENSORED_GROUP
-    thin = np.any((expected > 1e-9) & (expected < enough), axis=1)
+    thin = np.any((expected > _NOTHING_EXPECTED) & (expected < enough), axis=1)
     return calibration.NEAR_REJECTION * (thin | irregular(found.estimate))
 
 
@@ -126,7 +129,9 @@ class Smooth(Statistic):
         # as a log-logistic's do, that noise swamps the little variance left. This is their ratio.
         degree = np.tile(np.arange(self.order), estimate.sample.groups)
         values, vectors = np.linalg.eigh(np.nan_to_num(found.covariance, posinf=0, neginf=0))
-        noise = (degree * (degree + 1)) @ vectors**2 / np.where(values > 1e-7, values, np.inf)
+        noise = (
+            (degree * (degree + 1)) @ vectors**2 / np.where(values > _NO_VARIANCE, values, np.inf)
+        )
         ratio = noise.sum(axis=1) / estimate.sample.events / estimate.sample.groups
         few = estimate.sample.events < calibration.EVENTS_FOR_SMOOTH
         rough = (ratio > calibration.ROUGH_NOISE) | few | irregular(estimate)

@@ -4,6 +4,10 @@ import numpy as np
 
 from gofreg.core import Array, Cells, Estimate, Outcome, RiskSets, Statistic
 from gofreg.errors import DataError
+from gofreg.special import TINY
+
+_NOBODY_LEFT = 1e-12  # A Kaplan-Meier estimate below this is 0 but for rounding.
+_ENDLESS = 1e300  # It stands for an infinite cumulative hazard, whose product with 0 would be NaN.
 
 
 class _Distance(Statistic):
@@ -20,7 +24,7 @@ class _Distance(Statistic):
             raise DataError(f"{self.name} has no cells to cross with groups; use nrr or smooth")
         sets = RiskSets.of(estimate.cox_snell * (sample.weights > 0), sample.event, sample.weights)
         # The last step runs on to u = 1 only if the estimate has reached 1.
-        end = np.where(sets.survival[:, -1:] < 1e-12, np.inf, sets.times[:, -1:])
+        end = np.where(sets.survival[:, -1:] < _NOBODY_LEFT, np.inf, sets.times[:, -1:])
         start = np.zeros((len(end), 1))
         level, steps = np.hstack([start, 1 - sets.survival]), np.hstack([start, sets.times, end])
         return Outcome(self.distance(level, steps, sample.size))
@@ -33,9 +37,9 @@ class AndersonDarling(_Distance):
 
     def distance(self, level: Array, r: Array, size: Array) -> Array:
         # (F - u)**2 / (u (1 - u)) integrates to F**2 log u + (1 - F)**2 r - u.
-        r = np.clip(r, 1e-300, 1e300)
+        r = np.clip(r, TINY, _ENDLESS)
         u = -np.expm1(-r)
-        above = np.where(level > 1 - 1e-12, 0, (1 - level) ** 2)
+        above = np.where(level > 1 - _NOBODY_LEFT, 0, (1 - level) ** 2)
         terms = level**2 * np.diff(np.log(u)) + above * np.diff(r)
         return size * (terms.sum(axis=1) - u[:, -1])
 

@@ -32,6 +32,7 @@ from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import search
 from gofreg.numerics.panels import Panels
+from gofreg.numerics.tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 #: The numbers of strata to try, and the distinct rows below which each may as well be its own.
 _COUNTS, _FEW_ROWS = (4, 12, 32), 64
@@ -53,7 +54,7 @@ def blended_exposures(
     predictors = model.predict(estimate.theta, sample.design)
     position = [predictor.name for predictor in model.predictors].index(varying[0])
     low, high = (f(predictors[position], axis=1, keepdims=True) for f in (np.min, np.max))
-    centre, radius = (high + low) / 2, np.maximum((high - low) / 2, 1e-9)
+    centre, radius = (high + low) / 2, np.maximum((high - low) / 2, ROUNDING)
 
     panels = _panels(estimate, cells, reach)
     for count in _COUNTS:
@@ -77,7 +78,7 @@ def blended_exposures(
 def _panels(estimate: Estimate, cells: Cells, reach: float | None) -> Panels:
     """Panels in u, one row for each sample, which all its strata share."""
     top = estimate.residuals.max(axis=1, keepdims=True)
-    top = np.full(top.shape, reach) if reach else np.maximum(top, 1e-200)
+    top = np.full(top.shape, reach) if reach else np.maximum(top, NEGLIGIBLE)
     late = LATE[top.max() > LATE] + np.zeros(top.shape)
     levels = np.hstack([np.minimum(top, 1) * EARLY, late, cells.bounds, top])
     return Panels(np.log(np.sort(np.clip(levels, levels[:, :1], top), axis=1)))
@@ -106,7 +107,7 @@ def _roughness(nodes: Nodes, panels: Panels, count: int) -> float:
     for slope in nodes.slopes:
         series = to_series @ slope.reshape(len(r), count, -1)
         power = np.sum(series**2 * chance, axis=-1)
-        shares.append(power[:, -2:].sum(axis=1) / np.maximum(power.sum(axis=1), 1e-300))
+        shares.append(power[:, -2:].sum(axis=1) / np.maximum(power.sum(axis=1), TINY))
     return float(np.sqrt(np.max(shares)))
 
 

@@ -3,7 +3,12 @@
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from gofreg.engine.discrepancy.discrepancy import Discrepancy, diagonal, standardized
+from gofreg.engine.discrepancy.discrepancy import (
+    RANK_THRESHOLD,
+    Discrepancy,
+    diagonal,
+    standardized,
+)
 from gofreg.engine.discrepancy.exposure import exposures
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.distribution import Distribution
@@ -20,6 +25,7 @@ from gofreg.numerics.batched import (
     tally_columns,
     transposed,
 )
+from gofreg.numerics.tolerances import NOTHING_EXPECTED
 
 
 class ExpectedEvents:
@@ -75,7 +81,7 @@ def counting_discrepancy(
     score, spread = _total(estimate, scores, gradient.sum(axis=1)), expected
     if variance == "observed":
         sound = sample.require(
-            np.all((observed > 0) | (expected < 1e-9), axis=1),
+            np.all((observed > 0) | (expected < NOTHING_EXPECTED), axis=1),
             'a cell holds no events, which leaves variance="observed" undefined; use fewer cells '
             "or the default variance",
         )
@@ -111,7 +117,7 @@ def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
     score = _total(estimate, _event_scores(estimate), gradient[:, ::order].sum(axis=1))
     # The symmetric root keeps each entry of z close to its own polynomial.
     values, vectors = spectrum(gram)
-    live = values > 1e-7 * values[:, -1:]
+    live = values > RANK_THRESHOLD * values[:, -1:]
     whiten = (vectors / np.sqrt(np.where(live, values, np.inf))[:, None, :]) @ transposed(vectors)
     null = (vectors * live[:, None, :]) @ transposed(vectors)
     z = apply(whiten, observed - expected)

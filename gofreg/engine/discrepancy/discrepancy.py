@@ -12,6 +12,8 @@ from gofreg.numerics.batched import apply, inverse_root, spectrum, transposed
 
 #: An eigenvalue of a standardized covariance below this is taken to be zero.
 RANK_THRESHOLD = 1e-7
+# A cell with less of all that is expected holds only the rounding of the others.
+_EMPTY_SHARE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def standardized(
     Return z, D and which cells count. A cell in which nothing is expected and nothing was
     seen, as when a group has left the study, is set aside.
     """
-    sample, live = estimate.sample, expected > 1e-11 * expected.sum(axis=1, keepdims=True)
+    sample, live = estimate.sample, expected > _EMPTY_SHARE * expected.sum(axis=1, keepdims=True)
     sound = sample.require(
         np.all(live | (observed == 0), axis=1),
         "a cell holds events although the fitted model gives it a probability of zero, so the "

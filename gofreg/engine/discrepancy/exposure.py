@@ -28,6 +28,7 @@ from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, search
 from gofreg.numerics.panels import ORDER, resolve
+from gofreg.numerics.tolerances import NEGLIGIBLE
 
 __all__ = ["WHOLE", "Exposure", "exposures"]
 
@@ -36,6 +37,8 @@ WHOLE = 42.0
 # Edges that close in on a cusp, where a score may be infinite though the hazard is tame.
 _NEAR_CUSP = np.concatenate([[0], 4.0 ** -np.arange(12), -(4.0 ** -np.arange(12))])
 _NODES_PER_BLOCK = 100_000
+_UNFELT = 1e-16  # A node with this share of an integral can't change its last digit.
+_FARTHEST = 1e150  # The end of the whole line, whose square is still finite.
 
 
 def exposures(
@@ -99,7 +102,7 @@ def _expose(
         cuts = place(cuts, model.bind(of_members))
     last = greatest(place(rows.values))
     top = np.ones(last.shape) if reach else greatest(estimate.residuals[:, index])
-    typical = np.clip(top, 1e-200, 1)  # the size of the member's integrals
+    typical = np.clip(top, NEGLIGIBLE, 1)  # the size of the member's integrals
     last = np.where(np.isfinite(last), last, 0.0)
     edges, cuts = _edges(baseline, last, typical, cuts, cells.scale, reach)
     edges = _with_kinks(edges, baseline, model.kinked)
@@ -115,7 +118,7 @@ def _expose(
 
     # 3. The scores at the nodes, which may be NaN where the hazard has underflowed.
     times = support.to_natural(panels.nodes)
-    negligible = density * panels.radius[..., None] < 1e-16 * typical[..., None]
+    negligible = density * panels.radius[..., None] < _UNFELT * typical[..., None]
     slopes = [
         np.where(negligible, 0.0, slope.reshape(density.shape))
         for slope in hazard_slopes(model, predictors, times.reshape(len(edges), -1))
@@ -148,7 +151,7 @@ def _edges(
     places = support.to_working(times)
     if scale == "hazard":
         places, cuts = np.hsplit(places, [len(EARLY) + len(late)])
-    bound = 1e150 if support == real else 650
+    bound = _FARTHEST if support == real else 650
     if reach:  # A cumulative hazard that levels off has done so a few e-foldings later.
         finite = np.max(places, axis=1, keepdims=True, where=places < bound, initial=-bound)
         e_folding = finite - places[:, :1] if support == real else 1.0

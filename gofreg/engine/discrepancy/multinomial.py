@@ -17,6 +17,7 @@ from gofreg.engine.model.family import MultivariateFamily
 from gofreg.errors import DataError
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import pad, tally, tally_columns, transposed
+from gofreg.numerics.tolerances import NEGLIGIBLE
 
 #: A cumulative hazard far enough out for the moments of a heavy tail.
 FAR = 560.0
@@ -91,7 +92,7 @@ def cell_probabilities(
         return _interval_probabilities, [cells.bounds]
     points, weights = rectangle_nodes(estimate, cells, np.arange(cells.count), 200_000)
     weights = np.where(
-        weights > 1e-200, weights / np.exp(estimate.distribution.log_density(points)), 0
+        weights > NEGLIGIBLE, weights / np.exp(estimate.distribution.log_density(points)), 0
     )
 
     def reweighted(distribution: Distribution, points: Array, weights: Array) -> Traced:
@@ -152,7 +153,7 @@ def influence_moments(estimate: Estimate, cells: Cells | None = None) -> tuple[A
     values, probability, cell = expectation_nodes(estimate, cells)
     if (influence := estimate.influence(estimate, values)) is None:
         return None
-    influence = np.where(probability[..., None] > 1e-200, influence, 0.0)
+    influence = np.where(probability[..., None] > NEGLIGIBLE, influence, 0.0)
     weighted, count = influence * probability[..., None], cells.count if cells else 1
     size = sample.total_weight[:, None, None]
     root = np.sqrt(tally(cell, probability, count))

@@ -16,6 +16,7 @@ from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.errors import DataError
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import gather, pad, search, tally
+from gofreg.numerics.tolerances import ROUNDING
 
 
 class KaplanMeierCells(NamedTuple):
@@ -46,7 +47,7 @@ class KaplanMeierCells(NamedTuple):
             "use earlier or fewer",
         )
         greenwood = np.diff(gather(pad(sets.greenwood, first=0), sets.reached(bounds)), prepend=0)
-        reciprocal = np.where(at_risk > 1e-9, 1 / at_risk, 0.0)
+        reciprocal = np.where(at_risk > ROUNDING, 1 / at_risk, 0.0)
         return cls(survival * sound[:, None], greenwood, knots, search(bounds, knots), reciprocal)
 
     def model_terms(self, distribution: Distribution) -> tuple[Traced, Traced]:

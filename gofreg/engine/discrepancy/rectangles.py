@@ -14,6 +14,8 @@ from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, pad, transposed
 
 _BUDGET = 1_500_000  # nodes for all the cells of one sample
+# The least distance from 0 and 1 that keeps a probability's quantile finite at both.
+_INSIDE = 1e-16
 
 
 def rectangle_nodes(
@@ -34,7 +36,7 @@ def rectangle_nodes(
         high = np.where(
             side == cuts, 1.0, family.conditional_cdf(edges[:, side + 1], points, **params)
         )
-        p = np.clip(low + (high - low) * u, 1e-16, 1 - 1e-16)
+        p = np.clip(low + (high - low) * u, _INSIDE, 1 - _INSIDE)
         points.append(family.conditional_quantile(p, points, **params))
         weight = weight * (high - low)
     return np.stack(points), weight

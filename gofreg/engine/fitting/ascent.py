@@ -13,7 +13,7 @@ from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.batched import balanced_spectrum
-from gofreg.numerics.newton import Optimum, maximize
+from gofreg.numerics.newton import CRAWL, Optimum, maximize
 
 #: The widths over which a kink is rounded, one after another.
 WIDTHS = 10.0 ** -np.array([0, 1, 2, 3, 5, 7, 9])
@@ -22,6 +22,11 @@ _PATIENCE, _MOST = 36, 400
 # On a straightened ridge, stop this far below the limit: further out, digits run short.
 _NEAR_LIMIT = 1e-4
 _BLURRED = 1e-11
+# The tolerance of a search on rounded kinks, as a share of their width. It only guides the next.
+_ROUGHLY = 1e-3
+_FINELY = 1e-12  # That of the last one, whose point is the answer.
+# A replicate gives up on a ridge sooner, since it needs only a rough statistic.
+_REPLICATE_CRAWL = 5e-2
 
 
 def climb(
@@ -46,12 +51,12 @@ def climb(
         previous = point
         for i, width in enumerate(widths[:-1]):
             rounded = searches(model.family.smoothed(width))
-            point = reached = rounded.run(point, 1e-3 * width, iterations).point
+            point = reached = rounded.run(point, _ROUGHLY * width, iterations).point
             if i > 1:  # Close to a kink, the maximum moves in step with the width.
                 ratio = (width - widths[i + 1]) / (widths[i - 1] - width)
                 point = reached + (reached - previous) * ratio
             previous = reached
-        ends = searches(model.family.smoothed(widths[-1])).run(point, 1e-12, iterations)
+        ends = searches(model.family.smoothed(widths[-1])).run(point, _FINELY, iterations)
     else:
         plain, enough = searches(model.family), tolerance(sample)
         first = iterations if model.unitless.all() else min(iterations, _PATIENCE)
@@ -82,7 +87,7 @@ class _Searches:
 
     @property
     def crawl(self) -> float:
-        return 5e-2 if self.likelihood.sample.simulated else 1e-4
+        return _REPLICATE_CRAWL if self.likelihood.sample.simulated else CRAWL
 
     def objective(self, theta: Array, index: Array) -> tuple[Array, Array, Array]:
         return self.likelihood.derivatives(theta, self.owner[index])

@@ -20,6 +20,10 @@ from gofreg.numerics.derivatives import getval
 # The support is open, so the threshold stays below the event by this share of the events' range,
 # or else by as much of the time itself as survives being stretched by covariates.
 _GAP, _DIGITS = 1e-10, 1e-13
+# Times so early that a hazard with a finite, positive start has reached it.
+_INSTANTS = [1e-30, 1e-60]
+# Its logarithm then differs between them by less than this, as no power of time does.
+_LEVEL = 1e-6
 
 
 def has_moving_ends(model: Model, theta: Array) -> bool:
@@ -40,8 +44,8 @@ def starts_at_once(model: Model) -> bool:
     # Any values will do, so long as a shape lies on both sides of 1.
     theta = np.array([[-0.3], [0.4]]) * (np.array(model.free) != name)
     with np.errstate(all="ignore"):
-        at_first = plain.at(theta).hazards(np.array([[1e-30, 1e-60]]))[0]
-        return bool(np.all(np.abs(np.diff(at_first)) < 1e-6))
+        at_first = plain.at(theta).hazards(np.array([_INSTANTS]))[0]
+        return bool(np.all(np.abs(np.diff(at_first)) < _LEVEL))
 
 
 def obstacle(model: Model, sample: Sample) -> str | None:

@@ -15,6 +15,17 @@ from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks, inverse, search
 from gofreg.numerics.newton import Optimum, maximize
 
+# Probabilities a factor of 10 apart, so near each end that the mass there is a power.
+_NEAR_ENDS = ([1e-7, 1e-6], [1 - 1e-7, 1 - 1e-6])
+_SQUARE = 2.001  # A power of 2, with room for the error in measuring it.
+# A replicate's estimate serves only its statistic, and needs fewer digits than the user's.
+_REPLICATE_TOLERANCE = 1e-7
+# The user's is within a few millionths of a standard error before its last step.
+_TOLERANCE = 1e-11
+# Rounding in the gradient grows with the events, and the tolerance must too.
+_TOLERANCE_PER_EVENT = 1e-12
+_LOOSEST_TOLERANCE = 1e-6  # It stops growing at a thousandth of a standard error.
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -114,10 +125,10 @@ class Estimate:
             return False
         law, steep = replace(self.distribution, trial=True), False
         with np.errstate(all="ignore"):
-            for end, tail in zip(law.ends, ([1e-7, 1e-6], [1 - 1e-7, 1 - 1e-6]), strict=True):
+            for end, tail in zip(law.ends, _NEAR_ENDS, strict=True):
                 near, far = (law.quantile(np.array([[p]])) - end for p in tail)
                 power = np.log(10) / np.log(far / near)
-                steep |= bool(np.any(law.family.support.contains(end) & ~(power > 2.001)))
+                steep |= bool(np.any(law.family.support.contains(end) & ~(power > _SQUARE)))
         return steep
 
     @cached_property
@@ -221,4 +232,7 @@ class Estimate:
 
 def tolerance(sample: Sample) -> float:
     """The squared distance from a maximum, in standard errors, at which one last step is enough."""
-    return max(1e-7 if sample.simulated else 1e-11, min(1e-6, 1e-12 * sample.events.max()))
+    return max(
+        _REPLICATE_TOLERANCE if sample.simulated else _TOLERANCE,
+        min(_LOOSEST_TOLERANCE, _TOLERANCE_PER_EVENT * sample.events.max()),
+    )

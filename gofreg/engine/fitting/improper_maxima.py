@@ -16,6 +16,7 @@ from gofreg.numerics import Array
 _TOUCHING = 1e-8
 #: A search may stall this far short of the event that the support's end is heading for.
 STALLED = 1e-3
+_OWN_ROUNDING = 1e-14  # A value can't be told from an end that is within this share of it.
 
 
 def flaws(
@@ -43,7 +44,7 @@ def end_flaws(model: Model, sample: Sample, theta: Array, touching: float) -> di
         return {}
     values, event = (x + np.zeros((len(theta), 1)) for x in (sample.values, sample.event_weights))
     exact, found = (event > 0) & np.equal(*sample.ends), {}
-    close = touching * moments(values, event)[1] + 1e-14 * np.abs(values)
+    close = touching * moments(values, event)[1] + _OWN_ROUNDING * np.abs(values)
     for end, side in zip(model.at(theta, sample.design).ends, ("first", "last"), strict=True):
         reason = (
             f"it keeps rising until the support ends at the {side} event; "

@@ -25,6 +25,7 @@ _THINNED_ROWS, _MANY_ROWS = 1500, 20_000
 # Where time is short, climb only a rival that starts within this much, for each event, of the
 # maximum. The generalized gamma's start about 0.015 below the limits that they stand for.
 _WITHIN_REACH = 0.02
+_AS_HIGH = 1e-4  # A twin whose log-likelihood is within this of the maximum is the same maximum.
 
 
 def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None) -> Estimate:
@@ -188,4 +189,4 @@ def _in_order(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
         return optimum
     # Fixed values and covariates can break the symmetry, so the twin must prove itself.
     again = climb(model, sample.take(index), twins[index], WIDTHS[2:])
-    return optimum.improved(index, again, handicap=1e-4)
+    return optimum.improved(index, again, handicap=_AS_HIGH)

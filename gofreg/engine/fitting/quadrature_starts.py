@@ -16,11 +16,14 @@ from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.derivatives import by_differences
-from gofreg.numerics.newton import maximize
+from gofreg.numerics.newton import CRAWL, maximize
 from gofreg.numerics.panels import Integrator, Panels
+from gofreg.numerics.tolerances import CENTRAL_STEP
 
 # The panels' edges, on a scale where the logarithms of the times run from 0 to 1.
 _EDGES = np.array([-32, -8, -2, -0.5, 0, 0.3, 0.55, 0.75, 0.9, 1])
+_TOLERANCE = 1e-5  # The search is rough, since its tops are only starts.
+_SAME_TOP = 1e-4  # Searches that end within this of each other's height have found one top.
 
 
 def sketched(model: Model, sample: Sample, start: Array | None = None) -> Array | None:
@@ -36,12 +39,14 @@ def sketched(model: Model, sample: Sample, start: Array | None = None) -> Array 
         grid = starts.grid(plain, sample)[0]
         start = grid[np.argsort(-sketch.values(grid))[: 2 * plain.size]]
     siblings = len(start) if plain.size <= 2 else 1
-    ends = maximize(sketch.derivatives, start, plain.unitless, 1e-5, 1e-4, 24, None, siblings)
+    ends = maximize(
+        sketch.derivatives, start, plain.unitless, _TOLERANCE, CRAWL, 24, None, siblings
+    )
     ends = ends.take(np.argsort(-ends.merit))
     interior = ends.found & ~ends.runaway.any(axis=1)
     if not interior[0]:
         return None
-    tops = ends.point[interior][np.diff(ends.value[interior], prepend=np.inf) < -1e-4]
+    tops = ends.point[interior][np.diff(ends.value[interior], prepend=np.inf) < -_SAME_TOP]
     return np.pad(tops, [(0, 0), (0, model.size - plain.size)])[None]
 
 
@@ -80,5 +85,5 @@ class _Sketch:
         return logs[:, :count] @ self.events - np.exp(logs[:, count:]) @ self.exposure
 
     def derivatives(self, theta: Array, _: Array) -> tuple[Array, Array, Array]:
-        steps = 1e-4 * np.where(self.model.unitless, 1, np.abs(theta))
+        steps = CENTRAL_STEP * np.where(self.model.unitless, 1, np.abs(theta))
         return by_differences(self.values, theta, steps)

@@ -11,11 +11,17 @@ from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.batched import balanced_spectrum, inverse
 from gofreg.numerics.newton import Objective, Optimum, maximize
+from gofreg.numerics.tolerances import SINGULAR
 
 # A coordinate is suspect if its standard error is this many times its size, and the ridge is
 # level if doubling it, or a step of 1 in a logarithm, costs less log-likelihood than this.
 _SUSPECT, _LEVEL = 3.0, 1e-6
 _ROUNDS, _MOST_SUSPECTS = 4, 3
+# A coordinate that hasn't moved counts as having moved by this share of its size.
+_LEAST_SHARE = 1e-6
+_LEAST_DISTANCE = 1e-100  # The same where its size is 0.
+# Far below `_LEVEL`, so that a profile's own error can't look like a fall.
+_PROFILE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Straightening:
     @classmethod
     def of(cls, start: Array, end: Array, unitless: Array) -> "Straightening":
         """The scale for searches that have crawled from `start` to `end`."""
-        distance = np.maximum(np.abs(end - start), 1e-6 * np.abs(end) + 1e-100)
+        distance = np.maximum(np.abs(end - start), _LEAST_SHARE * np.abs(end) + _LEAST_DISTANCE)
         return cls(start, distance / 10, unitless)
 
     def to_straight(self, point: Array) -> Array:
@@ -105,7 +111,7 @@ def _looseness(model: Model, optimum: Optimum) -> tuple[Array, Array]:
     reach = np.abs(np.diag(optimum.curvature[0])) ** -0.5
     sizes = np.where(model.unitless, 1.0, np.fmax(np.abs(optimum.point[0]), reach))
     curvatures, axes = (x[0] for x in balanced_spectrum(optimum.curvature))
-    variance = np.sum(axes**2 / np.maximum(np.abs(curvatures), 1e-15), axis=1)
+    variance = np.sum(axes**2 / np.maximum(np.abs(curvatures), SINGULAR), axis=1)
     return sizes, np.sqrt(variance) / sizes
 
 
@@ -120,4 +126,6 @@ def profiles(likelihood: Likelihood, starts: Array, held: Array, iterations: int
         among = moves[:, :, None] & moves[:, None, :]
         return value, gradient * moves, np.where(among, hessian, -np.eye(len(theta.T)))
 
-    return maximize(objective, starts, likelihood.model.unitless, 1e-9, iterations=iterations)
+    return maximize(
+        objective, starts, likelihood.model.unitless, _PROFILE_TOLERANCE, iterations=iterations
+    )

@@ -17,6 +17,7 @@ from gofreg.engine.model.domains import real
 from gofreg.engine.model.model import HAZARD, TIME, Design, Model
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import TINY
 
 # The cumulative hazards at which a velocity that depends on the parameters is worked out.
 _RESIDUALS = np.geomspace(0.002, 4, 12)
@@ -195,7 +196,7 @@ def _velocity(model: Model, theta: Array, times: Array) -> Array:
     # A time far out in a tail mustn't drown the others.
     scores /= np.maximum(np.abs(scores[..., -1:]), 1)
     matrix, effect = scores[..., :-1], scores[..., -1:]
-    size = np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
+    size = np.maximum(np.abs(matrix).max(axis=1, keepdims=True), TINY)
     return (np.linalg.pinv(matrix / size) @ effect)[..., 0] / size[:, 0]
 
 

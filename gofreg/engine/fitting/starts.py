@@ -12,6 +12,7 @@ from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Sample
 from gofreg.errors import PluginError, suggest
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import LAST_DIGITS
 
 _MOST_CANDIDATES = 400
 
@@ -134,4 +135,4 @@ def moments(values: Array, weights: Array) -> tuple[Array, Array]:
     mean = np.sum(weights * values, axis=-1, keepdims=True) / total
     spread = np.sqrt(np.sum(weights * (values - mean) ** 2, axis=-1, keepdims=True) / total)
     stand_in = np.where(mean == 0, 1.0, np.abs(mean))
-    return mean, np.where(spread > 1e-13 * np.abs(mean), spread, stand_in)
+    return mean, np.where(spread > LAST_DIGITS * np.abs(mean), spread, stand_in)

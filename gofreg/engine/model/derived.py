@@ -12,10 +12,11 @@ import numpy as np
 
 from gofreg.engine.model.domains import real
 from gofreg.engine.model.support_ends import Params, defining, evaluate, locate
-from gofreg.engine.model.support_integrals import FULL_SPAN, Span, integrate_between, stand_in
+from gofreg.engine.model.support_integrals import Span, integrate_between, stand_in
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
-from gofreg.numerics.integrals import solve_increasing
+from gofreg.numerics.integrals import FULL_SPAN, solve_increasing
+from gofreg.numerics.tolerances import VAST
 
 #: How far the masses below and above a time may be from adding up to 1.
 _MASS_TOLERANCE = 1e-6
@@ -121,5 +122,5 @@ def inverse_cumulative_hazard(family: Any, r: Array, params: Params) -> Array:
         return value, np.exp(log_hazard + support.log_slope(x) - value)
 
     with np.errstate(all="ignore"):
-        bound = 1e100 if support == real else 550.0
+        bound = VAST if support == real else 550.0
         return support.to_natural(solve_increasing(log_cumulative, np.log(r), bound))

@@ -13,6 +13,8 @@ __all__ = ["BaseFamily", "Family", "Guess", "MultivariateFamily", "integrate"]
 
 #: Values for some or all parameters, each a number or a column with a row for each sample.
 Guess = Mapping[str, Any]
+# The cumulative hazards between which a likelihood needs relative accuracy.
+_LIKELIHOOD_SPAN = (1e-6, 1e12)
 
 
 class BaseFamily(Plugin):
@@ -135,7 +137,7 @@ class Family(BaseFamily):
         if self._writes("cumulative_hazard"):
             cumulative = self.cumulative_hazard(t, **params)
         else:  # A likelihood needs no relative accuracy in a negligible or hopeless term.
-            cumulative = derived.cumulative_hazard(self, t, params, span=(1e-6, 1e12))
+            cumulative = derived.cumulative_hazard(self, t, params, span=_LIKELIHOOD_SPAN)
         if self.given_by == "log_density":
             return self.log_density(t, **params) + cumulative, cumulative
         return self.log_hazard(t, **params), cumulative

@@ -22,6 +22,18 @@ _USE_AUTOGRAD = (
     "differentiate math, scipy.stats or most of plain numpy"
 )
 _passed: set[tuple[type, str]] = set()
+_PARAMETER_STEP = 1e-5  # Steps of central differences, near the cube root of a float's precision.
+_TIME_STEP = 1e-6  # Shorter, so that it seldom spans a kink.
+# Far more than the error of those differences, and far less than a slip in a formula makes.
+_DISAGREEMENT = 1e-3
+_SLIGHT_SLOPE = 1e-4  # A slope below this is lost in their rounding.
+_MASS_ERROR = 1e-5  # A density whose integral is further from 1 has a wrong constant.
+# Scores whose least singular value is this share of the largest are dependent but for rounding.
+_REDUNDANT = 1e-12
+_INVOLVED = 1e-6  # A parameter with a larger part in that direction is named.
+# Multiples of a usual time that show how the hazard starts on a half-line.
+_NEAR_ZERO = [1e-40, 1e-30]
+_FAR_BELOW = [1e12, 1e9]  # The same on the whole line, as distances below it.
 
 
 def require_declared(cls: type[Family]) -> None:
@@ -164,10 +176,14 @@ def _require_slopes(
         raise PluginError(
             f"{about} must work element by element; don't sum, sort, index or reshape its arguments"
         )
-    for step, name, slope in zip(1e-5 * np.eye(model.size), model.free, slopes, strict=True):
+    for step, name, slope in zip(
+        _PARAMETER_STEP * np.eye(model.size), model.free, slopes, strict=True
+    ):
         with np.errstate(all="ignore"):
             rise = np.sum(log_hazard(theta + step) - log_hazard(theta - step), -1, keepdims=True)
-        if np.isfinite(rise).all() and not np.allclose(slope, rise / 2e-5, rtol=1e-3, atol=1e-4):
+        if np.isfinite(rise).all() and not np.allclose(
+            slope, rise / (2 * _PARAMETER_STEP), rtol=_DISAGREEMENT, atol=_SLIGHT_SLOPE
+        ):
             raise PluginError(
                 f"{about} has a derivative in {name!r} that disagrees with finite differences; "
                 f"{_USE_AUTOGRAD}"
@@ -176,10 +192,12 @@ def _require_slopes(
 
 def _require_agreement(law: Distribution, times: Array) -> None:
     with np.errstate(all="ignore"):
-        slope = (law.cumulative_hazard(times + 1e-6) - law.cumulative_hazard(times - 1e-6)) / 2e-6
+        slope = (
+            law.cumulative_hazard(times + _TIME_STEP) - law.cumulative_hazard(times - _TIME_STEP)
+        ) / (2 * _TIME_STEP)
         error = np.abs(np.log(slope) - law.log_hazard(times))
     # One time may sit on a jump, and a tiny slope is lost in rounding.
-    if np.sum((error > 1e-3) & (slope > 1e-4)) > 1:
+    if np.sum((error > _DISAGREEMENT) & (slope > _SLIGHT_SLOPE)) > 1:
         family = law.family
         closed = "log_survival" if family.given_by == "log_density" else "cumulative_hazard"
         raise PluginError(
@@ -198,7 +216,7 @@ def _require_unit_mass(law: Distribution, times: Array) -> None:
             for downward in (False, True)
         )
     mass = below + above
-    if np.all(np.abs(mass - 1) > 1e-5):
+    if np.all(np.abs(mass - 1) > _MASS_ERROR):
         raise PluginError(
             f"the density of family {family.name!r} integrates to {mass[0, 0]:.6g}, not 1; "
             "check its constant and its support, or give log_survival if some never fail"
@@ -226,8 +244,10 @@ def require_identifiable(model: Model, data: Array) -> None:
             )
     if scores.shape[1] > base.size:
         axes, sizes, _ = np.linalg.svd(scores / np.abs(scores).max(axis=0), full_matrices=False)
-        if sizes[-1] < 1e-12 * sizes[0]:
-            alike = [name for name, x in zip(base.free, axes[:, -1], strict=True) if abs(x) > 1e-6]
+        if sizes[-1] < _REDUNDANT * sizes[0]:
+            alike = [
+                name for name, x in zip(base.free, axes[:, -1], strict=True) if abs(x) > _INVOLVED
+            ]
             raise PluginError(f"{about} can't tell {listed(alike)} apart: one is redundant")
 
 
@@ -236,12 +256,12 @@ def require_integrable(model: Model, theta: Array, time: float) -> None:
     family = model.family
     if not isinstance(family, Family) or family.given_by != "log_hazard" or is_built_in(family):
         return
-    baseline, early = Model(family, model.fixed), np.array([[1e-40, 1e-30]]) * time
+    baseline, early = Model(family, model.fixed), np.array([_NEAR_ZERO]) * time
     distribution = baseline.at(theta[:, : baseline.size])
     if family.support == real:
-        early = time - np.array([[1e12, 1e9]]) * max(abs(time), 1)
+        early = time - np.array([_FAR_BELOW]) * max(abs(time), 1)
     mass = distribution.log_hazard(early) + np.log(np.abs(early))
-    if np.all((mass[:, 0] > mass[:, 1] - 1e-3) & (mass[:, 1] > -np.inf)):
+    if np.all((mass[:, 0] > mass[:, 1] - _DISAGREEMENT) & (mass[:, 1] > -np.inf)):
         start = "minus infinity" if family.support == real else "0"
         raise PluginError(
             f"the hazard of family {model.family.name!r} isn't integrable at {start}, so it "

@@ -11,6 +11,7 @@ import numpy as np
 from gofreg.engine.model.support_integrals import stand_in
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import differenced, getval, isbox
+from gofreg.numerics.tolerances import CENTRAL_STEP
 
 Params = Mapping[str, Traced]
 #: What each method of a family gives at or below the lower end, and at or above the upper one.
@@ -26,6 +27,12 @@ _GRID = np.concatenate([-_SIZES, [0], _SIZES])
 _SECTIONS = np.linspace(0, 1, 9)[1:-1]
 # The logarithm of a mass that no integral would notice.
 _NEGLIGIBLE = -100
+_STEP_AT_ZERO = 1e-8  # The step for a parameter of 0, which gives it no scale.
+_BESIDE = [0.999, 1.001]  # A parameter may itself be an end, so these multiples of it are tried.
+_LEAST_SIZE = 1e-90  # It stands for the size of an end at 0.
+_BEYOND_END = 1e-9  # The relative distance outside an end at which the function must have stopped.
+# That inside it. How the function grows from here to the square of this shows a pole.
+_NEAR_END = 1e-4
 
 
 @dataclass(frozen=True)
@@ -128,7 +135,9 @@ def locate(family: Any, params: Params, times: Array | None = None) -> tuple[End
         places = differenced(
             lambda *values: [end.place for end in search(*values)],
             list(params.values()),
-            lambda *values: [1e-4 * np.abs(value) + 1e-8 * (value == 0) for value in values],
+            lambda *values: [
+                CENTRAL_STEP * np.abs(value) + _STEP_AT_ZERO * (value == 0) for value in values
+            ],
         )
     low, high = (
         End(anp.where(end.fades, end.place, place), end.fades, end.pole, end.stops)
@@ -141,7 +150,7 @@ def _candidates(columns: list[Array], hints: Array, lower: float, upper: float) 
     """Times of every size, and those that a location and a scale, or two ends, would suggest."""
     zero, *values = columns
     pairs = [x for a, b in permutations(values[:6], 2) for x in (a + b / 2, a - b / 2, (a + b) / 2)]
-    beside = [value * np.array([0.999, 1.001]) for value in values]
+    beside = [value * np.array(_BESIDE) for value in values]
     fixed = np.concatenate([_GRID[(lower < _GRID) & (upper > _GRID)], hints])
     return np.sort(np.clip(np.concatenate([zero + fixed, *pairs, *beside], -1), lower, upper), -1)
 
@@ -163,11 +172,11 @@ def _first(at: Callable[[Array], Array], grid: Array, finite: Array, usual: floa
         first = marks.argmax(axis=-1)[..., None]
         outer, inner = pick(points, first - 1), pick(points, first)
 
-    size = np.maximum(np.abs(inner), 1e-90)
+    size = np.maximum(np.abs(inner), _LEAST_SIZE)
     beyond, near, nearer = np.moveaxis(
-        at(inner + inward * size * np.array([-1e-9, 1e-4, 1e-8])), -1, 0
+        at(inner + inward * size * np.array([-_BEYOND_END, _NEAR_END, _NEAR_END**2])), -1, 0
     )
     exists, place = exists[..., 0], np.where(exists, outer, usual)[..., 0]
     fades = exists & (np.maximum(near, nearer) + np.log(size[..., 0]) < _NEGLIGIBLE)
-    pole = exists & ~fades & (nearer - near > 0.95 * np.log(1e4))
+    pole = exists & ~fades & (nearer - near > 0.95 * np.log(1 / _NEAR_END))
     return End(np.where(finite.any(axis=-1), place, np.nan), fades, pole, beyond == -np.inf)

@@ -11,13 +11,14 @@ from gofreg.engine.model.domains import Domain, positive, real
 from gofreg.errors import FitError
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
-from gofreg.numerics.integrals import LOG_PROBES, WIDE_PROBES, integrate_up_to
+from gofreg.numerics.integrals import FULL_SPAN, LOG_PROBES, WIDE_PROBES, integrate_up_to
 from gofreg.numerics.special import softplus
 
 Span = tuple[float, float]
-FULL_SPAN: Span = (1e-100, 1e100)
 # Within this share of an end's size, a time's distance from the end has too few digits.
 _NEAREST = 1e-8
+# A point this share of a large end's size away from it is safe from its rounding.
+_CLEAR_OF_END = 1e-3
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,7 @@ def stand_in(t: Array, inside: Array, lower: Array, upper: Array) -> Array:
     usable = (asked > lower) & (asked < upper)
     if usable.all():
         return asked
-    step = np.maximum(1, 1e-3 * np.fmin(np.abs(lower), np.abs(upper)))
+    step = np.maximum(1, _CLEAR_OF_END * np.fmin(np.abs(lower), np.abs(upper)))
     choices = [(lower + upper) / 2, lower + step, upper - step]
     return np.where(usable, asked, np.select(list(map(np.isfinite, choices)), choices, 1.0))
 

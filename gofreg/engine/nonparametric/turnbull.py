@@ -23,6 +23,9 @@ from gofreg.numerics import Array
 _TOLERANCE = 1e-8  # of the optimality conditions, as a share of the rows at risk
 _ITERATIONS = 5000
 _SURE = 36.0  # a hazard at which nobody is left
+_NO_MASS = 1e-12  # An atom with less is one that the iterations were still emptying.
+_LEAST_BEND = 1e-9  # It keeps the step finite at an atom that no row's interval ends on.
+_SUM_ROUNDING = 1e-14  # A relative fall in the log-likelihood that is rounding alone.
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ def turnbull(sample: Sample) -> pd.DataFrame:
         events = _events(rows, hazards)
 
     survival = np.append(np.exp(-np.cumsum(hazards)), 0)
-    kept = -np.diff(survival, prepend=1) > 1e-12
+    kept = -np.diff(survival, prepend=1) > _NO_MASS
     events, times = events[kept], times[kept]
     left = np.searchsorted(times, lower[np.isinf(upper)], "right")
     table = {
@@ -104,7 +107,7 @@ def _maximize(rows: _Rows) -> Array:
         up, down = rows.pulls(hazards)
         # At the maximum no slope is positive, and that of an atom with mass is 0.
         slope = (up - down) / np.maximum(down, 1)
-        if np.max(np.where(hazards > 1e-12, np.abs(slope), slope)) < _TOLERANCE:
+        if np.max(np.where(hazards > _NO_MASS, np.abs(slope), slope)) < _TOLERANCE:
             break
         hazards = _newton_step(rows, _em_step(rows, hazards))
     else:
@@ -148,7 +151,7 @@ def _newton_step(rows: _Rows, hazards: Array) -> Array:
     slope = -np.diff(up - down, append=0)
     odds = 1 / np.expm1(rows.rises(hazards)[1])
     each, size = rows.weights * odds * (1 + odds), rows.atoms + 1
-    bend = (np.bincount(rows.a, each, size) + np.bincount(rows.b, each, size))[1:-1] + 1e-9
+    bend = (np.bincount(rows.a, each, size) + np.bincount(rows.b, each, size))[1:-1] + _LEAST_BEND
     total = isotonic_regression(np.cumsum(hazards) + slope / bend, weights=bend).x
     return _towards(rows, hazards, np.minimum(np.diff(np.maximum(total, 0), prepend=0), _SURE))
 
@@ -158,6 +161,6 @@ def _towards(rows: _Rows, hazards: Array, proposal: Array) -> Array:
     now = rows.log_likelihood(hazards)
     for length in 0.5 ** np.arange(12):
         trial = hazards + length * (proposal - hazards)
-        if rows.log_likelihood(trial) >= now - 1e-14 * abs(now):
+        if rows.log_likelihood(trial) >= now - _SUM_ROUNDING * abs(now):
             return trial
     return hazards

@@ -23,6 +23,7 @@ from gofreg.engine.schemes.scheme import Drawn, Scheme, lives_on
 from gofreg.errors import counted
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
+from gofreg.numerics.tolerances import ROUNDING
 
 # Past this cumulative hazard at entry, its difference from that at exit is mostly rounding.
 LATEST_ENTRY = 1e7
@@ -134,7 +135,7 @@ def _starts_at_zero(model: Model) -> bool:
     theta = np.linspace([-0.4] * base.size, [0.6] * base.size, 3).reshape(3, base.size)
     with np.errstate(all="ignore"):
         early = base.at(theta).log_hazard(np.array([[_INSTANT, _INSTANT**0.5]]))
-        return bool(np.all(np.abs(np.diff(early)) < 1e-9)) and not set(model.columns) & set(
+        return bool(np.all(np.abs(np.diff(early)) < ROUNDING)) and not set(model.columns) & set(
             base.fixed
         )
 

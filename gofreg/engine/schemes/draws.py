@@ -12,6 +12,10 @@ from gofreg.errors import DataError
 from gofreg.limits import SIMULATED_ROWS
 from gofreg.numerics import Array
 from gofreg.numerics.batched import gather, pad, search
+from gofreg.numerics.tolerances import TINY
+
+# The largest share that may leave at once, so that the logarithm of the rest is finite.
+_NEARLY_ALL = 1 - 1e-15
 
 
 def require_drawable(sample: Sample) -> None:
@@ -37,7 +41,7 @@ def subjects(estimate: Estimate, count: int) -> tuple[Sample, Distribution, Arra
 def draw_lifetimes(distribution: Distribution, hazards: Array) -> Array:
     """Turn values of the cumulative hazard into times, which underflow mustn't leave at 0."""
     times = distribution.inverse_cumulative_hazard(hazards)
-    return np.maximum(times, distribution.family.support.lower + 1e-300)
+    return np.maximum(times, distribution.family.support.lower + TINY)
 
 
 def draw_truncated(distribution: Distribution, rows: Sample, rng: np.random.Generator) -> Array:
@@ -94,7 +98,7 @@ def draw_censoring(sample: Sample, rows: Sample, uniforms: Array) -> Array:
     before = np.where(sample.event > 0, np.nextafter(sample.values, -np.inf), sample.values)
     sets = RiskSets.of(before, 1 - sample.event, sample.weights, sample.entry)
     # With late entry the estimate may fall to 0 before more rows come, so use its logarithm.
-    lost = np.minimum(sets.events / np.where(sets.events > 0, sets.at_risk, 1), 1 - 1e-15)
+    lost = np.minimum(sets.events / np.where(sets.events > 0, sets.at_risk, 1), _NEARLY_ALL)
     total = pad(np.cumsum(-np.log1p(-lost), axis=1), first=0)
     reached = gather(total, sets.reached(np.nextafter(rows.values, -np.inf)))
     drawn = gather(pad(sets.times, last=np.inf), search(total[:, 1:], reached - np.log(uniforms)))

@@ -23,9 +23,11 @@ from gofreg.errors import DataError, counted, listed
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval
 from gofreg.numerics.special import log1mexp
+from gofreg.numerics.tolerances import ROUNDING, TINY, VAST
 
 # A rise of H below this share of H loses more digits than the midpoint rule does.
 _NARROW = 1e-6
+_ON_LIMIT = 1e-12  # With less of the probability left, a time is on its limit of truncation.
 
 
 class Interval(Scheme):
@@ -160,8 +162,8 @@ class Interval(Scheme):
             start, end = (1 - np.expm1(-x) / np.expm1(-rows.rtrunc) for x in rows.ends)
             mean = 1 - (_xlogx(start) - _xlogx(end)) / np.where(start > end, start - end, 1)
             # A time on its very limit counts as the most extreme that the sample could hold.
-            point = -np.log(np.where(start > 1e-12, start, 0.5 / estimate.sample.size[:, None]))
-            r = np.where((rows.event > 0) & (start - end > 1e-9), mean, point)
+            point = -np.log(np.where(start > _ON_LIMIT, start, 0.5 / estimate.sample.size[:, None]))
+            r = np.where((rows.event > 0) & (start - end > ROUNDING), mean, point)
         return r, rows.event - r
 
 
@@ -170,7 +172,7 @@ def _log_chance(
 ) -> Traced:
     """log(1 - S(end) / S(start)) in these rows and 0 in the others, given H(start)."""
     rise = distribution.hazards(np.where(rows, end, -np.inf))[1] - before
-    if (certain := rows & ~(getval(rise) < 1e100)).any():  # An overflow has no slope.
+    if (certain := rows & ~(getval(rise) < VAST)).any():  # An overflow has no slope.
         undefined = np.where(certain & np.isnan(getval(rise)), np.nan, 0.0)
         return _log_chance(distribution, start, end, before, rows & ~certain) + undefined
     if (narrow := rows & (getval(rise) < _NARROW * getval(before))).any():
@@ -180,4 +182,4 @@ def _log_chance(
 
 
 def _xlogx(x: Array) -> Array:
-    return x * np.log(np.maximum(x, 1e-300))
+    return x * np.log(np.maximum(x, TINY))

@@ -7,6 +7,7 @@ import numpy as np
 
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 
 DIRECTIONS = {"nearest": 0.5, "up": 1.0, "down": 0.0}  # the share of a unit below what is recorded
 # Where others are followed further, a study ended at a time if at least this many rows are censored
@@ -74,7 +75,7 @@ def rounded(sample: Sample, unit: float, direction: str, strata: Sequence[Array]
 def as_recorded(sample: Sample) -> tuple[Array, Array]:
     """Undo `rounded`: return the time that each row has written down, and whether it failed."""
     assert sample.rounding is not None
-    (unit, direction, _), (lower, upper), slack = sample.rounding, sample.ends, 1e-9
+    (unit, direction, _), (lower, upper), slack = sample.rounding, sample.ends, ROUNDING
     failed, at = np.isfinite(upper), multiples(sample.values, unit, direction)
     if sample.rtrunc is not None:  # A censored row is closed by its limit, but fills no one unit.
         start, stop = around(at, unit, direction)

@@ -15,6 +15,7 @@ from gofreg.engine.schemes.scheme import Drawn
 from gofreg.errors import DataError, counted
 from gofreg.limits import SIMULATED_ROWS
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import TINY
 
 
 class Recurrent(Censored):
@@ -52,9 +53,7 @@ class Recurrent(Censored):
             # A unit's later gaps take the covariates of its later rows, and then of its last.
             source = starts[original[units]] + np.minimum(len(rounds), lengths[original[units]] - 1)
             distribution = estimate.model.at(estimate.theta, sample.take_rows(source).design)
-            gaps = draw_lifetimes(distribution, rng.standard_exponential(left.shape)).clip(
-                min=1e-300
-            )
+            gaps = draw_lifetimes(distribution, rng.standard_exponential(left.shape)).clip(min=TINY)
             event = followed & (gaps < left)
             rounds.append((np.minimum(gaps, left), event, followed, source, units))
             going = event.any(axis=0)

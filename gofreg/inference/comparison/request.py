@@ -9,7 +9,7 @@ import numpy as np
 
 from gofreg.core import Sample
 from gofreg.errors import DataError, FormulaError
-from gofreg.formatting import strict
+from gofreg.formatting import LONGEST_WHOLE, strict
 from gofreg.inference.fitted import last_time
 from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inference.prediction.quantities import probabilities, time_points
@@ -20,7 +20,7 @@ _MOST_CONDITIONS = _MOST_POINTS = 20
 
 
 def spelled_time(t: float) -> str:
-    return f"{t:,.0f}" if 1000 <= abs(t) < 1e9 else f"{t:.4g}"
+    return f"{t:,.0f}" if 1000 <= abs(t) < LONGEST_WHOLE else f"{t:.4g}"
 
 
 class Ask(NamedTuple):

@@ -15,6 +15,7 @@ from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.numerics import Array
 from gofreg.numerics.integrals import solve_increasing
+from gofreg.numerics.tolerances import HUGE
 
 #: Plots and reports average over this many distinct rows, if so few give the curve of them all.
 ENOUGH_ROWS = 1000
@@ -22,6 +23,9 @@ ENOUGH_ROWS = 1000
 _CHECKED, _THINNING_ERROR = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.99999], 5e-4
 # Gauss's rule is trusted where these two orders of it agree so closely.
 _ORDERS, _AGREEMENT = (10, 16), 1e-6
+_EVERYONE = 1 - 1e-14  # A survival above this is 1 but for the rounding in a sum of shares.
+_LEAST_RANGE = 1e-3  # It gives the search a unit where the rows' own quantiles coincide.
+_MOST_STEPS = 1e9  # A quantile further off than this many units is infinite.
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,7 @@ class Average:
             replace(quantity, kind="survival"), quantity.given, slopes
         )
         # The shares may sum to a little less than 1.
-        values = np.where(survival > 1 - 1e-14, 0, -np.log(survival))
+        values = np.where(survival > _EVERYONE, 0, -np.log(survival))
         return values, -gradient / survival[:, None]
 
     def _among_survivors(
@@ -151,7 +155,7 @@ class Average:
 
         pairs = [pair(rows.distribution, rows.count) for _, rows in self.rows.blocks()]
         v, r = (np.vstack(each) for each in zip(*pairs, strict=True))
-        weights = softmax(np.log(self.shares)[:, None] - np.minimum(r, 1e300), axis=0)
+        weights = softmax(np.log(self.shares)[:, None] - np.minimum(r, HUGE), axis=0)
         average = np.sum(np.where(weights == 0, 0, weights * v), axis=0)
         gradient = np.zeros((len(average), self.estimate.model.size))
         for part, rows in self.rows.blocks() if slopes else ():
@@ -168,7 +172,10 @@ class Average:
         support = self.estimate.model.family.support
         own = quantity.working(self.rows.distribution, self.count)
         own = pd.DataFrame(np.where(np.isfinite(own), own, np.nan))
-        centre, unit = own.median().to_numpy(), np.fmax((own.max() - own.min()).to_numpy(), 1e-3)
+        centre, unit = (
+            own.median().to_numpy(),
+            np.fmax((own.max() - own.min()).to_numpy(), _LEAST_RANGE),
+        )
         centre, unit = np.nan_to_num(centre), unit / 100
 
         def log_cumulative(x: Array) -> tuple[Array, Array]:
@@ -177,5 +184,5 @@ class Average:
             r, hazard = self.at("cumulative_hazard", t, quantity.given), self.at("hazard", t)
             return np.log(r), unit * hazard * np.exp(support.log_slope(working)) / r
 
-        steps = solve_increasing(log_cumulative, np.log(-np.log1p(-quantity.points)), 1e9)
+        steps = solve_increasing(log_cumulative, np.log(-np.log1p(-quantity.points)), _MOST_STEPS)
         return support.to_natural(centre + unit * steps)

@@ -19,6 +19,9 @@ from gofreg.numerics import Array
 # A covariate with a smaller spread, such as 1 / kelvin, never moves by a whole unit, and its ratio
 # for one may overflow. It gets the ratio for a power of ten near its spread.
 _NARROW = 0.01
+# The relative step of a central difference through the smooth map to the user's scale.
+_STEP = 1e-6
+_CANCELLED = 1e-4  # A variance that this map shrinks to such a share came only from the centring.
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,11 @@ class Coefficients:
             size = np.where(
                 problem.model.unitless, 1, np.fmax(np.abs(theta[0]), np.sqrt(np.diag(covariance)))
             )
-            steps = np.diag(1e-6 * size)
-            slopes = (restore(theta + steps) - restore(theta - steps)) / (2e-6 * size[:, None])
+            steps = np.diag(_STEP * size)
+            slopes = (restore(theta + steps) - restore(theta - steps)) / (2 * _STEP * size[:, None])
             theta, covariance = restore(theta), slopes.T @ covariance @ slopes
             # One infinite coefficient drags the centred baseline along, but not that at x = 0.
-            cancels = np.abs(np.diag(covariance)) < 1e-4 * before
+            cancels = np.abs(np.diag(covariance)) < _CANCELLED * before
             runaway = runaway * ~(cancels & (np.arange(len(before)) < len(problem.model.free)))
         return cls(problem, estimate, theta[0], covariance, runaway, own)
 

@@ -13,6 +13,8 @@ from gofreg.numerics import Array
 
 # A gap that passes its limit by less than this share of its margin has done so by rounding.
 _ROUNDING = 1e-4
+_INSTANTS = (1e-20, 1e-40)  # Times so early that a ratio with a finite limit has reached it.
+_STEADY = 1e-6  # It then differs between them by less than this share, as no power of time does.
 
 
 def gap(
@@ -27,9 +29,9 @@ def gap(
         # Both hazards may start at 0 or infinity, and their ratio still have a limit.
         near, nearer = (
             gap(one, other, replace(quantity, points=quantity.points + t * start), True, confidence)
-            for t in (1e-20, 1e-40)
+            for t in _INSTANTS
         )
-        steady = np.isclose(near[0], nearer[0], rtol=1e-6, atol=0) | np.isnan(nearer[0])
+        steady = np.isclose(near[0], nearer[0], rtol=_STEADY, atol=0) | np.isnan(nearer[0])
         return np.where(steady, nearer, np.where(nearer[0] > near[0], np.inf, 0))
     with np.errstate(all="ignore"):
         values = quantity.by_parts(lambda part: _gap(one, other, part, ratio, confidence))

@@ -12,6 +12,7 @@ from gofreg.inputs.files.cells import key
 from gofreg.inputs.formula.newdata import design_for
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.terms import Terms
+from gofreg.numerics.tolerances import ROUNDING
 
 # A contrast has a row for each level, and a column of numbers with more is no set of arms.
 _MOST_LEVELS = 50
@@ -66,7 +67,7 @@ def _uncoded(problem: Problem, name: str, found: list[Any]) -> Any:
     rows = columns(problem).iloc[[0] * len(found)].reset_index(drop=True)
     rows[name] = pd.Series(found, dtype=rows[name].dtype)
     matrix = np.hstack(list(problem.scaling.as_given(design_for(problem, rows)[0]).values()))
-    blank = np.all(np.abs(matrix[:, np.ptp(matrix, axis=0) > 0]) < 1e-9, axis=1)
+    blank = np.all(np.abs(matrix[:, np.ptp(matrix, axis=0) > 0]) < ROUNDING, axis=1)
     return found[int(blank.argmax())] if blank.any() else None
 
 

@@ -27,6 +27,7 @@ GUIDE = {
 # errors out, miss the fit's own by less than 0.3 of one. The miss grows as the square of the
 # distance, so a 95% bound then moves by about a tenth of a standard error at most.
 _DRAWS, _SHARE, _MISS = 1000, 0.99, 0.3
+_STEP = 1e-3  # In standard errors: a step short enough to give the slope at the estimate.
 
 
 def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
@@ -93,10 +94,10 @@ def _needs_centres(coefficients: Coefficients) -> bool:
     def restored(normal: Array) -> Array:
         return coefficients.problem.scaling.restore(estimate.theta + normal @ factor.T)
 
-    factor, steps = cholesky(covariance), 1e-3 * np.eye(len(covariance))
+    factor, steps = cholesky(covariance), _STEP * np.eye(len(covariance))
     normal = np.random.default_rng(0).standard_normal((_DRAWS, len(covariance)))
     with np.errstate(all="ignore"):
-        slopes = (restored(steps) - restored(-steps)) / 2e-3
+        slopes = (restored(steps) - restored(-steps)) / (2 * _STEP)
         miss = restored(normal) - coefficients.working - normal @ slopes
         # Measured in standard errors, since a slight miss across a narrow ridge is a large one.
         sizes = np.abs(slopes).max(axis=0)

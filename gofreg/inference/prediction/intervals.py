@@ -13,6 +13,7 @@ from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.prediction.unbounded_intervals import Subjects
 from gofreg.limits import critical_value, probability
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import FAR_TAIL
 
 #: With fewer events, "auto" takes likelihood bounds. Wald's 95% intervals for B1 covered 90% of the
 #: time with 10 failures, and 95% with 50; see docs/coverage.md.
@@ -150,6 +151,6 @@ def require_survivors(subjects: Subjects, quantity: Quantity) -> None:
         given = np.reshape(quantity.given, (-1, 1))
         lost, _ = subjects.linear(Quantity("cumulative_hazard", given))
         # Past this, the cumulative hazard since then is lost in the rounding of that before.
-        if np.any(gone := ~(lost < np.log(1e6))):
+        if np.any(gone := ~(lost < np.log(FAR_TAIL))):
             time = np.broadcast_to(given, gone.shape)[gone][0]
             raise DataError(f"under {subjects.estimate.model}, nobody outlasts {time:g}")

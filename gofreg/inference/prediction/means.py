@@ -27,6 +27,7 @@ _SLACK = 1e-9
 _REMOTE_END = 30
 # Within this share of the sizes at hand, rounding may put a time on either side of an end.
 _ROUNDING = 1e-12
+_NO_MASS = 1e-60  # A lower tail with less adds nothing to a mean.
 
 
 def mean(distribution: Distribution, horizon: Array, given: Array | None = None) -> Array:
@@ -50,7 +51,7 @@ def mean(distribution: Distribution, horizon: Array, given: Array | None = None)
 
     def below(d: Distribution, u: Array, start: Array, before: Array) -> Array:
         r = _cumulative_hazard(d, start - u)
-        return log1mexp(-np.where(r > 1e-60, r, 0))
+        return log1mexp(-np.where(r > _NO_MASS, r, 0))
 
     if np.isfinite(horizon).all():
         total = np.minimum(start, horizon) + _area(

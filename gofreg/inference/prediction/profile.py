@@ -13,7 +13,7 @@ import numpy as np
 from gofreg.core import Estimate
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.numerics import Array
-from gofreg.numerics.newton import maximize
+from gofreg.numerics.newton import CRAWL, maximize
 
 #: Parameters of shape (points, size) to values of shape (points, functions).
 Functions = Callable[[Array], Array]
@@ -25,6 +25,11 @@ _FARTHEST = 300.0
 _ROUNDS = 30
 # With more parameters, g's second differences cost more than the Newton steps that they save.
 _MOST_FOR_CURVATURE = 8
+_CLOSE = 2e-3  # From this near the critical value, one step along the profile's slope is enough.
+_CLOSED = 0.9999  # A bracket whose ends are in this ratio has closed on a jump.
+_KINK_WIDTH = 1e-4  # Kinks are rounded by this much, so that Newton's method can cross them.
+_STEP = 1e-3  # In standard errors: a step short enough to give a quantity's slope and bend.
+_TOLERANCE = 1e-6  # Of each search. The error that it leaves in the root is far below `_CLOSE`.
 
 
 def bounds(
@@ -51,9 +56,9 @@ def bounds(
         # Where the profile jumps across z, the nearest point past it is the bound.
         found[live[root >= z]] = reached[root >= z]
         # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
-        close, pull = np.abs(root - z) < 2e-3, _STIFFNESS * (target[live] - reached)
+        close, pull = np.abs(root - z) < _CLOSE, _STIFFNESS * (target[live] - reached)
         found[live[close]] = (reached + (z - root) * root / pull)[close]
-        live = live[~close & (near[live] < _FARTHEST) & (near[live] < 0.9999 * far[live])]
+        live = live[~close & (near[live] < _FARTHEST) & (near[live] < _CLOSED * far[live])]
         share = np.clip(
             np.nan_to_num((z - near_root) / (far_root - near_root), nan=0.5), 0.02, 0.98
         )
@@ -81,9 +86,9 @@ class _Search:
     @classmethod
     def of(cls, estimate: Estimate, covariance: Array, functions: Functions) -> "_Search":
         model, theta = estimate.model, estimate.theta
-        model = replace(model, family=model.family.smoothed(1e-4) or model.family)
+        model = replace(model, family=model.family.smoothed(_KINK_WIDTH) or model.family)
         likelihood = Likelihood(model, estimate.sample)
-        steps = 1e-3 * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
+        steps = _STEP * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
         values, gradients, _ = _differences(functions, theta, steps)
         centre, gradient = values[0], gradients[0]
         unit = np.sqrt(np.abs(np.sum((gradient @ covariance) * gradient, axis=1)))
@@ -107,7 +112,9 @@ class _Search:
                 - _STIFFNESS * (slope[:, :, None] * slope[:, None] + miss[:, None, None] * bend),
             )
 
-        theta = maximize(objective, start, self.likelihood.model.unitless, 1e-6, 1e-4, 60).point
+        theta = maximize(
+            objective, start, self.likelihood.model.unitless, _TOLERANCE, CRAWL, 60
+        ).point
         fall = self.top - self.likelihood.values(theta, np.zeros_like(ends))
         return theta, self._distance(theta, ends)[0], np.sqrt(2 * np.maximum(fall, 0))
 

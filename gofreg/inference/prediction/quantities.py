@@ -17,6 +17,9 @@ KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean
 # A cumulative hazard has levelled off if it is the same at two of these times in a row, to within
 # _LEVEL. The first is enough for most tails, and a power law as slow as t**-0.15 needs the last.
 _REMOTE, _LEVEL = np.array([1e15, 1e30, 1e60, 1e120]), 1e-8
+_INSTANT = 1e-200  # It stands for the start of time.
+_LATER_INSTANT = 1e-100  # A hazard with a finite, positive start is still the same here.
+_STEADY = 1e-6  # Its logarithm then differs by less than this, as that of no power of time does.
 
 
 @dataclass(frozen=True)
@@ -130,10 +133,10 @@ def _cumulative_hazard(distribution: Distribution, t: Array) -> Array:
 def _hazard(distribution: Distribution, t: Array) -> Array:
     """The hazard, with its limit at the start of time."""
     start = t == distribution.family.support.lower
-    log_hazard = distribution.log_hazard(np.where(start, t + 1e-200, t))
+    log_hazard = distribution.log_hazard(np.where(start, t + _INSTANT, t))
     if start.any():
-        trend = log_hazard - distribution.log_hazard(np.where(start, t + 1e-100, t))
-        log_hazard = np.where(np.abs(trend) > 1e-6, trend * np.inf, log_hazard)
+        trend = log_hazard - distribution.log_hazard(np.where(start, t + _LATER_INSTANT, t))
+        log_hazard = np.where(np.abs(trend) > _STEADY, trend * np.inf, log_hazard)
     return np.exp(log_hazard)
 
 

@@ -11,6 +11,7 @@ from gofreg.engine.model.model import Design
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
+from gofreg.numerics.tolerances import CENTRAL_STEP
 
 _BLOCK = 200
 # A search that runs off towards a share of 0 or 1 stops with its logit past this, often near 30.
@@ -131,5 +132,5 @@ class Rows:
             where = predictor.slopes if predictor.intercept is None else predictor.intercept
             size = float(np.max(np.abs(self.estimate.theta[0, where]), initial=1.0))
             error = np.max(errors[where]) if errors[where].size else size  # An offset has none.
-            steps.append(1e-4 * float(np.fmin(error, size)))
+            steps.append(CENTRAL_STEP * float(np.fmin(error, size)))
         return steps

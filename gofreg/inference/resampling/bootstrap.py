@@ -15,6 +15,7 @@ from gofreg.inference.procedure import Procedure
 from gofreg.inference.resampling.batches import replicate
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 
 _KEPT_ROWS = 2_000_000
 
@@ -52,7 +53,7 @@ def bootstrap(
     "auto" stops once so many are as extreme that all `n_boot` could not bring p down to 5%.
     That is Besag and Clifford's (1991) sequential p-value, which is exactly valid too.
     """
-    threshold = statistic - 1e-9 * abs(statistic)  # Ties count, up to rounding.
+    threshold = statistic - ROUNDING * abs(statistic)  # Ties count, up to rounding.
     decisive = max(int(LEVEL * (options.n_boot + 1)), 10)
 
     def enough(values: Array) -> bool:

@@ -8,6 +8,7 @@ from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.core import choose
 from gofreg.inference.resampling.batches import resolve_seed, worker_count
 from gofreg.limits import REPLICATES, whole_number
+from gofreg.numerics.tolerances import ROUNDING
 
 #: The level at which printouts and reports put a p-value into words.
 LEVEL = 0.05
@@ -52,5 +53,5 @@ class PValueOptions:
             wanted = min(wanted, 100 if limit < LEVEL / 5 else 200)
         needed = 1 / LEVEL / (self.share or 1)
         return replace(
-            self, n_boot=min(self.n_boot, 100 * math.ceil(max(wanted, needed) / 100 - 1e-9) - 1)
+            self, n_boot=min(self.n_boot, 100 * math.ceil(max(wanted, needed) / 100 - ROUNDING) - 1)
         )

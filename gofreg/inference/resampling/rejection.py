@@ -8,6 +8,7 @@ from gofreg.core import Sample
 from gofreg.inference.procedure import Procedure, limit_pvalues, needs_bootstrap
 from gofreg.inference.resampling.bootstrap import Refits
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 
 
 def trials(
@@ -43,5 +44,5 @@ def pooled_pvalues(rows: Array) -> Array:
     """
     statistic, limit, pool = rows.T
     pool = np.sort(pool[~np.isnan(pool)])
-    ranked = (1 + len(pool) - np.searchsorted(pool, statistic * (1 - 1e-9))) / (1 + len(pool))
+    ranked = (1 + len(pool) - np.searchsorted(pool, statistic * (1 - ROUNDING))) / (1 + len(pool))
     return np.where(np.isnan(limit) & ~np.isnan(statistic), ranked, limit)

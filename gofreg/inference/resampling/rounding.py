@@ -25,6 +25,7 @@ from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.numerics import Array
 from gofreg.numerics.batched import tally
+from gofreg.numerics.tolerances import ROUNDING
 
 _GLANCE = 20_000  # rows that are enough to show ties which matter
 # A direction whose log-likelihood is within this of the best can't be ruled out.
@@ -201,7 +202,7 @@ def _merged(sample: Sample) -> Sample:
 def _unit(values: Array) -> float | None:
     """The largest step of which all the gaps between these sorted values are multiples."""
     gaps = np.diff(values)
-    gaps = gaps[gaps > 1e-9 * np.abs(values[1:])]  # Arithmetic can part values that were equal.
+    gaps = gaps[gaps > ROUNDING * np.abs(values[1:])]  # Arithmetic can part values that were equal.
     if len(gaps) < 2:
         return None
     # Values may be written with few decimals, so refine the step as the gaps grow.

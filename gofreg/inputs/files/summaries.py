@@ -32,6 +32,9 @@ _MOST_CELLS = 200_000  # Larger tables are judged by their last rows' labels alo
 #: A real value agrees with a mean or a deviation, to this share of the spread, about as rarely.
 #: A row that is odd in some other way needs less.
 _BEYOND_CHANCE, _UNLIKELY = 1e-6, 1e-3
+# How far rounding moves a summary, in its last written place, with room for a tie.
+_HALF_A_UNIT = 0.5001
+_SUM_ROUNDING = 1e-12  # The relative error of one that is written in full.
 
 
 def summary_rows(table: pd.DataFrame, after_gap: Array, used: Array) -> tuple[Array, Array]:
@@ -115,7 +118,7 @@ class _Column:
         places = len(re.split(r"\D", text.partition(self.mark)[2])[0])
         if not isinstance(self.cells[row], str):
             places = max(-int(Decimal(str(value)).normalize().as_tuple().exponent), 0)
-        rounding = max(0.5001 * 10.0**-places, 1e-12 * abs(value))
+        rounding = max(_HALF_A_UNIT * 10.0**-places, _SUM_ROUNDING * abs(value))
         sd = x.std(ddof=1)
         if sd > 0 and value not in x:
             if len(x) >= _MANY and value > 2 * x.max() and abs(x.sum() - value) <= rounding:

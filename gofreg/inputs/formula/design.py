@@ -19,8 +19,12 @@ from gofreg.inputs.formula.operators import in_days, is_single, kind
 from gofreg.inputs.formula.terms import Terms, restored
 from gofreg.limits import DESIGN_COLUMNS, DESIGN_ENTRIES
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import COLLINEAR, LAST_DIGITS, ROUNDING
 
 _REPEATED_ROWS = 1e6
+_NEAR_ZERO = 1e-12  # Entries that are this share of a column's largest may be 0 but for rounding.
+# A column is named if its part in a combination is above this share of the largest.
+_INVOLVED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -176,7 +180,9 @@ def _same(part: Any, whole: Any, rows: list[int]) -> bool:
     part, whole = np.asarray(part), np.asarray(whole)[rows]
     if part.shape != whole.shape or part.dtype.kind != "f":
         return np.array_equal(part, whole)
-    return np.allclose(part, whole, rtol=1e-9, atol=1e-12 * np.abs(whole).max(), equal_nan=True)
+    return np.allclose(
+        part, whole, rtol=ROUNDING, atol=_NEAR_ZERO * np.abs(whole).max(), equal_nan=True
+    )
 
 
 def _limit_size(
@@ -214,16 +220,16 @@ def dependence(matrix: Array, names: Sequence[str]) -> str | None:
     centred = np.array(matrix.T, order="C")
     for name, column in zip(names, centred, strict=True):
         low, high = column.min(), column.max()
-        if high - low <= 1e-13 * abs(high):
+        if high - low <= LAST_DIGITS * abs(high):
             return f"{name!r} is constant"
         column -= column.mean()
         column /= high - low
     gram = centred @ centred.T
     rest = gram.copy()
     for j, name in enumerate(names):
-        if rest[j, j] < 1e-11 * gram[j, j]:
+        if rest[j, j] < COLLINEAR * gram[j, j]:
             mix = np.abs(np.linalg.solve(gram[:j, :j], gram[:j, j]))
-            others = [repr(names[i]) for i in np.flatnonzero(mix > 1e-5 * mix.max()).tolist()]
+            others = [repr(names[i]) for i in np.flatnonzero(mix > _INVOLVED * mix.max()).tolist()]
             return f"{name!r} is collinear with {listed(others)}"
         rest[j + 1 :, j + 1 :] -= np.outer(rest[j + 1 :, j], rest[j, j + 1 :]) / rest[j, j]
     return None

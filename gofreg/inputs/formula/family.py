@@ -13,6 +13,8 @@ from gofreg.errors import FormulaError, listed, suggest
 from gofreg.limits import FAMILY_NESTING, FAMILY_PARAMETERS
 from gofreg.registry import registry
 
+_LARGEST = 1e308  # A larger integer may have no float.
+
 
 def make_model(call: Call, coordinates: Sequence[str] = ()) -> tuple[Model, str]:
     """Return the model that a call names, and what its plain covariates act on.
@@ -98,7 +100,7 @@ def _check_fixed(
             known = [*family.parameters, *family.option_defaults(), *also_known]
             raise FormulaError(f"{called} has no argument {name!r}; {suggest(name, known)}")
         domain = family.parameters[name]
-        number = type(value) in (int, float) and abs(value) <= 1e308
+        number = type(value) in (int, float) and abs(value) <= _LARGEST
         if not number or not (domain.contains(value) or (domain.closed and value == domain.lower)):
             raise FormulaError(
                 f"{name} of {called} must be a number that is {domain}, not {value!r}"

@@ -23,6 +23,7 @@ from gofreg.inputs.formula.outcomes import outcomes
 from gofreg.inputs.formula.parts import Parts, limits_hint
 from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 
 # A column with more values is a measurement, and in its small groups piles come by chance.
 _MOST_STUDIES = 25
@@ -201,7 +202,7 @@ def _frequencies(table: Table, weights: Any) -> Array:
     if values.shape != (len(index),):
         raise DataError(f"weights must have one value for each of the {counted(len(index), 'row')}")
     with np.errstate(invalid="ignore"):
-        wrong = (values < 0) | np.isinf(values) | (np.abs(values - values.round()) > 1e-9)
+        wrong = (values < 0) | np.isinf(values) | (np.abs(values - values.round()) > ROUNDING)
     if wrong.any():
         raise DataError(
             "weights are frequencies, so they must be whole numbers and not negative, "

@@ -25,6 +25,8 @@ _TYPES = {
 }
 _CIRCUMSTANCES = ("entry", "rtrunc", "bhazard")
 _Named = dict[str, Piece]
+# A unit whose reciprocal is this close to a whole number is written as a fraction.
+_NEARLY_WHOLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Response:
         if self.rounding is not None:
             unit, direction = self.rounding
             size = f"{unit:.10g}"
-            if len(size) > 8 and abs(1 / unit - round(1 / unit)) < 1e-6:
+            if len(size) > 8 and abs(1 / unit - round(1 / unit)) < _NEARLY_WHOLE:
                 size = f"1/{1 / unit:.0f}"
             texts["time"] = f'rounded({texts["time"]}, {size}, "{direction}")'
         if self.type == "limits":

@@ -17,6 +17,8 @@ from gofreg.numerics import Array
 Label = tuple[int, str]
 #: More would not show.
 POINTS = 400
+# The first step of a curve of ten million rows, which probability paper still shows.
+_FIRST_SHARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,6 @@ def thin(level: Array) -> Array:
     """Choose positions along a rising probability, evenly and more closely in its tails."""
     if len(level) <= POINTS:
         return np.arange(len(level))
-    tail = np.geomspace(1e-7, 0.01, 40)
+    tail = np.geomspace(_FIRST_SHARE, 0.01, 40)
     wanted = np.concatenate([np.linspace(0, 1, POINTS), tail, 1 - tail]) * level[-1]
     return np.unique(np.minimum(np.searchsorted(level, wanted), len(level) - 1))

@@ -11,9 +11,13 @@ from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.intervals import bounded
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 from gofreg.output.plots import style
 from gofreg.output.plots.groups import Group
 from gofreg.output.plots.scene import Scene
+
+_EDGE = 1e-12  # Probabilities stay this far from 0 and 1, whose heights are infinite.
+_BAND_EDGE = 1e-6  # Bounds are drawn no closer to 0 and 1, where they would only stretch the page.
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Paper:
     cdf: Callable[[Array], Array]
 
     def height(self, percent: Any) -> Array:
-        return self.quantile(np.clip(np.asarray(percent) / 100, 1e-12, 1 - 1e-12))
+        return self.quantile(np.clip(np.asarray(percent) / 100, _EDGE, 1 - _EDGE))
 
     def percent(self, height: Any) -> Array:
         return 100 * self.cdf(np.clip(height, -40, 40))
@@ -126,7 +130,7 @@ def _times(scene: Scene, seen: Array, logarithmic: bool) -> Array:
 
 def _bounds(ax: Any, scene: Scene, group: Group, average: Average, t: Array, colour: str) -> None:
     given, failed = group.window[0], 1 - group.survival(average, t)
-    t = t[(failed > 1e-6) & (failed < 1 - 1e-6)]
+    t = t[(failed > _BAND_EDGE) & (failed < 1 - _BAND_EDGE)]
     if len(t) > 1:
         t = t[np.unique(np.linspace(0, len(t) - 1, 20).astype(int))]
         confidence = scene.confidence.settled(average.estimate)
@@ -140,7 +144,7 @@ def _bounds(ax: Any, scene: Scene, group: Group, average: Average, t: Array, col
 
 
 def _inside(percent: Array) -> Array:
-    return np.where((percent > 1e-9) & (percent < 100 - 1e-9), percent, np.nan)
+    return np.where((percent > ROUNDING) & (percent < 100 - ROUNDING), percent, np.nan)
 
 
 def _ticks(paper: Paper, low: float, high: float) -> list[float]:

@@ -15,6 +15,7 @@ _BINS, _POINTS = 400, 80
 _LEAST_EVENTS = 5
 # The curve ends where fewer are at risk than this, or than a fifth of the most that ever were.
 _LEAST_AT_RISK = 10
+_NEARLY_ALL = 0.999  # A share of the events that their running sum reaches despite its rounding.
 
 
 def smoothed_hazard(table: pd.DataFrame, first: float) -> tuple[Array, ...] | None:
@@ -33,7 +34,7 @@ def smoothed_hazard(table: pd.DataFrame, first: float) -> tuple[Array, ...] | No
     distance = middles - t[:, None]  # (points, bins)
     # Two of the kernel's standard deviations reach a number of events that grows like total ** 0.8.
     order = np.argsort(np.abs(distance), axis=1)
-    wanted = min(max(2 * _LEAST_EVENTS, total**0.8), 0.999 * events.sum())
+    wanted = min(max(2 * _LEAST_EVENTS, total**0.8), _NEARLY_ALL * events.sum())
     last = order[np.arange(_POINTS), np.argmax(np.cumsum(events[order], axis=1) >= wanted, axis=1)]
     width = np.maximum(np.abs(middles[last] - t) / 2, np.ptp(middles) / 100)
     width = np.convolve(np.pad(width, 4, mode="edge"), np.full(9, 1 / 9), "valid")

@@ -20,6 +20,8 @@ from gofreg.output.report.wording import joined
 # Models whose AICs differ by less are about equally well supported.
 _CLOSE = 2
 _CASES_IN_WORDS = _NAMED_RIVALS = 3
+# A larger model's maximum may fall this far below that of one which it contains.
+_SEARCH_ERROR = 1e-6
 
 
 def answer(section: Section, outlook: Outlook | None, next_set: str | None) -> list[Text]:
@@ -231,7 +233,9 @@ def separation(arms: Arms, model: str) -> float:
         return np.nan
     families = {repr(fit.problem.model.family) for fit in joint + apart}
     rise = sum(fit.loglik for fit in apart) - joint[0].loglik
-    regular = len(families) == 1 and all(fit.converged for fit in joint + apart) and rise > -1e-6
+    regular = (
+        len(families) == 1 and all(fit.converged for fit in joint + apart) and rise > -_SEARCH_ERROR
+    )
     return float(chdtrc(df, max(2 * rise, 0))) if regular else np.nan
 
 

@@ -11,6 +11,7 @@ from gofreg.inference.comparison.arms import JOINT
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import export
+from gofreg.numerics.tolerances import LAST_DIGITS
 
 _MOST_STEPS = 500
 GUIDE = {
@@ -77,7 +78,7 @@ def _rows(case: Case) -> pd.DataFrame:
         [*(own[t] for t in model.columns), *(design[t][:, -1] for t in offsets)]
     )
     # Undoing the standardizing leaves an indicator a hair from 0 or 1.
-    matrix = np.where(np.abs(matrix - matrix.round()) < 1e-13, matrix.round() + 0.0, matrix)
+    matrix = np.where(np.abs(matrix - matrix.round()) < LAST_DIGITS, matrix.round() + 0.0, matrix)
     table = pd.DataFrame(matrix, columns=[*model.names[len(model.free) :], *offsets.values()])
     return _labelled({"share": case.average.shares}, table)
 

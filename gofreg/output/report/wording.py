@@ -26,6 +26,7 @@ _WORDS = (
     "p from",
     "difference",
 )
+_UNPRINTABLE = 5e-7  # A smaller share rounds to 0 in a percentage with four decimals.
 
 
 def pvalue(value: float, floor: bool = False) -> str:
@@ -52,7 +53,7 @@ def percent(share: float) -> str:
     if np.isnan(share):
         return ""
     rest = min(abs(share), abs(1 - share))
-    digits = 0 if rest < 5e-7 else max(1, int(np.ceil(-np.log10(100 * rest))) + 1)
+    digits = 0 if rest < _UNPRINTABLE else max(1, int(np.ceil(-np.log10(100 * rest))) + 1)
     return f"{100 * share:.{min(digits, 4)}f}%"
 
 

@@ -212,14 +212,8 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
     scenario = _scenario(truth, *map(options.get, ("censoring", "follow_up", "visits")))
     with np.errstate(all="ignore"):
         events = max(15, options["cells"] + 1 if isinstance(options.get("cells"), int) else 0)
-        low = (
-            int(
-                np.ceil(
-                    events / max(scenario.population(1).events[0], NOTHING_EXPECTED) - _NEARLY_WHOLE
-                )
-            )
-            - 1
-        )
+        share = max(scenario.population(1).event_weight[0], NOTHING_EXPECTED)
+        low = int(np.ceil(events / share - _NEARLY_WHOLE)) - 1
     best = _power_at(model, truth, low + 1, **options)
     while best.power < target:
         most = 1_000_000 if best.method == "asymptotic" else 20_000 * best.n / best.events

@@ -31,5 +31,4 @@ COLLINEAR = 1e-11
 
 #: Relative steps that balance rounding against truncation, where second derivatives are wanted
 #: too: near the fourth root of a float's precision for three points, and the sixth for five.
-CENTRAL_STEP = 1e-4
-FIVE_POINT_STEP = 2e-3
+CENTRAL_STEP, FIVE_POINT_STEP = 1e-4, 2e-3

@@ -36,6 +36,8 @@ _WHOLE_LINE = ("gev()", "logistic()", "normal()", "gumbel()", "gumbel_min()")
 # The rising function levels off below and above these multiples of the usual cumulative hazard,
 # so that a few very early or late rows can't decide the check.
 _EARLY, _LATE = 0.02, 2.0
+# A parameter whose score has this cosine with the present effect's would only repeat it.
+_ALIKE = 0.999
 
 
 class Shape(Check):
@@ -95,7 +97,7 @@ class TimeVarying(Check):
         }
         scores = {name: s / (np.linalg.norm(s) or 1) for name, s in scores.items()}
         likeness = {p: abs(scores[p] @ scores[x.target]) for p in extension.estimate.model.free}
-        others = sorted((p for p in likeness if likeness[p] < 0.999), key=likeness.__getitem__)
+        others = sorted((p for p in likeness if likeness[p] < _ALIKE), key=likeness.__getitem__)
         return [Remedy(x.name, p) for p in others] or [Remedy(x.name, "shape", family="weibull()")]
 
     def _describe(self, regression: Regression, x: Covariate, gain: Gain) -> str:

@@ -3,9 +3,12 @@
 import numpy as np
 
 from gofreg.core import Array, Covariate, Estimate, Mended, Typical, generalized_inverse
+from gofreg.special import TINY
 
 # A column that keeps less than this share of its sum of squares is spanned by the others.
 _SPANNED = 1e-11
+# Standardized columns that are matched this closely are the same but for rounding.
+_EXPRESSED = 1e-6
 
 
 def known_columns(estimate: Estimate, target: str) -> Array:
@@ -45,7 +48,7 @@ def strongest_coefficient(
     design = _remainder(_covariates(estimate)[target], basis)
     rest = _remainder(columns[:, kept] - columns[:, kept].mean(axis=0), basis)
     change = np.linalg.lstsq(rest, design, rcond=None)[0]
-    if not np.allclose(rest @ change, design, atol=1e-6):
+    if not np.allclose(rest @ change, design, atol=_EXPRESSED):
         return None
     values = change @ estimate.theta[0, slopes]
     covariance = generalized_inverse(estimate.optimum.curvature)[0][slopes, slopes]
@@ -85,5 +88,5 @@ def _slopes(estimate: Estimate, target: str) -> slice | None:
 
 
 def _remainder(columns: Array, basis: Array) -> Array:
-    basis = basis / np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
-    return columns - basis @ np.linalg.lstsq(basis, columns, rcond=1e-11)[0]
+    basis = basis / np.maximum(np.linalg.norm(basis, axis=0), TINY)
+    return columns - basis @ np.linalg.lstsq(basis, columns, rcond=_SPANNED)[0]

@@ -24,7 +24,7 @@ from gofreg.core import (
 from gofreg.errors import FormulaError, suggest
 from gofreg.special import TINY
 
-_STEP = 1e-4
+_STEP = 1e-4  # The relative step at which `differenced` is most accurate.
 _REFUSED = {
     **dict.fromkeys(
         ["levy_stable", "studentized_range", "kstwo", "ksone", "irwinhall"],

@@ -15,7 +15,7 @@ from gofreg.special import log1mexp, log_betainc
 
 # Below this P, a beta's shape passes a million, and the line to P = 0 is the more accurate.
 _SMALL_P = 1e-6
-_STEP = 1e-4
+_STEP = 1e-4  # The relative step at which `differenced` is most accurate.
 _ROOT_ERROR = 1e-9  # A quantile whose cumulative hazard is off by a larger share is searched for.
 
 

@@ -15,10 +15,12 @@ from gofreg.engine.fitting.estimate import Estimate
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, blocks, inverse_root, spectrum, transposed
 from gofreg.numerics.newton import maximize
+from gofreg.numerics.tolerances import TINY
 
 _DEGREE = 4  # of the polynomials from which the functions of shape are chosen
 _UNSEEN = 1e-8  # A direction that keeps less than this share of its size can't be tested.
 _REDUNDANT = 1e-10  # the like for a score that the other scores all but span
+_TOLERANCE = 1e-4  # What a search may leave to gain. A likelihood ratio needs no more digits.
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,7 @@ class Extension:
         functions, weights = [*self.own, *added], sum(x.sum(axis=1)[0] for x in self.at_risk)
         pairs = list(zip(self._bases(functions), self.at_risk, strict=True))
         sums = [sum(basis.total(time * step)[0] for basis, time in pairs) for step in np.eye(STEPS)]
-        means = np.array(sums) / np.maximum(weights, 1e-300)[:, None]
+        means = np.array(sums) / np.maximum(weights, TINY)[:, None]
         variance = np.sum((means @ gain.covariance[0]) * means, axis=1)
         return means @ gain.coefficients[0], np.sqrt(np.abs(variance)), np.asarray(weights)
 
@@ -222,7 +224,7 @@ def _climb(
         return value, apply(transposed(axes), gradient), curvature
 
     start = np.zeros(idle.shape)
-    top = maximize(objective, start, np.ones(idle.shape[1], dtype=bool), 1e-4, iterations=30)
+    top = maximize(objective, start, np.ones(idle.shape[1], dtype=bool), _TOLERANCE, iterations=30)
     root = directions @ inverse_root(top.curvature)
     return top.value, apply(directions, top.point), root @ transposed(root)
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
 
 # A row survives this much more hazard with a chance of 4e-18, so a longer span adds nothing.
 _CERTAIN = 40.0
+# In a narrower interval the formula for the mean cancels, and the midpoint is as good.
+_NARROW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Spans:
             upper = np.where(
                 between, np.minimum(estimate.cumulative_hazard(end), lower + _CERTAIN), lower
             )
-            exact = exact | (between & (upper - lower <= 1e-9 * lower))
+            exact = exact | (between & (upper - lower <= ROUNDING * lower))
             upper = np.where(exact, lower, upper)
         if sample.rtrunc is not None:
             limit = np.minimum(estimate.cumulative_hazard(sample.rtrunc), upper + _CERTAIN)
@@ -68,8 +71,8 @@ class Spans:
         if not self.has_intervals:
             return self.lower
         width = self.upper - self.lower
-        wide = np.maximum(width, 1e-6)
-        return self.lower + np.where(width > 1e-6, 1 - wide / np.expm1(wide), width / 2)
+        wide = np.maximum(width, _NARROW)
+        return self.lower + np.where(width > _NARROW, 1 - wide / np.expm1(wide), width / 2)
 
     def at_risk(self, edges: Array) -> Array:
         """Each row's expected time at risk between `edges`, given what was seen.

@@ -21,7 +21,7 @@ WIDTHS = 10.0 ** -np.array([0, 1, 2, 3, 5, 7, 9])
 _PATIENCE, _MOST = 36, 400
 # On a straightened ridge, stop this far below the limit: further out, digits run short.
 _NEAR_LIMIT = 1e-4
-_BLURRED = 1e-11
+_BLURRED = 1e-11  # With a unit diagonal, a smaller curvature may be rounding alone.
 # The tolerance of a search on rounded kinks, as a share of their width. It only guides the next.
 _ROUGHLY = 1e-3
 _FINELY = 1e-12  # That of the last one, whose point is the answer.

@@ -19,6 +19,7 @@ from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import PluginError
 from gofreg.numerics import Array
+from gofreg.numerics.tolerances import TINY
 
 #: The part of the level that the check of shape keeps, however many covariates there are.
 SHAPE_SHARE = 0.3
@@ -115,7 +116,7 @@ class Screening:
     @property
     def evidence(self) -> Array:
         """A scale on which large is bad, for the bootstrap."""
-        return -np.log(np.maximum(np.nan_to_num(self.weighted, nan=1.0), 1e-300))
+        return -np.log(np.maximum(np.nan_to_num(self.weighted, nan=1.0), TINY))
 
     @property
     def is_rough(self) -> Array:
@@ -131,7 +132,7 @@ class Screening:
         """Holm's step-down adjustment of one sample's p-values, with these shares."""
         order = np.argsort(self.weighted[0], kind="stable")
         shares = self.shares[order]
-        left = np.maximum(np.cumsum(shares[::-1])[::-1], 1e-300)
+        left = np.maximum(np.cumsum(shares[::-1])[::-1], TINY)
         result = np.empty(len(order))
         result[order] = np.maximum.accumulate(adjusted(self.pvalues[0, order], shares / left))
         return result
@@ -171,7 +172,7 @@ def _events_behind(departure: Departure, estimate: Estimate) -> float:
         if f.columns is not None:
             squares = f.columns**2
             second, fourth = (sample.event_weights @ x for x in (squares, squares**2))
-            least = min(least, float(np.min(second**2 / np.maximum(fourth, 1e-300))))
+            least = min(least, float(np.min(second**2 / np.maximum(fourth, TINY))))
     return least
 
 

@@ -21,7 +21,7 @@ from gofreg.limits import DESIGN_COLUMNS, DESIGN_ENTRIES
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import COLLINEAR, LAST_DIGITS, ROUNDING
 
-_REPEATED_ROWS = 1e6
+_REPEATED_ROWS = 1e6  # Larger frequencies are scaled down to this sum, which bounds the memory.
 _NEAR_ZERO = 1e-12  # Entries that are this share of a column's largest may be 0 but for rounding.
 # A column is named if its part in a combination is above this share of the largest.
 _INVOLVED = 1e-5

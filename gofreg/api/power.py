@@ -164,7 +164,7 @@ def power(
         _, outcome = procedure.assess(estimate)
     found = degrees_of_freedom(outcome)
     df = None if found is None else int(found[0])
-    events = float(population.events[0])
+    events = float(population.event_weight[0])
     if choose("method", method, ("auto", "asymptotic", "simulation")) == "auto":
         method = "asymptotic" if df and events > _LARGE else "simulation"
     known = Power(np.nan, n, events, level, method, df)

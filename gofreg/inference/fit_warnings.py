@@ -168,4 +168,4 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
             'many; to let them, give the family effect="ph"'
         )
     times = law.baseline_time(sample.values)
-    return found + model.family.cautions_at(times, sample.event, sample.weights, **law.params)
+    return found + model.family.cautions_at(times, sample.event, sample.frequencies, **law.params)

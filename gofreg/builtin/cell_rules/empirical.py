@@ -73,7 +73,7 @@ class OrderStatistics(CellRule):
         if np.any((ranks < 1) | (ranks > size) | (ranks % 1 != 0)):
             raise DataError(f"ranks must be whole numbers from 1 to {size.min():.0f}")
         order = np.argsort(sample.values, axis=1)
-        below = np.cumsum(np.take_along_axis(sample.weights, order, 1), axis=1)
+        below = np.cumsum(np.take_along_axis(sample.frequencies, order, 1), axis=1)
         bounds = np.take_along_axis(sample.values, _first_reaching(below, ranks, order), 1)
         if sample.simulated:
             return Cells(bounds, ranks=ranks)

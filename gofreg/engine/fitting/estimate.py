@@ -234,5 +234,5 @@ def tolerance(sample: Sample) -> float:
     """The squared distance from a maximum, in standard errors, at which one last step is enough."""
     return max(
         _REPLICATE_TOLERANCE if sample.simulated else _TOLERANCE,
-        min(_LOOSEST_TOLERANCE, _TOLERANCE_PER_EVENT * sample.events.max()),
+        min(_LOOSEST_TOLERANCE, _TOLERANCE_PER_EVENT * sample.event_weight.max()),
     )

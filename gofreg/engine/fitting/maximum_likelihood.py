@@ -166,7 +166,7 @@ def _challenged(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     if (sample.simulated or sample.rows > _MANY_ROWS) and not model.kinked:
         heights = [likelihood.values(points, index) for points in candidates.swapaxes(0, 1)]
         behind = optimum.value - np.fmax.reduce(heights)
-        if not (index := np.flatnonzero(~(behind > 2 + _WITHIN_REACH * sample.events))).size:
+        if not (index := np.flatnonzero(~(behind > 2 + _WITHIN_REACH * sample.event_weight))).size:
             return optimum
     # A rival that is a maximum shows it within a few steps. The rest would crawl to the first one.
     # Beside one limit, a higher one takes longer to show.

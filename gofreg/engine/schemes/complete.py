@@ -57,7 +57,7 @@ class Complete(Censored):
             values = np.where(np.isfinite(values), values, again)
             if np.isfinite(values).all():
                 break
-        return replace(rows, values=values, event=rows.weights), source
+        return replace(rows, values=values, event=np.ones(rows.weights.shape)), source
 
     def discrepancy(
         self, estimate: Estimate, cells: Cells, variance: str = "expected"

@@ -27,7 +27,7 @@ def require_drawable(sample: Sample) -> None:
 
 
 def subjects(estimate: Estimate, count: int) -> tuple[Sample, Distribution, Array]:
-    """Repeat each row as often as its weight says, for `count` replicates.
+    """Repeat each row as often as its frequency says, for `count` replicates.
 
     Return these rows, still with the data's outcomes, their distributions, and their sources.
     """
@@ -62,7 +62,7 @@ def draw_crowds(estimate: Estimate, count: int, rng: np.random.Generator) -> tup
     """
     sample, ones = estimate.sample, np.ones((count, 1))
     failed = rng.binomial(sample.frequencies.astype(int), -np.expm1(-estimate.cox_snell) * ones)
-    places = failed.max(axis=0)
+    places, survivors = failed.max(axis=0), sample.frequencies - failed
     source = np.repeat(np.arange(sample.rows), places)
     taken = np.arange(len(source)) - (np.cumsum(places) - places)[source] < failed[:, source]
     rows = replace(sample.take_rows(source), weights=taken * 1.0)
@@ -73,10 +73,8 @@ def draw_crowds(estimate: Estimate, count: int, rng: np.random.Generator) -> tup
         else rows.values
     )
     return (
-        replace(rows, values=np.where(taken, times, rows.values), event=rows.weights),
-        replace(
-            sample, values=sample.values * ones, event=0.0 * failed, weights=sample.weights - failed
-        ),
+        replace(rows, values=np.where(taken, times, rows.values), event=taken * 1.0),
+        replace(sample, values=sample.values * ones, event=0.0 * failed, weights=survivors),
     )
 
 

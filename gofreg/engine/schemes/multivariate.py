@@ -35,7 +35,7 @@ class Multivariate(Scheme):
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)
         values = draw_points(distribution, rng.random((rows.dimension, *rows.weights.shape)))
-        return replace(rows, values=values, event=rows.weights), source
+        return replace(rows, values=values, event=np.ones(rows.weights.shape)), source
 
     def discrepancy(
         self, estimate: Estimate, cells: Cells, variance: str = "expected"

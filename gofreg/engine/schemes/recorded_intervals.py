@@ -94,18 +94,18 @@ def on_grid(values: Array, unit: float) -> Array:
 
 def _end_of_study(sample: Sample, censored: Array, unit: float, codes: Array) -> Array:
     """Each group's last time if far more are censored there than just before, and else infinity."""
-    times, weights = sample.values[0], np.nan_to_num(sample.weights[0])
+    times, counts = sample.values[0], np.nan_to_num(sample.frequencies[0])
     last = np.full(codes.max() + 1, -np.inf)
-    np.fmax.at(last, codes, np.where(weights > 0, times, np.nan))
+    np.fmax.at(last, codes, np.where(counts > 0, times, np.nan))
     age = np.round((last[codes] - times) / unit)
-    there, before = (np.bincount(codes, weights * (censored[0] & (age == k))) for k in (0, 1))
+    there, before = (np.bincount(codes, counts * (censored[0] & (age == k))) for k in (0, 1))
     return np.where(there >= np.maximum(3, 2 * before + 1), last, np.inf)[None, codes]
 
 
 def _in_piles(sample: Sample, censored: Array, unit: float) -> Array:
     """Mark the rows of a study that ended early, where no column tells them from the others."""
     places, code = np.unique(np.round(sample.values[censored] / unit), return_inverse=True)
-    counts = np.bincount(code, np.nan_to_num(sample.weights[censored]))
+    counts = np.bincount(code, np.nan_to_num(sample.frequencies[censored]))
     beside = [np.where(np.isin(places + k, places), np.roll(counts, -k), 0) for k in (-1, 1)]
     usual = np.maximum(*beside)
     marked = np.zeros(censored.shape, dtype=bool)

@@ -85,7 +85,7 @@ def _between_visits(
     """Use the inspections that all rows share, or else go on from a row's own at an even pace."""
     lower, upper = data.ends
     visits = np.unique([lower[inner], upper[inner]])
-    shared = len(visits) < data.weights[inner].sum() / 2
+    shared = len(visits) < data.frequencies[inner].sum() / 2
     if shared and len(unstraddled(lower[inner], upper[inner])) == len(visits):
         visits = np.concatenate([[-np.inf], visits, [np.inf]])
         place = np.minimum(np.searchsorted(visits, times), len(visits) - 1)

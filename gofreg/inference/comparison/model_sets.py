@@ -93,7 +93,7 @@ def left_out(tried: Iterable[str], sample: Sample) -> str | None:
     chosen = any(done >= set(map(_plain, each)) for each in (_WHOLE_LINE, _FLEXIBLE_ON_THE_LINE))
     if not chosen or sample.dimension > 1 or done & set(map(_plain, _LIFETIMES)):
         return None
-    zeros, below = (sample.weights[x].sum() for x in (sample.values == 0, sample.values < 0))
+    zeros, below = (sample.frequencies[x].sum() for x in (sample.values == 0, sample.values < 0))
     if not zeros + below or below > _STRAYS * sample.size[0]:
         return None
     what = " or ".join(["0"] * bool(zeros) + ["negative"] * bool(below))

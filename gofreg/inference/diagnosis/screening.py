@@ -141,9 +141,10 @@ class Screening:
 def has_sparse_level(covariates: Sequence[Covariate], estimate: Estimate) -> Array:
     """Say for which samples some level of a factor has too few events for the limits."""
     sparse = np.zeros(len(estimate.sample), dtype=bool)
+    events = estimate.sample.frequencies * estimate.sample.event
     for x in covariates:
         if x.levels:
-            sparse |= (estimate.sample.event_weights @ x.members).min(axis=1) < EVENTS_PER_LEVEL
+            sparse |= (events @ x.members).min(axis=1) < EVENTS_PER_LEVEL
     return sparse
 
 
@@ -171,7 +172,9 @@ def _events_behind(departure: Departure, estimate: Estimate) -> float:
     for f in departure.functions:
         if f.columns is not None:
             squares = f.columns**2
-            second, fourth = (sample.event_weights @ x for x in (squares, squares**2))
+            second, fourth = (
+                (sample.frequencies * sample.event) @ x for x in (squares, squares**2)
+            )
             least = min(least, float(np.min(second**2 / np.maximum(fourth, TINY))))
     return least
 

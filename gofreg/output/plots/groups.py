@@ -92,7 +92,8 @@ class Group:
             -np.inf if self.sample.entry is None else self.sample.entry,
         )
         return [
-            float(np.sum(self.sample.weights, where=(values >= t) & (entry <= t))) for t in times
+            float(np.sum(self.sample.frequencies, where=(values >= t) & (entry <= t)))
+            for t in times
         ]
 
 

@@ -16,11 +16,12 @@ CHANGED = "autograd's internals have changed; gofreg/numerics/tape.py must follo
 
 
 def test_only_one_module_imports_them():
-    pattern = re.compile(r"autograd\.(tracer|core|util|extend)\b")
+    # `defvjp` and `primitive` are autograd's public way to give a derivative, open to any plugin.
+    pattern = re.compile(r"autograd\.(tracer|core|util|extend(?! import defvjp, primitive\n))\b")
     users = [
         p.name for p in (ROOT / "gofreg").rglob("*.py") if pattern.search(p.read_text("utf-8"))
     ]
-    assert set(users) - {"loggamma.py"} == {"tape.py"}
+    assert set(users) == {"tape.py"}
 
 
 def test_nodes_and_boxes_have_the_parts_that_we_use():

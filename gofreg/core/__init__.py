@@ -26,7 +26,7 @@ from gofreg.engine.discrepancy.product_limit import KaplanMeierCells, product_li
 from gofreg.engine.extension.extension import Extension, Gain
 from gofreg.engine.extension.functions import Functions
 from gofreg.engine.fitting.estimate import Cells, Estimate
-from gofreg.engine.fitting.part import Part
+from gofreg.engine.fitting.inner_family import Part
 from gofreg.engine.fitting.starts import moments
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import Domain, interval, positive, real

@@ -8,7 +8,7 @@ import numpy as np
 
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import sum_before
-from gofreg.numerics.panels import Integrator, resolve
+from gofreg.numerics.quadrature import Integrator, resolve
 from gofreg.numerics.tape import getval, isbox, linear
 from gofreg.numerics.tolerances import NEAR_UNDERFLOW, NEGLIGIBLE
 

@@ -1,9 +1,9 @@
 """Quadrature over all the time at risk, for the integrals of scores against the hazard.
 
 Rows that differ only in how their time is stretched share one baseline, so they form one stratum;
-follow_up.py has the terms and the sums. Here each stratum gets panels on the support's working
+shared_nodes.py has the terms and the sums. Here each stratum gets panels on the support's working
 scale, with edges where its cumulative hazard passes set levels. Where a continuous covariate would
-make a stratum of each row, blended.py takes over.
+make a stratum of each row, interpolated_strata.py takes over.
 """
 
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreg.engine.discrepancy.blended import blended_exposures
-from gofreg.engine.discrepancy.follow_up import (
+from gofreg.engine.discrepancy.interpolated_strata import blended_exposures
+from gofreg.engine.discrepancy.shared_nodes import (
     EARLY,
     LATE,
     Exposure,
@@ -27,7 +27,7 @@ from gofreg.engine.model.domains import real
 from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, search
-from gofreg.numerics.panels import ORDER, resolve
+from gofreg.numerics.quadrature import ORDER, resolve
 from gofreg.numerics.tolerances import NEGLIGIBLE
 
 __all__ = ["WHOLE", "Exposure", "exposures"]

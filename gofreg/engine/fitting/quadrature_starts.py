@@ -17,7 +17,7 @@ from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.derivatives import by_differences
 from gofreg.numerics.newton import CRAWL, maximize
-from gofreg.numerics.panels import Integrator, Panels
+from gofreg.numerics.quadrature import Integrator, Panels
 from gofreg.numerics.tolerances import CENTRAL_STEP
 
 # The panels' edges, on a scale where the logarithms of the times run from 0 to 1.

@@ -21,7 +21,7 @@ from gofreg.inputs.files.cells import (
 from gofreg.inputs.files.dates import is_date, read_dates
 from gofreg.inputs.files.durations import is_duration, read_durations
 from gofreg.inputs.files.numbers import as_limit, is_number, read_numbers
-from gofreg.inputs.files.precision import widened
+from gofreg.inputs.files.single_precision import widened
 from gofreg.numerics import Array
 
 _TYPES = [

@@ -11,7 +11,7 @@ from gofreg.errors import DataError, named_rows
 from gofreg.inputs.files.cells import as_label, is_error, is_filled, key, tidy
 from gofreg.inputs.files.columns import looks_like_data
 from gofreg.inputs.files.header import find_header, guess_header
-from gofreg.inputs.files.summaries import summary_rows
+from gofreg.inputs.files.summary_rows import summary_rows
 from gofreg.numerics import Array
 
 _PROSE = re.compile(r"[^\W\d]{2}.* | .*[^\W\d]{2}")

@@ -12,7 +12,7 @@ from gofreg.errors import DataError, suggest
 from gofreg.inputs.files.cells import Conventions, is_error, key
 from gofreg.inputs.files.columns import ErrorCells, interpret
 from gofreg.inputs.files.files import Source
-from gofreg.inputs.files.numbering import row_numbers
+from gofreg.inputs.files.row_numbers import row_numbers
 
 
 @dataclass(frozen=True)

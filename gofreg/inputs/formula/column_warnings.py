@@ -6,7 +6,7 @@ import pandas as pd
 
 from gofreg.errors import DataError, listed, named_rows, suggest
 from gofreg.inputs.files.columns import lookalikes
-from gofreg.inputs.files.summaries import named_at_the_foot
+from gofreg.inputs.files.summary_rows import named_at_the_foot
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases

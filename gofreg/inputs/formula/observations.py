@@ -11,8 +11,8 @@ import pandas as pd
 from gofreg.core import Sample
 from gofreg.engine.schemes.recorded_intervals import rounded
 from gofreg.errors import DataError, counted, listed, named_rows
-from gofreg.inputs.files.bounds import has_limits
 from gofreg.inputs.files.columns import MixedColumn
+from gofreg.inputs.files.detection_limits import has_limits
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.column_warnings import doubts
 from gofreg.inputs.formula.evaluation import Memory

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.inputs.files.bounds import has_limits, read_bounds
+from gofreg.inputs.files.detection_limits import has_limits, read_bounds
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.events import decode_events, inversion, reading
 from gofreg.inputs.formula.expressions import Expression

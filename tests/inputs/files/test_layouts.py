@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from support import DATA
 
 import gofreg
-from gofreg.inputs.files.summaries import summary_rows
+from gofreg.inputs.files.summary_rows import summary_rows
 
 FAULTS = DATA / "faults"
 TRIAL = pd.read_csv(FAULTS / "durations.csv")[["time", "ev", "arm"]]

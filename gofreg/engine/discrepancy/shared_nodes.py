@@ -23,7 +23,7 @@ from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks
 from gofreg.numerics.derivatives import jacobians
-from gofreg.numerics.panels import Integrator, Panels
+from gofreg.numerics.quadrature import Integrator, Panels
 
 #: Cumulative hazards at which panels end. The early ones are shares of a typical value.
 EARLY = np.exp([-32, -24, -17, -12, -8, -5, -3, -1.5, 0])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gofreg.errors import DataError
 from gofreg.inputs.files import epochs
-from gofreg.inputs.files.precision import widened
+from gofreg.inputs.files.single_precision import widened
 
 _RECORD = 80  # bytes, of which a transport file holds a whole number
 

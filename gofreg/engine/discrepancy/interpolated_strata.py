@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gofreg.engine.discrepancy.follow_up import (
+from gofreg.engine.discrepancy.shared_nodes import (
     EARLY,
     LATE,
     Exposure,
@@ -31,7 +31,7 @@ from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import search
-from gofreg.numerics.panels import Panels
+from gofreg.numerics.quadrature import Panels
 from gofreg.numerics.tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 #: The numbers of strata to try, and the distinct rows below which each may as well be its own.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gofreg.engine.model.plugin import choose
 from gofreg.errors import DataError, warn
-from gofreg.inputs.files import formats, layout, numbering, text, workbooks
+from gofreg.inputs.files import formats, layout, row_numbers, text, workbooks
 from gofreg.inputs.files.cells import Conventions
 from gofreg.inputs.files.columns import interpret_for_any_use
 from gofreg.inputs.files.content import content_of
@@ -106,5 +106,5 @@ def read(
             frame.isetitem(i, interpret_for_any_use(frame.iloc[:, i], conventions))
     numbers, frame.index = frame.index, index
     frame.attrs["gofreg"] = asdict(conventions)
-    numbering.attach(frame, numbers)
+    row_numbers.attach(frame, numbers)
     return frame

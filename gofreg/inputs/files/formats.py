@@ -9,7 +9,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.inputs.files import packages
+from gofreg.inputs.files import sas_stata_spss
 
 WORKBOOK, TEXT = "a workbook", "text"
 _SIGNATURES = {
@@ -71,15 +71,15 @@ def read_typed(content: bytes, name: str, encoding: str | None) -> pd.DataFrame:
             raise DataError(
                 "reading Parquet needs pyarrow, which gofreg's `parquet` extra installs"
             ) from None
-        mend = "; set --encoding" if packages.is_about_encoding(error) else ""
+        mend = "; set --encoding" if sas_stata_spss.is_about_encoding(error) else ""
         raise DataError(f"the file seems to be {name}, but can't be read: {error}{mend}") from None
 
 
 _READERS: dict[str, Callable[[bytes, str | None], pd.DataFrame]] = {
     "a Parquet file": lambda content, _: pd.read_parquet(io.BytesIO(content)),
-    "a Stata file": packages.read_stata,
-    "a SAS file": packages.read_sas,
-    "a SAS transport file": packages.read_transport,
-    "an SPSS file": packages.read_spss,
-    "an SPSS portable file": packages.read_portable,
+    "a Stata file": sas_stata_spss.read_stata,
+    "a SAS file": sas_stata_spss.read_sas,
+    "a SAS transport file": sas_stata_spss.read_transport,
+    "an SPSS file": sas_stata_spss.read_spss,
+    "an SPSS portable file": sas_stata_spss.read_portable,
 }

@@ -1,25 +1,51 @@
-"""The files of SAS, Stata and SPSS, which pyreadstat parses, with their labels and dates."""
+"""The files of SAS, Stata and SPSS, which pyreadstat parses, with their labels and dates.
+
+Their dates are plain numbers, which only a display format marks.
+"""
 
 import codecs
 import io
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.inputs.files import epochs
 from gofreg.inputs.files.single_precision import widened
 
 _RECORD = 80  # bytes, of which a transport file holds a whole number
 
+#: Takes a column of numbers and its display format, and returns it typed.
+Rule = Callable[[pd.Series, str], pd.Series]
+
+_DAY = 86_400.0  # seconds
+_SAS_AND_STATA, _SPSS = "1960-01-01", "1582-10-14"
+_SAS_SECONDS = re.compile(
+    r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|[BE]8601(D[NTXZ]|LX)|IS8601D[NTZ]"
+    r"|NLDATM(?!TM|TZ)[A-Z]*|EURDFDT|TOD"
+)
+_SAS_DAYS = re.compile(
+    r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|([BE]|IS)8601DA|JULIAN|JULDAY|MONYY"
+    r"|YYMON|WEEKDAT[EX]|WORDDAT[EX]|NLDATE[A-Z]*|EURDF(DD|DE|MY|WDX|WKX)|MINGUO|NENGO|DAY"
+    r"|DOWNAME|MONNAME|MONTH|QTRR?|WEEKDAY|WEEK[UVW]|YEAR"
+)
+_SPSS_DATES = re.compile(r"[AEJS]?DATE|DATETIME|YMDHMS|[MQW]K?O?YR")
+_SPSS_DURATIONS = re.compile(r"[DM]?TIME")
+#: The months in each of Stata's longer periods.
+_MONTHS = {"m": 1, "q": 3, "h": 6, "y": 12}
+_WEEKS = 52  # Stata's last week of a year takes the days that are left over.
+#: The years that every version of pandas can hold.
+_FIRST, _LAST = np.datetime64("1678-01-01"), np.datetime64("2262-01-01")
+
 
 def read_stata(content: bytes, encoding: str | None) -> pd.DataFrame:
-    return _read("read_dta", epochs.from_stata, content, encoding)
+    return _read("read_dta", _dated_by_stata, content, encoding)
 
 
 def read_sas(content: bytes, encoding: str | None) -> pd.DataFrame:
-    return _read("read_sas7bdat", epochs.from_sas, content, encoding)
+    return _read("read_sas7bdat", _dated_by_sas, content, encoding)
 
 
 def read_transport(content: bytes, encoding: str | None) -> pd.DataFrame:
@@ -33,11 +59,11 @@ def read_transport(content: bytes, encoding: str | None) -> pd.DataFrame:
         )
     # Programs rely on the dates of version 5 being numbers of days.
     numbered = content.startswith(b"HEADER RECORD*******LIBRARY")
-    return _read("read_xport", None if numbered else epochs.from_sas, content, encoding)
+    return _read("read_xport", None if numbered else _dated_by_sas, content, encoding)
 
 
 def read_spss(content: bytes, encoding: str | None) -> pd.DataFrame:
-    return _read("read_sav", epochs.from_spss, content, encoding)
+    return _read("read_sav", _dated_by_spss, content, encoding)
 
 
 def read_portable(content: bytes, encoding: str | None) -> pd.DataFrame:
@@ -46,12 +72,10 @@ def read_portable(content: bytes, encoding: str | None) -> pd.DataFrame:
         raise DataError(
             "the portable file lacks its closing mark, so rows may be lost; copy or export it again"
         )
-    return _read("read_por", epochs.from_spss, content, None)
+    return _read("read_por", _dated_by_spss, content, None)
 
 
-def _read(
-    reader: str, dated: epochs.Rule | None, content: bytes, encoding: str | None
-) -> pd.DataFrame:
+def _read(reader: str, dated: Rule | None, content: bytes, encoding: str | None) -> pd.DataFrame:
     frame, about = _parse(reader, content, encoding)
     columns = {}
     for name, column in frame.items():
@@ -102,3 +126,50 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
         return column.map({value: labels.get(value, value) for value in values}).astype(object)
     levels = list(dict.fromkeys(labels[value] for value in values))
     return column.map(labels).astype(pd.CategoricalDtype(levels, ordered=True))
+
+
+def _dated_by_sas(column: pd.Series, display: str) -> pd.Series:
+    """A length of time, as under the format TIME, stays a number of seconds."""
+    if _SAS_SECONDS.fullmatch(_name(display)):
+        return _dates(column, _SAS_AND_STATA)
+    return _dates(column * _DAY, _SAS_AND_STATA) if _SAS_DAYS.fullmatch(_name(display)) else column
+
+
+def _dated_by_spss(column: pd.Series, display: str) -> pd.Series:
+    if _SPSS_DURATIONS.fullmatch(_name(display)):
+        return pd.to_timedelta(column, unit="s")
+    return _dates(column, _SPSS) if _SPSS_DATES.fullmatch(_name(display)) else column
+
+
+def _dated_by_stata(column: pd.Series, display: str) -> pd.Series:
+    """A week, a month or a longer period becomes its first day."""
+    if not (found := re.match(r"%-?(?:t([cCdwmqhy])|d)", display)):
+        return column
+    unit = found[1] or "d"
+    if unit in "cCd":
+        return _dates(column * _DAY if unit == "d" else column / 1000, _SAS_AND_STATA)
+    count = np.floor(column.fillna(0).to_numpy(float)) - 1960 * (unit == "y")
+    months = count // _WEEKS * 12 if unit == "w" else count * _MONTHS[unit]
+    first = np.datetime64(_SAS_AND_STATA, "M") + months.astype("timedelta64[M]")
+    days = (first - np.datetime64(_SAS_AND_STATA)).astype(float)
+    if unit == "w":
+        days += 7 * (count % _WEEKS)
+    seconds = pd.Series(days * _DAY, column.index).where(column.notna())
+    return _dates(seconds, _SAS_AND_STATA)
+
+
+def _name(display: str) -> str:
+    """Take the width off a format, so that DATE9. is DATE."""
+    return re.sub(r"\d*\.?\d*$", "", display.strip().upper())
+
+
+def _dates(seconds: pd.Series, origin: str) -> pd.Series:
+    start = np.datetime64(origin, "us")
+    micro = np.round(seconds.to_numpy(float) * 1e6)
+    held = (micro >= (_FIRST - start).astype(float)) & (micro < (_LAST - start).astype(float))
+    dates = start + np.where(held, micro, np.nan).astype("timedelta64[us]")
+    column = pd.Series(dates.astype("datetime64[ns]"), seconds.index)
+    if (far := ~held & ~np.isnan(micro)).any():
+        # A code such as 31 December 9999 must be refused where it is used, and not go missing.
+        return column.astype(object).mask(far, "a date outside the years 1678 to 2261")
+    return column

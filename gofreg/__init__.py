@@ -16,6 +16,7 @@ from gofreg.errors import DataError, FitError, FormulaError, GofregError, Gofreg
 if TYPE_CHECKING:
     from gofreg import core, datasets, special, testing
     from gofreg.api.analysis import diagnose, fit, test
+    from gofreg.api.anova import anova
     from gofreg.api.comparison import compare
     from gofreg.api.diagnosis import Diagnosis
     from gofreg.api.fit import Fit
@@ -63,6 +64,7 @@ __all__ = [
     "Result",
     "Statistic",
     "WeightedChiSquare",
+    "anova",
     "compare",
     "core",
     "datasets",
@@ -87,6 +89,7 @@ __all__ = [
 # Names load on first use, so that `gofreg --help` and `import gofreg` skip the numerical stack.
 _HOMES = {
     "api.analysis": "diagnose fit test",
+    "api.anova": "anova",
     "core.checks": "Check",
     "api.diagnosis": "Diagnosis",
     "api.fit": "Fit",

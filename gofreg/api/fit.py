@@ -14,10 +14,12 @@ from gofreg.api.saved.state import State, pack_fit, pack_option, public, unpack_
 from gofreg.core import choose
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, warn
-from gofreg.inference import prediction_frames, simulated_frame
+from gofreg.inference import prediction_frames, refitting, simulated_frame
+from gofreg.inference.anova import Anova
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.procedure import Procedure
 from gofreg.inference.resampling.batches import resolve_seed
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.tested import Tested
@@ -217,6 +219,51 @@ class Fit(Outcome[Fitted]):
         found = Diagnosis(self, Diagnosed(self._inner, against, checks, options))
         warn(message for message in found.warnings if message not in self.warnings)
         return found
+
+    @progress("fitting")
+    def update(self, change: str = ". ~ .", data: Any = None) -> "Fit":
+        """Fit a changed model, with this fit's weights and estimator.
+
+        Parameters
+        ----------
+        change
+            A formula in which a dot stands for what was on that side, such as
+            ``". ~ . + age - sex"``. A family in it replaces the fit's own.
+        data
+            The default is the data that were given to this fit. A saved fit, or one for a group
+            of a report, has only the rows that it used.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, status) ~ weibull() + karno * trt", "veteran")
+        >>> fit.update(". ~ . + lognormal() + age - karno:trt").formula
+        'Surv(time, status) ~ lognormal() + karno + trt + age'
+        """
+        problem = refitting.changed(self._inner.problem, change, data)
+        requested = self._inner.requested
+        procedure = Procedure.choose(problem.model, problem.sample, None, *requested)
+        fitted = Fit(Fitted.of(problem, procedure, requested))
+        warn(fitted.warnings)
+        return fitted
+
+    @progress("comparing")
+    def anova(self) -> pd.DataFrame:
+        """Test each term by the likelihood ratio of the model without it, on the same rows.
+
+        As in R's drop1, a term that is part of an interaction stays. The columns are those of
+        `gofreg.anova`, with `parameters`, `loglik` and `aic` for the model that lacks the term.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, status) ~ weibull() + karno + celltype", "veteran")
+        >>> fit.anova()["df"].to_dict()
+        {'karno': 1, 'celltype': 3}
+        """
+        found = Anova.dropping(self._inner)
+        warn(found.warnings)
+        return found.table
 
     def residuals(self, kind: str = "cox_snell") -> pd.Series:
         """Return "cox_snell" or "martingale" residuals on the data's index; NaN where dropped."""

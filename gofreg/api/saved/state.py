@@ -47,7 +47,7 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
         "formula": problem.formula.text,
         "columns": problem.formula.aliases.names,
         "families": family_classes(estimate.model.family),
-        "observations": plain(observations, but=("sample", "table", "recorded")),
+        "observations": plain(observations, but=("sample", "table", "recorded", "frequencies")),
         "sample": plain(observations.sample),
         # An estimate means something only with the centring that it had. 0.1.0 had no such flag.
         "centred": getattr(getattr(problem, "scaling", None), "centred", None),

@@ -41,6 +41,7 @@ class Observations:
     Where a rounded study ended depends on which rows are kept, so `recorded` has the times as they
     were written, and `strata` the aliases of the columns that may tell studies apart. If these
     rows are part of a whole, `constants` has the medians and knots that terms took from it.
+    Otherwise `frequencies` has the weights of all the table's rows, for reading it again.
     """
 
     frame: pd.DataFrame
@@ -57,6 +58,7 @@ class Observations:
     recorded: Sample | None = None
     strata: Sequence[str] = ()
     constants: Memory = field(default_factory=dict)
+    frequencies: Array | None = None
 
     def subset(self, rows: Array) -> "Observations":
         """Select rows, and read them as if there had been no others."""
@@ -64,9 +66,8 @@ class Observations:
         recorded = self.recorded and self.recorded.take_rows(rows)
         if recorded and sample.rounding:
             sample = rounded(recorded, *sample.rounding[:2], _studies(frame[list(self.strata)]))
-        return replace(
-            self, frame=frame, sample=sample, positions=self.positions[rows], recorded=recorded
-        )
+        part = replace(self, frame=frame, sample=sample, recorded=recorded, frequencies=None)
+        return replace(part, positions=self.positions[rows])
 
 
 def _studies(columns: pd.DataFrame) -> list[Array]:
@@ -124,7 +125,7 @@ def observe(
         strata=list(dict.fromkeys(alias for e in right_side for alias in e.columns)),
     )
     whole = found.order is None and found.recorded is None and len(kept) == len(frame)
-    return everything if whole else everything.subset(kept)
+    return replace(everything if whole else everything.subset(kept), frequencies=frequency)
 
 
 def _dropped(

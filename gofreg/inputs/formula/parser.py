@@ -67,7 +67,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
     pieces = right.split("+")
     if not all(piece.tokens for piece in pieces):
         raise FormulaError(f"a term is missing beside a + or | in {text[:200]!r}")
-    families = [piece for piece in pieces if _is_family(piece)]
+    families = [piece for piece in pieces if is_family(piece)]
     if len(families) > 1:
         raise FormulaError(
             f"the formula names {len(families)} families ({', '.join(map(str, families))}); "
@@ -126,7 +126,7 @@ def with_model(text: str, model: str) -> str:
             f"a formula has two sides and one ~, as in 'Surv(time, event) ~ 1'; got {text[:200]!r}"
         )
     terms, *groups = right[0].split("|")
-    if any(_is_family(piece) for piece in terms.split("+")):
+    if any(is_family(piece) for piece in terms.split("+")):
         raise FormulaError(
             "in compare, the formula names no family: write ~ 1 or ~ covariates, "
             "and list the models"
@@ -146,7 +146,7 @@ def parse_response(text: str, aliases: Aliases) -> Response:
     return Response.of(Piece.of(text).split("~")[0], aliases)
 
 
-def _is_family(piece: Piece) -> bool:
+def is_family(piece: Piece) -> bool:
     """A call of a family's name, unless it has columns inside: then it is a parameter's name."""
     call = piece.as_call()
     return bool(call and _is_family_call(*call))

@@ -1,0 +1,174 @@
+"""Likelihood-ratio tests between nested models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from gofreg.errors import DataError, FitError, counted, listed
+from gofreg.formatting import Table, as_text
+from gofreg.inference import nesting
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.refitting import parsed_like
+from gofreg.inputs.formula.lexer import Piece
+from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.updating import terms_of, updated
+
+# Two searches that end at one maximum, or at one limit, agree this closely in the statistic.
+_SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 4e-2
+# These fields of a sample come from the model, or only repeat what the others say.
+_NOT_DATA = ("design", "group", "kind")
+
+
+class _Deviances(Table):
+    """Prints log-likelihoods to the decimals that their differences need."""
+
+    def __repr__(self) -> str:
+        decimals = {name: self[name].map("{:.2f}".format) for name in ("loglik", "aic")}
+        return as_text(self).assign(**decimals).to_string()
+
+
+@dataclass(frozen=True)
+class Anova:
+    """A table of tests, and what needs attention in them."""
+
+    table: pd.DataFrame
+    warnings: list[str]
+
+    @classmethod
+    def between(cls, fits: Sequence[Fitted]) -> "Anova":
+        """Test each model against the next smaller one."""
+        fits = sorted(fits, key=lambda fit: fit.problem.model.size)
+        ratios = [Ratio.of(small, large) for small, large in pairwise(fits)]
+        rows = [_row(fit, ratio) for fit, ratio in zip(fits, [None, *ratios], strict=True)]
+        return cls._of(rows, pd.Index([_right_side(fit) for fit in fits], name="model"), ratios)
+
+    @classmethod
+    def dropping(cls, fit: Fitted) -> "Anova":
+        """Test each term that has coefficients and is in no interaction, by leaving it out."""
+        _require_likelihood(fit)
+        problem, ratios = fit.problem, {}
+        terms = terms_of(problem.formula)
+        for term in terms:
+            if not any(term.is_part_of(other) for other in terms):
+                formula = parsed_like(problem, updated(problem.formula, f". ~ . - {term.text}"))
+                smaller = Problem.of(formula, problem.observations)
+                if smaller.model.size < problem.model.size:
+                    ratios[term.text] = Ratio.of(Fitted.of(smaller), fit)
+        if not ratios:
+            raise DataError(
+                "the model has no term to drop; to compare it with another, use gofreg.anova(a, b)"
+            )
+        rows = [_row(ratio.small, ratio) for ratio in ratios.values()]
+        return cls._of(rows, pd.Index(list(ratios), name="term"), list(ratios.values()))
+
+    @classmethod
+    def _of(cls, rows: list[dict], index: pd.Index, ratios: list["Ratio"]) -> "Anova":
+        table = _Deviances(pd.DataFrame(rows, index))
+        return cls(table, list(dict.fromkeys(x for ratio in ratios for x in ratio.warnings)))
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The test of one model within another."""
+
+    small: Fitted
+    large: Fitted
+    on_boundary: bool
+
+    @classmethod
+    def of(cls, small: Fitted, large: Fitted) -> "Ratio":
+        _require_likelihood(small)
+        _require_likelihood(large)
+        _require_same_rows(small, large)
+        inner, outer = (repr(_right_side(fit)) for fit in (small, large))
+        is_larger = large.problem.model.size > small.problem.model.size
+        if not is_larger or (place := nesting.place(small, large)) is None:
+            why = "is no special case of" if is_larger else "has as many parameters as"
+            raise DataError(
+                f"the models are not nested: {inner} {why} {outer}; "
+                f"compare their AICs, which are {small.aic:.1f} and {large.aic:.1f}"
+            )
+        if place == "singular":
+            raise DataError(
+                f"where {outer} reduces to {inner}, some of its parameters change nothing, or "
+                "several lie on a boundary, so the likelihood ratio has no chi-square limit; "
+                "test the smaller model itself, with its test() or diagnose()"
+            )
+        if 2 * (small.loglik - large.loglik) > _SAME_LIMIT:
+            raise FitError(
+                f"{outer} holds {inner} but has a lower log-likelihood, so its search missed the "
+                "highest maximum; the data give no support to the larger model"
+            )
+        return cls(small, large, place == "boundary")
+
+    @property
+    def df(self) -> int:
+        return self.large.problem.model.size - self.small.problem.model.size
+
+    @property
+    def statistic(self) -> float:
+        return max(2 * (self.large.loglik - self.small.loglik), 0.0)
+
+    def reference(self) -> tuple[str, float]:
+        """Name the distribution that the statistic is referred to, and give the p-value."""
+        statistic, df = self.statistic, self.df
+        if not self.on_boundary:
+            return "chi-square", float(chdtrc(df, statistic))
+        # Half the time the estimate lies on the boundary, and adds nothing (Self and Liang, 1987).
+        fewer = chdtrc(df - 1, statistic) if df > 1 else statistic < _SAME_MAXIMUM
+        return "boundary mixture", float(chdtrc(df, statistic) + fewer) / 2
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.on_boundary or not self.large.estimate.irregular[0]:
+            return []
+        loose = self.large.at_bound
+        why = f"{listed(loose)} ran to a bound" if loose else "the likelihood is irregular"
+        return [f"in {_right_side(self.large)!r} {why}, so a p-value against it is only rough"]
+
+
+def _row(fit: Fitted, ratio: Ratio | None) -> dict[str, object]:
+    reference, pvalue = ratio.reference() if ratio else ("", np.nan)
+    return {
+        "parameters": fit.problem.model.size,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "df": ratio.df if ratio else np.nan,
+        "statistic": ratio.statistic if ratio else np.nan,
+        "pvalue": pvalue,
+        "reference": reference,
+    }
+
+
+def _right_side(fit: Fitted) -> str:
+    return str(Piece.of(fit.formula).split("~")[1])
+
+
+def _require_likelihood(fit: Fitted) -> None:
+    if fit.estimator != "mle":
+        raise DataError(
+            f'anova compares maxima of the likelihood, so fit with "mle" and not {fit.estimator}'
+        )
+
+
+def _require_same_rows(small: Fitted, large: Fitted) -> None:
+    one, other = (fit.problem.observations for fit in (small, large))
+    if small.n != large.n:
+        frames = (rows.frame.rename(columns=rows.columns) for rows in (one, other))
+        names = dict.fromkeys(name for frame in frames for name in frame.columns)
+        mend = f"data.dropna(subset={list(names)})" if one.dropped != other.dropped else "one set"
+        raise DataError(
+            f"the models were fitted to different rows ({counted(small.n, 'observation')} and "
+            f"{large.n:,}); fit both to {mend}"
+        )
+    for name in (f.name for f in fields(one.sample) if f.name not in _NOT_DATA):
+        a, b = getattr(one.sample, name), getattr(other.sample, name)
+        if not np.array_equal(a, b):
+            raise DataError(
+                "the models were fitted to different rows, responses or weights; "
+                "fit both to the same, in the same order"
+            )

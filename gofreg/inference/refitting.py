@@ -1,0 +1,58 @@
+"""A fit's data, read again for another formula."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gofreg.errors import DataError
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula.lexer import Aliases
+from gofreg.inputs.formula.observations import observe
+from gofreg.inputs.formula.parser import Formula, parse
+from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.updating import updated
+from gofreg.registry import family_classes, pinned
+
+
+def parsed_like(problem: Problem, text: str) -> Formula:
+    """Parse a formula that can use this problem's rows, and means the same by a family's name."""
+    with pinned(family_classes(problem.model.family)):
+        return parse(text, Aliases(list(problem.formula.aliases.names)))
+
+
+def changed(problem: Problem, change: str, data: Any) -> Problem:
+    """Apply a change such as ". ~ . + age", to other data if any are given."""
+    rows, text = problem.observations, updated(problem.formula, change)
+    with pinned(family_classes(problem.model.family)):
+        if data is not None:
+            if rows.weights_column is None and np.any(rows.sample.weights != 1):
+                raise DataError(
+                    "the fit's weights are no column that other data could share; "
+                    f"call gofreg.fit({text!r}, data, weights=...)"
+                )
+            return Problem.read(text, data, rows.weights_column)
+        if rows.table is not None and rows.frequencies is not None:
+            return Problem.read(text, rows.table, rows.weights_column or rows.frequencies)
+        return _on_own_rows(problem, text)
+
+
+def _on_own_rows(problem: Problem, text: str) -> Problem:
+    """A group of a report, or a saved fit, has only the rows that were fitted."""
+    rows, formula = problem.observations, parsed_like(problem, text)
+    index = rows.index[rows.positions]
+    if rows.table is not None:
+        table = replace(rows.table, frame=rows.table.frame.iloc[rows.positions], index=index)
+    elif new := formula.aliases.names[len(problem.formula.aliases.names) :]:
+        raise DataError(
+            f"a saved fit keeps only the columns of its formula, and {new[0]!r} is not one; "
+            "give the data again, with update(..., data=data)"
+        )
+    else:
+        table = Table(rows.frame.rename(columns=problem.formula.aliases.name), index)
+    labels = formula.labels | set(rows.frame.select_dtypes(exclude="number"))
+    found = observe(
+        formula.response, formula.right_side, formula.aliases, labels, table, rows.sample.weights[0]
+    )
+    found = replace(found, dropped=rows.dropped + found.dropped, constants=rows.constants)
+    return Problem.of(formula, replace(found, warnings=rows.warnings + found.warnings))

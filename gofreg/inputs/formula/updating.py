@@ -1,0 +1,111 @@
+"""Adding terms to a formula and removing them, as R's update does."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+from gofreg.errors import FormulaError, suggest
+from gofreg.inputs.formula.expressions import is_function
+from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.parser import Formula, is_family
+from gofreg.inputs.formula.terms import Terms
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of an expanded formula. Two spellings of it are equal.
+
+    `within` names the call around it, such as "shape" or "offset", and is empty for a plain one.
+    """
+
+    within: str
+    factors: frozenset[str]
+    text: str = field(compare=False)
+
+    def is_part_of(self, other: "Term") -> bool:
+        """Whether the other is an interaction that holds it."""
+        return self.within == other.within and self.factors < other.factors
+
+
+def terms_of(formula: Formula) -> list[Term]:
+    """The terms beside the family, with products such as a * b written out."""
+    right = Piece.of(formula.text).split("~")[1].split("|")[0]
+    return _Reader(formula.model.family.parameters, Aliases()).summed(right, [], strict=False)
+
+
+def updated(formula: Formula, change: str) -> str:
+    """Apply a change such as ". ~ . + age", in which a dot stands for what was there.
+
+    The family and any groups remain unless the change names others.
+    """
+    sides = Piece.of(change).split("~")
+    if len(sides) != 2 or not sides[1].tokens:
+        raise FormulaError(f'write a change as in ". ~ . + age - sex"; got {change[:200]!r}')
+    old_left, old_right = Piece.of(formula.text).split("~")
+    left = _dots_as(sides[0], str(old_left)) or str(old_left)
+    right, *groups = sides[1].split("|")
+    families = [str(piece) for sign, piece in _summands(right) if sign == "+" and is_family(piece)]
+    reader = _Reader(formula.model.family.parameters, Aliases())
+    old = reader.summed(old_right.split("|")[0], [], strict=False)
+    terms = [term.text for term in reader.summed(right, old, strict=True)]
+    whole = f"{left} ~ {' + '.join([*(families or [formula.family_text]), *terms])}"
+    return " | ".join([whole, *map(str, groups or old_right.split("|")[1:])])
+
+
+@dataclass(frozen=True)
+class _Reader:
+    parameters: Collection[str]
+    aliases: Aliases
+
+    def summed(self, right: Piece, old: list[Term], strict: bool) -> list[Term]:
+        """Add and remove terms from left to right. If `strict`, one removed must be there."""
+        found: dict[Term, None] = {}
+        for sign, piece in _summands(right):
+            for term in self._expanded(piece, old):
+                if sign == "+":
+                    found.setdefault(term)
+                elif term in found:
+                    del found[term]
+                elif strict:
+                    hint = suggest(term.text, [each.text for each in found])
+                    raise FormulaError(f"the model has no term {term.text!r} to remove; {hint}")
+        return list(found)
+
+    def _expanded(self, piece: Piece, old: list[Term]) -> list[Term]:
+        call = piece.as_call()
+        if is_family(piece) or piece.words == ["1"]:
+            return []
+        if piece.words == ["."]:
+            return old
+        if call and call[0] in self.parameters:
+            inner = self.summed(call[1], [], strict=False)
+            return [Term(call[0], t.factors, f"{call[0]}({t.text})") for t in inner]
+        if call and not is_function(call[0]):
+            return [Term(call[0], frozenset(["".join(call[1].words)]), str(piece))]
+        # In a product such as . * x, the dot is the plain covariates, and the rest remain.
+        plain = " + ".join(term.text for term in old if not term.within) or "1"
+        terms = Terms.of([Piece.of(_dots_as(piece, f"({plain})"))], self.aliases)
+        products = [[terms.factors[f.expr] for f in t.factors] for t in terms.formula if t.degree]
+        return [
+            Term("", frozenset(f.code for f in factors), ":".join(f.text for f in factors))
+            for factors in products
+        ] + [term for term in old if term.within and "." in piece.words]
+
+
+def _summands(right: Piece) -> Iterator[tuple[str, Piece]]:
+    for part in right.split("+"):
+        added, *removed = part.split("-")
+        if not (added.tokens or removed) or not all(piece.tokens for piece in removed):
+            raise FormulaError(f"a term is missing beside a + or - in {str(right)[:200]!r}")
+        if any(piece.words == ["1"] for piece in removed):
+            raise FormulaError("the intercept can't be removed; fix one of the family's parameters")
+        yield from [("+", added)] * bool(added.tokens) + [("-", piece) for piece in removed]
+
+
+def _dots_as(piece: Piece, text: str) -> str:
+    """Replace each dot that stands alone, and so is not that of a method, as in (x).abs()."""
+    words, found = piece.words, str(piece)
+    for i in reversed([i for i, word in enumerate(words) if word == "."]):
+        if not "".join(words[i + 1 : i + 2]).isidentifier():
+            at = piece.tokens[i].start() - piece.tokens[0].start()
+            found = found[:at] + text + found[at + 1 :]
+    return found

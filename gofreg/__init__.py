@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gofreg.api.power import power, sample_size, simulate
     from gofreg.api.report import Report
     from gofreg.api.result import Result
+    from gofreg.api.search import Search, search
     from gofreg.core import (
         CellRule,
         Cells,
@@ -62,6 +63,7 @@ __all__ = [
     "PluginError",
     "Report",
     "Result",
+    "Search",
     "Statistic",
     "WeightedChiSquare",
     "anova",
@@ -80,6 +82,7 @@ __all__ = [
     "real",
     "register",
     "sample_size",
+    "search",
     "simulate",
     "special",
     "test",
@@ -96,6 +99,7 @@ _HOMES = {
     "api.nonparametric": "kaplan_meier",
     "api.power": "power sample_size simulate",
     "api.result": "Result",
+    "api.search": "Search search",
     "core.contracts": "CellRule Estimator Outcome Statistic",
     "engine.model.domains": "interval positive real",
     "engine.fitting.estimate": "Cells",

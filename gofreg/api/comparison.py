@@ -12,16 +12,15 @@ from gofreg.api.report import Report
 from gofreg.core import Sample
 from gofreg.errors import DataError, FormulaError, GofregError, reason, warn
 from gofreg.inference.comparison.contents import Contents
-from gofreg.inference.comparison.model_sets import (
-    SET_NAMES,
-    as_modelled,
-    default_models,
-    named_models,
-)
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.inference.comparison.verdict import Verdict, judge
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.model_sets import (
+    SET_NAMES,
+    default_models,
+    named_models,
+)
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inputs.files.files import Source
@@ -53,6 +52,7 @@ def compare(
     level: float = 0.95,
     side: str = "both",
     method: str = "auto",
+    search: bool = True,
     pvalue: str = "auto",
     n_boot: int = 999,
     seed: int | None = None,
@@ -82,6 +82,8 @@ def compare(
         The arm that the others are compared with; by default the formula's, or the first.
     level, side, method
         The bounds of the estimates, as for `Fit.predict`.
+    search
+        Whether the printout and the page go on to `gofreg.search` if every model is rejected.
 
     The other options are those of `gofreg.test`.
 
@@ -109,7 +111,7 @@ def compare(
     sample = observations.sample
     tests = _labelled(_listed("statistics", statistics, list(sample.scheme.statistics)))
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
-        like = as_modelled(sample, response.is_measurement)
+        like = observations.modelled(response)
         formulas = _parsed(formula, _expanded(named, like, bool(shared.terms)), aliases)
     bounds = {"level": level, "side": side, "method": method}
     request = Request.read(sample, horizon, times, p, at, reference=reference, **bounds)
@@ -139,6 +141,7 @@ def compare(
         "cells": cells,
         "weights": weights if weights is None or isinstance(weights, str) else "(an array)",
         **asdict(request),
+        "search": bool(search),
         "pvalue": pvalue,
         "n_boot": n_boot,
         "seed": options.seed,

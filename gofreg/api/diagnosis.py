@@ -8,28 +8,37 @@ from gofreg.api.outcome import Outcome, inner
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, public
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
+from gofreg.inference.diagnosis.validated import Validated
+from gofreg.inference.misfit import Misfit
 from gofreg.output.diagnosis import DiagnosisPresentation
 
 
 class Diagnosis(Outcome[Diagnosed]):
-    """The directed checks of a model, as `gofreg.diagnose` returns them.
+    """The directed checks of a model, as `gofreg.diagnose` and `Fit.validate` return them.
 
     Attributes
     ----------
     pvalue
         One for all the checks together.
+    misfit
+        The largest error in the hazard that any check measures, as for a `Result`.
     table
         A row for each check, worst first: `check`, `term`, `statistic`, `df`, `pvalue`,
         `adjusted_pvalue`, a `remedy` as a whole formula, and its `delta_aic` if it was fitted.
+        `misfit`, `misfit_lower` and `misfit_upper` are those of that check alone.
     findings
         What is wrong and how to mend it, in sentences.
     pvalue_method, n_boot, seed
         "asymptotic" or "bootstrap", and for the latter the replicates drawn and the seed.
+    loglik, observed_expected, calibration_slope
+        From `Fit.validate` alone: the new rows' log-likelihood, and two dicts with an `estimate`
+        and the `lower` and `upper` end of its 95% interval. Both are 1 for a model that is right.
     fit, warnings
         What was checked, and what needs attention.
     """
 
     pvalue: float
+    misfit: Misfit
     pvalue_method: str
     n_boot: int | None
     seed: int | None
@@ -39,7 +48,7 @@ class Diagnosis(Outcome[Diagnosed]):
 
     def __init__(self, fit: Any, diagnosed: Diagnosed) -> None:
         self.fit = fit
-        self._show(diagnosed, Diagnosed.SUMMARY)
+        self._show(diagnosed, diagnosed.SUMMARY)
 
     def plot(self, term: str | None = None, ax: Any = None, *, kind: str | None = None) -> Any:
         """Draw each covariate's smoothed residual, and each effect's course over time.
@@ -54,10 +63,14 @@ class Diagnosis(Outcome[Diagnosed]):
         return DiagnosisPresentation(self._inner)
 
     def _state(self) -> State:
-        return {"attributes": public(self), "panels": self._inner.panels}
+        return {
+            "attributes": public(self) | {"misfit": vars(self.misfit)},
+            "panels": self._inner.panels,
+        }
 
     def __setstate__(self, state: State) -> None:
         state = migration.current("Diagnosis", state)
         vars(self).update(state["attributes"])
         more = {"fit": inner(self.fit), "panels": state["panels"]}
-        self._inner = Diagnosed.restored(state["attributes"] | more)
+        kind = Validated if "loglik" in state["attributes"] else Diagnosed
+        self._show(kind.restored(state["attributes"] | more), kind.SUMMARY)

@@ -17,6 +17,7 @@ from gofreg.errors import DataError, warn
 from gofreg.inference import prediction_frames, refitting, simulated_frame
 from gofreg.inference.anova import Anova
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
+from gofreg.inference.diagnosis.validated import Validated
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inference.procedure import Procedure
@@ -220,6 +221,45 @@ class Fit(Outcome[Fitted]):
         warn(message for message in found.warnings if message not in self.warnings)
         return found
 
+    @progress("validating")
+    def validate(
+        self,
+        data: Any,
+        *,
+        weights: Any = None,
+        pvalue: str = "auto",
+        n_boot: int = 999,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+    ) -> Diagnosis:
+        """Judge this fit on rows that it hasn't seen, with nothing refitted.
+
+        The checks are those of `diagnose`, and also observed over expected events and the
+        calibration slope. The outcome's `loglik` is that of the new rows.
+
+        Parameters
+        ----------
+        data
+            The new rows, with every column of the response and of the covariates.
+        weights
+            Their frequencies. The default is the column that the fit used, if it named one.
+        pvalue, n_boot, seed, n_jobs
+            As for `gofreg.test`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> rows = gofreg.datasets.load("veteran")
+        >>> fit = gofreg.fit("Surv(time, status) ~ loglogistic() + karno", rows[::2])
+        >>> round(fit.validate(rows[1::2], seed=1).observed_expected["estimate"], 1)
+        1.0
+        """
+        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
+        weights = self._inner.problem.observations.weights_column if weights is None else weights
+        found = Diagnosis(self, Validated(self._inner, data, weights, options))
+        warn(found.warnings)
+        return found
+
     @progress("fitting")
     def update(self, change: str = ". ~ .", data: Any = None) -> "Fit":
         """Fit a changed model, with this fit's weights and estimator.
@@ -316,16 +356,18 @@ class Fit(Outcome[Fitted]):
         horizon: float | None = None,
         level: float = 0.95,
         side: str = "both",
+        term: str | None = None,
     ) -> Any:
         """Draw the fit against the data, and return the axes.
 
         `kind` is "survival", "hazard", "hazard_ratio", "log_cumulative_hazard", "probability",
         "pp", "qq" or "cox_snell". A regression is drawn for each level, or for groups of like
         risk. `horizon` carries the curves on beyond the data, and `level` and `side` set the
-        bounds on probability paper.
+        bounds on probability paper. With `tvc` terms, "hazard_ratio" draws the course of one
+        column's effect in a typical row, and `term` names it if it isn't the first.
         """
         confidence = self._inner.confidence(level, side, "auto")
-        return FitPresentation(self._inner).draw(kind, ax, in_days(horizon), confidence)
+        return FitPresentation(self._inner).draw(kind, ax, in_days(horizon), confidence, term)
 
     def _presentation(self) -> FitPresentation:
         return FitPresentation(self._inner)

@@ -10,13 +10,14 @@ from gofreg.api.outcome import Outcome, inner
 from gofreg.api.result import Result
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, pack_option, public
+from gofreg.api.search import Search
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.output.report.presentation import ReportPresentation
 from gofreg.progress import progress
 
 # These are worked out when first asked for, and again after unpickling.
-_DERIVED = ("table", "findings", "predictions", "contrasts")
+_DERIVED = ("table", "findings", "predictions", "contrasts", "search")
 
 
 class Report(Outcome[Contents]):
@@ -31,6 +32,9 @@ class Report(Outcome[Contents]):
     predictions, contrasts
         Frames of every model's estimates for each arm and condition, and of each arm less the
         reference, with their bounds.
+    search
+        A `Search` that starts from these models, or with `by` one for each group. It is run when
+        it is first used.
     fits, results
         Each `Fit`, and each dict of `Result` by statistic, under the model's string, or under
         (group, model) with `by`.
@@ -72,6 +76,11 @@ class Report(Outcome[Contents]):
     @cached_property
     def contrasts(self) -> pd.DataFrame:
         return self._inner.contrasts
+
+    @cached_property
+    def search(self) -> Search | dict[Any, Search]:
+        found = {s.group: Search(self._inner.search(s)) for s in self._inner.sections if s.fits}
+        return found if self.options["by"] else found[None]
 
     @cached_property
     def versions(self) -> dict[str, str]:

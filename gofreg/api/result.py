@@ -9,6 +9,7 @@ from gofreg.api.outcome import Outcome, inner
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, public
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import Misfit
 from gofreg.inference.tested import Tested
 from gofreg.inputs.formula.operators import in_days
 from gofreg.numerics import Array
@@ -24,6 +25,9 @@ class Result(Outcome[Tested], Generic[F]):
     ----------
     statistic, df, pvalue
         `df` is None where the limit is not a plain chi-square.
+    misfit
+        How far the hazard is off, as an `estimate` with the `lower` and `upper` end of its 90%
+        interval: 0.12 is about 12%. It is NaN where there is no hazard, as for `cbind`.
     parts
         Named parts of the statistic, such as X2 and Q.
     cells
@@ -65,6 +69,10 @@ class Result(Outcome[Tested], Generic[F]):
     def __init__(self, fit: F, tested: Tested) -> None:
         self.fit = fit
         self._show(tested, Tested.SUMMARY)
+
+    @property
+    def misfit(self) -> Misfit:
+        return self._inner.misfit
 
     @cached_property
     def cells(self) -> pd.DataFrame:

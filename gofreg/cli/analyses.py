@@ -116,6 +116,9 @@ def diagnose(**given: Any) -> list[str]:
 @click.option("--horizon", type=float, help="Where the restricted mean and the curves end.")
 @options.estimates
 @options.bounds("auto")
+@click.option(
+    "--search/--no-search", default=True, help="If every model is rejected, look for one that fits."
+)
 @options.pvalue
 @options.files
 def compare(**given: Any) -> list[str]:
@@ -157,4 +160,37 @@ def predict(**given: Any) -> list[str]:
     return _run(analyse, **given)
 
 
-COMMANDS = (fit, test, diagnose, compare, predict)
+@click.command()
+@options.problem
+@click.option(
+    "--against", multiple=True, metavar="COLUMN", help="A column that may be added. Repeat it."
+)
+@click.option("--tolerance", default=0.1, show_default=True, help="A misfit that doesn't matter.")
+@click.option("--max-steps", default=15, show_default=True, help="The most changes to make.")
+@options.seed
+@options.n_jobs
+@options.files
+def search(**given: Any) -> list[str]:
+    """Find the plainest model that fits, for a formula such as 'Surv(time, event) ~ age'."""
+    return _run(gofreg.search, **given)
+
+
+@click.command()
+@options.problem
+@click.argument("new_rows", required=False)
+@click.option("--newdata", metavar="FILE", help="Another way to give NEW_ROWS.")
+@options.pvalue
+@options.files
+def validate(new_rows: str | None, newdata: str | None, **given: Any) -> list[str]:
+    """Fit a model to DATA, and judge it on NEW_ROWS with nothing refitted."""
+    if bool(new_rows) == bool(newdata):
+        raise click.UsageError("give one file of new rows, after the file to fit")
+
+    def analyse(newdata: Any, **rest: Any) -> Any:
+        rows = replace(rest["data"], path=newdata, sheet=None)
+        return _fitted(rest).validate(rows, **rest)
+
+    return _run(analyse, newdata=new_rows or newdata, **given)
+
+
+COMMANDS = (fit, test, diagnose, compare, search, predict, validate)

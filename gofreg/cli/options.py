@@ -84,6 +84,7 @@ cells = click.option(
     "--cells", callback=_cells, help="A number (6), boundaries (10,20,50) or a rule."
 )
 seed = click.option("--seed", type=int, help="The random seed. Without it, one is drawn and shown.")
+n_jobs = click.option("--n-jobs", type=int, help="Workers for the bootstrap; -1 uses every core.")
 problem = _with(
     click.argument("formula"),
     click.argument("data"),
@@ -104,7 +105,7 @@ pvalue = _with(
     _choice("--pvalue", "auto asymptotic bootstrap", "auto", "auto takes the limit if it holds."),
     click.option("--n-boot", default=999, show_default=True, help="Bootstrap replicates."),
     seed,
-    click.option("--n-jobs", type=int, help="Workers for the bootstrap; -1 uses every core."),
+    n_jobs,
 )
 files = _with(
     click.option(

@@ -146,7 +146,7 @@ class Regression:
 
     def added(self, gain: Gain) -> Array:
         """The coefficients of a departure's own functions, for one sample."""
-        return gain.coefficients[0, self.extension.estimate.model.size :]
+        return gain.coefficients[0, self.extension.size :]
 
     def in_words(self, target: str, change: float, sized: bool = True) -> str:
         """Say what a change in a predictor does, as in "times are 20% longer".

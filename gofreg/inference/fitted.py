@@ -1,6 +1,7 @@
 """A fit as every later stage sees it: the estimate, its summary and its populations."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any, TypeAlias
 
@@ -73,12 +74,17 @@ class Fitted:
         problem: Problem,
         procedure: Procedure | None = None,
         requested: Requested = (None, None),
+        start: Array | None = None,
     ) -> "Fitted":
-        """Fit a problem, by maximum likelihood unless a procedure says otherwise."""
+        """Fit a problem, by maximum likelihood unless a procedure says otherwise.
+
+        `start` is an estimate that has already been found for it.
+        """
         procedure = procedure or Procedure.choose(problem.model, problem.sample)
         model, estimator = problem.model, procedure.estimator
         with np.errstate(all="ignore"):
-            problem, estimate = problem.solved(procedure.estimate)
+            problem, estimate = problem.solved(partial(procedure.on, start=start))
+            procedure = replace(procedure, model=problem.model)
             fit_warnings.require_maximum(problem, estimate, estimator.name)
             known = estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
             covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]

@@ -110,6 +110,10 @@ class Procedure:
         estimate = self.estimator.estimate(pilot, self.rule)
         return replace(estimate, influence=self.estimator.influence)
 
+    def on(self, model: Model, sample: Sample, start: Array | None = None) -> Estimate:
+        """Estimate another form of the model, such as one with a finer quadrature."""
+        return replace(self, model=model).estimate(sample, start)
+
     def assess(self, estimate: Estimate) -> tuple[Cells, Outcome]:
         samples, model = len(estimate.sample), estimate.model
         if estimate.edge is not None:

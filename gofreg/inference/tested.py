@@ -1,5 +1,6 @@
 """A test of a fit: its statistic, its p-value, and its table of cells."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,14 @@ import pandas as pd
 
 from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.builtin.cell_rules import Fixed
-from gofreg.core import Outcome, Statistic
+from gofreg.builtin.statistics import LikelihoodRatio
+from gofreg.core import Extension, Outcome, Statistic
 from gofreg.engine.departures import in_time
-from gofreg.errors import DataError
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.errors import DataError, GofregError
 from gofreg.inference import cell_table
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import Misfit, Ratio
 from gofreg.inference.procedure import (
     Procedure,
     degrees_of_freedom,
@@ -28,7 +32,7 @@ from gofreg.inference.pvalue_warnings import (
 )
 from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
-from gofreg.inference.resampling.rounding import Grid, allowing_for
+from gofreg.inference.resampling.rounding import Grid, allowing_for, plausible_fits
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.numerics import Array
 from gofreg.registry import registry
@@ -70,6 +74,7 @@ class Tested:
 
     def __init__(self, fit: Fitted, procedure: Procedure, options: PValueOptions) -> None:
         estimate, test = fit.estimate, procedure.statistic
+        procedure = replace(procedure, model=estimate.model)
         with np.errstate(all="ignore"):
             cells, outcome = procedure.assess(estimate)
             df, limit = degrees_of_freedom(outcome), float(limit_pvalues(outcome)[0])
@@ -154,6 +159,28 @@ class Tested:
         if not by_limit and options.n_boot < 1 / LEVEL - 1:
             found.append(f"with n_boot={options.n_boot}, p can't get as low as {LEVEL}")
         return found
+
+    @cached_property
+    def ratio(self) -> Ratio | None:
+        """The likelihood ratio against smooth departures, by which any test's misfit is sized."""
+        estimate = self.fit.estimate
+        events = float(estimate.sample.events[0])
+        if self.method.startswith(f"{LikelihoodRatio.name}(") and self.df and not self.rounding:
+            return Ratio(self.statistic, self.df, events)
+        if estimate.sample.dimension > 1 or not estimate.model.family.finite_information:
+            return None
+        with np.errstate(all="ignore"), suppress(GofregError):
+            if self.rounding and (grid := Grid.of(estimate)):
+                estimate = next(iter(plausible_fits(grid, estimate).values()))
+            elif estimate.efficiency != "full":
+                estimate = maximum_likelihood(estimate.model, estimate.sample)
+            gain = LikelihoodRatio().gain(Extension(estimate))[1]
+            return Ratio(float(gain.statistic[0]), float(gain.df[0]), events)
+        return None
+
+    @cached_property
+    def misfit(self) -> Misfit:
+        return Misfit.of(filter(None, [self.ratio]))
 
     @cached_property
     def cells(self) -> pd.DataFrame:

@@ -3,9 +3,13 @@
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from gofreg.errors import FormulaError, suggest
 from gofreg.formatting import number, strict
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
+from gofreg.inference.diagnosis.validated import Validated
+from gofreg.inference.misfit import Misfit
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.numerics.tolerances import TINY
 from gofreg.output.documents.document import Picture
@@ -35,6 +39,7 @@ class DiagnosisPresentation(Presentation):
 
     def to_dict(self) -> dict[str, Any]:
         found = {name: getattr(self.found, name) for name in self.found.SUMMARY}
+        found["misfit"] = vars(self.found.misfit)
         fit = FitPresentation(self.found.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **found, "fit": fit})
 
@@ -46,6 +51,20 @@ class DiagnosisPresentation(Presentation):
             *fit.pictures(),
         ]
 
+    def _of_new_rows(self) -> dict[str, str]:
+        if not isinstance(found := self.found, Validated):
+            return {}
+        ratios = {
+            "observed / expected": found.observed_expected,
+            "calibration slope": found.calibration_slope,
+        }
+        written = "{estimate:.2f} (95% interval {lower:.2f} to {upper:.2f})".format_map
+        facts = {"data": found.data, "log-likelihood": f"{found.loglik:.3f}"}
+        return facts | {name: written(x) for name, x in ratios.items() if x}
+
+    def sheets(self) -> dict[str, pd.DataFrame]:
+        return super().sheets() | {"Checks": self.found.table}
+
     def printout(self) -> Printout:
         found = self.found
         pvalue = f"= {number(found.pvalue, 2)}" if found.pvalue > TINY else f"< {TINY}"
@@ -54,20 +73,29 @@ class DiagnosisPresentation(Presentation):
         facts = facts_of(found.fit) | {
             "result": f"p {pvalue} for all {len(found.table)} checks together"
         }
+        facts["misfit"] = f"{found.misfit}, with a 90% interval"
+        facts |= self._of_new_rows()
         if found.n_boot:
             facts["bootstrap"] = f"{found.n_boot:,} replicates, seed {found.seed}"
         verdict = (
             f"The model is rejected at the {LEVEL:.0%} level."
             if found.pvalue <= LEVEL
-            else f"No check rejects the model at the {LEVEL:.0%} level. That doesn't show that it "
-            "is right: a small sample can hide a poor fit."
+            else f"No check rejects the model at the {LEVEL:.0%} level."
         )
+        hazard = found.fit.problem.sample.scheme.named("hazard")
+        verdict += f" {found.misfit.in_words(self.rejected, hazard)}"
         table = found.table.drop(columns=["remedy", "delta_aic"]).head(_SHOWN)
+        sizes = table[list(found.misfit.as_columns())]
+        table = table.drop(columns=list(sizes)).assign(
+            misfit=[str(Misfit(*x)) for x in sizes.to_numpy()]
+        )
         table = table.assign(
             statistic=table["statistic"].map("{:.2f}".format),
             **{name: table[name].map("{:.2g}".format) for name in ("pvalue", "adjusted_pvalue")},
         )
         if len(found.table) > _SHOWN:
             verdict = f"These are the worst {_SHOWN} checks. {verdict}"
-        title = f"Diagnosis of {found.fit.model}"
+        title = (
+            f"{'Validation' if isinstance(found, Validated) else 'Diagnosis'} of {found.fit.model}"
+        )
         return Printout(title, facts, table, [verdict, *found.findings], found.warnings)

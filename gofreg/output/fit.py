@@ -1,15 +1,15 @@
 """Showing a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from gofreg.errors import counted
+from gofreg.core import choose
 from gofreg.formatting import strict
 from gofreg.inference.fitted import Fitted
-from gofreg.inference.prediction import export
+from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.intervals import Confidence
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
@@ -45,9 +45,18 @@ class FitPresentation(Presentation):
         return strict({"format_version": FORMAT_VERSION, **found})
 
     def draw(
-        self, kind: str, ax: Any, horizon: float | None = None, confidence: Confidence | None = None
+        self,
+        kind: str,
+        ax: Any,
+        horizon: float | None = None,
+        confidence: Confidence | None = None,
+        term: str | None = None,
     ) -> Any:
         confidence = confidence or self.confidence or self.fit.confidence(0.95, "both", "auto")
+        if term is not None or (kind == "hazard_ratio" and self.fit.problem.model.courses):
+            choose("plot with term=", kind, ["hazard_ratio"])
+            scene = figures.course_of_effect(self.fit, term)
+            return figures.show(kind, replace(scene, horizon=horizon, confidence=confidence), ax)
         fits = {(0, self.fit.model): self.fit}
         return figures.draw(kind, fits, ax, horizon=horizon, confidence=confidence)
 
@@ -59,7 +68,16 @@ class FitPresentation(Presentation):
             "probability": f"Probability paper, with pointwise {bounds}.",
             "pp": "P-P plot. A model that fits follows the diagonal.",
         }
-        return [Picture(caption, partial(self.draw, kind)) for kind, caption in captions.items()]
+        usual = [Picture(caption, partial(self.draw, kind)) for kind, caption in captions.items()]
+        return [*self.time_varying().values(), *usual]
+
+    def time_varying(self) -> dict[str, Picture]:
+        """The hazard ratio over time of each column in a tvc term."""
+        caption = "The hazard ratio of {} over time in a typical row, with a pointwise band."
+        return {
+            name: Picture(caption.format(name), partial(self.draw, "hazard_ratio", term=name))
+            for name in covariates.time_varying(self.fit.problem)
+        }
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         return export.added_to(super().sheets(), self.fit.coefficients)
@@ -67,13 +85,7 @@ class FitPresentation(Presentation):
 
 def facts_of(fit: Fitted) -> dict[str, str]:
     sample = fit.problem.sample
-    data = sample.scheme.describe(sample)
-    if fit.dropped:
-        data += f", {counted(fit.dropped, 'row')} dropped"
-    facts = {
-        "model": fit.formula,
-        "data": "; ".join([data, *fit.problem.observations.notes]),
-    }
+    facts = {"model": fit.formula, "data": fit.problem.described}
     facts |= {"effects": fit.effects} if sample.design else {}
     if groups := " + ".join(group.text for group in fit.problem.formula.groups):
         facts["groups"] = (

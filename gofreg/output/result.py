@@ -38,6 +38,7 @@ class ResultPresentation(Presentation):
         tested = self.tested
         found = {name: getattr(tested, name) for name in Tested.SUMMARY + Tested.TABLES}
         found["components"] = None if tested.components is None else tested.components.to_numpy()
+        found["misfit"] = vars(tested.misfit)
         found["fit"] = FitPresentation(tested.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **found})
 
@@ -48,7 +49,9 @@ class ResultPresentation(Presentation):
             table = tested.cells.drop(columns=["lower", "upper"]).round(2)
             labels = cell_table.interval_labels(tested.cells)
             table.insert(int("group" in table), tested.cells.attrs["scale"], labels, True)
-        sentences = [self._verdict()]
+        hazard = tested.fit.problem.sample.scheme.named("hazard")
+        size = tested.misfit.in_words(self.rejected, hazard)
+        sentences = [f"{self._verdict()} {size}".strip()]
         if tested.fit.problem.model.columns:
             sentences.append(
                 "This test doesn't check the covariates' forms, interactions or constancy; "
@@ -71,6 +74,8 @@ class ResultPresentation(Presentation):
         df = "" if tested.df is None else f"df = {tested.df}, "
         pvalue = f"= {number(tested.pvalue, 3)}" if tested.pvalue > TINY else f"< {TINY}"
         facts["result"] = f"{tested.symbol} = {value}, {df}p {pvalue}"
+        if str(tested.misfit):
+            facts["misfit"] = f"{tested.misfit}, with a 90% interval"
         if tested.parts:
             facts["parts"] = ", ".join(f"{name} = {x:.2f}" for name, x in tested.parts.items())
         if tested.n_boot:
@@ -92,8 +97,8 @@ class ResultPresentation(Presentation):
             claim += ", alike in every group"
         if tested.pvalue > LEVEL:
             return (
-                f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level. "
-                "That doesn't show that the model is right: a small sample can hide a poor fit."
+                f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level."
+                + (" That doesn't show that the model is right." * (not str(tested.misfit)))
             )
         where = ""
         if tested.departure:

@@ -81,6 +81,8 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
     family, values = model.family, {**model.fixed, **params[model.free]}
     effects: dict[str, Any] = {TIME: 0.0, HAZARD: 0.0}
     for target, columns in model.columns.items():
+        if target in model.courses:
+            continue
         names = [name if target in (TIME, HAZARD) else f"{target}({name})" for name in columns]
         effects[target] = rows[list(columns)].to_numpy(float) @ params[names].to_numpy()
     values = {

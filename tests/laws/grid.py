@@ -60,7 +60,7 @@ RESPONSES = {
     "relative": "Surv(t, e, bhazard=background)",
     "recurrent": "Survr(id, t, e)",
 }
-EFFECTS = ["none", "usual", "aft", "ph", "parameter"]
+EFFECTS = ["none", "usual", "aft", "ph", "parameter", "tvc"]
 ESTIMATORS = ["mle", "max_spacing", "min_chisq"]
 TIMES = ["whole", "t", "entry", "lower", "upper", "up", "down", "limit"]
 
@@ -85,6 +85,10 @@ class Cell(NamedTuple):
 
     @property
     def terms(self):
+        if self.effect == "parameter" and self.family.startswith("spline"):
+            return "x + z"  # A slope in log time needs its intercept, or the unit of time matters.
+        if self.effect == "tvc":
+            return "x + z + tvc(x) + tvc(z, df=2)"
         return {"none": "1", "parameter": "x"}.get(self.effect, "x + z")
 
     @property

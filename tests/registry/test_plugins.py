@@ -12,7 +12,7 @@ from support import KERNELS, ROOT, BareWeibull
 import gofreg
 from gofreg.cli.scaffold import write_plugin
 from gofreg.core import cell_discrepancy
-from gofreg.inference.comparison.model_sets import named_models
+from gofreg.inference.model_sets import named_models
 
 BUILT_IN = [entry["name"] for entry in gofreg.list_plugins() if entry["package"] == "gofreg"]
 BUILT_IN = ["genf(P=0)" if name == "genf" else name for name in BUILT_IN]

@@ -67,7 +67,7 @@ _MOVED = {
     "report.comparison": "api.comparison",
     "report.contents": "inference.comparison.contents",
     "report.departures": "output.report.findings",
-    "report.model_sets": "inference.comparison.model_sets",
+    "report.model_sets": "inference.model_sets",
     "report.outlook": "inference.comparison.arm_estimates",
     "report.report": "api.report",
     "report.request": "inference.comparison.request",

@@ -51,6 +51,7 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
         "sample": plain(observations.sample),
         # An estimate means something only with the centring that it had. 0.1.0 had no such flag.
         "centred": getattr(getattr(problem, "scaling", None), "centred", None),
+        "halvings": getattr(problem, "halvings", 0),
         "estimator": pack_option(procedure.estimator),
         "rule": pack_option(procedure.rule),
         "optimum": plain(estimate.optimum),
@@ -64,7 +65,7 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
         formula = parse(state["formula"], Aliases(list(state["columns"])))
     rows = Observations(sample=Sample(**state["sample"]), **state["observations"])
     optimum = Optimum(**state["optimum"])
-    problem = _as_fitted(formula, rows, optimum, state.get("centred"))
+    problem = _as_fitted(formula, rows, optimum, state.get("centred"), state.get("halvings", 0))
     estimator = registry().create("estimator", state["estimator"])
     procedure = Procedure.choose(problem.model, problem.sample, None, estimator, state["rule"])
     estimate = Estimate(
@@ -79,11 +80,11 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
 
 
 def _as_fitted(
-    formula: Formula, rows: Observations, optimum: Optimum, centred: bool | None
+    formula: Formula, rows: Observations, optimum: Optimum, centred: bool | None, halvings: int
 ) -> Problem:
     """Where a pickle doesn't say how it was centred, take the way that gives its likelihood."""
     if centred is not None or not {TIME, HAZARD} & set(formula.terms):
-        return Problem.of(formula, rows, centred)
+        return Problem.of(formula, rows, centred, halvings)
 
     def miss(problem: Problem) -> float:
         with np.errstate(all="ignore"):

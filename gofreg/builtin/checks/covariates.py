@@ -11,6 +11,7 @@ from gofreg.core import Array, Check, Covariate, Departure, Gain, Mended, Regres
 
 _KNOTS = (0.05, 0.35, 0.65, 0.95)  # quantiles
 _SPAN = (0.05, 0.95)  # the quantiles between which a curve is set against a straight line
+_SPLINE_SIZES = (3, 2, 4)  # degrees of freedom, the likeliest first
 _FEW_VALUES = 5  # A covariate with no more than this is better off as a factor.
 
 
@@ -30,12 +31,12 @@ class Nonlinear(Check):
 
     def _remedies(self, x: Covariate) -> list[Remedy]:
         values = np.unique(x.columns)
-        few = len(values) <= _FEW_VALUES
-        whole = f"C({x.name})" if few else f'cr({x.name}, df=3, constraints="center")'
-        # Hinges can be added where the line must stay, as in an interaction.
-        knots = dict.fromkeys(values[(np.array([1, 2]) * len(values)) // 3].clip(max=values[-2]))
-        hinges = " + ".join(f"pmax({x.name} - {knot:.6g}, 0)" for knot in knots)
-        return [Remedy(whole, x.target, x.name)] * (not x.partners) + [Remedy(hinges, x.target)]
+        curves = [f"log({x.name})"] * bool(values[0] > 0 and not x.name.startswith("log("))
+        if len(values) <= _FEW_VALUES:
+            curves.append(f"C({x.name})")
+        else:
+            curves += [f"ns({x.name}, {df})" for df in _SPLINE_SIZES]
+        return [Remedy(curve, x.target, x.name) for curve in curves]
 
     def _describe(self, regression: Regression, x: Covariate, curves: Array, gain: Gain) -> str:
         return self._words(regression, x, curves @ regression.added(gain), False)
@@ -96,11 +97,13 @@ class Interaction(Check):
         plain = [Remedy(f"{a.name}:{b.name}", a.target)]
         if not (a.levels or b.levels):
             return plain
+        # Beside a curve in a number, the plain product would give it a line in every level.
+        whole = not any(x.curved and not x.levels for x in (a, b))
         pairs = list(product(a.labels, b.labels))
         basis = np.hstack([np.ones((len(a.columns), 1)), a.columns, b.columns])
         kept = sizes.independent(_products(a.columns, b.columns), basis)
         terms = " + ".join("I(({}) * ({}))".format(*pairs[i]) for i in kept)
-        return plain if len(kept) == len(pairs) else [Remedy(terms, a.target)]
+        return plain if whole and len(kept) == len(pairs) else [Remedy(terms, a.target)]
 
     def _describe(self, regression: Regression, a: Covariate, b: Covariate, gain: Gain) -> str:
         i = strongest(regression, gain)

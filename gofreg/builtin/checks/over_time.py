@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from gofreg.builtin.checks.covariates import strongest
+from gofreg.builtin.checks.knots import splines_for
 from gofreg.builtin.checks.sizes import hazard_ratios
 from gofreg.core import (
     TIME,
@@ -26,7 +27,6 @@ from gofreg.core import (
 
 _LIFETIMES = (
     "gengamma()",
-    "spline(k=2)",
     "weibull()",
     "lognormal()",
     "loglogistic()",
@@ -46,20 +46,22 @@ class Shape(Check):
     name = "shape"
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
-        functions = regression.extension.shape(2)
+        extension = regression.extension
+        # With the parameters given, the first function goes to the hazard's level.
+        functions = extension.shape(2 if extension.size == extension.estimate.model.size else 3)
         describe = partial(self._describe, regression, functions)
         name = regression.extension.estimate.model.family.name
-        yield Departure(name, functions, partial(self._remedies, regression), describe)
+        yield Departure(name, functions, partial(self._remedies, regression, functions), describe)
 
-    def _remedies(self, regression: Regression) -> list[Remedy]:
+    def _remedies(self, regression: Regression, functions: list[Functions]) -> list[Remedy]:
         model, sample = regression.extension.estimate.model, regression.extension.estimate.sample
         lifetimes = model.family.support.lower >= 0 or (
             sample.values.min() > 0 and sample.scheme.has_follow_up
         )
         calls = _LIFETIMES if lifetimes else _WHOLE_LINE
-        return [
-            Remedy(family=call) for call in calls if not str(model).startswith(call.rstrip(")"))
-        ]
+        others = [call for call in calls if not str(model).startswith(call.rstrip(")"))]
+        splines = splines_for(regression.extension, functions) if lifetimes else []
+        return [Remedy(family=call) for call in (*others, *splines)]
 
     def _describe(self, regression: Regression, functions: list[Functions], gain: Gain) -> str:
         extension = regression.extension
@@ -89,8 +91,11 @@ class TimeVarying(Check):
             )
 
     def _remedies(self, regression: Regression, x: Covariate) -> list[Remedy]:
-        """Put it on another parameter too, first on those that its present effect least mimics."""
+        """Let its effect vary. A measurement's spread, or the like, may depend on it instead."""
         extension = regression.extension
+        varying = [Remedy(f"tvc({x.name}{size})") for size in ("", ", df=2", ", df=3")]
+        if extension.estimate.model.family.stretches:
+            return varying
         weights = sum(time.sum(axis=1)[0] for time in extension.at_risk)
         scores = {
             name: s[0].mean(axis=0) * np.sqrt(weights) for name, s in extension.scores.items()
@@ -98,7 +103,7 @@ class TimeVarying(Check):
         scores = {name: s / (np.linalg.norm(s) or 1) for name, s in scores.items()}
         likeness = {p: abs(scores[p] @ scores[x.target]) for p in extension.estimate.model.free}
         others = sorted((p for p in likeness if likeness[p] < _ALIKE), key=likeness.__getitem__)
-        return [Remedy(x.name, p) for p in others] or [Remedy(x.name, "shape", family="weibull()")]
+        return [Remedy(x.name, p) for p in others] + varying
 
     def _describe(self, regression: Regression, x: Covariate, gain: Gain) -> str:
         i = strongest(regression, gain)

@@ -11,6 +11,7 @@ from gofreg.core import (
     Estimate,
     Extension,
     Functions,
+    Gain,
     Outcome,
     Statistic,
     departure,
@@ -29,14 +30,19 @@ class LikelihoodRatio(Statistic):
     def __init__(self, df: int = 2) -> None:
         self.df = whole_number("df", df, 1, SMOOTH_ORDER)
 
-    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
-        sample, extension = estimate.sample, Extension(estimate)
+    def gain(self, extension: Extension) -> tuple[list[Functions], Gain]:
+        """Return the functions that are added, in each group if there are any, and their gain."""
+        sample = extension.estimate.sample
         added = extension.shape(self.df)
         if sample.groups > 1:
             members = np.eye(sample.groups)[sample.group_codes]
             added = [Functions(f.over_time, members) for f in added]
             added.append(Functions(extension.constant, members[:, 1:]))
-        gain = extension.gain(added)
+        return added, extension.gain(added)
+
+    def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
+        sample, extension = estimate.sample, Extension(estimate)
+        added, gain = self.gain(extension)
         sound = sample.require(
             gain.df > 0,
             f"{estimate.model} has as many parameters as these data can show, so it fits them "

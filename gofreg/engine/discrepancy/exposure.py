@@ -51,7 +51,8 @@ def exposures(
     """
     sample = estimate.sample
     cells = cells or Cells(np.empty((len(sample), 0)), "hazard")
-    keys = [x for name, x in sample.design.items() if name != TIME or cells.scale == "response"]
+    on_the_clock = cells.scale == "response" or estimate.model.courses
+    keys = [x for name, x in sample.design.items() if name != TIME or on_the_clock]
     if not keys and sample.group is None:
         yield _expose(estimate, slice(None), np.zeros(sample.rows, dtype=np.intp), cells, reach)
         return
@@ -89,12 +90,18 @@ def _expose(
     # 1. Each member's baseline, and each row's times as that baseline sees them.
     of_rows = model.predict(estimate.theta, rows.design)
     of_members = [per_member(values) for values in of_rows]
-    predictors = [x * (p.name != TIME) for p, x in zip(model.predictors, of_members, strict=True)]
-    baseline = replace(model.bind(predictors), stretch=None, trial=True)
+    if model.courses:  # Their functions follow the clock, so a stretch can't be taken out.
+        predictors, baseline = of_members, replace(model.bind(of_members), trial=True)
+    else:
+        predictors = [
+            x * (p.name != TIME) for p, x in zip(model.predictors, of_members, strict=True)
+        ]
+        baseline = replace(model.bind(predictors), stretch=None, trial=True)
     own = model.bind(of_rows)
 
     def place(times: Array, law: Distribution = own) -> Array:
-        return support.to_working(np.clip(law.baseline_time(times), support.lower, support.upper))
+        times = times if model.courses else law.baseline_time(times)
+        return support.to_working(np.clip(times, support.lower, support.upper))
 
     # 2. Panels up to each member's last exit, split until the hazard is a polynomial on each.
     cuts = np.repeat(cells.bounds, len(firsts), axis=0)

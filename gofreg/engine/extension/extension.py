@@ -51,11 +51,15 @@ class Extension:
     scores
         For each predictor, the slope of the log-hazard in it, in the form of `Functions.over_time`.
         `effect` names one more to include, on which the model needn't have covariates.
+    size
+        The number of the model's own scores, which are free beside any added functions. Without
+        `refits` there are none, as for rows that the fit hasn't seen.
     """
 
-    def __init__(self, estimate: Estimate, effect: str | None = None) -> None:
+    def __init__(self, estimate: Estimate, effect: str | None = None, refits: bool = True) -> None:
         sample = estimate.sample
         self.estimate, self.spans = estimate, Spans.of(estimate)
+        self.size = estimate.model.size if refits else 0
         self.steps = Steps.of(self.spans, sample.events)
         self.residual, self.constant = self.steps.middle, np.ones((len(sample), 1, STEPS))
         self.scores = self.steps.scores(estimate, effect) if estimate.model.size or effect else {}
@@ -68,6 +72,8 @@ class Extension:
         """The scores of the model's own parameters and coefficients, in the order of theta."""
         model = self.estimate.model
         design = model.covariates(self.estimate.sample.design)
+        if not self.size:
+            return []
         plain = [Functions(self.scores[name]) for name in model.free]
         slopes = [name for name, columns in model.columns.items() if columns]
         return plain + [Functions(self.scores[name], design[name]) for name in slopes]
@@ -118,7 +124,7 @@ class Extension:
         left, seen = self._remainder(-hessian), self._visible(reach)
         score, information = apply(transposed(left), gradient), transposed(left) @ -hessian @ left
         reach, found, start = transposed(seen) @ reach @ seen, [], 0
-        lengths = np.linalg.norm(seen[:, self.estimate.model.size :], axis=1)
+        lengths = np.linalg.norm(seen[:, self.size :], axis=1)
         for each in sets:
             part = slice(start, start := start + sum(f.count for f in each))
             values, vectors = spectrum(reach[:, part, part])
@@ -177,7 +183,7 @@ class Extension:
 
     def _remainder(self, gram: Array) -> Array:
         """Columns of coefficients for each added function less its projection on the scores."""
-        size = self.estimate.model.size
+        size = self.size
         identity = np.broadcast_to(np.eye(gram.shape[1] - size), gram[:, size:, size:].shape)
         if not size:
             return identity
@@ -186,12 +192,12 @@ class Extension:
 
     def _visible(self, reach: Array) -> Array:
         """The `_remainder` of each added function, relative to the function's own size."""
-        lengths = np.sqrt(np.diagonal(reach, axis1=1, axis2=2)[:, None, self.estimate.model.size :])
+        lengths = np.sqrt(np.diagonal(reach, axis1=1, axis2=2)[:, None, self.size :])
         return self._remainder(reach) / np.where(lengths > 0, lengths, np.inf)
 
     def _directions(self, reach: Array) -> tuple[Array, Array]:
         """Orthonormal columns for the scores and for what is new. Those that no row sees are 0."""
-        size = self.estimate.model.size
+        size = self.size
         own = np.zeros((*reach.shape[:2], size))
         if size:
             own[:, :size] = inverse_root(reach[:, :size, :size], _REDUNDANT)
@@ -201,7 +207,7 @@ class Extension:
 
     def _divisor(self, df: Array, events: Array) -> Array:
         """Bartlett's kind of correction, in the form that is exact for a normal regression."""
-        size = self.estimate.model.size
+        size = self.size
         return 1 + (size + df / 2) / np.maximum(events - max(size - 2, 0), 1)
 
 

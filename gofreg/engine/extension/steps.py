@@ -12,8 +12,10 @@ from scipy.special import expit
 from gofreg.engine.discrepancy.counting import ExpectedEvents
 from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import TIME, Model
-from gofreg.numerics import Array
+from gofreg.engine.model.time_varying import TimeVaried
+from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks, pad
 from gofreg.numerics.derivatives import jacobians
 
@@ -60,7 +62,7 @@ class Steps:
         if extra is not None and extra not in model.columns:
             model = replace(model, columns={**model.columns, extra: ()})
         # Stretching time changes no function of r, so rows alike in all else share their scores.
-        design = {name: matrix for name, matrix in design.items() if name != TIME}
+        design = {name: x for name, x in design.items() if name != TIME or model.courses}
         pattern = np.zeros(1, dtype=np.intp)
         if design:
             columns = np.hstack(list(design.values()))
@@ -90,13 +92,21 @@ def _mean_scores(model: Model, predictors: list[Array], edges: Array) -> Array:
     reached = np.isfinite(times)
     latest = np.max(times, axis=1, keepdims=True, where=reached, initial=-np.inf)
     times = np.where(reached, times, np.where(np.isfinite(latest), latest, 1.0))
+
+    def cumulative(d: Distribution) -> Traced:
+        # A time-varying effect changes too little within a step to matter to a score's mean.
+        return (d.steady if isinstance(d, TimeVaried) else d).cumulative_hazard(times)
+
     if model.integrates:  # A parameter for each point would mean nodes for each point.
-        slopes = jacobians(
-            lambda *p: model.bind(p).cumulative_hazard(times), predictors, times.shape
-        )
+        slopes = jacobians(lambda *p: cumulative(model.bind(p)), predictors, times.shape)
     else:
-        _, slopes = model.pointwise(lambda d: d.cumulative_hazard(times), predictors, times.shape)
-    means = np.diff(np.where(edges > 0, slopes, 0.0)) / np.diff(edges)
+        _, slopes = model.pointwise(cumulative, predictors, times.shape)
+    levels = np.where(edges > 0, cumulative(law), 0.0) if model.courses else edges
+    means = np.diff(np.where(edges > 0, slopes, 0.0)) / np.diff(levels)
+    for j, predictor in enumerate(model.predictors):
+        if model.basis and predictor.name in model.courses:
+            values = model.basis.function(predictor.name, model.basis.place(times))[0]
+            means[j] = (values[:, 1:] + values[:, :-1]) / 2
     # A row whose cumulative hazard levels off keeps the score of the last step that it completes.
     known = reached[:, 1:] & np.isfinite(means)
     last = np.maximum.accumulate(np.where(known, np.arange(STEPS), 0), axis=-1)

@@ -50,18 +50,21 @@ class Likelihood:
         weights, so they sum to the log-likelihood, and at its maximum the scores sum to 0.
         """
         units = self.sample.unit_codes if units is None else units
-        rows = np.vstack([self._by_row(theta, block) for block in self._row_blocks])
-        sums = np.column_stack([np.bincount(units, column) for column in rows.T])
-        return sums[:, 0], sums[:, 1:]
+        scores = np.vstack([self._scores(theta, block) for block in self._row_blocks])
+        sums = [np.bincount(units, column) for column in (self.by_row(theta)[0], *scores.T)]
+        return sums[0], np.reshape(sums[1:], (self.model.size, len(sums[0]))).T
 
-    def _by_row(self, theta: Array, rows: Sample) -> Array:
-        model, shape = self.model, rows.weights.shape
+    def by_row(self, theta: Array) -> Array:
+        """Return each row's term, times its weight."""
+        laws = ((self.model.at(theta, rows.design), rows) for rows in self._row_blocks)
+        return np.hstack([self._terms(rows, replace(law, trial=True)) for law, rows in laws])
 
-        def terms(distribution: Distribution) -> Traced:
-            return rows.weights * self.sample.scheme.row_terms(distribution, rows)
+    def _terms(self, rows: Sample, distribution: Distribution) -> Traced:
+        return rows.weights * self.sample.scheme.row_terms(distribution, rows)
 
-        values = terms(replace(model.at(theta, rows.design), trial=True))
-        return np.column_stack([values[0], model.jacobian(terms, theta, rows.design, shape)[0]])
+    def _scores(self, theta: Array, rows: Sample) -> Array:
+        terms = partial(self._terms, rows)
+        return self.model.jacobian(terms, theta, rows.design, rows.weights.shape)[0]
 
     @cached_property
     def _row_blocks(self) -> list[Sample]:

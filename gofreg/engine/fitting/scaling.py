@@ -71,6 +71,8 @@ class Scaling:
         for name, matrix in design.items():
             movable = bool(centred or flow) if name in (TIME, HAZARD) else name in model.free
             centres[name] = matrix.mean(axis=0) * movable
+            if name in model.courses:
+                centres[name] = _reference(matrix, sample.weights[0])
             spreads[name] = np.sqrt(np.mean((matrix - centres[name]) ** 2, axis=0))
             spreads[name][len(model.columns[name]) :] = 1  # An offset's coefficient must stay 1.
         return cls(model, centres, spreads, flow)
@@ -115,13 +117,25 @@ class Scaling:
         factors = [law.boost, law.stretch if self.model.family.stretches else None]
         reach = max((np.abs(x).max() for x in factors if x is not None), default=0.0)
         share = _FARTHEST / max(reach, _FARTHEST)
-        near = replace(self, centres={name: share * c for name, c in self.centres.items()})
+        moved = {k: share * (k not in self.model.courses) * c for k, c in self.centres.items()}
+        near = replace(self, centres=moved)
         laws = (
             self.model.at(theta, rows.design),
             self.model.at(near.restore(theta), near.as_given(rows.design)),
         )
         ours, theirs = (replace(law, trial=True).log_hazard(rows.values) for law in laws)
         return _agree(ours, theirs, _SAME_AT_ESTIMATE)
+
+
+def _reference(matrix: Array, weights: Array) -> Array:
+    """Where a time-varying effect is 0, so that the family holds there as it stands.
+
+    That is a column's mean, or the lower of its two values. Unlike other centres it is part of
+    the model, which it frees from the covariate's origin.
+    """
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    two_valued = np.all((matrix == low) | (matrix == high), axis=0)
+    return np.where(two_valued, low, np.average(matrix, axis=0, weights=weights))
 
 
 def _flow(model: Model, sample: Sample) -> Flow | None:

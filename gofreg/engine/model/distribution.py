@@ -1,8 +1,8 @@
 """A family with values for its parameters and for the effect of covariates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -61,6 +61,9 @@ class Distribution:
         if self.family.given_by == "log_density" and self.boost is None:
             (value,), log_slope = self._baseline("log_density", t)
             return _plus(value, log_slope)
+        return self._density_from_hazards(t)
+
+    def _density_from_hazards(self, t: Array) -> Traced:
         log_hazard, cumulative = self.hazards(t)
         if np.any(gone := getval(cumulative) == np.inf):
             log_hazard = anp.where(gone, 0.0, log_hazard)
@@ -93,6 +96,19 @@ class Distribution:
         """The times at which the log-hazard isn't smooth."""
         plain = {name: getval(value) for name, value in self.params.items()}
         return [self._stretched(np.asarray(t, dtype=float)) for t in self.family.kinks(**plain)]
+
+    @property
+    def columns(self) -> dict[str, Traced]:
+        """Every value that may differ between rows, by name."""
+        effects = {"(time)": self.stretch, "(hazard)": self.boost}
+        return {**self.params, **{name: x for name, x in effects.items() if x is not None}}
+
+    def with_columns(self, columns: Mapping[str, Traced]) -> Self:
+        """The same distributions with other `columns`, such as the same ones reshaped."""
+        params = {name: columns[name] for name in self.params}
+        return replace(
+            self, params=params, stretch=columns.get("(time)"), boost=columns.get("(hazard)")
+        )
 
     def baseline_time(self, t: Array) -> Traced:
         """Undo the effect of covariates on time."""
@@ -131,9 +147,7 @@ class Distribution:
 
     def _require(self, values: Traced, at: Array, what: str, derived: bool) -> None:
         if derived and not self.trial and not isbox(values):
-            effects = {"(time)": self.stretch, "(hazard)": self.boost}
-            given = {**self.params, **{k: v for k, v in effects.items() if v is not None}}
-            require_computed(values, at, given, f"the {what} of {self.family.name}")
+            require_computed(values, at, self.columns, f"the {what} of {self.family.name}")
 
 
 def _plus(value: Traced, *terms: Traced | None) -> Traced:

@@ -9,6 +9,7 @@ import numpy as np
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import positive, real
 from gofreg.engine.model.family import BaseFamily, Family
+from gofreg.engine.model.time_varying import TimeBasis, TimeVaried, course_of
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import transposed
 from gofreg.numerics.derivatives import gradients, hessians, jacobians
@@ -56,6 +57,8 @@ class Model:
     family: BaseFamily
     fixed: Mapping[str, float] = field(default_factory=dict)
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: The functions of time that any time-varying effects multiply.
+    basis: TimeBasis | None = None
 
     def __str__(self) -> str:
         usual = self.family.covariate_effects[0]
@@ -78,11 +81,16 @@ class Model:
     def names(self) -> list[str]:
         """The name of each coordinate."""
         coefficients = [
-            column if target in (TIME, HAZARD) else f"{target}({column})"
+            _coefficient_name(target, column)
             for target, columns in self.columns.items()
             for column in columns
         ]
         return self.free + coefficients
+
+    @cached_property
+    def courses(self) -> list[str]:
+        """The predictors of time-varying effects."""
+        return [target for target in self.columns if course_of(target)]
 
     @property
     def size(self) -> int:
@@ -122,7 +130,8 @@ class Model:
     @property
     def points_per_block(self) -> int:
         """How many points to differentiate at once, so that the tape stays in the cache."""
-        return 2048 if self.integrates and set(self.columns) - {TIME, HAZARD} else 32768
+        own_nodes = self.integrates and set(self.columns) - {TIME, HAZARD}
+        return 2048 if own_nodes or self.courses else 32768
 
     def predict(self, theta: Array, design: Design) -> list[Array]:
         """Evaluate the predictors. One without covariates is a single column."""
@@ -152,7 +161,10 @@ class Model:
         params |= {
             f"log_{name}": given[name] for name in self.family.with_logarithm if name in given
         }
-        return Distribution(self.family, params, given.get(TIME), given.get(HAZARD))
+        plain = self.family, params, given.get(TIME), given.get(HAZARD)
+        if self.basis is None or not self.courses:
+            return Distribution(*plain)
+        return TimeVaried(*plain, basis=self.basis, courses={k: given[k] for k in self.courses})
 
     def at(self, theta: Array, design: Design | None = None) -> Distribution:
         """Return each row's distribution."""
@@ -227,3 +239,9 @@ class Model:
             return index, matrix
         with_ones = np.column_stack([np.ones(len(matrix)), matrix])
         return np.append(predictor.intercept, index), with_ones
+
+
+def _coefficient_name(target: str, column: str) -> str:
+    if course := course_of(target):
+        return f"tvc({column})" + f"[{course[0]}]" * (course[1] > 1)
+    return column if target in (TIME, HAZARD) else f"{target}({column})"

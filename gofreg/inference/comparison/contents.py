@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import metadata
 from typing import Any
@@ -10,13 +10,17 @@ from typing import Any
 import pandas as pd
 
 from gofreg.core import Sample
-from gofreg.errors import DataError
-from gofreg.inference import prediction_frames
-from gofreg.inference.comparison import model_sets
+from gofreg.errors import DataError, GofregError
+from gofreg.inference import model_sets, prediction_frames
 from gofreg.inference.comparison.arm_estimates import Outlook
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.comparison.sections import Section
+from gofreg.inference.misfit import TOLERANCE
 from gofreg.inference.prediction import covariates
+from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.search.moves import plain_families
+from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher
+from gofreg.inputs.formula.observations import as_modelled
 from gofreg.progress import progress
 
 _ESTIMATES = ["model", "fit", "arm", "quantity", "at", "estimate", "lower", "upper"]
@@ -30,6 +34,7 @@ class Contents:
     options: dict[str, Any]
     warnings: list[str]
     notes: list[str]
+    searches: dict[Any, Searched] = field(default_factory=dict)
 
     @property
     def by(self) -> list[str]:
@@ -60,7 +65,7 @@ class Contents:
         """The rows of all the groups, as the sets of models were chosen for them."""
         problems = [next(iter(s.fits.values())).problem for s in self.sections if s.fits]
         whole = Sample.joined([replace(p.sample, design={}) for p in problems])
-        return model_sets.as_modelled(whole, problems[0].formula.response.is_measurement)
+        return as_modelled(whole, problems[0].formula.response)
 
     @cached_property
     def next_set(self) -> str | None:
@@ -106,6 +111,34 @@ class Contents:
             for name in ("numpy", "scipy", "pandas", "formulaic", "autograd")
         }
         return found | libraries | {"python": platform.python_version()}
+
+    def search(self, section: Section) -> Searched:
+        """Search on from a section's models. Each search is run once, when it is first needed."""
+        if section.group not in self.searches:
+            with progress("searching"):
+                self.searches[section.group] = self._searched(section)
+        return self.searches[section.group]
+
+    def went_on(self, section: Section) -> Searched | str | None:
+        """Where every model is rejected: the search that follows, or why it failed."""
+        fit = section.leader.fit
+        if not (fit and section.all_rejected and self.options.get("search")):
+            return None
+        try:
+            return None if fit.problem.sample.dimension > 1 else self.search(section)
+        except GofregError as error:
+            return f"A search for a model that fits could not be run: {error}."
+
+    def _searched(self, section: Section) -> Searched:
+        fits = [fit for fit in section.fits.values() if fit.problem.model.family.finite_information]
+        if not fits:
+            raise DataError("no model was fitted from which a search could start")
+        problem = fits[0].problem
+        families = plain_families(
+            problem.observations.modelled(problem.formula.response), bool(problem.formula.terms)
+        )
+        options = PValueOptions.of("auto", REPLICATES, self.options["seed"], None)
+        return Searcher((), TOLERANCE, STEPS, options, families).run(fits)
 
     def check(self) -> None:
         """Raise now any error in the request that would otherwise wait for the estimates."""

@@ -10,6 +10,7 @@ from gofreg.errors import GofregError, listed
 from gofreg.formatting import number
 from gofreg.inference.comparison.verdict import Verdict, shares
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import Misfit, Ratio
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.tested import Tested
@@ -29,6 +30,8 @@ class Candidate:
     at_floor: bool = False
     #: What is wrong with its covariates, if their checks alone reject it.
     fault: str | None = None
+    #: The likelihood ratios of those checks. One that was saved without them has None.
+    ratios: list[tuple[float, ...]] | None = None
 
     @classmethod
     def judged(cls, name: str, fit: Fitted, verdict: Verdict, default: bool) -> "Candidate":
@@ -36,7 +39,8 @@ class Candidate:
         weighed = [label for label in results if share[label]]
         deciding = sorted(weighed, key=lambda label: results[label].pvalue / share[label])[:1]
         floor = not verdict.fault and any(is_floor(results[label]) for label in deciding)
-        return cls(name, fit, None, results, verdict.untested, verdict.pvalue, floor, verdict.fault)
+        checked = verdict.fault, [tuple(ratio) for ratio in verdict.ratios]
+        return cls(name, fit, None, results, verdict.untested, verdict.pvalue, floor, *checked)
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> "Candidate":
@@ -50,6 +54,16 @@ class Candidate:
         if np.isnan(self.pvalue):
             return "untested" if self.fit else "failed"
         return "rejected" if self.pvalue <= LEVEL else "not rejected"
+
+    @property
+    def misfit(self) -> Misfit:
+        """The larger of the shape's and the covariates'."""
+        if not (self.fit and self.results) or (
+            self.ratios is None and self.fit.problem.model.columns
+        ):
+            return Misfit()
+        shape = self.results.get("likelihood_ratio") or next(iter(self.results.values()))
+        return Misfit.of([*filter(None, [shape.ratio]), *(Ratio(*x) for x in self.ratios or ())])
 
     @property
     def warnings(self) -> list[str]:
@@ -100,6 +114,10 @@ class Section:
             key=lambda c: (standing.index(c.verdict), not (c.fit and c.fit.converged)),
         )
 
+    @property
+    def all_rejected(self) -> bool:
+        return self.leader.verdict == "rejected"
+
     def ranking(self) -> list[dict[str, float]]:
         aic, bic = (
             np.array([getattr(c.fit, name, np.nan) for c in self.candidates])
@@ -139,7 +157,7 @@ class Section:
                 "effects": c.fit.effects if c.fit else "",
                 "net": any(fit.problem.sample.scheme.net for fit in self.fits.values()),
             }
-            rows.append(row)
+            rows.append(row | c.misfit.as_columns())
         return rows
 
     def cautions(self) -> list[str]:

@@ -1,6 +1,6 @@
 """One p-value for a model, from its tests and the checks of its covariates."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from gofreg.inference.diagnosis.evidence import weigh
 from gofreg.inference.diagnosis.findings import in_words
 from gofreg.inference.diagnosis.screening import SHAPE_SHARE, adjusted
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import Ratio
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.tested import Tested
 
@@ -32,6 +33,8 @@ class Verdict:
     untested: dict[str, str]
     pvalue: float = np.nan
     fault: str | None = None
+    #: The likelihood ratios of those checks.
+    ratios: Sequence[Ratio] = ()
 
 
 def shares(labels: Collection[str], default: bool) -> dict[str, float]:
@@ -77,4 +80,4 @@ def judge(
         return Verdict(results, untested, pooled)
     both = adjusted(np.array([pooled, evidence.pvalue]), np.array([pooled_share, rest]))
     fault = in_words(evidence, evidence.order[0]) if both[1] <= LEVEL else None
-    return Verdict(results, untested, float(both.min()), fault)
+    return Verdict(results, untested, float(both.min()), fault, evidence.ratios)

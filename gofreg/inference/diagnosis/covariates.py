@@ -44,7 +44,8 @@ def covariates_of(problem: Problem) -> list[Covariate]:
     for key, x in found.items():
         met = [y.name for other, y in found.items() if any(key | other <= p for p in products)]
         found[key] = replace(x, partners=frozenset(met) - {x.name})
-    return list(found.values())
+    # In new rows, a covariate may have one value alone.
+    return [x for x in found.values() if x.columns.size and np.ptp(x.columns, axis=0).any()]
 
 
 def _covariate(problem: Problem, terms: list[_Term]) -> Covariate:

@@ -12,9 +12,10 @@ from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.errors import DataError, FormulaError
 from gofreg.inference.diagnosis import findings
 from gofreg.inference.diagnosis.covariates import widened
-from gofreg.inference.diagnosis.evidence import weigh
+from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.diagnosis.panels import Panel, panels
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import Misfit, Ratio, each_misfit
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.registry import registry
 
@@ -22,12 +23,27 @@ from gofreg.registry import registry
 class Diagnosed:
     """The attributes in `SUMMARY` are those of the public `Diagnosis`."""
 
-    SUMMARY = ("pvalue", "pvalue_method", "n_boot", "seed", "findings", "table", "warnings")
+    SUMMARY: tuple[str, ...] = (
+        "pvalue",
+        "misfit",
+        "pvalue_method",
+        "n_boot",
+        "seed",
+        "findings",
+        "table",
+        "warnings",
+    )
 
     @classmethod
     def restored(cls, attributes: dict[str, Any]) -> "Diagnosed":
         found = cls.__new__(cls)
         vars(found).update(attributes)
+        table, events = found.table, attributes["fit"].events
+        if "misfit" in attributes:
+            found.misfit = Misfit(**attributes["misfit"])
+        else:  # It was saved before there was a misfit, which follows from its table.
+            ratios = [Ratio(x, df, events) for x, df in table[["statistic", "df"]].to_numpy()]
+            found.misfit, found.table = Misfit.of(ratios), table.assign(**each_misfit(ratios))
         return found
 
     def __init__(self, fit: Fitted, against: Any, checks: Any, options: PValueOptions) -> None:
@@ -35,18 +51,12 @@ class Diagnosed:
         if fit.estimator != "mle":
             with np.errstate(all="ignore"):
                 estimate = maximum_likelihood(problem.model, problem.sample)
-        more = [registry().create("check", check) for check in _listed("checks", checks)]
+        more = [registry().create("check", check) for check in listed_option("checks", checks)]
         chosen = {check.name: check for check in [*(cls() for cls in DEFAULT), *more]}
-        problem, omitted = widened(problem, _listed("against", against))
+        problem, omitted = widened(problem, listed_option("against", against))
         evidence = weigh(problem, estimate, list(chosen.values()), options, omitted)
         if not evidence.order:
             raise DataError(f"{fit.model} fits these data exactly, so there is nothing to check")
-        screening, drawn = evidence.screening, evidence.drawn
-        self.fit, self.pvalue, self._regression = fit, evidence.pvalue, screening.regression
-        self.pvalue_method = "bootstrap" if drawn else "asymptotic"
-        self.n_boot = drawn.drawn if drawn else None
-        self.seed = options.seed if drawn else None
-
         aic = (
             fit.aic
             if fit.estimator == "mle"
@@ -54,30 +64,49 @@ class Diagnosed:
         )
         with np.errstate(all="ignore"):
             found = findings.found_by(evidence)
+        order = self._conclude(fit, evidence, found, options)
         self.findings, trials = findings.explain(problem, evidence, found, aic)
-        order = list(dict.fromkeys([*(finding.index for finding in found), *evidence.order]))
-        departures = [screening.departures[j] for j in order]
         tried = [trials.get(j) for j in order]
-        self.table = pd.DataFrame(
-            {
-                "check": [screening.checks[j] for j in order],
-                "term": [departure.term for departure in departures],
-                "statistic": screening.statistic[0, order],
-                "df": screening.df[0, order].astype(int),
-                "pvalue": screening.pvalues[0, order],
-                "adjusted_pvalue": evidence.adjusted[order],
-                "remedy": [
-                    trial.formula if trial else next(findings.formulas_for(problem, d), "")
-                    for trial, d in zip(tried, departures, strict=True)
-                ],
-                "delta_aic": [t.aic - aic if t and t.aic is not None else np.nan for t in tried],
-            }
-        )
+        offered = (findings.formulas_for(problem, evidence.screening.departures[j]) for j in order)
+        self.table["remedy"] = [
+            trial.formula if trial else next(others, "")
+            for trial, others in zip(tried, offered, strict=True)
+        ]
+        self.table["delta_aic"] = [
+            t.aic - aic if t and t.aic is not None else np.nan for t in tried
+        ]
         tested = set(self.table["term"][self.table["check"] == "omitted"])
         self.warnings = [*fit.warnings, *evidence.skipped, *evidence.warnings]
         self.warnings += [
             f"the model already contains {x.name}" for x in omitted if x.name not in tested
         ]
+
+    def _conclude(
+        self, fit: Fitted, evidence: Evidence, found: list[findings.Finding], options: PValueOptions
+    ) -> list[int]:
+        """Set the p-value, the misfit and the table, whose remedies are left blank.
+
+        Return the departure in each of the table's rows.
+        """
+        screening, drawn = evidence.screening, evidence.drawn
+        self.fit, self.pvalue, self._regression = fit, evidence.pvalue, screening.regression
+        self.pvalue_method = "bootstrap" if drawn else "asymptotic"
+        self.n_boot = drawn.drawn if drawn else None
+        self.seed = options.seed if drawn else None
+        self.misfit, ratios = evidence.misfit, evidence.ratios
+        order = list(dict.fromkeys([*(finding.index for finding in found), *evidence.order]))
+        columns = {
+            "check": [screening.checks[j] for j in order],
+            "term": [screening.departures[j].term for j in order],
+            "statistic": screening.statistic[0, order],
+            "df": screening.df[0, order].astype(int),
+            "pvalue": screening.pvalues[0, order],
+            "adjusted_pvalue": evidence.adjusted[order],
+            "remedy": "",
+            "delta_aic": np.nan,
+        }
+        self.table = pd.DataFrame(columns).assign(**each_misfit([ratios[j] for j in order]))
+        return order
 
     @cached_property
     def panels(self) -> list[Panel]:
@@ -88,7 +117,7 @@ class Diagnosed:
             )
 
 
-def _listed(option: str, given: Any) -> Sequence[Any]:
+def listed_option(option: str, given: Any) -> Sequence[Any]:
     items = (
         []
         if given is None

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gofreg.core.checks import Check, Covariate
 from gofreg.errors import DataError
 from gofreg.inference.diagnosis.covariates import covariates_of, narrow, pairs_of
 from gofreg.inference.diagnosis.screening import Plan, Screening, has_sparse_level
+from gofreg.inference.misfit import Misfit, Ratio
 from gofreg.inference.resampling.bootstrap import Bootstrap, bootstrap
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.resampling.rounding import Grid, plausible_fits
@@ -36,6 +37,19 @@ class Evidence:
         return float(self.adjusted.min(initial=1.0))
 
     @property
+    def ratios(self) -> list[Ratio]:
+        found = self.screening
+        events = float(found.regression.extension.estimate.sample.events[0])
+        return [
+            Ratio(x, df, events)
+            for x, df in zip(found.statistic[0].tolist(), found.df[0].tolist(), strict=True)
+        ]
+
+    @cached_property
+    def misfit(self) -> Misfit:
+        return Misfit.of(self.ratios)
+
+    @property
     def order(self) -> list[int]:
         """The departures that could be tested, worst first."""
         found = self.screening
@@ -49,8 +63,9 @@ def weigh(
     checks: Sequence[Check],
     options: PValueOptions,
     omitted: Sequence[Covariate] = (),
+    refits: bool = True,
 ) -> Evidence:
-    """Run the checks on a maximum-likelihood estimate."""
+    """Run the checks on a maximum-likelihood estimate, or without `refits` on given parameters."""
     if estimate.sample.dimension > 1:
         raise DataError("diagnose needs a univariate response")
     if not estimate.model.family.finite_information:
@@ -61,7 +76,14 @@ def weigh(
     pairs, unpaired = pairs_of(covariates, estimate)
     warnings = []
     plan = Plan(
-        checks, problem.formula.effect, covariates, omitted, pairs, problem.response_name, wide
+        checks,
+        problem.formula.effect,
+        covariates,
+        omitted,
+        pairs,
+        problem.response_name,
+        wide,
+        refits,
     )
     with np.errstate(all="ignore"):
         found = _by_limit(plan, estimate)
@@ -74,7 +96,7 @@ def weigh(
             found = _resampled(plan, found, options)
         else:
             tried = []
-            for fit in plausible_fits(grid, estimate).values():
+            for fit in plausible_fits(grid, estimate, refits).values():
                 tried.append(_resampled(plan, _by_limit(plan, fit), options))
                 if tried[-1].pvalue > LEVEL:
                     break

@@ -14,6 +14,7 @@ from gofreg.inference.resampling.options import LEVEL
 from gofreg.inputs.formula.problem import Problem
 
 _LEADS = 3
+_ECHO = " This may be only an echo of the first fault."
 _COMPARED = 6  # further findings for which it is asked whether the first explains them
 
 
@@ -78,20 +79,30 @@ def explain(
     }
     for finding in found[:_LEADS]:
         trial = trials[finding.index]
-        caveat = " This may be only an echo of the first fault." * finding.echo
+        caveat = _ECHO * finding.echo
         fault = in_words(evidence, finding.index, trial)
         paragraphs.append(f"{fault}.{caveat} {_advice(trial, aic)}")
-    if rest := [
-        f"{screening.checks[f.index]} for {screening.departures[f.index].term}"
-        for f in found[_LEADS:]
-    ]:
-        paragraphs.append(f"Other checks object too: {listed(rest)}.")
+    paragraphs += _others(evidence, found)
     if found:
         paragraphs.append(
             "Mend the first fault, and diagnose again. A model chosen from these data needs "
             "fresh data to confirm it."
         )
     return paragraphs, trials
+
+
+def without_remedies(evidence: Evidence, found: list[Finding]) -> list[str]:
+    """Return a paragraph for each leading finding, where the model is not to be changed."""
+    said = [
+        f"{in_words(evidence, finding.index)}.{_ECHO * finding.echo}" for finding in found[:_LEADS]
+    ]
+    return said + _others(evidence, found)
+
+
+def _others(evidence: Evidence, found: list[Finding]) -> list[str]:
+    checks, departures = evidence.screening.checks, evidence.screening.departures
+    rest = [f"{checks[f.index]} for {departures[f.index].term}" for f in found[_LEADS:]]
+    return [f"Other checks object too: {listed(rest)}."] if rest else []
 
 
 def _advice(trial: remedies.Trial | None, aic: float) -> str:

@@ -12,6 +12,8 @@ from gofreg.numerics import Array
 #: Its kind, its covariate, its labels, and an estimate with a standard error at each x.
 Panel = dict[str, Any]
 _POINTS = 60
+_EVENTS_IN_A_GROUP, _MOST_GROUPS = 15, 8  # of a calibration plot
+_UNKNOWN = 100  # A ratio with a larger standard error rests on a group without events.
 _MOST_LEVELS = 6  # contrasts of one factor whose course is drawn
 
 
@@ -25,6 +27,50 @@ def panels(regression: Regression, first: list[str]) -> list[Panel]:
         if x.moves and rising is not None:
             found += _courses(regression, x, rising)
     return found
+
+
+def residual_panel(regression: Regression, term: str) -> Panel | None:
+    """The residuals against one covariate, or None if `term` names none."""
+    named = (x for x in (*regression.covariates, *regression.omitted) if x.name == term)
+    x = next(named, None)
+    return None if x is None else _residuals(x, *regression.extension.row_scores())
+
+
+def calibration_panel(regression: Regression) -> Panel:
+    """The events that were observed and expected in groups of like risk.
+
+    Without covariates, all rows have one risk, and the groups are stretches of time.
+    """
+    extension = regression.extension
+    sample = extension.estimate.sample
+    count = int(np.clip(sample.events[0] // _EVENTS_IN_A_GROUP, 2, _MOST_GROUPS))
+    if sample.design:
+        typical = np.median(sample.values[sample.event > 0], keepdims=True)
+        risk = extension.estimate.cumulative_hazard(typical)[0]
+        cuts = np.unique(np.quantile(risk, np.arange(1, count) / count))
+        group = np.unique(np.searchsorted(cuts, risk), return_inverse=True)[1]
+        functions = [Functions(extension.constant, np.eye(group.max() + 1)[group])]
+        places = [f"{np.mean(-np.expm1(-risk[group == k])):.0%}" for k in range(group.max() + 1)]
+        label = f"Predicted share failed by {regression.response} {typical[0]:.3g}"
+    else:
+        below = np.cumsum(sum(time.sum(axis=1)[0] for time in extension.at_risk))
+        part = np.minimum(below / below[-1] * count, count - 1).astype(int)
+        functions = [Functions(1.0 * (part == k)[None, None]) for k in np.unique(part)]
+        edges = np.array([extension.steps.edges[0, 1:][part == k].max() for k in np.unique(part)])
+        ends = extension.estimate.distribution.inverse_cumulative_hazard(edges[None])[0]
+        places, label = [f"to {t:.3g}" for t in ends], regression.response
+    gain = extension.gain(functions)
+    ratio = np.exp(gain.coefficients[0, extension.size :])
+    error = ratio * np.sqrt(np.diag(gain.covariance[0])[extension.size :])
+    return {
+        "kind": "calibration",
+        "term": "all rows",
+        "title": "Calibration",
+        "xlabel": label,
+        "x": places,
+        "estimate": ratio,
+        "error": np.where(error < _UNKNOWN, error, np.nan),
+    }
 
 
 def _residuals(x: Covariate, score: Array, information: Array) -> Panel:

@@ -1,6 +1,6 @@
 """Writing a remedy as a whole formula, and trying it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from gofreg.core.checks import Mended, Remedy
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.model.model import HAZARD, TIME
-from gofreg.errors import GofregError
 from gofreg.inference.diagnosis.covariates import covariates_of
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.family import make_model
@@ -24,6 +23,8 @@ from gofreg.numerics import Array
 from gofreg.registry import family_classes, pinned, registry
 
 _ENOUGH_TO_CHOOSE = 2000  # rows on which rival remedies are compared
+# Each parameter must then gain 4 in twice the log-likelihood, about as in a test at the 5% level.
+_MORE_PENALTY = 2
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,38 @@ def written(formula: Formula, remedy: Remedy) -> str | None:
 
     if remedy.instead_of is None:
         pieces += [on_target(remedy.add)] * bool(remedy.add)
-    elif (old := on_target(remedy.instead_of)) in pieces:
-        pieces[pieces.index(old)] = on_target(remedy.add)
+    elif (changed := _replaced(pieces, remedy, on_target)) != pieces:
+        pieces = changed
     else:
         return None
     return " | ".join(
         [f"{left} ~ {' + '.join(dict.fromkeys([family, *pieces]))}", *map(str, groups)]
     )
+
+
+def _replaced(pieces: list[str], remedy: Remedy, on_target: Callable[[str], str]) -> list[str]:
+    """Put one term in another's place, in its interactions too, or else take it out."""
+    old, new = str(remedy.instead_of), remedy.add
+    if not new:
+        return [piece for piece in pieces if piece != on_target(old)]
+
+    def within(piece: Piece) -> str:
+        for symbol in "+*:":
+            if len(parts := piece.split(symbol)) > 1:
+                changed = list(map(within, parts))
+                joint = ":" if symbol == ":" else f" {symbol} "
+                return str(piece) if changed == list(map(str, parts)) else joint.join(changed)
+        if piece.words[:1] == ["("] and len(list(piece.outermost())) == 2:
+            return f"({within(piece[1:-1])})"
+        return new if str(piece) == old else str(piece)
+
+    def changed(text: str) -> str:
+        call = (piece := Piece.of(text)).as_call()
+        if on_target("") == "":
+            return within(piece)
+        return on_target(within(call[1])) if call and call[0] == remedy.target else text
+
+    return list(map(changed, pieces))
 
 
 def _family(call: str, effect: str) -> tuple[str, str, list[str]]:
@@ -91,47 +117,75 @@ def _family(call: str, effect: str) -> tuple[str, str, list[str]]:
     ):
         call = f"gofreg.{call}"
     model, usual = make_model(parse_call(call))
-    if effect == HAZARD and usual == TIME:
+    if effect == HAZARD and usual == TIME and "ph" in model.family.covariate_effects:
         call, usual = f'{call[:-1]}{", " * (call[-2] != "(")}effect="ph")', HAZARD
     return call, usual, list(model.family.parameters)
 
 
+def score(aic: float, size: int) -> float:
+    """AIC, with the further penalty by which the plainer of two rivals is preferred."""
+    return aic + _MORE_PENALTY * size
+
+
 def best(problem: Problem, formulas: Sequence[str]) -> Trial | None:
-    """Fit the formula with the least AIC, or return None if none can be fitted.
+    """Fit the best of some formulas, or return None if none can be fitted.
 
-    The rivals are compared by quick fits, and with many rows on some of them. Only the winner is
-    fitted in full, as it would be if it were pasted. A wide model is too slow for that, and gets
-    the first remedy that can be fitted.
+    Only the winner is fitted in full, as it would be if it were pasted. A wide model is too slow
+    for a comparison, and gets the first remedy that can be fitted.
     """
-    rows = some = problem.observations
     if len(formulas) > 1 and problem.model.size <= CHECKED_COLUMNS:
-        if (count := rows.sample.rows) > 2 * _ENOUGH_TO_CHOOSE:
-            chosen = np.random.default_rng(0).choice(count, _ENOUGH_TO_CHOOSE, replace=False)
-            some = rows.subset(np.sort(chosen))
-        trials = [trial for text in formulas if (trial := _tried(problem, text, some, True))]
-        trials.sort(key=lambda trial: (trial.at_bound, trial.aic or 0))
-        formulas = [trial.formula for trial in trials] or formulas
-    return next((trial for text in formulas if (trial := _tried(problem, text, rows, False))), None)
+        formulas = [trial.formula for trial in ranked(problem, formulas)] or formulas
+    return next((trial for text in formulas if (trial := tried(problem, text))), None)
 
 
-def _tried(problem: Problem, text: str, rows: Observations, quick: bool) -> Trial | None:
+def ranked(
+    problem: Problem, formulas: Sequence[str], enough: int = _ENOUGH_TO_CHOOSE
+) -> list[Trial]:
+    """Compare formulas by quick fits, on `enough` of the rows if there are many. The best leads."""
+    rows = problem.observations
+    if (count := rows.sample.rows) > 2 * enough:
+        rows = rows.subset(np.sort(np.random.default_rng(0).choice(count, enough, replace=False)))
+    trials = [trial for text in formulas if (trial := tried(problem, text, rows))]
+    # A trial that has lost rows is set against the model on its own rows.
+    lossy = any(trial.aic is None for trial in trials)
+    plain = lossy and tried(problem, problem.formula.text, rows)
+    aic = (plain and plain.aic) or 0.0
+    return sorted(trials, key=lambda trial: (trial.at_bound, -gains(problem, aic, trial)[1]))
+
+
+def gains(problem: Problem, aic: float, trial: Trial) -> tuple[float, float]:
+    """How much a trial lowers this AIC of a problem's model, and how much its `score`."""
+    own = trial.aic
+    if own is None:
+        plain = tried(problem, problem.formula.text, trial.problem.observations)
+        own = float(2 * (trial.problem.model.size - trial.estimate.optimum.value[0]))
+        aic = (plain and plain.aic) or own
+    return aic - own, score(aic, problem.model.size) - score(own, trial.problem.model.size)
+
+
+def tried(problem: Problem, text: str, rows: Observations | None = None) -> Trial | None:
+    """Fit another formula to a problem's rows, or quickly to these `rows`."""
+    quick, rows = rows is not None, rows or problem.observations
     try:
         with pinned(family_classes(problem.model.family)):
             formula = parse(text, Aliases(list(problem.formula.aliases.names)))
         kept = np.arange(rows.sample.rows)
         if gaps := list(missing_values(formula.right_side, rows.frame).values()):
-            kept = np.flatnonzero(~np.any(gaps, axis=0))
-            rows = rows.subset(kept)
+            lost = np.any(gaps, axis=0)
+            kept, rows = np.flatnonzero(~lost), rows.without(lost, "with a missing value")
         changed = Problem.of(formula, rows)
         with np.errstate(all="ignore"):
-            # As for a replicate, a quick search is not repeated from further starts.
-            sample = replace(changed.sample, simulated=quick)
-            estimate = maximum_likelihood(changed.model, sample)
+            if quick:  # As for a replicate, the search is not repeated from further starts.
+                estimate = maximum_likelihood(
+                    changed.model, replace(changed.sample, simulated=True)
+                )
+            else:
+                changed, estimate = changed.solved(maximum_likelihood)
             if not estimate.optimum.found[0]:
                 return None
             # The search's own value is that of a likelihood with any kinks rounded.
             loglik = log_likelihood(estimate)[0]
-    except GofregError:
+    except Exception:  # Even a plugin's own fault must only cost this one remedy.
         return None
     aic = None if gaps else float(2 * changed.model.size - 2 * loglik)
     return Trial(text, aic, changed, estimate, kept)

@@ -35,7 +35,8 @@ _COLUMNS_AT_ONCE = 100
 class Plan:
     """The checks, and what they look at. `pairs` are positions in `covariates`.
 
-    `unchecked` are the model's factors that are too wide to check.
+    `unchecked` are the model's factors that are too wide to check. Without `refits`, the model's
+    parameters are taken as given.
     """
 
     checks: Sequence[Check]
@@ -45,10 +46,11 @@ class Plan:
     pairs: Sequence[tuple[int, int]]
     response: str = "time"
     unchecked: Sequence[Covariate] = ()
+    refits: bool = True
 
     def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
         """Test every departure. If not `thorough`, only the least p-value need be accurate."""
-        extension = Extension(estimate, self.effect if self.omitted else None)
+        extension = Extension(estimate, self.effect if self.omitted else None, self.refits)
         pairs = [(self.covariates[i], self.covariates[j]) for i, j in self.pairs]
         regression = Regression(
             extension, self.effect, self.covariates, self.omitted, pairs, self.response
@@ -74,7 +76,10 @@ class Plan:
         evidence = np.full(count, np.nan)
         with np.errstate(all="ignore"):
             sample, source = scheme_of(estimate.sample).draw(estimate, count, rng)
-            fits = maximum_likelihood(estimate.model, sample, estimate.theta)
+            if self.refits:
+                fits = maximum_likelihood(estimate.model, sample, estimate.theta)
+            else:
+                fits = Estimate(estimate.model, sample, estimate.optimum.take(np.zeros(count, int)))
             if (found := np.flatnonzero(fits.optimum.found & (sample.events > 0))).size:
                 own, omitted = (
                     [x.take(source) for x in xs] for xs in (self.covariates, self.omitted)

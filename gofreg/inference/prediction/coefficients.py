@@ -171,6 +171,7 @@ class Coefficients:
             targets == "", np.nan, 2 * ndtr(-np.abs(self.working / self.errors))
         )
         words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
+        words |= dict.fromkeys(model.courses, "hazard over time")
         table["acts on"] = [words.get(target, target) for target in targets.tolist()]
         spread = self.spreads
         step = np.where(spread < _NARROW, 10 ** np.floor(np.log10(spread)), 1)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.engine.model.model import HAZARD, TIME, Design
+from gofreg.engine.model.time_varying import course_of
 from gofreg.errors import DataError, listed, suggest
 from gofreg.inputs.files.cells import key
 from gofreg.inputs.formula.newdata import design_for
@@ -28,6 +29,29 @@ def categorical(problem: Problem) -> list[str]:
     """The columns that hold categories."""
     aliases = (alias for encoder in problem.encoders.values() for alias in encoder.levels)
     return list(dict.fromkeys(map(problem.formula.aliases.name, aliases)))
+
+
+def time_varying(problem: Problem) -> list[str]:
+    """The columns whose effect varies with time."""
+    aliases = (a for target in problem.model.courses for a in problem.formula.terms[target].columns)
+    return list(dict.fromkeys(map(problem.formula.aliases.name, aliases)))
+
+
+def typical_rows(problem: Problem, name: str) -> tuple[list[Any], Design]:
+    """Rows that differ in one column alone: by its levels, or else by its quartiles.
+
+    Other columns are at their median or their commonest value. Return the values and the design.
+    """
+    frame = columns(problem)
+    kinds = set(categorical(problem)) | set(frame.columns[frame.nunique() <= 2])
+    if name in kinds:
+        values = levels(problem, name)
+    else:
+        values = frame[name].quantile([0.25, 0.75], "nearest").tolist()
+        values = values if values[0] < values[1] else [frame[name].min(), frame[name].max()]
+    usual = {k: x.mode()[0] if k in kinds else x.quantile(0.5, "nearest") for k, x in frame.items()}
+    rows = pd.DataFrame({k: [x] * len(values) for k, x in usual.items()} | {name: values})
+    return values, design_for(problem, rows.astype(frame.dtypes))[0]
 
 
 def require_known(at: Iterable[str], known: Collection[str]) -> None:
@@ -83,6 +107,8 @@ def design_at(problem: Problem, name: str, level: Any) -> Design:
 def action(problem: Problem, target: str) -> str:
     """Name what covariates act on, as in "time (AFT)"."""
     shifts = not problem.model.family.stretches
+    if course_of(target):
+        return "hazard over time (tvc)"
     return {TIME: "location" if shifts else "time (AFT)", HAZARD: "hazard (PH)"}.get(target, target)
 
 
@@ -95,10 +121,11 @@ def effects(problem: Problem) -> str:
         names = dict.fromkeys(name(alias) for factor in own for alias in factor.columns)
         return listed([*names, *(terms.factors[key].text for key in terms.offsets)])
 
-    return "; ".join(
+    phrases = (
         f"{acting(terms)} on {action(problem, target)}"
         for target, terms in problem.formula.terms.items()
     )
+    return "; ".join(dict.fromkeys(phrases))
 
 
 def references(problem: Problem) -> str:

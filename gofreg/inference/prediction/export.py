@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Domain, positive, real
+from gofreg.engine.model.model import Model
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.coefficients import Coefficients, cholesky
 from gofreg.numerics import Array
@@ -41,6 +42,9 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         working = coefficients.estimate.theta[0] / spreads
         covariance = coefficients.own_covariance / spreads / spreads[:, None]
         errors = np.sqrt(np.diag(covariance))
+    for predictor in model.predictors:  # These centres are part of the model.
+        if predictor.name in model.courses:
+            centres[predictor.slopes] = problem.scaling.centres[predictor.name]
     scales = [_scale(domain) for domain in coefficients.domains]
     parameters = {
         "parameter": model.names,
@@ -53,7 +57,7 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
     }
     constants = [
         {"constant": name, "value": x}
-        for name, given in {**model.family.options(), **model.fixed}.items()
+        for name, given in {**model.family.options(), **model.fixed, **_of_time(model)}.items()
         for x in (given if isinstance(given, list | tuple) else [given])
         if isinstance(x, int | float)
     ]
@@ -69,6 +73,15 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         table.insert(0, "parameter", model.names)
         table.insert(1, "scale", scales)
     return {title: table for title, table in found.items() if len(table)}
+
+
+def _of_time(model: Model) -> dict[str, object]:
+    """What defines the functions of time in tvc terms, in the response's units."""
+    if (basis := model.basis) is None:
+        return {}
+    knots = {f"tvc knots (df={df})": basis.to_time(u).tolist() for df, u in basis.knots.items()}
+    unit = {} if basis.logarithmic else {"tvc unit": basis.unit}
+    return knots | {"tvc median": float(basis.to_time(np.array(basis.centre)))} | unit
 
 
 def added_to(

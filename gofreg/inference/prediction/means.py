@@ -6,7 +6,6 @@ time it is that time; the last area then vanishes. On the whole line c is the me
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -115,12 +114,11 @@ def _area(
     log_tail: Callable[..., Array], d: Distribution, reach: Array, start: Array, before: Array
 ) -> Array:
     """Integrate exp(log_tail) over the distances from 0 to each reach."""
-    effects = {"(stretch)": d.stretch, "(boost)": d.boost, "(start)": start, "(before)": before}
-    columns = {**d.params, **{name: x for name, x in effects.items() if x is not None}}
+    columns = {**d.columns, "(start)": start, "(before)": before}
 
     def log_integrand(u: Array, **values: Array) -> Array:
-        stretch, boost, *rest = (values.pop(name, None) for name in effects)
-        return log_tail(replace(d, params=values, stretch=stretch, boost=boost), u, *rest)
+        start, before = values.pop("(start)"), values.pop("(before)")
+        return log_tail(d.with_columns(values), u, start, before)
 
     corners = [np.abs(t - start) for t in (*d.kinks, *d.ends) if np.isfinite(t).all()]
     kinks = [u for u in corners if np.all(u > 0)]

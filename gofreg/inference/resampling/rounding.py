@@ -12,6 +12,7 @@ import numpy as np
 from gofreg.builtin import calibration
 from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Sample
+from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.schemes.recorded_intervals import (
     DIRECTIONS,
@@ -132,13 +133,18 @@ class Grid:
         return with_ends(sample, np.where(exact, times, lower), np.where(exact, times, upper))
 
 
-def plausible_fits(grid: Grid, estimate: Estimate) -> dict[str, Estimate]:
+def plausible_fits(grid: Grid, estimate: Estimate, refits: bool = True) -> dict[str, Estimate]:
     """Fit the rounded times in each direction, and return the likeliest and those close to it."""
     fits = {}
     for direction in ["nearest"] if grid.offset else DIRECTIONS:
         sample = replace(grid.declared(estimate.sample, direction), simulated=True)
         with np.errstate(all="ignore"):
-            fits[direction] = maximum_likelihood(estimate.model, sample, estimate.theta)
+            if refits:
+                fits[direction] = maximum_likelihood(estimate.model, sample, estimate.theta)
+            else:
+                given = replace(estimate, sample=sample)
+                value = log_likelihood(given)
+                fits[direction] = replace(given, optimum=replace(given.optimum, value=value))
     merits = {direction: fit.optimum.merit[0] for direction, fit in fits.items()}
     order = sorted(fits, key=merits.__getitem__, reverse=True)
     return {d: fits[d] for d in order if merits[d] >= merits[order[0]] - _PLAUSIBLE}

@@ -198,7 +198,7 @@ def _limit_size(
         if isinstance(call, ast.Call) and name == "C" and call.args:
             inner = ast.unparse(call.args[0])
             return Expression(inner, aliases.restore(inner)).evaluate(frame).nunique() - 1
-        if not isinstance(call, ast.Call) or name not in ("bs", "cr", "cs", "cc", "poly"):
+        if not isinstance(call, ast.Call) or name not in ("bs", "ns", "cr", "cs", "cc", "poly"):
             return 1
         sizes = [*call.args[1:2], *(k.value for k in call.keywords if k.arg in ("df", "degree"))]
         numbers = [n.value for size in sizes for n in ast.walk(size) if isinstance(n, ast.Constant)]

@@ -25,12 +25,13 @@ _FROM_R = {
     "TRUE": "True", "FALSE": "False", "factor": "C", "as.factor": "C",
     "is.na": "is_na", "na.rm": "na_rm", "as.numeric": "as_numeric",
     "include.lowest": "include_lowest",
+    "Boundary.knots": "Boundary_knots",
 }  # fmt: skip
 _REFUSED = {
     "cluster": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "frailty": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
-    "tt": "split the rows in time and use Surv(entry, time, event)",
-    "ns": "use cr(x, df=4, constraints='center') for a natural spline",
+    "tt": "write tvc(x) for an effect that varies with time",
+    "tvc": "it must be a term of its own, as in weibull() + x + tvc(x)",
     "pspline": "use bs(x, df=4) for a spline",
 }
 
@@ -52,6 +53,10 @@ class Expression:
         tree = parse_expression(code, str(piece) or "an empty argument")
         for node in ast.walk(tree):
             if isinstance(node, ast.Call):
+                for option in node.keywords:  # R writes knots=c(1, 2).
+                    match option.value:
+                        case ast.Call(ast.Name("c"), items):
+                            option.value = ast.List(items, ast.Load())
                 _require_known(ast.unparse(node.func))
         return cls(ast.unparse(_Symbols().visit(tree)), str(piece))
 

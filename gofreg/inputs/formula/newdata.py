@@ -1,6 +1,7 @@
 """Coding new data exactly as the fitted data were coded."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from gofreg.errors import DataError, listed, warn
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.matching import as_fitted
-from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.observations import observe
+from gofreg.inputs.formula.problem import Problem, require_possible
 from gofreg.numerics import Array
 
 
@@ -25,14 +27,18 @@ def new_table(problem: Problem, data: Any) -> Table:
     return table
 
 
-def design_for(problem: Problem, data: Any) -> tuple[dict[str, Array], pd.Index]:
-    """Return the standardized design of a frame or a `new_table`, and its index.
+def design_for(
+    problem: Problem, data: Any, rows: Array | None = None
+) -> tuple[dict[str, Array], pd.Index]:
+    """Return the standardized design of a frame or a `new_table`, or of its `rows`, and the index.
 
     A row that lacks a value which the model needs is NaN throughout.
     """
     aliases, encoders, fitted = problem.formula.aliases, problem.encoders, problem.observations
     wanted = dict.fromkeys(alias for e in encoders.values() for alias in e.terms.columns)
     table = Table.of(data)
+    if rows is not None:
+        table = replace(table, frame=table.frame.iloc[rows], index=table.index[rows])
     if not len(table.index):
         raise DataError("the new data have no rows")
     levels = {alias: found for e in encoders.values() for alias, found in e.levels.items()}
@@ -46,11 +52,11 @@ def design_for(problem: Problem, data: Any) -> tuple[dict[str, Array], pd.Index]
     lacking = np.zeros(len(frame), dtype=bool)
     for encoder in encoders.values():
         factors = encoder.terms.factors.values()
-        for alias, rows in missing_values(factors, frame, encoder.memory).items():
-            lacking |= rows & ~unseen[alias]
-    for alias, rows in unseen.items():
-        if (rows & ~lacking).any():
-            found = table.cells(aliases.name(alias))[rows & ~lacking].astype(str).unique()
+        for alias, marked in missing_values(factors, frame, encoder.memory).items():
+            lacking |= marked & ~unseen[alias]
+    for alias, marked in unseen.items():
+        if (marked & ~lacking).any():
+            found = table.cells(aliases.name(alias))[marked & ~lacking].astype(str).unique()
             raise DataError(
                 f"column {aliases.name(alias)!r} has the level {listed(list(map(repr, found)))}, "
                 f"which the fit never saw; its levels are {listed(levels[alias])}"
@@ -62,6 +68,29 @@ def design_for(problem: Problem, data: Any) -> tuple[dict[str, Array], pd.Index]
         if not lacking.all():
             design[target][~lacking] = encoder.encode(frame[~lacking])
     return problem.scaling.standardize(design), table.index
+
+
+def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
+    """The same model, with its knots and its coding, on other rows that have a response."""
+    formula = problem.formula
+    for encoder in problem.encoders.values():
+        encoder.require_row_by_row(problem.observations.frame)
+    right_side = [factor for terms in formula.terms.values() for factor in terms.factors.values()]
+    used = {alias for e in (*right_side, *formula.response.parts.values()) for alias in e.columns}
+    rows = observe(
+        formula.response, right_side, formula.aliases, formula.labels, data, weights, used
+    )
+    sample, event = rows.sample, formula.response.parts.get("event")
+    if event is not None and event.is_column:
+        # R's coding has 1 for a censored row, which a few new rows may be too few to show.
+        old, new = (set(each.frame[event.code]) for each in (problem.observations, rows))
+        sample = replace(sample, event=0 * sample.event) if 2 in old and new == {1} else sample
+    require_possible(formula, problem.model, sample, rows.frame.index)
+    if problem.encoders:
+        assert rows.table is not None
+        design = design_for(problem, rows.table, rows.positions)[0]
+        sample = replace(sample, design=design)
+    return replace(problem, observations=rows, sample=sample, groups=[])
 
 
 def _as_columns(data: Any) -> Any:

@@ -69,6 +69,23 @@ class Observations:
         part = replace(self, frame=frame, sample=sample, recorded=recorded, frequencies=None)
         return replace(part, positions=self.positions[rows])
 
+    def without(self, lost: Array, why: str) -> "Observations":
+        """Drop some more rows, and account for them."""
+        warning = f"dropped {named_rows(self.frame.index[lost])} {why}"
+        kept = self.subset(np.flatnonzero(~lost))
+        return replace(
+            kept, dropped=self.dropped + int(lost.sum()), warnings=[*self.warnings, warning]
+        )
+
+    def modelled(self, response: Response) -> Sample:
+        """The sample as it bears on which families suit it."""
+        return as_modelled(self.sample, response)
+
+
+def as_modelled(sample: Sample, response: Response) -> Sample:
+    """Measurements that are rounded or limited get the models of a complete sample."""
+    return replace(sample, kind="complete", rounding=None) if response.is_measurement else sample
+
 
 def _studies(columns: pd.DataFrame) -> list[Array]:
     """Codes for the groups of each column with few values, and of all those columns together."""
@@ -86,13 +103,18 @@ def observe(
     labels: Collection[str],
     data: Any,
     weights: Any,
+    only: Collection[str] | None = None,
 ) -> Observations:
-    """Read every column that `aliases` names, evaluate the response, and drop the unusable rows."""
-    table = Table.of(data, aliases.names).snapshot()
+    """Read every column that `aliases` names, evaluate the response, and drop the unusable rows.
+
+    With `only`, just the columns of those aliases are read.
+    """
+    names = [name for name in aliases.names if only is None or aliases.alias(name) in only]
+    table = Table.of(data, names).snapshot()
     mend = partial(_other_mend, response, right_side, table, aliases)
     outcome = {alias for part in response.parts.values() for alias in part.columns}
     covariates = {alias for e in right_side for alias in e.columns} - outcome
-    frame, notes = typed_columns(table, aliases, labels, mend, covariates)
+    frame, notes = typed_columns(table, aliases, labels, mend, covariates, names)
     if not len(frame):
         raise DataError("the data have no rows")
     frequency = _frequencies(table, weights)
@@ -148,13 +170,14 @@ def typed_columns(
     labels: Collection[str],
     mend: Callable[[str], str] = lambda alias: "",
     covariates: Collection[str] = (),
+    names: Sequence[str] | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the columns under their aliases, with durations in days, and notes that say so.
 
     `mend` says what else could be done about text among a column's numbers.
     """
     columns, notes = {}, []
-    for name in aliases.names:
+    for name in aliases.names if names is None else names:
         alias = aliases.alias(name)
         try:
             column = table.column(name, alias in labels, alias in covariates)

@@ -184,7 +184,10 @@ def functions() -> dict[str, Any]:
     """The functions that a formula may call: formulaic's, and a few of R's."""
     from formulaic.transforms import TRANSFORMS
 
+    from gofreg.inputs.formula.natural_spline import ns
+
     own = {
+        "ns": ns,
         "log": lambda x, base=np.e: np.log(x) / np.log(base),
         "exp10": lambda x: 10.0**x,
         "ifelse": _ifelse,

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from gofreg.core import Model
 from gofreg.core.calls import parse_call
 from gofreg.engine.model.model import TIME
+from gofreg.engine.model.time_varying import course_name
 from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.family import make_model
-from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
+from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece, is_name
 from gofreg.inputs.formula.operators import functions
 from gofreg.inputs.formula.response import Response
 from gofreg.inputs.formula.terms import Terms
+from gofreg.limits import TIME_FUNCTIONS, whole_number
 from gofreg.registry import registry
 
 _IN_R = {"llogis": "loglogistic", "lnorm": "lognormal", "gaussian": "normal"}
@@ -79,17 +81,21 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
 
     targets: dict[str, list[Piece]] = {}
     strata: list[Piece] = []
+    varying: list[tuple[Piece, int]] = []
     for piece in pieces:
         call = piece.as_call()
         if call and call[0] in model.family.parameters and piece not in families:
             targets.setdefault(call[0], []).append(call[1])
         elif call and call[0] == "strata" and piece not in families:
             strata += call[1].split(",")
+        elif call and call[0] == "tvc" and piece not in families:
+            varying.append(_time_varying(call[1]))
         elif piece not in families and piece.words != ["1"]:
             targets = {effect: [*targets.pop(effect, []), piece], **targets}
     if strata:
         target, term = _stratified(model, effect, strata)
         targets.setdefault(target, []).append(term)
+    targets = _with_courses(targets, varying, effect, aliases)
     terms = {target: Terms.of(parts, aliases) for target, parts in targets.items()}
     if terms and response.function == "cbind":
         raise FormulaError("a cbind response takes no covariates")
@@ -118,6 +124,37 @@ def _stratified(model: Model, effect: str, strata: list[Piece]) -> tuple[str, Pi
     )
 
 
+def _time_varying(arguments: Piece) -> tuple[Piece, int]:
+    """Read tvc(x) or tvc(x, df=2)."""
+    term, *options = arguments.split(",")
+    words = [word for option in options for word in option.words]
+    size = words[2:] if words[:2] == ["df", "="] else words
+    if not term.tokens or len(size) != bool(words) or not all(map(str.isdecimal, size)):
+        raise FormulaError(f"write tvc(x) or tvc(x, df=2), not tvc({arguments})")
+    return term, whole_number("df of tvc", int(size[0]) if size else 1, 1, TIME_FUNCTIONS)
+
+
+def _with_courses(
+    targets: dict[str, list[Piece]], varying: list[tuple[Piece, int]], effect: str, aliases: Aliases
+) -> dict[str, list[Piece]]:
+    """Put each time-varying term on its functions of time, and make sure of its plain effect."""
+
+    def columns(*pieces: Piece) -> set[str]:
+        return {word for piece in pieces for word in aliases.swap(piece) if ALIAS.fullmatch(word)}
+
+    seen: set[str] = set()
+    for term, df in varying:
+        for part in term.split("+"):
+            if str(part) in seen:
+                raise FormulaError(f"{part} is in two tvc terms; keep the one with more df")
+            seen.add(str(part))
+            if not columns(part) <= columns(*targets.get(effect, [])):
+                targets = {effect: [*targets.pop(effect, []), part], **targets}
+        for j in range(1, df + 1):
+            targets.setdefault(course_name(j, df), []).append(term)
+    return targets
+
+
 def with_model(text: str, model: str) -> str:
     """Put a family, and any terms that come with it, into a formula that names none."""
     left, *right = Piece.of(text).split("~")
@@ -139,6 +176,11 @@ def with_model(text: str, model: str) -> str:
     called = f"{model}()" if len(Piece.of(model).tokens) == 1 else model
     kept = [str(piece) for piece in terms.split("+") if piece.words != ["1"]]
     return " | ".join([f"{left} ~ {' + '.join([called, *kept])}", *map(str, groups)])
+
+
+def names_family(text: str) -> bool:
+    *_, right = Piece.of(text).split("~")
+    return any(_is_family(piece) for piece in right.split("|")[0].split("+"))
 
 
 def parse_response(text: str, aliases: Aliases) -> Response:

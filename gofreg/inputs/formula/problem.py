@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Estimate, Model, Sample
+from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.engine.model.time_varying import TimeBasis, course_of
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
 from gofreg.inputs.formula.design import Encoder, dependence
 from gofreg.inputs.formula.evaluation import Memory
@@ -19,6 +21,10 @@ from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.observations import Observations, observe
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.numerics import Array
+
+# The quadrature of time-varying effects is halved until that moves the log-likelihood by less than
+# this, which no test or AIC would notice. A hazard with moving jumps may take all the halvings.
+_QUADRATURE_ERROR, _MOST_HALVINGS = 1e-3, 4
 
 
 @dataclass(frozen=True)
@@ -32,20 +38,26 @@ class Problem:
     scaling: Scaling
     encoders: Mapping[str, Encoder]
     groups: list[Any]
+    halvings: int = 0
 
     @classmethod
     def read(cls, text: str, data: Any, weights: Any) -> "Problem":
         formula = parse(text)
-        rows = observe(
-            formula.response, formula.right_side, formula.aliases, formula.labels, data, weights
-        )
-        return cls.of(formula, rows)
+        return cls.of(formula, read_rows(formula, data, weights))
 
     @classmethod
     def of(
-        cls, formula: Formula, observations: Observations, centred: bool | None = None
+        cls,
+        formula: Formula,
+        observations: Observations,
+        centred: bool | None = None,
+        halvings: int = 0,
     ) -> "Problem":
-        """`centred` overrules the choice of whether to centre an effect on time or the hazard."""
+        """Apply a formula to some rows.
+
+        `centred` overrules the choice of whether to centre an effect on time or the hazard, and
+        `halvings` refines the quadrature of time-varying effects.
+        """
         frame, sample = observations.frame, observations.sample
         model = formula.model
         if sample.dimension == 1 and sample.events[0]:
@@ -58,6 +70,7 @@ class Problem:
                 terms, formula.aliases, frame, sample.weights[0], observations.constants
             )
         model = replace(model, columns={target: e.names for target, e in encoders.items()})
+        model = replace(model, basis=_time_basis(model, sample, halvings))
         coefficients = model.names[len(model.free) :]
         if len(coefficients) > sample.events[0]:
             raise DataError(
@@ -77,14 +90,29 @@ class Problem:
             scaling = Scaling.choose(model, sample, design, centred)
         group, groups = group_codes(formula.groups, frame) if formula.groups else (None, [])
         sample = replace(sample, design=scaling.standardize(design), group=group)
-        return cls(formula, observations, model, sample, scaling, encoders, groups)
+        return cls(formula, observations, model, sample, scaling, encoders, groups, halvings)
 
-    def solved(self, estimator: Callable[[Sample], Estimate]) -> tuple["Problem", Estimate]:
-        """Estimate the model. If centring proves to have changed it, do so again without."""
-        estimate = estimator(self.sample)
-        if not estimate.optimum.found[0] or self.scaling.holds(estimate.theta, self.sample):
+    def solved(self, estimator: Callable[[Model, Sample], Estimate]) -> tuple["Problem", Estimate]:
+        """Estimate the model. If a shortcut proves to have changed it, do so again without."""
+        estimate = estimator(self.model, self.sample)
+        if not estimate.optimum.found[0]:
             return self, estimate
-        return Problem.of(self.formula, self.observations, centred=False).solved(estimator)
+        centred = self.scaling.centred and self.scaling.holds(estimate.theta, self.sample)
+        halvings = self.halvings + self._halvings_needed(estimate)
+        if (centred, halvings) == (self.scaling.centred, self.halvings):
+            return self, estimate
+        return Problem.of(self.formula, self.observations, centred, halvings).solved(estimator)
+
+    def _halvings_needed(self, estimate: Estimate) -> int:
+        if (basis := self.model.basis) is None:
+            return 0
+        value, most = log_likelihood(estimate), _MOST_HALVINGS - self.halvings
+        for more in range(most):
+            finer = replace(estimate, model=replace(self.model, basis=basis.refined(more + 1)))
+            before, value = value, log_likelihood(finer)
+            if abs(value - before) < _QUADRATURE_ERROR:
+                return more
+        return most
 
     def part(self, rows: Array) -> Observations:
         """Some of the rows, for whose terms a median or a knot is still that of them all."""
@@ -102,6 +130,13 @@ class Problem:
         }
 
     @property
+    def described(self) -> str:
+        """How much there is of the data, and how they were read."""
+        rows = self.observations
+        dropped = f", {counted(rows.dropped, 'row')} dropped" if rows.dropped else ""
+        return "; ".join([self.sample.scheme.describe(self.sample) + dropped, *rows.notes])
+
+    @property
     def response_name(self) -> str:
         """What to call the response on an axis or in a table."""
         return self.formula.response.name
@@ -117,6 +152,25 @@ class Problem:
                     name, empty = self.formula.aliases.name(alias), events.index[events == 0]
                     found += [f"level {str(level)!r} of {name!r}" for level in empty]
         return list(dict.fromkeys(found))
+
+
+def read_rows(formula: Formula, data: Any, weights: Any) -> Observations:
+    return observe(
+        formula.response, formula.right_side, formula.aliases, formula.labels, data, weights
+    )
+
+
+def _time_basis(model: Model, sample: Sample, halvings: int) -> TimeBasis | None:
+    if not (sizes := sorted({course[1] for name in model.columns if (course := course_of(name))})):
+        return None
+    seen = sample.event_weights > 0
+    lifetimes = model.family.stretches and sample.values[seen].min() >= 0
+    # Kinks that depend on no parameter are the same in every row, unless time is stretched.
+    with np.errstate(all="ignore"):
+        kinks = replace(model, columns={}).at(np.full((1, len(model.free)), np.nan)).kinks
+    fixed = np.array([] if TIME in model.columns else [k.item() for k in kinks if np.isfinite(k)])
+    basis = TimeBasis.of(sample.values[seen], sample.event_weights[seen], sizes, lifetimes, fixed)
+    return basis.refined(halvings)
 
 
 def with_constants(observations: Observations, formulas: Iterable[Formula]) -> Observations:
@@ -156,6 +210,12 @@ def _check_response(formula: Formula, model: Model, sample: Sample, index: pd.In
         if fault := dependence(sample.values[:, 0].T, list(parts)):
             raise DataError(f"the covariance of the response is singular: the column {fault}")
         return
+    require_possible(formula, model, sample, index)
+    sample.scheme.require_estimable(model, sample, formula.response.name)
+
+
+def require_possible(formula: Formula, model: Model, sample: Sample, index: pd.Index) -> None:
+    """Refuse rows that the family can't produce, and data without events."""
     for rows, part, fault in sample.scheme.faults(model, sample):
         if rows.any():
             where = fault.replace("{rows}", named_rows(index[rows]))
@@ -163,4 +223,3 @@ def _check_response(formula: Formula, model: Model, sample: Sample, index: pd.In
     if not sample.events[0]:
         name = formula.response.text_of("event")
         raise DataError(f"there are no events: every row of {name!r} is censored")
-    sample.scheme.require_estimable(model, sample, formula.response.name)

@@ -13,7 +13,7 @@ _ACROSS = 3
 
 
 def draw(panel: Panel, ax: Any = None) -> Any:
-    ax = (_residuals if panel["kind"] == "residual" else _course)(panel, ax)
+    ax = (_course if panel["kind"] == "course" else _residuals)(panel, ax)
     ax.set_title(style.literal(panel["title"]), loc="left", fontsize=10)
     return ax
 

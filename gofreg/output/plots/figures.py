@@ -68,6 +68,22 @@ def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool
     return Scene(groups, problem.response_name, column)
 
 
+def course_of_effect(fit: Fitted, name: str | None) -> Scene:
+    """Typical rows that differ in one column of a tvc term, by default the first."""
+    problem, known = fit.problem, covariates.time_varying(fit.problem)
+    name = choose("term of a tvc", known[0] if name is None and known else name, known)
+    values, design = covariates.typical_rows(problem, name)
+    groups = [
+        Group(
+            strata.spelled(value),
+            problem.sample,
+            {(0, fit.model): fit.over({k: x[[i]] for k, x in design.items()}, np.ones(1))},
+        )
+        for i, value in enumerate(values[: strata.MOST_STRATA])
+    ]
+    return Scene(groups, problem.response_name, name)
+
+
 def shading(sample: Sample) -> str:
     """Say what the shading of a survival plot means for these data."""
     try:

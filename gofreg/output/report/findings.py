@@ -28,6 +28,12 @@ def answer(section: Section, outlook: Outlook | None, next_set: str | None) -> l
     """The verdict, any caveats on the model to use, and what that model estimates."""
     texts = [Text(headline(section, next_set), "lead")]
     leader = section.leader
+    if leader.fit and (
+        size := leader.misfit.in_words(
+            section.all_rejected, leader.fit.problem.sample.scheme.named("hazard")
+        )
+    ):
+        texts.append(Text(size))
     if leader.verdict == "rejected" and (why := fault(leader)):
         texts.append(Text(why))
     texts += [Text(f"Warning on {leader.name}: {w}.", "caveat") for w in leader.warnings]

@@ -9,6 +9,7 @@ from gofreg.inference.comparison.arm_estimates import Outlook
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.request import MEAN
 from gofreg.inference.comparison.sections import Section
+from gofreg.inference.search.searched import Searched
 from gofreg.output.documents.document import (
     Answer,
     Block,
@@ -23,6 +24,7 @@ from gofreg.output.documents.document import (
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import facts_of
 from gofreg.output.report import estimates, findings, gallery, tables, wording
+from gofreg.output.search import SearchPresentation
 
 TITLE = "Comparison of models"
 _PRINTED_WARNINGS = 3
@@ -55,6 +57,11 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
     doubtful = leader.verdict != "not rejected" or not leader.fit.converged
     yield Answer(_brief(findings.answer(section, outlook, contents.next_set)), doubtful)
     yield tables.main(section, outlook)
+    if isinstance(found := contents.went_on(section), Searched):
+        yield Text("Since no model fits, gofreg searched on from the best of them.")
+        yield from SearchPresentation(found).blocks()
+    elif found:
+        yield Text(found, "caveat")
     if outlook:
         yield Pictures(gallery.main(outlook))
         yield from _estimates(outlook)
@@ -123,6 +130,7 @@ def printout(contents: Contents) -> Printout:
         asked = not contents.by or contents.request.at
         texts = findings.answer(section, outlook if asked else None, contents.next_set)
         said = [text.text for text in texts if text.role != "caveat"] + findings.failures(section)
+        said += _search_in_words(contents.went_on(section))
         sentences += [prefix + " ".join(said)] if contents.by else said
         own = len(section.leader.warnings)
         cautions += [(i >= own, prefix + w) for i, w in enumerate(section.cautions())]
@@ -136,6 +144,14 @@ def printout(contents: Contents) -> Printout:
     return Printout(
         TITLE, _facts(contents), table, sentences + contents.left_out, contents.warnings + shown
     )
+
+
+def _search_in_words(found: Searched | str | None) -> list[str]:
+    if not isinstance(found, Searched):
+        return [found] if found else []
+    verdict, *rest = found.findings
+    warnings = [f"Warning on that model: {warning}." for warning in found.warnings]
+    return [f"Since no model fits, gofreg searched on. {verdict}", *rest, *warnings]
 
 
 def _methods(contents: Contents, main: Outlook) -> str:

@@ -9,6 +9,7 @@ from gofreg.core import choose
 from gofreg.errors import DataError, suggest
 from gofreg.formatting import strict
 from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.search.searched import Searched
 from gofreg.output.documents.document import Document
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
@@ -16,6 +17,7 @@ from gofreg.output.fit import FitPresentation
 from gofreg.output.plots import figures
 from gofreg.output.report import findings, gallery, page, sheets
 from gofreg.output.result import ResultPresentation
+from gofreg.output.search import SearchPresentation
 from gofreg.progress import progress
 
 
@@ -86,6 +88,10 @@ class ReportPresentation(Presentation):
         names = "formula options table predictions contrasts warnings notes versions"
         found = {name: getattr(self.contents, name) for name in names.split()}
         found["findings"] = self.findings()
+        searches = map(self.contents.went_on, self.contents.sections)
+        found["searches"] = [
+            SearchPresentation(x).to_dict() if isinstance(x, Searched) else None for x in searches
+        ]
         found["fits"] = [c.fit and FitPresentation(c.fit).to_dict() for c in candidates]
         found["results"] = [
             {label: ResultPresentation(result).to_dict() for label, result in c.results.items()}

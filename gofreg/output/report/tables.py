@@ -23,6 +23,7 @@ def ranking(section: Section) -> pd.DataFrame:
             "model": c.name,
             "verdict": c.verdict + _flag(c),
             "p": wording.pvalue(c.pvalue, c.at_floor),
+            "misfit": str(c.misfit),
             "AIC": fixed(rank["aic"], 1),
             "AIC gap": fixed(rank["delta_aic"], 1),
             "weight": fixed(rank["akaike_weight"], 2),
@@ -37,7 +38,8 @@ def main(section: Section, outlook: Outlook | None) -> Grid:
     """The ranking, with the estimates that the reader came for."""
     table = ranking(section)
     note = "Models are in order of AIC, and the gap is to the best. A model is rejected at "
-    note += "p of 0.05 or less; one that isn't may still be wrong."
+    note += "p of 0.05 or less; one that isn't may still be wrong. The misfit is the typical "
+    note += "error of its hazard, where 0.10 is 10%, with a 90% interval."
     if outlook:
         key = [
             estimates.key(outlook, name) if name in section.fits else {} for name in table["model"]

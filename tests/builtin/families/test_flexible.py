@@ -15,7 +15,7 @@ from support import DATA, censor, load
 import gofreg
 from gofreg.core.calls import parse_call
 from gofreg.engine.discrepancy import exposure
-from gofreg.inference.comparison.model_sets import SET_NAMES, default_models, named_models, next_set
+from gofreg.inference.model_sets import SET_NAMES, default_models, named_models, next_set
 from gofreg.inputs.formula.family import make_model
 
 CASES = json.loads((DATA / "fit_cases.json").read_text())

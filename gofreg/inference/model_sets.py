@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
 from gofreg.core import Sample
 from gofreg.registry import registry
@@ -66,11 +65,6 @@ def named_models(name: str, sample: Sample, covariates: bool = False) -> list[st
         }
     everything = list(dict.fromkeys(model for each in (usual, *sets.values()) for model in each))
     return _built_in(sets.get(name, everything))
-
-
-def as_modelled(sample: Sample, measurement: bool) -> Sample:
-    """Measurements that are rounded or limited get the models of a complete sample."""
-    return replace(sample, kind="complete", rounding=None) if measurement else sample
 
 
 def next_set(tried: Iterable[str], sample: Sample) -> str | None:

@@ -1,0 +1,159 @@
+"""Searching for a model that fits."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from gofreg.api.fit import Fit
+from gofreg.api.outcome import Outcome, inner
+from gofreg.api.saved import migration
+from gofreg.api.saved.state import State
+from gofreg.errors import DataError, FormulaError, warn
+from gofreg.inference.diagnosis.diagnosed import listed_option
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import TOLERANCE, Misfit
+from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.search.moves import plain_families
+from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
+from gofreg.inputs.formula.parser import names_family, parse, with_model
+from gofreg.inputs.formula.problem import Problem, read_rows
+from gofreg.limits import SEARCH_STEPS, whole_number
+from gofreg.output.search import SearchPresentation
+from gofreg.progress import progress
+
+
+class Search(Outcome[Searched]):
+    """The outcome of `gofreg.search`.
+
+    Attributes
+    ----------
+    fit
+        The model that was found. Its `formula` gives the same model when pasted into `gofreg.fit`.
+    acceptable
+        Whether the data don't contradict it, or its misfit is surely under the tolerance.
+    steps
+        A row for each change: the `check` and `term` that called for it, the `fault` and the
+        `change` in words, the new `formula`, its `delta_aic`, and its `pvalue` and `misfit`.
+    answers
+        The median, survival and the arms' effects under the first model and after each step.
+    pvalue, misfit
+        Those of the last model's checks. The p-value is no test, since the search chose by it.
+    findings, warnings, options
+        The search in sentences, what needs attention, and what it takes to repeat it.
+    """
+
+    acceptable: bool
+    steps: pd.DataFrame
+    pvalue: float
+    misfit: Misfit
+    findings: list[str]
+    warnings: list[str]
+    options: dict[str, Any]
+
+    def __init__(self, found: Searched) -> None:
+        self.fit = Fit(found.fit)
+        shown = ("acceptable", "steps", "pvalue", "misfit", "findings", "warnings", "options")
+        self._show(found, shown)
+
+    @property
+    def answers(self) -> pd.DataFrame:
+        return self._inner.answers
+
+    @progress("drawing")
+    def plot(self, step: int | None = None, ax: Any = None) -> Any:
+        """Draw the first and the last model against the data, and return the axes.
+
+        Parameters
+        ----------
+        step
+            The number of a step, to draw its fault or its mend instead.
+        ax
+            The matplotlib axes to draw on. The default is a new figure.
+        """
+        return self._presentation().draw(step, ax)
+
+    def _presentation(self) -> SearchPresentation:
+        return SearchPresentation(self._inner)
+
+    def _state(self) -> State:
+        state = {field.name: getattr(self._inner, field.name) for field in fields(Searched)}
+        return state | {"path": list(map(Fit, state["path"])), "misfit": vars(self.misfit)}
+
+    def __setstate__(self, state: State) -> None:
+        state = {k: x for k, x in migration.current("Search", state).items() if k != "version"}
+        state |= {"path": list(map(inner, state["path"])), "misfit": Misfit(**state["misfit"])}
+        Search.__init__(self, Searched(**state))
+
+
+@progress("searching")
+def search(
+    formula: str,
+    data: Any,
+    *,
+    against: Sequence[str] | str | None = None,
+    tolerance: float = TOLERANCE,
+    max_steps: int = STEPS,
+    weights: Any = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Search:
+    """Find the plainest model that the data don't contradict, or whose misfit is surely small.
+
+    The search changes the family, and adds curves, interactions and time-varying effects. It never
+    drops a term of the formula.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Surv(time, event) ~ age + arm"``. If it names a family the search starts from
+        that, and otherwise from the best of the plain ones.
+    data, weights
+        As for `fit`.
+    against
+        Columns that the search may add, or terms such as ``"C(centre)"``.
+    tolerance
+        A rejected model will do if the upper bound of its misfit is below this.
+    max_steps
+        The most changes to make.
+    seed, n_jobs
+        The random seed and the joblib workers of any bootstrap.
+
+    Examples
+    --------
+    >>> found = search("Surv(time, status) ~ weibull() + karno + celltype", "veteran", seed=1)
+    >>> found.acceptable, len(found.steps) > 0
+    (True, True)
+    """
+    if (
+        isinstance(tolerance, bool)
+        or not isinstance(tolerance, int | float)
+        or not 0 <= tolerance < 10
+    ):
+        raise FormulaError(f"tolerance must be a misfit such as 0.1 for 10%, not {tolerance!r}")
+    options, given = PValueOptions.of("auto", REPLICATES, seed, n_jobs), names_family(formula)
+    first = parse(formula if given else with_model(formula, _stand_in(formula)))
+    if first.response.coordinates:
+        raise DataError("search needs a univariate response")
+    rows = read_rows(first, data, weights)
+    families = plain_families(rows.modelled(first.response), bool(first.terms))
+
+    def problem(call: str) -> Problem:
+        return Problem.of(parse(with_model(formula, call), first.aliases), rows)
+
+    if given:
+        starts = [Fitted.of(Problem.of(first, rows))]
+    else:
+        starts = starting_fits({call: partial(problem, call) for call in families})
+    most = whole_number("max_steps", max_steps, 0, SEARCH_STEPS)
+    found = Searcher(listed_option("against", against), tolerance, most, options, families).run(
+        starts
+    )
+    warn(found.warnings)
+    return Search(found)
+
+
+def _stand_in(formula: str) -> str:
+    return "gofreg.mvnormal()" if formula.lstrip().startswith("cbind") else "gofreg.exponential()"

@@ -1,0 +1,100 @@
+"""Judging a fit on rows that it hasn't seen, with nothing refitted."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gofreg.builtin.checks import DEFAULT
+from gofreg.builtin.checks.calibration import CalibrationSlope, ObservedExpected
+from gofreg.core import Estimate, Functions
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.errors import DataError, named_rows
+from gofreg.inference.diagnosis import findings
+from gofreg.inference.diagnosis.diagnosed import Diagnosed
+from gofreg.inference.diagnosis.evidence import weigh
+from gofreg.inference.diagnosis.panels import Panel, calibration_panel, residual_panel
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inputs.formula.newdata import on_new_rows
+from gofreg.limits import critical_value
+from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse, transposed
+from gofreg.numerics.newton import maximize
+
+_SOLVED = 1e-8  # the squared distance from the slope's maximum, in standard errors
+
+
+class Validated(Diagnosed):
+    """`data` describes the new rows. Each ratio is an estimate with its 95% interval."""
+
+    SUMMARY = (*Diagnosed.SUMMARY, "loglik", "observed_expected", "calibration_slope", "data")
+
+    def __init__(self, fit: Fitted, data: Any, weights: Any, options: PValueOptions) -> None:
+        if fit.problem.sample.dimension > 1:
+            raise DataError("validate needs a univariate response")
+        problem = on_new_rows(fit.problem, data, weights)
+        estimate = Estimate(problem.model, problem.sample, fit.estimate.optimum)
+        with np.errstate(all="ignore"):
+            terms = Likelihood(problem.model, problem.sample).by_row(estimate.theta)[0]
+        if not np.isfinite(terms).all():
+            rows = named_rows(problem.observations.frame.index[~np.isfinite(terms)])
+            raise DataError(f"{fit.model} is wrong for these data: under it, {rows} can't happen")
+        checks = [ObservedExpected(), CalibrationSlope(), *(check() for check in DEFAULT)]
+        evidence = weigh(problem, estimate, checks, options, refits=False)
+        extension = evidence.screening.regression.extension
+        with np.errstate(all="ignore"):
+            found = findings.found_by(evidence)
+            level = extension.gain([Functions(extension.constant)])
+            self.calibration_slope = _calibration_slope(estimate)
+        self.loglik, self.data = float(terms.sum()), problem.described
+        ends = _with_interval(level.coefficients[0, 0], level.covariance[0, 0, 0])
+        self.observed_expected = {name: float(np.exp(x)) for name, x in ends.items()}
+        self._conclude(fit, evidence, found, options)
+        self.findings = findings.without_remedies(evidence, found)
+        self.warnings = [*problem.observations.warnings, *evidence.skipped, *evidence.warnings]
+
+    @cached_property
+    def panels(self) -> list[Panel]:
+        regression = self._regression
+        with np.errstate(all="ignore"):
+            own = [residual_panel(regression, x.name) for x in regression.covariates]
+            return [calibration_panel(regression), *filter(None, own)]
+
+
+def _calibration_slope(estimate: Estimate) -> dict[str, float] | None:
+    """The factor on the linear predictor that suits the rows best, with a free intercept."""
+    model, sample = estimate.model, estimate.sample
+    if (target := next(iter(model.columns), None)) is None:
+        return None
+    predictor = next(p for p in model.predictors if p.name == target)
+    slopes, own = predictor.slopes, predictor.covariates(sample.design)
+    if slopes is None or not np.ptp(own @ estimate.theta[0, slopes]):
+        return None
+    matrix = np.insert(sample.design[target], own.shape[1], 1.0, axis=1)
+    likelihood = Likelihood(
+        replace(model, columns={**model.columns, target: [*model.columns[target], "1"]}),
+        replace(sample, design={**sample.design, target: matrix}),
+    )
+    origin = np.insert(estimate.theta, slopes.stop, 0.0, axis=1)
+    axes = np.zeros((origin.size, 2))
+    axes[slopes, 0], axes[slopes.stop, 1] = estimate.theta[0, slopes], 1
+
+    def objective(x: Array, owner: Array) -> tuple[Array, Array, Array]:
+        value, gradient, hessian = likelihood.derivatives(origin + x @ axes.T, owner)
+        return value, gradient @ axes, transposed(hessian @ axes) @ axes
+
+    top = maximize(objective, np.zeros((1, 2)), np.array([True, False]), _SOLVED)
+    if not top.found[0] or top.runaway.any():
+        return None
+    return _with_interval(1 + top.point[0, 0], inverse(top.curvature)[0, 0, 0])
+
+
+def _with_interval(estimate: float, variance: float) -> dict[str, float]:
+    margin = critical_value(0.95) * float(np.sqrt(variance))
+    return {
+        "estimate": float(estimate),
+        "lower": float(estimate - margin),
+        "upper": float(estimate + margin),
+    }

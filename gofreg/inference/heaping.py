@@ -1,0 +1,36 @@
+"""Times that are heaped on round numbers, which no smooth model can follow."""
+
+import numpy as np
+from scipy.special import pdtrc
+
+from gofreg.core import Sample
+from gofreg.errors import listed
+
+_NEIGHBOURS = 3  # the steps of the data's grid on each side that a value is compared with
+_LEAST_EXPECTED = 0.5  # so that a pair of equal values among continuous ones is no heap
+_FALSE_ALARM = 0.01
+_MATTERS = 0.03  # the share of the events that must lie in heaps
+
+
+def heaps(sample: Sample) -> str | None:
+    """Name the values that hold far more events than those beside them, if they hold enough."""
+    seen = (sample.event > 0) & (np.equal(*sample.ends) | (sample.rounding is not None))
+    values, code = np.unique(sample.values[seen], return_inverse=True)
+    if len(values) < 2 * _NEIGHBOURS:
+        return None
+    counts = np.bincount(code, sample.frequencies[seen])
+    reach, below = (_NEIGHBOURS + 0.5) * np.quantile(np.diff(values), 0.1), np.cumsum([0, *counts])
+    before = below[:-1] - below[np.searchsorted(values, values - reach)]
+    after = below[np.searchsorted(values, values + reach)] - below[1:]
+    expected = np.maximum(np.maximum(before, after) / _NEIGHBOURS, _LEAST_EXPECTED)
+    heaped = (pdtrc(counts - 1, expected) < _FALSE_ALARM / len(values)) & (counts > 2 * expected)
+    heaped[0] = False  # That may be a steep start of the hazard.
+    if (share := counts[heaped].sum() / counts.sum()) < _MATTERS:
+        return None
+    largest = np.sort(values[heaped][np.argsort(-counts[heaped])[:6]])
+    return (
+        f"The times are heaped on round numbers: {share:.0%} of the events fall on values such as "
+        f"{listed([f'{value:g}' for value in largest])}, far more than on the values beside them. "
+        "No smooth model can follow that. If an event was only noticed at a visit, give the "
+        'interval that holds it, as in Surv(lower, upper, type="interval2").'
+    )

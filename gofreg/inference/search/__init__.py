@@ -1,0 +1,1 @@
+"""Finding the plainest model that the data do not contradict."""

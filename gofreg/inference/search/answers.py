@@ -1,0 +1,54 @@
+"""How the answers that users came for move from one model of a search to the next."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import GofregError
+from gofreg.inference import strata
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+
+_MOST_CONTRASTS = 6
+
+
+def answers(path: Sequence[Fitted]) -> pd.DataFrame:
+    """A row for each fit: the median, survival at a time within the data, and each arm's effect.
+
+    All are of the curve averaged over the rows. An effect is the difference in that survival when
+    every row is put in one level of a column, and not in its reference level.
+    """
+    problem = path[0].problem
+    sample, columns = problem.sample, covariates.columns(problem)
+    time = float(f"{np.quantile(sample.values[sample.event > 0], 0.75):.2g}")
+    survival, named = f"{sample.scheme.named('survival')} at {time:g}", sample.scheme.named
+    counts = columns.nunique()
+    arms = [
+        name for name in columns if name in covariates.categorical(problem) or counts[name] == 2
+    ]
+    # A treatment most often has two levels, so those columns come first.
+    pairs = [
+        (name, level, levels[0])
+        for name in sorted(arms, key=counts.__getitem__)
+        if counts[name] <= strata.MOST_STRATA
+        for levels in [covariates.levels(problem, name)]
+        for level in levels[1:]
+    ]
+    rows = []
+    for fit in path:
+        row: dict[str, object] = {"formula": fit.formula}
+        with suppress(GofregError):
+            row[named("median")] = fit.average.at("quantile", [0.5]).item()
+            row[survival] = fit.average.at("survival", [time]).item()
+            for name, level, reference in pairs[:_MOST_CONTRASTS]:
+                one, other = (
+                    fit.had_all(name, x).thinned().at("survival", [time]).item()
+                    for x in (level, reference)
+                )
+                row[f"{name} {strata.spelled(level)} less {strata.spelled(reference)}"] = (
+                    one - other
+                )
+        rows.append(row)
+    return pd.DataFrame(rows).rename_axis("step")

@@ -1,0 +1,247 @@
+"""The search itself: mend the worst fault, check again, and in the end simplify."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import DataError, reason
+from gofreg.inference.diagnosis import findings, remedies
+from gofreg.inference.diagnosis.panels import Panel, residual_panel
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.heaping import heaps
+from gofreg.inference.misfit import Misfit
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.search import moves
+from gofreg.inference.search.answers import answers
+from gofreg.inference.search.moves import Move
+from gofreg.inference.search.standing import Standing
+from gofreg.inputs.formula.problem import Problem
+from gofreg.progress import progress
+
+STEP_COLUMNS = [
+    *("check", "term", "fault", "change", "formula", "delta_aic", "pvalue"),
+    *Misfit().as_columns(),
+]
+#: The bootstrap's replicates, where a check needs one. They only have to tell p from 0.05.
+REPLICATES = 399
+#: The steps that a search may make by default.
+STEPS = 15
+_RIVAL_FAMILIES = 3  # the best plain families, which alone are tried again after a step
+_CLOSE = 4.0  # A family this far behind the best is about as well supported.
+_ROWS_TO_CHOOSE = 10_000  # Moves are compared on this many rows, if there are twice as many.
+_ATTEMPTS = 3  # the best moves of a step, of which the first that can be fitted and checked is made
+_CAVEAT = (
+    "The last p-value is no test, since the search stops when it is large, and intervals from "
+    "this model ignore the search. Confirm it on fresh rows, as with fit.validate."
+)
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The fits from the first to the last, and the steps between them.
+
+    `panels` has for each step the residuals that showed its fault, if it concerned a covariate.
+    """
+
+    path: list[Fitted]
+    steps: pd.DataFrame
+    panels: list[Panel | None]
+    pvalue: float
+    misfit: Misfit
+    acceptable: bool
+    findings: list[str]
+    warnings: list[str]
+    options: dict[str, Any]
+
+    @property
+    def fit(self) -> Fitted:
+        return self.path[-1]
+
+    @cached_property
+    @progress("predicting")
+    def answers(self) -> pd.DataFrame:
+        return answers(self.path)
+
+
+@dataclass
+class Searcher:
+    """The state of one search. `families` are the plain ones that still have a chance."""
+
+    against: Sequence[str]
+    tolerance: float
+    max_steps: int
+    options: PValueOptions
+    families: list[str]
+    path: list[Standing] = field(default_factory=list)
+    made: list[tuple[Move, dict[str, Any]]] = field(default_factory=list)
+    seen: set[str] = field(default_factory=set)
+
+    def run(self, starts: Sequence[Fitted]) -> Searched:
+        """Start from the best of these fits, or from one close to it that is acceptable."""
+        ranked = sorted(starts, key=lambda fit: (not fit.converged, _score(fit)))
+        for fit in ranked[:_RIVAL_FAMILIES]:
+            if _score(fit) - _score(ranked[0]) <= _CLOSE:
+                standing = self._checked(fit)
+                self.path = [standing] if standing.acceptable or not self.path else self.path
+                if standing.acceptable:
+                    break
+        # A family that has been fitted, and is not among the best, needn't be tried again.
+        beaten = [fit.problem.formula.family_text for fit in ranked[_RIVAL_FAMILIES:]]
+        best = [fit.problem.formula.family_text for fit in ranked[:_RIVAL_FAMILIES]]
+        self.families = [x for x in dict.fromkeys([*best, *self.families]) if x not in beaten]
+        self.seen = {fit.formula for fit in ranked}
+        while not self.path[-1].acceptable and self._may_go_on:
+            now = self.path[-1]
+            usual = chain(moves.mending(now), moves.reconsidering(now, self.families))
+            if not (
+                self._step(usual) or (self._shape_objects and self._step(moves.last_resorts(now)))
+            ):
+                break
+        while self.made and self.path[-1].acceptable and self._may_go_on:
+            now, added = self.path[-1], [move.remedy for move, _ in self.made]
+            plainer = chain(moves.simplifying(now, added), moves.reconsidering(now, self.families))
+            if not self._step(plainer, polishing=True):
+                break
+        return self._outcome(len(ranked))
+
+    @property
+    def _may_go_on(self) -> bool:
+        return len(self.made) < self.max_steps
+
+    @property
+    def _shape_objects(self) -> bool:
+        evidence = self.path[-1].evidence
+        shape = np.array(evidence.screening.checks) == "shape"
+        return evidence.pvalue > LEVEL or bool(np.any(evidence.adjusted[shape] <= LEVEL))
+
+    def _checked(self, fit: Fitted) -> Standing:
+        with progress(f"checking {fit.model}"):
+            return Standing.of(fit, self.against, self.options, self.tolerance)
+
+    def _step(self, offered: Iterator[Move], polishing: bool = False) -> bool:
+        """Make the best move that gains anything. When `polishing`, it must stay acceptable."""
+        now = self.path[-1]
+        with np.errstate(all="ignore"):
+            written = moves.formulas(now.problem.formula, offered)
+        candidates = [text for text in written if text not in self.seen]
+        with progress(f"step {len(self.made) + 1}, trying {len(candidates)} models"):
+            trials = remedies.ranked(now.problem, candidates, _ROWS_TO_CHOOSE)
+        calls = [written[trial.formula].remedy.family for trial in trials]
+        if len(self.families) > _RIVAL_FAMILIES and any(call in self.families for call in calls):
+            self.families = [call for call in calls if call in self.families][:_RIVAL_FAMILIES]
+        for quick in trials[:_ATTEMPTS]:
+            self.seen.add(quick.formula)
+            if not (trial := remedies.tried(now.problem, quick.formula)):
+                continue
+            aic, score = remedies.gains(now.problem, now.fit.aic, trial)
+            larger = trial.problem.model.size > now.problem.model.size
+            if (score < 0 or (polishing and larger)) if polishing else aic <= 0:
+                continue
+            try:
+                after = self._checked(Fitted.of(trial.problem, start=trial.estimate.theta))
+            except Exception:  # Even a plugin's own fault must only cost its candidate.
+                continue
+            if after.acceptable or not polishing:
+                self._record(written[trial.formula], trial, after, -aic)
+                return True
+        return False
+
+    def _record(self, move: Move, trial: remedies.Trial, after: Standing, change: float) -> None:
+        with np.errstate(all="ignore"):
+            check, term, fault = moves.reason(self.path[-1], move, trial)
+        values = [check, term, fault, str(move), trial.formula, change, after.pvalue]
+        row = dict(zip(STEP_COLUMNS, values, strict=False)) | after.evidence.misfit.as_columns()
+        self.made.append((move, row))
+        self.path.append(after)
+
+    def _outcome(self, starts: int) -> Searched:
+        first, last = self.path[0], self.path[-1]
+        rows = [row for _, row in self.made]
+        steps = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="step"), STEP_COLUMNS)
+        said = [self._verdict()]
+        if rows:
+            chosen = f", the best of {starts} models" * (starts > 1)
+            said.append(f"The search started from {first.fit.formula}{chosen}.")
+        for number, row in enumerate(rows, 1):
+            effect = f"{'lowered' if row['delta_aic'] < 0 else 'raised'} AIC by"
+            said.append(
+                f"Step {number}. {row['fault']}. The search {row['change']}, which {effect} "
+                f"{abs(row['delta_aic']):.1f}."
+            )
+        said += self._what_is_left() if last.rejected else []
+        with np.errstate(all="ignore"):
+            panels = [
+                residual_panel(before.evidence.screening.regression, row["term"])
+                for before, row in zip(self.path, rows, strict=False)
+            ]
+        options = {"against": list(self.against), "tolerance": self.tolerance}
+        return Searched(
+            [standing.fit for standing in self.path],
+            steps,
+            panels,
+            last.pvalue,
+            last.evidence.misfit,
+            last.acceptable,
+            [*said, _CAVEAT],
+            [*last.fit.warnings, *last.evidence.skipped, *last.evidence.warnings],
+            options | {"max_steps": self.max_steps, "seed": self.options.seed},
+        )
+
+    def _verdict(self) -> str:
+        last = self.path[-1]
+        hazard, formula = last.problem.sample.scheme.named("hazard"), last.fit.formula
+        size = last.evidence.misfit.in_words(last.rejected, hazard, self.tolerance)
+        if not last.rejected:
+            needless = ", so the search changed nothing" * (not self.made)
+            return f"The data don't contradict {formula}{needless}. {size}"
+        if last.close_enough:
+            return f"The data reject {formula}. {size} That is under the tolerance, so it will do."
+        return (
+            f"The search found no model that fits. The best is {formula}, which is rejected. {size}"
+        )
+
+    def _what_is_left(self) -> list[str]:
+        last, said = self.path[-1], []
+        with np.errstate(all="ignore"):
+            faults = [
+                findings.in_words(last.evidence, f.index) for f in findings.found_by(last.evidence)
+            ]
+        said += [
+            f"What is left: {fault[0].lower()}{fault[1:]}."
+            for fault in faults[:2] or [moves.sharp_fault(last)]
+        ]
+        if heaped := heaps(last.problem.sample):
+            said.append(heaped)
+        elif not (last.acceptable or self._may_go_on):
+            said.append(
+                f"The search stopped at max_steps={self.max_steps}; a higher limit may find more."
+            )
+        elif not last.acceptable:
+            said.append(
+                "No change that the search knows lowers AIC any further. A covariate that the "
+                "model lacks can cause this, and so can rows that aren't independent."
+            )
+        return said
+
+
+def _score(fit: Fitted) -> float:
+    return remedies.score(fit.aic, fit.problem.model.size)
+
+
+def starting_fits(problems: Mapping[str, Callable[[], Problem]]) -> list[Fitted]:
+    """Fit each family's problem, given as a function. If none can be fitted, say why."""
+    fits, errors = [], []
+    for call, problem in problems.items():
+        try:
+            with progress(call):
+                fits.append(Fitted.of(problem()))
+        except Exception as error:  # Even a plugin's own fault must only cost its candidate.
+            errors.append(error)
+    if not fits:
+        raise DataError(f"no plain model could be fitted: {reason(errors[0])}") from errors[0]
+    return fits

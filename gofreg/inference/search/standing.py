@@ -1,0 +1,74 @@
+"""How one model of a search stands against the data."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gofreg.builtin.checks import DEFAULT
+from gofreg.errors import GofregError
+from gofreg.inference.diagnosis.covariates import widened
+from gofreg.inference.diagnosis.evidence import Evidence, weigh
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.tested import Tested
+from gofreg.inputs.formula.problem import Problem
+
+# The checks look for smooth departures. A comparison of counts in cells sees sharper ones, and
+# gets the same part of the level as in a report's verdict.
+_SHARP_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A fit and its checks. `problem` also holds the columns that might be added."""
+
+    fit: Fitted
+    problem: Problem
+    evidence: Evidence
+    options: PValueOptions
+    tolerance: float
+
+    @classmethod
+    def of(
+        cls, fit: Fitted, against: Sequence[str], options: PValueOptions, tolerance: float
+    ) -> "Standing":
+        problem, omitted = widened(fit.problem, against)
+        evidence = weigh(problem, fit.estimate, [check() for check in DEFAULT], options, omitted)
+        return cls(fit, problem, evidence, options, tolerance)
+
+    @cached_property
+    def sharp(self) -> Tested | None:
+        """The test of the counts in cells, if it rejects the model."""
+        if "nrr" not in self.fit.problem.sample.scheme.statistics:
+            return None
+        with suppress(GofregError):
+            for method in dict.fromkeys(["asymptotic", self.options.method]):
+                tested = Tested.of(
+                    self.fit, "gofreg.nrr", None, replace(self.options, method=method)
+                )
+                if tested.pvalue > LEVEL * _SHARP_SHARE:
+                    return None
+            return tested
+        return None
+
+    @property
+    def rejected(self) -> bool:
+        return self.evidence.pvalue <= LEVEL or self.sharp is not None
+
+    @property
+    def pvalue(self) -> float:
+        """That of the checks, unless only the counts in cells reject the model."""
+        if self.evidence.pvalue > LEVEL and self.sharp:
+            return self.sharp.pvalue / _SHARP_SHARE
+        return self.evidence.pvalue
+
+    @property
+    def close_enough(self) -> bool:
+        return bool(np.less(self.evidence.misfit.upper, self.tolerance))
+
+    @property
+    def acceptable(self) -> bool:
+        return self.close_enough or not self.rejected

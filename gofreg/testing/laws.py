@@ -26,8 +26,9 @@ from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
 # Two searches that end at one maximum agree this closely in the log-likelihood, and two that follow
-# one ridge to its limit this closely.
+# one ridge to its limit, or integrate a time-varying effect, this closely.
 _SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 2e-2
+_SHORT_STEPS = 1000  # of the plain sum that stands for a time-varying effect's integral
 _DAYS_IN_A_YEAR = 365.25
 _REPLICATES = 8
 _FALSE_ALARM = 1e-6  # the chance that right draws seem to come from another model
@@ -89,13 +90,35 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
         name: domain.to_natural(domain.to_working(values[name]) + effects.get(name, 0.0))
         for name, domain in family.parameters.items()
     }
-    if TIME in model.columns and family.stretches:
-        origin = values[family.time_origin] if family.time_origin else family.support.lower
-        t, slope = origin + (t - origin) * np.exp(-effects[TIME]), -effects[TIME]
-    else:
-        t, slope = t - effects[TIME], 0.0
-    log_hazard, cumulative = Distribution(family, values).hazards(t + np.zeros((1, len(rows))))
-    return log_hazard + slope + effects[HAZARD], cumulative * np.exp(effects[HAZARD])
+
+    def steady(t: Array) -> tuple[Array, Array]:
+        if TIME in model.columns and family.stretches:
+            origin = values[family.time_origin] if family.time_origin else family.support.lower
+            t, slope = origin + (t - origin) * np.exp(-effects[TIME]), -effects[TIME]
+        else:
+            t, slope = t - effects[TIME], 0.0
+        log_hazard, cumulative = Distribution(family, values).hazards(t + np.zeros((1, len(rows))))
+        return log_hazard + slope + effects[HAZARD], cumulative * np.exp(effects[HAZARD])
+
+    if (basis := model.basis) is None:
+        return steady(t)
+
+    def course(t: Array) -> Array:
+        total, centres = np.zeros(()), inner(fit).problem.scaling.centres
+        for p in (p for p in model.predictors if p.name in model.courses):
+            columns = rows[list(model.columns[p.name])].to_numpy(float) - centres[p.name]
+            slopes = params.to_numpy()[p.slopes]
+            total = total + columns @ slopes * basis.function(p.name, basis.place(t))[0]
+        return total
+
+    # The factor on the hazard is taken as constant on each of many short steps.
+    t = np.atleast_2d(t)
+    grid = np.minimum(basis.to_time(np.linspace(*basis.edges[[0, -1]], _SHORT_STEPS))[:, None], t)
+    edges = np.vstack([grid, t])
+    middles = np.vstack([grid[:1], edges[1:] / 2 + edges[:-1] / 2])
+    levels = steady(edges)[1]
+    rises = np.nan_to_num(np.diff(levels, axis=0, prepend=0), nan=0.0, posinf=np.inf)
+    return steady(t)[0] + course(t), np.sum(rises * np.exp(course(middles)), axis=0, keepdims=True)
 
 
 def plain_loglik(study: Study, params: pd.Series) -> float:
@@ -153,7 +176,8 @@ def origin_of_covariates(study: Study) -> str | None:
     """This binds a model whose parameters can absorb a shift, as a lognormal's hazard can't."""
     problem = inner(study.fit).problem
     columns = {name for names in problem.model.columns.values() for name in names}
-    if not columns or not all(centres.all() for centres in problem.scaling.centres.values()):
+    centres = (x for k, x in problem.scaling.centres.items() if k not in problem.model.courses)
+    if not columns or not all(x.all() for x in centres):
         return None
     moved = study.data.assign(**{name: study.data[name] + 100 for name in columns})
     fault = _differs(study, replace(study, data=moved))
@@ -262,7 +286,8 @@ def _differs(study: Study, other: Study, gain: float = 0.0, factor: float = 1.0)
 
 
 def _tolerance(*fits: Fit) -> float:
-    return _SAME_MAXIMUM if all(fit.converged for fit in fits) else _SAME_LIMIT
+    exact = all(fit.converged and not inner(fit).problem.model.courses for fit in fits)
+    return _SAME_MAXIMUM if exact else _SAME_LIMIT
 
 
 def _shown(values: Sequence[float] | Array) -> str:

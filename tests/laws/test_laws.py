@@ -40,7 +40,7 @@ def groups_alone(cell, study, folder):
 def workbook_draws(cell, study, folder):
     """Draws by the workbook's recipe give survival the spread that the fit's own draws give it."""
     fit, row = study.fit, study.data.head(1)
-    if not fit.converged or fit.se.isna().any():
+    if not fit.converged or fit.se.isna().any() or cell.effect == "tvc":
         return None
     fit.save(folder / "fit.xlsx")
     sheets = pd.read_excel(folder / "fit.xlsx", sheet_name=None)
@@ -50,7 +50,9 @@ def workbook_draws(cell, study, folder):
     back = {"identity": np.positive, "log": np.exp, "logit": expit}
     draws = {name: back[table.scale[j]](working[:, j]) for j, name in enumerate(table.parameter)}
     centres = {
-        name.rstrip(")")[-1]: c for name, c in table[["parameter", "centre"]].dropna().values
+        name.rstrip(")")[-1]: c
+        for name, c in table[["parameter", "centre"]].dropna().values
+        if "tvc" not in name
     }
     centred = row.assign(**{name: row[name] - centres.get(name, 0) for name in "xz"})
 

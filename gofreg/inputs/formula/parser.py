@@ -180,7 +180,7 @@ def with_model(text: str, model: str) -> str:
 
 def names_family(text: str) -> bool:
     *_, right = Piece.of(text).split("~")
-    return any(_is_family(piece) for piece in right.split("|")[0].split("+"))
+    return any(is_family(piece) for piece in right.split("|")[0].split("+"))
 
 
 def parse_response(text: str, aliases: Aliases) -> Response:

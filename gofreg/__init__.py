@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gofreg import core, datasets, special, testing
     from gofreg.api.analysis import diagnose, fit, test
     from gofreg.api.anova import anova
+    from gofreg.api.average import ModelAverage
     from gofreg.api.comparison import compare
     from gofreg.api.diagnosis import Diagnosis
     from gofreg.api.fit import Fit
@@ -58,6 +59,7 @@ __all__ = [
     "FormulaError",
     "GofregError",
     "GofregWarning",
+    "ModelAverage",
     "MultivariateFamily",
     "Outcome",
     "PluginError",
@@ -93,6 +95,7 @@ __all__ = [
 _HOMES = {
     "api.analysis": "diagnose fit test",
     "api.anova": "anova",
+    "api.average": "ModelAverage",
     "core.checks": "Check",
     "api.diagnosis": "Diagnosis",
     "api.fit": "Fit",

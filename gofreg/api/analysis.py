@@ -11,13 +11,21 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.procedure import Procedure
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.tested import Tested
+from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.problem import Problem
 from gofreg.progress import progress
 
 
 @progress("fitting")
 def fit(
-    formula: str, data: Any, *, estimator: Any = None, cells: Any = None, weights: Any = None
+    formula: str,
+    data: Any,
+    *,
+    estimator: Any = None,
+    cells: Any = None,
+    weights: Any = None,
+    background: Any = None,
+    age_unit: float | None = None,
 ) -> Fit:
     """Fit a parametric model.
 
@@ -33,6 +41,13 @@ def fit(
         For an estimator that groups the data: a number, a list of inner boundaries, or a rule.
     weights
         Frequencies, as a column's name or an array.
+    background
+        A life table, as a frame or a path, with `age`, `rate` (or `mx` or `qx`) and any columns to
+        match, such as `sex`. The data need those columns too, with `age` at time 0. The family then
+        describes the excess over the table's hazard, and predictions are for all causes.
+    age_unit
+        The units of time in one of age: 365.25 if ages and rates are in years and times in days.
+        By default all share a unit.
 
     Examples
     --------
@@ -40,7 +55,7 @@ def fit(
     >>> fit("Surv(time, event) ~ weibull()", gofreg.datasets.load("boag")).params.round(3).to_dict()
     {'shape': 0.966, 'scale': 85.937}
     """
-    problem = Problem.read(formula, data, weights)
+    problem = Problem.read(formula, data, weights, read_life_table(background, age_unit))
     procedure = Procedure.choose(problem.model, problem.sample, None, estimator, cells)
     fitted = Fit(Fitted.of(problem, procedure, (estimator, cells)))
     warn(fitted.warnings)
@@ -56,6 +71,8 @@ def test(
     cells: Any = None,
     estimator: Any = None,
     weights: Any = None,
+    background: Any = None,
+    age_unit: float | None = None,
     pvalue: str = "auto",
     n_boot: int = 999,
     seed: int | None = None,
@@ -65,7 +82,7 @@ def test(
 
     Parameters
     ----------
-    formula, data, weights
+    formula, data, weights, background, age_unit
         As for `fit`.
     statistic
         Such as ``"nrr"``, ``"smooth(order=4)"`` or ``"anderson_darling"``. The default is
@@ -88,7 +105,7 @@ def test(
     0.0066
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
-    problem = Problem.read(formula, data, weights)
+    problem = Problem.read(formula, data, weights, read_life_table(background, age_unit))
     procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
     procedure.check(problem.sample)
     fitted = Fitted.of(problem, procedure, (estimator, cells))
@@ -105,6 +122,8 @@ def diagnose(
     against: Any = None,
     checks: Any = None,
     weights: Any = None,
+    background: Any = None,
+    age_unit: float | None = None,
     pvalue: str = "auto",
     n_boot: int = 999,
     seed: int | None = None,
@@ -117,7 +136,7 @@ def diagnose(
 
     Parameters
     ----------
-    formula, data, weights, pvalue, n_boot, seed, n_jobs
+    formula, data, weights, background, age_unit, pvalue, n_boot, seed, n_jobs
         As for `test`.
     against
         Columns that the model lacks, to check for an effect; or terms, such as ``"C(centre)"``.
@@ -131,7 +150,7 @@ def diagnose(
     'Surv(time, status) ~ weibull() + karno + celltype'
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
-    problem = Problem.read(formula, data, weights)
+    problem = Problem.read(formula, data, weights, read_life_table(background, age_unit))
     fitted = Fitted.of(problem)
     found = Diagnosis(Fit(fitted), Diagnosed(fitted, against, checks, options))
     warn(found.warnings)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.inference.comparison.verdict import Verdict, judge
-from gofreg.inference.fitted import Fitted
+from gofreg.inference.fitted import Fitted, require_choice
 from gofreg.inference.model_sets import (
     SET_NAMES,
     default_models,
@@ -24,6 +24,7 @@ from gofreg.inference.model_sets import (
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inputs.files.files import Source
+from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import Observations, observe
@@ -44,6 +45,9 @@ def compare(
     statistics: Sequence[str] | str | None = None,
     cells: Any = None,
     weights: Any = None,
+    background: Any = None,
+    age_unit: float | None = None,
+    net: bool | None = None,
     horizon: float | None = None,
     times: Any = None,
     p: Any = None,
@@ -71,6 +75,9 @@ def compare(
         One or more columns. The comparison is repeated in each of their groups.
     statistics
         The tests. The default suits the way in which the data were observed.
+    net
+        With `background`, the estimates are for death from any cause. True makes them net, in the
+        report and by default in its fits.
     horizon
         The time to which the restricted mean and the curves run; by default the longest observed.
     times, p
@@ -107,7 +114,11 @@ def compare(
     parsed = [f for f in formulas.values() if isinstance(f, Formula)]
     labels = {e.code for e in [*splits, *response.labels]}.union(*(f.labels for f in parsed))
     right_side = [*splits, *(e for f in parsed for e in f.right_side)]
-    observations = observe(response, right_side, aliases, labels, data, weights)
+    life_table = read_life_table(background, age_unit)
+    observations = observe(response, right_side, aliases, labels, data, weights, life_table)
+    require_choice(net, observations)
+    if net:
+        observations = replace(observations, sample=replace(observations.sample, places=None))
     sample = observations.sample
     tests = _labelled(_listed("statistics", statistics, list(sample.scheme.statistics)))
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
@@ -140,6 +151,9 @@ def compare(
         "statistics": list(tests.values()),
         "cells": cells,
         "weights": weights if weights is None or isinstance(weights, str) else "(an array)",
+        "background": life_table and (_origin(background)["data"] or "(a table)"),
+        "age_unit": age_unit,
+        "net": net,
         **asdict(request),
         "search": bool(search),
         "pvalue": pvalue,

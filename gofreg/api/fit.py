@@ -123,6 +123,9 @@ class Fit(Outcome[Fitted]):
         method: str = "wald",
         side: str = "both",
         covariates: bool = False,
+        net: bool | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
     ) -> pd.DataFrame:
         """Predict, with intervals.
 
@@ -144,18 +147,34 @@ class Fit(Outcome[Fitted]):
             "both", or "lower" or "upper" for a one-sided bound.
         covariates
             Whether to put each row's covariates in front of its predictions.
+        net
+            With `background=`, predictions are for death from any cause, and new data need the
+            life table's columns, such as `age`. True leaves the table's hazard out.
+        draws, seed
+            Predict under so many draws of the parameters, in place of bounds. They are those of
+            `Fit.draws` with the same seed, and all rows and times share them.
 
         Returns
         -------
         A frame with `time` or `p`, `estimate`, `lower` and `upper`. With covariates, its index
-        repeats each label of the data once for each time.
+        repeats each label of the data once for each time. With a background hazard, `net` says
+        whether that is left out. With `draws`, there is a row for each `draw` and no bounds, and
+        the frame's `attrs` hold the `seed`.
         """
         quantity = self._inner.quantity("predict", kind, times, p, given)
         confidence = self._inner.confidence(level, side, method)
         labels = given.index if isinstance(given, pd.Series) else None
-        return prediction_frames.predictions(
-            self._inner, newdata, quantity, confidence, covariates, labels
+        fitted, seed = self._inner.showing(net), prediction_frames.seed_for(draws, seed)
+        if draws is None:
+            return prediction_frames.predictions(
+                fitted, newdata, quantity, confidence, covariates, labels
+            )
+        targets = prediction_frames.Targets.of(fitted, newdata, quantity, labels)
+        frame = targets.frame_of_draws(
+            targets.drawn(draws, np.random.default_rng(seed)), covariates
         )
+        frame.attrs["seed"] = seed
+        return frame
 
     @progress("predicting")
     def contrast(
@@ -170,6 +189,7 @@ class Fit(Outcome[Fitted]):
         given: Any = None,
         level: float = 0.95,
         side: str = "both",
+        net: bool | None = None,
     ) -> pd.DataFrame:
         """Return each level's prediction less the reference level's, or over it with `ratio`.
 
@@ -179,8 +199,8 @@ class Fit(Outcome[Fitted]):
         `given` is one time for all the rows.
         """
         quantity = self._inner.quantity("contrast", kind, times, p, given)
-        confidence = Confidence.of(level, side)
-        return prediction_frames.contrasts(self._inner, quantity, by, reference, ratio, confidence)
+        fitted, confidence = self._inner.showing(net), Confidence.of(level, side)
+        return prediction_frames.contrasts(fitted, quantity, by, reference, ratio, confidence)
 
     @progress("testing")
     def test(
@@ -357,6 +377,7 @@ class Fit(Outcome[Fitted]):
         level: float = 0.95,
         side: str = "both",
         term: str | None = None,
+        net: bool | None = None,
     ) -> Any:
         """Draw the fit against the data, and return the axes.
 
@@ -364,10 +385,13 @@ class Fit(Outcome[Fitted]):
         "pp", "qq" or "cox_snell". A regression is drawn for each level, or for groups of like
         risk. `horizon` carries the curves on beyond the data, and `level` and `side` set the
         bounds on probability paper. With `tvc` terms, "hazard_ratio" draws the course of one
-        column's effect in a typical row, and `term` names it if it isn't the first.
+        column's effect in a typical row, and `term` names it if it isn't the first. `net` is as
+        for `predict`.
         """
         confidence = self._inner.confidence(level, side, "auto")
-        return FitPresentation(self._inner).draw(kind, ax, in_days(horizon), confidence, term)
+        return FitPresentation(self._inner.showing(net)).draw(
+            kind, ax, in_days(horizon), confidence, term
+        )
 
     def _presentation(self) -> FitPresentation:
         return FitPresentation(self._inner)

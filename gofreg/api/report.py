@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from gofreg.api.average import ModelAverage
 from gofreg.api.fit import Fit
 from gofreg.api.outcome import Outcome, inner
 from gofreg.api.result import Result
@@ -35,6 +36,8 @@ class Report(Outcome[Contents]):
     search
         A `Search` that starts from these models, or with `by` one for each group. It is run when
         it is first used.
+    average
+        A `ModelAverage`, which predicts over the models that aren't rejected.
     fits, results
         Each `Fit`, and each dict of `Result` by statistic, under the model's string, or under
         (group, model) with `by`.
@@ -76,6 +79,10 @@ class Report(Outcome[Contents]):
     @cached_property
     def contrasts(self) -> pd.DataFrame:
         return self._inner.contrasts
+
+    @property
+    def average(self) -> ModelAverage:
+        return ModelAverage(self, self._inner)
 
     @cached_property
     def search(self) -> Search | dict[Any, Search]:

@@ -18,6 +18,7 @@ from gofreg.inference.misfit import TOLERANCE, Misfit
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.search.moves import plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
+from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.parser import names_family, parse, with_model
 from gofreg.inputs.formula.problem import Problem, read_rows
 from gofreg.limits import SEARCH_STEPS, whole_number
@@ -97,6 +98,8 @@ def search(
     tolerance: float = TOLERANCE,
     max_steps: int = STEPS,
     weights: Any = None,
+    background: Any = None,
+    age_unit: float | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
 ) -> Search:
@@ -110,7 +113,7 @@ def search(
     formula
         Such as ``"Surv(time, event) ~ age + arm"``. If it names a family the search starts from
         that, and otherwise from the best of the plain ones.
-    data, weights
+    data, weights, background, age_unit
         As for `fit`.
     against
         Columns that the search may add, or terms such as ``"C(centre)"``.
@@ -137,7 +140,7 @@ def search(
     first = parse(formula if given else with_model(formula, _stand_in(formula)))
     if first.response.coordinates:
         raise DataError("search needs a univariate response")
-    rows = read_rows(first, data, weights)
+    rows = read_rows(first, data, weights, read_life_table(background, age_unit))
     families = plain_families(rows.modelled(first.response), bool(first.terms))
 
     def problem(call: str) -> Problem:

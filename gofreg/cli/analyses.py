@@ -26,13 +26,18 @@ def _run(
     given = {name: None if value == () else value for name, value in given.items()}
     if given.get("at"):
         terms = " ".join([given["formula"], *(given.get("models") or ())])
-        given["at"] = options.conditions(given["at"], terms)
-    sources = [path for path in (data, given.get("newdata")) if path and os.path.exists(path)]
+        given["at"] = options.conditions(
+            given["at"], terms + " age sex year" * bool(given.get("background"))
+        )
+    inputs = (data, given.get("newdata"), given.get("background"))
+    sources = [path for path in inputs if path and os.path.exists(path)]
     for path in outputs:
         formats.format_of(path)
         if os.path.exists(path) and any(os.path.samefile(path, source) for source in sources):
             raise gofreg.DataError(f"{path!r} is the data file; write the output somewhere else")
     reading = {name: given.pop(name) for name in ("sheet", "encoding", "decimal", "dates")}
+    if given.get("background"):  # Options that settle a doubt in the data settle it here too.
+        given["background"] = Source(given["background"], decimal=reading["decimal"])
     outcome = analyse(data=Source(data, **reading), **given)
     outcome = presentation(outcome) if isinstance(outcome, Outcome) else outcome
     reword = partial(hints.as_flags, command=click.get_current_context().command)
@@ -55,7 +60,7 @@ def _run(
 
 def _fitted(given: dict[str, Any]) -> Any:
     """Fit the model, and take the options that this needs out of those given."""
-    names = ("formula", "data", "estimator", "cells", "weights")
+    names = ("formula", "data", "estimator", "cells", "weights", "background", "age_unit")
     return gofreg.fit(**{name: given.pop(name) for name in names if name in given})
 
 
@@ -140,6 +145,8 @@ def compare(**given: Any) -> list[str]:
 @click.option("--given", type=float, help="Predict among those who outlast this time.")
 @click.option("--by", metavar="COLUMN", help="Give each level of a column less the reference.")
 @click.option("--ratio", is_flag=True, help="With --by, give ratios.")
+@click.option("--draws", type=int, metavar="N", help="Predict under N draws of the parameters.")
+@options.seed
 @options.bounds("auto")
 @options.files
 def predict(**given: Any) -> list[str]:

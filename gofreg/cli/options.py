@@ -89,6 +89,12 @@ problem = _with(
     click.argument("formula"),
     click.argument("data"),
     click.option("--weights", metavar="COLUMN", help="A column of frequencies."),
+    click.option(
+        "--background", metavar="FILE", help="A life table, whose hazard the model adds to."
+    ),
+    click.option(
+        "--age-unit", type=float, help="Such as 365.25, for ages in years and times in days."
+    ),
 )
 estimates = _with(
     click.option("--times", multiple=True, callback=_numbers, help="Times, such as 1,5,10."),
@@ -100,6 +106,7 @@ estimates = _with(
         help="A condition to estimate for, such as temp=130,lot=A. Repeat it for more values.",
     ),
     click.option("--reference", metavar="LEVEL", help="The arm to compare the others with."),
+    click.option("--net", is_flag=True, default=None, help="Leave the deaths of --background out."),
 )
 pvalue = _with(
     _choice("--pvalue", "auto asymptotic bootstrap", "auto", "auto takes the limit if it holds."),

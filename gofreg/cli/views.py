@@ -16,7 +16,7 @@ from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inputs.formula.newdata import new_table
 from gofreg.output.documents.document import Picture
-from gofreg.output.documents.presentation import FORMAT_VERSION, NET_MEANING, Presentation
+from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation, facts_of
 from gofreg.output.plots import figures
@@ -66,20 +66,24 @@ def predictions(
 ) -> View:
     """Predictions for new data, or for each distinct row, or with `by` contrasts."""
     by, ratio, reference = (options.pop(name) for name in ("by", "ratio", "reference"))
+    draws, fitted = options.pop("draws"), inner(fit).showing(options["net"])
+    seed = prediction_frames.seed_for(draws, options.pop("seed"))
     kinds = kinds or ["survival"] * bool(times) + ["quantile", "mean"] * bool(p or not times)
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
     if by is not None and (newdata is not None or options.pop("method") == "profile"):
         raise FormulaError("by= averages over the fitted rows, and has only Wald's bounds")
+    if by is not None and draws is not None:
+        raise FormulaError("by= takes no draws=; give each level with at=, and subtract")
     for name, given, used in (
         ("times", times, {*kinds} - {"mean", "quantile"}),
         ("p", p, "quantile" in kinds),
     ):
         if given and not used:
             raise FormulaError(f"{name}= has no use for the {' or '.join(kinds)}")
-    own = covariates.columns(inner(fit).problem)
+    own = covariates.inputs(fitted.problem)
     if isinstance(newdata, dict):
-        covariates.require_known(newdata, list(own))
+        covariates.require_known(newdata, list(covariates.inputs(inner(fit).problem)))
     rows = None if newdata is None else new_table(inner(fit).problem, newdata)
     tables = []
     for kind in kinds:
@@ -92,26 +96,27 @@ def predictions(
                 if rows is None and own.shape[1]
                 else rows
             )
-            table = fit.predict(kind, at, new, covariates=True, **options)
-        table.insert(table.shape[1] - 3 - (kind != "mean"), "quantity", kind)
+            table = fit.predict(kind, at, new, covariates=True, draws=draws, seed=seed, **options)
+        table.insert(list(table).index("estimate") - (kind != "mean"), "quantity", kind)
         tables.append(table)
     confidence = Confidence(options["level"], options["side"], table.attrs.get("method", "wald"))
     table = pd.concat(tables, ignore_index=True)
-    table = table[[*table.columns.drop(list(prediction_frames.ENDS)), *prediction_frames.ENDS]]
-    facts = facts_of(inner(fit)) | {"bounds": str(confidence)}
+    last = [name for name in (*prediction_frames.ENDS, "net") if name in table]
+    table = table[[*table.columns.drop(last), *last]]
+    how = {"draws": f"{draws:,}, with seed {seed}"} if draws else {"bounds": str(confidence)}
+    facts = facts_of(fitted) | how
     if options["given"] is not None:
         facts["among"] = f"those who outlast {options['given']:g}"
     if by is not None:
         facts["contrast"] = f"each level's value {'over' if ratio else 'less'} the reference's"
-    scheme = inner(fit).problem.sample.scheme
-    title = f"{scheme.named('Predictions' if by is None else 'Contrasts')} from {fit.model}"
-    if scheme.net:
-        facts["net"] = NET_MEANING
+    scheme = fitted.problem.sample.scheme
+    title = f"{scheme.predicted('Predictions' if by is None else 'Contrasts')} from {fit.model}"
     json = {"format_version": FORMAT_VERSION, "predictions": table, **vars(confidence)}
-    json |= {"given": options["given"], "net": scheme.net, "fit": fit.to_dict()}
+    json |= {"given": options["given"], "net": scheme.predicts == "net", "fit": fit.to_dict()}
+    json |= {"seed": seed} if draws else {}
     shown = Printout(title, facts, table, [], fit.warnings)
     latest = max((t for t in times or () if t < float("inf")), default=0)
-    return View(inner(fit), shown, json, _pictures(inner(fit), newdata, latest, confidence))
+    return View(fitted, shown, json, _pictures(fitted, newdata, latest, confidence))
 
 
 def _pictures(fit: Fitted, newdata: Any, latest: float, confidence: Confidence) -> list[Picture]:

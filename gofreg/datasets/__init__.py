@@ -48,6 +48,14 @@ _ABOUT = {
         "Years until colon cancer recurred, in the three arms of a trial; about half never recur. "
         "Laurie et al. (1989), from R's survival package."
     ),
+    "colon_deaths": (
+        "Years until death from any cause in the same trial, with each patient's sex and age at "
+        "entry. Laurie et al. (1989), from R's survival package."
+    ),
+    "us_life_table": (
+        "Yearly death rates in the United States in 1985, by sex and age from 0 to 109. The national "
+        "life table, from `survexp.us` in R's survival package."
+    ),
     "genfan": (
         "Hours of service of 70 diesel engine fans, most of which had not failed. Nelson (1982), "
         "from R's survival package."

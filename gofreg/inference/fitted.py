@@ -1,5 +1,6 @@
 """A fit as every later stage sees it: the estimate, its summary and its populations."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
@@ -10,15 +11,18 @@ import pandas as pd
 
 from gofreg.core import Estimate, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.model.life_table import Background
 from gofreg.engine.model.model import Design
-from gofreg.errors import DataError, listed
+from gofreg.errors import DataError, FormulaError, listed
 from gofreg.inference import fit_warnings
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.coefficients import Coefficients
 from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.procedure import Procedure
+from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 from gofreg.registry import registry
@@ -132,10 +136,27 @@ class Fitted:
         if self.problem.sample.dimension > 1:
             raise DataError(f"{method} needs a univariate response")
 
+    def showing(self, net: bool | None) -> "Fitted":
+        """The same fit, with predictions that are net or for all causes. None leaves them be."""
+        problem, scheme = self.problem, self.problem.sample.scheme
+        require_choice(net, problem.observations)
+        if net is None or net == (scheme.predicts == "net"):
+            return self
+        places, rows = None if net else covariates.places_at(problem), problem.observations
+        other = copy(self)
+        other.problem = replace(
+            problem,
+            observations=replace(rows, sample=replace(rows.sample, places=places)),
+            sample=replace(problem.sample, places=places),
+        )
+        vars(other).update(_populations={})
+        vars(other).pop("average", None)
+        return other
+
     @cached_property
     def average(self) -> Average:
         """The fitted rows as they are."""
-        return self.over(self.problem.sample.design, self.problem.sample.weights[0]).thinned()
+        return self._over(self.problem.sample).thinned()
 
     @cached_property
     def actions(self) -> str:
@@ -150,18 +171,42 @@ class Fitted:
 
     def among(self, rows: Array) -> Average:
         """Some of the fitted rows, to set beside their own nonparametric curve."""
-        sample = self.problem.sample.take_rows(rows)
-        return self.over(sample.design, sample.weights[0]).thinned()
+        return self._over(self.problem.sample.take_rows(rows)).thinned()
 
     def had_all(self, name: str, level: Any) -> Average:
         """All the fitted rows, had each had this value in this column."""
         if (name, level) not in self._populations:
-            design = covariates.design_at(self.problem, name, level)
-            self._populations[name, level] = self.over(design, self.problem.sample.weights[0])
+            problem = self.problem
+            sample = replace(problem.sample, design=covariates.design_at(problem, name, level))
+            if sample.places is not None:
+                sample = replace(sample, places=covariates.places_at(problem, name, level))
+            self._populations[name, level] = self._over(sample)
         return self._populations[name, level]
 
-    def over(self, design: Design, weights: Array) -> Average:
-        return Average.of(self.estimate, self.covariance, design, weights)
+    def rows(self, design: Design, count: int, places: Array | None) -> Rows:
+        """Rows with this design, and at any such places in the life table."""
+        table = self.problem.observations.life_table
+        background = Background(table, places) if table and places is not None else None
+        return Rows(self.estimate, self.covariance, design, count, background)
+
+    def _over(self, sample: Sample) -> Average:
+        return Average.of(self.rows(sample.design, sample.rows, sample.places), sample.weights[0])
+
+
+def require_choice(net: bool | None, rows: Observations) -> None:
+    """Refuse a value of the option `net` that these rows can't serve."""
+    if not isinstance(net, bool | np.bool_ | None):
+        raise FormulaError(f"net must be True or False, not {net!r}")
+    if net and not rows.sample.scheme.net:
+        raise DataError(
+            "net=True leaves out a background hazard, and this model has none; "
+            "give a life table with background="
+        )
+    if net is not None and not net and rows.sample.scheme.net and rows.life_table is None:
+        raise DataError(
+            "bhazard= gives the background only at each row's time, so its predictions are net; "
+            "for all causes, give the life table with background= in its place"
+        )
 
 
 def last_time(*samples: Sample) -> float:

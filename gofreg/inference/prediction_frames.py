@@ -1,6 +1,8 @@
 """Predictions and contrasts as the frames that users get."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,124 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.contrasts import gap
+from gofreg.inference.prediction.draws import drawn
 from gofreg.inference.prediction.intervals import Confidence, bounded
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
+from gofreg.inference.resampling.batches import resolve_seed
 from gofreg.inference.strata import spelled
-from gofreg.inputs.formula.newdata import design_for, new_table
-from gofreg.limits import DESIGN_ENTRIES
+from gofreg.inputs.formula.newdata import design_for, new_table, places_for
+from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
 
 ENDS = ("estimate", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The rows that a fit is to predict for, and the quantity with any `given` lined up with them.
+
+    `columns` has their covariates. `index` has their labels, or is None for a lone curve.
+    """
+
+    fitted: Fitted
+    rows: Rows
+    quantity: Quantity
+    index: pd.Index | None
+    columns: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        fitted: Fitted,
+        newdata: Any,
+        quantity: Quantity,
+        labels: pd.Index | None = None,
+        apart: bool = False,
+    ) -> "Targets":
+        """Take new data, or the fitted rows if the model tells them `apart` or that is asked for.
+
+        `labels` is the index of the quantity's `given`, if that was a series.
+        """
+        problem, seen = fitted.problem, fitted.problem.observations
+        own, design, places = (
+            covariates.inputs(problem),
+            problem.sample.design,
+            problem.sample.places,
+        )
+        if newdata is not None:
+            table = new_table(problem, newdata)
+            (design, index), places = design_for(problem, table), places_for(problem, table)
+            quantity = _lined_up(quantity, labels, index, np.arange(len(index)))
+            own = pd.DataFrame({name: table.column(name, labels=True).array for name in own})
+        elif apart or own.shape[1]:
+            index = seen.index[seen.positions]
+            quantity = _lined_up(quantity, labels, seen.index, seen.positions)
+        elif quantity.starts > 1:  # Without covariates, the times themselves are the rows.
+            index = pd.RangeIndex(quantity.starts) if labels is None else labels
+        else:
+            return cls(fitted, fitted.average.rows, quantity, None, {})
+        columns = {name: own[name].array for name in own}
+        return cls(fitted, fitted.rows(design, len(index), places), quantity, index, columns)
+
+    def bounds(self, confidence: Confidence) -> Array:
+        """Return the estimates and their bounds, of shape (3, rows, points)."""
+        confidence = self.settled(confidence)
+        return self._values(len(ENDS), lambda rows, quantity: bounded(rows, quantity, confidence))
+
+    def settled(self, confidence: Confidence) -> Confidence:
+        return confidence.settled(self.rows.estimate, len(self._distinct[1]))
+
+    def drawn(self, count: int, rng: np.random.Generator) -> Array:
+        """Return the values, (draws, rows, points), under draws that all the rows share."""
+        self.blank(count)
+        theta = self.fitted.coefficients.own_draws(count, rng)
+        return self._values(count, lambda rows, quantity: drawn(rows, quantity, theta))
+
+    def blank(self, count: int) -> Array:
+        """Make room for so many values of each row and point."""
+        rows, points = self.rows.count, len(self.quantity.points)
+        if count * rows * points > len(ENDS) * DESIGN_ENTRIES / 10:
+            each = f", each drawn {count:,} times," * (count > len(ENDS))
+            raise DataError(
+                f"{rows:,} rows at {points:,} points{each} are too many predictions for one call"
+            )
+        return np.full((count, rows, points), np.nan)
+
+    def frame(self, ends: Array, carry: bool) -> pd.DataFrame:
+        """Lay out the `bounds`. With `carry`, the rows' covariates come along."""
+        return self._labelled(_frame(self.quantity, ends), carry)
+
+    def frame_of_draws(self, values: Array, carry: bool, **about: Array) -> pd.DataFrame:
+        """Lay out what is `drawn`, by row, draw and point. `about` has more columns for a draw."""
+        count, rows, points = values.shape
+        draws = pd.DataFrame({"draw": np.arange(count), **about})
+        frame = _frame(self.quantity, values.swapaxes(0, 1).reshape(1, -1, points))
+        return self._labelled(beside(draws.iloc[np.tile(np.arange(count), rows)], frame), carry)
+
+    def _labelled(self, frame: pd.DataFrame, carry: bool) -> pd.DataFrame:
+        frame = _marked(self.fitted, frame)
+        if self.index is not None:
+            frame = frame.set_axis(self.index.repeat(len(frame) // len(self.index)))
+        return beside(pd.DataFrame(self.columns), frame) if carry and self.columns else frame
+
+    @cached_property
+    def _distinct(self) -> tuple[Array, Array, Array]:
+        """The rows that lack nothing, the first of each kind of them, and each one's kind."""
+        given = self.quantity.given
+        given = np.zeros((self.rows.count, 1)) + (0 if given is None else given)
+        known = np.flatnonzero(~np.isnan(np.hstack([given, self.rows.traits])).any(axis=1))
+        first, kinds = self.rows.take(known).distinct(given[known])
+        return known, known[first], kinds
+
+    def _values(self, count: int, function: Callable[[Rows, Quantity], Array]) -> Array:
+        """Work out like rows once, and leave NaN where an input is missing."""
+        values, (known, first, kinds) = self.blank(count), self._distinct
+        rows, quantity = self.rows.take(first), self.quantity.take(first)
+        if known.size:
+            found = [function(block, quantity.take(part)) for part, block in rows.blocks()]
+            values[:, known] = np.concatenate(found, axis=1)[:, kinds]
+        return values
 
 
 def predictions(
@@ -30,31 +141,21 @@ def predictions(
     carry: bool,
     labels: pd.Index | None = None,
 ) -> pd.DataFrame:
-    """Predict for new data or the fitted rows. With `carry`, their covariates come along.
+    """Predict for new data or the fitted rows, with bounds. See `Targets` for the options."""
+    targets = Targets.of(fitted, newdata, quantity, labels)
+    frame = targets.frame(targets.bounds(confidence), carry)
+    frame.attrs["method"] = targets.settled(confidence).method
+    return frame
 
-    `labels` is the index of the quantity's `given`, if that was a series.
-    """
-    problem, seen = fitted.problem, fitted.problem.observations
-    starts = quantity.starts
-    if newdata is not None:
-        table = new_table(problem, newdata)
-        design, index = design_for(problem, table)
-        quantity = _lined_up(quantity, labels, index, np.arange(len(index)))
-    elif problem.sample.design:
-        design, index = dict(problem.sample.design), seen.index[seen.positions]
-        quantity = _lined_up(quantity, labels, seen.index, seen.positions)
-    elif starts > 1:  # Without covariates, the times themselves are the rows.
-        design, index = {}, pd.RangeIndex(starts) if labels is None else labels
-    else:
-        return _predicted(fitted.average.rows, quantity, confidence)
-    rows = Rows(fitted.estimate, fitted.covariance, design, len(index))
-    frame = _predicted(rows, quantity, confidence).set_axis(index.repeat(len(quantity.points)))
-    if not (carry and design):
-        return frame
-    own = covariates.columns(problem)
-    if newdata is not None:
-        own = pd.DataFrame({name: table.column(name, labels=True).array for name in own})
-    return beside(own, frame)
+
+def seed_for(draws: Any, seed: int | None) -> int | None:
+    """Check the options that ask for draws, and return their seed."""
+    if draws is None:
+        if seed is not None:
+            raise FormulaError("seed= is for draws; ask for some with draws=1000")
+        return None
+    whole_number("draws", draws, 1, REPLICATES)
+    return resolve_seed(seed)
 
 
 def _lined_up(
@@ -76,38 +177,17 @@ def _lined_up(
 
 def conditions(fitted: Fitted, at: dict[str, list[Any]]) -> dict[str, Average]:
     """The distribution under each row of these covariates, by a name such as "temp = 130"."""
-    design, index = design_for(fitted.problem, new_table(fitted.problem, at))
-    if any(np.isnan(matrix).any() for matrix in design.values()):
+    table = new_table(fitted.problem, at)
+    design, index = design_for(fitted.problem, table)
+    rows = fitted.rows(design, len(index), places_for(fitted.problem, table))
+    if np.isnan(rows.traits).any():
         raise DataError("at= has a missing value")
-    rows = Rows(fitted.estimate, fitted.covariance, design, len(index))
     return {
         ", ".join(f"{name} = {spelled(values[i])}" for name, values in at.items()): Average(
             rows.take(slice(i, i + 1)), np.ones(1)
         )
         for i in range(rows.count)
     }
-
-
-def _predicted(rows: Rows, quantity: Quantity, confidence: Confidence) -> pd.DataFrame:
-    """Return a row for each of the rows and each point, with NaN where an input is missing."""
-    points = len(quantity.points)
-    if rows.count * points > DESIGN_ENTRIES / 10:
-        raise DataError(
-            f"{rows.count:,} rows at {points:,} points are too many predictions for one call"
-        )
-    given = np.zeros((rows.count, 1)) + (0 if quantity.given is None else quantity.given)
-    matrix = np.hstack([given, *rows.design.values()])
-    known = np.flatnonzero(~np.isnan(matrix).any(axis=1))
-    first, places = rows.take(known).distinct(given[known])
-    distinct, own = rows.take(known[first]), quantity.take(known[first])
-    confidence = confidence.settled(rows.estimate, distinct.count)
-    values = np.full((3, rows.count, points), np.nan)
-    if known.size:
-        found = [bounded(block, own.take(part), confidence) for part, block in distinct.blocks()]
-        values[:, known] = np.concatenate(found, axis=1)[:, places]
-    frame = _frame(quantity, values)
-    frame.attrs["method"] = confidence.method
-    return frame
 
 
 def beside(first: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
@@ -129,6 +209,20 @@ def contrasts(
     confidence: Confidence,
 ) -> pd.DataFrame:
     """Set every row to each level in turn, and compare that population with the reference's."""
+    levels = covariates.levels(fitted.problem, by, reference)
+    values = gaps(fitted, quantity, by, levels, ratio, confidence)
+    return frame_of_gaps(fitted, quantity, by, levels, values)
+
+
+def gaps(
+    fitted: Fitted,
+    quantity: Quantity,
+    by: str,
+    levels: list[Any],
+    ratio: bool,
+    confidence: Confidence,
+) -> Array:
+    """Compare each level with the first: (3, the other levels, points)."""
     if isinstance(quantity.given, np.ndarray):
         if np.ptp(quantity.given) != 0:
             raise FormulaError(
@@ -136,7 +230,6 @@ def contrasts(
                 "time; for a time for each row, use predict with each level in newdata"
             )
         quantity = replace(quantity, given=quantity.given[0].item())
-    levels = covariates.levels(fitted.problem, by, reference)
     first, *others = (fitted.had_all(by, level) for level in levels)
     values = np.stack([gap(each, first, quantity, ratio, confidence) for each in others], axis=1)
     if np.isnan(values[0]).any():
@@ -147,10 +240,23 @@ def contrasts(
             f"the {quantity.kind.replace('_', ' ')}{at} is infinite{' or 0' * ratio} for both "
             f"{levels[place + 1]!r} and {levels[0]!r}, so they can't be compared; {instead}"
         )
-    frame = beside(pd.DataFrame({"reference": levels[:1] * len(others)}), _frame(quantity, values))
+    return values
+
+
+def frame_of_gaps(
+    fitted: Fitted, quantity: Quantity, by: str, levels: list[Any], values: Array
+) -> pd.DataFrame:
+    frame = _marked(fitted, _frame(quantity, values))
+    frame = beside(pd.DataFrame({"reference": levels[:1] * (len(levels) - 1)}), frame)
     return beside(pd.DataFrame({by: levels[1:]}), frame)
+
+
+def _marked(fitted: Fitted, frame: pd.DataFrame) -> pd.DataFrame:
+    """Where there is a background hazard, say whether the estimates leave it out."""
+    predicts = fitted.problem.sample.scheme.predicts
+    return frame.assign(net=predicts == "net") if predicts else frame
 
 
 def _frame(quantity: Quantity, values: Array) -> pd.DataFrame:
     columns = {quantity.label: np.tile(quantity.points, values.shape[1])} if quantity.label else {}
-    return pd.DataFrame(columns | dict(zip(ENDS, values.reshape(3, -1), strict=True)))
+    return pd.DataFrame(columns | dict(zip(ENDS, values.reshape(len(values), -1), strict=False)))

@@ -12,7 +12,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.intervals import Confidence
 from gofreg.output.documents.document import Picture
-from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
+from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.plots import figures
 
@@ -86,6 +86,8 @@ class FitPresentation(Presentation):
 def facts_of(fit: Fitted) -> dict[str, str]:
     sample = fit.problem.sample
     facts = {"model": fit.formula, "data": fit.problem.described}
+    if predicts := sample.scheme.predicts:
+        facts["predicts"] = f"{predicts} survival, which is {MEANINGS[predicts]}"
     facts |= {"effects": fit.effects} if sample.design else {}
     if groups := " + ".join(group.text for group in fit.problem.formula.groups):
         facts["groups"] = (

@@ -219,7 +219,7 @@ def figures(outcome):
         "cells": outcome.cells[["observed", "expected"]].to_numpy(float).ravel().tolist(),
     }
     if "cbind" not in fit.formula:
-        found["median"] = fit.predict("quantile").iloc[0].tolist()
+        found["median"] = fit.predict("quantile").iloc[0, :4].tolist()
     if "cbind" not in fit.formula and "bhazard" not in fit.formula:
         found["residuals"] = fit.residuals().dropna().head(3).tolist()
     return found

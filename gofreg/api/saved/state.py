@@ -11,6 +11,7 @@ import numpy as np
 
 from gofreg.core import Cells, Estimate, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.plugin import Plugin
 from gofreg.inference.procedure import Procedure
@@ -47,7 +48,10 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
         "formula": problem.formula.text,
         "columns": problem.formula.aliases.names,
         "families": family_classes(estimate.model.family),
-        "observations": plain(observations, but=("sample", "table", "recorded", "frequencies")),
+        "observations": plain(
+            observations, but=("sample", "table", "recorded", "frequencies", "life_table")
+        ),
+        "life_table": (table := getattr(observations, "life_table", None)) and plain(table),
         "sample": plain(observations.sample),
         # An estimate means something only with the centring that it had. 0.1.0 had no such flag.
         "centred": getattr(getattr(problem, "scaling", None), "centred", None),
@@ -63,7 +67,8 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
 def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
     with pinned(state["families"]):
         formula = parse(state["formula"], Aliases(list(state["columns"])))
-    rows = Observations(sample=Sample(**state["sample"]), **state["observations"])
+    table = LifeTable(**state["life_table"]) if state.get("life_table") else None
+    rows = Observations(sample=Sample(**state["sample"]), life_table=table, **state["observations"])
     optimum = Optimum(**state["optimum"])
     problem = _as_fitted(formula, rows, optimum, state.get("centred"), state.get("halvings", 0))
     estimator = registry().create("estimator", state["estimator"])

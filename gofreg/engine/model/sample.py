@@ -17,7 +17,7 @@ from gofreg.numerics import Array, Traced
 Kind = Literal["complete", "censored", "multivariate", "interval", "relative"]
 # The arrays that differ between the samples of a batch, and those that they share.
 _OUTCOMES = ("values", "event", "weights", "lower", "upper")
-_CIRCUMSTANCES = ("entry", "rtrunc", "background", "study_ends", "group", "unit")
+_CIRCUMSTANCES = ("entry", "rtrunc", "background", "places", "study_ends", "group", "unit")
 
 
 #: Which rows are at fault, the part of the response that they are in, and what is wrong {rows}.
@@ -51,6 +51,8 @@ class Sampling:
     draws = True
     #: Whether the model is of net survival and the excess hazard, and not of all deaths.
     net = False
+    #: What predictions are of, where that needs saying: "net" or "all-cause" survival.
+    predicts = ""
     #: The name of the nonparametric estimate.
     curve_name = "Kaplan-Meier"
 
@@ -59,12 +61,12 @@ class Sampling:
         return sample.kind == self.kind
 
     def named(self, quantity: str) -> str:
-        """Call a prediction, such as "median" or "Hazard ratio", what it is for these data."""
-        if not self.net:
-            return quantity
-        word = "excess" if "hazard" in quantity.lower() else "net"
-        heading = quantity[0].isupper() and quantity[1].islower()  # unlike B10
-        return f"{word.title()} {quantity.lower()}" if heading else f"{word} {quantity}"
+        """Call a quantity of the model, such as "Hazard ratio", what it is for these data."""
+        return _qualified(quantity, "net" * self.net)
+
+    def predicted(self, quantity: str) -> str:
+        """Likewise for a prediction, such as "median", which may count other deaths too."""
+        return _qualified(quantity, self.predicts)
 
     def describe(self, sample: "Sample") -> str:
         """Say how much there is of the data."""
@@ -105,6 +107,14 @@ class Sampling:
         return DataError(f"{what} is undefined for {self.description}")
 
 
+def _qualified(quantity: str, word: str) -> str:
+    if not word:
+        return quantity
+    word = "excess" if word == "net" and "hazard" in quantity.lower() else word
+    heading = quantity[0].isupper() and quantity[1].islower()  # unlike B10
+    return f"{word.capitalize()} {quantity.lower()}" if heading else f"{word} {quantity}"
+
+
 @dataclass(frozen=True)
 class Sample:
     """A batch of samples that share a design. The user's data are a batch of one.
@@ -142,6 +152,8 @@ class Sample:
         For the kind "relative", the known hazard at each row's time, like `entry`.
     study_ends
         With rounding, the time at which each row's own study ended, or infinity, like `entry`.
+    places
+        Each row's place in a life table, of shape (3, rows), if predictions are for all causes.
     """
 
     kind: Kind
@@ -159,6 +171,7 @@ class Sample:
     rounding: tuple[float, str, float] | None = None
     background: Array | None = None
     study_ends: Array | None = None
+    places: Array | None = None
 
     def __len__(self) -> int:
         return len(self.event)

@@ -6,14 +6,23 @@ from gofreg.engine.schemes.complete import Complete
 from gofreg.engine.schemes.interval import Interval
 from gofreg.engine.schemes.multivariate import Multivariate
 from gofreg.engine.schemes.recurrent import Recurrent
-from gofreg.engine.schemes.relative import Relative
+from gofreg.engine.schemes.relative import Relative, WithLifeTable
 from gofreg.engine.schemes.rounded import Rounded
 from gofreg.engine.schemes.scheme import Scheme
 
 __all__ = ["SCHEMES", "Scheme", "scheme_of"]
 
 #: Where two could observe a sample, the narrower comes first.
-SCHEMES = (Recurrent(), Censored(), Complete(), Multivariate(), Rounded(), Interval(), Relative())
+SCHEMES = (
+    Recurrent(),
+    Censored(),
+    Complete(),
+    Multivariate(),
+    Rounded(),
+    Interval(),
+    WithLifeTable(),
+    Relative(),
+)
 Sampling.known = SCHEMES
 
 

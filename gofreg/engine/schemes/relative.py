@@ -22,9 +22,9 @@ class Relative(Censored):
     The background is known only at each row's time, so nothing can be drawn or expected.
     """
 
-    kind, description = "relative", "relative survival (bhazard=)"
+    kind, description = "relative", "relative survival (bhazard= or background=)"
     statistics = ("likelihood_ratio",)
-    draws, net = False, True
+    draws, net, predicts = False, True, "net"
     discrepancy, information = Scheme.discrepancy, Scheme.information
     counts = Scheme.counts  # type: ignore[assignment]
 
@@ -52,8 +52,19 @@ class Relative(Censored):
 
     def refusal(self, what: str) -> DataError:
         return DataError(
-            f"{what} is undefined with bhazard=, which gives the background only at each row's time"
+            f"{what} is undefined with bhazard= or background=, since the fit has the background "
+            "only at each row's time"
         )
+
+
+class WithLifeTable(Relative):
+    """The same fit, whose predictions add a life table's hazard, and so meet the data's curve."""
+
+    predicts = "all-cause"
+    curve = Censored.curve
+
+    def observes(self, sample: Sample) -> bool:
+        return super().observes(sample) and sample.places is not None
 
 
 def _background(sample: Sample) -> Array:

@@ -50,10 +50,10 @@ class Case:
 
     @property
     def net(self) -> bool:
-        return self.fit.problem.sample.scheme.net
+        return self.fit.problem.sample.scheme.predicts == "net"
 
     def named(self, ask: Ask) -> str:
-        return self.fit.problem.sample.scheme.named(str(ask))
+        return self.fit.problem.sample.scheme.predicted(str(ask))
 
     def estimates(self, asks: list[Ask]) -> list[Array]:
         """Each one's estimate and bounds, or NaN. Those of one kind are worked out together."""
@@ -146,7 +146,7 @@ class Outlook:
         return self.arms.samples if self.arms else [self.fits(self.leader)[0].problem.sample]
 
     def named(self, quantity: str) -> str:
-        return self.samples[0].scheme.named(quantity)
+        return self.samples[0].scheme.predicted(quantity)
 
     def other_covariates(self, model: str) -> list[str]:
         """Those that a difference between the arms may or may not be adjusted for."""

@@ -145,7 +145,7 @@ class Contents:
         request = self.request
         if request.at:
             fits = [fit for section in self.sections for fit in section.fits.values()]
-            known = {name for fit in fits for name in covariates.columns(fit.problem)}
+            known = {name for fit in fits for name in covariates.inputs(fit.problem)}
             covariates.require_known(request.at, known)
             for fit in fits:
                 prediction_frames.conditions(fit, request.at)

@@ -155,7 +155,9 @@ class Section:
                 "error": c.error or "",
                 "pvalue": c.pvalue,
                 "effects": c.fit.effects if c.fit else "",
-                "net": any(fit.problem.sample.scheme.net for fit in self.fits.values()),
+                "net": any(
+                    fit.problem.sample.scheme.predicts == "net" for fit in self.fits.values()
+                ),
             }
             rows.append(row | c.misfit.as_columns())
         return rows

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from gofreg.core import Distribution, Estimate
-from gofreg.engine.model.model import Design
+from gofreg.inference.prediction import population_means
 from gofreg.inference.prediction.condensing import condensed, merged
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
@@ -40,10 +40,9 @@ class Average:
     shares: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, covariance: Array, design: Design, weights: Array) -> "Average":
-        if not design:
-            return cls(Rows(estimate, covariance, design, 1), np.ones(1))
-        rows = Rows(estimate, covariance, design, len(weights))
+    def of(cls, rows: Rows, weights: Array) -> "Average":
+        if not (rows.design or rows.background):
+            return cls(replace(rows, count=1), np.ones(1))
         first, places = rows.distinct()
         return cls(rows.take(first), np.bincount(places, weights) / weights.sum())
 
@@ -109,6 +108,14 @@ class Average:
             working, _ = self.suited_to(quantity).linear(quantity, slopes=False)
             return quantity.natural(working[0], self.estimate.model.family.support)
 
+    def background_hazard(self, t: Array) -> Array:
+        """The life table's part of the hazard, which is its average over those still alive."""
+        assert self.rows.background is not None
+        t = t + np.zeros((self.count, 1))
+        lost = np.minimum(self.rows.distribution.cumulative_hazard(t), 1e300)
+        alive = softmax(np.log(self.shares)[:, None] - lost, axis=0)
+        return np.sum(alive * self.rows.background.hazard(t), axis=0)
+
     def linear(self, quantity: Quantity, slopes: bool = True) -> tuple[Array, Array]:
         """Return a quantity's working values, (1, points), and their gradients in theta."""
         if self.count == 1:
@@ -124,6 +131,10 @@ class Average:
             gradient = -rise / self.at("hazard", at)[:, None]
         elif quantity.kind in ("survival", "cumulative_hazard"):
             values, gradient = self._cumulative_hazard(quantity, slopes)
+        elif "mean" in quantity.kind and (
+            found := population_means.mean(self.rows, self.shares, quantity, slopes)
+        ):
+            values, gradient = found
         else:
             alive_at = quantity.points if quantity.kind == "hazard" else quantity.given
             values, gradient = self._among_survivors(quantity, alive_at, slopes)

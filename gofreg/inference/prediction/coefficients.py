@@ -113,7 +113,21 @@ class Coefficients:
         return pd.DataFrame({"lower": self.natural(lower), "upper": self.natural(upper)})
 
     def draws(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
-        """Draw from the normal limit of the estimate's own coordinates, and restore each draw."""
+        """Draw the parameters as they are printed."""
+        with np.errstate(all="ignore"):
+            theta = self.problem.scaling.restore(self.own_draws(count, rng))
+            # Rounding mustn't land a draw on the end of its range.
+            columns = [
+                np.clip(
+                    d.to_natural(x), np.nextafter(d.lower, d.upper), np.nextafter(d.upper, d.lower)
+                )
+                for d, x in zip(self.domains, theta.T, strict=True)
+            ]
+        names = self.problem.model.names
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(count))
+
+    def own_draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw from the normal limit of the estimate's own coordinates."""
         names, covariance = self.problem.model.names, self.own_covariance
         if self.estimate.optimum.runaway.any():
             loose = [name for name, sign in zip(names, self.runaway, strict=True) if sign]
@@ -124,20 +138,11 @@ class Coefficients:
         if np.isnan(covariance).any():
             raise DataError('draws need standard errors; fit with the estimator "mle"')
         normal = rng.standard_normal((count, len(names)))
-        with np.errstate(all="ignore"):
-            theta = self.problem.scaling.restore(
-                self.estimate.theta + normal @ cholesky(covariance).T
-            )
-            if (edge := self.estimate.edge) is not None:
-                theta[:, edge] = self._below_edge(edge, normal[:, edge])
-            # Rounding mustn't land a draw on the end of its range.
-            columns = [
-                np.clip(
-                    d.to_natural(x), np.nextafter(d.lower, d.upper), np.nextafter(d.upper, d.lower)
-                )
-                for d, x in zip(self.domains, theta.T, strict=True)
-            ]
-        return pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(count))
+        theta = self.estimate.theta + normal @ cholesky(covariance).T
+        if (edge := self.estimate.edge) is not None:
+            restored = self.problem.scaling.restore(theta)[:, edge]
+            theta[:, edge] += self._below_edge(edge, normal[:, edge]) - restored
+        return theta
 
     def _below_edge(self, edge: int, normal: Array) -> Array:
         """Where a threshold that is estimated by the first event lies, at these normal deviates."""

@@ -19,24 +19,32 @@ def merged(rows: Rows, shares: Array, most: int) -> tuple[Rows, Array]:
     """Return the mean row and the share of each occupied cell of a grid over the predictors.
 
     The grid is about the finest with no more than `most` such cells. Its steps are even, so an
-    outlying row, which may rule a mean, keeps a cell to itself.
+    outlying row, which may rule a mean, keeps a cell to itself. With a life table the grid also
+    covers age and year, and keeps the strata apart.
     """
     predictors = rows.estimate.model.predict(rows.estimate.theta, rows.design)
-    spans = [(x[0] - x.min()) / np.ptp(x) for x in predictors if np.ptp(x) > 0]
+    strata, *ages = rows.background.places if rows.background else [np.zeros(rows.count)]
+    spans = [
+        (x - x.min()) / np.ptp(x) for x in [*(x[0] for x in predictors), *ages] if np.ptp(x) > 0
+    ]
     steps = float(most)
     while True:
-        cells = np.zeros(rows.count, dtype=int)
+        cells = pd.factorize(strata)[0]
         for x in spans:
             cells = pd.factorize(cells * most + np.minimum(x * steps, most - 1).astype(int))[0]
-        if cells.max() < most:
+        if cells.max() < most or steps < 1:
             break
         steps /= 1.25
     totals = np.bincount(cells, shares)
-    design = {
-        name: np.column_stack([np.bincount(cells, shares * x) / totals for x in matrix.T])
-        for name, matrix in rows.design.items()
-    }
-    return replace(rows, design=design, count=len(totals)), totals
+
+    def means(columns: Array) -> Array:
+        return np.array([np.bincount(cells, shares * x) / totals for x in columns])
+
+    design = {name: means(matrix.T).T for name, matrix in rows.design.items()}
+    if background := rows.background:
+        places = means(background.places)
+        background = replace(background, places=np.vstack([places[0].round(), places[1:]]))
+    return replace(rows, design=design, count=len(totals), background=background), totals
 
 
 def condensed(rows: Rows, shares: Array, nodes: int) -> tuple[Rows, Array] | None:
@@ -44,7 +52,7 @@ def condensed(rows: Rows, shares: Array, nodes: int) -> tuple[Rows, Array] | Non
     varying = [x[:, 0] for x in rows.predictors if x.max() > x.min()]
     if len(varying) != 1 or len(np.unique(varying[0].round(9))) < 2 * nodes:
         return None
-    if not np.isfinite(varying[0]).all():
+    if rows.background or not np.isfinite(varying[0]).all():
         return None
     x, root = varying[0] - shares @ varying[0], np.sqrt(shares)
     # Column j holds the j-th orthonormal polynomial at each row, times the root of its share.

@@ -10,9 +10,11 @@ from gofreg.engine.model.model import HAZARD, TIME, Design
 from gofreg.engine.model.time_varying import course_of
 from gofreg.errors import DataError, listed, suggest
 from gofreg.inputs.files.cells import key
+from gofreg.inputs.formula import background
 from gofreg.inputs.formula.newdata import design_for
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.terms import Terms
+from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
 # A contrast has a row for each level, and a column of numbers with more is no set of arms.
@@ -23,6 +25,15 @@ def columns(problem: Problem) -> pd.DataFrame:
     """The columns that the covariates are made of, under their own names."""
     aliases = dict.fromkeys(a for terms in problem.formula.terms.values() for a in terms.columns)
     return problem.observations.frame[list(aliases)].rename(columns=problem.formula.aliases.name)
+
+
+def inputs(problem: Problem) -> pd.DataFrame:
+    """The columns that a prediction depends on: those, and any that the life table goes by."""
+    own, table = columns(problem), problem.observations.life_table
+    names = table.names if table and problem.sample.places is not None else []
+    more = [name for name in names if key(name) not in map(key, own)]
+    frame, alias = problem.observations.frame, problem.formula.aliases.alias
+    return own.assign(**{name: frame[alias(name)].array for name in more})
 
 
 def categorical(problem: Problem) -> list[str]:
@@ -102,6 +113,18 @@ def design_at(problem: Problem, name: str, level: Any) -> Design:
         return problem.sample.design
     frame[name] = pd.Series([level], dtype=frame[name].dtype).repeat(len(frame)).array
     return design_for(problem, frame)[0]
+
+
+def places_at(problem: Problem, name: str = "", level: Any = None) -> Array:
+    """The fitted rows' places in the life table, had each of them had any such value."""
+    frame, table = problem.observations.frame, problem.observations.life_table
+    assert table is not None
+
+    def column(own: str) -> pd.Series:
+        values = frame[problem.formula.aliases.alias(own)]
+        return pd.Series(level, frame.index, values.dtype) if key(own) == key(name) else values
+
+    return background.places(table, column)
 
 
 def action(problem: Problem, target: str) -> str:

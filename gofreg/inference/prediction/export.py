@@ -7,6 +7,7 @@ from gofreg.core import Domain, positive, real
 from gofreg.engine.model.model import Model
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.coefficients import Coefficients, cholesky
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
 GUIDE = {
@@ -23,6 +24,10 @@ GUIDE = {
     "Cholesky": "The lower triangle L, with L L' the covariance. A draw is `estimate on that "
     "scale` plus L times independent standard normals. Use it with each covariate less its "
     "`centre`.",
+    "Life table": "The background hazard, per unit of the data's time. Each rate holds from its "
+    "age, and any year, until the next, and the last from then on. A row's all-cause survival is "
+    "its net survival, which the parameters describe, times exp(-the sum of rate times time spent "
+    "at each age). `unit` is the time that one unit of age takes.",
 }
 # Draws about the baseline at 0 are right if 99% of these many, which reach some three standard
 # errors out, miss the fit's own by less than 0.3 of one. The miss grows as the square of the
@@ -84,11 +89,19 @@ def _of_time(model: Model) -> dict[str, object]:
     return knots | {"tvc median": float(basis.to_time(np.array(basis.centre)))} | unit
 
 
+def life_table(problem: Problem) -> dict[str, pd.DataFrame]:
+    """The sheet of the life table, if there is one."""
+    if (table := problem.observations.life_table) is None:
+        return {}
+    frame = table.frame()
+    return {"Life table": frame.assign(rate=frame["rate"] / table.unit, unit=table.unit)}
+
+
 def added_to(
     sheets: dict[str, pd.DataFrame], coefficients: Coefficients
 ) -> dict[str, pd.DataFrame]:
     """Add the tables to one fit's workbook, and their guide to its sheet "About"."""
-    found, about = tables(coefficients), sheets["About"]
+    found, about = tables(coefficients) | life_table(coefficients.problem), sheets["About"]
     guide = pd.DataFrame([(f"sheet {title}", GUIDE[title]) for title in found], None, about.columns)
     return sheets | {"About": pd.concat([about, guide], ignore_index=True)} | found
 

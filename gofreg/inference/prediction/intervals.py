@@ -49,7 +49,13 @@ class Confidence:
 
     @property
     def z(self) -> float:
-        return critical_value(self.level if self.side == "both" else 2 * self.level - 1)
+        return critical_value(self.two_sided.level)
+
+    @property
+    def two_sided(self) -> "Confidence":
+        """The interval that has this one's bound, or bounds, among its ends."""
+        level = self.level if self.side == "both" else 2 * self.level - 1
+        return replace(self, level=level, side="both")
 
     def settled(self, estimate: Estimate, rows: int = 1) -> "Confidence":
         """Choose for "auto", or refuse a profile that can't be had for so many distinct rows."""
@@ -97,6 +103,9 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
 
 def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
     z, family = confidence.z, subjects.estimate.model.family
+    rows = subjects.rows if isinstance(subjects, Average) else subjects
+    if rows.background and quantity.kind not in _MENDS and (rows is subjects or rows.count == 1):
+        return _with_background(rows, quantity, _bounded(rows.net, quantity, confidence))
     subjects = subjects.suited_to(quantity) if isinstance(subjects, Average) else subjects
     ends = unbounded_intervals.wald(subjects, quantity, z)
     if np.isnan(ends[0]).any():
@@ -130,6 +139,18 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
     return confidence.opened(
         values[[0, 2, 1]] if quantity.kind == "survival" else values, least, most
     )
+
+
+def _with_background(rows: Rows, quantity: Quantity, net: Array) -> Array:
+    """The life table is taken as known, so it moves each bound as it moves the estimate."""
+    assert rows.background is not None
+    t = np.resize(quantity.points, net.shape[1:])
+    start = np.zeros((rows.count, 1)) + (0 if quantity.given is None else quantity.given)
+    if quantity.kind == "hazard":
+        return net + np.where(t >= start, rows.background.hazard(t), 0)
+    lost = rows.background.cumulative_hazard
+    since = np.maximum(lost(t) - lost(start), 0)
+    return net * np.exp(-since) if quantity.kind == "survival" else net + since
 
 
 def _profile(row: Rows, quantity: Quantity, confidence: Confidence) -> Array:

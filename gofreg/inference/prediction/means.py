@@ -121,7 +121,7 @@ def _area(
         return log_tail(d.with_columns(values), u, start, before)
 
     corners = [np.abs(t - start) for t in (*d.kinks, *d.ends) if np.isfinite(t).all()]
-    kinks = [u for u in corners if np.all(u > 0)]
+    kinks = [np.where(u > 0, u, np.inf) for u in corners if np.any((u > 0) & (u < reach))]
     return integrate_between(
         log_integrand, (0.0, np.inf), np.maximum(reach, 0), columns, kinks=kinks
     )

@@ -10,6 +10,7 @@ import pandas as pd
 from gofreg.core import Distribution, Domain, choose, positive
 from gofreg.errors import FormulaError, warn
 from gofreg.inference.prediction import means
+from gofreg.inference.prediction.all_causes import AllCauses
 from gofreg.inputs.formula.operators import number
 from gofreg.numerics import Array
 
@@ -132,6 +133,8 @@ def _cumulative_hazard(distribution: Distribution, t: Array) -> Array:
 
 def _hazard(distribution: Distribution, t: Array) -> Array:
     """The hazard, with its limit at the start of time."""
+    if isinstance(distribution, AllCauses):
+        return _hazard(distribution.net, t) + distribution.background_hazard(t)
     start = t == distribution.family.support.lower
     log_hazard = distribution.log_hazard(np.where(start, t + _INSTANT, t))
     if start.any():

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gofreg.core import Distribution, Estimate, real
+from gofreg.engine.model.life_table import Background
 from gofreg.engine.model.model import Design
+from gofreg.inference.prediction.all_causes import AllCauses
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
@@ -22,12 +24,16 @@ _SAME = 1e-3
 
 @dataclass(frozen=True)
 class Rows:
-    """`count` rows with this standardized design, under an estimate with this covariance."""
+    """`count` rows with this standardized design, under an estimate with this covariance.
+
+    With a `background`, their distributions are those of death from any cause.
+    """
 
     estimate: Estimate
     covariance: Array
     design: Design
     count: int
+    background: Background | None = None
 
     @cached_property
     def predictors(self) -> list[Array]:
@@ -47,11 +53,11 @@ class Rows:
 
     def _at_limit(self, predictors: list[Array], i: int) -> Array:
         """Make one predictor infinite in the rows where it is far out, and that changes nothing."""
-        x = predictors[i]
+        x, net = predictors[i], self.net
         with np.errstate(all="ignore"):
             limit = np.where(np.abs(x) > _AT_BOUND, x * np.inf, x)
-            median = self.bind(predictors).quantile(np.full((self.count, 1), 0.5))
-            moved = self.bind([*predictors[:i], limit, *predictors[i + 1 :]])
+            median = net.bind(predictors).quantile(np.full((self.count, 1), 0.5))
+            moved = net.bind([*predictors[:i], limit, *predictors[i + 1 :]])
             same = np.abs(moved.cumulative_hazard(median) / np.log(2) - 1) < _SAME
         return np.where(same if x.size > 1 else same.all(), limit, x)
 
@@ -61,16 +67,32 @@ class Rows:
 
     def bind(self, predictors: list[Array]) -> Distribution:
         """What can't be computed is NaN, since bounds probe far beyond what was asked for."""
-        return replace(self.estimate.model.bind(predictors), trial=True)
+        own = replace(self.estimate.model.bind(predictors), trial=True)
+        if self.background is None:
+            return own
+        return AllCauses.of(own, self.background, max([self.count, *map(len, predictors)]))
+
+    @property
+    def net(self) -> "Rows":
+        return replace(self, background=None)
+
+    @property
+    def traits(self) -> Array:
+        """All that tells the rows apart, with a row for each."""
+        places = [self.background.places.T] if self.background else []
+        return np.hstack([np.zeros((self.count, 0)), *self.design.values(), *places])
 
     def take(self, rows: Array | slice) -> "Rows":
         design = {name: matrix[rows] for name, matrix in self.design.items()}
-        return replace(self, design=design, count=len(np.arange(self.count)[rows]))
+        count, background = len(np.arange(self.count)[rows]), self.background
+        return replace(
+            self, design=design, count=count, background=background and background.take(rows)
+        )
 
     def distinct(self, given: float | Array | None = None) -> tuple[Array, Array]:
         """Return the first of each set of like rows, and each row's place among those sets."""
         own = np.zeros((self.count, 1)) + (0 if given is None else given)
-        matrix = np.hstack([own, *self.design.values()])
+        matrix = np.hstack([own, self.traits])
         whole = np.ascontiguousarray(matrix).view(f"V{matrix.itemsize * matrix.shape[1]}")[:, 0]
         _, first, places = np.unique(whole, return_index=True, return_inverse=True)
         return first, places

@@ -23,7 +23,7 @@ def answers(path: Sequence[Fitted]) -> pd.DataFrame:
     problem = path[0].problem
     sample, columns = problem.sample, covariates.columns(problem)
     time = float(f"{np.quantile(sample.values[sample.event > 0], 0.75):.2g}")
-    survival, named = f"{sample.scheme.named('survival')} at {time:g}", sample.scheme.named
+    survival, named = f"{sample.scheme.predicted('survival')} at {time:g}", sample.scheme.predicted
     counts = columns.nunique()
     arms = [
         name for name in columns if name in covariates.categorical(problem) or counts[name] == 2

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gofreg.errors import DataError, listed, warn
 from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula import background
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.matching import as_fitted
 from gofreg.inputs.formula.observations import observe
@@ -78,7 +79,14 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
     right_side = [factor for terms in formula.terms.values() for factor in terms.factors.values()]
     used = {alias for e in (*right_side, *formula.response.parts.values()) for alias in e.columns}
     rows = observe(
-        formula.response, right_side, formula.aliases, formula.labels, data, weights, used
+        formula.response,
+        right_side,
+        formula.aliases,
+        formula.labels,
+        data,
+        weights,
+        problem.observations.life_table,
+        used,
     )
     sample, event = rows.sample, formula.response.parts.get("event")
     if event is not None and event.is_column:
@@ -91,6 +99,17 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
         design = design_for(problem, rows.table, rows.positions)[0]
         sample = replace(sample, design=design)
     return replace(problem, observations=rows, sample=sample, groups=[])
+
+
+def places_for(problem: Problem, table: Table) -> Array | None:
+    """Return the rows' places in the life table, if predictions need them. A gap gives NaN."""
+    life_table = problem.observations.life_table
+    if life_table is None or problem.sample.places is None:
+        return None
+    background.require_columns(life_table, table, "the rows to predict for")
+    return background.places(
+        life_table, lambda name: table.column(name, name in life_table.columns, covariate=True)
+    )
 
 
 def _as_columns(data: Any) -> Any:

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample
+from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.schemes.recorded_intervals import rounded
 from gofreg.errors import DataError, counted, listed, named_rows
 from gofreg.inputs.files.columns import MixedColumn
 from gofreg.inputs.files.detection_limits import has_limits
 from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula import background
 from gofreg.inputs.formula.column_warnings import doubts
 from gofreg.inputs.formula.evaluation import Memory
 from gofreg.inputs.formula.expressions import Expression, missing_values
@@ -42,6 +44,7 @@ class Observations:
     were written, and `strata` the aliases of the columns that may tell studies apart. If these
     rows are part of a whole, `constants` has the medians and knots that terms took from it.
     Otherwise `frequencies` has the weights of all the table's rows, for reading it again.
+    With a `life_table`, the frame also has the columns that place each row in it.
     """
 
     frame: pd.DataFrame
@@ -59,6 +62,7 @@ class Observations:
     strata: Sequence[str] = ()
     constants: Memory = field(default_factory=dict)
     frequencies: Array | None = None
+    life_table: LifeTable | None = None
 
     def subset(self, rows: Array) -> "Observations":
         """Select rows, and read them as if there had been no others."""
@@ -103,6 +107,7 @@ def observe(
     labels: Collection[str],
     data: Any,
     weights: Any,
+    life_table: LifeTable | None = None,
     only: Collection[str] | None = None,
 ) -> Observations:
     """Read every column that `aliases` names, evaluate the response, and drop the unusable rows.
@@ -111,6 +116,9 @@ def observe(
     """
     names = [name for name in aliases.names if only is None or aliases.alias(name) in only]
     table = Table.of(data, names).snapshot()
+    life_table = life_table and background.fitted_to(life_table, table)
+    matched = {name: aliases.alias(name) for name in life_table.names} if life_table else {}
+    names += [name for name in matched if name not in names]
     mend = partial(_other_mend, response, right_side, table, aliases)
     outcome = {alias for part in response.parts.values() for alias in part.columns}
     covariates = {alias for e in right_side for alias in e.columns} - outcome
@@ -121,8 +129,13 @@ def observe(
     parts = Parts(response.parts, frame, table, aliases, notes)
     warnings = table.warnings + doubts(response, right_side, aliases, frame, table)
     found = outcomes(response, parts, frequency[None])
+    if life_table:
+        places = background.places(life_table, lambda name: frame[matched[name]])
+        found = replace(found, sample=background.with_background(found.sample, life_table, places))
+        notes.append(background.note(life_table))
 
     gaps = [*parts.gaps, *missing_values(right_side, frame).items()]
+    gaps += [(alias, frame[alias].isna().to_numpy()) for alias in matched.values()]
     absent = [(aliases.name(alias), rows) for alias, rows in gaps]
     absent.append((weights if isinstance(weights, str) else "weights", np.isnan(frequency)))
     lost, reasons = _dropped(absent, found.unusable, frame.index)
@@ -145,9 +158,12 @@ def observe(
         conventions={"decimal": table.conventions.decimal, "dates": table.conventions.dates},
         recorded=found.recorded,
         strata=list(dict.fromkeys(alias for e in right_side for alias in e.columns)),
+        life_table=life_table,
     )
     whole = found.order is None and found.recorded is None and len(kept) == len(frame)
-    return replace(everything if whole else everything.subset(kept), frequencies=frequency)
+    rows = everything if whole else everything.subset(kept)
+    rows.warnings.extend(background.disagreements(life_table, rows.sample) if life_table else [])
+    return replace(rows, frequencies=frequency)
 
 
 def _dropped(

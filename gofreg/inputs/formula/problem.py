@@ -12,6 +12,7 @@ from gofreg.core import Estimate, Model, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.family_validation import settled
+from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.time_varying import TimeBasis, course_of
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
@@ -41,9 +42,11 @@ class Problem:
     halvings: int = 0
 
     @classmethod
-    def read(cls, text: str, data: Any, weights: Any) -> "Problem":
+    def read(
+        cls, text: str, data: Any, weights: Any, life_table: LifeTable | None = None
+    ) -> "Problem":
         formula = parse(text)
-        return cls.of(formula, read_rows(formula, data, weights))
+        return cls.of(formula, read_rows(formula, data, weights, life_table))
 
     @classmethod
     def of(
@@ -154,9 +157,17 @@ class Problem:
         return list(dict.fromkeys(found))
 
 
-def read_rows(formula: Formula, data: Any, weights: Any) -> Observations:
+def read_rows(
+    formula: Formula, data: Any, weights: Any, life_table: LifeTable | None = None
+) -> Observations:
     return observe(
-        formula.response, formula.right_side, formula.aliases, formula.labels, data, weights
+        formula.response,
+        formula.right_side,
+        formula.aliases,
+        formula.labels,
+        data,
+        weights,
+        life_table,
     )
 
 
@@ -220,6 +231,12 @@ def require_possible(formula: Formula, model: Model, sample: Sample, index: pd.I
         if rows.any():
             where = fault.replace("{rows}", named_rows(index[rows]))
             raise DataError(f"column {formula.response.text_of(part)!r} {where}")
+    support = model.family.support
+    if sample.places is not None and (support.lower > 0 or support.upper < np.inf):
+        raise DataError(
+            f"with background=, people can die at any time, but {model.family.name} lives on "
+            f"values {support}; choose a family of lifetimes"
+        )
     if not sample.events[0]:
         name = formula.response.text_of("event")
         raise DataError(f"there are no events: every row of {name!r} is censored")

@@ -9,7 +9,11 @@ from gofreg.output.documents.printout import Printout
 
 #: The version of the JSON that `to_dict` gives. It changes only if a key's meaning does.
 FORMAT_VERSION = 1
-NET_MEANING = "what survival would be without the background hazard; from all causes it is lower"
+#: What survival means, under each of a scheme's `predicts`.
+MEANINGS = {
+    "net": "what survival would be without the background hazard; from all causes it is lower",
+    "all-cause": "net survival times that of the life table; net=True gives the former alone",
+}
 
 
 class Presentation:

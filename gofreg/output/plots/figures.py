@@ -14,6 +14,7 @@ from gofreg.inference import strata
 from gofreg.inference.cell_table import COMPONENTS_NOTE, interval_labels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.average import Average
 from gofreg.output.plots import bars, curves, diagonals, hazards, paper
 from gofreg.output.plots.groups import Group, Label, divided
 from gofreg.output.plots.scene import Scene
@@ -70,14 +71,16 @@ def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool
 
 def course_of_effect(fit: Fitted, name: str | None) -> Scene:
     """Typical rows that differ in one column of a tvc term, by default the first."""
+    fit = fit.showing(fit.problem.sample.scheme.net)  # The term acts on the excess hazard alone.
     problem, known = fit.problem, covariates.time_varying(fit.problem)
     name = choose("term of a tvc", known[0] if name is None and known else name, known)
     values, design = covariates.typical_rows(problem, name)
+    rows = fit.rows(design, len(values), None)
     groups = [
         Group(
             strata.spelled(value),
             problem.sample,
-            {(0, fit.model): fit.over({k: x[[i]] for k, x in design.items()}, np.ones(1))},
+            {(0, fit.model): Average(rows.take(slice(i, i + 1)), np.ones(1))},
         )
         for i, value in enumerate(values[: strata.MOST_STRATA])
     ]
@@ -95,12 +98,15 @@ def shading(sample: Sample) -> str:
 
 
 def survival_caption(sample: Sample) -> str:
-    return f"The fitted {sample.scheme.named('survival')}. {shading(sample)}"
+    return f"The fitted {sample.scheme.predicted('survival')}. {shading(sample)}"
 
 
 def hazards_drawn(sample: Sample) -> str:
     """Say what a plot of the hazard holds. The data have no excess hazard of their own."""
-    return "The fitted excess hazard" if sample.scheme.net else "The fitted and the smoothed hazard"
+    return {
+        "net": "The fitted excess hazard",
+        "all-cause": "The fitted and the smoothed all-cause hazard, with the background shaded",
+    }.get(sample.scheme.predicts, "The fitted and the smoothed hazard")
 
 
 def draw_cells(table: pd.DataFrame, ax: Any) -> Any:

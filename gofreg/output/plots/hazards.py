@@ -19,6 +19,7 @@ _NOBODY = 1e-3
 # Curves that differ by more than this factor need a logarithmic axis.
 _WIDE = 12
 _SMOOTHED: dict[str, Any] = {"linewidth": 3.5, "alpha": 0.4}
+_BACKGROUND: dict[str, Any] = {"linewidth": 0, "alpha": 0.3, "color": style.FAINT, "zorder": 0.5}
 
 
 def hazard(scene: Scene, ax: Any) -> Any:
@@ -38,6 +39,7 @@ def hazard(scene: Scene, ax: Any) -> Any:
         y = np.where((group.survival(average, t) > _NOBODY) & np.isfinite(y), y, np.nan)
         ax.plot(t, y, **look)
         fitted.append(np.nanmax(y, initial=0))
+    background = _background(scene, ax, t)
     top, peak = max(fitted + tops), min(smoothed or [max(fitted)])
     if top > _WIDE * peak > 0:
         ax.set(yscale="log", ylim=(max(peak / 300, ax.dataLim.minposy / 1.5), 2 * top))
@@ -45,7 +47,18 @@ def hazard(scene: Scene, ax: Any) -> Any:
     elif top > 0:
         ax.set_ylim(0, 1.12 * top)
     scene.mark_extrapolation(ax)
-    return scene.legend(ax, "Smoothed" if smoothed else "", **_SMOOTHED)
+    return scene.legend(ax, "Smoothed" if smoothed else "", more=background, **_SMOOTHED)
+
+
+def _background(scene: Scene, ax: Any, t: Array) -> list[tuple[Any, str]]:
+    """Shade any life table's part of each group's first curve. Return the legend's entry for it."""
+    firsts = [next(iter(group.curves.values())) for group in scene.groups if group.curves]
+    look = _BACKGROUND | {"alpha": _BACKGROUND["alpha"] / len(firsts)}
+    areas = []
+    for average in filter(lambda average: average.rows.background, firsts):
+        left = average.at("survival", t) > _NOBODY
+        areas.append(ax.fill_between(t, 0, average.background_hazard(t), where=left, **look))
+    return [(area, "Background") for area in areas[:1]]
 
 
 def hazard_ratio(scene: Scene, ax: Any) -> Any:

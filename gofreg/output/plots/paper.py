@@ -85,7 +85,9 @@ def probability(scene: Scene, ax: Any) -> Any:
     logarithmic = family.stretches and min(s.values.min() for s in scene.samples) >= 0
     papers = _FOR_LIFETIMES if logarithmic else _FOR_THE_LINE
     paper = papers.get(family.name, next(iter(papers.values())))
-    ax = style.prepare(ax, scene.response, f"Unreliability, % ({paper.name} paper)")
+    ax = style.prepare(
+        ax, scene.response, f"{scene.named('Unreliability')}, % ({paper.name} paper)"
+    )
     points = np.hstack([_points(ax, group, colour) for group, colour in scene.observed()])
     if logarithmic:
         points = points[:, points[0] > 0]

@@ -46,7 +46,7 @@ class Scene:
         return [group.sample for group in self.groups if group.sample is not None]
 
     def named(self, quantity: str) -> str:
-        return self.samples[0].scheme.named(quantity)
+        return self.samples[0].scheme.predicted(quantity)
 
     @property
     def first(self) -> float:
@@ -112,8 +112,15 @@ class Scene:
             look = {"ha": "right", "va": "top", "fontsize": style.SMALL, "color": style.FAINT}
             ax.annotate("extrapolated", (1, 1), (-4, -4), "axes fraction", "offset points", **look)
 
-    def legend(self, ax: Any, data: str = "", groups: Sequence[Group] = (), **look: Any) -> Any:
-        """Name the groups, the models, and the `data`, which have this look."""
+    def legend(
+        self,
+        ax: Any,
+        data: str = "",
+        groups: Sequence[Group] = (),
+        more: Sequence[tuple[Any, str]] = (),
+        **look: Any,
+    ) -> Any:
+        """Name the groups, the models, and the `data`, which have this look, and any `more`."""
         from matplotlib.lines import Line2D
         from matplotlib.patches import Patch
 
@@ -125,7 +132,7 @@ class Scene:
         entries += [(Line2D([], [], **self._look(m, style.INK)), m[1]) for m in self.models]
         if data:
             entries.append((Line2D([], [], color=style.INK, **look), data))
-        return style.legend(ax, entries, self.caption)
+        return style.legend(ax, [*entries, *more], self.caption)
 
     def _named(self, group: Group) -> str:
         bare = group.sample is None or not self.title or not group.name[:1].isdigit()

@@ -13,7 +13,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.output.documents.document import Text
-from gofreg.output.documents.presentation import NET_MEANING
+from gofreg.output.documents.presentation import MEANINGS
 from gofreg.output.report import wording
 from gofreg.output.report.wording import joined
 
@@ -144,8 +144,8 @@ def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
         said.append("For the life at a condition of use, give its covariates with at=.")
     if said and cases[0].last is not None and not outlook.of_life and not (arms and arms.dosed):
         said[-1] += _beyond(outlook, cases)
-    if cases and cases[0].net:
-        said.append(f"Net survival is {NET_MEANING}.")
+    if cases and (predicts := outlook.samples[0].scheme.predicts):
+        said.append(f"{outlook.named('Survival')} is {MEANINGS[predicts]}.")
     if arms and (choice := joint_or_separate(arms, model)):
         said.append(choice)
     asked = outlook.survivals if outlook.request.times and len(cases) > 1 else []

@@ -103,7 +103,7 @@ def _estimates(outlook: Outlook) -> Iterator[Block]:
         outlook.named("Survival, median and mean"), [estimates.by_arm(outlook, outlook.curve_asks)]
     )
     yield from _arms(outlook)
-    title = "Net " * outlook.samples[0].scheme.net + "B lives and mean life"
+    title = f"{outlook.samples[0].scheme.predicts.capitalize()} B lives and mean life".strip()
     yield Fold(title, [estimates.by_arm(outlook, [*outlook.request.lives, MEAN])])
 
 

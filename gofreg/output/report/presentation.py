@@ -107,8 +107,6 @@ class ReportPresentation(Presentation):
             **sheets.tables(self.contents),
         }
         found = {title: table for title, table in found.items() if len(table)}
-        if self.contents.table["net"].any() and "Curves" in found:
-            found["Curves"] = found["Curves"].assign(quantity="net survival")
         about = [
             *(("finding", sentence) for sentence in self.findings()),
             *(("warning", warning) for warning in self.contents.warnings),

@@ -21,8 +21,10 @@ GUIDE = {
     "other covariates are alike in both.",
     **export.GUIDE,
     "Covariates": "Each curve is the average of these rows' curves, weighted by share. Beyond "
-    "1,000 distinct rows, each is the mean of some with like curves. No centre is taken off.",
-    "Curves": "Survival on a grid to the horizon. A last column says so if it is net survival.",
+    "1,000 distinct rows, each is the mean of some with like curves. No centre is taken off. "
+    "The columns that start with `life table` give each row's place in it at time 0.",
+    "Curves": "Survival on a grid to the horizon. With a background hazard, a last column says "
+    "whether it is net or from all causes.",
 }
 
 
@@ -42,12 +44,18 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
                 own = labels | {"model": model, "fit": _form(outlook, form), "arm": case.name}
                 name = " | ".join(str(x) for x in own.values() if x not in (None, ""))
                 curves[name] = case.average.at("survival", t)
-                if case.fit.problem.sample.design:
+                if case.average.rows.traits.size:
                     found.setdefault("Covariates", []).append(
                         _labelled({"curve": name}, _rows(case))
                     )
     sheets = {title: pd.concat(parts, ignore_index=True) for title, parts in found.items()}
-    return sheets | ({"Curves": pd.DataFrame(curves)} if curves else {})
+    if curves and (quantity := outlook.named("survival")) != "survival":
+        curves["quantity"] = quantity
+    return (
+        sheets
+        | export.life_table(fit.problem)
+        | ({"Curves": pd.DataFrame(curves)} if curves else {})
+    )
 
 
 def _fits(contents: Contents) -> Iterator[tuple[dict[str, Any], Fitted]]:
@@ -75,11 +83,17 @@ def _rows(case: Case) -> pd.DataFrame:
     model, offsets = problem.model, problem.offsets
     own = model.covariates(design)
     matrix = np.column_stack(
-        [*(own[t] for t in model.columns), *(design[t][:, -1] for t in offsets)]
+        [
+            np.zeros((case.average.count, 0)),
+            *(own[t] for t in model.columns),
+            *(design[t][:, -1] for t in offsets),
+        ]
     )
     # Undoing the standardizing leaves an indicator a hair from 0 or 1.
     matrix = np.where(np.abs(matrix - matrix.round()) < LAST_DIGITS, matrix.round() + 0.0, matrix)
     table = pd.DataFrame(matrix, columns=[*model.names[len(model.free) :], *offsets.values()])
+    if background := case.average.rows.background:
+        table = table.join(background.table.described(background.places).add_prefix("life table "))
     return _labelled({"share": case.average.shares}, table)
 
 

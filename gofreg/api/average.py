@@ -1,0 +1,151 @@
+"""The average of a comparison's models."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import DataError
+from gofreg.inference.comparison.averaging import Weighted
+from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction_frames import beside, seed_for
+from gofreg.output.report import averages
+from gofreg.progress import progress
+
+
+class ModelAverage:
+    """The models that a comparison doesn't reject, as `report.average` gives them.
+
+    Each counts by its Akaike weight among them. A model with no finite maximum is left out. With
+    `by`, each group has its own models and weights, and each frame starts with a column `group`.
+
+    Attributes
+    ----------
+    weights
+        A series of the weights, by model, or by group and model.
+
+    Examples
+    --------
+    >>> import gofreg
+    >>> models = ["weibull()", "lognormal()", "loglogistic()"]
+    >>> report = gofreg.compare("Surv(time, status) ~ 1", "veteran", models=models)
+    >>> report.average.weights.round(2).to_dict()
+    """
+
+    def __init__(self, report: Any, contents: Contents) -> None:
+        self._report, self._by = report, contents.by
+        self._groups = {
+            s.group: Weighted.of(s, contents.heading(s), contents.next_set)
+            for s in contents.sections
+        }
+        each = {g: pd.Series(own.weights, list(own.fits)) for g, own in self._groups.items()}
+        weights = pd.concat(each, names=["group", "model"]) if self._by else each[None]
+        self.weights = weights.rename("weight").rename_axis(["group"] * bool(self._by) + ["model"])
+
+    @progress("predicting")
+    def predict(
+        self,
+        kind: str = "survival",
+        times: Any = None,
+        newdata: Any = None,
+        *,
+        p: Any = None,
+        level: float = 0.95,
+        given: Any = None,
+        method: str = "wald",
+        side: str = "both",
+        covariates: bool = False,
+        net: bool | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Give the weighted mean of the models' predictions, with bounds that span their spread.
+
+        Parameters
+        ----------
+        kind, times, newdata, p, level, given, method, side, covariates, net
+            As for `Fit.predict`.
+        draws, seed
+            As for `Fit.predict`, but each draw first takes a model by its weight, and the column
+            `model` names it. The groups of `by` are drawn independently.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> report = gofreg.compare("Surv(time, event) ~ 1", "pike", models="standard")
+        >>> report.average.predict("survival", [250]).round(2)
+        """
+        confidence, seed = Confidence.of(level, side, method), seed_for(draws, seed)
+        labels, rng = (
+            given.index if isinstance(given, pd.Series) else None,
+            np.random.default_rng(seed),
+        )
+
+        def predicted(models: Weighted) -> pd.DataFrame:
+            each = models.targets(
+                newdata, models.quantity("predict", kind, times, p, given), labels
+            )
+            if draws is None:
+                return models.predictions(each, confidence, covariates)
+            return models.draws(each, draws, rng, covariates)
+
+        frame = self._in_each_group(predicted, net)
+        frame.attrs |= {} if draws is None else {"seed": seed}
+        return frame
+
+    @progress("predicting")
+    def contrast(
+        self,
+        kind: str = "survival",
+        times: Any = None,
+        *,
+        by: str,
+        ratio: bool = False,
+        reference: Any = None,
+        p: Any = None,
+        given: Any = None,
+        level: float = 0.95,
+        side: str = "both",
+        net: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give the weighted mean of the models' contrasts, with bounds as in `predict`.
+
+        Parameters
+        ----------
+        kind, times, by, ratio, reference, p, given, level, side, net
+            As for `Fit.contrast`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> report = gofreg.compare("Surv(time, status) ~ trt", "veteran", models="standard")
+        >>> report.average.contrast("survival", [100], by="trt").round(2)
+        """
+        if by in self._by:
+            raise DataError(
+                f"the groups of {by!r} were fitted apart, so no model holds their contrast; take "
+                f"the differences between the groups' predict(draws=1000), or compare with ~ {by}"
+            )
+        confidence = Confidence.of(level, side)
+
+        def contrasted(models: Weighted) -> pd.DataFrame:
+            quantity = models.quantity("contrast", kind, times, p, given)
+            return models.contrasts(quantity, by, reference, ratio, confidence)
+
+        return self._in_each_group(contrasted, net)
+
+    def _in_each_group(
+        self, function: Callable[[Weighted], pd.DataFrame], net: bool | None
+    ) -> pd.DataFrame:
+        frames = {group: function(own.showing(net)) for group, own in self._groups.items()}
+        if not self._by:
+            return frames[None]
+        return pd.concat([beside(pd.DataFrame({"group": [g]}), own) for g, own in frames.items()])
+
+    def __repr__(self) -> str:
+        return averages.printout(self._report.formula, self._by, self._groups).text()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._report, "average")

@@ -29,9 +29,10 @@ class ModelAverage:
     Examples
     --------
     >>> import gofreg
-    >>> models = ["weibull()", "lognormal()", "loglogistic()"]
+    >>> models = ["weibull()", "gengamma()", "normal()"]
     >>> report = gofreg.compare("Surv(time, status) ~ 1", "veteran", models=models)
     >>> report.average.weights.round(2).to_dict()
+    {'gengamma()': 0.65, 'weibull()': 0.35}
     """
 
     def __init__(self, report: Any, contents: Contents) -> None:
@@ -74,8 +75,11 @@ class ModelAverage:
         Examples
         --------
         >>> import gofreg
-        >>> report = gofreg.compare("Surv(time, event) ~ 1", "pike", models="standard")
-        >>> report.average.predict("survival", [250]).round(2)
+        >>> models = ["weibull()", "gengamma()"]
+        >>> report = gofreg.compare("Surv(time, status) ~ 1", "veteran", models=models)
+        >>> report.average.predict("survival", [365]).round(2)
+            time  estimate  lower  upper
+        0  365.0      0.08   0.05   0.12
         """
         confidence, seed = Confidence.of(level, side, method), seed_for(draws, seed)
         labels, rng = (
@@ -120,8 +124,11 @@ class ModelAverage:
         Examples
         --------
         >>> import gofreg
-        >>> report = gofreg.compare("Surv(time, status) ~ trt", "veteran", models="standard")
+        >>> models = ["weibull()", "gengamma()"]
+        >>> report = gofreg.compare("Surv(time, status) ~ trt", "veteran", models=models)
         >>> report.average.contrast("survival", [100], by="trt").round(2)
+           trt  reference   time  estimate  lower  upper
+        0    2          1  100.0     -0.01  -0.15   0.13
         """
         if by in self._by:
             raise DataError(

@@ -53,8 +53,8 @@ _ABOUT = {
         "entry. Laurie et al. (1989), from R's survival package."
     ),
     "us_life_table": (
-        "Yearly death rates in the United States in 1985, by sex and age from 0 to 109. The national "
-        "life table, from `survexp.us` in R's survival package."
+        "Yearly death rates in the United States in 1985, by sex and age from 0 to 109. The "
+        "national life table, from `survexp.us` in R's survival package."
     ),
     "genfan": (
         "Hours of service of 70 diesel engine fans, most of which had not failed. Nelson (1982), "

@@ -282,7 +282,7 @@ class Fit(Outcome[Fitted]):
 
     @progress("fitting")
     def update(self, change: str = ". ~ .", data: Any = None) -> "Fit":
-        """Fit a changed model, with this fit's weights and estimator.
+        """Fit a changed model, with this fit's weights, life table and estimator.
 
         Parameters
         ----------

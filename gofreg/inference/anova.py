@@ -20,7 +20,7 @@ from gofreg.inputs.formula.updating import terms_of, updated
 # Two searches that end at one maximum, or at one limit, agree this closely in the statistic.
 _SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 4e-2
 # These fields of a sample come from the model, or only repeat what the others say.
-_NOT_DATA = ("design", "group", "kind")
+_NOT_DATA = ("design", "group", "kind", "places")
 
 
 class _Deviances(Table):

@@ -31,9 +31,11 @@ def changed(problem: Problem, change: str, data: Any) -> Problem:
                     "the fit's weights are no column that other data could share; "
                     f"call gofreg.fit({text!r}, data, weights=...)"
                 )
-            return Problem.read(text, data, rows.weights_column)
+            return Problem.read(text, data, rows.weights_column, rows.life_table)
         if rows.table is not None and rows.frequencies is not None:
-            return Problem.read(text, rows.table, rows.weights_column or rows.frequencies)
+            return Problem.read(
+                text, rows.table, rows.weights_column or rows.frequencies, rows.life_table
+            )
         return _on_own_rows(problem, text)
 
 
@@ -52,7 +54,15 @@ def _on_own_rows(problem: Problem, text: str) -> Problem:
         table = Table(rows.frame.rename(columns=problem.formula.aliases.name), index)
     labels = formula.labels | set(rows.frame.select_dtypes(exclude="number"))
     found = observe(
-        formula.response, formula.right_side, formula.aliases, labels, table, rows.sample.weights[0]
+        formula.response,
+        formula.right_side,
+        formula.aliases,
+        labels,
+        table,
+        rows.sample.weights[0],
+        rows.life_table,
     )
     found = replace(found, dropped=rows.dropped + found.dropped, constants=rows.constants)
-    return Problem.of(formula, replace(found, warnings=rows.warnings + found.warnings))
+    return Problem.of(
+        formula, replace(found, warnings=list(dict.fromkeys(rows.warnings + found.warnings)))
+    )

@@ -72,9 +72,10 @@ def test_the_fit_is_that_with_the_matching_column(fit):
 def test_expected_survival_is_that_of_survexp(fit):
     """R's survival 3.5-3, with survexp.us for 1985."""
     whole, net = (fit.predict("survival", [20], TWO, net=net) for net in (False, True))
-    assert pytest.approx(
-        np.array([[0.3346698, 0.2346511]] * 3), rel=5e-5
-    ) == (whole[ENDS] / net[ENDS]).to_numpy().T
+    assert (
+        pytest.approx(np.array([[0.3346698, 0.2346511]] * 3), rel=5e-5)
+        == (whole[ENDS] / net[ENDS]).to_numpy().T
+    )
     assert (whole["net"].any(), net["net"].all()) == (False, True)
     alone = gofreg.fit("Surv(years, status) ~ exponential(rate=1e-12)", TRIAL, background=US)
     average = alone.predict("survival", [5, 20, 40]).groupby("time")["estimate"].mean()
@@ -146,6 +147,13 @@ def test_a_date_gives_the_calendar_year():
     )
     whole, net = (fit.predict("cumulative_hazard", [1], row, net=net) for net in (False, True))
     assert (whole.estimate - net.estimate).item() == pytest.approx(0.6 * RATES["male"][63])
+
+
+def test_a_changed_model_keeps_the_table(fit):
+    expected = gofreg.fit("Surv(years, status) ~ cure(weibull())", TRIAL, background=US)
+    for each, data in [(fit, None), (fit, TRIAL), (pickle.loads(pickle.dumps(fit)), None)]:
+        assert each.update(". ~ . - rx", data).loglik == pytest.approx(expected.loglik)
+    assert fit.anova()["loglik"].item() == pytest.approx(expected.loglik)
 
 
 def test_new_rows_need_their_place(fit):

@@ -21,6 +21,7 @@ from gofreg.inputs.files.life_tables import read_life_table
 
 US, TRIAL = load("us_life_table"), load("colon_deaths")
 RATES = {sex: rows.rate.to_numpy() for sex, rows in US.groupby("sex")}
+WITH_COLUMN = TRIAL.assign(b=[RATES[x.sex][int(x.age + x.years)] for x in TRIAL.itertuples()])
 TWO = pd.DataFrame({"rx": "Obs", "age": [63, 71.4], "sex": ["male", "female"]})
 FEW = TRIAL.head(60).assign(age=lambda rows: rows.age + np.linspace(0, 1, 60))
 CURE = "Surv(years, status) ~ cure(weibull()) + rx"
@@ -54,9 +55,7 @@ ASKED = [("quantile", None), ("restricted_mean", [20]), ("mean", None)]
 
 
 def test_the_fit_is_that_with_the_matching_column(fit):
-    exits = zip(TRIAL.sex, TRIAL.age + TRIAL.years, strict=True)
-    data = TRIAL.assign(b=[RATES[sex][int(age)] for sex, age in exits])
-    plain = gofreg.fit(CURE.replace("status", "status, bhazard=b"), data)
+    plain = gofreg.fit(CURE.replace("status", "status, bhazard=b"), WITH_COLUMN)
     assert fit.loglik == pytest.approx(plain.loglik, rel=1e-12)
     assert fit.test().pvalue == pytest.approx(plain.test().pvalue)
     for kind, at in [("survival", [5, np.inf]), ("restricted_mean", [40])]:
@@ -154,6 +153,22 @@ def test_a_changed_model_keeps_the_table(fit):
     for each, data in [(fit, None), (fit, TRIAL), (pickle.loads(pickle.dumps(fit)), None)]:
         assert each.update(". ~ . - rx", data).loglik == pytest.approx(expected.loglik)
     assert fit.anova()["loglik"].item() == pytest.approx(expected.loglik)
+
+
+def test_search_and_validate_are_those_of_the_matching_column():
+    old, new = WITH_COLUMN[::3], WITH_COLUMN[1::3]
+    ours = gofreg.search("Surv(years, status) ~ lognormal()", old, background=US, max_steps=0)
+    plain = gofreg.search("Surv(years, status, bhazard=b) ~ lognormal()", old, max_steps=0)
+    assert ours.fit.loglik == pytest.approx(plain.fit.loglik)
+    assert ours.fit.validate(new).loglik == pytest.approx(plain.fit.validate(new).loglik)
+    assert ours.answers["all-cause median"][0] < plain.answers["net median"][0]
+
+
+def test_an_effect_that_varies_with_time():
+    fit = gofreg.fit("Surv(years, status) ~ weibull() + sex + tvc(sex)", TRIAL[:200], background=US)
+    found = fit.predict("restricted_mean", [20], TWO[:1])["estimate"].item()
+    assert found == pytest.approx(summaries(curves(fit, TWO[:1])[0])[1], rel=1e-5)
+    assert fit.plot("hazard_ratio").get_ylabel().startswith("Excess hazard ratio")
 
 
 def test_new_rows_need_their_place(fit):

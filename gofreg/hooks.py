@@ -29,3 +29,8 @@ def gofreg_statistics() -> list[type] | None:
 @hookspec
 def gofreg_checks() -> list[type] | None:
     """Return subclasses of `gofreg.Check`."""
+
+
+@hookspec
+def gofreg_translators() -> list[type] | None:
+    """Return subclasses of `gofreg.core.Translator`."""

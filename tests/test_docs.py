@@ -37,6 +37,8 @@ def run_commands(block):
 @each_page
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if "import lifelines" in page.read_text("utf-8"):
+        pytest.importorskip("lifelines")
     names = {"__name__": "__main__"}
     for language, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text("utf-8")):
         if language == "python":
@@ -65,7 +67,7 @@ def test_every_public_name_and_built_in_plugin_is_documented():
         assert not [n for n in module.__all__ if not re.search(rf"[`.]{n}\b", read("api.md"))]
     toolbox = read("contracts.md") + read("diagnose.md")
     assert not [n for n in gofreg.core.__all__ if f"`{n}" not in toolbox]
-    manual = "".join(map(read, ["families.md", "tests.md", "diagnose.md"]))
+    manual = "".join(map(read, ["families.md", "tests.md", "diagnose.md", "contracts.md"]))
     built_in = [p["name"] for p in gofreg.list_plugins() if p["package"] == "gofreg"]
     assert not [name for name in built_in if f"`{name}" not in manual]
 

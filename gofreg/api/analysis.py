@@ -7,19 +7,19 @@ from gofreg.api.fit import Fit
 from gofreg.api.result import Result
 from gofreg.errors import warn
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
-from gofreg.inference.fitted import Fitted
+from gofreg.inference.fitted import Fitted, Requested
 from gofreg.inference.procedure import Procedure
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.tested import Tested
 from gofreg.inputs.files.life_tables import read_life_table
-from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.given import Given
 from gofreg.progress import progress
 
 
 @progress("fitting")
 def fit(
-    formula: str,
-    data: Any,
+    formula: Any,
+    data: Any = None,
     *,
     estimator: Any = None,
     cells: Any = None,
@@ -32,9 +32,12 @@ def fit(
     Parameters
     ----------
     formula
-        Such as ``"Surv(time, event) ~ weibull() + age"``. It is evaluated as code.
+        Such as ``"Surv(time, event) ~ weibull() + age"``. It is evaluated as code. For an array,
+        give the family alone. A model that lifelines or statsmodels has fitted, or a frozen
+        distribution of scipy.stats, may stand in its place, and is then fitted again.
     data
-        A pandas or polars frame, a dict of arrays, or a path.
+        A pandas or polars frame, a dict of arrays, or a path; or else an array, a list or a
+        series. A fitted model needs none if it has kept its own.
     estimator
         An estimator's name. The default is ``"mle"``.
     cells
@@ -55,17 +58,18 @@ def fit(
     >>> fit("Surv(time, event) ~ weibull()", gofreg.datasets.load("boag")).params.round(3).to_dict()
     {'shape': 0.966, 'scale': 85.937}
     """
-    problem = Problem.read(formula, data, weights, read_life_table(background, age_unit))
-    procedure = Procedure.choose(problem.model, problem.sample, None, estimator, cells)
-    fitted = Fit(Fitted.of(problem, procedure, (estimator, cells)))
+    life_table = read_life_table(background, age_unit)
+    given = Given.read(formula, data, weights=weights, life_table=life_table)
+    procedure = Procedure.choose(given.problem.model, given.problem.sample, None, estimator, cells)
+    fitted = Fit(_fitted(given, procedure, (estimator, cells)))
     warn(fitted.warnings)
     return fitted
 
 
 @progress("testing")
 def test(
-    formula: str,
-    data: Any,
+    formula: Any,
+    data: Any = None,
     *,
     statistic: Any = None,
     cells: Any = None,
@@ -105,10 +109,12 @@ def test(
     0.0066
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
-    problem = Problem.read(formula, data, weights, read_life_table(background, age_unit))
+    life_table = read_life_table(background, age_unit)
+    given = Given.read(formula, data, weights=weights, life_table=life_table)
+    problem = given.problem
     procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
     procedure.check(problem.sample)
-    fitted = Fitted.of(problem, procedure, (estimator, cells))
+    fitted = _fitted(given, procedure, (estimator, cells))
     result = Result(Fit(fitted), Tested(fitted, procedure, options))
     warn(result.warnings)
     return result
@@ -116,8 +122,8 @@ def test(
 
 @progress("diagnosing")
 def diagnose(
-    formula: str,
-    data: Any,
+    formula: Any,
+    data: Any = None,
     *,
     against: Any = None,
     checks: Any = None,
@@ -150,11 +156,20 @@ def diagnose(
     'Surv(time, status) ~ weibull() + karno + celltype'
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
-    problem = Problem.read(formula, data, weights, read_life_table(background, age_unit))
-    fitted = Fitted.of(problem)
+    life_table = read_life_table(background, age_unit)
+    fitted = _fitted(Given.read(formula, data, weights=weights, life_table=life_table))
     found = Diagnosis(Fit(fitted), Diagnosed(fitted, against, checks, options))
     warn(found.warnings)
     return found
+
+
+def _fitted(
+    given: Given, procedure: Procedure | None = None, requested: Requested = (None, None)
+) -> Fitted:
+    with given.explained():
+        fitted = Fitted.of(given.problem, procedure, requested)
+    fitted.warnings += given.differences(fitted.loglik if fitted.estimator == "mle" else None)
+    return fitted
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # pytest mustn't collect it in users' suites

@@ -10,7 +10,7 @@ import numpy as np
 
 from gofreg.api.report import Report
 from gofreg.core import Sample
-from gofreg.errors import DataError, FormulaError, GofregError, reason, warn
+from gofreg.errors import DataError, FormulaError, GofregError, listed, reason, warn
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.comparison.sections import Candidate, Section
@@ -21,10 +21,12 @@ from gofreg.inference.model_sets import (
     default_models,
     named_models,
 )
+from gofreg.inference.prediction.covariates import action
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inputs.files.files import Source
 from gofreg.inputs.files.life_tables import read_life_table
+from gofreg.inputs.formula.arrays import is_array, with_response
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import Observations, observe
@@ -37,8 +39,8 @@ from gofreg.registry import registry
 
 @progress("comparing")
 def compare(
-    formula: str,
-    data: Any,
+    formula: Any,
+    data: Any = None,
     *,
     models: Sequence[str] | str | None = None,
     by: Sequence[str] | str | None = None,
@@ -68,6 +70,7 @@ def compare(
     ----------
     formula
         One without a family, such as ``"Surv(time, event) ~ 1"`` or ``"Surv(time, event) ~ age"``.
+        An array, a list or a series may stand in its place, with no `data`.
     models
         Such as ``["weibull()", "gamma() + shape(arm)"]``, or a set: ``"standard"``,
         ``"flexible"``, ``"reliability"`` or ``"all"``. The default suits the data.
@@ -101,6 +104,10 @@ def compare(
     >>> report.table["model"][0]
     'gbs(kernel="t5")'
     """
+    if data is None and is_array(formula):
+        formula, data = with_response("1", formula)
+    elif is_array(data):
+        raise FormulaError("give an array with no formula, as in compare(values, models=[...])")
     options, aliases = PValueOptions.of(pvalue, n_boot, seed, n_jobs), Aliases()
     response = parse_response(formula, aliases)
     several = response.function == "cbind"
@@ -160,7 +167,7 @@ def compare(
         "n_boot": n_boot,
         "seed": options.seed,
     }
-    warnings = observations.warnings + _rounding(formula, sections)
+    warnings = observations.warnings + _rounding(formula, sections) + _offsets(formula, sections)
     contents = Contents(formula, sections, list(tests), settings, warnings, observations.notes)
     contents.check()
     warn(warnings)
@@ -175,6 +182,19 @@ def _rounding(formula: str, sections: list[Section]) -> list[str]:
     right = Piece.of(formula).split("~")[1]
     declared = found["formula"] and f"{Piece.of(found['formula']).split('~')[0]} ~ {right}"
     return [rounding_note(found["unit"], found["direction"], declared)]
+
+
+def _offsets(formula: str, sections: list[Section]) -> list[str]:
+    """Say if the formula's offset acts on one thing in some models, and on another in the rest."""
+    problems = (c.fit.problem for section in sections for c in section.candidates if c.fit)
+    targets = list(dict.fromkeys(action(each, each.formula.effect) for each in problems))
+    calls = (piece.as_call() for piece in Piece.of(formula).split("~")[1].split("|")[0].split("+"))
+    if len(targets) < 2 or not any(call and call[0] == "offset" for call in calls):
+        return []
+    return [
+        f"the offset means different things in these models, since it acts on {listed(targets)}; "
+        'give them all one effect, as in spline(effect="aft") or weibull(effect="ph")'
+    ]
 
 
 def _expanded(named: list[str], sample: Sample, covariates: bool) -> list[str]:

@@ -71,7 +71,7 @@ for _command in analyses.COMMANDS:
 @main.command()
 @options.as_json
 def plugins(as_json: bool) -> None:
-    """List the families, estimators, cell rules and statistics."""
+    """List the families, estimators, cell rules, statistics, checks and translators."""
     found, kind = gofreg.list_plugins(), None
     if as_json:
         click.echo(json.dumps(found, indent=1))

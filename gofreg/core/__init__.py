@@ -7,6 +7,7 @@ that they do.
 from gofreg.core.calls import parse_call
 from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
 from gofreg.core.contracts import CellRule, Estimator, Outcome, Statistic, cell_discrepancy, fisher
+from gofreg.core.translation import Translation, Translator
 from gofreg.engine.departures import Typical, departure, in_time
 from gofreg.engine.discrepancy.counting import (
     ExpectedEvents,
@@ -74,6 +75,8 @@ __all__ = [
     "Sample",
     "Statistic",
     "Traced",
+    "Translation",
+    "Translator",
     "Typical",
     "cell_discrepancy",
     "cell_probabilities",

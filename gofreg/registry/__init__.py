@@ -81,7 +81,7 @@ class Registry:
         self._manager.add_hookspecs(hooks)
         self.entries: list[Entry] = []
         self.discovered = False
-        for part in ("families", "estimators", "cell_rules", "statistics", "checks"):
+        for part in ("families", "estimators", "cell_rules", "statistics", "checks", "translators"):
             self.add(import_module(f"gofreg.builtin.{part}"), "gofreg", __version__)
 
     def discover(self) -> None:

@@ -2,7 +2,15 @@
 
 from typing import Any
 
-from gofreg.core import CellRule, Check, Estimator, Family, MultivariateFamily, Statistic
+from gofreg.core import (
+    CellRule,
+    Check,
+    Estimator,
+    Family,
+    MultivariateFamily,
+    Statistic,
+    Translator,
+)
 from gofreg.engine.model.family_validation import require_declared
 from gofreg.errors import PluginError
 
@@ -13,6 +21,7 @@ KINDS: dict[str, tuple[str, tuple[type, ...]]] = {
     "cell rule": ("gofreg_cell_rules", (CellRule,)),
     "statistic": ("gofreg_statistics", (Statistic,)),
     "check": ("gofreg_checks", (Check,)),
+    "translator": ("gofreg_translators", (Translator,)),
 }
 _REQUIRED = {
     MultivariateFamily: [
@@ -25,6 +34,7 @@ _REQUIRED = {
     CellRule: ["place"],
     Statistic: ["compute"],
     Check: ["departures"],
+    Translator: ["translate"],
 }
 
 
@@ -37,7 +47,8 @@ def kind_of(cls: Any) -> str:
     ]
     if not kinds:
         raise PluginError(
-            f"{cls!r} is not a subclass of gofreg.Family, Estimator, CellRule, Statistic or Check"
+            f"{cls!r} is not a subclass of gofreg.Family, Estimator, CellRule, Statistic or Check, "
+            "nor of gofreg.core.Translator"
         )
     name = getattr(cls, "name", None)
     if not isinstance(name, str) or not name.isidentifier():

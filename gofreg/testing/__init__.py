@@ -6,10 +6,12 @@ True
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gofreg.core import Translator
 from gofreg.core.calls import Call, parse_call
 from gofreg.errors import FormulaError, GofregError, suggest
 from gofreg.inputs.formula.family import make_family
@@ -69,6 +71,8 @@ def check(plugin: Any, **values: Any) -> Checkup:
             checks.update(family_checks(*make_family(cls, whole)))
         elif kind == "check":
             checks.update(directed_checks(whole.apply(cls)))
+        elif kind == "translator":
+            checks["it leaves other objects alone"] = partial(_claims_too_much, whole.apply(cls))
         else:
             checks.update(procedure_checks(whole.apply(cls)))
 
@@ -84,6 +88,11 @@ def assert_valid(plugin: Any, **values: Any) -> None:
     """Run `check`, and raise an AssertionError with its advice if the plugin fails."""
     if not (checkup := check(plugin, **values)).passed:
         raise AssertionError(repr(checkup))
+
+
+def _claims_too_much(translator: Translator) -> str | None:
+    claimed = translator.translate(object(), None) is not None
+    return "translate must return None for what isn't its library's model" if claimed else None
 
 
 def _find(name: str) -> type:

@@ -78,7 +78,8 @@ class Study:
 
 def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> tuple[Array, Array]:
     """The log-hazard and the cumulative hazard that the manual defines, for these parameters."""
-    model = inner(fit).problem.model
+    problem = inner(fit).problem
+    model = problem.model
     family, values = model.family, {**model.fixed, **params[model.free]}
     effects: dict[str, Any] = {TIME: 0.0, HAZARD: 0.0}
     for target, columns in model.columns.items():
@@ -86,6 +87,11 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
             continue
         names = [name if target in (TIME, HAZARD) else f"{target}({name})" for name in columns]
         effects[target] = rows[list(columns)].to_numpy(float) @ params[names].to_numpy()
+    for target, terms in problem.formula.terms.items():
+        for key in terms.offsets:
+            effects[target] += rows[
+                problem.formula.aliases.name(terms.factors[key].code)
+            ].to_numpy()
     values = {
         name: domain.to_natural(domain.to_working(values[name]) + effects.get(name, 0.0))
         for name, domain in family.parameters.items()

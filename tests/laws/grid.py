@@ -140,6 +140,28 @@ class Cell(NamedTuple):
         return data[seen & ((life <= data.limit) | (not truncated))].reset_index(drop=True)
 
 
+class WithOffset(Cell):
+    """The same, with the column o as an offset beside the plain covariates."""
+
+    def __str__(self):
+        return f"{super().__str__()} | offset"
+
+    @property
+    def terms(self):
+        return f"{super().terms} + offset(o)"
+
+    def data(self, rng):
+        data = super().data(rng)
+        return data.assign(o=rng.normal(0.5, 0.1, len(data)))
+
+
+OFFSETS = [
+    WithOffset("weibull(@)", "late entry", "ph", True, "mle"),
+    WithOffset("lognormal(@)", "visits", "usual", False, "mle"),
+    WithOffset("spline(k=1, @)", "censored", "usual", False, "mle"),
+]
+
+
 def can_be_seen(cell):
     """A cured share shows only in rows that are still waiting for their event."""
     waiting = (

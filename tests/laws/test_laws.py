@@ -55,6 +55,10 @@ def workbook_draws(cell, study, folder):
         if "tvc" not in name
     }
     centred = row.assign(**{name: row[name] - centres.get(name, 0) for name in "xz"})
+    if "o" in row:
+        centred["o"] -= (
+            sheets["Constants"].set_index("constant")["value"].filter(like="offset").item()
+        )
 
     def quartiles(draws, row):
         at = np.array(study.times[1])
@@ -86,7 +90,7 @@ def remedies(cell, study, folder):
     return None
 
 
-@pytest.mark.parametrize("cell", grid.cells() + grid.REFUSED, ids=str)
+@pytest.mark.parametrize("cell", grid.cells() + grid.OFFSETS + grid.REFUSED, ids=str)
 def test_the_laws(cell, tmp_path):
     study = cell.study()
     if cell.refusal:

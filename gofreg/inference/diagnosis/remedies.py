@@ -62,6 +62,12 @@ def written(formula: Formula, remedy: Remedy) -> str | None:
         if not registry().matches("family", remedy.family.partition("(")[0]):
             return None
         family, effect, new = _family(remedy.family, formula.effect)
+        if (
+            effect != formula.effect
+            and (plain := formula.terms.get(formula.effect))
+            and plain.offsets
+        ):
+            return None  # An offset would mean something else where the new family's effects act.
         # What acted on a parameter that is gone becomes a plain covariate.
         calls = [Piece.of(piece).as_call() for piece in pieces]
         gone = [c and c[0] in parameters and c[0] not in new and str(c[1]) for c in calls]

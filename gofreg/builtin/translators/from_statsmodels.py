@@ -1,0 +1,160 @@
+"""statsmodels' least squares, Poisson and negative binomial regressions."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.builtin.translators.columns import Columns, as_coded, comes_from, covariate, spelled
+from gofreg.core import Translation, Translator
+from gofreg.errors import DataError, counted
+
+#: The words of a formula that mean the same to statsmodels and to gofreg, besides numpy's.
+_SHARED = {"C", "I", "center", "standardize", "bs", "Treatment", "Sum", "True", "False"}
+_QUOTED = r"""Q\((["'])(.*?)\1\)"""
+_WORD = re.compile(rf"""{_QUOTED}|"[^"]*"|'[^']*'|\b([^\W\d][\w.]*)\b(?!\s*=[^=])""")
+
+
+class Statsmodels(Translator):
+    """statsmodels' OLS, Poisson and negative binomial results, also as a GLM."""
+
+    name = "statsmodels"
+
+    def translate(self, model: Any, data: pd.DataFrame | None) -> Translation | None:
+        if not comes_from(model, "statsmodels"):
+            return None
+        results, model = model, getattr(model, "model", None)
+        if model is None:
+            raise DataError(
+                f"statsmodels' {type(results).__name__} is no fitted regression; "
+                "give what its fit() returns"
+            )
+        source = f"statsmodels' {type(model).__name__}"
+        family, fixed = _family(model, source)
+        if getattr(results, "cov_type", "").lower().startswith(("cluster", "hac", "nw")):
+            raise DataError(
+                f"{source} has cov_type={results.cov_type!r}, so its rows are not independent, "
+                "and gofreg can't carry that over"
+            )
+        if np.any(getattr(model, "var_weights", 1) != 1):
+            raise DataError(f"gofreg can't carry over the var_weights of {source}")
+        frame = _fitted_rows(model, data, source)
+        written = _formula(model, frame)
+        columns = Columns(written[2] if written else frame, len(model.endog), source)
+        if written:
+            left, terms = written[:2]
+        else:
+            left, terms = _design(model, columns, checked=data is not None)
+            if not model.k_constant:  # The baseline is then fixed where the predictor is 0.
+                fixed = [f"mean={int(family != 'normal')}", *fixed]
+        right = [f"{family}({', '.join(fixed)})", *terms, *_offsets(model, columns)]
+        weights = getattr(model, "freq_weights", 1)
+        penalized = "Regularized" in type(results).__name__ or "L1" in type(results).__name__
+        return Translation(
+            f"{left} ~ {' + '.join(right)}",
+            columns.frame,
+            source,
+            {"weights": weights} if np.any(weights != 1) else {},
+            None if penalized else float(results.llf),
+            len(results.params) + (family == "normal"),
+            penalized,
+            columns.warnings,
+        )
+
+
+def _family(model: Any, source: str) -> tuple[str, list[str]]:
+    """Return our family's name, and the parameters that it must hold fixed."""
+    name, what = type(model).__name__, source
+    if name == "PHReg":
+        raise DataError(
+            f"{source} is a Cox model, which has no parametric baseline to test. A spline gives "
+            "nearly the same hazard ratios, and can be checked: with your own columns, write "
+            'gofreg.diagnose("Surv(time, event) ~ spline(k=2) + x", data)'
+        )
+    if name in ("OLS", "Poisson"):
+        return {"OLS": "normal", "Poisson": "poisson"}[name], []
+    if name == "NegativeBinomial":
+        known = {"nb2": "negative_binomial", "geometric": "geometric"}
+        if model.loglike_method in known:
+            return known[model.loglike_method], []
+        what = f"{source} with loglike_method={model.loglike_method!r}"
+    if name == "NegativeBinomialP":
+        if model.parameterization == 2:
+            return "negative_binomial", []
+        what = f"{source} with p={model.parameterization}"
+    if name == "GLM":
+        match type(model.family).__name__, type(model.family.link).__name__.lower():
+            case "Gaussian", "identity":
+                return "normal", []
+            case "Poisson", "log":
+                return "poisson", []
+            case "NegativeBinomial", "log":
+                return "negative_binomial", [f"size={float(1 / model.family.alpha)!r}"]
+            case family, link:
+                what = f"{source} of the family {family} with the {link} link"
+    raise DataError(
+        f"gofreg can't take {what}; write a formula, or give an OLS, a Poisson regression or a "
+        "negative binomial one of the usual kind (NB2)"
+    )
+
+
+def _fitted_rows(model: Any, data: pd.DataFrame | None, source: str) -> pd.DataFrame | None:
+    """The rows that statsmodels kept, of the user's frame or else of the one that it holds."""
+    frame = getattr(model.data, "frame", None) if data is None else data
+    if not isinstance(frame, pd.DataFrame):
+        return None
+    labels, rows = model.data.row_labels, len(model.endog)
+    if labels is not None and frame.index.is_unique and labels.isin(frame.index).all():
+        return frame.loc[labels]
+    if len(frame) == rows:
+        return frame
+    if data is None:
+        return None
+    raise DataError(
+        f"the data differ from those of {source}: they have {counted(len(data), 'row')}, "
+        f"and it was fitted to {rows:,}; give the rows that it was fitted to"
+    )
+
+
+def _formula(model: Any, frame: pd.DataFrame | None) -> tuple[str, list[str], pd.DataFrame] | None:
+    """Return the sides of the model's formula and its frame, if gofreg would read them alike."""
+    text = getattr(model, "formula", None)
+    if not isinstance(text, str) or frame is None or "Intercept" not in model.exog_names:
+        return None
+    names = [found[2] or found[3] for found in _WORD.finditer(text) if found[2] or found[3]]
+    if not all(name in frame or name in _SHARED or name.startswith("np.") for name in names):
+        return None
+    left, _, right = (side.strip() for side in text.partition("~"))
+    if not left.isidentifier() and not left.startswith(("I(", "Q(")):
+        left = f"I({left})"
+    left = re.sub(_QUOTED, lambda found: spelled(found[2]), left)
+    right = re.sub(_QUOTED, lambda found: spelled(found[2]), right)
+    terms = [covariate(x) if x.isidentifier() else x for x in map(str.strip, right.split("+"))]
+    return left, [] if right == "1" else terms, as_coded(frame, names)
+
+
+def _design(model: Any, columns: Columns, checked: bool) -> tuple[str, list[str]]:
+    """Make a column of the response and of each regressor, less one that a constant replaces."""
+    name = columns.response if checked else lambda *pair: spelled(columns.name(*pair))
+    left, matrix = name(model.endog, str(model.endog_names)), np.asarray(model.exog, float)
+    kept = list(range(matrix.shape[1]))
+    if model.k_constant:  # It may be a column of its own, or the sum of a category's indicators.
+        mix = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0]
+        kept.pop(int(np.argmax(np.abs(mix * matrix).max(axis=0).round(6))))
+    return left, [covariate(columns.name(matrix[:, j], str(model.exog_names[j]))) for j in kept]
+
+
+def _offsets(model: Any, columns: Columns) -> list[str]:
+    """statsmodels keeps an exposure as its logarithm."""
+    found = []
+    for role in ("offset", "exposure"):
+        if (values := getattr(model, role, None)) is None or not np.any(values):
+            continue
+        with np.errstate(over="ignore"):
+            exposure = np.exp(values)
+        if role == "exposure" or columns.find(exposure) is not None:
+            found.append(f"offset(log({spelled(columns.name(exposure, role))}))")
+        else:
+            found.append(f"offset({spelled(columns.name(values, role))})")
+    return found

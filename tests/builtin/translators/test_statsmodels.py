@@ -1,0 +1,85 @@
+"""statsmodels' fitted models, refitted: the same model reaches the same log-likelihood."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from support import load
+
+import gofreg
+
+
+def assert_same(results, *data):
+    fit = gofreg.fit(results, *data)
+    assert fit.loglik == pytest.approx(results.llf, abs=1e-4)
+    assert not fit.warnings
+    return fit
+
+
+def halved(x):
+    return x / 2
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("karno ~ 1", "karno ~ normal()"),
+        ("np.log(time) ~ age * celltype", "I(np.log(time)) ~ normal() + age * celltype"),
+        ("karno ~ Q('age at entry') + mean", "karno ~ normal() + `age at entry` + I(mean)"),
+        ("karno ~ digits + bs(age, df=3)", "karno ~ normal() + digits + bs(age, df=3)"),
+        ("karno ~ C(trt, Treatment(reference=2))", None),
+        ("karno ~ halved(age)", "karno ~ normal() + `halved(age)`"),
+        ("karno ~ age - 1", "karno ~ normal(mean=0) + age"),
+        ("karno ~ 0 + celltype + age", None),
+    ],
+)
+def test_least_squares_by_formula(veteran, theirs, ours):
+    data = veteran.assign(mean=veteran["prior"], digits=(veteran["karno"] % 3).astype(str))
+    data["age at entry"] = data["age"]
+    results = smf.ols(theirs, data).fit()
+    assert assert_same(results).formula == assert_same(results, data).formula
+    assert ours in (None, gofreg.fit(results).formula)
+
+
+def test_least_squares_on_arrays(veteran):
+    design = sm.add_constant(veteran[["age", "diagtime"]], prepend=False)
+    results = sm.OLS(veteran["karno"], design).fit()
+    fit = assert_same(results)
+    assert fit.params[["age", "diagtime", "mean"]].tolist() == pytest.approx(
+        results.params.tolist()
+    )
+    plain = sm.GLM(veteran["karno"].to_numpy(), design.to_numpy()).fit()
+    assert assert_same(plain).formula == "y ~ normal() + x1 + x2"
+    assert assert_same(plain, veteran).formula == "karno ~ normal() + age + diagtime"
+
+
+def test_rows_that_statsmodels_dropped():
+    lung = load("lung").rename(columns={"wt.loss": "loss"})
+    results = smf.ols("loss ~ age", lung).fit()
+    found = gofreg.diagnose(results, lung, against="sex", pvalue="asymptotic")
+    assert found.fit.n == results.nobs < len(lung)
+    assert found.fit.loglik == pytest.approx(results.llf)
+
+
+def test_differences_are_reported(veteran):
+    model = smf.ols("karno ~ age", veteran)
+    with pytest.warns(gofreg.GofregWarning, match="was penalized"):
+        gofreg.fit(model.fit_regularized(alpha=1.0))
+    with pytest.warns(gofreg.GofregWarning, match="data differ"):
+        gofreg.fit(model.fit(), veteran.assign(age=veteran["prior"]))
+
+
+def test_refusals(veteran):
+    model, groups = smf.ols("karno ~ age", veteran), {"groups": pd.factorize(veteran["prior"])[0]}
+    for results, data, message in [
+        (model, None, r"give what its fit\(\) returns"),
+        (model.fit(), veteran[:50], "they have 50 rows"),
+        (model.fit(cov_type="cluster", cov_kwds=groups), None, "not independent"),
+        (smf.wls("karno ~ age", veteran, weights=veteran["age"]).fit(), None, "take .* WLS"),
+        (smf.phreg("time ~ age", veteran, status="status").fit(), None, "Cox model.*spline"),
+        (smf.glm("status ~ age", veteran, family=sm.families.Binomial()).fit(), None, "Binomial"),
+        (smf.glm("karno ~ age", veteran, var_weights=np.arange(1, 138)).fit(), None, "var_weights"),
+    ]:
+        with pytest.raises(gofreg.DataError, match=message):
+            gofreg.test(results, data)

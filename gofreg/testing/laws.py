@@ -119,7 +119,8 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
 
     # The factor on the hazard is taken as constant on each of many short steps.
     t = np.atleast_2d(t)
-    grid = np.minimum(basis.to_time(np.linspace(*basis.edges[[0, -1]], _SHORT_STEPS))[:, None], t)
+    steps = np.linspace(basis.edges[0], basis.edges[-1], _SHORT_STEPS)
+    grid = np.minimum(basis.to_time(steps)[:, None], t)
     edges = np.vstack([grid, t])
     middles = np.vstack([grid[:1], edges[1:] / 2 + edges[:-1] / 2])
     levels = steady(edges)[1]

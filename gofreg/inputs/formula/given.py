@@ -36,8 +36,9 @@ class Given:
             return cls(Problem.read(formula, data, **options))
         original = _translated(model, data)
         if given := [name for name, value in options.items() if value is not None]:
+            option = given[0].replace("life_table", "background")
             raise DataError(
-                f"{given[0].replace('life_table', 'background')}= can't be added to another library's model; "
+                f"{option}= can't be added to another library's model; "
                 f"give it with the formula {original.formula!r}"
             )
         with _explained(original):

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from gofreg.core import (
         CellRule,
         Cells,
+        CountFamily,
         Estimator,
         Family,
         MultivariateFamily,
@@ -50,6 +51,7 @@ __all__ = [
     "CellRule",
     "Cells",
     "Check",
+    "CountFamily",
     "DataError",
     "Diagnosis",
     "Estimator",
@@ -104,6 +106,7 @@ _HOMES = {
     "api.result": "Result",
     "api.search": "Search search",
     "core.contracts": "CellRule Estimator Outcome Statistic",
+    "engine.model.count_family": "CountFamily",
     "engine.model.domains": "interval positive real",
     "engine.fitting.estimate": "Cells",
     "engine.model.family": "Family MultivariateFamily",

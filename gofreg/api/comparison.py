@@ -10,6 +10,7 @@ import numpy as np
 
 from gofreg.api.report import Report
 from gofreg.core import Sample
+from gofreg.engine.schemes.count_data import as_counts
 from gofreg.errors import DataError, FormulaError, GofregError, listed, reason, warn
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.request import Request
@@ -17,11 +18,12 @@ from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.inference.comparison.verdict import Verdict, judge
 from gofreg.inference.fitted import Fitted, require_choice
 from gofreg.inference.model_sets import (
-    SET_NAMES,
     default_models,
+    is_set,
     named_models,
 )
 from gofreg.inference.prediction.covariates import action
+from gofreg.inference.prediction.quantities import require_counts
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inputs.files.files import Source
@@ -73,7 +75,8 @@ def compare(
         An array, a list or a series may stand in its place, with no `data`.
     models
         Such as ``["weibull()", "gamma() + shape(arm)"]``, or a set: ``"standard"``,
-        ``"flexible"``, ``"reliability"`` or ``"all"``. The default suits the data.
+        ``"flexible"``, ``"reliability"``, ``"all"`` or ``"counts"``. The default suits the data,
+        if they are continuous.
     by
         One or more columns. The comparison is repeated in each of their groups.
     statistics
@@ -114,7 +117,7 @@ def compare(
     # Parsing every model first collects all the columns, so that all the models share their rows.
     stand_in = "gofreg.mvnormal()" if several else "gofreg.exponential()"
     named = _listed("models", models, [])
-    sets = [name for name in named if name in SET_NAMES]
+    sets = [name for name in named if is_set(name)]
     own = [name for name in named if name not in sets]
     formulas = _parsed(formula, own + [stand_in] * (own != named or not own), aliases)
     splits = [Expression(aliases.alias(name), name) for name in _listed("by", by, [])]
@@ -127,10 +130,13 @@ def compare(
     if net:
         observations = replace(observations, sample=replace(observations.sample, places=None))
     sample = observations.sample
-    tests = _labelled(_listed("statistics", statistics, list(sample.scheme.statistics)))
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
         like = observations.modelled(response)
         formulas = _parsed(formula, _expanded(named, like, bool(shared.terms)), aliases)
+    if _are_for_counts(formulas):
+        sample = as_counts(sample, sample.values)
+        require_counts("times", times)
+    tests = _labelled(_listed("statistics", statistics, list(sample.scheme.statistics)))
     bounds = {"level": level, "side": side, "method": method}
     request = Request.read(sample, horizon, times, p, at, reference=reference, **bounds)
 
@@ -172,6 +178,17 @@ def compare(
     contents.check()
     warn(warnings)
     return Report(contents)
+
+
+def _are_for_counts(formulas: dict[str, Formula | GofregError]) -> bool:
+    """Whether all the models are of counts. Either all are or none."""
+    kinds = {f.model.family.support.whole: m for m, f in formulas.items() if isinstance(f, Formula)}
+    if len(kinds) > 1:
+        raise FormulaError(
+            f"{kinds[True]} gives probabilities of counts and {kinds[False]} a density, so their "
+            "likelihoods and AICs can't be compared; compare each kind of model on its own"
+        )
+    return True in kinds
 
 
 def _rounding(formula: str, sections: list[Section]) -> list[str]:

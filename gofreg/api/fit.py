@@ -370,7 +370,7 @@ class Fit(Outcome[Fitted]):
     @progress("drawing")
     def plot(
         self,
-        kind: str = "survival",
+        kind: str | None = None,
         ax: Any = None,
         *,
         horizon: float | None = None,
@@ -386,7 +386,8 @@ class Fit(Outcome[Fitted]):
         risk. `horizon` carries the curves on beyond the data, and `level` and `side` set the
         bounds on probability paper. With `tvc` terms, "hazard_ratio" draws the course of one
         column's effect in a typical row, and `term` names it if it isn't the first. `net` is as
-        for `predict`.
+        for `predict`. The default is "survival". Counts have "rootogram", which is their default,
+        "pp" and "cox_snell".
         """
         confidence = self._inner.confidence(level, side, "auto")
         return FitPresentation(self._inner.showing(net)).draw(

@@ -149,8 +149,9 @@ def power(
             f"level is the test's chance of a false alarm, such as 0.05, not {level}"
         )
     with np.errstate(all="ignore"):
-        population = scenario.population(n)
         null, _ = make_model(parse_call(model))
+        scenario = scenario.seen_by(null)
+        population = scenario.population(n)
         if population.ends[1].min() <= null.family.support.lower:
             raise DataError(f"the true model gives values outside the support of {null}")
         rows = population.values[0], population.event[0], population.weights[0]

@@ -96,7 +96,7 @@ class Report(Outcome[Contents]):
     @progress("drawing")
     def plot(
         self,
-        kind: str = "survival",
+        kind: str | None = None,
         ax: Any = None,
         *,
         group: Any = None,

@@ -1,7 +1,7 @@
 """Searching for a model that fits."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from gofreg.errors import DataError, FormulaError, warn
 from gofreg.inference.diagnosis.diagnosed import listed_option
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import TOLERANCE, Misfit
+from gofreg.inference.model_sets import like_counts
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.search.moves import plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
@@ -112,7 +113,8 @@ def search(
     ----------
     formula
         Such as ``"Surv(time, event) ~ age + arm"``. If it names a family the search starts from
-        that, and otherwise from the best of the plain ones.
+        that, and otherwise from the best of the plain ones. Those are of counts if the values
+        look like counts.
     data, weights, background, age_unit
         As for `fit`.
     against
@@ -141,7 +143,10 @@ def search(
     if first.response.coordinates:
         raise DataError("search needs a univariate response")
     rows = read_rows(first, data, weights, read_life_table(background, age_unit))
-    families = plain_families(rows.modelled(first.response), bool(first.terms))
+    if not given and first.response.function is None and like_counts(rows.sample):
+        first = parse(with_model(formula, "gofreg.poisson()"), first.aliases)
+        rows = replace(rows, notes=[*rows.notes, "taken for counts, since no family was named"])
+    families = plain_families(first, rows)
 
     def problem(call: str) -> Problem:
         return Problem.of(parse(with_model(formula, call), first.aliases), rows)

@@ -98,11 +98,12 @@ def check(name: str) -> None:
 
 @main.command("new-plugin")
 @click.argument("directory", metavar="DIR")
-def new_plugin(directory: str) -> None:
+@click.option("--counts", is_flag=True, help="Write a family of counts, not of lifetimes.")
+def new_plugin(directory: str, counts: bool) -> None:
     """Write an installable package with a working family, named after DIR."""
     from gofreg.cli.scaffold import write_plugin
 
-    family, files = write_plugin(directory)
+    family, files = write_plugin(directory, counts)
     click.echo("\n".join(f"Wrote {path}" for path in files))
     folder = shlex.quote(os.path.join(".", directory))
     click.echo(f"\nNext: pip install -e {folder} && gofreg check {family}")

@@ -110,8 +110,8 @@ def diagnose(**given: Any) -> list[str]:
     "--model",
     "models",
     multiple=True,
-    help="A candidate, such as 'weibull()', or a set: standard, flexible, reliability or all. "
-    "Repeat it.",
+    help="A candidate, such as 'weibull()', or a set: standard, flexible, reliability, all or "
+    "counts. Repeat it.",
 )
 @click.option("--statistic", "statistics", multiple=True, help="A test. Repeat it.")
 @options.cells

@@ -121,6 +121,8 @@ def predictions(
 
 def _pictures(fit: Fitted, newdata: Any, latest: float, confidence: Confidence) -> list[Picture]:
     """The fit against its data, with the conditions of use."""
+    if fit.of_counts:
+        return FitPresentation(fit).pictures()
 
     def draw(kind: str, ax: Any) -> Any:
         label = (0, fit.model)

@@ -29,6 +29,8 @@ from gofreg.engine.extension.functions import Functions
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.fitting.inner_family import Part
 from gofreg.engine.fitting.starts import moments
+from gofreg.engine.model.count_family import CountFamily
+from gofreg.engine.model.count_sums import count_moments
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import Domain, interval, positive, real
 from gofreg.engine.model.family import Family, Guess, MultivariateFamily
@@ -49,6 +51,7 @@ __all__ = [
     "CellRule",
     "Cells",
     "Check",
+    "CountFamily",
     "Covariate",
     "Departure",
     "Discrepancy",
@@ -81,6 +84,7 @@ __all__ = [
     "cell_discrepancy",
     "cell_probabilities",
     "choose",
+    "count_moments",
     "counting_discrepancy",
     "counts",
     "departure",

@@ -60,6 +60,14 @@ _ABOUT = {
         "Hours of service of 70 diesel engine fans, most of which had not failed. Nelson (1982), "
         "from R's survival package."
     ),
+    "articles": (
+        "The articles `y` that 915 doctoral students published, with their children under six, "
+        "`kid5`, and their mentors' articles, `ment`. Long (1990), from R's pscl package."
+    ),
+    "claims": (
+        "Car insurance claims `y` among 64 classes of policy `holders`, by age and group of car. "
+        "Baxter et al. (1980), from R's MASS package."
+    ),
     "imotor": (
         "Hours until the insulation of motorettes failed, at four temperatures in Celsius. "
         "Nelson's data, from R's survival package."

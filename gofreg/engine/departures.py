@@ -104,6 +104,8 @@ def in_time(
     """
     sample = estimate.sample
     with np.errstate(all="ignore"):
+        if estimate.model.family.support.whole:
+            return _among_counts(estimate, name)
         if _has_intervals(sample) and (told := _by_counts(estimate)):
             return f"for {name} {told}"
         ends = np.array([found[:2]])
@@ -132,6 +134,26 @@ def _by_counts(estimate: Estimate) -> str | None:
     what = "event" if i < len(observed) - 1 else "observation"  # The last holds the survivors.
     seen = counted(observed[i], what)
     return f"{_window(edges[i : i + 2], 6)}, the data have {seen} where the model expects {due}"
+
+
+def _among_counts(estimate: Estimate, name: str) -> str:
+    """Name the counts whose frequency lies furthest from the model's."""
+    counts = scheme_of(estimate.sample).counts(estimate)
+    assert counts is not None
+    observed, expected = (x.reshape(estimate.sample.groups, -1).sum(axis=0) for x in counts[1:])
+    i, edges = furthest(observed, expected) or 0, np.hstack([-1, counts.cells.bounds[0], np.inf])
+    if abs(observed[i] - expected[i]) < _ERRORS * np.sqrt(expected[i]):
+        return "no one range of counts shows the misfit alone"
+    due = f"{expected[i]:,.{int(expected[i] < 10)}f}"
+    seen, where = counted(observed[i], "observation"), count_range(*edges[i : i + 2])
+    return f"the data have {seen} in which {name} is {where}, and the model expects {due}"
+
+
+def count_range(above: float, last: float) -> str:
+    """Write the counts in (above, last], as in "0", "2 to 5" or "6 or more"."""
+    if last == np.inf:
+        return f"{above + 1:,.0f} or more"
+    return f"{last:,.0f}" if last == above + 1 else f"{above + 1:,.0f} to {last:,.0f}"
 
 
 def furthest(observed: Array, expected: Array) -> int | None:

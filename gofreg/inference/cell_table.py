@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Cells, Discrepancy, Estimate
-from gofreg.engine.departures import furthest
+from gofreg.engine.departures import count_range, furthest
 from gofreg.engine.schemes import scheme_of
 from gofreg.engine.schemes.counts import Counts
 from gofreg.formatting import number
@@ -47,6 +47,8 @@ def cell_table(problem: Problem, estimate: Estimate, found: Counts | None) -> pd
     groups = {"group": [g for g in problem.groups for _ in lower]} if problem.groups else {}
     table = pd.DataFrame(groups | dict(zip(columns, values, strict=True)))
     table.attrs["scale"] = scale
+    if problem.model.family.support.whole:
+        table.attrs["counts"] = True
     return table
 
 
@@ -62,9 +64,11 @@ def _corners(bounds: Array) -> tuple[list[tuple[float, ...]], list[tuple[float, 
 
 
 def interval_labels(table: pd.DataFrame) -> list[str]:
-    """Write each cell as "(a, b]"."""
+    """Write each cell as "(a, b]", or as the counts that it holds."""
 
     def side(low: float, high: float) -> str:
+        if table.attrs.get("counts"):
+            return count_range(low, high)
         return f"({number(low)}, {number(high)}{')' if np.isinf(high) else ']'}"
 
     pairs = zip(table["lower"], table["upper"], strict=True)
@@ -82,8 +86,9 @@ def furthest_cell(table: pd.DataFrame) -> int | None:
 def cell_in_words(table: pd.DataFrame, position: int) -> str:
     row = table.iloc[position]
     group = f" in group {table['group'].iloc[position]}" if "group" in table else ""
+    of = "of" if table.attrs.get("counts") else "in"
     return (
-        f"for {table.attrs['scale']} in {interval_labels(table)[position]}{group}, with "
+        f"for {table.attrs['scale']} {of} {interval_labels(table)[position]}{group}, with "
         f"{number(float(row['observed']), 3)} observed and {number(float(row['expected']), 3)} "
         "expected"
     )

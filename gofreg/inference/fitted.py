@@ -132,6 +132,10 @@ class Fitted:
             raise DataError('profile intervals need the estimator "mle"; use method="wald"')
         return Confidence(confidence.level, confidence.side)
 
+    @property
+    def of_counts(self) -> bool:
+        return self.problem.model.family.support.whole
+
     def require_univariate(self, method: str) -> None:
         if self.problem.sample.dimension > 1:
             raise DataError(f"{method} needs a univariate response")

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable
 
-from gofreg.core import Sample
+import numpy as np
+
+from gofreg.core import Sample, moments
 from gofreg.registry import registry
 
-SET_NAMES = ("standard", "flexible", "reliability", "all")
+SET_NAMES = ("standard", "flexible", "reliability", "all", "counts")
 
 # Up to this share of negative values are taken for mistakes in data that should be positive.
 _STRAYS = 0.1
@@ -33,20 +35,37 @@ _RELIABILITY = [
     "competing(weibull(), weibull())",
     "mixture(weibull(), weibull())",
 ]
+_COUNTS = [
+    "poisson()",
+    "negative_binomial()",
+    "geometric()",
+    "zero_inflated(poisson())",
+    "zero_inflated(negative_binomial())",
+]
+# Whole numbers look like counts if the least is below this, or if their variance is within this
+# factor of their mean. Lengths and times that were rounded to whole units mostly show neither.
+_SMALL_COUNT, _POISSON_LIKE = 10, 2
+
+
+def is_set(name: str) -> bool:
+    """A plugin's family wins over the name of a set that is newer than plugins."""
+    return name in SET_NAMES and not (name == "counts" and registry().matches("family", name))
 
 
 def default_models(sample: Sample, covariates: bool = False) -> list[str]:
     """The models to try when none are named."""
-    return _built_in(_usual(sample, covariates))
+    return built_in(_usual(sample, covariates))
 
 
 def named_models(name: str, sample: Sample, covariates: bool = False) -> list[str] | None:
     """The models of a set that suit these data, or None if no set has this name."""
-    if name not in SET_NAMES:
+    if not is_set(name):
         return None
+    if name == "counts":
+        return built_in(_COUNTS)
     usual = _usual(sample, covariates)
     if sample.dimension > 1:
-        return _built_in(usual)
+        return built_in(usual)
     if sample.scheme.are_lifetimes(sample):
         # A plateau can show only in those who are still waiting for their event.
         cures = _CURES if sample.events[0] < sample.size[0] else []
@@ -64,7 +83,7 @@ def named_models(name: str, sample: Sample, covariates: bool = False) -> list[st
             "reliability": [*usual, *shifted],
         }
     everything = list(dict.fromkeys(model for each in (usual, *sets.values()) for model in each))
-    return _built_in(sets.get(name, everything))
+    return built_in(sets.get(name, everything))
 
 
 def next_set(tried: Iterable[str], sample: Sample) -> str | None:
@@ -73,6 +92,9 @@ def next_set(tried: Iterable[str], sample: Sample) -> str | None:
     Advice only leads onward, since those who came to a later set may have tried the earlier ones.
     """
     done, following = {_plain(model) for model in tried}, None
+    if sample.kind == "counts":
+        bounded = any(re.search(r"\bbinomial", model) for model in done)
+        return None if bounded or done >= set(map(_plain, _COUNTS)) else "counts"
     for name in ("all", "flexible", "standard"):
         models = [_plain(model) for model in named_models(name, sample) or ()]
         if sum(model not in done for model in models) <= (name != "all") * len(models) / 2:
@@ -101,7 +123,23 @@ def left_out(tried: Iterable[str], sample: Sample) -> str | None:
     )
 
 
+def like_counts(sample: Sample) -> str | None:
+    """Say so if continuous families were compared on what look like counts."""
+    k, weights = sample.values, sample.weights
+    if sample.kind != "complete" or sample.lower is not None or k.min() < 0 or np.any(k % 1):
+        return None
+    mean, sd = (x.item() for x in moments(k, weights))
+    if k.min() >= _SMALL_COUNT and not mean / _POISSON_LIKE < sd**2 < mean * _POISSON_LIKE:
+        return None
+    return (
+        "The values are all whole numbers, and look like counts. If they are, these continuous "
+        'families don\'t suit them; use models="counts".'
+    )
+
+
 def _usual(sample: Sample, covariates: bool) -> list[str]:
+    if sample.kind == "counts":
+        return _COUNTS
     if sample.dimension > 1:
         return ["mvnormal()"]
     if not sample.scheme.are_lifetimes(sample):
@@ -111,7 +149,7 @@ def _usual(sample: Sample, covariates: bool) -> list[str]:
     return [*_LIFETIMES, *_RICHER, *(['gompertz(effect="ph")'] if covariates else [])]
 
 
-def _built_in(models: list[str]) -> list[str]:
+def built_in(models: list[str]) -> list[str]:
     """Qualify each name that a plugin has taken too."""
 
     def spelled(name: re.Match[str]) -> str:

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from gofreg.core import Kind, Sample
+from gofreg.core import Distribution, Kind, Model, Sample
 from gofreg.core.calls import parse_call
+from gofreg.engine.schemes.count_data import as_counts
 from gofreg.engine.schemes.recorded_intervals import with_ends
 from gofreg.errors import FormulaError, listed
 from gofreg.inference.fitted import Fitted
@@ -30,6 +32,7 @@ class Scenario:
     censoring: Quantiles | None
     follow_up: float
     visits: Array | None = None
+    counts: bool = False
 
     @classmethod
     def of(
@@ -53,6 +56,17 @@ class Scenario:
                 "under the true model some never fail, so give censoring or follow_up"
             )
         return cls(lifetime, dropout, end, visits)
+
+    def seen_by(self, model: Model) -> "Scenario":
+        """A family of counts sees the values as counts, if they can be."""
+        if not model.family.support.whole:
+            return self
+        k = self.lifetime(_GRID)
+        if self.censoring or self.follow_up < np.inf or np.any((k < 0) | (k % 1 != 0)):
+            raise FormulaError(
+                f"{model} needs a true model of counts, and no censoring, follow_up or visits"
+            )
+        return replace(self, counts=True)
 
     def draw(self, count: int, n: int, rng: np.random.Generator) -> Sample:
         times = self.lifetime(rng.random((count, n)))
@@ -88,7 +102,7 @@ class Scenario:
         kind: Kind = "complete" if complete else "censored"
         sample = Sample(kind, values, event * 1.0, weights, simulated=True)
         if self.visits is None:
-            return sample
+            return as_counts(sample, values) if self.counts else sample
         ends, place = np.r_[-np.inf, self.visits, np.inf], np.searchsorted(self.visits, values)
         lower = np.where(event, ends[place], values)
         return with_ends(sample, lower, np.where(event, ends[place + 1], np.inf))
@@ -128,13 +142,13 @@ def _quantiles(given: Any, role: str) -> Quantiles:
                 f"{role} must give every parameter a value, "
                 f"but {given!r} lacks {listed(model.free)}"
             )
-        return model.at(np.empty((1, 0))).quantile
+        return _quantiles_of(model.at(np.empty((1, 0))))
     if (
         isinstance(given, Fitted)
         and not given.problem.sample.design
         and given.problem.sample.dimension == 1
     ):
-        return given.estimate.distribution.quantile
+        return _quantiles_of(given.estimate.distribution)
     function = getattr(given, "ppf", given)
     with suppress(TypeError, ValueError):
         if np.shape(function(_GRID[:, ::5000])) == (1, 4):
@@ -143,6 +157,14 @@ def _quantiles(given: Any, role: str) -> Quantiles:
         f"{role} must be a string such as 'weibull(shape=2, scale=1)', a univariate fit without "
         "covariates, a frozen scipy distribution or a quantile function that takes arrays"
     )
+
+
+def _quantiles_of(law: Distribution) -> Quantiles:
+    return partial(_count_quantiles, law) if law.family.support.whole else law.quantile
+
+
+def _count_quantiles(law: Distribution, p: Array) -> Array:
+    return np.ceil(law.quantile(p)) + 0.0
 
 
 def _exponential_censoring(times: Array, share: float, end: float) -> Quantiles | None:

@@ -35,6 +35,8 @@ def _response(problem: Problem, sample: Sample, frame: pd.DataFrame) -> dict[str
     response = problem.formula.response
     if response.function == "cbind":
         return dict(zip(response.parts, sample.values[:, 0], strict=True))
+    if problem.model.family.support.whole:
+        return {"time": sample.values[0].astype(int)}
     drawn = {"time": sample.values[0], "event": sample.event[0].astype(int)}
     drawn |= {
         role: x[0] for role in ("entry", "rtrunc") if (x := getattr(sample, role)) is not None

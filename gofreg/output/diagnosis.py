@@ -28,7 +28,7 @@ class DiagnosisPresentation(Presentation):
     def draw(self, term: str | None, ax: Any, kind: str | None) -> Any:
         found = self.found
         if not found.panels:
-            return FitPresentation(found.fit).draw("cox_snell", ax)
+            return FitPresentation(found.fit).draw(None if found.fit.of_counts else "cox_snell", ax)
         chosen = found.panels
         for key, wanted in (("term", term), ("kind", kind)):
             known = dict.fromkeys(panel[key] for panel in chosen)
@@ -46,6 +46,8 @@ class DiagnosisPresentation(Presentation):
     def pictures(self) -> list[Picture]:
         fit, panels = FitPresentation(self.found.fit), self.found.panels[: 2 * _SHOWN]
         own = [Picture(f"{p['title']}.", partial(diagnosis.draw, p)) for p in panels]
+        if self.found.fit.of_counts:
+            return [*fit.pictures()[:1], *own]
         return own or [
             Picture("Cox-Snell residuals.", partial(fit.draw, "cox_snell")),
             *fit.pictures(),

@@ -14,7 +14,7 @@ from gofreg.inference.prediction.intervals import Confidence
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
 from gofreg.output.documents.printout import Printout
-from gofreg.output.plots import figures
+from gofreg.output.plots import figures, rootogram
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class FitPresentation(Presentation):
 
     def draw(
         self,
-        kind: str,
+        kind: str | None,
         ax: Any,
         horizon: float | None = None,
         confidence: Confidence | None = None,
@@ -54,7 +54,7 @@ class FitPresentation(Presentation):
     ) -> Any:
         confidence = confidence or self.confidence or self.fit.confidence(0.95, "both", "auto")
         if term is not None or (kind == "hazard_ratio" and self.fit.problem.model.courses):
-            choose("plot with term=", kind, ["hazard_ratio"])
+            kind = choose("plot with term=", kind, ["hazard_ratio"])
             scene = figures.course_of_effect(self.fit, term)
             return figures.show(kind, replace(scene, horizon=horizon, confidence=confidence), ax)
         fits = {(0, self.fit.model): self.fit}
@@ -68,6 +68,8 @@ class FitPresentation(Presentation):
             "probability": f"Probability paper, with pointwise {bounds}.",
             "pp": "P-P plot. A model that fits follows the diagonal.",
         }
+        if self.fit.of_counts:
+            captions = {"rootogram": f"Rootogram. {rootogram.CAPTION}", "pp": captions["pp"]}
         usual = [Picture(caption, partial(self.draw, kind)) for kind, caption in captions.items()]
         return [*self.time_varying().values(), *usual]
 

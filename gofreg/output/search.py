@@ -78,7 +78,7 @@ class SearchPresentation(Presentation):
 
     def draw(self, step: int | None, ax: Any) -> Any:
         if step is None:
-            return self._compared(0, len(self.found.path) - 1, "survival", ax)
+            return self._compared(0, len(self.found.path) - 1, None, ax)
         if not len(self.found.steps):
             raise DataError("this search made no steps; leave step= out to draw its model")
         return self._step_pictures(whole_number("step", step, 1, len(self.found.steps)))[0].draw(
@@ -90,6 +90,10 @@ class SearchPresentation(Presentation):
         row, panel = self.found.steps.loc[step], self.found.panels[step - 1]
         compared = partial(self._compared, step - 1, step)
         survival = Picture("Survival before and after this step.", partial(compared, "survival"))
+        if self.found.fit.of_counts:
+            survival = Picture("The rootogram after this step.", partial(compared, "rootogram"))
+            if panel is None:
+                return [survival]
         if row["change"].startswith("added tvc("):
             courses = FitPresentation(self.found.path[step]).time_varying()
             return [*(x for name, x in courses.items() if name in row["term"]), survival]
@@ -101,7 +105,7 @@ class SearchPresentation(Presentation):
             survival,
         ]
 
-    def _compared(self, first: int, last: int, kind: str, ax: Any) -> Any:
+    def _compared(self, first: int, last: int, kind: str | None, ax: Any) -> Any:
         path = self.found.path
         # A column with gaps costs rows, and then the two fits have no rows in common to draw.
         shared = first != last and path[first].n == path[last].n
@@ -118,8 +122,9 @@ class SearchPresentation(Presentation):
         for name, write in zip(table, (rough, "{:.1%}".format), strict=False):
             cells[name] = [write(x) if x < float("inf") else "not reached" for x in table[name]]
         cells.insert(0, "step", ["start", *(f"{i}. {x}" for i, x in found.steps["change"].items())])
+        survival = found.fit.problem.sample.scheme.named("survival")
         note = (
             "How the answers moved. They are averaged over the rows, and each level's effect is "
-            "the difference that it makes to that survival, in percentage points."
+            f"the difference that it makes to that {survival}, in percentage points."
         )
         return Grid(cells, note, chosen=len(cells) - 1)

@@ -1,4 +1,4 @@
-"""Checks for a directed check, on samples from a Weibull regression."""
+"""Checks for a directed check, on samples from a Weibull regression, or else a Poisson one."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from gofreg.builtin.families import Weibull
+from gofreg.builtin.families import Poisson, Weibull
 from gofreg.core import Check, Covariate, Estimate, Model, Sample
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.model.model import TIME
+from gofreg.engine.schemes.count_data import as_counts
 from gofreg.inference.diagnosis.screening import Plan
 
 _SAMPLES, _ROWS = 400, 200
@@ -19,23 +20,32 @@ _SAME_AMOUNT = 1e-3  # Near 0 they agree to this amount.
 
 
 def directed_checks(check: Check) -> dict[str, Callable[[], str | None]]:
-    rng = np.random.default_rng(0)
-    x, w = rng.normal(size=(2, _ROWS, 1))
-    z, moves = 1.0 * (rng.random((_ROWS, 1)) < 0.5), np.eye(2)
-    covariates = [
-        Covariate("x", TIME, x, ["x"], moves={TIME: moves[:1]}),
-        Covariate("z", TIME, z, ["z == 1"], ["0", "1"], moves={TIME: moves[1:]}),
-    ]
-    plan = Plan([check], TIME, covariates, [Covariate("w", TIME, w, ["w"])], [(0, 1)])
-    times = rng.weibull(1.5, (_SAMPLES, _ROWS)) * np.exp(0.4 * x.T)
-    limits, ones = rng.exponential(3, times.shape), np.ones(times.shape)
-    sample = Sample("censored", np.minimum(times, limits), 1.0 * (times <= limits), ones)
-    sample = replace(sample, design={TIME: np.hstack([x, z])}, simulated=True)
-    fits = maximum_likelihood(Model(Weibull(), columns={TIME: ["x", "z"]}), sample)
+    plan, fits = _regressions(check, counts=False)
+    if not plan.run(fits.take(np.arange(1))).df.any():
+        plan, fits = _regressions(check, counts=True)
     return {
         "a batch gives what single samples give": partial(_batches, plan, fits),
         "the test holds its level": partial(_level, plan, fits),
     }
+
+
+def _regressions(check: Check, counts: bool) -> tuple[Plan, Estimate]:
+    rng, target = np.random.default_rng(0), "mean" if counts else TIME
+    x, w = rng.normal(size=(2, _ROWS, 1))
+    z, moves = 1.0 * (rng.random((_ROWS, 1)) < 0.5), np.eye(2)
+    covariates = [
+        Covariate("x", target, x, ["x"], moves={target: moves[:1]}),
+        Covariate("z", target, z, ["z == 1"], ["0", "1"], moves={target: moves[1:]}),
+    ]
+    plan = Plan([check], target, covariates, [Covariate("w", target, w, ["w"])], [(0, 1)])
+    times = rng.weibull(1.5, (_SAMPLES, _ROWS)) * np.exp(0.4 * x.T)
+    limits, ones = rng.exponential(3, times.shape), np.ones(times.shape)
+    sample = Sample("censored", np.minimum(times, limits), 1.0 * (times <= limits), ones)
+    sample = replace(sample, design={target: np.hstack([x, z])}, simulated=True)
+    if counts:
+        sample = as_counts(sample, 1.0 * rng.poisson(3 * np.exp(0.4 * x.T), times.shape))
+    model = Model(Poisson() if counts else Weibull(), columns={target: ["x", "z"]})
+    return plan, maximum_likelihood(model, sample)
 
 
 def _batches(plan: Plan, fits: Estimate) -> str | None:

@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from gofreg.core import Distribution, Family, Model, MultivariateFamily, Sample, real
+from gofreg.core import CountFamily, Distribution, Family, Model, MultivariateFamily, Sample, real
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood, rough_fit
+from gofreg.engine.model.count_family import TRIALS
+from gofreg.engine.model.count_sums import summed_moments
+from gofreg.engine.model.count_tails import summed_log_survival
 from gofreg.engine.model.family_validation import require_integrable, vet
+from gofreg.engine.schemes.count_data import as_counts, draw_counts
 from gofreg.engine.schemes.draws import draw_lifetimes, draw_points
 from gofreg.errors import FitError, FormulaError, suggest
 from gofreg.inference.procedure import Procedure
@@ -36,11 +40,14 @@ _FALSE_ALARM = 1e-4  # The chance that a right family's fit seems far from the t
 
 
 def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable[[], str | None]]:
-    several = isinstance(family, MultivariateFamily)
+    several, counts = isinstance(family, MultivariateFamily), isinstance(family, CountFamily)
     model = Model(family.for_columns(["x", "y"]) if several else family)
+    if counts and TRIALS in family.parameters:
+        truth = dict(truth)
+        model = Model(family, {TRIALS: truth.pop(TRIALS, 8)})
     # A round value can make an exponent whole, and a formula finite outside its support.
     theta = np.linspace(0.503, 0.207, model.size)
-    if not several:
+    if not (several or counts):
         model, theta = _on_some_data(model, theta)
     for name, value in truth.items():
         if name not in model.free:
@@ -48,7 +55,8 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
                 f"{family.name} has no argument {name!r}; {suggest(name, model.free)}"
             )
         theta[model.free.index(name)] = model.family.parameters[name].to_working(float(value))
-    trial = _Trial(model, theta[None], not (truth or several), repr(family))
+    kind = _CountTrial if counts else _Trial
+    trial = kind(model, theta[None], not (truth or several), family.spelled(model.fixed))
     shared = {
         "autograd's derivatives match finite differences": trial.derivatives,
         "a fit recovers the parameters": trial.recovery,
@@ -56,13 +64,21 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
     }
     if several:
         return {"its conditionals agree with its density": trial.conditionals, **shared}
+    laws = {name: partial(trial.obeys, law) for name, law in LAWS.items()}
+    if isinstance(trial, _CountTrial):
+        return {
+            "it can be evaluated and differentiated": partial(vet, model.univariate),
+            "its closed forms agree with its probabilities": trial.closed_forms,
+            **shared,
+            **{name: laws[name] for name, law in LAWS.items() if law is not unit_of_time},
+        }
     return {
         "it can be evaluated and differentiated": partial(vet, model.univariate),
         "its hazard is integrable": trial.integrable,
         "it broadcasts": trial.broadcasting,
         "its closed forms agree with its log-hazard": trial.closed_forms,
         **shared,
-        **{name: partial(trial.obeys, law) for name, law in LAWS.items()},
+        **laws,
     }
 
 
@@ -101,7 +117,9 @@ class _Trial:
             t = self.model.at(theta).quantile(np.linspace(0.0025, 0.9975, 200)[None])
         except FitError:
             return np.nan
-        likelihood = Likelihood(self.model, Sample("complete", t, ones, ones, simulated=True))
+        sample = Sample("complete", t, ones, ones, simulated=True)
+        counts = self.model.family.support.whole
+        likelihood = Likelihood(self.model, as_counts(sample, np.ceil(t)) if counts else sample)
         hessian = likelihood.derivatives(theta, np.zeros(1, dtype=int))[2][0]
         finite = np.isfinite(hessian).all()
         return np.linalg.eigvalsh(-hessian).min(initial=np.inf) if finite else np.nan
@@ -264,13 +282,37 @@ class _Trial:
             return law(self.study)
 
     def level(self) -> str | None:
-        statistic = (
-            "gofreg.nrr" if self.model.family.finite_information else "gofreg.anderson_darling"
-        )
+        statistic = None if self.model.family.finite_information else "gofreg.anderson_darling"
         procedure = Procedure.choose(self.model, self.draw(1, np.random.default_rng(0)), statistic)
         advice = f"say by `irregular_at` where the chi-square limit fails; {_EXAMPLE}"
         # The test itself is known to be sound, so a small study will catch a family that upsets it.
         return holds_level(procedure, self.draw, advice, self.theta, samples=100)
+
+
+class _CountTrial(_Trial):
+    """A family of counts at one set of parameter values."""
+
+    def draw(self, count: int, rng: np.random.Generator, n: int = 200) -> Sample:
+        k, ones = draw_counts(self.model.at(self.theta), (count, n), rng), np.ones((count, n))
+        return as_counts(Sample("counts", k, ones, ones, simulated=True), k)
+
+    def closed_forms(self) -> str | None:
+        law = self.model.at(self.theta)
+        k = np.ceil(law.quantile(np.array([[0.002, 0.3, 0.6, 0.995]])))
+        summed = summed_log_survival(law.family.log_chance, k, law.params)
+        if not np.allclose(np.exp(-law.cumulative_hazard(k)), np.exp(summed), rtol=1e-6):
+            return "log_survival must be the logarithm of P(Y > k); correct it, or delete it"
+        given = law.family.moments(**law.params)
+        if given and not np.allclose(np.ravel(given), np.ravel(summed_moments(law, (1, 1)))):
+            return "moments must give the mean and the variance; correct it, or delete it"
+        return None
+
+    @cached_property
+    def study(self) -> Study:
+        rng = np.random.default_rng(0)
+        k = self.draw(1, rng, 600).values[0]
+        data = {"y": k, "w": rng.integers(1, 3, len(k)), "x": rng.normal(1, 1, len(k))}
+        return Study(f"y ~ {self.call} + x", pd.DataFrame(data), {}, {"weights": "w"})
 
 
 class _Bare(Family):

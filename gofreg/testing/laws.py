@@ -64,7 +64,8 @@ class Study:
     @cached_property
     def times(self) -> Array:
         """Three times within the data."""
-        return np.quantile(inner(self.fit).problem.sample.values, [0.2, 0.5, 0.8])
+        times = np.quantile(inner(self.fit).problem.sample.values, [0.2, 0.5, 0.8])
+        return np.floor(times) if inner(self.fit).of_counts else times
 
     def in_unit(self, factor: float) -> "Study":
         formula = re.sub(r"\{(.*?)\}", lambda time: repr(float(time[1]) * factor), self.formula)
@@ -85,7 +86,7 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
     for target, columns in model.columns.items():
         if target in model.courses:
             continue
-        names = [name if target in (TIME, HAZARD) else f"{target}({name})" for name in columns]
+        names = [model.label(target, name) for name in columns]
         effects[target] = rows[list(columns)].to_numpy(float) @ params[names].to_numpy()
     for target, terms in problem.formula.terms.items():
         for key in terms.offsets:
@@ -164,7 +165,7 @@ def printed_parameters(study: Study) -> str | None:
 def unit_of_time(study: Study) -> str | None:
     """This binds a family that can absorb a factor on time, or takes its knots from the data."""
     model, sample = inner(study.fit).problem.model, inner(study.fit).problem.sample
-    if model.family.support.upper < np.inf or not _is_closed(study):
+    if model.family.support.upper < np.inf or model.family.support.whole or not _is_closed(study):
         return None
     exact = np.sum(sample.weights * np.equal(*sample.ends))
     for factor in (_DAYS_IN_A_YEAR, 1 / _DAYS_IN_A_YEAR):
@@ -227,7 +228,9 @@ def bounds(study: Study) -> str | None:
     def ends(kind: str, at: Any) -> Array:
         return fit.predict(kind, at, row)[["lower", "estimate", "upper"]].to_numpy().T
 
-    found = {kind: ends(kind, times) for kind in ("survival", "cumulative_hazard", "hazard")}
+    counts = inner(fit).of_counts
+    curves = ["survival", "cumulative_hazard", *["hazard"] * (not counts)]
+    found = {kind: ends(kind, times) for kind in curves}
     found |= {"restricted_mean": ends("restricted_mean", times), "mean": ends("mean", None)}
     found["quantile"] = ends("quantile", p)
     for kind, values in found.items():
@@ -240,7 +243,10 @@ def bounds(study: Study) -> str | None:
     )
     finite, slack = np.isfinite(reached), _SAME_MEAN * np.abs(times).max()
     at_quantiles = ends("survival", reached[finite])[1] if finite.any() else 0.0
-    lifetimes = inner(fit).problem.model.family.support.lower == 0
+    if counts:  # Survival steps across 1 - p at a quantile.
+        before = np.where(reached > 0, ends("survival", np.maximum(reached - 1, 0))[1], 1)
+        at_quantiles = np.where(before < 1 - p, np.nan, np.maximum(at_quantiles, 1 - p))
+    lifetimes = counts or inner(fit).problem.model.family.support.lower == 0
     laws = {
         "survival lies outside 0 to 1": survival.min() >= 0 and survival.max() <= 1,
         "a bound is negative": not lifetimes or all(x.min() >= 0 for x in found.values()),

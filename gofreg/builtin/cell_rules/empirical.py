@@ -86,7 +86,7 @@ class Fixed(CellRule):
 
     name = "fixed"
     example = {"boundaries": [0.5, 0.8, 1.2]}
-    takes = ("complete", "censored", "multivariate")
+    takes = ("complete", "censored", "multivariate", "counts")
 
     def __init__(self, boundaries: Sequence[float] | float, *more: float) -> None:
         given = [boundaries, *more] if more or np.isscalar(boundaries) else boundaries
@@ -104,10 +104,10 @@ class Fixed(CellRule):
             return Cells(bounds[..., None, :] + np.zeros((len(sample.values), len(sample), 1)))
         if bounds.ndim > 1:
             raise DataError("a univariate response takes one list of boundaries")
-        if bounds[0] <= estimate.model.family.support.lower:
+        if bounds[0] <= (support := estimate.model.family.support).lower:
             raise DataError(
                 f"the boundary {bounds[0]:g} leaves a cell of probability zero; give only the "
-                "inner boundaries, which must be positive"
+                f"inner boundaries, which must be {'counts' if support.whole else 'positive'}"
             )
         return Cells(np.tile(bounds, (len(sample), 1)))
 

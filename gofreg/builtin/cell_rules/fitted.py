@@ -7,6 +7,7 @@ class EqualExpected(CellRule):
     """Cells that each expect the same number of events, given who was at risk."""
 
     name = "equal_expected"
+    takes = (*CellRule.takes, "counts")
 
     def place(self, estimate: Estimate) -> Cells:
         return scheme_of(estimate.sample).even_cells(estimate, self.k)

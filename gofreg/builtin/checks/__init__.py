@@ -1,10 +1,11 @@
 """The built-in directed checks."""
 
+from gofreg.builtin.checks.counts import Spread
 from gofreg.builtin.checks.covariates import Interaction, Nonlinear, Omitted
 from gofreg.builtin.checks.over_time import Shape, TimeVarying
 from gofreg.hooks import hookimpl
 
-DEFAULT = (Shape, Nonlinear, TimeVarying, Interaction, Omitted)
+DEFAULT = (Shape, Nonlinear, TimeVarying, Spread, Interaction, Omitted)
 
 
 @hookimpl

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from gofreg.builtin.checks.counts import level_of_counts
 from gofreg.core import Check, Departure, Functions, Gain, Regression
 
 
@@ -11,6 +12,10 @@ class ObservedExpected(Check):
     name = "observed_expected"
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
+        if regression.extension.estimate.model.family.support.whole:
+            yield level_of_counts(regression)
+            return
+
         def describe(gain: Gain) -> str:
             more = "more" if regression.added(gain)[0] > 0 else "fewer"
             return f"There are {more} events than the model expects"

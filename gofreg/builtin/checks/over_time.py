@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from gofreg.builtin.checks.counts import shape_of_counts
 from gofreg.builtin.checks.covariates import strongest
 from gofreg.builtin.checks.knots import splines_for
 from gofreg.builtin.checks.sizes import hazard_ratios
@@ -49,6 +50,9 @@ class Shape(Check):
         extension = regression.extension
         # With the parameters given, the first function goes to the hazard's level.
         functions = extension.shape(2 if extension.size == extension.estimate.model.size else 3)
+        if extension.estimate.model.family.support.whole:
+            yield shape_of_counts(regression, functions)
+            return
         describe = partial(self._describe, regression, functions)
         name = regression.extension.estimate.model.family.name
         yield Departure(name, functions, partial(self._remedies, regression, functions), describe)
@@ -78,6 +82,8 @@ class TimeVarying(Check):
     name = "time_varying"
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
+        if regression.extension.estimate.model.family.support.whole:
+            return  # Counts have no time. The check of their spread takes this one's place.
         # An effect on two predictors already has a course of its own.
         if covariates := [x for x in regression.covariates if len(x.moves) == 1]:
             rising = rising_function(regression)

@@ -7,7 +7,7 @@ class MLE(Estimator):
     """Maximum likelihood, with standard errors from the observed information."""
 
     name = "mle"
-    takes = ("complete", "censored", "multivariate", "interval", "relative")
+    takes = ("complete", "censored", "multivariate", "interval", "relative", "counts")
     takes_covariates = True
 
     def estimate(self, pilot: Estimate, rule: CellRule) -> Estimate:

@@ -1,5 +1,12 @@
 """The built-in families."""
 
+from gofreg.builtin.families.counts import (
+    Binomial,
+    Geometric,
+    NegativeBinomial,
+    Poisson,
+    ZeroInflated,
+)
 from gofreg.builtin.families.extremes import GEV, GPD
 from gofreg.builtin.families.from_scipy import Scipy
 from gofreg.builtin.families.gbs import GBS
@@ -42,4 +49,5 @@ def gofreg_families() -> list[type]:
     ]
     whole_line = [Normal, Logistic, Gumbel, GumbelMin, GEV]
     flexible = [GeneralizedF, GPD, Spline, Piecewise, Cure, Threshold, Mixture, Competing, Scipy]
-    return [*lifetimes, *whole_line, *flexible, MultivariateNormal]
+    counts = [Poisson, NegativeBinomial, Geometric, Binomial, ZeroInflated]
+    return [*lifetimes, *whole_line, *flexible, *counts, MultivariateNormal]

@@ -43,7 +43,9 @@ class Wrapper(Family):
         self.unnamed_options = list(parts)
         for number, (option, part) in enumerate(parts.items(), 1):
             if not isinstance(part, Part):
-                example = ", ".join(["weibull()"] * len(parts))
+                example = ", ".join(
+                    ["poisson()" if self.support.whole else "weibull()"] * len(parts)
+                )
                 raise FormulaError(
                     f"{self.name} takes a family's call, as in {self.name}({example}), not {part!r}"
                 )

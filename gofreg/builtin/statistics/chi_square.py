@@ -50,6 +50,7 @@ class NRR(Statistic):
     """Pearson's sum, corrected for the estimation so that its limit is a plain chi-square."""
 
     name, title, symbol = "nrr", "Nikulin-Rao-Robson test", "Y2"
+    takes = (*Statistic.takes, "counts")
 
     def __init__(self, variance: str = "expected") -> None:
         self.variance = choose("variance", variance, ("expected", "observed"))
@@ -65,6 +66,7 @@ class Pearson(Statistic):
     """Pearson's sum, referred to the weighted chi-square limit that the estimator gives it."""
 
     name, title, symbol = "pearson", "Pearson chi-square test", "X2"
+    takes = (*Statistic.takes, "counts")
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         found = cell_discrepancy(estimate, cells)

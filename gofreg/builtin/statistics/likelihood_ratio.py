@@ -24,7 +24,7 @@ class LikelihoodRatio(Statistic):
     """The gain in likelihood from bending the hazard smoothly. It serves any univariate data."""
 
     name, title, symbol = "likelihood_ratio", "Likelihood-ratio test of the hazard", "LR"
-    takes = ("complete", "censored", "interval", "relative")
+    takes = ("complete", "censored", "interval", "relative", "counts")
     uses_cells = False
 
     def __init__(self, df: int = 2) -> None:

@@ -11,7 +11,7 @@ from gofreg.inputs.formula.operators import functions
 from gofreg.registry import registry
 
 
-def write_plugin(directory: str) -> tuple[str, list[Path]]:
+def write_plugin(directory: str, counts: bool = False) -> tuple[str, list[Path]]:
     """Write the package, unless that would replace a file. Return the family and the files."""
     root = Path(directory)
     words = re.findall(r"[a-z0-9]+", root.resolve().name.lower())
@@ -30,12 +30,16 @@ def write_plugin(directory: str) -> tuple[str, list[Path]]:
         "module": module,
         "package": module.replace("_", "-"),
         "cls": family.title().replace("_", ""),
+        "example": f"'y ~ {family}()' articles"
+        if counts
+        else f"'Surv(time, event) ~ {family}()' boag",
     }
+    kind = "counts_" * counts
     targets = {
         "pyproject.toml": root / "pyproject.toml",
         "README.md": root / "README.md",
-        "module.py": root / module / "__init__.py",
-        "test.py": root / "tests" / f"test_{family}.py",
+        f"{kind}module.py": root / module / "__init__.py",
+        f"{kind}test.py": root / "tests" / f"test_{family}.py",
     }
     if present := [str(path) for path in targets.values() if path.exists() or path.is_symlink()]:
         raise DataError(f"nothing was written, since that would overwrite {', '.join(present)}")

@@ -74,7 +74,7 @@ def grid(model: Model, sample: Sample) -> Array:
     """
     values = sample.values.reshape(-1, *sample.event.shape).mean(axis=0)
     centre, spread = moments(values, sample.weights)
-    on_half_line = model.family.support == positive
+    on_half_line = model.family.support == positive or model.family.support.whole
     unit = centre if on_half_line else spread
     options = [
         _options(model.family.parameters[name], unit, np.log(centre) if on_half_line else centre)

@@ -15,12 +15,14 @@ class Domain:
 
     Use `positive`, `real` or `interval`. The optimizer, and covariates on a parameter, work on
     the whole line: the logarithm of a positive value, and the logit of a bounded one.
-    With `closed`, a parameter may also be fixed at the lower end.
+    With `closed`, a parameter may also be fixed at the lower end. The support of counts is
+    `whole`: of the times in it, only the whole numbers are seen.
     """
 
     lower: float
     upper: float
     closed: bool = field(default=False, compare=False)
+    whole: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
         names = {(0, np.inf): "positive", (-np.inf, np.inf): "finite"}
@@ -54,6 +56,7 @@ class Domain:
 
 positive = Domain(0.0, np.inf)
 real = Domain(-np.inf, np.inf)
+whole = Domain(-1.0, np.inf, whole=True)
 
 
 def interval(lower: float, upper: float, closed: bool = False) -> Domain:

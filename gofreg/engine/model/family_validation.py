@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofreg.engine.model.count_family import TRIALS, CountFamily
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import Domain, real
 from gofreg.engine.model.family import Family
@@ -39,6 +40,8 @@ _FAR_BELOW = [1e12, 1e9]  # The same on the whole line, as distances below it.
 def require_declared(cls: type[Family]) -> None:
     """Check what a family's class must say before any instance is made."""
     ways = ("log_hazard", "log_density", "hazards")
+    if issubclass(cls, CountFamily) and cls.log_probability is CountFamily.log_probability:
+        raise PluginError(f"family {cls.name!r} must define the method log_probability")
     if all(getattr(cls, method) is getattr(Family, method) for method in ways):
         raise PluginError(f"family {cls.name!r} must define the method log_hazard, or log_density")
     # The constructor may set parameters that depend on its options.
@@ -94,16 +97,17 @@ def vet(family: Family) -> None:
     """Try a family once on small arrays, and explain what goes wrong."""
     if (key := (type(family), repr(family))) in _passed:
         return
-    method = family.given_by
+    counts = isinstance(family, CountFamily)
+    method, point = ("log_probability", "k") if counts else (family.given_by, "t")
     about = f"the {method} of family {family.name!r}"
     try:
         inspect.signature(getattr(family, method)).bind(1.0, **dict.fromkeys(family.parameters, 1))
     except TypeError:
         raise PluginError(
             f"{about} takes {inspect.signature(getattr(type(family), method))}, but the names must "
-            f"match its parameters: def {method}(self, t, {', '.join(family.parameters)})"
+            f"match its parameters: def {method}(self, {point}, {', '.join(family.parameters)})"
         ) from None
-    model = Model(family)
+    model = Model(family, {TRIALS: 6} if counts and TRIALS in family.parameters else {})
     theta = np.random.default_rng(0).uniform(0.1, 0.5, (2, model.size))
     try:
         with np.errstate(all="ignore"):
@@ -122,7 +126,9 @@ def vet(family: Family) -> None:
         raise PluginError(f"{about} returns nothing; add a return statement")
     _require_slopes(model, theta, times, slopes, about)
     law = replace(model.at(theta), trial=True)
-    if not model.integrates:
+    if counts:
+        _require_unit_sum(model.at(theta[:1]))
+    elif not model.integrates:
         _require_agreement(law, times)
     elif method == "log_density" and np.isfinite(value).all():
         _require_unit_mass(law, times)
@@ -132,6 +138,8 @@ def vet(family: Family) -> None:
 def _times(model: Model, theta: Array) -> Array:
     """A few times for each row of theta, inside the ends that the family gives."""
     family, times = model.univariate, np.linspace([0.4, 0.5], [1.9, 2.3], 3, axis=1)
+    if family.support.whole:
+        return np.array([[1.0, 2, 4], [1, 3, 5]])
     ends = family.support_ends(**model.at(theta).params)
     lower, upper = ends or (family.support.lower, family.support.upper)
     if np.all((times > lower) & (times < upper)):
@@ -141,6 +149,8 @@ def _times(model: Model, theta: Array) -> Array:
 
 def _defining(law: Distribution, t: Array) -> Traced:
     """The function that the author wrote, as it stands."""
+    if isinstance(law.family, CountFamily):
+        return law.family.log_chance(np.ceil(t), law.params)
     return defining(law.family)(t, **law.params)
 
 
@@ -204,6 +214,24 @@ def _require_agreement(law: Distribution, times: Array) -> None:
             f"the {closed} of family {family.name!r} disagrees with its "
             f"{defining(family).__name__}; correct it, or delete it and let gofreg derive it"
         )
+
+
+def _require_unit_sum(law: Distribution) -> None:
+    family, k = law.family, np.arange(4096.0)[None]
+    with np.errstate(all="ignore"):
+        below = np.cumsum(np.exp(family.log_chance(k, law.params)))
+        # The last terms of a heavy tail show that more is to come.
+        total, unfinished = below[-1], 100 * (below[-1] - below[len(below) // 2])
+        if not -1e-6 - unfinished < total - 1 < 1e-6:
+            raise PluginError(
+                f"the probabilities of family {family.name!r} sum to {total:.6g}, not 1; check "
+                "its constant, and give -np.inf for a count that can't occur"
+            )
+        if not np.allclose(law.cdf(k[:, :8]), below[:8], rtol=1e-6, atol=1e-10):
+            raise PluginError(
+                f"the log_survival of family {family.name!r} must be the logarithm of P(Y > k); "
+                "correct it, or delete it and let gofreg derive it"
+            )
 
 
 def _require_unit_mass(law: Distribution, times: Array) -> None:

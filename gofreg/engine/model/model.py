@@ -81,7 +81,7 @@ class Model:
     def names(self) -> list[str]:
         """The name of each coordinate."""
         coefficients = [
-            _coefficient_name(target, column)
+            self.label(target, column)
             for target, columns in self.columns.items()
             for column in columns
         ]
@@ -91,6 +91,13 @@ class Model:
     def courses(self) -> list[str]:
         """The predictors of time-varying effects."""
         return [target for target in self.columns if course_of(target)]
+
+    def label(self, target: str, column: str) -> str:
+        """A coefficient's name: bare on time, the hazard, or what a count's covariates act on."""
+        if course := course_of(target):
+            return f"tvc({column})" + f"[{course[0]}]" * (course[1] > 1)
+        usual = self.family.support.whole and target == self.family.covariate_effects[0]
+        return column if usual or target in (TIME, HAZARD) else f"{target}({column})"
 
     @property
     def size(self) -> int:
@@ -239,9 +246,3 @@ class Model:
             return index, matrix
         with_ones = np.column_stack([np.ones(len(matrix)), matrix])
         return np.append(predictor.intercept, index), with_ones
-
-
-def _coefficient_name(target: str, column: str) -> str:
-    if course := course_of(target):
-        return f"tvc({column})" + f"[{course[0]}]" * (course[1] > 1)
-    return column if target in (TIME, HAZARD) else f"{target}({column})"

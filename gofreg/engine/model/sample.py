@@ -14,7 +14,7 @@ from gofreg.engine.model.model import Model
 from gofreg.errors import DataError, counted
 from gofreg.numerics import Array, Traced
 
-Kind = Literal["complete", "censored", "multivariate", "interval", "relative"]
+Kind = Literal["complete", "censored", "multivariate", "interval", "relative", "counts"]
 # The arrays that differ between the samples of a batch, and those that they share.
 _OUTCOMES = ("values", "event", "weights", "lower", "upper")
 _CIRCUMSTANCES = ("entry", "rtrunc", "background", "places", "study_ends", "group", "unit")
@@ -143,7 +143,8 @@ class Sample:
     lower, upper
         For the kind "interval", each time lies in (lower, upper], of shape (samples, rows). Equal
         ends are exact, and infinite ones open. `values` then holds a typical time in between,
-        and `event` says whether `upper` is finite.
+        and `event` says whether `upper` is finite. For "counts", `values` and `upper` are the
+        counts, and `lower` is 1 less.
     rtrunc
         For that kind, the times past which a row would not be in the sample, like `entry`.
     rounding

@@ -3,6 +3,7 @@
 from gofreg.engine.model.sample import Sample, Sampling
 from gofreg.engine.schemes.censored import Censored
 from gofreg.engine.schemes.complete import Complete
+from gofreg.engine.schemes.count_data import CountData
 from gofreg.engine.schemes.interval import Interval
 from gofreg.engine.schemes.multivariate import Multivariate
 from gofreg.engine.schemes.recurrent import Recurrent
@@ -22,6 +23,7 @@ SCHEMES = (
     Interval(),
     WithLifeTable(),
     Relative(),
+    CountData(),
 )
 Sampling.known = SCHEMES
 

@@ -11,7 +11,7 @@ from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
-from gofreg.engine.model.sample import Fault, Sample
+from gofreg.engine.model.sample import Fault, Kind, Sample
 from gofreg.engine.nonparametric.turnbull import turnbull
 from gofreg.engine.schemes.censored import LATEST_ENTRY
 from gofreg.engine.schemes.counts import MOST_CELLS, Counts, readable, tabulate
@@ -33,7 +33,8 @@ _ON_LIMIT = 1e-12  # With less of the probability left, a time is on its limit o
 class Interval(Scheme):
     """A row in (l, u] adds log(S(l) - S(u)), and truncation to (a, b] takes log(S(a) - S(b))."""
 
-    kind, description = "interval", "times in intervals or truncated on the right"
+    kind: Kind = "interval"
+    description = "times in intervals or truncated on the right"
     statistics = ("likelihood_ratio",)
     curve_name = "Turnbull"
 

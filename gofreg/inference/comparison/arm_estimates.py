@@ -158,15 +158,19 @@ class Outlook:
         return last_time(*self.samples)
 
     @property
+    def of_counts(self) -> bool:
+        return self.fits(self.leader)[0].of_counts
+
+    @property
     def extrapolates(self) -> bool:
-        return self.request.restricted_mean.at > self.last
+        return not self.of_counts and self.request.restricted_mean.at > self.last
 
     @property
     def of_life(self) -> bool:
         """Whether the reader wants an engineer's B lives and paper, or else survival curves."""
         request, dosed = self.request, self.arms is not None and self.arms.dosed
         hinted = (dosed or request.at is not None) and not (self.extrapolates or request.times)
-        return self.engineering or request.p is not None or hinted
+        return not self.of_counts and (self.engineering or request.p is not None or hinted)
 
     @property
     def measure(self) -> Ask:
@@ -193,12 +197,15 @@ class Outlook:
     @property
     def curve_asks(self) -> list[Ask]:
         """What to tabulate of the survival curve."""
+        if self.of_counts:
+            return [*(self.survivals or [Ask("survival", 0.0)]), MEDIAN, MEAN]
         restricted = [self.request.restricted_mean] * (self.extrapolates or not self.of_life)
         return [*self.survivals, MEDIAN, MEAN, *restricted]
 
     @property
     def asks(self) -> list[Ask]:
-        return list(dict.fromkeys([*self.request.lives, *self.curve_asks]))
+        lives = [] if self.of_counts and self.request.p is None else self.request.lives
+        return list(dict.fromkeys([*lives, *self.curve_asks]))
 
     def fits(self, model: str, form: str | None = None) -> list[Fitted]:
         if self.arms:

@@ -58,7 +58,9 @@ class Weighted:
     def predictions(self, each: list[Targets], confidence: Confidence, carry: bool) -> pd.DataFrame:
         quantity, fits = each[0].quantity, self.fits.values()
         timed = quantity.kind in ("quantile", "mean", "restricted_mean")
-        signed = timed and any(fit.problem.model.family.support.lower < 0 for fit in fits)
+        signed = timed and any(
+            quantity.scale(f.problem.model.family.support).lower < 0 for f in fits
+        )
         scale = interval(0, 1) if quantity.kind == "survival" else real if signed else positive
         ends = self._averaged(lambda both: [t.bounds(both) for t in each], scale, confidence)
         frame = _joined(each).frame(ends, carry)

@@ -70,6 +70,8 @@ class Contents:
     @cached_property
     def next_set(self) -> str | None:
         """The set of models to advise where all are rejected."""
+        if model_sets.like_counts(self._sample):
+            return "counts"
         if "all" in (self.options.get("sets") or ()):
             return None
         return model_sets.next_set(self.styles, self._sample)
@@ -77,7 +79,8 @@ class Contents:
     @cached_property
     def left_out(self) -> list[str]:
         """A finding on the models that the data kept out of the comparison, if they did."""
-        return list(filter(None, [model_sets.left_out(self.styles, self._sample)]))
+        found = model_sets.like_counts(self._sample), model_sets.left_out(self.styles, self._sample)
+        return list(filter(None, found))
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -124,6 +127,8 @@ class Contents:
         fit = section.leader.fit
         if not (fit and section.all_rejected and self.options.get("search")):
             return None
+        if model_sets.like_counts(self._sample):
+            return None  # A finding names the families of counts, which no continuous one beats.
         try:
             return None if fit.problem.sample.dimension > 1 else self.search(section)
         except GofregError as error:
@@ -134,9 +139,7 @@ class Contents:
         if not fits:
             raise DataError("no model was fitted from which a search could start")
         problem = fits[0].problem
-        families = plain_families(
-            problem.observations.modelled(problem.formula.response), bool(problem.formula.terms)
-        )
+        families = plain_families(problem.formula, problem.observations)
         options = PValueOptions.of("auto", REPLICATES, self.options["seed"], None)
         return Searcher((), TOLERANCE, STEPS, options, families).run(fits)
 

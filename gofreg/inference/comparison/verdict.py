@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.builtin.checks import Interaction, Nonlinear, TimeVarying
+from gofreg.builtin.checks import Interaction, Nonlinear, Spread, TimeVarying
 from gofreg.errors import FormulaError, reason
 from gofreg.inference.diagnosis.evidence import weigh
 from gofreg.inference.diagnosis.findings import in_words
@@ -69,7 +69,7 @@ def judge(
     if pooled_share == 1:
         return Verdict(results, untested, pooled)
 
-    checks, rest = [Nonlinear(), TimeVarying(), Interaction()], 1 - pooled_share
+    checks, rest = [Nonlinear(), TimeVarying(), Spread(), Interaction()], 1 - pooled_share
     try:
         evidence = weigh(fit.problem, fit.estimate, checks, replace(options, share=rest))
     except Exception as error:

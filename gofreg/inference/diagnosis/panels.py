@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gofreg.builtin.checks.over_time import Course, rising_function
+from gofreg.core import Estimate, count_moments
 from gofreg.core.checks import Covariate, Regression
 from gofreg.engine.extension.functions import Functions
 from gofreg.numerics import Array
@@ -19,11 +20,15 @@ _MOST_LEVELS = 6  # contrasts of one factor whose course is drawn
 
 def panels(regression: Regression, first: list[str]) -> list[Panel]:
     """A residual panel for each covariate, and a course for each effect. Those named lead."""
+    everything = sorted(
+        [*regression.covariates, *regression.omitted], key=lambda x: x.name not in first
+    )
+    if (estimate := regression.extension.estimate).model.family.support.whole:
+        return [_count_residuals(x, estimate) for x in everything]
     score, information = regression.extension.row_scores()
-    everything = [*regression.covariates, *regression.omitted]
     rising, found = rising_function(regression) if regression.covariates else None, []
-    for x in sorted(everything, key=lambda x: x.name not in first):
-        found.append(_residuals(x, score, information))
+    for x in everything:
+        found.append(_residuals(x, score, information, information))
         if x.moves and rising is not None:
             found += _courses(regression, x, rising)
     return found
@@ -32,8 +37,12 @@ def panels(regression: Regression, first: list[str]) -> list[Panel]:
 def residual_panel(regression: Regression, term: str) -> Panel | None:
     """The residuals against one covariate, or None if `term` names none."""
     named = (x for x in (*regression.covariates, *regression.omitted) if x.name == term)
-    x = next(named, None)
-    return None if x is None else _residuals(x, *regression.extension.row_scores())
+    if (x := next(named, None)) is None:
+        return None
+    if (estimate := regression.extension.estimate).model.family.support.whole:
+        return _count_residuals(x, estimate)
+    score, information = regression.extension.row_scores()
+    return _residuals(x, score, information, information)
 
 
 def calibration_panel(regression: Regression) -> Panel:
@@ -44,6 +53,8 @@ def calibration_panel(regression: Regression) -> Panel:
     extension = regression.extension
     sample = extension.estimate.sample
     count = int(np.clip(sample.events[0] // _EVENTS_IN_A_GROUP, 2, _MOST_GROUPS))
+    if extension.estimate.model.family.support.whole:
+        return _count_calibration(extension.estimate, count)
     if sample.design:
         typical = np.median(sample.values[sample.event > 0], keepdims=True)
         risk = extension.estimate.cumulative_hazard(typical)[0]
@@ -73,22 +84,46 @@ def calibration_panel(regression: Regression) -> Panel:
     }
 
 
-def _residuals(x: Covariate, score: Array, information: Array) -> Panel:
-    """The local ratio of observed to expected events, by level or under a moving kernel."""
+def count_terms(estimate: Estimate) -> list[Array]:
+    """Each row's count less its mean, its mean and its variance, all times its weight."""
+    k, weights = estimate.sample.values, estimate.sample.weights
+    mean, variance = count_moments(estimate.distribution, k.shape)
+    return [(weights * x)[0] for x in (k - mean, mean, variance)]
+
+
+def _count_residuals(x: Covariate, estimate: Estimate) -> Panel:
+    return _residuals(x, *count_terms(estimate)) | {"ylabel": "Observed / expected count"}
+
+
+def _count_calibration(estimate: Estimate, count: int) -> Panel:
+    mean = count_moments(estimate.distribution, estimate.sample.values.shape)[0][0]
+    cuts = np.unique(np.quantile(mean, np.arange(1, count) / count))
+    group = np.unique(np.searchsorted(cuts, mean), return_inverse=True)[1]
+    places = [f"{mean[group == k].mean():.3g}" for k in range(group.max() + 1)]
+    groups = Covariate("Predicted mean", "", np.eye(len(places))[group, 1:], [], places)
+    names = {"kind": "calibration", "term": "all rows", "title": "Calibration"}
+    return _count_residuals(groups, estimate) | names
+
+
+def _residuals(x: Covariate, score: Array, information: Array, noise: Array) -> Panel:
+    """The local ratio of observed to expected events, by level or under a moving kernel.
+
+    `noise` is the variance of each row's score.
+    """
     if x.levels:
         places: Any = list(x.levels)
         members = x.members
-        total, spread, variance = score @ members, information @ members, information @ members
+        total, spread, variance = score @ members, information @ members, noise @ members
     else:
         # Smooth over the ranks, so that a skewed covariate has as much behind each point.
         values, code, counts = np.unique(x.columns, False, True, True)
         rank = (np.cumsum(counts) - counts / 2) / counts.sum()
         bins = np.minimum((rank * 400).astype(int), 399)[code.ravel()]
-        score, information = (np.bincount(bins, each, 400) for each in (score, information))
+        score, information, noise = (np.bincount(bins, v, 400) for v in (score, information, noise))
         grid = np.linspace(rank[0], rank[-1], _POINTS).clip(0.02, 0.98)
         width = 0.3 * max(information.sum(), 1) ** -0.2
         kernel = np.exp(-0.5 * (((np.arange(400) + 0.5) / 400 - grid[:, None]) / width) ** 2)
-        total, spread, variance = kernel @ score, kernel @ information, kernel**2 @ information
+        total, spread, variance = kernel @ score, kernel @ information, kernel**2 @ noise
         places = np.interp(grid, rank, values)
     spread = np.where(spread > 0, spread, np.nan)
     return {

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofreg.core import Estimate
-from gofreg.core.calls import parse_call
 from gofreg.core.checks import Mended, Remedy
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.inference.diagnosis.covariates import covariates_of
 from gofreg.inputs.formula.expressions import missing_values
-from gofreg.inputs.formula.family import make_model
+from gofreg.inputs.formula.family import read_model
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.parser import Formula, parse
@@ -122,7 +121,7 @@ def _family(call: str, effect: str) -> tuple[str, str, list[str]]:
         "family", f"gofreg.{name}"
     ):
         call = f"gofreg.{call}"
-    model, usual = make_model(parse_call(call))
+    model, usual = read_model(call)
     if effect == HAZARD and usual == TIME and "ph" in model.family.covariate_effects:
         call, usual = f'{call[:-1]}{", " * (call[-2] != "(")}effect="ph")', HAZARD
     return call, usual, list(model.family.parameters)

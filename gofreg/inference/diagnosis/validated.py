@@ -14,7 +14,7 @@ from gofreg.errors import DataError, named_rows
 from gofreg.inference.diagnosis import findings
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.evidence import weigh
-from gofreg.inference.diagnosis.panels import Panel, calibration_panel, residual_panel
+from gofreg.inference.diagnosis.panels import Panel, calibration_panel, count_terms, residual_panel
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inputs.formula.newdata import on_new_rows
@@ -50,6 +50,10 @@ class Validated(Diagnosed):
             self.calibration_slope = _calibration_slope(estimate)
         self.loglik, self.data = float(terms.sum()), problem.described
         ends = _with_interval(level.coefficients[0, 0], level.covariance[0, 0, 0])
+        if fit.of_counts:  # The ratio is then that of the counts' sum to the means'.
+            excess, mean, variance = (x.sum() for x in count_terms(estimate))
+            with np.errstate(divide="ignore"):
+                ends = _with_interval(np.log1p(excess / mean), variance / mean / (mean + excess))
         self.observed_expected = {name: float(np.exp(x)) for name, x in ends.items()}
         self._conclude(fit, evidence, found, options)
         self.findings = findings.without_remedies(evidence, found)

@@ -55,6 +55,9 @@ def _gap(
     if quantity.kind == "quantile" or np.isinf(quantity.points).all():
         both = Confidence(1 - (1 - confidence.level) * (1 + (confidence.side != "both")))
         own = np.array([bounded(each, quantity, both)[:, 0] for each in (one, other)])
+        if quantity.kind == "quantile" and one.estimate.model.family.support.whole:
+            first, second = np.log(own) if log else own  # Whole numbers have no Wald bounds.
+            return first - second[[0, 2, 1]]
         correlation = (error_a**2 + error_b**2 - error**2) / (2 * error_a * error_b)
         ends = _reconciled(ends, np.log(own) if log else own, np.nan_to_num(correlation))
     if log or quantity.kind not in ("survival", "restricted_mean"):

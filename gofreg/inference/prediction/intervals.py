@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofreg.core import Estimate, choose
+from gofreg.engine.model.count_family import TRIALS
 from gofreg.errors import DataError, FormulaError
 from gofreg.inference.prediction import profile, unbounded_intervals
 from gofreg.inference.prediction.average import Average
@@ -115,7 +116,7 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         )
     if np.isnan(subjects.covariance).any():
         ends[1:] = np.nan
-    elif subjects.covariance.size:
+    elif subjects.covariance.size and not family.support.whole:
         if quantity.kind in _MENDS:
             ends = _MENDS[quantity.kind](subjects, quantity, ends, z)
         elif np.isinf(quantity.points).all():
@@ -128,6 +129,10 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         ends[1:] = np.where(np.isnan(found), ends[1:], found)
     values = quantity.natural(ends, family.support)
     least, most = np.sort(quantity.natural(np.array([-np.inf, np.inf]), family.support))
+    if quantity.kind in _MENDS and family.support.whole:
+        trials = np.round(rows.distribution.params.get(TRIALS, np.inf)) + np.zeros((rows.count, 1))
+        most = trials.max() if rows is not subjects else trials
+        values = np.minimum(values, most)
     if quantity.kind == "restricted_mean":
         values, most = np.minimum(values, quantity.points), np.minimum(quantity.points, most)
     if quantity.kind in _MENDS and quantity.given is not None:

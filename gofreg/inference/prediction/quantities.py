@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Distribution, Domain, choose, positive
+from gofreg.engine.model.count_sums import count_mean
 from gofreg.errors import FormulaError, warn
 from gofreg.inference.prediction import means
 from gofreg.inference.prediction.all_causes import AllCauses
@@ -21,6 +22,8 @@ _REMOTE, _LEVEL = np.array([1e15, 1e30, 1e60, 1e120]), 1e-8
 _INSTANT = 1e-200  # It stands for the start of time.
 _LATER_INSTANT = 1e-100  # A hazard with a finite, positive start is still the same here.
 _STEADY = 1e-6  # Its logarithm then differs by less than this, as that of no power of time does.
+# What a whole number may gain on its way to the working scale and back.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,11 @@ class Quantity:
             raise FormulaError(f"predicting the {kind} needs times=")
         else:
             points = time_points(times, support.lower)
+        if support.whole:
+            if kind == "hazard":
+                raise FormulaError('counts have no hazard; "survival" at k is the chance of more')
+            require_counts("times", None if kind == "quantile" else points)
+            require_counts("given", given)
         if kind == "hazard" and np.isinf(points).any():
             raise FormulaError(
                 'the hazard needs finite times; "survival" at infinity is the share that never '
@@ -92,10 +100,14 @@ class Quantity:
     def scale(self, support: Domain) -> Domain:
         if self.kind not in ("quantile", "restricted_mean", "mean"):
             return positive
-        return support
+        return positive if support.whole and self.kind != "quantile" else support
 
     def natural(self, working: Array, support: Domain) -> Array:
         values = self.scale(support).to_natural(working)
+        if (
+            support.whole and self.kind == "quantile"
+        ):  # Until here it was a time's, which is smooth.
+            return np.maximum(np.ceil(values - _ROUNDING), 0) + 0.0
         return np.exp(-values) if self.kind == "survival" else values
 
     def working(self, distribution: Distribution, rows: int) -> Array:
@@ -108,7 +120,8 @@ class Quantity:
         at = np.resize(self.points, (rows, self.points.shape[-1]))
         given = None if self.given is None else np.resize(self.given, (rows, 1)).astype(float)
         if self.kind in ("mean", "restricted_mean"):
-            return means.mean(distribution, at, given)
+            mean = count_mean if distribution.family.support.whole else means.mean
+            return mean(distribution, at, given)
         if self.kind == "hazard":
             return np.where(
                 at >= (-np.inf if given is None else given), _hazard(distribution, at), 0
@@ -122,7 +135,7 @@ class Quantity:
 def _cumulative_hazard(distribution: Distribution, t: Array) -> Array:
     """The cumulative hazard, with its limit at the end of time: finite where some never fail."""
     found = distribution.cumulative_hazard(t)
-    if not np.any(t == np.inf):
+    if not np.any(t == np.inf) or distribution.family.support.whole:
         return found
     far = distribution.cumulative_hazard(_REMOTE + np.zeros((len(t), 1)))
     level = (np.abs(np.diff(far)) <= _LEVEL * far[:, :-1]) & (far[:, :-1] > 0)
@@ -158,6 +171,11 @@ def time_points(given: Any, lower: float) -> Array:
             f"times must be finite{_at_least(lower)}, or inf, and there must be at least one"
         )
     return points
+
+
+def require_counts(name: str, given: Any) -> None:
+    if given is not None and np.any(((k := _numbers(name, given)) < 0) | (k > np.floor(k))):
+        raise FormulaError(f"for counts, {name} must be whole numbers from 0 up")
 
 
 def _starts(given: Any, lower: float) -> float | Array:

@@ -23,7 +23,11 @@ def answers(path: Sequence[Fitted]) -> pd.DataFrame:
     problem = path[0].problem
     sample, columns = problem.sample, covariates.columns(problem)
     time = float(f"{np.quantile(sample.values[sample.event > 0], 0.75):.2g}")
-    survival, named = f"{sample.scheme.predicted('survival')} at {time:g}", sample.scheme.predicted
+    time, named = np.floor(time) if path[0].of_counts else time, sample.scheme.predicted
+    survival = named(f"survival at {time:g}")
+    centre, kind, at = (
+        ("mean", "mean", np.inf) if path[0].of_counts else ("median", "quantile", 0.5)
+    )
     counts = columns.nunique()
     arms = [
         name for name in columns if name in covariates.categorical(problem) or counts[name] == 2
@@ -40,7 +44,7 @@ def answers(path: Sequence[Fitted]) -> pd.DataFrame:
     for fit in path:
         row: dict[str, object] = {"formula": fit.formula}
         with suppress(GofregError):
-            row[named("median")] = fit.average.at("quantile", [0.5]).item()
+            row[named(centre)] = fit.average.at(kind, [at]).item()
             row[survival] = fit.average.at("survival", [time]).item()
             for name, level, reference in pairs[:_MOST_CONTRASTS]:
                 one, other = (

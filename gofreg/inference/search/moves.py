@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from gofreg.core import Family, Remedy, Sample
+from gofreg.builtin.checks.counts import families_for
+from gofreg.core import Family, Remedy
+from gofreg.engine.model.count_family import TRIALS
 from gofreg.errors import GofregError
 from gofreg.inference import cell_table, model_sets
 from gofreg.inference.diagnosis import findings, remedies
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.search.standing import Standing
+from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.parser import Formula
 from gofreg.registry import registry
 
@@ -38,15 +41,25 @@ class Move:
         )
 
 
-def plain_families(sample: Sample, covariates: bool, more: Sequence[str] = ()) -> list[str]:
-    """The standard families for these data, and every plugin's that needs no options."""
-    found = [*(model_sets.named_models("standard", sample, covariates) or ()), *more]
+def plain_families(formula: Formula, rows: Observations) -> list[str]:
+    """The standard families for these data, and every plugin's that needs no options.
+
+    They are all of counts if the formula's family is, and otherwise none is.
+    """
+    model, sample = formula.model, rows.modelled(formula.response)
+    counts, trials = model.family.support.whole, model.fixed.get(TRIALS)
+    if counts:
+        found = model_sets.built_in(families_for(model))
+    else:
+        found = model_sets.named_models("standard", sample, bool(formula.terms)) or []
     for entry in registry().entries:
         if entry.package != "gofreg" and issubclass(entry.cls, Family):
             shared = len(registry().matches("family", entry.name)) > 1
             with suppress(Exception):  # Whatever a plugin does wrong, the others still take part.
-                entry.cls()
-                found.append(f"{entry.qualified if shared else entry.name}()")
+                family, name = entry.cls(), entry.qualified if shared else entry.name
+                bounded = counts and TRIALS in family.parameters
+                if family.support.whole == counts and (trials or not bounded):
+                    found.append(f"{name}({repr(trials) * bounded})")
     return list(dict.fromkeys(found))
 
 
@@ -72,6 +85,8 @@ def reconsidering(standing: Standing, families: Sequence[str]) -> Iterator[Move]
 
 def last_resorts(standing: Standing) -> Iterator[Move]:
     """Yield the families that take long to fit, such as mixtures."""
+    if standing.fit.of_counts:
+        return
     sample = standing.fit.problem.observations.modelled(standing.fit.problem.formula.response)
     for call in model_sets.named_models("flexible", sample) or ():
         if "genf" not in call:  # It is slow, and a spline can follow whatever it can.

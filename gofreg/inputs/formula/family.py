@@ -4,16 +4,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gofreg.core import Family, Model, MultivariateFamily, Part, choose
-from gofreg.core.calls import Call
+from gofreg.core import CountFamily, Family, Model, MultivariateFamily, Part, choose
+from gofreg.core.calls import Call, parse_call
+from gofreg.engine.model.count_family import TRIALS
 from gofreg.engine.model.family_validation import vet_if_ready
 from gofreg.engine.model.model import EFFECTS
 from gofreg.engine.model.plugin import spell_call
 from gofreg.errors import FormulaError, listed, suggest
+from gofreg.inputs.formula.counts import Column, as_trials, takes_trials, without_trials
+from gofreg.inputs.formula.lexer import Piece
 from gofreg.limits import FAMILY_NESTING, FAMILY_PARAMETERS
 from gofreg.registry import registry
 
 _LARGEST = 1e308  # A larger integer may have no float.
+
+
+def read_model(text: str, coordinates: Sequence[str] = ()) -> tuple[Model, str]:
+    """Like `make_model`, for a call as it is written, which may name a column of trials."""
+    text, trials = without_trials(Piece.of(text))
+    call, given = parse_call(text), {TRIALS: as_trials(trials)} if trials else {}
+    return make_model(replace(call, keywords=call.keywords | given), coordinates)
 
 
 def make_model(call: Call, coordinates: Sequence[str] = ()) -> tuple[Model, str]:
@@ -39,11 +49,18 @@ def make_model(call: Call, coordinates: Sequence[str] = ()) -> tuple[Model, str]
         raise FormulaError(f'{call.name} takes no effect="{given}"; use effect="{choices[0]}"')
     effect = choose("effect", given, choices)
     _check_fixed(call.name, family, fixed, also_known=["effect"])
+    if isinstance(family, CountFamily) and TRIALS in family.parameters.keys() - fixed.keys():
+        raise FormulaError(
+            f"{call.name} needs the number of trials, or the column that holds them, "
+            "as in binomial(10) or binomial(n)"
+        )
     return Model(family, fixed), EFFECTS.get(effect, effect)
 
 
 def make_family(cls: Any, call: Call, depth: int = 0) -> tuple[Any, dict[str, Any]]:
     """Make a family from a call's options, and return it with the call's other arguments."""
+    if len(call.args) == 1 and TRIALS not in call.keywords and takes_trials(cls):
+        call = replace(call, args=(), keywords={TRIALS: call.args[0], **call.keywords})
     options = {k: v for k, v in call.keywords.items() if k in cls.option_defaults()}
     if call.args and not cls.option_defaults():
         example = spell_call(
@@ -54,11 +71,16 @@ def make_family(cls: Any, call: Call, depth: int = 0) -> tuple[Any, dict[str, An
             if len(call.args) <= len(cls.parameters)
             else f"{call.name} has only the parameters {listed(list(cls.parameters))}"
         )
-    family = replace(
+    made = replace(
         call,
         args=tuple(_option(value, depth + 1) for value in call.args),
         keywords={name: _option(value, depth + 1) for name, value in options.items()},
-    ).apply(cls)
+    )
+    for part in (*made.args, *made.keywords.values()):
+        if isinstance(part, Part) and part.family.support.whole != issubclass(cls, CountFamily):
+            wanted = "counts" if issubclass(cls, CountFamily) else "continuous values"
+            raise FormulaError(f"{call.name} takes a family of {wanted}, which {part} is not")
+    family = made.apply(cls)
     nested = any(isinstance(value, Call) for value in (*call.args, *options.values()))
     if nested and len(getattr(family, "parameters", ())) > FAMILY_PARAMETERS:
         raise FormulaError(
@@ -100,6 +122,13 @@ def _check_fixed(
             known = [*family.parameters, *family.option_defaults(), *also_known]
             raise FormulaError(f"{called} has no argument {name!r}; {suggest(name, known)}")
         domain = family.parameters[name]
+        if name == TRIALS and isinstance(family, CountFamily):
+            if type(value) not in (int, float, Column) or not (value >= 1 and value % 1 == 0):
+                raise FormulaError(
+                    f"trials of {called} must be a whole number from 1 up, or a column's name "
+                    f"without quotes, not {value!r}"
+                )
+            continue
         number = type(value) in (int, float) and abs(value) <= _LARGEST
         if not number or not (domain.contains(value) or (domain.closed and value == domain.lower)):
             raise FormulaError(

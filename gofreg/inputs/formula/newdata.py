@@ -10,6 +10,7 @@ import pandas as pd
 from gofreg.errors import DataError, listed, warn
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import background
+from gofreg.inputs.formula.counts import as_observed
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.matching import as_fitted
 from gofreg.inputs.formula.observations import observe
@@ -88,7 +89,7 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
         problem.observations.life_table,
         used,
     )
-    sample, event = rows.sample, formula.response.parts.get("event")
+    sample, event = as_observed(problem.model, rows.sample), formula.response.parts.get("event")
     if event is not None and event.is_column:
         # R's coding has 1 for a censored row, which a few new rows may be too few to show.
         old, new = (set(each.frame[event.code]) for each in (problem.observations, rows))

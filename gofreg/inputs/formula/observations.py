@@ -88,7 +88,8 @@ class Observations:
 
 def as_modelled(sample: Sample, response: Response) -> Sample:
     """Measurements that are rounded or limited get the models of a complete sample."""
-    return replace(sample, kind="complete", rounding=None) if response.is_measurement else sample
+    measured = response.is_measurement and sample.kind != "counts"
+    return replace(sample, kind="complete", rounding=None) if measured else sample
 
 
 def _studies(columns: pd.DataFrame) -> list[Array]:

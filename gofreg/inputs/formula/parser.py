@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gofreg.core import Model
-from gofreg.core.calls import parse_call
 from gofreg.engine.model.model import TIME
 from gofreg.engine.model.time_varying import course_name
 from gofreg.errors import FormulaError, suggest
+from gofreg.inputs.formula.counts import require_plain, trials_terms, without_trials
 from gofreg.inputs.formula.expressions import Expression
-from gofreg.inputs.formula.family import make_model
+from gofreg.inputs.formula.family import read_model
 from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece, is_name
 from gofreg.inputs.formula.operators import functions
 from gofreg.inputs.formula.response import Response
@@ -77,7 +77,9 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         )
     if not families:
         raise FormulaError(_no_family(pieces))
-    model, effect = make_model(parse_call(str(families[0])), response.coordinates)
+    model, effect = read_model(str(families[0]), response.coordinates)
+    if model.family.support.whole:
+        require_plain(response, model, pieces)
 
     targets: dict[str, list[Piece]] = {}
     strata: list[Piece] = []
@@ -97,6 +99,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         targets.setdefault(target, []).append(term)
     targets = _with_courses(targets, varying, effect, aliases)
     terms = {target: Terms.of(parts, aliases) for target, parts in targets.items()}
+    terms |= trials_terms(model, aliases, terms)
     if terms and response.function == "cbind":
         raise FormulaError("a cbind response takes no covariates")
     crossed = [
@@ -190,7 +193,7 @@ def parse_response(text: str, aliases: Aliases) -> Response:
 
 def is_family(piece: Piece) -> bool:
     """A call of a family's name, unless it has columns inside: then it is a parameter's name."""
-    call = piece.as_call()
+    call = Piece.of(without_trials(piece)[0]).as_call()
     return bool(call and _is_family_call(*call))
 
 

@@ -13,9 +13,10 @@ from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.model.life_table import LifeTable
-from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.engine.model.model import TIME
 from gofreg.engine.model.time_varying import TimeBasis, course_of
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
+from gofreg.inputs.formula.counts import as_observed, require_within_reach
 from gofreg.inputs.formula.design import Encoder, dependence
 from gofreg.inputs.formula.evaluation import Memory
 from gofreg.inputs.formula.expressions import Expression
@@ -61,8 +62,8 @@ class Problem:
         `centred` overrules the choice of whether to centre an effect on time or the hazard, and
         `halvings` refines the quadrature of time-varying effects.
         """
-        frame, sample = observations.frame, observations.sample
-        model = formula.model
+        frame, model = observations.frame, formula.model
+        sample = as_observed(model, observations.sample)
         if sample.dimension == 1 and sample.events[0]:
             rows = sample.values[0], sample.event[0], sample.weights[0]
             model = replace(model, family=settled(model.univariate, *rows))
@@ -74,6 +75,8 @@ class Problem:
             )
         model = replace(model, columns={target: e.names for target, e in encoders.items()})
         model = replace(model, basis=_time_basis(model, sample, halvings))
+        if model.family.support.whole:
+            require_within_reach(model, sample, design, formula.response.name, frame.index)
         coefficients = model.names[len(model.free) :]
         if len(coefficients) > sample.events[0]:
             raise DataError(
@@ -126,11 +129,7 @@ class Problem:
     def offsets(self) -> dict[str, str]:
         """The name of the offset on each predictor that has one."""
         texts = {target: terms.offset for target, terms in self.formula.terms.items()}
-        return {
-            target: text if target in (TIME, HAZARD) else f"{target}({text})"
-            for target, text in texts.items()
-            if text
-        }
+        return {target: self.model.label(target, text) for target, text in texts.items() if text}
 
     @property
     def described(self) -> str:

@@ -29,7 +29,7 @@ def draw_all(panels: Sequence[Panel]) -> Any:
 
 
 def _residuals(panel: Panel, ax: Any) -> Any:
-    ax = style.prepare(ax, panel["xlabel"], "Observed / expected events")
+    ax = style.prepare(ax, panel["xlabel"], panel.get("ylabel", "Observed / expected events"))
     x, estimate, margin = panel["x"], panel["estimate"], _Z * panel["error"]
     colour = style.COLOURS[0]
     if isinstance(x, list):

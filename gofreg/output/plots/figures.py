@@ -15,7 +15,7 @@ from gofreg.inference.cell_table import COMPONENTS_NOTE, interval_labels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
-from gofreg.output.plots import bars, curves, diagonals, hazards, paper
+from gofreg.output.plots import bars, curves, diagonals, hazards, paper, rootogram
 from gofreg.output.plots.groups import Group, Label, divided
 from gofreg.output.plots.scene import Scene
 
@@ -26,17 +26,31 @@ OVER_TIME = {
     "log_cumulative_hazard": curves.log_cumulative_hazard,
     "probability": paper.probability,
 }
-KINDS = (*OVER_TIME, *diagonals.KINDS)
+KINDS = (*OVER_TIME, *diagonals.KINDS, "rootogram")
+_OF_COUNTS = ("rootogram", "pp", "cox_snell")
 
 
-def draw(kind: str, fits: Mapping[Label, Fitted], ax: Any, **options: Any) -> Any:
+def chosen(kind: str | None, fit: Fitted) -> str:
+    """The plot that was asked for, if it suits the fit, or else the usual one."""
+    if kind is None:
+        return "rootogram" if fit.of_counts else "survival"
+    if choose("plot", kind, KINDS) not in _OF_COUNTS and fit.of_counts:
+        raise DataError(f'the plot "{kind}" is not for counts; try "rootogram"')
+    if kind == "rootogram" and not fit.of_counts:
+        raise DataError("a rootogram needs a family of counts, such as poisson()")
+    return kind
+
+
+def draw(kind: str | None, fits: Mapping[Label, Fitted], ax: Any, **options: Any) -> Any:
     """Draw several fits to the same rows against them. The options are a `Scene`'s."""
     problem = next(iter(fits.values())).problem
     if problem.sample.dimension > 1:
         raise DataError("this plot needs a univariate response; plot a test's cells instead")
-    if choose("plot", kind, KINDS) in diagonals.KINDS:
+    if (kind := chosen(kind, next(iter(fits.values())))) not in OVER_TIME:
         estimates = {label: fit.estimate for label, fit in fits.items()}
         with np.errstate(all="ignore"):
+            if kind == "rootogram":
+                return rootogram.draw(estimates, problem.response_name, ax)
             return diagonals.draw(kind, estimates, problem.response_name, ax)
     return show(kind, replace(scene_of(fits, adjusted=kind == "hazard_ratio"), **options), ax)
 

@@ -13,6 +13,10 @@ from gofreg.output.report import findings, wording
 from gofreg.output.report.wording import fixed, frame, grid
 
 _KEY_COLUMNS = 4
+_SURVIVAL_DIFFERS = (
+    "Survival differs in percentage points. Two infinite values have no difference. "
+)
+_SHARES_DIFFER = "Shares differ in percentage points. "
 
 
 def key(outlook: Outlook, model: str, form: str | None = None) -> dict[str, str]:
@@ -51,7 +55,9 @@ def by_arm(outlook: Outlook, asks: list[Ask]) -> Grid:
                 if ask.at > outlook.last and pd.notna(share := case.beyond(ask)):
                     row[f"{case.named(ask)}: past follow-up"] = f"{share:.0%}"
             rows.append(row)
-    lives = "B10 is the time by which 10% fail. " * any(str(ask).startswith("B") for ask in asks)
+    lives = "B10 is the time by which 10% fail. " * any(
+        outlook.named(str(ask)).startswith(("B", "net B")) for ask in asks
+    )
     return grid(frame(rows), lives + _note(outlook, asks, False))
 
 
@@ -69,7 +75,7 @@ def differences(outlook: Outlook) -> Grid:
             )
     return grid(
         frame(rows),
-        "Survival differs in percentage points. Two infinite values have no difference. "
+        (_SHARES_DIFFER if outlook.of_counts else _SURVIVAL_DIFFERS)
         + _note(outlook, outlook.curve_asks, True),
     )
 

@@ -15,7 +15,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
 from gofreg.output.documents.document import Picture
-from gofreg.output.plots import figures
+from gofreg.output.plots import figures, rootogram
 from gofreg.output.plots.groups import Group, Label
 from gofreg.output.plots.scene import Scene
 
@@ -58,6 +58,10 @@ def _curves(outlook: Outlook, arms: Arms, i: int, kind: str) -> dict[Label, Aver
 
 def main(outlook: Outlook) -> list[Picture]:
     """The figure that goes with the answer."""
+    if outlook.of_counts:
+        fits, names = outlook.fits(outlook.leader), outlook.arms.names if outlook.arms else []
+        whose = [""] if outlook.section else [f" for {name}" for name in names]
+        return [_rootogram(outlook.leader, *pair) for pair in zip(fits, whose, strict=True)]
     if outlook.of_life:
         return [_paper(outlook), _survival(outlook, outlook.request.horizon)]
     if outlook.extrapolates:
@@ -67,6 +71,8 @@ def main(outlook: Outlook) -> list[Picture]:
 
 def more(outlook: Outlook) -> list[Picture]:
     """The leading model's other figures."""
+    if outlook.of_counts:
+        return []
     horizon = outlook.request.horizon if outlook.extrapolates else None
     pictures = [_hazard(outlook, None)] * (outlook.of_life or outlook.extrapolates)
     pictures += [_hazard(outlook, horizon)] * outlook.extrapolates
@@ -77,6 +83,11 @@ def more(outlook: Outlook) -> list[Picture]:
             caption += f" Only the joint fit's is adjusted for {listed(others)}."
         pictures.append(_picture(outlook, "hazard_ratio", horizon, caption))
     return pictures + [_paper(outlook)] * (not outlook.of_life)
+
+
+def _rootogram(model: str, fit: Fitted, whose: str = "", explained: bool = True) -> Picture:
+    caption = f"Rootogram of {model}{whose}." + f" {rootogram.CAPTION}" * explained
+    return Picture(caption, partial(figures.draw, "rootogram", {(0, model): fit}))
 
 
 def _survival(outlook: Outlook, horizon: float | None) -> Picture:
@@ -117,6 +128,10 @@ def every_model(
 ) -> Iterator[Picture]:
     """The best models side by side in each stratum, their residuals, and the leader's cells."""
     leader = section.leader
+    if outlook is not None and outlook.of_counts:
+        for name, fit in list(section.fits.items())[:_MOST_MODELS]:
+            yield _rootogram(name, fit, explained=False)
+        return
     if outlook is not None:
         best = list(dict.fromkeys([leader.name, *section.fits]))[:_MOST_MODELS]
         fits = styled(section, styles, best)

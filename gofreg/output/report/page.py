@@ -66,7 +66,7 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
         yield Pictures(gallery.main(outlook))
         yield from _estimates(outlook)
     pictures = list(gallery.every_model(section, outlook, contents.styles))
-    if outlook:
+    if outlook and not outlook.of_counts:
         yield Fold(f"More figures of {leader.name}", [Pictures(gallery.more(outlook))])
     yield Fold("The models side by side", [Pictures(pictures)])
     if faults := findings.rejections(section) + findings.failures(section):
@@ -84,7 +84,8 @@ def _overview(contents: Contents, outlook: Outlook) -> Iterator[Block]:
     yield tables.across(outlook, contents.sections)
     yield Pictures(gallery.main(outlook))
     yield from _arms(outlook)
-    yield Fold(f"More figures of {outlook.leader}", [Pictures(gallery.more(outlook))])
+    if not outlook.of_counts:
+        yield Fold(f"More figures of {outlook.leader}", [Pictures(gallery.more(outlook))])
 
 
 def _brief(texts: list[Text]) -> list[Text]:
@@ -93,6 +94,10 @@ def _brief(texts: list[Text]) -> list[Text]:
 
 
 def _estimates(outlook: Outlook) -> Iterator[Block]:
+    if outlook.of_counts:
+        yield Fold("Estimates under each model", [estimates.by_arm(outlook, outlook.asks)])
+        yield from _arms(outlook)
+        return
     if outlook.of_life:
         yield Fold(
             outlook.named("Lives under each model"), [estimates.by_arm(outlook, outlook.asks)]

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from gofreg.core import choose
 from gofreg.errors import DataError, suggest
 from gofreg.formatting import strict
 from gofreg.inference.comparison.contents import Contents
@@ -47,12 +46,16 @@ class ReportPresentation(Presentation):
         return found + contents.left_out
 
     def draw(
-        self, kind: str, ax: Any, group: Any, horizon: float | None, models: list[str] | str | None
+        self,
+        kind: str | None,
+        ax: Any,
+        group: Any,
+        horizon: float | None,
+        models: list[str] | str | None,
     ) -> Any:
-        contents, over_time = (
-            self.contents,
-            choose("plot", kind, figures.KINDS) in figures.OVER_TIME,
-        )
+        contents = self.contents
+        kind = figures.chosen(kind, next(f for s in contents.sections for f in s.fits.values()))
+        over_time = kind in figures.OVER_TIME
         section, outlook = next(contents.each())
         if contents.by and (group is not None or not (contents.overview and over_time)):
             groups = {str(s.group): (s, o) for s, o in contents.each()}
@@ -67,6 +70,8 @@ class ReportPresentation(Presentation):
         chosen = [models] if isinstance(models, str) else models or []
         chosen = [_among("model", name, outlook.models) for name in chosen]
         fits = gallery.styled(section, contents.styles, chosen) if outlook.section else {}
+        if kind == "rootogram" and not chosen:
+            fits = gallery.styled(section, contents.styles, [section.leader.name])
         if not over_time:
             return figures.draw(kind, fits, ax)
         lone = gallery.leading(

@@ -111,4 +111,5 @@ def _grid(contents: Contents) -> np.ndarray:
     grid = np.array(
         [float(f"{i * step:.12g}") for i in range(int(first // step), int(horizon // step) + 2)]
     )
-    return np.append(grid[grid < horizon], horizon)
+    grid = np.append(grid[grid < horizon], horizon)
+    return np.unique(np.floor(grid)) if any(o.of_counts for _, o in contents.labelled()) else grid

@@ -39,7 +39,8 @@ def main(section: Section, outlook: Outlook | None) -> Grid:
     table = ranking(section)
     note = "Models are in order of AIC, and the gap is to the best. A model is rejected at "
     note += "p of 0.05 or less; one that isn't may still be wrong. The misfit is the typical "
-    note += "error of its hazard, where 0.10 is 10%, with a 90% interval."
+    note += f"error of its {'probabilities' if outlook and outlook.of_counts else 'hazard'}, "
+    note += "where 0.10 is 10%, with a 90% interval."
     if outlook:
         key = [
             estimates.key(outlook, name) if name in section.fits else {} for name in table["model"]

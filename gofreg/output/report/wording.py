@@ -85,6 +85,8 @@ def estimate(case: Case, ask: Ask) -> str:
     past = ask.kind != "survival" and last_time(case.fit.problem.sample) < ends[0] < np.inf
     if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
         return f"{rough(ends[0])} (unreliable)"
+    if ask.kind == "quantile" and case.fit.of_counts:
+        return bounded(ends, case.asked.side, "{:,.0f}".format)
     return bounded(ends, case.asked.side, percent if ask.kind == "survival" else None)
 
 
@@ -95,6 +97,7 @@ def difference(case: Case, reference: Case, ask: Ask) -> str:
 
     def write(x: float) -> str:
         digits = 2 - int(np.floor(np.log10(size)))
+        digits = min(digits, 0) if ask.kind == "quantile" and case.fit.of_counts else digits
         return f"{round(x, digits) + 0:,.{max(digits, 0)}f}" if abs(digits) < 6 else rough(x)
 
     return "+" * int(0 < ends[0] < np.inf) + bounded(ends, case.asked.side, write)

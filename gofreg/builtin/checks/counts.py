@@ -1,0 +1,154 @@
+"""What the checks say of counts: too much spread or too little, and too many zeros or too few."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gofreg.core import (
+    Check,
+    Covariate,
+    Departure,
+    Estimate,
+    Functions,
+    Gain,
+    Mended,
+    Model,
+    Regression,
+    Remedy,
+    count_moments,
+    departure,
+    in_time,
+)
+
+# A spread or a number of zeros is named if it lies this many standard errors from the model's.
+_ERRORS = 2
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """The spread of one sample about its fit and its zeros, each with its distance from the model.
+
+    `spread` is the mean square of the Pearson residuals. The distances are in standard errors.
+    """
+
+    spread: float
+    spread_distance: float
+    zeros: float
+    expected_zeros: float
+    zeros_distance: float
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Dispersion":
+        sample, law = estimate.sample, estimate.distribution
+        k, weights, n = sample.values, sample.weights, sample.size[0]
+        mean, variance = count_moments(law, k.shape)
+        squares = (k - mean) ** 2 / np.maximum(variance, 1e-12)
+        spread = max(np.average(squares, weights=weights), 1e-6)
+        error = np.sqrt(np.average((squares / spread - 1) ** 2, weights=weights) / n + 0.1 / n)
+        chance = law.cdf(np.zeros(k.shape))
+        zeros, expected, noise = (
+            np.average(x, weights=weights) * n for x in (k == 0, chance, chance * (1 - chance))
+        )
+        distance = (zeros - expected) / np.sqrt(noise + 0.1)
+        return cls(spread, np.log(spread) / error, zeros, expected, distance)
+
+    def of_spread(self) -> list[str]:
+        fault = "too much spread" if self.spread > 1 else "too little spread"
+        size = f"{self.spread:.2g}" if abs(self.spread - 1) > 0.1 else f"{self.spread:.3g}"
+        told = f"{fault} (a variance {float(size):,g} times the model's)"
+        return [told] * bool(abs(self.spread_distance) > _ERRORS)
+
+    def of_zeros(self) -> list[str]:
+        fault = "too many zeros" if self.zeros_distance > 0 else "too few zeros"
+        due = f"{self.expected_zeros:,.{int(self.expected_zeros < 10)}f}"
+        told = f"{fault} ({self.zeros:,.0f}, where it expects {due})"
+        return [told] * bool(abs(self.zeros_distance) > _ERRORS)
+
+
+def families_for(model: Model) -> list[str]:
+    """The families that could stand in for a model of counts, with any trials that it has."""
+    trials = model.fixed.get("trials")
+    plain = [f"binomial({trials!r})"] if trials else ["poisson()", "negative_binomial()"]
+    return [*plain, *(f"zero_inflated({call})" for call in plain)]
+
+
+def level_of_counts(regression: Regression) -> Departure:
+    """Counts that are all higher or all lower than a model that was not fitted to them expects."""
+    extension = regression.extension
+    sample, law = extension.estimate.sample, extension.estimate.distribution
+
+    def describe(gain: Gain) -> str:
+        excess = np.sum(
+            sample.weights * (sample.values - count_moments(law, sample.values.shape)[0])
+        )
+        return f"The counts are {'higher' if excess > 0 else 'lower'} than the model expects"
+
+    level = Functions(extension.scores.get(regression.effect, extension.constant))
+    return Departure("all rows", [level], describe=describe)
+
+
+def shape_of_counts(regression: Regression, functions: list[Functions]) -> Departure:
+    """The check of shape, with the words and the remedies of counts."""
+    estimate = regression.extension.estimate
+
+    def remedies() -> list[Remedy]:
+        found = Dispersion.of(estimate)
+        # Nothing is tighter than a Poisson or a binomial, or has fewer zeros.
+        tightest = estimate.model.family.name in ("poisson", "binomial")
+        if tightest and found.spread < 1 and found.zeros_distance < _ERRORS:
+            return []
+        own = str(estimate.model).replace("trials=", "")
+        return [Remedy(family=call) for call in families_for(estimate.model) if call != own]
+
+    def describe(gain: Gain, zeros_first: bool = False) -> str:
+        found = Dispersion.of(estimate)
+        faults = (found.of_spread() + found.of_zeros())[:: -1 if zeros_first else 1]
+        if faults:
+            return f"For {estimate.model}, the counts have {' and '.join(faults)}"
+        claim = f"The counts don't have the shape of {estimate.model}"
+        if (where := departure(regression.extension, functions, gain)) is None:
+            return claim
+        return f"{claim}: {in_time(estimate, where, regression.response, sized=False)}"
+
+    def quote(gain: Gain, mended: Mended) -> str:
+        """Zeros add spread, and spread adds zeros, so lead with the one that the remedy mends."""
+        added = set(mended.estimate.model.free) - set(estimate.model.free)
+        return describe(gain, zeros_first="zeros" in added)
+
+    return Departure(estimate.model.family.name, functions, remedies, describe, quote)
+
+
+class Spread(Check):
+    """Counts whose spread, or whose share of zeros, changes with a covariate."""
+
+    name = "spread"
+
+    def departures(self, regression: Regression) -> Iterator[Departure]:
+        extension = regression.extension
+        if not extension.estimate.model.family.support.whole:
+            return
+        rising = -np.expm1(-extension.residual)  # the share of a row's counts that lie lower
+        for x in regression.covariates:
+            if len(x.moves) == 1:
+                remedies, describe = (partial(f, regression, x) for f in (_remedies, _describe))
+                yield Departure(x.name, [Functions(rising, x.tamed)], remedies, describe)  # type: ignore[arg-type]
+
+
+def _remedies(regression: Regression, x: Covariate) -> list[Remedy]:
+    estimate = regression.extension.estimate
+    if others := [name for name in estimate.model.free if name != x.target]:
+        return [Remedy(x.name, name) for name in others]
+    return [
+        Remedy(x.name, "zeros" if call.startswith("zero") else "size", family=call)
+        for call in families_for(estimate.model)
+        if call.startswith(("zero", "negative"))
+    ]
+
+
+def _describe(regression: Regression, x: Covariate, gain: Gain) -> str:
+    return (
+        f"The spread of {regression.response}, or its share of zeros, changes with {x.name} "
+        "in a way that the model doesn't allow"
+    )

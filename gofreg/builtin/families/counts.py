@@ -1,0 +1,198 @@
+"""Families of counts."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from scipy import special
+
+from gofreg.builtin.families.wrappers import LOOSE, Wrapper
+from gofreg.core import (
+    Array,
+    CountFamily,
+    Guess,
+    Part,
+    Traced,
+    interval,
+    moments,
+    parse_call,
+    positive,
+)
+from gofreg.special import gammaln
+
+# From this size Stirling's series is good to 1e-13, and differences of gammaln begin to cancel.
+_LARGE = 30.0
+
+
+class Poisson(CountFamily):
+    """Counts of independent events, whose variance equals their mean."""
+
+    name = "poisson"
+    parameters = {"mean": positive}
+
+    def log_probability(self, k: Array, /, mean: Traced) -> Traced:
+        return k * anp.log(mean) - mean - _log_factorial(k)
+
+    def log_survival(self, k: Array, /, mean: Array) -> Array:
+        return _log_tail(special.gammainc, special.gammaincc, k + 1, mean)
+
+    def moments(self, /, mean: Array) -> tuple[Array, Array]:
+        return mean, mean
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        return {"mean": _mean(t, weights)}
+
+
+class NegativeBinomial(CountFamily):
+    """Poisson counts whose rate varies as a gamma, with the variance mean + mean**2 / size."""
+
+    name = "negative_binomial"
+    parameters = {"mean": positive, "size": positive}
+    example = {"mean": 4.0, "size": 1.5}
+
+    def log_probability(self, k: Array, /, mean: Traced, size: Traced) -> Traced:
+        varying = _log_rising(size, k) - (size + k) * anp.log1p(mean / size)
+        return k * anp.log(mean) + varying - _log_factorial(k)
+
+    def log_survival(self, k: Array, /, mean: Array, size: Array) -> Array:
+        return _log_tail(special.betainc, special.betaincc, k + 1, size, mean / (mean + size))
+
+    def moments(self, /, mean: Array, size: Array) -> tuple[Array, Array]:
+        return mean, mean + mean**2 / size
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        mean, sd = _mean(t, weights), moments(t, weights)[1]
+        return {"mean": mean, "size": mean**2 / np.maximum(sd**2 - mean, 0.05 * mean)}
+
+
+class Geometric(CountFamily):
+    """Failures before the first success: the negative binomial of size 1."""
+
+    name = "geometric"
+    parameters = {"mean": positive}
+
+    def log_probability(self, k: Array, /, mean: Traced) -> Traced:
+        return -k * anp.log1p(1 / mean) - anp.log1p(mean)
+
+    def log_survival(self, k: Array, /, mean: Array) -> Array:
+        return -(k + 1) * np.log1p(1 / mean)
+
+    def moments(self, /, mean: Array) -> tuple[Array, Array]:
+        return mean, mean + mean**2
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        return {"mean": _mean(t, weights)}
+
+
+class Binomial(CountFamily):
+    """Successes in a known number of trials, each with the chance p."""
+
+    name = "binomial"
+    parameters = {"p": interval(0, 1), "trials": positive}
+    example = {"trials": 8}
+
+    def log_probability(self, k: Array, /, p: Traced, trials: Array) -> Traced:
+        ways = _log_factorial(trials) - _log_factorial(k) - _log_factorial(trials - k)
+        # A term with no successes or no failures stays 0 where p has been rounded to 0 or 1.
+        return ways + k * anp.log(p + (k == 0)) + (trials - k) * anp.log1p(-p * (k < trials))
+
+    def log_survival(self, k: Array, /, p: Array, trials: Array) -> Array:
+        return _log_tail(special.betainc, special.betaincc, k + 1, trials - k, p)
+
+    def moments(self, /, p: Array, trials: Array) -> tuple[Array, Array]:
+        return trials * p, trials * p * (1 - p)
+
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        return {"p": np.full((len(t), 1), 0.5)}  # The log-likelihood is concave in the logit.
+
+
+class ZeroInflated(Wrapper, CountFamily):
+    """A share `zeros` of the counts are bound to be 0, and the rest follow another family."""
+
+    name = "zero_inflated"
+    example = {"family": parse_call("poisson"), "mean": 4.0, "zeros": 0.3}
+
+    def __init__(self, family: Part) -> None:
+        self.family = family
+        self._adopt({"family": family}, {"zeros": interval(0, 1)})
+        self.support = family.family.support
+        own = [name for name in family.family.covariate_effects if name in self.parameters]
+        self.covariate_effects = [*own, "zeros"]
+
+    def spelled(self, more: Mapping[str, object]) -> str:
+        """The trials are written in the part, though the whole is given them."""
+        rest: dict[str, Any] = dict(more)
+        trials = {"trials": rest.pop("trials")} if "trials" in rest else {}
+        part = replace(self.family, fixed={**trials, **self.family.fixed})
+        return Wrapper.spelled(self._with([part]), rest)
+
+    def log_probability(self, k: Array, /, zeros: Traced, **params: Traced) -> Traced:
+        law = self.family.at(params)
+        counted = anp.log1p(-zeros) + law.family.log_chance(k, law.params)
+        either = anp.logaddexp(anp.log(zeros), anp.where(k == 0, counted, 0.0))
+        return anp.where(k == 0, either, counted)
+
+    def log_survival(self, k: Array, /, zeros: Array, **params: Array) -> Array:
+        return np.log1p(-zeros) - self.family.at(params).cumulative_hazard(k)
+
+    def moments(self, /, zeros: Array, **params: Array) -> tuple[Array, Array] | None:
+        law = self.family.at(params)
+        if (known := law.family.moments(**law.params)) is None:
+            return None
+        return (1 - zeros) * known[0], (1 - zeros) * (known[1] + zeros * known[0] ** 2)
+
+    def start(self, t: Array, event: Array, weights: Array) -> list[Guess]:
+        found: list[Guess] = []
+        for share in (0.1, 0.9):  # of the zeros, that are taken to be bound to be so
+            rest = weights * (1 - share * (t == 0))
+            zeros = 1 - rest.sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
+            guess = self.family.family.start(t, event, rest) or {}
+            found += [
+                {name: x for name, x in each.items() if name in self.parameters}
+                | {"zeros": np.clip(zeros, 0.01, 0.99)}
+                for each in ([guess] if isinstance(guess, Mapping) else guess)
+            ]
+        return found
+
+    def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
+        return super().irregular_at(errors, **params) | (errors["zeros"] > LOOSE)
+
+
+def _mean(t: Array, weights: Array) -> Array:
+    return np.maximum(moments(t, weights)[0], 1e-6)
+
+
+def _log_factorial(k: Array) -> Array:
+    return special.gammaln(k + 1)
+
+
+def _log_rising(size: Traced, k: Array) -> Traced:
+    """log(size (size + 1) ... (size + k - 1) / size**k), which must reach 0 as the size grows."""
+
+    def series(x: Traced) -> Traced:
+        return (1 / 12 - (1 / 360 - 1 / 1260 / x**2) / x**2) / x
+
+    def by_series(x: Traced) -> Traced:
+        return (x + k - 0.5) * anp.log1p(k / x) - k + series(x + k) - series(x)
+
+    def direct(x: Traced) -> Traced:
+        return gammaln(x + k) - gammaln(x) - k * anp.log(x)
+
+    large = size > _LARGE
+    if np.all(large) or not np.any(large):
+        return by_series(size) if np.all(large) else direct(size)
+    return anp.where(
+        large, by_series(anp.where(large, size, _LARGE)), direct(anp.where(large, _LARGE, size))
+    )
+
+
+def _log_tail(upper: Callable[..., Array], lower: Callable[..., Array], *args: Array) -> Array:
+    """The logarithm of the upper tail, taken from the lower one where that is tiny."""
+    arrays = np.broadcast_arrays(*args)
+    with np.errstate(divide="ignore"):
+        value = np.asarray(np.log(upper(*arrays)))
+    near = value > -1e-3
+    value[near] = np.log1p(-lower(*(x[near] for x in arrays)))
+    return value

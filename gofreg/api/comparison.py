@@ -32,7 +32,7 @@ from gofreg.inputs.formula.arrays import is_array, with_response
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import Observations, observe
-from gofreg.inputs.formula.parser import Formula, parse, parse_response, with_model
+from gofreg.inputs.formula.parser import Formula, parse, parse_response, stand_in_family, with_model
 from gofreg.inputs.formula.problem import Problem, group_codes, with_constants
 from gofreg.limits import GROUPS
 from gofreg.progress import progress
@@ -113,9 +113,8 @@ def compare(
         raise FormulaError("give an array with no formula, as in compare(values, models=[...])")
     options, aliases = PValueOptions.of(pvalue, n_boot, seed, n_jobs), Aliases()
     response = parse_response(formula, aliases)
-    several = response.function == "cbind"
     # Parsing every model first collects all the columns, so that all the models share their rows.
-    stand_in = "gofreg.mvnormal()" if several else "gofreg.exponential()"
+    stand_in = stand_in_family(formula)
     named = _listed("models", models, [])
     sets = [name for name in named if is_set(name)]
     own = [name for name in named if name not in sets]

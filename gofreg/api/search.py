@@ -20,7 +20,7 @@ from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.search.moves import plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
 from gofreg.inputs.files.life_tables import read_life_table
-from gofreg.inputs.formula.parser import names_family, parse, with_model
+from gofreg.inputs.formula.parser import names_family, parse, stand_in_family, with_model
 from gofreg.inputs.formula.problem import Problem, read_rows
 from gofreg.limits import SEARCH_STEPS, whole_number
 from gofreg.output.search import SearchPresentation
@@ -139,7 +139,7 @@ def search(
     ):
         raise FormulaError(f"tolerance must be a misfit such as 0.1 for 10%, not {tolerance!r}")
     options, given = PValueOptions.of("auto", REPLICATES, seed, n_jobs), names_family(formula)
-    first = parse(formula if given else with_model(formula, _stand_in(formula)))
+    first = parse(formula if given else with_model(formula, stand_in_family(formula)))
     if first.response.coordinates:
         raise DataError("search needs a univariate response")
     rows = read_rows(first, data, weights, read_life_table(background, age_unit))
@@ -161,7 +161,3 @@ def search(
     )
     warn(found.warnings)
     return Search(found)
-
-
-def _stand_in(formula: str) -> str:
-    return "gofreg.mvnormal()" if formula.lstrip().startswith("cbind") else "gofreg.exponential()"

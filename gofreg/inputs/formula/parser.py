@@ -186,6 +186,14 @@ def names_family(text: str) -> bool:
     return any(is_family(piece) for piece in right.split("|")[0].split("+"))
 
 
+def stand_in_family(text: str) -> str:
+    """A family with which to read a formula that names none, and learn what columns it needs."""
+    words = Piece.of(text).words
+    if words[:2] == ["cbind", "("]:
+        return "gofreg.mvnormal()"
+    return "gofreg.weibull()" if "strata" in words else "gofreg.exponential()"
+
+
 def parse_response(text: str, aliases: Aliases) -> Response:
     """Parse only a formula's left side."""
     return Response.of(Piece.of(text).split("~")[0], aliases)

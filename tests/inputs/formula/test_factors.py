@@ -108,6 +108,13 @@ def test_several_strata_are_crossed_and_empty_ones_left_out(veteran):
         gofreg.fit(MODEL + terms, data).predict("mean", newdata={"trt": 2, "prior": 10})
 
 
+def test_a_report_takes_strata_in_the_models_that_can(veteran):
+    formula, models = "Surv(time, status) ~ karno + strata(trt)", "standard"
+    report = gofreg.compare(formula, veteran, models=models, statistics="nrr", pvalue="asymptotic")
+    assert "sdlog(C(trt)[T.2])" in report.fits["lognormal()"].params
+    assert "exponential()" not in report.fits
+
+
 @pytest.mark.parametrize("family", ["exponential()", "gompertz()", 'weibull(effect="ph")'])
 def test_strata_elsewhere_are_refused_with_terms_that_work(veteran, family):
     left = f"Surv(time, status) ~ {family} + "

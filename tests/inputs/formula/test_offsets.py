@@ -87,6 +87,12 @@ def test_the_workbook_rebuilds_the_curves(survey, tmp_path):
     assert rows["share"] @ np.exp(-((t / scales) ** shape)) == pytest.approx(survival)
 
 
+def test_a_report_says_if_it_acts_on_different_things(survey):
+    formula, models = LEFT + "offset(log(size))", ["weibull()", 'weibull(effect="ph")']
+    with pytest.warns(gofreg.GofregWarning, match=r"offset means different things.*hazard \(PH\)"):
+        gofreg.compare(formula, survey, models=models, pvalue="asymptotic")
+
+
 def test_a_pickle_keeps_it(survey):
     fit = gofreg.fit(LEFT + "weibull(effect='ph') + x + offset(log(size))", survey)
     found = (each.predict("mean", None, survey.head(2)) for each in (fit, _reloaded(fit)))

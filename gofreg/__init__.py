@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gofreg.api.analysis import diagnose, fit, test
     from gofreg.api.anova import anova
     from gofreg.api.average import ModelAverage
+    from gofreg.api.causes import ByCause, CompetingFit, combine
     from gofreg.api.comparison import compare
     from gofreg.api.diagnosis import Diagnosis
     from gofreg.api.fit import Fit
@@ -48,9 +49,11 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "ByCause",
     "CellRule",
     "Cells",
     "Check",
+    "CompetingFit",
     "CountFamily",
     "DataError",
     "Diagnosis",
@@ -71,6 +74,7 @@ __all__ = [
     "Statistic",
     "WeightedChiSquare",
     "anova",
+    "combine",
     "compare",
     "core",
     "datasets",
@@ -98,6 +102,7 @@ _HOMES = {
     "api.analysis": "diagnose fit test",
     "api.anova": "anova",
     "api.average": "ModelAverage",
+    "api.causes": "ByCause CompetingFit combine",
     "core.checks": "Check",
     "api.diagnosis": "Diagnosis",
     "api.fit": "Fit",

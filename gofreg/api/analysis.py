@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gofreg.api.causes import for_each_cause
 from gofreg.api.diagnosis import Diagnosis
 from gofreg.api.fit import Fit
 from gofreg.api.result import Result
@@ -17,6 +18,7 @@ from gofreg.progress import progress
 
 
 @progress("fitting")
+@for_each_cause
 def fit(
     formula: Any,
     data: Any = None,
@@ -35,6 +37,8 @@ def fit(
         Such as ``"Surv(time, event) ~ weibull() + age"``. It is evaluated as code. For an array,
         give the family alone. A model that lifelines or statsmodels has fitted, or a frozen
         distribution of scipy.stats, may stand in its place, and is then fitted again.
+        With ``Surv(time, cause, type="mstate")`` each cause is fitted, and the outcome is a
+        `CompetingFit`; `test`, `diagnose` and `compare` then return a `ByCause`.
     data
         A pandas or polars frame, a dict of arrays, or a path; or else an array, a list or a
         series. A fitted model needs none if it has kept its own.
@@ -67,6 +71,7 @@ def fit(
 
 
 @progress("testing")
+@for_each_cause
 def test(
     formula: Any,
     data: Any = None,
@@ -121,6 +126,7 @@ def test(
 
 
 @progress("diagnosing")
+@for_each_cause
 def diagnose(
     formula: Any,
     data: Any = None,

@@ -1,6 +1,5 @@
 """Fitting and testing several models on the same rows."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gofreg.api.causes import for_each_cause
 from gofreg.api.report import Report
 from gofreg.core import Sample
 from gofreg.engine.schemes.count_data import as_counts
@@ -26,9 +26,10 @@ from gofreg.inference.prediction.covariates import action
 from gofreg.inference.prediction.quantities import require_counts
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import PValueOptions
-from gofreg.inputs.files.files import Source
+from gofreg.inputs.files.files import origin
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.arrays import is_array, with_response
+from gofreg.inputs.formula.causes import grouped_by_cause
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import Observations, observe
@@ -40,6 +41,7 @@ from gofreg.registry import registry
 
 
 @progress("comparing")
+@for_each_cause
 def compare(
     formula: Any,
     data: Any = None,
@@ -156,14 +158,14 @@ def compare(
     _require_some(failures)
 
     settings = {
-        **_origin(data),
+        **origin(data),
         "models": list(formulas),
         "sets": sets or None,
         "by": [e.text for e in splits] or None,
         "statistics": list(tests.values()),
         "cells": cells,
         "weights": weights if weights is None or isinstance(weights, str) else "(an array)",
-        "background": life_table and (_origin(background)["data"] or "(a table)"),
+        "background": life_table and (origin(background)["data"] or "(a table)"),
         "age_unit": age_unit,
         "net": net,
         **asdict(request),
@@ -173,6 +175,7 @@ def compare(
         "seed": options.seed,
     }
     warnings = observations.warnings + _rounding(formula, sections) + _offsets(formula, sections)
+    warnings += grouped_by_cause(response, splits, observations)
     contents = Contents(formula, sections, list(tests), settings, warnings, observations.notes)
     contents.check()
     warn(warnings)
@@ -217,14 +220,6 @@ def _expanded(named: list[str], sample: Sample, covariates: bool) -> list[str]:
     """Put each set's models in its place."""
     models = [m for name in named for m in named_models(name, sample, covariates) or [name]]
     return list(dict.fromkeys(models)) or default_models(sample, covariates)
-
-
-def _origin(data: Any) -> dict[str, Any]:
-    """The file that the data came from, if any, and how it was read."""
-    if isinstance(data, Source):
-        reading = asdict(data)
-        return {"data": str(reading.pop("path")), **reading}
-    return {"data": str(data) if isinstance(data, str | os.PathLike) else None}
 
 
 def _listed(option: str, given: Any, default: list[str]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from gofreg.api.causes import for_each_cause
 from gofreg.api.fit import Fit
 from gofreg.api.outcome import Outcome, inner
 from gofreg.api.saved import migration
@@ -91,6 +92,7 @@ class Search(Outcome[Searched]):
 
 
 @progress("searching")
+@for_each_cause
 def search(
     formula: str,
     data: Any,

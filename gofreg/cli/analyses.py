@@ -12,7 +12,15 @@ import gofreg
 from gofreg.cli import hints, options
 from gofreg.cli.options import Command
 
-_KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "mean", "restricted_mean")
+_KINDS = (
+    "survival",
+    "hazard",
+    "cumulative_hazard",
+    "quantile",
+    "mean",
+    "restricted_mean",
+    "incidence",
+)
 
 
 def _run(
@@ -144,6 +152,9 @@ def compare(**given: Any) -> list[str]:
 @click.option("--newdata", metavar="FILE", help="A file of covariates to predict for.")
 @click.option("--given", type=float, help="Predict among those who outlast this time.")
 @click.option("--by", metavar="COLUMN", help="Give each level of a column less the reference.")
+@click.option(
+    "--without", multiple=True, metavar="CAUSE", help="Remove one of several causes. Repeat it."
+)
 @click.option("--ratio", is_flag=True, help="With --by, give ratios.")
 @click.option("--draws", type=int, metavar="N", help="Predict under N draws of the parameters.")
 @options.seed
@@ -157,12 +168,18 @@ def predict(**given: Any) -> list[str]:
     """
     from gofreg.cli import views
 
-    def analyse(at: Any, newdata: Any, **rest: Any) -> Any:
+    def analyse(at: Any, newdata: Any, without: Any, **rest: Any) -> Any:
         if at and newdata:
             raise gofreg.FormulaError("give the covariates by at= or by newdata=, not both")
         if newdata:  # It is written as the data are, though it needn't be a workbook too.
             newdata = replace(rest["data"], path=newdata, sheet=None)
-        return views.predictions(_fitted(rest), newdata=at or newdata, **rest)
+        fitted = _fitted(rest)
+        if without and not isinstance(fitted, gofreg.CompetingFit):
+            raise gofreg.FormulaError(
+                'without= removes one of several causes, as in Surv(time, cause, type="mstate")'
+            )
+        fitted = fitted.without(*without) if without else fitted
+        return views.predictions(fitted, newdata=at or newdata, **rest)
 
     return _run(analyse, **given)
 

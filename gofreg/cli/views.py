@@ -2,25 +2,30 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from gofreg.api.causes import CompetingFit
 from gofreg.api.fit import Fit
 from gofreg.api.outcome import inner
 from gofreg.errors import FormulaError
 from gofreg.formatting import strict
 from gofreg.inference import prediction_frames
+from gofreg.inference.causes.estimates import ALL
+from gofreg.inference.causes.whole import Whole
+from gofreg.inference.comparison.request import Request
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.intervals import Confidence
-from gofreg.inputs.formula.newdata import new_table
+from gofreg.output import causes
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation, facts_of
 from gofreg.output.plots import figures
 from gofreg.output.plots.groups import Group
+from gofreg.output.report import life_data
 
 _LIVES = [0.01, 0.1, 0.5]
 _DRAWN_CONDITIONS = 3
@@ -45,11 +50,21 @@ class View(Presentation):
         return self.figures
 
     def sheets(self) -> dict[str, pd.DataFrame]:
+        if isinstance(self.fit, Whole):
+            return super().sheets() | causes.WholePresentation(self.fit).coefficients()
         return export.added_to(super().sheets(), self.fit.coefficients)
 
 
-def estimates(fit: Fit, draws: int | None, seed: int | None, **bounds: Any) -> Presentation:
+def estimates(
+    fit: Fit | CompetingFit, draws: int | None, seed: int | None, **bounds: Any
+) -> Presentation:
     """The parameters with these bounds, or else draws of them."""
+    if isinstance(fit, CompetingFit):
+        if draws is not None:
+            raise FormulaError(
+                'draws= is for one cause at a time; name it as the event, as in cause == "a"'
+            )
+        return causes.WholePresentation(inner(fit), inner(fit).confidence(**bounds))
     plain = FitPresentation(inner(fit), inner(fit).confidence(**bounds))
     if draws is None:
         return plain
@@ -62,13 +77,20 @@ def estimates(fit: Fit, draws: int | None, seed: int | None, **bounds: Any) -> P
 
 
 def predictions(
-    fit: Fit, kinds: list[str] | None, times: Any, p: Any, newdata: Any, **options: Any
+    fit: Fit | CompetingFit,
+    kinds: list[str] | None,
+    times: Any,
+    p: Any,
+    newdata: Any,
+    **options: Any,
 ) -> View:
     """Predictions for new data, or for each distinct row, or with `by` contrasts."""
     by, ratio, reference = (options.pop(name) for name in ("by", "ratio", "reference"))
-    draws, fitted = options.pop("draws"), inner(fit).showing(options["net"])
+    original = inner(cast(Fit, fit))
+    draws, fitted = options.pop("draws"), original.showing(options["net"])
     seed = prediction_frames.seed_for(draws, options.pop("seed"))
-    kinds = kinds or ["survival"] * bool(times) + ["quantile", "mean"] * bool(p or not times)
+    shares = ["incidence"] * isinstance(fitted, Whole) + ["survival"]
+    kinds = kinds or shares * bool(times) + ["quantile", "mean"] * bool(p or not times)
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
     if by is not None and (newdata is not None or options.pop("method") == "profile"):
@@ -81,10 +103,10 @@ def predictions(
     ):
         if given and not used:
             raise FormulaError(f"{name}= has no use for the {' or '.join(kinds)}")
-    own = covariates.inputs(fitted.problem)
+    own = fitted.columns
     if isinstance(newdata, dict):
-        covariates.require_known(newdata, list(covariates.inputs(inner(fit).problem)))
-    rows = None if newdata is None else new_table(inner(fit).problem, newdata)
+        covariates.require_known(newdata, list(original.columns))
+    rows = None if newdata is None else original.new_table(newdata)
     tables = []
     for kind in kinds:
         at = {"mean": None, "quantile": p or _LIVES}.get(kind, times)
@@ -97,6 +119,8 @@ def predictions(
                 else rows
             )
             table = fit.predict(kind, at, new, covariates=True, draws=draws, seed=seed, **options)
+        if isinstance(fitted, Whole) and kind != "incidence":
+            table = causes.stacked({ALL: table})
         table.insert(list(table).index("estimate") - (kind != "mean"), "quantity", kind)
         tables.append(table)
     confidence = Confidence(options["level"], options["side"], table.attrs.get("method", "wald"))
@@ -104,7 +128,13 @@ def predictions(
     last = [name for name in (*prediction_frames.ENDS, "net") if name in table]
     table = table[[*table.columns.drop(last), *last]]
     how = {"draws": f"{draws:,}, with seed {seed}"} if draws else {"bounds": str(confidence)}
-    facts = facts_of(fitted) | how
+    if isinstance(fitted, Whole):
+        facts, said = causes.facts_of(fitted), list(filter(None, [fitted.assumption]))
+    else:
+        facts, said = facts_of(fitted), []
+        if "quantile" in kinds and (shape := life_data.estimates(fitted, confidence)):
+            facts["estimate"] = shape
+    facts |= how
     if options["given"] is not None:
         facts["among"] = f"those who outlast {options['given']:g}"
     if by is not None:
@@ -114,12 +144,20 @@ def predictions(
     json = {"format_version": FORMAT_VERSION, "predictions": table, **vars(confidence)}
     json |= {"given": options["given"], "net": scheme.predicts == "net", "fit": fit.to_dict()}
     json |= {"seed": seed} if draws else {}
-    shown = Printout(title, facts, table, [], fit.warnings)
+    shown = Printout(title, facts, table, said, fit.warnings)
     latest = max((t for t in times or () if t < float("inf")), default=0)
-    return View(fitted, shown, json, _pictures(fitted, newdata, latest, confidence))
+    if isinstance(fitted, Whole):
+        request = Request(latest or None, **vars(confidence))
+        pictures = causes.WholePresentation(fitted, None, request, not times).pictures()
+    else:  # Lives go with probability paper, and survival with its curve.
+        drawn = ["survival", *["probability"] * bool(p)] if times else ["probability", "survival"]
+        pictures = _pictures(fitted, drawn, newdata, latest, confidence)
+    return View(fitted, shown, json, pictures)
 
 
-def _pictures(fit: Fitted, newdata: Any, latest: float, confidence: Confidence) -> list[Picture]:
+def _pictures(
+    fit: Fitted, kinds: list[str], newdata: Any, latest: float, confidence: Confidence
+) -> list[Picture]:
     """The fit against its data, with the conditions of use."""
     if fit.of_counts:
         return FitPresentation(fit).pictures()
@@ -131,7 +169,7 @@ def _pictures(fit: Fitted, newdata: Any, latest: float, confidence: Confidence) 
         groups = [Group(name, None, {label: average}) for name, average in uses.items()]
         groups = [*scene.groups, *groups[:_DRAWN_CONDITIONS]]
         horizon = latest if latest > scene.last else None
-        return figures.show(
+        return figures.on_page(
             kind, replace(scene, groups=groups, horizon=horizon, confidence=confidence), ax
         )
 
@@ -139,4 +177,4 @@ def _pictures(fit: Fitted, newdata: Any, latest: float, confidence: Confidence) 
         "survival": figures.survival_caption(fit.problem.sample),
         "probability": f"Probability paper, with pointwise {confidence.name}.",
     }
-    return [Picture(caption, partial(draw, kind)) for kind, caption in captions.items()]
+    return [Picture(captions[kind], partial(draw, kind)) for kind in kinds]

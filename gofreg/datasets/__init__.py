@@ -72,6 +72,14 @@ _ABOUT = {
         "Hours until the insulation of motorettes failed, at four temperatures in Celsius. "
         "Nelson's data, from R's survival package."
     ),
+    "mgus": (
+        "Months until 1,384 patients with a monoclonal gammopathy progressed to a malignancy or "
+        "died, whichever came first. Made from mgus2, in R's survival package."
+    ),
+    "shocks": (
+        "Kilometres driven by 38 shock absorbers, of which 11 failed in one of two modes. As "
+        "tabulated by Meeker and Escobar (1998)."
+    ),
 }
 
 

@@ -22,6 +22,8 @@ from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.procedure import Procedure
+from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula import newdata
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
@@ -122,6 +124,11 @@ class Fitted:
 
     def quantity(self, method: str, kind: str, times: Any, p: Any, given: Any) -> Quantity:
         self.require_univariate(method)
+        if kind == "incidence":
+            raise FormulaError(
+                "an incidence needs every cause of failure, as in Surv(time, cause, "
+                'type="mstate"); with only one, it is 1 less the "survival"'
+            )
         return Quantity.read(kind, times, p, given, self.problem.model.family.support)
 
     def confidence(self, level: float, side: str, method: str) -> Confidence:
@@ -173,6 +180,26 @@ class Fitted:
         against = covariates.references(self.problem)
         return self.actions + (f"; reference {against}" if against else "")
 
+    @property
+    def columns(self) -> pd.DataFrame:
+        """The columns that a prediction depends on."""
+        return covariates.inputs(self.problem)
+
+    def levels(self, name: str, reference: Any) -> list[Any]:
+        return covariates.levels(self.problem, name, reference)
+
+    def new_table(self, data: Any) -> Table:
+        return newdata.new_table(self.problem, data)
+
+    def design_for(self, table: Table) -> tuple[Design, pd.Index]:
+        return newdata.design_for(self.problem, table)
+
+    def design_at(self, name: str, level: Any) -> Design:
+        return covariates.design_at(self.problem, name, level)
+
+    def own_draws(self, count: int, rng: np.random.Generator) -> Array:
+        return self.coefficients.own_draws(count, rng)
+
     def among(self, rows: Array) -> Average:
         """Some of the fitted rows, to set beside their own nonparametric curve."""
         return self._over(self.problem.sample.take_rows(rows)).thinned()
@@ -181,7 +208,7 @@ class Fitted:
         """All the fitted rows, had each had this value in this column."""
         if (name, level) not in self._populations:
             problem = self.problem
-            sample = replace(problem.sample, design=covariates.design_at(problem, name, level))
+            sample = replace(problem.sample, design=self.design_at(name, level))
             if sample.places is not None:
                 sample = replace(sample, places=covariates.places_at(problem, name, level))
             self._populations[name, level] = self._over(sample)

@@ -10,7 +10,6 @@ import pandas as pd
 
 from gofreg.errors import DataError, FormulaError
 from gofreg.inference.fitted import Fitted
-from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.contrasts import gap
 from gofreg.inference.prediction.draws import drawn
@@ -19,7 +18,7 @@ from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.resampling.batches import resolve_seed
 from gofreg.inference.strata import spelled
-from gofreg.inputs.formula.newdata import design_for, new_table, places_for
+from gofreg.inputs.formula.newdata import places_for
 from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
 
@@ -54,13 +53,13 @@ class Targets:
         """
         problem, seen = fitted.problem, fitted.problem.observations
         own, design, places = (
-            covariates.inputs(problem),
+            fitted.columns,
             problem.sample.design,
             problem.sample.places,
         )
         if newdata is not None:
-            table = new_table(problem, newdata)
-            (design, index), places = design_for(problem, table), places_for(problem, table)
+            table = fitted.new_table(newdata)
+            (design, index), places = fitted.design_for(table), places_for(problem, table)
             quantity = _lined_up(quantity, labels, index, np.arange(len(index)))
             own = pd.DataFrame({name: table.column(name, labels=True).array for name in own})
         elif apart or own.shape[1]:
@@ -84,7 +83,7 @@ class Targets:
     def drawn(self, count: int, rng: np.random.Generator) -> Array:
         """Return the values, (draws, rows, points), under draws that all the rows share."""
         self.blank(count)
-        theta = self.fitted.coefficients.own_draws(count, rng)
+        theta = self.fitted.own_draws(count, rng)
         return self._values(count, lambda rows, quantity: drawn(rows, quantity, theta))
 
     def blank(self, count: int) -> Array:
@@ -177,8 +176,8 @@ def _lined_up(
 
 def conditions(fitted: Fitted, at: dict[str, list[Any]]) -> dict[str, Average]:
     """The distribution under each row of these covariates, by a name such as "temp = 130"."""
-    table = new_table(fitted.problem, at)
-    design, index = design_for(fitted.problem, table)
+    table = fitted.new_table(at)
+    design, index = fitted.design_for(table)
     rows = fitted.rows(design, len(index), places_for(fitted.problem, table))
     if np.isnan(rows.traits).any():
         raise DataError("at= has a missing value")
@@ -209,7 +208,7 @@ def contrasts(
     confidence: Confidence,
 ) -> pd.DataFrame:
     """Set every row to each level in turn, and compare that population with the reference's."""
-    levels = covariates.levels(fitted.problem, by, reference)
+    levels = fitted.levels(by, reference)
     values = gaps(fitted, quantity, by, levels, ratio, confidence)
     return frame_of_gaps(fitted, quantity, by, levels, values)
 

@@ -37,6 +37,9 @@ class DiagnosisPresentation(Presentation):
             chosen = [panel for panel in chosen if wanted in (None, panel[key])]
         return diagnosis.draw_all(chosen[:_SHOWN]) if ax is None else diagnosis.draw(chosen[0], ax)
 
+    def gist(self) -> list[str]:
+        return self.found.findings if self.rejected else []
+
     def to_dict(self) -> dict[str, Any]:
         found = {name: getattr(self.found, name) for name in self.found.SUMMARY}
         found["misfit"] = vars(self.found.misfit)

@@ -11,7 +11,8 @@ from gofreg.formatting import strict
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.intervals import Confidence
-from gofreg.output.documents.document import Picture
+from gofreg.output import ratios
+from gofreg.output.documents.document import Document, Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.plots import figures, rootogram
@@ -70,7 +71,9 @@ class FitPresentation(Presentation):
         }
         if self.fit.of_counts:
             captions = {"rootogram": f"Rootogram. {rootogram.CAPTION}", "pp": captions["pp"]}
-        usual = [Picture(caption, partial(self.draw, kind)) for kind, caption in captions.items()]
+        usual = [
+            Picture(caption, partial(self._on_page, kind)) for kind, caption in captions.items()
+        ]
         return [*self.time_varying().values(), *usual]
 
     def time_varying(self) -> dict[str, Picture]:
@@ -80,6 +83,17 @@ class FitPresentation(Presentation):
             name: Picture(caption.format(name), partial(self.draw, "hazard_ratio", term=name))
             for name in covariates.time_varying(self.fit.problem)
         }
+
+    def _on_page(self, kind: str, ax: Any) -> Any:
+        if kind not in figures.OVER_TIME or self.fit.problem.sample.dimension > 1:
+            return self.draw(kind, ax)
+        confidence = self.confidence or self.fit.confidence(0.95, "both", "auto")
+        scene = figures.scene_of({(0, self.fit.model): self.fit})
+        return figures.on_page(kind, replace(scene, confidence=confidence), ax)
+
+    def document(self) -> Document:
+        level = (self.confidence or Confidence()).level
+        return self.printout().document(self.pictures(), False, ratios.blocks(self.fit, level))
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         return export.added_to(super().sheets(), self.fit.coefficients)

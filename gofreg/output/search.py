@@ -43,6 +43,9 @@ class SearchPresentation(Presentation):
         }
         return Printout(TITLE, facts, None, found.findings, found.warnings)
 
+    def gist(self) -> list[str]:
+        return self.found.findings
+
     def table(self) -> pd.DataFrame:
         return self.found.steps.reset_index()
 

@@ -173,6 +173,13 @@ class Outlook:
         return not self.of_counts and (self.engineering or request.p is not None or hinted)
 
     @property
+    def of_trial(self) -> bool:
+        """Whether the reader has arms, times or a horizon in mind, and no use for B lives."""
+        grouped = self.arms is not None or self.section is None or self.section.group is not None
+        timed = self.extrapolates or bool(self.request.times) or self.samples[0].scheme.net
+        return not self.of_life and (grouped or timed)
+
+    @property
     def measure(self) -> Ask:
         """What the arms are compared by. A complete sample needs no restriction of its mean."""
         complete = not (self.samples[0].scheme.has_follow_up or self.extrapolates)

@@ -103,7 +103,9 @@ class Average:
         self, kind: str, points: Array | list[float], given: float | Array | None = None
     ) -> Array:
         """Return a quantity's values alone, at a fraction of the cost of its intervals."""
-        quantity = Quantity(kind, np.asarray(points, dtype=float), given)
+        return self.of_quantity(Quantity(kind, np.asarray(points, dtype=float), given))
+
+    def of_quantity(self, quantity: Quantity) -> Array:
         with np.errstate(all="ignore"):
             working, _ = self.suited_to(quantity).linear(quantity, slopes=False)
             return quantity.natural(working[0], self.estimate.model.family.support)

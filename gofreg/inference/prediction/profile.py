@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofreg.core import Estimate
+from gofreg.engine.fitting.competing import CompetingEstimate, CompetingLikelihood
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.numerics import Array
 from gofreg.numerics.newton import CRAWL, maximize
@@ -70,6 +71,15 @@ def bounds(
     ).reshape(2, -1)
 
 
+def _smoothed(estimate: Estimate) -> Likelihood:
+    """The likelihood that an estimate maximizes, with any kinks rounded."""
+    model, sample = estimate.model, estimate.sample
+    if isinstance(estimate, CompetingEstimate):
+        return CompetingLikelihood(model, sample, list(map(_smoothed, estimate.parts)))
+    family = model.family.smoothed(_KINK_WIDTH) or model.family
+    return Likelihood(replace(model, family=family), sample)
+
+
 @dataclass(frozen=True)
 class _Search:
     """Each function twice: once to be pulled down, and once up."""
@@ -85,9 +95,7 @@ class _Search:
 
     @classmethod
     def of(cls, estimate: Estimate, covariance: Array, functions: Functions) -> "_Search":
-        model, theta = estimate.model, estimate.theta
-        model = replace(model, family=model.family.smoothed(_KINK_WIDTH) or model.family)
-        likelihood = Likelihood(model, estimate.sample)
+        likelihood, theta = _smoothed(estimate), estimate.theta
         steps = _STEP * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
         values, gradients, _ = _differences(functions, theta, steps)
         centre, gradient = values[0], gradients[0]

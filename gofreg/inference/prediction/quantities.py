@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -40,11 +40,12 @@ class Quantity:
     kind: str
     points: Array
     given: float | Array | None = None
+    kinds: ClassVar[tuple[str, ...]] = KINDS
 
     @classmethod
     def read(cls, kind: str, times: Any, p: Any, given: Any, support: Domain) -> "Quantity":
         """Check what a user asked for."""
-        kind = choose("prediction", kind, KINDS)
+        kind = choose("prediction", kind, cls.kinds)
         if p is not None and kind != "quantile":
             warn([f'p= is for the kind "quantile", and was ignored for the {kind}'])
         if kind == "quantile":

@@ -69,6 +69,14 @@ class Source:
         return frame, index, settled, notes + more
 
 
+def origin(data: object) -> dict[str, object]:
+    """The file that the data came from, if any, and how it was read."""
+    if isinstance(data, Source):
+        reading = asdict(data)
+        return {"data": str(reading.pop("path")), **reading}
+    return {"data": str(data) if isinstance(data, str | os.PathLike) else None}
+
+
 @progress("reading")
 def read(
     path: str | os.PathLike[str],

@@ -103,6 +103,8 @@ def _unclear(column: pd.Series, event: Expression) -> str:
         "clear which is the event. In its place write one of these, or several joined by |: "
         f"{', '.join(choices)}{more}"
     )
+    if len(counts) > 1:
+        message += '. If they are different causes of failure, add type="mstate" to Surv instead'
     if numeric and counts.index.isin(range(4)).all() and 3 in counts.index:
         message += (
             '. If these are R\'s codes for intervals, Surv needs two times and type="interval"'

@@ -168,6 +168,13 @@ def _surv(plain: list[Piece], named: _Named) -> tuple[str, _Named]:
     """Return the type of a Surv and its arguments by role, matched as R matches them."""
     if "origin" in named:
         raise FormulaError("Surv(..., origin=) is not supported; subtract it from the times")
+    if any(_word(piece) == "mstate" for piece in [*plain[3:], named.get("type", "")]):
+        raise FormulaError(
+            'Surv of type "mstate" can\'t be used here; name one cause as the event, as in '
+            'Surv(time, cause == "a"), or all of them, as in Surv(time, cause != 0)'
+        )
+    if "censor" in named:
+        raise FormulaError('censor= is for several causes, so add type="mstate" to Surv')
     known = ["time", "time2", "event", "type", *_CIRCUMSTANCES]
     if unknown := [key for key in named if key not in known]:
         raise FormulaError(f"Surv has no argument {unknown[0]!r}; {suggest(unknown[0], known)}")

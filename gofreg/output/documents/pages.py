@@ -10,6 +10,7 @@ from gofreg.output.documents import escaping
 from gofreg.output.documents.document import Document, Picture
 
 _ESCAPES = {".html": str, ".md": escaping.markdown, ".tex": escaping.latex}
+_SIZE = (4.4, 2.9)  # of a figure's axes, in inches
 
 
 def render(document: Document, suffix: str, reword: Callable[[str], str]) -> str:
@@ -33,18 +34,22 @@ def render(document: Document, suffix: str, reword: Callable[[str], str]) -> str
     return environment.get_template(f"page{suffix}.jinja").render(document=document)
 
 
-def _embedded(picture: Picture) -> str:
-    """Return the figure as a data URI, or nothing if these data have no such figure."""
+def _embedded(picture: Picture) -> tuple[str, bool]:
+    """Return the figure as a data URI, and whether it has widened itself to fill the page.
+
+    The URI is empty if these data have no such figure.
+    """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     with rc_context({"svg.hashsalt": "gofreg", "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         # The axes keep their size, and the image grows to hold the legend and the labels.
-        figure, image = Figure(figsize=(4.4, 2.9)), io.BytesIO()
+        figure, image = Figure(figsize=_SIZE), io.BytesIO()
         try:
             picture.draw(ax=figure.add_axes((0, 0, 1, 1)))
         except DataError:
-            return ""
+            return "", False
         figure.savefig(image, format="svg", metadata={"Date": None}, bbox_inches="tight")
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return source, figure.get_figwidth() > _SIZE[0]

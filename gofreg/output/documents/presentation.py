@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from gofreg.output.documents.document import Document, Picture
+from gofreg.output.documents.document import Block, Document, Picture
 from gofreg.output.documents.printout import Printout
 
 #: The version of the JSON that `to_dict` gives. It changes only if a key's meaning does.
@@ -33,6 +33,17 @@ class Presentation:
 
     def document(self) -> Document:
         return self.printout().document(self.pictures(), self.rejected)
+
+    def title(self) -> str:
+        return self.printout().title
+
+    def gist(self) -> list[str]:
+        """What to say of it where it is one cause among several."""
+        return list(self.printout().sentences) if self.rejected else []
+
+    def detail(self) -> list[Block]:
+        """What to show of it there, in a fold."""
+        return [block for part in self.document().parts for block in part.blocks]
 
     def table(self) -> pd.DataFrame:
         return self.printout().frame()

@@ -65,7 +65,10 @@ class Printout:
             return pd.DataFrame([self.facts])
         return pd.DataFrame(self.table).reset_index(drop=not self.index, names="parameter")
 
-    def document(self, pictures: Sequence[Picture], rejected: bool) -> Document:
+    def document(
+        self, pictures: Sequence[Picture], rejected: bool, more: Sequence[Block] = ()
+    ) -> Document:
+        """Set it as a page, with `more` between its table and the pictures."""
         (_, subject), *facts = self.facts.items()
         texts = [Text(sentence) for sentence in self.sentences]
         texts += [Text(f"Warning: {warning}.", "caveat") for warning in self.warnings]
@@ -75,7 +78,7 @@ class Printout:
             frame = self.frame()
             words = [str(name) for name, column in frame.items() if _holds_words(column)]
             blocks.append(Grid(as_text(frame), words=words))
-        return Document(self.title, subject, [Part("", [*blocks, Pictures(pictures)])])
+        return Document(self.title, subject, [Part("", [*blocks, *more, Pictures(pictures)])])
 
 
 def _holds_words(column: pd.Series) -> bool:

@@ -26,7 +26,7 @@ def survival(scene: Scene, ax: Any) -> Any:
             _steps(ax, scene, group, colour)
     except DataError:  # These data have no curve of their own.
         return scene.legend(ax)
-    if all(group.exact for group, _ in scene.observed()):
+    if not scene.focus and all(group.exact for group, _ in scene.observed()):
         _count_below(ax, scene)
     return scene.legend(ax, scene.samples[0].scheme.curve_name, **_STEPS)
 
@@ -47,10 +47,10 @@ def _steps(ax: Any, scene: Scene, group: Group, colour: str) -> None:
     t = np.append(scene.first, end)
     ax.step(t, np.append(1, steps["survival"]), where="post", color=colour, **_STEPS)
     lower, upper = (np.append(1, steps[name]) for name in ("lower", "upper"))
-    faint = 0.13 if len(scene.groups) < 3 else 0.08
+    faint = 0.13 if len(scene.drawn) < 3 else 0.08
     ax.fill_between(t, lower, upper, step="post", alpha=faint, **shade)
     marks = group.table[group.table["censored"] > 0]
-    if len(marks) * len(scene.groups) <= _MOST_MARKS:
+    if len(marks) * len(scene.drawn) <= _MOST_MARKS:
         look = {"color": colour, "markersize": 5, "markeredgewidth": 0.7}
         ax.plot(marks["time"], marks["survival"], "|", **look, **_STEPS)
 

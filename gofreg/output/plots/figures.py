@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from gofreg.inference.cell_table import COMPONENTS_NOTE, interval_labels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
-from gofreg.output.plots import bars, curves, diagonals, hazards, paper, rootogram
+from gofreg.output.plots import bars, curves, diagonals, hazards, panels, paper, rootogram
 from gofreg.output.plots.groups import Group, Label, divided
 from gofreg.output.plots.scene import Scene
 
@@ -59,6 +60,13 @@ def show(kind: str, scene: Scene, ax: Any) -> Any:
     """Draw one of the plots over time."""
     with np.errstate(all="ignore"):
         return OVER_TIME[kind](scene, ax)
+
+
+def on_page(kind: str, scene: Scene, ax: Any) -> Any:
+    """Draw it for a page, where many groups become small panels in a wider figure."""
+    if kind in panels.KINDS and len(scene.samples) > panels.MOST_TOGETHER:
+        return panels.draw(partial(show, kind), scene, ax)
+    return show(kind, scene, ax)
 
 
 def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool = False) -> Scene:

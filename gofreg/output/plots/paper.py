@@ -88,7 +88,9 @@ def probability(scene: Scene, ax: Any) -> Any:
     ax = style.prepare(
         ax, scene.response, f"{scene.named('Unreliability')}, % ({paper.name} paper)"
     )
-    points = np.hstack([_points(ax, group, colour) for group, colour in scene.observed()])
+    for group, colour in scene.observed():
+        _points(ax, group, colour)
+    points = np.hstack([g.positions for g in scene.groups if g.sample is not None]) * [[1], [100]]
     if logarithmic:
         points = points[:, points[0] > 0]
     low, high = (
@@ -104,24 +106,23 @@ def probability(scene: Scene, ax: Any) -> Any:
     ax.set(xscale="log" if logarithmic else "linear", xlim=(t[0], t[-1]), ylim=(low, high))
     if logarithmic:
         style.plain_log_ticks(ax.xaxis, t[0], t[-1])
-    ticks = _ticks(paper, low, high)
+    ticks = _ticks(paper, low, high, 7 if scene.focus else 16)
     ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.grid(which="both", color="0.92", linewidth=0.5)
     ax.set_axisbelow(True)
     return scene.legend(ax, "Observed", marker="o", markersize=4, linestyle="none")
 
 
-def _points(ax: Any, group: Group, colour: str) -> Array:
-    """Draw the plotting positions, and return their times and percentages."""
+def _points(ax: Any, group: Group, colour: str) -> None:
     t, failed = group.positions
     ax.plot(t, 100 * failed, "o", color=colour, markersize=4 if len(t) < 60 else 2, zorder=3)
-    return np.array([t, 100 * failed])
 
 
 def _times(scene: Scene, seen: Array, logarithmic: bool) -> Array:
     """Span the points and the horizon, and the B1 life to the median of any condition of use."""
-    use = [a.at("quantile", [0.01, 0.5]) for g, a, _ in scene.curves() if g.sample is None]
-    b1 = [a.at("quantile", [0.01]) for _, a, _ in scene.curves() if scene.samples[0].entry is None]
+    curves = [(group, average) for group in scene.groups for average in group.curves.values()]
+    use = [a.at("quantile", [0.01, 0.5]) for g, a in curves if g.sample is None]
+    b1 = [a.at("quantile", [0.01]) for _, a in curves if scene.samples[0].entry is None]
     ends = np.hstack([seen, scene.end, scene.last, *use])
     ends = ends[np.isfinite(ends) & ((ends > 0) | (not logarithmic))]
     if not logarithmic:
@@ -149,8 +150,8 @@ def _inside(percent: Array) -> Array:
     return np.where((percent > ROUNDING) & (percent < 100 - ROUNDING), percent, np.nan)
 
 
-def _ticks(paper: Paper, low: float, high: float) -> list[float]:
-    room, chosen = (paper.height(high) - paper.height(low)) / 16, list[float]()
+def _ticks(paper: Paper, low: float, high: float, most: int) -> list[float]:
+    room, chosen = (paper.height(high) - paper.height(low)) / most, list[float]()
     for tick in _TICKS:
         if low <= tick <= high and all(
             abs(paper.height(tick) - paper.height(x)) > room for x in chosen

@@ -22,7 +22,8 @@ _GRID = 150
 @dataclass(frozen=True)
 class Scene:
     """All that a plot over time shows. `title` says what the groups' names are values of,
-    and `caption` heads the legend.
+    and `caption` heads the legend. With a `focus`, that group alone is drawn, as a small panel
+    with the axes of them all.
     """
 
     groups: Sequence[Group]
@@ -31,6 +32,7 @@ class Scene:
     caption: str = ""
     horizon: float | None = None
     confidence: Confidence = field(default_factory=Confidence)
+    focus: Group | None = None
 
     def __post_init__(self) -> None:
         horizon = self.horizon
@@ -44,6 +46,10 @@ class Scene:
     @property
     def samples(self) -> list[Sample]:
         return [group.sample for group in self.groups if group.sample is not None]
+
+    @property
+    def drawn(self) -> Sequence[Group]:
+        return self.groups if self.focus is None else [self.focus]
 
     def named(self, quantity: str) -> str:
         return self.samples[0].scheme.predicted(quantity)
@@ -80,18 +86,20 @@ class Scene:
         In one group each model has its own colour. Among several, colour tells the groups apart
         and dashes the models.
         """
-        for group in self.groups:
+        for group in self.drawn:
             for label, average in group.curves.items():
                 yield group, average, self._look(label, self.colour(group)) | {"label": label[1]}
 
     def observed(self) -> Iterator[tuple[Group, str]]:
         """Yield each group that has rows, with the colour for its data."""
-        return ((group, self.colour(group)) for group in self.groups if group.sample is not None)
+        return ((group, self.colour(group)) for group in self.drawn if group.sample is not None)
 
     def colour(self, group: Group) -> str:
         place = next(i for i, each in enumerate(self.groups) if each is group)
         alone = len(self.groups) == 1 or group.sample is None
-        return style.INK if alone else style.COLOURS[place % len(style.COLOURS)]
+        return (
+            style.INK if alone else style.COLOURS[0 if self.focus else place % len(style.COLOURS)]
+        )
 
     @property
     def models(self) -> list[Label]:
@@ -108,7 +116,7 @@ class Scene:
         ax.locator_params(axis="x", nbins=6)
         if self.end > self.last:
             ax.axvspan(self.last, self.end, color="0.955", linewidth=0, zorder=0)
-        if self.end - self.last > 0.25 * (self.end - self.first):
+        if self.end - self.last > 0.25 * (self.end - self.first) and not self.focus:
             look = {"ha": "right", "va": "top", "fontsize": style.SMALL, "color": style.FAINT}
             ax.annotate("extrapolated", (1, 1), (-4, -4), "axes fraction", "offset points", **look)
 
@@ -125,15 +133,15 @@ class Scene:
         from matplotlib.patches import Patch
 
         entries: list[tuple[Any, str]] = [
-            (Patch(color=self.colour(group)), self._named(group))
+            (Patch(color=self.colour(group)), self.name_of(group))
             for group in groups or self.groups
-            if len(self.groups) > 1
+            if len(self.drawn) > 1
         ]
         entries += [(Line2D([], [], **self._look(m, style.INK)), m[1]) for m in self.models]
         if data:
             entries.append((Line2D([], [], color=style.INK, **look), data))
         return style.legend(ax, [*entries, *more], self.caption)
 
-    def _named(self, group: Group) -> str:
+    def name_of(self, group: Group) -> str:
         bare = group.sample is None or not self.title or not group.name[:1].isdigit()
         return group.name if bare else f"{self.title} = {group.name}"

@@ -14,7 +14,7 @@ from gofreg.inference.prediction import covariates
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.output.documents.document import Text
 from gofreg.output.documents.presentation import MEANINGS
-from gofreg.output.report import wording
+from gofreg.output.report import life_data, wording
 from gofreg.output.report.wording import joined
 
 # Models whose AICs differ by less are about equally well supported.
@@ -25,7 +25,14 @@ _SEARCH_ERROR = 1e-6
 
 
 def answer(section: Section, outlook: Outlook | None, next_set: str | None) -> list[Text]:
-    """The verdict, any caveats on the model to use, and what that model estimates."""
+    """The choice of a model, and what that model estimates."""
+    texts = choice(section, outlook, next_set)
+    texts += estimates(outlook, section.leader.verdict == "rejected") if outlook else []
+    return texts + list(map(Text, rivals(section)))
+
+
+def choice(section: Section, outlook: Outlook | None, next_set: str | None) -> list[Text]:
+    """The verdict, any caveats on the model to use, and for life data its parameters."""
     texts = [Text(headline(section, next_set), "lead")]
     leader = section.leader
     if leader.fit and (
@@ -37,8 +44,9 @@ def answer(section: Section, outlook: Outlook | None, next_set: str | None) -> l
     if leader.verdict == "rejected" and (why := fault(leader)):
         texts.append(Text(why))
     texts += [Text(f"Warning on {leader.name}: {w}.", "caveat") for w in leader.warnings]
-    texts += estimates(outlook, leader.verdict == "rejected") if outlook else []
-    return texts + list(map(Text, rivals(section)))
+    if outlook and outlook.of_life:
+        texts += map(Text, life_data.parameters(section, outlook.request.confidence))
+    return texts
 
 
 def headline(section: Section, next_set: str | None = None) -> str:
@@ -146,19 +154,20 @@ def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
         said[-1] += _beyond(outlook, cases)
     if cases and (predicts := outlook.samples[0].scheme.predicts):
         said.append(f"{outlook.named('Survival')} is {MEANINGS[predicts]}.")
-    if arms and (choice := joint_or_separate(arms, model)):
-        said.append(choice)
+    if arms and (form := joint_or_separate(arms, model)):
+        said.append(form)
     asked = outlook.survivals if outlook.request.times and len(cases) > 1 else []
     return [*map(Text, said), *(Text(_survival(cases, ask), "small") for ask in asked)]
 
 
 def _summary(outlook: Outlook, case: Case, alone: bool) -> str:
     asks, sample = outlook.key_asks, outlook.samples[0]
-    if not outlook.of_life and sample.events[0] < sample.size[0] / 3:
+    if not (outlook.of_life or outlook.of_trial) and sample.events[0] < sample.size[0] / 3:
         asks = [B10, *asks]  # The median is then far beyond anything that was seen.
     asks += outlook.survivals if outlook.request.times and alone else []
     case.estimates(asks)
-    parts = [_clause(case, ask) for ask in asks]
+    parts = life_data.scale(case) if outlook.of_life else []
+    parts += [_clause(case, ask) for ask in asks]
     where = f"at {case.name}, " if case.name else "over all the rows, " * (case.average.count > 1)
     return f"{where}{joined(parts)}."
 

@@ -82,7 +82,7 @@ def more(outlook: Outlook) -> list[Picture]:
         if others := outlook.other_covariates(outlook.leader):
             caption += f" Only the joint fit's is adjusted for {listed(others)}."
         pictures.append(_picture(outlook, "hazard_ratio", horizon, caption))
-    return pictures + [_paper(outlook)] * (not outlook.of_life)
+    return pictures + [_paper(outlook)] * (not (outlook.of_life or outlook.of_trial))
 
 
 def _rootogram(model: str, fit: Fitted, whose: str = "", explained: bool = True) -> Picture:
@@ -113,7 +113,7 @@ def _paper(outlook: Outlook) -> Picture:
 
 
 def _picture(outlook: Outlook, kind: str, horizon: float | None, caption: str) -> Picture:
-    return Picture(caption, lambda ax: figures.show(kind, leading(outlook, kind, horizon), ax))
+    return Picture(caption, lambda ax: figures.on_page(kind, leading(outlook, kind, horizon), ax))
 
 
 def styled(

@@ -10,6 +10,7 @@ from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.request import MEAN
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.search.searched import Searched
+from gofreg.output import ratios
 from gofreg.output.documents.document import (
     Answer,
     Block,
@@ -64,6 +65,7 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
         yield Text(found, "caveat")
     if outlook:
         yield Pictures(gallery.main(outlook))
+        yield from ratios.blocks(leader.fit, contents.request.level)
         yield from _estimates(outlook)
     pictures = list(gallery.every_model(section, outlook, contents.styles))
     if outlook and not outlook.of_counts:
@@ -75,6 +77,20 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
         yield Fold(counted(len(cautions), "warning"), [Items([f"{w}." for w in cautions])])
     grids = [tables.parameters(section, contents.request.level), tables.tests(section)]
     yield Fold("Parameters and tests", [grid for grid in grids if len(grid.table)])
+
+
+def without_estimates(contents: Contents) -> Iterator[Block]:
+    """The ranking, the ratios and the parameters, for one cause among several."""
+    for section in contents.sections:
+        yield from [Text(contents.heading(section), "lead")] * bool(contents.by)
+        yield tables.main(section, None)
+        if faults := findings.rejections(section) + findings.failures(section):
+            yield Items(faults)
+        if cautions := section.cautions():
+            yield Items([f"{warning}." for warning in cautions])
+        if fit := section.leader.fit:
+            yield from ratios.blocks(fit, contents.request.level)
+            yield tables.parameters(section, contents.request.level)
 
 
 def _overview(contents: Contents, outlook: Outlook) -> Iterator[Block]:
@@ -108,8 +124,9 @@ def _estimates(outlook: Outlook) -> Iterator[Block]:
         outlook.named("Survival, median and mean"), [estimates.by_arm(outlook, outlook.curve_asks)]
     )
     yield from _arms(outlook)
-    title = f"{outlook.samples[0].scheme.predicts.capitalize()} B lives and mean life".strip()
-    yield Fold(title, [estimates.by_arm(outlook, [*outlook.request.lives, MEAN])])
+    if not outlook.of_trial:
+        lives = estimates.by_arm(outlook, [*outlook.request.lives, MEAN])
+        yield Fold("B lives and mean life", [lives])
 
 
 def _arms(outlook: Outlook) -> Iterator[Block]:

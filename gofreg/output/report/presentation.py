@@ -9,7 +9,7 @@ from gofreg.errors import DataError, suggest
 from gofreg.formatting import strict
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.search.searched import Searched
-from gofreg.output.documents.document import Document
+from gofreg.output.documents.document import Block, Document
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation
@@ -30,6 +30,21 @@ class ReportPresentation(Presentation):
 
     def document(self) -> Document:
         return page.document(self.contents)
+
+    def title(self) -> str:
+        return page.TITLE
+
+    def gist(self) -> list[str]:
+        """The choice of model alone. One cause's own survival ignores the others."""
+        contents, found = self.contents, []
+        for section, outlook in contents.each():
+            texts = findings.choice(section, outlook, contents.next_set)
+            said = " ".join(text.text for text in texts if text.role != "caveat")
+            found.append(f"{contents.heading(section)}: " * bool(contents.by) + said)
+        return found
+
+    def detail(self) -> list[Block]:
+        return list(page.without_estimates(self.contents))
 
     def table(self) -> pd.DataFrame:
         return self.contents.table

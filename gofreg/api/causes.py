@@ -1,0 +1,414 @@
+"""Several causes of failure: their fit, and whatever else is done for each of them."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial, wraps
+from typing import Any, NoReturn, ParamSpec
+
+import numpy as np
+import pandas as pd
+
+from gofreg.api.fit import Fit
+from gofreg.api.outcome import Outcome, inner, presentation
+from gofreg.api.saved import migration
+from gofreg.api.saved.state import State, public
+from gofreg.core import choose
+from gofreg.errors import DataError, FitError, FormulaError, GofregWarning, counted, warn
+from gofreg.inference.causes.verdict import allowing_for_all
+from gofreg.inference.causes.whole import TOO_FEW_EVENTS, Whole, gathered
+from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import Misfit
+from gofreg.inference.resampling.batches import resolve_seed
+from gofreg.inputs.files.files import origin
+from gofreg.inputs.formula.causes import Cause, SeveralCauses
+from gofreg.inputs.formula.operators import in_days
+from gofreg.output.causes import ByCausePresentation, WholePresentation, stacked
+from gofreg.output.plots import causes as plots
+from gofreg.progress import progress
+
+Options = ParamSpec("Options")
+
+
+class CompetingFit(Outcome[Whole]):
+    """A model of several causes, as `gofreg.fit` returns it for a Surv of type "mstate".
+
+    Attributes
+    ----------
+    causes
+        The `Fit` of each cause's hazard, in which the other causes count as censoring.
+    params, se
+        The causes' parameters, indexed by cause and name.
+    loglik, aic, bic, events
+        The sums of the causes'.
+    removed
+        The causes that `without` took out.
+    formula, model, estimator, n, dropped, converged, at_bound, versions, warnings
+        As for a `Fit`.
+    """
+
+    formula: str
+    model: str
+    warnings: list[str]
+    removed: list[Any]
+
+    def __init__(self, causes: Mapping[Any, Fit], whole: Whole | None = None) -> None:
+        self.causes = dict(causes)
+        whole = whole or Whole({cause: inner(fit) for cause, fit in causes.items()})
+        self._show(whole, (*Fitted.SUMMARY, "removed"))
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.concat({x: fit.params for x, fit in self.causes.items()}, names=["cause", None])
+
+    @property
+    def se(self) -> pd.Series:
+        return pd.concat({x: fit.se for x, fit in self.causes.items()}, names=["cause", None])
+
+    def summary(
+        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
+    ) -> pd.DataFrame:
+        """Return each cause's `Fit.summary`, with `cause` and `parameter` as columns."""
+        return WholePresentation(self._inner, self._inner.confidence(level, side, method)).summary()
+
+    def predict(self, kind: str = "survival", *args: Any, **options: Any) -> pd.DataFrame:
+        """Predict, with the arguments of `Fit.predict`.
+
+        The kind "incidence" is the chance of having failed from a cause by each of `times`. Its
+        frame has the rows of each `cause` in turn. The other kinds are for all causes together.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> data = {"t": [1, 2, 3, 4], "why": ["a", "a", "a", "b"]}
+        >>> fit = gofreg.fit('Surv(t, why, type="mstate", censor="none") ~ exponential()', data)
+        >>> fit.predict("incidence", [float("inf")])["estimate"].round(3).tolist()
+        [0.75, 0.25]
+        """
+        if options.get("draws") is not None:  # A draw is of all the causes at once.
+            options = _seeded(Fit.predict, options)
+        frame = self._frames(kind, lambda fit: fit.predict(kind, *args, **options))
+        lone = not self._inner.problem.sample.design and np.size(options.get("given", 0)) == 1
+        return frame.reset_index(drop=True) if lone and kind == "incidence" else frame
+
+    def contrast(self, kind: str = "survival", *args: Any, **options: Any) -> pd.DataFrame:
+        """Compare the levels of a covariate as `Fit.contrast` does, for any kind of `predict`."""
+        frame = self._frames(kind, lambda fit: fit.contrast(kind, *args, **options))
+        if kind == "incidence" and not options.get("ratio"):
+            frame[["lower", "upper"]] = frame[["lower", "upper"]].clip(-1, 1)
+        return frame.reset_index(drop=True)
+
+    def _frames(self, kind: str, ask: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
+        whole = self._inner
+        if kind == "incidence":
+            frame = stacked({cause: ask(Fit(each)) for cause, each in whole.incidences().items()})
+        else:
+            frame = ask(Fit(whole))
+        frame.attrs |= {"assumption": whole.assumption} if whole.removed else {}
+        return frame
+
+    def without(self, *causes: Any) -> "CompetingFit":
+        """Return the model with some causes removed, as by a change of design.
+
+        Its predictions assume that the causes act independently, so that removing one leaves the
+        others' hazards as they are. No data of this kind can check that.
+
+        Parameters
+        ----------
+        causes
+            Keys of `causes`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> data = {"t": [1, 2, 3, 4], "why": ["a", "a", "a", "b"]}
+        >>> fit = gofreg.fit('Surv(t, why, type="mstate", censor="none") ~ exponential()', data)
+        >>> [round(x.predict("mean")["estimate"].item(), 2) for x in (fit, fit.without("a"))]
+        [2.5, 10.0]
+        """
+        whole = self._inner.without(causes)
+        return CompetingFit({cause: self.causes[cause] for cause in whole.causes}, whole)
+
+    def test(self, *args: Any, **options: Any) -> "ByCause":
+        """Test each cause's model with the arguments of `Fit.test`, and give one verdict."""
+        return self._each(Fit.test, args, options)
+
+    def diagnose(self, *args: Any, **options: Any) -> "ByCause":
+        """Check each cause's model with the arguments of `Fit.diagnose`, and give one verdict."""
+        return self._each(Fit.diagnose, args, options)
+
+    def validate(self, *args: Any, **options: Any) -> "ByCause":
+        """Judge each cause's model on new rows as `Fit.validate` does, and give one verdict."""
+        return self._each(Fit.validate, args, options)
+
+    def update(self, *args: Any, **options: Any) -> "CompetingFit":
+        """Make the same change to every cause's model, with the arguments of `Fit.update`."""
+        fits = {
+            x: _for_cause(x, partial(f.update, *args, **options)) for x, f in self.causes.items()
+        }
+        whole = Whole({cause: inner(fit) for cause, fit in fits.items()}, self.removed)
+        warn(whole.warnings)
+        return CompetingFit(fits, whole)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        own = not name.startswith("_") and hasattr(Fit, name)
+        hint = f"; each cause has its own, as in fit.causes[cause].{name}" * own
+        raise AttributeError(f"a CompetingFit has no attribute {name!r}{hint}")
+
+    def _each(self, method: Callable[..., Any], args: Any, options: dict[str, Any]) -> "ByCause":
+        options = _seeded(method, options)
+        outcomes = {
+            cause: _for_cause(cause, partial(method, fit, *args, **options))
+            for cause, fit in self.causes.items()
+        }
+        found = ByCause(self.formula, outcomes, self.warnings)
+        warn(message for message in found.warnings if message not in self.warnings)
+        return found
+
+    @progress("drawing")
+    def plot(
+        self,
+        kind: str = "incidence",
+        ax: Any = None,
+        *,
+        horizon: float | None = None,
+        level: float = 0.95,
+        side: str = "both",
+    ) -> Any:
+        """Draw the fit against the data, and return the axes.
+
+        "incidence" draws each cause's over Aalen and Johansen's estimate, and "probability" each
+        cause alone and all together on one paper; both average over the rows. "survival", "hazard"
+        and "log_cumulative_hazard" are for all causes. The other arguments are as for `Fit.plot`.
+        """
+        confidence = self._inner.confidence(level, side, "auto")
+        kind = choose("plot", kind, plots.KINDS)
+        return plots.draw(kind, self._inner, ax, horizon=in_days(horizon), confidence=confidence)
+
+    def _presentation(self) -> WholePresentation:
+        return WholePresentation(self._inner)
+
+    def _state(self) -> State:
+        return {"attributes": public(self)}
+
+    def __setstate__(self, state: State) -> None:
+        saved = migration.current("CompetingFit", state)["attributes"]
+        vars(self).update(saved)
+        self._inner = Whole({x: inner(fit) for x, fit in self.causes.items()}, self.removed)
+        vars(self._inner).update(formula=self.formula, warnings=self.warnings)
+
+
+class ByCause(Outcome[None]):
+    """A test, diagnosis, comparison or search for each of several causes, with one verdict.
+
+    Attributes
+    ----------
+    causes
+        What the call gave for each cause, such as a `Result` or a `Report`.
+    pvalue
+        For the hypothesis that every cause's model is right. It allows for their number.
+    table
+        A row for each cause, and with `by` for each group: its `events`, its `model`, its own
+        `pvalue`, the `adjusted_pvalue` and its misfit. In a comparison the model is the one to
+        use. A search adds whether it is `acceptable`, and its p-values are no tests.
+    misfit
+        The largest of the causes', and likewise its bounds.
+    fit, fits
+        The `CompetingFit` of those models. With `by`, `fit` is None and `fits` has one for each
+        group in which every cause was fitted.
+    predictions
+        A frame of the incidences and of the whole's survival and lives, as a page gives them.
+    formula, findings, warnings
+        What was asked, what it shows in sentences, and what needs attention.
+    """
+
+    def __init__(self, formula: str, causes: Mapping[Any, Any], warnings: list[str]) -> None:
+        self.formula, self.causes = formula, dict(causes)
+        rows, chosen = [], dict[Any, dict[Any, Fit]]()
+        for cause, outcome in causes.items():
+            for group, (fit, judged) in _models_to_use(outcome).items():
+                row = {"cause": cause} if group is None else {"group": group, "cause": cause}
+                row |= {"events": fit and fit.events, "model": fit.model if fit else ""}
+                row |= {"acceptable": judged.acceptable} if hasattr(judged, "acceptable") else {}
+                rows.append(row | {"pvalue": judged.pvalue} | judged.misfit.as_columns())
+                chosen.setdefault(group, {}).update({cause: fit} if fit else {})
+        self.table = table = pd.DataFrame(rows).astype({"events": "Int64"})
+        adjusted = allowing_for_all(table["pvalue"].tolist())
+        table.insert(list(table).index("pvalue") + 1, "adjusted_pvalue", adjusted)
+        self.pvalue = float(table["adjusted_pvalue"].min())
+        self.fits: dict[Any, CompetingFit] = {}
+        try:
+            self.fits = {g: CompetingFit(x) for g, x in chosen.items() if len(x) == len(causes)}
+        except DataError as error:  # A search may add a column with gaps for one cause alone.
+            warnings = [*warnings, f"the causes' models can't be joined, since {error}"]
+        self.fit = self.fits.pop(None, None)
+        found = [*warnings, *gathered({cause: _warnings(x) for cause, x in causes.items()})]
+        self.warnings = list(dict.fromkeys(found + (self.fit.warnings if self.fit else [])))
+
+    @property
+    def misfit(self) -> Misfit:
+        return Misfit(*(float(self.table[name].max()) for name in Misfit().as_columns()))
+
+    @property
+    def findings(self) -> list[str]:
+        return self._presentation().findings()
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        return self._presentation().predictions
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """Draw `fit` as `CompetingFit.plot` does. Each of `causes` has its own plots too."""
+        if self.fit is None:
+            where = "fits[group]" if self.fits else "causes[cause]"
+            raise DataError(f"there is no one model of all the rows to draw; use {where}.plot()")
+        return self.fit.plot(*args, **options)
+
+    def _presentation(self) -> ByCausePresentation:
+        return self._shown
+
+    @cached_property
+    def _shown(self) -> ByCausePresentation:
+        first, asked = next(iter(self.causes.values())), dict[str, Any]()
+        fits = {"": self.fit} if self.fit else {}
+        if isinstance(inner(first), Contents):
+            contents = inner(first)
+            of_life = any(outlook and outlook.of_life for outlook in contents.outlooks)
+            asked = {"request": contents.request, "of_life": of_life}
+            fits |= {f"{', '.join(contents.by)} = {g}": fit for g, fit in self.fits.items()}
+        wholes = {heading: WholePresentation(inner(fit), **asked) for heading, fit in fits.items()}
+        causes = {cause: presentation(outcome) for cause, outcome in self.causes.items()}
+        return ByCausePresentation(
+            self.formula, self.table, causes, wholes, self.warnings, bool(asked)
+        )
+
+    def _state(self) -> State:
+        return {"attributes": public(self)}
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(migration.current("ByCause", state)["attributes"])
+
+
+def _models_to_use(outcome: Any) -> dict[Any, tuple[Fit | None, Any]]:
+    """An outcome's fit and what holds its p-value, under None or under each group of `by`."""
+    if not isinstance(inner(outcome), Contents):
+        return {None: (outcome.fit, outcome)}
+    leaders = {section.group: section.leader for section in inner(outcome).sections}
+    return {
+        group: (outcome.fits.get(c.name if group is None else (group, c.name)), c)
+        for group, c in leaders.items()
+    }
+
+
+def _warnings(outcome: Any) -> list[str]:
+    """A report's own warnings are on the data, so add those on the models to use."""
+    if not isinstance(inner(outcome), Contents):
+        return outcome.warnings
+    contents = inner(outcome)
+    return outcome.warnings + [
+        f"where {contents.heading(section)}, " * bool(contents.by) + warning
+        for section in contents.sections
+        for warning in section.leader.warnings
+    ]
+
+
+def combine(fits: Mapping[Any, Fit]) -> CompetingFit:
+    """Join the fits of several causes, each with its own family and terms, into one model.
+
+    Parameters
+    ----------
+    fits
+        A `Fit` under each cause's name. All must be of the same rows, each with its own cause as
+        the event. A cause that is left out counts as removed; see `CompetingFit.without`.
+
+    Examples
+    --------
+    >>> import gofreg
+    >>> data = {"t": [1, 2, 3, 4, 5, 6, 7], "why": [1, 2, 1, 1, 0, 1, 1]}
+    >>> wear = gofreg.fit("Surv(t, why == 1) ~ weibull()", data)
+    >>> shock = gofreg.fit("Surv(t, why == 2) ~ exponential()", data)
+    >>> combine({"wear": wear, "shock": shock}).model
+    'weibull() and exponential()'
+    """
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(x, Fit) for x in fits.values())):
+        raise FormulaError('combine takes a Fit for each cause, as in {"relapse": a, "death": b}')
+    found = CompetingFit(fits)
+    own = gathered({cause: fit.warnings for cause, fit in fits.items()})
+    warn(message for message in found.warnings if message not in own)
+    return found
+
+
+def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
+    """Let a function of a formula, data and options take a Surv of type "mstate".
+
+    It is then called for each cause with the same options. Fits are joined into a `CompetingFit`,
+    and any other outcomes, each with a `fit`, a `pvalue` and a `misfit`, into a `ByCause`.
+    """
+
+    @wraps(analyse)
+    def serve(*args: Any, **options: Any) -> Any:
+        several = SeveralCauses.of(args[0] if args else options.get("formula"))
+        if several is None:
+            return analyse(*args, **options)
+        options = dict(inspect.signature(analyse).bind(*args, **options).arguments)
+        formula, data = options.pop("formula"), options.pop("data", None)
+        if options.get("background") is not None:
+            raise FormulaError(
+                "several causes can't be fitted with background=, which stands in for deaths whose "
+                "cause is unknown; model the other deaths as a cause, or take all as one event"
+            )
+        table, options = several.table(data), _seeded(analyse, options)
+        causes, doubts = several.causes(table)
+        call: Any = analyse
+        outcomes = {
+            cause.value: _for_cause(
+                cause.value,
+                partial(call, cause.formula, table, **options),
+                _mend(several, cause, causes),
+            )
+            for cause in causes
+        }
+        found = _joined(formula, outcomes, doubts, data)
+        warn(found.warnings)
+        return found
+
+    return serve
+
+
+def _joined(formula: str, outcomes: dict[Any, Any], doubts: list[str], data: Any) -> Any:
+    if all(isinstance(outcome, Fit) for outcome in outcomes.values()):
+        whole = Whole({cause: inner(fit) for cause, fit in outcomes.items()})
+        whole.formula, whole.warnings = formula, doubts + whole.warnings
+        return CompetingFit(outcomes, whole)
+    for outcome in outcomes.values():
+        if isinstance(inner(outcome), Contents):
+            outcome.options.update(origin(data))
+    return ByCause(formula, outcomes, doubts)
+
+
+def _seeded(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Draw one seed for all the causes, so that giving it repeats them all."""
+    if "seed" not in inspect.signature(function).parameters:
+        return options
+    return options | {"seed": resolve_seed(options.get("seed"))}
+
+
+def _for_cause(cause: Any, analyse: Callable[..., Any], mend: str = "") -> Any:
+    """Name the cause in any error. The warnings wait until they can be given with theirs."""
+    try:
+        with progress(str(cause)), warnings.catch_warnings(action="ignore", category=GofregWarning):
+            return analyse()
+    except (DataError, FitError) as error:
+        raise type(error)(f"for the cause {cause!r}, {error}{mend}") from error
+
+
+def _mend(several: SeveralCauses, cause: Cause, causes: list[Cause]) -> str:
+    others = [other for other in causes if other is not cause]
+    if cause.rows >= TOO_FEW_EVENTS or not others:
+        return ""
+    merged = several.merged(cause.value, min(others, key=lambda other: other.rows).value)
+    return (
+        f". With only {counted(cause.rows, 'row')}, this cause may have too few events for a model "
+        f"of its own; merge it with another, as in {merged}"
+    )

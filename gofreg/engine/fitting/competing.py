@@ -1,0 +1,68 @@
+"""The estimates of several causes as one. Their likelihoods share no parameter, and multiply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.model.competing import CompetingModel, joined
+from gofreg.numerics import Array
+from gofreg.numerics.newton import Optimum
+
+
+@dataclass(frozen=True)
+class CompetingEstimate(Estimate):
+    """In its sample an event is one of any cause. `parts` has each cause's own estimate."""
+
+    parts: Sequence[Estimate] = ()
+
+    @classmethod
+    def of(cls, parts: Sequence[Estimate]) -> "CompetingEstimate":
+        sample = replace(
+            parts[0].sample,
+            event=np.sum([part.sample.event for part in parts], axis=0),
+            design=joined(part.sample.design for part in parts),
+        )
+        optima = [part.optimum for part in parts]
+        optimum = Optimum(
+            np.hstack([optimum.point for optimum in optima]),
+            np.sum([optimum.value for optimum in optima], axis=0),
+            block_diag(*(optimum.curvature[0] for optimum in optima))[None],
+            np.all([optimum.found for optimum in optima], axis=0),
+            np.hstack([optimum.runaway for optimum in optima]),
+        )
+        return cls(CompetingModel.of([part.model for part in parts]), sample, optimum, parts=parts)
+
+    @cached_property
+    def edge(self) -> int | None:
+        assert isinstance(self.model, CompetingModel)
+        pairs = zip(self.parts, self.model.places, strict=True)
+        return next((at.start + part.edge for part, at in pairs if part.edge is not None), None)
+
+
+@dataclass(frozen=True)
+class CompetingLikelihood(Likelihood):
+    """The sum of the causes' log-likelihoods, which is not that of the time to failure alone."""
+
+    parts: Sequence[Likelihood] = ()
+
+    def values(self, theta: Array, owner: Array) -> Array:
+        return np.sum([part.values(theta[:, at], owner) for part, at in self._placed], axis=0)
+
+    def derivatives(self, theta: Array, owner: Array) -> tuple[Array, Array, Array]:
+        total, gradient = np.zeros(len(theta)), np.zeros(theta.shape)
+        hessian = np.zeros((*theta.shape, theta.shape[1]))
+        for part, at in self._placed:
+            value, gradient[:, at], hessian[:, at, at] = part.derivatives(theta[:, at], owner)
+            total += value
+        return total, gradient, hessian
+
+    @property
+    def _placed(self) -> list[tuple[Likelihood, slice]]:
+        assert isinstance(self.model, CompetingModel)
+        pairs = zip(self.parts, self.model.places, strict=True)
+        return [(part, place) for part, place in pairs if part.model.size]

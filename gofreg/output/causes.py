@@ -1,0 +1,333 @@
+"""Showing a model of several causes, and the tests or comparisons of them all."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import counted, listed
+from gofreg.formatting import Table, strict
+from gofreg.inference.causes.estimates import ALL, estimates
+from gofreg.inference.causes.whole import Whole
+from gofreg.inference.comparison.request import Ask, Request, spelled_time
+from gofreg.inference.fitted import Fitted, last_time
+from gofreg.inference.misfit import Misfit
+from gofreg.inference.prediction import export
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.resampling.options import LEVEL
+from gofreg.output import ratios
+from gofreg.output.documents.document import (
+    Answer,
+    Block,
+    Document,
+    Fold,
+    Grid,
+    Part,
+    Picture,
+    Pictures,
+    Text,
+)
+from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
+from gofreg.output.documents.printout import Printout
+from gofreg.output.fit import FitPresentation
+from gofreg.output.plots import causes as plots
+from gofreg.output.report import wording
+from gofreg.output.report.wording import joined
+
+_MEANING = (
+    "Each model is of one cause's hazard, with the other causes censored. The chance of failing "
+    "from a cause is its incidence, which depends on them all."
+)
+_ALONE = "Any survival, times and ratios here are those of this cause, were it the only one."
+_INDEPENDENCE = (
+    "A life without a cause assumes that the causes act independently, which the data can't check."
+)
+
+
+def stacked(tables: Mapping[Any, pd.DataFrame], name: str = "cause") -> pd.DataFrame:
+    """Put the tables one below another, with their keys in a first column."""
+    table = pd.concat(tables.values())
+    table.attrs = dict(next(iter(tables.values())).attrs)
+    table = table.rename(columns={name: f"{name}_"})
+    table.insert(0, name, [key for key, each in tables.items() for _ in range(len(each))])
+    return table
+
+
+def facts_of(whole: Whole) -> dict[str, str]:
+    sample = whole.problem.sample
+    data = sample.scheme.describe(sample)
+    data += f", {counted(whole.dropped, 'row')} dropped" * bool(whole.dropped)
+    return {
+        "model": whole.formula,
+        "data": "; ".join([data, *whole.problem.observations.notes]),
+        "causes": ", ".join(f"{x} ({counted(f.events, 'event')})" for x, f in whole.causes.items()),
+    } | ({"removed": listed(whole.removed)} if whole.removed else {})
+
+
+@dataclass(frozen=True)
+class WholePresentation(Presentation):
+    """`request` says what its page estimates, and `of_life` whether for an engineer."""
+
+    whole: Whole
+    confidence: Confidence | None = None
+    request: Request | None = None
+    of_life: bool = False
+
+    def summary(self) -> pd.DataFrame:
+        confidence = self.confidence or Confidence()
+        tables = {
+            cause: fit.summary(confidence).reset_index(names="parameter")
+            for cause, fit in self.whole.causes.items()
+        }
+        return Table(stacked(tables).reset_index(drop=True))
+
+    def printout(self) -> Printout:
+        whole, fits = self.whole, self.whole.causes
+        facts = facts_of(whole)
+        if effects := dict.fromkeys(fit.effects for fit in fits.values() if fit.effects):
+            each = (f"{cause}: {fit.effects or 'none'}" for cause, fit in fits.items())
+            alike = all(fit.effects == next(iter(effects)) for fit in fits.values())
+            facts["effects"] = next(iter(effects)) if alike else ". ".join(each)
+        facts["fit"] = (
+            f"log-likelihood = {whole.loglik:.3f}, AIC = {whole.aic:.2f}, BIC = {whole.bic:.2f}"
+        )
+        confidence = self.confidence or Confidence()
+        settled = (str(confidence.settled(fit.estimate)) for fit in fits.values())
+        facts["bounds"] = " or ".join(dict.fromkeys(settled))
+        title = f"Fit of {whole.model} to {counted(len(fits), 'cause')} by {whole.estimator}"
+        return Printout(
+            title, facts, self.summary(), [whole.assumption or _MEANING], whole.warnings
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        whole = self.whole
+        found = {name: getattr(whole, name) for name in Fitted.SUMMARY}
+        found["causes"] = {
+            cause: FitPresentation(fit, self.confidence).to_dict()
+            for cause, fit in whole.causes.items()
+        }
+        return strict({"format_version": FORMAT_VERSION, **found, "removed": whole.removed})
+
+    @cached_property
+    def asked(self) -> Request:
+        if self.request:
+            return self.request
+        confidence = self.confidence or Confidence()
+        return Request(last_time(self.whole.problem.sample), **vars(confidence))
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return estimates(self.whole, self.asked, self.of_life)
+
+    def grids(self) -> list[Grid]:
+        """The shares that have failed at each time, and the lives. An engineer's lives lead."""
+        table = self.estimates
+        shares = table["quantity"].isin(["incidence", "survival"])
+        failed = "The rows give the share that has failed from each cause, and the share left."
+        lives = "B10 is the time by which 10% fail. " * self.of_life
+        lives += _INDEPENDENCE * (self.of_life and len(self.whole.causes) > 1)
+        grids = [self._grid(table[shares], failed), self._grid(table[~shares], lives)]
+        return [grid for grid in (grids[::-1] if self.of_life else grids) if len(grid.table)]
+
+    def _grid(self, table: pd.DataFrame, note: str) -> Grid:
+        cells: dict[tuple[str, str], dict[str, str]] = {}
+        for row in table.to_dict("records"):
+            share = row["quantity"] in ("incidence", "survival")
+            cause = "none yet" if share and row["cause"] == ALL else str(row["cause"])
+            own = cells.setdefault((row["arm"], cause), {"arm": row["arm"], "cause": cause})
+            own[f"by {spelled_time(row['at'])}" if share else _name(row)] = self._cell(row)
+        arms = table["arm"].unique().tolist()
+        rows = [cells[key] for key in sorted(cells, key=lambda key: arms.index(key[0]))]
+        if self.whole.columns.shape[1] > bool(arms[:1] != [""]) and not self.asked.at:
+            note += " Curves are averaged over the covariates of all the rows."
+        names = {"wald": "Wald", "profile": "profile likelihood"}
+        how = " or ".join(names[method] for method in table["method"].unique())
+        note += f" In brackets are {self.asked.confidence.name} ({how})."
+        return Grid(wording.frame(rows), note.strip(), ("arm", "cause"))
+
+    def _cell(self, row: Mapping[Any, Any]) -> str:
+        ends = np.array([row["estimate"], row["lower"], row["upper"]])
+        share = row["quantity"] in ("incidence", "survival")
+        return wording.bounded(ends, self.asked.side, wording.percent if share else None)
+
+    def sentences(self) -> Iterator[str]:
+        """For each arm, an engineer's lives of the whole, or else the last incidences."""
+        for arm, table in self.estimates.groupby("arm", sort=False):
+            where = f" at {arm}" if arm else ""
+            rows = table[table["quantity"] == "incidence"]
+            if self.of_life or not len(rows):
+                rows = table[(table["cause"] == ALL) & (table["quantity"] != "survival")]
+                said = [f"{_name(row)} is {self._cell(row)}" for row in rows.to_dict("records")]
+                said = [x if x.startswith("B") else f"the {x}" for x in said]
+                yield f"From all causes together{where}, {joined(said)}."
+            else:
+                last = rows[rows["at"] == rows["at"].max()].to_dict("records")
+                said = [f"{self._cell(row)} for {row['cause']}" for row in last]
+                time = spelled_time(last[0]["at"])
+                past = last[0]["at"] > last_time(self.whole.problem.sample)
+                name = "extrapolated " * past + "cumulative incidence"
+                yield f"The {name} by {time}{where} is {joined(said)}."
+
+    def pictures(self) -> list[Picture]:
+        whole, request = self.whole, self.asked
+        last = last_time(whole.problem.sample)
+        horizon = request.horizon if (request.horizon or 0) > last else None
+        captions = {
+            "incidence": "Each cause's fitted incidence over Aalen and Johansen's estimate{}.",
+            "probability": "Each cause alone and all together on probability paper{}, with "
+            f"pointwise {request.confidence.name}. For a cause, the others are suspensions.",
+        }
+        kinds = ["probability", "incidence"] if self.of_life else ["incidence"]
+        options = {"horizon": horizon, "confidence": request.confidence}
+        found = [
+            Picture(
+                captions[kind].format(f", for {name}" * bool(name)),
+                partial(plots.draw, kind, whole, rows=rows, **options),
+            )
+            for kind in kinds
+            for name, rows in plots.parts(whole).items()
+        ]
+        survival = partial(plots.draw, "survival", whole, horizon=horizon)
+        return found + [Picture("Survival from all causes.", survival)] * (not self.of_life)
+
+    def document(self) -> Document:
+        more: list[Block] = [*self.grids()]
+        for cause, fit in self.whole.causes.items():
+            if blocks := ratios.blocks(fit, self.asked.level):
+                more.append(Fold(f"The ratios for the cause {cause}, were it the only one", blocks))
+        return self.printout().document(self.pictures(), False, more)
+
+    def sheets(self) -> dict[str, pd.DataFrame]:
+        return super().sheets() | {"Predictions": self.estimates} | self.coefficients()
+
+    def coefficients(self) -> dict[str, pd.DataFrame]:
+        return _sheets({x: export.tables(fit.coefficients) for x, fit in self.whole.causes.items()})
+
+
+def _name(row: Mapping[Any, Any]) -> str:
+    return "mean" if row["quantity"] == "mean" else str(Ask(row["quantity"], row["at"]))
+
+
+def _sheets(own: Mapping[Any, Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Stack the causes' sheets of the same title."""
+    titles = dict.fromkeys(title for sheets in own.values() for title in sheets)
+    return {
+        title: stacked({x: sheets[title] for x, sheets in own.items() if title in sheets})
+        for title in titles
+    }
+
+
+@dataclass(frozen=True)
+class ByCausePresentation(Presentation):
+    """The verdict on all the causes, what their models estimate together, and each one's own.
+
+    `verdicts` has a row for each cause. `wholes` has the model of all causes under the heading of
+    each group, and `quoted` says whether a printout gives its estimates.
+    """
+
+    formula: str
+    verdicts: pd.DataFrame
+    causes: Mapping[Any, Presentation]
+    wholes: Mapping[str, WholePresentation]
+    warnings: Sequence[str]
+    quoted: bool
+
+    @property
+    def pvalue(self) -> float:
+        return float(self.verdicts["adjusted_pvalue"].min())
+
+    @property
+    def doubtful(self) -> bool:
+        if "acceptable" in self.verdicts:
+            return not self.verdicts["acceptable"].all()
+        return not self.pvalue > LEVEL
+
+    def verdict(self) -> str:
+        table, adjusted = self.verdicts, self.verdicts["adjusted_pvalue"]
+        names = table["cause"].astype(str)
+        names = names + " in " + table["group"].astype(str) if "group" in table else names
+        if "acceptable" in table:
+            if failed := names[~table["acceptable"]].tolist():
+                return f"The search found no acceptable model for {joined(failed)}."
+            return "The search found an acceptable model for every cause."
+        untested = names[adjusted.isna()].tolist()
+        rest = f" No model was tested for {joined(untested)}." * bool(untested)
+        if adjusted.isna().all():
+            return rest.strip()
+        p = f"{wording.p_is(self.pvalue)}, allowing for {counted(adjusted.count(), 'test')}"
+        if doubtful := names[(table["pvalue"] <= LEVEL) & (adjusted > LEVEL)].tolist():
+            rest += f" Taken alone, the model for {joined(doubtful)} would be rejected."
+        if wrong := names[adjusted <= LEVEL].tolist():
+            return f"The model of all causes is rejected ({p}): it fails for {joined(wrong)}.{rest}"
+        return f"The model of all causes is not rejected ({p}).{rest}"
+
+    def findings(self) -> list[str]:
+        found = [self.verdict()]
+        for heading, whole in self.wholes.items() if self.quoted else ():
+            found += [f"{heading}: " * bool(heading) + x for x in whole.sentences()]
+        return found + [
+            f"For {cause}: {sentence}"
+            for cause, each in self.causes.items()
+            for sentence in each.gist()
+        ]
+
+    def _shown(self) -> pd.DataFrame:
+        sizes, pvalues = list(Misfit().as_columns()), ["pvalue", "adjusted_pvalue"]
+        table = self.verdicts.drop(columns=sizes)
+        table["misfit"] = [str(Misfit(*ends)) for ends in self.verdicts[sizes].to_numpy()]
+        if "acceptable" in table:  # A search stopped by its p-values, so they are no tests.
+            return table.drop(columns=pvalues)
+        return table.assign(**{name: table[name].map(wording.pvalue) for name in pvalues})
+
+    def printout(self) -> Printout:
+        facts = {"model": self.formula}
+        if whole := self.wholes.get(""):
+            facts = facts_of(whole.whole) | facts
+        title = f"{next(iter(self.causes.values())).title()}, for each cause"
+        return Printout(title, facts, self._shown(), self.findings(), self.warnings)
+
+    def table(self) -> pd.DataFrame:
+        return self.verdicts
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        tables = {heading: whole.estimates for heading, whole in self.wholes.items()}
+        if "" in tables or not tables:
+            return tables.get("", pd.DataFrame())
+        return stacked(tables, "group").reset_index(drop=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {"formula": self.formula, "pvalue": self.pvalue, "table": self.verdicts}
+        found |= {"findings": self.findings(), "warnings": self.warnings}
+        found |= {"predictions": self.predictions} if self.quoted else {}
+        found["causes"] = {cause: each.to_dict() for cause, each in self.causes.items()}
+        return strict({"format_version": FORMAT_VERSION, **found})
+
+    def document(self) -> Document:
+        shown = self.printout()
+        texts = [Text(shown.sentences[0], "lead"), *map(Text, shown.sentences[1:])]
+        texts += [Text(f"Warning: {warning}.", "caveat") for warning in self.warnings]
+        blocks: list[Block] = [
+            Text(shown.facts[x], "small") for x in ("data", "causes") if x in shown.facts
+        ]
+        blocks.append(Answer(texts, self.doubtful))
+        names = {"pvalue": "p", "adjusted_pvalue": "p, allowing for all"}
+        table = self._shown().astype(str).rename(columns=names)
+        parts = [Part("", [*blocks, Grid(table, _MEANING, ("group", "cause", "model"))])]
+        for heading, whole in self.wholes.items():
+            parts.append(Part(heading, [*whole.grids() * self.quoted, Pictures(whole.pictures())]))
+        folds = [
+            Fold(f"The cause {x}", [Text(_ALONE, "small"), *each.detail()])
+            for x, each in self.causes.items()
+        ]
+        return Document(shown.title, self.formula, [*parts, Part("", folds)])
+
+    def sheets(self) -> dict[str, pd.DataFrame]:
+        """The causes' own predictions are left out, since each ignores the other causes."""
+        wanted = ("Models", "Parameters", "Constants", "Covariance", "Cholesky", "Tests", "Table")
+        own = _sheets({cause: each.sheets() for cause, each in self.causes.items()})
+        found = {"Details" if x == "Table" else x: own[x] for x in wanted if x in own}
+        return super().sheets() | ({"Predictions": self.predictions} if self.quoted else {}) | found

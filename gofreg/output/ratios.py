@@ -1,0 +1,110 @@
+"""A regression's time and hazard ratios, each put into words."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreg.errors import listed
+from gofreg.formatting import rough
+from gofreg.inference import strata
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.intervals import Confidence
+from gofreg.output import cells
+from gofreg.output.documents.document import Block, Grid, Text
+
+# How each is said to rise and to fall.
+_CHANGES = {"time": ("longer", "shorter", "as long"), "hazard": ("higher", "lower", "as high")}
+
+
+def blocks(fit: Fitted, level: float) -> list[Block]:
+    """Return the table with its heading, or nothing if no covariate multiplies time or hazard."""
+    if not fit.problem.model.columns:
+        return []
+    rows = [
+        _row(fit, str(name), row)
+        for name, row in fit.summary(Confidence(level)).iterrows()
+        if row["acts on"] in _CHANGES and pd.notna(row.get(f"{row['acts on']} ratio"))
+    ]
+    if not rows:
+        return []
+    note = f"In brackets are {100 * level:g}% Wald intervals."
+    note += " Each ratio holds the other covariates fixed." * (fit.columns.shape[1] > 1)
+    if any("time ratio" in row for row in rows):
+        note += f" A time ratio multiplies the median {_named(fit, 'time')}, and every quantile."
+    heading = Text(f"What each covariate does under {fit.model}", "lead")
+    return [heading, Grid(cells.frame(rows), note, ("in words",))]
+
+
+def _row(fit: Fitted, name: str, row: "pd.Series[Any]") -> dict[str, str]:
+    target, step = row["acts on"], row.get("ratio per", 1)
+    ends = row[[f"{target} ratio", "ratio lower", "ratio upper"]].to_numpy(float)
+    ratio = cells.bounded(ends, "both") + f" per {step:g}" * int(step != 1)
+    if name in fit.at_bound:
+        ratio, said = "at a bound", "The data give it no finite estimate"
+    elif shared := _shared_columns(fit, name):
+        said = f"It can't be read alone, since other terms have {listed(shared)} too"
+    elif (words := _comparison(fit, name, step)) is None:
+        said = "It is one part of a curve or a coding, and can't be read alone"
+    else:
+        factor = ends[0] ** (np.log(2) / step) if "doubling" in words.split()[:3] else ends[0]
+        said = f"{words}, the {_named(fit, target)} is {_change(factor, target)}"
+        said += ", but the data allow no change too" * bool(ends[1] < 1 < ends[2])
+    p = cells.pvalue(row["pvalue"])
+    return {"term": name, f"{target} ratio": ratio, "p": p, "in words": f"{said}."}
+
+
+def _named(fit: Fitted, target: str) -> str:
+    """What a ratio multiplies."""
+    problem = fit.problem
+    if target == "hazard":
+        return problem.sample.scheme.named(target)
+    if problem.model.family.time_origin:
+        return f"{problem.response_name} past the threshold"
+    if problem.formula.response.is_measurement:
+        return problem.response_name
+    return problem.sample.scheme.named("time to the event")
+
+
+def _change(ratio: float, target: str) -> str:
+    up, down, times = _CHANGES[target]
+    if ratio >= 2:
+        return f"{rough(ratio)} times {times}"
+    if ratio < 0.05:
+        return f"{rough(ratio, 2)} times {times}"
+    return f"{rough(100 * abs(ratio - 1), 2)}% {up if ratio > 1 else down}"
+
+
+def _comparison(fit: Fitted, name: str, step: float) -> str | None:
+    """Say which two kinds of row a coefficient compares, if it compares two."""
+    for column in covariates.categorical(fit.problem):
+        if re.fullmatch(rf"(C\()?`?{re.escape(column)}`?(\)|,.*\))?\[.*\]", name):
+            first, *others = fit.levels(column, None)
+            level = next((x for x in others if name.endswith(f"[T.{x}]")), None)
+            if level is None or f"{column} = {first}" not in covariates.references(fit.problem):
+                return None
+            return f"With {column} = {strata.spelled(level)} rather than {strata.spelled(first)}"
+    if name.endswith("[T.True]"):
+        return f"Where {name.removesuffix('[T.True]')} holds"
+    if name.endswith("]"):
+        return None
+    if logged := [x for x in fit.columns if name == f"log({x})"]:
+        return f"For each doubling of {logged[0]}"
+    values = fit.columns[name].unique().tolist() if name in fit.columns else []
+    if len(values) == 2 and abs(float(values[0]) - float(values[1])) == 1:
+        low, high = map(strata.spelled, sorted(values))
+        return f"With {name} = {high} rather than {low}"
+    return f"For each rise of {step:g} in {name}"
+
+
+def _shared_columns(fit: Fitted, name: str) -> list[str]:
+    """The columns of a coefficient's term that act through another term too."""
+    model = fit.problem.model
+    own, *terms = (re.sub(r"\[.*?\]", "", x) for x in [name, *model.names[len(model.free) :]])
+
+    def has(term: str, column: str) -> bool:
+        return bool(re.search(rf"(?<![\w.]){re.escape(column)}(?![\w.(])", term))
+
+    return [x for x in fit.columns if has(own, x) and any(has(t, x) for t in {*terms} - {own})]

@@ -1,0 +1,58 @@
+"""The level of the verdict on several causes, and the coverage of what their model predicts.
+
+Run it as `python tests/studies/causes.py [samples]`. docs/causes.md has its figures.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import integrate, optimize
+
+import gofreg
+
+SHAPES, SCALES, TIME = np.array([0.8, 3.0, 1.5]), np.array([25.0, 8.0, 12.0]), 6.0
+
+
+def survival(t):
+    return np.exp(-np.sum((t / SCALES) ** SHAPES))
+
+
+def truth():
+    def density(t):
+        return SHAPES[0] / t * (t / SCALES[0]) ** SHAPES[0] * survival(t)
+
+    return {
+        "incidence": integrate.quad(density, 0, TIME)[0],
+        "survival": survival(TIME),
+        "B10": optimize.brentq(lambda t: survival(t) - 0.9, 0, 99),
+        "mean": integrate.quad(survival, 0, np.inf)[0],
+    }
+
+
+def one_sample(rows, rng, true):
+    times = np.column_stack([rng.uniform(0, 20, rows), SCALES * rng.weibull(SHAPES, (rows, 3))])
+    data = {"time": times.min(axis=1), "cause": times.argmin(axis=1)}
+    formula = 'Surv(time, cause, type="mstate") ~ weibull()'
+    result = gofreg.test(formula, data, pvalue="asymptotic")
+    found = {
+        "incidence": result.fit.predict("incidence", [TIME]),
+        "survival": result.fit.predict("survival", [TIME]),
+        "B10": result.fit.predict("quantile", p=0.1),
+        "mean": result.fit.predict("mean"),
+    }
+    covered = {name: x["lower"][0] <= true[name] <= x["upper"][0] for name, x in found.items()}
+    return {"rejected": result.pvalue <= 0.05, **covered}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", gofreg.GofregWarning)
+    samples, rng, true = (
+        int(sys.argv[1]) if sys.argv[1:] else 1000,
+        np.random.default_rng(0),
+        truth(),
+    )
+    for rows in (100, 400):
+        shares = pd.DataFrame([one_sample(rows, rng, true) for _ in range(samples)]).mean()
+        print(rows, (100 * shares).round(1).to_dict(), flush=True)

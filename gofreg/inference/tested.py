@@ -108,6 +108,7 @@ class Tested:
         doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
         if options.share is not None and limit < CLEAR_REJECTION and np.max(outcome.distrust) < 1:
             doubtful = False  # A report asks only whether the model is rejected.
+        self._doubtful = bool(doubtful)
         drawn = self._resample(procedure.with_count_of(cells), options, limit, doubtful)
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
@@ -159,6 +160,12 @@ class Tested:
         if not by_limit and options.n_boot < 1 / LEVEL - 1:
             found.append(f"with n_boot={options.n_boot}, p can't get as low as {LEVEL}")
         return found
+
+    @property
+    def needs_bootstrap(self) -> bool:
+        """Whether pvalue="auto" would set the limit aside, for a small sample or for rounding."""
+        grid, cells = Grid.of(self.fit.estimate), len(self.cells) or None
+        return self._doubtful or bool(grid and grid.matters(self.pvalue, cells))
 
     @cached_property
     def ratio(self) -> Ratio | None:

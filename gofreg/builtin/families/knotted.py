@@ -76,6 +76,9 @@ class Spline(Throughout):
         # A hazard that isn't positive rules out an event. `flaws_at` sees to the other rows.
         return log_hazard + anp.log(anp.where(slope > 0, slope, TINY)) - x, cumulative
 
+    def cumulative_hazard(self, t: Traced, /, **gammas: Traced) -> Traced:
+        return _SCALES[self.scale].cumulative_hazard(self._curve(anp.log(t), gammas)[0])
+
     def kinks(self, /, **gammas: Array) -> Sequence[Array]:
         return list(np.exp(self._log_knots()))
 
@@ -99,9 +102,10 @@ class Spline(Throughout):
 
     def _curve(self, x: Traced, gammas: Mapping[str, Traced]) -> tuple[Traced, Traced]:
         """Return eta and its derivative in x."""
-        eta, slope = gammas["gamma0"] + gammas["gamma1"] * x, gammas["gamma1"]
+        # gamma0 comes last, since with covariates it alone differs between rows.
+        eta, slope = gammas["gamma1"] * x, gammas["gamma1"]
         if not self.k:
-            return eta, slope
+            return eta + gammas["gamma0"], slope
         first, *inner, last = self._log_knots()
         # Past the last knot the cubes would cancel, so each v_j goes on along its tangent.
         within = anp.where(x < last, x, last)
@@ -112,7 +116,7 @@ class Spline(Throughout):
             rise = 3 * (square - first_square)
             value = square * past - first_square * from_first + rise * (x - within)
             eta, slope = eta + gammas[f"gamma{j}"] * value, slope + gammas[f"gamma{j}"] * rise
-        return eta, slope
+        return eta + gammas["gamma0"], slope
 
     def _log_knots(self) -> Array:
         if not self.k:

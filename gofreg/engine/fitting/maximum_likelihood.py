@@ -70,6 +70,8 @@ def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:
 
 def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
     is_replicate = sample.simulated and start is not None
+    if model.courses and start is None:
+        start = _without_courses(model, sample)
     rough = None if start is not None else _thinned_fit(model, sample)
     if rough is not None and not rough.runaway.any():
         nearer = None if sample.design else sketched(model, sample, rough.point)
@@ -112,6 +114,19 @@ def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
         )
         optimum = levelled(model, sample, optimum)
     return _in_order(model, sample, optimum)
+
+
+def _without_courses(model: Model, sample: Sample) -> Array | None:
+    """A start from the fit without time-varying effects, whose steps cost a tenth as much."""
+    columns = {name: x for name, x in model.columns.items() if name not in model.courses}
+    design = {name: sample.design[name] for name in columns}
+    steady = replace(model, columns=columns)
+    optimum = maximum_likelihood(steady, replace(sample, design=design, simulated=True)).optimum
+    if not optimum.found.all() or optimum.runaway.any():
+        return None
+    start = np.zeros((len(sample), model.size))
+    start[:, [model.names.index(name) for name in steady.names]] = optimum.point
+    return start
 
 
 def _thinned_fit(model: Model, sample: Sample) -> Optimum | None:

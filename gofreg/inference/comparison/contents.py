@@ -18,7 +18,7 @@ from gofreg.inference.comparison.sections import Section
 from gofreg.inference.misfit import TOLERANCE
 from gofreg.inference.prediction import covariates
 from gofreg.inference.resampling.options import PValueOptions
-from gofreg.inference.search.moves import plain_families
+from gofreg.inference.search.moves import is_slow, plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher
 from gofreg.inputs.formula.observations import as_modelled
 from gofreg.progress import progress
@@ -138,6 +138,7 @@ class Contents:
         fits = [fit for fit in section.fits.values() if fit.problem.model.family.finite_information]
         if not fits:
             raise DataError("no model was fitted from which a search could start")
+        fits = [fit for fit in fits if not is_slow(fit.model)] or fits
         problem = fits[0].problem
         families = plain_families(problem.formula, problem.observations)
         options = PValueOptions.of("auto", REPLICATES, self.options["seed"], None)

@@ -1,9 +1,12 @@
 """The changes that a search may make to a formula, each with its reason."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
 
 from gofreg.builtin.checks.counts import families_for
 from gofreg.core import Family, Remedy
@@ -13,11 +16,15 @@ from gofreg.inference import cell_table, model_sets
 from gofreg.inference.diagnosis import findings, remedies
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.search.standing import Standing
+from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.parser import Formula
+from gofreg.inputs.formula.problem import Problem
 from gofreg.registry import registry
 
-_LEADS = 4  # the findings whose remedies are tried at each step
+_LEADS = 3  # the findings whose remedies are tried at each step
+_WITHIN_REACH = 0.4  # A finding with less than this share of the worst one's ratio waits its turn.
+_ROWS_TO_CHOOSE = 10_000  # Moves are compared on this many rows, if there are twice as many.
 _SCALES = ("hazard", "odds", "normal")
 
 
@@ -60,13 +67,20 @@ def plain_families(formula: Formula, rows: Observations) -> list[str]:
                 bounded = counts and TRIALS in family.parameters
                 if family.support.whole == counts and (trials or not bounded):
                     found.append(f"{name}({repr(trials) * bounded})")
-    return list(dict.fromkeys(found))
+    return [call for call in dict.fromkeys(found) if not is_slow(call)]
+
+
+def is_slow(call: str) -> bool:
+    """A spline can follow whatever these families can, and takes a tenth of their time."""
+    return call.removeprefix("gofreg.").startswith(("gengamma(", "genf("))
 
 
 def mending(standing: Standing) -> Iterator[Move]:
     """Yield the remedies for what the checks have found."""
     screening = standing.evidence.screening
     found = [finding.index for finding in findings.found_by(standing.evidence)[:_LEADS]]
+    ratios = screening.statistic[0, found]
+    found = list(compress(found, ratios >= _WITHIN_REACH * ratios.max(initial=0)))
     if not found and "shape" in screening.checks:  # Only the counts in cells object.
         found = [screening.checks.index("shape")]
     for j in found:
@@ -89,8 +103,7 @@ def last_resorts(standing: Standing) -> Iterator[Move]:
         return
     sample = standing.fit.problem.observations.modelled(standing.fit.problem.formula.response)
     for call in model_sets.named_models("flexible", sample) or ():
-        if "genf" not in call:  # It is slow, and a spline can follow whatever it can.
-            yield Move(Remedy(family=call))
+        yield Move(Remedy(family=call))
 
 
 def simplifying(standing: Standing, made: Sequence[Remedy]) -> Iterator[Move]:
@@ -110,9 +123,40 @@ def formulas(formula: Formula, moves: Iterator[Move]) -> dict[str, Move]:
     found: dict[str, Move] = {}
     for move in moves:
         with suppress(GofregError):
-            if text := remedies.written(formula, move.remedy):
+            text = remedies.written(formula, move.remedy)
+            if text and not is_slow(move.remedy.family or ""):
                 found.setdefault(text, move)
     return found
+
+
+def promising(problem: Problem, aic: float, written: Mapping[str, Move]) -> dict[str, float]:
+    """Return about how much each formula would lower the score, the best first.
+
+    Time-varying effects make a fit ten times as slow, and change little what another move gains.
+    So moves are compared without those that the model already has.
+    """
+    steady = _without_tvc(problem.formula.text)
+    plain = remedies.tried(problem, steady) if problem.model.courses else None
+    if plain is None or plain.aic is None:
+        stand_ins = {text: text for text in written}
+    else:
+        problem, aic = plain.problem, plain.aic
+        stand_ins = {
+            remedies.written(problem.formula, m.remedy) or "": x for x, m in written.items()
+        }
+    trials = remedies.ranked(problem, [*filter(None, stand_ins)], _ROWS_TO_CHOOSE)
+    if trials and (rows := trials[0].problem.observations).sample.rows < problem.sample.rows / 2:
+        aic = ((some := remedies.tried(problem, problem.formula.text, rows)) and some.aic) or np.inf
+    gains = {stand_ins[trial.formula]: remedies.gains(problem, aic, trial)[1] for trial in trials}
+    # Taking out a time-varying effect can only be judged by doing it.
+    undoing = [text for text, move in written.items() if "tvc(" in (move.remedy.instead_of or "")]
+    return gains | dict.fromkeys(undoing, 0.0)
+
+
+def _without_tvc(formula: str) -> str:
+    left, right = Piece.of(formula).split("~")
+    terms = [term for term in right.split("|")[0].split("+") if term.words[:2] != ["tvc", "("]]
+    return f"{left} ~ {' + '.join(map(str, terms))}"
 
 
 def reason(standing: Standing, move: Move, trial: remedies.Trial) -> tuple[str, str, str]:

@@ -33,8 +33,7 @@ REPLICATES = 399
 STEPS = 15
 _RIVAL_FAMILIES = 3  # the best plain families, which alone are tried again after a step
 _CLOSE = 4.0  # A family this far behind the best is about as well supported.
-_ROWS_TO_CHOOSE = 10_000  # Moves are compared on this many rows, if there are twice as many.
-_ATTEMPTS = 3  # the best moves of a step, of which the first that can be fitted and checked is made
+_ATTEMPTS = 2  # the best moves of a step, of which the first that can be fitted and checked is made
 _CAVEAT = (
     "The last p-value is no test, since the search stops when it is large, and intervals from "
     "this model ignore the search. Confirm it on fresh rows, as with fit.validate."
@@ -115,9 +114,11 @@ class Searcher:
 
     @property
     def _shape_objects(self) -> bool:
+        """Whether a fault of shape is left that a smooth family could mend."""
         evidence = self.path[-1].evidence
         shape = np.array(evidence.screening.checks) == "shape"
-        return evidence.pvalue > LEVEL or bool(np.any(evidence.adjusted[shape] <= LEVEL))
+        objects = evidence.pvalue > LEVEL or np.any(evidence.adjusted[shape] <= LEVEL)
+        return bool(objects) and not heaps(self.path[-1].problem.sample)
 
     def _checked(self, fit: Fitted) -> Standing:
         with progress(f"checking {fit.model}"):
@@ -128,26 +129,25 @@ class Searcher:
         now = self.path[-1]
         with np.errstate(all="ignore"):
             written = moves.formulas(now.problem.formula, offered)
-        candidates = [text for text in written if text not in self.seen]
-        with progress(f"step {len(self.made) + 1}, trying {len(candidates)} models"):
-            trials = remedies.ranked(now.problem, candidates, _ROWS_TO_CHOOSE)
-        calls = [written[trial.formula].remedy.family for trial in trials]
-        if len(self.families) > _RIVAL_FAMILIES and any(call in self.families for call in calls):
-            self.families = [call for call in calls if call in self.families][:_RIVAL_FAMILIES]
-        for quick in trials[:_ATTEMPTS]:
-            self.seen.add(quick.formula)
-            if not (trial := remedies.tried(now.problem, quick.formula)):
+        written = {text: move for text, move in written.items() if text not in self.seen}
+        with progress(f"step {len(self.made) + 1}, trying {len(written)} models"):
+            order = moves.promising(now.problem, now.fit.aic, written)
+        calls = [call for text in order if (call := written[text].remedy.family) in self.families]
+        if len(self.families) > _RIVAL_FAMILIES and calls:
+            self.families = [str(call) for call in calls[:_RIVAL_FAMILIES]]
+        for text in [text for text, gain in order.items() if gain > -_CLOSE][:_ATTEMPTS]:
+            self.seen.add(text)
+            if not (trial := remedies.tried(now.problem, text)):
                 continue
             aic, score = remedies.gains(now.problem, now.fit.aic, trial)
-            larger = trial.problem.model.size > now.problem.model.size
-            if (score < 0 or (polishing and larger)) if polishing else aic <= 0:
+            if score <= 0 or (polishing and trial.problem.model.size > now.problem.model.size):
                 continue
             try:
                 after = self._checked(Fitted.of(trial.problem, start=trial.estimate.theta))
             except Exception:  # Even a plugin's own fault must only cost its candidate.
                 continue
             if after.acceptable or not polishing:
-                self._record(written[trial.formula], trial, after, -aic)
+                self._record(written[text], trial, after, -aic)
                 return True
         return False
 

@@ -41,17 +41,19 @@ class Standing:
 
     @cached_property
     def sharp(self) -> Tested | None:
-        """The test of the counts in cells, if it rejects the model."""
-        if "nrr" not in self.fit.problem.sample.scheme.statistics:
+        """The test of the counts in cells, if it rejects the model and its limit can be trusted.
+
+        With time-varying effects it would need each row's own integrals, and is left out.
+        """
+        estimate = self.fit.estimate
+        if "nrr" not in estimate.sample.scheme.statistics or estimate.model.courses:
             return None
         with suppress(GofregError):
-            for method in dict.fromkeys(["asymptotic", self.options.method]):
-                tested = Tested.of(
-                    self.fit, "gofreg.nrr", None, replace(self.options, method=method)
-                )
-                if tested.pvalue > LEVEL * _SHARP_SHARE:
-                    return None
-            return tested
+            tested = Tested.of(
+                self.fit, "gofreg.nrr", None, replace(self.options, method="asymptotic")
+            )
+            if tested.pvalue <= LEVEL * _SHARP_SHARE and not tested.needs_bootstrap:
+                return tested
         return None
 
     @property

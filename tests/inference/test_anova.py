@@ -167,3 +167,10 @@ def test_a_saved_fit_or_a_group_keeps_to_its_rows(lung):
     assert report.fits[2, "weibull"].update(". ~ . + ph.karno").loglik == pytest.approx(
         gofreg.fit(LEFT + "weibull() + old + ph.karno", rows).loglik
     )
+
+
+def test_a_poisson_lies_on_the_boundary_of_the_negative_binomial():
+    small = gofreg.fit("y ~ poisson() + kid5 + ment", load("articles"))
+    row = gofreg.anova(small, small.update(". ~ . + negative_binomial()")).iloc[1]
+    statistic = 2 * (1664.45111257 - 1567.81263571)  # from R's glm and MASS::glm.nb
+    assert row["pvalue"] == pytest.approx(stats.chi2.sf(statistic, 1) / 2, rel=1e-4, abs=0)

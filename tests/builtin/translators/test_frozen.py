@@ -110,3 +110,19 @@ def test_no_library_is_imported_to_recognize_its_models():
     code = "import gofreg, sys; gofreg.list_plugins(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"lifelines", "statsmodels", "scipy.stats"} & set(loaded)
+
+
+def test_counts():
+    k = stats.binom(20, 0.3).rvs(100, random_state=0)
+    for frozen in (stats.poisson(5), stats.binom(20, 0.25), stats.nbinom(4, 0.5)):
+        fit = gofreg.fit(frozen, k)
+        assert fit.params.empty
+        assert fit.loglik == pytest.approx(frozen.logpmf(k).sum())
+    for frozen, free in [
+        (stats.poisson(k.mean()), ["mean"]),
+        (stats.binom(20, k.mean() / 20), ["p"]),
+        (stats.nbinom(4, 4 / (4 + k.mean())), ["mean"]),
+    ]:
+        fit = gofreg.fit(frozen, k)
+        assert list(fit.params.index) == free
+        assert fit.loglik == pytest.approx(frozen.logpmf(k).sum())

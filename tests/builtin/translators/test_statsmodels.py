@@ -1,5 +1,7 @@
 """statsmodels' fitted models, refitted: the same model reaches the same log-likelihood."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,3 +85,44 @@ def test_refusals(veteran):
     ]:
         with pytest.raises(gofreg.DataError, match=message):
             gofreg.test(results, data)
+
+
+@pytest.mark.parametrize(
+    ("make", "family"),
+    [
+        (smf.poisson, "poisson()"),
+        (smf.negativebinomial, "negative_binomial()"),
+        (sm.NegativeBinomialP.from_formula, "negative_binomial()"),
+        (partial(smf.negativebinomial, loglike_method="geometric"), "geometric()"),
+        (partial(smf.glm, family=sm.families.Poisson()), "poisson()"),
+        (
+            partial(smf.glm, family=sm.families.NegativeBinomial(alpha=0.5)),
+            "negative_binomial(size=2.0)",
+        ),
+    ],
+)
+def test_counts(make, family):
+    results = make("y ~ kid5 + ment", load("articles")).fit(disp=0, maxiter=200)
+    assert assert_same(results).formula == f"y ~ {family} + kid5 + ment"
+
+
+def test_offsets_exposures_and_weights_carry_over():
+    claims, poisson = load("claims"), sm.families.Poisson()
+    for known in ({"exposure": claims["holders"]}, {"offset": np.log(claims["holders"])}):
+        fit = assert_same(smf.poisson("y ~ age + group", claims, **known).fit(disp=0))
+        assert fit.formula == "y ~ poisson() + age + group + offset(log(holders))"
+    known = {"offset": claims["group"] / 9, "exposure": claims["holders"]}
+    weights = 1 + np.arange(len(claims)) % 3
+    assert_same(sm.GLM(claims["y"], claims[["age"]], poisson, freq_weights=weights, **known).fit())
+
+
+@pytest.mark.filterwarnings("ignore:Maximum Likelihood optimization failed")
+def test_a_count_model_that_differs():
+    articles = load("articles")
+    model = smf.poisson("y ~ kid5 + ment", articles)
+    with pytest.warns(gofreg.GofregWarning, match="stopped short"):
+        gofreg.fit(model.fit(disp=0, method="nm", maxiter=5))
+    with pytest.warns(gofreg.GofregWarning, match="was penalized"):
+        gofreg.fit(model.fit_regularized(alpha=5, disp=0))
+    with pytest.raises(gofreg.DataError, match="loglike_method='nb1'"):
+        gofreg.fit(smf.negativebinomial("y ~ ment", articles, loglike_method="nb1").fit(disp=0))

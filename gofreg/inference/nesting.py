@@ -27,7 +27,6 @@ _SAME = 1e-4
 _IDLE = 10 * _SAME
 _COLLINEAR = 1e-7
 _NUDGE = 0.1  # of a standard error, so that a coefficient which happens to be 0 hides nothing
-_FAR = 40.0  # on the working scale, enough to come back from any bound
 _EVALUATIONS = 100
 
 
@@ -44,12 +43,9 @@ def place(small: Fitted, large: Fitted) -> Place | None:
         if lost <= 0:
             return "inside"
         # Coming back from a bound changes the model, whereas an unidentified parameter never does.
-        moves = _FAR * np.eye(len(theta))[idle & large.problem.model.unitless]
-        one_sided = any(
-            outer.matches(theta + move, target) != outer.matches(theta - move, target)
-            for move in moves
-        )
-    return "boundary" if lost == 1 and one_sided else "singular"
+        bounded = idle & large.problem.model.unitless
+        at_bound = not outer.matches(np.where(bounded, 0.0, theta), target)
+    return "boundary" if lost == 1 and at_bound else "singular"
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,8 @@ class Relative(Censored):
     counts = Scheme.counts  # type: ignore[assignment]
 
     def describe(self, sample: Sample) -> str:
-        return f"{super().describe(sample)}; the model is of the excess hazard and net survival"
+        net = " and net survival" * (self.predicts == "net")
+        return f"{super().describe(sample)}; the model is of the excess hazard{net}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
         yield from super().faults(model, sample)

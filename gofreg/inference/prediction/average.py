@@ -90,6 +90,10 @@ class Average:
     def count(self) -> int:
         return self.rows.count
 
+    @property
+    def all_die(self) -> bool:
+        return self.rows.all_die
+
     def edges(self, z: float) -> Iterator[Distribution]:
         return self.rows.edges(z)
 

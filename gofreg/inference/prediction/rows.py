@@ -77,6 +77,11 @@ class Rows:
         return replace(self, background=None)
 
     @property
+    def all_die(self) -> bool:
+        """Whether a life table ends every life, so that no plateau or heavy tail is in doubt."""
+        return self.background is not None and bool(self.background.table.rates[..., -1, -1].all())
+
+    @property
     def traits(self) -> Array:
         """All that tells the rows apart, with a row for each."""
         places = [self.background.places.T] if self.background else []

@@ -5,6 +5,7 @@ and upper bound, of shape (3, rows, points). Wald's bounds stand unless the data
 value, or they contradict those of another quantile or another horizon.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -66,7 +67,7 @@ def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float
     that falls as p rises.
     """
     depth = np.full((subjects.count, 1), _PLATEAU)
-    flat = sum(np.isinf(d.inverse_cumulative_hazard(depth)) * 1.0 for d in subjects.edges(z))
+    flat = sum(np.isinf(d.inverse_cumulative_hazard(depth)) * 1.0 for d in _tails(subjects, z))
     plateau = subjects.pooled(flat + 0 * depth) > 0
     open_to_doubt = plateau | _wide(subjects, ends, _NARROW)
     if not open_to_doubt.any():
@@ -145,13 +146,16 @@ def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) ->
     to that, unless that least value bears it out, as it does an exponential's.
     """
     count, support = subjects.count, subjects.estimate.model.family.support
-    endless = sum(means.diverges(d, count) * 1.0 for d in subjects.edges(z)) + np.zeros((count, 1))
+    endless = sum(means.diverges(d, count) * 1.0 for d in _tails(subjects, z)) + np.zeros(
+        (count, 1)
+    )
     doubtful = (subjects.pooled(endless) > 0) | (ends[0] == np.inf)
     wide, (centre, lower, upper) = _wide(subjects, ends, _NARROW_MEAN) | doubtful, ends
     if not wide.any():
         return ends
-    values = [subjects.pooled(quantity.values(d, count)) for d in _edges(subjects, quantity, z)]
-    least = support.to_working(np.fmin.reduce(values))
+    edges = [] if subjects.all_die else _edges(subjects, quantity, z)
+    values = [subjects.pooled(quantity.values(d, count)) for d in edges]
+    least = support.to_working(np.fmin.reduce(values, initial=np.nan))
     if np.all(least == np.inf):
         return ends
     shorter = np.where(wide, _shorter(subjects, quantity, z), ends[1:])
@@ -192,6 +196,11 @@ def _shorter(subjects: Subjects, quantity: Quantity, z: float) -> Array:
 def _unless_slight(subjects: Subjects, mended: Array, bounds: Array) -> Array:
     natural = subjects.estimate.model.family.support.to_natural
     return np.where(np.isclose(natural(mended), natural(bounds), _SLIGHT, 0), bounds, mended)
+
+
+def _tails(subjects: Subjects, z: float) -> Iterable[Distribution]:
+    """The edges of the confidence region at which a tail may never end."""
+    return () if subjects.all_die else subjects.edges(z)
 
 
 def _edges(subjects: Subjects, quantity: Quantity, z: float) -> list[Distribution]:

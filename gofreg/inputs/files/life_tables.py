@@ -79,6 +79,11 @@ def _long(table: Table) -> tuple[pd.DataFrame, pd.Series, str]:
             "no column is named rate, mx (a death rate) or qx (a probability of death); "
             f"its columns are {listed(names, 20)}"
         )
+    if [key(name) for name in names].count("age") > 1:
+        raise DataError(
+            "several tables stand side by side, and no heading says whose each is; keep one column "
+            "age, and name the rates as in male_mx and female_mx"
+        )
     table.name_of("age")
     if not len(table.frame):
         raise DataError("there are no rows")

@@ -12,7 +12,8 @@ FORMAT_VERSION = 1
 #: What survival means, under each of a scheme's `predicts`.
 MEANINGS = {
     "net": "what survival would be without the background hazard; from all causes it is lower",
-    "all-cause": "net survival times that of the life table; net=True gives the former alone",
+    "all-cause": "the chance of outliving both the excess hazard and the life table's; "
+    "net=True leaves the table out",
 }
 
 

@@ -52,13 +52,15 @@ def hazard(scene: Scene, ax: Any) -> Any:
 
 def _background(scene: Scene, ax: Any, t: Array) -> list[tuple[Any, str]]:
     """Shade any life table's part of each group's first curve. Return the legend's entry for it."""
+    from matplotlib.patches import Patch
+
     firsts = [next(iter(group.curves.values())) for group in scene.groups if group.curves]
-    look = _BACKGROUND | {"alpha": _BACKGROUND["alpha"] / len(firsts)}
-    areas = []
-    for average in filter(lambda average: average.rows.background, firsts):
+    firsts = [average for average in firsts if average.rows.background]
+    for average in firsts:
+        look = _BACKGROUND | {"alpha": _BACKGROUND["alpha"] / len(firsts)}
         left = average.at("survival", t) > _NOBODY
-        areas.append(ax.fill_between(t, 0, average.background_hazard(t), where=left, **look))
-    return [(area, "Background") for area in areas[:1]]
+        ax.fill_between(t, 0, average.background_hazard(t), where=left, **look)
+    return [(Patch(**_BACKGROUND), "Background")] if firsts else []
 
 
 def hazard_ratio(scene: Scene, ax: Any) -> Any:

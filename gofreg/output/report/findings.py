@@ -154,6 +154,8 @@ def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
         said[-1] += _beyond(outlook, cases)
     if cases and (predicts := outlook.samples[0].scheme.predicts):
         said.append(f"{outlook.named('Survival')} is {MEANINGS[predicts]}.")
+        if predicts != "net" and outlook.compares and outlook.own == SEPARATE:
+            said[-1] += " Each group keeps its own ages, so part of a difference is the table's."
     if arms and (form := joint_or_separate(arms, model)):
         said.append(form)
     asked = outlook.survivals if outlook.request.times and len(cases) > 1 else []
@@ -194,7 +196,7 @@ def _differences(outlook: Outlook, cases: list[Case]) -> str:
         return joined([f"{wording.difference(c, arms[0], ask)} with {name}" for name, c in pairs])
 
     base = f"the {first.named(ask)} is {wording.estimate(first, ask)}"
-    if outlook.own == JOINT and outlook.arms.column not in covariates.columns(first.fit.problem):
+    if outlook.own == JOINT and outlook.arms.column not in covariates.inputs(first.fit.problem):
         return f"{base}, whatever {outlook.arms.column} is."
     said = f"{base} with {names[0]}. It differs by {gaps(cases)}"
     if not (others := listed(outlook.other_covariates(model))):

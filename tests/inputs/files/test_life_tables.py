@@ -60,6 +60,7 @@ def test_bands_are_read_as_written_or_from_their_starts():
         (WIDE, "rates or probab"),
         (US.rename(columns={"rate": "deaths"}), "no column is named rate"),
         (US.rename(columns={"age": "x"}), "unknown column 'age'"),
+        (pd.concat([ABRIDGED, ABRIDGED], axis=1), "side by side"),
         (US[US.age != 61], "age 61 is missing"),
         (US.drop(index=171), "age 61 is missing for sex = female"),
         (US.drop(columns="sex"), "age 0 has several rows"),

@@ -22,7 +22,7 @@ from gofreg.output import causes
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
-from gofreg.output.fit import FitPresentation, facts_of
+from gofreg.output.fit import FitPresentation, facts_of, what_it_predicts
 from gofreg.output.plots import figures
 from gofreg.output.plots.groups import Group
 from gofreg.output.report import life_data
@@ -131,7 +131,7 @@ def predictions(
     if isinstance(fitted, Whole):
         facts, said = causes.facts_of(fitted), list(filter(None, [fitted.assumption]))
     else:
-        facts, said = facts_of(fitted), []
+        facts, said = facts_of(fitted) | what_it_predicts(fitted), []
         if "quantile" in kinds and (shape := life_data.estimates(fitted, confidence)):
             facts["estimate"] = shape
     facts |= how

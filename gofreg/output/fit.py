@@ -29,7 +29,7 @@ class FitPresentation(Presentation):
         fit = self.fit
         confidence = (self.confidence or Confidence()).settled(fit.estimate)
         quality = f"log-likelihood = {fit.loglik:.3f}, AIC = {fit.aic:.2f}, BIC = {fit.bic:.2f}"
-        facts = facts_of(fit) | {"fit": quality}
+        facts = facts_of(fit) | what_it_predicts(fit) | {"fit": quality}
         facts |= {"bounds": str(confidence)} if len(fit.params) else {}
         title = f"Fit of {fit.model} by {fit.estimator}"
         return Printout(title, facts, fit.summary(confidence), [], fit.warnings, index=True)
@@ -99,11 +99,15 @@ class FitPresentation(Presentation):
         return export.added_to(super().sheets(), self.fit.coefficients)
 
 
+def what_it_predicts(fit: Fitted) -> dict[str, str]:
+    """With a background hazard, a fact on whether the predictions count it."""
+    kind = fit.problem.sample.scheme.predicts
+    return {"predicts": f"{kind} survival, which is {MEANINGS[kind]}"} if kind else {}
+
+
 def facts_of(fit: Fitted) -> dict[str, str]:
     sample = fit.problem.sample
     facts = {"model": fit.formula, "data": fit.problem.described}
-    if predicts := sample.scheme.predicts:
-        facts["predicts"] = f"{predicts} survival, which is {MEANINGS[predicts]}"
     facts |= {"effects": fit.effects} if sample.design else {}
     if groups := " + ".join(group.text for group in fit.problem.formula.groups):
         facts["groups"] = (

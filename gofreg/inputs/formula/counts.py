@@ -117,6 +117,11 @@ def require_plain(response: Response, model: Model, pieces: Iterable[Piece]) -> 
 
 def as_observed(model: Model, sample: Sample) -> Sample:
     """A column is a complete sample until a family of counts is put to it."""
+    if model.family.support.whole and sample.background is not None:
+        raise DataError(
+            f"background= is for times of death, and {model.family.name} is for counts; give "
+            "expected counts as an offset, as in + offset(log(expected))"
+        )
     return as_counts(sample, sample.values) if model.family.support.whole else sample
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from gofreg.errors import listed
 from gofreg.inference.comparison.averaging import Weighted
 from gofreg.output.documents.printout import Printout
-from gofreg.output.fit import facts_of
+from gofreg.output.fit import what_it_predicts
 
 
 def printout(formula: str, by: list[str], groups: dict[Any, Weighted]) -> Printout:
@@ -19,6 +19,5 @@ def printout(formula: str, by: list[str], groups: dict[Any, Weighted]) -> Printo
         for why in dict.fromkeys(own.left_out.values()):
             names = [name for name, reason in own.left_out.items() if reason == why]
             sentences.append(f"Left out{where}, as a model that {why}: {listed(names, 20)}.")
-    shared = facts_of(next(iter(own.fits.values())))
-    facts = {"formula": formula} | {name: x for name, x in shared.items() if name == "predicts"}
+    facts = {"formula": formula} | what_it_predicts(next(iter(own.fits.values())))
     return Printout("Average of models by Akaike weight", facts, pd.DataFrame(rows), sentences, [])

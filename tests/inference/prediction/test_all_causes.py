@@ -23,7 +23,7 @@ US, TRIAL = load("us_life_table"), load("colon_deaths")
 RATES = {sex: rows.rate.to_numpy() for sex, rows in US.groupby("sex")}
 WITH_COLUMN = TRIAL.assign(b=[RATES[x.sex][int(x.age + x.years)] for x in TRIAL.itertuples()])
 TWO = pd.DataFrame({"rx": "Obs", "age": [63, 71.4], "sex": ["male", "female"]})
-FEW = TRIAL.head(60).assign(age=lambda rows: rows.age + np.linspace(0, 1, 60))
+FEW = TRIAL.head(40).assign(age=lambda rows: rows.age + np.linspace(0, 1, 40))
 CURE = "Surv(years, status) ~ cure(weibull()) + rx"
 GRID = np.linspace(0, 150, 30001)
 ENDS = ["estimate", "lower", "upper"]
@@ -188,7 +188,8 @@ def test_plots_say_what_they_show(fit):
 
 def test_a_reports_workbook_rebuilds_its_curves(tmp_path):
     options = {"background": US, "models": "exponential()", "horizon": 20, "times": [20]}
-    report = gofreg.compare("Surv(years, status) ~ 1", FEW, by="sex", **options)
+    older, options["search"] = TRIAL[TRIAL.age.between(60, 75)], False
+    report = gofreg.compare("Surv(years, status) ~ 1", older, by="sex", **options)
     assert "All-cause survival is" in " ".join(report.findings)
     report.save(tmp_path / "report.xlsx")
     sheets = pd.read_excel(tmp_path / "report.xlsx", sheet_name=None)
@@ -202,7 +203,7 @@ def test_a_reports_workbook_rebuilds_its_curves(tmp_path):
         survival += row["share"] * np.exp(-20 * rate - spent @ own.rate)
     assert sheets["Curves"][name].iloc[-1] == pytest.approx(survival)
 
-    net = gofreg.compare("Surv(years, status) ~ 1", FEW, by="sex", net=True, **options)
+    net = gofreg.compare("Surv(years, status) ~ 1", older, by="sex", net=True, **options)
     assert "all-cause" not in " ".join(net.findings).lower()
     assert (net.predictions["net"].all(), report.predictions["net"].any()) == (True, False)
     assert net.predictions.query("quantity == 'survival'").estimate.iloc[0] == pytest.approx(

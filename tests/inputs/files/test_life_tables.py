@@ -96,6 +96,7 @@ def test_a_table_that_would_need_a_guess_is_refused(table, message):
         ({"formula": "Surv(years, status, bhazard=0.01) ~ weibull()"}, "keep one"),
         ({"formula": "Surv(years, status, rtrunc=20) ~ weibull()"}, "right-censored"),
         ({"formula": "Survr(age, years, 1) ~ weibull()"}, "for each person"),
+        ({"formula": "status ~ poisson()"}, "is for counts"),
         ({"age_unit": "days"}, "age_unit must be"),
         ({"table": None, "age_unit": 12}, "give the table"),
     ],

@@ -56,6 +56,11 @@ def stacked(tables: Mapping[Any, pd.DataFrame], name: str = "cause") -> pd.DataF
     return table
 
 
+def _called(cause: Any) -> str:
+    """In a sentence, a code needs the word before it."""
+    return cause if isinstance(cause, str) else f"cause {cause}"
+
+
 def facts_of(whole: Whole) -> dict[str, str]:
     sample = whole.problem.sample
     data = sample.scheme.describe(sample)
@@ -97,7 +102,8 @@ class WholePresentation(Presentation):
         confidence = self.confidence or Confidence()
         settled = (str(confidence.settled(fit.estimate)) for fit in fits.values())
         facts["bounds"] = " or ".join(dict.fromkeys(settled))
-        title = f"Fit of {whole.model} to {counted(len(fits), 'cause')} by {whole.estimator}"
+        families = [*dict.fromkeys(fit.problem.formula.family_text for fit in fits.values())]
+        title = f"Fit of {joined(families)} to {counted(len(fits), 'cause')} by {whole.estimator}"
         return Printout(
             title, facts, self.summary(), [whole.assumption or _MEANING], whole.warnings
         )
@@ -165,7 +171,7 @@ class WholePresentation(Presentation):
                 yield f"From all causes together{where}, {joined(said)}."
             else:
                 last = rows[rows["at"] == rows["at"].max()].to_dict("records")
-                said = [f"{self._cell(row)} for {row['cause']}" for row in last]
+                said = [f"{self._cell(row)} for {_called(row['cause'])}" for row in last]
                 time = spelled_time(last[0]["at"])
                 past = last[0]["at"] > last_time(self.whole.problem.sample)
                 name = "extrapolated " * past + "cumulative incidence"
@@ -247,7 +253,7 @@ class ByCausePresentation(Presentation):
 
     def verdict(self) -> str:
         table, adjusted = self.verdicts, self.verdicts["adjusted_pvalue"]
-        names = table["cause"].astype(str)
+        names = table["cause"].map(_called)
         names = names + " in " + table["group"].astype(str) if "group" in table else names
         if "acceptable" in table:
             if failed := names[~table["acceptable"]].tolist():
@@ -268,11 +274,11 @@ class ByCausePresentation(Presentation):
         found = [self.verdict()]
         for heading, whole in self.wholes.items() if self.quoted else ():
             found += [f"{heading}: " * bool(heading) + x for x in whole.sentences()]
-        return found + [
-            f"For {cause}: {sentence}"
-            for cause, each in self.causes.items()
-            for sentence in each.gist()
-        ]
+        gists = {cause: each.gist() for cause, each in self.causes.items()}
+        shared = [x for x in next(iter(gists.values())) if all(x in own for own in gists.values())]
+        for cause, own in gists.items():
+            found += [f"For {_called(cause)}: {x}" for x in own if x not in shared]
+        return found + [f"For each cause: {x}" for x in shared]
 
     def _shown(self) -> pd.DataFrame:
         sizes, pvalues = list(Misfit().as_columns()), ["pvalue", "adjusted_pvalue"]

@@ -1,12 +1,15 @@
-"""A regression's time and hazard ratios, each put into words."""
+"""A regression's ratios of times, hazards or means, each put into words."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import listed
+from gofreg.core import positive
+from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.errors import GofregError, listed
 from gofreg.formatting import rough
 from gofreg.inference import strata
 from gofreg.inference.fitted import Fitted
@@ -17,16 +20,23 @@ from gofreg.output.documents.document import Block, Grid, Text
 
 # How each is said to rise and to fall.
 _CHANGES = {"time": ("longer", "shorter", "as long"), "hazard": ("higher", "lower", "as high")}
+_CHANGES["mean"] = _CHANGES["hazard"]
+# A parameter is moved by this much, and its effect is compared at these early quantiles.
+_SHIFT, _SHARES = 0.1, np.array([[0.001, 0.03, 0.2]])
 
 
 def blocks(fit: Fitted, level: float) -> list[Block]:
-    """Return the table with its heading, or nothing if no covariate multiplies time or hazard."""
+    """Return the table with its heading, or nothing if no covariate has such a ratio."""
     if not fit.problem.model.columns:
         return []
+    table, found = fit.summary(Confidence(level)), fit.coefficients
+    kinds = {target: _multiplied(fit, target) for target in fit.problem.model.columns}
     rows = [
-        _row(fit, str(name), row)
-        for name, row in fit.summary(Confidence(level)).iterrows()
-        if row["acts on"] in _CHANGES and pd.notna(row.get(f"{row['acts on']} ratio"))
+        _row(fit, str(name), row, kinds[target], step)
+        for (name, row), target, step in zip(
+            table.iterrows(), found.targets, found.steps, strict=True
+        )
+        if kinds.get(target)
     ]
     if not rows:
         return []
@@ -38,28 +48,61 @@ def blocks(fit: Fitted, level: float) -> list[Block]:
     return [heading, Grid(cells.frame(rows), note, ("in words",))]
 
 
-def _row(fit: Fitted, name: str, row: "pd.Series[Any]") -> dict[str, str]:
-    target, step = row["acts on"], row.get("ratio per", 1)
-    ends = row[[f"{target} ratio", "ratio lower", "ratio upper"]].to_numpy(float)
+def _multiplied(fit: Fitted, target: str) -> str:
+    """Say whether a predictor is the logarithm of a factor on "time", the "hazard" or the "mean".
+
+    A parameter may be one, as a spline's gamma0 is of the hazard, so it is tried on a row.
+    """
+    model = fit.problem.model
+    if target in (TIME, HAZARD):
+        return "hazard" if target == HAZARD else "time" * model.family.stretches
+    if target == "mean" and model.family.parameters[target] == positive:
+        return target
+    if fit.of_counts or target in model.courses:
+        return ""
+    row, place = fit.average.rows.take(slice(1)), [p.name for p in model.predictors].index(target)
+    before, after = (
+        model.bind([x + shift * (i == place) for i, x in enumerate(row.predictors)])
+        for shift in (0, _SHIFT)
+    )
+    with np.errstate(all="ignore"), suppress(GofregError):
+        t = before.quantile(_SHARES)
+        rises = {
+            "hazard": after.log_hazard(t) - before.log_hazard(t),
+            "time": np.log(after.quantile(_SHARES) / t),
+        }
+        return next((kind for kind, x in rises.items() if np.allclose(x, _SHIFT, 1e-6, 0)), "")
+    return ""
+
+
+def _row(fit: Fitted, name: str, row: "pd.Series[Any]", target: str, step: float) -> dict[str, str]:
+    with np.errstate(over="ignore"):
+        ends = np.exp(step * row[["estimate", "lower", "upper"]].to_numpy(float))
+    within = f"{row['acts on']}("  # A coefficient on a parameter is named as in gamma0(age).
+    term = (
+        name[len(within) : -1]
+        if name.startswith(within) and row["acts on"] in fit.problem.model.columns
+        else name
+    )
     ratio = cells.bounded(ends, "both") + f" per {step:g}" * int(step != 1)
     if name in fit.at_bound:
         ratio, said = "at a bound", "The data give it no finite estimate"
     elif shared := _shared_columns(fit, name):
         said = f"It can't be read alone, since other terms have {listed(shared)} too"
-    elif (words := _comparison(fit, name, step)) is None:
+    elif (words := _comparison(fit, term, step)) is None:
         said = "It is one part of a curve or a coding, and can't be read alone"
     else:
         factor = ends[0] ** (np.log(2) / step) if "doubling" in words.split()[:3] else ends[0]
         said = f"{words}, the {_named(fit, target)} is {_change(factor, target)}"
         said += ", but the data allow no change too" * bool(ends[1] < 1 < ends[2])
     p = cells.pvalue(row["pvalue"])
-    return {"term": name, f"{target} ratio": ratio, "p": p, "in words": f"{said}."}
+    return {"term": term, f"{target} ratio": ratio, "p": p, "in words": f"{said}."}
 
 
 def _named(fit: Fitted, target: str) -> str:
     """What a ratio multiplies."""
     problem = fit.problem
-    if target == "hazard":
+    if target != "time":
         return problem.sample.scheme.named(target)
     if problem.model.family.time_origin:
         return f"{problem.response_name} past the threshold"

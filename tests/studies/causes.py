@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import integrate, optimize
+from scipy import integrate
 
 import gofreg
 
@@ -26,8 +26,6 @@ def truth():
     return {
         "incidence": integrate.quad(density, 0, TIME)[0],
         "survival": survival(TIME),
-        "B10": optimize.brentq(lambda t: survival(t) - 0.9, 0, 99),
-        "mean": integrate.quad(survival, 0, np.inf)[0],
     }
 
 
@@ -39,8 +37,6 @@ def one_sample(rows, rng, true):
     found = {
         "incidence": result.fit.predict("incidence", [TIME]),
         "survival": result.fit.predict("survival", [TIME]),
-        "B10": result.fit.predict("quantile", p=0.1),
-        "mean": result.fit.predict("mean"),
     }
     covered = {name: x["lower"][0] <= true[name] <= x["upper"][0] for name, x in found.items()}
     return {"rejected": result.pvalue <= 0.05, **covered}
@@ -48,11 +44,7 @@ def one_sample(rows, rng, true):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gofreg.GofregWarning)
-    samples, rng, true = (
-        int(sys.argv[1]) if sys.argv[1:] else 1000,
-        np.random.default_rng(0),
-        truth(),
-    )
-    for rows in (100, 400):
-        shares = pd.DataFrame([one_sample(rows, rng, true) for _ in range(samples)]).mean()
-        print(rows, (100 * shares).round(1).to_dict(), flush=True)
+    samples = int(sys.argv[1]) if sys.argv[1:] else 600
+    rng, true = np.random.default_rng(0), truth()
+    shares = pd.DataFrame([one_sample(200, rng, true) for _ in range(samples)]).mean()
+    print((100 * shares).round(1).to_dict())

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from gofreg.core import Distribution, Domain, choose, interval
 from gofreg.engine.fitting.competing import CompetingEstimate
 from gofreg.engine.model import competing
 from gofreg.engine.model.model import Design
 from gofreg.errors import DataError, counted, listed, suggest
+from gofreg.inference.causes.covariance import joint_covariance
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.coefficients import cholesky
 from gofreg.inference.prediction.quantities import KINDS, Quantity
 from gofreg.inputs.files.table import Table
 from gofreg.numerics import Array
@@ -58,7 +59,7 @@ class Whole(Fitted):
         self.causes, self.removed, fits = dict(causes), list(removed), list(causes.values())
         _require_one_study(self.causes)
         estimate = self.estimate = CompetingEstimate.of([fit.estimate for fit in fits])
-        self.covariance = block_diag(*(fit.covariance for fit in fits))
+        self.covariance = joint_covariance(fits)
         richest = max(fits, key=lambda fit: fit.columns.shape[1])
         self.problem = replace(richest.problem, model=estimate.model, sample=estimate.sample)
         self._populations = {}
@@ -137,7 +138,12 @@ class Whole(Fitted):
         return competing.joined(fit.design_at(name, level) for fit in self._fits)
 
     def own_draws(self, count: int, rng: np.random.Generator) -> Array:
-        return np.hstack([fit.own_draws(count, rng) for fit in self._fits])
+        apart = np.hstack([fit.own_draws(count, rng) for fit in self._fits])
+        if self.problem.sample.unit is None:
+            return apart
+        if self.estimate.edge is not None:
+            raise DataError("with clusters, a threshold at the first event can't be drawn")
+        return self.estimate.theta + rng.standard_normal(apart.shape) @ cholesky(self.covariance).T
 
     @property
     def _fits(self) -> list[Fitted]:
@@ -167,7 +173,12 @@ def _require_one_study(causes: Mapping[Any, Fitted]) -> None:
                 f"{other.rows:,}. Each cause needs all the rows, with the other causes censored; "
                 "if missing values dropped some, drop those from the data before fitting"
             )
-        for part, words in (("values", "times"), ("entry", "entry times"), ("weights", "weights")):
+        for part, words in (
+            ("values", "times"),
+            ("entry", "entry times"),
+            ("weights", "weights"),
+            ("unit", "clusters"),
+        ):
             if not np.array_equal(getattr(sample, part), getattr(other, part)):
                 raise DataError(
                     f"the fits of {cause!r} and {name!r} have different {words}; fit both to the "

@@ -162,6 +162,11 @@ class Coefficients:
         spreads = model.covariates(self.problem.scaling.spreads)
         return np.hstack([np.ones(len(model.free)), *(spreads[t] for t in model.columns)])
 
+    @property
+    def steps(self) -> Array:
+        """The rise in each coordinate's covariate for which its ratio is given."""
+        return np.where(self.spreads < _NARROW, 10 ** np.floor(np.log10(self.spreads)), 1)
+
     def table(self, intervals: pd.DataFrame) -> pd.DataFrame:
         model = self.problem.model
         table = pd.DataFrame({"estimate": self.natural(self.working), "se": self.se()})
@@ -178,8 +183,7 @@ class Coefficients:
         words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
         words |= dict.fromkeys(model.courses, "hazard over time")
         table["acts on"] = [words.get(target, target) for target in targets.tolist()]
-        spread = self.spreads
-        step = np.where(spread < _NARROW, 10 ** np.floor(np.log10(spread)), 1)
+        step = self.steps
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["estimate", "lower", "upper"]].mul(step, axis=0))[multiplies]
         for target in dict.fromkeys(table["acts on"][multiplies]):

@@ -1,5 +1,7 @@
 """What a model of several causes predicts, against R, closed forms and plain integration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from support import load
 import gofreg
 from gofreg.api.outcome import inner
 from gofreg.engine.nonparametric.aalen_johansen import aalen_johansen
+from gofreg.inference.causes.covariance import joint_covariance
 
 MODES = 'Surv(time, mode, type="mstate", censor="none")'
 MGUS = 'Surv(time, cause, type="mstate")'
@@ -132,6 +135,19 @@ def test_a_draw_is_of_all_the_causes_at_once(modes):
     drawn = fit.predict("incidence", [5], draws=400, seed=1).groupby("cause")["estimate"]
     wald = fit.predict("incidence", [5])
     assert drawn.std().tolist() == pytest.approx(((wald.upper - wald.lower) / 3.92).tolist(), 0.12)
+
+
+def test_causes_covary_when_rows_come_in_units(modes):
+    """A unit's influence on a constant hazard's logarithm is (observed - expected) / events."""
+    units, fits, influences = np.arange(len(modes)) // 3, [], []
+    for mode, face in gofreg.fit(f"{MODES} ~ exponential()", modes).causes.items():
+        event, fit = modes["mode"] == mode, inner(face)
+        expected = modes.time * event.sum() / modes.time.sum()
+        influences.append(np.bincount(units, event - expected) / event.sum())
+        fit.covariance = np.array([[influences[-1] @ influences[-1]]])
+        fit.estimate = replace(fit.estimate, sample=replace(fit.estimate.sample, unit=units))
+        fits.append(fit)
+    assert joint_covariance(fits) == pytest.approx(np.inner(influences, influences), 1e-5)
 
 
 def test_a_contrast_is_that_of_the_rows_averages(combined, mgus):

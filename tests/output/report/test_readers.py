@@ -65,6 +65,30 @@ def test_many_conditions_become_panels_with_the_same_axes():
         assert len({x.get_title("left") for x in ax.child_axes}) == count
 
 
+@pytest.mark.parametrize(
+    ("right", "kind", "words"),
+    [
+        ("spline() + trt", "hazard", "the hazard is"),
+        ("weibull() + scale(trt)", "quantile", "the time"),
+    ],
+)
+def test_a_parameter_that_multiplies_the_hazard_or_time_has_a_ratio(veteran, right, kind, words):
+    fit = gofreg.fit(f"Surv(time, status) ~ {right}", veteran)
+    ratio = fit.contrast(kind, [0.5], by="trt", ratio=True)["estimate"].item()
+    assert ratios(fit)["trt"].startswith(f"With trt = 2 rather than 1, {words}")
+    assert f" {100 * abs(ratio - 1):.2g}% " in ratios(fit)["trt"]
+
+
+def test_a_parameter_that_multiplies_neither_has_none(veteran):
+    fit = gofreg.fit("Surv(time, status) ~ weibull() + karno + shape(trt)", veteran)
+    assert list(ratios(fit)) == ["karno"]
+
+
+def test_a_counts_ratio_is_that_of_its_means():
+    fit = gofreg.fit("y ~ poisson() + g", {"y": [1, 3, 2, 2, 4, 2, 3, 3], "g": list("aaaabbbb")})
+    assert ratios(fit)["g[T.b]"].startswith("With g = b rather than a, the mean is 50% higher")
+
+
 def test_ratios_are_put_into_words_that_match_the_predictions(veteran):
     fit = gofreg.fit("Surv(time, status) ~ weibull() + celltype + log(karno) + trt", veteran)
     new = {"celltype": ["adeno", "large", "adeno"], "karno": [40, 40, 80], "trt": [1, 1, 1]}

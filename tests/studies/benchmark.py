@@ -21,6 +21,7 @@ from support import BareWeibull, load
 
 PLAIN = "Surv(time, event) ~ weibull()"
 COVARIATES = PLAIN + " + x0 + x1 + x2 + x3 + x4"
+POISSON = "y ~ poisson() + x0 + x1 + x2 + x3 + x4"
 
 
 def lifetimes(n, covariates=0):
@@ -32,6 +33,13 @@ def lifetimes(n, covariates=0):
     return pd.DataFrame(
         {"time": np.minimum(times, limits), "event": (times <= limits) * 1, **columns}
     )
+
+
+def counts(n, covariates):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(n, covariates))
+    y = rng.poisson(3 * np.exp(x @ np.linspace(-0.3, 0.3, covariates)))
+    return pd.DataFrame({"y": y, **{f"x{j}": x[:, j] for j in range(covariates)}})
 
 
 def timed(*jobs):
@@ -92,6 +100,7 @@ def comparisons():
     Our call returns a fit, and the peer's the log-likelihood that it must match, if any.
     """
     import lifelines
+    import statsmodels.api as sm
     import surpyval
     from scipy import stats
 
@@ -124,6 +133,11 @@ def comparisons():
     peer = "lifelines, fit alone", lambda: fitter().fit(data, "time", "event").log_likelihood_
     yield "the same with 5 covariates: fit", fitting(COVARIATES, data), 4, peer
     yield "the same: fit and test", testing(COVARIATES, data), 1, peer
+
+    data = counts(1_000_000, 5)
+    job, design = fitting(POISSON, data), sm.add_constant(data.drop(columns="y"))
+    peer = "statsmodels `Poisson`", lambda: sm.Poisson(data["y"], design).fit(disp=0).llf
+    yield "Poisson regression, 1,000,000 rows and 5 covariates: fit", job, 1, peer
 
     gofreg.register(BareWeibull)
     for data in (boag, lifetimes(100_000)):

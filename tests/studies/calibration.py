@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
-from studies import designs, intervals, regressions
+from studies import counts, designs, intervals, regressions
 from tqdm import tqdm
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -21,6 +21,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 STUDIES = {
     "classic": (designs.LEVEL, (0.03, 0.07)),
     "intervals": (intervals.LEVEL, (0.03, 0.07)),
+    "counts": (counts.LEVEL, (0.03, 0.07)),
     "rounding": (intervals.UNDECLARED, (0, 0.08)),
     "diagnose": (regressions.LEVEL, (0.03, 0.07)),
     "verdict": (regressions.VERDICT, (0.04, 0.06)),
@@ -55,7 +56,7 @@ def spread(shares):
 def levels(cells):
     """The cells whose level is promised, under a name for each group of them."""
     cells = cells[cells["enough events"] & cells["study"].map(lambda name: bool(STUDIES[name][1]))]
-    names = {"rounding": "undeclared rounding", "verdict": "a report's verdict"}
+    names = {"rounding": "undeclared rounding", "verdict": "a report's verdict", "counts": "counts"}
     return cells.groupby(cells["study"].map(names).fillna("`" + cells["test"] + "`"), sort=False)
 
 

@@ -83,6 +83,11 @@ class Ratio:
     def of(cls, small: Fitted, large: Fitted) -> "Ratio":
         _require_likelihood(small)
         _require_likelihood(large)
+        if small.of_counts != large.of_counts:
+            raise DataError(
+                "one model gives probabilities of counts and the other a density, so neither "
+                "their likelihoods nor their AICs can be compared"
+            )
         _require_same_rows(small, large)
         inner, outer = (repr(_right_side(fit)) for fit in (small, large))
         is_larger = large.problem.model.size > small.problem.model.size

@@ -1,9 +1,11 @@
 """Saying in plain words why a p-value is shaky, or what it assumes."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammainc, pdtr
 
-from gofreg.core import Outcome, Sample
+from gofreg.core import Estimate, Outcome, Sample
+from gofreg.errors import named_rows
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.numerics.tolerances import NOTHING_EXPECTED
 
@@ -11,6 +13,7 @@ _SMALL_EXPECTED = 4
 _FEW_EVENTS = 15
 _LUMP = 0.02  # a bound on the chance that any cell of a true model is so far off
 _ABOVE_ZERO = 1e-9  # It keeps the gamma function's shape positive for a count of 0.
+_STRAY = 1e-4  # the like for any count of a true model being so low
 
 
 def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str]:
@@ -48,6 +51,19 @@ def lump_warnings(outcome: Outcome, pvalue: float) -> list[str]:
         "more than chance. This test looks only for smooth departures; "
         'statistic="likelihood_ratio(df=6)" looks for sharper ones'
     ]
+
+
+def stray_warnings(estimate: Estimate, index: pd.Index, pvalue: float) -> list[str]:
+    """Name counts that are all but impossible. A test gives little weight to one that is low."""
+    sample = estimate.sample
+    if not estimate.model.family.support.whole or pvalue <= LEVEL:
+        return []
+    with np.errstate(all="ignore"):
+        stray = estimate.cumulative_hazard(sample.values)[0] * sample.size[0] < _STRAY
+    told = (
+        f"the model makes a count as low as that of {named_rows(index[stray])} all but impossible"
+    )
+    return [f"{told}, though it isn't rejected as a whole"] * bool(stray.any())
 
 
 def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:

@@ -28,6 +28,7 @@ from gofreg.inference.pvalue_warnings import (
     limit_warnings,
     lump_warnings,
     rounding_note,
+    stray_warnings,
     tie_warnings,
 )
 from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
@@ -83,6 +84,7 @@ class Tested:
         if outcome.departure is not None:
             self.departure = in_time(estimate, outcome.departure, fit.problem.response_name)
         self.title, self.symbol = test.title or f"{test.name} test", test.symbol
+        self.title = self.title.removesuffix(" of the hazard" * fit.of_counts)
         self.method = repr(test)
         self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
         self.statistic = float(outcome.statistic[0])
@@ -149,6 +151,8 @@ class Tested:
         sample, by_limit = self.fit.estimate.sample, self.n_boot is None
         found = limit_warnings(sample, outcome, doubtful) if by_limit else []
         found += lump_warnings(outcome, self.pvalue)
+        index = self.fit.problem.observations.frame.index
+        found += stray_warnings(self.fit.estimate, index, self.pvalue)
         if self.rounding is not None:
             found.append(rounding_note(**self.rounding))
         else:

@@ -136,8 +136,11 @@ def comparisons():
 
     data = counts(1_000_000, 5)
     job, design = fitting(POISSON, data), sm.add_constant(data.drop(columns="y"))
-    peer = "statsmodels `Poisson`", lambda: sm.Poisson(data["y"], design).fit(disp=0).llf
+    formula = POISSON.replace("poisson() + ", "")
+    peer = "statsmodels, formula", lambda: sm.formula.poisson(formula, data).fit(disp=0).llf
     yield "Poisson regression, 1,000,000 rows and 5 covariates: fit", job, 1, peer
+    peer = "statsmodels, ready matrix", lambda: sm.Poisson(data["y"], design).fit(disp=0).llf
+    yield "the same", job, 1, peer
 
     gofreg.register(BareWeibull)
     for data in (boag, lifetimes(100_000)):

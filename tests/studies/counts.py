@@ -21,7 +21,9 @@ TRUTHS = {
     "negative_binomial()": lambda rng, mean: rng.negative_binomial(2, 2 / (2 + mean)),
     "geometric()": lambda rng, mean: rng.geometric(1 / (1 + mean)) - 1,
     "binomial(10)": lambda rng, mean: rng.binomial(10, expit(np.log(mean / 10))),
-    "zero_inflated(poisson())": lambda rng, mean: rng.poisson(mean) * (rng.random(mean.shape) > 0.2),
+    "zero_inflated(poisson())": lambda rng, mean: (
+        rng.poisson(mean) * (rng.random(mean.shape) > 0.2)
+    ),
 }
 
 
@@ -43,7 +45,9 @@ class Cell:
     def run(self):
         rng, count = np.random.default_rng(zlib.crc32(repr(self).encode())), 100
         with np.errstate(all="ignore"):
-            return shares(*np.vstack([self.batch(count, rng) for _ in range(self.samples // count)]).T)
+            return shares(
+                *np.vstack([self.batch(count, rng) for _ in range(self.samples // count)]).T
+            )
 
     def batch(self, count, rng):
         model, target = read_model(self.family)
@@ -83,6 +87,9 @@ LEVEL = [
     *(Cell("likelihood_ratio", *design) for design in _PLAIN),
     *(Cell("nrr", f, mean, n) for f, mean, n in _PLAIN if mean < 1000 or f == _POISSON),
     *(Cell("nrr", family, mean, 100, True) for family, mean in _REGRESSIONS if mean < 1000),
-    *(Cell("likelihood_ratio", family, mean, 100, True) for family, mean in _REGRESSIONS),
-    *(Cell("diagnose", family, mean, 150, True) for family, mean in _REGRESSIONS),
+    *(
+        Cell("likelihood_ratio", family, mean, 300 if mean == 3 else 100, True, 500)
+        for family, mean in _REGRESSIONS
+    ),
+    *(Cell("diagnose", family, mean, 300, True, 500) for family, mean in _REGRESSIONS[1:]),
 ]

@@ -24,6 +24,8 @@ from gofreg.special import gammaln
 
 # From this size Stirling's series is good to 1e-13, and differences of gammaln begin to cancel.
 _LARGE = 30.0
+# Looking these up saves a quarter of the time of a large Poisson fit.
+_LOG_FACTORIALS = special.gammaln(np.arange(1.0, 2049))
 
 
 class Poisson(CountFamily):
@@ -165,6 +167,8 @@ def _mean(t: Array, weights: Array) -> Array:
 
 
 def _log_factorial(k: Array) -> Array:
+    if np.size(k) > len(_LOG_FACTORIALS) and 0 <= k.min() <= k.max() < len(_LOG_FACTORIALS):
+        return _LOG_FACTORIALS[k.astype(np.intp)]
     return special.gammaln(k + 1)
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofreg.engine.extension.functions import Basis
-from gofreg.engine.extension.spans import Spans, overlap
+from gofreg.engine.extension.spans import CERTAIN, Spans, overlap
 from gofreg.numerics import Array
 from gofreg.numerics.batched import search, transposed
 
@@ -97,7 +97,11 @@ class Block:
         if not self.windows:
             return basis.gram(self.survived)
         matrix = basis.gram(self.failed)
-        for lengths in (self.survived, *(x * np.abs(w)[..., None] for x, w in self.windows)):
+        # A failure that was certain, as at a binomial's last count, tells nothing.
+        telling = (
+            x * (np.abs(w) * (x.sum(axis=-1) < CERTAIN - 1))[..., None] for x, w in self.windows
+        )
+        for lengths in (self.survived, *telling):
             rise, total = basis.by_row(lengths), lengths.sum(axis=-1, keepdims=True)
             matrix = matrix + transposed(rise / np.where(total > 0, total, np.inf)) @ rise
         return matrix

@@ -10,7 +10,7 @@ from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
 # A row survives this much more hazard with a chance of 4e-18, so a longer span adds nothing.
-_CERTAIN = 40.0
+CERTAIN = 40.0
 # In a narrower interval the formula for the mean cancels, and the midpoint is as good.
 _NARROW = 1e-6
 
@@ -44,12 +44,12 @@ class Spans:
         upper, limit = lower, None
         if (between := np.isfinite(end) & ~exact).any():
             upper = np.where(
-                between, np.minimum(estimate.cumulative_hazard(end), lower + _CERTAIN), lower
+                between, np.minimum(estimate.cumulative_hazard(end), lower + CERTAIN), lower
             )
             exact = exact | (between & (upper - lower <= ROUNDING * lower))
             upper = np.where(exact, lower, upper)
         if sample.rtrunc is not None:
-            limit = np.minimum(estimate.cumulative_hazard(sample.rtrunc), upper + _CERTAIN)
+            limit = np.minimum(estimate.cumulative_hazard(sample.rtrunc), upper + CERTAIN)
             limit = np.where(np.isfinite(sample.rtrunc), limit, entry)
         share = None
         if (background := sample.background) is not None:

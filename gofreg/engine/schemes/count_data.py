@@ -15,6 +15,7 @@ from gofreg.engine.discrepancy.count_cells import (
     whole_cells,
 )
 from gofreg.engine.discrepancy.discrepancy import Discrepancy
+from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
@@ -99,6 +100,11 @@ class CountData(Interval):
             cells = Cells(np.union1d(0, cells.bounds)[None])
         observed = multinomial.counts(estimate, cells)
         return Counts(cells, observed, expected_counts(estimate, cells.bounds))
+
+    def sharp_events(self, spans: Spans, events: Array) -> Array:
+        # Small counts take few values, so the last direction tested rests on a few rare ones. With
+        # the rule for intervals, 200 counts of mean 0.5 gave a level under 3%.
+        return events * (super().sharp_events(spans, events) / events) ** 3
 
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
         return kaplan_meier(sample, level)

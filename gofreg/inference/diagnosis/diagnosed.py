@@ -16,6 +16,7 @@ from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.diagnosis.panels import Panel, panels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Misfit, Ratio, each_misfit
+from gofreg.inference.pvalue_warnings import stray_warnings
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.registry import registry
 
@@ -77,6 +78,7 @@ class Diagnosed:
         ]
         tested = set(self.table["term"][self.table["check"] == "omitted"])
         self.warnings = [*fit.warnings, *evidence.skipped, *evidence.warnings]
+        self.warnings += stray_warnings(estimate, problem.observations.frame.index, self.pvalue)
         self.warnings += [
             f"the model already contains {x.name}" for x in omitted if x.name not in tested
         ]

@@ -38,7 +38,8 @@ class Move:
     def __str__(self) -> str:
         remedy = self.remedy
         if remedy.family:
-            return f"changed the family to {remedy.family}"
+            term = f"{remedy.target}({remedy.add})" if remedy.target else remedy.add
+            return f"changed the family to {remedy.family}" + f" with {term}" * bool(term)
         if not remedy.add:
             return f"took {remedy.instead_of} out again"
         return (

@@ -63,8 +63,12 @@ class Encoder:
             copies = np.ceil(weights * min(1, _REPEATED_ROWS / weights.sum())).astype(int)
             encoder.values(frame.iloc[np.repeat(np.arange(len(frame)), copies)])
         values = encoder.values(frame)
-        matrix = encoder.materialize(values, frame)
-        spec = matrix.model_spec
+        if _are_plain(terms, values):  # formulaic would only copy them, several times over.
+            first = {key: x.iloc[:1] for key, x in values.items()}
+            spec = encoder.materialize(first, frame.iloc[:1]).model_spec
+            matrix = np.array([np.ones(len(frame)), *map(values.get, spec.column_names[1:])]).T
+        else:
+            spec = (matrix := encoder.materialize(values, frame)).model_spec
         names = [restored(name, terms.factors, aliases) for name in spec.column_names[1:]]
         encoder = replace(encoder, spec=spec, names=names)
         return encoder, encoder.checked(matrix, values, frame)
@@ -171,6 +175,12 @@ class Encoder:
         if (wrong := ~np.isfinite(column := np.asarray(value, dtype=float))).any():
             raise DataError(f"{text} is infinite or undefined in {named_rows(frame.index[wrong])}")
         return column
+
+
+def _are_plain(terms: Terms, values: dict[str, Any]) -> bool:
+    """Whether each term is one column of floats."""
+    floats = (type(x) is pd.Series and x.dtype == np.float64 for x in values.values())
+    return all(floats) and all(len(term.factors) == 1 for term in terms.formula)
 
 
 def _same(part: Any, whole: Any, rows: list[int]) -> bool:

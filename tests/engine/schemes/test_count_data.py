@@ -166,6 +166,26 @@ def test_a_report_on_counts(tmp_path):
 def test_probabilities_are_not_compared_with_densities():
     with pytest.raises(gofreg.FormulaError, match="can't be compared"):
         gofreg.compare("y ~ 1", ARTICLES, models=["counts", "normal()"])
+    with pytest.raises(gofreg.DataError, match="nor their AICs"):
+        gofreg.anova(*(gofreg.fit(f"y ~ {x}()", ARTICLES) for x in ("poisson", "normal")))
+
+
+def test_a_binomial_has_no_more_to_test_than_its_counts_allow():
+    table = {"y": [0, 1, 2], "n": [300, 400, 300]}
+    result = gofreg.test("y ~ binomial(2)", table, weights="n", pvalue="asymptotic")
+    ratio = stats.power_divergence(table["n"], [250, 500, 250], lambda_=0).statistic
+    assert (result.df, result.statistic) == pytest.approx((1, ratio), rel=0.01)
+    with pytest.raises(gofreg.DataError, match="fits them exactly"):
+        gofreg.test("y ~ binomial(1)", {"y": [0, 1] * 20})
+
+
+def test_a_lone_count_that_is_far_too_low_is_named():
+    y = np.append(stats.poisson(1000).ppf(np.linspace(0.005, 0.995, 150)), 800)
+    for found in (
+        gofreg.test("y ~ poisson()", {"y": y}),
+        gofreg.diagnose("y ~ poisson()", {"y": y}),
+    ):
+        assert "1 row (150) all but impossible" in " ".join(found.warnings)
 
 
 def test_a_default_report_says_when_the_values_look_like_counts():

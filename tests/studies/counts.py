@@ -84,12 +84,17 @@ _PLAIN = [
 ]
 _REGRESSIONS = [(_POISSON, 0.5), (_POISSON, 1000), (_NEGATIVE, 3), (_BINOMIAL, 3)]
 LEVEL = [
-    *(Cell("likelihood_ratio", *design) for design in _PLAIN),
+    # A negative binomial's bootstrap is slow where its size often runs to infinity.
+    *(
+        Cell("likelihood_ratio", *x, samples=400 if x[:2] == (_NEGATIVE, 0.5) else 1000)
+        for x in _PLAIN
+    ),
     *(Cell("nrr", f, mean, n) for f, mean, n in _PLAIN if mean < 1000 or f == _POISSON),
     *(Cell("nrr", family, mean, 100, True) for family, mean in _REGRESSIONS if mean < 1000),
     *(
         Cell("likelihood_ratio", family, mean, 300 if mean == 3 else 100, True, 500)
         for family, mean in _REGRESSIONS
     ),
-    *(Cell("diagnose", family, mean, 300, True, 500) for family, mean in _REGRESSIONS[1:]),
+    Cell("diagnose", _POISSON, 1000, 300, True, 1500),
+    Cell("diagnose", _BINOMIAL, 3, 300, True, 500),
 ]

@@ -16,7 +16,6 @@ from gofreg.engine.discrepancy.multinomial import (
     influence_moments,
 )
 from gofreg.engine.fitting.estimate import Cells, Estimate
-from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.plugin import Plugin
 from gofreg.engine.model.sample import Kind
@@ -66,7 +65,7 @@ class Estimator(Plugin):
         is its mean over the sample. Efficient estimators inherit theirs.
         """
         if estimate.efficiency == "full":
-            scores = estimate.gradient(Distribution.log_density, values)
+            scores = estimate.gradient(lambda law, t: law.log_density(t), values)
             information = fisher(estimate)
         elif estimate.efficiency == "grouped" and estimate.cells is not None:
             cells, gradient = estimate.cells, cell_discrepancy(estimate, estimate.cells).gradient

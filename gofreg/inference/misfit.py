@@ -70,7 +70,7 @@ class Misfit:
         """Say what a verdict means, given how large the error is or might be."""
         if np.isnan(self.estimate):
             return ""
-        most = f"{np.ceil(100 * self.upper):.0f}%"
+        most = f"{max(round(self.upper, 2), 0.01):.0%}"
         if not rejected and self.upper > tolerance:
             return f"The data can't rule out an error as large as {most} in the {hazard}."
         if not rejected:

@@ -44,6 +44,8 @@ class Nonlinear(Check):
     def _quote(
         self, regression: Regression, x: Covariate, gain: Gain, mended: Mended
     ) -> str | None:
+        if x.partners:  # The remedy bends the interactions too, so no one curve serves all rows.
+            return None
         curve = sizes.added_effect(mended, regression.extension.estimate, x.target)
         return None if curve is None else self._words(regression, x, curve, True)
 

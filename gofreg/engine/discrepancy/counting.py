@@ -11,7 +11,6 @@ from gofreg.engine.discrepancy.discrepancy import (
 )
 from gofreg.engine.discrepancy.exposure import exposures
 from gofreg.engine.fitting.estimate import Cells, Estimate
-from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import TIME
 from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.numerics import Array
@@ -141,7 +140,7 @@ def _corners(estimate: Estimate, knots: Array) -> Cells:
 def _event_scores(estimate: Estimate) -> Array:
     """The gradient of the log-hazard at each row's time, and 0 in censored rows."""
     sample = estimate.sample
-    scores = estimate.gradient(Distribution.log_hazard, sample.values)
+    scores = estimate.gradient(lambda law, t: law.log_hazard(t), sample.values)
     scores[sample.event_weights == 0] = 0
     return scores
 

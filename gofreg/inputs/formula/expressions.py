@@ -32,7 +32,7 @@ _REFUSED = {
     "frailty": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
     "tt": "write tvc(x) for an effect that varies with time",
     "tvc": "it must be a term of its own, as in weibull() + x + tvc(x)",
-    "pspline": "use bs(x, df=4) for a spline",
+    "pspline": "use ns(x, df=4) for a spline",
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gofreg.core import Model
 from gofreg.engine.model.model import TIME
-from gofreg.engine.model.time_varying import course_name
+from gofreg.engine.model.time_varying import course_name, course_of
 from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.counts import require_plain, trials_terms, without_trials
 from gofreg.inputs.formula.expressions import Expression
@@ -151,7 +151,8 @@ def _with_courses(
             if str(part) in seen:
                 raise FormulaError(f"{part} is in two tvc terms; keep the one with more df")
             seen.add(str(part))
-            if not columns(part) <= columns(*targets.get(effect, [])):
+            steady = [x for name, parts in targets.items() if not course_of(name) for x in parts]
+            if not columns(part) <= columns(*steady):
                 targets = {effect: [*targets.pop(effect, []), part], **targets}
         for j in range(1, df + 1):
             targets.setdefault(course_name(j, df), []).append(term)

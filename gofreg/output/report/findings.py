@@ -33,14 +33,11 @@ def answer(section: Section, outlook: Outlook | None, next_set: str | None) -> l
 
 def choice(section: Section, outlook: Outlook | None, next_set: str | None) -> list[Text]:
     """The verdict, any caveats on the model to use, and for life data its parameters."""
-    texts = [Text(headline(section, next_set), "lead")]
-    leader = section.leader
-    if leader.fit and (
-        size := leader.misfit.in_words(
-            section.all_rejected, leader.fit.problem.sample.scheme.named("hazard")
-        )
-    ):
-        texts.append(Text(size))
+    leader, lead = section.leader, headline(section, next_set)
+    if leader.fit:  # The size shares the verdict's place, since scripts read findings by position.
+        hazard = leader.fit.problem.sample.scheme.named("hazard")
+        lead = f"{lead} {leader.misfit.in_words(section.all_rejected, hazard)}".strip()
+    texts = [Text(lead, "lead")]
     if leader.verdict == "rejected" and (why := fault(leader)):
         texts.append(Text(why))
     texts += [Text(f"Warning on {leader.name}: {w}.", "caveat") for w in leader.warnings]

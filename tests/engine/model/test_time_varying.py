@@ -41,6 +41,26 @@ def test_a_hazard_ratio_that_is_a_power_of_time_is_recovered():
     assert ratios[1] == pytest.approx(ratios[2])  # It is flat after the last event.
 
 
+@pytest.mark.parametrize("statistic", ["nrr", "smooth"])
+@pytest.mark.parametrize("family", ["weibull()", "lognormal()"])
+def test_a_strong_effect_that_is_true_is_not_rejected(family, statistic, veteran):
+    formula = LEFT + family + " + tvc(karno)"
+    fit = gofreg.fit(formula, veteran)
+    results = [
+        gofreg.test(formula, fit.simulate(seed), statistic=statistic, pvalue="asymptotic")
+        for seed in range(3)
+    ]
+    assert np.median([result.pvalue for result in results]) > 0.02
+
+
+def test_a_plain_term_is_added_only_for_a_column_that_has_no_effect(veteran):
+    def names(terms):
+        return gofreg.fit(LEFT + f"lognormal() + {terms}", veteran).params.index[2:].tolist()
+
+    assert names("tvc(karno)") == ["karno", "tvc(karno)"]
+    assert names("meanlog(karno) + tvc(karno)") == ["meanlog(karno)", "tvc(karno)"]
+
+
 def test_it_is_drawn_saved_and_contrasted(veteran):
     fit = gofreg.fit(LEFT + "weibull() + karno + tvc(trt)", veteran)
     again = pickle.loads(pickle.dumps(fit))

@@ -72,10 +72,15 @@ def test_an_interaction_of_factors_with_another_reference_and_levels_that_never_
         assert "c against a" in said and m[3] / m[2] / (m[1] / m[0]) == ratio(said)
 
 
-@pytest.mark.parametrize("right", ["x + z", "x * z"])
-def test_a_curve(right):
+def test_a_curve_that_differs_between_rows_gets_its_direction_alone():
     data = planted(lambda d, error: error + 0.5 * d["x"] ** 2)
-    said, fit = finding(f"Surv(time, event) ~ weibull() + {right}", data, "nonlinear")
+    said, fit = finding("Surv(time, event) ~ weibull() + x * z", data, "nonlinear")
+    assert re.search(r"ns\(x, \d\) \* z", fit.formula) and "times are shorter at" in said
+
+
+def test_a_curve():
+    data = planted(lambda d, error: error + 0.5 * d["x"] ** 2)
+    said, fit = finding("Surv(time, event) ~ weibull() + x + z", data, "nonlinear")
     start, end, at = map(
         float, re.search(rf"from {NUMBER} to {NUMBER}, .* at {NUMBER}\.", said).groups()
     )

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 import gofreg
 from gofreg.cli import main
@@ -24,7 +26,8 @@ def planted(fault):
         "ns(x": error + 0.08 * (x - 4) ** 2,
         "x:z": error + 0.2 * x * z,
         "tvc(z": error * np.where(z, 0.6, 1.5),
-        "lognormal()": rng.normal(size=ROWS),
+        # Exact quantiles, since a random sample may truly contradict its own family.
+        "lognormal()": ndtri((rankdata(rng.normal(size=ROWS)) - 0.5) / ROWS),
         "+ w": error + 0.3 * w,
     }.get(fault, error)
     life = np.exp(log_time + 0.2 * x)

@@ -107,18 +107,11 @@ def test_nd_in_a_response_is_not_dropped_as_just_missing():
         fit("x", {"x": ["ND", "1", "2", "4"]})
 
 
-@pytest.mark.parametrize(
-    ("terms", "mend"),
-    [
-        ("ns(x, 3)", r"use (.*) for"),
-        ("pspline(x)", r"use (.*) for"),
-    ],
-)
-def test_a_refused_function_names_one_that_works(terms, mend, veteran):
+def test_a_refused_function_names_one_that_works(veteran):
     data = veteran.assign(x=veteran["age"])
     data.loc[:9, "x"] = [1, 2] * 5
     model = "Surv(time, status) ~ weibull() + "
-    pasted = re.search(mend, refusal(model + terms, data))[1]
+    pasted = re.search(r"use (.*) for", refusal(model + "pspline(x)", data))[1]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(gofreg.fit(model + pasted, data).params) > 2

@@ -2,11 +2,14 @@
 
 A `python` block is executed, a `pycon` block is a doctest, and each command of a `console` block
 must print what follows it. `...` stands for anything. `sh` blocks install things, and don't run.
+With GOFREG_PICTURES set, the pictures that a page saves and shows replace those in docs/pictures.
 """
 
 import doctest
+import os
 import re
 import shlex
+import shutil
 
 import pytest
 from click.testing import CliRunner
@@ -17,7 +20,7 @@ from gofreg import limits
 from gofreg.builtin import limits as options
 from gofreg.cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -50,6 +53,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             names = examples.globs
         elif language == "console":
             run_commands(block)
+    for picture in re.findall(r"\]\(pictures/(.*?)\)", page.read_text("utf-8")):
+        assert (tmp_path / picture).exists(), "no example draws this picture"
+        if os.environ.get("GOFREG_PICTURES"):
+            shutil.copy(picture, ROOT / "docs" / "pictures")
 
 
 @each_page

@@ -22,10 +22,11 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
     Returns
     -------
-    A frame with a row for each model, from the smallest up. It has the number of `parameters`,
-    `loglik` and `aic`, and then the `df`, `statistic` and `pvalue` of the test against the row
-    above. The `reference` is a chi-square, or a mixture of two if the smaller model lies on the
-    boundary of a parameter's range.
+    pandas.DataFrame
+        A frame with a row for each model, from the smallest up. It has the number of `parameters`,
+        `loglik` and `aic`, and then the `df`, `statistic` and `pvalue` of the test against the row
+        above. The `reference` is a chi-square, or a mixture of two if the smaller model lies on the
+        boundary of a parameter's range.
 
     Examples
     --------

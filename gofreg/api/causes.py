@@ -69,7 +69,25 @@ class CompetingFit(Outcome[Whole]):
     def summary(
         self, level: float = 0.95, *, method: str = "wald", side: str = "both"
     ) -> pd.DataFrame:
-        """Return each cause's `Fit.summary`, with `cause` and `parameter` as columns."""
+        """Return each cause's `Fit.summary`, with `cause` and `parameter` as columns.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        method
+            "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
+            with fewer than 50 events.
+        side
+            "both", or "lower" or "upper" for a one-sided bound.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit('Surv(km, mode, type="mstate") ~ weibull()', "shocks")
+        >>> fit.summary()["cause"].tolist()
+        ['M1', 'M1', 'M2', 'M2']
+        """
         return WholePresentation(self._inner, self._inner.confidence(level, side, method)).summary()
 
     def predict(self, kind: str = "survival", *args: Any, **options: Any) -> pd.DataFrame:
@@ -77,6 +95,13 @@ class CompetingFit(Outcome[Whole]):
 
         The kind "incidence" is the chance of having failed from a cause by each of `times`. Its
         frame has the rows of each `cause` in turn. The other kinds are for all causes together.
+
+        Parameters
+        ----------
+        kind
+            "incidence", or any kind of `Fit.predict`.
+        *args, **options
+            The other arguments of `Fit.predict`.
 
         Examples
         --------
@@ -93,7 +118,23 @@ class CompetingFit(Outcome[Whole]):
         return frame.reset_index(drop=True) if lone and kind == "incidence" else frame
 
     def contrast(self, kind: str = "survival", *args: Any, **options: Any) -> pd.DataFrame:
-        """Compare the levels of a covariate as `Fit.contrast` does, for any kind of `predict`."""
+        """Compare the levels of a covariate as `Fit.contrast` does, for any kind of `predict`.
+
+        Parameters
+        ----------
+        kind
+            "incidence", or any kind of `Fit.predict`.
+        *args, **options
+            The other arguments of `Fit.contrast`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> data = {"t": [1, 2, 3, 4, 5], "why": list("aabab"), "arm": list("xxxyy")}
+        >>> formula = 'Surv(t, why, type="mstate", censor="none") ~ exponential() + arm'
+        >>> gofreg.fit(formula, data).contrast("mean", by="arm")["estimate"].round(1).tolist()
+        [2.5]
+        """
         frame = self._frames(kind, lambda fit: fit.contrast(kind, *args, **options))
         if kind == "incidence" and not options.get("ratio"):
             frame[["lower", "upper"]] = frame[["lower", "upper"]].clip(-1, 1)
@@ -116,8 +157,8 @@ class CompetingFit(Outcome[Whole]):
 
         Parameters
         ----------
-        causes
-            Keys of `causes`.
+        *causes
+            The causes to remove, named as in `fit.causes`.
 
         Examples
         --------
@@ -131,19 +172,72 @@ class CompetingFit(Outcome[Whole]):
         return CompetingFit({cause: self.causes[cause] for cause in whole.causes}, whole)
 
     def test(self, *args: Any, **options: Any) -> "ByCause":
-        """Test each cause's model with the arguments of `Fit.test`, and give one verdict."""
+        """Test each cause's model with the arguments of `Fit.test`, and give one verdict.
+
+        Parameters
+        ----------
+        *args, **options
+            The arguments of `Fit.test`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit('Surv(km, mode, type="mstate") ~ weibull()', "shocks")
+        >>> list(fit.test(pvalue="asymptotic").causes)
+        ['M1', 'M2']
+        """
         return self._each(Fit.test, args, options)
 
     def diagnose(self, *args: Any, **options: Any) -> "ByCause":
-        """Check each cause's model with the arguments of `Fit.diagnose`, and give one verdict."""
+        """Check each cause's model with the arguments of `Fit.diagnose`, and give one verdict.
+
+        Parameters
+        ----------
+        *args, **options
+            The arguments of `Fit.diagnose`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit('Surv(km, mode, type="mstate") ~ weibull()', "shocks")
+        >>> list(fit.diagnose(pvalue="asymptotic").causes)
+        ['M1', 'M2']
+        """
         return self._each(Fit.diagnose, args, options)
 
     def validate(self, *args: Any, **options: Any) -> "ByCause":
-        """Judge each cause's model on new rows as `Fit.validate` does, and give one verdict."""
+        """Judge each cause's model on new rows as `Fit.validate` does, and give one verdict.
+
+        Parameters
+        ----------
+        *args, **options
+            The arguments of `Fit.validate`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> rows = gofreg.datasets.load("mgus")
+        >>> fit = gofreg.fit('Surv(time, cause, type="mstate") ~ weibull()', rows[::2])
+        >>> len(fit.validate(rows[1::2], pvalue="asymptotic").causes)
+        2
+        """
         return self._each(Fit.validate, args, options)
 
     def update(self, *args: Any, **options: Any) -> "CompetingFit":
-        """Make the same change to every cause's model, with the arguments of `Fit.update`."""
+        """Make the same change to every cause's model, with the arguments of `Fit.update`.
+
+        Parameters
+        ----------
+        *args, **options
+            The arguments of `Fit.update`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit('Surv(km, mode, type="mstate") ~ weibull()', "shocks")
+        >>> fit.update(". ~ lognormal()").causes["M1"].model
+        'lognormal()'
+        """
         fits = {
             x: _for_cause(x, partial(f.update, *args, **options)) for x, f in self.causes.items()
         }
@@ -178,9 +272,20 @@ class CompetingFit(Outcome[Whole]):
     ) -> Any:
         """Draw the fit against the data, and return the axes.
 
-        "incidence" draws each cause's over Aalen and Johansen's estimate, and "probability" each
-        cause alone and all together on one paper; both average over the rows. "survival", "hazard"
-        and "log_cumulative_hazard" are for all causes. The other arguments are as for `Fit.plot`.
+        Parameters
+        ----------
+        kind
+            "incidence" draws each cause's over Aalen and Johansen's estimate, and "probability"
+            each cause alone and all together on one paper; both average over the rows. "survival",
+            "hazard" and "log_cumulative_hazard" are for all causes together.
+        ax, horizon, level, side
+            As for `Fit.plot`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit('Surv(km, mode, type="mstate") ~ weibull()', "shocks")
+        >>> ax = fit.plot("incidence")
         """
         confidence = self._inner.confidence(level, side, "auto")
         kind = choose("plot", kind, plots.KINDS)
@@ -259,7 +364,19 @@ class ByCause(Outcome[None]):
         return self._presentation().predictions
 
     def plot(self, *args: Any, **options: Any) -> Any:
-        """Draw `fit` as `CompetingFit.plot` does. Each of `causes` has its own plots too."""
+        """Draw `fit` as `CompetingFit.plot` does. Each of `causes` has its own plots too.
+
+        Parameters
+        ----------
+        *args, **options
+            The arguments of `CompetingFit.plot`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit('Surv(km, mode, type="mstate") ~ weibull()', "shocks")
+        >>> ax = fit.test(pvalue="asymptotic").plot()
+        """
         if self.fit is None:
             where = "fits[group]" if self.fits else "causes[cause]"
             raise DataError(f"there is no one model of all the rows to draw; use {where}.plot()")

@@ -99,8 +99,10 @@ def compare(
         The bounds of the estimates, as for `Fit.predict`.
     search
         Whether the printout and the page go on to `gofreg.search` if every model is rejected.
-
-    The other options are those of `gofreg.test`.
+    data, weights, background, age_unit
+        As for `gofreg.fit`.
+    cells, pvalue, n_boot, seed, n_jobs
+        As for `gofreg.test`.
 
     Examples
     --------

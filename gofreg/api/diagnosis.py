@@ -53,9 +53,23 @@ class Diagnosis(Outcome[Diagnosed]):
     def plot(self, term: str | None = None, ax: Any = None, *, kind: str | None = None) -> Any:
         """Draw each covariate's smoothed residual, and each effect's course over time.
 
-        `term` chooses one covariate, and `kind` "residual" or "course". Without `ax` the first
-        twelve panels fill a new figure, and an array of its axes is returned. Without
-        covariates this draws the fit's Cox-Snell residuals.
+        Without covariates this draws the fit's Cox-Snell residuals.
+
+        Parameters
+        ----------
+        term
+            The one covariate to draw. The default is all of them.
+        ax
+            The matplotlib axes to draw on. By default the first twelve panels fill a new figure,
+            and an array of its axes is returned.
+        kind
+            "residual" or "course". The default is both.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, status) ~ weibull() + karno + trt", "veteran")
+        >>> axes = fit.diagnose().plot("karno", kind="course")
         """
         return self._presentation().draw(term, ax, kind)
 

@@ -83,16 +83,51 @@ class Fit(Outcome[Fitted]):
     def conf_int(
         self, level: float = 0.95, *, method: str = "wald", side: str = "both"
     ) -> pd.DataFrame:
-        """Return an interval for each parameter. `method` and `side` are as for `predict`.
+        """Return a confidence interval for each parameter.
 
-        Wald's are symmetric in the logarithm of a positive parameter.
+        Wald's intervals are symmetric in the logarithm of a positive parameter.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        method
+            "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
+            with fewer than 50 events.
+        side
+            "both", or "lower" or "upper" for a one-sided bound.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> fit.conf_int().loc["shape"].round(2).tolist()
+        [0.79, 1.18]
         """
         return self._inner.intervals(self._inner.confidence(level, side, method))
 
     def summary(
         self, level: float = 0.95, *, method: str = "wald", side: str = "both"
     ) -> pd.DataFrame:
-        """Return estimates and intervals, with what each coefficient acts on and its ratio."""
+        """Return estimates and intervals, with what each coefficient acts on and its ratio.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        method
+            "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
+            with fewer than 50 events.
+        side
+            "both", or "lower" or "upper" for a one-sided bound.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, status) ~ weibull() + karno + trt", "veteran")
+        >>> fit.summary()["time ratio"].dropna().round(2).to_dict()
+        {'karno': 1.04, 'trt': 0.88}
+        """
         return self._inner.coefficients.table(self.conf_int(level, method=method, side=side))
 
     def draws(self, n: int, seed: int | None = None) -> pd.DataFrame:
@@ -100,6 +135,20 @@ class Fit(Outcome[Fitted]):
 
         They are normal in the logarithm of a positive parameter and the logit of a share, so they
         always lie in range. The frame's `attrs` hold the `seed`.
+
+        Parameters
+        ----------
+        n
+            The number of draws.
+        seed
+            The random seed. One is drawn if you give none.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> fit.draws(1000, seed=1).shape
+        (1000, 2)
         """
         most, seed = (
             min(REPLICATES, DESIGN_ENTRIES // 10 // max(len(self.params), 1)),
@@ -135,6 +184,12 @@ class Fit(Outcome[Fitted]):
             "survival", "hazard" or "cumulative_hazard" at `times`, "restricted_mean" up to
             `times`, "quantile" at the probabilities `p` (by default the median), or "mean", which
             is infinite where it diverges. Survival at `np.inf` is the share that never fails.
+        times
+            One time or several, in the units of the response.
+        p
+            For a quantile, the shares that have failed.
+        level
+            The confidence level of the bounds.
         newdata
             Covariates. The default is the rows that were fitted. A row with a gap gets NaN.
         given
@@ -156,10 +211,19 @@ class Fit(Outcome[Fitted]):
 
         Returns
         -------
-        A frame with `time` or `p`, `estimate`, `lower` and `upper`. With covariates, its index
-        repeats each label of the data once for each time. With a background hazard, `net` says
-        whether that is left out. With `draws`, there is a row for each `draw` and no bounds, and
-        the frame's `attrs` hold the `seed`.
+        pandas.DataFrame
+            A frame with `time` or `p`, `estimate`, `lower` and `upper`. With covariates, its index
+            repeats each label of the data once for each time. With a background hazard, `net` says
+            whether that is left out. With `draws`, there is a row for each `draw` and no bounds,
+            and the frame's `attrs` hold the `seed`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, status) ~ weibull() + karno + trt", "veteran")
+        >>> fit.predict("survival", [100], {"karno": 60, "trt": 1}).round(2)
+            time  estimate  lower  upper
+        0  100.0      0.44   0.35   0.53
         """
         quantity = self._inner.quantity("predict", kind, times, p, given)
         confidence = self._inner.confidence(level, side, method)
@@ -191,12 +255,32 @@ class Fit(Outcome[Fitted]):
         side: str = "both",
         net: bool | None = None,
     ) -> pd.DataFrame:
-        """Return each level's prediction less the reference level's, or over it with `ratio`.
+        """Compare a prediction between the levels of a covariate, such as the arms of a trial.
 
-        Every fitted row is given each level of the column `by` in turn, and the survival curves
-        are averaged. The hazard and the quantiles are those of that average curve. The reference
-        is the formula's, usually the first level. The other options are those of `predict`, but
-        `given` is one time for all the rows.
+        Every fitted row is given each level in turn, and the survival curves are averaged. The
+        hazard and the quantiles are those of that average curve.
+
+        Parameters
+        ----------
+        kind, times, p, level, side, net
+            As for `Fit.predict`.
+        by
+            The column whose levels are compared.
+        ratio
+            Whether to divide by the reference level's prediction. The default is to subtract it.
+        reference
+            The level that the others are compared with. The default is the formula's, which is
+            usually the first.
+        given
+            Compare among those who outlast this time, which is one time for all the rows.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, status) ~ weibull() + karno + trt", "veteran")
+        >>> fit.contrast("restricted_mean", [365], by="trt").round(0)
+           trt  reference   time  estimate  lower  upper
+        0    2          1  365.0     -11.0  -40.0   19.0
         """
         quantity = self._inner.quantity("contrast", kind, times, p, given)
         fitted, confidence = self._inner.showing(net), Confidence.of(level, side)
@@ -213,10 +297,22 @@ class Fit(Outcome[Fitted]):
         seed: int | None = None,
         n_jobs: int | None = None,
     ) -> Result:
-        """Test the model, with the options of `gofreg.test` and the estimator of this fit.
+        """Test whether this model fits, keeping its estimator.
 
-        If none was named and the statistic has its own, or the estimate depends on cells that
-        now differ, the model is fitted again; `result.fit` is then that fit.
+        The model is fitted again if no estimator was named and the statistic has its own, or if the
+        estimate depends on cells that now differ. `result.fit` is then the new fit.
+
+        Parameters
+        ----------
+        statistic, cells, pvalue, n_boot, seed, n_jobs
+            As for `gofreg.test`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> round(fit.test("smooth").pvalue, 4)
+        0.0066
         """
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
         tested = Tested.of(self._inner, statistic, cells, options)
@@ -235,7 +331,20 @@ class Fit(Outcome[Fitted]):
         seed: int | None = None,
         n_jobs: int | None = None,
     ) -> Diagnosis:
-        """Say what is wrong with the model and how to mend it, as `gofreg.diagnose` does."""
+        """Say what is wrong with the model and how to mend it, as `gofreg.diagnose` does.
+
+        Parameters
+        ----------
+        against, checks, pvalue, n_boot, seed, n_jobs
+            As for `gofreg.diagnose`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, status) ~ weibull() + karno + trt", "veteran")
+        >>> fit.diagnose(against="celltype").table["term"][0]
+        'celltype'
+        """
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
         found = Diagnosis(self, Diagnosed(self._inner, against, checks, options))
         warn(message for message in found.warnings if message not in self.warnings)
@@ -326,7 +435,21 @@ class Fit(Outcome[Fitted]):
         return found.table
 
     def residuals(self, kind: str = "cox_snell") -> pd.Series:
-        """Return "cox_snell" or "martingale" residuals on the data's index; NaN where dropped."""
+        """Return a residual for each row, on the data's index. A row that was dropped gets NaN.
+
+        Parameters
+        ----------
+        kind
+            "cox_snell" for the fitted cumulative hazard, or "martingale" for the observed less the
+            expected number of events.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> round(float(fit.residuals().sum())), fit.events
+        (66, 66)
+        """
         self._inner.require_univariate("residuals")
         estimate, observations = self._inner.estimate, self._inner.problem.observations
         with np.errstate(all="ignore"):
@@ -338,7 +461,20 @@ class Fit(Outcome[Fitted]):
         return pd.Series(values, observations.index, name=kind)
 
     def influence(self, values: Any) -> pd.DataFrame:
-        """Return the influence function at these values, for a complete sample alone."""
+        """Return the estimator's influence function, which needs a complete sample.
+
+        Parameters
+        ----------
+        values
+            The values of the response at which to evaluate it.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("speed ~ normal()", "michelson")
+        >>> fit.influence([800, 900])["mean"].round(1).tolist()
+        [-52.4, 47.6]
+        """
         estimate, points = self._inner.estimate, np.array(values, dtype=float).reshape(1, -1)
         if not estimate.sample.scheme.has_influence(estimate.sample):
             raise DataError("influence needs a complete, univariate sample without covariates")
@@ -357,6 +493,19 @@ class Fit(Outcome[Fitted]):
 
         Censoring is drawn given what was seen, and a row of weight w becomes w rows. The frame's
         `attrs` hold the `seed`, and a `formula` that fits it.
+
+        Parameters
+        ----------
+        seed
+            The random seed. One is drawn if you give none.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> new = fit.simulate(seed=1)
+        >>> gofreg.fit(new.attrs["formula"], new).n
+        121
         """
         seed = resolve_seed(seed)
         with np.errstate(all="ignore"):
@@ -381,13 +530,31 @@ class Fit(Outcome[Fitted]):
     ) -> Any:
         """Draw the fit against the data, and return the axes.
 
-        `kind` is "survival", "hazard", "hazard_ratio", "log_cumulative_hazard", "probability",
-        "pp", "qq" or "cox_snell". A regression is drawn for each level, or for groups of like
-        risk. `horizon` carries the curves on beyond the data, and `level` and `side` set the
-        bounds on probability paper. With `tvc` terms, "hazard_ratio" draws the course of one
-        column's effect in a typical row, and `term` names it if it isn't the first. `net` is as
-        for `predict`. The default is "survival". Counts have "rootogram", which is their default,
-        "pp" and "cox_snell".
+        A regression is drawn for each level of its covariate, or for groups of similar risk.
+
+        Parameters
+        ----------
+        kind
+            "survival", which is the default, "hazard", "hazard_ratio", "log_cumulative_hazard",
+            "probability", "pp", "qq" or "cox_snell". Counts have "rootogram", which is their
+            default, "pp" and "cox_snell".
+        ax
+            The matplotlib axes to draw on. The default is a new figure.
+        horizon
+            The time at which the curves end, which may lie beyond the data.
+        level, side
+            The confidence level and the side of the bounds on probability paper.
+        term
+            With `tvc` terms, "hazard_ratio" draws the course of one column's effect in a typical
+            row. This names the column, if it isn't the first.
+        net
+            As for `Fit.predict`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> ax = fit.plot("hazard", horizon=240)
         """
         confidence = self._inner.confidence(level, side, "auto")
         return FitPresentation(self._inner.showing(net)).draw(

@@ -28,11 +28,16 @@ def kaplan_meier(
     formula
         ``"Surv(time, event) ~ 1"``, with entry times if there are any, or ``~ group`` for a curve
         in each group.
+    data, weights
+        As for `gofreg.fit`.
+    level
+        The confidence level of the limits.
 
     Returns
     -------
-    A row for each distinct time, with `at_risk`, `events`, `censored`, `survival`, Greenwood's
-    `se`, and a `lower` and `upper` limit that are symmetric in log(-log(survival)).
+    pandas.DataFrame
+        A row for each distinct time, with `at_risk`, `events`, `censored`, `survival`, Greenwood's
+        `se`, and a `lower` and `upper` limit that are symmetric in log(-log(survival)).
 
     Examples
     --------

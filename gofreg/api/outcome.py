@@ -31,12 +31,34 @@ class Outcome(Generic[Inner]):
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as strict JSON."""
+        """Return the attributes as strict JSON.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> fit.to_dict()["events"]
+        66
+        """
         return self._presentation().to_dict()
 
     @progress("writing")
     def save(self, path: formats.FilePath) -> None:
-        """Write .html, .xlsx, .md, .tex, .csv or .json. A failure keeps any old file."""
+        """Write this to a file. If that fails, any old file is kept.
+
+        Parameters
+        ----------
+        path
+            Its suffix chooses the format: .html, .xlsx, .md, .tex, .csv or .json.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/fit.html")
+        """
         formats.save(self._presentation(), path)
 
     def __repr__(self) -> str:

@@ -78,10 +78,28 @@ def simulate(
     visits: Any = None,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """Draw a frame of `time` and `event` from a stated model. The arguments are those of `power`.
+    """Draw a sample from a stated model.
 
-    With `visits` the columns are `lower` and `upper`, for a Surv of type "interval2".
+    Parameters
+    ----------
+    model
+        A family with every parameter fixed, a fit, a frozen scipy distribution, or a quantile
+        function.
+    n
+        The number of rows.
+    censoring, follow_up, visits
+        How the rows are observed, as for `gofreg.power`.
+    seed
+        The random seed. One is drawn if you give none, and the frame's `attrs` hold it.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are `time` and `event`. With `visits` they are `lower` and `upper`, for a Surv
+        of type "interval2".
+
+    Examples
+    --------
     >>> simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
     (50, 2)
     """
@@ -124,6 +142,8 @@ def power(
     truth
         A family with every parameter fixed, a fit, a frozen scipy distribution, or a quantile
         function.
+    n
+        The number of rows in the study.
     censoring
         A distribution given in the same ways, or the share to censor at a constant rate.
     follow_up
@@ -131,10 +151,20 @@ def power(
     visits
         The times at which all are inspected, or the time between them. Events are then seen only
         in intervals, and a row that drops out is censored at its last visit.
+    statistic, cells, estimator
+        The test, as for `gofreg.test`.
+    level
+        The test's significance level.
     method
         ``"simulation"``, or ``"asymptotic"`` for the noncentral chi-square. That holds for a
         slight misfit in a large sample, and often overstates the power against a gross one in a
         small sample. ``"auto"`` takes it past 2,000 events.
+    n_sim
+        The number of studies to simulate.
+    seed
+        The random seed. One is drawn if you give none.
+    n_jobs
+        The number of joblib workers, or -1 for one on each core.
 
     Examples
     --------
@@ -200,11 +230,21 @@ _power_at = power
 
 @progress("searching for the size")
 def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> Power:
-    """Return the smallest sample that gives this power, as the `n` of the result.
+    """Find the smallest sample that gives a test this power. It is the `n` of the result.
 
-    `options` are those of `gofreg.power`. The search starts at 15 events; by simulation it stops
-    within 2%.
+    The search starts at 15 events. By simulation, it stops when it knows the size to within 2%.
 
+    Parameters
+    ----------
+    model, truth
+        The family under test and the source of the data, as for `gofreg.power`.
+    power
+        The chance of rejecting `model` that the study should have.
+    **options
+        Any other arguments of `gofreg.power`, such as `censoring`.
+
+    Examples
+    --------
     >>> 40 < sample_size("exponential()", "weibull(shape=1.5, scale=1)", seed=1).n < 100
     True
     """

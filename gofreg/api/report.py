@@ -103,10 +103,28 @@ class Report(Outcome[Contents]):
         horizon: float | None = None,
         models: list[str] | str | None = None,
     ) -> Any:
-        """Draw the models against the data, as `Fit.plot` does, and return the axes.
+        """Draw the models against the data, and return the axes.
 
         With arms or groups, this draws the leading model in each, fitted jointly and separately.
-        `group` picks one of them, and draws every model for it. `models` chooses others.
+
+        Parameters
+        ----------
+        kind
+            As for `Fit.plot`.
+        ax
+            The matplotlib axes to draw on. The default is a new figure.
+        group
+            One arm or group, for which every model is drawn.
+        horizon
+            The time at which the curves end, which may lie beyond the data.
+        models
+            The models to draw, named as in the report's table.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> models = ["weibull()", "lognormal()"]
+        >>> ax = gofreg.compare("Surv(time, event) ~ 1", "boag", models=models).plot("survival")
         """
         return self._presentation().draw(kind, ax, group, horizon, models)
 

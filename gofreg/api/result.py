@@ -87,9 +87,23 @@ class Result(Outcome[Tested], Generic[F]):
         return self._inner.components
 
     def plot(self, kind: str | None = None, ax: Any = None, *, horizon: float | None = None) -> Any:
-        """Draw "cells", "components" or any of the fit's plots, and return the axes.
+        """Draw the test's cells, or the fit against the data, and return the axes.
 
-        The default is "cells", or "pp" for a statistic without cells.
+        Parameters
+        ----------
+        kind
+            "cells", "components", or any kind of `Fit.plot`. The default is "cells", or "pp" for a
+            statistic without cells.
+        ax
+            The matplotlib axes to draw on. The default is a new figure.
+        horizon
+            The time at which the curves end, which may lie beyond the data.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
+        >>> ax = fit.test().plot("cells")
         """
         return self._presentation().draw(kind, ax, in_days(horizon))
 

@@ -75,6 +75,10 @@ class Search(Outcome[Searched]):
             The number of a step, to draw its fault or its mend instead.
         ax
             The matplotlib axes to draw on. The default is a new figure.
+
+        Examples
+        --------
+        >>> ax = search("Surv(time, event) ~ weibull()", "boag", seed=1).plot()
         """
         return self._presentation().draw(step, ax)
 

@@ -84,19 +84,47 @@ _ABOUT = {
 
 
 def names() -> list[str]:
-    """Return the names of the bundled data sets."""
+    """Return the names of the bundled data sets.
+
+    Examples
+    --------
+    >>> "boag" in names()
+    True
+    """
     return list(_ABOUT)
 
 
 def describe(name: str) -> str:
-    """Say what a data set holds and where it comes from."""
+    """Say what a data set holds and where it comes from.
+
+    Parameters
+    ----------
+    name
+        One of `gofreg.datasets.names()`.
+
+    Examples
+    --------
+    >>> "Boag" in describe("boag")
+    True
+    """
     if name not in _ABOUT:
         raise DataError(f"unknown data set {name!r}; {suggest(str(name), _ABOUT)}")
     return _ABOUT[name]
 
 
 def load(name: str) -> pd.DataFrame:
-    """Return a new copy of a data set, with its description in `attrs["source"]`."""
+    """Return a new copy of a data set, with its description in `attrs["source"]`.
+
+    Parameters
+    ----------
+    name
+        One of `gofreg.datasets.names()`.
+
+    Examples
+    --------
+    >>> load("boag").shape
+    (121, 2)
+    """
     about = describe(name)
     frame = pd.read_csv(io.BytesIO(content(name)))
     frame.attrs["source"] = about

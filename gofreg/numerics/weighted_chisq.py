@@ -54,19 +54,63 @@ class WeightedChiSquare:
         return f"WeightedChiSquare({self.weights.tolist()}, df={self.df.tolist()})"
 
     def cdf(self, x: ArrayLike) -> Any:
-        """The probability of a value up to x."""
+        """The probability of a value up to x.
+
+        Parameters
+        ----------
+        x
+            A value, or an array of them.
+
+        Examples
+        --------
+        >>> round(float(WeightedChiSquare([1, 1]).cdf(2)), 3)
+        0.632
+        """
         return _elementwise(lambda at: self._tails(at)[0], x)
 
     def sf(self, x: ArrayLike) -> Any:
-        """The probability of a value above x."""
+        """The probability of a value above x.
+
+        Parameters
+        ----------
+        x
+            A value, or an array of them.
+
+        Examples
+        --------
+        >>> round(float(WeightedChiSquare([1, 1]).sf(2)), 3)
+        0.368
+        """
         return _elementwise(lambda at: self._tails(at)[1], x)
 
     def ppf(self, p: ArrayLike) -> Any:
-        """The inverse of `cdf`."""
+        """The inverse of `cdf`.
+
+        Parameters
+        ----------
+        p
+            A probability, or an array of them.
+
+        Examples
+        --------
+        >>> round(float(WeightedChiSquare([1, 1]).ppf(0.95)), 3)
+        5.991
+        """
         return _elementwise(lambda at: self._quantile(at, 1 - at), p)
 
     def isf(self, p: ArrayLike) -> Any:
-        """The inverse of `sf`."""
+        """The inverse of `sf`.
+
+        Parameters
+        ----------
+        p
+            A probability, or an array of them.
+
+        Examples
+        --------
+        >>> round(float(WeightedChiSquare([1, 1]).isf(0.05)), 3)
+        5.991
+        """
         return _elementwise(lambda at: self._quantile(1 - at, at), p)
 
     def _tails(self, x: float) -> tuple[float, float]:

@@ -233,6 +233,25 @@ def register(plugin: Any) -> Any:
     Registering a name again replaces the earlier class, as rerunning a notebook cell should.
     It never replaces an installed plugin, or one that was built into 0.1.0: write `local.name`
     to choose yours.
+
+    Parameters
+    ----------
+    plugin
+        A subclass of one of the contracts, such as `gofreg.Family`, or a module with hooks.
+
+    Examples
+    --------
+    >>> import autograd.numpy as np
+    >>> import gofreg
+    >>> @register
+    ... class Rayleigh(gofreg.Family):
+    ...     name = "rayleigh"
+    ...     parameters = {"sigma": gofreg.positive}
+    ...
+    ...     def log_hazard(self, t, sigma):
+    ...         return np.log(t) - 2 * np.log(sigma)
+    >>> gofreg.fit("x ~ rayleigh()", {"x": [1, 2, 3, 6]}).params.round(2).to_dict()
+    {'sigma': 2.5}
     """
     # No discovery here: the caller may be an installed plugin that is only half imported.
     _undiscovered().add(plugin, "local", "unpackaged")
@@ -240,6 +259,12 @@ def register(plugin: Any) -> Any:
 
 
 def list_plugins() -> list[dict[str, str]]:
-    """Describe every plugin: its kind, name, signature, summary, package and version."""
+    """Describe every plugin: its kind, name, signature, summary, package and version.
+
+    Examples
+    --------
+    >>> "weibull" in [plugin["name"] for plugin in list_plugins()]
+    True
+    """
     entries = sorted(registry().entries, key=lambda entry: list(KINDS).index(entry.kind))
     return [entry.describe() for entry in entries]

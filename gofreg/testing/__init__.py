@@ -48,11 +48,22 @@ class Checkup:
 
 
 def check(plugin: Any, **values: Any) -> Checkup:
-    """Check a plugin, given as a class or by name.
+    """Check that a plugin keeps its contract.
 
-    `values` are options, and for a family the parameter values at which to try it. They may
-    also stand in the name, as in ``"gamma(shape=0.5)"``, or in the class's `example`. Checks
-    stop at the first failure, since later ones build on earlier ones.
+    The checks stop at the first failure, since later ones build on earlier ones.
+
+    Parameters
+    ----------
+    plugin
+        A class, or the name of a registered one.
+    **values
+        The plugin's options, and for a family the parameter values at which to try it. They may
+        also stand in the name, as in ``"gamma(shape=0.5)"``, or in the class's `example`.
+
+    Examples
+    --------
+    >>> check("exponential", rate=2).passed
+    True
     """
     cls: Any = plugin
     if isinstance(plugin, str):
@@ -85,7 +96,17 @@ def check(plugin: Any, **values: Any) -> Checkup:
 
 
 def assert_valid(plugin: Any, **values: Any) -> None:
-    """Run `check`, and raise an AssertionError with its advice if the plugin fails."""
+    """Run `check`, and raise an AssertionError with its advice if the plugin fails.
+
+    Parameters
+    ----------
+    plugin, **values
+        As for `check`.
+
+    Examples
+    --------
+    >>> assert_valid("equiprobable")
+    """
     if not (checkup := check(plugin, **values)).passed:
         raise AssertionError(repr(checkup))
 

@@ -60,9 +60,20 @@ whole = Domain(-1.0, np.inf, whole=True)
 
 
 def interval(lower: float, upper: float, closed: bool = False) -> Domain:
-    """The values above a finite bound and below another, or infinity.
+    """Declare that a parameter lies between two bounds.
 
-    With `closed`, users may fix a parameter at the lower bound itself.
+    Parameters
+    ----------
+    lower
+        The lower bound, which must be finite.
+    upper
+        The upper bound, which may be infinite.
+    closed
+        Whether users may fix the parameter at the lower bound itself.
+
+    Examples
+    --------
+    >>> parameters = {"share": interval(0, 1)}
     """
     if not -np.inf < lower < upper:
         raise PluginError(

@@ -92,6 +92,8 @@ def read(
 
     Parameters
     ----------
+    path
+        The file. Its format is recognized from its content.
     sheet
         A workbook's sheet, by name or by its number from 1.
     encoding
@@ -103,9 +105,19 @@ def read(
 
     Returns
     -------
-    A frame indexed as pandas would index the file, though messages about it give the file's row
-    numbers. A column that is ambiguous, or mixes text with numbers, stays as text and gives an
-    error if a formula uses it.
+    pandas.DataFrame
+        A frame indexed as pandas would index the file, though messages about it give the file's row
+        numbers. A column that is ambiguous, or mixes text with numbers, stays as text and gives an
+        error if a formula uses it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pumps.csv")
+    ...     _ = path.write_text("hours;failed\\n1,234;1")
+    ...     read(path, decimal=",")["hours"].tolist()
+    [1.234]
     """
     frame, index, conventions, notes = Source(path, sheet, encoding, decimal, dates).load()
     warn(notes)

@@ -129,17 +129,20 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
     return steady(t)[0] + course(t), np.sum(rises * np.exp(course(middles)), axis=0, keepdims=True)
 
 
-def plain_loglik(study: Study, params: pd.Series) -> float:
-    """The log-likelihood of a study's rows by its definition, at these parameters."""
+def plain_loglik(study: Study, fit: Fit) -> float:
+    """The log-likelihood of a study's rows by its definition, under this fit.
+
+    The fit may be of other rows. Its parameters go with its own knots and centres of tvc terms.
+    """
     problem = inner(study.fit).problem
     sample, rows = problem.sample, study.data.iloc[problem.observations.positions]
 
     def log_chance(start: Array, end: Array) -> Array:
-        before, after = (plain_hazards(study.fit, params, rows, t)[1] for t in (start, end))
+        before, after = (plain_hazards(fit, fit.params, rows, t)[1] for t in (start, end))
         return np.log(-np.expm1(before - np.where(end == np.inf, np.inf, after))) - before
 
     lower, upper = sample.ends
-    log_hazard, cumulative = plain_hazards(study.fit, params, rows, lower)
+    log_hazard, cumulative = plain_hazards(fit, fit.params, rows, lower)
     if sample.background is not None:
         log_hazard = np.log(sample.background + np.exp(log_hazard))
     terms = np.where(lower == upper, log_hazard - cumulative, log_chance(lower, upper))
@@ -152,7 +155,7 @@ def printed_parameters(study: Study) -> str | None:
     fit, rows = study.fit, study.data.head(3)
     if any("too extreme for a float" in warning for warning in fit.warnings):
         return None
-    loglik = plain_loglik(study, fit.params)
+    loglik = plain_loglik(study, fit)
     if not abs(loglik - fit.loglik) < _tolerance(fit):
         return f"the parameters give a log-likelihood of {loglik:.6f}, not {fit.loglik:.6f}"
     for t in study.times:
@@ -215,7 +218,7 @@ def simulated_data(study: Study) -> str | None:
         drawn[0].attrs["formula"].replace(inner(fit).problem.formula.family_text, fit.model, 1)
     )
     pooled = Study(formula, pd.concat(drawn, ignore_index=True), {})
-    ratio = 2 * (pooled.fit.loglik - plain_loglik(pooled, fit.params))
+    ratio = 2 * (pooled.fit.loglik - plain_loglik(pooled, fit))
     if not ratio < chdtri(len(fit.params), _FALSE_ALARM):
         return f"simulated data reject the fit that they came from (likelihood ratio {ratio:.1f})"
     return None

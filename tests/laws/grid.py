@@ -160,6 +160,8 @@ OFFSETS = [
     WithOffset("lognormal(@)", "visits", "usual", False, "mle"),
     WithOffset("spline(k=1, @)", "censored", "usual", False, "mle"),
 ]
+#: The seeded sample may hold no time-varying effect, so this one always runs.
+TVC = [Cell("weibull(@)", "late entry", "tvc", True, "mle")]
 
 
 def can_be_seen(cell):

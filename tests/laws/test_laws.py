@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from laws import grid
+from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
 import gofreg
@@ -90,7 +91,7 @@ def remedies(cell, study, folder):
     return None
 
 
-@pytest.mark.parametrize("cell", grid.cells() + grid.OFFSETS + grid.REFUSED, ids=str)
+@pytest.mark.parametrize("cell", grid.cells() + grid.OFFSETS + grid.TVC + grid.REFUSED, ids=str)
 def test_the_laws(cell, tmp_path):
     study = cell.study()
     if cell.refusal:
@@ -113,3 +114,36 @@ def test_the_laws(cell, tmp_path):
             fault = repr(error)
         faults += [f"{name.__name__}: {fault}"] * bool(fault)
     assert not faults, " || ".join(faults)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        grid.Cell("weibull(@)", "late entry", "ph", True, "mle"),
+        grid.Cell("lognormal(@)", "visits", "usual", True, "mle"),
+    ],
+    ids=str,
+)
+def test_a_natural_spline_obeys_the_laws(cell, tmp_path):
+    """The plain definition reads columns from the data, so it gets scipy's spline instead."""
+    study = cell.study()
+    study = replace(study, formula=study.formula.replace("x + z", "ns(x, 3) + z"))
+    for law in (laws.unit_of_time, laws.order_of_rows, laws.frequencies, laws.bounds):
+        assert law(study) is None
+    assert remedies(cell, study, tmp_path) is None
+    x = study.data.x
+    assert replace(study, data=study.data.assign(x=x + 100)).fit.loglik == pytest.approx(
+        study.fit.loglik
+    )
+    knots = np.quantile(x.repeat(study.data.w), [0, 1 / 3, 2 / 3, 1])
+    curves = CubicSpline(knots, np.eye(4)[:, 1:], bc_type="natural")(x)
+    written = replace(
+        study,
+        formula=study.formula.replace("ns(x, 3)", "a + b + c"),
+        data=study.data.assign(**dict(zip("abc", curves.T, strict=True))),
+    )
+    with np.errstate(all="ignore"):
+        assert laws.printed_parameters(written) is None
+    assert written.survival(study.times, written.data.head(3)) == pytest.approx(
+        study.survival(study.times, study.data.head(3)), abs=1e-5
+    )

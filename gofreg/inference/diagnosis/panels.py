@@ -8,6 +8,7 @@ from gofreg.builtin.checks.over_time import Course, rising_function
 from gofreg.core import Estimate, count_moments
 from gofreg.core.checks import Covariate, Regression
 from gofreg.engine.extension.functions import Functions
+from gofreg.formatting import rough
 from gofreg.numerics import Array
 
 #: Its kind, its covariate, its labels, and an estimate with a standard error at each x.
@@ -62,14 +63,14 @@ def calibration_panel(regression: Regression) -> Panel:
         group = np.unique(np.searchsorted(cuts, risk), return_inverse=True)[1]
         functions = [Functions(extension.constant, np.eye(group.max() + 1)[group])]
         places = [f"{np.mean(-np.expm1(-risk[group == k])):.0%}" for k in range(group.max() + 1)]
-        label = f"Predicted share failed by {regression.response} {typical[0]:.3g}"
+        label = f"Predicted share failed by {regression.response} = {rough(typical[0])}"
     else:
         below = np.cumsum(sum(time.sum(axis=1)[0] for time in extension.at_risk))
         part = np.minimum(below / below[-1] * count, count - 1).astype(int)
         functions = [Functions(1.0 * (part == k)[None, None]) for k in np.unique(part)]
         edges = np.array([extension.steps.edges[0, 1:][part == k].max() for k in np.unique(part)])
         ends = extension.estimate.distribution.inverse_cumulative_hazard(edges[None])[0]
-        places, label = [f"to {t:.3g}" for t in ends], regression.response
+        places, label = [f"to {rough(t)}" for t in ends], regression.response
     gain = extension.gain(functions)
     ratio = np.exp(gain.coefficients[0, extension.size :])
     error = ratio * np.sqrt(np.diag(gain.covariance[0])[extension.size :])

@@ -68,7 +68,7 @@ def hazard_ratio(scene: Scene, ax: Any) -> Any:
     first, *others = scene.groups
     if not others:
         raise DataError("a hazard ratio needs a covariate with a few levels, or groups from by=")
-    ylabel = f"{scene.named('Hazard ratio')} to {style.literal(first.name, 24)}"
+    ylabel = f"{scene.named('Hazard ratio')} to {style.literal(scene.name_of(first), 32)}"
     ax = style.prepare(ax, scene.response, ylabel)
     t, seen = _times(scene), [np.ones(1)]
     quantity = Quantity("hazard", t)

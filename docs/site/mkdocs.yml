@@ -11,7 +11,7 @@ extra_css: [site/style.css]
 
 theme:
   name: material
-  font: false # The site fetches nothing, so it can be read from a folder.
+  font: false # The site fetches nothing from elsewhere.
   palette: { primary: blue grey, accent: blue }
   icon: { logo: material/chart-bell-curve-cumulative }
   features: [navigation.sections, navigation.footer, search.highlight]

@@ -104,6 +104,10 @@ class Fitted:
                 else "meets an infinite information"
             )
             fitted.warnings.append(f"there are no standard errors, since {fitted.estimator} {why}")
+        elif fitted.converged and np.isnan(covariance).any():
+            fitted.warnings.append(
+                "there are no standard errors, since the information can't be computed for this fit"
+            )
         if extreme := fitted.coefficients.out_of_range():
             fitted.warnings.append(
                 f"{listed(extreme)} is too extreme for a float, since it describes a time or "

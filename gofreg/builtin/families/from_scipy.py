@@ -35,6 +35,10 @@ _REFUSED = {
 }
 #: scipy integrates their density afresh for each value, which gofreg does once for all.
 _SLOW_SURVIVAL = {"gausshyper", "genhyperbolic", "geninvgauss", "norminvgauss", "skewnorm"}
+#: Where scipy takes survival as 1 - F, its logarithm has lost half its digits in this range, and is
+#: infinite below it. That would cut off a heavy tail, and make an infinite mean finite.
+_SUBTRACTED = (-38.0, -18.0)
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(12)
 _GRID, _STARTS = 64, 8
 _LARGEST = 1e308  # A larger integer may have no float.
 
@@ -184,12 +188,26 @@ class Scipy(Family):
         return differenced(partial(_quietly, function), args, steps)[0]
 
     def _log_survival(self, z: Array, *shapes: Array) -> Array:
-        """scipy's own often rounds a small probability of failure to 0."""
+        """scipy's own often rounds a small probability to 0, in either tail."""
         z, *columns = np.broadcast_arrays(z, *shapes)
         value = np.array(np.log1p(-self._law.cdf(z, *shapes)))
         late = ~(value > -2)
         value[late] = self._law.logsf(z[late], *(column[late] for column in columns))
+        lost = ~np.isfinite(value) | ((_SUBTRACTED[0] < value) & (value < _SUBTRACTED[1]))
+        if (lost := lost & (z > 0) & (self._law.support(*shapes)[1] == np.inf)).any():
+            found = self._far_tail(z[lost, None], *(column[lost, None] for column in columns))
+            value[lost] = np.where(found < _SUBTRACTED[1] + 1, found, value[lost])
         return value
+
+    def _far_tail(self, z: Array, *shapes: Array) -> Array:
+        """Integrate the density past z by Gauss and Laguerre's rule, in the logarithm of z."""
+
+        def log_mass(x: Array) -> Array:
+            return self._law.logpdf(z * np.exp(x), *shapes) + np.log(z) + x
+
+        decay = np.diff(log_mass(np.array([_STEP, 0]))) / _STEP
+        terms = log_mass(_NODES / decay) + _NODES + np.log(_WEIGHTS / decay)
+        return np.logaddexp.reduce(terms, axis=1)
 
     def _shape_steps(self, *shapes: Array) -> list[Array]:
         return [

@@ -293,3 +293,17 @@ def test_a_remote_threshold_is_no_answer_after_late_entry():
     # Out there the model is an exponential, some 30 below the lognormal that it contains.
     with pytest.raises(gofreg.FitError, match="threshold goes to minus infinity"):
         gofreg.fit("Surv(exit, cens, entry=entry) ~ threshold(lognormal()) + sex", "channing")
+
+
+@pytest.mark.parametrize("shape", [0.7, 1.3])
+def test_a_tail_that_scipy_rounds_to_0_is_kept(shape):
+    data = {"x": stats.fisk(shape).rvs(100, random_state=0)}
+    ours, exact = (
+        gofreg.fit(f"x ~ {model}", data, estimator="max_spacing")
+        for model in ('scipy("fisk", loc=0)', "loglogistic()")
+    )
+    assert ours.se.tolist() == pytest.approx(exact.se.tolist(), rel=1e-5)
+    for asked in (("mean",), ("cumulative_hazard", [1e8, 1e12, 1e30])):
+        np.testing.assert_allclose(ours.predict(*asked), exact.predict(*asked), rtol=1e-5)
+    pvalues = [fit.test(pvalue="asymptotic").pvalue for fit in (ours, exact)]
+    assert pvalues[0] == pytest.approx(pvalues[1], rel=1e-4)

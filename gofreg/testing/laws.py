@@ -22,6 +22,7 @@ from gofreg.core import Distribution, real
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import GofregWarning
+from gofreg.inference.prediction.unbounded_intervals import SLIGHT
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
@@ -249,6 +250,8 @@ def bounds(study: Study) -> str | None:
     if counts:  # Survival steps across 1 - p at a quantile.
         before = np.where(reached > 0, ends("survival", np.maximum(reached - 1, 0))[1], 1)
         at_quantiles = np.where(before < 1 - p, np.nan, np.maximum(at_quantiles, 1 - p))
+    # The manual leaves Wald's bounds as they are where they cross only slightly.
+    allowed = slack + SLIGHT * np.abs(restricted) * np.array([[1], [0], [1]])
     lifetimes = counts or inner(fit).problem.model.family.support.lower == 0
     laws = {
         "survival lies outside 0 to 1": survival.min() >= 0 and survival.max() <= 1,
@@ -257,7 +260,7 @@ def bounds(study: Study) -> str | None:
             survival, np.exp(-found["cumulative_hazard"][::-1]), atol=ROUNDING
         ),
         "a restricted mean passes its horizon": np.all(restricted <= times + slack),
-        "the mean is below a restricted mean": np.all(found["mean"] >= restricted - slack),
+        "the mean is below a restricted mean": np.all(found["mean"] >= restricted - allowed),
         "survival at a quantile isn't 1 - p": np.allclose(
             at_quantiles, 1 - p[finite], atol=_SAME_SURVIVAL
         ),

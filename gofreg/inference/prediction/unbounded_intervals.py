@@ -37,7 +37,7 @@ _HORIZONS = 2.0 ** np.arange(-1, 15)
 _NARROW, _NARROW_MEAN = 0.05, 0.2
 # Even an exponential's mean and restricted mean have Wald bounds that cross slightly, by 0.4% with
 # 40 events. Those that cross by less than this share are left as the textbooks give them.
-_SLIGHT = 0.01
+SLIGHT = 0.01
 
 
 def standard_errors(gradient: Array, covariance: Array) -> Array:
@@ -195,7 +195,7 @@ def _shorter(subjects: Subjects, quantity: Quantity, z: float) -> Array:
 
 def _unless_slight(subjects: Subjects, mended: Array, bounds: Array) -> Array:
     natural = subjects.estimate.model.family.support.to_natural
-    return np.where(np.isclose(natural(mended), natural(bounds), _SLIGHT, 0), bounds, mended)
+    return np.where(np.isclose(natural(mended), natural(bounds), SLIGHT, 0), bounds, mended)
 
 
 def _tails(subjects: Subjects, z: float) -> Iterable[Distribution]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import DataError, FormulaError
+from gofreg.errors import DataError, FormulaError, warn
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.contrasts import gap
-from gofreg.inference.prediction.draws import drawn
+from gofreg.inference.prediction.draws import drawn, reversals
 from gofreg.inference.prediction.intervals import Confidence, bounded
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
@@ -103,6 +103,7 @@ class Targets:
     def frame_of_draws(self, values: Array, carry: bool, **about: Array) -> pd.DataFrame:
         """Lay out what is `drawn`, by row, draw and point. `about` has more columns for a draw."""
         count, rows, points = values.shape
+        warn(reversals(self.quantity, values))
         draws = pd.DataFrame({"draw": np.arange(count), **about})
         frame = _frame(self.quantity, values.swapaxes(0, 1).reshape(1, -1, points))
         return self._labelled(beside(draws.iloc[np.tile(np.arange(count), rows)], frame), carry)

@@ -63,8 +63,14 @@ class Weighted:
         )
         scale = interval(0, 1) if quantity.kind == "survival" else real if signed else positive
         ends = self._averaged(lambda both: [t.bounds(both) for t in each], scale, confidence)
+        # The end that a one-sided bound lacks is that of the quantity's range, as for one model.
+        if quantity.kind == "restricted_mean":
+            ends[2] = np.minimum(ends[2], np.maximum(quantity.points, ends[0]))
+        if timed and (given := each[0].quantity.given) is not None:
+            ends[1] = np.maximum(ends[1], np.minimum(given, ends[0]))
         frame = _joined(each).frame(ends, carry)
-        frame.attrs["method"] = confidence.method
+        methods = (targets.settled(confidence).method for targets in each)
+        frame.attrs["method"] = " or ".join(dict.fromkeys(methods))
         return frame
 
     def draws(

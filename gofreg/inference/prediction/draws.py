@@ -8,6 +8,7 @@ from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
+from gofreg.numerics.tolerances import ROUNDING
 
 # So many distributions are evaluated at once.
 _BLOCK = 1000
@@ -36,3 +37,18 @@ def drawn(rows: Rows, quantity: Quantity, theta: Array) -> Array:
             "the draws, since the data leave its parameters too uncertain; use a simpler model"
         )
     return found
+
+
+def reversals(quantity: Quantity, values: Array) -> list[str]:
+    """Warn of drawn curves that turn back, as a spline's can where its slope is uncertain."""
+    if quantity.kind not in ("survival", "cumulative_hazard"):
+        return []
+    curves = values[..., np.argsort(quantity.points)]
+    survival = curves if quantity.kind == "survival" else np.exp(-curves)
+    rises = np.diff(survival, prepend=1) > ROUNDING
+    if not (count := rises.any(axis=(1, 2)).sum()):
+        return []
+    return [
+        f"survival rises somewhere in {count:,} of the {len(values):,} draws, whose parameters "
+        "give a negative hazard; leave those draws out, or use a model with fewer knots"
+    ]

@@ -166,9 +166,19 @@ def _profile(row: Rows, quantity: Quantity, confidence: Confidence) -> Array:
     def working(theta: Array) -> Array:
         return quantity.working(row.bind(model.predict(theta, row.design)), len(theta))
 
+    def at_limit(theta: Array) -> Array:
+        pairs = zip(row.predictors, model.predict(theta, row.design), strict=True)
+        return quantity.working(
+            row.bind([np.where(np.isinf(a), a, b) for a, b in pairs]), len(theta)
+        )
+
     found = profile.bounds(row.estimate, row.covariance, working, confidence.z, side)
-    # A trace of the cured is as likely as none, and makes a mean infinite.
-    found[1] = np.where(working(row.estimate.theta)[0] == np.inf, np.inf, found[1])
+    # A trace of the cured is as likely as none, and makes a mean infinite. It is least with none.
+    endless = working(row.estimate.theta)[0] == np.inf
+    if endless.any() and side != "upper" and any(np.isinf(x).any() for x in row.predictors):
+        least = profile.bounds(row.estimate, row.covariance, at_limit, confidence.z, "lower")[0]
+        found[0] = np.where(endless, least, found[0])
+    found[1] = np.where(endless, np.inf, found[1])
     return found
 
 

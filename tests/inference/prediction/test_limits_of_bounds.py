@@ -1,0 +1,37 @@
+"""Bounds and draws at the edges: a share at its limit, an open end, and a curve that turns back."""
+
+import numpy as np
+import pytest
+from support import load
+
+import gofreg
+
+
+def test_where_nobody_is_cured_the_means_lower_bound_is_still_a_profile():
+    data = {"t": 10 * np.random.default_rng(0).weibull(1.5, 20)}
+    cure, plain = (
+        gofreg.fit(f"Surv(t) ~ {model}", data).predict("mean", method="profile").iloc[0]
+        for model in ("cure(weibull())", "weibull()")
+    )
+    assert cure["lower"] == pytest.approx(plain["lower"], rel=1e-4)
+    assert cure["upper"] == np.inf
+
+
+@pytest.mark.parametrize("side", ["lower", "upper"])
+@pytest.mark.parametrize(("kind", "times"), [("restricted_mean", [200]), ("mean", None)])
+def test_the_average_of_one_model_has_that_models_open_ends(side, kind, times):
+    report = gofreg.compare("Surv(time, status) ~ 1", "veteran", models=["weibull()"])
+    ours, theirs = (
+        x.predict(kind, times, side=side, given=100, method="auto")
+        for x in (report.average, report.fits["weibull()"])
+    )
+    np.testing.assert_allclose(ours, theirs)
+    assert ours.attrs["method"] == theirs.attrs["method"]
+
+
+def test_drawn_curves_that_rise_are_counted():
+    fit = gofreg.fit("Surv(time, status) ~ spline(k=3)", load("veteran").head(30))
+    with pytest.warns(gofreg.GofregWarning, match="survival rises") as caught:
+        found = fit.predict("survival", np.arange(1, 3000, 10), draws=300, seed=1)
+    rising = found.groupby("draw")["estimate"].apply(lambda s: s.diff().max() > 1e-9).sum()
+    assert f"in {rising} of the 300 draws" in str(caught[0].message)

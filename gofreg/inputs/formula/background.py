@@ -121,6 +121,12 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
     """Raise an error if the units can't be the same, and return warnings if they may not be."""
     assert sample.places is not None
     age, times, last = sample.places[1], sample.values[0], table.ages[-1]
+    if sample.entry is not None and _is_age(sample.entry[0] / table.unit, age):
+        raise DataError(
+            "each row enters at its age, so the times seem to be ages already, but the life "
+            "table adds them to 'age', the age at time 0; measure time from entry, as in "
+            "Surv(exit - entry, event), or to keep age as the time, set 'age' to 0"
+        )
     oldest = np.max(age + times / table.unit)
     if lifetime_hazard(table, oldest) > NOBODY_LEFT:
         raise DataError(
@@ -152,6 +158,11 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
             "which overstates survival there"
         )
     return found
+
+
+def _is_age(entry: Array, age: Array) -> bool:
+    """Whether the entry times are the ages, though those may be in whole years."""
+    return bool(np.all(np.abs(entry - age) <= 1) and np.median(age) > 1)
 
 
 def _expected_deaths(table: LifeTable, sample: Sample) -> float:

@@ -116,3 +116,15 @@ def test_doubts_are_warnings_and_gaps_drop_their_rows():
     found = fit(data=gaps)
     assert found.warnings == ["dropped 2 rows (3, 5) with a missing value in 'age', 'sex'"]
     assert found.loglik == pytest.approx(fit(data=TRIAL.drop(index=[3, 5])).loglik)
+
+
+@pytest.mark.parametrize("unit", [1, 12])
+def test_times_that_are_ages_are_not_added_to_the_age(unit):
+    rows = TRIAL.assign(entry=unit * (TRIAL.age + 0.5), exit=unit * (TRIAL.age + 0.5 + TRIAL.years))
+    formula = "Surv(entry, exit, status) ~ exponential()"
+    with pytest.raises(gofreg.DataError, match="times seem to be ages already"):
+        fit(data=rows, formula=formula, age_unit=unit)
+    by_age = fit(data=rows.assign(age=0), formula=formula, age_unit=unit)
+    since = "Surv(exit - entry, status) ~ exponential()"
+    by_time = fit(data=rows.assign(age=rows.age + 0.5), formula=since, age_unit=unit)
+    assert by_age.loglik == pytest.approx(by_time.loglik)

@@ -22,7 +22,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.resampling.batches import resolve_seed
 from gofreg.inputs.files.files import origin
-from gofreg.inputs.formula.causes import Cause, SeveralCauses
+from gofreg.inputs.formula.causes import Cause, SeveralCauses, left_out
 from gofreg.inputs.formula.operators import in_days
 from gofreg.output.causes import ByCausePresentation, WholePresentation, stacked
 from gofreg.output.plots import causes as plots
@@ -437,7 +437,8 @@ def combine(fits: Mapping[Any, Fit]) -> CompetingFit:
     ----------
     fits
         A `Fit` under each cause's name. All must be of the same rows, each with its own cause as
-        the event. A cause that is left out counts as removed; see `CompetingFit.without`.
+        the event. A cause that is left out counts as removed, with a warning; see
+        `CompetingFit.without`.
 
     Examples
     --------
@@ -450,7 +451,10 @@ def combine(fits: Mapping[Any, Fit]) -> CompetingFit:
     """
     if not (isinstance(fits, Mapping) and fits and all(isinstance(x, Fit) for x in fits.values())):
         raise FormulaError('combine takes a Fit for each cause, as in {"relapse": a, "death": b}')
-    found = CompetingFit(fits)
+    whole = Whole({cause: inner(fit) for cause, fit in fits.items()})
+    problems = [fit.problem for fit in whole.causes.values()]
+    whole.warnings += left_out([(each.formula.response, each.observations) for each in problems])
+    found = CompetingFit(fits, whole)
     own = gathered({cause: fit.warnings for cause, fit in fits.items()})
     warn(message for message in found.warnings if message not in own)
     return found
@@ -476,7 +480,7 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
                 "cause is unknown; model the other deaths as a cause, or take all as one event"
             )
         table, options = several.table(data), _seeded(analyse, options)
-        causes, doubts = several.causes(table)
+        causes, doubts = several.causes(table, options.get("weights"))
         call: Any = analyse
         outcomes = {
             cause.value: _for_cause(

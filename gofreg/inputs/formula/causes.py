@@ -13,7 +13,7 @@ from gofreg.inputs.files.cells import as_label
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
-from gofreg.inputs.formula.observations import Observations, typed_columns
+from gofreg.inputs.formula.observations import Observations, frequencies_of, typed_columns
 from gofreg.inputs.formula.response import Response
 from gofreg.limits import CAUSES
 
@@ -22,6 +22,11 @@ _CENSORED = {
     "0", "none", "no", "no event", "censor", "censored", "cens", "alive", "living", "survived",
     "suspended", "suspension", "running", "working", "unfailed", "event-free", "event free",
 }  # fmt: skip
+#: Values that usually mean censored, but may be a cause that someone studies.
+_LEFT_THE_STUDY = re.compile(
+    r"\b(lost|loss to|ltfu|censor\w*|withdr\w+|drop(ped)?[ -]?out|emigrat\w+|alive"
+    r"|end of (study|test|follow[ -]?up))\b"
+)
 _CAUSE_NAME = re.compile(r"(?<![a-z])(modes?|causes?|reason|mechanism)(?![a-z])|(fail|event).*type")
 _UNFACTORED = "the likelihood is then no product of one for each cause"
 
@@ -86,11 +91,12 @@ class SeveralCauses:
         aliases.swap(Piece.of(self.with_event(str(self.column))))
         return Table.of(data, aliases.names)
 
-    def causes(self, table: Table) -> tuple[list[Cause], list[str]]:
+    def causes(self, table: Table, weights: Any) -> tuple[list[Cause], list[str]]:
         """Return the causes that occur, and warnings about which rows are censored."""
         name, values = str(self.column), self._values(table)
+        censored = self._censored(values.dropna().unique().tolist())
+        values = values[frequencies_of(table, weights) != 0]
         counts = values.value_counts(sort=False).loc[lambda n: n > 0].sort_index()
-        censored = self._censored(counts.index.tolist())
         found = {_plain(x): n for x, n in counts.items() if x not in censored}
         if not found:
             raise DataError(f"there are no events: every row of {name!r} is censored")
@@ -110,6 +116,14 @@ class SeveralCauses:
                     else f"one marks the censored rows, name it in Surv, as in censor={first}"
                 )
                 + '; if no row is censored, add censor="none"'
+            )
+        elif doubtful := [x for x in found if _LEFT_THE_STUDY.search(_word(x).replace("_", " "))]:
+            every = json.dumps(
+                [_plain(x) for x in (*(self.censor or censored), *doubtful)], ensure_ascii=False
+            )
+            warnings.append(
+                f"{listed(doubtful)} in {name!r} is taken as a cause, which lowers the others' "
+                f"incidence. If it marks censored rows, give Surv censor={every}"
             )
         known = f"!is.na({name}) & " * bool(blanks and "" in (self.censor or ()))
         return [
@@ -140,7 +154,7 @@ class SeveralCauses:
         return values
 
     def _censored(self, values: list[Any]) -> list[Any]:
-        words = {x: as_label(_plain(x)).strip().casefold() for x in values}
+        words = {x: _word(x) for x in values}
         if self.censor is None:
             return [x for x in values if words[x] in _CENSORED]
         for wanted in self.censor:
@@ -174,6 +188,30 @@ def _censoring_values(piece: Piece) -> list[str]:
 def _plain(value: Any) -> Any:
     """A code such as 2.0 or True is known by its whole number."""
     return int(value) if not isinstance(value, str) and value == int(value) else value
+
+
+def _word(value: Any) -> str:
+    return as_label(_plain(value)).strip().casefold()
+
+
+def left_out(fits: Sequence[tuple[Response, Observations]]) -> list[str]:
+    """Warn if fits take their events from one column, which may have a cause that none models."""
+    sources = [
+        (rows.columns[alias], rows.frame[alias])
+        for response, rows in fits
+        if "event" in response.parts
+        for alias in response.parts["event"].columns
+    ]
+    if len(sources) != len(fits) or len({name for name, _ in sources}) != 1:
+        return []
+    (name, values), failed = sources[0], sum(rows.sample.event[0] for _, rows in fits) > 0
+    rest = values[~values.isin(values[failed])].dropna().unique()
+    if not (others := [_plain(x) for x in rest if _word(x) not in _CENSORED]):
+        return []
+    return [
+        f"no fit has {listed(others)} in {name!r} as its event, so those rows count as censored. "
+        "If that is a cause, combine its fit too, or the predictions are for a world without it"
+    ]
 
 
 def grouped_by_cause(

@@ -126,7 +126,7 @@ def observe(
     frame, notes = typed_columns(table, aliases, labels, mend, covariates, names)
     if not len(frame):
         raise DataError("the data have no rows")
-    frequency = _frequencies(table, weights)
+    frequency = frequencies_of(table, weights)
     parts = Parts(response.parts, frame, table, aliases, notes)
     warnings = table.warnings + doubts(response, right_side, aliases, frame, table)
     found = outcomes(response, parts, frequency[None])
@@ -223,7 +223,7 @@ def _other_mend(
     return terms[0] if terms else ""
 
 
-def _frequencies(table: Table, weights: Any) -> Array:
+def frequencies_of(table: Table, weights: Any) -> Array:
     index = table.index
     if weights is None:
         return np.ones(len(index))

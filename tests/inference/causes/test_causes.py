@@ -213,3 +213,29 @@ def test_the_command_line(data, tmp_path):
     said = run("predict", *modes, "--p", "0.1", "--without", "B", "-o", tmp_path / "life.xlsx")
     assert " 0.694" in said
     assert "independently" in said
+
+
+@pytest.mark.parametrize("word", ["Lost to follow-up", "withdrawn", "lost_to_fu", "dropout"])
+def test_a_cause_that_sounds_like_censoring_gets_a_mend_that_runs(data, word):
+    rows = data.assign(why=data.why.mask((data.code == 0) & (data.arm == "new"), word))
+    (warning,) = gofreg.fit(f"{LEFT} ~ exponential()", rows).warnings
+    mended = gofreg.fit(f"{LEFT[:-1]}, {warning.split('give Surv ')[1]}) ~ exponential()", rows)
+    assert mended.params.equals(gofreg.fit(f"{LEFT} ~ exponential()", data).params)
+    assert not mended.warnings
+    real = data.replace({"why": {"wear": "loss of pressure", "shock": "graft loss"}})
+    assert not gofreg.fit(f"{LEFT} ~ exponential()", real).warnings
+
+
+def test_a_cause_whose_frequencies_are_all_0_is_as_if_its_rows_were_absent(data):
+    rows = pd.concat([data.assign(n=1), data.head(3).assign(why="rust", n=0)], ignore_index=True)
+    fit = gofreg.fit(f"{LEFT} ~ exponential()", rows, weights="n")
+    rates = data.why.value_counts()[["shock", "wear"]] / data.time.sum()
+    assert fit.params.tolist() == pytest.approx(rates.tolist())
+
+
+@pytest.mark.parametrize(("column", "values"), [("why", ["wear", "shock"]), ("code", [1, 2])])
+def test_combine_names_a_cause_that_was_left_out(data, column, values):
+    fits = {x: gofreg.fit(f"Surv(time, {column} == {x!r}) ~ exponential()", data) for x in values}
+    assert not gofreg.combine(fits).warnings
+    (warning,) = gofreg.combine({"wear": fits[values[0]]}).warnings
+    assert warning.startswith(f"no fit has {values[1]} in {column!r}")

@@ -28,6 +28,9 @@ _IDLE = 10 * _SAME
 _COLLINEAR = 1e-7
 _NUDGE = 0.1  # of a standard error, so that a coefficient which happens to be 0 hides nothing
 _EVALUATIONS = 100
+# The search gives up once the distance stalls. Its steps and slopes shrink long before a match
+# on a boundary, so they may stop it only at the level of rounding.
+_STOPS = {"ftol": 1e-6, "xtol": 1e-12, "gtol": 1e-15}
 
 
 def place(small: Fitted, large: Fitted) -> Place | None:
@@ -104,10 +107,8 @@ class _Terms:
             misses,
             np.zeros(len(start)),
             lambda _: np.nan_to_num(last["scores"] * unit, posinf=0, neginf=0),
-            ftol=1e-6,
-            xtol=1e-12,
-            gtol=1e-15,
             max_nfev=_EVALUATIONS,
+            **_STOPS,
         )
         return start + found.x * unit
 

@@ -23,6 +23,7 @@ _CHANGES = {"time": ("longer", "shorter", "as long"), "hazard": ("higher", "lowe
 _CHANGES["mean"] = _CHANGES["hazard"]
 # A parameter is moved by this much, and its effect is compared at these early quantiles.
 _SHIFT, _SHARES = 0.1, np.array([[0.001, 0.03, 0.2]])
+_EXACT = 1e-6  # A ratio is constant if it holds to this, which allows for a searched quantile.
 
 
 def blocks(fit: Fitted, level: float) -> list[Block]:
@@ -71,7 +72,7 @@ def _multiplied(fit: Fitted, target: str) -> str:
             "hazard": after.log_hazard(t) - before.log_hazard(t),
             "time": np.log(after.quantile(_SHARES) / t),
         }
-        return next((kind for kind, x in rises.items() if np.allclose(x, _SHIFT, 1e-6, 0)), "")
+        return next((kind for kind, x in rises.items() if np.allclose(x, _SHIFT, _EXACT, 0)), "")
     return ""
 
 

@@ -32,6 +32,7 @@ _SAME_IN_A_BATCH = 1e-7
 # Between a closed form and what is derived: far above the error of quadrature or differences.
 _AGREEMENT = 1e-5
 _AGREEMENT_NEAR_ZERO = 1e-8  # The same for a value near 0, and for a probability.
+_SAME_SUM = 1e-6  # The same for a tail of counts, which is summed and not integrated.
 _STEP = 1e-5  # The relative step of central differences, near the cube root of a float's precision.
 _SLOPE_SHARE = 1e-3  # Derivatives agree with those differences to this share of their own size.
 _SLOPE_FLOOR = 1e-4  # Small ones agree to this share of the largest.
@@ -300,7 +301,7 @@ class _CountTrial(_Trial):
         law = self.model.at(self.theta)
         k = np.ceil(law.quantile(np.array([[0.002, 0.3, 0.6, 0.995]])))
         summed = summed_log_survival(law.family.log_chance, k, law.params)
-        if not np.allclose(np.exp(-law.cumulative_hazard(k)), np.exp(summed), rtol=1e-6):
+        if not np.allclose(np.exp(-law.cumulative_hazard(k)), np.exp(summed), rtol=_SAME_SUM):
             return "log_survival must be the logarithm of P(Y > k); correct it, or delete it"
         given = law.family.moments(**law.params)
         if given and not np.allclose(np.ravel(given), np.ravel(summed_moments(law, (1, 1)))):

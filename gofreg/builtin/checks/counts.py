@@ -24,6 +24,8 @@ from gofreg.core import (
 
 # A spread or a number of zeros is named if it lies this many standard errors from the model's.
 _ERRORS = 2
+# Floors that keep a quotient and a logarithm finite where the counts are fitted exactly.
+_LEAST_VARIANCE, _LEAST_SPREAD = 1e-12, 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,8 @@ class Dispersion:
         sample, law = estimate.sample, estimate.distribution
         k, weights, n = sample.values, sample.weights, sample.size[0]
         mean, variance = count_moments(law, k.shape)
-        squares = (k - mean) ** 2 / np.maximum(variance, 1e-12)
-        spread = max(np.average(squares, weights=weights), 1e-6)
+        squares = (k - mean) ** 2 / np.maximum(variance, _LEAST_VARIANCE)
+        spread = max(np.average(squares, weights=weights), _LEAST_SPREAD)
         error = np.sqrt(np.average((squares / spread - 1) ** 2, weights=weights) / n + 0.1 / n)
         chance = law.cdf(np.zeros(k.shape))
         zeros, expected, noise = (

@@ -22,6 +22,8 @@ from gofreg.core import (
 )
 from gofreg.special import gammaln
 
+_LEAST_MEAN = 1e-6  # It gives a replicate of zeros alone a start with a logarithm.
+_NEARLY_ALL = 1e-3  # The logarithm of a tail this close to 1 has lost three digits.
 # From this size Stirling's series is good to 1e-13, and differences of gammaln begin to cancel.
 _LARGE = 30.0
 # Looking these up saves a quarter of the time of a large Poisson fit.
@@ -163,7 +165,7 @@ class ZeroInflated(Wrapper, CountFamily):
 
 
 def _mean(t: Array, weights: Array) -> Array:
-    return np.maximum(moments(t, weights)[0], 1e-6)
+    return np.maximum(moments(t, weights)[0], _LEAST_MEAN)
 
 
 def _log_factorial(k: Array) -> Array:
@@ -197,6 +199,6 @@ def _log_tail(upper: Callable[..., Array], lower: Callable[..., Array], *args: A
     arrays = np.broadcast_arrays(*args)
     with np.errstate(divide="ignore"):
         value = np.asarray(np.log(upper(*arrays)))
-    near = value > -1e-3
+    near = value > -_NEARLY_ALL
     value[near] = np.log1p(-lower(*(x[near] for x in arrays)))
     return value

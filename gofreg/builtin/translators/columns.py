@@ -11,11 +11,16 @@ from gofreg.errors import DataError, counted
 
 # A covariate can't share a name with a parameter of the families that the translators write.
 _PARAMETERS = {"shape", "scale", "meanlog", "sdlog", "mu", "sigma", "Q", "mean", "sd", "size"}
+_ROUNDING = 1e-12  # A library may have kept a column as its logarithm, which costs a few digits.
 
 
 def comes_from(model: Any, library: str) -> bool:
     """Whether an object's class, or one that it extends, belongs to a library."""
     return any(cls.__module__.partition(".")[0] == library for cls in type(model).__mro__)
+
+
+def same_values(ours: Any, theirs: Any) -> bool:
+    return np.allclose(ours, theirs, rtol=_ROUNDING, atol=0)
 
 
 def spelled(name: Any) -> str:
@@ -53,7 +58,7 @@ class Columns:
             return None
         numbers = self.given.select_dtypes(["number", "bool"]).items()
         for label, column in sorted(numbers, key=lambda pair: pair[0] != name):
-            if np.allclose(column.to_numpy(float, na_value=np.nan), values, rtol=1e-12, atol=0):
+            if same_values(column.to_numpy(float, na_value=np.nan), values):
                 return label
         return None
 

@@ -11,6 +11,7 @@ from gofreg.builtin.translators.columns import Columns, as_coded, comes_from, co
 from gofreg.core import Translation, Translator
 from gofreg.errors import DataError, counted, listed, suggest
 
+_WRITTEN = 1e-9  # The same data may have been written to a file, with ten digits, and read again.
 _UNIVARIATE = {
     "ExponentialFitter": "exponential()",
     "WeibullFitter": "weibull()",
@@ -191,7 +192,7 @@ def _difference(own: Mapping[Any, Any], data: pd.DataFrame) -> str | None:
             return f"they have {counted(len(data), 'row')}, and it was fitted to {len(values):,}"
         given = data[name].astype(bool) if values.dtype == bool else data[name]
         given = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
-        if not np.allclose(np.sort(given), np.sort(np.asarray(values, float)), rtol=1e-9, atol=0):
+        if not np.allclose(np.sort(given), np.sort(np.asarray(values, float)), _WRITTEN, 0):
             return f"the column {name!r} has other values"
     return None
 

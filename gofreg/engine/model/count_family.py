@@ -28,6 +28,8 @@ _LAST_STEP = 40.0
 _STEP = 1e-5
 # Past this cumulative hazard a tail is near underflow, and below its reciprocal so is the other.
 _UNDERFLOW = 600.0
+# A time lies at least this far along its own step, so that rounding leaves it there.
+_ONTO_STEP = 1e-6
 
 
 class CountFamily(Family):
@@ -111,8 +113,7 @@ class CountFamily(Family):
             near = mean - np.sqrt(variance) * ndtri_exp(-r)
             k, before, after = least_count(cumulative, r, near)
             share = (r - before) / np.where(after == np.inf, _LAST_STEP, after - before)
-        # Rounding must leave a time on its own step.
-        return np.where(np.isfinite(k), k - 1 + np.clip(np.nan_to_num(share), 1e-6, 1), k)
+        return np.where(np.isfinite(k), k - 1 + np.clip(np.nan_to_num(share), _ONTO_STEP, 1), k)
 
     def _traced(self, k: Array, params: Mapping[str, Traced]) -> Traced:
         """-log P(Y > k), with its derivatives in the parameters by differences."""

@@ -29,6 +29,8 @@ _TIME_STEP = 1e-6  # Shorter, so that it seldom spans a kink.
 _DISAGREEMENT = 1e-3
 _SLIGHT_SLOPE = 1e-4  # A slope below this is lost in their rounding.
 _MASS_ERROR = 1e-5  # A density whose integral is further from 1 has a wrong constant.
+_SUM_ERROR = 1e-6  # The same for probabilities, whose sum has no error of quadrature.
+_NO_CHANCE = 1e-10  # One less a survival near 1 is not known more closely.
 # Scores whose least singular value is this share of the largest are dependent but for rounding.
 _REDUNDANT = 1e-12
 _INVOLVED = 1e-6  # A parameter with a larger part in that direction is named.
@@ -222,12 +224,12 @@ def _require_unit_sum(law: Distribution) -> None:
         below = np.cumsum(np.exp(family.log_chance(k, law.params)))
         # The last terms of a heavy tail show that more is to come.
         total, unfinished = below[-1], 100 * (below[-1] - below[len(below) // 2])
-        if not -1e-6 - unfinished < total - 1 < 1e-6:
+        if not -_SUM_ERROR - unfinished < total - 1 < _SUM_ERROR:
             raise PluginError(
                 f"the probabilities of family {family.name!r} sum to {total:.6g}, not 1; check "
                 "its constant, and give -np.inf for a count that can't occur"
             )
-        if not np.allclose(law.cdf(k[:, :8]), below[:8], rtol=1e-6, atol=1e-10):
+        if not np.allclose(law.cdf(k[:, :8]), below[:8], rtol=_SUM_ERROR, atol=_NO_CHANCE):
             raise PluginError(
                 f"the log_survival of family {family.name!r} must be the logarithm of P(Y > k); "
                 "correct it, or delete it and let gofreg derive it"

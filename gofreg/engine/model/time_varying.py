@@ -26,6 +26,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 # Panels end at these quantiles of the events, and at the knots. `Problem.solved` checks them.
 _PANELS = (0, 0.03, 0.2, 0.6, 1)
 _SOLVED, _MOST_STEPS = 1e-10, 60  # an inverse's relative error, and enough halvings to reach it
+_SUMMING_ERROR = 1e-12  # A share that a sum of weights reaches but for rounding counts as reached.
 
 
 def course_name(function: int, df: int) -> str:
@@ -69,7 +70,7 @@ class TimeBasis:
             )
 
         def quantiles(levels: Array) -> Array:
-            return values[np.searchsorted(below, levels * below[-1] * (1 - 1e-12))]
+            return values[np.searchsorted(below, levels * below[-1] * (1 - _SUMMING_ERROR))]
 
         knots = {df: quantiles(np.linspace(0, 1, df + 1)) for df in sizes}
         for df, placed in knots.items():

@@ -13,6 +13,7 @@ from gofreg.output.report import wording
 # A Weibull's scale is the time by which this share has failed.
 _SCALE = Ask("quantile", float(-np.expm1(-1)))
 _MOST_IN_WORDS = 3
+_UNMOVED = 1e-7  # A parameter that centring moves by less than this share has absorbed nothing.
 
 
 def parameters(section: Section, confidence: Confidence) -> list[str]:
@@ -62,7 +63,9 @@ def _own(fit: Fitted, confidence: Confidence) -> dict[str, Array]:
     names = [
         name
         for i, name in enumerate(model.free)
-        if name not in model.columns and telling and np.isclose(centred[i], at_origin[i], 1e-7, 0)
+        if name not in model.columns
+        and telling
+        and np.isclose(centred[i], at_origin[i], _UNMOVED, 0)
     ]
     if not names:
         return {}

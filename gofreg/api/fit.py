@@ -24,6 +24,7 @@ from gofreg.inference.procedure import Procedure
 from gofreg.inference.resampling.batches import resolve_seed
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.tested import Tested
+from gofreg.inputs.formula.arrays import under_names
 from gofreg.inputs.formula.operators import in_days
 from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
@@ -385,6 +386,7 @@ class Fit(Outcome[Fitted]):
         """
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
         weights = self._inner.problem.observations.weights_column if weights is None else weights
+        data = under_names(self._inner.problem.formula.aliases.names, data)
         found = Diagnosis(self, Validated(self._inner, data, weights, options))
         warn(found.warnings)
         return found
@@ -409,6 +411,7 @@ class Fit(Outcome[Fitted]):
         >>> fit.update(". ~ . + lognormal() + age - karno:trt").formula
         'Surv(time, status) ~ lognormal() + karno + trt + age'
         """
+        data = under_names(self._inner.problem.formula.aliases.names, data)
         problem = refitting.changed(self._inner.problem, change, data)
         requested = self._inner.requested
         procedure = Procedure.choose(problem.model, problem.sample, None, *requested)
@@ -420,8 +423,8 @@ class Fit(Outcome[Fitted]):
     def anova(self) -> pd.DataFrame:
         """Test each term by the likelihood ratio of the model without it, on the same rows.
 
-        As in R's drop1, a term that is part of an interaction stays. The columns are those of
-        `gofreg.anova`, with `parameters`, `loglik` and `aic` for the model that lacks the term.
+        As in R's drop1, a term that is part of an interaction or a tvc() stays. The columns are
+        those of `gofreg.anova`, with `parameters`, `loglik` and `aic` for the model without it.
 
         Examples
         --------
@@ -441,7 +444,7 @@ class Fit(Outcome[Fitted]):
         ----------
         kind
             "cox_snell" for the fitted cumulative hazard, or "martingale" for the observed less the
-            expected number of events.
+            expected number of events. Counts are read as times, so it is negative for a large one.
 
         Examples
         --------

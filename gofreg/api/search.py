@@ -21,6 +21,7 @@ from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.search.moves import plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
 from gofreg.inputs.files.life_tables import read_life_table
+from gofreg.inputs.formula.arrays import is_array, with_response
 from gofreg.inputs.formula.parser import names_family, parse, stand_in_family, with_model
 from gofreg.inputs.formula.problem import Problem, read_rows
 from gofreg.limits import SEARCH_STEPS, whole_number
@@ -120,7 +121,7 @@ def search(
     formula
         Such as ``"Surv(time, event) ~ age + arm"``. If it names a family the search starts from
         that, and otherwise from the best of the plain ones. Those are of counts if the values
-        look like counts.
+        look like counts. For an array, give a family alone, or ``"1"`` for none.
     data, weights, background, age_unit
         As for `fit`.
     against
@@ -144,6 +145,8 @@ def search(
         or not 0 <= tolerance < 10
     ):
         raise FormulaError(f"tolerance must be a misfit such as 0.1 for 10%, not {tolerance!r}")
+    if isinstance(formula, str) and is_array(data):
+        formula, data = with_response(formula, data)
     options, given = PValueOptions.of("auto", REPLICATES, seed, n_jobs), names_family(formula)
     first = parse(formula if given else with_model(formula, stand_in_family(formula)))
     if first.response.coordinates:

@@ -20,13 +20,14 @@ class Table:
     """A frame, how to type its text, and warnings from reading it.
 
     The frame's labels are those that messages give, which for a file are its row numbers.
-    `index` has those that results carry.
+    `index` has those that results carry. They are the user's own only if it is `labelled`.
     """
 
     frame: pd.DataFrame
     index: pd.Index
     conventions: Conventions = field(default_factory=Conventions)
     warnings: list[str] = field(default_factory=list)
+    labelled: bool = True
 
     @classmethod
     def of(cls, data: Any, wanted: Collection[str] = (), every_row: bool = False) -> "Table":
@@ -53,7 +54,15 @@ class Table:
             raise DataError(
                 f"the data's columns must be flat arrays of one length ({error})"
             ) from None
-        return cls(frame, frame.index)
+        labelled = any(isinstance(column, pd.Series) for column in data.values())
+        return cls(frame, frame.index, labelled=labelled)
+
+    def aligned(self, values: Any) -> Any:
+        """Put a series in the rows' order, if both have labels to match. Else its order stands."""
+        if not (self.labelled and isinstance(values, pd.Series)) or values.index.equals(self.index):
+            return values
+        unique = values.index.is_unique and self.index.is_unique
+        return values.loc[self.index] if unique and self.index.isin(values.index).all() else values
 
     def snapshot(self) -> "Table":
         """Return a table that no later edit of the user's data can reach."""

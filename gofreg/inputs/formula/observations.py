@@ -227,9 +227,7 @@ def frequencies_of(table: Table, weights: Any) -> Array:
     index = table.index
     if weights is None:
         return np.ones(len(index))
-    labelled = isinstance(weights, pd.Series) and weights.index.is_unique and index.is_unique
-    if labelled and not weights.index.equals(index) and index.isin(weights.index).all():
-        weights = weights.loc[index]
+    weights = table.aligned(weights)
     try:
         values = np.array(
             table.column(weights) if isinstance(weights, str) else weights, dtype=float

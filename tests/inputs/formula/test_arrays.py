@@ -69,3 +69,34 @@ def test_a_matrix_is_a_multivariate_sample():
 def test_mistakes(formula, values, message):
     with pytest.raises(gofreg.GofregError, match=message):
         gofreg.fit(formula, values)
+
+
+def test_a_table_of_counts_keeps_its_weights():
+    values = pd.Series([2] * 9 + [0] * 5 + [3] * 3 + [1])
+    table = values.value_counts()
+    for model, data in [
+        ("poisson", table.index),
+        ("poisson", table.index.to_list()),
+        ("poisson", table.index.to_series().sort_values()),
+        ("k ~ poisson()", {"k": table.index.to_numpy()}),
+        ("k ~ poisson()", {"k": table.index.to_series().sort_values()}),
+    ]:
+        assert gofreg.fit(model, data, weights=table).params["mean"] == pytest.approx(values.mean())
+    report = gofreg.compare(table.index, models="poisson", weights=table, seed=1)
+    assert report.fits["poisson"].params["mean"] == pytest.approx(values.mean())
+
+
+@pytest.mark.parametrize("name", ["in", "lambda", "TRUE"])
+def test_a_series_may_be_named_by_a_reserved_word(name):
+    fit = gofreg.fit("exponential", pd.Series([1.0, 2.5, 4.0], name=name))
+    assert fit.params["rate"] == pytest.approx(0.4)
+
+
+def test_what_follows_a_fit_takes_arrays_too():
+    old, new = np.random.default_rng(1).exponential(size=(2, 80))
+    fit = gofreg.fit("exponential", pd.Series(old, name="wait"))
+    assert fit.update(data=new).params["rate"] == pytest.approx(1 / new.mean())
+    found = fit.validate(new, pvalue="asymptotic")
+    assert found.observed_expected["estimate"] == pytest.approx(old.mean() / new.mean())
+    found = gofreg.search("exponential", old, max_steps=0, seed=1)
+    assert found.fit.loglik == pytest.approx(fit.loglik)

@@ -39,8 +39,18 @@ class Statsmodels(Translator):
             )
         if np.any(getattr(model, "var_weights", 1) != 1):
             raise DataError(f"gofreg can't carry over the var_weights of {source}")
+        if getattr(results, "constraints", None) is not None:
+            raise DataError(
+                f"gofreg can't carry over the constraints of {source}; write a formula, with a "
+                "fixed coefficient as offset(0.3 * x) and equal ones as I(x + z)"
+            )
+        if family != "normal" and getattr(results, "scale", 1) != 1:
+            raise DataError(
+                f"{source} has the scale {results.scale:.3g}, so it is a quasi-likelihood, and has "
+                "no distribution to test; for more spread, use a negative binomial regression"
+            )
         frame = _fitted_rows(model, data, source)
-        written = _formula(model, frame)
+        written = _formula(model, frame) if _in_step(model, frame, source) else None
         columns = Columns(written[2] if written else frame, len(model.endog), source)
         if written:
             left, terms = written[:2]
@@ -117,12 +127,32 @@ def _fitted_rows(model: Any, data: pd.DataFrame | None, source: str) -> pd.DataF
     )
 
 
+def _in_step(model: Any, frame: pd.DataFrame | None, source: str) -> bool:
+    """Whether the offsets and weights that the model keeps can be put beside the frame's rows."""
+    unset = {"offset": 0, "exposure": 0, "freq_weights": 1}
+    kept = ((getattr(model, role, None), value) for role, value in unset.items())
+    if frame is None or all(x is None or np.all(x == value) for x, value in kept):
+        return True
+    if (own := _fitted_rows(model, None, source)) is None:
+        return False
+    names = [x for x in _names(getattr(model, "formula", "")) if x in own and x in frame]
+    return all(np.array_equal(own[name], frame[name]) for name in names)
+
+
+def _names(formula: Any) -> list[str]:
+    return [found[2] or found[3] for found in _WORD.finditer(str(formula)) if found[2] or found[3]]
+
+
 def _formula(model: Any, frame: pd.DataFrame | None) -> tuple[str, list[str], pd.DataFrame] | None:
     """Return the sides of the model's formula and its frame, if gofreg would read them alike."""
     text = getattr(model, "formula", None)
     if not isinstance(text, str) or frame is None or "Intercept" not in model.exog_names:
         return None
-    names = [found[2] or found[3] for found in _WORD.finditer(text) if found[2] or found[3]]
+    names = _names(text)
+    # There ^ is no power, and knots come also from the rows that are then dropped.
+    dropped = len(getattr(model.data, "frame", frame)) > len(frame)
+    if "^" in text or (dropped and "bs" in names):
+        return None
     if not all(name in frame or name in _SHARED or name.startswith("np.") for name in names):
         return None
     left, _, right = (side.strip() for side in text.partition("~"))

@@ -126,3 +126,31 @@ def test_a_count_model_that_differs():
         gofreg.fit(model.fit_regularized(alpha=5, disp=0))
     with pytest.raises(gofreg.DataError, match="loglike_method='nb1'"):
         gofreg.fit(smf.negativebinomial("y ~ ment", articles, loglike_method="nb1").fit(disp=0))
+
+
+def test_constraints_and_quasi_likelihoods_are_refused():
+    articles = load("articles")
+    model = smf.glm("y ~ kid5 + ment", articles, family=sm.families.Poisson())
+    discrete = smf.poisson("y ~ kid5 + ment", articles)
+    for results, message in [
+        (model.fit_constrained("kid5 = ment"), "constraints"),
+        (discrete.fit_constrained("kid5 = -0.1", disp=0), "constraints"),
+        (model.fit(scale="X2"), "quasi-likelihood"),
+    ]:
+        with pytest.raises(gofreg.DataError, match=message):
+            gofreg.fit(results)
+
+
+def test_terms_that_gofreg_would_read_otherwise(veteran):
+    assert_same(smf.ols("karno ~ I(age ^ 3)", veteran).fit())
+    gaps = veteran.assign(karno=veteran["karno"].mask(veteran["age"] > 66))
+    assert_same(smf.ols("karno ~ bs(age, df=5)", gaps).fit(), gaps)
+
+
+def test_an_exposure_stays_with_its_row_when_the_data_are_sorted():
+    claims = load("claims")
+    results = smf.poisson("y ~ age + group", claims, exposure=claims["holders"]).fit(disp=0)
+    assert_same(results, claims.sort_values("y"))
+    with pytest.warns(gofreg.GofregWarning, match="may differ"):
+        fit = gofreg.fit(results, claims.sort_values("y", ignore_index=True))
+    assert fit.loglik == pytest.approx(results.llf)

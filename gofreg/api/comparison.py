@@ -33,7 +33,14 @@ from gofreg.inputs.formula.causes import grouped_by_cause
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import Observations, observe
-from gofreg.inputs.formula.parser import Formula, parse, parse_response, stand_in_family, with_model
+from gofreg.inputs.formula.parser import (
+    Formula,
+    has_strata,
+    parse,
+    parse_response,
+    stand_in_family,
+    with_model,
+)
 from gofreg.inputs.formula.problem import Problem, group_codes, with_constants
 from gofreg.limits import GROUPS
 from gofreg.progress import progress
@@ -136,6 +143,8 @@ def compare(
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
         like = observations.modelled(response)
         formulas = _parsed(formula, _expanded(named, like, bool(shared.terms)), aliases)
+        if has_strata(formula):  # A set brings only the families that have a spread to stratify.
+            formulas = {m: f for m, f in formulas.items() if m in own or isinstance(f, Formula)}
     if _are_for_counts(formulas):
         sample = as_counts(sample, sample.values)
         require_counts("times", times)

@@ -174,3 +174,23 @@ def test_a_poisson_lies_on_the_boundary_of_the_negative_binomial():
     row = gofreg.anova(small, small.update(". ~ . + negative_binomial()")).iloc[1]
     statistic = 2 * (1664.45111257 - 1567.81263571)  # from R's glm and MASS::glm.nb
     assert row["pvalue"] == pytest.approx(stats.chi2.sf(statistic, 1) / 2, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("terms", "plain"),
+    [
+        ("offset(karno / 30) + tvc(karno)", "karno"),
+        ("age:karno + tvc(karno)", "karno"),
+        ("age + karno + tvc(age:karno)", "age:karno"),
+    ],
+)
+def test_only_a_term_of_the_same_columns_is_the_plain_effect_of_a_tvc(veteran, terms, plain):
+    assert plain in gofreg.fit(f"Surv(time, status) ~ weibull() + {terms}", veteran).params
+
+
+def test_a_plain_effect_stays_as_long_as_its_tvc(veteran):
+    fit = gofreg.fit("Surv(time, status) ~ weibull() + ns(karno, 3) + tvc(karno) + age", veteran)
+    assert fit.anova()["df"].to_dict() == {"tvc(karno)": 1, "age": 1}
+    with pytest.raises(gofreg.FormulaError, match="remove both or neither"):
+        fit.update(". ~ . - ns(karno, 3)")
+    assert "karno" not in fit.update(". ~ . - ns(karno, 3) + log(karno)").params

@@ -21,6 +21,7 @@ from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.search.moves import is_slow, plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher
 from gofreg.inputs.formula.observations import as_modelled
+from gofreg.inputs.formula.parser import has_strata
 from gofreg.progress import progress
 
 _ESTIMATES = ["model", "fit", "arm", "quantity", "at", "estimate", "lower", "upper"]
@@ -80,7 +81,11 @@ class Contents:
     def left_out(self) -> list[str]:
         """A finding on the models that the data kept out of the comparison, if they did."""
         found = model_sets.like_counts(self._sample), model_sets.left_out(self.styles, self._sample)
-        return list(filter(None, found))
+        stratified = (
+            "strata() gives each stratum its own spread, as in R's survreg, so a set of models "
+            "brings only the families that have one."
+        )
+        return list(filter(None, [*found, stratified * has_strata(self.formula)]))
 
     @cached_property
     def table(self) -> pd.DataFrame:

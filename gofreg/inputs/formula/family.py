@@ -33,10 +33,11 @@ def make_model(call: Call, coordinates: Sequence[str] = ()) -> tuple[Model, str]
     """
     family, fixed = make_family(registry().find("family", call.name).cls, call)
     if isinstance(family, MultivariateFamily) != bool(coordinates):
+        mend = "try mvnormal()"
+        if isinstance(family, CountFamily):
+            mend = "for successes and failures, write as in successes ~ binomial(trials)"
         wanted = (
-            "one response, not cbind; try mvnormal()"
-            if coordinates
-            else "a response such as cbind(x, y)"
+            f"one response, not cbind; {mend}" if coordinates else "a response such as cbind(x, y)"
         )
         raise FormulaError(f"family {call.name!r} needs {wanted}")
     if coordinates:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 from gofreg.core import Model
 from gofreg.engine.model.model import TIME
@@ -10,7 +11,7 @@ from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.counts import require_plain, trials_terms, without_trials
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.family import read_model
-from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece, is_name
+from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.operators import functions
 from gofreg.inputs.formula.response import Response
 from gofreg.inputs.formula.terms import Terms
@@ -142,8 +143,9 @@ def _with_courses(
 ) -> dict[str, list[Piece]]:
     """Put each time-varying term on its functions of time, and make sure of its plain effect."""
 
-    def columns(*pieces: Piece) -> set[str]:
-        return {word for piece in pieces for word in aliases.swap(piece) if ALIAS.fullmatch(word)}
+    def columns(*pieces: Piece) -> set[frozenset[str]]:
+        """log(x) or ns(x, 3) is a plain effect of x, but an offset or an interaction is none."""
+        return Terms.of(pieces, aliases).column_sets if pieces else set()
 
     seen: set[str] = set()
     for term, df in varying:
@@ -189,10 +191,13 @@ def names_family(text: str) -> bool:
 
 def stand_in_family(text: str) -> str:
     """A family with which to read a formula that names none, and learn what columns it needs."""
-    words = Piece.of(text).words
-    if words[:2] == ["cbind", "("]:
+    if Piece.of(text).words[:2] == ["cbind", "("]:
         return "gofreg.mvnormal()"
-    return "gofreg.weibull()" if "strata" in words else "gofreg.exponential()"
+    return "gofreg.weibull()" if has_strata(text) else "gofreg.exponential()"
+
+
+def has_strata(text: str) -> bool:
+    return ("strata", "(") in pairwise(Piece.of(text).words)
 
 
 def parse_response(text: str, aliases: Aliases) -> Response:

@@ -75,6 +75,15 @@ class Terms:
         return {match[1] for match in found if match}
 
     @property
+    def column_sets(self) -> set[frozenset[str]]:
+        """The aliases of the columns that each term with coefficients uses."""
+        return {
+            frozenset(alias for f in term.factors for alias in self.factors[f.expr].columns)
+            for term in self.formula
+            if term.degree
+        }
+
+    @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(alias for f in self.factors.values() for alias in f.columns))
 
@@ -88,9 +97,15 @@ def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -
             end = i + next(j for j, w in piece[i:].outermost() if w in ")}") + 1
         if word == "{":
             factor = Expression.of(Piece.of(f"I({piece[i + 1 : end - 1]})"), aliases)
-        elif is_name(word) and words[i - 1 : i + 2] != ["%", "in", "%"]:
+        elif words[i : i + 3] == ["%", "in", "%"]:
+            if words[i + 3 : i + 4] == ["("]:
+                raise FormulaError("write a %in% (b + c) as a:b:c, which is what it means in R")
+            yield ":"  # R's nesting. formulaic's own would add the outer term.
+            i += 3
+            continue
+        elif is_name(word):
             factor = Expression.of(piece[i:end], aliases)
-        elif word in ("+", "-", "*", "/", ":", "**", "^", "(", ")", "%", "in") or word.isdecimal():
+        elif word in ("+", "-", "*", "/", ":", "**", "^", "(", ")") or word.isdecimal():
             yield word
             i = end
             continue

@@ -22,8 +22,27 @@ class Term:
     text: str = field(compare=False)
 
     def is_part_of(self, other: "Term") -> bool:
-        """Whether the other is an interaction that holds it."""
+        """Whether the other is an interaction that holds it, or its course over time."""
+        if other.within == "tvc" and not self.within:
+            return self.columns in other.courses
         return self.within == other.within and self.factors < other.factors
+
+    @property
+    def columns(self) -> frozenset[str]:
+        """The names of the columns that a plain term uses."""
+        return next(iter(_column_sets(Piece.of(self.text))))
+
+    @property
+    def courses(self) -> set[frozenset[str]]:
+        """The same for each term inside a tvc()."""
+        call = Piece.of(self.text).as_call()
+        assert call is not None
+        return _column_sets(call[1].split(",")[0])
+
+
+def _column_sets(piece: Piece) -> set[frozenset[str]]:
+    terms = Terms.of([piece], aliases := Aliases())
+    return {frozenset(map(aliases.name, columns)) for columns in terms.column_sets}
 
 
 def terms_of(formula: Formula) -> list[Term]:
@@ -46,9 +65,22 @@ def updated(formula: Formula, change: str) -> str:
     families = [str(piece) for sign, piece in _summands(right) if sign == "+" and is_family(piece)]
     reader = _Reader(formula.model.family.parameters, Aliases())
     old = reader.summed(old_right.split("|")[0], [], strict=False)
-    terms = [term.text for term in reader.summed(right, old, strict=True)]
+    new = reader.summed(right, old, strict=True)
+    _require_plain_effects(old, new)
+    terms = [term.text for term in new]
     whole = f"{left} ~ {' + '.join([*(families or [formula.family_text]), *terms])}"
     return " | ".join([whole, *map(str, groups or old_right.split("|")[1:])])
+
+
+def _require_plain_effects(old: list[Term], new: list[Term]) -> None:
+    """Refuse to remove a term that a tvc() would bring back."""
+    for course in (term for term in new if term.within == "tvc"):
+        kept = {term.columns for term in new if term.is_part_of(course)}
+        for term in old:
+            if term.is_part_of(course) and term.columns not in kept:
+                raise FormulaError(
+                    f"{course.text} needs the plain effect {term.text}, so remove both or neither"
+                )
 
 
 @dataclass(frozen=True)

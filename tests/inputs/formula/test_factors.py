@@ -112,7 +112,21 @@ def test_a_report_takes_strata_in_the_models_that_can(veteran):
     formula, models = "Surv(time, status) ~ karno + strata(trt)", "standard"
     report = gofreg.compare(formula, veteran, models=models, statistics="nrr", pvalue="asymptotic")
     assert "sdlog(C(trt)[T.2])" in report.fits["lognormal()"].params
-    assert "exponential()" not in report.fits
+    assert set(report.table["model"]) == {"weibull()", "lognormal()", "loglogistic()", "gengamma()"}
+    assert "only the families that have one" in " ".join(str(report).split())
+    named = gofreg.compare(formula, veteran, models=["gamma", "weibull"], pvalue="asymptotic")
+    assert named.table["verdict"].iloc[-1] == "failed"
+
+
+def test_in_nests_one_term_in_another(veteran):
+    nested = gofreg.fit(MODEL + "karno %in% celltype", veteran)
+    assert nested.params.equals(gofreg.fit(MODEL + "karno:celltype", veteran).params)
+    assert len(nested.update(". ~ . + age").params) == len(nested.params) + 1
+
+
+def test_successes_and_failures_get_a_binomial_hint():
+    with pytest.raises(gofreg.FormulaError, match=r"successes ~ binomial\(trials\)"):
+        gofreg.fit("cbind(s, f) ~ binomial()", {"s": [1, 2], "f": [3, 1]})
 
 
 @pytest.mark.parametrize("family", ["exponential()", "gompertz()", 'weibull(effect="ph")'])

@@ -40,9 +40,9 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [shared_arguments.py]
             filters: ["!^_"]
             inherited_members: true
-            members_order: source
             separate_signature: true
             show_bases: false
             show_root_heading: true

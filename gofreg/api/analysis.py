@@ -40,8 +40,9 @@ def fit(
         With ``Surv(time, cause, type="mstate")`` each cause is fitted, and the outcome is a
         `CompetingFit`; `test`, `diagnose` and `compare` then return a `ByCause`.
     data
-        A pandas or polars frame, a dict of arrays, or a path; or else an array, a list or a
-        series. A fitted model needs none if it has kept its own.
+        A pandas or polars frame, a dict of arrays, the path of a file, or the name of a bundled
+        study. With a family alone, give an array, a list or a series. A fitted model needs no data
+        if it has kept its own.
     estimator
         An estimator's name. The default is ``"mle"``.
     cells
@@ -59,7 +60,7 @@ def fit(
     Examples
     --------
     >>> import gofreg
-    >>> fit("Surv(time, event) ~ weibull()", gofreg.datasets.load("boag")).params.round(3).to_dict()
+    >>> gofreg.fit("Surv(time, event) ~ weibull()", "boag").params.round(3).to_dict()
     {'shape': 0.966, 'scale': 85.937}
     """
     life_table = read_life_table(background, age_unit)
@@ -102,15 +103,20 @@ def test(
     estimator
         The default is the statistic's own, which is usually ``"mle"``.
     pvalue
-        ``"asymptotic"``, ``"bootstrap"``, or ``"auto"`` for the limit wherever it holds.
-    n_boot, seed, n_jobs
-        The bootstrap's replicates, random seed and joblib workers.
+        ``"asymptotic"`` for the statistic's large-sample distribution, ``"bootstrap"`` for
+        simulation, or ``"auto"`` for the former wherever it is reliable.
+    n_boot
+        The largest number of replicates that a bootstrap may draw.
+    seed
+        The bootstrap's random seed. If you give none, one is drawn and reported.
+    n_jobs
+        The number of joblib workers that share the bootstrap, or -1 for one on each core.
 
     Examples
     --------
     >>> import gofreg
     >>> boag = gofreg.datasets.load("boag")
-    >>> round(test("Surv(time, event) ~ weibull()", boag, statistic="smooth").pvalue, 4)
+    >>> round(gofreg.test("Surv(time, event) ~ weibull()", boag, statistic="smooth").pvalue, 4)
     0.0066
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
@@ -157,7 +163,9 @@ def diagnose(
 
     Examples
     --------
-    >>> found = diagnose("Surv(time, status) ~ weibull() + karno", "veteran", against="celltype")
+    >>> import gofreg
+    >>> formula = "Surv(time, status) ~ weibull() + karno"
+    >>> found = gofreg.diagnose(formula, "veteran", against="celltype")
     >>> found.table["remedy"][0]
     'Surv(time, status) ~ weibull() + karno + celltype'
     """

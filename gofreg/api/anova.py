@@ -32,7 +32,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
     --------
     >>> import gofreg
     >>> small = gofreg.fit("Surv(time, status) ~ weibull() + karno", "veteran")
-    >>> table = anova(small, small.update(". ~ . + celltype"))
+    >>> table = gofreg.anova(small, small.update(". ~ . + celltype"))
     >>> table[["df", "statistic"]].iloc[1].round(2).tolist()
     [3.0, 19.04]
     """

@@ -446,7 +446,7 @@ def combine(fits: Mapping[Any, Fit]) -> CompetingFit:
     >>> data = {"t": [1, 2, 3, 4, 5, 6, 7], "why": [1, 2, 1, 1, 0, 1, 1]}
     >>> wear = gofreg.fit("Surv(t, why == 1) ~ weibull()", data)
     >>> shock = gofreg.fit("Surv(t, why == 2) ~ exponential()", data)
-    >>> combine({"wear": wear, "shock": shock}).model
+    >>> gofreg.combine({"wear": wear, "shock": shock}).model
     'weibull() and exponential()'
     """
     if not (isinstance(fits, Mapping) and fits and all(isinstance(x, Fit) for x in fits.values())):

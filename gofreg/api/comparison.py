@@ -95,9 +95,10 @@ def compare(
         report and by default in its fits.
     horizon
         The time to which the restricted mean and the curves run; by default the longest observed.
-    times, p
-        The times at which to give survival, and the shares failed at which to give the life. The
-        default is B1 and B10.
+    times
+        The times at which to give survival.
+    p
+        The shares failed at which to give the life. The default is 0.01 and 0.1, for B1 and B10.
     at
         Conditions of use, such as ``{"temp": 130}``, to estimate for besides the arms.
     reference
@@ -114,7 +115,7 @@ def compare(
     Examples
     --------
     >>> import gofreg
-    >>> report = compare("Surv(time, event) ~ 1", gofreg.datasets.load("boag"))
+    >>> report = gofreg.compare("Surv(time, event) ~ 1", gofreg.datasets.load("boag"))
     >>> report.table["model"][0]
     'gbs(kernel="t5")'
     """

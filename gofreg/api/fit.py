@@ -37,18 +37,27 @@ class Fit(Outcome[Fitted]):
 
     Attributes
     ----------
-    params, se, vcov
-        The free parameters on their natural scale with the baseline at x = 0, then the
-        coefficients.
+    params
+        The estimates: first the family's free parameters, which describe a row whose covariates are
+        all 0, and then the coefficients.
+    se, vcov
+        The standard errors and the covariance matrix of those estimates.
     loglik, aic, bic
-        With every constant kept. BIC uses `n`.
-    n, events, dropped
-        Observations used and events among them, counting weights, and rows left out.
-    converged, at_bound
-        Whether the estimate is a verified finite optimum, and otherwise which parameters ran to
-        a bound. A search that reaches neither raises `FitError`.
-    formula, model, estimator, versions, warnings
-        What was fitted, by what, and what needs attention.
+        The log-likelihood, with all its constant terms, and the two criteria. BIC uses `n`.
+    n, events
+        The numbers of observations and of events. A row of weight w counts w times.
+    dropped
+        The number of rows that were left out.
+    converged
+        Whether the estimate is a verified, finite optimum.
+    at_bound
+        If it is not, the parameters that ran to a bound. Any other failure raises `FitError`.
+    formula, model, estimator
+        The whole formula, its family, and the name of the estimator.
+    versions
+        The versions of gofreg and of the other packages that made the fit.
+    warnings
+        The text of each warning that was given.
     """
 
     formula: str

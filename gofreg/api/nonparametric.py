@@ -28,7 +28,9 @@ def kaplan_meier(
     formula
         ``"Surv(time, event) ~ 1"``, with entry times if there are any, or ``~ group`` for a curve
         in each group.
-    data, weights
+    data
+        A pandas or polars frame, a dict of arrays, or the path of a file.
+    weights
         As for `gofreg.fit`.
     level
         The confidence level of the limits.
@@ -41,7 +43,8 @@ def kaplan_meier(
 
     Examples
     --------
-    >>> curve = kaplan_meier("Surv(t, d) ~ 1", {"t": [1, 2, 3, 4], "d": [1, 0, 1, 0]})
+    >>> import gofreg
+    >>> curve = gofreg.kaplan_meier("Surv(t, d) ~ 1", {"t": [1, 2, 3, 4], "d": [1, 0, 1, 0]})
     >>> curve["survival"].tolist()
     [0.75, 0.75, 0.375, 0.375]
     """

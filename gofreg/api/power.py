@@ -100,7 +100,8 @@ def simulate(
 
     Examples
     --------
-    >>> simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
+    >>> import gofreg
+    >>> gofreg.simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
     (50, 2)
     """
     scenario, seed = _scenario(model, censoring, follow_up, visits), resolve_seed(seed)
@@ -168,8 +169,9 @@ def power(
 
     Examples
     --------
+    >>> import gofreg
     >>> truth = "lognormal(meanlog=0, sdlog=1)"
-    >>> print(power("weibull()", truth, 100, censoring=0.3, method="asymptotic"))
+    >>> print(gofreg.power("weibull()", truth, 100, censoring=0.3, method="asymptotic"))
     Power 0.434 at the 0.05 level with n = 100 (70 events), by the noncentral chi-square
     """
     scenario, seed = _scenario(truth, censoring, follow_up, visits), resolve_seed(seed)
@@ -245,7 +247,8 @@ def sample_size(model: str, truth: Any, power: float = 0.8, **options: Any) -> P
 
     Examples
     --------
-    >>> 40 < sample_size("exponential()", "weibull(shape=1.5, scale=1)", seed=1).n < 100
+    >>> import gofreg
+    >>> 40 < gofreg.sample_size("exponential()", "weibull(shape=1.5, scale=1)", seed=1).n < 100
     True
     """
     target = probability("power", power)

@@ -24,7 +24,8 @@ class Result(Outcome[Tested], Generic[F]):
     Attributes
     ----------
     statistic, df, pvalue
-        `df` is None where the limit is not a plain chi-square.
+        The test statistic, its degrees of freedom and its p-value. `df` is None if the statistic's
+        large-sample distribution is not a plain chi-square.
     misfit
         How far the hazard is off, as an `estimate` with the `lower` and `upper` end of its 90%
         interval: 0.12 is about 12%. It is NaN where there is no hazard, as for `cbind`.
@@ -46,8 +47,12 @@ class Result(Outcome[Tested], Generic[F]):
     rounding
         The `unit` and likeliest `direction` of any rounding that the p-value allows for although
         the formula doesn't declare it, and the `formula` that would. Otherwise None.
-    method, cell_rule, fit, versions, warnings
-        What was tested, by what, and what needs attention.
+    method, cell_rule
+        The statistic and the rule that placed its cells.
+    fit
+        The `Fit` that was tested.
+    versions, warnings
+        The versions of the packages that were used, and the text of each warning.
     """
 
     method: str

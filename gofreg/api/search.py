@@ -79,7 +79,8 @@ class Search(Outcome[Searched]):
 
         Examples
         --------
-        >>> ax = search("Surv(time, event) ~ weibull()", "boag", seed=1).plot()
+        >>> import gofreg
+        >>> ax = gofreg.search("Surv(time, event) ~ weibull()", "boag", seed=1).plot()
         """
         return self._presentation().draw(step, ax)
 
@@ -131,11 +132,13 @@ def search(
     max_steps
         The most changes to make.
     seed, n_jobs
-        The random seed and the joblib workers of any bootstrap.
+        As for `gofreg.test`.
 
     Examples
     --------
-    >>> found = search("Surv(time, status) ~ weibull() + karno + celltype", "veteran", seed=1)
+    >>> import gofreg
+    >>> formula = "Surv(time, status) ~ weibull() + karno + celltype"
+    >>> found = gofreg.search(formula, "veteran", seed=1)
     >>> found.acceptable, len(found.steps) > 0
     (True, True)
     """

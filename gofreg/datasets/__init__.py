@@ -88,7 +88,8 @@ def names() -> list[str]:
 
     Examples
     --------
-    >>> "boag" in names()
+    >>> import gofreg
+    >>> "boag" in gofreg.datasets.names()
     True
     """
     return list(_ABOUT)
@@ -104,7 +105,8 @@ def describe(name: str) -> str:
 
     Examples
     --------
-    >>> "Boag" in describe("boag")
+    >>> import gofreg
+    >>> "Boag" in gofreg.datasets.describe("boag")
     True
     """
     if name not in _ABOUT:
@@ -122,7 +124,8 @@ def load(name: str) -> pd.DataFrame:
 
     Examples
     --------
-    >>> load("boag").shape
+    >>> import gofreg
+    >>> gofreg.datasets.load("boag").shape
     (121, 2)
     """
     about = describe(name)

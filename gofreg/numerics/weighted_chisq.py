@@ -63,7 +63,8 @@ class WeightedChiSquare:
 
         Examples
         --------
-        >>> round(float(WeightedChiSquare([1, 1]).cdf(2)), 3)
+        >>> import gofreg
+        >>> round(float(gofreg.WeightedChiSquare([1, 1]).cdf(2)), 3)
         0.632
         """
         return _elementwise(lambda at: self._tails(at)[0], x)
@@ -78,7 +79,8 @@ class WeightedChiSquare:
 
         Examples
         --------
-        >>> round(float(WeightedChiSquare([1, 1]).sf(2)), 3)
+        >>> import gofreg
+        >>> round(float(gofreg.WeightedChiSquare([1, 1]).sf(2)), 3)
         0.368
         """
         return _elementwise(lambda at: self._tails(at)[1], x)
@@ -93,7 +95,8 @@ class WeightedChiSquare:
 
         Examples
         --------
-        >>> round(float(WeightedChiSquare([1, 1]).ppf(0.95)), 3)
+        >>> import gofreg
+        >>> round(float(gofreg.WeightedChiSquare([1, 1]).ppf(0.95)), 3)
         5.991
         """
         return _elementwise(lambda at: self._quantile(at, 1 - at), p)
@@ -108,7 +111,8 @@ class WeightedChiSquare:
 
         Examples
         --------
-        >>> round(float(WeightedChiSquare([1, 1]).isf(0.05)), 3)
+        >>> import gofreg
+        >>> round(float(gofreg.WeightedChiSquare([1, 1]).isf(0.05)), 3)
         5.991
         """
         return _elementwise(lambda at: self._quantile(1 - at, at), p)

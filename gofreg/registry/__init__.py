@@ -243,7 +243,7 @@ def register(plugin: Any) -> Any:
     --------
     >>> import autograd.numpy as np
     >>> import gofreg
-    >>> @register
+    >>> @gofreg.register
     ... class Rayleigh(gofreg.Family):
     ...     name = "rayleigh"
     ...     parameters = {"sigma": gofreg.positive}
@@ -263,7 +263,8 @@ def list_plugins() -> list[dict[str, str]]:
 
     Examples
     --------
-    >>> "weibull" in [plugin["name"] for plugin in list_plugins()]
+    >>> import gofreg
+    >>> "weibull" in [plugin["name"] for plugin in gofreg.list_plugins()]
     True
     """
     entries = sorted(registry().entries, key=lambda entry: list(KINDS).index(entry.kind))

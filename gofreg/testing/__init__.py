@@ -62,7 +62,8 @@ def check(plugin: Any, **values: Any) -> Checkup:
 
     Examples
     --------
-    >>> check("exponential", rate=2).passed
+    >>> import gofreg
+    >>> gofreg.testing.check("exponential", rate=2).passed
     True
     """
     cls: Any = plugin
@@ -105,7 +106,8 @@ def assert_valid(plugin: Any, **values: Any) -> None:
 
     Examples
     --------
-    >>> assert_valid("equiprobable")
+    >>> import gofreg
+    >>> gofreg.testing.assert_valid("equiprobable")
     """
     if not (checkup := check(plugin, **values)).passed:
         raise AssertionError(repr(checkup))

@@ -73,7 +73,8 @@ def interval(lower: float, upper: float, closed: bool = False) -> Domain:
 
     Examples
     --------
-    >>> parameters = {"share": interval(0, 1)}
+    >>> import gofreg
+    >>> parameters = {"share": gofreg.interval(0, 1)}
     """
     if not -np.inf < lower < upper:
         raise PluginError(

@@ -112,11 +112,12 @@ def read(
 
     Examples
     --------
+    >>> import gofreg
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "pumps.csv")
-    ...     _ = path.write_text("hours;failed\\n1,234;1")
-    ...     read(path, decimal=",")["hours"].tolist()
+    ...     _ = path.write_text("hours;failed\n1,234;1")
+    ...     gofreg.read(path, decimal=",")["hours"].tolist()
     [1.234]
     """
     frame, index, conventions, notes = Source(path, sheet, encoding, decimal, dates).load()

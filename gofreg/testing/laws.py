@@ -157,7 +157,7 @@ def printed_parameters(study: Study) -> str | None:
     if any("too extreme for a float" in warning for warning in fit.warnings):
         return None
     loglik = plain_loglik(study, fit)
-    if not abs(loglik - fit.loglik) < _tolerance(fit):
+    if not np.isclose(loglik, fit.loglik, rtol=0, atol=_tolerance(fit)):
         return f"the parameters give a log-likelihood of {loglik:.6f}, not {fit.loglik:.6f}"
     for t in study.times:
         plain = np.exp(-plain_hazards(fit, fit.params, rows, np.array(t))[1][0])
@@ -294,7 +294,7 @@ def _is_closed(study: Study) -> bool:
 def _differs(study: Study, other: Study, gain: float = 0.0, factor: float = 1.0) -> str | None:
     """Compare two fits of the same rows. The other's times are `factor` times as large."""
     one, two, tolerance = study.fit, other.fit, _tolerance(study.fit, other.fit)
-    if not abs(two.loglik - gain - one.loglik) < tolerance:
+    if not np.isclose(two.loglik - gain, one.loglik, rtol=0, atol=tolerance):
         return f"the log-likelihood is {two.loglik - gain:.5f}, not {one.loglik:.5f}"
     first = study.data.head(1)
     same = other.data.loc[first.index] if len(other.data) == len(study.data) else other.data.head(1)

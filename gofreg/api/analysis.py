@@ -14,6 +14,7 @@ from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.tested import Tested
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.given import Given
+from gofreg.inputs.formula.weights import Weights
 from gofreg.progress import progress
 
 
@@ -26,6 +27,7 @@ def fit(
     estimator: Any = None,
     cells: Any = None,
     weights: Any = None,
+    sampling_weights: Any = None,
     background: Any = None,
     age_unit: float | None = None,
 ) -> Fit:
@@ -49,6 +51,8 @@ def fit(
         For an estimator that groups the data: a number, a list of inner boundaries, or a rule.
     weights
         Frequencies, as a column's name or an array.
+    sampling_weights
+        A survey's weights, given in the same way. Standard errors and tests allow for them.
     background
         A life table, as a frame or a path, with `age`, `rate` (or `mx` or `qx`) and any columns to
         match, such as `sex`. The data need those columns too, with `age` at time 0. The family then
@@ -64,7 +68,9 @@ def fit(
     {'shape': 0.966, 'scale': 85.937}
     """
     life_table = read_life_table(background, age_unit)
-    given = Given.read(formula, data, weights=weights, life_table=life_table)
+    given = Given.read(
+        formula, data, weights=Weights(weights, sampling_weights), life_table=life_table
+    )
     procedure = Procedure.choose(given.problem.model, given.problem.sample, None, estimator, cells)
     fitted = Fit(_fitted(given, procedure, (estimator, cells)))
     warn(fitted.warnings)
@@ -81,6 +87,7 @@ def test(
     cells: Any = None,
     estimator: Any = None,
     weights: Any = None,
+    sampling_weights: Any = None,
     background: Any = None,
     age_unit: float | None = None,
     pvalue: str = "auto",
@@ -92,7 +99,7 @@ def test(
 
     Parameters
     ----------
-    formula, data, weights, background, age_unit
+    formula, data, weights, sampling_weights, background, age_unit
         As for `fit`.
     statistic
         Such as ``"nrr"``, ``"smooth(order=4)"`` or ``"anderson_darling"``. The default is
@@ -121,7 +128,9 @@ def test(
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
     life_table = read_life_table(background, age_unit)
-    given = Given.read(formula, data, weights=weights, life_table=life_table)
+    given = Given.read(
+        formula, data, weights=Weights(weights, sampling_weights), life_table=life_table
+    )
     problem = given.problem
     procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
     procedure.check(problem.sample)
@@ -140,6 +149,7 @@ def diagnose(
     against: Any = None,
     checks: Any = None,
     weights: Any = None,
+    sampling_weights: Any = None,
     background: Any = None,
     age_unit: float | None = None,
     pvalue: str = "auto",
@@ -154,7 +164,7 @@ def diagnose(
 
     Parameters
     ----------
-    formula, data, weights, background, age_unit, pvalue, n_boot, seed, n_jobs
+    formula, data, weights, sampling_weights, background, age_unit, pvalue, n_boot, seed, n_jobs
         As for `test`.
     against
         Columns that the model lacks, to check for an effect; or terms, such as ``"C(centre)"``.
@@ -171,7 +181,9 @@ def diagnose(
     """
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
     life_table = read_life_table(background, age_unit)
-    fitted = _fitted(Given.read(formula, data, weights=weights, life_table=life_table))
+    fitted = _fitted(
+        Given.read(formula, data, weights=Weights(weights, sampling_weights), life_table=life_table)
+    )
     found = Diagnosis(Fit(fitted), Diagnosed(fitted, against, checks, options))
     warn(found.warnings)
     return found

@@ -42,6 +42,7 @@ from gofreg.inputs.formula.parser import (
     with_model,
 )
 from gofreg.inputs.formula.problem import Problem, group_codes, with_constants
+from gofreg.inputs.formula.weights import Weights
 from gofreg.limits import GROUPS
 from gofreg.progress import progress
 from gofreg.registry import registry
@@ -58,6 +59,7 @@ def compare(
     statistics: Sequence[str] | str | None = None,
     cells: Any = None,
     weights: Any = None,
+    sampling_weights: Any = None,
     background: Any = None,
     age_unit: float | None = None,
     net: bool | None = None,
@@ -136,7 +138,9 @@ def compare(
     labels = {e.code for e in [*splits, *response.labels]}.union(*(f.labels for f in parsed))
     right_side = [*splits, *(e for f in parsed for e in f.right_side)]
     life_table = read_life_table(background, age_unit)
-    observations = observe(response, right_side, aliases, labels, data, weights, life_table)
+    observations = observe(
+        response, right_side, aliases, labels, data, Weights(weights, sampling_weights), life_table
+    )
     require_choice(net, observations)
     if net:
         observations = replace(observations, sample=replace(observations.sample, places=None))
@@ -176,7 +180,10 @@ def compare(
         "by": [e.text for e in splits] or None,
         "statistics": list(tests.values()),
         "cells": cells,
-        "weights": weights if weights is None or isinstance(weights, str) else "(an array)",
+        **{
+            name: given if given is None or isinstance(given, str) else "(an array)"
+            for name, given in (("weights", weights), ("sampling_weights", sampling_weights))
+        },
         "background": life_table and (origin(background)["data"] or "(a table)"),
         "age_unit": age_unit,
         "net": net,

@@ -12,6 +12,7 @@ from gofreg.api.result import Result
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, pack_fit, pack_option, public, unpack_fit
 from gofreg.core import choose
+from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, warn
 from gofreg.inference import prediction_frames, refitting, simulated_frame
@@ -26,6 +27,7 @@ from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.tested import Tested
 from gofreg.inputs.formula.arrays import under_names
 from gofreg.inputs.formula.operators import in_days
+from gofreg.inputs.formula.weights import Weights
 from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
 from gofreg.output.fit import FitPresentation
@@ -84,6 +86,11 @@ class Fit(Outcome[Fitted]):
     @cached_property
     def se(self) -> pd.Series:
         return self._inner.coefficients.se()
+
+    @property
+    def kendalls_tau(self) -> float | None:
+        """With `frailty()`, the rank correlation between two times of one unit."""
+        return kendalls_tau(self.params[FRAILTY]) if FRAILTY in self.params else None
 
     @cached_property
     def vcov(self) -> pd.DataFrame:
@@ -183,6 +190,7 @@ class Fit(Outcome[Fitted]):
         side: str = "both",
         covariates: bool = False,
         net: bool | None = None,
+        frailty: float | None = None,
         draws: int | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
@@ -202,6 +210,8 @@ class Fit(Outcome[Fitted]):
             The confidence level of the bounds.
         newdata
             Covariates. The default is the rows that were fitted. A row with a gap gets NaN.
+            With `id=`, rows that have the response's start column are paths of covariates, and
+            each subject gets one prediction.
         given
             Predict among those who outlast this time, or a time for each row. A series is matched
             by its index. Times are still counted from 0.
@@ -215,6 +225,9 @@ class Fit(Outcome[Fitted]):
         net
             With `background=`, predictions are for death from any cause, and new data need the
             life table's columns, such as `age`. True leaves the table's hazard out.
+        frailty
+            With `frailty()`, predictions are for the population, whose frailty is unknown. A number
+            gives them for a unit of that frailty instead, where 1 is the mean.
         draws, seed
             Predict under so many draws of the parameters, in place of bounds. They are those of
             `Fit.draws` with the same seed, and all rows and times share them.
@@ -238,7 +251,11 @@ class Fit(Outcome[Fitted]):
         quantity = self._inner.quantity("predict", kind, times, p, given)
         confidence = self._inner.confidence(level, side, method)
         labels = given.index if isinstance(given, pd.Series) else None
-        fitted, seed = self._inner.showing(net), prediction_frames.seed_for(draws, seed)
+        fitted = self._inner.at_frailty(frailty).showing(net)
+        seed = prediction_frames.seed_for(draws, seed)
+        paths = prediction_frames.along_paths(fitted, newdata, quantity, confidence, draws)
+        if paths is not None:
+            return paths
         if draws is None:
             return prediction_frames.predictions(
                 fitted, newdata, quantity, confidence, covariates, labels
@@ -366,6 +383,7 @@ class Fit(Outcome[Fitted]):
         data: Any,
         *,
         weights: Any = None,
+        sampling_weights: Any = None,
         pvalue: str = "auto",
         n_boot: int = 999,
         seed: int | None = None,
@@ -380,8 +398,8 @@ class Fit(Outcome[Fitted]):
         ----------
         data
             The new rows, with every column of the response and of the covariates.
-        weights
-            Their frequencies. The default is the column that the fit used, if it named one.
+        weights, sampling_weights
+            Those of the new rows. The defaults are the columns that the fit used, if it named any.
         pvalue, n_boot, seed, n_jobs
             As for `gofreg.test`.
 
@@ -394,7 +412,8 @@ class Fit(Outcome[Fitted]):
         1.0
         """
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
-        weights = self._inner.problem.observations.weights_column if weights is None else weights
+        own, given = self._inner.problem.observations.weights, (weights, sampling_weights)
+        weights = Weights(*(usual if x is None else x for x, usual in zip(given, own, strict=True)))
         data = under_names(self._inner.problem.formula.aliases.names, data)
         found = Diagnosis(self, Validated(self._inner, data, weights, options))
         warn(found.warnings)

@@ -11,12 +11,18 @@ from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import observe
 from gofreg.inputs.formula.parser import parse_response
 from gofreg.inputs.formula.problem import group_codes
+from gofreg.inputs.formula.weights import Weights
 from gofreg.progress import progress
 
 
 @progress("estimating the curve")
 def kaplan_meier(
-    formula: str, data: Any, *, weights: Any = None, level: float = 0.95
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    sampling_weights: Any = None,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """Estimate the survival function without a model.
 
@@ -30,8 +36,9 @@ def kaplan_meier(
         in each group.
     data
         A pandas or polars frame, a dict of arrays, or the path of a file.
-    weights
-        As for `gofreg.fit`.
+    weights, sampling_weights
+        As for `gofreg.fit`. With sampling weights the counts are weighted, and the standard errors
+        allow for that.
     level
         The confidence level of the limits.
 
@@ -61,7 +68,9 @@ def kaplan_meier(
         if part.words != ["1"]
     ]
     labels = {column for part in [*groups, *response.labels] for column in part.columns}
-    observations = observe(response, groups, aliases, labels, data, weights)
+    observations = observe(
+        response, groups, aliases, labels, data, Weights(weights, sampling_weights)
+    )
     warn(observations.warnings)
     sample = observations.sample
     frame, tables = observations.frame, []

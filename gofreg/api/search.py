@@ -24,6 +24,7 @@ from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.arrays import is_array, with_response
 from gofreg.inputs.formula.parser import names_family, parse, stand_in_family, with_model
 from gofreg.inputs.formula.problem import Problem, read_rows
+from gofreg.inputs.formula.weights import Weights
 from gofreg.limits import SEARCH_STEPS, whole_number
 from gofreg.output.search import SearchPresentation
 from gofreg.progress import progress
@@ -107,6 +108,7 @@ def search(
     tolerance: float = TOLERANCE,
     max_steps: int = STEPS,
     weights: Any = None,
+    sampling_weights: Any = None,
     background: Any = None,
     age_unit: float | None = None,
     seed: int | None = None,
@@ -123,7 +125,7 @@ def search(
         Such as ``"Surv(time, event) ~ age + arm"``. If it names a family the search starts from
         that, and otherwise from the best of the plain ones. Those are of counts if the values
         look like counts. For an array, give a family alone, or ``"1"`` for none.
-    data, weights, background, age_unit
+    data, weights, sampling_weights, background, age_unit
         As for `fit`.
     against
         Columns that the search may add, or terms such as ``"C(centre)"``.
@@ -154,7 +156,9 @@ def search(
     first = parse(formula if given else with_model(formula, stand_in_family(formula)))
     if first.response.coordinates:
         raise DataError("search needs a univariate response")
-    rows = read_rows(first, data, weights, read_life_table(background, age_unit))
+    rows = read_rows(
+        first, data, Weights(weights, sampling_weights), read_life_table(background, age_unit)
+    )
     if not given and first.response.function is None and like_counts(rows.sample):
         first = parse(with_model(formula, "gofreg.poisson()"), first.aliases)
         rows = replace(rows, notes=[*rows.notes, "taken for counts, since no family was named"])

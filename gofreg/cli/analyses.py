@@ -1,5 +1,6 @@
 """The commands that analyse data. Each returns the warnings that it has already shown."""
 
+import inspect
 import json
 import os
 from dataclasses import replace
@@ -68,7 +69,7 @@ def _run(
 
 def _fitted(given: dict[str, Any]) -> Any:
     """Fit the model, and take the options that this needs out of those given."""
-    names = ("formula", "data", "estimator", "cells", "weights", "background", "age_unit")
+    names = inspect.signature(gofreg.fit).parameters
     return gofreg.fit(**{name: given.pop(name) for name in names if name in given})
 
 

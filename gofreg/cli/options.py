@@ -89,6 +89,7 @@ problem = _with(
     click.argument("formula"),
     click.argument("data"),
     click.option("--weights", metavar="COLUMN", help="A column of frequencies."),
+    click.option("--sampling-weights", metavar="COLUMN", help="A column of a survey's weights."),
     click.option(
         "--background", metavar="FILE", help="A life table, whose hazard the model adds to."
     ),

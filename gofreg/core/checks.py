@@ -139,6 +139,8 @@ class Regression:
     omitted: Sequence[Covariate] = ()
     pairs: Sequence[tuple[Covariate, Covariate]] = ()
     response: str = "time"
+    #: How the formula writes the unit of recurrent events.
+    unit: str = "id"
 
     def through(self, target: str, columns: Array) -> Functions:
         """The functions by which these columns would act, if they were covariates on `target`."""

@@ -135,6 +135,9 @@ class Statistic(Plugin):
     title, symbol = "", "statistic"
     #: Whether `compute` needs cells, and whether it needs the Fisher information to be finite.
     uses_cells = needs_information = True
+    #: Whether it allows for clusters, sampling weights, frailty and exposure that accumulates, as
+    #: one that is an `Extension`'s gain does, and whether a subject's pieces may stand for it.
+    takes_dependence = takes_pieces = False
 
     def for_model(self, model: Model) -> "Statistic":
         """Return the statistic with any defaults that depend on the model filled in."""

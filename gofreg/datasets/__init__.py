@@ -28,6 +28,10 @@ _ABOUT = {
         "Recurrent infections in chronic granulomatous disease, in calendar days. Fleming and "
         "Harrington (1991), from R's survival package."
     ),
+    "kidney": (
+        "Days until infection at a catheter, twice for each of 38 patients on dialysis; sex is 2 "
+        "for women. McGilchrist and Aisbett (1991), from R's survival package."
+    ),
     "channing": (
         "Ages in months at entry to and exit from a retirement home; in five rows exit is not "
         "after entry. Hyde (1980), from R's boot package."

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.sandwich import widening
 from gofreg.errors import DataError, FitError, counted, listed
 from gofreg.formatting import Table, as_text
 from gofreg.inference import nesting
@@ -16,6 +18,8 @@ from gofreg.inference.refitting import parsed_like
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.updating import terms_of, updated
+from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse
 
 # Two searches that end at one maximum, or at one limit, agree this closely in the statistic.
 _SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 4e-2
@@ -121,11 +125,40 @@ class Ratio:
     def reference(self) -> tuple[str, float]:
         """Name the distribution that the statistic is referred to, and give the p-value."""
         statistic, df = self.statistic, self.df
+        if self.large.problem.sample.robust:
+            return "Rao-Scott F", self._robust()
         if not self.on_boundary:
             return "chi-square", float(chdtrc(df, statistic))
         # Half the time the estimate lies on the boundary, and adds nothing (Self and Liang, 1987).
         fewer = chdtrc(df - 1, statistic) if df > 1 else statistic < _SAME_MAXIMUM
         return "boundary mixture", float(chdtrc(df, statistic) + fewer) / 2
+
+    def _added_directions(self) -> Array:
+        """The combinations of the larger model's coordinates that the smaller one holds fixed.
+
+        They are those that no move of the smaller model can follow in the rows' own terms.
+        """
+        small, large = (
+            Likelihood(e.model, e.sample).by_unit(e.theta, np.arange(e.sample.rows))[1]
+            for e in (self.small.estimate, self.large.estimate)
+        )
+        names = self.large.problem.model.names
+        if len(new := [j for j, x in enumerate(names) if x not in self.small.params]) == self.df:
+            return np.eye(len(names))[:, new]
+        moves = np.linalg.lstsq(large, small, rcond=None)[0]
+        return np.linalg.svd(moves)[0][:, -self.df :]
+
+    def _robust(self) -> float:
+        """Divide by the mean design effect of the parameters that the larger model adds."""
+        estimate = self.large.estimate
+        factor, spare = widening(estimate)
+        directions = self._added_directions()
+        plain, robust = (
+            directions.T @ x @ directions
+            for x in (inverse(estimate.optimum.curvature)[0], self.large.covariance)
+        )
+        effect = np.trace(np.linalg.solve(plain, robust)) / self.df * factor**2
+        return float(fdtrc(self.df, self.df * spare, self.statistic / self.df / effect))
 
     @property
     def warnings(self) -> list[str]:

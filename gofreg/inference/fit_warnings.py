@@ -6,17 +6,21 @@ import numpy as np
 
 from gofreg.builtin.estimators import MaxSpacing
 from gofreg.builtin.families import GeneralizedF, GeneralizedGamma
-from gofreg.core import CellRule, Estimate, Family, real
+from gofreg.core import CellRule, Estimate, Family, Sample, real
 from gofreg.engine.fitting import boundary_threshold
 from gofreg.engine.fitting.improper_maxima import STALLED, flaws
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.pilots import interior
 from gofreg.engine.fitting.slow_limits import stopped_short
+from gofreg.engine.model.clusters import Clusters
 from gofreg.engine.model.family_validation import require_identifiable, require_integrable
 from gofreg.engine.model.model import TIME
+from gofreg.engine.model.population import FRAILTY
 from gofreg.errors import DataError, FitError, listed
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
+
+_ENOUGH_CLUSTERS = 20  # From here, the calibration study's levels lay between 3% and 7%.
 
 
 def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> None:
@@ -62,7 +66,7 @@ def _without_maximum(problem: Problem, estimate: Estimate) -> str:
             f"the likelihood of {model} is zero or undefined at every point tried; check any fixed "
             f"parameters against the data's scale{mend}"
         )
-    values = estimate.distribution.params
+    values = {**estimate.distribution.params, FRAILTY: estimate.distribution.frailty}
     last = ", ".join(f"{name} = {np.mean(values[name]):.3g}" for name in model.free)
     return (
         f"the fit of {model} did not converge: the likelihood seems to have no maximum, and was "
@@ -117,7 +121,7 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
     if signs.any():
         ends = []
         for name, sign in zip(model.names, signs, strict=True):
-            domain = model.family.parameters[name] if name in model.free else real
+            domain = model.parameters[name] if name in model.free else real
             end = f"{domain.upper if sign > 0 else domain.lower:g}".replace("inf", "infinity")
             ends += [f"{name} goes to {end}"] if sign else []
         empty = problem.levels_without_events()
@@ -169,3 +173,21 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
         )
     times = law.baseline_time(sample.values)
     return found + model.family.cautions_at(times, sample.event, sample.frequencies, **law.params)
+
+
+def few_clusters(sample: Sample) -> list[str]:
+    """Warn where too little is known of how clusters, or heavily weighted rows, vary."""
+    if not sample.robust or (clusters := Clusters.of(sample)).effective >= _ENOUGH_CLUSTERS - 0.5:
+        return []
+    if sample.cluster is None:
+        what = f"the weights are so uneven that {clusters.effective:.0f} rows decide the variance"
+    elif clusters.count < _ENOUGH_CLUSTERS:
+        what = f"there are only {clusters.count:.0f} clusters"
+    elif clusters.effective < _ENOUGH_CLUSTERS / 2:
+        what = f"a few clusters are so large that they count as {clusters.effective:.0f} equal ones"
+    else:
+        return []
+    return [
+        f"{what}, so the robust standard errors are rough; the intervals are widened for that, "
+        "and the tests have little power"
+    ]

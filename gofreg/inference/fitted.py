@@ -11,6 +11,7 @@ import pandas as pd
 
 from gofreg.core import Estimate, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.fitting.sandwich import effective_size, sandwich
 from gofreg.engine.model.life_table import Background
 from gofreg.engine.model.model import Design
 from gofreg.errors import DataError, FormulaError, listed
@@ -21,7 +22,7 @@ from gofreg.inference.prediction.coefficients import Coefficients
 from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
-from gofreg.inference.procedure import Procedure
+from gofreg.inference.procedure import Procedure, dependence
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import newdata
 from gofreg.inputs.formula.observations import Observations
@@ -68,8 +69,10 @@ class Fitted:
         self.estimator = repr(procedure.estimator).removesuffix("()")
         self.n, self.events = round(sample.size[0]), round(sample.events[0])
         self.dropped = problem.observations.dropped
-        self.aic = 2 * model.size - 2 * self.loglik
-        self.bic = float(np.log(self.n)) * model.size - 2 * self.loglik
+        with np.errstate(all="ignore"):
+            size = effective_size(estimate)
+        self.aic = 2 * size - 2 * self.loglik
+        self.bic = float(np.log(self.n)) * size - 2 * self.loglik
         self.at_bound = list(compress(model.names, self.coefficients.runaway))
         self.converged = not estimate.optimum.runaway.any()
         self.versions = registry().versions([model.family, procedure.estimator])
@@ -94,9 +97,12 @@ class Fitted:
             fit_warnings.require_maximum(problem, estimate, estimator.name)
             known = estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
             covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]
+            if problem.sample.robust and known is not None and model.size:
+                covariance = sandwich([estimate], [covariance])
             fitted = cls(problem, procedure, estimate, covariance, requested)
             signs = fitted.coefficients.runaway
             fitted.warnings += fit_warnings.boundary_warnings(problem, estimate, signs)
+            fitted.warnings += fit_warnings.few_clusters(problem.sample)
         if known is None:
             why = (
                 "has no influence function"
@@ -137,8 +143,12 @@ class Fitted:
 
     def confidence(self, level: float, side: str, method: str) -> Confidence:
         confidence = Confidence.of(level, side, method)
-        if self.estimator == "mle":
+        obstacle = self.problem.sample.robust or self.estimate.model.accumulates
+        if self.estimator == "mle" and not obstacle:
             return confidence
+        if method == "profile" and obstacle:
+            why = dependence(self.problem.model, self.problem.sample)
+            raise DataError(f'profile intervals can\'t allow for {why}; use method="wald"')
         if method == "profile":
             raise DataError('profile intervals need the estimator "mle"; use method="wald"')
         return Confidence(confidence.level, confidence.side)
@@ -204,6 +214,17 @@ class Fitted:
     def own_draws(self, count: int, rng: np.random.Generator) -> Array:
         return self.coefficients.own_draws(count, rng)
 
+    def at_frailty(self, frailty: float | None) -> "Fitted":
+        """The fit as it predicts for units of this frailty, and not for the population."""
+        if frailty is None:
+            return self
+        if not self.problem.model.frailty:
+            raise FormulaError("frailty= needs a model with a term such as frailty(id)")
+        if not isinstance(frailty, int | float) or not 0 < frailty < np.inf:
+            raise FormulaError(f"frailty must be a positive number such as 1, not {frailty!r}")
+        estimate = replace(self.estimate, model=replace(self.estimate.model, known_frailty=frailty))
+        return Fitted(self.problem, self.procedure, estimate, self.covariance, self.requested)
+
     def among(self, rows: Array) -> Average:
         """Some of the fitted rows, to set beside their own nonparametric curve."""
         return self._over(self.problem.sample.take_rows(rows)).thinned()
@@ -225,6 +246,9 @@ class Fitted:
         return Rows(self.estimate, self.covariance, design, count, background)
 
     def _over(self, sample: Sample) -> Average:
+        """Each subject counts once, with the covariates of its first piece."""
+        if sample.subject is not None:
+            sample = sample.take_rows(np.flatnonzero(sample.first_pieces))
         return Average.of(self.rows(sample.design, sample.rows, sample.places), sample.weights[0])
 
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, chndtr, ndtr
 
+from gofreg.core import Estimate
+from gofreg.engine.extension.design_effect import DesignEffect
 from gofreg.numerics import Array
 
 #: A misfit below this is taken not to matter, unless the user says otherwise.
@@ -29,6 +31,12 @@ class Ratio(NamedTuple):
     statistic: float
     df: float
     events: float
+
+    @classmethod
+    def of(cls, estimate: Estimate, statistic: float, df: float, design: DesignEffect) -> "Ratio":
+        """Clusters and sampling weights are worth fewer events than they hold."""
+        events = float(estimate.sample.event_weight[0])
+        return cls(design.deflated(statistic, df), df, events / design.effect)
 
 
 @dataclass(frozen=True)

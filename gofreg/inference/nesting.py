@@ -13,6 +13,9 @@ from scipy.optimize import least_squares
 
 from gofreg.engine.fitting import starts
 from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.model.population import FRAILTY
+from gofreg.engine.model.sample import Sample
+from gofreg.errors import DataError
 from gofreg.inference.fitted import Fitted
 from gofreg.numerics import Array
 
@@ -35,7 +38,8 @@ _STOPS = {"ftol": 1e-6, "xtol": 1e-12, "gtol": 1e-15}
 
 def place(small: Fitted, large: Fitted) -> Place | None:
     """Say where the smaller model lies in the larger, or None if it isn't nested in it."""
-    inner, outer = _Terms(small), _Terms(large)
+    units = _units(small.problem.sample, large.problem.sample, large.problem.model.size)
+    inner, outer = _Terms(small, units), _Terms(large, units)
     with np.errstate(all="ignore"):
         target = inner.at(inner.nudged)[0]
         if (theta := outer.matching(target, inner)) is None:
@@ -47,8 +51,21 @@ def place(small: Fitted, large: Fitted) -> Place | None:
             return "inside"
         # Coming back from a bound changes the model, whereas an unidentified parameter never does.
         bounded = idle & large.problem.model.unitless
-        at_bound = not outer.matches(np.where(bounded, 0.0, theta), target)
+        inside = np.equal(large.problem.model.names, FRAILTY)  # Its bound is at a coordinate of 0.
+        at_bound = not outer.matches(np.where(bounded, inside, theta), target)
     return "boundary" if lost == 1 and at_bound else "singular"
+
+
+def _units(small: Sample, large: Sample, size: int) -> Array:
+    """The rows, or with a frailty the units that share it, since only those have terms."""
+    kinds = ["cluster"] + ["sharing"] * (small.sharing is not None)
+    if not all(np.array_equal(getattr(small, kind), getattr(large, kind)) for kind in kinds):
+        raise DataError("the models differ in their cluster() or frailty(), so neither is nested")
+    if large.sharing is None:
+        return np.arange(large.rows)
+    if large.sharing.max() < 2 * size:
+        raise DataError("so few units share the frailty that nesting can't be told; compare AICs")
+    return large.sharing
 
 
 @dataclass(frozen=True)
@@ -56,6 +73,7 @@ class _Terms:
     """A model's terms of the log-likelihood, as a function of its coordinates."""
 
     fit: Fitted
+    units: Array
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -75,8 +93,8 @@ class _Terms:
         return self.fit.estimate.theta[0] + _NUDGE * np.minimum(self.errors, 1) * is_coefficient
 
     def at(self, theta: Array) -> tuple[Array, Array]:
-        """Each row's term and score."""
-        return self.likelihood.by_unit(theta[None], np.arange(self.fit.problem.sample.rows))
+        """Each unit's term and score."""
+        return self.likelihood.by_unit(theta[None], self.units)
 
     def matches(self, theta: Array, target: Array) -> bool:
         return bool(np.linalg.norm(self.at(theta)[0] - target) < _SAME)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gofreg.errors import DataError, FormulaError, warn
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.prediction import paths
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.contrasts import gap
 from gofreg.inference.prediction.draws import drawn, reversals
@@ -18,7 +19,7 @@ from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.resampling.batches import resolve_seed
 from gofreg.inference.strata import spelled
-from gofreg.inputs.formula.newdata import places_for
+from gofreg.inputs.formula.newdata import new_table, places_for
 from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
 
@@ -252,7 +253,9 @@ def frame_of_gaps(
 
 
 def _marked(fitted: Fitted, frame: pd.DataFrame) -> pd.DataFrame:
-    """Where there is a background hazard, say whether the estimates leave it out."""
+    """Say whether the estimates leave out a background hazard, and what frailty they are for."""
+    if (model := fitted.estimate.model).frailty:
+        frame = frame.assign(frailty=model.known_frailty or "population")
     predicts = fitted.problem.sample.scheme.predicts
     return frame.assign(net=predicts == "net") if predicts else frame
 
@@ -260,3 +263,47 @@ def _marked(fitted: Fitted, frame: pd.DataFrame) -> pd.DataFrame:
 def _frame(quantity: Quantity, values: Array) -> pd.DataFrame:
     columns = {quantity.label: np.tile(quantity.points, values.shape[1])} if quantity.label else {}
     return pd.DataFrame(columns | dict(zip(ENDS, values.reshape(len(values), -1), strict=False)))
+
+
+def along_paths(
+    fitted: Fitted, newdata: Any, quantity: Quantity, confidence: Confidence, draws: int | None
+) -> pd.DataFrame | None:
+    """Predict for each subject's path of covariates, or return None if the rows are no paths."""
+    problem, parts = fitted.problem, fitted.problem.formula.response.parts
+    if newdata is None or "subject" not in parts or not problem.encoders:
+        return None
+    table, name = new_table(problem, newdata), problem.formula.aliases.name
+    given = {alias: name(alias) for role in ("entry", "subject") for alias in parts[role].columns}
+    given = {alias: column for alias, column in given.items() if column in table.frame}
+    if not parts["entry"].columns or not set(parts["entry"].columns) <= set(given):
+        return None
+    by_row = isinstance(quantity.given, np.ndarray)
+    if draws or by_row or confidence.method == "profile" or problem.observations.life_table:
+        raise FormulaError(
+            "a path of covariates takes no draws=, profile, life table or given= by row"
+        )
+    frame = pd.DataFrame(
+        {a: table.column(x, a in parts["subject"].columns) for a, x in given.items()}
+    )
+    label, named = parts["subject"].text, set(parts["subject"].columns) <= set(given)
+    codes, subjects = pd.factorize(
+        parts["subject"].evaluate(frame) if named else np.zeros(len(frame), int)
+    )
+    starts, design = parts["entry"].evaluate(frame).to_numpy(float), fitted.design_for(table)[0]
+    if np.isnan(np.column_stack([starts, *design.values()])).any() or codes.min() < 0:
+        raise DataError("a path of covariates has a missing value")
+    values = []
+    for code, subject in enumerate(subjects):
+        rows = np.flatnonzero(codes == code)
+        rows = rows[np.argsort(starts[rows])]
+        if np.any(np.diff(starts[rows]) == 0):
+            whose = f"subject {subject}" if named else f"the path, which has no {label},"
+            raise DataError(f"two pieces of {whose} start at the same time")
+        own = {target: matrix[rows] for target, matrix in design.items()}
+        values.append(
+            paths.along(fitted.estimate, fitted.covariance, own, starts[rows], quantity, confidence)
+        )
+    columns = {quantity.label: np.tile(quantity.points, len(values))} if quantity.label else {}
+    index = pd.Index(subjects, name=label if named else None).repeat(len(quantity.points))
+    ends = dict(zip(ENDS, np.hstack(values), strict=True))
+    return _marked(fitted, pd.DataFrame(columns | ends, index))

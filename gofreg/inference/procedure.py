@@ -15,6 +15,7 @@ from gofreg.builtin.cell_rules import Fixed
 from gofreg.builtin.estimators import MLE
 from gofreg.core import CellRule, Cells, Estimate, Estimator, Model, Outcome, Sample, Statistic
 from gofreg.engine.fitting.boundary_threshold import KnownThreshold
+from gofreg.engine.fitting.cumulative_exposure import accumulates
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.pilots import interior
 from gofreg.engine.schemes import SCHEMES
@@ -45,7 +46,9 @@ class Procedure:
     ) -> "Procedure":
         """Turn the user's options into plugins, with defaults, that suit the kind of data."""
         scheme = sample.scheme
-        chosen = f"gofreg.{scheme.statistics[0]}" if statistic is None else statistic
+        chosen = (
+            f"gofreg.{default_statistics(model, sample)[0]}" if statistic is None else statistic
+        )
         test = registry().create("statistic", chosen)
         requested = None if estimator is None else registry().create("estimator", estimator)
         method = test.choose_estimator(requested) or MLE()
@@ -53,6 +56,7 @@ class Procedure:
         rule = _cell_rule(cells, test.default_cells(sample.kind) or usual)
         _require_taken("statistic", test, sample, f'statistic="{scheme.statistics[0]}"')
         _require_taken("estimator", method, sample, 'estimator="mle"')
+        _require_allowed_for(model, sample, test, method)
         if test.uses_cells or not isinstance(method, MLE):
             _require_taken("cell rule", rule, sample, "the default cells")
         if sample.design and not method.takes_covariates:
@@ -167,6 +171,34 @@ class Procedure:
         if estimate is not None:
             results[where] = self.assess(estimate)[1].statistic
         return results
+
+
+def dependence(model: Model, sample: Sample) -> str | None:
+    """Name what keeps the rows from being independent draws of equal weight, if anything does."""
+    kinds = {
+        "cluster()": sample.cluster is not None,
+        "sampling_weights=": sample.sampling is not None,
+        "frailty()": model.frailty,
+        "covariates that accumulate within a history": accumulates(model, sample),
+    }
+    return next((name for name, holds in kinds.items() if holds), None)
+
+
+def default_statistics(model: Model, sample: Sample) -> tuple[str, ...]:
+    return ("likelihood_ratio",) if dependence(model, sample) else sample.scheme.statistics
+
+
+def _require_allowed_for(model: Model, sample: Sample, test: Statistic, method: Estimator) -> None:
+    """A p-value that took such rows as plain ones would be wrong without a word."""
+    why = dependence(model, sample)
+    if why and not isinstance(method, MLE):
+        raise DataError(f'the estimator {method.name} can\'t allow for {why}; use estimator="mle"')
+    if why is None or test.takes_dependence:
+        why = None if test.takes_pieces or sample.first_pieces.all() else "the pieces of histories"
+    if why:
+        raise DataError(
+            f'the statistic {test.name} can\'t allow for {why}; use statistic="likelihood_ratio"'
+        )
 
 
 def _require_taken(role: str, plugin: Any, sample: Sample, instead: str) -> None:

@@ -20,7 +20,7 @@ def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str
     """Warn of a p-value from the limit where that may not hold."""
     expected = None if outcome.discrepancy is None else outcome.discrepancy.expected
     least = np.inf if expected is None else expected[expected > NOTHING_EXPECTED].min()
-    mend, found = '; use pvalue="bootstrap"' * sample.scheme.draws, []
+    mend, found = '; use pvalue="bootstrap"' * sample.has_replicates, []
     if least < _SMALL_EXPECTED:
         found.append(
             f"small expected counts (down to {least:.2g}) make the asymptotic p-value shaky; "
@@ -35,9 +35,9 @@ def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str
     )
 
 
-def lump_warnings(outcome: Outcome, pvalue: float) -> list[str]:
+def lump_warnings(sample: Sample, outcome: Outcome, pvalue: float) -> list[str]:
     """Warn of a cell that is far off, where a test for smooth departures sees nothing."""
-    if outcome.counts is None or pvalue <= LEVEL:
+    if outcome.counts is None or pvalue <= LEVEL or sample.robust:
         return []
     _, observed, expected = outcome.counts
     live = expected > NOTHING_EXPECTED

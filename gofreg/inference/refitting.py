@@ -12,6 +12,7 @@ from gofreg.inputs.formula.observations import observe
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.updating import updated
+from gofreg.inputs.formula.weights import Weights
 from gofreg.registry import family_classes, pinned
 
 
@@ -26,15 +27,21 @@ def changed(problem: Problem, change: str, data: Any) -> Problem:
     rows, text = problem.observations, updated(problem.formula, change)
     with pinned(family_classes(problem.model.family)):
         if data is not None:
-            if rows.weights_column is None and np.any(rows.sample.weights != 1):
+            unnamed = rows.sample.sampling is not None and rows.sampling_column is None
+            if unnamed or (rows.weights_column is None and np.any(rows.sample.frequencies != 1)):
                 raise DataError(
                     "the fit's weights are no column that other data could share; "
                     f"call gofreg.fit({text!r}, data, weights=...)"
                 )
-            return Problem.read(text, data, rows.weights_column, rows.life_table)
+            return Problem.read(text, data, rows.weights, rows.life_table)
         if rows.table is not None and rows.frequencies is not None:
             return Problem.read(
-                text, rows.table, rows.weights_column or rows.frequencies, rows.life_table
+                text,
+                rows.table,
+                Weights(
+                    rows.weights_column or rows.frequencies, rows.sampling_column or rows.sampling
+                ),
+                rows.life_table,
             )
         return _on_own_rows(problem, text)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gofreg.core import Sample
 from gofreg.engine.schemes.recorded_intervals import as_recorded
+from gofreg.errors import DataError
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.response import Response
@@ -17,7 +18,10 @@ from gofreg.numerics import Array
 
 def as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:
     """Return the columns that the formula uses, with a new response and a formula for them."""
-    observations = problem.observations
+    observations, kept = problem.observations, np.flatnonzero(sample.weights[0])
+    if names := list(observations.unit_columns.values()):
+        raise DataError(f"simulate can't draw gaps that depend on earlier ones, through {names[0]}")
+    sample, source = sample.take_rows(kept), source[kept]
     frame = observations.frame.iloc[source].reset_index(drop=True)
     drawn = _response(problem, sample, frame)
     if (columns := _original_columns(problem, drawn)) is not None:
@@ -25,6 +29,8 @@ def as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:
         frame.attrs["formula"] = problem.formula.text
     else:
         frame = _with_new_columns(problem, frame, drawn)
+    if observations.sampling_column is not None and problem.sample.sampling is not None:
+        frame[observations.sampling_column] = problem.sample.sampling[0, source]
     if observations.weights_column is not None:
         frame[observations.weights_column] = 1
     return frame
@@ -43,6 +49,11 @@ def _response(problem: Problem, sample: Sample, frame: pd.DataFrame) -> dict[str
     }
     if sample.lower is not None or response.type not in ("right", "counting"):
         drawn |= _from_intervals(response, sample)
+    if sample.subject is not None:
+        names = response.parts["subject"].evaluate(frame).to_numpy()
+        drawn["subject"] = (
+            names if len(set(names)) == sample.subject.max() + 1 else sample.subject + 1
+        )
     if sample.unit is not None:
         ids = response.parts["id"].evaluate(frame).to_numpy()
         drawn["id"] = ids if len(set(ids)) == sample.unit.max() + 1 else sample.unit + 1
@@ -109,7 +120,7 @@ def _with_new_columns(
     problem: Problem, frame: pd.DataFrame, drawn: Mapping[str, Array]
 ) -> pd.DataFrame:
     formula, response = problem.formula, problem.formula.response
-    right: list[Any] = [*formula.terms.values(), *formula.groups]
+    right: list[Any] = [*formula.terms.values(), *formula.groups, *formula.units.values()]
     frame = frame[list(dict.fromkeys(column for part in right for column in part.columns))]
     frame = frame.rename(columns=problem.observations.columns)
     names = {role: f"simulated_{role}" if role in frame else role for role in response.parts}

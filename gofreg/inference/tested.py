@@ -13,6 +13,7 @@ from gofreg.builtin.cell_rules import Fixed
 from gofreg.builtin.statistics import LikelihoodRatio
 from gofreg.core import Extension, Outcome, Statistic
 from gofreg.engine.departures import in_time
+from gofreg.engine.extension.design_effect import DesignEffect
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.errors import DataError, GofregError
 from gofreg.inference import cell_table
@@ -76,6 +77,7 @@ class Tested:
     def __init__(self, fit: Fitted, procedure: Procedure, options: PValueOptions) -> None:
         estimate, test = fit.estimate, procedure.statistic
         procedure = replace(procedure, model=estimate.model)
+        options.require_replicates(estimate.sample)
         with np.errstate(all="ignore"):
             cells, outcome = procedure.assess(estimate)
             df, limit = degrees_of_freedom(outcome), float(limit_pvalues(outcome)[0])
@@ -127,7 +129,9 @@ class Tested:
         """Take the bootstrap if it was asked for, or if "auto" can't trust the limit."""
         problem, estimate = self.fit.problem, self.fit.estimate
         sample = estimate.sample
-        if options.method == "asymptotic" or (options.method == "auto" and not sample.scheme.draws):
+        if options.method == "asymptotic" or (
+            options.method == "auto" and not sample.has_replicates
+        ):
             return None
         cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
         bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None
@@ -150,7 +154,7 @@ class Tested:
     ) -> list[str]:
         sample, by_limit = self.fit.estimate.sample, self.n_boot is None
         found = limit_warnings(sample, outcome, doubtful) if by_limit else []
-        found += lump_warnings(outcome, self.pvalue)
+        found += lump_warnings(sample, outcome, self.pvalue)
         index = self.fit.problem.observations.frame.index
         found += stray_warnings(self.fit.estimate, index, self.pvalue)
         if self.rounding is not None:
@@ -175,9 +179,9 @@ class Tested:
     def ratio(self) -> Ratio | None:
         """The likelihood ratio against smooth departures, by which any test's misfit is sized."""
         estimate = self.fit.estimate
-        events = float(estimate.sample.events[0])
-        if self.method.startswith(f"{LikelihoodRatio.name}(") and self.df and not self.rounding:
-            return Ratio(self.statistic, self.df, events)
+        own = self.method.startswith(f"{LikelihoodRatio.name}(") and not self.rounding
+        if own and self.df and not estimate.sample.robust:
+            return Ratio.of(estimate, self.statistic, self.df, DesignEffect())
         if estimate.sample.dimension > 1 or not estimate.model.family.finite_information:
             return None
         with np.errstate(all="ignore"), suppress(GofregError):
@@ -186,7 +190,7 @@ class Tested:
             elif estimate.efficiency != "full":
                 estimate = maximum_likelihood(estimate.model, estimate.sample)
             gain = LikelihoodRatio().gain(Extension(estimate))[1]
-            return Ratio(float(gain.statistic[0]), float(gain.df[0]), events)
+            return Ratio.of(estimate, float(gain.statistic[0]), float(gain.df[0]), gain.design)
         return None
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gofreg.core import choose
+from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.formatting import strict
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
@@ -15,7 +16,7 @@ from gofreg.output import ratios
 from gofreg.output.documents.document import Document, Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
 from gofreg.output.documents.printout import Printout
-from gofreg.output.plots import figures, rootogram
+from gofreg.output.plots import figures, mean_cumulative, rootogram
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,16 @@ class FitPresentation(Presentation):
         quality = f"log-likelihood = {fit.loglik:.3f}, AIC = {fit.aic:.2f}, BIC = {fit.bic:.2f}"
         facts = facts_of(fit) | what_it_predicts(fit) | {"fit": quality}
         facts |= {"bounds": str(confidence)} if len(fit.params) else {}
+        summary = fit.summary(confidence)
+        if FRAILTY in summary.index:
+            tau, lower, upper = map(
+                kendalls_tau, summary.loc[FRAILTY, ["estimate", "lower", "upper"]]
+            )
+            facts["Kendall's tau"] = (
+                f"{tau:.3f} ({lower:.3f} to {upper:.3f}) between two times of a unit"
+            )
         title = f"Fit of {fit.model} by {fit.estimator}"
-        return Printout(title, facts, fit.summary(confidence), [], fit.warnings, index=True)
+        return Printout(title, facts, summary, [], fit.warnings, index=True)
 
     def to_dict(self) -> dict[str, Any]:
         fit, found = self.fit, {name: getattr(self.fit, name) for name in Fitted.SUMMARY}
@@ -41,6 +50,7 @@ class FitPresentation(Presentation):
             "se": fit.coefficients.se(),
             "vcov": fit.coefficients.vcov().to_dict(),
             "conf_int": fit.intervals(self.confidence or Confidence()).to_dict("index"),
+            "kendalls_tau": kendalls_tau(fit.params[FRAILTY]) if FRAILTY in fit.params else None,
             "notes": fit.problem.observations.notes,
         }
         return strict({"format_version": FORMAT_VERSION, **found})
@@ -69,6 +79,10 @@ class FitPresentation(Presentation):
             "probability": f"Probability paper, with pointwise {bounds}.",
             "pp": "P-P plot. A model that fits follows the diagonal.",
         }
+        if sample.unit is not None:
+            captions["mean_cumulative"] = mean_cumulative.CAPTION
+        if self.fit.estimate.model.accumulates:
+            captions = {"pp": captions["pp"]}
         if self.fit.of_counts:
             captions = {"rootogram": f"Rootogram. {rootogram.CAPTION}", "pp": captions["pp"]}
         usual = [
@@ -109,6 +123,10 @@ def facts_of(fit: Fitted) -> dict[str, str]:
     sample = fit.problem.sample
     facts = {"model": fit.formula, "data": fit.problem.described}
     facts |= {"effects": fit.effects} if sample.design else {}
+    if sample.robust:
+        facts["variance"] = "robust; AIC and BIC count Takeuchi's effective number of parameters"
+    if fit.problem.model.frailty:
+        facts["frailty"] = "effects are within a unit, and predictions are for the population"
     if groups := " + ".join(group.text for group in fit.problem.formula.groups):
         facts["groups"] = (
             f"| {groups} only groups the test; it is no random effect, and no part of the fit"

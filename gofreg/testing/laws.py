@@ -209,7 +209,7 @@ def frequencies(study: Study) -> str | None:
 def simulated_data(study: Study) -> str | None:
     """Several simulated data sets together mustn't reject the parameters that they came from."""
     fit = study.fit
-    if not inner(fit).problem.sample.scheme.draws or not fit.converged:
+    if not inner(fit).problem.sample.has_replicates or not fit.converged:
         return None
     drawn = [fit.simulate(seed) for seed in range(_REPLICATES)]
     for i, frame in enumerate(drawn if "id" in drawn[0] else ()):

@@ -49,7 +49,8 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
         "columns": problem.formula.aliases.names,
         "families": family_classes(estimate.model.family),
         "observations": plain(
-            observations, but=("sample", "table", "recorded", "frequencies", "life_table")
+            observations,
+            but=("sample", "table", "recorded", "sampling", "frequencies", "life_table"),
         ),
         "life_table": (table := getattr(observations, "life_table", None)) and plain(table),
         "sample": plain(observations.sample),
@@ -73,9 +74,7 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
     problem = _as_fitted(formula, rows, optimum, state.get("centred"), state.get("halvings", 0))
     estimator = registry().create("estimator", state["estimator"])
     procedure = Procedure.choose(problem.model, problem.sample, None, estimator, state["rule"])
-    estimate = Estimate(
-        problem.model,
-        problem.sample,
+    estimate = problem.at(
         optimum,
         state["efficiency"],
         state["cells"] and Cells(**state["cells"]),

@@ -3,9 +3,10 @@
 from gofreg.builtin.checks.counts import Spread
 from gofreg.builtin.checks.covariates import Interaction, Nonlinear, Omitted
 from gofreg.builtin.checks.over_time import Shape, TimeVarying
+from gofreg.builtin.checks.units import Dependence, Trend
 from gofreg.hooks import hookimpl
 
-DEFAULT = (Shape, Nonlinear, TimeVarying, Spread, Interaction, Omitted)
+DEFAULT = (Shape, Nonlinear, TimeVarying, Spread, Interaction, Omitted, Dependence, Trend)
 
 
 @hookimpl

@@ -49,7 +49,7 @@ class Shape(Check):
     def departures(self, regression: Regression) -> Iterator[Departure]:
         extension = regression.extension
         # With the parameters given, the first function goes to the hazard's level.
-        functions = extension.shape(2 if extension.size == extension.estimate.model.size else 3)
+        functions = extension.shape(2 if extension.size >= extension.estimate.model.size else 3)
         if extension.estimate.model.family.support.whole:
             yield shape_of_counts(regression, functions)
             return
@@ -196,7 +196,7 @@ class Course:
                 score = row.pick(extension.scores[predictor.name])
                 slopes[:, predictor.slopes] = np.outer(score, predictor.covariates(moves))
         for j, curve in enumerate(curves):
-            slopes[:, model.size + j * x.columns.shape[1] + column] = step * row.pick(curve)
+            slopes[:, extension.size + j * x.columns.shape[1] + column] = step * row.pick(curve)
         error = np.sqrt(np.abs(np.sum((slopes @ gain.covariance[0]) * slopes, axis=1)))
         share = np.cumsum(sum(time.sum(axis=1)[0] for time in extension.at_risk))
         last = np.count_nonzero(np.isfinite(times)) - 1

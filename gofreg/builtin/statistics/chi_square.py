@@ -50,6 +50,7 @@ class NRR(Statistic):
     """Pearson's sum, corrected for the estimation so that its limit is a plain chi-square."""
 
     name, title, symbol = "nrr", "Nikulin-Rao-Robson test", "Y2"
+    takes_pieces = True
     takes = (*Statistic.takes, "counts")
 
     def __init__(self, variance: str = "expected") -> None:
@@ -66,6 +67,7 @@ class Pearson(Statistic):
     """Pearson's sum, referred to the weighted chi-square limit that the estimator gives it."""
 
     name, title, symbol = "pearson", "Pearson chi-square test", "X2"
+    takes_pieces = True
     takes = (*Statistic.takes, "counts")
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
@@ -79,6 +81,7 @@ class DzhaparidzeNikulin(Statistic):
     """Pearson's sum less all that a change of the parameters could explain; for any estimator."""
 
     name, title, symbol = "dzhaparidze_nikulin", "Dzhaparidze-Nikulin test", "U2"
+    takes_pieces = True
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
         found = cell_discrepancy(estimate, cells)
@@ -89,6 +92,7 @@ class ProductLimit(Statistic):
     """The Kaplan-Meier estimate against the model (De Mel, Adekpedjou and Zamba)."""
 
     name, title, symbol = "product_limit", "Product-limit chi-square test", "Q"
+    takes_pieces = True
     takes = ("censored",)
     needs_information = False
 
@@ -111,6 +115,7 @@ class Smooth(Statistic):
     """A score test against smooth departures of the hazard. It needs no cells."""
 
     name, title, symbol = "smooth", "Smooth test of the hazard", "S"
+    takes_pieces = True
     takes = ("complete", "censored")
     uses_cells = False
 

@@ -26,6 +26,7 @@ class LikelihoodRatio(Statistic):
     name, title, symbol = "likelihood_ratio", "Likelihood-ratio test of the hazard", "LR"
     takes = ("complete", "censored", "interval", "relative", "counts")
     uses_cells = False
+    takes_dependence = takes_pieces = True
 
     def __init__(self, df: int = 2) -> None:
         self.df = whole_number("df", df, 1, SMOOTH_ORDER)

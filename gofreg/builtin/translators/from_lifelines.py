@@ -58,7 +58,7 @@ class Lifelines(Translator):
         if np.any(np.asarray(model.weights) % 1):
             raise DataError(
                 f"the weights of {source} aren't whole numbers, so they are no frequencies, "
-                "and gofreg can't carry them over"
+                "and gofreg can't carry them over; write a formula, with sampling_weights="
             )
         return (_regression if name in _REGRESSIONS else _univariate)(model, data, source)
 

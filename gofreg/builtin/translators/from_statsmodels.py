@@ -35,7 +35,7 @@ class Statsmodels(Translator):
         if getattr(results, "cov_type", "").lower().startswith(("cluster", "hac", "nw")):
             raise DataError(
                 f"{source} has cov_type={results.cov_type!r}, so its rows are not independent, "
-                "and gofreg can't carry that over"
+                "and gofreg can't carry that over; write a formula, with a term cluster(id)"
             )
         if np.any(getattr(model, "var_weights", 1) != 1):
             raise DataError(f"gofreg can't carry over the var_weights of {source}")

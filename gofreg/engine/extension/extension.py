@@ -1,17 +1,20 @@
 """A fit, ready to be extended by any functions."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from gofreg.engine.discrepancy.discrepancy import diagonal
+from gofreg.engine.extension.design_effect import DesignEffect
 from gofreg.engine.extension.functions import Basis, Functions
 from gofreg.engine.extension.likelihood import Block
-from gofreg.engine.extension.spans import Spans
+from gofreg.engine.extension.shared_frailty import SharedFrailty
+from gofreg.engine.extension.spans import Spans, overlap
 from gofreg.engine.extension.steps import STEPS, Steps
 from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.fitting.frailty import Units, expected_frailty, spread_of
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, blocks, inverse_root, spectrum, transposed
 from gofreg.numerics.newton import maximize
@@ -35,6 +38,8 @@ class Gain:
     df: Array
     coefficients: Array
     covariance: Array
+    #: With clusters or sampling weights, what the statistic and the covariance have allowed for.
+    design: DesignEffect = field(default_factory=DesignEffect)
 
 
 class Extension:
@@ -59,24 +64,35 @@ class Extension:
     def __init__(self, estimate: Estimate, effect: str | None = None, refits: bool = True) -> None:
         sample = estimate.sample
         self.estimate, self.spans = estimate, Spans.of(estimate)
-        self.size = estimate.model.size if refits else 0
+        self._refits, self._frailty = refits, None
+        if estimate.model.frailty:  # The functions are built on the hazard that rows likely met.
+            self._frailty = expected_frailty(estimate)
+            self.spans = replace(self.spans, weights=self.spans.weights * self._frailty)
         self.steps = Steps.of(self.spans, sample.events)
         self.residual, self.constant = self.steps.middle, np.ones((len(sample), 1, STEPS))
         self.scores = self.steps.scores(estimate, effect) if estimate.model.size or effect else {}
         self._parts = list(blocks(sample.rows, max(4000 // len(sample), 200)))
         edges = self.steps.open_edges
-        self._blocks = [Block.of(self.spans.take_rows(part), edges) for part in self._parts]
+        spans = replace(self.spans, weights=sample.weights)
+        self._plain = self._blocks = [
+            Block.of(spans.take_rows(part), edges) for part in self._parts
+        ]
+        if (frailty := self._frailty) is not None:
+            pairs = zip(self._plain, self._parts, strict=True)
+            self._blocks = [replace(b, survived=b.survived * frailty[:, p, None]) for b, p in pairs]
+        self.size = sum(f.count for f in self.own)
 
     @cached_property
     def own(self) -> list[Functions]:
-        """The scores of the model's own parameters and coefficients, in the order of theta."""
-        model = self.estimate.model
-        design = model.covariates(self.estimate.sample.design)
-        if not self.size:
+        """The scores of the model's own parameters and coefficients, in the order of theta.
+
+        Where exposure accumulates, the part of the scores that comes of earlier pieces follows.
+        """
+        model, design = self.estimate.model, self.estimate.sample.design
+        if not (self._refits and model.size):
             return []
         plain = [Functions(self.scores[name]) for name in model.free]
-        slopes = [name for name, columns in model.columns.items() if columns]
-        return plain + [Functions(self.scores[name], design[name]) for name in slopes]
+        return plain + [Functions(self.scores[k], x) for k, x in model.covariates(design).items()]
 
     @cached_property
     def at_risk(self) -> list[Array]:
@@ -112,7 +128,31 @@ class Extension:
         null = _climb(likelihood, origin, own * scale)[0] if own.shape[2] else origin[0]
         value, coefficients, covariance = _climb(likelihood, origin, np.dstack([own, new]) * scale)
         statistic = 2 * np.maximum(value - null, 0) / self._divisor(df, events)
-        return Gain(statistic, df, coefficients, covariance)
+        (design,) = self.design_effects([added])
+        statistic = design.as_chi_square(statistic, df)
+        return Gain(statistic, df, coefficients, covariance * design.effect, design)
+
+    def design_effects(self, sets: Sequence[Sequence[Functions]]) -> list[DesignEffect]:
+        """The effect of any clusters or sampling weights on each set's likelihood ratio."""
+        if not self.estimate.sample.robust:
+            return [DesignEffect()] * len(sets)
+        found = []
+        for added in sets:
+            pairs = list(zip(self._blocks, self._bases([*self.own, *added]), strict=True))
+            gram = sum(
+                basis.gram(time) for (_, basis), time in zip(pairs, self.at_risk, strict=True)
+            )
+            if (
+                self.spans.has_intervals
+                or self.spans.limit is not None
+                or self.spans.background is not None
+            ):
+                origin = np.zeros(np.shape(gram)[:2])
+                gram = -sum(block.derivatives(basis, origin)[2] for block, basis in pairs)
+            scores = np.hstack([basis.by_row(block.slopes()) for block, basis in pairs])
+            left = scores @ self._remainder(np.asarray(gram))
+            found.append(DesignEffect.of(self.estimate, left[0]))
+        return found
 
     def approximate(self, sets: Sequence[Sequence[Functions]]) -> list[tuple[Array, Array]]:
         """The statistic and df of each set's `gain` by one Newton step, which is the score test.
@@ -125,7 +165,7 @@ class Extension:
         score, information = apply(transposed(left), gradient), transposed(left) @ -hessian @ left
         reach, found, start = transposed(seen) @ reach @ seen, [], 0
         lengths = np.linalg.norm(seen[:, self.size :], axis=1)
-        for each in sets:
+        for each, design in zip(sets, self.design_effects(sets), strict=True):
             part = slice(start, start := start + sum(f.count for f in each))
             values, vectors = spectrum(reach[:, part, part])
             live = values > _UNSEEN
@@ -136,7 +176,8 @@ class Extension:
             slopes = apply(transposed(axes @ turns), score[:, part])
             statistic = np.sum(slopes**2 / np.where(bends > 0, bends, np.nan), axis=1)
             df = live.sum(axis=1)
-            found.append((statistic / self._divisor(df, self.estimate.sample.events), df))
+            statistic = statistic / self._divisor(df, self.estimate.sample.events)
+            found.append((design.as_chi_square(statistic, df), df))
         return found
 
     def row_scores(self) -> tuple[Array, Array]:
@@ -171,6 +212,8 @@ class Extension:
         bases = zip(self._blocks, self._bases(functions), strict=True)
         pairs = [(block.take(samples), basis.take(samples)) for block, basis in bases]
         reach = np.sum([block.reach(basis) for block, basis in pairs], axis=0)
+        if self._frailty is not None:
+            return self._with_frailty(functions, samples), reach
         pairs = [(block.pooled() if basis.pooled else block, basis) for block, basis in pairs]
 
         def likelihood(coefficients: Array, samples: Array) -> tuple[Array, Array, Array]:
@@ -180,6 +223,23 @@ class Extension:
             return value, gradient, hessian
 
         return likelihood, reach
+
+    def _with_frailty(
+        self, functions: Sequence[Functions], samples: Array | slice
+    ) -> SharedFrailty:
+        estimate, edges = (
+            self.estimate.take(np.arange(len(self.constant))[samples]),
+            self.steps.open_edges,
+        )
+        weights = self.estimate.sample.weights * self.estimate.sample.first_pieces
+        entry, parts = self.spans.entry, []
+        for block, rows, basis in zip(
+            self._plain, self._parts, self._bases(functions), strict=True
+        ):
+            waited = overlap(0 * entry[:, rows], entry[:, rows], edges) * weights[:, rows, None]
+            parts.append((block.take(samples), waited[samples], basis.take(samples)))
+        spread = spread_of(estimate.model, estimate.theta)
+        return SharedFrailty(Units(estimate.sample), spread, parts, self._refits)
 
     def _remainder(self, gram: Array) -> Array:
         """Columns of coefficients for each added function less its projection on the scores."""

@@ -80,6 +80,15 @@ class Block:
             hessian = hessian - transposed(rise * share[..., None]) @ (rise * (1 + odds)[..., None])
         return value, basis.total(slope), basis.gram(bend) + hessian
 
+    def slopes(self) -> Array:
+        """The slope of each row's term in phi on each step, where phi is 0."""
+        own = 1.0 if self.background is None else 1 - self.background
+        slope = self.failed * own - self.survived
+        for lengths, weights in self.windows:
+            total = np.where(weights != 0, lengths.sum(axis=-1), 1.0)
+            slope = slope + (weights / np.expm1(total))[..., None] * lengths
+        return slope
+
     def row_scores(self) -> Array:
         """Each row's slope and curvature in a constant phi, for the first sample: (2, rows)."""
         expected, events = self.survived[0].sum(axis=-1), self.failed[0].sum(axis=-1)

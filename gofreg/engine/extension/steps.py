@@ -62,7 +62,11 @@ class Steps:
         if extra is not None and extra not in model.columns:
             model = replace(model, columns={**model.columns, extra: ()})
         # Stretching time changes no function of r, so rows alike in all else share their scores.
-        design = {name: x for name, x in design.items() if name != TIME or model.courses}
+        design = {
+            name: x
+            for name, x in design.items()
+            if name != TIME or model.courses or model.accumulates
+        }
         pattern = np.zeros(1, dtype=np.intp)
         if design:
             columns = np.hstack(list(design.values()))

@@ -171,12 +171,7 @@ class Estimate:
             design = {name: matrix[part] for name, matrix in self.sample.design.items()}
             at = [array[..., part] for array in points]
             shape = (len(self.theta), at[0].shape[-1])
-            if model.integrates:  # A parameter for each point would mean nodes for each point.
-                return model.jacobian(lambda d: function(d, *at), self.theta, design, shape)
-            _, slopes = model.pointwise(
-                lambda d: function(d, *at), model.predict(self.theta, design), shape
-            )
-            return model.chain(slopes, design, shape)
+            return model.row_gradients(lambda d: function(d, *at), self.theta, design, shape)
 
         size = max(model.points_per_block // len(self.theta), 256)
         return np.concatenate([block(part) for part in blocks(points[0].shape[-1], size)], axis=1)

@@ -1,11 +1,13 @@
 """The log-likelihood and its derivatives, evaluated in blocks that fit the cache."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from gofreg.engine.fitting import frailty
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
@@ -22,6 +24,9 @@ class Likelihood:
     sample: Sample
 
     def values(self, theta: Array, owner: Array) -> Array:
+        if self.model.frailty:
+            parts = self._by_frailty(frailty.unit_terms, theta, owner)
+            return np.concatenate(parts).sum(axis=1)
         total = np.zeros(len(theta))
         for part, rows in self._blocks(owner):
             distribution = replace(self.model.at(theta[part], rows.design), trial=True)
@@ -30,6 +35,10 @@ class Likelihood:
 
     def derivatives(self, theta: Array, owner: Array) -> tuple[Array, Array, Array]:
         """Return the values, gradients and Hessians."""
+        if self.model.frailty:
+            parts = self._by_frailty(frailty.derivatives, theta, owner)
+            values, scores, hessian = map(np.concatenate, zip(*parts, strict=True))
+            return values.sum(axis=1), scores.sum(axis=1), hessian
         totals = (
             np.zeros(len(theta)),
             np.zeros(theta.shape),
@@ -47,8 +56,12 @@ class Likelihood:
         """Return each unit's term of one sample's log-likelihood, and its score in theta.
 
         `units` has a code from 0 for each row, by default the sample's own. The terms count the
-        weights, so they sum to the log-likelihood, and at its maximum the scores sum to 0.
+        weights, so they sum to the log-likelihood, and at its maximum the scores sum to 0. With a
+        frailty, the units are those that share it.
         """
+        if self.model.frailty:
+            terms, scores, _ = frailty.derivatives(self.model, self._units, theta)
+            return terms[0], scores[0]
         units = self.sample.unit_codes if units is None else units
         scores = np.vstack([self._scores(theta, block) for block in self._row_blocks])
         sums = [np.bincount(units, column) for column in (self.by_row(theta)[0], *scores.T)]
@@ -58,6 +71,18 @@ class Likelihood:
         """Return each row's term, times its weight."""
         laws = ((self.model.at(theta, rows.design), rows) for rows in self._row_blocks)
         return np.hstack([self._terms(rows, replace(law, trial=True)) for law, rows in laws])
+
+    @cached_property
+    def _units(self) -> frailty.Units:
+        return frailty.Units(self.sample)
+
+    def _by_frailty(self, function: Callable[..., Any], theta: Array, owner: Array) -> list[Any]:
+        """Apply one of its functions to a few points at a time, each with all its sample's rows."""
+        found, alone = [], len(self.sample) == 1
+        for part in blocks(len(owner), self.model.points_per_block // self.sample.rows):
+            units = self._units if alone else frailty.Units(self.sample.take(owner[part]))
+            found.append(function(self.model, units, theta[part]))
+        return found
 
     def _terms(self, rows: Sample, distribution: Distribution) -> Traced:
         return rows.weights * self.sample.scheme.row_terms(distribution, rows)

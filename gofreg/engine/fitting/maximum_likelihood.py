@@ -15,6 +15,7 @@ from gofreg.engine.fitting.ridges import followed, profiles
 from gofreg.engine.fitting.slow_limits import levelled
 from gofreg.engine.model.family import Family
 from gofreg.engine.model.model import Model
+from gofreg.engine.model.population import FIRST_SPREAD, FRAILTY
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.newton import Optimum, maximize
@@ -70,12 +71,17 @@ def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:
 
 def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
     is_replicate = sample.simulated and start is not None
-    if model.courses and start is None:
-        start = _without_courses(model, sample)
+    if (model.courses or model.frailty) and start is None:
+        start = _from_plainer(model, sample)
     rough = None if start is not None else _thinned_fit(model, sample)
     if rough is not None and not rough.runaway.any():
         nearer = None if sample.design else sketched(model, sample, rough.point)
         start = rough.point if nearer is None else nearer[0]
+
+    if model.frailty and start is not None:
+        start = np.where(
+            np.array(model.names) == FRAILTY, np.maximum(np.abs(start), FIRST_SPREAD / 2), start
+        )
 
     def known(part: Sample) -> Array | None:
         return None if start is None else start[:, None, :] + np.zeros((len(part), 1, 1))
@@ -116,15 +122,15 @@ def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
     return _in_order(model, sample, optimum)
 
 
-def _without_courses(model: Model, sample: Sample) -> Array | None:
-    """A start from the fit without time-varying effects, whose steps cost a tenth as much."""
+def _from_plainer(model: Model, sample: Sample) -> Array | None:
+    """A start from the fit without time-varying effects or frailty, whose steps cost far less."""
     columns = {name: x for name, x in model.columns.items() if name not in model.courses}
     design = {name: sample.design[name] for name in columns}
-    steady = replace(model, columns=columns)
+    steady = replace(model, columns=columns, frailty=False)
     optimum = maximum_likelihood(steady, replace(sample, design=design, simulated=True)).optimum
-    if not optimum.found.all() or optimum.runaway.any():
+    if not optimum.found.all() or (optimum.runaway.any() and not model.frailty):
         return None
-    start = np.zeros((len(sample), model.size))
+    start = starts.origin(model, len(sample))
     start[:, [model.names.index(name) for name in steady.names]] = optimum.point
     return start
 

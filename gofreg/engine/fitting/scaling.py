@@ -91,7 +91,7 @@ class Scaling:
 
     def restore(self, theta: Array) -> Array:
         """Return the working coordinates for the covariates as given, with the baseline at 0."""
-        theta, free, distance = theta.copy(), len(self.model.free), np.zeros((len(theta), 1))
+        theta, distance = theta.copy(), np.zeros((len(theta), 1))
         for predictor in self.model.predictors:
             if predictor.slopes is not None:
                 theta[:, predictor.slopes] /= predictor.covariates(self.spreads)
@@ -101,6 +101,7 @@ class Scaling:
                 elif predictor.name in (TIME, HAZARD):
                     distance = shift[:, None]
         if self.flow is not None:
+            free = len(self.flow.scaled)
             theta[:, :free] = self.flow.move(theta[:, :free], distance)
         return theta
 
@@ -141,17 +142,18 @@ def _reference(matrix: Array, weights: Array) -> Array:
 def _flow(model: Model, sample: Sample) -> Flow | None:
     """Find how the family absorbs the model's effect, if it does, at parameters near the data."""
     effects = [name for name in model.columns if name in (TIME, HAZARD)]
-    varying = np.array([name in model.columns for name in model.free], dtype=bool)
-    if not effects or not model.free or set(model.columns) & set(model.fixed):
+    own = [name for name in model.free if name in model.family.parameters]
+    varying = np.array([name in model.columns for name in own], dtype=bool)
+    if not effects or not own or set(model.columns) & set(model.fixed):
         return None
-    base = replace(model, columns={effects[0]: ()})
+    base = replace(model, columns={effects[0]: ()}, frailty=False)
     theta, times, reach = _near(base, sample)
     velocity = _velocity(base, theta, times)
 
     def steady(values: Array, unit: Array) -> Array:
         return np.ptp(values, axis=0) < _SAME * unit
 
-    on_line = np.array([model.family.parameters[name] == real for name in model.free])
+    on_line = np.array([model.parameters[name] == real for name in own])
     constant = steady(velocity, reach)
     scaled = on_line & ~constant & steady(velocity / theta, np.ones(1))
     velocity /= np.where(scaled, theta, 1)

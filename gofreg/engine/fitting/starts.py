@@ -9,6 +9,7 @@ from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.domains import Domain, positive, real
 from gofreg.engine.model.family import Guess
 from gofreg.engine.model.model import Model
+from gofreg.engine.model.population import FIRST_SPREAD, FRAILTY
 from gofreg.engine.model.sample import Sample
 from gofreg.errors import PluginError, suggest
 from gofreg.numerics import Array
@@ -23,14 +24,19 @@ def declared(model: Model, sample: Sample, keep: int) -> Array | None:
     guesses = model.family.start(sample.values, sample.event, sample.weights)
     if guesses is None:
         return None
-    origin = np.zeros((len(sample), model.size))
+    zero = origin(model, len(sample))
     guesses = guesses if isinstance(guesses, Sequence) else [guesses]
     if not all(isinstance(guess, Mapping) for guess in guesses):
         raise PluginError(
             f"start of family {model.family.name!r} must return a dict from names to values"
         )
-    candidates = np.concatenate([substitute(model, origin, guess) for guess in guesses], axis=1)
+    candidates = np.concatenate([substitute(model, zero, guess) for guess in guesses], axis=1)
     return best(Likelihood(model, sample), candidates, keep)
+
+
+def origin(model: Model, count: int) -> Array:
+    """Where coordinates start if nothing is known of them."""
+    return np.zeros((count, 1)) + [FIRST_SPREAD * (name == FRAILTY) for name in model.names]
 
 
 def substitute(model: Model, theta: Array, guess: Guess) -> Array:
@@ -77,7 +83,7 @@ def grid(model: Model, sample: Sample) -> Array:
     on_half_line = model.family.support == positive or model.family.support.whole
     unit = centre if on_half_line else spread
     options = [
-        _options(model.family.parameters[name], unit, np.log(centre) if on_half_line else centre)
+        _options(model.parameters[name], unit, np.log(centre) if on_half_line else centre)
         for name in model.free
     ]
     counts = [option.shape[1] for option in options]

@@ -14,6 +14,8 @@ from gofreg.engine.model.support_integrals import require_computed
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval, isbox
 
+_EFFECTS = ("stretch", "boost", "origin", "frailty")
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -32,6 +34,10 @@ class Distribution:
     trial
         Whether a derived value that can't be computed is NaN, as a search needs, or an error.
         `hazards` serves likelihoods, and always gives NaN.
+    origin
+        The time from which a piece of a history is stretched, where exposure accumulates.
+    frailty
+        The variance of any shared frailty. These are the distributions at a frailty of 1.
     """
 
     family: Any
@@ -39,6 +45,8 @@ class Distribution:
     stretch: Traced | None = None
     boost: Traced | None = None
     trial: bool = False
+    origin: Traced | None = None
+    frailty: Traced | None = None
 
     def log_hazard(self, t: Array) -> Traced:
         (value,), log_slope = self._baseline("log_hazard", t)
@@ -100,22 +108,29 @@ class Distribution:
     @property
     def columns(self) -> dict[str, Traced]:
         """Every value that may differ between rows, by name."""
-        effects = {"(time)": self.stretch, "(hazard)": self.boost}
+        effects = {f"({name})": getattr(self, name) for name in _EFFECTS}
         return {**self.params, **{name: x for name, x in effects.items() if x is not None}}
 
     def with_columns(self, columns: Mapping[str, Traced]) -> Self:
         """The same distributions with other `columns`, such as the same ones reshaped."""
         params = {name: columns[name] for name in self.params}
-        return replace(
-            self, params=params, stretch=columns.get("(time)"), boost=columns.get("(hazard)")
-        )
+        effects: dict[str, Any] = {name: columns.get(f"({name})") for name in _EFFECTS}
+        return replace(self, params=params, **effects)
 
     def baseline_time(self, t: Array) -> Traced:
         """Undo the effect of covariates on time."""
-        return t if self.stretch is None else self._moved(t, -self.stretch)[0]
+        return self._unstretched(t)[0]
+
+    def _unstretched(self, t: Array) -> tuple[Traced, Traced | None]:
+        if self.stretch is None:
+            return t, None
+        if self.origin is None:
+            return self._moved(t, -self.stretch)
+        return (t - self.origin) * anp.exp(-self.stretch), -self.stretch
 
     def _stretched(self, t: Array) -> Array:
-        return t if self.stretch is None else getval(self._moved(t, self.stretch)[0])
+        t = t if self.stretch is None else getval(self._moved(t, self.stretch)[0])
+        return t if self.origin is None else t + getval(self.origin)
 
     def _moved(self, t: Array, by: Traced) -> tuple[Traced, Traced | None]:
         """Shift t on the support's working scale, and give the logarithm of the map's slope."""
@@ -135,7 +150,7 @@ class Distribution:
         return support.to_natural(x + by), support.log_slope(x + by) - support.log_slope(x)
 
     def _baseline(self, method: str, t: Array) -> tuple[list[Traced], Traced | None]:
-        at, log_slope = (t, None) if self.stretch is None else self._moved(t, -self.stretch)
+        at, log_slope = self._unstretched(t)
         return evaluate(self.family, method, at, self.params), log_slope
 
     def _boosted(self, cumulative: Traced) -> Traced:

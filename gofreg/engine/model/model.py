@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gofreg.engine.model.distribution import Distribution
-from gofreg.engine.model.domains import positive, real
+from gofreg.engine.model.domains import Domain, positive, real
 from gofreg.engine.model.family import BaseFamily, Family
+from gofreg.engine.model.population import FRAILTY, squared
 from gofreg.engine.model.time_varying import TimeBasis, TimeVaried, course_of
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import transposed
@@ -16,6 +17,8 @@ from gofreg.numerics.derivatives import gradients, hessians, jacobians
 
 #: What covariates can act on besides a parameter. Neither can be a parameter's name.
 TIME, HAZARD = "(time)", "(hazard)"
+#: Where exposure accumulates, the time from which each piece is stretched. It shares TIME's slopes.
+ORIGIN = "(origin)"
 EFFECTS = {"aft": TIME, "ph": HAZARD}
 
 Design = Mapping[str, Array]
@@ -59,6 +62,11 @@ class Model:
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: The functions of time that any time-varying effects multiply.
     basis: TimeBasis | None = None
+    #: Whether units share a gamma frailty, and the frailty at which to predict, if it is known.
+    frailty: bool = False
+    known_frailty: float | None = None
+    #: Whether the design has the predictor ORIGIN.
+    accumulates: bool = False
 
     def __str__(self) -> str:
         usual = self.family.covariate_effects[0]
@@ -73,9 +81,14 @@ class Model:
         return self.family
 
     @cached_property
+    def parameters(self) -> Mapping[str, Domain]:
+        """The family's parameters, and last the variance of any frailty."""
+        return {**self.family.parameters, **({FRAILTY: squared} if self.frailty else {})}
+
+    @cached_property
     def free(self) -> list[str]:
         """The names of the family's free parameters."""
-        return [name for name in self.family.parameters if name not in self.fixed]
+        return [name for name in self.parameters if name not in self.fixed]
 
     @cached_property
     def names(self) -> list[str]:
@@ -109,6 +122,7 @@ class Model:
         for target, columns in self.columns.items():
             slopes[target] = slice(position, position + len(columns))
             position += len(columns)
+        slopes |= {ORIGIN: slopes[TIME]} if self.accumulates else {}
         return [
             Predictor(name, self.free.index(name) if name in self.free else None, slopes.get(name))
             for name in dict.fromkeys([*self.free, *slopes])
@@ -118,7 +132,7 @@ class Model:
     def unitless(self) -> Array:
         """Which coordinates are logarithms, logits or effects on one."""
         on_time = positive if self.family.stretches else self.family.support
-        domains = {**self.family.parameters, TIME: on_time}
+        domains = {**self.parameters, TIME: on_time}
         marks = [domains[name] != real for name in self.free]
         for target, columns in self.columns.items():
             marks += [domains.get(target) != real] * len(columns)
@@ -168,7 +182,10 @@ class Model:
         params |= {
             f"log_{name}": given[name] for name in self.family.with_logarithm if name in given
         }
-        plain = self.family, params, given.get(TIME), given.get(HAZARD)
+        boost, variance = given.get(HAZARD), given[FRAILTY] ** 2 if self.frailty else None
+        if self.known_frailty is not None:
+            boost, variance = np.log(self.known_frailty) + given.get(HAZARD, 0.0), None
+        plain = self.family, params, given.get(TIME), boost, False, given.get(ORIGIN), variance
         if self.basis is None or not self.courses:
             return Distribution(*plain)
         return TimeVaried(*plain, basis=self.basis, courses={k: given[k] for k in self.courses})
@@ -200,6 +217,20 @@ class Model:
         )
         return self.chain(slopes, design, shape)
 
+    def row_gradients(
+        self,
+        function: Callable[[Distribution], Traced],
+        theta: Array,
+        design: Design,
+        shape: tuple[int, ...],
+    ) -> Array:
+        """Like `jacobian`, for a function that works point by point, which is mostly quicker."""
+        if self.integrates:  # A parameter for each point would mean nodes for each point.
+            return self.jacobian(function, theta, design, shape)
+        return self.chain(
+            self.pointwise(function, self.predict(theta, design), shape)[1], design, shape
+        )
+
     def chain(self, slopes: Sequence[Array], design: Design, shape: tuple[int, ...]) -> Array:
         """Turn each row's derivatives in the predictors into its derivatives in theta."""
         result = np.zeros((*shape, self.size))
@@ -207,7 +238,7 @@ class Model:
             if predictor.intercept is not None:
                 result[..., predictor.intercept] = slope
             if predictor.name in design:
-                result[..., predictor.slopes] = slope[..., None] * predictor.covariates(design)
+                result[..., predictor.slopes] += slope[..., None] * predictor.covariates(design)
         return result
 
     def derivatives(
@@ -224,7 +255,7 @@ class Model:
         hessian = np.zeros((*theta.shape, self.size))
         parts = [self._part(predictor, design) for predictor in self.predictors]
         for a, (rows, left) in enumerate(parts):
-            gradient[:, rows] = first[a] if left is None else first[a] @ left
+            gradient[:, rows] += first[a] if left is None else first[a] @ left
             for b, (columns, right) in enumerate(parts[: a + 1]):
                 # Only the derivative taken last in a predictor with covariates keeps its rows.
                 if left is None:
@@ -233,8 +264,9 @@ class Model:
                     block = (second[b][a] @ left)[:, :, None]
                 else:
                     block = (left.T * second[a][b][:, None, :]) @ right
-                hessian[:, rows[:, None], columns] = block
-                hessian[:, columns[:, None], rows] = transposed(block)
+                hessian[:, rows[:, None], columns] += block
+                if b < a:
+                    hessian[:, columns[:, None], rows] += transposed(block)
         return value, gradient, hessian
 
     def _part(self, predictor: Predictor, design: Design) -> tuple[Array, Array | None]:

@@ -17,7 +17,19 @@ from gofreg.numerics import Array, Traced
 Kind = Literal["complete", "censored", "multivariate", "interval", "relative", "counts"]
 # The arrays that differ between the samples of a batch, and those that they share.
 _OUTCOMES = ("values", "event", "weights", "lower", "upper")
-_CIRCUMSTANCES = ("entry", "rtrunc", "background", "places", "study_ends", "group", "unit")
+_CIRCUMSTANCES = (
+    "entry",
+    "rtrunc",
+    "background",
+    "places",
+    "study_ends",
+    "group",
+    "unit",
+    "cluster",
+    "sharing",
+    "subject",
+    "sampling",
+)
 
 
 #: Which rows are at fault, the part of the response that they are in, and what is wrong {rows}.
@@ -79,6 +91,9 @@ class Sampling:
     def require_estimable(self, model: Model, sample: "Sample", name: str) -> None:
         """Raise a DataError if data like these can't settle the model. `name` is the response's."""
 
+    def can_draw(self, sample: "Sample") -> bool:
+        return self.draws
+
     def are_lifetimes(self, sample: "Sample") -> bool:
         """Whether families of positive values suit the data. A stray negative time is a mistake."""
         return bool(np.mean(sample.values < 0) <= _STRAY_SHARE)
@@ -138,6 +153,11 @@ class Sample:
         For each thing that covariates act on, a matrix of shape (rows, columns).
     group, unit
         Codes from 0, one for each row, or None.
+    cluster, sharing, subject
+        Like them, the codes of cluster(), of the units that share a frailty, and of the subjects
+        whose pieces the rows are. A subject's pieces lie together, in order of time.
+    sampling
+        Sampling weights, like `entry`. They have a mean of 1, and `weights` includes them.
     simulated
         Whether a sample that can't be analysed gives NaN instead of an error.
     lower, upper
@@ -173,6 +193,10 @@ class Sample:
     background: Array | None = None
     study_ends: Array | None = None
     places: Array | None = None
+    cluster: Array | None = None
+    sharing: Array | None = None
+    subject: Array | None = None
+    sampling: Array | None = None
 
     def __len__(self) -> int:
         return len(self.event)
@@ -194,12 +218,30 @@ class Sample:
     @property
     def frequencies(self) -> Array:
         """How many observations each row stands for."""
-        return self.weights
+        return self.weights if self.sampling is None else np.round(self.weights / self.sampling)
+
+    @cached_property
+    def first_pieces(self) -> Array:
+        """Which rows begin a subject's history. Without `subject`, every row does."""
+        if self.subject is None:
+            return np.ones(self.rows, dtype=bool)
+        return np.diff(self.subject, prepend=-1) != 0
+
+    @property
+    def robust(self) -> bool:
+        """Whether variances must come from a sandwich."""
+        return self.cluster is not None or self.sampling is not None
+
+    @property
+    def has_replicates(self) -> bool:
+        """Whether samples drawn from a fit vary as this one does, as the bootstrap needs."""
+        return self.scheme.can_draw(self) and not self.robust
 
     @cached_property
     def size(self) -> Array:
-        """The number of observations in each sample."""
-        return self.frequencies.sum(axis=1)
+        """The number of observations in each sample, or of subjects."""
+        counts = self.frequencies if self.subject is None else self.frequencies * self.first_pieces
+        return counts.sum(axis=1)
 
     @cached_property
     def total_weight(self) -> Array:
@@ -238,7 +280,8 @@ class Sample:
     @property
     def unit_codes(self) -> Array:
         """Each row's unit, from 0. Units are independent, and by default each row is one."""
-        return np.arange(self.rows) if self.unit is None else np.unique(self.unit, False, True)[1]
+        units = self.subject if self.unit is None else self.unit
+        return np.arange(self.rows) if units is None else np.unique(units, False, True)[1]
 
     def take(self, samples: Array | slice) -> "Sample":
         """Select from the batch."""

@@ -117,7 +117,9 @@ class TimeVaried(Distribution):
     @cached_property
     def steady(self) -> Distribution:
         """The distributions without those effects."""
-        return Distribution(self.family, self.params, self.stretch, self.boost, self.trial)
+        return Distribution(
+            self.family, self.params, self.stretch, self.boost, self.trial, self.origin
+        )
 
     @property
     def columns(self) -> dict[str, Traced]:

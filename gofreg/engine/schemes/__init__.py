@@ -4,6 +4,7 @@ from gofreg.engine.model.sample import Sample, Sampling
 from gofreg.engine.schemes.censored import Censored
 from gofreg.engine.schemes.complete import Complete
 from gofreg.engine.schemes.count_data import CountData
+from gofreg.engine.schemes.histories import Histories
 from gofreg.engine.schemes.interval import Interval
 from gofreg.engine.schemes.multivariate import Multivariate
 from gofreg.engine.schemes.recurrent import Recurrent
@@ -16,6 +17,7 @@ __all__ = ["SCHEMES", "Scheme", "scheme_of"]
 #: Where two could observe a sample, the narrower comes first.
 SCHEMES = (
     Recurrent(),
+    Histories(),
     Censored(),
     Complete(),
     Multivariate(),

@@ -12,13 +12,21 @@ from gofreg.engine.discrepancy.discrepancy import Discrepancy
 from gofreg.engine.discrepancy.exposure import exposures
 from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Cells, Estimate
+from gofreg.engine.fitting.frailty import expected_frailty
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import Domain
 from gofreg.engine.model.model import Model
+from gofreg.engine.model.population import Population
 from gofreg.engine.model.sample import Fault, Kind, Sample
 from gofreg.engine.nonparametric.kaplan_meier import kaplan_meier
 from gofreg.engine.schemes.counts import Counts, readable, tabulate
-from gofreg.engine.schemes.draws import draw_censoring, draw_crowds, draw_truncated, subjects
+from gofreg.engine.schemes.draws import (
+    draw_censoring,
+    draw_crowds,
+    draw_truncated,
+    frailties,
+    subjects,
+)
 from gofreg.engine.schemes.scheme import Drawn, Scheme, lives_on
 from gofreg.errors import counted
 from gofreg.numerics import Array, Traced
@@ -98,23 +106,31 @@ class Censored(Scheme):
         return np.sum([nodes.information for nodes in exposures(estimate, None)], axis=0)
 
     def counts(self, estimate: Estimate) -> Counts:
-        cells = self.even_cells(
-            estimate, readable(estimate.sample.events[0] / estimate.sample.groups)
-        )
-        return tabulate(estimate, Spans.of(estimate), cells, not self.has_follow_up)
+        sample, everyone = estimate.sample, not self.has_follow_up and not estimate.model.frailty
+        frail = replace(sample, weights=sample.weights * expected_frailty(estimate))
+        met = replace(estimate, sample=frail) if estimate.model.frailty else estimate
+        cells = self.even_cells(met, readable(sample.events[0] / sample.groups))
+        return tabulate(estimate, Spans.of(met), cells, everyone)
 
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
         return kaplan_meier(sample, level)
 
     def residuals(self, estimate: Estimate) -> Sample:
         sample = estimate.sample
-        return Sample("censored", estimate.cox_snell, sample.event, sample.weights)
+        met = estimate.cox_snell
+        if estimate.model.frailty and sample.unit is None and sample.first_pieces.all():
+            law = Population.of(estimate.distribution)
+            met = law.cumulative_hazard(sample.values)
+            met = met if sample.entry is None else met - law.cumulative_hazard(sample.entry)
+        elif estimate.model.frailty:  # Frail units have more rows, so these are no population.
+            met = met * expected_frailty(estimate)
+        return Sample("censored", met, sample.event, sample.weights)
 
 
 def _followed(estimate: Estimate, data: Sample, count: int, rng: np.random.Generator) -> Drawn:
     """Draw a lifetime for each subject of the estimate, and censor it as the `data` were."""
     rows, distribution, source = subjects(estimate, count)
-    times = draw_truncated(distribution, rows, rng)
+    times = draw_truncated(frailties(distribution, rows, rng), rows, rng)
     limit = draw_censoring(data, rows, 1 - rng.random(times.shape))
     # Someone who never fails and is never censored is followed to the end of the study.
     end = data.values.max(axis=1, keepdims=True)
@@ -126,7 +142,8 @@ def _crowds(sample: Sample) -> Array | None:
     """Mark the censored rows of great weight, if they hold most of one sample."""
     crowd = (sample.event[0] == 0) & (sample.frequencies[0] >= _CROWD)
     most = sample.frequencies[0, crowd].sum() > sample.size[0] / 2
-    return crowd if most and len(sample) == 1 and sample.unit is None else None
+    alone = sample.unit is None and sample.sharing is None
+    return crowd if most and alone and len(sample) == 1 else None
 
 
 def _starts_at_zero(model: Model) -> bool:

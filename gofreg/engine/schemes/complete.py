@@ -16,7 +16,7 @@ from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Sample
 from gofreg.engine.schemes.censored import Censored, instants
-from gofreg.engine.schemes.draws import draw_lifetimes, subjects
+from gofreg.engine.schemes.draws import draw_lifetimes, frailties, subjects
 from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import DataError
 from gofreg.numerics import Array, Traced
@@ -51,7 +51,10 @@ class Complete(Censored):
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         rows, distribution, source = subjects(estimate, count)
-        values = np.full(rows.weights.shape, np.inf)
+        distribution, values = (
+            frailties(distribution, rows, rng),
+            np.full(rows.weights.shape, np.inf),
+        )
         for _ in range(50):  # A complete sample is one in which everybody did fail.
             again = draw_lifetimes(distribution, rng.standard_exponential(values.shape))
             values = np.where(np.isfinite(values), values, again)

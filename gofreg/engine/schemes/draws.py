@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.fitting.frailty import Units
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.sample import Sample
 from gofreg.engine.nonparametric.risk import RiskSets
@@ -16,6 +17,9 @@ from gofreg.numerics.tolerances import TINY
 
 # The largest share that may leave at once, so that the logarithm of the rest is finite.
 _NEARLY_ALL = 1 - 1e-15
+
+# A frailty of less variance is 1 in all but name, and one that is smaller gives no event.
+_LEAST_VARIANCE, _LEAST_FRAILTY = 1e-12, 1e-100
 
 
 def require_drawable(sample: Sample) -> None:
@@ -34,8 +38,31 @@ def subjects(estimate: Estimate, count: int) -> tuple[Sample, Distribution, Arra
     sample = estimate.sample
     require_drawable(sample)
     source = np.repeat(np.arange(sample.rows), sample.frequencies[0].astype(int))
-    rows = replace(sample.take_rows(source), weights=np.ones((count, len(source))), simulated=True)
+    rows = replace(
+        sample.take_rows(source),
+        weights=np.ones((count, len(source))),
+        simulated=True,
+        sampling=None,
+    )
     return rows, estimate.model.at(estimate.theta, rows.design), source
+
+
+def frailties(law: Distribution, rows: Sample, rng: np.random.Generator) -> Distribution:
+    """Multiply each unit's hazards by a frailty, drawn given that its members reached entry."""
+    if law.frailty is None:
+        return law
+    units, variance = Units(rows), np.maximum(law.frailty, _LEAST_VARIANCE)
+    before = units.sums(np.zeros(rows.weights.shape))
+    if rows.entry is not None:
+        before = units.sums(rows.weights * rows.first_pieces * law.cumulative_hazard(rows.entry))
+    return with_frailty(
+        law, rng.gamma(1 / variance, variance / (1 + variance * before))[:, units.codes]
+    )
+
+
+def with_frailty(law: Distribution, frailty: Array) -> Distribution:
+    boost = np.log(np.maximum(frailty, _LEAST_FRAILTY))
+    return replace(law, boost=boost if law.boost is None else law.boost + boost)
 
 
 def draw_lifetimes(distribution: Distribution, hazards: Array) -> Array:

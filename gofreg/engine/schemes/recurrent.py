@@ -10,7 +10,7 @@ from gofreg.engine.model.domains import positive
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Fault, Sample
 from gofreg.engine.schemes.censored import Censored
-from gofreg.engine.schemes.draws import draw_lifetimes, require_drawable
+from gofreg.engine.schemes.draws import draw_lifetimes, frailties, require_drawable, with_frailty
 from gofreg.engine.schemes.scheme import Drawn
 from gofreg.errors import DataError, counted
 from gofreg.limits import SIMULATED_ROWS
@@ -29,7 +29,11 @@ class Recurrent(Censored):
         return f"{super().describe(sample)}, {counted(len(np.unique(sample.unit)), 'unit')}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
-        return self.outside(model, sample, positive, "gaps must be positive")
+        why = (
+            "gaps must be positive. Count two events of a unit at one time as one by dropping such "
+            "a row, or part them by half the unit of time"
+        )
+        return self.outside(model, sample, positive, why)
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:
         """Let each unit draw gaps until its own follow-up ends. Rows of weight 0 pad the batch."""
@@ -49,10 +53,15 @@ class Recurrent(Censored):
         units, drawn = np.arange(len(original)), 0
         rounds: list[tuple[Array, ...]] = []
         followed = np.ones(left.shape, dtype=bool)
+        heads = replace(sample.take_rows(starts[original]), weights=np.ones(left.shape))
+        plain = replace(estimate.model.at(estimate.theta), boost=None)
+        boost = frailties(plain, heads, rng).boost
         while units.size:
             # A unit's later gaps take the covariates of its later rows, and then of its last.
             source = starts[original[units]] + np.minimum(len(rounds), lengths[original[units]] - 1)
             distribution = estimate.model.at(estimate.theta, sample.take_rows(source).design)
+            if boost is not None:
+                distribution = with_frailty(distribution, np.exp(boost[:, units]))
             gaps = draw_lifetimes(distribution, rng.standard_exponential(left.shape)).clip(min=TINY)
             event = followed & (gaps < left)
             rounds.append((np.minimum(gaps, left), event, followed, source, units))
@@ -73,5 +82,6 @@ class Recurrent(Censored):
             event=event * 1.0,
             weights=weights * 1.0,
             unit=unit,
+            sampling=None,
         )
         return replace(drawn_rows.take_rows(order), simulated=True), source[order]

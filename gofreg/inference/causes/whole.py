@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from gofreg.core import Distribution, Domain, choose, interval
 from gofreg.engine.fitting.competing import CompetingEstimate
+from gofreg.engine.fitting.sandwich import sandwich
 from gofreg.engine.model import competing
 from gofreg.engine.model.model import Design
 from gofreg.errors import DataError, counted, listed, suggest
-from gofreg.inference.causes.covariance import joint_covariance
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.coefficients import cholesky
 from gofreg.inference.prediction.quantities import KINDS, Quantity
 from gofreg.inputs.files.table import Table
 from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse
 
 #: A cause with fewer events gets a warning. With five, a Weibull's shape is uncertain by a factor
 #: of two either way.
@@ -59,7 +61,7 @@ class Whole(Fitted):
         self.causes, self.removed, fits = dict(causes), list(removed), list(causes.values())
         _require_one_study(self.causes)
         estimate = self.estimate = CompetingEstimate.of([fit.estimate for fit in fits])
-        self.covariance = joint_covariance(fits)
+        self.covariance = _joint_covariance(fits)
         richest = max(fits, key=lambda fit: fit.columns.shape[1])
         self.problem = replace(richest.problem, model=estimate.model, sample=estimate.sample)
         self._populations = {}
@@ -139,7 +141,7 @@ class Whole(Fitted):
 
     def own_draws(self, count: int, rng: np.random.Generator) -> Array:
         apart = np.hstack([fit.own_draws(count, rng) for fit in self._fits])
-        if self.problem.sample.unit is None:
+        if not self.problem.sample.robust:
             return apart
         if self.estimate.edge is not None:
             raise DataError("with clusters, a threshold at the first event can't be drawn")
@@ -155,6 +157,20 @@ def gathered(warnings: Mapping[Any, list[str]]) -> list[str]:
     shared = [w for w in next(iter(warnings.values())) if all(w in x for x in warnings.values())]
     own = [(cause, w) for cause, each in warnings.items() for w in each if w not in shared]
     return shared + [f"for the cause {cause!r}, {warning}" for cause, warning in own]
+
+
+def _joint_covariance(fits: list[Fitted]) -> Array:
+    """The causes' estimates are independent, unless clusters or sampling weights tie them."""
+    own, estimates = block_diag(*(fit.covariance for fit in fits)), [fit.estimate for fit in fits]
+    if any(e.model.frailty or not e.sample.first_pieces.all() for e in estimates):
+        raise DataError(
+            "several causes can't be combined with frailty(), or with covariates that change "
+            "within a history; cluster() is allowed, and each cause can be fitted alone"
+        )
+    if not estimates[0].sample.robust or not own.size or not np.isfinite(own).all():
+        return own
+    estimates = [e for e in estimates if e.model.size]
+    return sandwich(estimates, [inverse(e.optimum.curvature)[0] for e in estimates])
 
 
 def _require_one_study(causes: Mapping[Any, Fitted]) -> None:

@@ -104,7 +104,7 @@ class Outlook:
     def within(
         cls, section: Section, request: Request, reference: Any, engineering: bool
     ) -> "Outlook | None":
-        if request.horizon is None or not section.fits:
+        if request.horizon is None or not section.fits or section.accumulates:
             return None
         arms = Arms.within(section, reference)
         return cls(request, list(section.fits), section.leader.name, section, arms, engineering)
@@ -112,7 +112,8 @@ class Outlook:
     @classmethod
     def across(cls, sections: list[Section], by: list[str], request: Request) -> "Outlook | None":
         """Lead with the model that the fewest groups reject, and then with the least total AIC."""
-        arms = None if request.horizon is None else Arms.across(sections, by, request.reference)
+        none = request.horizon is None or any(section.accumulates for section in sections)
+        arms = None if none else Arms.across(sections, by, request.reference)
         if arms is None:
             return None
         candidates = [c for section in sections for c in section.candidates if c.fit]

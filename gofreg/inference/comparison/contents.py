@@ -79,13 +79,18 @@ class Contents:
 
     @cached_property
     def left_out(self) -> list[str]:
-        """A finding on the models that the data kept out of the comparison, if they did."""
+        """Findings on any models or estimates that the data kept out of the report."""
         found = model_sets.like_counts(self._sample), model_sets.left_out(self.styles, self._sample)
         stratified = (
             "strata() gives each stratum its own spread, as in R's survreg, so a set of models "
             "brings only the families that have one."
         )
-        return list(filter(None, [*found, stratified * has_strata(self.formula)]))
+        paths = (
+            "Survival depends on the path that the covariates take, so the report estimates none; "
+            "give a path to the predict method of one of its fits."
+        )
+        paths *= any(section.accumulates for section in self.sections)
+        return list(filter(None, [*found, stratified * has_strata(self.formula), paths]))
 
     @cached_property
     def table(self) -> pd.DataFrame:

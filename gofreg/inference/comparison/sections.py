@@ -106,6 +106,11 @@ class Section:
         return {candidate.name: candidate.fit for candidate in self.candidates if candidate.fit}
 
     @property
+    def accumulates(self) -> bool:
+        """Whether a model's curves depend on the path that a subject's covariates take."""
+        return any(fit.estimate.model.accumulates for fit in self.fits.values())
+
+    @property
     def leader(self) -> Candidate:
         """The model to use: the first that isn't rejected and has a maximum, as far as any does."""
         standing = ["not rejected", "untested", "rejected", "failed"]

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.builtin.checks import Interaction, Nonlinear, Spread, TimeVarying
+from gofreg.builtin.checks import Dependence, Interaction, Nonlinear, Spread, TimeVarying, Trend
 from gofreg.errors import FormulaError, reason
 from gofreg.inference.diagnosis.evidence import weigh
 from gofreg.inference.diagnosis.findings import in_words
 from gofreg.inference.diagnosis.screening import SHAPE_SHARE, adjusted
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Ratio
+from gofreg.inference.procedure import default_statistics
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.tested import Tested
 
@@ -50,7 +51,10 @@ def judge(
     """Run the tests. Whatever goes wrong, even in a plugin, is kept as the reason."""
     results: dict[str, Tested] = {}
     untested: dict[str, str] = {}
-    pooled_share = SHAPE_SHARE if fit.problem.model.columns else 1.0
+    model, sample = fit.problem.model, fit.problem.sample
+    pooled_share = SHAPE_SHARE if model.columns or sample.unit is not None else 1.0
+    if default:
+        tests = {label: tests[label] for label in default_statistics(model, sample)}
     options = replace(options, refits={})
     for label, share in shares(tests, default).items():
         try:
@@ -69,7 +73,8 @@ def judge(
     if pooled_share == 1:
         return Verdict(results, untested, pooled)
 
-    checks, rest = [Nonlinear(), TimeVarying(), Spread(), Interaction()], 1 - pooled_share
+    checks = [Nonlinear(), TimeVarying(), Spread(), Interaction(), Dependence(), Trend()]
+    rest = 1 - pooled_share
     try:
         evidence = weigh(fit.problem, fit.estimate, checks, replace(options, share=rest))
     except Exception as error:

@@ -192,6 +192,13 @@ def widened(problem: Problem, against: Sequence[str]) -> tuple[Problem, list[Cov
         for alias in factor.columns:
             if alias not in frame:
                 column = rows.table.column(aliases.name(alias), categorical, covariate=True)
+                if rows.joined and np.any(
+                    np.not_equal(*(pd.factorize(column)[0][x] for x in rows.joined))
+                ):
+                    raise DataError(
+                        f"{text!r} changes between pieces that the model takes as one; to check "
+                        "it, add it to the formula and compare the two fits with gofreg.anova"
+                    )
                 frame[alias] = in_days(column).array[rows.positions]
         values = in_days(factor.evaluate(frame))
         _require_usable(factor.text, values, categorical, problem.sample.events[0])

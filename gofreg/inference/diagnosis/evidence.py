@@ -36,14 +36,14 @@ class Evidence:
     def pvalue(self) -> float:
         return float(self.adjusted.min(initial=1.0))
 
-    @property
+    @cached_property
     def ratios(self) -> list[Ratio]:
         found = self.screening
-        events = float(found.regression.extension.estimate.sample.events[0])
-        return [
-            Ratio(x, df, events)
-            for x, df in zip(found.statistic[0].tolist(), found.df[0].tolist(), strict=True)
-        ]
+        extension = found.regression.extension
+        with np.errstate(all="ignore"):
+            effects = extension.design_effects([each.functions for each in found.departures])
+        rows = zip(found.statistic[0].tolist(), found.df[0].tolist(), effects, strict=True)
+        return [Ratio.of(extension.estimate, *row) for row in rows]
 
     @cached_property
     def misfit(self) -> Misfit:
@@ -72,6 +72,7 @@ def weigh(
         raise DataError(
             f"the information of {estimate.model} is infinite, so the checks are undefined"
         )
+    options.require_replicates(estimate.sample)
     covariates, wide, skipped = narrow(covariates_of(problem))
     pairs, unpaired = pairs_of(covariates, estimate)
     warnings = []
@@ -84,6 +85,7 @@ def weigh(
         problem.response_name,
         wide,
         refits,
+        problem.unit_name,
     )
     with np.errstate(all="ignore"):
         found = _by_limit(plan, estimate)
@@ -124,7 +126,7 @@ def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
     screening, estimate = found.screening, found.screening.regression.extension.estimate
     rough = screening.is_rough | has_sparse_level(plan.unchecked, estimate)
     doubtful = is_doubtful(rough, np.array([found.pvalue]))[0]
-    wanted = options.method == "auto" and doubtful and estimate.sample.scheme.draws
+    wanted = options.method == "auto" and doubtful and estimate.sample.has_replicates
     # Each replicate's cost grows with the square of the columns, and would run to hours in all.
     if wanted and estimate.model.size + screening.df.max(initial=0) > CHECKED_COLUMNS:
         slow = (

@@ -7,12 +7,15 @@ import numpy as np
 
 from gofreg.core import Estimate
 from gofreg.core.checks import Mended, Remedy
+from gofreg.engine.fitting.cumulative_exposure import accumulates
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.fitting.sandwich import effective_size
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.inference.diagnosis.covariates import covariates_of
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.family import read_model
+from gofreg.inputs.formula.histories import UNIT_COLUMNS
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.parser import Formula, parse
@@ -24,6 +27,7 @@ from gofreg.registry import family_classes, pinned, registry
 _ENOUGH_TO_CHOOSE = 2000  # rows on which rival remedies are compared
 # Each parameter must then gain 4 in twice the log-likelihood, about as in a test at the 5% level.
 _MORE_PENALTY = 2
+_ENOUGH_UNITS = 50
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ def written(formula: Formula, remedy: Remedy) -> str | None:
         formula.effect,
         formula.model.family.parameters,
     )
+    if remedy.add.startswith("frailty("):  # It takes the place of any cluster().
+        pieces = [piece for piece in pieces if not piece.startswith("cluster(")]
     if remedy.family is not None:
         if not registry().matches("family", remedy.family.partition("(")[0]):
             return None
@@ -149,7 +155,15 @@ def ranked(
     """Compare formulas by quick fits, on `enough` of the rows if there are many. The best leads."""
     rows = problem.observations
     if (count := rows.sample.rows) > 2 * enough:
-        rows = rows.subset(np.sort(np.random.default_rng(0).choice(count, enough, replace=False)))
+        sample = problem.sample  # A unit's rows stay together.
+        units = next(
+            (x for x in (sample.cluster, sample.sharing) if x is not None), sample.unit_codes
+        )
+        total = units.max() + 1
+        chosen = np.random.default_rng(0).choice(
+            total, max(enough * total // count, min(total, _ENOUGH_UNITS)), replace=False
+        )
+        rows = rows.subset(np.flatnonzero(np.isin(units, chosen)))
     trials = [trial for text in formulas if (trial := tried(problem, text, rows))]
     # A trial that has lost rows is set against the model on its own rows.
     lossy = any(trial.aic is None for trial in trials)
@@ -163,7 +177,7 @@ def gains(problem: Problem, aic: float, trial: Trial) -> tuple[float, float]:
     own = trial.aic
     if own is None:
         plain = tried(problem, problem.formula.text, trial.problem.observations)
-        own = float(2 * (trial.problem.model.size - trial.estimate.optimum.value[0]))
+        own = float(2 * (effective_size(trial.estimate) - trial.estimate.optimum.value[0]))
         aic = (plain and plain.aic) or own
     return aic - own, score(aic, problem.model.size) - score(own, trial.problem.model.size)
 
@@ -174,13 +188,16 @@ def tried(problem: Problem, text: str, rows: Observations | None = None) -> Tria
     try:
         with pinned(family_classes(problem.model.family)):
             formula = parse(text, Aliases(list(problem.formula.aliases.names)))
+        new = formula.aliases.names[len(problem.formula.aliases.names) :]
+        rows = rows.with_unit_columns(formula.aliases, set(new) & set(UNIT_COLUMNS))
         kept = np.arange(rows.sample.rows)
         if gaps := list(missing_values(formula.right_side, rows.frame).values()):
             lost = np.any(gaps, axis=0)
             kept, rows = np.flatnonzero(~lost), rows.without(lost, "with a missing value")
         changed = Problem.of(formula, rows)
         with np.errstate(all="ignore"):
-            if quick:  # As for a replicate, the search is not repeated from further starts.
+            # As for a replicate, a quick search is not repeated from further starts.
+            if quick and not accumulates(changed.model, changed.sample):
                 estimate = maximum_likelihood(
                     changed.model, replace(changed.sample, simulated=True)
                 )
@@ -192,5 +209,5 @@ def tried(problem: Problem, text: str, rows: Observations | None = None) -> Tria
             loglik = log_likelihood(estimate)[0]
     except Exception:  # Even a plugin's own fault must only cost this one remedy.
         return None
-    aic = None if gaps else float(2 * changed.model.size - 2 * loglik)
+    aic = None if gaps else float(2 * effective_size(estimate) - 2 * loglik)
     return Trial(text, aic, changed, estimate, kept)

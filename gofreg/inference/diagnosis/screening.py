@@ -47,13 +47,14 @@ class Plan:
     response: str = "time"
     unchecked: Sequence[Covariate] = ()
     refits: bool = True
+    unit: str = "id"
 
     def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
         """Test every departure. If not `thorough`, only the least p-value need be accurate."""
         extension = Extension(estimate, self.effect if self.omitted else None, self.refits)
         pairs = [(self.covariates[i], self.covariates[j]) for i, j in self.pairs]
         regression = Regression(
-            extension, self.effect, self.covariates, self.omitted, pairs, self.response
+            extension, self.effect, self.covariates, self.omitted, pairs, self.response, self.unit
         )
         named = [
             (c.name, _vetted(c, d, estimate)) for c in self.checks for d in c.departures(regression)

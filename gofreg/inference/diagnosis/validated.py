@@ -9,7 +9,8 @@ import numpy as np
 from gofreg.builtin.checks import DEFAULT
 from gofreg.builtin.checks.calibration import CalibrationSlope, ObservedExpected
 from gofreg.core import Estimate, Functions
-from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.likelihood import Likelihood, log_likelihood
+from gofreg.engine.model.clusters import Clusters
 from gofreg.errors import DataError, named_rows
 from gofreg.inference.diagnosis import findings
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
@@ -35,9 +36,9 @@ class Validated(Diagnosed):
         if fit.problem.sample.dimension > 1:
             raise DataError("validate needs a univariate response")
         problem = on_new_rows(fit.problem, data, weights)
-        estimate = Estimate(problem.model, problem.sample, fit.estimate.optimum)
+        estimate = problem.at(fit.estimate.optimum)
         with np.errstate(all="ignore"):
-            terms = Likelihood(problem.model, problem.sample).by_row(estimate.theta)[0]
+            terms = Likelihood(estimate.model, estimate.sample).by_row(estimate.theta)[0]
         if not np.isfinite(terms).all():
             rows = named_rows(problem.observations.frame.index[~np.isfinite(terms)])
             raise DataError(f"{fit.model} is wrong for these data: under it, {rows} can't happen")
@@ -48,7 +49,7 @@ class Validated(Diagnosed):
             found = findings.found_by(evidence)
             level = extension.gain([Functions(extension.constant)])
             self.calibration_slope = _calibration_slope(estimate)
-        self.loglik, self.data = float(terms.sum()), problem.described
+        self.loglik, self.data = float(log_likelihood(estimate)[0]), problem.described
         ends = _with_interval(level.coefficients[0, 0], level.covariance[0, 0, 0])
         if fit.of_counts:  # The ratio is then that of the counts' sum to the means'.
             excess, mean, variance = (x.sum() for x in count_terms(estimate))
@@ -70,7 +71,7 @@ class Validated(Diagnosed):
 def _calibration_slope(estimate: Estimate) -> dict[str, float] | None:
     """The factor on the linear predictor that suits the rows best, with a free intercept."""
     model, sample = estimate.model, estimate.sample
-    if (target := next(iter(model.columns), None)) is None:
+    if (target := next(iter(model.columns), None)) is None or model.accumulates:
         return None
     predictor = next(p for p in model.predictors if p.name == target)
     slopes, own = predictor.slopes, predictor.covariates(sample.design)
@@ -92,7 +93,13 @@ def _calibration_slope(estimate: Estimate) -> dict[str, float] | None:
     top = maximize(objective, np.zeros((1, 2)), np.array([True, False]), _SOLVED)
     if not top.found[0] or top.runaway.any():
         return None
-    return _with_interval(1 + top.point[0, 0], inverse(top.curvature)[0, 0, 0])
+    covariance = inverse(top.curvature)[0]
+    if sample.robust:
+        clusters = Clusters.of(sample)
+        scores = likelihood.by_unit(origin + top.point @ axes.T, np.arange(sample.rows))[1]
+        influence = clusters.sums(scores @ axes) @ covariance
+        covariance = influence.T @ influence
+    return _with_interval(1 + top.point[0, 0], covariance[0, 0])
 
 
 def _with_interval(estimate: float, variance: float) -> dict[str, float]:

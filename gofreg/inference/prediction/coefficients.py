@@ -4,21 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import stdtr
 
 from gofreg.core import Domain, Estimate, positive, real
 from gofreg.engine.fitting import boundary_threshold
+from gofreg.engine.fitting.sandwich import widening
 from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.engine.model.population import FRAILTY
 from gofreg.errors import DataError, listed
 from gofreg.formatting import Table
 from gofreg.inference.prediction import profile
 from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.profile import frailty_bounds
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
 # A covariate with a smaller spread, such as 1 / kelvin, never moves by a whole unit, and its ratio
 # for one may overflow. It gets the ratio for a power of ten near its spread.
 _NARROW = 0.01
+_AT_ZERO = 1e-3  # A frailty of less spread is on its boundary, where no standard error holds.
+_CLEAR_OF_ZERO = 8  # So many standard errors from 0, a frailty's spread is as good as normal.
 # The relative step of a central difference through the smooth map to the user's scale.
 _STEP = 1e-6
 _CANCELLED = 1e-4  # A variance that this map shrinks to such a share came only from the centring.
@@ -61,7 +66,7 @@ class Coefficients:
     @property
     def domains(self) -> list[Domain]:
         model = self.problem.model
-        own = [model.family.parameters[name] for name in model.free]
+        own = [model.parameters[name] for name in model.free]
         return own + [real] * (model.size - len(own))
 
     def natural(self, working: Array) -> pd.Series:
@@ -90,7 +95,11 @@ class Coefficients:
     def se(self) -> pd.Series:
         with np.errstate(all="ignore"):
             errors = np.where(self.unbounded, np.inf, self.errors * self.slopes)
-        return pd.Series(errors, self.problem.model.names)
+        found = pd.Series(errors, self.problem.model.names)
+        if self.problem.model.frailty:
+            j = self.problem.model.free.index(FRAILTY)
+            found[FRAILTY] = np.nan if abs(self.working[j]) < _AT_ZERO else found[FRAILTY]
+        return found
 
     def vcov(self) -> pd.DataFrame:
         with np.errstate(all="ignore"):
@@ -99,7 +108,7 @@ class Coefficients:
         return pd.DataFrame(matrix, self.problem.model.names, self.problem.model.names)
 
     def intervals(self, confidence: Confidence) -> pd.DataFrame:
-        margin = confidence.z * self.errors
+        margin = confidence.critical(self.estimate) * self.errors
         ends = np.array([self.working, self.working - margin, self.working + margin])
         if (edge := self.estimate.edge) is not None:
             ends[1:, edge] = self._below_edge(edge, np.array([-confidence.z, confidence.z]))
@@ -110,7 +119,20 @@ class Coefficients:
                     self.estimate, self.own_covariance, restore, confidence.z, confidence.side
                 )
         _, lower, upper = confidence.opened(ends, -np.inf, np.inf)
+        if self.problem.model.frailty:
+            j = self.problem.model.free.index(FRAILTY)
+            lower[j], upper[j] = self._spread_of_frailty(j, confidence)
         return pd.DataFrame({"lower": self.natural(lower), "upper": self.natural(upper)})
+
+    def _spread_of_frailty(self, j: int, confidence: Confidence) -> tuple[float, float]:
+        """The bounds of the frailty's standard deviation, which near 0 come from the likelihood."""
+        spread, margin = abs(self.working[j]), confidence.z * self.errors[j]
+        ends = np.array([spread - margin, spread + margin])
+        if spread < _CLEAR_OF_ZERO * self.errors[j] and not self.unbounded.any():
+            with np.errstate(all="ignore"):
+                ends = frailty_bounds(self.estimate, confidence.z)
+        lower, upper = confidence.opened(np.array([spread, *ends]), 0, np.inf)[1:]
+        return max(lower, 0.0), upper
 
     def draws(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
         """Draw the parameters as they are printed."""
@@ -177,8 +199,9 @@ class Coefficients:
         on_time = positive if model.family.stretches else real
         domains = {**model.family.parameters, TIME: on_time, HAZARD: positive}
         multiplies = np.array([domains.get(target) == positive for target in targets])
+        factor, df = widening(self.estimate) if self.estimate.sample.robust else (1, np.inf)
         table["pvalue"] = np.where(
-            targets == "", np.nan, 2 * ndtr(-np.abs(self.working / self.errors))
+            targets == "", np.nan, 2 * stdtr(df, -np.abs(self.working / self.errors / factor))
         )
         words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
         words |= dict.fromkeys(model.courses, "hazard over time")

@@ -50,7 +50,7 @@ def _gap(
         error = standard_errors(slope_a - slope_b, one.covariance)
     else:
         error = np.hypot(error_a, error_b)
-    margin = confidence.z * error
+    margin = max(confidence.critical(each.estimate) for each in (one, other)) * error
     ends = np.array([a - b, a - b - margin, a - b + margin])
     if quantity.kind == "quantile" or np.isinf(quantity.points).all():
         both = Confidence(1 - (1 - confidence.level) * (1 + (confidence.side != "both")))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from gofreg.core import Domain, positive, real
 from gofreg.engine.model.model import Model
+from gofreg.engine.model.population import squared
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.coefficients import Coefficients, cholesky
 from gofreg.inputs.formula.problem import Problem
@@ -136,6 +137,8 @@ def _needs_centres(coefficients: Coefficients) -> bool:
 
 def _scale(domain: Domain) -> str:
     """Spell the map from a parameter x to the whole line."""
+    if domain == squared:
+        return "square root"
     names = {real: "identity", positive: "log", Domain(0.0, 1.0): "logit"}
     above = f"x - {domain.lower!r}"
     odds = above if domain.upper == np.inf else f"({above}) / ({domain.upper!r} - x)"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofreg.core import Estimate, choose
+from gofreg.engine.fitting import sandwich
 from gofreg.engine.model.count_family import TRIALS
 from gofreg.errors import DataError, FormulaError
 from gofreg.inference.prediction import profile, unbounded_intervals
@@ -58,6 +59,10 @@ class Confidence:
         level = self.level if self.side == "both" else 2 * self.level - 1
         return replace(self, level=level, side="both")
 
+    def critical(self, estimate: Estimate) -> float:
+        """`z`, or more where a sandwich's standard errors are themselves uncertain."""
+        return sandwich.critical_value(estimate, self.z)
+
     def settled(self, estimate: Estimate, rows: int = 1) -> "Confidence":
         """Choose for "auto", or refuse a profile that can't be had for so many distinct rows."""
         if self.method == "profile" and rows > _MOST_ROWS:
@@ -73,6 +78,7 @@ class Confidence:
         if self.method != "auto":
             return self
         few = estimate.sample.events[0] < FEW_EVENTS and rows <= _QUICK_ROWS
+        few = few and not estimate.sample.robust and estimate.sample.subject is None
         few = few and not estimate.optimum.runaway.any() and estimate.edge is None
         return replace(self, method="profile" if few else "wald")
 
@@ -103,7 +109,7 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
 
 
 def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
-    z, family = confidence.z, subjects.estimate.model.family
+    z, family = confidence.critical(subjects.estimate), subjects.estimate.model.family
     rows = subjects.rows if isinstance(subjects, Average) else subjects
     if rows.background and quantity.kind not in _MENDS and (rows is subjects or rows.count == 1):
         return _with_background(rows, quantity, _bounded(rows.net, quantity, confidence))

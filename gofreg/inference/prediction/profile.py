@@ -13,6 +13,8 @@ import numpy as np
 from gofreg.core import Estimate
 from gofreg.engine.fitting.competing import CompetingEstimate, CompetingLikelihood
 from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.ridges import profiles
+from gofreg.engine.model.population import FRAILTY
 from gofreg.numerics import Array
 from gofreg.numerics.newton import CRAWL, maximize
 
@@ -24,6 +26,8 @@ _STIFFNESS = 4.0
 # A profile that hasn't fallen far enough this many standard errors out is taken to level off.
 _FARTHEST = 300.0
 _ROUNDS = 30
+# The search for a frailty's bounds: its widest spread, its steps, and its error in the signed root.
+_WIDEST_FRAILTY, _SECANTS, _ON_THE_BOUND = 30.0, 25, 2e-3
 # With more parameters, g's second differences cost more than the Newton steps that they save.
 _MOST_FOR_CURVATURE = 8
 _CLOSE = 2e-3  # From this near the critical value, one step along the profile's slope is enough.
@@ -78,6 +82,35 @@ def _smoothed(estimate: Estimate) -> Likelihood:
         return CompetingLikelihood(model, sample, list(map(_smoothed, estimate.parts)))
     family = model.family.smoothed(_KINK_WIDTH) or model.family
     return Likelihood(replace(model, family=family), sample)
+
+
+def frailty_bounds(estimate: Estimate, z: float) -> Array:
+    """The spreads of a frailty at which the profile has fallen by z**2 / 2, or 0 if it never does.
+
+    The likelihood is even in the spread, so this holds the spread itself.
+    """
+    likelihood, j = Likelihood(estimate.model, estimate.sample), estimate.model.free.index(FRAILTY)
+    own, start = abs(estimate.theta[0, j]), estimate.theta + np.zeros((2, 1))
+
+    def excess(spreads: Array) -> Array:
+        start[:, j] = spreads
+        top = profiles(likelihood, start, np.full(2, j))
+        start[top.found] = top.point[top.found]
+        return np.sqrt(2 * np.maximum(estimate.optimum.value - top.value, 0)) - z
+
+    inner, outer = np.full(2, own), np.array([0.0, own + 1])
+    while (beyond := excess(outer))[1] < 0 and outer[1] < _WIDEST_FRAILTY:
+        outer[1] *= 2
+    open_ends, within = beyond < 0, np.full(2, -z)
+    for _ in range(_SECANTS):
+        share = np.clip(np.nan_to_num(within / (within - beyond), nan=0.5), 0.02, 0.98)
+        middle = inner + share * (outer - inner)
+        short = (found := excess(middle)) < 0
+        inner, within = np.where(short, middle, inner), np.where(short, found, within)
+        outer, beyond = np.where(short, outer, middle), np.where(short, beyond, found)
+        if np.all(open_ends | (np.abs(found) < _ON_THE_BOUND)):
+            break
+    return np.where(open_ends, [0, np.inf], middle)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from gofreg.core import Distribution, Estimate, real
 from gofreg.engine.model.life_table import Background
 from gofreg.engine.model.model import Design
+from gofreg.engine.model.population import Population
 from gofreg.inference.prediction.all_causes import AllCauses
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
@@ -67,7 +68,7 @@ class Rows:
 
     def bind(self, predictors: list[Array]) -> Distribution:
         """What can't be computed is NaN, since bounds probe far beyond what was asked for."""
-        own = replace(self.estimate.model.bind(predictors), trial=True)
+        own = Population.of(replace(self.estimate.model.bind(predictors), trial=True))
         if self.background is None:
             return own
         return AllCauses.of(own, self.background, max([self.count, *map(len, predictors)]))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gofreg.builtin.calibration import CLEAR_REJECTION
-from gofreg.core import choose
+from gofreg.core import Sample, choose
+from gofreg.errors import DataError
 from gofreg.inference.resampling.batches import resolve_seed, worker_count
 from gofreg.limits import REPLICATES, whole_number
 from gofreg.numerics.tolerances import ROUNDING
@@ -39,6 +40,13 @@ class PValueOptions:
             resolve_seed(seed),
             worker_count(n_jobs),
         )
+
+    def require_replicates(self, sample: Sample) -> None:
+        if self.method == "bootstrap" and sample.robust:
+            raise DataError(
+                "the bootstrap draws independent rows of equal weight, so it can't allow for "
+                'cluster() or sampling_weights=; use pvalue="auto"'
+            )
 
     def budgeted(self, limit: float, rows: float) -> "PValueOptions":
         """Spend no more replicates than the question needs, given the limit's p-value.

@@ -12,6 +12,7 @@ from gofreg.errors import GofregError
 from gofreg.inference.diagnosis.covariates import widened
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.procedure import default_statistics
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.tested import Tested
 from gofreg.inputs.formula.problem import Problem
@@ -46,7 +47,10 @@ class Standing:
         With time-varying effects it would need each row's own integrals, and is left out.
         """
         estimate = self.fit.estimate
-        if "nrr" not in estimate.sample.scheme.statistics or estimate.model.courses:
+        if (
+            "nrr" not in default_statistics(estimate.model, estimate.sample)
+            or estimate.model.courses
+        ):
             return None
         with suppress(GofregError):
             tested = Tested.of(

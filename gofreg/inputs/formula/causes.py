@@ -13,8 +13,9 @@ from gofreg.inputs.files.cells import as_label
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
-from gofreg.inputs.formula.observations import Observations, frequencies_of, typed_columns
+from gofreg.inputs.formula.observations import Observations, typed_columns
 from gofreg.inputs.formula.response import Response
+from gofreg.inputs.formula.weights import Weights
 from gofreg.limits import CAUSES
 
 #: Values that mean censored unless `censor=` says otherwise. C and S may well name failure modes.
@@ -95,7 +96,7 @@ class SeveralCauses:
         """Return the causes that occur, and warnings about which rows are censored."""
         name, values = str(self.column), self._values(table)
         censored = self._censored(values.dropna().unique().tolist())
-        values = values[frequencies_of(table, weights) != 0]
+        values = values[Weights.of(weights).read(table)[0] != 0]
         counts = values.value_counts(sort=False).loc[lambda n: n > 0].sort_index()
         found = {_plain(x): n for x, n in counts.items() if x not in censored}
         if not found:

@@ -28,8 +28,8 @@ _FROM_R = {
     "Boundary.knots": "Boundary_knots",
 }  # fmt: skip
 _REFUSED = {
-    "cluster": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
-    "frailty": "rows are taken to be independent; for recurrent events use Survr(id, time, event)",
+    "cluster": "it must be a term of its own, as in weibull() + x + cluster(id)",
+    "frailty": "it must be a term of its own, as in weibull() + x + frailty(id)",
     "tt": "write tvc(x) for an effect that varies with time",
     "tvc": "it must be a term of its own, as in weibull() + x + tvc(x)",
     "pspline": "use ns(x, df=4) for a spline",

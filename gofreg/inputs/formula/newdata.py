@@ -14,7 +14,7 @@ from gofreg.inputs.formula.counts import as_observed
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.matching import as_fitted
 from gofreg.inputs.formula.observations import observe
-from gofreg.inputs.formula.problem import Problem, require_possible
+from gofreg.inputs.formula.problem import Problem, require_possible, with_units
 from gofreg.numerics import Array
 
 
@@ -78,6 +78,7 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
     for encoder in problem.encoders.values():
         encoder.require_row_by_row(problem.observations.frame)
     right_side = [factor for terms in formula.terms.values() for factor in terms.factors.values()]
+    right_side += formula.units.values()
     used = {alias for e in (*right_side, *formula.response.parts.values()) for alias in e.columns}
     rows = observe(
         formula.response,
@@ -94,10 +95,15 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
         # R's coding has 1 for a censored row, which a few new rows may be too few to show.
         old, new = (set(each.frame[event.code]) for each in (problem.observations, rows))
         sample = replace(sample, event=0 * sample.event) if 2 in old and new == {1} else sample
+    sample = with_units(formula, sample, rows.frame)
     require_possible(formula, problem.model, sample, rows.frame.index)
     if problem.encoders:
         assert rows.table is not None
-        design = design_for(problem, rows.table, rows.positions)[0]
+        table = Table(
+            rows.table.frame.iloc[rows.positions], rows.frame.index, rows.table.conventions
+        )
+        own = {name: rows.frame[alias].to_numpy() for alias, name in rows.unit_columns.items()}
+        design = design_for(problem, replace(table, frame=table.frame.assign(**own)))[0]
         sample = replace(sample, design=design)
     return replace(problem, observations=rows, sample=sample, groups=[])
 

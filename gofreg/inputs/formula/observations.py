@@ -11,21 +11,22 @@ import pandas as pd
 from gofreg.core import Sample
 from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.schemes.recorded_intervals import rounded
-from gofreg.errors import DataError, counted, listed, named_rows
+from gofreg.errors import DataError, listed, named_rows
 from gofreg.inputs.files.columns import MixedColumn
 from gofreg.inputs.files.detection_limits import has_limits
 from gofreg.inputs.files.table import Table
-from gofreg.inputs.formula import background
+from gofreg.inputs.formula import background, histories
 from gofreg.inputs.formula.column_warnings import doubts
 from gofreg.inputs.formula.evaluation import Memory
 from gofreg.inputs.formula.expressions import Expression, missing_values
+from gofreg.inputs.formula.histories import UNIT_COLUMNS
 from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.operators import in_days, kind
 from gofreg.inputs.formula.outcomes import outcomes
 from gofreg.inputs.formula.parts import Parts, limits_hint
 from gofreg.inputs.formula.response import Response
+from gofreg.inputs.formula.weights import OPTIONS, Weights, like_a_survey
 from gofreg.numerics import Array
-from gofreg.numerics.tolerances import ROUNDING
 
 # A column with more values is a measurement, and in its small groups piles come by chance.
 _MOST_STUDIES = 25
@@ -63,6 +64,32 @@ class Observations:
     constants: Memory = field(default_factory=dict)
     frequencies: Array | None = None
     life_table: LifeTable | None = None
+    #: Any sampling weights of the whole table, and the column that held them.
+    sampling: Array | None = None
+    sampling_column: Any = None
+    #: If pieces were joined, their places in `index`, and those of the rows that they became.
+    joined: tuple[Array, Array] | None = None
+
+    @property
+    def weights(self) -> Weights:
+        """The weights that other data would have, as far as columns held them."""
+        return Weights(self.weights_column, self.sampling_column)
+
+    @property
+    def unit_columns(self) -> dict[str, str]:
+        """The aliases and names of the columns that follow from a unit's earlier gaps."""
+        recurrent = self.sample.unit is not None
+        return {alias: x for alias, x in self.columns.items() if recurrent and x in UNIT_COLUMNS}
+
+    def with_pieces_joined(self, covariates: Sequence[str]) -> "Observations":
+        sample, kept = histories.joined(self.sample, self.frame[list(covariates)])
+        joined = self.positions, self.positions[kept]
+        return replace(self, sample=sample, joined=joined).subset(np.unique(kept))
+
+    def with_unit_columns(self, aliases: Aliases, names: Collection[str]) -> "Observations":
+        """Work out these columns from the units' own gaps."""
+        columns = {aliases.alias(name): histories.unit_column(name, self.sample) for name in names}
+        return replace(self, frame=self.frame.assign(**columns)) if columns else self
 
     def subset(self, rows: Array) -> "Observations":
         """Select rows, and read them as if there had been no others."""
@@ -70,6 +97,9 @@ class Observations:
         recorded = self.recorded and self.recorded.take_rows(rows)
         if recorded and sample.rounding:
             sample = rounded(recorded, *sample.rounding[:2], _studies(frame[list(self.strata)]))
+        if sample.sampling is not None:
+            mean = np.average(sample.sampling, weights=sample.frequencies * sample.first_pieces)
+            sample = replace(sample, weights=sample.weights / mean, sampling=sample.sampling / mean)
         part = replace(self, frame=frame, sample=sample, recorded=recorded, frequencies=None)
         return replace(part, positions=self.positions[rows])
 
@@ -117,6 +147,9 @@ def observe(
     """
     names = [name for name in aliases.names if only is None or aliases.alias(name) in only]
     table = Table.of(data, names).snapshot()
+    recurrent = response.function == "Survr"
+    derived = [x for x in names if recurrent and x in UNIT_COLUMNS and x not in table.frame]
+    names = [name for name in names if name not in derived]
     life_table = life_table and background.fitted_to(life_table, table)
     matched = {name: aliases.alias(name) for name in life_table.names} if life_table else {}
     names += [name for name in matched if name not in names]
@@ -126,10 +159,17 @@ def observe(
     frame, notes = typed_columns(table, aliases, labels, mend, covariates, names)
     if not len(frame):
         raise DataError("the data have no rows")
-    frequency = frequencies_of(table, weights)
+    frame = frame.assign(**dict.fromkeys(map(aliases.alias, derived), 0.0))
+    weights = Weights.of(weights)
+    counts, sampling = weights.read(table)
+    frequency = counts if sampling is None else counts * sampling
     parts = Parts(response.parts, frame, table, aliases, notes)
     warnings = table.warnings + doubts(response, right_side, aliases, frame, table)
     found = outcomes(response, parts, frequency[None])
+    if sampling is not None:
+        weighted = partial(replace, sampling=sampling[None])
+        recorded = found.recorded and weighted(found.recorded)
+        found = replace(found, sample=weighted(found.sample), recorded=recorded)
     if life_table:
         places = background.places(life_table, lambda name: frame[matched[name]])
         found = replace(found, sample=background.with_background(found.sample, life_table, places))
@@ -138,20 +178,27 @@ def observe(
     gaps = [*parts.gaps, *missing_values(right_side, frame).items()]
     gaps += [(alias, frame[alias].isna().to_numpy()) for alias in matched.values()]
     absent = [(aliases.name(alias), rows) for alias, rows in gaps]
-    absent.append((weights if isinstance(weights, str) else "weights", np.isnan(frequency)))
+    for option, given, values in zip(OPTIONS, weights, (counts, sampling), strict=True):
+        if values is not None:
+            absent.append((given if isinstance(given, str) else option, np.isnan(values)))
     lost, reasons = _dropped(absent, found.unusable, frame.index)
     warnings += parts.warnings + reasons
     order = np.arange(len(frame)) if found.order is None else found.order
     kept = order[(~lost & (frequency != 0))[order]]
     if not len(kept):
         raise DataError("no rows are left: " + "; ".join(warnings or ["every weight is 0"]))
+    if found.subjects is not None:
+        kept = histories.in_order(found.sample, found.subjects, kept)
+    named = [table.name_of(x) if isinstance(x, str) else None for x in weights]
     everything = Observations(
         frame,
         found.sample,
         positions=np.arange(len(frame)),
         index=table.index,
-        columns={alias: table.name_of(aliases.name(alias)) for alias in frame.columns},
-        weights_column=table.name_of(weights) if isinstance(weights, str) else None,
+        columns={aliases.alias(x): table.name_of(x) for x in names}
+        | {aliases.alias(x): x for x in derived},
+        weights_column=named[0],
+        sampling_column=named[1],
         dropped=int(lost.sum()),
         warnings=warnings,
         notes=notes,
@@ -162,9 +209,14 @@ def observe(
         life_table=life_table,
     )
     whole = found.order is None and found.recorded is None and len(kept) == len(frame)
-    rows = everything if whole else everything.subset(kept)
+    as_read = whole and sampling is None and found.subjects is None
+    rows = (everything if as_read else everything.subset(kept)).with_unit_columns(aliases, derived)
+    if found.subjects is not None:
+        rows = rows.with_pieces_joined([*rows.strata, *matched.values()])
+    rows.warnings.extend(like_a_survey(rows.sample, rows.frame[list(rows.strata)], named[0]))
+    rows.warnings.extend(histories.like_pieces(rows.sample))
     rows.warnings.extend(background.disagreements(life_table, rows.sample) if life_table else [])
-    return replace(rows, frequencies=frequency)
+    return replace(rows, frequencies=counts, sampling=sampling)
 
 
 def _dropped(
@@ -221,30 +273,3 @@ def _other_mend(
         return ", or compare it with the value that is the event, in quotes"
     terms = [f", or write C({e.text}) if it is a category" for e in right_side if e.code == alias]
     return terms[0] if terms else ""
-
-
-def frequencies_of(table: Table, weights: Any) -> Array:
-    index = table.index
-    if weights is None:
-        return np.ones(len(index))
-    weights = table.aligned(weights)
-    try:
-        values = np.array(
-            table.column(weights) if isinstance(weights, str) else weights, dtype=float
-        )
-    except MixedColumn as error:
-        raise DataError(f"{error}; correct or empty those cells") from None
-    except DataError:
-        raise
-    except (TypeError, ValueError):
-        raise DataError("weights must be a numeric column's name, or an array of numbers") from None
-    if values.shape != (len(index),):
-        raise DataError(f"weights must have one value for each of the {counted(len(index), 'row')}")
-    with np.errstate(invalid="ignore"):
-        wrong = (values < 0) | np.isinf(values) | (np.abs(values - values.round()) > ROUNDING)
-    if wrong.any():
-        raise DataError(
-            "weights are frequencies, so they must be whole numbers and not negative, "
-            f"unlike {named_rows(table.frame.index[wrong])}"
-        )
-    return values.round()

@@ -29,6 +29,8 @@ class Outcomes:
     order: Array | None = None
     unusable: Mapping[str, Array] = field(default_factory=dict)
     recorded: Sample | None = None
+    #: The names of the subjects whose pieces the rows are.
+    subjects: pd.Index | None = None
 
 
 def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
@@ -76,7 +78,15 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
         if sample.lower is not None:
             raise DataError("bhazard= needs exact or right-censored times, without rtrunc=")
         sample = replace(sample, kind="relative", background=background)
-    return Outcomes(sample, unusable=unusable, recorded=recorded)
+    if "subject" not in response.parts:
+        return Outcomes(sample, unusable=unusable, recorded=recorded)
+    if sample.lower is not None or entry is None:
+        raise DataError(
+            "id= needs pieces with exact or right-censored ends, as in Surv(start, stop, event, "
+            "id=subject); for rows that are only correlated, add cluster(subject) to the covariates"
+        )
+    subject, names = pd.factorize(parts.labels("subject"))
+    return Outcomes(replace(sample, subject=subject), unusable=unusable, subjects=names)
 
 
 def _rounded(response: Response, parts: Parts, sample: Sample) -> Sample:
@@ -96,10 +106,10 @@ def _gap_times(
 ) -> tuple[Array, Array, Array]:
     """Return the rows' order by unit, their gap times, and the rows of units to be dropped."""
 
-    def forbid(rows: Array, fault: str) -> None:
+    def forbid(rows: Array, fault: str, mend: str = "") -> None:
         if rows.any():
             units = list(names[np.unique(unit[order][rows])])
-            raise DataError(f"{fault} in unit{'s' * (len(units) > 1)} {listed(units)}")
+            raise DataError(f"{fault} in unit{'s' * (len(units) > 1)} {listed(units)}{mend}")
 
     broken = np.isin(unit, unit[np.isnan(time + event)]) & calendar
     order = np.lexsort((-event, time, unit)) if calendar else np.argsort(unit, kind="stable")
@@ -112,6 +122,8 @@ def _gap_times(
         forbid(
             continues & (gaps[order] == 0) & ((event[order] == 1) | after_censoring),
             "a calendar time is repeated",
+            "; count two events at one time as one, with data.drop_duplicates on the unit, the "
+            "time and the event, or part them by half the unit of time",
         )
     forbid(np.roll(continues, -1) & (event[order] == 0), "a censored gap comes before the last one")
     return order, gaps[None], broken

@@ -1,7 +1,7 @@
 """A formula's parts: the response, the family, the covariates and the groups."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from gofreg.core import Model
@@ -37,15 +37,21 @@ class Formula:
     aliases: Aliases
     family_text: str
     effect: str
+    #: What is in "cluster" or "frailty", if the formula has either.
+    units: Mapping[str, Expression] = field(default_factory=dict)
 
     @property
     def right_side(self) -> list[Expression]:
-        return [*(f for terms in self.terms.values() for f in terms.factors.values()), *self.groups]
+        return [
+            *(f for terms in self.terms.values() for f in terms.factors.values()),
+            *self.groups,
+            *self.units.values(),
+        ]
 
     @property
     def labels(self) -> set[str]:
         """The aliases of columns that serve as labels, and so may mix text with numbers."""
-        whole = [*self.groups, *self.response.labels]
+        whole = [*self.groups, *self.units.values(), *self.response.labels]
         expressions = [*self.response.parts.values(), *self.right_side]
         return (
             {e.code for e in whole}
@@ -85,12 +91,20 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
     targets: dict[str, list[Piece]] = {}
     strata: list[Piece] = []
     varying: list[tuple[Piece, int]] = []
+    units: dict[str, Expression] = {}
     for piece in pieces:
         call = piece.as_call()
         if call and call[0] in model.family.parameters and piece not in families:
             targets.setdefault(call[0], []).append(call[1])
         elif call and call[0] == "strata" and piece not in families:
             strata += call[1].split(",")
+        elif call and call[0] in ("cluster", "frailty") and piece not in families:
+            if units or len(call[1].split(",")) > 1 or not call[1].tokens:
+                raise FormulaError(
+                    "a formula takes one cluster() or one frailty(), with one column and no "
+                    "options; for nested units, name the outermost"
+                )
+            units[call[0]] = Expression.of(call[1], aliases)
         elif call and call[0] == "tvc" and piece not in families:
             varying.append(_time_varying(call[1]))
         elif piece not in families and piece.words != ["1"]:
@@ -109,7 +123,8 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         for g in group.split("+")
         for part in g.split(":")
     ]
-    return Formula(text, response, model, terms, crossed, aliases, str(families[0]), effect)
+    model = replace(model, frailty="frailty" in units)
+    return Formula(text, response, model, terms, crossed, aliases, str(families[0]), effect, units)
 
 
 def _stratified(model: Model, effect: str, strata: list[Piece]) -> tuple[str, Piece]:

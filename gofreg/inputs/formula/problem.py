@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.core import Estimate, Model, Sample
+from gofreg.core import Estimate, Model, Sample, positive
+from gofreg.engine.fitting.cumulative_exposure import accumulated, accumulates, linearized
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.family_validation import settled
@@ -23,6 +24,7 @@ from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.observations import Observations, observe
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.numerics import Array
+from gofreg.numerics.newton import Optimum
 
 # The quadrature of time-varying effects is halved until that moves the log-likelihood by less than
 # this, which no test or AIC would notice. A hazard with moving jumps may take all the halvings.
@@ -64,14 +66,15 @@ class Problem:
         """
         frame, model = observations.frame, formula.model
         sample = as_observed(model, observations.sample)
+        sample = with_units(formula, sample, frame)
         if sample.dimension == 1 and sample.events[0]:
-            rows = sample.values[0], sample.event[0], sample.weights[0]
+            rows = sample.values[0], sample.event[0], sample.frequencies[0]
             model = replace(model, family=settled(model.univariate, *rows))
         _check_response(formula, model, sample, frame.index)
         encoders, design = {}, {}
         for target, terms in formula.terms.items():
             encoders[target], design[target] = Encoder.learn(
-                terms, formula.aliases, frame, sample.weights[0], observations.constants
+                terms, formula.aliases, frame, sample.frequencies[0], observations.constants
             )
         model = replace(model, columns={target: e.names for target, e in encoders.items()})
         model = replace(model, basis=_time_basis(model, sample, halvings))
@@ -96,11 +99,14 @@ class Problem:
             scaling = Scaling.choose(model, sample, design, centred)
         group, groups = group_codes(formula.groups, frame) if formula.groups else (None, [])
         sample = replace(sample, design=scaling.standardize(design), group=group)
+        _require_accumulable(model, sample)
         return cls(formula, observations, model, sample, scaling, encoders, groups, halvings)
 
     def solved(self, estimator: Callable[[Model, Sample], Estimate]) -> tuple["Problem", Estimate]:
         """Estimate the model. If a shortcut proves to have changed it, do so again without."""
         estimate = estimator(self.model, self.sample)
+        if estimate.optimum.found[0] and accumulates(self.model, self.sample):
+            estimate = accumulated(estimate)
         if not estimate.optimum.found[0]:
             return self, estimate
         centred = self.scaling.centred and self.scaling.holds(estimate.theta, self.sample)
@@ -109,12 +115,17 @@ class Problem:
             return self, estimate
         return Problem.of(self.formula, self.observations, centred, halvings).solved(estimator)
 
+    def at(self, optimum: Optimum, *labels: Any) -> Estimate:
+        """The estimate that was found elsewhere or earlier. `labels` are its other attributes."""
+        estimate = Estimate(self.model, self.sample, optimum, *labels)
+        return linearized(estimate) if accumulates(self.model, self.sample) else estimate
+
     def _halvings_needed(self, estimate: Estimate) -> int:
         if (basis := self.model.basis) is None:
             return 0
         value, most = log_likelihood(estimate), _MOST_HALVINGS - self.halvings
         for more in range(most):
-            finer = replace(estimate, model=replace(self.model, basis=basis.refined(more + 1)))
+            finer = replace(estimate, model=replace(estimate.model, basis=basis.refined(more + 1)))
             before, value = value, log_likelihood(finer)
             if abs(value - before) < _QUADRATURE_ERROR:
                 return more
@@ -136,7 +147,20 @@ class Problem:
         """How much there is of the data, and how they were read."""
         rows = self.observations
         dropped = f", {counted(rows.dropped, 'row')} dropped" if rows.dropped else ""
-        return "; ".join([self.sample.scheme.describe(self.sample) + dropped, *rows.notes])
+        sample = self.sample
+        amount = [sample.scheme.describe(sample)] + ["with sampling weights"] * (
+            sample.sampling is not None
+        )
+        for kind, codes in (("cluster", sample.cluster), ("unit", sample.sharing)):
+            amount += [] if codes is None else [f"in {counted(codes.max() + 1, kind)}"]
+        shared = " with a shared frailty" * (sample.sharing is not None)
+        return "; ".join([", ".join(amount) + shared + dropped, *rows.notes])
+
+    @property
+    def unit_name(self) -> str:
+        """How the formula writes the unit of recurrent events."""
+        parts = self.formula.response.parts
+        return parts["id"].text if "id" in parts else "id"
 
     @property
     def response_name(self) -> str:
@@ -170,6 +194,52 @@ def read_rows(
     )
 
 
+def with_units(formula: Formula, sample: Sample, frame: pd.DataFrame) -> Sample:
+    """Give the sample the codes of any cluster() or frailty(), or say why it can't have them."""
+    if sample.dimension > 1 and (formula.units or sample.robust):
+        raise DataError("a cbind response takes no cluster(), frailty() or sampling_weights=")
+    for kind, expression in formula.units.items():
+        codes, names = pd.factorize(expression.evaluate(frame))
+        if len(names) < 2 or codes.min() < 0:
+            raise DataError(
+                f"{kind}({expression.text}) needs at least two units, and one for each row"
+            )
+        inner = sample.unit_codes
+        if len(np.unique(inner * len(names) + codes)) > inner.max() + 1:
+            raise DataError(
+                f"{kind}({expression.text}) must hold whole subjects or units, but it parts some"
+            )
+        if kind == "cluster":
+            return replace(sample, cluster=codes)
+        obstacles = {
+            sample.scheme.description: sample.kind not in ("censored", "complete"),
+            "sampling_weights=": sample.sampling is not None,
+            "weights= that count whole units": sample.unit is not None and sample.weights.max() > 1,
+        }
+        if why := next((name for name, holds in obstacles.items() if holds), None):
+            raise DataError(
+                f"frailty() can't be fitted with {why}; cluster({expression.text}) can, and gives "
+                "valid standard errors and tests for the population's model"
+            )
+        if (
+            np.bincount(codes, sample.frequencies[0] * sample.first_pieces).max() < 2
+            and np.bincount(codes, sample.event[0]).max() < 2
+        ):
+            raise DataError(
+                f"no two rows share a value of {expression.text}, so none can share a frailty"
+            )
+        return replace(sample, sharing=codes)
+    return sample
+
+
+def _require_accumulable(model: Model, sample: Sample) -> None:
+    if accumulates(model, sample) and model.family.support != positive:
+        raise DataError(
+            f"covariates that change within a history can't accumulate on the time of {model}, "
+            'which doesn\'t start at 0; give the family effect="ph"'
+        )
+
+
 def _time_basis(model: Model, sample: Sample, halvings: int) -> TimeBasis | None:
     if not (sizes := sorted({course[1] for name in model.columns if (course := course_of(name))})):
         return None
@@ -185,7 +255,7 @@ def _time_basis(model: Model, sample: Sample, halvings: int) -> TimeBasis | None
 
 def with_constants(observations: Observations, formulas: Iterable[Formula]) -> Observations:
     """Learn the terms' medians, knots and the like from all the rows, before those are divided."""
-    frame, weights = observations.frame, observations.sample.weights[0]
+    frame, weights = observations.frame, observations.sample.frequencies[0]
     learned: Memory = {}
     for formula in formulas:
         for terms in formula.terms.values():

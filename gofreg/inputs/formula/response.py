@@ -81,7 +81,9 @@ class Response:
     def labels(self) -> list[Expression]:
         """The parts that may mix text with numbers."""
         role = "time" if self.type == "limits" else "id"
-        return [self.parts[role]] if role in self.parts and not self.coordinates else []
+        return [
+            self.parts[r] for r in (role, "subject") if r in self.parts and not self.coordinates
+        ]
 
     @property
     def name(self) -> str:
@@ -120,6 +122,7 @@ class Response:
             texts[role] for role in ("id", "time", "lower", "upper", "event") if role in texts
         ]
         arguments += [f"{role}={texts[role]}" for role in _CIRCUMSTANCES if role in texts]
+        arguments += [f"id={texts['subject']}"] if "subject" in texts else []
         arguments += [f'type="{self.type}"'] * (self.type in ("left", "interval", "interval2"))
         arguments += ['timescale="calendar"'] * self.calendar
         return f"{self.function}({', '.join(arguments)})"
@@ -175,11 +178,12 @@ def _surv(plain: list[Piece], named: _Named) -> tuple[str, _Named]:
         )
     if "censor" in named:
         raise FormulaError('censor= is for several causes, so add type="mstate" to Surv')
-    known = ["time", "time2", "event", "type", *_CIRCUMSTANCES]
+    known = ["time", "time2", "event", "type", "id", *_CIRCUMSTANCES]
     if unknown := [key for key in named if key not in known]:
         raise FormulaError(f"Surv has no argument {unknown[0]!r}; {suggest(unknown[0], known)}")
     given = plain.pop() if len(plain) == 4 and "type" not in named else named.pop("type", None)
     more = {role: named.pop(role) for role in _CIRCUMSTANCES if role in named}
+    more |= {"subject": named.pop("id")} if "id" in named else {}
     count = len(plain) + len(named)
     usual = "counting" if count > 2 else "right"
     kind = usual if given is None else choose("type of Surv", _word(given), _TYPES)

@@ -16,7 +16,16 @@ from gofreg.inference.cell_table import COMPONENTS_NOTE, interval_labels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
-from gofreg.output.plots import bars, curves, diagonals, hazards, panels, paper, rootogram
+from gofreg.output.plots import (
+    bars,
+    curves,
+    diagonals,
+    hazards,
+    mean_cumulative,
+    panels,
+    paper,
+    rootogram,
+)
 from gofreg.output.plots.groups import Group, Label, divided
 from gofreg.output.plots.scene import Scene
 
@@ -27,7 +36,7 @@ OVER_TIME = {
     "log_cumulative_hazard": curves.log_cumulative_hazard,
     "probability": paper.probability,
 }
-KINDS = (*OVER_TIME, *diagonals.KINDS, "rootogram")
+KINDS = (*OVER_TIME, *diagonals.KINDS, "mean_cumulative", "rootogram")
 _OF_COUNTS = ("rootogram", "pp", "cox_snell")
 
 
@@ -52,6 +61,8 @@ def draw(kind: str | None, fits: Mapping[Label, Fitted], ax: Any, **options: Any
         with np.errstate(all="ignore"):
             if kind == "rootogram":
                 return rootogram.draw(estimates, problem.response_name, ax)
+            if kind == "mean_cumulative":
+                return mean_cumulative.draw(estimates, ax)
             return diagonals.draw(kind, estimates, problem.response_name, ax)
     return show(kind, replace(scene_of(fits, adjusted=kind == "hazard_ratio"), **options), ax)
 
@@ -75,6 +86,11 @@ def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool
     An arm's curves are for its own rows. If `adjusted`, they are for all the rows put in that
     arm, so that the arms differ in nothing else.
     """
+    if any(fit.estimate.model.accumulates for fit in fits.values()):
+        raise DataError(
+            "where covariates accumulate, no group of rows has one curve to draw against its data; "
+            'plot "pp" or "cox_snell", or predict along a path'
+        )
     leader = max(fits.values(), key=lambda fit: bool(fit.problem.sample.design))
     problem, column = leader.problem, strata.arm_column(leader.problem)
     if not (adjusted and column):

@@ -245,6 +245,8 @@ def separation(arms: Arms, model: str) -> float:
     joint, apart = arms.fits(model, JOINT), arms.fits(model, SEPARATE)
     if not (joint and apart) or (df := _size(apart) - _size(joint)) <= 0:
         return np.nan
+    if joint[0].problem.sample.robust:
+        return np.nan  # The plain likelihood ratio doesn't hold there.
     families = {repr(fit.problem.model.family) for fit in joint + apart}
     rise = sum(fit.loglik for fit in apart) - joint[0].loglik
     regular = (

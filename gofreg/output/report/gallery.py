@@ -15,7 +15,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
 from gofreg.output.documents.document import Picture
-from gofreg.output.plots import figures, rootogram
+from gofreg.output.plots import figures, mean_cumulative, rootogram
 from gofreg.output.plots.groups import Group, Label
 from gofreg.output.plots.scene import Scene
 
@@ -132,9 +132,9 @@ def every_model(
         for name, fit in list(section.fits.items())[:_MOST_MODELS]:
             yield _rootogram(name, fit, explained=False)
         return
+    best = list(dict.fromkeys([leader.name, *section.fits]))[:_MOST_MODELS]
+    fits = styled(section, styles, best)
     if outlook is not None:
-        best = list(dict.fromkeys([leader.name, *section.fits]))[:_MOST_MODELS]
-        fits = styled(section, styles, best)
         scene = figures.scene_of(fits, outlook.arms and outlook.arms.levels[0])
         scene = replace(scene, horizon=outlook.request.horizon if outlook.extrapolates else None)
         kinds = {"survival": outlook.named("Survival"), "hazard": f"The {outlook.named('hazard')}"}
@@ -143,10 +143,13 @@ def every_model(
             for kind in list(kinds)[: 1 + (len(scene.groups) < 4)]:
                 draw = partial(figures.show, kind, replace(scene, groups=[group]))
                 yield Picture(f"{kinds[kind]} under the best models{where}.", draw)
+    if leader.fit and (outlook is not None or leader.fit.problem.sample.subject is not None):
         captions = {
             "pp": "P-P plot. A model that fits follows the diagonal.",
             "cox_snell": "Cox-Snell residuals, which show the fit in the right tail.",
         }
+        if leader.fit.problem.sample.unit is not None:
+            captions["mean_cumulative"] = mean_cumulative.CAPTION
         for kind, caption in captions.items():
             yield Picture(caption, partial(figures.draw, kind, fits))
     results: list[Any] = [result for result in leader.results.values() if len(result.cells)]

@@ -91,7 +91,7 @@ def test_a_final_gap_of_zero_is_fine():
 
 @pytest.mark.parametrize(
     ("column", "value", "message"),
-    [("status", 0, "censored gap.*unit 1$"), ("tstop", 373, "repeated in unit 1$")],
+    [("status", 0, "censored gap.*unit 1$"), ("tstop", 373, "repeated in unit 1;")],
 )
 def test_faults_name_the_unit(column, value, message):
     cgd = load("cgd")

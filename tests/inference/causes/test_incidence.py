@@ -1,7 +1,5 @@
 """What a model of several causes predicts, against R, closed forms and plain integration."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +12,6 @@ from support import load
 import gofreg
 from gofreg.api.outcome import inner
 from gofreg.engine.nonparametric.aalen_johansen import aalen_johansen
-from gofreg.inference.causes.covariance import joint_covariance
 
 MODES = 'Surv(time, mode, type="mstate", censor="none")'
 MGUS = 'Surv(time, cause, type="mstate")'
@@ -139,15 +136,13 @@ def test_a_draw_is_of_all_the_causes_at_once(modes):
 
 def test_causes_covary_when_rows_come_in_units(modes):
     """A unit's influence on a constant hazard's logarithm is (observed - expected) / events."""
-    units, fits, influences = np.arange(len(modes)) // 3, [], []
-    for mode, face in gofreg.fit(f"{MODES} ~ exponential()", modes).causes.items():
-        event, fit = modes["mode"] == mode, inner(face)
+    units, influences = np.arange(len(modes)) // 3, []
+    fit = gofreg.fit(f"{MODES} ~ exponential() + cluster(unit)", modes.assign(unit=units))
+    for mode in fit.causes:
+        event = modes["mode"] == mode
         expected = modes.time * event.sum() / modes.time.sum()
         influences.append(np.bincount(units, event - expected) / event.sum())
-        fit.covariance = np.array([[influences[-1] @ influences[-1]]])
-        fit.estimate = replace(fit.estimate, sample=replace(fit.estimate.sample, unit=units))
-        fits.append(fit)
-    assert joint_covariance(fits) == pytest.approx(np.inner(influences, influences), 1e-5)
+    assert inner(fit).covariance == pytest.approx(np.inner(influences, influences), 1e-5)
 
 
 def test_a_contrast_is_that_of_the_rows_averages(combined, mgus):

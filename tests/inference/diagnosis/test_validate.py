@@ -37,7 +37,7 @@ def test_its_figures_are_those_of_the_definitions(halves):
 
 
 def test_a_shifted_population_is_blamed_on_its_level(halves):
-    fit, new = halves
+    fit = halves[0]
     drawn = fit.simulate(1)
     found = fit.validate(drawn.assign(time=drawn.time * 2.5), seed=1)
     assert found.pvalue < 0.05 and found.table["check"][0] == "observed_expected"

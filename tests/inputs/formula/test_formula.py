@@ -99,7 +99,7 @@ def test_levels_are_sorted_unless_the_column_is_categorical(veteran):
         ("Surv(time, status) ~ weibull() * karno", "term of its own"),
         ("Surv(time, status) ~ weibull() + gamma()", "2 families"),
         ("Surv(time, status) ~ weibull() + age:strata(trt)", "a term of its own"),
-        ("Surv(time, status) ~ weibull() + cluster(trt)", r"cluster\(\) is not supported"),
+        ("Surv(time, status) ~ weibull() + age:cluster(trt)", "a term of its own"),
         ("Surv(time, status) ~ weibull() + trt:offset(age)", "a term of its own"),
         ("Surv(time, status) ~ weibull() + age - 1", "intercept"),
         ("Surv(time, status) ~ weibull() + .", "name the columns"),

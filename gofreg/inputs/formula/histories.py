@@ -1,0 +1,69 @@
+"""Pieces of subjects' histories: their order, their joining, and the signs that rows are such."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gofreg.core import Sample
+from gofreg.errors import DataError, listed
+from gofreg.numerics import Array
+
+#: The columns that a Survr's covariates may use though the data lack them.
+UNIT_COLUMNS = ("unit_age", "prior_events")
+# Rows look like pieces if this share of their late entries, and so many, are other rows' ends.
+_MATCHED, _FEWEST = 0.95, 3
+
+
+def in_order(sample: Sample, names: pd.Index, kept: Array) -> Array:
+    """Sort the kept rows by subject and start, and refuse pieces that contradict each other."""
+    assert sample.subject is not None and sample.entry is not None
+    subject, start, stop = sample.subject, sample.entry[0], sample.values[0]
+    order = kept[np.lexsort((start[kept], subject[kept]))]
+    same, earlier, later = np.diff(subject[order]) == 0, order[:-1], order[1:]
+    faults = {
+        "overlap in time": start[later] < stop[earlier],
+        "have different weights": sample.weights[0, later] != sample.weights[0, earlier],
+    }
+    for fault, holds in faults.items():
+        if (wrong := names[np.unique(subject[later][same & holds])]).size:
+            whose = f"subject{'s' * (len(wrong) > 1)} {listed(list(wrong))}"
+            raise DataError(f"the pieces of {whose} {fault}")
+    return order
+
+
+def joined(sample: Sample, covariates: pd.DataFrame) -> tuple[Sample, Array]:
+    """Join each run of pieces in which nothing happens or changes, so that splitting is harmless.
+
+    A run becomes its last row. Return the sample with those rows' starts moved back, and for each
+    row the one that now stands for it.
+    """
+    assert sample.entry is not None
+    alike = np.all([np.diff(pd.factorize(x)[0]) == 0 for _, x in covariates.items()], axis=0)
+    follows = (sample.entry[0, 1:] == sample.values[0, :-1]) & (sample.event[0, :-1] == 0)
+    begins = sample.first_pieces | ~np.append(False, follows & alike)
+    run, lasts = np.cumsum(begins) - 1, np.flatnonzero(np.roll(begins, -1))
+    return replace(sample, entry=sample.entry[:, begins][:, run]), lasts[run]
+
+
+def like_pieces(sample: Sample) -> list[str]:
+    """Warn of rows that begin just where others end, as the pieces of a history do."""
+    if sample.entry is None or sample.subject is not None or sample.lower is not None:
+        return []
+    late = pd.Series(sample.entry[sample.entry > sample.entry.min()]).value_counts()
+    ends = pd.Series(sample.values[0]).value_counts().reindex(late.index, fill_value=0)
+    if late.sum() < _FEWEST or np.minimum(late, ends).sum() < _MATCHED * late.sum():
+        return []
+    return [
+        "rows begin just where others end, so they look like pieces of histories, but each is "
+        "taken as a subject of its own. If they are pieces, name their subject, as in "
+        "Surv(start, stop, event, id=subject); otherwise n, averages and effects on time are wrong"
+    ]
+
+
+def unit_column(name: str, sample: Sample) -> Array:
+    """For each gap, the age of its unit when it began, or the events that the unit had had."""
+    values = pd.Series((sample.values if name == "unit_age" else sample.event)[0])
+    return (
+        values.groupby(sample.unit).shift(fill_value=0.0).groupby(sample.unit).cumsum().to_numpy()
+    )

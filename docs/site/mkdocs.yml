@@ -53,6 +53,7 @@ nav:
       - index.md
       - tutorial.md
       - gallery.md
+      - recipes.md
       - migrating.md
   - Describe the data and the model:
       - formulas.md

@@ -14,7 +14,7 @@ theme:
   font: false # The site fetches nothing from elsewhere.
   palette: { primary: blue grey, accent: blue }
   icon: { logo: material/chart-bell-curve-cumulative }
-  features: [navigation.sections, navigation.footer, search.highlight]
+  features: [navigation.sections, navigation.footer, toc.integrate, search.highlight]
 
 validation:
   omitted_files: warn

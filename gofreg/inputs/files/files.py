@@ -86,7 +86,7 @@ def read(
     decimal: str | None = None,
     dates: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet, Stata, SAS or SPSS file as people save it.
+    r"""Read a CSV, TSV, Excel, Parquet, Stata, SAS or SPSS file as people save it.
 
     `fit`, `test` and `compare` take a path directly. Use this to give them options.
 

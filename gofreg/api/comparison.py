@@ -109,7 +109,7 @@ def compare(
         The bounds of the estimates, as for `Fit.predict`.
     search
         Whether the printout and the page go on to `gofreg.search` if every model is rejected.
-    data, weights, background, age_unit
+    data, weights, sampling_weights, background, age_unit
         As for `gofreg.fit`.
     cells, pvalue, n_boot, seed, n_jobs
         As for `gofreg.test`.

@@ -171,4 +171,4 @@ def _window(times: Array, digits: int) -> str:
         (True, True): f"from {start} to {end}",
         (True, False): f"past {start}",
         (False, True): f"up to {end}",
-    }.get(tuple(np.isfinite(times).tolist()), "throughout")
+    }.get(tuple(np.isfinite(times).tolist()), "over its whole range")

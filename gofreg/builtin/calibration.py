@@ -47,6 +47,9 @@ SHARP_EVENTS_PER_PARAMETER = 12
 #: What the scores of this many parameters leave to test lies in the tails, so each needs this many
 #: events. Judgements; with them, the families of docs/families.md reject 3.7% to 6.0%.
 MANY_PARAMETERS, EVENTS_FOR_EACH_OF_MANY = 4, 40
+#: For each parameter of a model with a time-varying effect. With 34, the limit rejected 7.8% of 900
+#: samples from a lognormal, and with 28, 7.0% from a spline. That this many suffice is a judgement.
+EVENTS_FOR_EACH_WITH_TVC = 50
 
 # The checks of diagnose
 

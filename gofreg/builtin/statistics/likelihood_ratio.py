@@ -49,7 +49,9 @@ class LikelihoodRatio(Statistic):
             f"{estimate.model} has as many parameters as these data can show, so it fits them "
             "exactly and no test is possible; fix a parameter or use a simpler family",
         )
-        distrust = calibration.NEAR_REJECTION * is_rough(extension)
+        enough = calibration.EVENTS_FOR_EACH_WITH_TVC * estimate.model.size
+        few = bool(estimate.model.courses) & (sample.events < enough)
+        distrust = calibration.NEAR_REJECTION * (is_rough(extension) | few)
         if sample.simulated:
             return Outcome(gain.statistic * sound, gain.df, distrust=distrust)
         counts, where = scheme_of(sample).counts(estimate), departure(extension, added, gain)

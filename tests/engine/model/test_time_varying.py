@@ -53,6 +53,11 @@ def test_a_strong_effect_that_is_true_is_not_rejected(family, statistic, veteran
     assert np.median([result.pvalue for result in results]) > 0.02
 
 
+def test_a_doubtful_likelihood_ratio_is_bootstrapped(veteran):
+    fit = gofreg.fit(LEFT + "weibull() + tvc(karno)", veteran)
+    assert fit.test("likelihood_ratio", n_boot=19, seed=0).pvalue_method == "bootstrap"
+
+
 def test_a_plain_term_is_added_only_for_a_column_that_has_no_effect(veteran):
     def names(terms):
         return gofreg.fit(LEFT + f"lognormal() + {terms}", veteran).params.index[2:].tolist()

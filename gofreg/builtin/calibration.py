@@ -17,6 +17,11 @@ CLEAR_REJECTION = 1e-4
 #: judgement; with it, the study's diagnoses reject 3.4% to 6.2%.
 BEYOND_DOUBT = 1e-6
 
+#: The rows in all the replicates of a test that can't change a report's verdict. If that allows
+#: under 99, a rough limit stands with a warning, and a useless one gets at least 19. A judgement,
+#: which bears on no verdict: such a bootstrap costs about as much as the fit and its tests.
+ROWS_ON_THE_SIDE = 20_000
+
 # Too few events for any statistic
 
 #: For a likelihood with a kink, and for three or more parameters. Both are judgements, which the

@@ -23,6 +23,7 @@ from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.procedure import Procedure, dependence
+from gofreg.inference.resampling.rounding import Rounding
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import newdata
 from gofreg.inputs.formula.observations import Observations
@@ -125,6 +126,11 @@ class Fitted:
     @cached_property
     def params(self) -> pd.Series:
         return self.coefficients.natural(self.coefficients.working)
+
+    @cached_property
+    def rounding(self) -> Rounding | None:
+        """Any rounding that the times show and the formula doesn't declare."""
+        return Rounding.of(self.estimate)
 
     def intervals(self, confidence: Confidence) -> pd.DataFrame:
         return self.coefficients.intervals(confidence.settled(self.estimate))

@@ -11,7 +11,7 @@ import pandas as pd
 from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.builtin.cell_rules import Fixed
 from gofreg.builtin.statistics import LikelihoodRatio
-from gofreg.core import Extension, Outcome, Statistic
+from gofreg.core import Estimate, Extension, Outcome, Statistic
 from gofreg.engine.departures import in_time
 from gofreg.engine.extension.design_effect import DesignEffect
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
@@ -32,9 +32,9 @@ from gofreg.inference.pvalue_warnings import (
     stray_warnings,
     tie_warnings,
 )
-from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
+from gofreg.inference.resampling.bootstrap import Refits
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
-from gofreg.inference.resampling.rounding import Grid, allowing_for, plausible_fits
+from gofreg.inference.resampling.rounding import Rounding, allowing_for, on_intervals
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.numerics import Array
 from gofreg.registry import registry
@@ -113,7 +113,18 @@ class Tested:
         if options.share is not None and limit < CLEAR_REJECTION and np.max(outcome.distrust) < 1:
             doubtful = False  # A report asks only whether the model is rejected.
         self._doubtful = bool(doubtful)
-        drawn = self._resample(procedure.with_count_of(cells), options, limit, doubtful)
+        procedure, drawn = procedure.with_count_of(cells), None
+        rounding = self._rounding_that_matters(procedure, options, limit)
+        in_report = options.share is not None and options.method == "auto"
+        sharper = in_report and type(test) is LikelihoodRatio and estimate.efficiency == "full"
+        if rounding and sharper and (declared := on_intervals(rounding, procedure)):
+            (found, limit), doubtful = declared, False
+            self.statistic, self.df = float(found.statistic[0]), int(np.max(found.df or 0))
+        elif rounding:
+            drawn = allowing_for(rounding, procedure, self.statistic, limit, options)
+        elif _is_resampled(estimate, outcome, options, doubtful):
+            drawn = Refits(procedure, estimate).test(self.statistic, limit, options)
+        self.rounding = rounding and self._declaration(rounding)
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
         self.n_boot = drawn.drawn if drawn else None
@@ -123,31 +134,24 @@ class Tested:
         self.warnings = fit.warnings + self._cautions(test, outcome, doubtful, options)
         self.warnings += drawn.warnings if drawn else []
 
-    def _resample(
-        self, procedure: Procedure, options: PValueOptions, limit: float, doubtful: bool
-    ) -> Bootstrap | None:
-        """Take the bootstrap if it was asked for, or if "auto" can't trust the limit."""
-        problem, estimate = self.fit.problem, self.fit.estimate
-        sample = estimate.sample
-        if options.method == "asymptotic" or (
-            options.method == "auto" and not sample.has_replicates
-        ):
+    def _rounding_that_matters(
+        self, procedure: Procedure, options: PValueOptions, limit: float
+    ) -> Rounding | None:
+        sample = self.fit.estimate.sample
+        if options.method == "asymptotic" or (options.method == "auto" and not sample.has_replicates):
             return None
         cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
         bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None
-        if (grid := Grid.of(estimate)) and grid.matters(limit, cells, bounds):
-            drawn, direction = allowing_for(
-                grid, procedure, estimate, self.statistic, limit, options
-            )
-            response, formula = problem.formula.response, None
-            if response.can_be_rounded and not grid.offset:
-                left = replace(response, rounding=(grid.unit, direction)).spelled()
-                formula = f"{left} ~ {Piece.of(problem.formula.text).split('~')[1]}"
-            self.rounding = {"unit": grid.unit, "direction": direction, "formula": formula}
-            return drawn
-        if options.method == "bootstrap" or doubtful:
-            return Refits(procedure, estimate).test(self.statistic, limit, options)
-        return None
+        rounding = self.fit.rounding
+        return rounding if rounding and rounding.grid.matters(limit, cells, bounds) else None
+
+    def _declaration(self, rounding: Rounding) -> dict[str, Any]:
+        """The rounding's unit and direction, and any formula that would declare them."""
+        given, grid, formula = self.fit.problem.formula, rounding.grid, None
+        if given.response.can_be_rounded and not grid.offset:
+            left = replace(given.response, rounding=(grid.unit, rounding.direction)).spelled()
+            formula = f"{left} ~ {Piece.of(given.text).split('~')[1]}"
+        return {"unit": grid.unit, "direction": rounding.direction, "formula": formula}
 
     def _cautions(
         self, test: Statistic, outcome: Outcome, doubtful: bool, options: PValueOptions
@@ -172,8 +176,8 @@ class Tested:
     @property
     def needs_bootstrap(self) -> bool:
         """Whether pvalue="auto" would set the limit aside, for a small sample or for rounding."""
-        grid, cells = Grid.of(self.fit.estimate), len(self.cells) or None
-        return self._doubtful or bool(grid and grid.matters(self.pvalue, cells))
+        rounding, cells = self.fit.rounding, len(self.cells) or None
+        return self._doubtful or bool(rounding and rounding.grid.matters(self.pvalue, cells))
 
     @cached_property
     def ratio(self) -> Ratio | None:
@@ -185,8 +189,8 @@ class Tested:
         if estimate.sample.dimension > 1 or not estimate.model.family.finite_information:
             return None
         with np.errstate(all="ignore"), suppress(GofregError):
-            if self.rounding and (grid := Grid.of(estimate)):
-                estimate = next(iter(plausible_fits(grid, estimate).values()))
+            if self.rounding and self.fit.rounding:
+                estimate = next(iter(self.fit.rounding.fits.values()))
             elif estimate.efficiency != "full":
                 estimate = maximum_likelihood(estimate.model, estimate.sample)
             gain = LikelihoodRatio().gain(Extension(estimate))[1]
@@ -212,3 +216,14 @@ class Tested:
         sample = self.fit.problem.sample
         complete = sample.scheme.has_components
         return cell_table.components(self.cells) if complete and len(self.cells) else None
+
+
+def _is_resampled(
+    estimate: Estimate, outcome: Outcome, options: PValueOptions, doubtful: bool
+) -> bool:
+    """Whether the bootstrap was asked for, or "auto" can't do with the limit."""
+    if options.method != "auto":
+        return options.method == "bootstrap"
+    has_limit = outcome.df is not None and np.max(outcome.distrust) < 1
+    spared = has_limit and options.spares(estimate.sample.size[0])
+    return bool(doubtful and estimate.sample.has_replicates and not spared)

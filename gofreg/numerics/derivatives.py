@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.tape import getval, isbox, pull_back, roots, traced_twice
+from gofreg.numerics.tape import getval, isbox, pull_back, roots, taylor, traced_twice
 
 __all__ = [
     "by_differences",
@@ -27,6 +27,8 @@ __all__ = [
 # autograd numbers its traces from 0 with a counter that threads share. Fixed levels below 0
 # are safe in threads, and leave a family free to call autograd itself.
 _OUTER, _INNER = -0.5, -0.25
+
+FIVE_POINTS = np.arange(-2.0, 3.0)
 
 
 def gradients(function: Callable[..., Traced], args: Sequence[Array]) -> tuple[Array, list[Array]]:
@@ -69,15 +71,11 @@ def expansion(
     `second` is the Hessian's lower triangle. The result is a Taylor polynomial at its own
     centre, so a costly function is evaluated once however often autograd passes over it.
     """
-    steps = {i: arg - getval(arg) for i, arg in enumerate(args) if isbox(arg)}
-    total = value
-    for i, step in steps.items():
-        slope = first[i] + 0.5 * second[i][i] * step
-        for j in steps:
-            if j < i:
-                slope = slope + second[i][j] * steps[j]
-        total = total + slope * step
-    return total
+    moving = [i for i, arg in enumerate(args) if isbox(arg)]
+    if not moving:
+        return value
+    slopes = [(first[i], [(second[max(i, j)][min(i, j)], None) for j in moving]) for i in moving]
+    return taylor((value, slopes), *(args[i] for i in moving))
 
 
 def differenced(
@@ -149,6 +147,11 @@ def differences(
     function: Callable[[Array], Array], x: Array, step: Any, value: Array
 ) -> tuple[Array, Array]:
     """Return first and second derivatives by the five-point rule, good to about 1e-11 and 1e-8."""
-    far_left, left, right, far_right = (function(x + k * step) - value for k in (-2, -1, 1, 2))
+    return five_point_rule([function(x + k * step) if k else value for k in FIVE_POINTS], step)
+
+
+def five_point_rule(values: Sequence[Array] | Array, step: Any) -> tuple[Array, Array]:
+    """The same from a function's values at `FIVE_POINTS`, which count steps."""
+    far_left, left, _, right, far_right = (value - values[2] for value in values)
     first = (8 * (right - left) - (far_right - far_left)) / (12 * step)
     return first, (16 * (right + left) - (far_right + far_left)) / (12 * step**2)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.derivatives import differences, expansion, getval, isbox
+from gofreg.numerics.derivatives import FIVE_POINTS, expansion, five_point_rule, getval, isbox
 from gofreg.numerics.integrals import solve_increasing
 from gofreg.numerics.special import (
     LOG_ROOT_2PI,
@@ -26,7 +26,7 @@ from gofreg.numerics.tolerances import FAR_TAIL, FIVE_POINT_STEP, NEAR_UNDERFLOW
 # The series needs about 13 / |q| terms, so below this the five-point rule is quicker.
 _SERIES_FROM = 0.08
 _BLOCK = 16
-_WORTH_A_SERIES = 40  # points in a row
+_WORTH_A_SERIES = 15  # points in a row
 _IN_Q = [-1 / 1680, 0, 0, 0, 1 / 1260, 0, 0, 0, -1 / 360, 0, 0, 0, 1 / 12, 0, LOG_ROOT_2PI]
 _STIRLING = [np.polyder(np.array(_IN_Q), order) for order in range(3)]
 # Where the lower tail is this close to 1, the series loses the upper one's digits.
@@ -118,10 +118,10 @@ def _with_slopes_in_q(q: Array, w: Array, density: _Jet) -> Array:
         found = _by_series(np.broadcast_to(q, (shape[0], 1)), np.broadcast_to(w, shape), density)
     if (rest := np.isnan(found.sum(axis=0))).any():
         q, w = np.broadcast_to(q, shape)[rest], np.broadcast_to(w, shape)[rest]
-        value = -log_survival(q, w)
         step = FIVE_POINT_STEP * np.maximum(np.abs(q), 1)
         step = step / np.clip(np.abs(q * w), 1, 30) / np.clip(np.abs(w) / 3, 1, 10)
-        found[:, rest] = value, *differences(lambda at: -log_survival(at, w), q, step, value)
+        values = -log_survival(q + step * FIVE_POINTS[:, None], w)
+        found[:, rest] = values[2], *five_point_rule(values, step)
     return found
 
 

@@ -16,13 +16,23 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 from autograd.core import sparse_add, sparse_object_types
-from autograd.extend import VJPNode, defvjp, primitive, vspace
+from autograd.extend import VJPNode, defvjp, defvjp_argnum, primitive, vspace
 from autograd.tracer import getval, isbox, new_box, notrace_primitives
 from autograd.util import toposort
 
 from gofreg.numerics import Array, Traced
 
-__all__ = ["defvjp", "getval", "isbox", "linear", "primitive", "pull_back", "roots", "traced_twice"]
+__all__ = [
+    "defvjp",
+    "getval",
+    "isbox",
+    "linear",
+    "primitive",
+    "pull_back",
+    "roots",
+    "taylor",
+    "traced_twice",
+]
 
 #: For each argument, the slope that it gets from the output's slope g, the output and the
 #: arguments. The keys are numpy's functions, since autograd may wrap its own more than once.
@@ -92,6 +102,27 @@ def linear(
 
 
 defvjp(linear, lambda _, x, forward, adjoint: lambda g: linear(g, adjoint, forward))
+
+
+@primitive
+def taylor(known: tuple[Any, Any], *args: Traced) -> Traced:
+    """An elementwise function whose derivatives are known, as one node of the tape.
+
+    `known` has its value, and a like pair for its slope in each argument, or None past the last.
+    """
+    value = np.asarray(known[0], dtype=float)
+    shape = np.broadcast_shapes(value.shape, *map(np.shape, args))
+    return (value if value.shape == shape else value + np.zeros(shape))[()]
+
+
+def _taylor_slope(place: int, _: Traced, args: Any, options: Any) -> Callable[[Traced], Traced]:
+    (_, slopes), *at = args
+    known = slopes[place - 1]
+    slope = known[0] if known[1] is None else taylor(known, *at)
+    return lambda g: _summed(g * slope, args[place])
+
+
+defvjp_argnum(taylor, _taylor_slope)
 
 
 def _summed(slope: Traced, argument: Traced) -> Traced:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gofreg.builtin.checks import Dependence, Interaction, Nonlinear, Spread, TimeVarying, Trend
 from gofreg.errors import FormulaError, reason
-from gofreg.inference.diagnosis.evidence import weigh
+from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.diagnosis.findings import in_words
 from gofreg.inference.diagnosis.screening import SHAPE_SHARE, adjusted
 from gofreg.inference.fitted import Fitted
@@ -48,37 +48,43 @@ def shares(labels: Collection[str], default: bool) -> dict[str, float]:
 def judge(
     fit: Fitted, tests: Mapping[str, Any], default: bool, cells: Any, options: PValueOptions
 ) -> Verdict:
-    """Run the tests. Whatever goes wrong, even in a plugin, is kept as the reason."""
+    """Run the tests and checks. Whatever goes wrong, even in a plugin, is kept as the reason.
+
+    Those with most say go first. Once one has rejected the model, the rest need few replicates.
+    """
     results: dict[str, Tested] = {}
     untested: dict[str, str] = {}
     model, sample = fit.problem.model, fit.problem.sample
     pooled_share = SHAPE_SHARE if model.columns or sample.unit is not None else 1.0
     if default:
         tests = {label: tests[label] for label in default_statistics(model, sample)}
-    options = replace(options, refits={})
-    for label, share in shares(tests, default).items():
+    options, rest = replace(options, refits={}), 1 - pooled_share
+    # The checks allow for rounding without any replicates, whereas the tests need them.
+    early = rest and fit.rounding and fit.rounding.grid.coarse
+    evidence = _checked(fit, replace(options, share=rest)) if early else None
+    rejected = isinstance(evidence, Evidence) and _rejects(evidence.pvalue, rest)
+    for label, part in sorted(shares(tests, default).items(), key=lambda pair: -pair[1]):
+        share = part * pooled_share
+        own = replace(options, share=share, aside=default and (rejected or not share))
         try:
-            results[label] = Tested.of(
-                fit, tests[label], cells, replace(options, share=share * pooled_share)
-            )
+            results[label] = Tested.of(fit, tests[label], cells, own)
+            rejected = rejected or _rejects(results[label].pvalue, share)
         except FormulaError:
             raise  # a mistake in the options, which is the same for every model
         except Exception as error:
             untested[label] = reason(error)
+    results, untested = _in_order(results, tests), _in_order(untested, tests)
     if not results:
         return Verdict(results, untested)
     pvalues = np.array([result.pvalue for result in results.values()])
     pooled = float(adjusted(pvalues, np.array([*shares(results, default).values()])).min())
     pooled = float(pvalues[0]) if len(results) == 1 else pooled
-    if pooled_share == 1:
+    if not rest:
         return Verdict(results, untested, pooled)
 
-    checks = [Nonlinear(), TimeVarying(), Spread(), Interaction(), Dependence(), Trend()]
-    rest = 1 - pooled_share
-    try:
-        evidence = weigh(fit.problem, fit.estimate, checks, replace(options, share=rest))
-    except Exception as error:
-        return Verdict(results, untested | {"the checks of covariates": reason(error)}, pooled)
+    evidence = evidence or _checked(fit, replace(options, share=rest, aside=rejected))
+    if isinstance(evidence, str):
+        return Verdict(results, untested | {"the checks of covariates": evidence}, pooled)
     if evidence.skipped:
         untested["some checks of covariates"] = "; ".join(evidence.skipped)
     if not evidence.order:
@@ -86,3 +92,20 @@ def judge(
     both = adjusted(np.array([pooled, evidence.pvalue]), np.array([pooled_share, rest]))
     fault = in_words(evidence, evidence.order[0]) if both[1] <= LEVEL else None
     return Verdict(results, untested, float(both.min()), fault, evidence.ratios)
+
+
+def _checked(fit: Fitted, options: PValueOptions) -> Evidence | str:
+    """The checks of the covariates, or the reason why they couldn't be run."""
+    checks = [Nonlinear(), TimeVarying(), Spread(), Interaction(), Dependence(), Trend()]
+    try:
+        return weigh(fit.problem, fit.estimate, checks, options, rounding=fit.rounding)
+    except Exception as error:
+        return reason(error)
+
+
+def _rejects(pvalue: float, share: float) -> bool:
+    return bool(adjusted(np.array(pvalue), np.array(share)) <= LEVEL)
+
+
+def _in_order(found: dict[str, Any], labels: Collection[str]) -> dict[str, Any]:
+    return {label: found[label] for label in labels if label in found}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from gofreg.inference.diagnosis.screening import Plan, Screening, has_sparse_lev
 from gofreg.inference.misfit import Misfit, Ratio
 from gofreg.inference.resampling.bootstrap import Bootstrap, bootstrap
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
-from gofreg.inference.resampling.rounding import Grid, plausible_fits
+from gofreg.inference.resampling.rounding import Rounding
 from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
 from gofreg.numerics import Array
@@ -64,8 +64,12 @@ def weigh(
     options: PValueOptions,
     omitted: Sequence[Covariate] = (),
     refits: bool = True,
+    rounding: Rounding | None = None,
 ) -> Evidence:
-    """Run the checks on a maximum-likelihood estimate, or without `refits` on given parameters."""
+    """Run the checks on a maximum-likelihood estimate, or without `refits` on given parameters.
+
+    `rounding` is the estimate's, if that has been found already.
+    """
     if estimate.sample.dimension > 1:
         raise DataError("diagnose needs a univariate response")
     if not estimate.model.family.finite_information:
@@ -88,17 +92,14 @@ def weigh(
         problem.unit_name,
     )
     with np.errstate(all="ignore"):
-        found = _by_limit(plan, estimate)
-        grid = (
-            Grid.of(estimate)
-            if options.method != "asymptotic" and estimate.sample.scheme.draws
-            else None
-        )
-        if grid is None or not grid.matters(found.pvalue):
-            found = _resampled(plan, found, options)
+        allowed = options.method != "asymptotic" and estimate.sample.scheme.draws
+        rounding = (rounding or Rounding.of(estimate, refits)) if allowed else None
+        as_exact = cache(lambda: _by_limit(plan, estimate))
+        if not (rounding and (rounding.grid.coarse or rounding.grid.matters(as_exact().pvalue))):
+            found = _resampled(plan, as_exact(), options)
         else:
-            tried = []
-            for fit in plausible_fits(grid, estimate, refits).values():
+            tried, grid = [], rounding.grid
+            for fit in rounding.fits.values():
                 tried.append(_resampled(plan, _by_limit(plan, fit), options))
                 if tried[-1].pvalue > LEVEL:
                     break

@@ -13,7 +13,7 @@ from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError
 from gofreg.inference.procedure import Procedure
 from gofreg.inference.resampling.batches import replicate
-from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.resampling.options import PValueOptions
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
@@ -50,11 +50,11 @@ def bootstrap(
 ) -> Bootstrap:
     """Rank a statistic among those of the replicates that `task(count, rng)` draws and tests.
 
-    "auto" stops once so many are as extreme that all `n_boot` could not bring p down to 5%.
-    That is Besag and Clifford's (1991) sequential p-value, which is exactly valid too.
+    "auto" stops once so many are as extreme that all `n_boot` could not bring p down to the
+    test's level. That is Besag and Clifford's (1991) sequential p-value, which is exactly valid.
     """
     threshold = statistic - ROUNDING * abs(statistic)  # Ties count, up to rounding.
-    decisive = max(int(LEVEL * (options.n_boot + 1)), 10)
+    decisive = options.decisive
 
     def enough(values: Array) -> bool:
         return int(np.count_nonzero(values >= threshold)) >= decisive

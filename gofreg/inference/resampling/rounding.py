@@ -5,13 +5,13 @@ that the p-value expects the ties and the shift that rounding brings.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from gofreg.builtin import calibration
 from gofreg.builtin.estimators import MLE
-from gofreg.core import Estimate, Sample
+from gofreg.core import Estimate, Outcome, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.schemes.recorded_intervals import (
@@ -21,7 +21,7 @@ from gofreg.engine.schemes.recorded_intervals import (
     rounded,
     with_ends,
 )
-from gofreg.inference.procedure import Procedure
+from gofreg.inference.procedure import Procedure, limit_pvalues, needs_bootstrap
 from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.numerics import Array
@@ -98,6 +98,11 @@ class Grid:
         low, high = calibration.TIPPABLE
         return coarse or (slight and not (pvalue < low or pvalue > high))
 
+    @property
+    def coarse(self) -> bool:
+        """Whether it matters to a test without cells, whatever the p-value."""
+        return self.matters(1.0)
+
     def declared(self, sample: Sample, direction: str) -> Sample:
         """The sample with its exact times as the intervals that they stand for."""
         if self.offset:
@@ -133,7 +138,37 @@ class Grid:
         return with_ends(sample, np.where(exact, times, lower), np.where(exact, times, upper))
 
 
-def plausible_fits(grid: Grid, estimate: Estimate, refits: bool = True) -> dict[str, Estimate]:
+@dataclass(frozen=True)
+class Rounding:
+    """An estimate whose times lie on a grid. Its tests and checks share the fits that allow for it.
+
+    Without `refits`, its parameters are taken as given.
+    """
+
+    grid: Grid
+    estimate: Estimate
+    refits: bool = True
+
+    @classmethod
+    def of(cls, estimate: Estimate, refits: bool = True) -> "Rounding | None":
+        grid = Grid.of(estimate)
+        return grid and cls(grid, estimate, refits)
+
+    @cached_property
+    def fits(self) -> dict[str, Estimate]:
+        return _plausible_fits(self.grid, self.estimate, self.refits)
+
+    @cached_property
+    def direction(self) -> str:
+        """The likeliest direction as rounded() reads it, in which no 0 was raised to a unit."""
+        grid, (direction, fit) = self.grid, next(iter(self.fits.items()))
+        if grid.least != grid.unit or direction == "up":
+            return direction
+        start = replace(self.estimate, optimum=fit.optimum)
+        return next(iter(_plausible_fits(replace(grid, least=0.0), start)))
+
+
+def _plausible_fits(grid: Grid, estimate: Estimate, refits: bool = True) -> dict[str, Estimate]:
     """Fit the rounded times in each direction, and return the likeliest and those close to it."""
     fits = {}
     for direction in ["nearest"] if grid.offset else DIRECTIONS:
@@ -151,20 +186,16 @@ def plausible_fits(grid: Grid, estimate: Estimate, refits: bool = True) -> dict[
 
 
 def allowing_for(
-    grid: Grid,
-    procedure: Procedure,
-    estimate: Estimate,
-    statistic: float,
-    limit: float,
-    options: PValueOptions,
-) -> tuple[Bootstrap, str]:
-    """Return a p-value, and the direction of rounding that a formula had best declare.
+    rounding: Rounding, procedure: Procedure, statistic: float, limit: float, options: PValueOptions
+) -> Bootstrap:
+    """Rank a statistic among those of rounded replicates.
 
     The p-value assumes the likeliest direction. If that rejects the model, any other that is
     plausible gets its turn.
     """
-    sample, fits, found = estimate.sample, plausible_fits(grid, estimate), []
-    for direction, fit in fits.items():
+    grid, estimate, found = rounding.grid, rounding.estimate, []
+    sample = estimate.sample
+    for direction, fit in rounding.fits.items():
         truth = replace(estimate, optimum=fit.optimum) if fit.optimum.found[0] else estimate
         # A censored time that was rounded is drawn at the middle of its interval.
         middles = np.where(sample.event > 0, sample.values, fit.sample.values)
@@ -174,19 +205,30 @@ def allowing_for(
         found.append(
             Refits(procedure, truth, record, label=direction).test(statistic, limit, options)
         )
-        if found[-1].pvalue > LEVEL:
+        if options.aside or found[-1].pvalue > options.level:
             break
-    return max(found, key=lambda drawn: drawn.pvalue), _to_declare(grid, estimate, fits)
+    return max(found, key=lambda drawn: drawn.pvalue)
 
 
-def _to_declare(grid: Grid, estimate: Estimate, fits: dict[str, Estimate]) -> str:
-    """The likeliest direction as rounded() reads it, in which no 0 was raised to a unit."""
-    direction, fit = next(iter(fits.items()))
-    if grid.least != grid.unit or direction == "up":
-        return direction
-    return next(
-        iter(plausible_fits(replace(grid, least=0.0), replace(estimate, optimum=fit.optimum)))
-    )
+def on_intervals(rounding: Rounding, procedure: Procedure) -> tuple[Outcome, float] | None:
+    """Test the times as the intervals that they stand for, which needs no replicates.
+
+    The directions take turns as in `allowing_for`. Return the outcome with the largest p-value, and
+    that, or None if a limit is in doubt.
+    """
+    found = []
+    for fit in rounding.fits.values():
+        if not fit.optimum.found[0]:
+            return None
+        with np.errstate(all="ignore"):
+            outcome = procedure.assess(fit)[1]
+        limit = limit_pvalues(outcome)
+        if needs_bootstrap(outcome, limit)[0] and not limit[0] < calibration.CLEAR_REJECTION:
+            return None
+        found.append((outcome, float(limit[0])))
+        if limit[0] > LEVEL:
+            break
+    return max(found, key=lambda pair: pair[1])
 
 
 def _merged(sample: Sample) -> Sample:

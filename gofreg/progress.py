@@ -1,5 +1,6 @@
-"""One line of progress, in a terminal or a notebook, for any job that takes a while."""
+"""What a long job is doing: one moving line in a terminal or a notebook, and else lines of a log."""
 
+import logging
 import sys
 import threading
 import time
@@ -9,6 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 _PATIENCE, _REFRESH = 1.5, 0.25  # seconds
+_FIRST_ENTRY, _LONGEST_SILENCE = 10.0, 60.0  # seconds
 
 
 @dataclass
@@ -30,32 +32,42 @@ _steps: ContextVar[list[Step] | None] = ContextVar("steps", default=None)
 def progress(what: str, total: int | None = None) -> Iterator[Step]:
     """Mark a job, or a step within one. It also serves as a decorator."""
     step, steps = Step(what, total), _steps.get()
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if steps is not None:
         steps.append(step)
         try:
             yield step
         finally:
             steps.pop()
-    elif watched:
-        steps, finished = [step], threading.Event()
-        token, display = (
-            _steps.set(steps),
-            threading.Thread(target=_show, args=(steps, finished), daemon=True),
-        )
-        display.start()
-        try:
-            yield step
-        finally:
-            _steps.reset(token)
-            finished.set()
-            display.join()
-    else:
+        return
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    steps, finished = [step], threading.Event()
+    # Another thread does the telling, since one step can be a single long call.
+    teller = threading.Thread(
+        target=_show if watched else _log, args=(steps, finished), daemon=True
+    )
+    teller.start()
+    token = _steps.set(steps)
+    try:
         yield step
+    finally:
+        _steps.reset(token)
+        finished.set()
+        teller.join()
+
+
+def _doing(steps: list[Step], start: float) -> str:
+    return f"{': '.join(map(str, tuple(steps)))} ({time.monotonic() - start:.0f} s)"
+
+
+def _log(steps: list[Step], finished: threading.Event) -> None:
+    """Write ever more rarely. Python shows nothing below a warning unless it is told to."""
+    start, wait = time.monotonic(), _FIRST_ENTRY
+    while not finished.wait(wait):
+        logging.getLogger("gofreg.progress").warning("gofreg is %s", _doing(steps, start))
+        wait = min(2 * wait, _LONGEST_SILENCE)
 
 
 def _show(steps: list[Step], finished: threading.Event) -> None:
-    """Keep the line moving from another thread, since one step can be a single long call."""
     start = time.monotonic()
     if finished.wait(_PATIENCE):
         return
@@ -63,6 +75,5 @@ def _show(steps: list[Step], finished: threading.Event) -> None:
 
     with tqdm(bar_format="{desc}", leave=False) as line:
         while not finished.is_set():
-            doing = ": ".join(map(str, tuple(steps)))
-            line.set_description_str(f"{doing} ({time.monotonic() - start:.0f} s)")
+            line.set_description_str(_doing(steps, start))
             finished.wait(_REFRESH)

@@ -83,7 +83,8 @@ class Scaling:
         return any(self.centres[name].any() for name in (TIME, HAZARD) if name in self.centres)
 
     def standardize(self, design: Design) -> dict[str, Array]:
-        return {name: (x - self.centres[name]) / self.spreads[name] for name, x in design.items()}
+        moved = {name: x - self.centres[name] for name, x in design.items()}
+        return {name: np.divide(x, self.spreads[name], out=x) for name, x in moved.items()}
 
     def as_given(self, design: Design) -> dict[str, Array]:
         """Undo `standardize`."""

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gofreg.builtin.calibration import GENF_ROW
 from gofreg.builtin.estimators import MLE
+from gofreg.builtin.families.genf import GeneralizedF
 from gofreg.core import Estimate, Sample
+from gofreg.engine.fitting.maximum_likelihood import rough_fit
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError
@@ -97,7 +100,9 @@ class Refits:
         task = replace(
             self, estimate=replace(self.estimate), kept=options.refits if shared else None
         )
-        return bootstrap(task, rows, statistic, options.budgeted(limit, rows))
+        slow = options.share is not None and isinstance(self.procedure.model.family, GeneralizedF)
+        cost = rows * (GENF_ROW if slow else 1)
+        return bootstrap(task, rows, statistic, options.budgeted(limit, cost))
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         """Return the statistic of `count` samples from one fit, or of one from each of `count`."""
@@ -113,8 +118,19 @@ class Refits:
                     return np.array(
                         [self._alone(sample.take(slice(i, i + 1))) for i in range(count)]
                     )
-                kept[key] = self.procedure.fit_each(sample, self.estimate.theta)
+                kept[key] = self.procedure.fit_each(sample, self._start(sample))
             return self.procedure.statistics(count, *kept[key])
+
+    def _start(self, sample: Sample) -> Array:
+        """Start at the truth, unless its spread has vanished.
+
+        The density then has a corner, which would hold each search on the wrong rows.
+        """
+        estimate, model = self.estimate, self.estimate.model
+        spread = [name == getattr(model.family, "dispersion", None) for name in model.names]
+        if not estimate.optimum.runaway[:, spread].any(axis=1).all():
+            return estimate.theta
+        return rough_fit(model, sample)
 
     def _alone(self, sample: Sample) -> float:
         """Test one replicate, with the breaks that its own events suggest."""

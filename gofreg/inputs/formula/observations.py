@@ -254,8 +254,8 @@ def typed_columns(
             raise DataError(f"{error}; correct or empty those cells{mend(alias)}") from None
         if kind(column) == "duration":
             notes.append(f"{name} is a duration, taken in days")
-        columns[alias] = in_days(column).array
-    return pd.DataFrame(columns, index=table.frame.index, copy=True), notes
+        columns[alias] = in_days(column).array.copy()
+    return pd.DataFrame(columns, index=table.frame.index, copy=False), notes
 
 
 def _other_mend(

@@ -1,4 +1,4 @@
-"""What a long job is doing: one moving line in a terminal or a notebook, and else lines of a log."""
+"""What a long job is doing: a moving line in a terminal or a notebook, or else lines of a log."""
 
 import logging
 import sys

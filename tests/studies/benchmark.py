@@ -1,11 +1,13 @@
 """Time gofreg beside its peers in one run, and check that their log-likelihoods agree.
 
-Run it with `tox -e benchmark`. It prints the table of docs/speed.md, and fails if a target is
-missed.
+Run it with `tox -e benchmark`. It prints the tables of docs/speed.md, and fails if a target is
+missed. `tox -e benchmark -- field` runs the real studies alone.
 """
 
+import json
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from functools import partial
@@ -17,10 +19,11 @@ import pandas as pd
 import gofreg
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from support import BareWeibull, load
+from support import DATA, BareWeibull, load
 
 PLAIN = "Surv(time, event) ~ weibull()"
 COVARIATES = PLAIN + " + x0 + x1 + x2 + x3 + x4"
+FIELD_TURNS = 3
 POISSON = "y ~ poisson() + x0 + x1 + x2 + x3 + x4"
 
 
@@ -42,15 +45,15 @@ def counts(n, covariates):
     return pd.DataFrame({"y": y, **{f"x{j}": x[:, j] for j in range(covariates)}})
 
 
-def timed(*jobs):
+def timed(*jobs, turns=9, clock=time.process_time):
     """Each job's median time and result. They take turns, as a shared machine's speed drifts."""
     times, results = [[] for _ in jobs], [None] * len(jobs)
-    for _ in range(9):
+    for _ in range(turns):
         for i, job in enumerate(jobs):
-            turn = time.perf_counter()
-            while sum(times[i]) < 15 and (start := time.perf_counter()) < turn + 0.3:
+            turn = clock()
+            while sum(times[i]) < 15 and (start := clock()) < turn + 0.3:
                 results[i] = job()
-                times[i].append(time.perf_counter() - start)
+                times[i].append(clock() - start)
     return [(float(np.median(x)), result) for x, result in zip(times, results, strict=True)]
 
 
@@ -203,6 +206,20 @@ def reports(lifelines, boag):
     peer = five_fits(*(rows for _, rows in trial.groupby("rx")))
     yield "700 rows in three arms: the same, by arm", comparing(trial, by="rx"), 0.5, peer
 
+    def page():
+        with tempfile.TemporaryDirectory() as folder:
+            report = gofreg.compare("Surv(time, event) ~ 1", boag, seed=0)
+            report.save(Path(folder) / "boag.html")
+        return report.fits["weibull()"]
+
+    yield "boag: default `compare`, saved as a page", page, 0.5, five_fits(boag)
+
+    def table(**options):
+        assert len(gofreg.compare("Surv(time, event) ~ rx", trial, seed=0, **options).table)
+
+    job = partial(table, models="flexible")
+    yield '700 rows in three arms: `models="flexible"`', job, 0.15, ("our default table", table)
+
     def on_boag():
         comparing(boag)()
 
@@ -210,8 +227,47 @@ def reports(lifelines, boag):
     yield "31 rows of weight 3,830: the same", job, 0.2, ("our own on boag", on_boag)
 
 
+def field_study(lifelines, name, study):
+    """The seconds for our default report's table, and for lifelines' three regressions."""
+    data = pd.read_csv(DATA / "field" / f"{name}.csv")
+    duration, event = study["response"].removeprefix("Surv(").removesuffix(")").split(", ")
+    status = data.eval(event)
+    rows = data.assign(seen=status == status.max()).rename(columns=lambda x: x.replace(".", "_"))
+    terms = study["terms"].replace(".", "_").replace("factor(", "C(")
+
+    def ours():
+        table = gofreg.compare(f"{study['response']} ~ {study['terms']}", data, seed=0).table
+        return table.set_index("model")["loglik"]["weibull()"]
+
+    def theirs():
+        fitters = (
+            getattr(lifelines, f"{x}AFTFitter") for x in ("LogNormal", "LogLogistic", "Weibull")
+        )
+        return [f().fit(rows, duration, "seen", formula=terms) for f in fitters][-1].log_likelihood_
+
+    (our_time, our_fit), (their_time, their_fit) = timed(ours, theirs, turns=FIELD_TURNS)
+    np.testing.assert_allclose([our_fit, their_fit], study["weibull_loglik"], rtol=1e-6)
+    return our_time, their_time
+
+
+def field():
+    """Print the table of the real studies, and return the targets that are missed."""
+    import lifelines
+
+    studies, ratios = json.loads((DATA / "field" / "studies.json").read_text()), []
+    field_study(lifelines, "tongue", studies["tongue"])  # Both libraries load much on first use.
+    print("| Study | Rows | lifelines | gofreg | Speed-up |\n|---|--:|--:|--:|--:|")
+    for name, study in studies.items():
+        ours, theirs = field_study(lifelines, name, study)
+        ratios.append(theirs / ours)
+        print(f"| {name} | {study['rows']:,} | {theirs:.2f} s | {ours:.2f} s | {ratios[-1]:.2f} |")
+    mean = np.exp(np.mean(np.log(ratios)))
+    print(f"| geometric mean | | | | {mean:.2f} |\n")
+    return ["the studies' mean"] * int(mean < 0.5) + ["the slowest study"] * int(min(ratios) < 0.15)
+
+
 def main():
-    missed = []
+    missed = field()
     print("| Job | Peer | Peer's time | gofreg | Speed-up | Target |")
     print("|---|---|--:|--:|--:|--:|")
     for job, call, target, (peer, their_call) in comparisons():
@@ -230,11 +286,12 @@ def main():
             f"| {covariates} covariates | {small[0]:.2g} s, {small[1]:.2g} GB | {large[0]:.2g} s, "
             f"{large[1]:.2g} GB |"
         )
-        missed += ["scaling"] * bool(small[1] > 1 or max(np.divide(large, small)) > 15)
+        missed += ["scaling"] * bool(small[1] >= 0.5 or max(np.divide(large, small)) > 15)
 
     print("\n| In a new process | Time |\n|---|--:|")
     codes = ("import gofreg", "import gofreg; gofreg.test", "import lifelines")
-    starts = [seconds for seconds, _ in timed(*(partial(in_new_process, code) for code in codes))]
+    jobs = (partial(in_new_process, code) for code in codes)
+    starts = [seconds for seconds, _ in timed(*jobs, clock=time.perf_counter)]
     for code, seconds in zip(codes, starts, strict=True):
         print(f"| `{code}` | {seconds:.2g} s |")
     missed += ["import"] * (max(starts) != starts[-1])
@@ -243,4 +300,6 @@ def main():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    if sys.argv[1:] == ["field"]:
+        sys.exit("; ".join(field()) or 0)
     measure_alone(*map(int, sys.argv[1:])) if sys.argv[1:] else main()

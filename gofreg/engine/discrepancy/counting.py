@@ -1,5 +1,7 @@
 """Discrepancies of counting-process data: events against the integral of the hazard."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -16,6 +18,7 @@ from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.numerics import Array
 from gofreg.numerics.batched import (
     apply,
+    blocks,
     gather,
     pad,
     search,
@@ -25,6 +28,8 @@ from gofreg.numerics.batched import (
     transposed,
 )
 from gofreg.numerics.tolerances import NOTHING_EXPECTED
+
+_ROWS_AT_ONCE = 65_536
 
 
 class ExpectedEvents:
@@ -75,15 +80,16 @@ def counting_discrepancy(
         for nodes in exposures(estimate, cells)
     ]
     expected, gradient, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
-    cell, scores = cells.locate(estimate), _event_scores(estimate)
+    cell = cells.locate(estimate)
     observed = tally(cell, sample.event_weights, size)
-    score, spread = _total(estimate, scores, gradient.sum(axis=1)), expected
+    score, spread = _total(estimate, gradient.sum(axis=1)), expected
     if variance == "observed":
         sound = sample.require(
             np.all((observed > 0) | (expected < NOTHING_EXPECTED), axis=1),
             'a cell holds no events, which leaves variance="observed" undefined; use fewer cells '
             "or the default variance",
         )
+        scores = _event_scores(estimate)
         weighted = scores * sample.event_weights[..., None]
         spread = observed * sound[:, None]
         gradient, information = tally_columns(cell, weighted, size), transposed(weighted) @ scores
@@ -113,7 +119,7 @@ def smooth_discrepancy(estimate: Estimate, order: int) -> Discrepancy:
 
     at_rows = basis(estimate.residuals, sample.group_codes)
     observed = apply(transposed(at_rows), sample.event_weights)
-    score = _total(estimate, _event_scores(estimate), gradient[:, ::order].sum(axis=1))
+    score = _total(estimate, gradient[:, ::order].sum(axis=1))
     # The symmetric root keeps each entry of z close to its own polynomial.
     values, vectors = spectrum(gram)
     live = values > RANK_THRESHOLD * values[:, -1:]
@@ -145,8 +151,12 @@ def _event_scores(estimate: Estimate) -> Array:
     return scores
 
 
-def _total(estimate: Estimate, scores: Array, integral: Array) -> Array | None:
+def _total(estimate: Estimate, integral: Array) -> Array | None:
     """The total score. At a kink the likelihood has no slope, and the theory takes it as 0."""
     if estimate.model.kinked:
         return None
-    return apply(transposed(scores), estimate.sample.event_weights) - integral
+    sample, total = estimate.sample, -integral
+    for part in blocks(sample.rows, _ROWS_AT_ONCE):
+        rows = replace(estimate, sample=sample.take_rows(part))
+        total = total + apply(transposed(_event_scores(rows)), rows.sample.event_weights)
+    return total

@@ -73,7 +73,8 @@ class Scaling:
             centres[name] = matrix.mean(axis=0) * movable
             if name in model.courses:
                 centres[name] = _reference(matrix, sample.weights[0])
-            spreads[name] = np.sqrt(np.mean((matrix - centres[name]) ** 2, axis=0))
+            pairs = zip(matrix.T, centres[name], strict=True)
+            spreads[name] = np.sqrt([np.mean((column - centre) ** 2) for column, centre in pairs])
             spreads[name][len(model.columns[name]) :] = 1  # An offset's coefficient must stay 1.
         return cls(model, centres, spreads, flow)
 

@@ -13,7 +13,8 @@ from gofreg.numerics.batched import blocks
 from gofreg.progress import progress
 
 _POINTS = 32_000  # rows times replicates in one batch, which bounds the memory
-_MOST = 250
+_MOST = 250  # replicates in a batch, so that workers can share them
+_FEWEST_POINTS = 20_000  # With fewer, a Newton step's fixed cost is most of its time.
 _FIRST = (33, 66, 100)  # the first batches of a run that may stop early
 
 
@@ -53,7 +54,8 @@ def replicate(
     """
     from joblib import Parallel, delayed, effective_n_jobs
 
-    sizes = _sizes(count, max(1, min(_MOST, int(_POINTS // rows))), enough is not None)
+    most = min(max(_MOST, _FEWEST_POINTS // rows), _POINTS // rows)
+    sizes = _sizes(count, max(1, int(most)), enough is not None)
     streams = np.random.SeedSequence(seed).spawn(len(sizes))
     calls = [
         delayed(task)(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)

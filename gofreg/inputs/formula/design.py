@@ -19,12 +19,14 @@ from gofreg.inputs.formula.operators import in_days, is_single, kind
 from gofreg.inputs.formula.terms import Terms, restored
 from gofreg.limits import DESIGN_COLUMNS, DESIGN_ENTRIES
 from gofreg.numerics import Array
+from gofreg.numerics.batched import blocks
 from gofreg.numerics.tolerances import COLLINEAR, LAST_DIGITS, ROUNDING
 
 _REPEATED_ROWS = 1e6  # Larger frequencies are scaled down to this sum, which bounds the memory.
 _NEAR_ZERO = 1e-12  # Entries that are this share of a column's largest may be 0 but for rounding.
 # A column is named if its part in a combination is above this share of the largest.
 _INVOLVED = 1e-5
+_ROWS_AT_ONCE = 65_536
 
 
 @dataclass(frozen=True)
@@ -227,14 +229,12 @@ def _limit_size(
 
 def dependence(matrix: Array, names: Sequence[str]) -> str | None:
     """Describe the first column that is constant, or a combination of those before it."""
-    centred = np.array(matrix.T, order="C")
-    for name, column in zip(names, centred, strict=True):
-        low, high = column.min(), column.max()
-        if high - low <= LAST_DIGITS * abs(high):
+    means, ranges = matrix.mean(axis=0), np.ptp(matrix, axis=0)
+    for name, width, high in zip(names, ranges, matrix.max(axis=0), strict=True):
+        if width <= LAST_DIGITS * abs(high):
             return f"{name!r} is constant"
-        column -= column.mean()
-        column /= high - low
-    gram = centred @ centred.T
+    centred = ((matrix[part] - means) / ranges for part in blocks(len(matrix), _ROWS_AT_ONCE))
+    gram = np.sum([x.T @ x for x in centred], axis=0)
     rest = gram.copy()
     for j, name in enumerate(names):
         if rest[j, j] < COLLINEAR * gram[j, j]:

@@ -92,7 +92,10 @@ class Expression:
 
     def compute(self, frame: pd.DataFrame, memory: Memory, **overrides: Any) -> Any:
         """Run the code. With the same memory, new data are treated as the first were."""
-        columns = {alias: frame[alias].reset_index(drop=True) for alias in self.columns}
+        rows = pd.RangeIndex(len(frame))
+        columns = {
+            name: pd.Series(frame[name].array, rows, name=name, copy=False) for name in self.columns
+        }
         try:
             return run(self.tree, functions() | overrides | columns, len(frame), memory)
         except NotDates as error:

@@ -22,8 +22,8 @@ BEYOND_DOUBT = 1e-6
 #: which bears on no verdict: such a bootstrap costs about as much as the fit and its tests.
 ROWS_ON_THE_SIDE = 20_000
 #: In a report's budget of replicates, a row of `genf` counts as this many. On 700 rows one of its
-#: replicates took 47 ms, and a Weibull's about 1 ms. Fewer replicates leave the level as it is.
-GENF_ROW = 45
+#: replicates took 47 ms, and a Weibull's about 2 ms. Fewer replicates leave the level as it is.
+GENF_ROW = 25
 
 # Too few events for any statistic
 

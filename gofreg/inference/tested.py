@@ -138,7 +138,9 @@ class Tested:
         self, procedure: Procedure, options: PValueOptions, limit: float
     ) -> Rounding | None:
         sample = self.fit.estimate.sample
-        if options.method == "asymptotic" or (options.method == "auto" and not sample.has_replicates):
+        if options.method == "asymptotic" or (
+            options.method == "auto" and not sample.has_replicates
+        ):
             return None
         cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
         bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None

@@ -23,6 +23,7 @@ STUDIES = {
     "intervals": (intervals.LEVEL, (0.03, 0.07)),
     "counts": (counts.LEVEL, (0.03, 0.07)),
     "rounding": (intervals.UNDECLARED, (0, 0.08)),
+    "rounding_in_report": (intervals.UNDECLARED_IN_REPORT, (0, 0.08)),
     "diagnose": (regressions.LEVEL, (0.03, 0.07)),
     "verdict": (regressions.VERDICT, (0.04, 0.06)),
     "observed": (designs.OBSERVED, None),
@@ -57,6 +58,7 @@ def levels(cells):
     """The cells whose level is promised, under a name for each group of them."""
     cells = cells[cells["enough events"] & cells["study"].map(lambda name: bool(STUDIES[name][1]))]
     names = {"rounding": "undeclared rounding", "verdict": "a report's verdict", "counts": "counts"}
+    names["rounding_in_report"] = "the same in a report"
     return cells.groupby(cells["study"].map(names).fillna("`" + cells["test"] + "`"), sort=False)
 
 

@@ -93,6 +93,11 @@ class Undeclared:
     statistic: str
     samples: int = 500
 
+    def pvalue(self, data, seed):
+        formula = f"Surv(time, event) ~ {self.family}"
+        result = gofreg.test(formula, data, statistic=self.statistic, n_boot=199, seed=seed)
+        return result.pvalue, bool(result.n_boot)
+
     def about(self):
         design = f"rounded {self.direction} to 1/{1 / self.share:.0f} of the median"
         return self.statistic, self.family, design, self.n, self.samples
@@ -103,15 +108,19 @@ class Undeclared:
         for seed in range(self.samples):
             sample, _ = observe("right-censored", quantile, 1, self.n, rng)
             times = np.maximum(multiples(sample.values[0], unit, self.direction) / unit, 1).round()
-            result = gofreg.test(
-                f"Surv(time, event) ~ {self.family}",
-                {"time": times, "event": sample.event[0]},
-                statistic=self.statistic,
-                n_boot=199,
-                seed=seed,
-            )
-            rows.append([result.pvalue, bool(result.n_boot), sample.events[0]])
+            found = self.pvalue({"time": times, "event": sample.event[0]}, seed)
+            rows.append([*found, sample.events[0]])
         return shares(*np.array(rows, dtype=float).T)
+
+
+class UndeclaredInReport(Undeclared):
+    """The same in a report, whose likelihood ratio is that of the intervals."""
+
+    def pvalue(self, data, seed):
+        options = {"models": self.family, "statistics": self.statistic, "n_boot": 199, "seed": seed}
+        report = gofreg.compare("Surv(time, event) ~ 1", data, **options)
+        (row,) = report.table.to_dict("records")
+        return row["pvalue"], row[f"{self.statistic}_method"] == "bootstrap"
 
 
 _MAIN = ("weibull()", "lognormal()", "loglogistic()")
@@ -159,4 +168,9 @@ UNDECLARED = [
         ("nearest", "lognormal()", 1 / 30, "nrr"),
     )
     for n in (200, 1000)
+]
+UNDECLARED_IN_REPORT = [
+    UndeclaredInReport("up", "lognormal()", 200, 1 / 7, "likelihood_ratio"),
+    UndeclaredInReport("down", "weibull()", 200, 1 / 8, "likelihood_ratio"),
+    UndeclaredInReport("nearest", "weibull()", 1000, 1 / 20, "likelihood_ratio"),
 ]

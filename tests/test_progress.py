@@ -1,0 +1,26 @@
+import logging
+import threading
+
+from gofreg import progress
+
+
+def test_a_log_is_told_what_a_long_job_is_doing(monkeypatch, caplog):
+    monkeypatch.setattr(progress, "_FIRST_ENTRY", 0.01)
+    told, logger = threading.Event(), logging.getLogger("gofreg.progress")
+
+    def hear(record):
+        if "refitting 3/9" in record.getMessage():
+            told.set()
+        return True
+
+    monkeypatch.setattr(logger, "filters", [hear])
+    with progress.progress("comparing"), progress.progress("refitting", 9) as step:
+        step.done = 3
+        assert told.wait(60)
+    assert "gofreg is comparing: refitting 3/9 (" in caplog.text
+
+
+def test_a_short_job_says_nothing(caplog):
+    with progress.progress("fitting"):
+        pass
+    assert not caplog.records

@@ -124,7 +124,7 @@ class Tested:
             drawn = allowing_for(rounding, procedure, self.statistic, limit, options)
         elif _is_resampled(estimate, outcome, options, doubtful):
             drawn = Refits(procedure, estimate).test(self.statistic, limit, options)
-        self.rounding = rounding and self._declaration(rounding)
+        self.rounding = self._declaration(rounding) if rounding else None
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
         self.n_boot = drawn.drawn if drawn else None

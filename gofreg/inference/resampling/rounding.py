@@ -152,7 +152,7 @@ class Rounding:
     @classmethod
     def of(cls, estimate: Estimate, refits: bool = True) -> "Rounding | None":
         grid = Grid.of(estimate)
-        return grid and cls(grid, estimate, refits)
+        return cls(grid, estimate, refits) if grid else None
 
     @cached_property
     def fits(self) -> dict[str, Estimate]:

@@ -37,7 +37,7 @@ def test_rounded_times_are_tested_as_intervals_and_the_rest_get_few_replicates(m
     report = gofreg.compare("Surv(time, event) ~ 1", months, models="weibull()", seed=0)
     (row,) = report.table.to_dict("records")
     declared = [
-        gofreg.test(f'rounded(Surv(time, event), 1, "{way}") ~ weibull()', months)
+        gofreg.test(f'Surv(rounded(time, 1, "{way}"), event) ~ weibull()', months)
         for way in ("up", "nearest")
     ]
     assert (row["verdict"], row["likelihood_ratio_method"]) == ("rejected", "asymptotic")

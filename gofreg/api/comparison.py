@@ -135,6 +135,7 @@ def compare(
     formulas = _parsed(formula, own + [stand_in] * (own != named or not own), aliases)
     splits = [Expression(aliases.alias(name), name) for name in _listed("by", by, [])]
     parsed = [f for f in formulas.values() if isinstance(f, Formula)]
+    _require_same_clusters(parsed)
     labels = {e.code for e in [*splits, *response.labels]}.union(*(f.labels for f in parsed))
     right_side = [*splits, *(e for f in parsed for e in f.right_side)]
     life_table = read_life_table(background, age_unit)
@@ -289,6 +290,14 @@ def _try(
         return Candidate(name, error=reason(error)), error
     with progress(name):
         return Candidate.judged(name, fit, run_tests(fit), default), None
+
+
+def _require_same_clusters(formulas: list[Formula]) -> None:
+    if len({f.units["cluster"].code if "cluster" in f.units else None for f in formulas}) > 1:
+        raise FormulaError(
+            "the models differ in their cluster(), so their tests and AICs can't be compared; "
+            "put it in the formula that they share"
+        )
 
 
 def _require_some(errors: Sequence[Exception | None]) -> None:

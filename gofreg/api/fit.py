@@ -468,6 +468,9 @@ class Fit(Outcome[Fitted]):
     def residuals(self, kind: str = "cox_snell") -> pd.Series:
         """Return a residual for each row, on the data's index. A row that was dropped gets NaN.
 
+        With `id=`, pieces between which nothing changes are one row. The last of them has their
+        residual, and the others NaN.
+
         Parameters
         ----------
         kind
@@ -507,6 +510,8 @@ class Fit(Outcome[Fitted]):
         [-52.4, 47.6]
         """
         estimate, points = self._inner.estimate, np.array(values, dtype=float).reshape(1, -1)
+        if estimate.model.frailty:
+            raise DataError("with frailty(), one value has no influence apart from its unit's")
         if not estimate.sample.scheme.has_influence(estimate.sample):
             raise DataError("influence needs a complete, univariate sample without covariates")
         if not estimate.model.family.support.contains(points).all():

@@ -10,7 +10,7 @@ from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import observe
 from gofreg.inputs.formula.parser import parse_response
-from gofreg.inputs.formula.problem import group_codes
+from gofreg.inputs.formula.problem import group_codes, with_units
 from gofreg.inputs.formula.weights import Weights
 from gofreg.progress import progress
 
@@ -33,7 +33,7 @@ def kaplan_meier(
     ----------
     formula
         ``"Surv(time, event) ~ 1"``, with entry times if there are any, or ``~ group`` for a curve
-        in each group.
+        in each group. With a term ``cluster(id)``, the standard errors allow for the clusters.
     data
         A pandas or polars frame, a dict of arrays, or the path of a file.
     weights, sampling_weights
@@ -61,18 +61,22 @@ def kaplan_meier(
         raise FormulaError(
             "kaplan_meier takes a formula such as 'Surv(time, event) ~ 1' or '... ~ group'"
         )
-    groups = [
-        Expression.of(part, aliases)
-        for side in right
-        for part in side.split("+")
-        if part.words != ["1"]
-    ]
-    labels = {column for part in [*groups, *response.labels] for column in part.columns}
+    groups: list[Expression] = []
+    units: dict[str, Expression] = {}
+    for part in (part for side in right for part in side.split("+") if part.words != ["1"]):
+        if not (call := part.as_call()) or call[0] not in ("cluster", "frailty"):
+            groups.append(Expression.of(part, aliases))
+        elif units or call[0] == "frailty":
+            raise FormulaError("kaplan_meier takes one cluster(), and no frailty()")
+        else:
+            units["cluster"] = Expression.of(call[1], aliases)
+    terms = [*groups, *units.values()]
+    labels = {column for part in [*terms, *response.labels] for column in part.columns}
     observations = observe(
-        response, groups, aliases, labels, data, Weights(weights, sampling_weights)
+        response, terms, aliases, labels, data, Weights(weights, sampling_weights)
     )
     warn(observations.warnings)
-    sample = observations.sample
+    sample = with_units(units, observations.sample, observations.frame)
     frame, tables = observations.frame, []
     codes, names = group_codes(groups, frame) if groups else (np.zeros(sample.rows), [None])
     for code, label in enumerate(names):

@@ -226,7 +226,10 @@ class Fitted:
             return self
         if not self.problem.model.frailty:
             raise FormulaError("frailty= needs a model with a term such as frailty(id)")
-        if not isinstance(frailty, int | float) or not 0 < frailty < np.inf:
+        if (
+            not isinstance(frailty, int | float | np.integer | np.floating)
+            or not 0 < frailty < np.inf
+        ):
             raise FormulaError(f"frailty must be a positive number such as 1, not {frailty!r}")
         estimate = replace(self.estimate, model=replace(self.estimate.model, known_frailty=frailty))
         return Fitted(self.problem, self.procedure, estimate, self.covariance, self.requested)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gofreg.engine.fitting.competing import CompetingEstimate
 from gofreg.errors import DataError, FormulaError, warn
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import paths
@@ -265,18 +266,30 @@ def _frame(quantity: Quantity, values: Array) -> pd.DataFrame:
     return pd.DataFrame(columns | dict(zip(ENDS, values.reshape(len(values), -1), strict=False)))
 
 
+def are_paths(fitted: Fitted, newdata: Any) -> bool:
+    """Whether new rows are pieces of histories, as they are if they say when each starts."""
+    problem, parts = fitted.problem, fitted.problem.formula.response.parts
+    if newdata is None or "subject" not in parts or not problem.encoders:
+        return False
+    starts = set(map(problem.formula.aliases.name, parts["entry"].columns))
+    return bool(starts) and starts <= set(new_table(problem, newdata).frame)
+
+
 def along_paths(
     fitted: Fitted, newdata: Any, quantity: Quantity, confidence: Confidence, draws: int | None
 ) -> pd.DataFrame | None:
     """Predict for each subject's path of covariates, or return None if the rows are no paths."""
     problem, parts = fitted.problem, fitted.problem.formula.response.parts
-    if newdata is None or "subject" not in parts or not problem.encoders:
+    if not are_paths(fitted, newdata):
         return None
     table, name = new_table(problem, newdata), problem.formula.aliases.name
     given = {alias: name(alias) for role in ("entry", "subject") for alias in parts[role].columns}
     given = {alias: column for alias, column in given.items() if column in table.frame}
-    if not parts["entry"].columns or not set(parts["entry"].columns) <= set(given):
-        return None
+    if isinstance(fitted.estimate, CompetingEstimate):
+        raise FormulaError(
+            "several causes can't follow a path of covariates; fit one cause alone, or leave out "
+            "the start column to hold each row's covariates"
+        )
     by_row = isinstance(quantity.given, np.ndarray)
     if draws or by_row or confidence.method == "profile" or problem.observations.life_table:
         raise FormulaError(

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gofreg.errors import DataError
 from gofreg.inputs.files.table import Table
@@ -49,16 +50,23 @@ def changed(problem: Problem, change: str, data: Any) -> Problem:
 def _on_own_rows(problem: Problem, text: str) -> Problem:
     """A group of a report, or a saved fit, has only the rows that were fitted."""
     rows, formula = problem.observations, parsed_like(problem, text)
-    index = rows.index[rows.positions]
+    sample, positions, source = rows.sample, rows.positions, np.arange(rows.sample.rows)
     if rows.table is not None:
-        table = replace(rows.table, frame=rows.table.frame.iloc[rows.positions], index=index)
+        if rows.joined:  # The new formula may tell apart the pieces that the old one joined.
+            source = pd.Index(positions).get_indexer(rows.joined[1])
+            positions, source = rows.joined[0][source >= 0], source[source >= 0]
+        own = {name: rows.frame[alias].to_numpy() for alias, name in rows.unit_columns.items()}
+        frame = rows.table.frame.iloc[positions]
+        frame = frame.assign(**own) if own else frame
+        table = replace(rows.table, frame=frame, index=rows.index[positions])
     elif new := formula.aliases.names[len(problem.formula.aliases.names) :]:
         raise DataError(
             f"a saved fit keeps only the columns of its formula, and {new[0]!r} is not one; "
             "give the data again, with update(..., data=data)"
         )
     else:
-        table = Table(rows.frame.rename(columns=problem.formula.aliases.name), index)
+        frame = _with_joined_starts(problem).rename(columns=problem.formula.aliases.name)
+        table = Table(frame, rows.index[positions])
     labels = formula.labels | set(rows.frame.select_dtypes(exclude="number"))
     found = observe(
         formula.response,
@@ -66,10 +74,27 @@ def _on_own_rows(problem: Problem, text: str) -> Problem:
         formula.aliases,
         labels,
         table,
-        rows.sample.weights[0],
+        Weights(
+            sample.frequencies[0, source],
+            None if sample.sampling is None else sample.sampling[0, source] * rows.sampling_scale,
+        ),
         rows.life_table,
     )
     found = replace(found, dropped=rows.dropped + found.dropped, constants=rows.constants)
     return Problem.of(
         formula, replace(found, warnings=list(dict.fromkeys(rows.warnings + found.warnings)))
     )
+
+
+def _with_joined_starts(problem: Problem) -> pd.DataFrame:
+    """The fitted rows, of which one that stands for several pieces starts where the first did."""
+    rows = problem.observations
+    if not rows.joined or np.array_equal(*rows.joined) or rows.sample.entry is None:
+        return rows.frame
+    entry = problem.formula.response.parts["entry"]
+    if entry.code not in rows.frame or rows.frame[entry.code].dtype.kind not in "iuf":
+        raise DataError(
+            "a saved fit keeps its subjects' pieces only as it joined them; "
+            "give the data again, with update(..., data=data)"
+        )
+    return rows.frame.assign(**{entry.code: rows.sample.entry[0]})

@@ -11,6 +11,7 @@ import numpy as np
 
 from gofreg.core import Distribution, Kind, Model, Sample
 from gofreg.core.calls import parse_call
+from gofreg.engine.model.population import Population
 from gofreg.engine.schemes.count_data import as_counts
 from gofreg.engine.schemes.recorded_intervals import with_ends
 from gofreg.errors import FormulaError, listed
@@ -148,7 +149,7 @@ def _quantiles(given: Any, role: str) -> Quantiles:
         and not given.problem.sample.design
         and given.problem.sample.dimension == 1
     ):
-        return _quantiles_of(given.estimate.distribution)
+        return _quantiles_of(Population.of(given.estimate.distribution))
     function = getattr(given, "ppf", given)
     with suppress(TypeError, ValueError):
         if np.shape(function(_GRID[:, ::5000])) == (1, 4):

@@ -50,7 +50,7 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
         "families": family_classes(estimate.model.family),
         "observations": plain(
             observations,
-            but=("sample", "table", "recorded", "sampling", "frequencies", "life_table"),
+            but=("sample", "table", "recorded", "sampling", "earlier", "frequencies", "life_table"),
         ),
         "life_table": (table := getattr(observations, "life_table", None)) and plain(table),
         "sample": plain(observations.sample),

@@ -70,7 +70,10 @@ def accumulated(plain: Estimate) -> Estimate:
                 optimum = replace(optimum, curvature=_curvature(final))
             return replace(final, optimum=optimum)
         steps = (_at(plain, now.theta + step / 2**k) for k in range(_HALVINGS))
-        now = next((each for each in steps if log_likelihood(each) >= value - _SETTLED), now)
+        better = next((each for each in steps if log_likelihood(each) >= value - _SETTLED), None)
+        if better is None:
+            break
+        now = better
     return replace(now, optimum=replace(now.optimum, found=np.array([False])))
 
 

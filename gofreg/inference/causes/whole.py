@@ -17,7 +17,7 @@ from gofreg.engine.model.model import Design
 from gofreg.errors import DataError, counted, listed, suggest
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.coefficients import cholesky
+from gofreg.inference.prediction.coefficients import cholesky, deviates
 from gofreg.inference.prediction.quantities import KINDS, Quantity
 from gofreg.inputs.files.table import Table
 from gofreg.numerics import Array
@@ -145,7 +145,8 @@ class Whole(Fitted):
             return apart
         if self.estimate.edge is not None:
             raise DataError("with clusters, a threshold at the first event can't be drawn")
-        return self.estimate.theta + rng.standard_normal(apart.shape) @ cholesky(self.covariance).T
+        standard = deviates(self.estimate, apart.shape, rng)
+        return self.estimate.theta + standard @ cholesky(self.covariance).T
 
     @property
     def _fits(self) -> list[Fitted]:

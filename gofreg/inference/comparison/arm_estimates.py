@@ -9,7 +9,7 @@ import numpy as np
 
 from gofreg.core import Sample
 from gofreg.errors import GofregError
-from gofreg.inference import prediction_frames
+from gofreg.inference import prediction_frames, shared_units
 from gofreg.inference.comparison.arms import JOINT, SEPARATE, Arms
 from gofreg.inference.comparison.request import MEAN, MEDIAN, NEVER, Ask, Request
 from gofreg.inference.comparison.sections import Section
@@ -83,7 +83,8 @@ class Case:
     def less(self, other: "Case", ask: Ask) -> Array:
         quantity, confidence = Quantity(ask.kind, np.array([ask.at])), self.asked
         try:
-            return gap(self.average, other.average, quantity, False, confidence)[:, 0]
+            ties = shared_units.influences(self.fit, other.fit)
+            return gap(self.average, other.average, quantity, False, confidence, ties)[:, 0]
         except GofregError:
             return np.full(3, np.nan)
 

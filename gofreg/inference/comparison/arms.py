@@ -56,7 +56,12 @@ class Arms:
         return self.found[model, form]
 
     def aic(self, model: str, form: str) -> float:
-        return sum(fit.aic for fit in self.fits(model, form)) or np.nan
+        """Each fit has scaled its own sampling weights, so put them on one scale again."""
+        if not (fits := self.fits(model, form)):
+            return np.nan
+        scales = np.array([fit.problem.observations.sampling_scale for fit in fits])
+        scales /= np.average(scales, weights=[fit.n for fit in fits])
+        return float(scales @ [fit.aic for fit in fits])
 
     @classmethod
     def within(cls, section: Section, reference: Any) -> "Arms | None":
@@ -116,7 +121,7 @@ def _together(fits: list[Fitted], by: list[str]) -> list[Fitted]:
     if [str(term) for term in terms] == ["gompertz()"]:  # Stretching time can't move its plateau.
         terms = [Piece.of('gompertz(effect="ph")')]
     text = " | ".join([f"{left} ~ {' + '.join(map(str, terms))} + C(`{by[0]}`)", *groups])
-    parts = [fit.problem.observations for fit in fits]
+    parts = [fit.problem.observations.with_sampling_scale(1.0) for fit in fits]
     rows = replace(
         parts[0],
         frame=pd.concat([part.frame for part in parts]),
@@ -124,7 +129,10 @@ def _together(fits: list[Fitted], by: list[str]) -> list[Fitted]:
         positions=np.concatenate([part.positions for part in parts]),
         recorded=None,
     )
-    return [_refit(fits[0], text, rows)]
+    order, sample = np.arange(rows.sample.rows), rows.sample
+    if sample.subject is not None and sample.entry is not None:
+        order = np.lexsort((sample.entry[0], sample.subject))
+    return [_refit(fits[0], text, rows.subset(order))]
 
 
 def _sides(formula: str) -> tuple[str, list[Piece], list[str]]:

@@ -52,6 +52,11 @@ class Weighted:
 
     def targets(self, newdata: Any, quantity: Quantity, labels: pd.Index | None) -> list[Targets]:
         """Each model's rows. Where any model tells the fitted rows apart, all predict for each."""
+        if any(prediction_frames.are_paths(fit, newdata) for fit in self.fits.values()):
+            raise DataError(
+                "a model average can't follow a path of covariates; predict from one of "
+                "report.fits, or leave out the start column to hold each row's covariates"
+            )
         apart = any(covariates.inputs(fit.problem).shape[1] for fit in self.fits.values())
         return [Targets.of(fit, newdata, quantity, labels, apart) for fit in self.fits.values()]
 

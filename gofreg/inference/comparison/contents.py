@@ -89,7 +89,11 @@ class Contents:
             "Survival depends on the path that the covariates take, so the report estimates none; "
             "give a path to the predict method of one of its fits."
         )
-        paths *= any(section.accumulates for section in self.sections)
+        if not any(section.accumulates for section in self.sections):
+            paths = (
+                "Covariates change within histories, but the report's estimates hold each subject "
+                "at its first values; for a path, use the predict method of one of its fits."
+            ) * any(section.has_paths for section in self.sections)
         return list(filter(None, [*found, stratified * has_strata(self.formula), paths]))
 
     @cached_property

@@ -81,6 +81,8 @@ class Candidate:
 
     def summary(self, kind: str, at: float | None) -> float:
         """A quantity of its curve averaged over the rows, or NaN if there is none."""
+        if self.fit and self.fit.estimate.model.accumulates:
+            return np.nan
         try:
             return self.fit.average.at(kind, [at]).item() if self.fit and at is not None else np.nan
         except GofregError:
@@ -109,6 +111,17 @@ class Section:
     def accumulates(self) -> bool:
         """Whether a model's curves depend on the path that a subject's covariates take."""
         return any(fit.estimate.model.accumulates for fit in self.fits.values())
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether a model has covariates that change within a history."""
+        samples = (fit.problem.sample for fit in self.fits.values())
+        return any(
+            np.diff(x, axis=0)[~sample.first_pieces[1:]].any()
+            for sample in samples
+            if sample.subject is not None
+            for x in sample.design.values()
+        )
 
     @property
     def leader(self) -> Candidate:

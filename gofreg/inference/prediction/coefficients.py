@@ -149,7 +149,7 @@ class Coefficients:
         return pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(count))
 
     def own_draws(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw from the normal limit of the estimate's own coordinates."""
+        """Draw from the limit of the estimate's own coordinates."""
         names, covariance = self.problem.model.names, self.own_covariance
         if self.estimate.optimum.runaway.any():
             loose = [name for name, sign in zip(names, self.runaway, strict=True) if sign]
@@ -159,7 +159,7 @@ class Coefficients:
             )
         if np.isnan(covariance).any():
             raise DataError('draws need standard errors; fit with the estimator "mle"')
-        normal = rng.standard_normal((count, len(names)))
+        normal = deviates(self.estimate, (count, len(names)), rng)
         theta = self.estimate.theta + normal @ cholesky(covariance).T
         if (edge := self.estimate.edge) is not None:
             restored = self.problem.scaling.restore(theta)[:, edge]
@@ -224,3 +224,12 @@ def cholesky(covariance: Array) -> Array:
     values, vectors = np.linalg.eigh(covariance / errors / errors[:, None])
     factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)[1].T
     return errors[:, None] * factor * np.where(np.diag(factor) < 0, -1, 1) + 0.0
+
+
+def deviates(estimate: Estimate, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Rows of standard normals, or with a sandwich of the wider t that its bounds come from."""
+    normal = rng.standard_normal(shape)
+    if not estimate.sample.robust:
+        return normal
+    factor, df = widening(estimate)
+    return normal * factor * np.sqrt(df / rng.chisquare(df, (shape[0], 1)))

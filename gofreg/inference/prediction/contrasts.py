@@ -15,32 +15,46 @@ from gofreg.numerics import Array
 _ROUNDING = 1e-4
 _INSTANTS = (1e-20, 1e-40)  # Times so early that a ratio with a finite limit has reached it.
 _STEADY = 1e-6  # It then differs between them by less than this share, as no power of time does.
+Ties = tuple[Array, Array] | None
 
 
 def gap(
-    one: Average, other: Average, quantity: Quantity, ratio: bool, confidence: Confidence
+    one: Average,
+    other: Average,
+    quantity: Quantity,
+    ratio: bool,
+    confidence: Confidence,
+    ties: Ties = None,
 ) -> Array:
     """Return one population's quantity less, or over, the other's: (3, points), as for `bounded`.
 
-    The two are from one fit, or else from fits to different rows.
+    The two are from one fit, or else from fits to different rows. If those share clusters,
+    `ties` has each cluster's influence on the two estimates.
     """
     start = quantity.points == one.estimate.model.family.support.lower
     if ratio and quantity.kind == "hazard" and np.any(start & (quantity.points == 0)):
         # Both hazards may start at 0 or infinity, and their ratio still have a limit.
         near, nearer = (
-            gap(one, other, replace(quantity, points=quantity.points + t * start), True, confidence)
+            gap(
+                one,
+                other,
+                replace(quantity, points=quantity.points + t * start),
+                True,
+                confidence,
+                ties,
+            )
             for t in _INSTANTS
         )
         steady = np.isclose(near[0], nearer[0], rtol=_STEADY, atol=0) | np.isnan(nearer[0])
         return np.where(steady, nearer, np.where(nearer[0] > near[0], np.inf, 0))
     with np.errstate(all="ignore"):
-        values = quantity.by_parts(lambda part: _gap(one, other, part, ratio, confidence))
+        values = quantity.by_parts(lambda part: _gap(one, other, part, ratio, confidence, ties))
         values = confidence.opened(values, -np.inf, np.inf)
         return np.exp(values) if ratio else values
 
 
 def _gap(
-    one: Average, other: Average, quantity: Quantity, log: bool, confidence: Confidence
+    one: Average, other: Average, quantity: Quantity, log: bool, confidence: Confidence, ties: Ties
 ) -> Array:
     """The difference of the quantities, or of their logarithms, with both its bounds."""
     (a, slope_a), (b, slope_b) = (_expanded(each, quantity, log) for each in (one, other))
@@ -48,8 +62,13 @@ def _gap(
     error_b = standard_errors(slope_b, other.covariance)
     if one.estimate is other.estimate:
         error = standard_errors(slope_a - slope_b, one.covariance)
-    else:
+    elif ties is None:
         error = np.hypot(error_a, error_b)
+    else:
+        moves_a, moves_b = (x @ slope.T for x, slope in zip(ties, (slope_a, slope_b), strict=True))
+        sizes = np.linalg.norm(moves_a, axis=0) * np.linalg.norm(moves_b, axis=0)
+        shared = np.nan_to_num(np.sum(moves_a * moves_b, axis=0) / sizes * error_a * error_b)
+        error = np.sqrt(np.maximum(error_a**2 + error_b**2 - 2 * shared, 0))
     margin = max(confidence.critical(each.estimate) for each in (one, other)) * error
     ends = np.array([a - b, a - b - margin, a - b + margin])
     if quantity.kind == "quantile" or np.isinf(quantity.points).all():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Domain, positive, real
+from gofreg.engine.fitting.sandwich import widening
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.population import squared
 from gofreg.inference.prediction import covariates
@@ -17,14 +18,16 @@ GUIDE = {
     "would be wrong. With u the sum of coefficient times (covariate - centre), or of coefficient "
     "times covariate for `estimate`: on time, S(t) = S0(t / exp(u)), counting from any threshold; "
     "on location, S0(t - u); on the hazard, S0(t) ^ exp(u); on a parameter, u is added on its "
-    "scale.",
+    "scale. With a `frailty_variance` v, that S(t) is for a unit of frailty 1, and the "
+    "population's, which gofreg predicts, is (1 - v log S(t)) ^ (-1 / v).",
     "Constants": "Knots, breaks and fixed parameters, in order and in the response's units. An "
     "offset counts in u as a covariate whose coefficient is 1, and has its centre here.",
     "Covariance": "Of `estimate on that scale`, with the baseline at the centres. Column j is the "
     "fit's j-th parameter. A fit with no finite maximum has none.",
     "Cholesky": "The lower triangle L, with L L' the covariance. A draw is `estimate on that "
     "scale` plus L times independent standard normals. Use it with each covariate less its "
-    "`centre`.",
+    "`centre`. If Constants has `draws: factor` and `draws: df`, as with clusters, multiply all "
+    "the normals of a draw by factor * sqrt(df / a chi-square on df).",
     "Life table": "The background hazard, per unit of the data's time. Each rate holds from its "
     "age, and any year, until the next, and the last from then on. A row's all-cause survival is "
     "its net survival, which the parameters describe, times exp(-the sum of rate times time spent "
@@ -71,6 +74,9 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         {"constant": f"centre of {name}", "value": problem.scaling.centres[target][-1] * centred}
         for target, name in problem.offsets.items()
     ]
+    if problem.sample.robust:
+        widened = zip(("factor", "df"), widening(coefficients.estimate), strict=True)
+        constants += [{"constant": f"draws: {name}", "value": x} for name, x in widened]
     found = {"Parameters": pd.DataFrame(parameters), "Constants": pd.DataFrame(constants)}
     sound = np.isfinite(covariance).all() and not coefficients.unbounded.any()
     matrices = (covariance, cholesky(covariance)) if sound else (covariance * np.nan,) * 2

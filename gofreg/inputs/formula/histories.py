@@ -64,6 +64,11 @@ def like_pieces(sample: Sample) -> list[str]:
 def unit_column(name: str, sample: Sample) -> Array:
     """For each gap, the age of its unit when it began, or the events that the unit had had."""
     values = pd.Series((sample.values if name == "unit_age" else sample.event)[0])
-    return (
-        values.groupby(sample.unit).shift(fill_value=0.0).groupby(sample.unit).cumsum().to_numpy()
-    )
+    before = values.groupby(sample.unit).shift(fill_value=0.0).groupby(sample.unit)
+    return before.cumsum(skipna=False).to_numpy()
+
+
+def unit_columns(sample: Sample, order: Array) -> dict[str, Array]:
+    """Both columns, for rows that this order sorts. Past a missing value they are unknown."""
+    rows, back = sample.take_rows(order), np.argsort(order)
+    return {name: unit_column(name, rows)[back] for name in UNIT_COLUMNS}

@@ -95,7 +95,7 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
         # R's coding has 1 for a censored row, which a few new rows may be too few to show.
         old, new = (set(each.frame[event.code]) for each in (problem.observations, rows))
         sample = replace(sample, event=0 * sample.event) if 2 in old and new == {1} else sample
-    sample = with_units(formula, sample, rows.frame)
+    sample = with_units(formula.units, sample, rows.frame)
     require_possible(formula, problem.model, sample, rows.frame.index)
     if problem.encoders:
         assert rows.table is not None

@@ -67,6 +67,10 @@ class Observations:
     #: Any sampling weights of the whole table, and the column that held them.
     sampling: Array | None = None
     sampling_column: Any = None
+    #: What the sample's sampling weights were divided by, to have a mean of 1.
+    sampling_scale: float = 1.0
+    #: For recurrent events, the `UNIT_COLUMNS` of the whole table, so that dropped rows count.
+    earlier: Mapping[str, Array] | None = None
     #: If pieces were joined, their places in `index`, and those of the rows that they became.
     joined: tuple[Array, Array] | None = None
 
@@ -88,8 +92,25 @@ class Observations:
 
     def with_unit_columns(self, aliases: Aliases, names: Collection[str]) -> "Observations":
         """Work out these columns from the units' own gaps."""
-        columns = {aliases.alias(name): histories.unit_column(name, self.sample) for name in names}
+        columns = {
+            aliases.alias(name): self.earlier[name][self.positions]
+            if self.earlier
+            else histories.unit_column(name, self.sample)
+            for name in names
+        }
         return replace(self, frame=self.frame.assign(**columns)) if columns else self
+
+    def with_sampling_scale(self, scale: float) -> "Observations":
+        """The same rows, with any sampling weights as they were given, over this number."""
+        if self.sample.sampling is None:
+            return self
+        by = self.sampling_scale / scale
+        sample, recorded = (
+            x and replace(x, weights=x.weights * by, sampling=by * np.asarray(x.sampling))
+            for x in (self.sample, self.recorded)
+        )
+        assert sample is not None
+        return replace(self, sample=sample, recorded=recorded, sampling_scale=scale)
 
     def subset(self, rows: Array) -> "Observations":
         """Select rows, and read them as if there had been no others."""
@@ -97,10 +118,10 @@ class Observations:
         recorded = self.recorded and self.recorded.take_rows(rows)
         if recorded and sample.rounding:
             sample = rounded(recorded, *sample.rounding[:2], _studies(frame[list(self.strata)]))
+        part = replace(self, frame=frame, sample=sample, recorded=recorded, frequencies=None)
         if sample.sampling is not None:
             mean = np.average(sample.sampling, weights=sample.frequencies * sample.first_pieces)
-            sample = replace(sample, weights=sample.weights / mean, sampling=sample.sampling / mean)
-        part = replace(self, frame=frame, sample=sample, recorded=recorded, frequencies=None)
+            part = part.with_sampling_scale(self.sampling_scale * float(mean))
         return replace(part, positions=self.positions[rows])
 
     def without(self, lost: Array, why: str) -> "Observations":
@@ -175,6 +196,10 @@ def observe(
         found = replace(found, sample=background.with_background(found.sample, life_table, places))
         notes.append(background.note(life_table))
 
+    order = np.arange(len(frame)) if found.order is None else found.order
+    earlier = histories.unit_columns(found.sample, order) if recurrent else {}
+    frame = frame.assign(**{aliases.alias(name): earlier[name] for name in derived})
+
     gaps = [*parts.gaps, *missing_values(right_side, frame).items()]
     gaps += [(alias, frame[alias].isna().to_numpy()) for alias in matched.values()]
     absent = [(aliases.name(alias), rows) for alias, rows in gaps]
@@ -183,7 +208,6 @@ def observe(
             absent.append((given if isinstance(given, str) else option, np.isnan(values)))
     lost, reasons = _dropped(absent, found.unusable, frame.index)
     warnings += parts.warnings + reasons
-    order = np.arange(len(frame)) if found.order is None else found.order
     kept = order[(~lost & (frequency != 0))[order]]
     if not len(kept):
         raise DataError("no rows are left: " + "; ".join(warnings or ["every weight is 0"]))
@@ -207,10 +231,11 @@ def observe(
         recorded=found.recorded,
         strata=list(dict.fromkeys(alias for e in right_side for alias in e.columns)),
         life_table=life_table,
+        earlier=earlier,
     )
     whole = found.order is None and found.recorded is None and len(kept) == len(frame)
     as_read = whole and sampling is None and found.subjects is None
-    rows = (everything if as_read else everything.subset(kept)).with_unit_columns(aliases, derived)
+    rows = everything if as_read else everything.subset(kept)
     if found.subjects is not None:
         rows = rows.with_pieces_joined([*rows.strata, *matched.values()])
     rows.warnings.extend(like_a_survey(rows.sample, rows.frame[list(rows.strata)], named[0]))

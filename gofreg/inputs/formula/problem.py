@@ -66,7 +66,7 @@ class Problem:
         """
         frame, model = observations.frame, formula.model
         sample = as_observed(model, observations.sample)
-        sample = with_units(formula, sample, frame)
+        sample = with_units(formula.units, sample, frame)
         if sample.dimension == 1 and sample.events[0]:
             rows = sample.values[0], sample.event[0], sample.frequencies[0]
             model = replace(model, family=settled(model.univariate, *rows))
@@ -194,11 +194,11 @@ def read_rows(
     )
 
 
-def with_units(formula: Formula, sample: Sample, frame: pd.DataFrame) -> Sample:
+def with_units(units: Mapping[str, Expression], sample: Sample, frame: pd.DataFrame) -> Sample:
     """Give the sample the codes of any cluster() or frailty(), or say why it can't have them."""
-    if sample.dimension > 1 and (formula.units or sample.robust):
+    if sample.dimension > 1 and (units or sample.robust):
         raise DataError("a cbind response takes no cluster(), frailty() or sampling_weights=")
-    for kind, expression in formula.units.items():
+    for kind, expression in units.items():
         codes, names = pd.factorize(expression.evaluate(frame))
         if len(names) < 2 or codes.min() < 0:
             raise DataError(

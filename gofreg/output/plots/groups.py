@@ -28,6 +28,8 @@ class Group:
     name: str
     sample: Sample | None
     curves: Mapping[Label, Average]
+    #: What ties the first model's fit to that of the first group, if they share clusters.
+    ties: tuple[Array, Array] | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -77,7 +77,8 @@ def hazard_ratio(scene: Scene, ax: Any) -> Any:
         for label, average in group.curves.items():
             base = first.curves[label]
             left = np.maximum(base.at("survival", t), average.at("survival", t))
-            ends = gap(average, base, quantity, True, Confidence(scene.confidence.level))
+            ties = group.ties if label == scene.models[0] else None
+            ends = gap(average, base, quantity, True, Confidence(scene.confidence.level), ties)
             ratio, lower, upper = np.where(
                 (left > _NOBODY) & (ends > 0) & (ends < np.inf), ends, np.nan
             )

@@ -7,6 +7,7 @@ import numpy as np
 
 from gofreg.core import Estimate
 from gofreg.engine.fitting.frailty import expected_frailty
+from gofreg.engine.model.clusters import Clusters
 from gofreg.errors import DataError
 from gofreg.inputs.formula.histories import unit_column
 from gofreg.numerics import Array
@@ -37,7 +38,9 @@ def draw(estimates: Mapping[Label, Estimate], ax: Any) -> Any:
         events, (unit, np.clip(np.searchsorted(ages, ended) - 1, 0, _POINTS - 1)), sample.event[0]
     )
     rises = copies @ events / at_risk
-    error = np.sqrt(copies @ np.cumsum((events - watched * rises) / at_risk, axis=1) ** 2)
+    moves = np.zeros((sample.rows, _POINTS))
+    moves[firsts] = copies[:, None] * np.cumsum((events - watched * rises) / at_risk, axis=1)
+    error = np.linalg.norm(Clusters.of(sample).sums(moves), axis=0)
     seen, margin = _from_zero(rises), _Z * np.append(0, error)
     ax = style.prepare(ax, "Age of the unit", "Mean number of events")
     ax.fill_between(ages, seen - margin, seen + margin, color=style.INK, alpha=0.12, linewidth=0)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc, pdtr, pdtrc
 
+from gofreg.engine.model.clusters import Clusters
 from gofreg.errors import listed
 from gofreg.inference.cell_table import cell_in_words, furthest_cell
 from gofreg.inference.comparison.arm_estimates import Case, Outlook
@@ -247,12 +248,22 @@ def separation(arms: Arms, model: str) -> float:
         return np.nan
     if joint[0].problem.sample.robust:
         return np.nan  # The plain likelihood ratio doesn't hold there.
+    if _parts_units(joint[0], apart):
+        return np.nan  # The joint fit ties together rows that the separate ones part.
     families = {repr(fit.problem.model.family) for fit in joint + apart}
     rise = sum(fit.loglik for fit in apart) - joint[0].loglik
     regular = (
         len(families) == 1 and all(fit.converged for fit in joint + apart) and rise > -_SEARCH_ERROR
     )
     return float(chdtrc(df, max(2 * rise, 0))) if regular else np.nan
+
+
+def _parts_units(joint: Fitted, apart: list[Fitted]) -> bool:
+    """Whether a frailty, or exposure that accumulates, reaches from one arm into another."""
+    if joint.estimate.model.frailty:
+        whole, *parts = (Clusters.of(fit.problem.sample).count for fit in (joint, *apart))
+        return sum(parts) > whole
+    return joint.estimate.model.accumulates and sum(fit.n for fit in apart) > joint.n
 
 
 def _size(fits: list[Fitted]) -> int:

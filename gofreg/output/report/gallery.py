@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gofreg.errors import listed
+from gofreg.inference import shared_units
 from gofreg.inference.comparison.arm_estimates import Outlook
 from gofreg.inference.comparison.arms import JOINT, Arms
 from gofreg.inference.comparison.sections import Section
@@ -36,6 +37,9 @@ def leading(outlook: Outlook, kind: str, horizon: float | None = None) -> Scene:
             Group(name, sample, _curves(outlook, arms, i, kind))
             for i, (name, sample) in enumerate(zip(arms.names, arms.samples, strict=True))
         ]
+        if kind == "hazard_ratio":
+            ties = (shared_units.influences(c.fit, first.fit) for c in outlook.observed(model))
+            groups = [replace(group, ties=x) for group, x in zip(groups, ties, strict=True)]
         scene = Scene(groups, first.fit.problem.response_name, arms.column, model)
     if kind in ("probability", "survival") and (kind == "probability" or horizon):
         label = scene.models[0]

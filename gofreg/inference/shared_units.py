@@ -1,0 +1,31 @@
+"""What ties two fits to different rows, where some clusters or units have rows in both."""
+
+import numpy as np
+import pandas as pd
+
+from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.model.clusters import Clusters
+from gofreg.inference.fitted import Fitted
+from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse
+
+
+def influences(one: Fitted, other: Fitted) -> tuple[Array, Array] | None:
+    """How far each unit moves each estimate, a row for each unit, or None if they are untied."""
+    sample = one.problem.sample
+    named = one.problem.formula.units or sample.unit is not None or sample.subject is not None
+    if one is other or not named or not (sample.robust or sample.sharing is not None):
+        return None
+    with np.errstate(all="ignore"):
+        first, second = _by_name(one).align(_by_name(other), axis=0, fill_value=0.0)
+    return first.to_numpy(), second.to_numpy()
+
+
+def _by_name(fit: Fitted) -> pd.DataFrame:
+    formula, estimate = fit.problem.formula, fit.estimate
+    parts, clusters = formula.response.parts, Clusters.of(estimate.sample)
+    unit = next(iter(formula.units.values()), None) or parts.get("id") or parts["subject"]
+    names = unit.evaluate(fit.problem.observations.frame).astype(str).to_numpy()
+    scores = Likelihood(estimate.model, estimate.sample).by_unit(estimate.theta, clusters.codes)[1]
+    moves = scores / np.sqrt(clusters.copies)[:, None] @ inverse(estimate.optimum.curvature)[0]
+    return pd.DataFrame(moves, names[np.unique(clusters.codes, return_index=True)[1]])

@@ -86,7 +86,10 @@ def _stirling_error(q: Array) -> list[Array]:
         -2 * a * slope / q,
         a**2 * (4 * a * bend + 6 * slope),
     )
-    return [np.where(small, np.polyval(s, q), e) for s, e in zip(_STIRLING, exact, strict=True)]
+    if not small.any():
+        return list(exact)
+    series = (np.polyval(s, q) for s in _STIRLING)
+    return [np.where(small, *forms) for forms in zip(series, exact, strict=True)]
 
 
 def _log_density(q: Array, w: Array) -> _Jet:
@@ -226,7 +229,8 @@ def log_survival(q: Array, w: Array) -> Array:
     # Work out the smaller tail, and take the other from it.
     value = np.zeros(q.shape)
     for tail, chosen in ((_log_upper, above & ~near), (_log_lower, ~above & ~near)):
-        value[chosen] = tail(shape[chosen], log_x[chosen])
+        if chosen.any():
+            value[chosen] = tail(shape[chosen], log_x[chosen])
     other = (above != (q > 0)) & ~near
     value[other] = log1mexp(value[other])
     if near.any():

@@ -572,7 +572,8 @@ class Fit(Outcome[Fitted]):
         ----------
         kind
             "survival", which is the default, "hazard", "hazard_ratio", "log_cumulative_hazard",
-            "probability", "pp", "qq" or "cox_snell". Counts have "rootogram", which is their
+            "probability", "pp", "qq" or "cox_snell". Recurrent events also have
+            "mean_cumulative". Counts have "rootogram", which is their
             default, "pp" and "cox_snell".
         ax
             The matplotlib axes to draw on. The default is a new figure.

@@ -32,6 +32,10 @@ _ABOUT = {
         "Days until infection at a catheter, twice for each of 38 patients on dialysis; sex is 2 "
         "for women. McGilchrist and Aisbett (1991), from R's survival package."
     ),
+    "heart": (
+        "Days of survival of 103 patients in the Stanford heart transplant programme, with a row "
+        "before and a row after any transplant. Crowley and Hu (1977), as in R's survival package."
+    ),
     "channing": (
         "Ages in months at entry to and exit from a retirement home; in five rows exit is not "
         "after entry. Hyde (1980), from R's boot package."

@@ -37,8 +37,11 @@ class DesignEffect(NamedTuple):
         root = inverse_root((own.T @ own)[None], _REDUNDANT)[0]
         mean = np.sum((clusters.sums(scores) @ root) ** 2) / max(root.any(axis=0).sum(), 1)
         slopes = 0 if sample.cluster is None else model.size - len(model.free)
-        spare = clusters.spare(slopes)
-        return cls(float(mean * clusters.count / spare) or 1.0, spare)
+        # Counting every row of a survey with very uneven weights rejected 9% of true models.
+        weighted = sample.sampling is not None
+        count = clusters.effective if weighted else clusters.count
+        spare = clusters.spare(slopes, effective=weighted)
+        return cls(float(mean * count / spare) or 1.0, spare)
 
     def as_chi_square(self, ratio: Array, df: Array) -> Array:
         """The value of a chi-square on `df` that has the p-value which this ratio has."""

@@ -62,6 +62,7 @@ nav:
       - intervals.md
       - causes.md
       - life-tables.md
+      - dependent.md
       - counts.md
   - Judge the model:
       - reports.md

@@ -12,6 +12,7 @@ from gofreg.errors import DataError, FormulaError, GofregError
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.arrays import as_frame, is_array, with_response
 from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.weights import OPTIONS, Weights
 from gofreg.registry import registry
 
 # Log-likelihoods that differ by less are one maximum, as far as any test or AIC could tell. On
@@ -35,7 +36,8 @@ class Given:
             formula, data = with_response(model, data) if is_array(data) else (model, data)
             return cls(Problem.read(formula, data, **options))
         original = _translated(model, data)
-        if given := [name for name, value in options.items() if value is not None]:
+        named = options | dict(zip(OPTIONS, Weights.of(options.get("weights")), strict=True))
+        if given := [name for name, value in named.items() if value is not None]:
             option = given[0].replace("life_table", "background")
             raise DataError(
                 f"{option}= can't be added to another library's model; "

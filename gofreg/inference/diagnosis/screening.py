@@ -26,8 +26,9 @@ SHAPE_SHARE = 0.3
 # The score test is far off only in its tail, so only there is it replaced by the likelihood ratio:
 # for the user's data below this p-value, and for a replicate below this adjusted one.
 _WORTH_REFINING = (0.2, 0.8)
-# With this many events behind each of its functions, the two tests agree.
-_PLENTY = 1500
+# With this many events behind each of its functions, the two tests agree on a misfit up to
+# _SLIGHT. Beyond it they part: a lognormal's 0.335 under a Weibull is 0.284 by the score test.
+_PLENTY, _SLIGHT = 1500, 0.05
 _COLUMNS_AT_ONCE = 100
 
 
@@ -67,7 +68,8 @@ class Plan:
         nominal = found.pvalues if thorough else found.weighted
         doubtful = (df > 0) & ~(nominal > _WORTH_REFINING[not thorough])
         for j in np.flatnonzero(doubtful.any(axis=0)):
-            if np.isnan(statistic[:, j]).any() or _events_behind(departures[j], estimate) < _PLENTY:
+            slight = statistic[:, j] < _SLIGHT**2 * estimate.sample.events
+            if not slight.all() or _events_behind(departures[j], estimate) < _PLENTY:
                 samples = np.flatnonzero(doubtful[:, j])
                 statistic[samples, j] = extension.gain(departures[j].functions, samples).statistic
         return found

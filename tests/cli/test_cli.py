@@ -102,6 +102,7 @@ def test_plugins_lists_signatures_and_origins():
         "cell rule",
         "statistic",
         "check",
+        "translator",
     }
 
 

@@ -114,12 +114,12 @@ def blamed(check, rng):
     return {"blamed": found.pvalue <= 0.05 and found.table["check"].iloc[0] == check}
 
 
-def cost(formula, data):
+def cost(formula, data, statistic):
     """The least CPU time of three fits and tests."""
     times = []
     for _ in range(3):
         start = time.process_time()
-        gofreg.test(formula, data, pvalue="asymptotic")
+        gofreg.test(formula, data, statistic=statistic, pvalue="asymptotic")
         times.append(time.process_time() - start)
     return min(times)
 
@@ -128,8 +128,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", gofreg.GofregWarning)
     if sys.argv[1:] == ["time"]:
         rows = frail(10_000, 10, np.random.default_rng(0))[1]
-        for term in ("", " + cluster(id)", " + frailty(id)"):
-            print(f"{MODEL + term}: {cost(MODEL + term, rows):.2f} s")
+        jobs = [(term, "likelihood_ratio") for term in ("", " + cluster(id)", " + frailty(id)")]
+        for term, statistic in [("", "nrr"), *jobs]:
+            print(f"{MODEL + term}, {statistic}: {cost(MODEL + term, rows, statistic):.2f} s")
         sys.exit()
     samples, wanted = int(sys.argv[1]) if sys.argv[1:] else 1000, sys.argv[2:] or [""]
     studies = {name: partial(one_sample, design) for name, design in DESIGNS.items()}

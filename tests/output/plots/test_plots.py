@@ -109,7 +109,11 @@ def test_net_survival_is_drawn_without_a_curve_of_the_data(boag, tmp_path):
 
 @pytest.mark.parametrize("kind", figures.KINDS)
 def test_no_label_collides_or_leaves_the_figure(kind, veteran):
-    fit = gofreg.fit("Surv(time, status) ~ weibull() + celltype", veteran)
+    formulas = {
+        "rootogram": "age ~ poisson()",
+        "mean_cumulative": "Survr(karno, time, time > 0) ~ weibull()",
+    }
+    fit = gofreg.fit(formulas.get(kind, "Surv(time, status) ~ weibull() + celltype"), veteran)
     figure = Figure(figsize=(7, 5), layout="constrained")
     ax = fit.plot(kind, figure.add_subplot(), horizon=1500)
     figure.draw_without_rendering()

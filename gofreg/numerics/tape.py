@@ -111,7 +111,10 @@ def taylor(known: tuple[Any, Any], *args: Traced) -> Traced:
     `known` has its value, and a like pair for its slope in each argument, or None past the last.
     """
     value = np.asarray(known[0], dtype=float)
-    shape = np.broadcast_shapes(value.shape, *map(np.shape, args))
+    # A slope may vary along an axis that neither the value nor any argument has.
+    shape = np.broadcast_shapes(
+        value.shape, *(np.shape(x) for x, _ in known[1]), *map(np.shape, args)
+    )
     return (value if value.shape == shape else value + np.zeros(shape))[()]
 
 

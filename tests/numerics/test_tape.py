@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 from gofreg.numerics import tape
-from gofreg.numerics.derivatives import hessians
+from gofreg.numerics.derivatives import differenced, hessians
 
 CHANGED = "autograd's internals have changed; gofreg/numerics/tape.py must follow"
 
@@ -47,3 +47,13 @@ def test_our_reverse_pass_agrees_with_autograds_own():
     _, (first,), ((second,),) = hessians(function, [x])
     assert first == pytest.approx(autograd.grad(function)(x)), CHANGED
     assert second == pytest.approx(autograd.hessian(function)(x).sum(axis=0)), CHANGED
+
+
+def test_a_differenced_function_may_be_wider_than_the_arguments_that_move():
+    t = np.array([0.5, 1.0, 2.0])
+
+    def powers(a):
+        return differenced(lambda t, a: [t**a], [t, a], lambda t, a: [1e-4, 1e-4])[0]
+
+    _, (slope,), ((bend,),) = hessians(powers, [np.array([1.5])])
+    assert [slope[0], bend[0]] == pytest.approx([t**1.5 @ np.log(t) ** k for k in (1, 2)], 1e-5)

@@ -1,4 +1,4 @@
-"""Checks for a directed check, on samples from a Weibull regression, or else a Poisson one."""
+"""Checks for a directed check, on the first of lifetimes, counts and gaps that it serves."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,23 +13,25 @@ from gofreg.engine.model.model import TIME
 from gofreg.engine.schemes.count_data import as_counts
 from gofreg.inference.diagnosis.screening import Plan
 
-_SAMPLES, _ROWS = 400, 200
+_SAMPLES, _ROWS, _GAPS = 400, 200, 5
 # Statistics in and out of a batch agree to this share, since their searches are rough.
 _SAME_SHARE = 1e-2
 _SAME_AMOUNT = 1e-3  # Near 0 they agree to this amount.
 
 
 def directed_checks(check: Check) -> dict[str, Callable[[], str | None]]:
-    plan, fits = _regressions(check, counts=False)
-    if not plan.run(fits.take(np.arange(1))).df.any():
-        plan, fits = _regressions(check, counts=True)
+    for kind in ("censored", "counts", "recurrent"):
+        plan, fits = _regressions(check, kind)
+        if plan.run(fits.take(np.arange(1))).df.any():
+            break
     return {
         "a batch gives what single samples give": partial(_batches, plan, fits),
         "the test holds its level": partial(_level, plan, fits),
     }
 
 
-def _regressions(check: Check, counts: bool) -> tuple[Plan, Estimate]:
+def _regressions(check: Check, kind: str) -> tuple[Plan, Estimate]:
+    counts = kind == "counts"
     rng, target = np.random.default_rng(0), "mean" if counts else TIME
     x, w = rng.normal(size=(2, _ROWS, 1))
     z, moves = 1.0 * (rng.random((_ROWS, 1)) < 0.5), np.eye(2)
@@ -42,6 +44,8 @@ def _regressions(check: Check, counts: bool) -> tuple[Plan, Estimate]:
     limits, ones = rng.exponential(3, times.shape), np.ones(times.shape)
     sample = Sample("censored", np.minimum(times, limits), 1.0 * (times <= limits), ones)
     sample = replace(sample, design={target: np.hstack([x, z])}, simulated=True)
+    if kind == "recurrent":
+        sample = replace(sample, unit=np.arange(_ROWS) // _GAPS)
     if counts:
         sample = as_counts(sample, 1.0 * rng.poisson(3 * np.exp(0.4 * x.T), times.shape))
     model = Model(Poisson() if counts else Weibull(), columns={target: ["x", "z"]})

@@ -30,7 +30,7 @@ _MOST_LEFT = 1.92
 _KEEPS_PACE = 0.15
 _VISIBLE = 5e-3  # A log-likelihood is printed to three places, and AIC to two.
 _VAST = 200  # So large a logarithm moves in proportion, and a rung of log 2 would show nothing.
-_RUNGS, _ITERATIONS = 12, 60
+_RUNGS, _ITERATIONS = 12, 150
 
 
 def levelled(model: Model, sample: Sample, optimum: Optimum) -> Optimum:

@@ -168,7 +168,7 @@ def test_rounding_makes_events_intervals_and_censored_times_their_middles(direct
         ("rounded(a, a)", {"a": [1, 2]}, "positive number"),
         ('rounded(a, 1, "upward")', {"a": [1, 2]}, "unknown direction"),
         ("Surv(a, censored(a))", {"a": [1, 2]}, "can't stand there"),
-        ('Surv(a, a, type="mstate")', {"a": [1, 2]}, "unknown type of Surv"),
+        ('Surv(a, a, type="states")', {"a": [1, 2]}, "unknown type of Surv"),
         ("Surv(a, origin=1)", {"a": [1, 2]}, "origin=. is not supported"),
         ("Surv(a, rtrunc=a, bhazard=a)", {"a": [1, 2]}, "bhazard= needs"),
     ],

@@ -1,3 +1,5 @@
+import sys
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -36,3 +38,11 @@ def boag():
 @pytest.fixture
 def veteran():
     return gofreg.datasets.load("veteran")
+
+
+@pytest.fixture(autouse=True)
+def _closed_figures():
+    """pyplot keeps every figure, and warns whichever test opens one too many."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -17,13 +17,14 @@ CLEAR_REJECTION = 1e-4
 #: judgement; with it, the study's diagnoses reject 3.4% to 6.2%.
 BEYOND_DOUBT = 1e-6
 
-#: The rows in all the replicates of a test that can't change a report's verdict. If that allows
-#: under 99, a rough limit stands with a warning, and a useless one gets at least 19. A judgement,
-#: which bears on no verdict: such a bootstrap costs about as much as the fit and its tests.
-ROWS_ON_THE_SIDE = 20_000
-#: In a report's budget of replicates, a row of `genf` counts as this many. On 700 rows one of its
-#: replicates took 47 ms, and a Weibull's about 2 ms. Fewer replicates leave the level as it is.
-GENF_ROW = 25
+# What a report spends on one bootstrap. Fewer replicates cost a little power, and no validity.
+
+#: The rows in all the replicates of a test, and of one that can't change the verdict. Judgements:
+#: the first takes about half a second, and the second about as long as the fit and its tests.
+ROWS_IN_A_REPORT, ROWS_ON_THE_SIDE = 60_000, 6_000
+#: What a row counts for, by the number of the family's free parameters. Beside a Weibull's, a
+#: replicate of `gengamma` took about 8 times as long on the real studies, and one of `genf` 25.
+ROW_COSTS = (1, 1, 1, 8, 25)
 
 # Too few events for any statistic
 

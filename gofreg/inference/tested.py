@@ -32,7 +32,7 @@ from gofreg.inference.pvalue_warnings import (
     stray_warnings,
     tie_warnings,
 )
-from gofreg.inference.resampling.bootstrap import Refits
+from gofreg.inference.resampling.bootstrap import Refits, wants_replicates
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.resampling.rounding import Rounding, allowing_for, on_intervals
 from gofreg.inputs.formula.lexer import Piece
@@ -109,21 +109,21 @@ class Tested:
                 f'{test.name} with {fit.estimator} has no known limit; use pvalue="bootstrap"'
             )
 
-        doubtful = needs_bootstrap(outcome, np.array([limit]))[0]
+        doubtful = bool(needs_bootstrap(outcome, np.array([limit]))[0])
         if options.share is not None and limit < CLEAR_REJECTION and np.max(outcome.distrust) < 1:
             doubtful = False  # A report asks only whether the model is rejected.
-        self._doubtful = bool(doubtful)
+        self._doubtful = doubtful
         procedure, drawn = procedure.with_count_of(cells), None
-        rounding = self._rounding_that_matters(procedure, options, limit)
-        in_report = options.share is not None and options.method == "auto"
-        sharper = in_report and type(test) is LikelihoodRatio and estimate.efficiency == "full"
-        if rounding and sharper and (declared := on_intervals(rounding, procedure)):
+        rounding = self._rounding_that_matters(procedure, options, options.in_verdict(limit))
+        sharper = type(test) is LikelihoodRatio and estimate.efficiency == "full"
+        sharper &= options.in_report
+        if rounding and sharper and (declared := on_intervals(rounding, procedure, options)):
             (found, limit), doubtful = declared, False
             self.statistic, self.df = float(found.statistic[0]), int(np.max(found.df or 0))
         elif rounding:
-            drawn = allowing_for(rounding, procedure, self.statistic, limit, options)
-        elif _is_resampled(estimate, outcome, options, doubtful):
-            drawn = Refits(procedure, estimate).test(self.statistic, limit, options)
+            drawn = allowing_for(rounding, procedure, self.statistic, options)
+        elif _is_resampled(estimate, outcome, limit, options):
+            drawn = Refits(procedure, estimate).test(self.statistic, options)
         self.rounding = self._declaration(rounding) if rounding else None
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
@@ -221,11 +221,9 @@ class Tested:
 
 
 def _is_resampled(
-    estimate: Estimate, outcome: Outcome, options: PValueOptions, doubtful: bool
+    estimate: Estimate, outcome: Outcome, limit: float, options: PValueOptions
 ) -> bool:
     """Whether the bootstrap was asked for, or "auto" can't do with the limit."""
     if options.method != "auto":
         return options.method == "bootstrap"
-    has_limit = outcome.df is not None and np.max(outcome.distrust) < 1
-    spared = has_limit and options.spares(estimate.sample.size[0])
-    return bool(doubtful and estimate.sample.has_replicates and not spared)
+    return estimate.sample.has_replicates and wants_replicates(outcome, limit, options)

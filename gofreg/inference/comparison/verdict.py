@@ -50,7 +50,8 @@ def judge(
 ) -> Verdict:
     """Run the tests and checks. Whatever goes wrong, even in a plugin, is kept as the reason.
 
-    Those with most say go first. Once one has rejected the model, the rest need few replicates.
+    The leading test goes first, and then the checks. Once one has rejected the model, the rest
+    need few replicates or none.
     """
     results: dict[str, Tested] = {}
     untested: dict[str, str] = {}
@@ -59,30 +60,29 @@ def judge(
     if default:
         tests = {label: tests[label] for label in default_statistics(model, sample)}
     options, rest = replace(options, refits={}), 1 - pooled_share
-    # The checks allow for rounding without any replicates, whereas the tests need them.
-    early = rest and fit.rounding and fit.rounding.grid.coarse
-    evidence = _checked(fit, replace(options, share=rest)) if early else None
-    rejected = isinstance(evidence, Evidence) and _rejects(evidence.pvalue, rest)
+    evidence, rejected = None, False
     for label, part in sorted(shares(tests, default).items(), key=lambda pair: -pair[1]):
         share = part * pooled_share
         own = replace(options, share=share, aside=default and (rejected or not share))
         try:
             results[label] = Tested.of(fit, tests[label], cells, own)
-            rejected = rejected or _rejects(results[label].pvalue, share)
         except FormulaError:
             raise  # a mistake in the options, which is the same for every model
         except Exception as error:
             untested[label] = reason(error)
+            continue
+        rejected = rejected or _rejects(results[label].pvalue, share)
+        if rest and evidence is None:
+            evidence = _checked(fit, replace(options, share=rest, aside=rejected))
+            rejected |= isinstance(evidence, Evidence) and _rejects(evidence.pvalue, rest)
     results, untested = _in_order(results, tests), _in_order(untested, tests)
     if not results:
         return Verdict(results, untested)
     pvalues = np.array([result.pvalue for result in results.values()])
     pooled = float(adjusted(pvalues, np.array([*shares(results, default).values()])).min())
     pooled = float(pvalues[0]) if len(results) == 1 else pooled
-    if not rest:
+    if evidence is None:
         return Verdict(results, untested, pooled)
-
-    evidence = evidence or _checked(fit, replace(options, share=rest, aside=rejected))
     if isinstance(evidence, str):
         return Verdict(results, untested | {"the checks of covariates": evidence}, pooled)
     if evidence.skipped:

@@ -128,6 +128,11 @@ def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
     rough = screening.is_rough | has_sparse_level(plan.unchecked, estimate)
     doubtful = is_doubtful(rough, np.array([found.pvalue]))[0]
     wanted = options.method == "auto" and doubtful and estimate.sample.has_replicates
+    if options.in_report and options.aside:
+        # The model is rejected already, but a fault is named only if the replicates bear it out.
+        wanted &= found.pvalue <= options.level
+        options = replace(options, aside=False, n_boot=min(options.n_boot, int(2 / options.level)))
+    wanted &= options.in_verdict(found.pvalue) < NEAR_REJECTION
     # Each replicate's cost grows with the square of the columns, and would run to hours in all.
     if wanted and estimate.model.size + screening.df.max(initial=0) > CHECKED_COLUMNS:
         slow = (
@@ -141,7 +146,7 @@ def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
     evidence, task = screening.evidence[0], partial(plan.replicates, replace(estimate))
     rows = estimate.sample.size[0]
     drawn = bootstrap(
-        task, rows, evidence.max(), options.budgeted(found.pvalue, rows * len(evidence))
+        task, rows, evidence.max(), options.budgeted(estimate.model, rows * len(evidence))
     )
     worst = drawn.values[~np.isnan(drawn.values)]
     ranks = (1 + np.sum(worst[:, None] >= evidence, axis=0)) / (1 + len(worst))

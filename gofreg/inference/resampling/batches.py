@@ -15,7 +15,6 @@ from gofreg.progress import progress
 _POINTS = 32_000  # rows times replicates in one batch, which bounds the memory
 _MOST = 250  # replicates in a batch, so that workers can share them
 _FEWEST_POINTS = 20_000  # With fewer, a Newton step's fixed cost is most of its time.
-_FIRST = (33, 66, 100)  # the first batches of a run that may stop early
 
 
 def resolve_seed(seed: object) -> int:
@@ -32,10 +31,10 @@ def worker_count(n_jobs: object) -> int | None:
     return None if n_jobs is None else whole_number("n_jobs", n_jobs, -1024, 1024)
 
 
-def _sizes(count: int, most: int, gently: bool) -> list[int]:
-    if not gently:
+def _sizes(count: int, most: int, first: tuple[int, ...]) -> list[int]:
+    if not first:
         return [part.stop - part.start for part in blocks(count, most)]
-    ends = accumulate(min(size, most) for size in chain(_FIRST, repeat(most)))
+    ends = accumulate(min(size, most) for size in chain(first, repeat(most)))
     return np.diff([0, *takewhile(lambda end: end < count, ends), count]).tolist()
 
 
@@ -46,16 +45,17 @@ def replicate(
     seed: int,
     n_jobs: int | None,
     enough: Callable[[Array], bool] | None = None,
+    first: tuple[int, ...] = (),
 ) -> Array:
     """Gather `count` results from `task(size, rng)`, for samples of about this many rows.
 
-    The batches and their random streams depend only on the count, the rows and the seed. With
-    `enough`, the batches start small, and end once it is true of the results so far.
+    The batches and their random streams depend only on the count, the rows and the seed. They
+    start with the sizes in `first`, and end once `enough` is true of the results so far.
     """
     from joblib import Parallel, delayed, effective_n_jobs
 
     most = min(max(_MOST, _FEWEST_POINTS // rows), _POINTS // rows)
-    sizes = _sizes(count, max(1, int(most)), enough is not None)
+    sizes = _sizes(count, max(1, int(most)), first)
     streams = np.random.SeedSequence(seed).spawn(len(sizes))
     calls = [
         delayed(task)(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.builtin.calibration import GENF_ROW
+from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.builtin.estimators import MLE
-from gofreg.builtin.families.genf import GeneralizedF
-from gofreg.core import Estimate, Sample
+from gofreg.core import Estimate, Outcome, Sample
 from gofreg.engine.fitting.maximum_likelihood import rough_fit
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError
-from gofreg.inference.procedure import Procedure
+from gofreg.inference.procedure import Procedure, needs_bootstrap
 from gofreg.inference.resampling.batches import replicate
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.numerics import Array
+from gofreg.numerics.newton import Optimum
 from gofreg.numerics.tolerances import ROUNDING
 
 _KEPT_ROWS = 2_000_000
@@ -45,6 +45,17 @@ class Bootstrap:
         return [f"{count} failed; the p-value rests on the others"] * bool(self.failed)
 
 
+def wants_replicates(outcome: Outcome, limit: float, options: PValueOptions) -> bool:
+    """Whether "auto" can't do with this p-value from the limit.
+
+    A report asks only whether the model is rejected, so there a rough limit will do unless the
+    verdict is close.
+    """
+    if not options.in_report or np.isnan(limit) or np.max(outcome.distrust) >= 1:
+        return bool(needs_bootstrap(outcome, np.array([limit]))[0])
+    return bool(limit >= CLEAR_REJECTION and options.in_verdict(limit) < np.max(outcome.distrust))
+
+
 def bootstrap(
     task: Callable[[int, np.random.Generator], Array],
     rows: float,
@@ -63,9 +74,8 @@ def bootstrap(
         return int(np.count_nonzero(values >= threshold)) >= decisive
 
     stops = options.method == "auto"
-    values = replicate(
-        task, options.n_boot, rows, options.seed, options.n_jobs, enough if stops else None
-    )
+    sequential = (enough, options.batches) if stops else (None, ())
+    values = replicate(task, options.n_boot, rows, options.seed, options.n_jobs, *sequential)
     if stopped := stops and enough(values):
         values = values[: np.flatnonzero(values >= threshold)[decisive - 1] + 1]
     drawn, valid = len(values), int(np.sum(~np.isnan(values)))
@@ -82,17 +92,19 @@ def bootstrap(
 class Refits:
     """The task that simulates from a fit, and each time refits and tests.
 
-    `record` turns what was drawn into what would have been written down. `kept` holds the
-    batches that another statistic has had refitted, under `label`.
+    `record` turns what was drawn into what would have been written down, and the searches then
+    start from the data's own `optimum`. `kept` holds the batches that another statistic has had
+    refitted, under `label`.
     """
 
     procedure: Procedure
     estimate: Estimate
     record: Callable[[Sample], Sample] | None = None
+    optimum: Optimum | None = None
     kept: dict[Any, Any] | None = None
     label: str = ""
 
-    def test(self, statistic: float, limit: float, options: PValueOptions) -> Bootstrap:
+    def test(self, statistic: float, options: PValueOptions) -> Bootstrap:
         rows = self.estimate.sample.scheme.replicate_rows(self.estimate.sample)
         small = rows * options.n_boot < _KEPT_ROWS and options.n_jobs in (None, 1)
         shared = small and isinstance(self.procedure.estimator, MLE)
@@ -100,9 +112,7 @@ class Refits:
         task = replace(
             self, estimate=replace(self.estimate), kept=options.refits if shared else None
         )
-        slow = options.share is not None and isinstance(self.procedure.model.family, GeneralizedF)
-        cost = rows * (GENF_ROW if slow else 1)
-        return bootstrap(task, rows, statistic, options.budgeted(limit, cost))
+        return bootstrap(task, rows, statistic, options.budgeted(self.estimate.model, rows))
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         """Return the statistic of `count` samples from one fit, or of one from each of `count`."""
@@ -122,14 +132,14 @@ class Refits:
             return self.procedure.statistics(count, *kept[key])
 
     def _start(self, sample: Sample) -> Array:
-        """Start at the truth, unless its spread has vanished.
+        """Start at the fit, unless its spread has vanished.
 
         The density then has a corner, which would hold each search on the wrong rows.
         """
-        estimate, model = self.estimate, self.estimate.model
+        optimum, model = self.optimum or self.estimate.optimum, self.estimate.model
         spread = [name == getattr(model.family, "dispersion", None) for name in model.names]
-        if not estimate.optimum.runaway[:, spread].any(axis=1).all():
-            return estimate.theta
+        if not optimum.runaway[:, spread].any(axis=1).all():
+            return optimum.point
         return rough_fit(model, sample)
 
     def _alone(self, sample: Sample) -> float:

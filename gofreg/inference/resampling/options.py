@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gofreg.builtin.calibration import CLEAR_REJECTION, ROWS_ON_THE_SIDE
-from gofreg.core import Sample, choose
+from gofreg.builtin.calibration import ROW_COSTS, ROWS_IN_A_REPORT, ROWS_ON_THE_SIDE
+from gofreg.core import Model, Sample, choose
 from gofreg.errors import DataError
 from gofreg.inference.resampling.batches import resolve_seed, worker_count
 from gofreg.limits import REPLICATES, whole_number
@@ -16,6 +16,8 @@ LEVEL = 0.05
 _LEADING = 0.25  # A test with this share of a verdict's level can decide it in a close case.
 _MOST_ROWS = 3_000_000  # in all the replicates of one bootstrap
 _USUAL = 100  # A bootstrap has this many samples or a multiple, counting the data.
+_FEWEST, _MOST_ASIDE = 20, 200  # The like for a test that can't change a report's verdict.
+_FEWEST_TO_LEAD = 70  # With fewer, chance would often decide the verdict.
 _DECISIVE = 10  # With fewer replicates as extreme as the data, p would not be good to a third.
 
 
@@ -25,7 +27,8 @@ class PValueOptions:
 
     `share` is its part of the level of the model's verdict. A test is `aside` if it can't
     change that, because it has no share or another has rejected the model. `refits` keeps the
-    fitted replicates for the model's other tests.
+    fitted replicates for the model's other tests. `batches` are the sizes of the first batches
+    of a bootstrap that may stop early.
     """
 
     method: str
@@ -35,6 +38,7 @@ class PValueOptions:
     share: float | None = None
     refits: dict[Any, Any] | None = None
     aside: bool = False
+    batches: tuple[int, ...] = (33, 66, 100)
 
     @classmethod
     def of(cls, method: object, n_boot: object, seed: object, n_jobs: object) -> "PValueOptions":
@@ -62,27 +66,34 @@ class PValueOptions:
         """With so many replicates as extreme as the data, p can't reach the test's level."""
         return max(math.ceil(self.level * (self.n_boot + 1) - ROUNDING), _DECISIVE)
 
-    def spares(self, rows: float) -> bool:
-        """Whether a rough limit will do, since the test is aside and its bootstrap long."""
-        return self.aside and self.method == "auto" and rows * _USUAL > ROWS_ON_THE_SIDE
+    @property
+    def in_report(self) -> bool:
+        """Whether replicates are spent only on what can change a report's verdict."""
+        return self.share is not None and self.method == "auto"
 
-    def budgeted(self, limit: float, rows: float) -> "PValueOptions":
-        """Spend no more replicates than the question needs, given the limit's p-value.
+    def in_verdict(self, pvalue: float) -> float:
+        """What a p-value counts for, on the scale on which 0.05 rejects the model."""
+        if not self.in_report:
+            return pvalue
+        return 1.0 if self.aside else min(pvalue * LEVEL / self.level, 1.0)
 
-        A very large sample, and in a report a test that can't decide a close verdict, get fewer.
-        They are always enough for p to fall to the level that the test is held to, which for one
-        that is aside is 5%.
+    def budgeted(self, model: Model, rows: float) -> "PValueOptions":
+        """Give "auto" fewer replicates where each has many rows, or in a report is slow to fit.
+
+        A test that leads a verdict gets a multiple of the number at which p can fall to its level,
+        so that none of the level is lost.
         """
         if self.method != "auto":
             return self
-        wanted = _MOST_ROWS / rows
-        if self.share is not None and (limit < CLEAR_REJECTION or self.share < _LEADING):
-            wanted = min(wanted, 100 if limit < LEVEL / 5 else 200)
-        needed, step = 1 / LEVEL / (self.share or 1), _USUAL
-        if self.aside:
-            wanted = min(100 if limit < LEVEL / 5 else 200, ROWS_ON_THE_SIDE / rows)
-            step = round(1 / LEVEL)
-            # The checks of covariates must still reach their level, to name what is wrong.
-            needed = needed if needed < 2 * step else step
-        count = step * math.ceil(max(wanted, needed) / step - ROUNDING) - 1
-        return replace(self, n_boot=min(self.n_boot, count))
+        if self.share is None:
+            samples = _USUAL * math.ceil(_MOST_ROWS / rows / _USUAL - ROUNDING)
+            return replace(self, n_boot=min(self.n_boot, max(samples, _USUAL) - 1))
+        cost = rows * ROW_COSTS[min(len(model.free), len(ROW_COSTS) - 1)]
+        aside = min(_FEWEST * max(int(ROWS_ON_THE_SIDE / cost / _FEWEST), 1), _MOST_ASIDE)
+        affordable = 0 if self.aside else int(ROWS_IN_A_REPORT / cost * self.level)
+        leads = self.share >= _LEADING and not self.aside
+        multiple = max(affordable, leads * math.ceil(_FEWEST_TO_LEAD * self.level))
+        samples = max(math.ceil(multiple / self.level - ROUNDING), aside)
+        first = min(aside, 2 * _FEWEST)
+        batches = first - 1, first, 2 * first, 4 * first
+        return replace(self, n_boot=min(self.n_boot, samples - 1), batches=batches)

@@ -21,8 +21,8 @@ from gofreg.engine.schemes.recorded_intervals import (
     rounded,
     with_ends,
 )
-from gofreg.inference.procedure import Procedure, limit_pvalues, needs_bootstrap
-from gofreg.inference.resampling.bootstrap import Bootstrap, Refits
+from gofreg.inference.procedure import Procedure, limit_pvalues
+from gofreg.inference.resampling.bootstrap import Bootstrap, Refits, wants_replicates
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.numerics import Array
 from gofreg.numerics.batched import tally
@@ -186,7 +186,7 @@ def _plausible_fits(grid: Grid, estimate: Estimate, refits: bool = True) -> dict
 
 
 def allowing_for(
-    rounding: Rounding, procedure: Procedure, statistic: float, limit: float, options: PValueOptions
+    rounding: Rounding, procedure: Procedure, statistic: float, options: PValueOptions
 ) -> Bootstrap:
     """Rank a statistic among those of rounded replicates.
 
@@ -202,15 +202,16 @@ def allowing_for(
         moved = sample.lower is None and sample.unit is None and np.any(middles != sample.values)
         truth = replace(truth, sample=replace(sample, values=middles)) if moved else truth
         record = partial(grid.record, direction, bool(moved), isinstance(procedure.estimator, MLE))
-        found.append(
-            Refits(procedure, truth, record, label=direction).test(statistic, limit, options)
-        )
+        refits = Refits(procedure, truth, record, estimate.optimum, label=direction)
+        found.append(refits.test(statistic, options))
         if options.aside or found[-1].pvalue > options.level:
             break
     return max(found, key=lambda drawn: drawn.pvalue)
 
 
-def on_intervals(rounding: Rounding, procedure: Procedure) -> tuple[Outcome, float] | None:
+def on_intervals(
+    rounding: Rounding, procedure: Procedure, options: PValueOptions
+) -> tuple[Outcome, float] | None:
     """Test the times as the intervals that they stand for, which needs no replicates.
 
     The directions take turns as in `allowing_for`. Return the outcome with the largest p-value, and
@@ -222,11 +223,11 @@ def on_intervals(rounding: Rounding, procedure: Procedure) -> tuple[Outcome, flo
             return None
         with np.errstate(all="ignore"):
             outcome = procedure.assess(fit)[1]
-        limit = limit_pvalues(outcome)
-        if needs_bootstrap(outcome, limit)[0] and not limit[0] < calibration.CLEAR_REJECTION:
+        limit = float(limit_pvalues(outcome)[0])
+        if wants_replicates(outcome, limit, options):
             return None
-        found.append((outcome, float(limit[0])))
-        if limit[0] > LEVEL:
+        found.append((outcome, limit))
+        if limit > LEVEL:
             break
     return max(found, key=lambda pair: pair[1])
 

@@ -15,6 +15,7 @@ Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 _LONGEST_STEP = 3.0  # in a coordinate without units
 _SPIKE = 1e12  # the growth of a curvature on the way up, past which there is no top
 _WINDOW = 12  # iterations between checks for a crawl along a ridge
+_FEW_STEPS = 4  # From close to a proper top, Newton's method arrives in fewer.
 # A verified maximum wins over any other point that is no more than this higher.
 _FOUND_BONUS = 1e-3
 _NO_RISE = 1e-7  # A rise in a log-likelihood that is too small to count.
@@ -77,6 +78,7 @@ def maximize(
     iterations: int = 400,
     hopeless: Callable[[Array, Array], Array] | None = None,
     siblings: int = 1,
+    close: float = 0.0,
 ) -> Optimum:
     """Climb from each row of `start` until less than `tolerance` is left to gain.
 
@@ -87,6 +89,7 @@ def maximize(
     `hopeless(points, problems)` marks points that are no answer, however high. A search that
     lingers or ends at one gets the value minus infinity, and so does one that climbs a spike.
     Each run of `siblings` problems is one problem, whose searches stop once they trail another.
+    A search whose last few steps have gained less than `close` counts as having reached a limit.
     """
     point = np.array(start, dtype=float)
     value, gradient, hessian = objective(point, np.arange(len(point)))
@@ -97,6 +100,7 @@ def maximize(
     pace, may_hurry = np.ones(point.shape), np.ones(len(point), dtype=bool)
     drifting = np.zeros(point.shape, dtype=bool)
     earlier_value, earlier_point = value.copy(), point.copy()
+    trail = np.full((len(point), _FEW_STEPS), -np.inf)
 
     def sizes() -> Array:
         return np.where(unitless, 1.0, np.fmax(np.abs(point), reach))
@@ -119,6 +123,8 @@ def maximize(
         may_hurry[live[stumbled]], pace[live] = False, 1.0
         moved = live[rose]
         point[moved] = trial[rose]
+        if close:
+            trail[moved] = np.column_stack([trail[moved, 1:], value[moved]])
         value[moved], gradient[moved], hessian[moved] = (part[rose] for part in new)
         step[moved], gain[moved], concave[moved] = direction(
             gradient[moved], hessian[moved], unitless
@@ -126,12 +132,17 @@ def maximize(
         # Towards a bound the objective is c - exp(-x), on which each step is 1 for ever.
         steady = (np.abs(np.abs(step[moved]) - 1) < 0.1) & (step[moved] * taken[rose] > 0.8)
         pace[moved] = np.where(steady & unitless & may_hurry[moved, None], _LONGEST_STEP, 1.0)
+        if close:
+            slow = moved[(value[moved] - trail[moved, 0] < close) & (gain[moved] > tolerance)]
+            stride = np.abs(step[slow]) / sizes()[slow]
+            drifting[slow], stopped[slow] = stride >= stride.max(axis=1, keepdims=True) / 2, True
         if siblings > 1:
             stopped |= _trailing(
                 point, value, step, hessian, np.where(concave, gain, np.inf), siblings
             )
         if iteration % _WINDOW == 0:
             risen, going = value - earlier_value, (gain > _NO_RISE) & (iteration > _WINDOW)
+            live = live[~drifting[live].any(axis=1)]
             far = np.abs(point - earlier_point) > 0.02 * sizes()
             drifting[live] = (far & (going & (risen < crawl))[:, None])[live]
             stopped[live] = (drifting.any(axis=1) | (risen < _NO_RISE))[live]

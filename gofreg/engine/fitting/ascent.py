@@ -27,6 +27,9 @@ _ROUGHLY = 1e-3
 _FINELY = 1e-12  # That of the last one, whose point is the answer.
 # A replicate gives up on a ridge sooner, since it needs only a rough statistic.
 _REPLICATE_CRAWL = 5e-2
+# One that starts close ends when a few steps gain less than this. On the way to the limits of the
+# generalized gamma, about as much is then left, which is a fifth of a standard error.
+_CLOSE_ENOUGH = 2e-2
 
 
 def climb(
@@ -36,10 +39,12 @@ def climb(
     widths: Array = WIDTHS,
     iterations: int = _MOST,
     alike: bool = False,
+    hasty: bool = False,
 ) -> Optimum:
     """Run Newton's method from every candidate, and return each sample's best end.
 
-    If the candidates are `alike`, any that is seen to follow another stops.
+    If the candidates are `alike`, any that is seen to follow another stops. A `hasty` search
+    is a replicate's, and doesn't follow a ridge to its end.
     """
     samples, count, size = candidates.shape
     owner, point = np.repeat(np.arange(samples), count), candidates.reshape(-1, size)
@@ -58,7 +63,8 @@ def climb(
             previous = reached
         ends = searches(model.family.smoothed(widths[-1])).run(point, _FINELY, iterations)
     else:
-        plain, enough = searches(model.family), tolerance(sample)
+        plain = replace(searches(model.family), close=hasty * _CLOSE_ENOUGH)
+        enough = tolerance(sample)
         first = iterations if model.unitless.all() else min(iterations, _PATIENCE)
         ends = plain.run(point, enough, first, count if alike else 1)
         # Follow each sample's highest crawl, unless it is far below a verified maximum.
@@ -84,6 +90,7 @@ class _Searches:
 
     likelihood: Likelihood
     owner: Array
+    close: float = 0.0
 
     @property
     def crawl(self) -> float:
@@ -101,10 +108,8 @@ class _Searches:
         return np.any([none, *flaws(model, own, theta).values()], axis=0)
 
     def run(self, start: Array, enough: float, iterations: int, siblings: int = 1) -> Optimum:
-        unitless = self.likelihood.model.unitless
-        return maximize(
-            self.objective, start, unitless, enough, self.crawl, iterations, self.flawed, siblings
-        )
+        rules = enough, self.crawl, iterations, self.flawed, siblings, self.close
+        return maximize(self.objective, start, self.likelihood.model.unitless, *rules)
 
     def along_ridge(self, start: Array, reached: Array, enough: float) -> Optimum:
         """Go on with searches that have crawled, to the ridge's top or to its limit."""
@@ -117,6 +122,7 @@ class _Searches:
             self.crawl,
             _MOST // 3,
             lambda u, index: self.flawed(scale.to_plain(u, index)[0], index),
+            close=self.close,
         )
         level = straight.found & (straight.runaway.any(axis=1) | ~_is_clear(straight))
         # A search that has stalled looks level too, but it has gone nowhere.

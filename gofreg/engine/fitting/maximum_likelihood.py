@@ -104,7 +104,8 @@ def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
         if (candidates := source(part)) is None:
             continue
         # With few parameters, a grid's starts nearly always lead to the same maximum.
-        attempt = climb(model, part, candidates, alike=source is searched and len(model.free) <= 2)
+        alike = source is searched and len(model.free) <= 2
+        attempt = climb(model, part, candidates, alike=alike, hasty=is_replicate)
         optimum = attempt if optimum is None else optimum.improved(pending, attempt)
         # A search that ran off to infinity may have missed a finite maximum.
         doubtful = optimum.runaway.any(axis=1) & (not sample.simulated)
@@ -113,7 +114,7 @@ def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
             break
         part = sample.take(pending)
     assert optimum is not None
-    optimum = _challenged(model, sample, optimum)
+    optimum = _challenged(model, sample, optimum, is_replicate)
     if not sample.simulated and not model.kinked:
         optimum = followed(
             model, sample, optimum, lambda point: climb(model, sample, point[:, None])
@@ -145,6 +146,16 @@ def _thinned_fit(model: Model, sample: Sample) -> Optimum | None:
     return rough if rough.found[0] else None
 
 
+def start_near(model: Model, optimum: Optimum, sample: Sample) -> Array:
+    """Where to start on samples like one that had this optimum: there, unless its spread vanished.
+
+    The density then has a corner, which would hold each search on the wrong rows.
+    """
+    spread = [name == getattr(model.family, "dispersion", None) for name in model.names]
+    cornered = optimum.runaway[:, spread].any(axis=1).all()
+    return rough_fit(model, sample) if cornered else optimum.point
+
+
 def rough_fit(model: Model, sample: Sample) -> Array:
     """Return a point near each sample's maximum, or at least on the way to it."""
     if not model.size:
@@ -173,7 +184,7 @@ def _baseline(model: Model, optimum: Optimum) -> Mapping[str, Array]:
     return Model(model.family, model.fixed).at(optimum.point[:, : len(model.free)]).params
 
 
-def _challenged(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
+def _challenged(model: Model, sample: Sample, optimum: Optimum, hasty: bool) -> Optimum:
     """Climb the other maxima that the family knows of."""
     times = sample.values
     if sample.design:
@@ -186,16 +197,20 @@ def _challenged(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     candidates = starts.best(likelihood, candidates, 3 if sample.simulated else _RIVALS)
     if (sample.simulated or sample.rows > _MANY_ROWS) and not model.kinked:
         heights = [likelihood.values(points, index) for points in candidates.swapaxes(0, 1)]
-        behind = optimum.value - np.fmax.reduce(heights)
-        if not (index := np.flatnonzero(~(behind > 2 + _WITHIN_REACH * sample.event_weight))).size:
+        far = optimum.value - heights > 2 + _WITHIN_REACH * sample.event_weight
+        far |= np.isnan(heights) & far.any(axis=0)
+        if not (index := np.flatnonzero(~far.all(axis=0))).size:
             return optimum
+        if hasty:  # Any that is out of reach becomes NaN, which ends its search at once.
+            candidates = np.where(far.T[..., None], np.nan, candidates)
     # A rival that is a maximum shows it within a few steps. The rest would crawl to the first one.
     # Beside one limit, a higher one takes longer to show.
     steps = 60 if optimum.runaway.any() and not sample.simulated else 12
-    rivals = climb(model, sample.take(index), candidates[index], WIDTHS[-1:], iterations=steps)
+    rivals = climb(model, sample.take(index), candidates[index], WIDTHS[-1:], steps, hasty=hasty)
     optimum = optimum.improved(index, rivals)
     if (unsettled := np.flatnonzero(~optimum.found)).size:
-        again = climb(model, sample.take(unsettled), optimum.point[unsettled, None], WIDTHS[2:])
+        ends = optimum.point[unsettled, None]
+        again = climb(model, sample.take(unsettled), ends, WIDTHS[2:], hasty=hasty)
         optimum = optimum.improved(unsettled, again)
     return optimum
 

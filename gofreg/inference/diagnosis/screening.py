@@ -15,7 +15,7 @@ from gofreg.core.checks import Check, Covariate, Departure, Regression
 from gofreg.engine.extension.extension import Extension
 from gofreg.engine.extension.functions import Functions
 from gofreg.engine.extension.steps import STEPS
-from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood, start_near
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import PluginError
 from gofreg.numerics import Array
@@ -80,7 +80,8 @@ class Plan:
         with np.errstate(all="ignore"):
             sample, source = scheme_of(estimate.sample).draw(estimate, count, rng)
             if self.refits:
-                fits = maximum_likelihood(estimate.model, sample, estimate.theta)
+                start = start_near(estimate.model, estimate.optimum, sample)
+                fits = maximum_likelihood(estimate.model, sample, start)
             else:
                 fits = Estimate(estimate.model, sample, estimate.optimum.take(np.zeros(count, int)))
             if (found := np.flatnonzero(fits.optimum.found & (sample.events > 0))).size:

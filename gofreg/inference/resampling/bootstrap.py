@@ -9,7 +9,7 @@ import numpy as np
 from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Outcome, Sample
-from gofreg.engine.fitting.maximum_likelihood import rough_fit
+from gofreg.engine.fitting.maximum_likelihood import start_near
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError
@@ -106,13 +106,14 @@ class Refits:
 
     def test(self, statistic: float, options: PValueOptions) -> Bootstrap:
         rows = self.estimate.sample.scheme.replicate_rows(self.estimate.sample)
+        options = options.budgeted(self.estimate.model, rows)
         small = rows * options.n_boot < _KEPT_ROWS and options.n_jobs in (None, 1)
         shared = small and isinstance(self.procedure.estimator, MLE)
         # A copy of the estimate has no cached arrays to ship to the workers.
         task = replace(
             self, estimate=replace(self.estimate), kept=options.refits if shared else None
         )
-        return bootstrap(task, rows, statistic, options.budgeted(self.estimate.model, rows))
+        return bootstrap(task, rows, statistic, options)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         """Return the statistic of `count` samples from one fit, or of one from each of `count`."""
@@ -128,19 +129,11 @@ class Refits:
                     return np.array(
                         [self._alone(sample.take(slice(i, i + 1))) for i in range(count)]
                     )
-                kept[key] = self.procedure.fit_each(sample, self._start(sample))
+                start = start_near(
+                    self.estimate.model, self.optimum or self.estimate.optimum, sample
+                )
+                kept[key] = self.procedure.fit_each(sample, start)
             return self.procedure.statistics(count, *kept[key])
-
-    def _start(self, sample: Sample) -> Array:
-        """Start at the fit, unless its spread has vanished.
-
-        The density then has a corner, which would hold each search on the wrong rows.
-        """
-        optimum, model = self.optimum or self.estimate.optimum, self.estimate.model
-        spread = [name == getattr(model.family, "dispersion", None) for name in model.names]
-        if not optimum.runaway[:, spread].any(axis=1).all():
-            return optimum.point
-        return rough_fit(model, sample)
 
     def _alone(self, sample: Sample) -> float:
         """Test one replicate, with the breaks that its own events suggest."""

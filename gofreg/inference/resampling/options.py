@@ -19,6 +19,7 @@ _USUAL = 100  # A bootstrap has this many samples or a multiple, counting the da
 _FEWEST, _MOST_ASIDE = 20, 200  # The like for a test that can't change a report's verdict.
 _FEWEST_TO_LEAD = 70  # With fewer, chance would often decide the verdict.
 _DECISIVE = 10  # With fewer replicates as extreme as the data, p would not be good to a third.
+_DECISIVE_IF_SLOW = 3  # With so many, it is good to a factor of two.
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class PValueOptions:
     `share` is its part of the level of the model's verdict. A test is `aside` if it can't
     change that, because it has no share or another has rejected the model. `refits` keeps the
     fitted replicates for the model's other tests. `batches` are the sizes of the first batches
-    of a bootstrap that may stop early.
+    of a bootstrap that may stop early, which it does only after `extremes` as extreme as the data.
     """
 
     method: str
@@ -39,6 +40,7 @@ class PValueOptions:
     refits: dict[Any, Any] | None = None
     aside: bool = False
     batches: tuple[int, ...] = (33, 66, 100)
+    extremes: int = _DECISIVE
 
     @classmethod
     def of(cls, method: object, n_boot: object, seed: object, n_jobs: object) -> "PValueOptions":
@@ -64,7 +66,7 @@ class PValueOptions:
     @property
     def decisive(self) -> int:
         """With so many replicates as extreme as the data, p can't reach the test's level."""
-        return max(math.ceil(self.level * (self.n_boot + 1) - ROUNDING), _DECISIVE)
+        return max(math.ceil(self.level * (self.n_boot + 1) - ROUNDING), self.extremes)
 
     @property
     def in_report(self) -> bool:
@@ -96,4 +98,6 @@ class PValueOptions:
         samples = max(math.ceil(multiple / self.level - ROUNDING), aside)
         first = min(aside, 2 * _FEWEST)
         batches = first - 1, first, 2 * first, 4 * first
-        return replace(self, n_boot=min(self.n_boot, samples - 1), batches=batches)
+        extremes = _DECISIVE_IF_SLOW if 2 * affordable < multiple else _DECISIVE
+        count = min(self.n_boot, samples - 1)
+        return replace(self, n_boot=count, batches=batches, extremes=extremes)

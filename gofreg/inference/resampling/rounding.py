@@ -13,7 +13,7 @@ from gofreg.builtin import calibration
 from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Outcome, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
-from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood, start_near
 from gofreg.engine.schemes.recorded_intervals import (
     DIRECTIONS,
     multiples,
@@ -175,7 +175,8 @@ def _plausible_fits(grid: Grid, estimate: Estimate, refits: bool = True) -> dict
         sample = replace(grid.declared(estimate.sample, direction), simulated=True)
         with np.errstate(all="ignore"):
             if refits:
-                fits[direction] = maximum_likelihood(estimate.model, sample, estimate.theta)
+                start = start_near(estimate.model, estimate.optimum, sample)
+                fits[direction] = maximum_likelihood(estimate.model, sample, start)
             else:
                 given = replace(estimate, sample=sample)
                 value = log_likelihood(given)

@@ -32,7 +32,7 @@ from gofreg.inputs.formula.arrays import is_array, with_response
 from gofreg.inputs.formula.causes import grouped_by_cause
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
-from gofreg.inputs.formula.observations import Observations, observe
+from gofreg.inputs.formula.observations import observe
 from gofreg.inputs.formula.parser import (
     Formula,
     has_strata,
@@ -167,7 +167,8 @@ def compare(
     run_tests = partial(judge, tests=tests, default=default, cells=cells, options=options)
     for code, group in enumerate(groups):
         rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
-        tried = [_try(name, f, rows, run_tests, default) for name, f in formulas.items()]
+        pose = partial(Problem.of, observations=rows, designs={})
+        tried = [_try(name, f, pose, run_tests, default) for name, f in formulas.items()]
         candidates = [candidate for candidate, _ in tried]
         failures += [error for _, error in tried]
         candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
@@ -275,7 +276,7 @@ def _parsed(formula: str, models: list[str], aliases: Aliases) -> dict[str, Form
 def _try(
     name: str,
     formula: Formula | GofregError,
-    rows: Observations,
+    pose: Callable[[Formula], Problem],
     run_tests: Callable[[Fitted], Verdict],
     default: bool,
 ) -> tuple[Candidate, Exception | None]:
@@ -283,7 +284,7 @@ def _try(
     try:
         if isinstance(formula, GofregError):
             raise formula
-        problem = Problem.of(formula, rows)
+        problem = pose(formula)
         with progress(name):
             fit = Fitted.of(problem)
     except Exception as error:

@@ -118,7 +118,10 @@ class Tested:
         sharper = type(test) is LikelihoodRatio and estimate.efficiency == "full"
         sharper &= options.in_report
         if rounding and sharper and (declared := on_intervals(rounding, procedure, options)):
-            (found, limit), doubtful = declared, False
+            (found, limit), doubtful = max(declared, key=lambda pair: pair[1]), False
+            if not estimate.sample.robust:
+                value, count = declared[0][0].statistic[0], np.max(declared[0][0].df or 0)
+                self.ratio = Ratio.of(estimate, float(value), float(count), DesignEffect())
             self.statistic, self.df = float(found.statistic[0]), int(np.max(found.df or 0))
         elif rounding:
             drawn = allowing_for(rounding, procedure, self.statistic, options)

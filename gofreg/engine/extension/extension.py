@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _DEGREE = 4  # of the polynomials from which the functions of shape are chosen
 _UNSEEN = 1e-8  # A direction that keeps less than this share of its size can't be tested.
 _REDUNDANT = 1e-10  # the like for a score that the other scores all but span
 _TOLERANCE = 1e-4  # What a search may leave to gain. A likelihood ratio needs no more digits.
+_ROUGH_TOLERANCE = 1e-2  # For replicates. The last step is predicted, to about a hundredth of this.
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,8 @@ class Extension:
             pairs = zip(self._plain, self._parts, strict=True)
             self._blocks = [replace(b, survived=b.survived * frailty[:, p, None]) for b, p in pairs]
         self.size = sum(f.count for f in self.own)
+        self._rise = np.full(len(sample), np.nan)  # What the scores alone gain.
+        self._gains: dict[tuple[int, ...], tuple[Sequence[Functions], Gain]] = {}
 
     @cached_property
     def own(self) -> list[Functions]:
@@ -120,14 +123,25 @@ class Extension:
 
     def gain(self, added: Sequence[Functions], samples: Array | slice = slice(None)) -> Gain:
         """The likelihood ratio for the added functions, with the scores free in both models."""
+        if len(self.constant) > 1:
+            return self._gain(added, samples)
+        if (key := tuple(map(id, added))) not in self._gains:  # Its finding will ask again.
+            self._gains[key] = added, self._gain(added, samples)
+        return self._gains[key][1]
+
+    def _gain(self, added: Sequence[Functions], samples: Array | slice) -> Gain:
         likelihood, reach = self._likelihood([*self.own, *added], samples)
         own, new = self._directions(reach)
         origin = likelihood(np.zeros(reach.shape[:2]), np.arange(len(reach)))
         events, df = self.estimate.sample.events[samples], new.any(axis=1).sum(axis=1)
         scale = np.sqrt(events)[:, None, None]
-        null = _climb(likelihood, origin, own * scale)[0] if own.shape[2] else origin[0]
-        value, coefficients, covariance = _climb(likelihood, origin, np.dstack([own, new]) * scale)
-        statistic = 2 * np.maximum(value - null, 0) / self._divisor(df, events)
+        enough = _ROUGH_TOLERANCE if len(self.constant) > 1 else _TOLERANCE
+        climb = partial(_climb, likelihood, origin, enough)
+        if np.isnan(self._rise[samples]).any():
+            self._rise[samples] = climb(own * scale)[0] - origin[0] if own.shape[2] else 0
+        value, coefficients, covariance = climb(np.dstack([own, new]) * scale)
+        rise = value - origin[0] - self._rise[samples]
+        statistic = 2 * np.maximum(rise, 0) / self._divisor(df, events)
         (design,) = self.design_effects([added])
         statistic = design.as_chi_square(statistic, df)
         return Gain(statistic, df, coefficients, covariance * design.effect, design)
@@ -197,8 +211,10 @@ class Extension:
         """On each step of one sample: the log-hazard's mean rise, its error, and the weight."""
         functions, weights = [*self.own, *added], sum(x.sum(axis=1)[0] for x in self.at_risk)
         pairs = list(zip(self._bases(functions), self.at_risk, strict=True))
-        sums = [sum(basis.total(time * step)[0] for basis, time in pairs) for step in np.eye(STEPS)]
-        means = np.array(sums) / np.maximum(weights, TINY)[:, None]
+        means = (
+            sum(basis.by_step(time)[0] for basis, time in pairs)
+            / np.maximum(weights, TINY)[:, None]
+        )
         variance = np.sum((means @ gain.covariance[0]) * means, axis=1)
         return means @ gain.coefficients[0], np.sqrt(np.abs(variance)), np.asarray(weights)
 
@@ -275,7 +291,7 @@ _Likelihood = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 
 def _climb(
-    likelihood: _Likelihood, origin: tuple[Array, Array, Array], directions: Array
+    likelihood: _Likelihood, origin: tuple[Array, Array, Array], enough: float, directions: Array
 ) -> tuple[Array, Array, Array]:
     """Maximize along some directions. Return the value, the coefficients and their covariance."""
     idle = np.asarray(~directions.any(axis=1))
@@ -290,7 +306,7 @@ def _climb(
         return value, apply(transposed(axes), gradient), curvature
 
     start = np.zeros(idle.shape)
-    top = maximize(objective, start, np.ones(idle.shape[1], dtype=bool), _TOLERANCE, iterations=30)
+    top = maximize(objective, start, np.ones(idle.shape[1], dtype=bool), enough, iterations=30)
     root = directions @ inverse_root(top.curvature)
     return top.value, apply(directions, top.point), root @ transposed(root)
 

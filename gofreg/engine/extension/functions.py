@@ -32,20 +32,22 @@ class Functions:
 
 @dataclass(frozen=True)
 class Basis:
-    """Several `Functions`: the p-th is columns[i, p] * curves[b, i, k, curve_of[p]].
+    """Several `Functions`: the p-th is columns[i, p] times the curve numbered curve_of[p].
 
-    b counts samples, i rows and k steps. Distinct curves are few, so sums over the steps are
-    taken for each curve, and only then spread over the columns.
+    The curves that all rows have come first, and are `shared`: (samples, steps, curves). Each of
+    the `own` has the shape (samples, rows, steps). Distinct curves are few, so sums over the steps
+    are taken for each curve, and only then spread over the columns.
     """
 
-    curves: Array
+    shared: Array
+    own: list[Array]
     curve_of: Array
     columns: Array | None
 
     @classmethod
     def of(cls, functions: Sequence[Functions], rows: slice) -> "Basis":
-        distinct = {id(f.over_time): f.over_time for f in functions}
-        curves = [x if x.shape[1] == 1 else x[:, rows] for x in distinct.values()]
+        ordered = sorted((f.over_time for f in functions), key=lambda x: x.shape[1] > 1)
+        distinct = {id(x): x for x in ordered}
         curve_of = [
             list(distinct).index(id(f.over_time)) for f in functions for _ in range(f.count)
         ]
@@ -53,58 +55,81 @@ class Basis:
         if any(f.columns is not None for f in functions):
             ones = np.ones((rows.stop - rows.start, 1))
             columns = np.hstack([ones if f.columns is None else f.columns[rows] for f in functions])
-        return cls(np.stack(np.broadcast_arrays(*curves), axis=-1), np.array(curve_of), columns)
+        shared = [x for x in distinct.values() if x.shape[1] == 1]
+        own = [x[:, rows] for x in distinct.values() if x.shape[1] > 1]
+        stacked = np.concatenate([ordered[0][:, :0], *shared], axis=1)
+        return cls(transposed(stacked), own, np.array(curve_of), columns)
 
     @property
     def pooled(self) -> bool:
         """Whether all rows have the same functions, so that they can be summed first."""
-        return self.columns is None and self.curves.shape[1] == 1
+        return self.columns is None and not self.own
 
     def take(self, samples: Array | slice) -> "Basis":
-        return Basis(self.curves[samples], self.curve_of, self.columns)
+        own = [x[samples] for x in self.own]
+        return Basis(self.shared[samples], own, self.curve_of, self.columns)
 
     def combine(self, coefficients: Array) -> Array:
         """The sum of the functions with these coefficients: (samples, rows or 1, steps)."""
-        spread = coefficients[:, :, None] * np.eye(self.curves.shape[-1])[self.curve_of]
+        count = self.shared.shape[-1]
+        spread = coefficients[:, :, None] * np.eye(count + len(self.own))[self.curve_of]
         each = spread.sum(axis=1, keepdims=True) if self.columns is None else self.columns @ spread
-        return _contract(each, transposed(self.curves))
+        total = each[..., :count] @ transposed(self.shared)
+        for j, curve in enumerate(self.own, count):
+            total = total + each[..., j, None] * curve
+        return total
 
     def by_row(self, weights: Array) -> Array:
         """Sum weights times functions over the steps: (samples, rows, functions)."""
-        sums = _contract(weights, self.curves)[..., self.curve_of]
+        sums = self._by_curve(weights)[..., self.curve_of]
         return sums if self.columns is None else sums * self.columns
+
+    def by_step(self, weights: Array) -> Array:
+        """Sum weights times functions over the rows: (samples, steps, functions)."""
+        ones = np.ones((weights.shape[1], len(self.curve_of)))
+        columns, count = ones if self.columns is None else self.columns, self.shared.shape[-1]
+        sums = np.empty((len(weights), weights.shape[-1], len(self.curve_of)))
+        mine = self.curve_of < count
+        sums[..., mine] = transposed(weights) @ columns[:, mine]
+        sums[..., mine] *= self.shared[..., self.curve_of[mine]]
+        for j, curve in enumerate(self.own, count):
+            mine = self.curve_of == j
+            sums[..., mine] = transposed(weights * curve) @ columns[:, mine]
+        return sums
 
     def total(self, weights: Array) -> Array:
         """Sum weights times functions over the rows and steps: (samples, functions)."""
-        sums = _contract(weights, self.curves)
+        sums = self._by_curve(weights)
         if self.columns is None:
             return sums.sum(axis=1)[:, self.curve_of]
         return (self.columns.T @ sums)[:, np.arange(len(self.curve_of)), self.curve_of]
 
     def gram(self, weights: Array) -> Array:
         """Sum weights times the products of functions: (samples, functions, functions)."""
-        curves, which = self.curves, self.curve_of
+        shared, which, count = self.shared, self.curve_of, self.shared.shape[-1]
         if self.pooled:
-            weights = weights.sum(axis=1, keepdims=True)
-        if curves.shape[1] == 1:
-            products = (curves[..., None] * curves[..., None, :]).reshape(*curves.shape[:3], -1)
-            pairs = _contract(weights, products).reshape(len(curves), -1, *curves.shape[-1:] * 2)
-        else:
-            pairs = transposed(curves * weights[..., None]) @ curves
-        if self.columns is None:
-            return pairs.sum(axis=1)[:, which[:, None], which]
-        gram = np.empty((len(pairs), len(which), len(which)))
-        for a in range(curves.shape[-1]):
-            mine, later = np.flatnonzero(which == a), np.flatnonzero(which >= a)
-            block = self.columns[:, mine].T @ (
-                pairs[:, :, a, which[later]] * self.columns[:, later]
-            )
-            gram[:, mine[:, None], later], gram[:, later[:, None], mine] = block, transposed(block)
+            return (transposed(shared) * weights.sum(axis=1)[:, None] @ shared)[
+                :, which[:, None], which
+            ]
+        gram = np.empty((len(weights), len(which), len(which)))
+        for a in range(count + len(self.own)):
+            if a < count:
+                pairs = weights @ (shared[..., a, None] * shared[..., : a + 1])
+            else:
+                pairs = self._by_curve(weights * self.own[a - count])
+            mine, earlier = np.flatnonzero(which == a), np.flatnonzero(which <= a)
+            if self.columns is None:
+                block = pairs.sum(axis=1)[:, None, which[earlier]]
+            else:
+                block = self.columns[:, mine].T @ (
+                    pairs[..., which[earlier]] * self.columns[:, earlier]
+                )
+            gram[:, mine[:, None], earlier] = block
+            gram[:, earlier[:, None], mine] = transposed(block)
         return gram
 
-
-def _contract(vectors: Array, matrices: Array) -> Array:
-    """Multiply each row's vector by its matrix, or by the one that all rows share."""
-    if matrices.shape[1] == 1:
-        return vectors @ matrices[:, 0]
-    return (vectors[:, :, None, :] @ matrices)[:, :, 0]
+    def _by_curve(self, weights: Array) -> Array:
+        """Sum weights times curves over the steps: (samples, rows, curves)."""
+        sums = weights @ self.shared
+        own = [np.einsum("...k,...k", weights, curve)[..., None] for curve in self.own]
+        return np.concatenate([sums, *own], axis=-1) if own else sums

@@ -62,13 +62,15 @@ class Block:
         # `slope` and `bend` are the first and second derivatives in phi on each step.
         bend = -self.survived * factor
         if self.background is None:
-            value, slope = self.failed * phi + bend, self.failed + bend
+            value = np.einsum("...ik,...ik", self.failed, phi) + bend.sum(axis=(1, 2))
+            slope = self.failed + bend
         else:
             hazard = self.background + (1 - self.background) * factor
             own = 1 - self.background / hazard
-            value, slope = self.failed * np.log(hazard) + bend, self.failed * own + bend
+            value = np.sum(self.failed * np.log(hazard) + bend, axis=(1, 2))
+            slope = self.failed * own + bend
             bend = bend + self.failed * own * (1 - own)
-        value, hessian = value.sum(axis=(1, 2)), np.zeros(())
+        hessian = np.zeros(())
         for lengths, weights in self.windows:
             mass = lengths * factor
             total = np.where(weights != 0, mass @ np.ones(mass.shape[-1]), 1.0)

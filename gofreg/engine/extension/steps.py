@@ -18,6 +18,7 @@ from gofreg.engine.model.time_varying import TimeVaried
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks, pad
 from gofreg.numerics.derivatives import jacobians
+from gofreg.numerics.tolerances import ROUNDING
 
 STEPS = 24
 # The steps' shares of the events are evenly spaced in their logit, from half an event but no
@@ -56,7 +57,7 @@ class Steps:
     def scores(self, estimate: Estimate, extra: str | None) -> dict[str, Array]:
         """The mean over each step of the log-hazard's slope in each predictor, and in `extra`.
 
-        Each has shape (samples, rows, STEPS), or one row where covariates only stretch time.
+        Each has shape (samples, rows, STEPS), or one row if it is the same in all.
         """
         model, design = estimate.model, estimate.sample.design
         if extra is not None and extra not in model.columns:
@@ -83,7 +84,12 @@ class Steps:
                 for part in blocks(len(edges), 300 if model.integrates else 1500)
             ]
         ).reshape(-1, *shape, STEPS)
-        return {p.name: x[:, pattern.ravel()] for p, x in zip(model.predictors, means, strict=True)}
+        # Many, such as that of a factor on the hazard, prove to be the same in every row.
+        alike = np.ptp(means, axis=2) <= ROUNDING * np.abs(means).max(axis=(2, 3))[..., None]
+        return {
+            p.name: x[:, :1] if same.all() else x[:, pattern.ravel()]
+            for p, x, same in zip(model.predictors, means, alike, strict=True)
+        }
 
 
 def _mean_scores(model: Model, predictors: list[Array], edges: Array) -> Array:

@@ -30,6 +30,7 @@ _REPLICATE_CRAWL = 5e-2
 # One that starts close ends when a few steps gain less than this. On the way to the limits of the
 # generalized gamma, about as much is then left, which is a fifth of a standard error.
 _CLOSE_ENOUGH = 2e-2
+_HASTY_TOLERANCE = 1e-4  # Its last step is then a hundredth of a standard error, and unchecked.
 
 
 def climb(
@@ -64,7 +65,7 @@ def climb(
         ends = searches(model.family.smoothed(widths[-1])).run(point, _FINELY, iterations)
     else:
         plain = replace(searches(model.family), close=hasty * _CLOSE_ENOUGH)
-        enough = tolerance(sample)
+        enough = _HASTY_TOLERANCE if hasty else tolerance(sample)
         first = iterations if model.unitless.all() else min(iterations, _PATIENCE)
         ends = plain.run(point, enough, first, count if alike else 1)
         # Follow each sample's highest crawl, unless it is far below a verified maximum.

@@ -90,6 +90,7 @@ def weigh(
         wide,
         refits,
         problem.unit_name,
+        options.in_report,
     )
     with np.errstate(all="ignore"):
         allowed = options.method != "asymptotic" and estimate.sample.scheme.draws
@@ -146,7 +147,10 @@ def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
     evidence, task = screening.evidence[0], partial(plan.replicates, replace(estimate))
     rows = estimate.sample.size[0]
     drawn = bootstrap(
-        task, rows, evidence.max(), options.budgeted(estimate.model, rows * len(evidence))
+        task,
+        rows,
+        evidence.max(),
+        options.budgeted(estimate.model, rows * (len(evidence) + 2 * options.in_report)),
     )
     worst = drawn.values[~np.isnan(drawn.values)]
     ranks = (1 + np.sum(worst[:, None] >= evidence, axis=0)) / (1 + len(worst))

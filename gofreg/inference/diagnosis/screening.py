@@ -29,6 +29,8 @@ _WORTH_REFINING = (0.2, 0.8)
 # With this many events behind each of its functions, the two tests agree on a misfit up to
 # _SLIGHT. Beyond it they part: a lognormal's 0.335 under a Weibull is 0.284 by the score test.
 _PLENTY, _SLIGHT = 1500, 0.05
+# By the score test, a departure that may prove the worst looks at least this share as bad as that.
+_RIVAL = 0.5
 _COLUMNS_AT_ONCE = 100
 
 
@@ -37,7 +39,8 @@ class Plan:
     """The checks, and what they look at. `pairs` are positions in `covariates`.
 
     `unchecked` are the model's factors that are too wide to check. Without `refits`, the model's
-    parameters are taken as given.
+    parameters are taken as given. With `worst_alone`, as in a report, a departure that is clearly
+    not the worst keeps its score test.
     """
 
     checks: Sequence[Check]
@@ -49,6 +52,7 @@ class Plan:
     unchecked: Sequence[Covariate] = ()
     refits: bool = True
     unit: str = "id"
+    worst_alone: bool = False
 
     def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
         """Test every departure. If not `thorough`, only the least p-value need be accurate."""
@@ -65,13 +69,24 @@ class Plan:
         table: Array = np.reshape(rough, (len(rough), 2, len(estimate.sample)))
         statistic, df = table[:, 0].T, table[:, 1].T
         found = Screening(regression, [name for name, _ in named], departures, statistic, df)
+
+        def badness(j: int) -> Array:
+            """What a departure of one sample means for the p-value, and for the misfit."""
+            return np.array([found.evidence[0, j], statistic[0, j] - df[0, j]])
+
         nominal = found.pvalues if thorough else found.weighted
         doubtful = (df > 0) & ~(nominal > _WORTH_REFINING[not thorough])
-        for j in np.flatnonzero(doubtful.any(axis=0)):
+        worst = np.full(2, -np.inf)
+        for j in np.argsort(-found.evidence.max(axis=0), kind="stable"):
+            if not doubtful[:, j].any() or (
+                self.worst_alone and np.all(badness(j) < _RIVAL * worst)
+            ):
+                continue
             slight = statistic[:, j] < _SLIGHT**2 * estimate.sample.events
             if not slight.all() or _events_behind(departures[j], estimate) < _PLENTY:
                 samples = np.flatnonzero(doubtful[:, j])
                 statistic[samples, j] = extension.gain(departures[j].functions, samples).statistic
+            worst = np.fmax(worst, badness(j)) if len(statistic) == 1 else worst
         return found
 
     def replicates(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Array:

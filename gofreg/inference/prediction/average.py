@@ -23,6 +23,7 @@ ENOUGH_ROWS = 1000
 _CHECKED, _THINNING_ERROR = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.99999], 5e-4
 # Gauss's rule is trusted where these two orders of it agree so closely.
 _ORDERS, _AGREEMENT = (10, 16), 1e-6
+_POINTS = 50_000  # Values that need no integral are computed this many at a time.
 _EVERYONE = 1 - 1e-14  # A survival above this is 1 but for the rounding in a sum of shares.
 _LEAST_RANGE = 1e-3  # It gives the search a unit where the rows' own quantiles coincide.
 _MOST_STEPS = 1e9  # A quantile further off than this many units is infinite.
@@ -170,7 +171,14 @@ class Average:
             r = np.zeros((count, 1)) if alive_at is None else lost.values(d, count)
             return np.exp(-v) if quantity.kind == "survival" else v, r
 
-        pairs = [pair(rows.distribution, rows.count) for _, rows in self.rows.blocks()]
+        plain = not (
+            "mean" in quantity.kind
+            or self.rows.background
+            or self.estimate.model.integrates
+            or self.estimate.model.courses
+        )
+        parts = self.rows.blocks(_POINTS // quantity.points.size) if plain else self.rows.blocks()
+        pairs = [pair(rows.distribution, rows.count) for _, rows in parts]
         v, r = (np.vstack(each) for each in zip(*pairs, strict=True))
         weights = softmax(np.log(self.shares)[:, None] - np.minimum(r, HUGE), axis=0)
         average = np.sum(np.where(weights == 0, 0, weights * v), axis=0)

@@ -99,11 +99,19 @@ def with_first(found: list[Any], reference: Any) -> list[Any]:
 
 def _uncoded(problem: Problem, name: str, found: list[Any]) -> Any:
     """The level that has no coefficient of its own, or None if the contrasts leave none."""
-    rows = columns(problem).iloc[[0] * len(found)].reset_index(drop=True)
-    rows[name] = pd.Series(found, dtype=rows[name].dtype)
-    matrix = np.hstack(list(problem.scaling.as_given(design_for(problem, rows)[0]).values()))
-    blank = np.all(np.abs(matrix[:, np.ptp(matrix, axis=0) > 0]) < ROUNDING, axis=1)
-    return found[int(blank.argmax())] if blank.any() else None
+    alias, scaling = problem.formula.aliases.alias(name), problem.scaling
+    codes = pd.Categorical(problem.observations.frame[alias], found).codes
+    coded = np.zeros(len(found), dtype=bool)
+    for target, encoder in problem.encoders.items():
+        for term, places in encoder.spec.term_indices.items():
+            if term.degree and any(
+                alias in encoder.terms.factors[f.expr].columns for f in term.factors
+            ):
+                for j in np.array(places, dtype=int) - 1:
+                    zero = -scaling.centres[target][j] / scaling.spreads[target][j]
+                    moved = np.abs(problem.sample.design[target][:, j] - zero)
+                    coded[codes[moved > ROUNDING * (1 + abs(zero))]] = True
+    return None if coded.all() or not coded.any() else found[int(coded.argmin())]
 
 
 def design_at(problem: Problem, name: str, level: Any) -> Design:

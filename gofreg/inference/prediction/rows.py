@@ -103,8 +103,10 @@ class Rows:
         _, first, places = np.unique(whole, return_index=True, return_inverse=True)
         return first, places
 
-    def blocks(self) -> Iterator[tuple[slice, "Rows"]]:
-        return ((part, self.take(part)) for part in blocks(self.count, _BLOCK))
+    def blocks(self, size: int = _BLOCK) -> Iterator[tuple[slice, "Rows"]]:
+        if self.count <= size:
+            return iter([(slice(0, self.count), self)])
+        return ((part, self.take(part)) for part in blocks(self.count, size))
 
     def linear(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return a quantity's working values, and their gradients in theta along a last axis."""

@@ -18,6 +18,7 @@ _MOST_ROWS = 3_000_000  # in all the replicates of one bootstrap
 _USUAL = 100  # A bootstrap has this many samples or a multiple, counting the data.
 _FEWEST, _MOST_ASIDE = 20, 200  # The like for a test that can't change a report's verdict.
 _FEWEST_TO_LEAD = 70  # With fewer, chance would often decide the verdict.
+_OVERHEAD = 40  # Besides its own rows, a replicate costs as much as this many.
 _DECISIVE = 10  # With fewer replicates as extreme as the data, p would not be good to a third.
 _DECISIVE_IF_SLOW = 3  # With so many, it is good to a factor of two.
 
@@ -90,7 +91,7 @@ class PValueOptions:
         if self.share is None:
             samples = _USUAL * math.ceil(_MOST_ROWS / rows / _USUAL - ROUNDING)
             return replace(self, n_boot=min(self.n_boot, max(samples, _USUAL) - 1))
-        cost = rows * ROW_COSTS[min(len(model.free), len(ROW_COSTS) - 1)]
+        cost = (rows + _OVERHEAD) * ROW_COSTS[min(len(model.free), len(ROW_COSTS) - 1)]
         aside = min(_FEWEST * max(int(ROWS_ON_THE_SIDE / cost / _FEWEST), 1), _MOST_ASIDE)
         affordable = 0 if self.aside else int(ROWS_IN_A_REPORT / cost * self.level)
         leads = self.share >= _LEADING and not self.aside

@@ -212,25 +212,25 @@ def allowing_for(
 
 def on_intervals(
     rounding: Rounding, procedure: Procedure, options: PValueOptions
-) -> tuple[Outcome, float] | None:
+) -> list[tuple[Outcome, float]]:
     """Test the times as the intervals that they stand for, which needs no replicates.
 
-    The directions take turns as in `allowing_for`. Return the outcome with the largest p-value, and
-    that, or None if a limit is in doubt.
+    The directions take turns as in `allowing_for`. Return each one's outcome and p-value, or
+    nothing if a limit is in doubt.
     """
     found = []
     for fit in rounding.fits.values():
         if not fit.optimum.found[0]:
-            return None
+            return []
         with np.errstate(all="ignore"):
             outcome = procedure.assess(fit)[1]
         limit = float(limit_pvalues(outcome)[0])
         if wants_replicates(outcome, limit, options):
-            return None
+            return []
         found.append((outcome, limit))
         if limit > LEVEL:
             break
-    return max(found, key=lambda pair: pair[1])
+    return found
 
 
 def _merged(sample: Sample) -> Sample:

@@ -58,11 +58,13 @@ class Problem:
         observations: Observations,
         centred: bool | None = None,
         halvings: int = 0,
+        designs: dict[str, tuple[Encoder, Array]] | None = None,
     ) -> "Problem":
         """Apply a formula to some rows.
 
         `centred` overrules the choice of whether to centre an effect on time or the hazard, and
-        `halvings` refines the quadrature of time-varying effects.
+        `halvings` refines the quadrature of time-varying effects. `designs` keeps those that other
+        models have built from the same rows and aliases.
         """
         frame, model = observations.frame, formula.model
         sample = as_observed(model, observations.sample)
@@ -71,11 +73,13 @@ class Problem:
             rows = sample.values[0], sample.event[0], sample.frequencies[0]
             model = replace(model, family=settled(model.univariate, *rows))
         _check_response(formula, model, sample, frame.index)
-        encoders, design = {}, {}
+        encoders, design, designs = {}, {}, {} if designs is None else designs
         for target, terms in formula.terms.items():
-            encoders[target], design[target] = Encoder.learn(
-                terms, formula.aliases, frame, sample.frequencies[0], observations.constants
-            )
+            if terms.text not in designs:
+                designs[terms.text] = Encoder.learn(
+                    terms, formula.aliases, frame, sample.frequencies[0], observations.constants
+                )
+            encoders[target], design[target] = designs[terms.text]
         model = replace(model, columns={target: e.names for target, e in encoders.items()})
         model = replace(model, basis=_time_basis(model, sample, halvings))
         if model.family.support.whole:

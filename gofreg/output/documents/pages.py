@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 from gofreg.errors import DataError
 from gofreg.output.documents import escaping
@@ -11,6 +12,7 @@ from gofreg.output.documents.document import Document, Picture
 
 _ESCAPES = {".html": str, ".md": escaping.markdown, ".tex": escaping.latex}
 _SIZE = (4.4, 2.9)  # of a figure's axes, in inches
+_SETTINGS: dict[Any, Any] = {"svg.hashsalt": "gofreg", "text.usetex": False}
 
 
 def render(document: Document, suffix: str, reword: Callable[[str], str]) -> str:
@@ -40,16 +42,19 @@ def _embedded(picture: Picture) -> tuple[str, bool]:
     The URI is empty if these data have no such figure.
     """
     from matplotlib import rc_context
+    from matplotlib.backends.backend_svg import RendererSVG
     from matplotlib.figure import Figure
 
-    with rc_context({"svg.hashsalt": "gofreg", "text.usetex": False}), warnings.catch_warnings():
+    with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         # The axes keep their size, and the image grows to hold the legend and the labels.
-        figure, image = Figure(figsize=_SIZE), io.BytesIO()
+        figure, image = Figure(_SIZE, dpi=72), io.BytesIO()
         try:
             picture.draw(ax=figure.add_axes((0, 0, 1, 1)))
         except DataError:
             return "", False
-        figure.savefig(image, format="svg", metadata={"Date": None}, bbox_inches="tight")
+        # Asking savefig for the tight box would draw everything twice.
+        box = figure.get_tightbbox(RendererSVG(1, 1, io.StringIO())).padded(0.1)
+        figure.savefig(image, format="svg", metadata={"Date": None}, bbox_inches=box)
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     return source, figure.get_figwidth() > _SIZE[0]

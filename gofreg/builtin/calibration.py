@@ -10,6 +10,8 @@ no measurement singles out is marked as a judgement.
 #: Above this, a roughly right limit is no rejection by any reckoning. A judgement: three times
 #: the level. With it, the study's tests reject 3.2% to 7.0% of true models at 5%.
 NEAR_REJECTION = 0.15
+#: The same for a model's one p-value in a report, which gives a verdict and no more. A judgement.
+NEAR_VERDICT = 0.075
 #: Below this it is a rejection, which is all that a report asks. A judgement; with it, the study's
 #: verdicts reject 4.6% to 5.9%.
 CLEAR_REJECTION = 1e-4

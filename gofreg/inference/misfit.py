@@ -22,7 +22,7 @@ _TAIL = 0.05  # on each side of the interval
 # taken as no smaller than this quantile under a true model.
 _LUCKY = 0.1
 _NEARLY_NORMAL = 2000  # From here on, the root of a noncentral chi-square is normal to 1e-3.
-_HALVINGS = 40
+_HALVINGS = 24
 
 
 class Ratio(NamedTuple):

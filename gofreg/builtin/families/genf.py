@@ -11,11 +11,12 @@ from gofreg.builtin.families.lifetimes import GeneralizedGamma
 from gofreg.builtin.families.standard import Normal
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
 from gofreg.core import Array, Guess, Traced, differenced, interval, positive, real
-from gofreg.special import log1mexp, log_betainc
+from gofreg.special import log1mexp, log_betainc, untraced
 
 # Below this P, a beta's shape passes a million, and the line to P = 0 is the more accurate.
 _SMALL_P = 1e-6
 _STEP = 1e-4  # The relative step at which `differenced` is most accurate.
+_UNREACHED = 1e12  # Past this cumulative hazard, its sum with the log-density is mostly rounding.
 _ROOT_ERROR = 1e-9  # A quantile whose cumulative hazard is off by a larger share is searched for.
 
 
@@ -36,9 +37,21 @@ class GeneralizedF(Throughout):
         if np.all(P == 0):
             return GeneralizedGamma().hazards(t, mu, sigma, Q)
         log_t = anp.log(t)
-        log_density, log_cumulative = differenced(_standard, [(log_t - mu) / sigma, Q, P], _steps)
+        z = (log_t - mu) / sigma
+        at = untraced(z)
+        log_density, log_cumulative, slope = differenced(_standard, [at, Q, P], _steps)
         cumulative = anp.exp(log_cumulative)
-        return log_density + cumulative - anp.log(sigma) - log_t, cumulative
+        log_hazard = log_density + cumulative
+        if z is not at:
+            # Only the shapes need differences. A step of 0 carries the known derivatives in z.
+            usable = untraced(cumulative) < _UNREACHED
+            hazard = anp.exp(log_hazard if usable.all() else anp.where(usable, log_hazard, 0.0))
+            step, rise = z - at, slope + hazard
+            bend = untraced(hazard) * untraced(rise)
+            cumulative = cumulative + step * (hazard + step * (bend / 2))
+            bend = bend + _bend(at, untraced(Q), untraced(P))
+            log_hazard = log_hazard + step * (rise + step * (bend / 2))
+        return log_hazard - anp.log(sigma) - log_t, cumulative
 
     def inverse_cumulative_hazard(
         self, r: Array, mu: Array, sigma: Array, Q: Array, P: Array
@@ -73,17 +86,21 @@ class GeneralizedF(Throughout):
 
 
 def _steps(z: Array, q: Array, p: Array) -> list[Array]:
-    """Steps that are small beside the distance, about 1 / d, over which the density turns.
+    """Steps in the shapes. None is taken in z."""
+    return [np.zeros(()), _STEP * np.sqrt(1 + q * q + 2 * p), _STEP * (1 + p)]
 
-    Far from that turn it is nearly straight, and so small a step would leave only rounding.
-    """
-    d = np.sqrt(1 + q * q + 2 * p)
-    return [_STEP * (1 / d + np.abs(z) / 2), _STEP * d, _STEP * (1 + p)]
+
+def _bend(z: Array, q: Array, p: Array) -> Array:
+    """The second derivative of the log-density in z."""
+    d, a, b = _shapes(q, np.maximum(p, _SMALL_P))
+    logit = d * np.where(q < 0, -z, z) + np.log(a / b)
+    return -d * d * (a + b) * special.expit(logit) * special.expit(-logit)
 
 
 def _standard(z: Array, q: Array, p: Array) -> Array:
     """The logarithms of the density and cumulative hazard of z = (log t - mu) / sigma.
 
+    The slope of the first in z comes third.
     A difference may step below P = 0, so the function is continued there by its reflection.
     """
     with np.errstate(all="ignore"):
@@ -91,7 +108,8 @@ def _standard(z: Array, q: Array, p: Array) -> Array:
         if np.any(p < _SMALL_P):
             z, q, p, low = np.broadcast_arrays(z, q, p, p < _SMALL_P)
             log_hazard, cumulative = GeneralizedGamma().hazards(1.0, -z[low], 1.0, q[low])
-            limit = np.array([log_hazard - cumulative, np.log(cumulative)])
+            slope = -z[low] * special.exprel(q[low] * z[low])
+            limit = np.array([log_hazard - cumulative, np.log(cumulative), slope])
             share = np.maximum(p[low] / _SMALL_P, -1)
             # Far out in the light tail the limit is no guide, however small P is.
             close = np.abs(values[:, low] - limit) < 1
@@ -134,7 +152,9 @@ def _from_beta(z: Array, q: Array, p: Array) -> Array:
     )
     survival = upper != flipped
     early = np.where(tail < -40, tail, np.log(-log1mexp(tail)))
-    return np.array([log_density, np.where(survival, np.log(-tail), early)])
+    slope = np.where(w < 30, -np.expm1(w) * np.exp(-growth), np.exp(-growth) - np.exp(w - growth))
+    slope *= np.where(flipped, -d, d) * b * share
+    return np.array([log_density, np.where(survival, np.log(-tail), early), slope])
 
 
 def _log_beta_tail(a: Array, b: Array, logit: Array) -> Array:

@@ -65,9 +65,8 @@ def blended_exposures(
         ]
         strata[position] = centre + radius * chebyshev.chebpts1(count)
         nodes = _nodes(estimate, cells, panels, [value.reshape(-1, 1) for value in strata])
-        if (roughness := _roughness(nodes, panels, count)) < _TOLERANCE ** (
-            1 + (count < _COUNTS[-1])
-        ):
+        finely = count < _COUNTS[-1] and not sample.simulated  # More strata cost the data little.
+        if (roughness := _roughness(nodes, panels, count)) < _TOLERANCE ** (1 + finely):
             z = (predictors[position] - centre) / radius
             return _groups(estimate, cells, reach, panels, nodes, z)
         if not roughness < 1:

@@ -303,6 +303,15 @@ class Sample:
         design = {name: np.vstack([part.design[name] for part in parts]) for name in first.design}
         return replace(first, **arrays, design=design)
 
+    @classmethod
+    def stacked(cls, parts: Sequence["Sample"]) -> "Sample":
+        """Make one batch of several that have the same rows, and differ only in their outcomes."""
+        names = [name for name in _OUTCOMES if getattr(parts[0], name) is not None]
+        arrays: dict[str, Any] = {
+            n: np.concatenate([getattr(p, n) for p in parts], -2) for n in names
+        }
+        return replace(parts[0], **arrays)
+
     def _selected(self, names: tuple[str, ...], index: Any, **more: Any) -> "Sample":
         arrays = {name: x[index] for name in names if (x := getattr(self, name)) is not None}
         return replace(self, **arrays, **more)

@@ -89,6 +89,8 @@ def judge(
         untested["some checks of covariates"] = "; ".join(evidence.skipped)
     if not evidence.order:
         return Verdict(results, untested, pooled)
+    if not evidence.confirmed:
+        return Verdict(results, untested, pooled, None, evidence.ratios)
     both = adjusted(np.array([pooled, evidence.pvalue]), np.array([pooled_share, rest]))
     fault = in_words(evidence, evidence.order[0]) if both[1] <= LEVEL else None
     return Verdict(results, untested, float(both.min()), fault, evidence.ratios)

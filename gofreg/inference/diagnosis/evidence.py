@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from gofreg.builtin.calibration import BEYOND_DOUBT, NEAR_REJECTION
+from gofreg.builtin.calibration import BEYOND_DOUBT, CLEAR_REJECTION, NEAR_REJECTION
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate
 from gofreg.errors import DataError
@@ -31,6 +31,8 @@ class Evidence:
     warnings: list[str]
     #: What was too large to do, in words.
     skipped: Sequence[str] = ()
+    #: False if the p-value is in doubt, and got no replicates since the model is rejected anyway.
+    confirmed: bool = True
 
     @property
     def pvalue(self) -> float:
@@ -129,11 +131,9 @@ def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
     rough = screening.is_rough | has_sparse_level(plan.unchecked, estimate)
     doubtful = is_doubtful(rough, np.array([found.pvalue]))[0]
     wanted = options.method == "auto" and doubtful and estimate.sample.has_replicates
-    if options.in_report and options.aside:
-        # The model is rejected already, but a fault is named only if the replicates bear it out.
-        wanted &= found.pvalue <= options.level
-        options = replace(options, aside=False, n_boot=min(options.n_boot, int(2 / options.level)))
-    wanted &= options.in_verdict(found.pvalue) < NEAR_REJECTION
+    if wanted and options.in_report and options.aside:
+        return replace(found, confirmed=found.pvalue < CLEAR_REJECTION)
+    wanted &= not options.in_report or options.is_close(found.pvalue)
     # Each replicate's cost grows with the square of the columns, and would run to hours in all.
     if wanted and estimate.model.size + screening.df.max(initial=0) > CHECKED_COLUMNS:
         slow = (

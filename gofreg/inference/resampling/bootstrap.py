@@ -51,9 +51,10 @@ def wants_replicates(outcome: Outcome, limit: float, options: PValueOptions) -> 
     A report asks only whether the model is rejected, so there a rough limit will do unless the
     verdict is close.
     """
+    doubtful = bool(needs_bootstrap(outcome, np.array([limit]))[0])
     if not options.in_report or np.isnan(limit) or np.max(outcome.distrust) >= 1:
-        return bool(needs_bootstrap(outcome, np.array([limit]))[0])
-    return bool(limit >= CLEAR_REJECTION and options.in_verdict(limit) < np.max(outcome.distrust))
+        return doubtful
+    return doubtful and limit >= CLEAR_REJECTION and options.is_close(limit)
 
 
 def bootstrap(

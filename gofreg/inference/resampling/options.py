@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gofreg.builtin.calibration import ROW_COSTS, ROWS_IN_A_REPORT, ROWS_ON_THE_SIDE
+from gofreg.builtin.calibration import NEAR_VERDICT, ROW_COSTS, ROWS_IN_A_REPORT, ROWS_ON_THE_SIDE
 from gofreg.core import Model, Sample, choose
 from gofreg.errors import DataError
 from gofreg.inference.resampling.batches import resolve_seed, worker_count
@@ -79,6 +79,10 @@ class PValueOptions:
         if not self.in_report:
             return pvalue
         return 1.0 if self.aside else min(pvalue * LEVEL / self.level, 1.0)
+
+    def is_close(self, pvalue: float) -> bool:
+        """Whether, in a report, this p-value from a rough limit rejects the model or nearly."""
+        return self.in_verdict(pvalue) < NEAR_VERDICT
 
     def budgeted(self, model: Model, rows: float) -> "PValueOptions":
         """Give "auto" fewer replicates where each has many rows, or in a report is slow to fit.

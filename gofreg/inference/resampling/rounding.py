@@ -156,34 +156,43 @@ class Rounding:
 
     @cached_property
     def fits(self) -> dict[str, Estimate]:
-        return _plausible_fits(self.grid, self.estimate, self.refits)
+        """The fits of the likeliest direction, and then of those that can't be ruled out."""
+        own = {way: fit for (way, raised), fit in self._all_fits.items() if raised}
+        merits = {way: fit.optimum.merit[0] for way, fit in own.items()}
+        order = sorted(own, key=merits.__getitem__, reverse=True)
+        return {way: own[way] for way in order if merits[way] >= merits[order[0]] - _PLAUSIBLE}
 
     @cached_property
     def direction(self) -> str:
         """The likeliest direction as rounded() reads it, in which no 0 was raised to a unit."""
-        grid, (direction, fit) = self.grid, next(iter(self.fits.items()))
-        if grid.least != grid.unit or direction == "up":
-            return direction
-        start = replace(self.estimate, optimum=fit.optimum)
-        return next(iter(_plausible_fits(replace(grid, least=0.0), start)))
+        if (likeliest := next(iter(self.fits))) == "up":
+            return likeliest
+        # An entry in which none was raised takes the place of the other of its direction.
+        merits = {way: fit.optimum.merit[0] for (way, _), fit in self._all_fits.items()}
+        return max(merits, key=merits.__getitem__)
 
-
-def _plausible_fits(grid: Grid, estimate: Estimate, refits: bool = True) -> dict[str, Estimate]:
-    """Fit the rounded times in each direction, and return the likeliest and those close to it."""
-    fits = {}
-    for direction in ["nearest"] if grid.offset else DIRECTIONS:
-        sample = replace(grid.declared(estimate.sample, direction), simulated=True)
+    @cached_property
+    def _all_fits(self) -> dict[tuple[str, bool], Estimate]:
+        """Fit the intervals of each direction at once: with any 0 raised, and then without."""
+        grid, estimate = self.grid, self.estimate
+        ways = ["nearest"] if grid.offset else list(DIRECTIONS)
+        samples = {(way, True): grid.declared(estimate.sample, way) for way in ways}
+        if grid.least == grid.unit and self.refits:
+            plain = replace(grid, least=0.0)
+            samples |= {(w, False): plain.declared(estimate.sample, w) for w in ways if w != "up"}
+        batch = replace(Sample.stacked(list(samples.values())), simulated=True)
         with np.errstate(all="ignore"):
-            if refits:
-                start = start_near(estimate.model, estimate.optimum, sample)
-                fits[direction] = maximum_likelihood(estimate.model, sample, start)
+            if self.refits:
+                start = start_near(estimate.model, estimate.optimum, batch)
+                fits = maximum_likelihood(estimate.model, batch, start)
             else:
-                given = replace(estimate, sample=sample)
-                value = log_likelihood(given)
-                fits[direction] = replace(given, optimum=replace(given.optimum, value=value))
-    merits = {direction: fit.optimum.merit[0] for direction, fit in fits.items()}
-    order = sorted(fits, key=merits.__getitem__, reverse=True)
-    return {d: fits[d] for d in order if merits[d] >= merits[order[0]] - _PLAUSIBLE}
+                given = estimate.optimum.take(np.zeros(len(batch), dtype=int))
+                fits = replace(estimate, sample=batch, optimum=given)
+                fits = replace(fits, optimum=replace(given, value=log_likelihood(fits)))
+        return {
+            key: replace(fits.take(np.array([i])), sample=replace(sample, simulated=True))
+            for i, (key, sample) in enumerate(samples.items())
+        }
 
 
 def allowing_for(

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from gofreg.errors import DataError
@@ -12,11 +13,17 @@ from gofreg.output.documents.document import Document, Picture
 
 _ESCAPES = {".html": str, ".md": escaping.markdown, ".tex": escaping.latex}
 _SIZE = (4.4, 2.9)  # of a figure's axes, in inches
-_SETTINGS: dict[Any, Any] = {"svg.hashsalt": "gofreg", "text.usetex": False}
+# With the title's place given, matplotlib needn't lay out the ticks once more to find it.
+_SETTINGS: dict[Any, Any] = {"svg.hashsalt": "gofreg", "text.usetex": False, "axes.titley": 1.0}
 
 
 def render(document: Document, suffix: str, reword: Callable[[str], str]) -> str:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+    return _template(suffix).render(document=document, reword=reword)
+
+
+@cache
+def _template(suffix: str) -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
     environment = Environment(
         loader=PackageLoader("gofreg.output.documents"),
@@ -29,11 +36,11 @@ def render(document: Document, suffix: str, reword: Callable[[str], str]) -> str
     escape: Callable[[object], str] = _ESCAPES[suffix]  # type: ignore[assignment]
     environment.filters |= {
         "text": escape,
-        "prose": lambda text: escape(reword(text)),
+        "prose": pass_context(lambda context, text: escape(context["reword"](text))),
         "kind": lambda block: type(block).__name__,
         "embedded": _embedded,
     }
-    return environment.get_template(f"page{suffix}.jinja").render(document=document)
+    return environment.get_template(f"page{suffix}.jinja")
 
 
 def _embedded(picture: Picture) -> tuple[str, bool]:

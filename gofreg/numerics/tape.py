@@ -11,14 +11,15 @@ Ours differ in three ways:
 """
 
 from collections.abc import Callable, Sequence
+from heapq import heappop, heappush
+from itertools import count
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 from autograd.core import sparse_add, sparse_object_types
-from autograd.extend import VJPNode, defvjp, defvjp_argnum, primitive, vspace
+from autograd.extend import Box, VJPNode, defvjp, defvjp_argnum, primitive, vspace
 from autograd.tracer import getval, isbox, new_box, notrace_primitives
-from autograd.util import toposort
 
 from gofreg.numerics import Array, Traced
 
@@ -41,23 +42,32 @@ _RULES: dict[Any, tuple[Callable[..., Traced], ...]] = {
     np.subtract: (lambda g, z, x, y: g, lambda g, z, x, y: -g),
     np.multiply: (lambda g, z, x, y: g * y, lambda g, z, x, y: g * x),
     np.divide: (lambda g, z, x, y: g / y, lambda g, z, x, y: g * z / -y),
+    np.exp: (lambda g, z, x: g * z,),
+    np.log: (lambda g, z, x: g / x,),
+    np.negative: (lambda g, z, x: -g,),
     np.where: (
         lambda g, z, test, x, y: 0 * g,
         lambda g, z, test, x, y: anp.where(test, g, 0.0),
         lambda g, z, test, x, y: anp.where(test, 0.0, g),
     ),
 }
+_NUMBERS = count()
 
 
 class Node(VJPNode):
     def __init__(
         self, value: Traced, function: Any, args: Any, options: Any, traced: Any, parents: Any
     ) -> None:
+        self.number = next(_NUMBERS)
         if (rules := _RULES.get(function.fun)) is None or options:
             super().__init__(value, function, args, options, traced, parents)
         else:
-            self.parents = parents
-            self.vjp = lambda g: [_summed(rules[i](g, value, *args), args[i]) for i in traced]
+            self.parents, shape = parents, _shape(value)
+            steps = [(rules[i], _shape(args[i])) for i in traced]
+            self.vjp = lambda g: [
+                rule(g, value, *args) if own == shape else _summed(rule(g, value, *args), own)
+                for rule, own in steps
+            ]
 
 
 notrace_primitives[Node] = notrace_primitives[VJPNode]
@@ -77,20 +87,21 @@ def pull_back(output: Traced, inputs: list[Traced], level: float) -> list[Traced
     """Return the gradient of the output's sum in each of the roots that it was traced from."""
     slopes: dict[Any, Traced] = {}
     if isbox(output) and output._trace == level:
-        slopes[output._node] = np.ones(np.shape(getval(output)))
-        for node in toposort(output._node):
-            if node.parents:
-                for parent, slope in zip(node.parents, node.vjp(slopes.pop(node)), strict=True):
-                    dense = _dense(slope)
-                    slopes[parent] = slopes[parent] + dense if parent in slopes else dense
-    return [slopes[x._node] if x._node in slopes else np.zeros(x.shape) for x in inputs]
-
-
-def _dense(slope: Traced) -> Traced:
-    """Indexing leaves a sparse slope, which arithmetic can't take."""
-    if type(slope) in sparse_object_types:
-        return sparse_add(vspace(slope), None, slope)
-    return slope
+        slopes[output._node] = np.ones(_shape(output))
+        waiting = [(-output._node.number, output._node)] if output._node.parents else []
+        while waiting:  # A node is made after its parents, so the latest has its whole slope.
+            node = heappop(waiting)[1]
+            for parent, slope in zip(node.parents, node.vjp(slopes.pop(node)), strict=True):
+                if (
+                    type(slope) in sparse_object_types
+                ):  # Arithmetic can't take what indexing leaves.
+                    slope = sparse_add(vspace(slope), None, slope)
+                if parent in slopes:
+                    slope = slopes[parent] + slope
+                elif parent.parents:
+                    heappush(waiting, (-parent.number, parent))
+                slopes[parent] = slope
+    return [slopes[x._node] if x._node in slopes else np.zeros(_shape(x)) for x in inputs]
 
 
 @primitive
@@ -122,16 +133,21 @@ def _taylor_slope(place: int, _: Traced, args: Any, options: Any) -> Callable[[T
     (_, slopes), *at = args
     known = slopes[place - 1]
     slope = known[0] if known[1] is None else taylor(known, *at)
-    return lambda g: _summed(g * slope, args[place])
+    return lambda g: _summed(g * slope, _shape(args[place]))
 
 
 defvjp_argnum(taylor, _taylor_slope)
 
 
-def _summed(slope: Traced, argument: Traced) -> Traced:
-    """Sum a slope over the axes along which its argument was broadcast."""
-    wide, narrow = getattr(getval(slope), "shape", ()), getattr(getval(argument), "shape", ())
-    if wide == narrow:
+def _shape(x: Traced) -> tuple[int, ...]:
+    while isinstance(x, Box):
+        x = x._value
+    return getattr(x, "shape", ())
+
+
+def _summed(slope: Traced, narrow: tuple[int, ...]) -> Traced:
+    """Sum a slope over the axes along which its argument, of this shape, was broadcast."""
+    if (wide := _shape(slope)) == narrow:
         return slope
     extra = len(wide) - len(narrow)
     axes = tuple(i for i in range(len(wide)) if i < extra or narrow[i - extra] == 1)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.special import softmax
 
 from gofreg.core import Distribution, Estimate
@@ -69,10 +68,13 @@ class Average:
 
     def suited_to(self, quantity: Quantity) -> "Average":
         """A mean takes an integral for each row, so let a few stand for all where that is exact."""
+        return self if self._by_stand_ins(quantity) is None else self._stand_ins[-1]
+
+    def _by_stand_ins(self, quantity: Quantity) -> Array | None:
         if "mean" not in quantity.kind or not self._stand_ins:
-            return self
+            return None
         rough, fine = (each.linear(quantity, slopes=False)[0] for each in self._stand_ins)
-        return self._stand_ins[-1] if np.allclose(rough, fine, rtol=0, atol=_AGREEMENT) else self
+        return fine if np.allclose(rough, fine, rtol=0, atol=_AGREEMENT) else None
 
     @cached_property
     def _stand_ins(self) -> list["Average"]:
@@ -112,7 +114,8 @@ class Average:
 
     def of_quantity(self, quantity: Quantity) -> Array:
         with np.errstate(all="ignore"):
-            working, _ = self.suited_to(quantity).linear(quantity, slopes=False)
+            if (working := self._by_stand_ins(quantity)) is None:
+                working, _ = self.linear(quantity, slopes=False)
             return quantity.natural(working[0], self.estimate.model.family.support)
 
     def background_hazard(self, t: Array) -> Array:
@@ -133,9 +136,11 @@ class Average:
         quantity = replace(quantity, points=quantity.points.ravel())
         if quantity.kind == "quantile":
             values = self._quantiles(quantity)
-            at = np.where(np.isfinite(values), values, 1)
-            _, rise = self._cumulative_hazard(replace(quantity, points=at), slopes)
-            gradient = -rise / self.at("hazard", at)[:, None]
+            gradient = np.zeros((len(values), self.estimate.model.size))
+            if slopes:
+                at = np.where(np.isfinite(values), values, 1)
+                _, rise = self._cumulative_hazard(replace(quantity, points=at), slopes)
+                gradient = -rise / self.at("hazard", at)[:, None]
         elif quantity.kind in ("survival", "cumulative_hazard"):
             values, gradient = self._cumulative_hazard(quantity, slopes)
         elif "mean" in quantity.kind and (
@@ -196,17 +201,16 @@ class Average:
         """Solve for the times, counting the steps from the middle of the rows' own quantiles."""
         support = self.estimate.model.family.support
         own = quantity.working(self.rows.distribution, self.count)
-        own = pd.DataFrame(np.where(np.isfinite(own), own, np.nan))
-        centre, unit = (
-            own.median().to_numpy(),
-            np.fmax((own.max() - own.min()).to_numpy(), _LEAST_RANGE),
-        )
-        centre, unit = np.nan_to_num(centre), unit / 100
+        finite = [x[np.isfinite(x)] for x in own.T]
+        spans = [(np.median(x), np.ptp(x)) if x.size else (0.0, 0.0) for x in finite]
+        centre, unit = np.transpose(spans)
+        unit = np.maximum(unit, _LEAST_RANGE) / 100
 
         def log_cumulative(x: Array) -> tuple[Array, Array]:
             working = np.clip(centre + unit * x, -np.inf, 550 if support.lower > -np.inf else None)
             t = support.to_natural(working)
-            r, hazard = self.at("cumulative_hazard", t, quantity.given), self.at("hazard", t)
+            r = self._cumulative_hazard(replace(quantity, points=t), False)[0]
+            hazard = self._among_survivors(Quantity("hazard", t, None), t, False)[0]
             return np.log(r), unit * hazard * np.exp(support.log_slope(working)) / r
 
         steps = solve_increasing(log_cumulative, np.log(-np.log1p(-quantity.points)), _MOST_STEPS)

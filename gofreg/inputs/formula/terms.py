@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from gofreg.errors import FormulaError, GofregError
@@ -26,9 +27,6 @@ class Terms:
 
     @classmethod
     def of(cls, pieces: Sequence[Piece], aliases: Aliases) -> "Terms":
-        from formulaic import Formula
-        from formulaic.parser import DefaultFormulaParser
-
         text = " + ".join(map(str, pieces))
         factors: dict[str, Expression] = {}
         codes, offsets = [], []
@@ -40,12 +38,10 @@ class Terms:
                 codes.append(" ".join(_translate(piece, aliases, factors)))
         code = " + ".join(codes) if codes else "1"
         try:
-            tree = DefaultFormulaParser(include_intercept=False).get_ast(code)
-            if _expansion(tree) > FORMULA_EXPANSION:
+            if (formula := _expanded(code)) is None:
                 raise FormulaError(
                     f"{text[:200]!r} expands past the limit of {FORMULA_EXPANSION:,} terms"
                 )
-            formula = Formula(code)
             names = [str(term) for term in formula]
         except GofregError:
             raise
@@ -138,6 +134,16 @@ def restored(text: str, factors: dict[str, Expression], aliases: Aliases) -> str
     return aliases.restore(
         re.sub(r"_term\d+_", lambda m: factors[m[0]].code if m[0] in factors else m[0], line)
     )
+
+
+@lru_cache(maxsize=16)  # The models of a report share their terms.
+def _expanded(code: str) -> Any:
+    """formulaic's terms, or None if they would be too many."""
+    from formulaic import Formula
+    from formulaic.parser import DefaultFormulaParser
+
+    tree = DefaultFormulaParser(include_intercept=False).get_ast(code)
+    return Formula(code) if _expansion(tree) <= FORMULA_EXPANSION else None
 
 
 def _expansion(node: Any) -> float:

@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
@@ -25,6 +25,8 @@ from gofreg.inputs.formula.parser import has_strata
 from gofreg.progress import progress
 
 _ESTIMATES = ["model", "fit", "arm", "quantity", "at", "estimate", "lower", "upper"]
+_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "autograd")
+_version = cache(metadata.version)
 
 
 @dataclass(frozen=True)
@@ -123,10 +125,7 @@ class Contents:
         fitted = [c for section in self.sections for c in section.candidates if c.fit]
         made: list[Any] = [x for c in fitted for x in (c.fit, *c.results.values())]
         found = {package: version for each in made for package, version in each.versions.items()}
-        libraries = {
-            name: metadata.version(name)
-            for name in ("numpy", "scipy", "pandas", "formulaic", "autograd")
-        }
+        libraries = {name: _version(name) for name in _LIBRARIES}
         return found | libraries | {"python": platform.python_version()}
 
     def search(self, section: Section) -> Searched:

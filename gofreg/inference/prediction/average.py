@@ -100,8 +100,8 @@ class Average:
     def edges(self, z: float) -> Iterator[Distribution]:
         return self.rows.edges(z)
 
-    def pushed(self, gradient: Array, z: float) -> Distribution:
-        return self.rows.pushed(gradient, z)
+    def at_edges(self, quantity: Quantity, gradients: Array, z: float) -> Array:
+        return self.rows.at_edges(quantity, gradients, z)
 
     def pooled(self, values: Array) -> Array:
         return (self.shares @ values)[None]

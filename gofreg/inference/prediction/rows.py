@@ -133,9 +133,28 @@ class Rows:
 
     def edges(self, z: float) -> Iterator[Distribution]:
         """Yield the distributions with each predictor in turn z standard errors down, and up."""
-        return (self.pushed(gradient, sign * z) for gradient in self._gradients for sign in (-1, 1))
+        return map(self.bind, self._edges(z))
 
-    def pushed(self, gradient: Array, z: float) -> Distribution:
+    def at_edges(self, quantity: Quantity, gradients: Array, z: float) -> Array:
+        """A quantity at each of the `edges`, and with each of these gradients `_pushed` in turn.
+
+        The result has the shape (edges, rows, points). Where rows are few, edges share a batch.
+        """
+        moved, found = [*self._edges(z), *(self._pushed(gradient, z) for gradient in gradients)], []
+        for part in blocks(len(moved), _BLOCK // self.count):
+            columns = [
+                np.vstack([x + np.zeros((self.count, 1)) for x in each])
+                for each in zip(*moved[part], strict=True)
+            ]
+            found.append(quantity.values(self.bind(columns), len(moved[part]) * self.count))
+        return np.vstack(found).reshape(len(moved), self.count, -1)
+
+    def _edges(self, z: float) -> list[list[Array]]:
+        return [
+            self._pushed(gradient, sign * z) for gradient in self._gradients for sign in (-1, 1)
+        ]
+
+    def _pushed(self, gradient: Array, z: float) -> list[Array]:
         """Move each row's function with this gradient in theta by z standard errors.
 
         The predictors follow it as far as they are correlated with it.
@@ -143,7 +162,7 @@ class Rows:
         direction = gradient @ self.covariance
         error = np.sqrt(np.abs(np.sum(direction * gradient, axis=-1)))
         shift = z * np.nan_to_num(np.sum(direction * self._gradients, axis=-1) / error)
-        return self.bind([x + s[:, None] for x, s in zip(self.predictors, shift, strict=True)])
+        return [x + s[:, None] for x, s in zip(self.predictors, shift, strict=True)]
 
     @cached_property
     def _gradients(self) -> Array:

@@ -130,8 +130,7 @@ def mend_plateaus(subjects: Subjects, quantity: Quantity, ends: Array, z: float)
 
     It then has no upper end, and its lower end is its least at the edges of the confidence region.
     """
-    edges = _edges(subjects, quantity, z) + _edges(subjects, quantity, -z)
-    limits = [quantity.values(d, subjects.count) for d in edges]
+    limits = [*_at_edges(subjects, quantity, z), *_at_edges(subjects, quantity, -z)]
     totals = np.log(-np.log([subjects.pooled(np.exp(-limit)) for limit in limits]))
     doubtful = np.any(totals == np.inf, axis=0) | (ends[0] == np.inf)
     lower = np.fmin(np.fmin.reduce(totals), ends[0])
@@ -153,8 +152,7 @@ def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) ->
     wide, (centre, lower, upper) = _wide(subjects, ends, _NARROW_MEAN) | doubtful, ends
     if not wide.any():
         return ends
-    edges = [] if subjects.all_die else _edges(subjects, quantity, z)
-    values = [subjects.pooled(quantity.values(d, count)) for d in edges]
+    values = [] if subjects.all_die else [*map(subjects.pooled, _at_edges(subjects, quantity, z))]
     least = support.to_working(np.fmin.reduce(values, initial=np.nan))
     if np.all(least == np.inf):
         return ends
@@ -203,9 +201,8 @@ def _tails(subjects: Subjects, z: float) -> Iterable[Distribution]:
     return () if subjects.all_die else subjects.edges(z)
 
 
-def _edges(subjects: Subjects, quantity: Quantity, z: float) -> list[Distribution]:
-    """The edges of the confidence region where a tail may be lightest, or heaviest for z < 0."""
+def _at_edges(subjects: Subjects, quantity: Quantity, z: float) -> Array:
+    """A quantity at the edges of the confidence region with light tails, or heavy for z < 0."""
     times = _FOLLOW_UPS * subjects.estimate.sample.values.max()
     _, gradients = subjects.linear(Quantity("cumulative_hazard", times, quantity.given))
-    pushed = [subjects.pushed(gradient, z) for gradient in gradients.swapaxes(0, 1)]
-    return [*subjects.edges(z), *pushed]
+    return subjects.at_edges(quantity, gradients.swapaxes(0, 1), z)

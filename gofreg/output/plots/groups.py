@@ -41,10 +41,17 @@ class Group:
     @cached_property
     def steps(self) -> pd.DataFrame:
         """Enough of its rows to draw, with the survival `before` each."""
-        table = self.table.assign(before=self.table["survival"].shift(fill_value=1))
-        ends = table[np.isfinite(table["time"])]
-        kept = np.union1d(thin(1 - ends["survival"].to_numpy()), np.arange(len(ends))[-1:])
-        return table.iloc[np.union1d(kept, np.arange(len(ends), len(table)))]
+        return self.table.assign(before=self._before).iloc[self._drawn]
+
+    @property
+    def _before(self) -> Array:
+        return np.append(1, self.table["survival"].to_numpy()[:-1])
+
+    @property
+    def _drawn(self) -> Array:
+        ends = self.table["survival"].to_numpy()[np.isfinite(self.table["time"].to_numpy())]
+        kept = np.union1d(thin(1 - ends), np.arange(len(ends))[-1:])
+        return np.union1d(kept, np.arange(len(ends), len(self.table)))
 
     @property
     def positions(self) -> tuple[Array, Array]:
@@ -53,11 +60,12 @@ class Group:
         An exact time takes the middle of its step. After an interval, the share is known only at
         its end.
         """
-        steps = self.steps
-        steps = steps[(steps["survival"] < steps["before"]) & (steps["time"] < np.inf)]
-        middle = (steps["survival"] + steps["before"]) / 2
-        left = middle.where(steps["start"] == steps["time"], steps["survival"]).to_numpy()
-        return steps["time"].to_numpy()[left > 0], 1 - left[left > 0]
+        rows = self._drawn
+        start, time, after = (self.table[x].to_numpy()[rows] for x in ("start", "time", "survival"))
+        before = self._before[rows]
+        left = np.where(start == time, (after + before) / 2, after)
+        shown = (after < before) & (time < np.inf) & (left > 0)
+        return time[shown], 1 - left[shown]
 
     @property
     def exact(self) -> bool:

@@ -13,6 +13,7 @@ from gofreg.numerics import Array
 
 _BINS, _POINTS = 400, 80
 _LEAST_EVENTS = 5
+_UNSEEN = 1e-4  # A smaller step in the log-hazard moves no line by a pixel.
 # The curve ends where fewer are at risk than this, or than a fifth of the most that ever were.
 _LEAST_AT_RISK = 10
 _NEARLY_ALL = 0.999  # A share of the events that their running sum reaches despite its rounding.
@@ -42,14 +43,16 @@ def smoothed_hazard(table: pd.DataFrame, first: float) -> tuple[Array, ...] | No
     kernel, design = np.exp(-(x**2) / 2), np.stack([np.ones(x.shape), x], axis=-1)
 
     def gram(weights: Array) -> Array:
-        return np.einsum("pb,pbi,pbj->pij", weights, design, design)
+        return (design.swapaxes(1, 2) * weights[:, None]) @ design
 
     beta = np.column_stack([np.log(kernel @ events / (kernel @ exposure)), np.zeros(_POINTS)])
     for _ in range(12):
         expected = exposure * np.exp(beta[:, :1] + np.clip(beta[:, 1:] * x, -30, 30))
         inverse = np.linalg.pinv(gram(kernel * expected))
-        score = np.einsum("pb,pbi->pi", kernel * (events - expected), design)
-        beta += np.clip(np.einsum("pij,pj->pi", inverse, score), -1, 1)
+        score = (kernel * (events - expected))[:, None] @ design
+        beta += (step := np.clip((score @ inverse)[:, 0], -1, 1))
+        if np.abs(step).max() < _UNSEEN:
+            break
     error = np.sqrt((inverse @ gram(kernel**2 * expected) @ inverse)[:, 0, 0])
     margin = critical_value(0.95) * error if table["se"].notna().any() else np.nan
     return t, *(np.exp(beta[:, 0] + sign * margin) for sign in (0, -1, 1))

@@ -17,10 +17,8 @@ from gofreg.numerics.special import (
     softplus,
 )
 from gofreg.numerics.tape import getval as untraced
-from gofreg.numerics.tolerances import TINY
 
 __all__ = [
-    "TINY",
     "exp_remainder",
     "gammaln",
     "log1mexp",

@@ -8,7 +8,7 @@ from gofreg.core.calls import parse_call
 from gofreg.core.checks import Check, Covariate, Departure, Mended, Regression, Remedy
 from gofreg.core.contracts import CellRule, Estimator, Outcome, Statistic, cell_discrepancy, fisher
 from gofreg.core.translation import Translation, Translator
-from gofreg.engine.departures import Typical, departure, in_time
+from gofreg.engine.departures import Typical, departure
 from gofreg.engine.discrepancy.counting import (
     ExpectedEvents,
     counting_discrepancy,
@@ -34,7 +34,7 @@ from gofreg.engine.model.count_sums import count_moments
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import Domain, interval, positive, real
 from gofreg.engine.model.family import Family, Guess, MultivariateFamily
-from gofreg.engine.model.model import TIME, Model
+from gofreg.engine.model.model import Model
 from gofreg.engine.model.plugin import choose
 from gofreg.engine.model.sample import Kind, Sample
 from gofreg.engine.nonparametric.risk import RiskSets
@@ -42,11 +42,9 @@ from gofreg.engine.schemes import scheme_of
 from gofreg.limits import whole_number
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import inverse as generalized_inverse
-from gofreg.numerics.batched import search as search_rows
 from gofreg.numerics.derivatives import differenced
 
 __all__ = [
-    "TIME",
     "Array",
     "CellRule",
     "Cells",
@@ -94,7 +92,6 @@ __all__ = [
     "fisher",
     "generalized_inverse",
     "group_sizes",
-    "in_time",
     "interval",
     "moments",
     "parse_call",
@@ -103,7 +100,6 @@ __all__ = [
     "rank_shares",
     "real",
     "scheme_of",
-    "search_rows",
     "smooth_discrepancy",
     "whole_number",
 ]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gofreg.engine.departures import in_time
 from gofreg.engine.extension.extension import Extension, Gain
 from gofreg.engine.extension.functions import Functions
 from gofreg.engine.fitting.estimate import Estimate
@@ -149,6 +150,10 @@ class Regression:
     def added(self, gain: Gain) -> Array:
         """The coefficients of a departure's own functions, for one sample."""
         return gain.coefficients[0, self.extension.size :]
+
+    def when(self, window: tuple[float, float, float]) -> str:
+        """Say at what times the hazard is off, and which way, given what `departure` found."""
+        return in_time(self.extension.estimate, window, self.response, sized=False)
 
     def in_words(self, target: str, change: float, sized: bool = True) -> str:
         """Say what a change in a predictor does, as in "times are 20% longer".

@@ -75,6 +75,12 @@ def sum_before(values: Array) -> Array:
     return sums
 
 
+def sum_before_in_unit(values: Array, first: Array) -> Array:
+    """Like `sum_before`, but starting afresh at each entry that is marked as a unit's `first`."""
+    sums = sum_before(values)
+    return sums - sums[..., np.maximum.accumulate(np.arange(len(first)) * first)]
+
+
 def sum_from(values: Array) -> Array:
     """Sum each entry with those that follow it along the last axis."""
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]

@@ -51,6 +51,8 @@ def test_the_laws(kind, cell):
     data, formula = plain.data, plain.formula + term
     data = data.assign(centre=data.index % 40, s=1 + data.id % 3 / 2)
     checked = [laws.unit_of_time, laws.order_of_rows, laws.origin_of_covariates, laws.bounds]
+    if cell.response == "recurrent":  # A unit's gaps are in the order of its rows.
+        checked.remove(laws.order_of_rows)
     if kind == "histories":
         data, formula = in_pieces(data), formula.replace("t, e)", "t, e, id=id)")
     else:
@@ -59,7 +61,7 @@ def test_the_laws(kind, cell):
     if (
         kind == "histories"
         and cell.effect == "usual"
-        and cell.family.startswith(("norm", "gum", "gev"))
+        and cell.family.startswith(("norm", "gum", "gev", "threshold"))
     ):
         with pytest.raises(ValueError, match="can't accumulate"):
             _ = study.fit

@@ -1,9 +1,12 @@
 """The calibration studies. `tox -e calibration -- STUDY ...` runs those named, or else all.
 
+After the studies, `-k PATTERN` keeps only the cells whose test, model or design matches.
+
 It puts their cells in docs/calibration.csv, rewrites the tables and the picture of
 docs/calibration.md from that file, and fails if an aim is missed.
 """
 
+import argparse
 import re
 import sys
 import warnings
@@ -26,6 +29,7 @@ STUDIES = {
     "rounding_in_report": (intervals.UNDECLARED_IN_REPORT, (0, 0.08)),
     "diagnose": (regressions.LEVEL, (0.03, 0.07)),
     "verdict": (regressions.VERDICT, (0.04, 0.06)),
+    "small_verdict": (regressions.SMALL_VERDICT, (0.02, 0.07)),
     "observed": (designs.OBSERVED, None),
     "tail": (intervals.FAR_TAIL, None),
     "classic_power": (designs.POWER, None),
@@ -59,6 +63,7 @@ def levels(cells):
     cells = cells[cells["enough events"] & cells["study"].map(lambda name: bool(STUDIES[name][1]))]
     names = {"rounding": "undeclared rounding", "verdict": "a report's verdict", "counts": "counts"}
     names["rounding_in_report"] = "the same in a report"
+    names["small_verdict"] = "the same in hard designs"
     return cells.groupby(cells["study"].map(names).fillna("`" + cells["test"] + "`"), sort=False)
 
 
@@ -126,10 +131,12 @@ def misses(cells):
 
 
 def publish(rows):
-    """Put these rows in place of their studies' old ones. Return the aims that are missed."""
+    """Put these rows in place of the old ones of the same cells. Return the aims that are missed."""
     cells, new = pd.read_csv(DOCS / "calibration.csv"), pd.DataFrame(rows)
-    cells = pd.concat([cells[~cells["study"].isin(new["study"])], new])
-    cells = cells.sort_values("study", key=lambda x: x.map(list(STUDIES).index), kind="stable")
+    cells, keys = pd.concat([cells, new]), ["study", "test", "model", "design", "n"]
+    planned = [(name, *cell.about()[:4]) for name, (own, _) in STUDIES.items() for cell in own]
+    cells = cells.drop_duplicates(keys, keep="last").set_index(keys)
+    cells = cells.loc[[key for key in dict.fromkeys(planned) if key in cells.index]].reset_index()
     cells.round(4).round({"events": 1}).to_csv(DOCS / "calibration.csv", index=False)
     page, parts = DOCS / "calibration.md", tables(cells)
     pattern = r"(?s)(<!-- (\w+) -->\n).*?(<!-- end -->)"
@@ -142,8 +149,15 @@ def publish(rows):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("studies", nargs="*", default=STUDIES)
+    parser.add_argument("-k", default="")
+    asked = parser.parse_args()
     jobs = [
-        delayed(run)(name, cell) for name in sys.argv[1:] or STUDIES for cell in STUDIES[name][0]
+        delayed(run)(name, cell)
+        for name in asked.studies
+        for cell in STUDIES[name][0]
+        if re.search(asked.k, " ".join(map(str, cell.about())))
     ]
     done = Parallel(-1, return_as="generator", batch_size=1)(jobs)
     sys.exit("\n".join(publish(list(tqdm(done, total=len(jobs))))) or 0)

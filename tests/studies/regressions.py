@@ -12,13 +12,14 @@ from studies.designs import auto_pvalues, shares
 from studies.intervals import TRUTHS, lifetimes, model_of
 from studies.observation import observe, plain
 
+import gofreg
 from gofreg.builtin.checks import DEFAULT
 from gofreg.core.checks import Covariate
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.model.model import TIME
 from gofreg.inference.comparison import verdict
 from gofreg.inference.diagnosis import evidence
-from gofreg.inference.diagnosis.screening import SHAPE_SHARE, Plan, adjusted
+from gofreg.inference.diagnosis.screening import Plan, adjusted
 from gofreg.inference.resampling.bootstrap import bootstrap
 from gofreg.inference.resampling.options import PValueOptions
 
@@ -37,7 +38,7 @@ def covariates(kind, n, count, rng):
     return x
 
 
-def fitted(family, sample, x, checks=DEFAULT):
+def fitted(family, sample, x):
     """Return the plan of the checks, and the estimates of the samples that have one."""
     names = [f"x{j}" for j in range(x.shape[1])]
     model = replace(model_of(family), columns={TIME: names})
@@ -55,7 +56,7 @@ def fitted(family, sample, x, checks=DEFAULT):
     ]
     pairs = list(combinations(range(len(own)), 2))
     fits = maximum_likelihood(model, sample)
-    plan = Plan([check() for check in checks], TIME, own, [], pairs)
+    plan = Plan([check() for check in DEFAULT], TIME, own, [], pairs)
     return plan, fits.take(np.flatnonzero(fits.optimum.found))
 
 
@@ -111,18 +112,47 @@ class Level:
         sample, kept = observe(
             self.scheme, lifetimes(TRUTHS[self.family], effects), count, self.n, rng
         )
-        if not self.covariates:
-            return np.column_stack([*combined(model_of(self.family), sample, rng), sample.events])
-        plan, fits = fitted(self.family, sample, x[kept], DEFAULT[self.test == "verdict" :])
+        plan, fits = fitted(self.family, sample, x[kept])
         pvalues, drawn, _ = overall(plan, fits, rng)
-        if self.test == "verdict":
-            pooled, more = combined(fits.model, fits.sample, rng)
-            both = adjusted(
-                np.column_stack([pooled, pvalues]), np.array([SHAPE_SHARE, 1 - SHAPE_SHARE])
-            )
-            pvalues, drawn = both.min(axis=1), drawn | more
         failed = np.tile([np.nan, 0, sample.events.mean()], (count - len(pvalues), 1))
         return np.vstack([np.column_stack([pvalues, drawn, fits.sample.events]), failed])
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A true model in a report of its own, on right-censored times that may be rounded up."""
+
+    family: str
+    n: int
+    covariates: int
+    kind: str = "normal"
+    unit: float = 0
+    samples: int = 4000
+
+    def about(self):
+        scheme = f"rounded up to {self.unit}, undeclared" if self.unit else "right-censored"
+        design = f"{scheme}, {self.covariates} {self.kind} covariates"
+        return "verdict", self.family, design, self.n, self.samples
+
+    def run(self):
+        rng = np.random.default_rng(zlib.crc32(repr(self).encode()))
+        return shares(*np.array([self.judged(seed, rng) for seed in range(self.samples)]).T)
+
+    def judged(self, seed, rng):
+        x = covariates(self.kind, self.n, self.covariates, rng)
+        effects = x @ np.resize([0.4, -0.4], self.covariates) / max(self.covariates, 1) ** 0.5
+        sample, _ = observe(_RIGHT, lifetimes(TRUTHS[self.family], effects), 1, self.n, rng)
+        times = np.ceil(sample.values[0] / self.unit) if self.unit else sample.values[0]
+        columns = {f"x{j}": column for j, column in enumerate(x.T)}
+        formula = f"Surv(time, event) ~ {' + '.join(columns) or 1}"
+        data = {"time": times, "event": sample.event[0], **columns}
+        try:
+            report = gofreg.compare(formula, data, models=self.family, seed=seed)
+        except gofreg.GofregError:
+            return np.nan, 0, sample.events[0]
+        (model,) = report._inner.sections[0].candidates  # The table would add its medians' time.
+        drawn = any(model.results[name].n_boot for name in model.results.keys() - {"smooth"})
+        return model.pvalue, drawn, sample.events[0]
 
 
 @dataclass(frozen=True)
@@ -254,7 +284,7 @@ LEVEL = [
     Level("rounded up", _G, 300, 1),
 ]
 VERDICT = [
-    Level(_RIGHT, f, n, count, test="verdict", samples=4000)
+    Verdict(f, n, count)
     for f, n, count in (
         (_W, 50, 0),
         (_L, 100, 0),
@@ -264,6 +294,18 @@ VERDICT = [
         (_L, 300, 2),
         (_W, 300, 5),
     )
+]
+#: Few events, sparse levels, slow families and rounding, where a report chooses its replicates.
+SMALL_VERDICT = [
+    Verdict(_W, 25, 0, samples=1000),
+    Verdict(_L, 25, 1, samples=1000),
+    Verdict(_W, 40, 3, samples=1000),
+    Verdict("loglogistic()", 80, 2, "rare", samples=1000),
+    Verdict("gompertz()", 35, 1, samples=1000),
+    Verdict(_G, 30, 0, samples=500),
+    Verdict(_G, 60, 2, samples=500),
+    Verdict(_W, 150, 2, unit=0.03, samples=1000),
+    Verdict(_L, 300, 2, unit=0.1, samples=500),
 ]
 POWER = [
     Power("nonlinear", 200, 0.225),

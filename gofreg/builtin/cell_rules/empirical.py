@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gofreg.core import Array, CellRule, Cells, Estimate, RiskSets, search_rows
+from gofreg.core import Array, CellRule, Cells, Estimate, RiskSets
 from gofreg.errors import DataError, FormulaError
 
 # An estimate that lands on a level reaches it, whatever the rounding in its product.
@@ -131,5 +131,6 @@ def _rising(values: object, what: str) -> Array:
 
 def _first_reaching(rising: Array, levels: Array, values: Array) -> Array:
     """The values where each rising row first reaches its levels, or the last if it never does."""
-    places = np.minimum(search_rows(rising, levels), rising.shape[1] - 1)
+    found = [np.searchsorted(*pair) for pair in zip(rising, levels, strict=True)]
+    places = np.minimum(found, rising.shape[1] - 1)
     return np.take_along_axis(values, places, 1)

@@ -19,7 +19,6 @@ from gofreg.core import (
     Remedy,
     count_moments,
     departure,
-    in_time,
 )
 
 # A spread or a number of zeros is named if it lies this many standard errors from the model's.
@@ -112,7 +111,7 @@ def shape_of_counts(regression: Regression, functions: list[Functions]) -> Depar
         claim = f"The counts don't have the shape of {estimate.model}"
         if (where := departure(regression.extension, functions, gain)) is None:
             return claim
-        return f"{claim}: {in_time(estimate, where, regression.response, sized=False)}"
+        return f"{claim}: {regression.when(where)}"
 
     def quote(gain: Gain, mended: Mended) -> str:
         """Zeros add spread, and spread adds zeros, so lead with the one that the remedy mends."""

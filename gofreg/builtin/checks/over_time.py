@@ -11,7 +11,6 @@ from gofreg.builtin.checks.covariates import strongest
 from gofreg.builtin.checks.knots import splines_for
 from gofreg.builtin.checks.sizes import hazard_ratios
 from gofreg.core import (
-    TIME,
     Array,
     Check,
     Covariate,
@@ -23,7 +22,6 @@ from gofreg.core import (
     Remedy,
     Typical,
     departure,
-    in_time,
 )
 
 _LIFETIMES = (
@@ -73,7 +71,7 @@ class Shape(Check):
         claim = f"The {hazard} doesn't have the shape of {extension.estimate.model}"
         if (found := departure(extension, functions, gain)) is None:
             return claim
-        return f"{claim}: {in_time(extension.estimate, found, regression.response, sized=False)}"
+        return f"{claim}: {regression.when(found)}"
 
 
 class TimeVarying(Check):
@@ -151,7 +149,7 @@ def rising_function(regression: Regression) -> Array:
     """
     extension = regression.extension
     model, theta = extension.estimate.model, extension.estimate.theta
-    design = {name: x for name, x in extension.estimate.sample.design.items() if name != TIME}
+    design = model.unstretched(extension.estimate.sample.design)
     residual = extension.residual
     usual = np.median(residual, axis=-1)
     if design:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gofreg.builtin.limits import TINY
 from gofreg.core import Array, Covariate, Estimate, Mended, Typical, generalized_inverse
-from gofreg.special import TINY
 
 # A column that keeps less than this share of its sum of squares is spanned by the others.
 _SPANNED = 1e-11

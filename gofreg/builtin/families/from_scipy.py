@@ -9,6 +9,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
+from gofreg.builtin.limits import TINY
 from gofreg.core import (
     Array,
     Domain,
@@ -22,7 +23,6 @@ from gofreg.core import (
     real,
 )
 from gofreg.errors import FormulaError, suggest
-from gofreg.special import TINY
 
 _STEP = 1e-4  # The relative step at which `differenced` is most accurate.
 _REFUSED = {

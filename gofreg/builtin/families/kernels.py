@@ -10,9 +10,10 @@ from autograd.extend import defvjp, primitive
 from scipy import special
 
 from gofreg.builtin.families.standard import Logistic, Normal, Standard
+from gofreg.builtin.limits import TINY
 from gofreg.core import Array, Traced, parse_call
 from gofreg.errors import FormulaError, suggest
-from gofreg.special import TINY, log1mexp, log_betainc, log_gammaincc, softplus, untraced
+from gofreg.special import log1mexp, log_betainc, log_gammaincc, softplus, untraced
 
 _AT_KINK = 3e-8  # Within this of 0, a value is on the kink, and its slope there counts as 0.
 _LEAST_SQUARE = 1e-100  # It keeps the logarithm and the powers of z**2 finite on the kink.

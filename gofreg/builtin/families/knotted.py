@@ -10,10 +10,9 @@ import numpy as np
 
 from gofreg.builtin.families.standard import Logistic, Normal, SmallestExtreme
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
-from gofreg.builtin.limits import BREAKS, KNOTS
+from gofreg.builtin.limits import BREAKS, KNOTS, TINY
 from gofreg.core import Array, Guess, Traced, choose, positive, real, whole_number
 from gofreg.errors import DataError, FormulaError, counted
-from gofreg.special import TINY
 
 _SCALES = {"hazard": SmallestExtreme(), "odds": Logistic(), "normal": Normal()}
 _APART = 1e-12  # Times whose logarithms are closer differ only by rounding.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gofreg.builtin.limits import TINY
 from gofreg.core import Array, Cells, Estimate, Outcome, RiskSets, Statistic
 from gofreg.errors import DataError
-from gofreg.special import TINY
 
 _NOBODY_LEFT = 1e-12  # A Kaplan-Meier estimate below this is 0 but for rounding.
 _ENDLESS = 1e300  # It stands for an infinite cumulative hazard, whose product with 0 would be NaN.

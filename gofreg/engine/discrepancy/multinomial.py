@@ -24,10 +24,15 @@ FAR = 560.0
 
 
 def multinomial_discrepancy(
-    estimate: Estimate, cells: Cells, moments: Callable[..., tuple[Array, Array, Array]]
+    estimate: Estimate,
+    cells: Cells,
+    variance: str,
+    moments: Callable[..., tuple[Array, Array, Array]],
 ) -> Discrepancy:
     """Compare the count in each cell with its expectation, given `interval_moments` or the like."""
     sample, model = estimate.sample, estimate.model
+    if variance != "expected":
+        raise DataError(f'variance="{variance}" needs a Surv or Survr response')
     if sample.design and cells.scale == "response":
         raise DataError(
             "with covariates, a complete sample's cells lie on the scale of the fitted "

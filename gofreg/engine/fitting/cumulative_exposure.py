@@ -16,6 +16,7 @@ from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.model.model import ORIGIN, TIME, Model
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
+from gofreg.numerics.batched import sum_before_in_unit
 
 _ROUNDS, _HALVINGS = 60, 8
 _SETTLED = 1e-10  # a round's squared step, in standard errors
@@ -37,8 +38,7 @@ def origins(starts: Array, first: Array, stretch: Array, columns: Array) -> tupl
     before = np.arange(len(starts)) - ~first
     gained = np.where(first, starts, starts - starts[before]) * np.exp(-stretch[before])
     rises = np.column_stack([gained, -gained[:, None] * columns[before]])
-    sums = np.cumsum(rises, axis=0)
-    sums -= (sums - rises)[np.maximum.accumulate(np.arange(len(starts)) * first)]
+    sums = rises + sum_before_in_unit(rises.T, first).T
     age, slopes, pace = sums[:, 0], sums[:, 1:], np.exp(stretch)
     return starts - age * pace, -pace[:, None] * (slopes + age[:, None] * columns)
 

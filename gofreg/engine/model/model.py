@@ -172,6 +172,10 @@ class Model:
         """The design without its offsets, and so with a column for each coefficient."""
         return {p.name: p.covariates(design) for p in self.predictors if p.name in design}
 
+    def unstretched(self, design: Design) -> dict[str, Array]:
+        """The design without any covariates that stretch time."""
+        return {name: x for name, x in design.items() if name != TIME}
+
     def bind(self, predictors: Sequence[Traced]) -> Distribution:
         """Return the distributions that these predictors describe."""
         given = {p.name: value for p, value in zip(self.predictors, predictors, strict=True)}

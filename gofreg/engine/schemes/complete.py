@@ -65,9 +65,7 @@ class Complete(Censored):
     def discrepancy(
         self, estimate: Estimate, cells: Cells, variance: str = "expected"
     ) -> Discrepancy:
-        if variance != "expected":
-            raise DataError(f'variance="{variance}" needs a Surv or Survr response')
-        return multinomial_discrepancy(estimate, cells, interval_moments)
+        return multinomial_discrepancy(estimate, cells, variance, interval_moments)
 
     def information(self, estimate: Estimate) -> Array:
         return np.sum([nodes.information for nodes in exposures(estimate, None, WHOLE)], axis=0)

@@ -10,7 +10,7 @@ from gofreg.engine.schemes.censored import Censored
 from gofreg.engine.schemes.draws import draw_censoring, draw_truncated, frailties, require_drawable
 from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import DataError, counted
-from gofreg.numerics import Array
+from gofreg.numerics.batched import sum_before_in_unit
 
 
 class Histories(Censored):
@@ -56,7 +56,6 @@ class Histories(Censored):
         limit = draw_censoring(whole, rows, 1 - rng.random(times.shape))
         limit = np.where(np.isinf(limit) & np.isinf(times), sample.values.max(), limit)
         failed = times <= limit
-        earlier: Array = np.cumsum(failed, axis=1) - failed
-        alive: Array = earlier == earlier[:, np.maximum.accumulate(np.arange(rows.rows) * first)]
+        alive = sum_before_in_unit(failed, first) == 0
         outcomes = {"values": np.minimum(times, limit), "event": 1.0 * (failed & alive)}
         return replace(rows, **outcomes, weights=1.0 * alive), source  # type: ignore[arg-type]

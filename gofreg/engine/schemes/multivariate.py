@@ -40,9 +40,7 @@ class Multivariate(Scheme):
     def discrepancy(
         self, estimate: Estimate, cells: Cells, variance: str = "expected"
     ) -> Discrepancy:
-        if variance != "expected":
-            raise DataError(f'variance="{variance}" needs a Surv or Survr response')
-        return multinomial_discrepancy(estimate, cells, rectangle_moments)
+        return multinomial_discrepancy(estimate, cells, variance, rectangle_moments)
 
     def refusal(self, what: str) -> DataError:
         return DataError(f"{what} needs a univariate response")

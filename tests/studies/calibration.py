@@ -131,7 +131,7 @@ def misses(cells):
 
 
 def publish(rows):
-    """Put these rows in place of the old ones of the same cells. Return the aims that are missed."""
+    """Put these rows in place of the same cells' old ones. Return the aims that are missed."""
     cells, new = pd.read_csv(DOCS / "calibration.csv"), pd.DataFrame(rows)
     cells, keys = pd.concat([cells, new]), ["study", "test", "model", "design", "n"]
     planned = [(name, *cell.about()[:4]) for name, (own, _) in STUDIES.items() for cell in own]

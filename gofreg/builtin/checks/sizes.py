@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofreg.builtin.limits import TINY
+from gofreg.builtin.tolerances import TINY
 from gofreg.core import Array, Covariate, Estimate, Mended, Typical, generalized_inverse
 
 # A column that keeps less than this share of its sum of squares is spanned by the others.

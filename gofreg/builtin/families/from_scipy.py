@@ -9,7 +9,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
-from gofreg.builtin.limits import TINY
+from gofreg.builtin.tolerances import TINY
 from gofreg.core import (
     Array,
     Domain,

@@ -10,7 +10,7 @@ from autograd.extend import defvjp, primitive
 from scipy import special
 
 from gofreg.builtin.families.standard import Logistic, Normal, Standard
-from gofreg.builtin.limits import TINY
+from gofreg.builtin.tolerances import TINY
 from gofreg.core import Array, Traced, parse_call
 from gofreg.errors import FormulaError, suggest
 from gofreg.special import log1mexp, log_betainc, log_gammaincc, softplus, untraced

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofreg.builtin.limits import TINY
+from gofreg.builtin.tolerances import TINY
 from gofreg.core import Array, Cells, Estimate, Outcome, RiskSets, Statistic
 from gofreg.errors import DataError
 

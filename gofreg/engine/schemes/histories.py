@@ -58,4 +58,4 @@ class Histories(Censored):
         failed = times <= limit
         alive = sum_before_in_unit(failed, first) == 0
         outcomes = {"values": np.minimum(times, limit), "event": 1.0 * (failed & alive)}
-        return replace(rows, **outcomes, weights=1.0 * alive), source  # type: ignore[arg-type]
+        return replace(rows, **outcomes, weights=1.0 * alive), source

@@ -10,7 +10,8 @@ import numpy as np
 
 from gofreg.builtin.families.standard import Logistic, Normal, SmallestExtreme
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
-from gofreg.builtin.limits import BREAKS, KNOTS, TINY
+from gofreg.builtin.limits import BREAKS, KNOTS
+from gofreg.builtin.tolerances import TINY
 from gofreg.core import Array, Guess, Traced, choose, positive, real, whole_number
 from gofreg.errors import DataError, FormulaError, counted
 

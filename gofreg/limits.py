@@ -24,7 +24,7 @@ CHECKED_ENTRIES = 30_000_000
 REPLICATES = 1_000_000
 LIFE_TABLE_RATES = 10_000_000
 SIMULATED_ROWS = 20_000_000
-LARGEST_COUNT = 10**12
+LARGEST_COUNT = 10**9  # Its log-probability is a difference that is still good to five decimals.
 SUMMED_COUNTS = 2**20
 FILE_BYTES = 2 * 1024**3
 

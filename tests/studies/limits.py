@@ -69,7 +69,7 @@ def life_table():
 
 
 def counts():
-    """A test of 1,000 negative binomial counts of up to 1,000,000,000,000"""
+    """A test of 1,000 negative binomial counts of up to 1,000,000,000"""
     y = RNG.poisson(RNG.gamma(5, limits.LARGEST_COUNT / 30, 1000))
     return gofreg.test("y ~ negative_binomial()", {"y": np.minimum(y, limits.LARGEST_COUNT)}).pvalue
 

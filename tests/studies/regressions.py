@@ -149,10 +149,9 @@ class Verdict:
         try:
             report = gofreg.compare(formula, data, models=self.family, seed=seed)
         except gofreg.GofregError:
-            return np.nan, 0, sample.events[0]
+            return np.nan, np.nan, sample.events[0]
         (model,) = report._inner.sections[0].candidates  # The table would add its medians' time.
-        drawn = any(model.results[name].n_boot for name in model.results.keys() - {"smooth"})
-        return model.pvalue, drawn, sample.events[0]
+        return model.pvalue, np.nan, sample.events[0]  # It doesn't keep what its checks drew.
 
 
 @dataclass(frozen=True)

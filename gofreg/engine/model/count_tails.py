@@ -16,6 +16,9 @@ _FIRST_WIDTH, _TERMS_AT_ONCE = 32, 2**20
 _THICK = 1e-4
 # The logarithm of the share of a tail below which its last term shows that it has been summed.
 _SUMMED = -32.0
+_FARTHEST = (
+    1000 * LARGEST_COUNT
+)  # A quantile or a draw may lie well beyond any count that was seen.
 
 
 def summed_log_survival(log_chance: LogChance, k: Array, params: Mapping[str, Array]) -> Array:
@@ -69,7 +72,7 @@ def least_count(
     shape, level = level.shape, level.ravel()
     low, high = np.full(level.size, -1.0), np.where(np.isnan(level), np.nan, np.inf)
     before, after = np.zeros(level.size), np.full(level.size, np.inf)
-    k = np.clip(np.round(np.nan_to_num(near + np.zeros(shape), posinf=0)), 0, LARGEST_COUNT).ravel()
+    k = np.clip(np.round(np.nan_to_num(near + np.zeros(shape), posinf=0)), 0, _FARTHEST).ravel()
     active, step = np.flatnonzero(~np.isnan(level)), 1.0
     while active.size:
         value = rising(k[active], active)
@@ -77,7 +80,7 @@ def least_count(
         for end, held, moved in ((high, after, reached), (low, before, ~reached)):
             end[active[moved]], held[active[moved]] = k[active[moved]], value[moved]
         high[active[np.isnan(value)]] = np.nan
-        active = active[(high[active] - low[active] > 1) & (low[active] < LARGEST_COUNT)]
+        active = active[(high[active] - low[active] > 1) & (low[active] < _FARTHEST)]
         a, b = low[active], high[active]
         downward = np.maximum(np.floor((a + b) / 2), np.where(a < 0, b - step, 0))
         k[active], step = np.where(b == np.inf, a + step, downward), 2 * step

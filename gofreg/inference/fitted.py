@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Estimate, Sample
+from gofreg.engine.fitting.corners import blunted
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.sandwich import effective_size, sandwich
 from gofreg.engine.model.life_table import Background
@@ -128,9 +129,14 @@ class Fitted:
         return self.coefficients.natural(self.coefficients.working)
 
     @cached_property
+    def tested(self) -> Estimate:
+        """The estimate that tests and checks take, which differs only if it has a corner."""
+        return blunted(self.estimate)
+
+    @cached_property
     def rounding(self) -> Rounding | None:
         """Any rounding that the times show and the formula doesn't declare."""
-        return Rounding.of(self.estimate)
+        return Rounding.of(self.tested)
 
     def intervals(self, confidence: Confidence) -> pd.DataFrame:
         return self.coefficients.intervals(confidence.settled(self.estimate))

@@ -14,6 +14,7 @@ from gofreg.builtin.statistics import LikelihoodRatio
 from gofreg.core import Estimate, Extension, Outcome, Statistic
 from gofreg.engine.departures import in_time
 from gofreg.engine.extension.design_effect import DesignEffect
+from gofreg.engine.fitting.corners import blunted
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.errors import DataError, GofregError
 from gofreg.inference import cell_table
@@ -75,7 +76,7 @@ class Tested:
         return tested
 
     def __init__(self, fit: Fitted, procedure: Procedure, options: PValueOptions) -> None:
-        estimate, test = fit.estimate, procedure.statistic
+        estimate, test = fit.tested, procedure.statistic
         procedure = replace(procedure, model=estimate.model)
         options.require_replicates(estimate.sample)
         with np.errstate(all="ignore"):
@@ -187,7 +188,7 @@ class Tested:
     @cached_property
     def ratio(self) -> Ratio | None:
         """The likelihood ratio against smooth departures, by which any test's misfit is sized."""
-        estimate = self.fit.estimate
+        estimate = self.fit.tested
         own = self.method.startswith(f"{LikelihoodRatio.name}(") and not self.rounding
         if own and self.df and not estimate.sample.robust:
             return Ratio.of(estimate, self.statistic, self.df, DesignEffect())
@@ -198,7 +199,7 @@ class Tested:
                 estimate = next(iter(self.fit.rounding.fits.values()))
             elif estimate.efficiency != "full":
                 estimate = maximum_likelihood(estimate.model, estimate.sample)
-            gain = LikelihoodRatio().gain(Extension(estimate))[1]
+            gain = LikelihoodRatio().gain(Extension(blunted(estimate)))[1]
             return Ratio.of(estimate, float(gain.statistic[0]), float(gain.df[0]), gain.design)
         return None
 
@@ -208,7 +209,7 @@ class Tested:
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        return cell_table.cell_table(self.fit.problem, self.fit.estimate, self._counts)
+        return cell_table.cell_table(self.fit.problem, self.fit.tested, self._counts)
 
     @cached_property
     def lambdas(self) -> Array | None:

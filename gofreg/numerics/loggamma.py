@@ -5,6 +5,7 @@ through 0 (Prentice, 1974). In (q, w) the functions are smooth and free of cance
 every shape, so the gamma and the generalized gamma both rest on them.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -34,6 +35,7 @@ _NEARLY_ALL = 1e-5
 
 #: Below this |q|, an expansion about the normal is more accurate than scipy's functions.
 NEARLY_NORMAL = 0.02
+_BEFORE_ALL = 300  # Past this q w, the square of the density's slope overflows.
 _FIRST_TERM_ALONE = 1e-17  # Below this x, the series is 1 to the last digit.
 
 
@@ -61,10 +63,12 @@ def hazards(q: Traced, w: Traced) -> tuple[Traced, Traced]:
         if isbox(q) or isbox(w):
             density = _log_density(shape, at)
             tail = _cumulative_hazard(shape, at, density, isbox(q))
-            log_hazard, cumulative = (
-                _Jet(*map(np.add, density, tail)).traced(q, w),
-                tail.traced(q, w),
-            )
+            hazard = _Jet(*map(np.add, density, tail))
+            if (early := (shape < 0) & (shape * at > _BEFORE_ALL)).any():
+                # Nobody fails this early, but a row that is censored here mustn't spoil the slopes.
+                hazard = _Jet(np.where(early, -np.inf, hazard.value), *_zeroed(hazard[1:], early))
+                tail = _Jet(*_zeroed(tail, early))
+            log_hazard, cumulative = hazard.traced(q, w), tail.traced(q, w)
         else:
             cumulative = -log_survival(shape, at)
             log_hazard = cumulative - _stirling_error(shape)[0] - at * at * remainder(shape * at)
@@ -74,6 +78,10 @@ def hazards(q: Traced, w: Traced) -> tuple[Traced, Traced]:
             decay = out * exp_remainder(q * out)
             log_hazard = anp.where(far, anp.log(decay + anp.exp(q * out) / decay), log_hazard)
         return log_hazard, cumulative
+
+
+def _zeroed(parts: Sequence[Array], where: Array) -> list[Array]:
+    return [np.where(where, 0.0, part) for part in parts]
 
 
 def _stirling_error(q: Array) -> list[Array]:

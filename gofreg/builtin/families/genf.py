@@ -78,6 +78,9 @@ class GeneralizedF(Throughout):
     def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
         return GeneralizedGamma().rivals(t, event, **params)
 
+    def blunted(self, events: Array, /, **params: Array) -> Guess | None:
+        return GeneralizedGamma().blunted(events, **params)
+
     def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
         return GeneralizedGamma().cautions_at(t, event, weights, **params)
 

@@ -20,6 +20,7 @@ from gofreg.special import (
 
 # With a larger Q, the density turns within a thousandth of its spread, which is between two rows.
 _CORNER = 30
+_BLUNT = 5  # Tests need no smaller Q than this, however few the events.
 _SHORT_RISE = 1e-5  # A smaller rise loses more digits by subtraction than by the midpoint rule.
 
 
@@ -151,6 +152,15 @@ class GeneralizedGamma(_LogGamma):
         end = last + before * np.log(event.shape[-1] / count)
         mean = np.hstack([after, before])
         return {"mu": np.hstack([first, end]), "sigma": mean / np.abs(q), "Q": q}
+
+    def blunted(self, events: Array, /, **params: Array) -> Guess | None:
+        # The density turns over 1 / d**2 of its spread, and the events lie about 1 / events apart.
+        sharpness = (params["Q"] ** 2 + 2 * params.get("P", 0)) / np.maximum(events, _BLUNT**2)
+        if not np.any(sharp := sharpness > 2):
+            return None
+        factor = np.where(sharp, np.sqrt(sharpness), 1)
+        moved = {"sigma": params["sigma"] * factor, "Q": params["Q"] / factor}
+        return moved | ({"P": params["P"] / factor**2} if "P" in params else {})
 
     def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
         # The generalized F shares this, and its density turns over a width of 1 / d.

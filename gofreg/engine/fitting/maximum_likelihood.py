@@ -146,16 +146,6 @@ def _thinned_fit(model: Model, sample: Sample) -> Optimum | None:
     return rough if rough.found[0] else None
 
 
-def start_near(model: Model, optimum: Optimum, sample: Sample) -> Array:
-    """Where to start on samples like one that had this optimum: there, unless its spread vanished.
-
-    The density then has a corner, which would hold each search on the wrong rows.
-    """
-    spread = [name == getattr(model.family, "dispersion", None) for name in model.names]
-    cornered = optimum.runaway[:, spread].any(axis=1).all()
-    return rough_fit(model, sample) if cornered else optimum.point
-
-
 def rough_fit(model: Model, sample: Sample) -> Array:
     """Return a point near each sample's maximum, or at least on the way to it."""
     if not model.size:

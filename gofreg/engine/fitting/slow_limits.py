@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from gofreg.engine.fitting.ascent import climb
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.improper_maxima import STALLED, flaws
 from gofreg.engine.fitting.likelihood import Likelihood
@@ -46,7 +47,18 @@ def levelled(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
         if any(holds[0] for holds in flaws(model, sample, limit.point, STALLED).values()):
             break
         return replace(limit, runaway=np.where(limit.runaway, limit.runaway, optimum.runaway))
-    return optimum
+    return optimum if optimum.found[0] else _top_passed(likelihood, optimum)
+
+
+def _top_passed(likelihood: Likelihood, end: Optimum) -> Optimum:
+    """A search that began on the level may lie beyond a slight top, which a rung back shows."""
+    for held in loosest(likelihood.model, end, at_top=False):
+        for sign in (-1, 1) if likelihood.model.unitless[held] else (-1,):
+            if _gain(end, back := _rung(likelihood, held, end, sign)) > _REACHED:
+                top = climb(likelihood.model, likelihood.sample, back.point[:, None])
+                if top.found[0]:
+                    return top
+    return end
 
 
 def stopped_short(estimate: Estimate) -> bool:

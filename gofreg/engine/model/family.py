@@ -67,6 +67,14 @@ class BaseFamily(Plugin):
         """Where several sets of values give the same distribution, return the one to report."""
         return None
 
+    def blunted(self, events: Array, /, **params: Array) -> Guess | None:
+        """Where the density has a corner too sharp for so many events, values at which to test.
+
+        The first is held and the others are estimated again. Without such a corner, a sample
+        keeps its values.
+        """
+        return None
+
     def flaws_at(self, t: Array, event: Array, /, **params: Array) -> Mapping[str, Array]:
         """Return the reasons why a maximum may be no proper one, each with where it holds."""
         return {}

@@ -100,7 +100,7 @@ def _checked(fit: Fitted, options: PValueOptions) -> Evidence | str:
     """The checks of the covariates, or the reason why they couldn't be run."""
     checks = [Nonlinear(), TimeVarying(), Spread(), Interaction(), Dependence(), Trend()]
     try:
-        return weigh(fit.problem, fit.estimate, checks, options, rounding=fit.rounding)
+        return weigh(fit.problem, fit.tested, checks, options, rounding=fit.rounding)
     except Exception as error:
         return reason(error)
 

@@ -15,7 +15,8 @@ from gofreg.core.checks import Check, Covariate, Departure, Regression
 from gofreg.engine.extension.extension import Extension
 from gofreg.engine.extension.functions import Functions
 from gofreg.engine.extension.steps import STEPS
-from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood, start_near
+from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import PluginError
 from gofreg.numerics import Array
@@ -56,6 +57,7 @@ class Plan:
 
     def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
         """Test every departure. If not `thorough`, only the least p-value need be accurate."""
+        estimate = blunted(estimate) if self.refits else estimate
         extension = Extension(estimate, self.effect if self.omitted else None, self.refits)
         pairs = [(self.covariates[i], self.covariates[j]) for i, j in self.pairs]
         regression = Regression(
@@ -95,8 +97,7 @@ class Plan:
         with np.errstate(all="ignore"):
             sample, source = scheme_of(estimate.sample).draw(estimate, count, rng)
             if self.refits:
-                start = start_near(estimate.model, estimate.optimum, sample)
-                fits = maximum_likelihood(estimate.model, sample, start)
+                fits = maximum_likelihood(estimate.model, sample, estimate.theta)
             else:
                 fits = Estimate(estimate.model, sample, estimate.optimum.take(np.zeros(count, int)))
             if (found := np.flatnonzero(fits.optimum.found & (sample.events > 0))).size:

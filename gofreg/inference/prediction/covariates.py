@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gofreg.engine.model.model import HAZARD, TIME, Design
@@ -15,7 +14,6 @@ from gofreg.inputs.formula.newdata import design_for
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.terms import Terms
 from gofreg.numerics import Array
-from gofreg.numerics.tolerances import ROUNDING
 
 # A contrast has a row for each level, and a column of numbers with more is no set of arms.
 _MOST_LEVELS = 50
@@ -99,19 +97,9 @@ def with_first(found: list[Any], reference: Any) -> list[Any]:
 
 def _uncoded(problem: Problem, name: str, found: list[Any]) -> Any:
     """The level that has no coefficient of its own, or None if the contrasts leave none."""
-    alias, scaling = problem.formula.aliases.alias(name), problem.scaling
-    codes = pd.Categorical(problem.observations.frame[alias], found).codes
-    coded = np.zeros(len(found), dtype=bool)
-    for target, encoder in problem.encoders.items():
-        for term, places in encoder.spec.term_indices.items():
-            if term.degree and any(
-                alias in encoder.terms.factors[f.expr].columns for f in term.factors
-            ):
-                for j in np.array(places, dtype=int) - 1:
-                    zero = -scaling.centres[target][j] / scaling.spreads[target][j]
-                    moved = np.abs(problem.sample.design[target][:, j] - zero)
-                    coded[codes[moved > ROUNDING * (1 + abs(zero))]] = True
-    return None if coded.all() or not coded.any() else found[int(coded.argmin())]
+    alias = problem.formula.aliases.alias(name)
+    coded = {level for e in problem.encoders.values() for level in e.coded.get(alias, ())}
+    return next((level for level in found if coded and level not in coded), None)
 
 
 def design_at(problem: Problem, name: str, level: Any) -> Design:

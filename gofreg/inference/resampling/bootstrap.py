@@ -9,7 +9,7 @@ import numpy as np
 from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Outcome, Sample
-from gofreg.engine.fitting.maximum_likelihood import start_near
+from gofreg.engine.fitting.corners import blunted
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError
@@ -17,7 +17,6 @@ from gofreg.inference.procedure import Procedure, needs_bootstrap
 from gofreg.inference.resampling.batches import replicate
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.numerics import Array
-from gofreg.numerics.newton import Optimum
 from gofreg.numerics.tolerances import ROUNDING
 
 _KEPT_ROWS = 2_000_000
@@ -94,14 +93,14 @@ class Refits:
     """The task that simulates from a fit, and each time refits and tests.
 
     `record` turns what was drawn into what would have been written down, and the searches then
-    start from the data's own `optimum`. `kept` holds the batches that another statistic has had
+    `start` from the data's own estimate. `kept` holds the batches that another statistic has had
     refitted, under `label`.
     """
 
     procedure: Procedure
     estimate: Estimate
     record: Callable[[Sample], Sample] | None = None
-    optimum: Optimum | None = None
+    start: Array | None = None
     kept: dict[Any, Any] | None = None
     label: str = ""
 
@@ -124,15 +123,14 @@ class Refits:
         )
         with np.errstate(all="ignore"):
             if key not in kept:
-                sample = scheme_of(self.estimate.sample).replicates(self.estimate, count, rng)
+                truth = blunted(self.estimate)
+                sample = scheme_of(truth.sample).replicates(truth, count, rng)
                 sample = self.record(sample) if self.record else sample
                 if self.procedure.model.family.settles_each_replicate:
                     return np.array(
                         [self._alone(sample.take(slice(i, i + 1))) for i in range(count)]
                     )
-                start = start_near(
-                    self.estimate.model, self.optimum or self.estimate.optimum, sample
-                )
+                start = truth.theta if self.start is None else self.start
                 kept[key] = self.procedure.fit_each(sample, start)
             return self.procedure.statistics(count, *kept[key])
 

@@ -12,8 +12,9 @@ import numpy as np
 from gofreg.builtin import calibration
 from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Outcome, Sample
+from gofreg.engine.fitting.corners import blunted
 from gofreg.engine.fitting.likelihood import log_likelihood
-from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood, start_near
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.schemes.recorded_intervals import (
     DIRECTIONS,
     multiples,
@@ -183,8 +184,7 @@ class Rounding:
         batch = replace(Sample.stacked(list(samples.values())), simulated=True)
         with np.errstate(all="ignore"):
             if self.refits:
-                start = start_near(estimate.model, estimate.optimum, batch)
-                fits = maximum_likelihood(estimate.model, batch, start)
+                fits = blunted(maximum_likelihood(estimate.model, batch, estimate.theta))
             else:
                 given = estimate.optimum.take(np.zeros(len(batch), dtype=int))
                 fits = replace(estimate, sample=batch, optimum=given)
@@ -212,7 +212,7 @@ def allowing_for(
         moved = sample.lower is None and sample.unit is None and np.any(middles != sample.values)
         truth = replace(truth, sample=replace(sample, values=middles)) if moved else truth
         record = partial(grid.record, direction, bool(moved), isinstance(procedure.estimator, MLE))
-        refits = Refits(procedure, truth, record, estimate.optimum, label=direction)
+        refits = Refits(procedure, truth, record, estimate.theta, label=direction)
         found.append(refits.test(statistic, options))
         if options.aside or found[-1].pvalue > options.level:
             break

@@ -42,6 +42,8 @@ class Encoder:
     levels: dict[str, pd.Index]
     names: list[str] = field(default_factory=list)
     memory: Memory = field(default_factory=dict)
+    #: For each column of categories, the levels that aren't a reference.
+    coded: dict[str, list[Any]] = field(default_factory=dict)
 
     @classmethod
     def learn(
@@ -73,7 +75,20 @@ class Encoder:
             spec = (matrix := encoder.materialize(values, frame)).model_spec
         names = [restored(name, terms.factors, aliases) for name in spec.column_names[1:]]
         encoder = replace(encoder, spec=spec, names=names)
-        return encoder, encoder.checked(matrix, values, frame)
+        design = encoder.checked(matrix, values, frame)
+        coded = {alias: encoder.with_coefficients(alias, frame[alias], design) for alias in levels}
+        return replace(encoder, coded=coded), design
+
+    def with_coefficients(self, alias: str, column: pd.Series, design: Array) -> list[Any]:
+        """The levels in some row of which a term of this column isn't 0."""
+        moved = np.zeros(len(design), dtype=bool)
+        for term, places in self.spec.term_indices.items():
+            if term.degree and any(
+                alias in self.terms.factors[f.expr].columns for f in term.factors
+            ):
+                for place in places:
+                    moved |= np.abs(design[:, place - 1]) > ROUNDING
+        return column[moved].unique().tolist()
 
     @property
     def width(self) -> int:

@@ -164,6 +164,11 @@ class Tested:
     ) -> list[str]:
         sample, by_limit = self.fit.estimate.sample, self.n_boot is None
         found = limit_warnings(sample, outcome, doubtful) if by_limit else []
+        if by_limit and doubtful and options.in_report and sample.has_replicates:
+            found = [
+                f"the p-value of {test.name} is shaky, but a bootstrap is unlikely to change the "
+                'verdict; pvalue="bootstrap" runs one'
+            ]
         found += lump_warnings(sample, outcome, self.pvalue)
         index = self.fit.problem.observations.frame.index
         found += stray_warnings(self.fit.estimate, index, self.pvalue)

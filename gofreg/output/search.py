@@ -36,7 +36,9 @@ class SearchPresentation(Presentation):
 
     def printout(self) -> Printout:
         found = self.found
-        facts = facts_of(found.fit) | {"result": f"p = {number(found.pvalue, 2)}, which is no test"}
+        facts = facts_of(found.fit) | {
+            "result": f"p = {number(found.pvalue, 2)}, flattered by the search"
+        }
         facts |= {
             "misfit": f"{found.misfit}, with a 90% interval",
             "seed": str(found.options["seed"]),

@@ -39,7 +39,7 @@ class Weighted:
             mend = f'try models="{next_set}"' if next_set else "try other models or terms"
             raise DataError(
                 f"there is no model to average{f' for {where}' * bool(where)}, since each {why}; "
-                f"{mend}, or take one from report.fits"
+                f"take the model that a search finds, report.search.fit, or {mend}"
             )
         return cls(fits, softmax([-fit.aic / 2 for fit in fits.values()]), reasons)
 

@@ -51,8 +51,7 @@ def answers(path: Sequence[Fitted]) -> pd.DataFrame:
                     fit.had_all(name, x).thinned().at("survival", [time]).item()
                     for x in (level, reference)
                 )
-                row[f"{name} {strata.spelled(level)} less {strata.spelled(reference)}"] = (
-                    one - other
-                )
+                pair = f"{name} {strata.spelled(level)} less {strata.spelled(reference)}"
+                row[f"{survival}: {pair}"] = one - other
         rows.append(row)
     return pd.DataFrame(rows).rename_axis("step")

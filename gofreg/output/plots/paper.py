@@ -17,7 +17,7 @@ from gofreg.output.plots.groups import Group
 from gofreg.output.plots.scene import Scene
 
 _EDGE = 1e-12  # Probabilities stay this far from 0 and 1, whose heights are infinite.
-_BAND_EDGE = 1e-6  # Bounds are drawn no closer to 0 and 1, where they would only stretch the page.
+_BAND_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -98,12 +98,14 @@ def probability(scene: Scene, ax: Any) -> Any:
         max(60, (100 + points[1].max(initial=0)) / 2),
     )
     t = _times(scene, points[0], logarithmic)
+    ax.set(xscale="log" if logarithmic else "linear", xlim=(t[0], t[-1]))
+    shares = paper.cdf(np.linspace(paper.height(low), paper.height(high), _BAND_POINTS))
     for group, average, look in scene.curves():
         ax.plot(t, _inside(100 * (1 - group.survival(average, t))), **look)
         if len(scene.models) == 1 and group.window[1] is None:
-            _bounds(ax, scene, group, average, t, look["color"])
+            _bounds(ax, scene, group, average, shares, look["color"])
     ax.set_yscale("function", functions=(paper.height, paper.percent))
-    ax.set(xscale="log" if logarithmic else "linear", xlim=(t[0], t[-1]), ylim=(low, high))
+    ax.set_ylim(low, high)
     if logarithmic:
         style.plain_log_ticks(ax.xaxis, t[0], t[-1])
     ticks = _ticks(paper, low, high, 7 if scene.focus else 16)
@@ -131,19 +133,17 @@ def _times(scene: Scene, seen: Array, logarithmic: bool) -> Array:
     return np.geomspace(first / 1.5, ends.max() * 1.5, 121)
 
 
-def _bounds(ax: Any, scene: Scene, group: Group, average: Average, t: Array, colour: str) -> None:
-    given, failed = group.window[0], 1 - group.survival(average, t)
-    t = t[(failed > _BAND_EDGE) & (failed < 1 - _BAND_EDGE)]
-    if len(t) > 1:
-        t = t[np.unique(np.linspace(0, len(t) - 1, 20).astype(int))]
-        confidence = scene.confidence.settled(average.estimate)
-        ends = 100 * (1 - bounded(average, Quantity("survival", t, given), confidence)[:, 0])
-        # A lower bound on life is one on survival. The open side is filled up to the line alone.
-        lower, upper = (
-            ends[0] if side == scene.confidence.side else end
-            for side, end in zip(("upper", "lower"), ends[1:], strict=True)
-        )
-        ax.fill_between(t, upper, lower, color=colour, alpha=0.13, linewidth=0)
+def _bounds(ax: Any, scene: Scene, group: Group, average: Average, p: Array, colour: str) -> None:
+    """Shade the bounds on the life at each share failed, which are those of the B lives."""
+    confidence = scene.confidence.settled(average.estimate)
+    ends = bounded(average, Quantity("quantile", p, group.window[0]), confidence)[:, 0]
+    ends = np.clip(ends, *ax.get_xlim())
+    # The open side of a one-sided bound is filled up to the line alone.
+    lower, upper = (
+        ends[0] if side == scene.confidence.side else end
+        for side, end in zip(("upper", "lower"), ends[1:], strict=True)
+    )
+    ax.fill_betweenx(100 * p, lower, upper, color=colour, alpha=0.13, linewidth=0)
 
 
 def _inside(percent: Array) -> Array:

@@ -92,7 +92,7 @@ def rivals(section: Section) -> list[str]:
         if c.fit.converged and abs(c.fit.aic - leader.fit.aic) < _CLOSE
     ]
     names = joined(close) if len(close) <= _NAMED_RIVALS else listed(close, _NAMED_RIVALS)
-    return [f"The data support {names} about as well."] if close else []
+    return [f"The data support {names} about as well as {leader.name}."] if close else []
 
 
 def rejections(section: Section) -> list[str]:

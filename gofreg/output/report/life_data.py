@@ -27,7 +27,8 @@ def parameters(section: Section, confidence: Confidence) -> list[str]:
         if found := _own(fit, confidence):
             values = [f"{x} {wording.bounded(ends, 'both')}" for x, ends in found.items()]
             wear = f" {_wear(found['shape'])}" if _is_weibull(fit) and "shape" in found else ""
-            said.append(f"{name} has {wording.joined(values)}.{wear}")
+            sides = ", with two-sided bounds" * (confidence.side != "both")
+            said.append(f"{name} has {wording.joined(values)}{sides}.{wear}")
     return said
 
 

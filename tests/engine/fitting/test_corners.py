@@ -52,7 +52,7 @@ def test_true_models_at_the_limit_have_ordinary_statistics(family):
         data = {"t": rng.random(60) * np.exp(0.3 * x[0]), "x": x[0], "z": x[1]}
         fit = gofreg.fit(f"Surv(t) ~ {family} + x + z", data)
         statistic = fit.test("likelihood_ratio", pvalue="asymptotic").statistic
-        table = fit.diagnose(checks=["shape"], pvalue="asymptotic").table
-        assert table["statistic"][0] == pytest.approx(statistic, abs=2)
+        table = fit.diagnose(pvalue="asymptotic").table.set_index("check")
+        assert table["statistic"]["shape"] == pytest.approx(statistic, abs=2)
         statistics.append(statistic)
-    assert sum(statistics) < 2 * stats.chi2(12).isf(0.001)
+    assert sum(statistics) < stats.chi2(12).isf(0.001)

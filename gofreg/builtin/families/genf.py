@@ -1,12 +1,9 @@
 """The generalized F distribution, in Prentice's form."""
 
-from collections.abc import Mapping
-
 import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from gofreg.builtin.calibration import LOOSE
 from gofreg.builtin.families.lifetimes import GeneralizedGamma
 from gofreg.builtin.families.standard import Normal
 from gofreg.builtin.families.transformed import Throughout, location_and_scale
@@ -83,9 +80,6 @@ class GeneralizedF(Throughout):
 
     def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
         return GeneralizedGamma().cautions_at(t, event, weights, **params)
-
-    def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
-        return errors["P"] > LOOSE
 
 
 def _steps(z: Array, q: Array, p: Array) -> list[Array]:

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from contextvars import copy_context
 from functools import cached_property, partial, wraps
 from typing import Any, NoReturn, ParamSpec
 
@@ -21,6 +22,7 @@ from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.resampling.batches import resolve_seed
+from gofreg.inference.resampling.options import VERDICTS_TOGETHER
 from gofreg.inputs.files.files import origin
 from gofreg.inputs.formula.causes import Cause, SeveralCauses, left_out
 from gofreg.inputs.formula.operators import in_days
@@ -482,10 +484,12 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
         table, options = several.table(data), _seeded(analyse, options)
         causes, doubts = several.causes(table, options.get("weights"))
         call: Any = analyse
+        context = copy_context()
+        context.run(VERDICTS_TOGETHER.set, len(causes))
         outcomes = {
             cause.value: _for_cause(
                 cause.value,
-                partial(call, cause.formula, table, **options),
+                partial(context.run, call, cause.formula, table, **options),
                 _mend(several, cause, causes),
             )
             for cause in causes

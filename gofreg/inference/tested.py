@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.builtin.calibration import CLEAR_REJECTION
+from gofreg.builtin.calibration import CLEAR_REJECTION, NEAR_VERDICT
 from gofreg.builtin.cell_rules import Fixed
 from gofreg.builtin.statistics import LikelihoodRatio
 from gofreg.core import Estimate, Extension, Outcome, Statistic
@@ -125,6 +125,8 @@ class Tested:
                 self.ratio = Ratio.of(estimate, float(value), float(count), DesignEffect())
             self.statistic, self.df = float(found.statistic[0]), int(np.max(found.df or 0))
         elif rounding:
+            if options.in_report and options.in_verdict(limit) >= NEAR_VERDICT:
+                options = replace(options, aside=True)  # Rounding only makes that p too small.
             drawn = allowing_for(rounding, procedure, self.statistic, options)
         elif _is_resampled(estimate, outcome, limit, options):
             drawn = Refits(procedure, estimate).test(self.statistic, options)

@@ -32,6 +32,8 @@ class Candidate:
     fault: str | None = None
     #: The likelihood ratios of those checks. One that was saved without them has None.
     ratios: list[tuple[float, ...]] | None = None
+    #: Whether another seed might well give the other verdict.
+    unsettled: bool = False
 
     @classmethod
     def judged(cls, name: str, fit: Fitted, verdict: Verdict, default: bool) -> "Candidate":
@@ -39,7 +41,7 @@ class Candidate:
         weighed = [label for label in results if share[label]]
         deciding = sorted(weighed, key=lambda label: results[label].pvalue / share[label])[:1]
         floor = not verdict.fault and any(is_floor(results[label]) for label in deciding)
-        checked = verdict.fault, [tuple(ratio) for ratio in verdict.ratios]
+        checked = verdict.fault, [tuple(ratio) for ratio in verdict.ratios], verdict.unsettled
         return cls(name, fit, None, results, verdict.untested, verdict.pvalue, floor, *checked)
 
     @classmethod
@@ -75,6 +77,11 @@ class Candidate:
             *(w for result in self.results.values() for w in result.warnings),
         ]
         found += [f"{label} could not be run: {error}" for label, error in self.untested.items()]
+        if self.unsettled:
+            found.append(
+                "the verdict lies within the Monte Carlo error of a short bootstrap; "
+                'pvalue="bootstrap" runs a full one'
+            )
         shared = [rounding_note(**r.rounding) for r in self.results.values() if r.rounding]
         shared += self.fit.problem.observations.warnings
         return [w for w in dict.fromkeys(found) if w not in shared]

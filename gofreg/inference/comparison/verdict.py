@@ -20,6 +20,7 @@ from gofreg.inference.tested import Tested
 # The likelihood ratio had most power in the calibration study, and nrr catches a misfit too sharp
 # for it. The smooth test looks where the likelihood ratio does, so it would only thin the level.
 _DEFAULT_SHARES = {"likelihood_ratio": 0.9, "nrr": 0.1, "smooth": 0.0}
+_SETTLED = 0.01  # A model with a smaller p-value was rejected by some test beyond doubt.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Verdict:
     fault: str | None = None
     #: The likelihood ratios of those checks.
     ratios: Sequence[Ratio] = ()
+    #: Whether another seed might well give the other verdict.
+    unsettled: bool = False
 
 
 def shares(labels: Collection[str], default: bool) -> dict[str, float]:
@@ -59,41 +62,49 @@ def judge(
     pooled_share = SHAPE_SHARE if model.columns or sample.unit is not None else 1.0
     if default:
         tests = {label: tests[label] for label in default_statistics(model, sample)}
-    options, rest = replace(options, refits={}), 1 - pooled_share
-    evidence, rejected = None, False
+    options, rest = replace(options, refits={}, named=not default), 1 - pooled_share
+    evidence, rejected, unsettled = None, False, False
     for label, part in sorted(shares(tests, default).items(), key=lambda pair: -pair[1]):
         share = part * pooled_share
         own = replace(options, share=share, aside=default and (rejected or not share))
         try:
-            results[label] = Tested.of(fit, tests[label], cells, own)
+            result = results[label] = Tested.of(fit, tests[label], cells, own)
         except FormulaError:
             raise  # a mistake in the options, which is the same for every model
         except Exception as error:
             untested[label] = reason(error)
             continue
-        rejected = rejected or _rejects(results[label].pvalue, share)
+        rejected = rejected or _rejects(result.pvalue, share)
+        unsettled |= bool(result.n_boot and own.is_unsettled(result.pvalue, result.n_boot))
         if rest and evidence is None:
-            evidence = _checked(fit, replace(options, share=rest, aside=rejected))
-            rejected |= isinstance(evidence, Evidence) and _rejects(evidence.pvalue, rest)
+            own = replace(options, share=rest, aside=rejected)
+            if isinstance(evidence := _checked(fit, own), Evidence):
+                rejected |= _rejects(evidence.pvalue, rest)
+                drawn = evidence.drawn
+                unsettled |= bool(drawn and own.is_unsettled(drawn.pvalue, drawn.drawn))
     results, untested = _in_order(results, tests), _in_order(untested, tests)
     if not results:
         return Verdict(results, untested)
     pvalues = np.array([result.pvalue for result in results.values()])
     pooled = float(adjusted(pvalues, np.array([*shares(results, default).values()])).min())
-    pooled = float(pvalues[0]) if len(results) == 1 else pooled
-    if evidence is None:
-        return Verdict(results, untested, pooled)
+    found = Verdict(results, untested, float(pvalues[0]) if len(results) == 1 else pooled)
+    found = found if evidence is None else _with_checks(found, evidence)
+    return replace(found, unsettled=unsettled and found.pvalue > _SETTLED)
+
+
+def _with_checks(tests: Verdict, evidence: Evidence | str) -> Verdict:
+    """Join the verdict of the tests with that of the covariates' checks."""
     if isinstance(evidence, str):
-        return Verdict(results, untested | {"the checks of covariates": evidence}, pooled)
+        return replace(tests, untested=tests.untested | {"the checks of covariates": evidence})
     if evidence.skipped:
-        untested["some checks of covariates"] = "; ".join(evidence.skipped)
+        skipped = {"some checks of covariates": "; ".join(evidence.skipped)}
+        tests = replace(tests, untested=tests.untested | skipped)
     if not evidence.order:
-        return Verdict(results, untested, pooled)
-    if not evidence.confirmed:
-        return Verdict(results, untested, pooled, None, evidence.ratios)
-    both = adjusted(np.array([pooled, evidence.pvalue]), np.array([pooled_share, rest]))
+        return tests
+    pvalues = np.array([tests.pvalue, evidence.pvalue if evidence.confirmed else 1.0])
+    both = adjusted(pvalues, np.array([SHAPE_SHARE, 1 - SHAPE_SHARE]))
     fault = in_words(evidence, evidence.order[0]) if both[1] <= LEVEL else None
-    return Verdict(results, untested, float(both.min()), fault, evidence.ratios)
+    return replace(tests, pvalue=float(both.min()), fault=fault, ratios=evidence.ratios)
 
 
 def _checked(fit: Fitted, options: PValueOptions) -> Evidence | str:

@@ -98,7 +98,7 @@ def with_first(found: list[Any], reference: Any) -> list[Any]:
 def _uncoded(problem: Problem, name: str, found: list[Any]) -> Any:
     """The level that has no coefficient of its own, or None if the contrasts leave none."""
     alias = problem.formula.aliases.alias(name)
-    coded = {level for e in problem.encoders.values() for level in e.coded.get(alias, ())}
+    coded = next((set(x) for e in problem.encoders.values() if (x := e.coded.get(alias))), None)
     return next((level for level in found if coded and level not in coded), None)
 
 

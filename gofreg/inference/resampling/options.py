@@ -1,6 +1,7 @@
 """How a p-value is to be found, and how many replicates "auto" spends on it."""
 
 import math
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,12 +14,14 @@ from gofreg.numerics.tolerances import ROUNDING
 
 #: The level at which printouts and reports put a p-value into words.
 LEVEL = 0.05
-_LEADING = 0.25  # A test with this share of a verdict's level can decide it in a close case.
+#: The number of causes whose verdicts will be joined, so that each p must be able to fall further.
+VERDICTS_TOGETHER = ContextVar("verdicts_together", default=1)
 _MOST_ROWS = 3_000_000  # in all the replicates of one bootstrap
 _USUAL = 100  # A bootstrap has this many samples or a multiple, counting the data.
 _FEWEST, _MOST_ASIDE = 20, 200  # The like for a test that can't change a report's verdict.
-_FEWEST_TO_LEAD = 70  # With fewer, chance would often decide the verdict.
+_FEWEST_TO_DECIDE = 70  # With fewer, chance would often decide the verdict.
 _OVERHEAD = 40  # Besides its own rows, a replicate costs as much as this many.
+_NONE_AS_EXTREME = 1.5  # p times the number of samples is then 1, but for failed refits.
 _DECISIVE = 10  # With fewer replicates as extreme as the data, p would not be good to a third.
 _DECISIVE_IF_SLOW = 3  # With so many, it is good to a factor of two.
 
@@ -28,7 +31,8 @@ class PValueOptions:
     """The user's options and, in a report, the test's place there.
 
     `share` is its part of the level of the model's verdict. A test is `aside` if it can't
-    change that, because it has no share or another has rejected the model. `refits` keeps the
+    change that, because it has no share or another has rejected the model. One that the user has
+    `named` gets more replicates than the default ones. `refits` keeps the
     fitted replicates for the model's other tests. `batches` are the sizes of the first batches
     of a bootstrap that may stop early, which it does only after `extremes` as extreme as the data.
     """
@@ -40,6 +44,7 @@ class PValueOptions:
     share: float | None = None
     refits: dict[Any, Any] | None = None
     aside: bool = False
+    named: bool = False
     batches: tuple[int, ...] = (33, 66, 100)
     extremes: int = _DECISIVE
 
@@ -84,11 +89,17 @@ class PValueOptions:
         """Whether, in a report, this p-value from a rough limit rejects the model or nearly."""
         return self.in_verdict(pvalue) < NEAR_VERDICT
 
+    def is_unsettled(self, pvalue: float, replicates: int) -> bool:
+        """Whether a bootstrap that a report cut short lies within two errors of its level."""
+        error = math.sqrt(self.level * (1 - self.level) / replicates)
+        near = abs(pvalue - self.level) < 2 * error and pvalue * (replicates + 1) > _NONE_AS_EXTREME
+        return self.in_report and not self.aside and near and replicates < self.n_boot
+
     def budgeted(self, model: Model, rows: float) -> "PValueOptions":
         """Give "auto" fewer replicates where each has many rows, or in a report is slow to fit.
 
-        A test that leads a verdict gets a multiple of the number at which p can fall to its level,
-        so that none of the level is lost.
+        A test that can decide a verdict gets a multiple of the number at which p can fall to
+        its level, so that none of the level is lost.
         """
         if self.method != "auto":
             return self
@@ -97,9 +108,10 @@ class PValueOptions:
             return replace(self, n_boot=min(self.n_boot, max(samples, _USUAL) - 1))
         cost = (rows + _OVERHEAD) * ROW_COSTS[min(len(model.free), len(ROW_COSTS) - 1)]
         aside = min(_FEWEST * max(int(ROWS_ON_THE_SIDE / cost / _FEWEST), 1), _MOST_ASIDE)
-        affordable = 0 if self.aside else int(ROWS_IN_A_REPORT / cost * self.level)
-        leads = self.share >= _LEADING and not self.aside
-        multiple = max(affordable, leads * math.ceil(_FEWEST_TO_LEAD * self.level))
+        budget = _MOST_ROWS if self.named else ROWS_IN_A_REPORT
+        affordable = int(budget / cost * self.level)
+        least = max(math.ceil(_FEWEST_TO_DECIDE * self.level), VERDICTS_TOGETHER.get())
+        multiple = 0 if self.aside else max(affordable, least)
         samples = max(math.ceil(multiple / self.level - ROUNDING), aside)
         first = min(aside, 2 * _FEWEST)
         batches = first - 1, first, 2 * first, 4 * first

@@ -80,14 +80,15 @@ class Encoder:
         return replace(encoder, coded=coded), design
 
     def with_coefficients(self, alias: str, column: pd.Series, design: Array) -> list[Any]:
-        """The levels in some row of which a term of this column isn't 0."""
-        moved = np.zeros(len(design), dtype=bool)
-        for term, places in self.spec.term_indices.items():
-            if term.degree and any(
-                alias in self.terms.factors[f.expr].columns for f in term.factors
-            ):
-                for place in places:
-                    moved |= np.abs(design[:, place - 1]) > ROUNDING
+        """The levels in some row of which the column's plainest terms aren't 0."""
+        keys = [key for key, factor in self.terms.factors.items() if alias in factor.columns]
+        own = {
+            t: x for t, x in self.spec.term_indices.items() if any(key in str(t) for key in keys)
+        }
+        lowest, moved = min((t.degree for t in own), default=0), np.zeros(len(design), dtype=bool)
+        for place in (x for term, places in own.items() if term.degree == lowest for x in places):
+            if any(key in self.spec.column_names[place] for key in keys):
+                moved |= np.abs(design[:, place - 1]) > ROUNDING
         return column[moved].unique().tolist()
 
     @property

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import load
 
 import gofreg
+from gofreg.core.calls import parse_call
 from gofreg.inference.resampling.bootstrap import bootstrap
 from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inputs.formula.family import make_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::gofreg.errors.GofregWarning")
 
@@ -25,6 +29,39 @@ def test_stopping_early_gives_the_verdict_of_all_the_replicates(share):
         assert (found.pvalue <= options.level) == (in_full <= options.level)
         stopped += found.drawn < 999
     assert stopped
+
+
+@given(
+    rows=st.integers(5, 10**7),
+    share=st.floats(0.03, 1),
+    family=st.sampled_from(["exponential()", "weibull()", "gengamma()", "genf()"]),
+    named=st.booleans(),
+)
+def test_a_test_that_has_a_say_gets_enough_replicates_to_reject(rows, share, family, named):
+    options = PValueOptions("auto", 999, 0, 1, share, named=named)
+    count = options.budgeted(make_model(parse_call(family))[0], rows).n_boot
+    assert 69 <= count <= 999
+    assert 1 / (count + 1) <= options.level * (1 + 1e-9)
+
+
+def test_several_causes_get_enough_replicates_to_reject_together():
+    rng = np.random.default_rng(0)
+    data = {"t": rng.weibull(3, 600), "cause": rng.integers(6, size=600)}
+    formula, options = 'Surv(t, cause, type="mstate") ~ 1', {"search": False, "seed": 0}
+    found = gofreg.compare(
+        formula, data, models="exponential()", statistics="cramer_von_mises", n_boot=199, **options
+    )
+    assert found.pvalue < 0.05
+
+
+def test_a_verdict_within_the_error_of_its_bootstrap_says_so():
+    """The gamma's verdict is close once the rounding is allowed for, and the lognormal's isn't."""
+    options, formula = {"models": "gamma()", "search": False}, "Surv(T3, D3) ~ Z1 + Z4"
+    data = load("field/burn")
+    tables = [gofreg.compare(formula, data, seed=seed, **options).table for seed in range(3)]
+    assert any("Monte Carlo error" in table["warnings"][0] for table in tables)
+    clear = gofreg.compare(formula, data, seed=0, **options | {"models": "lognormal()"}).table
+    assert "Monte Carlo error" not in clear["warnings"][0]
 
 
 @pytest.fixture(scope="module")

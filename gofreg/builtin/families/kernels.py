@@ -22,6 +22,8 @@ _FAR_TAIL = 1e6  # Past this cumulative hazard, the asymptote has more digits th
 _NEAR_ONE = 1e-3
 # Past this, a kernel's constant is a difference that has lost half its digits.
 _LARGEST_OPTION = 1e8
+# The t distributions whose tail has a closed form, and the size below which that loses two digits.
+_ODD, _CANCELS = (3, 5, 7, 9), 1e-2
 
 
 class Symmetric(Standard):
@@ -77,13 +79,25 @@ class PearsonVII(Symmetric):
     def log_outside(self, z: Array) -> Array:
         df = 2 * self.q - 1
         with np.errstate(divide="ignore"):
-            value = np.array(np.log(2 * special.stdtr(df, -z * np.sqrt(df / self.r))))
+            value = np.array(np.log(_student_outside(df, np.asarray(z / np.sqrt(self.r)))))
         if (tiny := value < -600).any():
             value[tiny] = log_betainc(df / 2, 0.5, self.r / (self.r + np.asarray(z)[tiny] ** 2))
         return value
 
     def distance(self, outside: Array) -> Array:
         return _odds_root(self.q - 0.5, outside) * np.sqrt(self.r)
+
+
+def _student_outside(df: float, z: Array) -> Array:
+    """P(|T| > z sqrt(df)). A small odd df has a closed form, which is several times quicker."""
+    value = np.zeros(z.shape)
+    if df in _ODD:
+        angle, share = np.arctan2(1, z), 1 / (1 + z * z)
+        terms = np.cumprod([2 * k / (2 * k + 1) if k else 1 for k in range(int(df) // 2)])
+        value += 2 / np.pi * (angle - np.sin(2 * angle) / 2 * np.polyval(terms[::-1], share))
+    far = ~(value > _CANCELS)
+    value[far] = 2 * special.stdtr(df, -z[far] * np.sqrt(df))
+    return value
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ _MOST_ROWS = 3_000_000  # in all the replicates of one bootstrap
 _USUAL = 100  # A bootstrap has this many samples or a multiple, counting the data.
 _FEWEST, _MOST_ASIDE = 20, 200  # The like for a test that can't change a report's verdict.
 _FEWEST_TO_DECIDE = 70  # With fewer, chance would often decide the verdict.
+_SMALL = 400  # rows
 _OVERHEAD = 40  # Besides its own rows, a replicate costs as much as this many.
 _NONE_AS_EXTREME = 1.5  # p times the number of samples is then 1, but for failed refits.
 _DECISIVE = 10  # With fewer replicates as extreme as the data, p would not be good to a third.
@@ -113,7 +114,9 @@ class PValueOptions:
         least = max(math.ceil(_FEWEST_TO_DECIDE * self.level), VERDICTS_TOGETHER.get())
         multiple = 0 if self.aside else max(affordable, least)
         samples = max(math.ceil(multiple / self.level - ROUNDING), aside)
-        first = min(aside, 2 * _FEWEST)
+        # In a small sample a batch's fixed cost outweighs the replicates that it may waste.
+        few = not self.aside and rows < _SMALL
+        first = min(samples // 2 + 1, _USUAL) if few else min(aside, 2 * _FEWEST)
         batches = first - 1, first, 2 * first, 4 * first
         extremes = _DECISIVE_IF_SLOW if 2 * affordable < multiple else _DECISIVE
         count = min(self.n_boot, samples - 1)

@@ -39,7 +39,8 @@ def levelled(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     if not np.isfinite(optimum.value[0]) or (optimum.found[0] and not optimum.runaway.any()):
         return optimum
     likelihood = Likelihood(model, sample)
-    at_top = bool(optimum.found[0]) and _left_to_gain(likelihood, optimum) < _REACHED
+    level = _left_to_gain(likelihood, optimum) < _REACHED
+    at_top = bool(optimum.found[0]) and level
     for held in loosest(model, optimum, at_top):
         vast = model.unitless[held] and abs(optimum.point[0, held]) > _VAST
         if vast or (limit := _limit(likelihood, optimum, held)) is None:
@@ -47,7 +48,7 @@ def levelled(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
         if any(holds[0] for holds in flaws(model, sample, limit.point, STALLED).values()):
             break
         return replace(limit, runaway=np.where(limit.runaway, limit.runaway, optimum.runaway))
-    return optimum if optimum.found[0] else _top_passed(likelihood, optimum)
+    return _top_passed(likelihood, optimum) if level and not at_top else optimum
 
 
 def _top_passed(likelihood: Likelihood, end: Optimum) -> Optimum:

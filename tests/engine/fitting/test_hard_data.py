@@ -25,10 +25,10 @@ def test_the_maximum_matches_a_many_start_search(name, family):
         return
     fit = gofreg.fit(formula_for(data, family), data)
     if (name, family) == ("one event near 10,000", "gengamma()"):
-        # In the limit, log t is exponential from the event. Floats run out before that.
+        # In the limit, log t is exponential from the event.
         limit = -np.log(np.log(data["time"][2:] / 1e4).sum()) - 1 - np.log(1e4)
-        assert limit - 0.01 < fit.loglik < limit
-        assert "a little low" in fit.warnings[0]
+        assert limit - 1e-3 < fit.loglik < limit
+        assert "a little low" not in fit.warnings[0]
         return
     assert fit.loglik > many_start_loglik(fit) - 1e-3
     assert fit.converged or "no finite maximum" in fit.warnings[0]

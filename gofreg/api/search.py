@@ -45,7 +45,7 @@ class Search(Outcome[Searched]):
     answers
         The median, survival and the arms' effects under the first model and after each step.
     pvalue, misfit
-        Those of the last model's checks. The p-value is no test, since the search chose by it.
+        Those of the last model's checks. The p-value is not valid, since the search chose by it.
     findings, warnings, options
         The search in sentences, what needs attention, and what it takes to repeat it.
     """

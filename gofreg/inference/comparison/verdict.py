@@ -111,7 +111,14 @@ def _checked(fit: Fitted, options: PValueOptions) -> Evidence | str:
     """The checks of the covariates, or the reason why they couldn't be run."""
     checks = [Nonlinear(), TimeVarying(), Spread(), Interaction(), Dependence(), Trend()]
     try:
-        return weigh(fit.problem, fit.tested, checks, options, rounding=fit.rounding)
+        return weigh(
+            fit.problem,
+            fit.tested,
+            checks,
+            options,
+            rounding=fit.rounding,
+            worst_alone=options.in_report,
+        )
     except Exception as error:
         return reason(error)
 

@@ -67,10 +67,11 @@ def weigh(
     omitted: Sequence[Covariate] = (),
     refits: bool = True,
     rounding: Rounding | None = None,
+    worst_alone: bool = False,
 ) -> Evidence:
     """Run the checks on a maximum-likelihood estimate, or without `refits` on given parameters.
 
-    `rounding` is the estimate's, if that has been found already.
+    `rounding` is the estimate's, if that has been found already. `worst_alone` is the `Plan`'s.
     """
     if estimate.sample.dimension > 1:
         raise DataError("diagnose needs a univariate response")
@@ -92,11 +93,11 @@ def weigh(
         wide,
         refits,
         problem.unit_name,
-        options.in_report,
+        worst_alone,
     )
     with np.errstate(all="ignore"):
         allowed = options.method != "asymptotic" and estimate.sample.scheme.draws
-        rounding = (rounding or Rounding.of(estimate, refits)) if allowed else None
+        rounding = (rounding or Rounding.of(estimate, refits, declares=False)) if allowed else None
         as_exact = cache(lambda: _by_limit(plan, estimate))
         if not (rounding and (rounding.grid.coarse or rounding.grid.matters(as_exact().pvalue))):
             found = _resampled(plan, as_exact(), options)

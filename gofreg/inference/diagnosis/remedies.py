@@ -128,9 +128,7 @@ def _family(call: str, effect: str) -> tuple[str, str, list[str]]:
     ):
         call = f"gofreg.{call}"
     model, usual = read_model(call)
-    # A spline of the hazard is the same model either way, but only so does it show hazard ratios.
-    same = name == "spline" and "scale=" not in call
-    if effect == HAZARD and (usual == TIME or same) and "ph" in model.family.covariate_effects:
+    if effect == HAZARD and usual == TIME and "ph" in model.family.covariate_effects:
         call, usual = f'{call[:-1]}{", " * (call[-2] != "(")}effect="ph")', HAZARD
     return call, usual, list(model.family.parameters)
 

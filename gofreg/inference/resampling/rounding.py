@@ -143,17 +143,21 @@ class Grid:
 class Rounding:
     """An estimate whose times lie on a grid. Its tests and checks share the fits that allow for it.
 
-    Without `refits`, its parameters are taken as given.
+    Without `refits`, its parameters are taken as given. Only one that `declares` itself is asked
+    for its `direction`, which takes two more fits.
     """
 
     grid: Grid
     estimate: Estimate
     refits: bool = True
+    declares: bool = True
 
     @classmethod
-    def of(cls, estimate: Estimate, refits: bool = True) -> "Rounding | None":
+    def of(
+        cls, estimate: Estimate, refits: bool = True, declares: bool = True
+    ) -> "Rounding | None":
         grid = Grid.of(estimate)
-        return cls(grid, estimate, refits) if grid else None
+        return cls(grid, estimate, refits, declares) if grid else None
 
     @cached_property
     def fits(self) -> dict[str, Estimate]:
@@ -178,7 +182,7 @@ class Rounding:
         grid, estimate = self.grid, self.estimate
         ways = ["nearest"] if grid.offset else list(DIRECTIONS)
         samples = {(way, True): grid.declared(estimate.sample, way) for way in ways}
-        if grid.least == grid.unit and self.refits:
+        if grid.least == grid.unit and self.declares:
             plain = replace(grid, least=0.0)
             samples |= {(w, False): plain.declared(estimate.sample, w) for w in ways if w != "up"}
         batch = replace(Sample.stacked(list(samples.values())), simulated=True)

@@ -35,8 +35,8 @@ _RIVAL_FAMILIES = 3  # the best plain families, which alone are tried again afte
 _CLOSE = 4.0  # A family this far behind the best is about as well supported.
 _ATTEMPTS = 2  # the best moves of a step, of which the first that can be fitted and checked is made
 _CAVEAT = (
-    "The last p-value is no test, since the search stops when it is large, and intervals from "
-    "this model ignore the search. Confirm it on fresh rows, as with fit.validate."
+    "The last p-value is not a valid test, since the search stops when it is large, and intervals "
+    "from this model ignore the search. Confirm it on fresh rows, as with fit.validate."
 )
 
 

@@ -37,7 +37,8 @@ class Standing:
         cls, fit: Fitted, against: Sequence[str], options: PValueOptions, tolerance: float
     ) -> "Standing":
         problem, omitted = widened(fit.problem, against)
-        evidence = weigh(problem, fit.estimate, [check() for check in DEFAULT], options, omitted)
+        verdict = replace(options, share=1.0)  # Like a report, it asks only whether p passes 0.05.
+        evidence = weigh(problem, fit.estimate, [check() for check in DEFAULT], verdict, omitted)
         return cls(fit, problem, evidence, options, tolerance)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -164,7 +165,8 @@ def ranked(
             total, max(enough * total // count, min(total, _ENOUGH_UNITS)), replace=False
         )
         rows = rows.subset(np.flatnonzero(np.isin(units, chosen)))
-    trials = [trial for text in formulas if (trial := tried(problem, text, rows))]
+    designs: dict[str, Any] = {}
+    trials = [trial for text in formulas if (trial := tried(problem, text, rows, designs))]
     # A trial that has lost rows is set against the model on its own rows.
     lossy = any(trial.aic is None for trial in trials)
     plain = lossy and tried(problem, problem.formula.text, rows)
@@ -182,8 +184,13 @@ def gains(problem: Problem, aic: float, trial: Trial) -> tuple[float, float]:
     return aic - own, score(aic, problem.model.size) - score(own, trial.problem.model.size)
 
 
-def tried(problem: Problem, text: str, rows: Observations | None = None) -> Trial | None:
-    """Fit another formula to a problem's rows, or quickly to these `rows`."""
+def tried(
+    problem: Problem,
+    text: str,
+    rows: Observations | None = None,
+    designs: dict[str, Any] | None = None,
+) -> Trial | None:
+    """Fit another formula to a problem's rows, or quickly to these `rows` and their `designs`."""
     quick, rows = rows is not None, rows or problem.observations
     try:
         with pinned(family_classes(problem.model.family)):
@@ -194,7 +201,7 @@ def tried(problem: Problem, text: str, rows: Observations | None = None) -> Tria
         if gaps := list(missing_values(formula.right_side, rows.frame).values()):
             lost = np.any(gaps, axis=0)
             kept, rows = np.flatnonzero(~lost), rows.without(lost, "with a missing value")
-        changed = Problem.of(formula, rows)
+        changed = Problem.of(formula, rows, designs=None if gaps or new else designs)
         with np.errstate(all="ignore"):
             # As for a replicate, a quick search is not repeated from further starts.
             if quick and not accumulates(changed.model, changed.sample):

@@ -13,7 +13,7 @@ NEAR_REJECTION = 0.15
 #: The same for a model's one p-value in a report, which gives a verdict and no more. A judgement.
 NEAR_VERDICT = 0.075
 #: Below this it is a rejection, which is all that a report asks. A judgement; with it, the study's
-#: verdicts reject 4.6% to 5.9%.
+#: verdicts reject 3.4% to 5.4%.
 CLEAR_REJECTION = 1e-4
 #: The same for the checks of `diagnose`, which reach further into their limits' tails. A
 #: judgement; with it, the study's diagnoses reject 3.4% to 6.2%.
@@ -42,7 +42,7 @@ EVENTS_FOR_THREE_PARAMETERS = 30
 EXPECTED_IN_A_CELL = 2
 EXPECTED_IN_A_CENSORED_GROUP = 6
 
-# The smooth test, which with these rejects 3.4% to 6.7% in 196 designs
+# The smooth test, which with these rejects 3.6% to 6.7% in 196 designs
 
 #: A judgement.
 EVENTS_FOR_SMOOTH = 60

@@ -29,7 +29,7 @@ STUDIES = {
     "rounding_in_report": (intervals.UNDECLARED_IN_REPORT, (0, 0.08)),
     "diagnose": (regressions.LEVEL, (0.03, 0.07)),
     "verdict": (regressions.VERDICT, (0.04, 0.06)),
-    "small_verdict": (regressions.SMALL_VERDICT, (0.02, 0.07)),
+    "small_verdict": (regressions.SMALL_VERDICT, (0.03, 0.07)),
     "observed": (designs.OBSERVED, None),
     "tail": (intervals.FAR_TAIL, None),
     "classic_power": (designs.POWER, None),

@@ -25,6 +25,7 @@ from gofreg.numerics.derivatives import getval
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 # Panels end at these quantiles of the events, and at the knots. `Problem.solved` checks them.
 _PANELS = (0, 0.03, 0.2, 0.6, 1)
+_WIDEST = 3  # A wider panel, such as one stray early event makes, is split in two.
 _SOLVED, _MOST_STEPS = 1e-10, 60  # an inverse's relative error, and enough halvings to reach it
 _SUMMING_ERROR = 1e-12  # A share that a sum of weights reaches but for rounding counts as reached.
 
@@ -79,6 +80,8 @@ class TimeBasis:
         inner = np.clip(forth(kinks[kinks > 0] if logarithmic else kinks), values[0], values[-1])
         edges = np.unique(np.hstack([quantiles(np.array(_PANELS)), *knots.values(), inner]))
         unit = 1.0 if logarithmic else float(np.ptp(values)) / 4
+        wide = np.diff(edges) > _WIDEST * unit
+        edges = np.union1d(edges, (edges[1:] + edges[:-1])[wide] / 2)
         return cls(logarithmic, float(quantiles(np.array(0.5))), unit, knots, edges)
 
     def refined(self, halvings: int) -> "TimeBasis":

@@ -1,7 +1,7 @@
 """Time gofreg beside its peers in one run, and check that their log-likelihoods agree.
 
 Run it with `tox -e benchmark`. It prints the tables of docs/speed.md, and fails if a target is
-missed. `tox -e benchmark -- field` runs the real studies alone.
+missed. `tox -e benchmark -- field` runs the real studies alone, and `-- jobs` all the rest.
 """
 
 import json
@@ -266,8 +266,9 @@ def field():
     return ["the studies' mean"] * int(mean < 0.5) + ["the slowest study"] * int(min(ratios) < 0.15)
 
 
-def main():
-    missed = field()
+def jobs():
+    """Print the other tables, and return the targets that are missed."""
+    missed = []
     print("| Job | Peer | Peer's time | gofreg | Speed-up | Target |")
     print("|---|---|--:|--:|--:|--:|")
     for job, call, target, (peer, their_call) in comparisons():
@@ -295,11 +296,13 @@ def main():
     for code, seconds in zip(codes, starts, strict=True):
         print(f"| `{code}` | {seconds:.2g} s |")
     missed += ["import"] * (max(starts) != starts[-1])
-    sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)
+    return missed
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if sys.argv[1:] == ["field"]:
-        sys.exit("; ".join(field()) or 0)
-    measure_alone(*map(int, sys.argv[1:])) if sys.argv[1:] else main()
+    parts = {"field": field, "jobs": jobs}
+    if (names := sys.argv[1:] or list(parts))[0] not in parts:
+        measure_alone(*map(int, names))
+    elif missed := [target for name in names for target in parts[name]()]:
+        sys.exit(f"missed: {'; '.join(missed)}")

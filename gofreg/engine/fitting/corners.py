@@ -16,6 +16,8 @@ from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.fitting.ridges import profiles
 from gofreg.engine.model.model import Model
 
+_ENOUGH = 1e-4  # What the search may leave to gain. The tests allow for the scores that remain.
+
 
 def blunted(estimate: Estimate) -> Estimate:
     """Refit each sample that has a sharp corner, with the corner held as its family says."""
@@ -33,7 +35,7 @@ def blunted(estimate: Estimate) -> Estimate:
         if not (index := np.flatnonzero(~np.isclose(points[:, held], optimum.point[:, held]))).size:
             return estimate
         likelihood = Likelihood(model, sample.take(index))
-        back = profiles(likelihood, points[index], np.full(len(index), held))
+        back = profiles(likelihood, points[index], np.full(len(index), held), tolerance=_ENOUGH)
         curvature = -likelihood.derivatives(back.point, np.arange(len(index)))[2]
     # It still stands for a bound, so no test may trust its limit.
     runaway = np.sign(optimum.point[index] - back.point).astype(int)

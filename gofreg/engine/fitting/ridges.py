@@ -115,7 +115,13 @@ def _looseness(model: Model, optimum: Optimum) -> tuple[Array, Array]:
     return sizes, np.sqrt(variance) / sizes
 
 
-def profiles(likelihood: Likelihood, starts: Array, held: Array, iterations: int = 24) -> Optimum:
+def profiles(
+    likelihood: Likelihood,
+    starts: Array,
+    held: Array,
+    iterations: int = 24,
+    tolerance: float = _PROFILE_TOLERANCE,
+) -> Optimum:
     """Maximize from each start over all its coordinates but one. The samples take turns."""
     free = np.arange(starts.shape[1]) != held[:, None]
     owner = np.arange(len(starts)) % len(likelihood.sample)
@@ -126,6 +132,4 @@ def profiles(likelihood: Likelihood, starts: Array, held: Array, iterations: int
         among = moves[:, :, None] & moves[:, None, :]
         return value, gradient * moves, np.where(among, hessian, -np.eye(len(theta.T)))
 
-    return maximize(
-        objective, starts, likelihood.model.unitless, _PROFILE_TOLERANCE, iterations=iterations
-    )
+    return maximize(objective, starts, likelihood.model.unitless, tolerance, iterations=iterations)

@@ -83,8 +83,11 @@ class Scaling:
         """Whether an effect on time or the hazard is centred."""
         return any(self.centres[name].any() for name in (TIME, HAZARD) if name in self.centres)
 
-    def standardize(self, design: Design) -> dict[str, Array]:
-        moved = {name: x - self.centres[name] for name, x in design.items()}
+    def standardize(self, design: Design, in_place: bool = False) -> dict[str, Array]:
+        moved = {
+            name: np.subtract(x, self.centres[name], out=x if in_place else None)
+            for name, x in design.items()
+        }
         return {name: np.divide(x, self.spreads[name], out=x) for name, x in moved.items()}
 
     def as_given(self, design: Design) -> dict[str, Array]:

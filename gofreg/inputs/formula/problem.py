@@ -73,13 +73,14 @@ class Problem:
             rows = sample.values[0], sample.event[0], sample.frequencies[0]
             model = replace(model, family=settled(model.univariate, *rows))
         _check_response(formula, model, sample, frame.index)
-        encoders, design, designs = {}, {}, {} if designs is None else designs
+        encoders, design, weights = {}, {}, sample.frequencies[0]
         for target, terms in formula.terms.items():
-            if terms.text not in designs:
-                designs[terms.text] = Encoder.learn(
-                    terms, formula.aliases, frame, sample.frequencies[0], observations.constants
+            known = {} if designs is None else designs
+            if terms.text not in known:
+                known[terms.text] = Encoder.learn(
+                    terms, formula.aliases, frame, weights, observations.constants
                 )
-            encoders[target], design[target] = designs[terms.text]
+            encoders[target], design[target] = known[terms.text]
         model = replace(model, columns={target: e.names for target, e in encoders.items()})
         model = replace(model, basis=_time_basis(model, sample, halvings))
         if model.family.support.whole:
@@ -102,7 +103,7 @@ class Problem:
         with np.errstate(all="ignore"):
             scaling = Scaling.choose(model, sample, design, centred)
         group, groups = group_codes(formula.groups, frame) if formula.groups else (None, [])
-        sample = replace(sample, design=scaling.standardize(design), group=group)
+        sample = replace(sample, design=scaling.standardize(design, designs is None), group=group)
         _require_accumulable(model, sample)
         return cls(formula, observations, model, sample, scaling, encoders, groups, halvings)
 

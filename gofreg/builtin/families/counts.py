@@ -20,12 +20,13 @@ from gofreg.core import (
     parse_call,
     positive,
 )
-from gofreg.special import gammaln
+from gofreg.special import gammaln, untraced
 
 _LEAST_MEAN = 1e-6  # It gives a replicate of zeros alone a start with a logarithm.
 _NEARLY_ALL = 1e-3  # The logarithm of a tail this close to 1 has lost three digits.
 # From this size Stirling's series is good to 1e-13, and differences of gammaln begin to cancel.
 _LARGE = 30.0
+_VAST = 1e4  # From this count, its first term alone is as good.
 # Looking these up saves a quarter of the time of a large Poisson fit.
 _LOG_FACTORIALS = special.gammaln(np.arange(1.0, 2049))
 
@@ -58,7 +59,16 @@ class NegativeBinomial(CountFamily):
 
     def log_probability(self, k: Array, /, mean: Traced, size: Traced) -> Traced:
         varying = _log_rising(size, k) - (size + k) * anp.log1p(mean / size)
-        return k * anp.log(mean) + varying - _log_factorial(k)
+        usual = k * anp.log(mean) + varying - _log_factorial(k)
+        if np.max(k, initial=0) < _VAST:
+            return usual
+        # Terms of the size of k log k cancel there. In this form none is larger than size log k.
+        vast = k > np.maximum(_VAST, untraced(size))
+        n, s = np.where(vast, k, _VAST) + 1, anp.where(vast, size, 1.0)
+        rising = (n + s - 1.5) * anp.log1p((s - 1) / n) + (s - 1) * (np.log(n) - 1)
+        rising = rising + (1 / (n + s - 1) - 1 / n) / 12
+        rest = gammaln(s) + k * anp.log1p(s / mean) + s * anp.log1p(mean / s)
+        return anp.where(vast, rising - rest, usual)
 
     def log_survival(self, k: Array, /, mean: Array, size: Array) -> Array:
         return _log_tail(special.betainc, special.betaincc, k + 1, size, mean / (mean + size))

@@ -51,9 +51,13 @@ class ExpectedEvents:
         else:
             sets = RiskSets.of(leave, 0 * weights, weights, entry)
             times, at_risk = sets.times, sets.at_risk
-        self.knots = pad(times, first=0)
-        below = pad(np.cumsum(at_risk * np.diff(self.knots), axis=1), first=0)
-        self._share, self._slope = below / below[:, -1:], pad(at_risk, last=0) / below[:, -1:]
+        self.knots, self._slope = pad(times, first=0), pad(at_risk, last=0)
+        del times, at_risk  # With a million rows, this is where a test needs most memory.
+        self._share = np.diff(self.knots, prepend=0)
+        self._share[:, 1:] *= self._slope[:, :-1]
+        total = np.cumsum(self._share, axis=1, out=self._share)[:, -1:].copy()
+        self._share /= total
+        self._slope = self._slope / total
 
     def share(self, r: Array) -> Array:
         piece = search(self.knots[:, 1:], r)

@@ -208,3 +208,14 @@ def test_a_count_that_a_plugin_forbids_is_named():
 def test_a_plugins_mistakes_are_explained(method, function, message):
     with pytest.raises(AssertionError, match=message):
         gofreg.testing.assert_valid(type("Wrong", (BarePoisson,), {method: function}))
+
+
+@pytest.mark.parametrize("mean", [2e4, 1e8])
+def test_a_negative_binomial_keeps_its_digits_for_vast_counts(mean):
+    rng = np.random.default_rng(0)
+    y = rng.poisson(rng.gamma(5, mean / 5, 1000))
+    fit = gofreg.fit("y ~ negative_binomial()", {"y": y})
+    found, size = fit.params
+    assert found == pytest.approx(y.mean(), rel=1e-8)
+    exact = stats.nbinom.pmf(y, size, size / (size + found))
+    assert fit.loglik == pytest.approx(np.log(exact).sum(), abs=1e-6)

@@ -68,7 +68,7 @@ def places(table: LifeTable, column: Callable[[str], pd.Series]) -> Array:
 def _numbers(values: pd.Series, name: str, first: float) -> pd.Series:
     if name == "year" and kind(values) == "date":
         dates = pd.DatetimeIndex(values)
-        part = (dates.dayofyear - 1) / (365 + dates.is_leap_year)
+        part = (dates.day_of_year - 1) / (365 + dates.is_leap_year)
         values = pd.Series(dates.year + part, values.index)
     if kind(values := in_days(values)) != "number" and values.notna().any():
         raise DataError(f"column {name!r} must hold numbers, to be found in the life table")

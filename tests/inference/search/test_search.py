@@ -43,7 +43,7 @@ def test_a_planted_fault_is_mended_with_the_right_term(term):
     pasted, start = gofreg.fit(found.fit.formula, data), gofreg.fit(START, data)
     assert pasted.loglik == pytest.approx(found.fit.loglik)
     assert found.steps["delta_aic"].sum() == pytest.approx(pasted.aic - start.aic, abs=1e-3)
-    assert "no test" in found.findings[-1]
+    assert "not a valid test" in found.findings[-1]
 
 
 def test_a_true_model_is_left_alone():

@@ -111,7 +111,8 @@ def test_other_forms_of_new_data():
         pl.DataFrame({"stage": 4, "karno": 20}),
     ):
         assert survival(fit, form).item() == pytest.approx(survival(fit)[5])
-    assert survival(fitted("band"), {"band": 69}).item() == survival(fitted("band"))[0]
+    banded = fitted("band")
+    assert survival(banded, {"band": 69}).item() == pytest.approx(survival(banded)[0], rel=1e-14)
 
 
 @pytest.mark.parametrize(

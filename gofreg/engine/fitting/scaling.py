@@ -26,6 +26,7 @@ _SAME = 1e-6
 # At the estimate the baseline can lie far from the data, which magnifies rounding.
 _SAME_AT_ESTIMATE = 1e-4
 _FARTHEST = 30.0  # the logarithm of the largest factor on time or the hazard that is checked
+_FARTHEST_FROM_THRESHOLD = 12.0  # Time shrunk further is lost in the last digits of a threshold.
 _CHECKED_ROWS = 100  # of each outcome, besides the extremes
 
 
@@ -120,9 +121,12 @@ class Scaling:
             {k: 0 * c[None] for k, c in self.centres.items()},
         )
         law = self.model.at(theta, self.standardize(origin))
-        factors = [law.boost, law.stretch if self.model.family.stretches else None]
+        family = self.model.family
+        factors = [law.boost, law.stretch if family.stretches else None]
         reach = max((np.abs(x).max() for x in factors if x is not None), default=0.0)
-        share = _FARTHEST / max(reach, _FARTHEST)
+        shifted = family.stretches and (family.time_origin or family.support.lower)
+        farthest = _FARTHEST_FROM_THRESHOLD if shifted else _FARTHEST
+        share = farthest / max(reach, farthest)
         moved = {k: share * (k not in self.model.courses) * c for k, c in self.centres.items()}
         near = replace(self, centres=moved)
         laws = (

@@ -52,13 +52,13 @@ def rounded(sample: Sample, unit: float, direction: str, strata: Sequence[Array]
     (lower, upper), times = sample.ends, sample.values
     exact, censored = lower == upper, np.isinf(upper) & on_grid(times, unit)
     start, stop = around(times, unit, direction)
+    first = start
     if not np.any(times < 0):  # A 0 is often replaced by part of a unit.
         early = (times < unit) & ~on_grid(times, unit)
         start = np.where(early, -unit * DIRECTIONS[direction] * (direction != "up"), start)
         stop = np.where(early, start + unit, stop)
-        middle = (np.maximum(start, 0) + stop) / 2
-    else:
-        middle = (start + stop) / 2
+        first = np.maximum(start, 0)
+    middle = (first + stop) / 2
     end = np.where(_in_piles(sample, censored, unit), times, np.inf)
     for codes in [np.zeros(sample.rows, dtype=np.intp), *strata]:
         own = _end_of_study(sample, censored, unit, codes)
@@ -66,6 +66,9 @@ def rounded(sample: Sample, unit: float, direction: str, strata: Sequence[Array]
         went_on = np.bincount(codes, (exact & (start >= own))[0])[codes] > 0
         end = np.minimum(end, own + went_on * unit / 2)
     middle = np.where(times >= end, end, middle)
+    if sample.rtrunc is not None:  # A row whose limit falls within its unit was censored before it.
+        cut = (first < sample.rtrunc) & (sample.rtrunc <= middle)
+        middle = np.where(cut, (first + sample.rtrunc) / 2, middle)
     lower = np.where(exact, start, np.where(censored, middle, lower))
     upper = np.where(exact, np.minimum(stop, end), upper)
     rounding = (unit, direction, float(end.max()))

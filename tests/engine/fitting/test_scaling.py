@@ -49,3 +49,13 @@ def test_a_shift_that_only_seemed_absorbed_gives_way_to_the_plain_formula(vetera
     wrong = lambda model, sample: scaling.Flow(model, np.zeros(2, bool), np.array([-1.0, 0]))  # noqa: E731
     monkeypatch.setattr(scaling, "_flow", wrong)
     assert gofreg.fit(formula, veteran).params.to_dict() == pytest.approx(plain.params.to_dict())
+
+
+def test_a_threshold_model_takes_a_calendar_year_as_it_is():
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 10, 300)
+    data = pd.DataFrame({"t": 20 + 25 * rng.weibull(2, 300) * np.exp(0.02 * x), "x": x})
+    formula = "t ~ threshold(weibull()) + x"
+    near, far = gofreg.fit(formula, data), gofreg.fit(formula, data.assign(x=x + 2000))
+    assert far.converged and far.loglik == pytest.approx(near.loglik, abs=1e-6)
+    assert far.params["x"] == pytest.approx(near.params["x"], rel=1e-5)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import DATA
 
 import gofreg
@@ -46,3 +47,12 @@ def test_censored_rows_under_right_truncation_are_drawn_as_censored():
     refits = pd.DataFrame([gofreg.fit(d.attrs["formula"], d).params for d in drawn])
     assert np.all(np.abs(refits.mean() - fit.params) < 3.5 * fit.se / np.sqrt(8))
     assert np.mean([d.e.mean() for d in drawn]) == pytest.approx(data.e.mean(), abs=0.02)
+
+
+def test_a_row_may_be_censored_in_the_unit_that_holds_its_truncation_limit():
+    """The last row was censored after 8 and before its limit of 9, which rounds up to 12."""
+    data = {"t": [4, 8, 8, 12, 16, 20, 12], "e": [1] * 6 + [0], "limit": [np.inf] * 6 + [9]}
+    fit = gofreg.fit('Surv(rounded(t, 4, "up"), e, rtrunc=limit) ~ exponential()', data)
+    cdf, seen = stats.expon(scale=1 / fit.params["rate"]).cdf, np.array(data["t"][:6])
+    plain = np.log(cdf(seen) - cdf(seen - 4)).sum() + np.log(1 - cdf(8.5) / cdf(9))
+    assert fit.loglik == pytest.approx(plain)

@@ -78,10 +78,10 @@ def followed(
     for _ in range(_ROUNDS):
         if not optimum.found[0] or optimum.runaway.any():
             break
-        point, covariance = optimum.point[0], inverse(optimum.curvature)[0]
-        sizes, looseness = _looseness(model, optimum)
         if not (suspects := loosest(model, optimum)):
             break
+        point, covariance = optimum.point[0], inverse(optimum.curvature)[0]
+        sizes, looseness = _looseness(model, optimum)
         held, signs = np.repeat(suspects, 2), np.tile([1, -1], len(suspects))
         # A logarithm in the thousands can have an error of that size at a true maximum.
         lengths = np.clip(0.01 * looseness * sizes, sizes, np.maximum(sizes, np.abs(point) / 2))

@@ -47,6 +47,8 @@ class Expression:
     def of(cls, piece: Piece, aliases: Aliases) -> "Expression":
         words = aliases.swap(_with_infinity(piece))
         code = " ".join(_FROM_R.get(word, word) for word in words)
+        if ALIAS.fullmatch(code):
+            return cls(code, str(piece))
         code = re.sub(r"(?<=% in % )(\d+) : (\d+)", r"np.arange(\1, \2 + 1)", code)
         # Python's @ has no other use here, so it stands for %in% until the code is parsed.
         code = re.sub(rf"({STRING})|% in %", lambda found: found[1] or "@", code)

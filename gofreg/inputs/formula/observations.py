@@ -180,7 +180,8 @@ def observe(
     frame, notes = typed_columns(table, aliases, labels, mend, covariates, names)
     if not len(frame):
         raise DataError("the data have no rows")
-    frame = frame.assign(**dict.fromkeys(map(aliases.alias, derived), 0.0))
+    for name in derived:
+        frame[aliases.alias(name)] = 0.0
     weights = Weights.of(weights)
     counts, sampling = weights.read(table)
     frequency = counts if sampling is None else counts * sampling
@@ -198,7 +199,8 @@ def observe(
 
     order = np.arange(len(frame)) if found.order is None else found.order
     earlier = histories.unit_columns(found.sample, order) if recurrent else {}
-    frame = frame.assign(**{aliases.alias(name): earlier[name] for name in derived})
+    for name in derived:
+        frame[aliases.alias(name)] = earlier[name]
 
     gaps = [*parts.gaps, *missing_values(right_side, frame).items()]
     gaps += [(alias, frame[alias].isna().to_numpy()) for alias in matched.values()]
@@ -238,7 +240,7 @@ def observe(
     rows = everything if as_read else everything.subset(kept)
     if found.subjects is not None:
         rows = rows.with_pieces_joined([*rows.strata, *matched.values()])
-    rows.warnings.extend(like_a_survey(rows.sample, rows.frame[list(rows.strata)], named[0]))
+    rows.warnings.extend(like_a_survey(rows.sample, rows.frame, rows.strata, named[0]))
     rows.warnings.extend(histories.like_pieces(rows.sample))
     rows.warnings.extend(background.disagreements(life_table, rows.sample) if life_table else [])
     return replace(rows, frequencies=counts, sampling=sampling)

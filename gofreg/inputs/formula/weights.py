@@ -1,5 +1,6 @@
 """Reading frequencies and sampling weights, and telling the one from the other."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,13 +69,17 @@ def _values(table: Table, weights: Any, option: str) -> Array | None:
     return values
 
 
-def like_a_survey(sample: Sample, covariates: pd.DataFrame, name: Any) -> list[str]:
+def like_a_survey(
+    sample: Sample, frame: pd.DataFrame, covariates: Sequence[str], name: Any
+) -> list[str]:
     """Warn of frequencies that can hardly be counts of identical rows."""
     seen = (sample.event[0] > 0) & (sample.dimension == 1)
-    if seen.sum() < _MANY_ROWS or np.median(sample.frequencies[0, seen]) < _HEAVY:
+    counts = sample.frequencies[0, seen]
+    if len(counts) < _MANY_ROWS or counts.max() < _HEAVY or np.median(counts) < _HEAVY:
         return []
     exact = sample.values[0, seen & np.equal(*sample.ends)[0]]
-    numbers = [column.to_numpy()[seen] for _, column in covariates.select_dtypes("float").items()]
+    floats = frame[list(covariates)].select_dtypes("float")
+    numbers = [column.to_numpy()[seen] for _, column in floats.items()]
     if not any(map(_is_continuous, [exact, *numbers])):
         return []
     column = f'"{name}"' if isinstance(name, str) else "..."

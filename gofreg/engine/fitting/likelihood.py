@@ -12,8 +12,12 @@ from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Sample
+from gofreg.engine.model.ties import merged
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks
+
+# Fewer rows cost too little to be worth merging, and a search of more takes too few steps on them.
+_MERGED_ROWS = range(400, 20_000)
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Likelihood:
             parts = self._by_frailty(frailty.unit_terms, theta, owner)
             return np.concatenate(parts).sum(axis=1)
         total = np.zeros(len(theta))
-        for part, rows in self._blocks(owner):
+        for part, rows in self._blocks(self._row_blocks, owner):
             distribution = replace(self.model.at(theta[part], rows.design), trial=True)
             total[part] += self.sample.scheme.log_likelihood(distribution, rows)
         return total
@@ -44,7 +48,7 @@ class Likelihood:
             np.zeros(theta.shape),
             np.zeros((*theta.shape, theta.shape[1])),
         )
-        for part, rows in self._blocks(owner):
+        for part, rows in self._blocks(self._merged_blocks, owner):
             terms = self.model.derivatives(
                 partial(self.sample.scheme.log_likelihood, sample=rows), theta[part], rows.design
             )
@@ -93,13 +97,18 @@ class Likelihood:
 
     @cached_property
     def _row_blocks(self) -> list[Sample]:
-        return [
-            self.sample.take_rows(part)
-            for part in blocks(self.sample.rows, self.model.points_per_block)
-        ]
+        return self._divided(self.sample)
 
-    def _blocks(self, owner: Array) -> Iterator[tuple[slice, Sample]]:
-        for rows in self._row_blocks:
+    @cached_property
+    def _merged_blocks(self) -> list[Sample]:
+        fewer = merged(self.sample) if self.sample.rows in _MERGED_ROWS else self.sample
+        return self._row_blocks if fewer is self.sample else self._divided(fewer)
+
+    def _divided(self, sample: Sample) -> list[Sample]:
+        return [sample.take_rows(part) for part in blocks(sample.rows, self.model.points_per_block)]
+
+    def _blocks(self, divided: list[Sample], owner: Array) -> Iterator[tuple[slice, Sample]]:
+        for rows in divided:
             nodes = 200 if self.model.integrates else 0
             for part in blocks(len(owner), self.model.points_per_block // (rows.rows + nodes)):
                 yield part, rows if len(rows) == 1 else rows.take(owner[part])

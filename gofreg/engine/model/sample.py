@@ -16,8 +16,8 @@ from gofreg.numerics import Array, Traced
 
 Kind = Literal["complete", "censored", "multivariate", "interval", "relative", "counts"]
 # The arrays that differ between the samples of a batch, and those that they share.
-_OUTCOMES = ("values", "event", "weights", "lower", "upper")
-_CIRCUMSTANCES = (
+OUTCOMES = ("values", "event", "weights", "lower", "upper")
+CIRCUMSTANCES = (
     "entry",
     "rtrunc",
     "background",
@@ -285,18 +285,18 @@ class Sample:
 
     def take(self, samples: Array | slice) -> "Sample":
         """Select from the batch."""
-        return self._selected(_OUTCOMES, (..., samples, slice(None)))
+        return self._selected(OUTCOMES, (..., samples, slice(None)))
 
     def take_rows(self, rows: Array | slice) -> "Sample":
         """Select the same rows from every sample."""
         design = {name: matrix[rows] for name, matrix in self.design.items()}
-        return self._selected(_OUTCOMES + _CIRCUMSTANCES, (..., rows), design=design)
+        return self._selected(OUTCOMES + CIRCUMSTANCES, (..., rows), design=design)
 
     @classmethod
     def joined(cls, parts: Sequence["Sample"]) -> "Sample":
         """Put the rows of several batches side by side."""
         first = parts[0]
-        names = [name for name in _OUTCOMES + _CIRCUMSTANCES if getattr(first, name) is not None]
+        names = [name for name in OUTCOMES + CIRCUMSTANCES if getattr(first, name) is not None]
         arrays: dict[str, Any] = {
             n: np.concatenate([getattr(p, n) for p in parts], -1) for n in names
         }
@@ -306,7 +306,7 @@ class Sample:
     @classmethod
     def stacked(cls, parts: Sequence["Sample"]) -> "Sample":
         """Make one batch of several that have the same rows, and differ only in their outcomes."""
-        names = [name for name in _OUTCOMES if getattr(parts[0], name) is not None]
+        names = [name for name in OUTCOMES if getattr(parts[0], name) is not None]
         arrays: dict[str, Any] = {
             n: np.concatenate([getattr(p, n) for p in parts], -2) for n in names
         }

@@ -15,6 +15,7 @@ from gofreg.core import Estimate, Outcome, Sample
 from gofreg.engine.fitting.corners import blunted
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.model.ties import merged
 from gofreg.engine.schemes.recorded_intervals import (
     DIRECTIONS,
     multiples,
@@ -26,7 +27,6 @@ from gofreg.inference.procedure import Procedure, limit_pvalues
 from gofreg.inference.resampling.bootstrap import Bootstrap, Refits, wants_replicates
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.numerics import Array
-from gofreg.numerics.batched import tally
 from gofreg.numerics.tolerances import ROUNDING
 
 _GLANCE = 20_000  # rows that are enough to show ties which matter
@@ -135,7 +135,7 @@ class Grid:
         )
         if sample.lower is None:
             sample = replace(sample, values=times)
-            return _merged(sample) if merge else sample
+            return merged(sample) if merge else sample
         return with_ends(sample, np.where(exact, times, lower), np.where(exact, times, upper))
 
 
@@ -244,22 +244,6 @@ def on_intervals(
         if limit > LEVEL:
             break
     return found
-
-
-def _merged(sample: Sample) -> Sample:
-    """Give each distinct outcome one row, if that saves most. Weights of 0 pad the batch."""
-    if sample.design or any(x is not None for x in (sample.entry, sample.group, sample.unit)):
-        return sample
-    values, code = np.unique(sample.values, return_inverse=True)
-    if 4 * len(values) > sample.rows:
-        return sample
-    outcome = 2 * code.reshape(sample.values.shape) + (sample.event > 0)
-    weights = tally(outcome, sample.weights, 2 * len(values))
-    used = np.flatnonzero(weights.any(axis=0))
-    weights = weights[:, used]
-    # A row that a sample lacks repeats one that it has, so that it can't lie outside the fit.
-    used = np.where(weights > 0, used, used[weights.argmax(axis=1, keepdims=True)])
-    return replace(sample, values=values[used // 2], event=used % 2.0, weights=weights)
 
 
 def _unit(values: Array) -> float | None:

@@ -1,8 +1,6 @@
 """Setting a document as HTML, Markdown or LaTeX."""
 
 import base64
-import io
-import re
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -13,9 +11,7 @@ from gofreg.output.documents import escaping
 from gofreg.output.documents.document import Document, Picture
 
 _ESCAPES = {".html": str, ".md": escaping.markdown, ".tex": escaping.latex}
-_SIZE, _ROOM = (4.4, 2.9), 20  # of a figure's axes, and on each side of them, in inches
-_DPI = 72  # An SVG is measured in points.
-_VIEW = re.compile(r'width="[^"]*" height="[^"]*" viewBox="[^"]*"')
+_SIZE = 4.4, 2.9  # of a figure's axes, in inches
 # With the title's place given, matplotlib needn't lay out the ticks once more to find it.
 _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "gofreg",
@@ -59,31 +55,15 @@ def _embedded(picture: Picture) -> tuple[str, bool]:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
+    from gofreg.output.documents import svg
+
     with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(_SIZE, dpi=_DPI, frameon=False)
+        figure = Figure(_SIZE, dpi=svg.DPI, frameon=False)
         try:
             picture.draw(ax=figure.add_axes((0, 0, 1, 1)))
         except DataError:
             return "", False
         widened = figure.get_figwidth() > _SIZE[0]
-        image = base64.b64encode(_cropped(figure).encode()).decode()
+        image = base64.b64encode(svg.cropped(figure).encode()).decode()
     return f"data:image/svg+xml;base64,{image}", widened
-
-
-def _cropped(figure: Any) -> str:
-    """Draw a figure on a large canvas, and show as much as holds its legend and its labels.
-
-    savefig would draw it twice for that, and measure every label twice.
-    """
-    from matplotlib.backends.backend_svg import RendererSVG
-
-    width, height = _DPI * (figure.get_size_inches() + 2 * _ROOM)
-    figure.bbox_inches.set_points(figure.bbox_inches.get_points() + _ROOM)
-    renderer = RendererSVG(width, height, image := io.StringIO(), metadata={"Date": None})
-    figure.draw(renderer)
-    left, low, across, down = (_DPI * x for x in figure.get_tightbbox(renderer).padded(0.1).bounds)
-    renderer.finalize()
-    view = f'viewBox="{left:.1f} {height - low - down:.1f} {across:.1f} {down:.1f}"'
-    size = f'width="{across:.1f}pt" height="{down:.1f}pt" style="background: white"'
-    return _VIEW.sub(f"{size} {view}", image.getvalue(), count=1)

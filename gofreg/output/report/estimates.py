@@ -46,9 +46,11 @@ def by_arm(outlook: Outlook, asks: list[Ask]) -> Grid:
     means = [ask for ask in asks if "mean" in ask.kind and MEDIAN in asks and not outlook.of_life]
     rows = []
     for model, form in _shown(outlook):
-        # Of a stress test's levels, the leading model's are enough.
-        brief = outlook.arms and outlook.arms.dosed and model != outlook.leader
-        for case in (brief and outlook.conditions(model)) or outlook.cases(model, form):
+        cases = outlook.cases(model, form)
+        # Only the leading model shows every level of a stress. The others' extremes are enough.
+        if outlook.arms and outlook.arms.dosed and model != outlook.leader:
+            cases = outlook.conditions(model) or [cases[0], cases[-1]]
+        for case in cases:
             row = {"model": _named(outlook, model, form, case.fit), "arm": case.name}
             row |= _cells(case, asks)
             for ask in means:

@@ -1,4 +1,6 @@
+import os
 import sys
+from collections import Counter
 
 import matplotlib
 import pytest
@@ -18,6 +20,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keep every third case of a test that is marked `sampled`, unless GOFREG_LAWS=all."""
+    seen, spared = Counter(), set()
+    for item in items:
+        if item.get_closest_marker("sampled") and os.environ.get("GOFREG_LAWS") != "all":
+            spared |= {item} if seen[item.function] % 3 else set()
+            seen[item.function] += 1
+    config.hook.pytest_deselected(items=list(spared))
+    items[:] = [item for item in items if item not in spared]
 
 
 @pytest.fixture(autouse=True)

@@ -18,6 +18,7 @@ BUILT_IN = [entry["name"] for entry in gofreg.list_plugins() if entry["package"]
 BUILT_IN = ["genf(P=0)" if name == "genf" else name for name in BUILT_IN]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "name",
     [*BUILT_IN, *(f'gbs("{kernel}")' for kernel in KERNELS[1:]), "bare_weibull", "bare_logistic"],

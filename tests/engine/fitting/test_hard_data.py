@@ -12,6 +12,7 @@ EVERY = [*FAMILIES, "bare_weibull()", "bare_logistic()"]
 TWO_OR_MORE = [family for family in EVERY if family != "exponential()"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("family", EVERY)
 @pytest.mark.parametrize("name", DATA)
 def test_the_maximum_matches_a_many_start_search(name, family):
@@ -50,6 +51,7 @@ def test_a_bound_is_reported_exactly_when_there_is_one(name, family, at_bound):
     assert gofreg.fit(formula_for(DATA[name], family), DATA[name]).at_bound == at_bound
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("family", TWO_OR_MORE)
 @pytest.mark.parametrize(
     "data",

@@ -119,6 +119,7 @@ def test_values_about_zero_or_models_of_ones_own_need_no_such_finding():
     assert "left out" not in said(gofreg.compare("x ~ 1", zeros, models="normal()", **QUICK))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("response", ["x", "rounded(x, 0.01)"])
 def test_advice_on_sets_of_models_comes_to_an_end(response):
     rng = np.random.default_rng(0)

@@ -12,8 +12,8 @@ import numpy as np
 from gofreg.core import Distribution, Kind, Model, Sample
 from gofreg.core.calls import parse_call
 from gofreg.engine.model.population import Population
+from gofreg.engine.model.recorded_intervals import with_ends
 from gofreg.engine.schemes.count_data import as_counts
-from gofreg.engine.schemes.recorded_intervals import with_ends
 from gofreg.errors import FormulaError, listed
 from gofreg.inference.fitted import Fitted
 from gofreg.inputs.formula.family import make_model

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample
-from gofreg.engine.schemes.recorded_intervals import as_recorded
+from gofreg.engine.model.recorded_intervals import as_recorded
 from gofreg.errors import DataError
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.problem import Problem

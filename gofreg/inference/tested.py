@@ -117,13 +117,16 @@ class Tested:
         procedure, drawn = procedure.with_count_of(cells), None
         rounding = self._rounding_that_matters(procedure, options, options.in_verdict(limit))
         sharper = type(test) is LikelihoodRatio and estimate.efficiency == "full"
-        sharper &= options.in_report
+        sharper &= options.in_report or estimate.sample.robust
         if rounding and sharper and (declared := on_intervals(rounding, procedure, options)):
-            (found, limit), doubtful = max(declared, key=lambda pair: pair[1]), False
+            found, limit = max(declared, key=lambda pair: pair[1])
+            doubtful = estimate.sample.robust and bool(needs_bootstrap(found, np.array([limit]))[0])
             if not estimate.sample.robust:
                 value, count = declared[0][0].statistic[0], np.max(declared[0][0].df or 0)
                 self.ratio = Ratio.of(estimate, float(value), float(count), DesignEffect())
             self.statistic, self.df = float(found.statistic[0]), int(np.max(found.df or 0))
+        elif rounding and estimate.sample.robust:
+            rounding = None  # No replicates can allow for it, so a warning tells of the ties.
         elif rounding:
             if options.in_report and options.in_verdict(limit) >= NEAR_VERDICT:
                 options = replace(options, aside=True)  # Rounding only makes that p too small.
@@ -144,9 +147,8 @@ class Tested:
         self, procedure: Procedure, options: PValueOptions, limit: float
     ) -> Rounding | None:
         sample = self.fit.estimate.sample
-        if options.method == "asymptotic" or (
-            options.method == "auto" and not sample.has_replicates
-        ):
+        drawable = sample.scheme.can_draw(sample)
+        if options.method == "asymptotic" or (options.method == "auto" and not drawable):
             return None
         cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
         bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None

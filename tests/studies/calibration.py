@@ -27,6 +27,7 @@ STUDIES = {
     "counts": (counts.LEVEL, (0.03, 0.07)),
     "rounding": (intervals.UNDECLARED, (0, 0.08)),
     "rounding_in_report": (intervals.UNDECLARED_IN_REPORT, (0, 0.08)),
+    "coarse": (intervals.COARSE, (0, 0.08)),
     "diagnose": (regressions.LEVEL, (0.03, 0.07)),
     "verdict": (regressions.VERDICT, (0.04, 0.06)),
     "small_verdict": (regressions.SMALL_VERDICT, (0.03, 0.07)),
@@ -63,6 +64,7 @@ def levels(cells):
     cells = cells[cells["enough events"] & cells["study"].map(lambda name: bool(STUDIES[name][1]))]
     names = {"rounding": "undeclared rounding", "verdict": "a report's verdict", "counts": "counts"}
     names["rounding_in_report"] = "the same in a report"
+    names["coarse"] = "a report's verdict on very coarse times"
     names["small_verdict"] = "the same in hard designs"
     return cells.groupby(cells["study"].map(names).fillna("`" + cells["test"] + "`"), sort=False)
 

@@ -10,7 +10,7 @@ from studies.observation import OBSERVERS, observe
 import gofreg
 from gofreg.core.calls import parse_call
 from gofreg.engine.model.model import TIME
-from gofreg.engine.schemes.recorded_intervals import multiples
+from gofreg.engine.model.recorded_intervals import multiples
 from gofreg.inputs.formula.family import make_model
 
 #: Each has a median near 0.75.
@@ -123,6 +123,58 @@ class UndeclaredInReport(Undeclared):
         return row["pvalue"], row[f"{self.statistic}_method"] == "bootstrap"
 
 
+_TO_WHOLE = {"up": np.ceil, "down": np.floor, "nearest": np.round}
+#: The Weibull's shape and scale, the number of rows, and the times of censoring.
+_COARSE = {
+    "the study ends at 6": (1.4, 10, 1000, lambda rng, n: 6),
+    "dropouts, and an end at 5": (1.4, 5, 500, lambda rng, n: rng.exponential(15, n).clip(max=5)),
+    "censoring within 4 units": (1.4, 5, 1000, lambda rng, n: rng.uniform(0, 4, n)),
+    "a falling hazard": (0.8, 5, 2000, lambda rng, n: rng.uniform(0, 15, n)),
+    "exact censoring times": (1.4, 10, 1000, lambda rng, n: rng.uniform(0, 30, n)),
+    "clusters": (1.3, 6, 400, lambda rng, n: rng.uniform(0, 20, n)),
+    "right truncation": (1.3, 6, 400, lambda rng, n: np.inf),
+}
+
+
+@dataclass(frozen=True)
+class Coarse:
+    """A report's verdict on a true Weibull regression, whose follow-up spans few whole units.
+
+    `zero` is what an undeclared 0 is written as. With None, the rounding is declared.
+    """
+
+    design: str
+    direction: str
+    zero: float | None
+    samples: int = 400
+
+    def about(self):
+        told = "declared" if self.zero is None else f"undeclared, 0 as {self.zero}"
+        design = f"rounded {self.direction}, {told}; {self.design}"
+        return "verdict", "weibull()", design, _COARSE[self.design][2], self.samples
+
+    def run(self):
+        rng, rows = np.random.default_rng(zlib.crc32(repr(self).encode())), []
+        shape, scale, n, censoring = _COARSE[self.design]
+        time = f'rounded(y, 1, "{self.direction}")' if self.zero is None else "y"
+        truncated = self.design == "right truncation"
+        formula = f"Surv({time}, event{', rtrunc=limit' * truncated}) ~ x"
+        formula += " + cluster(id)" * (self.design == "clusters")
+        for seed in range(self.samples):
+            x, limit, lost = rng.integers(0, 2, n), rng.integers(3, 20, n), censoring(rng, n)
+            t = scale * rng.weibull(shape, n) * np.exp(0.3 * x)
+            y = _TO_WHOLE[self.direction](np.minimum(t, lost))
+            y = np.where(y == 0, self.zero or 0, y)
+            y = np.where(t > lost, lost, y) if self.design == "exact censoring times" else y
+            data = {"y": y, "event": t <= lost, "x": x, "limit": limit, "id": np.arange(n) // 4}
+            data = {name: x[(t <= limit) | (not truncated)] for name, x in data.items()}
+            report = gofreg.compare(formula, data, models="weibull()", seed=seed)
+            (row,) = report.table.to_dict("records")
+            resampled = row["likelihood_ratio_method"] == "bootstrap"
+            rows.append([row["pvalue"], resampled, data["event"].sum()])
+        return shares(*np.array(rows, dtype=float).T)
+
+
 _MAIN = ("weibull()", "lognormal()", "loglogistic()")
 _OTHERS = ("gamma()", "gompertz()", "inverse_gaussian()", 'gbs("t5")')
 _SCHEMES = [*OBSERVERS, "late entry", "right truncation"]
@@ -168,6 +220,16 @@ UNDECLARED = [
         ("nearest", "lognormal()", 1 / 30, "nrr"),
     )
     for n in (200, 1000)
+]
+COARSE = [
+    *(Coarse(design, "up", zero) for design in _COARSE for zero in (None, 1)),
+    Coarse("the study ends at 6", "down", 0.5),
+    Coarse("the study ends at 6", "nearest", 1),
+    Coarse("a falling hazard", "down", None),
+    Coarse("a falling hazard", "down", 1),
+    Coarse("a falling hazard", "nearest", 0.5),
+    Coarse("censoring within 4 units", "nearest", 1),
+    Coarse("exact censoring times", "down", 0.5),
 ]
 UNDECLARED_IN_REPORT = [
     UndeclaredInReport("up", "lognormal()", 200, 1 / 7, "likelihood_ratio"),

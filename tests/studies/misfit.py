@@ -19,7 +19,7 @@ from gofreg.api.outcome import inner
 from gofreg.builtin.checks import DEFAULT
 from gofreg.core import Sample, scheme_of
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.engine.schemes.recorded_intervals import with_ends
+from gofreg.engine.model.recorded_intervals import with_ends
 from gofreg.inference.diagnosis.covariates import covariates_of
 from gofreg.inference.diagnosis.screening import Plan
 from gofreg.inference.misfit import Misfit, Ratio

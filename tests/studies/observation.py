@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.core import Sample
-from gofreg.engine.schemes.recorded_intervals import multiples, rounded, with_ends
+from gofreg.engine.model.recorded_intervals import multiples, rounded, with_ends
 
 
 def plain(times, limits=np.inf, **more):

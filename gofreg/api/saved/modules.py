@@ -77,7 +77,7 @@ _MOVED = {
     "saved": "api.saved",
     "scaffold": "cli.scaffold",
     "schemes": "engine.schemes",
-    "schemes.ends": "engine.schemes.recorded_intervals",
+    "schemes.ends": "engine.model.recorded_intervals",
     "statistics": "builtin.statistics",
 }
 #: The files of 0.1.0 that were gone by 0.2.0.

@@ -41,7 +41,7 @@ class Block:
         ranges += [] if spans.limit is None else [(spans.entry, spans.limit, -1)]
         windows = [(overlap(a, b, edges), sign * spans.weights * (b > a)) for a, b, sign in ranges]
         background = None if spans.background is None else spans.background[..., None]
-        return cls(overlap(spans.entry, spans.lower, edges) * weights, failed, windows, background)
+        return cls(spans.survived(edges) * weights, failed, windows, background)
 
     def pooled(self) -> "Block":
         """Sum what is linear in the rows, for functions that they all share."""

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.recorded_intervals import around, multiples
+from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
@@ -22,7 +24,8 @@ class Spans:
     A row is known to survive (entry, lower]. It then fails at `lower` if `exact`, fails within
     (lower, upper] if that isn't empty, and is otherwise censored. It is in the sample only because
     it fails by `limit`, unless that equals `entry`. `background` is the share of an exact
-    event's hazard that the model doesn't describe.
+    event's hazard that the model doesn't describe. With rounded times, a censored row leaves in the
+    unit (unit_start, unit_end], and for the other rows both are `lower`.
     """
 
     weights: Array
@@ -32,6 +35,8 @@ class Spans:
     exact: Array
     limit: Array | None = None
     background: Array | None = None
+    unit_start: Array | None = None
+    unit_end: Array | None = None
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Spans":
@@ -55,7 +60,11 @@ class Spans:
         if (background := sample.background) is not None:
             total = background + np.exp(estimate.distribution.log_hazard(sample.values))
             share = np.where((sample.event > 0) & (total > 0), background / total, 0.0)
-        return cls(sample.weights, entry, lower, upper, exact, limit, share)
+        unit = []
+        if sample.rounding is not None and np.isinf(end).any():
+            first, last = map(estimate.cumulative_hazard, _units_of_censoring(sample))
+            unit = [np.clip(first, entry, lower), np.clip(last, lower, lower + CERTAIN)]
+        return cls(sample.weights, entry, lower, upper, exact, limit, share, *unit)
 
     def take_rows(self, rows: slice) -> "Spans":
         arrays: list[Any] = [getattr(self, field.name) for field in fields(self)]
@@ -74,6 +83,19 @@ class Spans:
         wide = np.maximum(width, _NARROW)
         return self.lower + np.where(width > _NARROW, 1 - wide / np.expm1(wide), width / 2)
 
+    def survived(self, edges: Array) -> Array:
+        """The span that each row outlasts, between `edges`.
+
+        Rounded events can't show the hazard's course within a unit, so censored rows mustn't seem
+        to: a test would gain by raising the hazard just after they leave. As in a life table, such
+        a row survives a share of its whole unit, the share that gives the score a mean of 0.
+        """
+        if self.unit_start is None or self.unit_end is None:
+            return overlap(self.entry, self.lower, edges)
+        start, end = self.unit_start, self.unit_end
+        share = np.expm1(self.lower - start) / np.where(end > start, np.expm1(end - start), 1)
+        return overlap(self.entry, start, edges) + share[..., None] * overlap(start, end, edges)
+
     def at_risk(self, edges: Array) -> Array:
         """Each row's expected time at risk between `edges`, given what was seen.
 
@@ -87,6 +109,20 @@ class Spans:
             total = np.expm1(upper - lower)
             time -= np.diff(np.expm1(left) - left) / np.where(total > 0, total, 1)
         return np.maximum(time, 0) * self.weights[..., None]
+
+
+def _units_of_censoring(sample: Sample) -> tuple[Array, Array]:
+    """The unit of rounding, up to the end of the study, in which each censored row leaves."""
+    assert sample.rounding is not None
+    (unit, direction, last), (lower, upper) = sample.rounding, sample.ends
+    end = last if sample.study_ends is None else sample.study_ends
+    start, stop = around(multiples(lower, unit, direction), unit, direction)
+    # The first unit is longer where a 0 was written as 1.
+    first = np.min(upper, axis=1, where=lower == 0, initial=np.inf, keepdims=True)
+    early = (lower < first) & (first < 2.25 * unit) & (lower > 0)
+    start, stop = np.where(early, 0, start), np.where(early, np.maximum(first, stop), stop)
+    inside = np.isinf(upper) & (lower < end)
+    return np.where(inside, start, lower), np.where(inside, np.minimum(stop, end), lower)
 
 
 def overlap(start: Array, end: Array, edges: Array) -> Array:

@@ -8,15 +8,11 @@ from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.frailty import Units
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.sample import Sample
-from gofreg.engine.nonparametric.risk import RiskSets
+from gofreg.engine.nonparametric.follow_up import FollowUp
 from gofreg.errors import DataError
 from gofreg.limits import SIMULATED_ROWS
 from gofreg.numerics import Array
-from gofreg.numerics.batched import gather, pad, search
 from gofreg.numerics.tolerances import TINY
-
-# The largest share that may leave at once, so that the logarithm of the rest is finite.
-_NEARLY_ALL = 1 - 1e-15
 
 # A frailty of less variance is 1 in all but name, and one that is smaller gives no event.
 _LEAST_VARIANCE, _LEAST_FRAILTY = 1e-12, 1e-100
@@ -119,12 +115,6 @@ def draw_censoring(sample: Sample, rows: Sample, uniforms: Array) -> Array:
     A censored row keeps its time. A row with an event draws from the Kaplan-Meier estimate of
     censoring, given that it was still followed at its own time.
     """
-    # In a tie the event comes first, so its row has left before the censoring is counted.
-    before = np.where(sample.event > 0, np.nextafter(sample.values, -np.inf), sample.values)
-    sets = RiskSets.of(before, 1 - sample.event, sample.weights, sample.entry)
-    # With late entry the estimate may fall to 0 before more rows come, so use its logarithm.
-    lost = np.minimum(sets.events / np.where(sets.events > 0, sets.at_risk, 1), _NEARLY_ALL)
-    total = pad(np.cumsum(-np.log1p(-lost), axis=1), first=0)
-    reached = gather(total, sets.reached(np.nextafter(rows.values, -np.inf)))
-    drawn = gather(pad(sets.times, last=np.inf), search(total[:, 1:], reached - np.log(uniforms)))
+    followed = FollowUp.of(sample)
+    drawn = followed.time_at(followed.hazard_before(rows.values) - np.log(uniforms))
     return np.where(rows.event > 0, np.maximum(drawn, rows.values), rows.values)

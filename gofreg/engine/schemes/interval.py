@@ -11,12 +11,12 @@ from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
+from gofreg.engine.model.recorded_intervals import with_ends
 from gofreg.engine.model.sample import Fault, Kind, Sample
 from gofreg.engine.nonparametric.turnbull import turnbull
 from gofreg.engine.schemes.censored import LATEST_ENTRY
 from gofreg.engine.schemes.counts import MOST_CELLS, Counts, readable, tabulate
 from gofreg.engine.schemes.draws import draw_truncated, subjects
-from gofreg.engine.schemes.recorded_intervals import with_ends
 from gofreg.engine.schemes.scheme import Drawn, Scheme, lives_on
 from gofreg.engine.schemes.visits import inspect, unstraddled
 from gofreg.errors import DataError, counted, listed

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.recorded_intervals import around, as_recorded, multiples, with_ends
 from gofreg.engine.model.sample import Sample
 from gofreg.engine.schemes.censored import Censored
 from gofreg.engine.schemes.draws import draw_censoring, draw_truncated, subjects
 from gofreg.engine.schemes.interval import Interval
-from gofreg.engine.schemes.recorded_intervals import around, as_recorded, multiples, with_ends
 from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import listed
 from gofreg.numerics import Array

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import xlogy
 
 from gofreg.builtin import calibration
 from gofreg.builtin.estimators import MLE
@@ -15,14 +16,16 @@ from gofreg.core import Estimate, Outcome, Sample
 from gofreg.engine.fitting.corners import blunted
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
-from gofreg.engine.model.ties import merged
-from gofreg.engine.schemes.recorded_intervals import (
+from gofreg.engine.model.recorded_intervals import (
     DIRECTIONS,
+    around,
     multiples,
     on_grid,
     rounded,
     with_ends,
 )
+from gofreg.engine.model.ties import merged
+from gofreg.engine.nonparametric.follow_up import FollowUp
 from gofreg.inference.procedure import Procedure, limit_pvalues
 from gofreg.inference.resampling.bootstrap import Bootstrap, Refits, wants_replicates
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
@@ -32,6 +35,7 @@ from gofreg.numerics.tolerances import ROUNDING
 _GLANCE = 20_000  # rows that are enough to show ties which matter
 # A direction whose log-likelihood is within this of the best can't be ruled out.
 _PLAUSIBLE = 3.0
+_TELLING_GAPS = 5
 
 
 @dataclass(frozen=True)
@@ -113,8 +117,11 @@ class Grid:
         found = rounded(replace(sample, unit=None), self.unit, direction)
         if self.least == self.unit and direction != "up":  # It holds whatever would have been 0.
             lower, upper = found.ends
-            first = (sample.values == self.least) & np.equal(*sample.ends)
-            found = with_ends(found, np.where(first, 0, lower), upper)
+            first = (sample.values == self.least) & (sample.ends[0] == self.least)
+            middle = around(np.array(self.least), self.unit, direction)[1] / 2
+            start = np.where(np.isinf(upper) & (lower < found.study_ends), middle, lower)
+            start = np.where(np.equal(*sample.ends), 0, start)
+            found = with_ends(found, np.where(first, start, lower), upper)
         return found
 
     def record(self, direction: str, censored_too: bool, merge: bool, sample: Sample) -> Sample:
@@ -163,7 +170,7 @@ class Rounding:
     def fits(self) -> dict[str, Estimate]:
         """The fits of the likeliest direction, and then of those that can't be ruled out."""
         own = {way: fit for (way, raised), fit in self._all_fits.items() if raised}
-        merits = {way: fit.optimum.merit[0] for way, fit in own.items()}
+        merits = {way: self._merit(way, fit) for way, fit in own.items()}
         order = sorted(own, key=merits.__getitem__, reverse=True)
         return {way: own[way] for way in order if merits[way] >= merits[order[0]] - _PLAUSIBLE}
 
@@ -173,8 +180,24 @@ class Rounding:
         if (likeliest := next(iter(self.fits))) == "up":
             return likeliest
         # An entry in which none was raised takes the place of the other of its direction.
-        merits = {way: fit.optimum.merit[0] for (way, _), fit in self._all_fits.items()}
+        merits = {way: self._merit(way, fit) for (way, _), fit in self._all_fits.items()}
         return max(merits, key=merits.__getitem__)
+
+    def _merit(self, direction: str, fit: Estimate) -> float:
+        """The log-likelihood of all that was recorded, by which directions can be compared.
+
+        Exact times of censoring count, since a direction moves events past them. Rounding up puts
+        any stand-in for 0 in one interval with the next value, so it must also tell those apart.
+        """
+        grid, sample = self.grid, self.estimate.sample
+        merit, censored = fit.optimum.merit[0], sample.values[sample.event == 0]
+        if not on_grid(censored[censored > grid.least] - grid.offset, grid.unit).all():
+            merit += FollowUp.of(fit.sample).log_likelihood[0]
+        first = np.equal(*sample.ends) & (sample.values < 1.25 * grid.unit)
+        if direction == "up" and 0 <= grid.least < grid.unit and first.any():
+            counts = np.bincount(sample.values[first] > grid.least, sample.weights[first])
+            merit += xlogy(counts, counts / counts.sum()).sum()
+        return float(merit)
 
     @cached_property
     def _all_fits(self) -> dict[tuple[str, bool], Estimate]:
@@ -185,6 +208,7 @@ class Rounding:
         if grid.least == grid.unit and self.declares:
             plain = replace(grid, least=0.0)
             samples |= {(w, False): plain.declared(estimate.sample, w) for w in ways if w != "up"}
+        samples = {key: x for key, x in samples.items() if key[0] != "down" or _is_possible(x)}
         batch = replace(Sample.stacked(list(samples.values())), simulated=True)
         with np.errstate(all="ignore"):
             if self.refits:
@@ -197,6 +221,11 @@ class Rounding:
             key: replace(fits.take(np.array([i])), sample=replace(sample, simulated=True))
             for i, (key, sample) in enumerate(samples.items())
         }
+
+
+def _is_possible(sample: Sample) -> bool:
+    """Whether every interval has room between the limits of truncation."""
+    return bool(np.all(np.less(*sample.ends)))
 
 
 def allowing_for(
@@ -229,7 +258,7 @@ def on_intervals(
     """Test the times as the intervals that they stand for, which needs no replicates.
 
     The directions take turns as in `allowing_for`. Return each one's outcome and p-value, or
-    nothing if a limit is in doubt.
+    nothing if a limit is in doubt and replicates could do better.
     """
     found = []
     for fit in rounding.fits.values():
@@ -238,7 +267,7 @@ def on_intervals(
         with np.errstate(all="ignore"):
             outcome = procedure.assess(fit)[1]
         limit = float(limit_pvalues(outcome)[0])
-        if wants_replicates(outcome, limit, options):
+        if wants_replicates(outcome, limit, options) and not fit.sample.robust:
             return []
         found.append((outcome, limit))
         if limit > LEVEL:
@@ -262,4 +291,7 @@ def _unit(values: Array) -> float | None:
     for neat in (float(f"{unit:.1g}"), 1 / max(round(1 / unit), 1), float(f"{unit:.6g}")):
         if abs(neat / unit - 1) < 0.02 and on_grid(values, neat).all():
             return neat
-    return float(unit) if on_grid((values - values[-1]) / 2, unit / 2).all() else None
+    steps = (values - values[-1]) / unit
+    # A few values lie near some grid by chance, so theirs must be exact.
+    borne_out = len(gaps) >= _TELLING_GAPS or np.allclose(steps, steps.round())
+    return float(unit) if borne_out and on_grid(steps, 1).all() else None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gofreg.core import Sample
 from gofreg.engine.model.life_table import LifeTable
-from gofreg.engine.schemes.recorded_intervals import rounded
+from gofreg.engine.model.recorded_intervals import rounded
 from gofreg.errors import DataError, listed, named_rows
 from gofreg.inputs.files.columns import MixedColumn
 from gofreg.inputs.files.detection_limits import has_limits

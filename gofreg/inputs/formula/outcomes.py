@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Kind, Sample
-from gofreg.engine.schemes.recorded_intervals import on_grid, rounded, with_ends
+from gofreg.engine.model.recorded_intervals import on_grid, rounded, with_ends
 from gofreg.errors import DataError, listed
 from gofreg.inputs.formula.censoring_types import READERS, refuse
 from gofreg.inputs.formula.parts import Parts

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import choose
-from gofreg.engine.schemes.recorded_intervals import DIRECTIONS
+from gofreg.engine.model.recorded_intervals import DIRECTIONS
 from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name

@@ -59,7 +59,8 @@ def test_copies_of_a_row_in_its_cluster_add_nothing():
         assert find(fits[0]) == pytest.approx(find(fits[1]), 1e-4)
     # The test's functions depend on the number of events, so compare with the plain statistic.
     plain = [fit.update(". ~ . - cluster(id)").test("likelihood_ratio").statistic for fit in fits]
-    shares = [fit.test().statistic / naive for fit, naive in zip(fits, plain, strict=True)]
+    # Both take the times as exact, though the copies' ties make whole days look coarse.
+    shares = np.divide([fit.test(pvalue="asymptotic").statistic for fit in fits], plain)
     assert shares[0] == pytest.approx(5 * shares[1], 0.01)
     assert fits[1].aic + 2 * fits[1].loglik == pytest.approx(5 * (fits[0].aic + 2 * fits[0].loglik))
 

@@ -58,13 +58,15 @@ def rounded(sample: Sample, unit: float, direction: str, strata: Sequence[Array]
         start = np.where(early, -unit * DIRECTIONS[direction] * (direction != "up"), start)
         stop = np.where(early, start + unit, stop)
         first = np.maximum(start, 0)
+        censored |= early & np.isinf(upper) & np.isin(times, times[early & exact])
     middle = (first + stop) / 2
-    end = np.where(_in_piles(sample, censored, unit), times, np.inf)
+    end = np.full(times.shape, np.inf)
     for codes in [np.zeros(sample.rows, dtype=np.intp), *strata]:
         own = _end_of_study(sample, censored, unit, codes)
         # A study with an event in the unit that begins at its end went on into that unit.
         went_on = np.bincount(codes, (exact & (start >= own))[0])[codes] > 0
         end = np.minimum(end, own + went_on * unit / 2)
+    end = np.where(_in_piles(sample, censored, unit) & (times < end - 0.75 * unit), times, end)
     middle = np.where(times >= end, end, middle)
     if sample.rtrunc is not None:  # A row whose limit falls within its unit was censored before it.
         cut = (first < sample.rtrunc) & (sample.rtrunc <= middle)

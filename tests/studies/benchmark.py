@@ -145,12 +145,6 @@ def comparisons():
     peer = "statsmodels, ready matrix", lambda: sm.Poisson(data["y"], design).fit(disp=0).llf
     yield "the same", job, 1, peer
 
-    gofreg.register(BareWeibull)
-    for data in (boag, lifetimes(100_000)):
-        peer = own("the built-in Weibull", testing(PLAIN, data))
-        job = testing("Surv(time, event) ~ bare_weibull()", data)
-        yield f"log-hazard only, {len(data):,} rows: fit and test", job, 0.4, peer
-
     data, formula = lifetimes(100_000, 1), 'Surv(time, event) ~ weibull(effect="ph") + x0'
     peer = own("our own fit", fitting(formula, data))
     yield "proportional hazards, 100,000 rows: fit and test", testing(formula, data), 0.2, peer
@@ -225,6 +219,13 @@ def reports(lifelines, boag):
 
     job = comparing(load("many_survivors"), weights="n")
     yield "31 rows of weight 3,830: the same", job, 0.2, ("our own on boag", on_boag)
+
+    # These come last, since a report's search would try the family once it is registered.
+    gofreg.register(BareWeibull)
+    for data in (boag, lifetimes(100_000)):
+        peer = own("the built-in Weibull", testing(PLAIN, data))
+        job = testing("Surv(time, event) ~ bare_weibull()", data)
+        yield f"log-hazard only, {len(data):,} rows: fit and test", job, 0.4, peer
 
 
 def field_study(lifelines, name, study):

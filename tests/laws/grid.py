@@ -184,7 +184,7 @@ def cells():
         # An estimator's refusal doesn't depend on the family, so REFUSED has one stand for all.
         if can_be_seen(cell) and not usual and (estimator == "mle" or not cell.refusal):
             kept.append(cell)
-    wanted = os.environ.get("GOFREG_LAWS", "8")
+    wanted = os.environ.get("GOFREG_LAWS", "5")
     if wanted == "all":
         return kept
     return [kept[i] for i in np.random.default_rng(0).permutation(len(kept))[: int(wanted)]]

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from hard_cases import formula_for, hard_data, many_start_loglik
@@ -63,7 +65,8 @@ def test_no_maximum_is_said_in_plain_words(family, data):
         gofreg.fit(f"Surv(time, event) ~ {family}", data)
 
 
-@settings(max_examples=120)
+@pytest.mark.sampled
+@settings(max_examples=120 if os.environ.get("GOFREG_LAWS") == "all" else 40)
 @given(
     st.sampled_from(EVERY),
     st.integers(0, 10**6),

@@ -39,6 +39,7 @@ def koziol_green(count, n, rng):
     return Sample("censored", values, event, weights, simulated=True)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("n", [30, 100, 200])
 @pytest.mark.parametrize("variance", ["model", "greenwood"])
 def test_product_limit_holds_its_level_in_the_papers_design(n, variance):

@@ -137,7 +137,8 @@ def test_one_seed_gives_one_answer_on_any_workers(boag):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-@pytest.mark.parametrize("workers", ["1", "2"])
+@pytest.mark.sampled
+@pytest.mark.parametrize("workers", ["2", "1"])
 def test_a_terminal_shows_progress_and_ctrl_c_stops_cleanly(workers):
     import pty
     import termios
@@ -303,6 +304,7 @@ def test_sample_size_is_the_smallest_with_the_power():
     assert simulated.n == pytest.approx(found.n, rel=0.35)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "cell",
     [

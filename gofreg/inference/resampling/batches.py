@@ -1,7 +1,11 @@
 """Running seeded batches of replicates, on any number of workers with one answer."""
 
+import os
 import secrets
+import signal
+import threading
 from collections.abc import Callable
+from functools import partial
 from itertools import accumulate, chain, repeat, takewhile
 
 import numpy as np
@@ -11,6 +15,8 @@ from gofreg.limits import whole_number
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
 from gofreg.progress import progress
+
+Task = Callable[[int, np.random.Generator], Array]
 
 _POINTS = 32_000  # rows times replicates in one batch, which bounds the memory
 _MOST = 250  # replicates in a batch, so that workers can share them
@@ -41,8 +47,15 @@ def _sizes(count: int, most: int, first: tuple[int, ...]) -> list[int]:
     return np.diff([0, *takewhile(lambda end: end < count, ends), count]).tolist()
 
 
+def _run(task: Task, caller: int, size: int, rng: np.random.Generator) -> Array:
+    """Leave Ctrl-C to the caller, which stops its workers. An idle one would print a traceback."""
+    if os.getpid() != caller and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    return task(size, rng)
+
+
 def replicate(
-    task: Callable[[int, np.random.Generator], Array],
+    task: Task,
     count: int,
     rows: float,
     seed: int,
@@ -61,9 +74,8 @@ def replicate(
     most = min(max(_MOST, _FEWEST_POINTS // rows), _POINTS // rows)
     sizes = _sizes(count, max(1, int(most)), first)
     streams = np.random.SeedSequence(seed).spawn(len(sizes))
-    calls = [
-        delayed(task)(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)
-    ]
+    run = delayed(partial(_run, task, os.getpid()))
+    calls = [run(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)]
     # Not every backend can yield results as they come, so the batches go out in rounds.
     workers, results = effective_n_jobs(n_jobs), []
     per_round = workers * (1 if enough or workers == 1 else 4)

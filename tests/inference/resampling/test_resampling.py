@@ -138,7 +138,7 @@ def test_one_seed_gives_one_answer_on_any_workers(boag):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 @pytest.mark.sampled
-@pytest.mark.parametrize("workers", ["2", "1"])
+@pytest.mark.parametrize("workers", ["1", "2"])
 def test_a_terminal_shows_progress_and_ctrl_c_stops_cleanly(workers):
     import pty
     import termios

@@ -170,7 +170,7 @@ class Rounding:
     def fits(self) -> dict[str, Estimate]:
         """The fits of the likeliest direction, and then of those that can't be ruled out."""
         own = {way: fit for (way, raised), fit in self._all_fits.items() if raised}
-        merits = {way: self._merit(way, fit) for way, fit in own.items()}
+        merits = {way: self._merits[way, True] for way in own}
         order = sorted(own, key=merits.__getitem__, reverse=True)
         return {way: own[way] for way in order if merits[way] >= merits[order[0]] - _PLAUSIBLE}
 
@@ -180,8 +180,12 @@ class Rounding:
         if (likeliest := next(iter(self.fits))) == "up":
             return likeliest
         # An entry in which none was raised takes the place of the other of its direction.
-        merits = {way: self._merit(way, fit) for (way, _), fit in self._all_fits.items()}
+        merits = {way: merit for (way, _), merit in self._merits.items()}
         return max(merits, key=merits.__getitem__)
+
+    @cached_property
+    def _merits(self) -> dict[tuple[str, bool], float]:
+        return {key: self._merit(key[0], fit) for key, fit in self._all_fits.items()}
 
     def _merit(self, direction: str, fit: Estimate) -> float:
         """The log-likelihood of all that was recorded, by which directions can be compared.

@@ -31,7 +31,8 @@ def read_sheet(
     try:
         content, numbers = _closed_up(error_cells.spelled_out(content)) if zipped else (content, {})
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {name: book.get_sheet_by_name(name) for name in _candidates(book, sheet)}
+        names = _candidates(book, sheet)
+        sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False) for name in names}
         errors = {name: {} if zipped else error_cells.in_xls(content, name) for name in sheets}
         grids = {name: _cells(sheets[name], numbers, errors[name] or {}) for name in sheets}
     except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, IndexError) as error:

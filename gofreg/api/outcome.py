@@ -49,7 +49,8 @@ class Outcome(Generic[Inner]):
         Parameters
         ----------
         path
-            Its suffix chooses the format: .html, .xlsx, .md, .tex, .csv or .json.
+            Its suffix chooses the format: .html, .xlsx, .md, .tex, .csv or .json. A file from
+            which gofreg has read data is refused.
 
         Examples
         --------

@@ -2,9 +2,9 @@
 
 import inspect
 import json
-import os
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
@@ -29,6 +29,7 @@ def _run(
 ) -> list[str]:
     """Read the data, analyse them, and write and print the outcome."""
     from gofreg.api.outcome import Outcome, presentation
+    from gofreg.inputs.files import originals
     from gofreg.inputs.files.files import Source
     from gofreg.output.documents import formats
 
@@ -38,12 +39,10 @@ def _run(
         given["at"] = options.conditions(
             given["at"], terms + " age sex year" * bool(given.get("background"))
         )
-    inputs = (data, given.get("newdata"), given.get("background"))
-    sources = [path for path in inputs if path and os.path.exists(path)]
-    for path in outputs:
+    for path in filter(None, (data, given.get("newdata"), given.get("background"))):
+        originals.remember_file(Path(path).expanduser())
+    for path in outputs:  # A mistake in one needn't wait for the analysis.
         formats.format_of(path)
-        if os.path.exists(path) and any(os.path.samefile(path, source) for source in sources):
-            raise gofreg.DataError(f"{path!r} is the data file; write the output somewhere else")
     reading = {name: given.pop(name) for name in ("sheet", "encoding", "decimal", "dates")}
     if given.get("background"):  # Options that settle a doubt in the data settle it here too.
         given["background"] = Source(given["background"], decimal=reading["decimal"])

@@ -11,6 +11,7 @@ from typing import IO
 
 from gofreg import datasets
 from gofreg.errors import DataError, suggest
+from gofreg.inputs.files import originals
 from gofreg.limits import FILE_BYTES
 
 #: `read(n)` reserves n bytes however few there are, so a stream is read in pieces of this size.
@@ -35,7 +36,8 @@ def content_of(name: str) -> bytes:
 
 def _stored(name: str) -> bytes:
     if name == "-":
-        return _whole(sys.stdin.buffer)
+        originals.remember_stream(content := _whole(sys.stdin.buffer))
+        return content
     path = Path(name).expanduser()
     if name in datasets.names() and not path.is_file():
         return datasets.content(name)
@@ -45,7 +47,12 @@ def _stored(name: str) -> bytes:
         )
     _limit(path.stat().st_size)
     with path.open("rb") as file:
-        return _whole(file)
+        content = _whole(file)
+    if path.is_file():
+        originals.remember_file(path)
+    else:
+        originals.remember_stream(content)
+    return content
 
 
 def _unpacked(content: bytes) -> bytes:

@@ -15,15 +15,16 @@ _WORDED = re.compile(
     r"-?\d+(?:\.\d+)? days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?"
     r"|P(?=.*\d)(?:\d+D)?T(?:\d+H)?(?:\d+M)?(?:\d+(?:\.\d+)?S)?"
 )
-# A workbook's clock time past 24 hours comes as a date in the first weeks of its calendar.
-_DAY_ZERO = pd.Timestamp("1899-12-31")
+# A workbook's clock time past 24 hours comes as a date in the first year of its calendar, which
+# is 1900 or 1904. The former counts a 29 February that never was.
+_DAYS_ZERO = {1899: "1899-12-31", 1900: "1899-12-31", 1904: "1904-01-01"}
 
 
 def is_duration(value: Any) -> bool:
     if isinstance(value, str):
         return bool(_CLOCK.fullmatch(value) or _WORDED.fullmatch(value))
     if isinstance(value, dt.date):
-        return (1899, 12, 31) <= (value.year, value.month, value.day) < (1900, 3, 1)
+        return value.year in _DAYS_ZERO and (value.year, value.month, value.day) >= (1899, 12, 31)
     return isinstance(value, dt.timedelta | dt.time | np.timedelta64)
 
 
@@ -37,7 +38,8 @@ def read_durations(values: list[Any], source: Distinct, conventions: Conventions
 
 def _duration(value: Any) -> Any:
     if isinstance(value, dt.date):
-        return pd.Timestamp(value) - _DAY_ZERO
+        leap = dt.timedelta(days=value.year == 1900 and value.month > 2)
+        return pd.Timestamp(value) - pd.Timestamp(_DAYS_ZERO[value.year]) + leap
     if isinstance(value, dt.time):
         value = value.replace(tzinfo=None).isoformat()
     if isinstance(value, str) and (found := _CLOCK.fullmatch(value)):

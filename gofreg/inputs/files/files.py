@@ -53,9 +53,9 @@ class Source:
             raise DataError(
                 f"a sheet was asked for, but {os.fspath(self.path)!r} is not a workbook"
             )
+        notes: list[str] = []
         if form == formats.WORKBOOK:
-            cells, notes = workbooks.read_sheet(content, self.sheet, wanted)
-            grid = layout.Grid(cells)
+            grid = layout.Grid(workbooks.read_sheet(content, self.sheet, wanted))
         elif form == formats.TEXT:
             decoded, notes = text.decode(content, self.encoding)
             grid = text.split(decoded, wanted)

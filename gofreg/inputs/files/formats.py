@@ -75,8 +75,17 @@ def read_typed(content: bytes, name: str, encoding: str | None) -> pd.DataFrame:
         raise DataError(f"the file seems to be {name}, but can't be read: {error}{mend}") from None
 
 
+def _read_parquet(content: bytes, encoding: str | None) -> pd.DataFrame:
+    """A column that pandas saved as the index is a column as well."""
+    frame = pd.read_parquet(io.BytesIO(content))
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    for place, name in enumerate(named):
+        frame.insert(place, name, frame.index.get_level_values(name))
+    return frame.rename_axis(index=[None] * frame.index.nlevels)
+
+
 _READERS: dict[str, Callable[[bytes, str | None], pd.DataFrame]] = {
-    "a Parquet file": lambda content, _: pd.read_parquet(io.BytesIO(content)),
+    "a Parquet file": _read_parquet,
     "a Stata file": sas_stata_spss.read_stata,
     "a SAS file": sas_stata_spss.read_sas,
     "a SAS transport file": sas_stata_spss.read_transport,

@@ -14,6 +14,7 @@ import pandas as pd
 
 from gofreg.errors import DataError
 from gofreg.inputs.files.single_precision import widened
+from gofreg.inputs.files.text import encoding_of
 
 _RECORD = 80  # bytes, of which a transport file holds a whole number
 
@@ -23,14 +24,15 @@ Rule = Callable[[pd.Series, str], pd.Series]
 _DAY = 86_400.0  # seconds
 _SAS_AND_STATA, _SPSS = "1960-01-01", "1582-10-14"
 _SAS_SECONDS = re.compile(
-    r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|[BE]8601(D[NTXZ]|LX)|IS8601D[NTZ]"
-    r"|NLDATM(?!TM|TZ)[A-Z]*|EURDFDT|TOD"
+    r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|WEEKV|YEAR|YYQC)|([BE]|IS)8601(D[NTXZ]|LX)"
+    r"|NLDATM[A-Z]*|[A-Z]{3}DFDT|TOD"
 )
 _SAS_DAYS = re.compile(
     r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|([BE]|IS)8601DA|JULIAN|JULDAY|MONYY"
-    r"|YYMON|WEEKDAT[EX]|WORDDAT[EX]|NLDATE[A-Z]*|EURDF(DD|DE|MY|WDX|WKX)|MINGUO|NENGO|DAY"
-    r"|DOWNAME|MONNAME|MONTH|QTRR?|WEEKDAY|WEEK[UVW]|YEAR"
+    r"|YYMON|WEEKDAT[EX]|WORDDAT[EX]|NLDATE[A-Z]*|[A-Z]{3}DF(D[DEN]|DWN|M[NY]|WDX|WKX)|MINGUO|NENGO"
+    r"|DAY|DOWNAME|MONNAME|MONTH|QTRR?|WEEKDAY|(YY)?WEEK[UVW]|YEAR|YYQZ|PDJUL[GI]|H(EB)?DATE"
 )
+_SAS_DURATIONS = re.compile(r"TIME(AMPM)?|HHMM|HOUR|MMSS|([BE]|IS)8601(T[MXZ]|LZ)|NLTIM(E|AP)")
 _SPSS_DATES = re.compile(r"[AEJS]?DATE|DATETIME|YMDHMS|[MQW]K?O?YR")
 _SPSS_DURATIONS = re.compile(r"[DM]?TIME")
 #: The months in each of Stata's longer periods.
@@ -57,9 +59,7 @@ def read_transport(content: bytes, encoding: str | None) -> pd.DataFrame:
             "the transport file ends in the middle of a record, so rows may be lost; "
             "copy or export it again"
         )
-    # Programs rely on the dates of version 5 being numbers of days.
-    numbered = content.startswith(b"HEADER RECORD*******LIBRARY")
-    return _read("read_xport", None if numbered else _dated_by_sas, content, encoding)
+    return _read("read_xport", _dated_by_sas, content, encoding)
 
 
 def read_spss(content: bytes, encoding: str | None) -> pd.DataFrame:
@@ -75,14 +75,14 @@ def read_portable(content: bytes, encoding: str | None) -> pd.DataFrame:
     return _read("read_por", _dated_by_spss, content, None)
 
 
-def _read(reader: str, dated: Rule | None, content: bytes, encoding: str | None) -> pd.DataFrame:
+def _read(reader: str, dated: Rule, content: bytes, encoding: str | None) -> pd.DataFrame:
     frame, about = _parse(reader, content, encoding)
     columns = {}
     for name, column in frame.items():
         stored = about.readstat_variable_types[name]
         if stored != "string":
             column = pd.to_numeric(column)
-            if dated and (display := about.original_variable_types.get(name)):
+            if display := about.original_variable_types.get(name):
                 column = dated(column, display)
         if stored == "float" and column.dtype.kind == "f":
             column = widened(column.astype("float32"))
@@ -107,7 +107,11 @@ def _parse(reader: str, content: bytes, encoding: str | None) -> tuple[pd.DataFr
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if reader == "read_por" or not is_about_encoding(error):
             raise
-        return parse(encoding="cp1252")
+    frame, about = parse(encoding="iso8859-1")  # This keeps each byte as it is.
+    words = [*frame, *frame.select_dtypes(exclude="number").to_numpy().ravel()]
+    words += [label for each in about.variable_value_labels.values() for label in each.values()]
+    sample = "\n".join(map(str, dict.fromkeys(words))).encode("iso8859-1")
+    return parse(encoding=encoding_of(sample))
 
 
 def is_about_encoding(error: Exception) -> bool:
@@ -129,7 +133,8 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
 
 
 def _dated_by_sas(column: pd.Series, display: str) -> pd.Series:
-    """A length of time, as under the format TIME, stays a number of seconds."""
+    if _SAS_DURATIONS.fullmatch(_name(display)):
+        return pd.to_timedelta(column, unit="s")
     if _SAS_SECONDS.fullmatch(_name(display)):
         return _dates(column, _SAS_AND_STATA)
     return _dates(column * _DAY, _SAS_AND_STATA) if _SAS_DAYS.fullmatch(_name(display)) else column

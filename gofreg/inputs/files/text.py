@@ -16,51 +16,45 @@ from gofreg.inputs.files.columns import looks_like_data
 from gofreg.inputs.files.layout import Grid
 from gofreg.inputs.files.quotes import refuse_strays
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
+#: Unicode, and the code pages in which programs commonly save tables. A table has few words, so
+#: a rarer candidate would mostly win by chance.
+_ENCODINGS = (
+    "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
+    "cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874",
+    "iso8859-2", "koi8-r", "cp866", "cp850", "mac-roman",
+    "cp932", "euc_jis_2004", "cp949", "gb18030", "big5hkscs",
+)  # fmt: skip
 _NO_DELIMITER = "\x1f"
+_NOT_TEXT = "the file is not text, a workbook, or a Parquet, Stata, SAS or SPSS file"
+
+
+def encoding_of(content: bytes) -> str:
+    import chardet
+
+    found = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=len(content) + 1)
+    if found["encoding"] is None:
+        raise DataError(f"{_NOT_TEXT}; if it is text, set --encoding")
+    return codecs.lookup(found["encoding"]).name
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    """Return the text, and a warning if its code page had to be guessed."""
+    """Return the text, and a warning that names any code page that was detected."""
     notes = []
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:400].count(0) > len(content[:400]) / 4:
-        encoding = (
-            "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
-        )
     if encoding is None:
-        try:
-            content.decode("utf-8")
-        except UnicodeDecodeError:
-            encoding = _code_page(content)
-            notes = [
+        encoding = encoding_of(content.removesuffix(b"\x1a"))  # DOS ends a file with this.
+        if not encoding.startswith(("ascii", "utf")):
+            notes.append(
                 f"the file isn't UTF-8 and was read as {encoding}; if its words look wrong, "
                 "set --encoding"
-            ]
+            )
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding)
     except (UnicodeError, LookupError) as error:
         raise DataError(f"the file can't be read as {encoding}: {error}; set --encoding") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise DataError("the file is not text, a workbook, or a Parquet, Stata, SAS or SPSS file")
+        raise DataError(_NOT_TEXT)
     return re.sub(r"\r+\n|\r", "\n", text), notes
-
-
-def _code_page(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # A table has too few words to tell Latin code pages apart, so the commonest goes first.
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
-        return "cp1252"
-    best = from_bytes(content[:1_000_000]).best()
-    return best.encoding if best else "latin-1"
 
 
 def split(text: str, wanted: Collection[str] = ()) -> Grid:

@@ -4,15 +4,16 @@ import io
 import re
 import zipfile
 import zlib
+from bisect import bisect
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import pandas as pd
 
 from gofreg.errors import DataError, listed, suggest
-from gofreg.inputs.files import error_cells
+from gofreg.inputs.files import error_cells, merged_cells
 from gofreg.inputs.files.cells import is_filled, key
-from gofreg.inputs.files.header import find_header
+from gofreg.inputs.files.merged_cells import Corners, Merge, Rows
 
 #: calamine allots 32 bytes to every cell of the rectangle that holds a sheet's values, and ends
 #: the process if it can't. So past this many cells, a tenth of the rectangle must be in use.
@@ -21,33 +22,39 @@ _CELL = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\br=["'])([A-Z]+)(\d+)(["'][^>]*>)""
 _ROW = re.compile(rb"""(<(?:\w+:)?row\s[^>]*?\br=["'])(\d+)(["'][^>]*>)""")
 
 
-def read_sheet(
-    content: bytes, sheet: str | int | None, wanted: Collection[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the filled rows of the sheet that is named or has the wanted columns, and warnings."""
-    from python_calamine import CalamineError, CalamineWorkbook
+def read_sheet(content: bytes, sheet: str | int | None, wanted: Collection[str]) -> pd.DataFrame:
+    """Return the filled rows of the sheet that is named, or else has the wanted columns."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-    zipped = content.startswith(b"PK")
     try:
-        content, numbers = _closed_up(error_cells.spelled_out(content)) if zipped else (content, {})
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = _candidates(book, sheet)
-        sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False) for name in names}
-        errors = {name: {} if zipped else error_cells.in_xls(content, name) for name in sheets}
-        grids = {name: _cells(sheets[name], numbers, errors[name] or {}) for name in sheets}
+        numbers: dict[int, int] = {}
+        columns: list[int] = []
+        ods = None
+        if content.startswith(b"PK"):
+            content, numbers, columns = _closed_up(error_cells.spelled_out(content))
+            if "content.xml" in (archive := zipfile.ZipFile(io.BytesIO(content))).namelist():
+                ods = merged_cells.in_ods(archive.read("content.xml"))
+        book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
+        for name in _candidates(book, sheet):
+            found = book.get_sheet_by_name(name, load_merged_cells=ods is None)
+            ranges = found.merged_cell_ranges if ods is None else ods[book.sheet_names.index(name)]
+            if rows := _rows(found, numbers):
+                sheets[name] = rows, _merges(found, ranges, columns)
     except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, IndexError) as error:
         raise DataError(f"can't read the workbook: {error}") from None
-    used = [name for name, cells in grids.items() if not cells.empty]
-    suitable = [name for name in used if find_header(grids[name], wanted) is not None] or used
-    if len(suitable) > 1:
+    if not sheets:
+        return pd.DataFrame()
+    suitable = [name for name in sheets if merged_cells.has_names(*sheets[name], wanted)]
+    suitable = suitable or list(sheets)
+    hidden = [x.name for x in book.sheets_metadata if x.visible != SheetVisibleEnum.Visible]
+    shown = [name for name in suitable if sheet is not None or name not in hidden]
+    if len(shown) != 1:
+        doubt = "several sheets that could be meant" if shown else "the data only in hidden sheets"
         raise DataError(
-            f"the workbook has several sheets that could be meant ({listed(suitable)}); "
+            f"the workbook has {doubt} ({listed(shown or suitable)}); "
             "choose one with --sheet (gofreg.read(..., sheet=...))"
         )
-    if not suitable:
-        return pd.DataFrame(), []
-    unseen = "any error value such as #VALUE! reads as empty in this workbook; save it as .xlsx"
-    return grids[suitable[0]], [unseen] if errors[suitable[0]] is None else []
+    return merged_cells.spread(*sheets[shown[0]], wanted)
 
 
 def _candidates(book: Any, sheet: str | int | None) -> list[str]:
@@ -66,30 +73,36 @@ def _candidates(book: Any, sheet: str | int | None) -> list[str]:
     return [name]
 
 
-def _cells(sheet: Any, numbers: dict[int, int], errors: dict[tuple[int, int], str]) -> pd.DataFrame:
-    grid = sheet.iter_rows() if sheet.height else []
-    if errors:
-        grid = sheet.to_python(skip_empty_area=False)
-        for (row, column), text in errors.items():
-            grid[row][column] = text
-    rows = {
-        numbers.get(number, number): row
+def _rows(sheet: Any, numbers: dict[int, int]) -> Rows:
+    from python_calamine import CellError
+
+    grid = sheet.iter_rows(preserve_errors=True) if sheet.height else []
+    return {
+        numbers.get(number, number): [c.value if isinstance(c, CellError) else c for c in row]
         for number, row in enumerate(grid, 1)
         if row.count("") < len(row) and any(map(is_filled, row))
     }
-    return pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
 
 
-def _closed_up(content: bytes) -> tuple[bytes, dict[int, int]]:
+def _merges(sheet: Any, ranges: list[Corners], kept: list[int]) -> list[Merge]:
+    """Place the ranges among the columns that were read. `kept` has those left by closing up."""
+    read = (kept or range(1, sheet.end[1] + 2))[sheet.start[1] : sheet.end[1] + 1]
+    return [
+        Merge(range(top + 1, end + 2), range(bisect(read, left), bisect(read, right + 1)))
+        for (top, left), (end, right) in ranges
+    ]
+
+
+def _closed_up(content: bytes) -> tuple[bytes, dict[int, int], list[int]]:
     """Remove the empty rows and columns of an xlsx file that has a far cell.
 
-    Return the file, and the number that each row had.
+    Return the file, and the number that each row and each column had.
     """
     archive = zipfile.ZipFile(io.BytesIO(content))
     sheets = [name for name in archive.namelist() if re.search(r"worksheets/[^/]+\.xml$", name)]
     extents = [_extent(archive.read(name)) for name in sheets]
     if not any(_too_sparse(rows, columns, count) for rows, columns, count in extents):
-        return content, {}
+        return content, {}, []
     rows = _ranks(row for used, _, _ in extents for row in used)
     columns = _ranks(column for _, used, _ in extents for column in used)
     if any(_too_sparse(map(rows.get, r), map(columns.get, c), n) for r, c, n in extents):
@@ -114,7 +127,7 @@ def _closed_up(content: bytes) -> tuple[bytes, dict[int, int]]:
                 part = re.sub(rb"<(\w+:)?dimension\s[^>]*/>", b"", part)
                 part = _ROW.sub(row, _CELL.sub(cell, part))
             smaller.writestr(name, part)
-    return buffer.getvalue(), {new: old for old, new in rows.items()}
+    return buffer.getvalue(), {new: old for old, new in rows.items()}, list(columns)
 
 
 def _extent(xml: bytes) -> tuple[set[int], set[int], int]:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gofreg.errors import DataError, FormulaError
+from gofreg.inputs.files import originals
 from gofreg.output.documents import escaping, pages
 from gofreg.output.documents.presentation import Presentation
 from gofreg.output.documents.workbook import workbook
@@ -26,6 +27,7 @@ def format_of(path: FilePath) -> str:
         )
     if not path.parent.is_dir():
         raise DataError(f"can't write {str(path)!r}: there is no folder {str(path.parent)!r}")
+    originals.require_other(path)
     return suffix
 
 

@@ -204,3 +204,12 @@ def test_a_file_past_the_limit_is_not_read(saved):
         file.truncate(3 * 1024**3)
     with pytest.raises(gofreg.DataError, match="limit of 2 GiB"):
         gofreg.read(path)
+
+
+@pytest.mark.parametrize("index", [["time"], ["celltype", "time"]])
+def test_a_parquet_files_index_is_a_column(index, veteran, tmp_path):
+    pytest.importorskip("pyarrow")
+    veteran.set_index(index).to_parquet(path := tmp_path / "data.parquet")
+    formula = "Surv(time, status) ~ weibull() + celltype"
+    assert gofreg.fit(formula, path).loglik == gofreg.fit(formula, veteran).loglik
+    assert gofreg.read(path).index.equals(pd.read_parquet(path).index)

@@ -133,9 +133,26 @@ def test_dates(form, display, number, date, written):
     assert column[0] == pd.Timestamp(date) and pd.isna(column[1])
 
 
-def test_the_dates_of_a_transport_file_of_version_5_are_days(written):
-    path = written("xpt5", {"D": [21_978.0]}, variable_format={"D": "DATE9."})
-    assert gofreg.read(path)["D"].tolist() == [21_978]
+@pytest.mark.parametrize("form", ["xpt5", "xpt8"])
+def test_each_kind_of_sas_format(form, written):
+    day, noon, hours = 21_978.0, 21_978.5 * 86_400, 36 * 3600.0
+    kinds = [
+        (day, pd.Timestamp("2020-03-04"), "DATE9. YYMMDD10. E8601DA. DEUDFDD. YYWEEKV. MONYY7."),
+        (noon, pd.Timestamp("2020-03-04 12:00"), "DATETIME22.3 E8601DT19. DTDATE9. NLDATMTM."),
+        (hours, pd.Timedelta(hours=36), "TIME8. HHMM5. MMSS. HOUR4.1 E8601TM. TIMEAMPM."),
+        (day, day, "BEST12. COMMA9.2"),
+    ]
+    cases = [(stored, meant, x) for stored, meant, formats in kinds for x in formats.split()]
+    stored, meant, formats = ({f"V{i}": x[j] for i, x in enumerate(cases)} for j in range(3))
+    path = written(form, [stored], variable_format=formats)
+    assert gofreg.read(path).to_dict("records") == [meant]
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("контроль", "cp1251"), ("größer", "cp1252")])
+def test_a_transport_files_code_page_is_detected(word, encoding, written):
+    path = written("xpt5", {"ARM": ["x" * len(word)]})
+    path.write_bytes(path.read_bytes().replace(b"x" * len(word), word.encode(encoding)))
+    assert gofreg.read(path)["ARM"].tolist() == [word]
 
 
 def test_a_duration_keeps_its_days(written):

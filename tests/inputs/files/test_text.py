@@ -148,3 +148,29 @@ def test_the_limit_holds_for_what_a_file_unpacks_to(tmp_path, monkeypatch):
     (tmp_path / "data.gz").write_bytes(gzip.compress(b"1\n" * 10**5))
     with pytest.raises(gofreg.DataError, match="past the limit"):
         gofreg.read(tmp_path / "data.gz")
+
+
+@pytest.mark.parametrize(
+    ("words", "encodings"),
+    [
+        ("czas płeć miejscowość mężczyzna Łódź kobieta Gdańsk", "cp1250 iso8859-2 utf-16-le"),
+        ("čas skupina pohlaví léčba muž kontrolní žena", "cp1250 utf-8-sig utf-32"),
+        ("время группа пол лечение м контроль ж", "cp1251 koi8-r cp866 utf-16"),
+        ("Zeit Größe Ort groß Köln klein Zürich", "cp1252 cp850 mac-roman utf-8"),
+        ("χρόνος ομάδα φύλο θεραπεία α έλεγχος γ", "cp1253"),
+        ("時間 群 性別 治療 男 対照 女", "cp932"),
+    ],
+)
+def test_a_short_tables_encoding_is_detected(words, encodings, tmp_path):
+    words = words.split()
+    rows = [words[:3], [12, *words[3:5]], [31, *words[5:]]]
+    for encoding in encodings.split():
+        text = "".join(";".join(map(str, row)) + "\r\n" for row in rows)
+        (tmp_path / "data").write_bytes(text.encode(encoding))
+        frame = gofreg.read(tmp_path / "data")
+        assert [list(frame), *frame.to_numpy().tolist()] == rows, encoding
+
+
+def test_the_whole_file_shows_its_encoding(tmp_path):
+    (tmp_path / "data").write_bytes(("t,a\n" + f"1,{'x' * 999}\n" * 300 + "2,é\n").encode())
+    assert gofreg.read(tmp_path / "data")["a"].iloc[-1] == "é"

@@ -45,8 +45,8 @@ class Column(float):
 
 
 class _LogTrials(Expression):
-    def compute(self, frame: pd.DataFrame, memory: Memory, **overrides: Any) -> Any:
-        value = np.asarray(super().compute(frame, memory, **overrides))
+    def compute(self, frame: pd.DataFrame, memory: Memory) -> Any:
+        value = np.asarray(super().compute(frame, memory))
         if value.dtype.kind not in "biuf" or value.shape != (len(frame),):
             raise DataError(f"the trials {self.text!r} must be one number for each row")
         if (wrong := ~((value >= 1) & (value % 1 == 0))).any():

@@ -14,6 +14,7 @@ import pandas as pd
 from gofreg.errors import DataError, FormulaError, listed, named_rows
 from gofreg.inputs.formula.evaluation import Memory
 from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.factors import without_empty_levels
 from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.operators import in_days, is_single, kind
 from gofreg.inputs.formula.terms import Terms, restored
@@ -155,7 +156,7 @@ class Encoder:
             if is_single(value):
                 raise FormulaError(f"{factor.text!r} must give one value for each row")
             if type(value) in (np.ndarray, pd.Series) and value.ndim == 1:
-                value = pd.Series(value, copy=False)
+                value = without_empty_levels(pd.Series(value, copy=False))
                 if kind(value) == "date":
                     raise DataError(
                         f"the covariate {factor.text!r} holds dates; subtract a date from a date"

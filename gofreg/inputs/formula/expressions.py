@@ -1,39 +1,22 @@
-"""Python expressions inside a formula, with R's spellings translated or refused by name."""
+"""An expression inside a formula: its columns, its value, and the rows that it can't do without."""
 
 import ast
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gofreg.core.calls import parse_expression
-from gofreg.errors import DataError, FormulaError, GofregError, named_rows, suggest
+from gofreg.errors import DataError, FormulaError, GofregError, named_rows
 from gofreg.inputs.formula import factors
 from gofreg.inputs.formula.calendar import NotDates
-from gofreg.inputs.formula.evaluation import Memory, run
-from gofreg.inputs.formula.lexer import ALIAS, STRING, Aliases, Piece
-from gofreg.inputs.formula.operators import SUMMARIES, functions, is_single
+from gofreg.inputs.formula.evaluation import Evaluator, Memory
+from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece
+from gofreg.inputs.formula.operators import SUMMARIES, is_single
+from gofreg.inputs.formula.syntax import python_code
 from gofreg.numerics import Array
-
-# R's operators bind as Python's words do. Python's own & and | would bind too tightly.
-_FROM_R = {
-    "^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%%": "%", "%/%": "//",
-    "TRUE": "True", "FALSE": "False", "factor": "C", "as.factor": "C",
-    "is.na": "is_na", "na.rm": "na_rm", "as.numeric": "as_numeric",
-    "include.lowest": "include_lowest",
-    "Boundary.knots": "Boundary_knots",
-}  # fmt: skip
-_REFUSED = {
-    "cluster": "it must be a term of its own, as in weibull() + x + cluster(id)",
-    "frailty": "it must be a term of its own, as in weibull() + x + frailty(id)",
-    "tt": "write tvc(x) for an effect that varies with time",
-    "tvc": "it must be a term of its own, as in weibull() + x + tvc(x)",
-    "pspline": "use ns(x, df=4) for a spline",
-}
 
 
 @dataclass(frozen=True)
@@ -45,22 +28,7 @@ class Expression:
 
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Expression":
-        words = aliases.swap(_with_infinity(piece))
-        code = " ".join(_FROM_R.get(word, word) for word in words)
-        if ALIAS.fullmatch(code):
-            return cls(code, str(piece))
-        code = re.sub(r"(?<=% in % )(\d+) : (\d+)", r"np.arange(\1, \2 + 1)", code)
-        # Python's @ has no other use here, so it stands for %in% until the code is parsed.
-        code = re.sub(rf"({STRING})|% in %", lambda found: found[1] or "@", code)
-        tree = parse_expression(code, str(piece) or "an empty argument")
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Call):
-                for option in node.keywords:  # R writes knots=c(1, 2).
-                    match option.value:
-                        case ast.Call(ast.Name("c"), items):
-                            option.value = ast.List(items, ast.Load())
-                _require_known(ast.unparse(node.func))
-        return cls(ast.unparse(_Symbols().visit(tree)), str(piece))
+        return cls(python_code(_with_infinity(piece), aliases), str(piece))
 
     @property
     def columns(self) -> list[str]:
@@ -73,7 +41,7 @@ class Expression:
 
     @property
     def makes_factor(self) -> bool:
-        """Whether it is a call of cut, relevel or interaction."""
+        """Whether it is a call of one of R's functions that make a factor."""
         call = self.tree
         return isinstance(call, ast.Call) and ast.unparse(call.func) in factors.FUNCTIONS
 
@@ -85,21 +53,22 @@ class Expression:
         """Compute one plain value for each row, which may be a `constant` if that is allowed."""
         if self.is_column:
             return frame[self.code]
-        value = self.compute(frame, {}, C=lambda x: x)
+        value = factors.unwrapped(self.compute(frame, {}))
         if constant and is_single(value):
             return pd.Series(value, frame.index)
         if np.shape(value) != (len(frame),):
             raise FormulaError(f"{self.text!r} must give one value for each row")
         return pd.Series(value, copy=False).set_axis(frame.index)
 
-    def compute(self, frame: pd.DataFrame, memory: Memory, **overrides: Any) -> Any:
+    def compute(self, frame: pd.DataFrame, memory: Memory) -> Any:
         """Run the code. With the same memory, new data are treated as the first were."""
         rows = pd.RangeIndex(len(frame))
         columns = {
             name: pd.Series(frame[name].array, rows, name=name, copy=False) for name in self.columns
         }
         try:
-            return run(self.tree, functions() | overrides | columns, len(frame), memory)
+            with np.errstate(all="ignore"):
+                return Evaluator(columns, len(frame), memory).value(self.tree)
         except NotDates as error:
             where = f" in {named_rows(frame.index[error.rows])}" if error.rows.any() else ""
             raise DataError(
@@ -186,43 +155,8 @@ def missing_values(
     return {alias: rows for alias, rows in found.items() if rows.any()}
 
 
-def is_function(name: str) -> bool:
-    """Whether a call of this name computes a value, and so is no family or special term."""
-    return _FROM_R.get(name, name).split(".")[0] in functions()
-
-
 def _with_infinity(piece: Piece) -> Piece:
     """Among the breaks of a cut, Inf is R's infinity. Elsewhere it may be a column."""
     if not {"cut", "Inf"} <= set(piece.words):
         return piece
     return Piece.of(" ".join("np.inf" if word == "Inf" else word for word in piece.words))
-
-
-def _require_known(name: str) -> None:
-    if name in ("offset", "strata"):
-        raise FormulaError(f"{name}() must be a term of its own, as in weibull() + x + {name}(z)")
-    if name in _REFUSED:
-        raise FormulaError(f"{name}() is not supported; {_REFUSED[name]}")
-    if name.split(".")[0] not in functions() and not ALIAS.search(name):
-        raise FormulaError(f"unknown function {name!r}; {suggest(name, functions())}")
-
-
-class _Symbols(ast.NodeTransformer):
-    """Writes `and` and `or` as & and |, and %in% as a call, now that the operands are settled."""
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        left = node.left
-        if not isinstance(node.op, ast.MatMult):
-            return self.generic_visit(node)
-        # In R it binds more tightly than a product that stands in no brackets.
-        bare = left.col_offset == node.col_offset
-        if bare and isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div):
-            return ast.BinOp(self.visit(left.left), left.op, self._is_in(left.right, node.right))
-        return self._is_in(left, node.right)
-
-    def _is_in(self, x: ast.expr, table: ast.expr) -> ast.Call:
-        return ast.Call(ast.Name("is_in", ast.Load()), [self.visit(x), self.visit(table)], [])
-
-    def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
-        symbol = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
-        return reduce(lambda a, b: ast.BinOp(a, symbol, b), map(self.visit, node.values))

@@ -1,6 +1,5 @@
-"""R's functions that make a factor: cut, relevel and interaction.
+"""R's functions that make a factor, and the numbers that R gives its levels.
 
-Each returns only the levels that some row has, since an empty level has no effect to estimate.
 `_state` keeps what the fitted rows settled, so that new rows are coded as they were.
 """
 
@@ -12,6 +11,68 @@ import pandas as pd
 from gofreg.errors import listed, suggest
 from gofreg.limits import DESIGN_COLUMNS
 from gofreg.numerics import Array
+
+
+def categorical(x: Any, *contrasts: Any, levels: Any = None, **options: Any) -> Any:
+    """formulaic's C, whose values keep the order of any levels. An empty level gets no column."""
+    from formulaic.transforms import C
+
+    if levels is None:
+        return C(without_empty_levels(x), *contrasts, **options)
+    levels = list(levels)
+    return C(_chosen(x, levels), *contrasts, levels=levels, **options)
+
+
+def factor(x: Any, levels: Any = None, labels: Any = None, *, _state: dict[str, Any]) -> pd.Series:
+    """Choose the levels, and name them. R drops a row that has none, whereas this refuses it."""
+    if "levels" not in _state:
+        own = _labelled(x).remove_unused_categories().categories
+        _state["levels"] = list(own if levels is None else levels)
+    codes = _chosen(x, _state["levels"]).cat.codes
+    names = list(map(_label, _state["levels"] if labels is None else labels))
+    if len(names) != len(_state["levels"]):
+        raise ValueError(f"it has {len(_state['levels'])} levels, but {len(names)} labels")
+    return _factor(np.where(codes < 0, None, np.take(names, codes)), names)
+
+
+def _chosen(x: Any, levels: list[Any]) -> pd.Series:
+    codes = places(x, list(map(_label, levels))).fillna(0).astype(int) - 1
+    return pd.Series(pd.Categorical.from_codes(codes, levels))
+
+
+def places(x: Any, levels: list[str]) -> pd.Series:
+    """Count each value's level from 1."""
+    x, wanted = _labelled(x).remove_unused_categories(), pd.Index(levels)
+    if {"True", "False"} >= set(levels):  # Truths have become numbers by now.
+        x = x.rename_categories({"0": "False", "1": "True"})
+    if others := [repr(label) for label in x.categories if label not in wanted]:
+        raise ValueError(f"its levels are {listed(levels)}, and don't include {listed(others)}")
+    return pd.Series(np.append(wanted.get_indexer(x.categories) + 1.0, np.nan)[x.codes])
+
+
+def counted_levels(x: Any, is_factor: bool) -> list[str] | None:
+    """The levels that as.numeric counts, or None if it takes the values themselves."""
+    if is_factor:
+        return list(_labelled(x).categories)
+    if isinstance(dtype := getattr(x, "dtype", None), pd.CategoricalDtype):
+        if dtype.categories.dtype.kind not in "biuf":
+            raise ValueError("labels are no numbers; as.numeric(factor(x)) counts them from 1")
+        if dtype.categories.tolist() != list(range(1, len(dtype.categories) + 1)):
+            raise ValueError(
+                "the column is categorical, so R would count its levels from 1; write "
+                "as.numeric(factor(x)) for that, or I(1 * x) for the values themselves"
+            )
+    return None
+
+
+def without_empty_levels(x: Any) -> Any:
+    has_levels = type(x) is pd.Series and isinstance(x.dtype, pd.CategoricalDtype)
+    return x.cat.remove_unused_categories() if has_levels else x
+
+
+def unwrapped(x: Any) -> Any:
+    """The values inside what C returns."""
+    return getattr(x, "__wrapped__", x)
 
 
 def cut(
@@ -91,7 +152,7 @@ def relevel(x: Any, ref: Any, *, _state: dict[str, Any]) -> pd.Series:
         ref = {"TRUE": "True", "FALSE": "False"}.get(ref, ref) if ref not in levels else ref
         if ref not in levels:
             raise ValueError(f"no row has the level {ref!r}; {suggest(ref, levels)}")
-        _state["levels"] = [ref, *levels]
+        _state["levels"] = [ref, *x.categories]
     return _factor(x, [*_state["levels"], *x.categories])
 
 
@@ -111,7 +172,7 @@ def interaction(*columns: Any) -> pd.Series:
 
 def _labelled(x: Any) -> pd.Categorical:
     """Values as categories that are text, in the order of the values themselves."""
-    x = pd.Categorical(getattr(x, "__wrapped__", x))  # C() wraps its argument.
+    x = pd.Categorical(unwrapped(x))
     return x.rename_categories([_label(level) for level in x.categories])
 
 
@@ -120,10 +181,10 @@ def _label(value: Any) -> str:
 
 
 def _factor(values: Any, levels: list[Any]) -> pd.Series:
-    coded = pd.Categorical(np.asarray(values, dtype=object), list(dict.fromkeys(levels)))
-    return pd.Series(coded.remove_unused_categories())
+    return pd.Series(pd.Categorical(np.asarray(values, dtype=object), list(dict.fromkeys(levels))))
 
 
 # This is formulaic's mark for a function that takes `_state`.
-vars(cut)["__is_stateful_transform__"] = vars(relevel)["__is_stateful_transform__"] = True
-FUNCTIONS = {"cut": cut, "relevel": relevel, "interaction": interaction}
+for _function in (factor, cut, relevel):
+    vars(_function)["__is_stateful_transform__"] = True
+FUNCTIONS = {"factor": factor, "cut": cut, "relevel": relevel, "interaction": interaction}

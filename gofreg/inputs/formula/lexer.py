@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from gofreg.errors import FormulaError
 from gofreg.limits import FORMULA_LENGTH, FORMULA_NESTING
 
-STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+_STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _TOKEN = re.compile(
-    rf"{STRING}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[^\W\d][\w.]*"
-    r"|[=!<>]=|\*\*|&&|\|\||%/?%|//|\S"
+    rf"{_STRING}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[^\W\d][\w.]*"
+    r"|[=!<>]=|\*\*|&&|\|\||%(?:[/*]|[^\W\d][\w.]*)?%|//|\S"
 )
 _WORDS = {"and", "or", "not", "in", "is", "if", "else", "True", "False", "None", "TRUE", "FALSE"}
 _CONTRASTS = {"Treatment", "Sum", "Helmert", "Diff", "Poly"}

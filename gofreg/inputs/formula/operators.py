@@ -22,8 +22,20 @@ COMPARISONS = {
     "Eq": operator.eq, "NotEq": operator.ne, "Lt": operator.lt, "LtE": operator.le,
     "Gt": operator.gt, "GtE": operator.ge,
 }  # fmt: skip
-SUMMARIES = {"sd": "std"} | {name: name for name in ("mean", "median", "min", "max", "quantile")}
+SUMMARIES = ("mean", "median", "sd", "min", "max", "quantile")
+#: With its ufuncs, these are the functions of numpy that a formula may call.
+NUMPY_SUMMARIES = """
+mean median std var min max amin amax sum prod ptp average quantile percentile nanmean nanmedian
+nanstd nanvar nanmin nanmax nansum nanprod nanquantile nanpercentile all any count_nonzero sort
+unique size histogram histogram_bin_edges polyfit
+""".split()  # noqa: SIM905
+_NUMPY = """
+pi e inf nan where select clip round around fix sinc i0 interp polyval digitize searchsorted isin
+isclose nan_to_num cumsum cumprod argsort arange linspace logspace geomspace array asarray append
+concatenate column_stack dot ones_like zeros_like full_like float64 int64 datetime64 timedelta64
+""".split()  # noqa: SIM905
 _DAY = pd.Timedelta(days=1)
+_NO_ORDER = "its labels have no order; compare with ==, or make the column an ordered Categorical"
 _MOST_DAYS = 1e6  # Beside a date, a larger number is meant as a date too.
 
 
@@ -104,12 +116,16 @@ def compare(name: str, left: Any, right: Any) -> Any:
     """Compare like with like. A quoted number or truth stands for itself, as in R."""
     if _has_labels(left) or _has_labels(right):
         return _compare_labels(name, left, right)
-    left, right = calendar.alike(_alike(left, right), _alike(right, left))
+    if name in ("Eq", "NotEq"):  # R would order the two as text, in which 9 follows 10.
+        left, right = _alike(left, right), _alike(right, left)
+    left, right = calendar.alike(left, right)
     kinds = {kind(left), kind(right)}
     if kinds <= {"number", "duration"}:
         left, right = number(left), number(right)
     elif "text" in kinds and len(kinds) > 1:
         raise TypeError("it compares text with a number, and the two are never equal")
+    elif kinds == {"text"} and name not in ("Eq", "NotEq"):
+        raise TypeError(_NO_ORDER)
     return COMPARISONS[name](left, right)
 
 
@@ -125,9 +141,7 @@ def _compare_labels(name: str, left: Any, right: Any) -> Any:
         return COMPARISONS[name](*(s.astype(str) if np.ndim(s) else s for s in (left, right)))
     dtype = (left if _has_labels(left) else right).dtype
     if not dtype.ordered:
-        raise TypeError(
-            "its labels have no order; compare with ==, or make the column an ordered Categorical"
-        )
+        raise TypeError(_NO_ORDER)
     ranks = {str(label): rank for rank, label in enumerate(dtype.categories)}
 
     def rank(side: Any) -> Any:
@@ -169,38 +183,71 @@ def _parallel(strict: np.ufunc, lenient: np.ufunc) -> Callable[..., Any]:
     )
 
 
-def _summary(method: str) -> Callable[..., Any]:
-    def summarize(x: Any, *options: Any, na_rm: bool = True) -> Any:
-        # Halfway between 20191231 and 20200102 is no such number.
-        between = method not in ("min", "max") and is_compact(x)
-        value = getattr(pd.Series(as_dates(x) if between else x), method)(*options)
-        return value.to_numpy() if isinstance(value, pd.Series) else value
+def _extreme(extreme: Callable[..., Any]) -> Callable[..., Any]:
+    """R's min and max, which take the extreme of all their arguments."""
+    return lambda *columns, na_rm=True: extreme(
+        calendar.alike(*(getattr(pd.Series(x), extreme.__name__)() for x in columns))
+    )
 
-    return summarize
+
+def _averaged(x: Any) -> pd.Series:
+    """Halfway between 20191231 and 20200102 is no such number."""
+    return pd.Series(as_dates(x) if is_compact(x) else x)
+
+
+def _quantile(x: Any, probs: Any = None, *, na_rm: bool = True) -> Any:
+    if probs is None:
+        raise TypeError(
+            "quantile needs a share, as in quantile(x, 0.5), or several breaks, "
+            "as in quantile(x, c(0, 0.5, 1))"
+        )
+    value = _averaged(x).quantile(probs)
+    return value.to_numpy() if isinstance(value, pd.Series) else value
+
+
+def _log(x: Any, base: Any = np.e) -> Any:
+    """As in R, log(1000, 10) is exactly 3."""
+    exact = None if np.ndim(base) else {2: np.log2, 10: np.log10}.get(base)
+    return exact(x) if exact else np.log(x) / np.log(base)
 
 
 @cache
 def functions() -> dict[str, Any]:
-    """The functions that a formula may call: formulaic's, and a few of R's."""
+    """All that a formula may name but its columns: some of R, of formulaic and of numpy."""
     from formulaic.transforms import TRANSFORMS
 
     from gofreg.inputs.formula.natural_spline import ns
 
-    own = {
-        "ns": ns,
-        "log": lambda x, base=np.e: np.log(x) / np.log(base),
+    # Q looks a column up by a string, and lag would make rows depend on their order.
+    transforms = "I bs cc cr cs poly center scale standardize Treatment Poly Sum Helmert Diff"
+    contrasts = "treatment SAS sum helmert diff poly custom"
+    ufuncs = [name for name, value in vars(np).items() if isinstance(value, np.ufunc)]
+    return {
+        "log": _log,
+        **{x: getattr(np, x) for x in "log2 log10 log1p exp exp2 sqrt abs floor".split()},  # noqa: SIM905
         "exp10": lambda x: 10.0**x,
+        "round": lambda x, digits=0: np.round(x, digits),
         "ifelse": _ifelse,
         "pmin": _parallel(np.minimum, np.fmin),
         "pmax": _parallel(np.maximum, np.fmax),
         "is_na": pd.isna,
         "is_in": _is_in,
         "c": _joined,
-        **factors.FUNCTIONS,
         "as_numeric": number,
-        **{name: _summary(method) for name, method in SUMMARIES.items()},
-        **{name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "floor", "round")},
+        "mean": lambda x, *, na_rm=True: _averaged(x).mean(),
+        "median": lambda x, *, na_rm=True: _averaged(x).median(),
+        "sd": lambda x, *, na_rm=True: _averaged(x).std(),
+        "min": _extreme(min),
+        "max": _extreme(max),
+        "quantile": _quantile,
+        "ns": ns,
+        "C": factors.categorical,
+        **factors.FUNCTIONS,
+        **{name: TRANSFORMS[name] for name in transforms.split()},
+        **{f"contr.{name}": getattr(TRANSFORMS["contr"], name) for name in contrasts.split()},
+        **{
+            f"np.{x}": getattr(np, x)
+            for x in (*ufuncs, *NUMPY_SUMMARIES, *_NUMPY)
+            if hasattr(np, x)
+        },
     }
-    # Q looks a column up by a string, and lag would make rows depend on their order.
-    left_out = ("Q", "lag", "hashed")
-    return {name: value for name, value in TRANSFORMS.items() if name not in left_out} | own

@@ -1,6 +1,6 @@
 """A formula's parts: the response, the family, the covariates and the groups."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ from gofreg.inputs.formula.family import read_model
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.operators import functions
 from gofreg.inputs.formula.response import Response
-from gofreg.inputs.formula.terms import Terms
+from gofreg.inputs.formula.terms import Terms, summands
 from gofreg.limits import TIME_FUNCTIONS, whole_number
 from gofreg.registry import registry
 
@@ -39,6 +39,8 @@ class Formula:
     effect: str
     #: What is in "cluster" or "frailty", if the formula has either.
     units: Mapping[str, Expression] = field(default_factory=dict)
+    #: What a minus took out of the terms.
+    removed: Sequence[Expression] = ()
 
     @property
     def right_side(self) -> list[Expression]:
@@ -46,6 +48,7 @@ class Formula:
             *(f for terms in self.terms.values() for f in terms.factors.values()),
             *self.groups,
             *self.units.values(),
+            *self.removed,
         ]
 
     @property
@@ -73,7 +76,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
     right, *groups = sides[1].split("|")
     if len(groups) > 1:
         raise FormulaError("a formula takes one |; to cross two groupings write | a + b")
-    pieces = right.split("+")
+    pieces = summands(right)
     if not all(piece.tokens for piece in pieces):
         raise FormulaError(f"a term is missing beside a + or | in {text[:200]!r}")
     families = [piece for piece in pieces if is_family(piece)]
@@ -114,6 +117,8 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         targets.setdefault(target, []).append(term)
     targets = _with_courses(targets, varying, effect, aliases)
     terms = {target: Terms.of(parts, aliases) for target, parts in targets.items()}
+    removed = [factor for each in terms.values() for factor in each.removed]
+    terms = {target: each for target, each in terms.items() if each.factors}
     terms |= trials_terms(model, aliases, terms)
     if terms and response.function == "cbind":
         raise FormulaError("a cbind response takes no covariates")
@@ -124,7 +129,8 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
         for part in g.split(":")
     ]
     model = replace(model, frailty="frailty" in units)
-    return Formula(text, response, model, terms, crossed, aliases, str(families[0]), effect, units)
+    family = str(families[0])
+    return Formula(text, response, model, terms, crossed, aliases, family, effect, units, removed)
 
 
 def _stratified(model: Model, effect: str, strata: list[Piece]) -> tuple[str, Piece]:
@@ -184,7 +190,7 @@ def with_model(text: str, model: str) -> str:
             f"a formula has two sides and one ~, as in 'Surv(time, event) ~ 1'; got {text[:200]!r}"
         )
     terms, *groups = right[0].split("|")
-    if any(is_family(piece) for piece in terms.split("+")):
+    if any(is_family(piece) for piece in summands(terms)):
         raise FormulaError(
             "in compare, the formula names no family: write ~ 1 or ~ covariates, "
             "and list the models"
@@ -201,7 +207,7 @@ def with_model(text: str, model: str) -> str:
 
 def names_family(text: str) -> bool:
     *_, right = Piece.of(text).split("~")
-    return any(is_family(piece) for piece in right.split("|")[0].split("+"))
+    return any(is_family(piece) for piece in summands(right.split("|")[0]))
 
 
 def stand_in_family(text: str) -> str:

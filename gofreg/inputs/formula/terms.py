@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from gofreg.errors import FormulaError, GofregError
@@ -18,25 +19,27 @@ class Terms:
     """The covariates on one predictor. formulaic's parse of them knows each factor by a key.
 
     `offsets` are the keys of the factors that are added as they are, and that formulaic never sees.
+    `removed` are the factors that a minus took out again. As in R, a row still needs their values.
     """
 
     formula: Any
     factors: dict[str, Expression]
     text: str
     offsets: Sequence[str] = ()
+    removed: Sequence[Expression] = ()
 
     @classmethod
     def of(cls, pieces: Sequence[Piece], aliases: Aliases) -> "Terms":
-        text = " + ".join(map(str, pieces))
+        text = _joined(map(str, pieces))
         factors: dict[str, Expression] = {}
         codes, offsets = [], []
-        for piece in (part for whole in pieces for part in whole.split("+")):
+        for piece in (part for whole in pieces for part in summands(whole)):
             if (call := piece.as_call()) and call[0] == "offset":
                 offset = Expression(Expression.of(call[1], aliases).code, str(piece))
                 offsets.append(_keyed(offset, factors, "offset"))
             else:
                 codes.append(" ".join(_translate(piece, aliases, factors)))
-        code = " + ".join(codes) if codes else "1"
+        code = _joined(["1", *codes])
         try:
             if (formula := _expanded(code)) is None:
                 raise FormulaError(
@@ -53,9 +56,21 @@ class Terms:
                 "the intercept can't be removed, since the family's parameters hold it; "
                 "fix one instead"
             )
-        if (len(names) == 1 and not offsets) or not factors:
-            raise FormulaError(f"{text!r} names no covariate")
-        return cls(formula, factors, text, list(dict.fromkeys(offsets)))
+        used = {*offsets, *(f.expr for term in formula if term.degree for f in term.factors)}
+        if not factors or not used <= set(factors):
+            raise FormulaError(
+                f"{text!r} names no covariate, or has a number in place of one; "
+                "wrap arithmetic in I(...)"
+            )
+        kept = {key: factor for key, factor in factors.items() if key in used}
+        removed = [factor for key, factor in factors.items() if key not in used]
+        return cls(formula, kept, text, list(dict.fromkeys(offsets)), removed)
+
+    @property
+    def without_margin(self) -> set[str]:
+        """The keys of the factors in an interaction whose other factors form no term."""
+        terms = [{f.expr for f in term.factors} for term in self.formula if term.degree]
+        return {key for term in terms for key in term if term - {key} not in [set(), *terms]}
 
     @property
     def offset(self) -> str:
@@ -84,6 +99,19 @@ class Terms:
         return list(dict.fromkeys(alias for f in self.factors.values() for alias in f.columns))
 
 
+def summands(piece: Piece) -> list[Piece]:
+    """Cut a sum into its terms. One that is taken away keeps its minus."""
+    found = []
+    for part in piece.split("+"):
+        cuts = [i for i, word in part.outermost() if word == "-" and i]
+        found += [part[a:b] for a, b in pairwise([0, *cuts, len(part.tokens)])]
+    return found
+
+
+def _joined(terms: Iterable[str]) -> str:
+    return "".join(f" {x}" if x.startswith("-") else f" + {x}" for x in terms).removeprefix(" + ")
+
+
 def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -> Iterator[str]:
     """Yield formulaic's tokens: operators as they are, and a key for each column or call."""
     words, i = piece.words, 0
@@ -93,14 +121,18 @@ def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -
             end = i + next(j for j, w in piece[i:].outermost() if w in ")}") + 1
         if word == "{":
             factor = Expression.of(Piece.of(f"I({piece[i + 1 : end - 1]})"), aliases)
-        elif words[i : i + 3] == ["%", "in", "%"]:
-            if words[i + 3 : i + 4] == ["("]:
+        elif word == "%in%":
+            if words[end : end + 1] == ["("]:
                 raise FormulaError("write a %in% (b + c) as a:b:c, which is what it means in R")
             yield ":"  # R's nesting. formulaic's own would add the outer term.
-            i += 3
+            i = end
             continue
         elif is_name(word):
             factor = Expression.of(piece[i:end], aliases)
+        elif word in ("|", "||"):
+            raise FormulaError(_random_effect(piece))
+        elif word.isdecimal() and int(word) > 1 and words[i - 1 : i] not in (["^"], ["**"]):
+            raise FormulaError(f"{word[:50]} is no covariate; wrap arithmetic in I(...)")
         elif word in ("+", "-", "*", "/", ":", "**", "^", "(", ")") or word.isdecimal():
             yield word
             i = end
@@ -114,6 +146,16 @@ def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -
             raise FormulaError(f"unexpected {word[:50]!r} among the covariates; {mend}")
         yield _keyed(factor, factors, "term")
         i = end
+
+
+def _random_effect(piece: Piece) -> str:
+    """Explain lme4's (1 | g)."""
+    unit = piece[-2:-1] if piece.words[-3:-2] in (["|"], ["||"]) else "g"
+    return (
+        f"{str(piece)[:200]} is not supported. For a random effect on the hazard that a unit's "
+        f"rows share, write frailty({unit}), or for robust errors alone, cluster({unit}); there "
+        "are no random slopes, and a logical or goes inside I(...)"
+    )
 
 
 def _keyed(factor: Expression, factors: dict[str, Expression], role: str) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from gofreg.errors import FormulaError, suggest
-from gofreg.inputs.formula.expressions import is_function
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.parser import Formula, is_family
+from gofreg.inputs.formula.syntax import is_function
 from gofreg.inputs.formula.terms import Terms
 
 
@@ -109,12 +109,17 @@ class _Reader:
         if piece.words == ["."]:
             return old
         if call and call[0] in self.parameters:
-            inner = self.summed(call[1], [], strict=False)
+            inner = self.summed(call[1], [term for term in old if not term.within], strict=False)
             return [Term(call[0], t.factors, f"{call[0]}({t.text})") for t in inner]
         if call and not is_function(call[0]):
             return [Term(call[0], frozenset(["".join(call[1].words)]), str(piece))]
         # In a product such as . * x, the dot is the plain covariates, and the rest remain.
-        plain = " + ".join(term.text for term in old if not term.within) or "1"
+        plain = " + ".join(term.text for term in old if not term.within)
+        if not plain and _dots_as(piece, "") != str(piece):
+            raise FormulaError(
+                f"the model has no plain covariates for the dot in {str(piece)[:200]!r} to stand "
+                'for; name the terms, as in ". ~ . + age"'
+            )
         terms = Terms.of([Piece.of(_dots_as(piece, f"({plain})"))], self.aliases)
         products = [[terms.factors[f.expr] for f in t.factors] for t in terms.formula if t.degree]
         return [

@@ -4,6 +4,7 @@
 them here, since their classes have moved on.
 """
 
+import ast
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -17,20 +18,47 @@ from gofreg.engine.discrepancy.multinomial import influence_moments
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.errors import DataError, reason
 from gofreg.inference.fitted import Fitted
+from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.parser import parse
+from gofreg.registry import pinned
 
 # Releases may differ in their quadrature, and so in a log-likelihood by this share.
 _SAME_SHARE = 1e-6
 _SAME_AMOUNT = 1e-4  # Near 0 they may differ by this amount.
+_AS_PYTHON = {"%%": " % ", "%/%": " // "}
 
 
 def current(kind: str, state: State) -> State:
     """Return the state of a "Fit", "Result" or "Report" in today's form."""
     if "version" not in state:
         attributes = {name: value for name, value in state.items() if not name.startswith("_")}
-        return {"attributes": attributes, **_FROM_UNVERSIONED[kind](state)}
+        state = {"attributes": attributes, "version": 1, **_FROM_UNVERSIONED[kind](state)}
     if state["version"] > VERSION:
         raise DataError(f"this {kind} was saved by a later release of gofreg; upgrade to open it")
+    if kind == "Fit" and state["version"] == 1:
+        return state | {"fit": _with_old_meaning(state["fit"])}
     return state
+
+
+def _with_old_meaning(fit: State) -> State:
+    """Up to 0.3.0, %% and %/% bound as Python's % and // do, and no term had R's levels.
+
+    Knots and the order of a column's labels follow from the saved rows, and so need no step.
+    """
+    text = fit["formula"]
+    for token in reversed(Piece.of(text).tokens):
+        if token[0] in _AS_PYTHON:
+            text = (
+                text[: token.start()].rstrip() + _AS_PYTHON[token[0]] + text[token.end() :].lstrip()
+            )
+    with pinned(fit["families"]):
+        expressions = parse(text, Aliases(list(fit["columns"]))).right_side
+    nodes = (node for expression in expressions for node in ast.walk(expression.tree))
+    plain = {
+        f"{what} of {ast.unparse(node)}": None for node in nodes for what in ("levels", "truth")
+    }
+    rows = fit["observations"] | {"constants": plain | fit["observations"].get("constants", {})}
+    return fit | {"formula": text, "observations": rows}
 
 
 def what_changed(fit: Fitted) -> str | None:

@@ -22,7 +22,7 @@ from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics.newton import Optimum
 from gofreg.registry import family_classes, is_built_in, pinned, registry
 
-VERSION = 1
+VERSION = 2
 State = dict[str, Any]
 
 

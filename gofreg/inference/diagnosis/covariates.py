@@ -12,6 +12,7 @@ import pandas as pd
 from gofreg.core import Estimate
 from gofreg.core.checks import Covariate
 from gofreg.errors import DataError, FormulaError, listed
+from gofreg.inputs.formula.collation import in_order
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.operators import in_days, kind
@@ -199,7 +200,7 @@ def widened(problem: Problem, against: Sequence[str]) -> tuple[Problem, list[Cov
                         f"{text!r} changes between pieces that the model takes as one; to check "
                         "it, add it to the formula and compare the two fits with gofreg.anova"
                     )
-                frame[alias] = in_days(column).array[rows.positions]
+                frame[alias] = in_days(in_order(column)).array[rows.positions]
         values = in_days(factor.evaluate(frame))
         _require_usable(factor.text, values, categorical, problem.sample.events[0])
         found.append(_coded(factor, values, categorical, problem.formula.effect))

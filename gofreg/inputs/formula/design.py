@@ -23,7 +23,6 @@ from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
 from gofreg.numerics.tolerances import COLLINEAR, LAST_DIGITS, ROUNDING
 
-_REPEATED_ROWS = 1e6  # Larger frequencies are scaled down to this sum, which bounds the memory.
 _NEAR_ZERO = 1e-12  # Entries that are this share of a column's largest may be 0 but for rounding.
 # A column is named if its part in a combination is above this share of the largest.
 _INVOLVED = 1e-5
@@ -48,7 +47,7 @@ class Encoder:
 
     @classmethod
     def learn(
-        cls, terms: Terms, aliases: Aliases, frame: pd.DataFrame, weights: Array, known: Memory
+        cls, terms: Terms, aliases: Aliases, frame: pd.DataFrame, known: Memory
     ) -> tuple["Encoder", Array]:
         """Find the levels, and any knots and centres not `known`, and return the matrix too."""
         levels = {}
@@ -63,10 +62,6 @@ class Encoder:
                     )
         _limit_size(terms, frame, levels, aliases)
         encoder = cls(terms, aliases, terms.formula, levels, memory=deepcopy(known))
-        if weights.max() > 1 and not all(f.is_column for f in terms.factors.values()):
-            # Means and knots must be those of the repeated rows.
-            copies = np.ceil(weights * min(1, _REPEATED_ROWS / weights.sum())).astype(int)
-            encoder.values(frame.iloc[np.repeat(np.arange(len(frame)), copies)])
         values = encoder.values(frame)
         if _are_plain(terms, values):  # formulaic would only copy them, several times over.
             first = {key: x.iloc[:1] for key, x in values.items()}
@@ -161,6 +156,11 @@ class Encoder:
                     raise DataError(
                         f"the covariate {factor.text!r} holds dates; subtract a date from a date"
                     )
+                if key in self.terms.without_margin:
+                    # To R a truth is a factor, so that x:(z > 0) alone has a slope on each side.
+                    is_truth = (frame[factor.code] if factor.is_column else value).dtype.kind == "b"
+                    if self.memory.setdefault(f"truth of {factor.code}", is_truth):
+                        value = (value != 0).astype(pd.CategoricalDtype([False, True]))
             values[key] = value
         return values
 

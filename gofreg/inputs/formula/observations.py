@@ -16,6 +16,7 @@ from gofreg.inputs.files.columns import MixedColumn
 from gofreg.inputs.files.detection_limits import has_limits
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import background, histories
+from gofreg.inputs.formula.collation import in_order
 from gofreg.inputs.formula.column_warnings import doubts
 from gofreg.inputs.formula.evaluation import Memory
 from gofreg.inputs.formula.expressions import Expression, missing_values
@@ -281,7 +282,7 @@ def typed_columns(
             raise DataError(f"{error}; correct or empty those cells{mend(alias)}") from None
         if kind(column) == "duration":
             notes.append(f"{name} is a duration, taken in days")
-        columns[alias] = in_days(column).array.copy()
+        columns[alias] = in_days(in_order(column) if alias in covariates else column).array.copy()
     return pd.DataFrame(columns, index=table.frame.index, copy=False), notes
 
 

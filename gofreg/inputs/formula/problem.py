@@ -17,9 +17,9 @@ from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import TIME
 from gofreg.engine.model.time_varying import TimeBasis, course_of
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
+from gofreg.inputs.formula.constants import from_all_rows
 from gofreg.inputs.formula.counts import as_observed, require_within_reach
 from gofreg.inputs.formula.design import Encoder, dependence
-from gofreg.inputs.formula.evaluation import Memory
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.observations import Observations, observe
 from gofreg.inputs.formula.parser import Formula, parse
@@ -66,6 +66,7 @@ class Problem:
         `halvings` refines the quadrature of time-varying effects. `designs` keeps those that other
         models have built from the same rows and aliases.
         """
+        observations = from_all_rows(observations, formula)
         frame, model = observations.frame, formula.model
         sample = as_observed(model, observations.sample)
         sample = with_units(formula.units, sample, frame)
@@ -73,12 +74,12 @@ class Problem:
             rows = sample.values[0], sample.event[0], sample.frequencies[0]
             model = replace(model, family=settled(model.univariate, *rows))
         _check_response(formula, model, sample, frame.index)
-        encoders, design, weights = {}, {}, sample.frequencies[0]
+        encoders, design = {}, {}
         for target, terms in formula.terms.items():
             known = {} if designs is None else designs
             if terms.text not in known:
                 known[terms.text] = Encoder.learn(
-                    terms, formula.aliases, frame, weights, observations.constants
+                    terms, formula.aliases, frame, observations.constants
                 )
             encoders[target], design[target] = known[terms.text]
         model = replace(model, columns={target: e.names for target, e in encoders.items()})
@@ -258,18 +259,16 @@ def _time_basis(model: Model, sample: Sample, halvings: int) -> TimeBasis | None
     return basis.refined(halvings)
 
 
-def with_constants(observations: Observations, formulas: Iterable[Formula]) -> Observations:
+def with_constants(rows: Observations, formulas: Iterable[Formula]) -> Observations:
     """Learn the terms' medians, knots and the like from all the rows, before those are divided."""
-    frame, weights = observations.frame, observations.sample.frequencies[0]
-    learned: Memory = {}
     for formula in formulas:
+        rows = from_all_rows(rows, formula)
         for terms in formula.terms.values():
             if not all(factor.is_column for factor in terms.factors.values()):
                 with suppress(GofregError):  # Each model reports its own faults.
-                    learned = Encoder.learn(terms, formula.aliases, frame, weights, learned)[
-                        0
-                    ].memory
-    return replace(observations, constants=learned)
+                    encoder, _ = Encoder.learn(terms, formula.aliases, rows.frame, rows.constants)
+                    rows = replace(rows, constants=encoder.memory)
+    return rows
 
 
 def group_codes(expressions: list[Expression], frame: pd.DataFrame) -> tuple[Array, list[Any]]:

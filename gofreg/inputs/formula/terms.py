@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -66,11 +66,11 @@ class Terms:
         removed = [factor for key, factor in factors.items() if key not in used]
         return cls(formula, kept, text, list(dict.fromkeys(offsets)), removed)
 
-    @property
+    @cached_property
     def without_margin(self) -> set[str]:
         """The keys of the factors in an interaction whose other factors form no term."""
-        terms = [{f.expr for f in term.factors} for term in self.formula if term.degree]
-        return {key for term in terms for key in term if term - {key} not in [set(), *terms]}
+        terms = {frozenset(f.expr for f in term.factors) - {"1"} for term in self.formula}
+        return {key for term in terms for key in term if term - {key} not in terms}
 
     @property
     def offset(self) -> str:

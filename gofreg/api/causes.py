@@ -439,8 +439,7 @@ def combine(fits: Mapping[Any, Fit]) -> CompetingFit:
     ----------
     fits
         A `Fit` under each cause's name. All must be of the same rows, each with its own cause as
-        the event. A cause that is left out counts as removed, with a warning; see
-        `CompetingFit.without`.
+        the event. Give every cause, and remove any with `CompetingFit.without`.
 
     Examples
     --------
@@ -482,7 +481,7 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
                 "cause is unknown; model the other deaths as a cause, or take all as one event"
             )
         table, options = several.table(data), _seeded(analyse, options)
-        causes, doubts = several.causes(table, options.get("weights"))
+        causes = several.causes(table, options.get("weights"))
         call: Any = analyse
         context = copy_context()
         context.run(VERDICTS_TOGETHER.set, len(causes))
@@ -494,22 +493,22 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
             )
             for cause in causes
         }
-        found = _joined(formula, outcomes, doubts, data)
+        found = _joined(formula, outcomes, data)
         warn(found.warnings)
         return found
 
     return serve
 
 
-def _joined(formula: str, outcomes: dict[Any, Any], doubts: list[str], data: Any) -> Any:
+def _joined(formula: str, outcomes: dict[Any, Any], data: Any) -> Any:
     if all(isinstance(outcome, Fit) for outcome in outcomes.values()):
         whole = Whole({cause: inner(fit) for cause, fit in outcomes.items()})
-        whole.formula, whole.warnings = formula, doubts + whole.warnings
+        whole.formula = formula
         return CompetingFit(outcomes, whole)
     for outcome in outcomes.values():
         if isinstance(inner(outcome), Contents):
             outcome.options.update(origin(data))
-    return ByCause(formula, outcomes, doubts)
+    return ByCause(formula, outcomes, [])
 
 
 def _seeded(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:

@@ -29,7 +29,7 @@ from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inputs.files.files import origin
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.arrays import is_array, with_response
-from gofreg.inputs.formula.causes import grouped_by_cause
+from gofreg.inputs.formula.causes import refuse_groups_by_outcome
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import observe
@@ -162,6 +162,7 @@ def compare(
     if len(groups) > GROUPS:
         raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
     if splits:
+        refuse_groups_by_outcome(response, splits, observations)
         observations = with_constants(observations, parsed)
     sections, failures, default = [], [], statistics is None
     run_tests = partial(judge, tests=tests, default=default, cells=cells, options=options)
@@ -196,7 +197,6 @@ def compare(
         "seed": options.seed,
     }
     warnings = observations.warnings + _rounding(formula, sections) + _offsets(formula, sections)
-    warnings += grouped_by_cause(response, splits, observations)
     contents = Contents(formula, sections, list(tests), settings, warnings, observations.notes)
     contents.check()
     warn(warnings)

@@ -38,7 +38,7 @@ _MOVED = {
     "fitting.part": "engine.fitting.inner_family",
     "fitting.sketch": "engine.fitting.quadrature_starts",
     "formula": "inputs.formula",
-    "formula.doubts": "inputs.formula.column_warnings",
+    "formula.doubts": "inputs.formula.spellings",
     "formula.ends": "inputs.formula.censoring_types",
     "io": "inputs.files",
     "io.bounds": "inputs.files.detection_limits",

@@ -20,6 +20,11 @@ MISSING = {
 MISSING_NUMBER = MISSING | {
     "none", "nil", "missing", "unknown", "not available", "n.a", "n/d", "nd", "(null)", "(blank)",
 }  # fmt: skip
+#: What a laboratory writes for a value that it couldn't measure. Python's None is not among them.
+_OUT_OF_RANGE = re.compile(
+    r"(?!None$)(?i:[<>≤≥].*|none|nil|n[./ ]{0,2}[dqn]\.?|b\.?[dq]\.?l\.?|blq|[bu]?l?lo[dq]|tntc"
+    r"|traces?|(below|above|under|over|less than) .*|(not?n?e?|un)[- ]?(detect|quantif).*)"
+)
 
 #: A spreadsheet's error values in any language, and the hashes of a column that was too narrow.
 _ERROR = re.compile(r"(?i)#[¡¿]?[^\W\d][\w/. ]*[!?]|#GETTING_DATA|Err:\d{3}|#{3,}")
@@ -95,6 +100,16 @@ def is_missing(value: Any, spellings: set[str] = MISSING_NUMBER) -> bool:
     if not isinstance(value, str):
         return bool(pd.isna(value))
     return value.casefold() in spellings or (is_error(value) and "#n/a" in spellings)
+
+
+def is_out_of_range(value: Any) -> bool:
+    """Whether a tidy cell may say that a value was too small or too large to measure."""
+    return isinstance(value, str) and bool(_OUT_OF_RANGE.fullmatch(value))
+
+
+def is_unknown(value: Any) -> bool:
+    """Whether a tidy cell among numbers says that nothing is known, which ND doesn't."""
+    return is_missing(value) and not is_out_of_range(value)
 
 
 def as_label(value: Any) -> str:

@@ -1,6 +1,5 @@
 """Deciding what a column of text holds: numbers, dates, durations or labels."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,14 @@ import pandas as pd
 from gofreg.errors import DataError, named_rows
 from gofreg.inputs.files.cells import (
     MISSING,
-    MISSING_NUMBER,
     UNCALCULATED,
     Conventions,
     Distinct,
     as_label,
     is_error,
     is_missing,
+    is_out_of_range,
+    is_unknown,
     tidy,
 )
 from gofreg.inputs.files.dates import is_date, read_dates
@@ -29,11 +29,6 @@ _TYPES = [
     ("durations", is_duration, read_durations),
     ("dates", is_date, read_dates),
 ]
-#: What a laboratory writes for a value that it couldn't measure.
-_OUT_OF_RANGE = re.compile(
-    r"(?i)[<>≤≥].*|b[dq]l|blq|[bu]?l?lo[dq]|tntc|trace|(below|above|under|over|less than) .*"
-    r"|(not?n?|un)[- ]?detect.*"
-)
 _MOST_CODES = 30
 
 
@@ -93,17 +88,6 @@ def distinct(column: pd.Series) -> Distinct:
     return Distinct(column, codes, [tidy(value) for value in values])
 
 
-def lookalikes(column: pd.Series) -> list[str]:
-    """Return labels that differ only in case or in a closing mark, and so may be slips of typing.
-
-    They can't just be merged: AA and Aa are different genotypes.
-    """
-    spellings: dict[str, list[str]] = {}
-    for label in column.dropna().unique():
-        spellings.setdefault(str(label).casefold().rstrip(".,;"), []).append(repr(label))
-    return next((found for found in spellings.values() if len(found) > 1), [])
-
-
 def refuse_errors(source: Distinct) -> None:
     """Among measurements an error can't pass as empty, since an empty cell may mean censored."""
     errors = np.array([is_error(value) for value in source.values], dtype=bool)
@@ -128,8 +112,7 @@ def _typed(source: Distinct, conventions: Conventions, labels: bool) -> pd.Serie
     words = pd.Series(
         [None if is_missing(v, blank) else as_label(v) for v in source.values], dtype=object
     )
-    absent = MISSING_NUMBER - ({"none", "nil"} if labels else set())
-    values = [None if is_missing(v, absent) else v for v in source.values]
+    values = [None if is_unknown(v) and not (labels and v == "None") else v for v in source.values]
     given = np.array([v is not None for v in values], dtype=bool)
     spelled = [None if v is None else str(v).casefold() for v in values]
     if given.any() and set(spelled) <= {"true", "false", None}:
@@ -165,5 +148,5 @@ def _are_values(source: Distinct, fits: Array, others: Array) -> bool:
         source.rows(fits).sum() >= source.rows(others).sum()
         or len(values) > 10
         or fractions > max(len(words), 2)
-        or all(_OUT_OF_RANGE.fullmatch(word) for word in words)
+        or all(map(is_out_of_range, words))
     )

@@ -4,20 +4,17 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.inputs.files.cells import MISSING_NUMBER, Conventions, is_missing
+from gofreg.inputs.files.cells import Conventions, is_out_of_range, is_unknown
 from gofreg.inputs.files.columns import distinct, refuse_errors
 from gofreg.inputs.files.numbers import as_limit, is_number, read_numbers
 from gofreg.numerics import Array
 
-#: These may mean "not detected", which is far from missing.
-_NOT_DETECTED = {"nd", "n/d", "none", "nil"}
-
 
 def read_bounds(column: pd.Series, conventions: Conventions) -> tuple[Array, Array]:
     """Return each row's lower and upper bound, with NaN for both where the cell is missing."""
-    source, blank = distinct(column), MISSING_NUMBER - _NOT_DETECTED
+    source = distinct(column)
     refuse_errors(source)
-    cells = [as_limit(v) or (0, None if is_missing(v, blank) else v) for v in source.values]
+    cells = [as_limit(v) or (0, None if is_unknown(v) else v) for v in source.values]
     limits = [limit for _, limit in cells]
     if any(wrong := [limit is not None and not is_number(limit) for limit in limits]):
         raise DataError(
@@ -30,5 +27,10 @@ def read_bounds(column: pd.Series, conventions: Conventions) -> tuple[Array, Arr
 
 
 def has_limits(column: pd.Series) -> bool:
-    """Whether a column holds cells such as <0.5."""
-    return any(as_limit(value) for value in distinct(column).values)
+    """Whether a column holds cells such as <0.5 or ND."""
+    return any(map(is_out_of_range, distinct(column).values))
+
+
+def lacks_limits(column: pd.Series) -> bool:
+    """Whether it holds cells such as ND or <LOD, which give no number."""
+    return any(is_out_of_range(x) and not as_limit(x) for x in distinct(column).values)

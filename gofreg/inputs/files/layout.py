@@ -50,7 +50,7 @@ def extract(
     doubtful = body.index[:0]
     if not every_row:
         rows, after_gap = body[~aside], np.diff(body.index, prepend=header.name)[~aside] > 1
-        aside[~aside], unsure = summary_rows(rows, after_gap, _among(header, wanted))
+        aside[~aside], unsure = summary_rows(rows, after_gap, among(header, wanted))
         doubtful = rows.index[unsure]
     left_out, body = body.index[aside], body[~aside]
     notes = _warnings(left_out, doubtful)
@@ -76,13 +76,14 @@ def without_summaries(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Leave the summaries out of a table that came with its columns typed."""
     after_gap = frame.isna().all(axis=1).shift(fill_value=False).to_numpy(bool)
-    found, doubtful = summary_rows(frame, after_gap, _among(frame.columns, wanted))
+    found, doubtful = summary_rows(frame, after_gap, among(frame.columns, wanted))
     warnings = _warnings(frame.index[found], frame.index[doubtful])
     return frame[~found] if found.any() else frame, warnings
 
 
-def _among(names: Iterable[object], wanted: Collection[str]) -> Array:
-    return np.array([key(name) in map(key, wanted) for name in names])
+def among(names: Iterable[object], wanted: Collection[str]) -> Array:
+    keys = set(map(key, wanted))
+    return np.array([key(name) in keys for name in names], dtype=bool)
 
 
 def _warnings(left_out: pd.Index, doubtful: pd.Index) -> list[str]:

@@ -26,6 +26,7 @@ _NAMED = re.compile(
 _SUGGESTIVE = re.compile(
     rf"{_NAMED.pattern}|(n|count|avg|sd|std|sem?|var(iance)?|m(in|ax)(imum)?|overall|all)\.?:?"
 )
+_HINT = r"total|^\s*(?:sum|mean|average|median|overall|all)\W*$"
 _MANY = 8  # rows, before a sum or a new label is out of the ordinary
 _TAIL = 20  # rows in which to look for the first summary
 _MOST_CELLS = 200_000  # Larger tables are judged by their last rows' labels alone, for speed.
@@ -58,16 +59,25 @@ def summary_rows(table: pd.DataFrame, after_gap: Array, used: Array) -> tuple[Ar
     return found, doubtful & ~found
 
 
-def named_at_the_foot(frame: pd.DataFrame) -> pd.Index:
-    """Return the last rows whose first cell is a label such as Total, which no other row has."""
-    if frame.empty or frame.dtypes.iloc[0].kind != "O":
-        return frame.index[:0]
-    labels, last = frame.iloc[:, 0], frame.iloc[-_TAIL:, 0]
-    named = [
-        isinstance(cell, str) and bool(_NAMED.fullmatch(tidy(cell))) and (labels == cell).sum() == 1
-        for cell in last
-    ]
-    return last.index[named]
+def summaries_of_frame(frame: pd.DataFrame, used: Array) -> Array:
+    """Return the places of a frame's summaries. Its index may label them, as pandas' margins do.
+
+    Only a frame with a summary's label, or a sum in its last row, is worth the full search.
+    """
+    if frame.empty:
+        return np.array([], dtype=int)
+    if frame.index.dtype.kind == "O" and frame.index.nlevels == 1:
+        frame, used = frame.reset_index(allow_duplicates=True), np.append(False, used)
+    labelled = frame.tail(_TAIL if frame.size > _MOST_CELLS else len(frame))
+    texts = [cells for _, cells in labelled.items() if cells.dtype.kind == "O"]
+    named = any(cells.astype(str).str.contains(_HINT, case=False).any() for cells in texts)
+    numbers = (
+        x.to_numpy(float, na_value=np.nan) for _, x in frame.items() if x.dtype.kind in "iuf"
+    )
+    summed = (x[-1] > 1 and np.isclose(np.nansum(x[:-1]), x[-1]) for x in numbers)
+    if not (named or any(summed)):
+        return np.array([], dtype=int)
+    return np.flatnonzero(summary_rows(frame, np.zeros(len(frame), dtype=bool), used)[0])
 
 
 def _tidy_or_none(cell: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gofreg.errors import DataError, named_rows
 from gofreg.numerics import Array
 
 #: Other ways to pack a date into a whole number. Each can be mistaken for another.
@@ -17,6 +18,7 @@ _UNCLEAR = {
 }  # fmt: skip
 #: At most one number in eight fits such a form, so this many all do by chance once in 200,000.
 _TELLING = 6
+_YEARS_OUT_OF_ORDER = 10
 
 
 class NotDates(ValueError):
@@ -91,6 +93,26 @@ def refuse_unclear_dates(left: Any, right: Any) -> None:
                 f"numbers such as {x[-1]:.0f} look like dates, which don't subtract as numbers; "
                 "write them in the data as 2019-10-25"
             )
+
+
+def refuse_wrong_century(dates: list[pd.Series], written: list[pd.Series]) -> None:
+    """Refuse a difference that is decades below 0, as when a birth in 1925 is read as 2025.
+
+    With years of four digits it may be meant, if it is always negative or at times just so.
+    """
+    late, early = dates
+    if not late.dtype.kind == early.dtype.kind == "M":
+        return
+    years = early.dt.year - late.dt.year
+    if not (far := (years > _YEARS_OUT_OF_ORDER).to_numpy()).any():
+        return
+    short = any(not cells.astype(str).str.contains(r"\d{4}").any() for cells in written)
+    if short or ((years <= 0).any() and not (years[~far] > 0).any()):
+        raise DataError(
+            f"{written[1].name!r} is up to {years.max():.0f} years after {written[0].name!r} in "
+            f"{named_rows(late.index[far])}, so a century may be wrong; write the right years with "
+            "four digits, or if the order is meant, put the difference in a column of its own"
+        )
 
 
 def _numbers(value: Any) -> Array:

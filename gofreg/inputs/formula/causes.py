@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from gofreg.errors import DataError, FormulaError, counted, listed, suggest
-from gofreg.inputs.files.cells import as_label
+from gofreg.inputs.files.cells import MISSING, as_label
 from gofreg.inputs.files.table import Table
+from gofreg.inputs.formula import spellings
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.observations import Observations, typed_columns
@@ -25,8 +26,10 @@ _CENSORED = {
 }  # fmt: skip
 #: Values that usually mean censored, but may be a cause that someone studies.
 _LEFT_THE_STUDY = re.compile(
-    r"\b(lost|loss to|ltfu|censor\w*|withdr\w+|drop(ped)?[ -]?out|emigrat\w+|alive"
-    r"|end of (study|test|follow[ -]?up))\b"
+    r"\b(lost|loss (to|of) f\w+[ -]?up|loss to|lt?fu|(right ?|un)?censor\w*|withdr\w+|emigrat\w+"
+    r"|drop(ped)?[ -]?out|alive|surviv\w+|suspen[ds](ed|ion)$|ongoing|still|administrative\w*"
+    r"|end of (the )?(study|test|trial|follow[ -]?up)|(study|test|trial) end\w*|in service"
+    r"|not? (fail\w*|events?|dead)|run[ -]?out$|moved away|transferred)\b|^(ok|intact|moved|false)$"
 )
 _CAUSE_NAME = re.compile(r"(?<![a-z])(modes?|causes?|reason|mechanism)(?![a-z])|(fail|event).*type")
 _UNFACTORED = "the likelihood is then no product of one for each cause"
@@ -92,8 +95,8 @@ class SeveralCauses:
         aliases.swap(Piece.of(self.with_event(str(self.column))))
         return Table.of(data, aliases.names)
 
-    def causes(self, table: Table, weights: Any) -> tuple[list[Cause], list[str]]:
-        """Return the causes that occur, and warnings about which rows are censored."""
+    def causes(self, table: Table, weights: Any) -> list[Cause]:
+        """Return the causes that occur."""
         name, values = str(self.column), self._values(table)
         censored = self._censored(values.dropna().unique().tolist())
         values = values[Weights.of(weights).read(table)[0] != 0]
@@ -106,30 +109,34 @@ class SeveralCauses:
                 f"{name!r} has {len(found):,} causes, past the limit of {CAUSES}; the cause comes "
                 "after the time, and rare causes can be merged"
             )
-        blanks, warnings = int(values.isna().sum()), []
-        if self.censor is None and not censored:
-            first = self._literal(next(iter(found)))
-            warnings.append(
-                f"every value of {name!r} ({listed(list(found))}) is taken as a cause. If "
-                + (
-                    f'its {counted(blanks, "empty cell")} mark censored rows, add censor="" to Surv'
-                    if blanks
-                    else f"one marks the censored rows, name it in Surv, as in censor={first}"
-                )
-                + '; if no row is censored, add censor="none"'
-            )
-        elif doubtful := [x for x in found if _LEFT_THE_STUDY.search(_word(x).replace("_", " "))]:
-            every = json.dumps(
-                [_plain(x) for x in (*(self.censor or censored), *doubtful)], ensure_ascii=False
-            )
-            warnings.append(
-                f"{listed(doubtful)} in {name!r} is taken as a cause, which lowers the others' "
-                f"incidence. If it marks censored rows, give Surv censor={every}"
-            )
+        blanks = int(values.isna().sum())
+        if self.censor is None:
+            self._require_clear(list(found), list(map(_plain, censored)), blanks)
         known = f"!is.na({name}) & " * bool(blanks and "" in (self.censor or ()))
-        return [
-            Cause(x, n, self.with_event(known + self._equals(x))) for x, n in found.items()
-        ], warnings
+        return [Cause(x, n, self.with_event(known + self._equals(x))) for x, n in found.items()]
+
+    def _require_clear(self, causes: list[Any], censored: list[Any], blanks: int) -> None:
+        """Refuse to guess which rows are censored."""
+        name, doubtful = str(self.column), list(filter(_may_be_censored, causes))
+        as_causes = _censor(censored)
+        if blanks and not censored:
+            raise DataError(
+                f"{name!r} has {counted(blanks, 'empty cell')}, and no value that plainly marks "
+                f"censored rows. If the empty cells do, give Surv {_censor(['', *doubtful])}; if "
+                f"their cause is unknown and no row is censored, {as_causes} drops them"
+            )
+        if doubtful:
+            raise DataError(
+                f"{listed(list(map(repr, doubtful)))} in {name!r} may be a cause or mark censored "
+                f"rows. If it marks them, give Surv {_censor([*censored, *doubtful])}; if it is a "
+                f"cause, give it {as_causes}"
+            )
+        if not censored:
+            raise DataError(
+                f"no value of {name!r} ({listed(causes)}) plainly marks censored rows. If one "
+                f"does, name it in Surv, as in {_censor(causes[:1])}; if no row is censored, give "
+                f"Surv {as_causes}"
+            )
 
     def merged(self, rare: Any, other: Any) -> str:
         """The formula in which one cause counts as another."""
@@ -150,21 +157,23 @@ class SeveralCauses:
         expression = Expression.of(self.column, aliases)
         frame, _ = typed_columns(table, aliases, expression.columns)
         values = expression.evaluate(frame)
+        name, known = str(self.column), spellings.labels(values)
+        spellings.refuse_lookalikes(name, name, known, list(filter(self._is_censored, known)))
         for _, rows in expression.gaps(frame):
             values = values.mask(rows)
         return values
 
     def _censored(self, values: list[Any]) -> list[Any]:
-        words = {x: _word(x) for x in values}
-        if self.censor is None:
-            return [x for x in values if words[x] in _CENSORED]
-        for wanted in self.censor:
-            if wanted.casefold() not in {*words.values(), *_CENSORED, ""}:
+        for wanted in self.censor or ():
+            if wanted.casefold() not in {*map(_word, values), *_CENSORED, ""}:
                 raise DataError(
                     f"censor= names {wanted!r}, but {str(self.column)!r} never has that value; "
                     f"{suggest(wanted, map(as_label, values))}"
                 )
-        return [x for x in values if words[x] in map(str.casefold, self.censor)]
+        return list(filter(self._is_censored, values))
+
+    def _is_censored(self, value: Any) -> bool:
+        return _word(value) in (_CENSORED if self.censor is None else map(_word, self.censor))
 
     def _require_factors(self) -> None:
         left = Piece.of(self.with_event(str(self.column))).split("~")[0]
@@ -195,8 +204,21 @@ def _word(value: Any) -> str:
     return as_label(_plain(value)).strip().casefold()
 
 
+def _may_be_censored(value: Any) -> bool:
+    return _word(value) in MISSING or bool(_LEFT_THE_STUDY.search(_word(value).replace("_", " ")))
+
+
+def _censor(values: Sequence[Any]) -> str:
+    """Write the argument of Surv that says which values mark censored rows."""
+    given = list(values) if len(values) > 1 else values[0] if values else "none"
+    return f"censor={json.dumps(given, ensure_ascii=False)}"
+
+
 def left_out(fits: Sequence[tuple[Response, Observations]]) -> list[str]:
-    """Warn if fits take their events from one column, which may have a cause that none models."""
+    """Refuse fits that take their events from one column, and leave one of its causes out.
+
+    If just one value is left, it can only be taken to mark the censored rows, with a warning.
+    """
     sources = [
         (rows.columns[alias], rows.frame[alias])
         for response, rows in fits
@@ -207,32 +229,47 @@ def left_out(fits: Sequence[tuple[Response, Observations]]) -> list[str]:
         return []
     (name, values), failed = sources[0], sum(rows.sample.event[0] for _, rows in fits) > 0
     rest = values[~values.isin(values[failed])].dropna().unique()
-    if not (others := [_plain(x) for x in rest if _word(x) not in _CENSORED]):
-        return []
-    return [
-        f"no fit has {listed(others)} in {name!r} as its event, so those rows count as censored. "
-        "If that is a cause, combine its fit too, or the predictions are for a world without it"
-    ]
+    others = [_plain(x) for x in rest if _word(x) not in _CENSORED and not _may_be_censored(x)]
+    unmodelled = f"no fit has {listed(others)} in {name!r} as its event"
+    if others and len(rest) > 1:
+        raise DataError(
+            f"{unmodelled}. Combine a fit for each cause, and remove any with without(); if a "
+            "value marks censored rows, change it in the data to 0 or 'censored'"
+        )
+    return [f"{unmodelled}, so those rows count as censored"] if others else []
 
 
-def grouped_by_cause(
+def refuse_groups_by_outcome(
     response: Response, splits: Sequence[Expression], rows: Observations
-) -> list[str]:
-    """Warn if the groups of `by` look like causes: in each, either every row failed or none did."""
+) -> None:
+    """Refuse groups of `by` that are the event or its causes, and so aren't known at the start."""
     if response.function not in (None, "Surv") or response.type not in ("right", "counting"):
-        return []
-    found = []
+        return
+    event = response.parts.get("event")
     for split in splits:
         groups = pd.Series(rows.sample.event[0]).groupby(split.evaluate(rows.frame).to_numpy())
         failed = groups.mean()
+        some, none = failed.index[failed == 1], failed.index[failed == 0]
         words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split.text).casefold()
-        hinted = _CAUSE_NAME.search(words) or (failed == 0).any()
-        if hinted and failed.isin([0, 1]).all() and (failed == 1).sum() > 1:
+        named = bool(_CAUSE_NAME.search(words))
+        # Censored rows often have no cause, and were then dropped for that.
+        cells = None if rows.table is None else rows.table.column(split.text, labels=True)
+        blank = event is not None and cells is not None and cells.hasnans and len(some) > 1
+        pure = len(some) + len(none) == len(failed) > 1
+        parted = len(some) > 0 and len(none) > 0
+        if not ((pure and (named or blank or parted)) or (named and parted)):
+            continue
+        message = (
+            f"{split.text!r} looks like the outcome, and a group's estimates would be wrong, since "
+            "they leave out the units that failed otherwise or not at all; drop by="
+        )
+        if len(failed) - len(none) > 1:
             parts = [response.parts[r].text for r in ("entry", "time") if r in response.parts]
             name = split.text if split.text.replace(".", "_").isidentifier() else f"`{split.text}`"
-            found.append(
-                f"{split.text!r} looks like the cause of failure. If it is, each group's estimates "
-                "are wrong, since they leave out the units that failed otherwise or not at all; "
-                f'drop by= and make the response Surv({", ".join(parts)}, {name}, type="mstate")'
+            censor = _censor([*map(_plain, none), *[""] * blank])
+            message += (
+                f' and make the response Surv({", ".join(parts)}, {name}, type="mstate", {censor})'
             )
-    return found
+        raise DataError(
+            f"{message}. If it was known from the start, analyse each group's rows apart"
+        )

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,16 @@ _VOCABULARIES = [
 ]
 #: Names under which a true value may well mean that nothing happened.
 _NO_EVENT = re.compile(
-    r"(?<!li)cens(?!us)|cnsr|zensi|alive|living|surviv(ed|or|es|ing)|suspen|\bsusp\b"
-    r"|(event|failure|relapse|disease) ?free|\bno (event|failure)|\bstill\b|ongoing|unfailed"
+    r"(?<!li)cens(?!us)|cnsr|zensi|alive|living|surviv(e|or|ing)|^surv(ival)?$|suspen|\bsusp\b"
+    r"|(event|failure|relapse|disease|progression|recurrence) ?free|\bstill\b|ongoing|unfailed"
+    r"|\bno[nt]? ?(event|fail|dead|death|detect)|undetect|\b(nd|bdl|blq|run ?out|in ?service)\b"
+    r"|\bbelow ?(lo[dq]|dl|limit|detect)|^(is )?(running|working|intact|viv[oa]|vivant|lebt)$"
 )
 _NEGATED = re.compile(r"\b(un|not? ?|non ?)(cens|alive|suspen)")
+#: In R's data sets, such as boot's channing and flexsurv's bc, these are 1 for an event.
+_AS_IN_R = ("cens", "censrec")
+#: So many rows that share the longest time were there when the study ended.
+_STUDY_END = 3
 _MOST_CHOICES = 9
 
 
@@ -57,28 +64,33 @@ def reading(column: pd.Series, happened: Array, event: Expression) -> str | None
     )
 
 
-def inversion(column: pd.Series, happened: Array, event: Expression) -> str | None:
-    """Warn if a column's name says that its true values are the rows without an event.
+def require_direction(
+    column: pd.Series, happened: Array, event: Expression, last: Callable[[], Array]
+) -> list[str]:
+    """Refuse a column whose name says that its true values may be the rows without an event.
 
-    It isn't flipped, since in many of R's data sets `cens` is 1 for an event.
+    R's own names pass with a warning, unless they make events of the rows that end `last`.
     """
     column = _plain(column)
     name = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", event.text)).casefold()
-    if not _NO_EVENT.search(name) or _NEGATED.search(name):
-        return None
+    if column.empty or not _NO_EVENT.search(name.strip()) or _NEGATED.search(name):
+        return []
     if column.dtype.kind not in "biuf" and not {v.casefold() for v in column} <= _YES | _NO:
-        return None  # Words such as "dead" speak for themselves.
-    taken = _test(event, column[happened > 0]) if happened.any() else event.text
-    opposite = f"!{event.text}"
-    if column.dtype.kind != "b" and not happened.all():
-        opposite = _test(event, column[happened == 0])
-    elif column.dtype.kind == "O":
-        opposite = f"!({taken})"
-    return (
-        f"{taken} is taken as the event ({counted(happened.sum(), 'row')}), though the name may "
-        f"mean the opposite; if it marks the censored rows, write {opposite} as the event, "
-        f"and if not, write {taken}"
+        return []  # Words such as "dead" speak for themselves.
+    if happened.all() or not happened.any():
+        test = _test(event, column)
+        taken, opposite = (test, f"!({test})") if happened.any() else (f"!({test})", test)
+    else:
+        taken, opposite = (_test(event, column[happened == side]) for side in (1, 0))
+    mend = (
+        f"if {taken} marks the censored rows ({happened.sum():,.0f} of {len(column):,}), write "
+        f"{opposite} as the event, and if not, write {taken}"
     )
+    if event.text in _AS_IN_R and column.dtype.kind in "iuf":
+        at_the_end = happened[last()]
+        if len(at_the_end) < _STUDY_END or not at_the_end.all():
+            return [f"{taken} is taken as the event, as in R's data sets; {mend}"]
+    raise DataError(f"the event {event.text!r} has a name that suggests no event; {mend}")
 
 
 def _plain(column: pd.Series) -> pd.Series:

@@ -131,17 +131,19 @@ class Expression:
                 case ast.BinOp(ast.Name(a), ast.Sub(), ast.Name(b)) if {a, b} <= {*self.columns}:
                     yield a, b
 
-    def quoted_labels(self) -> Iterator[tuple[str, str]]:
-        """Yield each column that is tested for equality with a string, and the string."""
+    def quoted_labels(self) -> Iterator[tuple[str, list[str]]]:
+        """Yield each test of a column for equality with strings, as the column and the strings."""
         for node in ast.walk(self.tree):
             match node:
-                case ast.Compare(
-                    ast.Name(alias), [ast.Eq() | ast.NotEq()], [ast.Constant(str(label))]
-                ) if alias in self.columns:
-                    yield alias, label
-                case ast.Call(ast.Name("is_in"), [ast.Name(alias), table]) if alias in self.columns:
-                    values = (x.value for x in ast.walk(table) if isinstance(x, ast.Constant))
-                    yield from ((alias, label) for label in values if isinstance(label, str))
+                case ast.Compare(a, [ast.Eq() | ast.NotEq()], [b]) | ast.Call(
+                    ast.Name("is_in"), [a, b]
+                ):
+                    for column, other in (a, b), (b, a):
+                        alias = ast.unparse(column).removeprefix("C(").removesuffix(")")
+                        values = (x.value for x in ast.walk(other) if isinstance(x, ast.Constant))
+                        labels = [value for value in values if isinstance(value, str)]
+                        if alias in self.columns and labels:
+                            yield alias, labels
 
 
 def missing_values(

@@ -14,10 +14,12 @@ from gofreg.engine.model.recorded_intervals import rounded
 from gofreg.errors import DataError, listed, named_rows
 from gofreg.inputs.files.columns import MixedColumn
 from gofreg.inputs.files.detection_limits import has_limits
+from gofreg.inputs.files.layout import among
+from gofreg.inputs.files.summary_rows import summaries_of_frame
 from gofreg.inputs.files.table import Table
-from gofreg.inputs.formula import background, histories
+from gofreg.inputs.formula import background, histories, spellings
+from gofreg.inputs.formula.calendar import refuse_wrong_century
 from gofreg.inputs.formula.collation import in_order
-from gofreg.inputs.formula.column_warnings import doubts
 from gofreg.inputs.formula.evaluation import Memory
 from gofreg.inputs.formula.expressions import Expression, missing_values
 from gofreg.inputs.formula.histories import UNIT_COLUMNS
@@ -26,11 +28,12 @@ from gofreg.inputs.formula.operators import in_days, kind
 from gofreg.inputs.formula.outcomes import outcomes
 from gofreg.inputs.formula.parts import Parts, limits_hint
 from gofreg.inputs.formula.response import Response
-from gofreg.inputs.formula.weights import OPTIONS, Weights, like_a_survey
+from gofreg.inputs.formula.weights import OPTIONS, Weights, refuse_a_surveys
 from gofreg.numerics import Array
 
 # A column with more values is a measurement, and in its small groups piles come by chance.
 _MOST_STUDIES = 25
+_CORRECT = "correct or empty those cells"
 
 
 @dataclass(frozen=True)
@@ -175,7 +178,8 @@ def observe(
     life_table = life_table and background.fitted_to(life_table, table)
     matched = {name: aliases.alias(name) for name in life_table.names} if life_table else {}
     names += [name for name in matched if name not in names]
-    mend = partial(_other_mend, response, right_side, table, aliases)
+    _refuse_summaries(table, names)
+    mend = partial(_mend, response, right_side, table, aliases)
     outcome = {alias for part in response.parts.values() for alias in part.columns}
     covariates = {alias for e in right_side for alias in e.columns} - outcome
     frame, notes = typed_columns(table, aliases, labels, mend, covariates, names)
@@ -187,7 +191,11 @@ def observe(
     counts, sampling = weights.read(table)
     frequency = counts if sampling is None else counts * sampling
     parts = Parts(response.parts, frame, table, aliases, notes)
-    warnings = table.warnings + doubts(response, right_side, aliases, frame, table)
+    warnings = table.warnings + spellings.check(response, right_side, aliases, frame, only is None)
+    for expression in (*response.parts.values(), *right_side):
+        for pair in expression.differences():
+            written = [table.cells(aliases.name(alias)) for alias in pair]
+            refuse_wrong_century([frame[alias] for alias in pair], written)
     found = outcomes(response, parts, frequency[None])
     if sampling is not None:
         weighted = partial(replace, sampling=sampling[None])
@@ -241,10 +249,23 @@ def observe(
     rows = everything if as_read else everything.subset(kept)
     if found.subjects is not None:
         rows = rows.with_pieces_joined([*rows.strata, *matched.values()])
-    rows.warnings.extend(like_a_survey(rows.sample, rows.frame, rows.strata, named[0]))
+    if named[0] or not isinstance(data, Table):  # A table comes with an array when read again.
+        refuse_a_surveys(rows.sample, rows.frame, rows.strata, named[0])
     rows.warnings.extend(histories.like_pieces(rows.sample))
     rows.warnings.extend(background.disagreements(life_table, rows.sample) if life_table else [])
     return replace(rows, frequencies=counts, sampling=sampling)
+
+
+def _refuse_summaries(table: Table, names: Sequence[str]) -> None:
+    """A file's totals are left out as it is read, but a frame's rows are the user's to choose."""
+    used = among(table.frame.columns, names)
+    if len(rows := summaries_of_frame(table.frame, used)):
+        raise DataError(
+            f"the data seem to have a total or another summary in "
+            f"{named_rows(table.frame.index[rows])}; leave it out, as with "
+            f"data.drop(index={table.index[rows].tolist()}), or if it is an observation, give it "
+            "another label or another place"
+        )
 
 
 def _dropped(
@@ -265,13 +286,13 @@ def typed_columns(
     table: Table,
     aliases: Aliases,
     labels: Collection[str],
-    mend: Callable[[str], str] = lambda alias: "",
+    mend: Callable[[str], str] = lambda alias: _CORRECT,
     covariates: Collection[str] = (),
     names: Sequence[str] | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the columns under their aliases, with durations in days, and notes that say so.
 
-    `mend` says what else could be done about text among a column's numbers.
+    `mend` says what could be done about text among a column's numbers.
     """
     columns, notes = {}, []
     for name in aliases.names if names is None else names:
@@ -279,25 +300,29 @@ def typed_columns(
         try:
             column = table.column(name, alias in labels, alias in covariates)
         except MixedColumn as error:
-            raise DataError(f"{error}; correct or empty those cells{mend(alias)}") from None
+            raise DataError(f"{error}; {mend(alias)}") from None
         if kind(column) == "duration":
             notes.append(f"{name} is a duration, taken in days")
         columns[alias] = in_days(in_order(column) if alias in covariates else column).array.copy()
     return pd.DataFrame(columns, index=table.frame.index, copy=False), notes
 
 
-def _other_mend(
+def _mend(
     response: Response,
     right_side: Collection[Expression],
     table: Table,
     aliases: Aliases,
     alias: str,
 ) -> str:
-    """Say how a formula can use text among numbers, if it can where the column stands."""
+    """Say what to do about text among numbers, which depends on where the column stands."""
     whole = {role: part for role, part in response.parts.items() if part.code == alias}
-    if "time" in whole and has_limits(table.cells(aliases.name(alias))):
-        return f", or {limits_hint(response.parts)}"
+    cells, mend = table.cells(aliases.name(alias)), _CORRECT
+    if has_limits(cells):
+        if "time" in whole:
+            return limits_hint(response.parts, cells)
+        # Emptying them all would leave out just the most extreme rows.
+        mend = "put the number that each stands for, and empty a cell only if nothing is known"
     if "event" in whole:
-        return ", or compare it with the value that is the event, in quotes"
+        return f"{mend}, or compare it with the value that is the event, in quotes"
     terms = [f", or write C({e.text}) if it is a category" for e in right_side if e.code == alias]
-    return terms[0] if terms else ""
+    return mend + (terms[0] if terms else "")

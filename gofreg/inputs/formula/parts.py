@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError, named_rows
-from gofreg.inputs.files.detection_limits import has_limits, read_bounds
+from gofreg.inputs.files.detection_limits import has_limits, lacks_limits, read_bounds
 from gofreg.inputs.files.table import Table
-from gofreg.inputs.formula.events import decode_events, inversion, reading
+from gofreg.inputs.formula.events import decode_events, reading, require_direction
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.operators import in_days, kind
@@ -18,9 +19,16 @@ from gofreg.numerics import Array
 _MAY_BE_CONSTANT = ("event", "entry", "rtrunc", "bhazard", "lower", "upper")
 
 
-def limits_hint(parts: Mapping[str, Expression]) -> str:
+def limits_hint(parts: Mapping[str, Expression], cells: pd.Series) -> str:
+    """Say how to fit a response whose cells include some such as <0.5 or ND."""
     hint = f"write censored({parts['time'].text}) as the response, which takes < and > as limits"
-    return hint + " and every plain number as an event" * ("event" in parts)
+    hint += " and every plain number as an event" * ("event" in parts)
+    if not lacks_limits(cells):
+        return hint
+    return (
+        f"if they were not detected, put the limit in each cell, as in <0.5, and {hint}; empty a "
+        "cell only if nothing is known of it"
+    )
 
 
 @dataclass
@@ -50,14 +58,14 @@ class Parts:
         event[known] = happened = decode_events(given, expression)
         if expression.is_column and (note := reading(given, happened, expression)):
             self.notes.append(note)
-        if expression.is_column and (doubt := inversion(given, happened, expression)):
-            self.warnings.append(doubt)
+        if expression.is_column:
+            last = partial(self._last, known)
+            self.warnings += require_direction(given, happened, expression, last)
         return event[None]
 
     def bounds(self, role: str) -> tuple[Array, Array]:
         """Return the lower and upper bounds that cells such as <0.5, >40 and 3.2 give."""
         expression = self.expressions[role]
-        # The cells as written are needed, since typing them takes ND for a missing number.
         cells = expression.is_column and self.table.cells(self.aliases.name(expression.code))
         if not isinstance(cells, pd.Series) or kind(cells) != "text":
             values = self.numbers(role)
@@ -100,9 +108,16 @@ class Parts:
             raise DataError(f"{text!r} is infinite or undefined in {named_rows(index[wrong])}")
         return (values if known.all() else np.where(known, values, np.nan))[None]
 
+    def _last(self, known: Array) -> Array:
+        """Mark those of the known rows that have the longest time."""
+        time = self.expressions.get("time")
+        if time is None or kind(values := time.evaluate(self.frame)[known]) == "text":
+            return np.zeros(known.sum(), dtype=bool)
+        return (values == values.max()).to_numpy()
+
     def _mend(self, role: str, text: pd.Series) -> str:
         if role == "time" and self.expressions[role].is_column and has_limits(text):
-            return f"; {limits_hint(self.expressions)}"
+            return f"; {limits_hint(self.expressions, text)}"
         if text.astype(str).str.fullmatch(r"\d+:\d\d(\.\d+)?").any():
             return "; that may be hours and minutes or minutes and seconds, so write it as h:mm:ss"
         return ""

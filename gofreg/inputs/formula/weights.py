@@ -1,5 +1,6 @@
 """Reading frequencies and sampling weights, and telling the one from the other."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +15,9 @@ from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
 # Frequencies this large on so many rows would mean that continuous values keep coinciding.
-_HEAVY, _MANY_ROWS = 3, 20
+_HEAVY, _MANY_ROWS = 6, 20
+#: A column with such a name says that it holds frequencies.
+_COUNTS = re.compile(r"(?i)n|counts?|freq(uency|uencies)?|number|quantity|qty")
 _COARSE = 0.2  # the share of gaps between values that are one step, in values on a coarse grid
 OPTIONS = ("weights", "sampling_weights")
 
@@ -69,25 +72,27 @@ def _values(table: Table, weights: Any, option: str) -> Array | None:
     return values
 
 
-def like_a_survey(
+def refuse_a_surveys(
     sample: Sample, frame: pd.DataFrame, covariates: Sequence[str], name: Any
-) -> list[str]:
-    """Warn of frequencies that can hardly be counts of identical rows."""
+) -> None:
+    """Refuse frequencies that can hardly be counts of identical rows."""
     seen = (sample.event[0] > 0) & (sample.dimension == 1)
     counts = sample.frequencies[0, seen]
-    if len(counts) < _MANY_ROWS or counts.max() < _HEAVY or np.median(counts) < _HEAVY:
-        return []
+    if len(counts) < _MANY_ROWS or counts.max() < _HEAVY or _COUNTS.fullmatch(str(name)):
+        return
+    if np.median(counts) < _HEAVY or not np.ptp(sample.frequencies):
+        return
     exact = sample.values[0, seen & np.equal(*sample.ends)[0]]
     floats = frame[list(covariates)].select_dtypes("float")
     numbers = [column.to_numpy()[seen] for _, column in floats.items()]
-    if not any(map(_is_continuous, [exact, *numbers])):
-        return []
-    column = f'"{name}"' if isinstance(name, str) else "..."
-    return [
-        f"the weights are taken as frequencies, which makes {sample.size[0]:,.0f} observations of "
-        f"{counted(sample.rows, 'row')}. If they are a survey's, the standard errors and p-values "
-        f"are far too small; give them as sampling_weights={column}"
-    ]
+    if any(map(_is_continuous, [exact, *numbers])):
+        column = f'"{name}"' if isinstance(name, str) else "..."
+        raise DataError(
+            f"as frequencies, the weights make {sample.size[0]:,.0f} observations of "
+            f"{counted(sample.rows, 'row')}, whose values are too fine to repeat so often. If they "
+            f"are a survey's, give them as sampling_weights={column}; if they do count identical "
+            "rows, put them in a column named count"
+        )
 
 
 def _is_continuous(values: Array) -> bool:

@@ -84,11 +84,16 @@ def test_what_takes_rows_as_independent_is_refused(options):
         gofreg.test(WEIGHTED, SURVEY, sampling_weights="w", **options)
 
 
-def test_few_clusters_and_a_surveys_weights_are_warned_of():
+def test_few_clusters_are_warned_of():
     with pytest.warns(gofreg.GofregWarning, match="only 8 clusters"):
         gofreg.fit(CLUSTERED, KIDNEY.assign(id=KIDNEY.id % 8))
-    with pytest.warns(gofreg.GofregWarning, match='sampling_weights="w"'):
-        gofreg.fit(WEIGHTED, SURVEY.assign(w=SURVEY.w.round()), weights="w")
+
+
+def test_a_surveys_weights_are_frequencies_only_under_a_name_that_says_so():
+    data = SURVEY.assign(w=SURVEY.w.round(), count=SURVEY.w.round())
+    with pytest.raises(gofreg.DataError, match=r'sampling_weights="w".*named count'):
+        gofreg.fit(WEIGHTED, data, weights="w")
+    assert gofreg.fit(WEIGHTED, data, weights="count").n == data.w.sum()
 
 
 def test_a_report_and_a_search_keep_the_clusters():

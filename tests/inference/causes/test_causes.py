@@ -57,14 +57,31 @@ def test_each_way_of_writing_the_causes_gives_the_ordinary_fits(data, left, chan
     assert all(gofreg.fit(x.formula, rows).loglik == x.loglik for x in fit.causes.values())
 
 
-def test_doubt_about_which_rows_are_censored_is_voiced(data):
-    with pytest.warns(gofreg.GofregWarning, match=r"every value .*\(1, 2, 3\).*censor=1;"):
-        gofreg.fit(f"{LEFT} ~ weibull()", data.assign(why=data.code + 1))
-    with pytest.warns(gofreg.GofregWarning) as caught:
-        gofreg.fit(f"{LEFT} ~ weibull()", data.assign(why=data.why.mask(data.code == 0)))
-    first, second = (str(warning.message) for warning in caught)
-    assert 'add censor=""' in first
-    assert second.startswith(f"dropped {(data.code == 0).sum()} rows")
+def mends(rows):
+    """The fits under each censor= that the refusal offers."""
+    with pytest.raises(gofreg.DataError) as caught:
+        gofreg.fit(f"{LEFT} ~ exponential()", rows)
+    offered = re.findall(r'censor=(?:\[.*?\]|".*?"|\d+)', str(caught.value))
+    return [gofreg.fit(f"{LEFT[:-1]}, {x}) ~ exponential()", rows) for x in offered]
+
+
+def test_doubt_about_which_rows_are_censored_is_refused(data):
+    events = (data.code > 0).sum()
+    coded = mends(data.assign(why=data.code + 1))
+    assert [(fit.n, fit.events) for fit in coded] == [(200, events), (200, 200)]
+    blank = data.assign(why=data.why.mask(data.code == 0))
+    assert [(fit.n, fit.events) for fit in mends(blank)] == [(200, events), (events, events)]
+    blank.loc[(data.code == 0) & (data.arm == "new"), "why"] = "lost"
+    assert (mends(blank)[0].n, mends(blank)[0].events) == (200, events)
+
+
+def test_a_cause_in_two_spellings_is_refused(data):
+    rows = data.assign(why=data.why.mask(data.index % 5 == 0, data.why.str.title()))
+    with pytest.raises(gofreg.DataError, match="nearly alike") as caught:
+        gofreg.fit(f"{LEFT} ~ exponential()", rows)
+    mend = re.search("write (ifelse.*) in the column's", str(caught.value))[1]
+    mended = gofreg.fit(f"{LEFT.replace('why', mend)} ~ exponential()", rows)
+    assert mended.params.equals(gofreg.fit(f"{LEFT} ~ exponential()", data).params)
 
 
 @pytest.mark.parametrize(
@@ -120,13 +137,18 @@ def test_a_rare_cause_is_named_with_a_mend_that_runs(data):
         gofreg.fit(f"{LEFT} ~ weibull()", rows)
 
 
-def test_grouping_by_the_cause_gets_a_warning_whose_mend_runs(data):
+def test_grouping_by_the_outcome_is_refused_with_a_mend_that_runs(data):
     options = {"models": "weibull()", "pvalue": "asymptotic"}
-    with pytest.warns(gofreg.GofregWarning, match="'mode' looks like the cause"):
+    with pytest.raises(gofreg.DataError, match="'mode' looks like the outcome"):
         gofreg.compare("time ~ 1", load("faults/modes"), by="mode", **options)
-    with pytest.warns(gofreg.GofregWarning, match="'why' looks like the cause") as caught:
-        gofreg.compare("Surv(time, code > 0) ~ 1", data, by="why", **options)
-    assert str(caught[0].message).endswith(LEFT)
+    for rows in data, data.assign(why=data.why.mask(data.code == 0)), data.assign(why=data.code):
+        with pytest.raises(gofreg.DataError, match="'why' looks like the outcome") as caught:
+            gofreg.compare("Surv(time, code > 0) ~ 1", rows, by="why", **options)
+        fit = gofreg.fit(re.search(r"Surv\(.*\)", str(caught.value))[0] + " ~ exponential()", rows)
+        assert (fit.n, fit.events) == (200, (data.code > 0).sum())
+    for left, by in ("Surv(time, e)", "e"), ("Surv(time, code == 1)", "why"), (LEFT, "why"):
+        with pytest.raises(gofreg.DataError, match="looks like the outcome"):
+            gofreg.compare(f"{left} ~ 1", data.assign(e=data.code > 0), by=by, **options)
     renamed = data.rename(columns={"arm": "mode"})
     assert not gofreg.compare("Surv(time, code > 0) ~ 1", renamed, by="mode", **options).warnings
 
@@ -215,11 +237,13 @@ def test_the_command_line(data, tmp_path):
     assert "independently" in said
 
 
-@pytest.mark.parametrize("word", ["Lost to follow-up", "withdrawn", "lost_to_fu", "dropout"])
+@pytest.mark.parametrize(
+    "word", ["Lost to follow-up", "withdrawn", "lost_to_fu", "dropout", "still alive", "N/A"]
+)
 def test_a_cause_that_sounds_like_censoring_gets_a_mend_that_runs(data, word):
     rows = data.assign(why=data.why.mask((data.code == 0) & (data.arm == "new"), word))
-    (warning,) = gofreg.fit(f"{LEFT} ~ exponential()", rows).warnings
-    mended = gofreg.fit(f"{LEFT[:-1]}, {warning.split('give Surv ')[1]}) ~ exponential()", rows)
+    mended, as_cause = mends(rows)
+    assert set(as_cause.causes) == {"shock", "wear", word}
     assert mended.params.equals(gofreg.fit(f"{LEFT} ~ exponential()", data).params)
     assert not mended.warnings
     real = data.replace({"why": {"wear": "loss of pressure", "shock": "graft loss"}})
@@ -237,5 +261,5 @@ def test_a_cause_whose_frequencies_are_all_0_is_as_if_its_rows_were_absent(data)
 def test_combine_names_a_cause_that_was_left_out(data, column, values):
     fits = {x: gofreg.fit(f"Surv(time, {column} == {x!r}) ~ exponential()", data) for x in values}
     assert not gofreg.combine(fits).warnings
-    (warning,) = gofreg.combine({"wear": fits[values[0]]}).warnings
-    assert warning.startswith(f"no fit has {values[1]} in {column!r}")
+    with pytest.raises(gofreg.DataError, match=f"no fit has {values[1]} in {column!r}"):
+        gofreg.combine({"wear": fits[values[0]]})

@@ -84,7 +84,7 @@ def test_the_century_is_that_of_the_whole_column(form):
     with pytest.raises(gofreg.DataError, match="century"):
         loglik("seen - born", ages(1920, 2018))
     old = DATES.assign(born=ages(1905, 1920)["born"], seen=pd.Timestamp("1995-01-01"))
-    with pytest.warns(gofreg.GofregWarning, match="century"):
+    with pytest.raises(gofreg.DataError, match="century"):
         loglik("end - start", old, " + I(seen - born)")
 
 
@@ -112,3 +112,13 @@ def test_clock_times_past_24_hours(form, tmp_path):
 def test_a_clock_time_of_two_parts_is_ambiguous():
     with pytest.raises(gofreg.DataError, match="h:mm:ss"):
         loglik("t", {"t": ["3:07", "7:40"]})
+
+
+def test_a_difference_of_full_dates_may_be_negative_unless_a_few_are_far_out():
+    born = pd.Series(pd.date_range("1925-01-20", "1975-01-20", periods=len(DATES))).dt.floor("D")
+    data = DATES.assign(born=born, seen=pd.Timestamp("1995-01-01"))
+    right = loglik("end - start", data, " + I(seen - born)")
+    assert loglik("end - start", data, " + I(born - seen)") == pytest.approx(right)
+    data.loc[0, "born"] = pd.Timestamp("2025-01-20")
+    with pytest.raises(gofreg.DataError, match=r"30 years after 'seen' in 1 row \(0\)"):
+        loglik("end - start", data, " + I(seen - born)")

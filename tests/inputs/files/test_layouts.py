@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -46,10 +47,26 @@ def test_summaries_are_not_lifetimes(name):
     assert (fit.n, fit.loglik) == (40, pytest.approx(-302.754, abs=1e-3))
 
 
-def test_a_frame_keeps_its_summaries_with_a_warning():
+def test_a_frames_summaries_are_refused():
     frame = pd.read_excel(FAULTS / "summary_rows.xlsx", engine="openpyxl")
-    with pytest.warns(gofreg.GofregWarning, match=r"kept 2 rows \(41, 42\) labelled as a summary"):
-        assert gofreg.fit("time ~ weibull()", frame).n == 42
+    with pytest.raises(gofreg.DataError, match=r"data.drop\(index=\[41, 42\]\)"):
+        gofreg.fit("time ~ weibull()", frame)
+    assert gofreg.fit("time ~ weibull()", frame.drop(index=[41, 42])).n == 40
+
+
+@pytest.mark.parametrize(
+    ("label", "cell"), [("Total", None), ("All", None), (137, None), (137, "TOTAL:"), (137, "Suma")]
+)
+def test_a_frames_total_is_found_by_its_label_or_its_sums(label, cell, veteran):
+    frame = veteran[["time", "karno", "celltype"]].astype({"celltype": object})
+    frame.loc[label] = [frame.time.sum(), frame.karno.sum(), cell]
+    with pytest.raises(gofreg.DataError, match=re.escape(f"data.drop(index={[label]})")):
+        gofreg.fit("time ~ weibull() + karno", frame)
+
+
+def test_a_group_named_total_is_data(veteran):
+    frame = veteran[["celltype", "time"]].astype({"celltype": str}).replace("large", "Total")
+    assert gofreg.fit("time ~ weibull() + celltype", frame).n == 137
 
 
 UNITS = {

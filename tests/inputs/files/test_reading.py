@@ -88,13 +88,13 @@ def test_labels_survive_a_code_page(saved, veteran):
     )
 
 
-def test_labels_that_look_the_same_merge_and_near_misses_get_a_warning(veteran):
+def test_labels_that_look_the_same_merge_and_near_misses_are_refused(veteran):
     formula = "Surv(time, status) ~ weibull() + celltype"
     veteran["celltype"] = veteran["celltype"].replace("squamous", "caf\u00e9")
     veteran.loc[[0, 1], "celltype"] = ["cafe\u0301", "\uff43af\u00e9 "]
     assert len(gofreg.fit(formula, veteran).params) == 5
     veteran.loc[2, "celltype"] = "Large"
-    with pytest.warns(gofreg.GofregWarning, match="'Large', 'large', which count as different"):
+    with pytest.raises(gofreg.DataError, match="'large', 'Large', which are spelled nearly"):
         gofreg.fit(formula, veteran)
 
 

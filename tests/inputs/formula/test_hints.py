@@ -25,10 +25,8 @@ def refusal(formula, data):
 
 
 def test_a_trial_marks_censoring_with_1():
-    with pytest.warns(gofreg.GofregWarning, match="write CNSR == 0 as the event"):
-        wrong = fit("Surv(AVAL, CNSR)", FAULTS / "adtte.csv")
-    assert wrong.events == 15
-    assert all("the event is CNSR == 1" in str(shown) for shown in (wrong, wrong.test()))
+    with pytest.raises(gofreg.DataError, match=r"\(15 of 40\), write CNSR == 0 as the event"):
+        fit("Surv(AVAL, CNSR)", FAULTS / "adtte.csv")
     right = fit("Surv(AVAL, CNSR == 0)", FAULTS / "adtte.csv")
     assert (right.events, right.loglik) == (25, pytest.approx(-201.190, abs=1e-3))
     assert not right.warnings
@@ -37,17 +35,31 @@ def test_a_trial_marks_censoring_with_1():
 @pytest.mark.parametrize(
     ("name", "codes"),
     [
-        ("cens", (0, 1)), ("Right Censored", (False, True)), ("isAlive", ("no", "Yes")),
+        ("censor", (0, 1)), ("cens", (False, True)), ("is_censored", (0, 1)),
+        ("CENS", (0, 1)), ("runout", (0, 1)), ("below_lod", (0, 1)), ("event_free", (0, 1)),
+        ("Right Censored", (False, True)), ("isAlive", ("no", "Yes")),
         ("os_cnsr", (1, 2)), ("survived", ("N", "Y")), ("still.running", (0.0, 1.0)),
     ],
 )  # fmt: skip
 def test_a_name_that_speaks_of_censoring_gets_both_mends(name, codes):
     data = BOAG.assign(**{name: np.where(BOAG["event"], *codes)})
-    (warning,) = fit(f"Surv(time, `{name}`)", data).warnings
-    flipped, kept = re.search("write (.*) as the event, and if not, write (.*)", warning).groups()
+    message = refusal(f"Surv(time, `{name}`) ~ weibull()", data)
+    flipped, kept = re.search("write (.*) as the event, and if not, write (.*)", message).groups()
     for mend, events in ((flipped, 66), (kept, 55)):
         mended = fit(f"Surv(time, {mend})", data)
         assert (mended.events, mended.warnings) == (events, [])
+
+
+def test_cens_is_read_as_in_r_unless_that_makes_events_of_the_studys_end():
+    assert fit("Surv(time, cens)", BOAG.assign(cens=BOAG.event)).events == 66
+    ended = {"time": BOAG.time.clip(upper=50), "cens": (BOAG.time > 50) * 1}
+    assert "write cens == 0 as the event" in refusal("Surv(time, cens) ~ weibull()", ended)
+
+
+def test_a_flag_that_marks_no_row_gets_its_mend():
+    data = BOAG.assign(censored=False)
+    mend = re.search("write (.*) as the", refusal("Surv(time, censored) ~ weibull()", data))[1]
+    assert fit(f"Surv(time, {mend})", data).events == 121
 
 
 @pytest.mark.parametrize(
@@ -102,9 +114,15 @@ def test_limits_in_a_response_name_censored(cells):
     assert fit("censored(`the conc`)", {"the conc": [*cells, "3", "5"]}).n == 6
 
 
-def test_nd_in_a_response_is_not_dropped_as_just_missing():
-    with pytest.warns(gofreg.GofregWarning, match=r"not detected.*censored\(x\)"):
-        fit("x", {"x": ["ND", "1", "2", "4"]})
+@pytest.mark.parametrize(
+    "word", ["ND", "n.d.", "N/D", "<LOD", "< LOQ", "BDL", "not detected", "none detected", "nil"]
+)
+@pytest.mark.parametrize("count", [1, 9])
+def test_a_non_detect_is_never_dropped(word, count):
+    data = {"x": [word] * count + ["1", "2", "4"], "y": np.arange(count + 3) + 1}
+    message = refusal("x ~ weibull()", data)
+    assert "put the limit in each cell, as in <0.5, and write censored(x)" in message
+    assert "put the number that each stands for" in refusal("y ~ weibull() + x", data)
 
 
 def test_a_refused_function_names_one_that_works(veteran):

@@ -356,3 +356,27 @@ def test_a_wrong_optional_method_is_caught_on_first_use(members, message, boag):
     gofreg.register(broken(**members))
     with pytest.raises(gofreg.PluginError, match=message):
         gofreg.fit("Surv(time, event) ~ broken()", boag)
+
+
+def test_a_family_that_imports_functions_by_name_runs_on_workers(boag):
+    from autograd.numpy import exp, log, log1p
+    from autograd.scipy.special import expit
+
+    from gofreg.special import gammaln, log1mexp
+
+    @gofreg.register
+    class Mine(gofreg.Family):
+        name = "mine"
+        parameters = {"shape": gofreg.positive, "scale": gofreg.positive}
+
+        def log_hazard(self, t, shape, scale):
+            log_shape = gammaln(shape + 1) - gammaln(shape)
+            return log_shape - log(scale) - log1p(t / scale)
+
+        def cumulative_hazard(self, t, shape, scale):
+            share = expit(log(t / scale))
+            return shape * (log(t / scale) - log(share)) + 0 * exp(log1mexp(-shape))
+
+    fit = gofreg.fit("Surv(time, event) ~ mine()", boag)
+    one, two = (fit.test(pvalue="bootstrap", n_boot=99, seed=1, n_jobs=n).pvalue for n in (1, 2))
+    assert one == two

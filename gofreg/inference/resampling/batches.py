@@ -3,10 +3,12 @@
 import os
 import secrets
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate, chain, repeat, takewhile
+from types import FunctionType
 
 import numpy as np
 
@@ -54,6 +56,18 @@ def _run(task: Task, caller: int, size: int, rng: np.random.Generator) -> Array:
     return task(size, rng)
 
 
+def _name_primitives() -> None:
+    """Let autograd's functions reach a worker by name. A copy of one has no derivative there.
+
+    Each is made inside another function, so pickle can't find it by the name that it bears.
+    """
+    for home, module in list(sys.modules.items()):
+        if home.startswith(("autograd", "gofreg")):
+            for name, value in list(getattr(module, "__dict__", {}).items()):
+                if isinstance(value, FunctionType) and "<locals>" in value.__qualname__:
+                    value.__module__, value.__qualname__ = home, name
+
+
 def replicate(
     task: Task,
     count: int,
@@ -78,6 +92,8 @@ def replicate(
     calls = [run(n, np.random.default_rng(s)) for n, s in zip(sizes, streams, strict=True)]
     # Not every backend can yield results as they come, so the batches go out in rounds.
     workers, results = effective_n_jobs(n_jobs), []
+    if workers > 1:
+        _name_primitives()
     per_round = workers * (1 if enough or workers == 1 else 4)
     with progress("refitting", count) as step, Parallel(n_jobs) as parallel:
         for start in range(0, len(calls), per_round):

@@ -193,9 +193,7 @@ def _fitted(
     given: Given, procedure: Procedure | None = None, requested: Requested = (None, None)
 ) -> Fitted:
     with given.explained():
-        fitted = Fitted.of(given.problem, procedure, requested)
-    fitted.warnings += given.differences(fitted.loglik if fitted.estimator == "mle" else None)
-    return fitted
+        return Fitted.of(given.problem, procedure, requested)
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # pytest mustn't collect it in users' suites

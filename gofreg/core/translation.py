@@ -21,13 +21,16 @@ class Translation:
         What to call the original, such as "lifelines' WeibullFitter".
     loglik
         The log-likelihood that its own fit reached, with every constant kept, or None if that
-        can't be compared.
+        can't be compared. A fit that is not at the refit's maximum is refused.
     parameters
         How many it estimated. A refit that has another number is refused.
     penalized
-        Whether it maximized something other than the likelihood.
+        Whether it maximized something other than the likelihood, and so must be refused.
     warnings
         What else the user must know.
+    approximate
+        Whether it never claimed the maximum, as estimates by moments don't. It is then refused
+        only if it lies outside the refit's 99% confidence region.
     """
 
     formula: str
@@ -38,6 +41,7 @@ class Translation:
     parameters: int | None = None
     penalized: bool = False
     warnings: Sequence[str] = ()
+    approximate: bool = False
 
 
 class Translator(Plugin):

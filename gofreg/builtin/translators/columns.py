@@ -1,7 +1,8 @@
 """Giving names to the arrays that a fitted model holds, so that a formula can use them."""
 
 import keyword
-from collections.abc import Iterable
+import re
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gofreg.errors import DataError, counted
 
 # A covariate can't share a name with a parameter of the families that the translators write.
 _PARAMETERS = {"shape", "scale", "meanlog", "sdlog", "mu", "sigma", "Q", "mean", "sd", "size"}
+QUOTED = r"""Q\((["'])(.*?)\1\)"""
 _ROUNDING = 1e-12  # A library may have kept a column as its logarithm, which costs a few digits.
 
 
@@ -27,6 +29,18 @@ def spelled(name: Any) -> str:
     """Write a column's name as a formula needs it."""
     name = str(name)
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+
+
+def unquoted(code: str) -> str:
+    """Write the columns that patsy and formulaic name by Q("a b")."""
+    return re.sub(QUOTED, lambda found: spelled(found[2]), code)
+
+
+def unused(name: str, taken: Container[Any]) -> str:
+    """This name, or a longer one that no column has."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def covariate(name: Any) -> str:
@@ -50,7 +64,6 @@ class Columns:
             )
         self.given, self.source = data, source
         self.frame = pd.DataFrame(index=range(rows)) if data is None else data.copy(deep=False)
-        self.warnings: list[str] = []
 
     def find(self, values: Any, name: str = "") -> Any:
         """The user's column that has these values, or None. One of this name is tried first."""
@@ -62,21 +75,28 @@ class Columns:
                 return label
         return None
 
+    def grouping(self, groups: Any) -> Any:
+        """The user's column that divides the rows as these labels do, or None."""
+        if self.given is None or np.shape(groups) != (len(self.given),):
+            return None
+        codes = pd.factorize(groups)[0]
+        alike = (k for k, x in self.given.items() if np.array_equal(pd.factorize(x)[0], codes))
+        return next(alike, None)
+
     def name(self, values: Any, name: str) -> Any:
         """Return the name of a column with these values, and add one if there is none."""
         if (found := self.find(values, name)) is not None:
             return found
-        name = name.replace("`", "")
-        while name in self.frame:
-            name += "_"
+        name = unused(name.replace("`", ""), self.frame)
         self.frame[name] = np.asarray(values, dtype=float)
         return name
 
     def response(self, values: Any, name: str) -> str:
         """The same for the response, whose absence from the user's frame puts its rows in doubt."""
         if self.given is not None and self.find(values) is None:
-            self.warnings.append(
+            raise DataError(
                 f"the data may differ from those of {self.source}, since no column holds its "
-                "response; its own was used, and matched to the data's rows in their order"
+                "response; give the rows in the order that it had them, with the response as a "
+                "column, or give no data"
             )
         return spelled(self.name(values, name))

@@ -1,5 +1,6 @@
 """lifelines' parametric fitters and its accelerated failure time regressions."""
 
+import ast
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.builtin.translators.columns import Columns, as_coded, comes_from, covariate, spelled
+from gofreg.builtin.translators.columns import (
+    Columns,
+    as_coded,
+    comes_from,
+    covariate,
+    spelled,
+    unquoted,
+    unused,
+)
 from gofreg.core import Translation, Translator
 from gofreg.errors import DataError, counted, listed, suggest
 
@@ -47,7 +56,7 @@ class Lifelines(Translator):
             raise DataError(
                 f"{source} is a Cox model, which has no parametric baseline to test. A spline "
                 "gives nearly the same hazard ratios, and can be checked: "
-                f"gofreg.diagnose({_stand_in(model)})"
+                f"gofreg.diagnose({_stand_in(model, data)})"
             )
         if name not in _REGRESSIONS and _family(model) is None:
             known = [*_UNIVARIATE, "PiecewiseExponentialFitter", "SplineFitter"]
@@ -79,12 +88,18 @@ def _family(model: Any) -> str | None:
 
 def _censoring(model: Any) -> str:
     """ "right", "left" or "interval". lifelines has no public way to ask a regression."""
-    return vars(model)["_censoring_type"].value
+    return getattr(vars(model).get("_censoring_type"), "value", "right")
 
 
 def _surv(censoring: str, parts: list[str], entry: str | None) -> str:
+    parts = [*parts, "1"] if censoring == "left" and len(parts) == 1 else parts
     kind = {"left": ['type="left"'], "interval": ['type="interval2"']}.get(censoring, [])
     return f"Surv({', '.join([*parts, *kind, *([f'entry={entry}'] if entry else [])])})"
+
+
+def _event(name: str, values: Any) -> str:
+    """To lifelines all but 0 is an event, even a 1 beside a 2."""
+    return name if values is not None and np.isin(values, [0, 1]).all() else f"{name} != 0"
 
 
 def _univariate(model: Any, data: pd.DataFrame | None, source: str) -> Translation:
@@ -95,7 +110,8 @@ def _univariate(model: Any, data: pd.DataFrame | None, source: str) -> Translati
         parts = [lower, spelled(columns.name(model.upper_bound, "upper"))]
     else:
         time = columns.response(model.durations, "time")
-        parts = [time, spelled(columns.name(model.event_observed, "event"))]
+        event = spelled(columns.name(model.event_observed, "event"))
+        parts = [time, _event(event, model.event_observed)]
     entry = spelled(columns.name(model.entry, "entry")) if np.any(model.entry > 0) else None
     # At a break lifelines takes the mean of the two hazards, so its log-likelihood is not ours.
     times = model.upper_bound if censoring == "interval" else model.durations
@@ -107,7 +123,6 @@ def _univariate(model: Any, data: pd.DataFrame | None, source: str) -> Translati
         {"weights": model.weights} if np.any(model.weights != 1) else {},
         None if on_break else float(model.log_likelihood_),
         len(model.params_),
-        warnings=columns.warnings,
     )
 
 
@@ -134,19 +149,32 @@ def _regression(model: Any, data: pd.DataFrame | None, source: str) -> Translati
             f"the data lack the column {missing[0]!r} of {source}; {suggest(missing[0], data)}"
         )
     parts = [spelled(name) for name in own if name not in (model.entry_col, model.weights_col)]
-    if censoring != "interval" and model.event_col and not data[model.event_col].isin([0, 1]).all():
-        parts[1] += " != 0"  # To lifelines a 1 is an event even beside a 2.
-    difference = _difference(own, data)
+    if censoring != "interval" and model.event_col:
+        parts[1] = _event(parts[1], data[model.event_col])
     entry = model.entry_col and spelled(model.entry_col)
+    if getattr(model, "robust", False):
+        if np.any(model.weights != 1):
+            raise DataError(
+                f"{source} has robust=True with weights, whose standard errors gofreg can't "
+                "reproduce; fit it without robust=True if they are frequencies, or else write a "
+                f"formula, with sampling_weights={model.weights_col!r}"
+            )
+        terms.append(f"cluster({(row := unused('row', data))})")
+        data = data.assign(**{row: np.arange(len(data))})
+    formula = f"{_surv(censoring, parts, entry)} ~ {' + '.join([family, *terms])}"
+    if difference := _difference(own, data):
+        raise DataError(
+            f"the data differ from those of {source}: {difference}. Give the rows that it was "
+            f"fitted to, or to fit its model to these, write a formula such as {formula!r}"
+        )
     return Translation(
-        f"{_surv(censoring, parts, entry)} ~ {' + '.join([family, *terms])}",
+        formula,
         _as_read(data, mappings),
         source,
         {"weights": model.weights_col} if model.weights_col else {},
-        None if difference else float(model.log_likelihood_),
-        None if difference else len(model.params_),
+        float(model.log_likelihood_),
+        len(model.params_),
         penalized=bool(np.any(model.penalizer)),
-        warnings=[f"the data differ from those of {source}: {difference}"] * bool(difference),
     )
 
 
@@ -159,7 +187,10 @@ def _terms(mapping: Any, data: pd.DataFrame) -> tuple[list[str], bool]:
     def written(factor: Any) -> str:
         if factor.eval_method.value == "lookup":
             return covariate(factor.expr)
-        return re.sub(r"^scale\(", "standardize(", factor.expr)  # Here scale is a parameter.
+        # formulaic keeps {x**2} without its braces, and here scale(x) may name a parameter.
+        code = unquoted(factor.expr)
+        is_call = isinstance(ast.parse(re.sub("`.*?`", "x", code), mode="eval").body, ast.Call)
+        return code if is_call and not code.startswith("scale(") else f"I({code})"
 
     terms = [":".join(map(written, term.factors)) for term in mapping.formula if term.degree]
     return terms, len(terms) < len(mapping.formula)
@@ -197,11 +228,19 @@ def _difference(own: Mapping[Any, Any], data: pd.DataFrame) -> str | None:
     return None
 
 
-def _stand_in(model: Any) -> str:
-    """The arguments of the spline model that has a Cox model's covariates."""
-    time = getattr(model, "stop_col", None) or model.duration_col
+def _stand_in(model: Any, data: pd.DataFrame | None) -> str:
+    """The arguments of the spline model that has a Cox model's response and covariates."""
+    censoring = _censoring(model)
     entry = getattr(model, "start_col", None) or getattr(model, "entry_col", None)
-    parts = [spelled(name) for name in (time, model.event_col) if name is not None]
+    if censoring == "interval":
+        parts = [spelled(model.lower_bound_col), spelled(model.upper_bound_col)]
+    else:
+        parts = [spelled(getattr(model, "stop_col", None) or model.duration_col)]
+        if model.event_col is not None:
+            values = None if data is None else data.get(model.event_col)
+            parts.append(_event(spelled(model.event_col), values))
+    if subject := getattr(model, "id_col", None):
+        parts.append(f"id={spelled(subject)}")
     terms = [
         term
         for parameter, mapping in model.regressors.mappings.items()
@@ -212,7 +251,15 @@ def _stand_in(model: Any) -> str:
         stratum = f"interaction({', '.join(map(spelled, strata))})"
         stratum = stratum if len(strata) > 1 else f"C({spelled(strata[0])})"
         terms += [stratum, f"gamma1({stratum})"]
-    response = _surv("right", parts, entry and spelled(entry))
-    formula = f"{response} ~ {' + '.join(['spline(k=2)', *terms])}"
-    weighted = model.weights_col and np.any(model.weights != 1)
-    return f"{formula!r}, data" + (f", weights={model.weights_col!r}" if weighted else "")
+    rest = ["data"]
+    if unit := getattr(model, "cluster_col", None):
+        terms.append(f"cluster({spelled(unit)})")
+    elif model.robust:
+        terms.append(f"cluster({(row := unused('row', [*model.params_.index, *parts]))})")
+        rest = [f"data.assign({row}=range(len(data)))"]
+    if model.weights_col and np.any(model.weights != 1):
+        # A Cox model's robust errors take the weights as a survey's.
+        sampled = unit or model.robust or np.any(np.asarray(model.weights) % 1)
+        rest.append(f"{'sampling_weights' if sampled else 'weights'}={model.weights_col!r}")
+    response = _surv(censoring, parts, entry and spelled(entry))
+    return ", ".join([repr(f"{response} ~ {' + '.join(['spline(k=2)', *terms])}"), *rest])

@@ -56,9 +56,10 @@ class FrozenDistribution(Translator):
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if hasattr(model.dist, "pmf"):
                 free, spell = _by_mean(model, given, values), _count_family
+                loglik = model.logpmf(values).sum()
             else:
                 free = _by_likelihood(model, given, values) or _by_moments(model, given, values)
-                spell = _family
+                spell, loglik = _family, model.logpdf(values).sum()
         family, fixed = spell(model, given, free), spell(model, given, [])
         doubt = (
             f"{source} has these data's own estimates (of {listed(free)}), so it is tested as "
@@ -69,7 +70,9 @@ class FrozenDistribution(Translator):
             f"{spelled(data.columns[0])} ~ {family}",
             data,
             f"{source} ({'as fitted' if free else 'as given, with nothing estimated'})",
-            warnings=[doubt] * bool(free),
+            loglik=float(loglik) if free else None,
+            warnings=[doubt] if free else [],
+            approximate=True,
         )
 
 

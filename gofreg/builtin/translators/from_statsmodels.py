@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.builtin.translators.columns import Columns, as_coded, comes_from, covariate, spelled
+from gofreg.builtin.translators.columns import (
+    QUOTED,
+    Columns,
+    as_coded,
+    comes_from,
+    covariate,
+    spelled,
+    unquoted,
+)
 from gofreg.core import Translation, Translator
 from gofreg.errors import DataError, counted
 
 #: The words of a formula that mean the same to statsmodels and to gofreg, besides numpy's.
 _SHARED = {"C", "I", "center", "standardize", "bs", "Treatment", "Sum", "True", "False"}
-_QUOTED = r"""Q\((["'])(.*?)\1\)"""
-_WORD = re.compile(rf"""{_QUOTED}|"[^"]*"|'[^']*'|\b([^\W\d][\w.]*)\b(?!\s*=[^=])""")
+_WORD = re.compile(rf"""{QUOTED}|"[^"]*"|'[^']*'|\b([^\W\d][\w.]*)\b(?!\s*=[^=])""")
 
 
 class Statsmodels(Translator):
@@ -32,12 +39,15 @@ class Statsmodels(Translator):
             )
         source = f"statsmodels' {type(model).__name__}"
         family, fixed = _family(model, source)
-        if getattr(results, "cov_type", "").lower().startswith(("cluster", "hac", "nw")):
+        if model.endog is None:
             raise DataError(
-                f"{source} has cov_type={results.cov_type!r}, so its rows are not independent, "
-                "and gofreg can't carry that over; write a formula, with a term cluster(id)"
+                f"{source} has lost its data to remove_data(); fit it again, or give gofreg a "
+                "formula and the data"
             )
-        if np.any(getattr(model, "var_weights", 1) != 1):
+        # Any model keeps the arrays that it is given, but only a GLM uses weights.
+        is_glm = type(model).__name__ == "GLM"
+        weights = model.freq_weights if is_glm else 1
+        if is_glm and np.any(model.var_weights != 1):
             raise DataError(f"gofreg can't carry over the var_weights of {source}")
         if getattr(results, "constraints", None) is not None:
             raise DataError(
@@ -49,6 +59,11 @@ class Statsmodels(Translator):
                 f"{source} has the scale {results.scale:.3g}, so it is a quasi-likelihood, and has "
                 "no distribution to test; for more spread, use a negative binomial regression"
             )
+        penalized = getattr(results, "regularized", False) or bool(
+            re.search("Regularized|L1", type(results).__name__)
+        )
+        sd = None if penalized else _fixed_sd(results)
+        fixed += [f"sd={sd!r}"] if sd else []
         frame = _fitted_rows(model, data, source)
         written = _formula(model, frame) if _in_step(model, frame, source) else None
         columns = Columns(written[2] if written else frame, len(model.endog), source)
@@ -59,18 +74,60 @@ class Statsmodels(Translator):
             if not model.k_constant:  # The baseline is then fixed where the predictor is 0.
                 fixed = [f"mean={int(family != 'normal')}", *fixed]
         right = [f"{family}({', '.join(fixed)})", *terms, *_offsets(model, columns)]
-        weights = getattr(model, "freq_weights", 1)
-        penalized = "Regularized" in type(results).__name__ or "L1" in type(results).__name__
+        formula = f"{left} ~ {' + '.join(right)}"
         return Translation(
-            f"{left} ~ {' + '.join(right)}",
+            formula + _robust_term(results, columns, formula if written else None),
             columns.frame,
             source,
             {"weights": weights} if np.any(weights != 1) else {},
-            None if penalized else float(results.llf),
-            len(results.params) + (family == "normal"),
+            None if penalized else _loglik(results, family, weights, sd),
+            len(results.params) + (family == "normal" and not sd),
             penalized,
-            columns.warnings,
         )
+
+
+def _fixed_sd(results: Any) -> float | None:
+    """A Gaussian GLM's scale was fixed if it isn't what the residuals give."""
+    if type(getattr(results.model, "family", None)).__name__ != "Gaussian":
+        return None
+    estimated = np.isclose(results.scale, results.pearson_chi2 / results.df_resid, atol=0)
+    return None if estimated else float(np.sqrt(results.scale))
+
+
+def _loglik(results: Any, family: str, weights: Any, sd: float | None) -> float:
+    """For least squares, statsmodels' own may ignore a fixed scale, or count an unused offset."""
+    if family != "normal":
+        return float(results.llf)
+    squares = (results.model.endog - np.asarray(results.fittedvalues)) ** 2
+    weights = np.broadcast_to(weights, squares.shape)
+    variance = sd**2 if sd else np.average(squares, weights=weights)
+    return float(weights @ (np.log(2 * np.pi * variance) + squares / variance) / -2)
+
+
+def _robust_term(results: Any, columns: Columns, formula: str | None) -> str:
+    """Return what gives the same standard errors. A `formula` is in the user's own columns."""
+    kind, model = getattr(results, "cov_type", "nonrobust"), results.model
+    if kind == "nonrobust":
+        return ""
+    # Only for least squares do HC1, HC2 and HC3 differ from HC0.
+    plain = ["HC0"] if type(model).__name__ == "OLS" else ["HC0", "HC1", "HC2", "HC3"]
+    weighted = type(model).__name__ == "GLM" and np.any(model.freq_weights != 1)
+    if kind.upper() in plain and not weighted:
+        return f" + cluster({spelled(columns.name(np.arange(len(model.endog)), 'row'))})"
+    if kind.upper().startswith("HC") and not weighted:
+        mend = "fit it with cov_type='HC0', whose intervals gofreg widens for small samples"
+    elif kind.lower().startswith(("cluster", "hac", "nw")):
+        mend = "since its rows are not independent, write a formula with a term cluster(id)"
+        groups = np.asarray(results.cov_kwds.get("groups", []))
+        if formula and not weighted and (name := columns.grouping(groups)) is not None:
+            formula += f" + cluster({spelled(name)})"
+            mend = f"since its rows are not independent, call gofreg.fit({formula!r}, data)"
+    else:
+        mend = "fit it without cov_type, or write a formula"
+    raise DataError(
+        f"{columns.source} has cov_type={kind!r}{' with freq_weights' if weighted else ''}, "
+        f"whose standard errors gofreg can't reproduce; {mend}"
+    )
 
 
 def _family(model: Any, source: str) -> tuple[str, list[str]]:
@@ -149,17 +206,16 @@ def _formula(model: Any, frame: pd.DataFrame | None) -> tuple[str, list[str], pd
     if not isinstance(text, str) or frame is None or "Intercept" not in model.exog_names:
         return None
     names = _names(text)
-    # There ^ is no power, and knots come also from the rows that are then dropped.
+    # There ^ is no power, and knots and means come also from rows that gofreg won't be given.
     dropped = len(getattr(model.data, "frame", frame)) > len(frame)
-    if "^" in text or (dropped and "bs" in names):
+    if "^" in text or (dropped and {"bs", "center", "standardize"} & set(names)):
         return None
     if not all(name in frame or name in _SHARED or name.startswith("np.") for name in names):
         return None
     left, _, right = (side.strip() for side in text.partition("~"))
     if not left.isidentifier() and not left.startswith(("I(", "Q(")):
         left = f"I({left})"
-    left = re.sub(_QUOTED, lambda found: spelled(found[2]), left)
-    right = re.sub(_QUOTED, lambda found: spelled(found[2]), right)
+    left, right = unquoted(left), unquoted(right)
     terms = [covariate(x) if x.isidentifier() else x for x in map(str.strip, right.split("+"))]
     return left, [] if right == "1" else terms, as_coded(frame, names)
 
@@ -177,7 +233,9 @@ def _design(model: Any, columns: Columns, checked: bool) -> tuple[str, list[str]
 
 def _offsets(model: Any, columns: Columns) -> list[str]:
     """statsmodels keeps an exposure as its logarithm."""
-    found = []
+    found: list[str] = []
+    if type(model).__name__ == "OLS":  # Its fit ignores them.
+        return found
     for role in ("offset", "exposure"):
         if (values := getattr(model, role, None)) is None or not np.any(values):
             continue

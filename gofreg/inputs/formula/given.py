@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
+import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from gofreg.core import Translation
+from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.errors import DataError, FormulaError, GofregError
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.arrays import as_frame, is_array, with_response
@@ -15,9 +19,9 @@ from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.weights import OPTIONS, Weights
 from gofreg.registry import registry
 
-# Log-likelihoods that differ by less are one maximum, as far as any test or AIC could tell. On
-# fifteen textbook Weibull regressions, lifelines' fits come within 1e-7 of ours.
-_SAME_MAXIMUM, _ROUNDING = 0.01, 1e-9
+# A fit this far below the maximum is within half a standard error of it in every direction.
+_SAME_MAXIMUM, _ROUNDING = 0.125, 1e-9
+_OUTSIDE = 0.01  # the chance that is left outside a confidence region
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class Given:
                 f"{original.formula!r} has {problem.model.size}; give the data that it was fitted "
                 "to, or write the formula yourself"
             )
+        _require_same_fit(original, problem)
         rows = problem.observations
         notes, warnings = (
             [*rows.notes, f"from {original.source}"],
@@ -65,29 +70,36 @@ class Given:
         """Let an error show the formula, if the user never wrote it."""
         return _explained(self.original) if self.original else nullcontext()
 
-    def differences(self, loglik: float | None) -> list[str]:
-        """Say how the original fit differs from one that reached this maximum, if it does."""
-        if (original := self.original) is None:
-            return []
-        if original.penalized:
-            return [
-                f"the fit of {original.source} was penalized. gofreg fits the same model without "
-                "a penalty, and its results are about that fit"
-            ]
-        if loglik is None or original.loglik is None:
-            return []
-        gain = loglik - original.loglik
-        if abs(gain) <= _SAME_MAXIMUM + _ROUNDING * abs(loglik):
-            return []
-        cause = (
-            "the data differ from those that it was fitted to, or else gofreg missed its maximum"
-            if gain < 0
-            else "its fit stopped short of the maximum, or else the data differ"
-        )
-        return [
-            f"{original.source} has the log-likelihood {original.loglik:.3f}, and the refit "
-            f"{loglik:.3f}: {cause}. The results are about the refit"
-        ]
+
+def _require_same_fit(original: Translation, problem: Problem) -> None:
+    """A verdict on the refit would pass for one on the user's fit, so the two must be alike."""
+    if original.penalized:
+        _refuse(original, "was penalized, and gofreg would judge a fit without the penalty")
+    if original.loglik is None:
+        return
+    with np.errstate(all="ignore"), _explained(original):
+        estimate = problem.solved(maximum_likelihood)[1]
+        if not estimate.optimum.found[0]:
+            return  # The fit itself will say why.
+        loglik = float(log_likelihood(estimate)[0])
+    gain = loglik - original.loglik
+    most = chdtri(problem.model.size, _OUTSIDE) / 2 if original.approximate else _SAME_MAXIMUM
+    both = f"has the log-likelihood {original.loglik:.2f}, and gofreg's refit {loglik:.2f}"
+    if gain > most + _ROUNDING * abs(loglik):
+        _refuse(original, f"{both}: it stopped short of the maximum, or else the data differ")
+    if -gain > most + _ROUNDING * abs(loglik) and not original.approximate:
+        _refuse(original, f"{both}: the data differ, or else a term means something else here")
+
+
+def _refuse(original: Translation, fault: str) -> NoReturn:
+    options = "".join(
+        f" and {name}={repr(value) if isinstance(value, str) else '...'}"
+        for name, value in original.options.items()
+    )
+    raise DataError(
+        f"{original.source} {fault}. To fit that model afresh, give the formula "
+        f"{original.formula!r}, with data that have its columns{options}"
+    )
 
 
 @contextmanager

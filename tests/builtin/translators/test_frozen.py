@@ -60,6 +60,17 @@ def test_the_datas_own_estimates_are_tested_as_fitted(frozen, model):
         assert gofreg.fit(frozen, X).formula == f"x ~ {model}"
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # scipy's own search
+@pytest.mark.parametrize("options", [{}, {"estimator": "max_spacing"}])
+def test_a_fit_far_below_the_maximum_gets_no_verdict(options):
+    truth = stats.genextreme(-0.1, 12000, 3000)
+    values = truth.rvs(200, random_state=0)
+    stuck = stats.genextreme(*stats.genextreme.fit(values))
+    assert stuck.logpdf(values).sum() < truth.logpdf(values).sum() - 99
+    with pytest.raises(gofreg.DataError, match="stopped short"):
+        gofreg.fit(stuck, values, **options)
+
+
 def test_standardized_values_have_been_fitted():
     result = gofreg.test(stats.norm(), stats.zscore(X[:15], ddof=1), seed=1)
     assert result.fit.model == "normal()"
@@ -101,8 +112,8 @@ def test_a_plugin_comes_before_the_built_in_translators():
         def translate(self, model, data):
             return Translation("x ~ weibull()", data, "my model", loglik=-1e4, parameters=2)
 
-    with pytest.warns(gofreg.GofregWarning, match="my model has .* stopped short"):
-        assert gofreg.fit(stats.gamma(3), X).model == "weibull()"
+    with pytest.raises(gofreg.DataError, match=r"my model has .* stopped short.*weibull\(\)"):
+        gofreg.fit(stats.gamma(3), X)
     assert not gofreg.testing.check(Mine).passed
 
 

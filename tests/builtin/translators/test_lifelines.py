@@ -1,6 +1,7 @@
 """lifelines' fitted models, refitted: the same model reaches the same log-likelihood."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,14 @@ def assert_same(model, *data):
     assert fit.loglik == pytest.approx(model.log_likelihood_, abs=1e-3)
     assert not fit.warnings
     return fit
+
+
+def stand_in(cox, data):
+    """Fit what the refusal of a Cox model offers."""
+    with pytest.raises(gofreg.DataError, match="is a Cox model") as caught:
+        gofreg.diagnose(cox, data)
+    arguments = str(caught.value).partition("gofreg.diagnose")[2]
+    return eval(f"gofreg.fit{arguments}", {"gofreg": gofreg, "data": data})
 
 
 @pytest.mark.parametrize(
@@ -74,7 +83,7 @@ def test_the_test_is_the_formulas_and_says_where_it_came_from(data):
     assert "from lifelines' WeibullFitter" in repr(result)
     found = gofreg.diagnose(model, data, against="karno", pvalue="asymptotic")
     assert found.table["remedy"][0] == "Surv(time, status) ~ weibull() + karno"
-    with pytest.warns(gofreg.GofregWarning, match="data may differ"):
+    with pytest.raises(gofreg.DataError, match="data may differ"):
         gofreg.fit(model, data[::-1])
 
 
@@ -103,38 +112,72 @@ def test_events_are_read_as_lifelines_reads_them():
     lung = load("lung")[["time", "status", "age"]]
     fit = assert_same(lifelines.WeibullAFTFitter().fit(lung, "time", "status"), lung)
     assert fit.events == len(lung)
+    assert assert_same(lifelines.WeibullFitter().fit(lung.time, lung.status)).events == len(lung)
+    cox = lifelines.CoxPHFitter().fit(lung, "time", "status")
+    assert stand_in(cox, lung).events == len(lung)
 
 
-def test_differences_are_reported(data):
-    def warning(model, data):
-        (found,) = gofreg.fit(model, data).warnings
-        return found
+def test_terms_in_braces_and_robust_errors_carry_over(data):
+    terms = "{karno**2 / 100} + {np.log(age) * np.log(diagtime)} + scale(age) + Q('trt')"
+    model = lifelines.LogNormalAFTFitter().fit(data, "time", "status", formula=terms, robust=True)
+    errors = assert_same(model, data).se.iloc[2:].tolist()
+    assert errors == pytest.approx(model.standard_errors_["mu_"].iloc[1:].tolist(), rel=1e-3)
+    model.fit(data, "time", "status", formula="karno", robust=True, weights_col="count")
+    with pytest.raises(gofreg.DataError, match="robust=True with weights"):
+        gofreg.fit(model, data)
+
+
+def test_differences_are_refused(data):
+    def refusal(model, data):
+        with pytest.raises(gofreg.DataError) as caught:
+            gofreg.fit(model, data)
+        return str(caught.value)
 
     def fitted(options=None, **own):
         fitter = lifelines.WeibullAFTFitter(**own)
         return fitter.fit(data, "time", "status", formula="karno", fit_options=options)
 
     model = fitted()
-    assert "was penalized" in warning(fitted(penalizer=0.1), data)
-    assert "stopped short" in warning(fitted({"ftol": 0.1}), data)
-    assert "they have 100 rows" in warning(model, data[:100])
-    assert "'time' has other values" in warning(model, data.assign(time=data["time"] * 30))
-    assert "data differ" in warning(model, data.assign(karno=data["age"]))
+    assert "was penalized" in refusal(fitted(penalizer=0.1), data)
+    assert "stopped short" in refusal(fitted({"ftol": 0.1}), data)
+    assert "they have 100 rows" in refusal(model, data[:100])
+    assert "'time' has other values" in refusal(model, data.assign(time=data["time"] * 30))
+    assert "data differ" in refusal(model, data.assign(karno=data["age"]))
 
 
 def test_a_cox_model_is_refused_with_its_stand_in(data):
     options = {"formula": "karno + age", "strata": "trt", "weights_col": "count"}
     cox = lifelines.CoxPHFitter().fit(data, "time", "status", **options)
-    with pytest.raises(gofreg.DataError, match="is a Cox model") as caught:
-        gofreg.diagnose(cox, data)
-    arguments = str(caught.value).partition("gofreg.diagnose")[2]
-    stand_in = eval(f"gofreg.fit{arguments}", {"gofreg": gofreg, "data": data})
-    assert stand_in.params["gamma0(karno)"] == pytest.approx(cox.params_["karno"], rel=0.05)
+    found = stand_in(cox, data).params["gamma0(karno)"]
+    assert found == pytest.approx(cox.params_["karno"], rel=0.05)
 
     pieces = data[["entered", "time", "status", "karno"]]
     cox = lifelines.CoxTimeVaryingFitter().fit(pieces, "status", "entered", "time")
     with pytest.raises(gofreg.DataError, match=r"entry=entered\) ~ spline\(k=2\) \+ karno"):
         gofreg.test(cox)
+
+
+@pytest.mark.parametrize("options", [{"cluster_col": "id"}, {"robust": True}])
+def test_the_stand_in_keeps_robust_errors(options):
+    kidney = load("kidney")
+    cox = lifelines.CoxPHFitter().fit(kidney, "time", "status", formula="sex", **options)
+    unit = options.get("cluster_col", "row")
+    formula = f"Surv(time, status) ~ spline(k=2) + sex + cluster({unit})"
+    assert stand_in(cox, kidney).formula == formula
+
+
+def test_the_stand_in_keeps_the_censoring_and_the_subjects(data):
+    data = data.assign(score=(data["karno"] - 60) / 20, id=range(len(data)))
+    fitter = partial(lifelines.CoxPHFitter, "piecewise", breakpoints=[3])
+    pieces = data[["entered", "time", "status", "score", "id"]]
+    for cox, response in {
+        fitter().fit_left_censoring(data, "time", "status", formula="score"): 'type="left"',
+        fitter().fit_interval_censoring(data, "before", "after", formula="score"): "before, after",
+        lifelines.CoxTimeVaryingFitter().fit(
+            pieces, "status", "entered", "time", id_col="id"
+        ): "id=id",
+    }.items():
+        assert response in stand_in(cox, data).formula
 
 
 def test_refusals(data):

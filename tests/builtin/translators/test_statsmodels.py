@@ -64,11 +64,12 @@ def test_rows_that_statsmodels_dropped():
     assert found.fit.loglik == pytest.approx(results.llf)
 
 
-def test_differences_are_reported(veteran):
+def test_differences_are_refused(veteran):
     model = smf.ols("karno ~ age", veteran)
-    with pytest.warns(gofreg.GofregWarning, match="was penalized"):
-        gofreg.fit(model.fit_regularized(alpha=1.0))
-    with pytest.warns(gofreg.GofregWarning, match="data differ"):
+    for refit in (False, True):
+        with pytest.raises(gofreg.DataError, match="was penalized"):
+            gofreg.fit(model.fit_regularized(alpha=1.0, refit=refit))
+    with pytest.raises(gofreg.DataError, match="data differ"):
         gofreg.fit(model.fit(), veteran.assign(age=veteran["prior"]))
 
 
@@ -120,9 +121,9 @@ def test_offsets_exposures_and_weights_carry_over():
 def test_a_count_model_that_differs():
     articles = load("articles")
     model = smf.poisson("y ~ kid5 + ment", articles)
-    with pytest.warns(gofreg.GofregWarning, match="stopped short"):
+    with pytest.raises(gofreg.DataError, match="stopped short"):
         gofreg.fit(model.fit(disp=0, method="nm", maxiter=5))
-    with pytest.warns(gofreg.GofregWarning, match="was penalized"):
+    with pytest.raises(gofreg.DataError, match="was penalized"):
         gofreg.fit(model.fit_regularized(alpha=5, disp=0))
     with pytest.raises(gofreg.DataError, match="loglike_method='nb1'"):
         gofreg.fit(smf.negativebinomial("y ~ ment", articles, loglike_method="nb1").fit(disp=0))
@@ -151,6 +152,52 @@ def test_an_exposure_stays_with_its_row_when_the_data_are_sorted():
     claims = load("claims")
     results = smf.poisson("y ~ age + group", claims, exposure=claims["holders"]).fit(disp=0)
     assert_same(results, claims.sort_values("y"))
-    with pytest.warns(gofreg.GofregWarning, match="may differ"):
-        fit = gofreg.fit(results, claims.sort_values("y", ignore_index=True))
-    assert fit.loglik == pytest.approx(results.llf)
+    with pytest.raises(gofreg.DataError, match="may differ"):
+        gofreg.fit(results, claims.sort_values("y", ignore_index=True))
+
+
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [
+        (smf.ols, {"cov_type": "HC0"}),
+        (smf.poisson, {"cov_type": "HC0", "disp": 0}),
+        (smf.negativebinomial, {"cov_type": "HC1", "disp": 0, "gtol": 1e-8}),
+        (partial(smf.glm, family=sm.families.Poisson()), {"cov_type": "HC3"}),
+        (smf.glm, {"scale": 2.0}),
+    ],
+)
+def test_robust_errors_and_a_fixed_scale_carry_over(make, options):
+    results = make("y ~ kid5 + ment", load("articles")).fit(**options)
+    errors = gofreg.fit(results).se[["kid5", "ment"]]
+    assert errors.tolist() == pytest.approx(results.bse[["kid5", "ment"]].tolist(), rel=1e-4)
+
+
+def test_other_covariances_are_refused_by_name(veteran):
+    model = smf.ols("karno ~ age", veteran)
+    for kind, more in {"HC3": {}, "HAC": {"maxlags": 2}, "fixed scale": {"scale": 2}}.items():
+        with pytest.raises(gofreg.DataError, match=f"cov_type='{kind}'"):
+            gofreg.fit(model.fit(cov_type=kind, cov_kwds=more))
+    groups = {"groups": veteran["diagtime"], "use_correction": False}
+    results = model.fit(cov_type="cluster", cov_kwds=groups)
+    with pytest.raises(gofreg.DataError, match="cov_type='cluster'") as caught:
+        gofreg.fit(results)
+    fit = eval(str(caught.value).partition("call ")[2], {"gofreg": gofreg, "data": veteran})
+    assert fit.se["age"] == pytest.approx(results.bse["age"])
+
+
+@pytest.mark.filterwarnings("ignore:unknown kwargs")
+def test_what_statsmodels_ignores_is_ignored():
+    articles = load("articles")
+    ignored = {"freq_weights": 1 + articles["kid5"]}
+    for results in (
+        smf.ols("y ~ ment", articles, offset=articles["kid5"], **ignored).fit(),
+        smf.poisson("y ~ ment", articles, **ignored).fit(disp=0),
+    ):
+        assert gofreg.fit(results).params["ment"] == pytest.approx(results.params["ment"])
+
+
+def test_a_fit_without_its_data_is_refused(veteran):
+    results = smf.ols("karno ~ age", veteran).fit()
+    results.remove_data()
+    with pytest.raises(gofreg.DataError, match=r"remove_data\(\)"):
+        gofreg.fit(results, veteran)

@@ -15,7 +15,8 @@ LUNG["arm"] = np.resize(["Treated", "low dose", "placebo"], len(LUNG))
 #: In the order that R's sort gives them in an English locale.
 LABELS = [
     "-", "(none)", "+", "++", "<50", ">=60", "10", "50-60", "9", "a b", "a_b", "A-b", "ab",
-    "Arzt", "Ärzte", "Elan", "élan", "Øst", "Oz", "placebo", "treated", "Treated", "zebra", "Zürich",
+    "Arzt", "Ärzte", "Elan", "élan", "Øst", "Oz", "placebo", "treated", "Treated", "zebra",
+    "Zürich",
 ]  # fmt: skip
 
 

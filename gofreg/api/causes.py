@@ -475,14 +475,16 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
             return analyse(*args, **options)
         options = dict(inspect.signature(analyse).bind(*args, **options).arguments)
         formula, data = options.pop("formula"), options.pop("data", None)
+        table, options = several.table(data), _seeded(analyse, options)
+        causes = several.causes(table, options.get("weights"))
+        call: Any = analyse
+        if several.factor and len(causes) == 1:  # as in factor(status)
+            return call(causes[0].formula, table, **options)
         if options.get("background") is not None:
             raise FormulaError(
                 "several causes can't be fitted with background=, which stands in for deaths whose "
                 "cause is unknown; model the other deaths as a cause, or take all as one event"
             )
-        table, options = several.table(data), _seeded(analyse, options)
-        causes = several.causes(table, options.get("weights"))
-        call: Any = analyse
         context = copy_context()
         context.run(VERDICTS_TOGETHER.set, len(causes))
         outcomes = {

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,7 @@ from gofreg.errors import DataError, FormulaError, counted, listed, suggest
 from gofreg.inputs.files.cells import MISSING, as_label
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import spellings
+from gofreg.inputs.formula.collation import in_order
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.observations import Observations, typed_columns
@@ -32,6 +33,7 @@ _LEFT_THE_STUDY = re.compile(
     r"|not? (fail\w*|events?|dead)|run[ -]?out$|moved away|transferred)\b|^(ok|intact|moved|false)$"
 )
 _CAUSE_NAME = re.compile(r"(?<![a-z])(modes?|causes?|reason|mechanism)(?![a-z])|(fail|event).*type")
+_FACTORS = (["factor", "("], ["as.factor", "("], ["relevel", "("])
 _UNFACTORED = "the likelihood is then no product of one for each cause"
 
 
@@ -46,7 +48,7 @@ class Cause:
 
 @dataclass(frozen=True)
 class SeveralCauses:
-    """A formula whose response is a Surv of type "mstate".
+    """A formula whose response is a Surv of type "mstate", or one whose event is a factor.
 
     `arguments` are Surv's without `type` and `censor`, and the cause is the one at `place`.
     """
@@ -55,11 +57,13 @@ class SeveralCauses:
     place: int
     censor: list[str] | None
     right: str
+    #: The call that made the event a factor, if that alone says that it holds causes.
+    factor: Piece | None = None
 
     @classmethod
     def of(cls, formula: object) -> "SeveralCauses | None":
         """Return None for any other formula."""
-        if not isinstance(formula, str) or "mstate" not in formula:
+        if not isinstance(formula, str) or not re.search("mstate|factor|relevel", formula):
             return None
         left, *right = Piece.of(formula).split("~")
         if len(right) != 1 or not (call := left.as_call()) or call[0] != "Surv":
@@ -68,25 +72,32 @@ class SeveralCauses:
         named = {a.words[0]: a for a in arguments if a.words[1:2] == ["="]}
         plain = [a for a in arguments if a not in named.values()]
         kind = named.get("type") or (plain.pop() if len(plain) == 4 else None)
-        if kind is None or kind.words[-1].strip("\"'") != "mstate":
+        event = named.get("event") or (plain[-1] if len(plain) + ("time" in named) > 1 else None)
+        given = event and (event[2:] if "event" in named else event)
+        factor = given if kind is None and given and given.words[:2] in _FACTORS else None
+        if not (factor and factor.as_call()) and not (
+            kind and kind.words[-1].strip("\"'") == "mstate"
+        ):
             return None
-        if "event" not in named and len(plain) + ("time" in named) < 2:
+        if event is None:
             raise FormulaError('Surv of type "mstate" takes (time, cause), or (entry, time, cause)')
         kept = [a for a in arguments if a not in (kind, named.get("censor"))]
         censor = _censoring_values(named["censor"][2:]) if "censor" in named else None
-        found = cls(kept, kept.index(named.get("event") or plain[-1]), censor, str(right[0]))
+        found = cls(kept, kept.index(event), censor, str(right[0]), factor)
         found._require_factors()
         return found
 
     @property
     def column(self) -> Piece:
         argument = self.arguments[self.place]
+        if self.factor and len(self.factor[2:-1].split(",")) == 1:
+            return self.factor[2:-1]  # Only the order of its levels matters.
         return argument[2:] if argument.words[1:2] == ["="] else argument
 
     def with_event(self, event: str, more: Sequence[str] = ()) -> str:
         """The whole formula, with this in the cause's place."""
         texts = list(map(str, self.arguments))
-        texts[self.place] = texts[self.place].removesuffix(str(self.column)) + event
+        texts[self.place] = texts[self.place].removesuffix(str(self.factor or self.column)) + event
         return f"Surv({', '.join([*texts, *more])}) ~ {self.right}"
 
     def table(self, data: Any) -> Table:
@@ -98,6 +109,8 @@ class SeveralCauses:
     def causes(self, table: Table, weights: Any) -> list[Cause]:
         """Return the causes that occur."""
         name, values = str(self.column), self._values(table)
+        if self.factor and self.censor is None and (first := self._first_level(values)):
+            return replace(self, censor=first).causes(table, weights)
         censored = self._censored(values.dropna().unique().tolist())
         values = values[Weights.of(weights).read(table)[0] != 0]
         counts = values.value_counts(sort=False).loc[lambda n: n > 0].sort_index()
@@ -114,6 +127,21 @@ class SeveralCauses:
             self._require_clear(list(found), list(map(_plain, censored)), blanks)
         known = f"!is.na({name}) & " * bool(blanks and "" in (self.censor or ()))
         return [Cause(x, n, self.with_event(known + self._equals(x))) for x, n in found.items()]
+
+    def _first_level(self, values: pd.Series) -> list[str] | None:
+        """R takes a factor's first level for censoring. Return it, unless its word says as much."""
+        levels = list(map(_plain, pd.Categorical(in_order(values)).categories))
+        if words := [x for x in levels[1:] if self._is_censored(x)]:
+            meant = [x for x in levels if self._is_censored(x)]
+            raise DataError(
+                f"R takes {levels[0]!r}, the first level of {self.factor}, to mark censored rows, "
+                f"and {words[0]!r} for a cause; say which is meant, by giving Surv "
+                f"{_censor(meant)} or {_censor(levels[:1])}"
+            )
+        chosen = len(levels) == 2 or str(self.column) == str(self.factor)
+        if not chosen or self._is_censored(levels[0]) or any(map(_may_be_censored, levels[1:])):
+            return None
+        return [_word(levels[0])] if values.isin(levels[:1]).any() else ["none"]
 
     def _require_clear(self, causes: list[Any], censored: list[Any], blanks: int) -> None:
         """Refuse to guess which rows are censored."""

@@ -170,12 +170,11 @@ def test_the_stand_in_keeps_the_censoring_and_the_subjects(data):
     data = data.assign(score=(data["karno"] - 60) / 20, id=range(len(data)))
     fitter = partial(lifelines.CoxPHFitter, "piecewise", breakpoints=[3])
     pieces = data[["entered", "time", "status", "score", "id"]]
+    varying = lifelines.CoxTimeVaryingFitter().fit(pieces, "status", "entered", "time", id_col="id")
     for cox, response in {
         fitter().fit_left_censoring(data, "time", "status", formula="score"): 'type="left"',
         fitter().fit_interval_censoring(data, "before", "after", formula="score"): "before, after",
-        lifelines.CoxTimeVaryingFitter().fit(
-            pieces, "status", "entered", "time", id_col="id"
-        ): "id=id",
+        varying: "id=id",
     }.items():
         assert response in stand_in(cox, data).formula
 

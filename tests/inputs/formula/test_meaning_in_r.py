@@ -8,6 +8,7 @@ import pytest
 from support import load
 
 import gofreg
+from gofreg.inputs.formula.collation import order_of
 
 MODEL = "Surv(time, status) ~ weibull() + "
 LUNG = load("lung")
@@ -36,11 +37,13 @@ def test_terms_give_survregs_fit(terms, loglik, coefficients):
 
 
 def test_labels_are_in_rs_order():
-    data = LUNG.assign(label=np.resize(sorted(LABELS), len(LUNG)))
+    assert order_of(sorted(LABELS)) == LABELS
+    labels = LABELS[::2]
+    data = LUNG.assign(label=np.resize(sorted(labels), len(LUNG)))
     names = gofreg.fit(MODEL + "label", data).params.index[2:]
-    assert list(names) == [f"label[T.{label}]" for label in LABELS[1:]]
+    assert list(names) == [f"label[T.{label}]" for label in labels[1:]]
     curves = gofreg.kaplan_meier("Surv(time, status) ~ label", data)
-    assert curves.iloc[:, 0].unique().tolist() == LABELS
+    assert curves.iloc[:, 0].unique().tolist() == labels
 
 
 def test_groups_and_updates_keep_the_knots_of_all_the_rows():
@@ -85,3 +88,36 @@ def test_a_dot_in_a_product_needs_covariates():
     fit = fit.update(". ~ . + age")
     assert fit.update(". ~ .:sex").formula == MODEL + "age:sex"
     assert fit.update(". ~ . + shape(.)").formula == MODEL + "age + shape(age)"
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        "factor(code)",
+        "event=as.factor(word)",
+        'factor(code, 0:2, labels=c("well", "death", "progression"))',
+        'relevel(factor(late), "censored")',
+        'factor(late), censor="censored"',
+    ],
+)
+def test_a_factor_holds_causes_after_its_first_level(event):
+    data = load("mgus").astype({"cause": str})
+    code = data["cause"].map({"censored": 0, "death": 1, "progression": 2})
+    data = data.assign(code=code, word=data["cause"], late=data["cause"].replace("death", "Any"))
+    fit = gofreg.fit(f"Surv(time, {event}) ~ exponential()", data)
+    rates = [(code == k).sum() / data["time"].sum() for k in (1, 2)]
+    assert fit.params.tolist() == pytest.approx(rates)
+
+
+def test_a_factor_whose_first_level_is_in_doubt():
+    data = {"t": range(1, 7), "x": ["Cancer", "censored", "other"] * 2, "k": [1, 2, 3] * 2}
+    with pytest.raises(gofreg.DataError, match='censor="censored" or censor="Cancer"'):
+        gofreg.fit("Surv(t, factor(x)) ~ exponential()", data)
+    with pytest.raises(gofreg.DataError, match="censor=1"):
+        gofreg.fit("Surv(t, factor(k)) ~ exponential()", data)
+
+
+@pytest.mark.parametrize(("event", "code"), [("factor(status)", 2), ("factor(status, c(2, 1))", 1)])
+def test_a_factor_of_two_levels_is_a_plain_event(event, code):
+    fit = gofreg.fit(f"Surv(time, {event}) ~ exponential()", LUNG)
+    assert fit.params["rate"] == pytest.approx((LUNG["status"] == code).sum() / LUNG["time"].sum())

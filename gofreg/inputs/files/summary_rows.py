@@ -68,16 +68,20 @@ def summaries_of_frame(frame: pd.DataFrame, used: Array) -> Array:
         return np.array([], dtype=int)
     if frame.index.dtype.kind == "O" and frame.index.nlevels == 1:
         frame, used = frame.reset_index(allow_duplicates=True), np.append(False, used)
-    labelled = frame.tail(_TAIL if frame.size > _MOST_CELLS else len(frame))
-    texts = [cells for _, cells in labelled.items() if cells.dtype.kind == "O"]
-    named = any(cells.astype(str).str.contains(_HINT, case=False).any() for cells in texts)
-    numbers = (
-        x.to_numpy(float, na_value=np.nan) for _, x in frame.items() if x.dtype.kind in "iuf"
-    )
-    summed = (x[-1] > 1 and np.isclose(np.nansum(x[:-1]), x[-1]) for x in numbers)
-    if not (named or any(summed)):
-        return np.array([], dtype=int)
-    return np.flatnonzero(summary_rows(frame, np.zeros(len(frame), dtype=bool), used)[0])
+    start = max(len(frame) - _TAIL, 0) if frame.size > _MOST_CELLS else 0
+    named, summed = np.zeros((2, len(frame)), dtype=bool)
+    for (_, cells), is_used in zip(frame.items(), used, strict=True):
+        if cells.dtype.kind == "O":
+            hinted = cells.iloc[start:].astype(str).str.contains(_HINT, case=False, na=False)
+            named[start:] |= hinted.to_numpy(bool)
+        elif is_used and cells.dtype.kind in "iuf":
+            x = cells.to_numpy(float, na_value=np.nan)
+            with np.errstate(all="ignore"):
+                summed |= (x > 1) & np.isclose(2 * x, np.nansum(x))
+    found = named & summed
+    if named.any() or summed[-1]:
+        found |= summary_rows(frame, np.zeros(len(frame), dtype=bool), used)[0]
+    return np.flatnonzero(found)
 
 
 def _tidy_or_none(cell: Any) -> Any:

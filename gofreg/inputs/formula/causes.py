@@ -13,6 +13,7 @@ from gofreg.inputs.files.cells import MISSING, as_label
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import spellings
 from gofreg.inputs.formula.collation import in_order
+from gofreg.inputs.formula.events import CENSORED, names_a_cause
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.observations import Observations, typed_columns
@@ -20,11 +21,6 @@ from gofreg.inputs.formula.response import Response
 from gofreg.inputs.formula.weights import Weights
 from gofreg.limits import CAUSES
 
-#: Values that mean censored unless `censor=` says otherwise. C and S may well name failure modes.
-_CENSORED = {
-    "0", "none", "no", "no event", "censor", "censored", "cens", "alive", "living", "survived",
-    "suspended", "suspension", "running", "working", "unfailed", "event-free", "event free",
-}  # fmt: skip
 #: Values that usually mean censored, but may be a cause that someone studies.
 _LEFT_THE_STUDY = re.compile(
     r"\b(lost|loss (to|of) f\w+[ -]?up|loss to|lt?fu|(right ?|un)?censor\w*|withdr\w+|emigrat\w+"
@@ -32,7 +28,6 @@ _LEFT_THE_STUDY = re.compile(
     r"|end of (the )?(study|test|trial|follow[ -]?up)|(study|test|trial) end\w*|in service"
     r"|not? (fail\w*|events?|dead)|run[ -]?out$|moved away|transferred)\b|^(ok|intact|moved|false)$"
 )
-_CAUSE_NAME = re.compile(r"(?<![a-z])(modes?|causes?|reason|mechanism)(?![a-z])|(fail|event).*type")
 _FACTORS = (["factor", "("], ["as.factor", "("], ["relevel", "("])
 _UNFACTORED = "the likelihood is then no product of one for each cause"
 
@@ -193,7 +188,7 @@ class SeveralCauses:
 
     def _censored(self, values: list[Any]) -> list[Any]:
         for wanted in self.censor or ():
-            if wanted.casefold() not in {*map(_word, values), *_CENSORED, ""}:
+            if wanted.casefold() not in {*map(_word, values), *CENSORED, ""}:
                 raise DataError(
                     f"censor= names {wanted!r}, but {str(self.column)!r} never has that value; "
                     f"{suggest(wanted, map(as_label, values))}"
@@ -201,7 +196,7 @@ class SeveralCauses:
         return list(filter(self._is_censored, values))
 
     def _is_censored(self, value: Any) -> bool:
-        return _word(value) in (_CENSORED if self.censor is None else map(_word, self.censor))
+        return _word(value) in (CENSORED if self.censor is None else map(_word, self.censor))
 
     def _require_factors(self) -> None:
         left = Piece.of(self.with_event(str(self.column))).split("~")[0]
@@ -257,7 +252,7 @@ def left_out(fits: Sequence[tuple[Response, Observations]]) -> list[str]:
         return []
     (name, values), failed = sources[0], sum(rows.sample.event[0] for _, rows in fits) > 0
     rest = values[~values.isin(values[failed])].dropna().unique()
-    others = [_plain(x) for x in rest if _word(x) not in _CENSORED and not _may_be_censored(x)]
+    others = [_plain(x) for x in rest if _word(x) not in CENSORED and not _may_be_censored(x)]
     unmodelled = f"no fit has {listed(others)} in {name!r} as its event"
     if others and len(rest) > 1:
         raise DataError(
@@ -278,8 +273,7 @@ def refuse_groups_by_outcome(
         groups = pd.Series(rows.sample.event[0]).groupby(split.evaluate(rows.frame).to_numpy())
         failed = groups.mean()
         some, none = failed.index[failed == 1], failed.index[failed == 0]
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split.text).casefold()
-        named = bool(_CAUSE_NAME.search(words))
+        named = names_a_cause(split.text)
         # Censored rows often have no cause, and were then dropped for that.
         cells = None if rows.table is None else rows.table.column(split.text, labels=True)
         blank = event is not None and cells is not None and cells.hasnans and len(some) > 1

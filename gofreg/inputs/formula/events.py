@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import DataError, counted, listed
+from gofreg.errors import DataError, counted, listed, named_rows
 from gofreg.inputs.files.cells import as_label
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.numerics import Array
@@ -22,10 +22,17 @@ _VOCABULARIES = [
         {"alive", "living", "censored", "censor", "suspended", "suspension", "survived", "s", "c"},
     ),
 ]
+#: Values that mean censored unless `censor=` says otherwise. C and S may well name failure modes.
+CENSORED = {
+    "0", "none", "no", "no event", "censor", "censored", "cens", "alive", "living", "survived",
+    "suspended", "suspension", "running", "working", "unfailed", "event-free", "event free",
+}  # fmt: skip
+_CAUSE_NAME = re.compile(r"(?<![a-z])(modes?|causes?|reason|mechanism)(?![a-z])|(fail|event).*type")
 #: Names under which a true value may well mean that nothing happened.
 _NO_EVENT = re.compile(
     r"(?<!li)cens(?!us)|cnsr|zensi|alive|living|surviv(e|or|ing)|^surv(ival)?$|suspen|\bsusp\b"
-    r"|(event|failure|relapse|disease|progression|recurrence) ?free|\bstill\b|ongoing|unfailed"
+    r"|(event|failure|relapse|disease|progression|recurrence) ?free(?! ?surv)|\bstill\b|ongoing"
+    r"|unfailed"
     r"|\bno[nt]? ?(event|fail|dead|death|detect)|undetect|\b(nd|bdl|blq|run ?out|in ?service)\b"
     r"|\bbelow ?(lo[dq]|dl|limit|detect)|^(is )?(running|working|intact|viv[oa]|vivant|lebt)$"
 )
@@ -72,8 +79,8 @@ def require_direction(
     R's own names pass with a warning, unless they make events of the rows that end `last`.
     """
     column = _plain(column)
-    name = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", event.text)).casefold()
-    if column.empty or not _NO_EVENT.search(name.strip()) or _NEGATED.search(name):
+    name = _words(event.text)
+    if column.empty or not _NO_EVENT.search(name) or _NEGATED.search(name):
         return []
     if column.dtype.kind not in "biuf" and not {v.casefold() for v in column} <= _YES | _NO:
         return []  # Words such as "dead" speak for themselves.
@@ -91,6 +98,29 @@ def require_direction(
         if len(at_the_end) < _STUDY_END or not at_the_end.all():
             return [f"{taken} is taken as the event, as in R's data sets; {mend}"]
     raise DataError(f"the event {event.text!r} has a name that suggests no event; {mend}")
+
+
+def refuse_blanks(column: pd.Series, name: str, happened: Array, event: Expression) -> None:
+    """Refuse to drop the rows whose event is empty, if no other value marks censored rows."""
+    if not (blank := np.isnan(happened)).any() or blank.all():
+        return
+    values = {as_label(value).strip().casefold() for value in column.dropna().unique()}
+    if happened[~blank].all() or (names_a_cause(name) and not values & CENSORED):
+        test = _test(event, _plain(column[happened > 0])) if event.is_column else event.text
+        spelled = name if name.replace(".", "_").isidentifier() else f"`{name}`"
+        raise DataError(
+            f"{name!r} is empty in {named_rows(column.index[blank])}, and no value of it plainly "
+            f"marks censored rows. If the empty cells do, write !is.na({spelled}) & ({test}) as "
+            "the event; if nothing is known of those rows, leave them out"
+        )
+
+
+def names_a_cause(name: str) -> bool:
+    return bool(_CAUSE_NAME.search(_words(name)))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
 
 
 def _plain(column: pd.Series) -> pd.Series:

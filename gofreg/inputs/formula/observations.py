@@ -21,6 +21,7 @@ from gofreg.inputs.formula import background, histories, spellings
 from gofreg.inputs.formula.calendar import refuse_wrong_century
 from gofreg.inputs.formula.collation import in_order
 from gofreg.inputs.formula.evaluation import Memory
+from gofreg.inputs.formula.events import refuse_blanks
 from gofreg.inputs.formula.expressions import Expression, missing_values
 from gofreg.inputs.formula.histories import UNIT_COLUMNS
 from gofreg.inputs.formula.lexer import Aliases
@@ -197,6 +198,11 @@ def observe(
             written = [table.cells(aliases.name(alias)) for alias in pair]
             refuse_wrong_century([frame[alias] for alias in pair], written)
     found = outcomes(response, parts, frequency[None])
+    # A table has been judged already, and new rows may be too few to show what a blank means.
+    fresh, event = only is None and not isinstance(data, Table), response.parts.get("event")
+    if fresh and event and len(event.columns) == 1 and response.type in ("right", "counting"):
+        timed, (alias,) = ~np.isnan(found.sample.values[0]), event.columns
+        refuse_blanks(frame[alias][timed], aliases.name(alias), found.sample.event[0, timed], event)
     if sampling is not None:
         weighted = partial(replace, sampling=sampling[None])
         recorded = found.recorded and weighted(found.recorded)
@@ -249,7 +255,7 @@ def observe(
     rows = everything if as_read else everything.subset(kept)
     if found.subjects is not None:
         rows = rows.with_pieces_joined([*rows.strata, *matched.values()])
-    if named[0] or not isinstance(data, Table):  # A table comes with an array when read again.
+    if fresh or named[0]:
         refuse_a_surveys(rows.sample, rows.frame, rows.strata, named[0])
     rows.warnings.extend(histories.like_pieces(rows.sample))
     rows.warnings.extend(background.disagreements(life_table, rows.sample) if life_table else [])

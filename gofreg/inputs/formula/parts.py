@@ -1,5 +1,6 @@
 """The parts of a response, each evaluated once as numbers, events or labels."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,6 +18,8 @@ from gofreg.inputs.formula.operators import in_days, kind
 from gofreg.numerics import Array
 
 _MAY_BE_CONSTANT = ("event", "entry", "rtrunc", "bhazard", "lower", "upper")
+#: A column, or a call that leaves its meaning as it is.
+_BARE = re.compile(r"\w+|(as_numeric|C|I)\(\w+\)")
 
 
 def limits_hint(parts: Mapping[str, Expression], cells: pd.Series) -> str:
@@ -58,7 +61,7 @@ class Parts:
         event[known] = happened = decode_events(given, expression)
         if expression.is_column and (note := reading(given, happened, expression)):
             self.notes.append(note)
-        if expression.is_column:
+        if _BARE.fullmatch(expression.code):
             last = partial(self._last, known)
             self.warnings += require_direction(given, happened, expression, last)
         return event[None]

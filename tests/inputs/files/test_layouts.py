@@ -251,3 +251,11 @@ def test_far_cells_take_no_memory(tmp_path):
     first, second = subprocess.check_output(command, text=True).splitlines()
     assert first == "40"
     assert second.startswith("39 left out 1 row (1048576)") and "1 row (9)" in second
+
+
+@pytest.mark.parametrize(("place", "label"), [(0, "Total"), (4, "All")])
+def test_a_small_frames_total_may_stand_anywhere(place, label):
+    rows = [["north", 3], ["south", 5], ["east", 1], ["west", 7]]
+    rows.insert(place, [label, 16])
+    with pytest.raises(gofreg.DataError, match=rf"summary in 1 row \({place}\)"):
+        gofreg.fit("n ~ poisson()", pd.DataFrame(rows, columns=["site", "n"]))

@@ -133,3 +133,21 @@ def test_a_refused_function_names_one_that_works(veteran):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(gofreg.fit(model + pasted, data).params) > 2
+
+
+@pytest.mark.parametrize(
+    ("event", "events"),
+    [("died", 860), ('cause == "death"', 860), ('cause != "censored"', 975)],
+)
+def test_blanks_that_may_be_the_censored_rows_are_not_dropped(event, events):
+    data = load("mgus").astype({"cause": str}).replace("censored", None)
+    data["died"] = np.where(data.cause == "death", "yes", None)
+    mend = re.search("write (.*) as the event", refusal(f"Surv(time, {event}) ~ weibull()", data))
+    found = fit(f"Surv(time, {mend[1]})", data)
+    assert (found.n, found.events) == (1384, events)
+
+
+def test_a_conversion_doesnt_say_what_a_flag_means():
+    data = BOAG.assign(censored=BOAG.event == 0)
+    message = refusal("Surv(time, as.numeric(censored)) ~ weibull()", data)
+    assert fit(f"Surv(time, {re.search('write (.*) as the', message)[1]})", data).events == 66

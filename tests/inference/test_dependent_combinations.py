@@ -142,6 +142,7 @@ def test_separate_fits_that_part_a_frailty_get_no_likelihood_ratio(data):
 def test_what_has_no_answer_is_refused(data):
     with pytest.raises(gofreg.DataError, match="with frailty"):
         gofreg.fit("t ~ weibull() + frailty(centre)", data).influence([5])
-    causes = gofreg.fit('Surv(start, t, 1 + arm, type="mstate", id=id) ~ weibull() + x', data)
+    left = 'Surv(start, t, 1 + arm, type="mstate", censor="none", id=id)'
+    causes = gofreg.fit(f"{left} ~ weibull() + x", data)
     with pytest.raises(gofreg.FormulaError, match="can't follow a path"):
         causes.predict("survival", 8, newdata={"start": [0, 4], "x": [0, 1]})

@@ -13,7 +13,7 @@ from gofreg.inputs.files.cells import MISSING, as_label
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import spellings
 from gofreg.inputs.formula.collation import in_order
-from gofreg.inputs.formula.events import CENSORED, names_a_cause
+from gofreg.inputs.formula.events import CENSORED, names_a_cause, require_direction
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.observations import Observations, typed_columns
@@ -118,6 +118,10 @@ class SeveralCauses:
                 "after the time, and rare causes can be merged"
             )
         blanks = int(values.isna().sum())
+        if self.censor is None or self.factor:
+            flag = values.dropna()
+            happened = ~flag.isin(censored).to_numpy()
+            require_direction(flag, happened, Expression.of(self.column, Aliases()))
         if self.censor is None:
             self._require_clear(list(found), list(map(_plain, censored)), blanks)
         known = f"!is.na({name}) & " * bool(blanks and "" in (self.censor or ()))

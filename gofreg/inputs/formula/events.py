@@ -72,7 +72,7 @@ def reading(column: pd.Series, happened: Array, event: Expression) -> str | None
 
 
 def require_direction(
-    column: pd.Series, happened: Array, event: Expression, last: Callable[[], Array]
+    column: pd.Series, happened: Array, event: Expression, last: Callable[[], Any] = list
 ) -> list[str]:
     """Refuse a column whose name says that its true values may be the rows without an event.
 

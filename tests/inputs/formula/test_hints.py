@@ -147,7 +147,8 @@ def test_blanks_that_may_be_the_censored_rows_are_not_dropped(event, events):
     assert (found.n, found.events) == (1384, events)
 
 
-def test_a_conversion_doesnt_say_what_a_flag_means():
+@pytest.mark.parametrize("call", ["as.numeric", "factor"])
+def test_a_conversion_doesnt_say_what_a_flag_means(call):
     data = BOAG.assign(censored=BOAG.event == 0)
-    message = refusal("Surv(time, as.numeric(censored)) ~ weibull()", data)
+    message = refusal(f"Surv(time, {call}(censored)) ~ weibull()", data)
     assert fit(f"Surv(time, {re.search('write (.*) as the', message)[1]})", data).events == 66

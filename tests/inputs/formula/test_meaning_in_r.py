@@ -38,7 +38,7 @@ def test_terms_give_survregs_fit(terms, loglik, coefficients):
 
 def test_labels_are_in_rs_order():
     assert order_of(sorted(LABELS)) == LABELS
-    labels = LABELS[::2]
+    labels = [label for label in LABELS[::2] if label != "a_b"]  # It is too like "ab".
     data = LUNG.assign(label=np.resize(sorted(labels), len(LUNG)))
     names = gofreg.fit(MODEL + "label", data).params.index[2:]
     assert list(names) == [f"label[T.{label}]" for label in labels[1:]]

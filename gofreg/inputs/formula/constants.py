@@ -27,6 +27,9 @@ def from_all_rows(rows: Observations, formula: Formula) -> Observations:
         return rows
     memory = dict(rows.constants)
     for terms in formula.terms.values():
+        for column in (terms.factors[key] for key in terms.without_margin):
+            if column.is_column and _holds_truths(rows, formula.aliases.name(column.code)):
+                memory[f"truth of {column.code}"] = True
         nodes = [node for factor in terms.factors.values() for node in ast.walk(factor.tree)]
         for call in reversed(nodes):  # An inner call comes before the one around it.
             if not (isinstance(call, ast.Call) and learns(call)):
@@ -47,6 +50,14 @@ def from_all_rows(rows: Observations, formula: Formula) -> Observations:
                     frame.iloc[np.repeat(np.arange(len(frame)), copies.astype(int))], memory
                 )
     return replace(rows, constants=memory)
+
+
+def _holds_truths(rows: Observations, name: str) -> bool:
+    """A column of truths is read as numbers if it has gaps, so ask its cells."""
+    if rows.table is None or name in rows.unit_columns.values():
+        return False
+    cells = rows.table.cells(name).iloc[rows.positions].dropna().unique()
+    return all(str(cell).strip().casefold() in ("true", "false") for cell in cells)
 
 
 def _all_rows(

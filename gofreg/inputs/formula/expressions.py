@@ -1,6 +1,7 @@
 """An expression inside a formula: its columns, its value, and the rows that it can't do without."""
 
 import ast
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -78,7 +79,7 @@ class Expression:
         except GofregError:
             raise
         except Exception as error:
-            cause = str(error).partition("\n")[0]
+            cause = re.sub(r"^[\w.]*<lambda>\(\)", "a function", str(error).partition("\n")[0])
             raise DataError(f"can't evaluate {self.text!r}: {cause}") from error
 
     def gaps(

@@ -27,12 +27,13 @@ SUMMARIES = ("mean", "median", "sd", "min", "max", "quantile")
 NUMPY_SUMMARIES = """
 mean median std var min max amin amax sum prod ptp average quantile percentile nanmean nanmedian
 nanstd nanvar nanmin nanmax nansum nanprod nanquantile nanpercentile all any count_nonzero sort
-unique size histogram histogram_bin_edges polyfit
+unique size histogram histogram_bin_edges polyfit cov corrcoef argmin argmax
 """.split()  # noqa: SIM905
 _NUMPY = """
 pi e inf nan where select clip round around fix sinc i0 interp polyval digitize searchsorted isin
 isclose nan_to_num cumsum cumprod argsort arange linspace logspace geomspace array asarray append
 concatenate column_stack dot ones_like zeros_like full_like float64 int64 datetime64 timedelta64
+diff gradient convolve choose stack hstack vstack
 """.split()  # noqa: SIM905
 _DAY = pd.Timedelta(days=1)
 _NO_ORDER = "its labels have no order; compare with ==, or make the column an ordered Categorical"

@@ -12,6 +12,7 @@ from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.operators import functions
+from gofreg.inputs.formula.syntax import is_function
 from gofreg.limits import DIMENSIONS
 
 _RESPONSES = ("Surv", "Survr", "cbind", "rounded", "censored")
@@ -52,7 +53,7 @@ class Response:
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Response":
         call = piece.as_call()
-        if not call or call[0] in functions():
+        if not call or is_function(call[0]):
             return cls(None, {"time": _single(piece, aliases)})
         name, (plain, named) = call[0], _arguments(call[1])
         if name not in _RESPONSES:

@@ -5,6 +5,8 @@ what `functions` names, so no formula can reach a file or any other code.
 """
 
 import ast
+import keyword
+import re
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -136,7 +138,7 @@ class _Reader:
                 continue
             word, _ = self.words.popleft(), self.words.popleft()
             key = _FROM_R.get(word, word)
-            if not (key.isascii() and key.isidentifier()) or key[0] == "_" or key == "out":
+            if not re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII) or key in ("out", *keyword.kwlist):
                 raise self.fault(f"{name} has no argument {word!r}")
             if key in options:
                 raise self.fault(f"it gives {word}= twice")

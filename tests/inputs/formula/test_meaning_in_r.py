@@ -38,7 +38,7 @@ def test_terms_give_survregs_fit(terms, loglik, coefficients):
 
 def test_labels_are_in_rs_order():
     assert order_of(sorted(LABELS)) == LABELS
-    labels = [label for label in LABELS[::2] if label != "a_b"]  # It is too like "ab".
+    labels = ["<50", "50-60", "Ärzte", "placebo", "Treated", "zebra"]
     data = LUNG.assign(label=np.resize(sorted(labels), len(LUNG)))
     names = gofreg.fit(MODEL + "label", data).params.index[2:]
     assert list(names) == [f"label[T.{label}]" for label in labels[1:]]
@@ -79,6 +79,12 @@ def test_groups_and_updates_keep_the_knots_of_all_the_rows():
 def test_refusals(terms, message):
     with pytest.raises(gofreg.GofregError, match=message):
         gofreg.fit(MODEL + terms, LUNG.assign(stage=pd.Categorical(10 * LUNG["sex"])))
+
+
+def test_a_truth_with_gaps_is_still_a_factor():
+    data = LUNG.assign(male=(LUNG["sex"] == 1).astype(object).mask(LUNG.index % 9 == 0))
+    by_sex = gofreg.fit(MODEL + "age:C(sex)", data.dropna(subset="male"))
+    assert gofreg.fit(MODEL + "age:male", data).loglik == pytest.approx(by_sex.loglik)
 
 
 def test_a_dot_in_a_product_needs_covariates():

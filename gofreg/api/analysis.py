@@ -11,6 +11,7 @@ from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.fitted import Fitted, Requested
 from gofreg.inference.procedure import Procedure
 from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.rounded_fits import allowing_for_rounding
 from gofreg.inference.tested import Tested
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.given import Given
@@ -115,7 +116,7 @@ def test(
     n_boot
         The largest number of replicates that a bootstrap may draw.
     seed
-        The bootstrap's random seed. If you give none, one is drawn and reported.
+        The bootstrap's random seed. The default follows from the data, and is reported.
     n_jobs
         The number of joblib workers that share the bootstrap, or -1 for one on each core.
 
@@ -126,16 +127,17 @@ def test(
     >>> round(gofreg.test("Surv(time, event) ~ weibull()", boag, statistic="smooth").pvalue, 4)
     0.0066
     """
-    options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
     life_table = read_life_table(background, age_unit)
     given = Given.read(
         formula, data, weights=Weights(weights, sampling_weights), life_table=life_table
     )
     problem = given.problem
+    options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, problem.observations)
     procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
     procedure.check(problem.sample)
     fitted = _fitted(given, procedure, (estimator, cells))
-    result = Result(Fit(fitted), Tested(fitted, procedure, options))
+    tested = Tested.of(fitted, statistic, cells, options)
+    result = Result(Fit(tested.fit), tested)
     warn(result.warnings)
     return result
 
@@ -179,11 +181,11 @@ def diagnose(
     >>> found.table["remedy"][0]
     'Surv(time, status) ~ weibull() + karno + celltype'
     """
-    options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
     life_table = read_life_table(background, age_unit)
     fitted = _fitted(
         Given.read(formula, data, weights=Weights(weights, sampling_weights), life_table=life_table)
     )
+    options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, fitted.problem.observations)
     found = Diagnosis(Fit(fitted), Diagnosed(fitted, against, checks, options))
     warn(found.warnings)
     return found
@@ -193,7 +195,9 @@ def _fitted(
     given: Given, procedure: Procedure | None = None, requested: Requested = (None, None)
 ) -> Fitted:
     with given.explained():
-        return Fitted.of(given.problem, procedure, requested)
+        fitted = Fitted.of(given.problem, procedure, requested)
+    # Another library's model is one of exact times.
+    return allowing_for_rounding(fitted) if given.original is None else fitted
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # pytest mustn't collect it in users' suites

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
 from gofreg.inference.comparison.averaging import Weighted
 from gofreg.inference.comparison.contents import Contents
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction_frames import beside, seed_for
 from gofreg.output.report import averages
 from gofreg.progress import progress
@@ -55,7 +54,7 @@ class ModelAverage:
         p: Any = None,
         level: float = 0.95,
         given: Any = None,
-        method: str = "wald",
+        method: str = "auto",
         side: str = "both",
         covariates: bool = False,
         net: bool | None = None,
@@ -82,18 +81,15 @@ class ModelAverage:
         0  365.0      0.08   0.05   0.12
         """
         confidence, seed = Confidence.of(level, side, method), seed_for(draws, seed)
-        labels, rng = (
-            given.index if isinstance(given, pd.Series) else None,
-            np.random.default_rng(seed),
-        )
+        labels = given.index if isinstance(given, pd.Series) else None
 
         def predicted(models: Weighted) -> pd.DataFrame:
             each = models.targets(
                 newdata, models.quantity("predict", kind, times, p, given), labels
             )
-            if draws is None:
+            if draws is None or seed is None:
                 return models.predictions(each, confidence, covariates)
-            return models.draws(each, draws, rng, covariates)
+            return models.draws(each, draws, seed, covariates)
 
         frame = self._in_each_group(predicted, net)
         frame.attrs |= {} if draws is None else {"seed": seed}

@@ -21,8 +21,9 @@ from gofreg.inference.causes.whole import TOO_FEW_EVENTS, Whole, gathered
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Misfit
-from gofreg.inference.resampling.batches import resolve_seed
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.resampling.options import VERDICTS_TOGETHER
+from gofreg.inference.seeds import resolve_seed
 from gofreg.inputs.files.files import origin
 from gofreg.inputs.formula.causes import Cause, SeveralCauses, left_out
 from gofreg.inputs.formula.operators import in_days
@@ -56,8 +57,11 @@ class CompetingFit(Outcome[Whole]):
     removed: list[Any]
 
     def __init__(self, causes: Mapping[Any, Fit], whole: Whole | None = None) -> None:
-        self.causes = dict(causes)
         whole = whole or Whole({cause: inner(fit) for cause, fit in causes.items()})
+        self.causes = {
+            cause: causes[cause] if inner(causes[cause]) is fit else Fit(fit)
+            for cause, fit in whole.causes.items()
+        }
         self._show(whole, (*Fitted.SUMMARY, "removed"))
 
     @property
@@ -69,7 +73,7 @@ class CompetingFit(Outcome[Whole]):
         return pd.concat({x: fit.se for x, fit in self.causes.items()}, names=["cause", None])
 
     def summary(
-        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
+        self, level: float = 0.95, *, method: str = "auto", side: str = "both"
     ) -> pd.DataFrame:
         """Return each cause's `Fit.summary`, with `cause` and `parameter` as columns.
 
@@ -79,7 +83,7 @@ class CompetingFit(Outcome[Whole]):
             The confidence level.
         method
             "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
-            with fewer than 50 events.
+            wherever Wald's are in doubt.
         side
             "both", or "lower" or "upper" for a one-sided bound.
 
@@ -90,7 +94,7 @@ class CompetingFit(Outcome[Whole]):
         >>> fit.summary()["cause"].tolist()
         ['M1', 'M1', 'M2', 'M2']
         """
-        return WholePresentation(self._inner, self._inner.confidence(level, side, method)).summary()
+        return WholePresentation(self._inner, Confidence.of(level, side, method)).summary()
 
     def predict(self, kind: str = "survival", *args: Any, **options: Any) -> pd.DataFrame:
         """Predict, with the arguments of `Fit.predict`.
@@ -113,8 +117,7 @@ class CompetingFit(Outcome[Whole]):
         >>> fit.predict("incidence", [float("inf")])["estimate"].round(3).tolist()
         [0.75, 0.25]
         """
-        if options.get("draws") is not None:  # A draw is of all the causes at once.
-            options = _seeded(Fit.predict, options)
+        options = _seeded(options)  # A draw is of all the causes at once.
         frame = self._frames(kind, lambda fit: fit.predict(kind, *args, **options))
         lone = not self._inner.problem.sample.design and np.size(options.get("given", 0)) == 1
         return frame.reset_index(drop=True) if lone and kind == "incidence" else frame
@@ -253,7 +256,7 @@ class CompetingFit(Outcome[Whole]):
         raise AttributeError(f"a CompetingFit has no attribute {name!r}{hint}")
 
     def _each(self, method: Callable[..., Any], args: Any, options: dict[str, Any]) -> "ByCause":
-        options = _seeded(method, options)
+        options = _seeded(options)
         outcomes = {
             cause: _for_cause(cause, partial(method, fit, *args, **options))
             for cause, fit in self.causes.items()
@@ -289,7 +292,7 @@ class CompetingFit(Outcome[Whole]):
         >>> fit = gofreg.fit('Surv(km, mode, type="mstate") ~ weibull()', "shocks")
         >>> ax = fit.plot("incidence")
         """
-        confidence = self._inner.confidence(level, side, "auto")
+        confidence = Confidence.of(level, side, "auto")
         kind = choose("plot", kind, plots.KINDS)
         return plots.draw(kind, self._inner, ax, horizon=in_days(horizon), confidence=confidence)
 
@@ -475,7 +478,7 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
             return analyse(*args, **options)
         options = dict(inspect.signature(analyse).bind(*args, **options).arguments)
         formula, data = options.pop("formula"), options.pop("data", None)
-        table, options = several.table(data), _seeded(analyse, options)
+        table, options = several.table(data), _seeded(options)
         causes = several.causes(table, options.get("weights"))
         call: Any = analyse
         if several.factor and len(causes) == 1:  # as in factor(status)
@@ -513,11 +516,10 @@ def _joined(formula: str, outcomes: dict[Any, Any], data: Any) -> Any:
     return ByCause(formula, outcomes, [])
 
 
-def _seeded(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
-    """Draw one seed for all the causes, so that giving it repeats them all."""
-    if "seed" not in inspect.signature(function).parameters:
-        return options
-    return options | {"seed": resolve_seed(options.get("seed"))}
+def _seeded(options: dict[str, Any]) -> dict[str, Any]:
+    """Take one seed from a generator for all the causes, so that giving it repeats them all."""
+    seed = options.get("seed")
+    return options if seed is None else options | {"seed": resolve_seed(seed)}
 
 
 def _for_cause(cause: Any, analyse: Callable[..., Any], mend: str = "") -> Any:

@@ -1,7 +1,7 @@
 """Fitting and testing several models on the same rows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,7 @@ from gofreg.inference.prediction.covariates import action
 from gofreg.inference.prediction.quantities import require_counts
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.rounded_fits import is_moved, on_intervals
 from gofreg.inputs.files.files import origin
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.arrays import is_array, with_response
@@ -125,7 +126,7 @@ def compare(
         formula, data = with_response("1", formula)
     elif is_array(data):
         raise FormulaError("give an array with no formula, as in compare(values, models=[...])")
-    options, aliases = PValueOptions.of(pvalue, n_boot, seed, n_jobs), Aliases()
+    aliases = Aliases()
     response = parse_response(formula, aliases)
     # Parsing every model first collects all the columns, so that all the models share their rows.
     stand_in = stand_in_family(formula)
@@ -142,10 +143,11 @@ def compare(
     observations = observe(
         response, right_side, aliases, labels, data, Weights(weights, sampling_weights), life_table
     )
+    options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, observations)
     require_choice(net, observations)
     if net:
-        observations = replace(observations, sample=replace(observations.sample, places=None))
-    sample = observations.sample
+        observations = observations.with_places(None)
+    sample = observations.as_recorded.sample if observations.seem_rounded else observations.sample
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
         like = observations.modelled(response)
         formulas = _parsed(formula, _expanded(named, like, bool(shared.terms)), aliases)
@@ -169,9 +171,9 @@ def compare(
     for code, group in enumerate(groups):
         rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
         pose = partial(Problem.of, observations=rows, designs={})
-        tried = [_try(name, f, pose, run_tests, default) for name, f in formulas.items()]
-        candidates = [candidate for candidate, _ in tried]
-        failures += [error for _, error in tried]
+        fits = _fitted(formulas, pose)
+        failures += [None if isinstance(fit, Fitted) else fit for fit in fits.values()]
+        candidates = [_judged(name, fit, run_tests, default) for name, fit in fits.items()]
         candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
         sections.append(Section(group, candidates))
     _require_some(failures)
@@ -215,13 +217,13 @@ def _are_for_counts(formulas: dict[str, Formula | GofregError]) -> bool:
 
 
 def _rounding(formula: str, sections: list[Section]) -> list[str]:
-    """Say once that the p-values allow for undeclared rounding, as the best model found it."""
+    """Say once that the results allow for undeclared rounding, as the best model found it."""
     results = (r for s in sections for c in s.candidates for r in c.results.values())
     if not (found := next((result.rounding for result in results if result.rounding), None)):
         return []
     right = Piece.of(formula).split("~")[1]
     declared = found["formula"] and f"{Piece.of(found['formula']).split('~')[0]} ~ {right}"
-    return [rounding_note(found["unit"], found["direction"], declared)]
+    return [rounding_note(**dict(found, formula=declared))]
 
 
 def _offsets(formula: str, sections: list[Section]) -> list[str]:
@@ -273,24 +275,32 @@ def _parsed(formula: str, models: list[str], aliases: Aliases) -> dict[str, Form
     return found
 
 
-def _try(
-    name: str,
-    formula: Formula | GofregError,
-    pose: Callable[[Formula], Problem],
-    run_tests: Callable[[Fitted], Verdict],
-    default: bool,
-) -> tuple[Candidate, Exception | None]:
-    """Fit and test one model. Whatever goes wrong, even in a plugin, is kept as the reason."""
+def _fitted(
+    formulas: dict[str, Formula | GofregError], pose: Callable[[Formula], Problem]
+) -> dict[str, Fitted | Exception]:
+    """Fit each model. If rounding moves any, all are fitted to intervals, to stay comparable."""
+    fits = {name: _try(name, lambda f: Fitted.of(pose(f)), f) for name, f in formulas.items()}
+    if any(_try(name, is_moved, fit) is True for name, fit in fits.items()):
+        return {name: _try(name, on_intervals, fit) for name, fit in fits.items()}
+    return fits
+
+
+def _try(name: str, step: Callable[[Any], Any], model: Any) -> Any:
+    """Take one model a step further. Whatever goes wrong, even in a plugin, takes its place."""
     try:
-        if isinstance(formula, GofregError):
-            raise formula
-        problem = pose(formula)
         with progress(name):
-            fit = Fitted.of(problem)
+            return model if isinstance(model, Exception) else step(model)
     except Exception as error:
-        return Candidate(name, error=reason(error)), error
+        return error
+
+
+def _judged(
+    name: str, fit: Fitted | Exception, run_tests: Callable[[Fitted], Verdict], default: bool
+) -> Candidate:
+    if isinstance(fit, Exception):
+        return Candidate(name, error=reason(fit))
     with progress(name):
-        return Candidate.judged(name, fit, run_tests(fit), default), None
+        return Candidate.judged(name, fit, run_tests(fit), default)
 
 
 def _require_same_clusters(formulas: list[Formula]) -> None:

@@ -24,7 +24,7 @@ class Diagnosis(Outcome[Diagnosed]):
         The largest error in the hazard that any check measures, as for a `Result`.
     table
         A row for each check, worst first: `check`, `term`, `statistic`, `df`, `pvalue`,
-        `adjusted_pvalue`, a `remedy` as a whole formula, and its `delta_aic` if it was fitted.
+        `adjusted_pvalue`, and for a fault any `remedy` that lowers AIC, with its `delta_aic`.
         `misfit`, `misfit_lower` and `misfit_upper` are those of that check alone.
     findings
         What is wrong and how to mend it, in sentences.

@@ -1,5 +1,6 @@
 """A fitted model."""
 
+import secrets
 from functools import cached_property
 from typing import Any
 
@@ -20,10 +21,11 @@ from gofreg.inference.anova import Anova
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.validated import Validated
 from gofreg.inference.fitted import Fitted
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.procedure import Procedure
-from gofreg.inference.resampling.batches import resolve_seed
 from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.rounded_fits import allowing_for_rounding
+from gofreg.inference.seeds import resolve_seed
 from gofreg.inference.tested import Tested
 from gofreg.inputs.formula.arrays import under_names
 from gofreg.inputs.formula.operators import in_days
@@ -98,11 +100,12 @@ class Fit(Outcome[Fitted]):
 
     @progress("finding the intervals")
     def conf_int(
-        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
+        self, level: float = 0.95, *, method: str = "auto", side: str = "both"
     ) -> pd.DataFrame:
         """Return a confidence interval for each parameter.
 
-        Wald's intervals are symmetric in the logarithm of a positive parameter.
+        Wald's intervals are symmetric in the logarithm of a positive parameter. The frame's `attrs`
+        hold the `method` that was used.
 
         Parameters
         ----------
@@ -110,7 +113,7 @@ class Fit(Outcome[Fitted]):
             The confidence level.
         method
             "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
-            with fewer than 50 events.
+            wherever Wald's are in doubt.
         side
             "both", or "lower" or "upper" for a one-sided bound.
 
@@ -121,10 +124,10 @@ class Fit(Outcome[Fitted]):
         >>> fit.conf_int().loc["shape"].round(2).tolist()
         [0.79, 1.18]
         """
-        return self._inner.intervals(self._inner.confidence(level, side, method))
+        return self._inner.intervals(Confidence.of(level, side, method))
 
     def summary(
-        self, level: float = 0.95, *, method: str = "wald", side: str = "both"
+        self, level: float = 0.95, *, method: str = "auto", side: str = "both"
     ) -> pd.DataFrame:
         """Return estimates and intervals, with what each coefficient acts on and its ratio.
 
@@ -134,7 +137,7 @@ class Fit(Outcome[Fitted]):
             The confidence level.
         method
             "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
-            with fewer than 50 events.
+            wherever Wald's are in doubt.
         side
             "both", or "lower" or "upper" for a one-sided bound.
 
@@ -150,15 +153,15 @@ class Fit(Outcome[Fitted]):
     def draws(self, n: int, seed: int | None = None) -> pd.DataFrame:
         """Draw n sets of parameters, as for a probabilistic sensitivity analysis.
 
-        They are normal in the logarithm of a positive parameter and the logit of a share, so they
-        always lie in range. The frame's `attrs` hold the `seed`.
+        They agree with the default bounds, and always lie in range. Fits to different rows draw
+        independently under one seed. The frame's `attrs` hold the `seed`.
 
         Parameters
         ----------
         n
             The number of draws.
         seed
-            The random seed. One is drawn if you give none.
+            The random seed. The default is 0.
 
         Examples
         --------
@@ -171,8 +174,7 @@ class Fit(Outcome[Fitted]):
             min(REPLICATES, DESIGN_ENTRIES // 10 // max(len(self.params), 1)),
             resolve_seed(seed),
         )
-        rng = np.random.default_rng(seed)
-        frame = self._inner.coefficients.draws(whole_number("n", n, 1, most), rng)
+        frame = self._inner.coefficients.draws(whole_number("n", n, 1, most), seed)
         frame.attrs["seed"] = seed
         return frame
 
@@ -186,7 +188,7 @@ class Fit(Outcome[Fitted]):
         p: Any = None,
         level: float = 0.95,
         given: Any = None,
-        method: str = "wald",
+        method: str = "auto",
         side: str = "both",
         covariates: bool = False,
         net: bool | None = None,
@@ -217,7 +219,7 @@ class Fit(Outcome[Fitted]):
             by its index. Times are still counted from 0.
         method
             "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
-            with fewer than 50 events.
+            wherever Wald's are in doubt.
         side
             "both", or "lower" or "upper" for a one-sided bound.
         covariates
@@ -249,21 +251,19 @@ class Fit(Outcome[Fitted]):
         0  100.0      0.44   0.35   0.53
         """
         quantity = self._inner.quantity("predict", kind, times, p, given)
-        confidence = self._inner.confidence(level, side, method)
+        confidence = Confidence.of(level, side, method)
         labels = given.index if isinstance(given, pd.Series) else None
         fitted = self._inner.at_frailty(frailty).showing(net)
         seed = prediction_frames.seed_for(draws, seed)
         paths = prediction_frames.along_paths(fitted, newdata, quantity, confidence, draws)
         if paths is not None:
             return paths
-        if draws is None:
+        if draws is None or seed is None:
             return prediction_frames.predictions(
                 fitted, newdata, quantity, confidence, covariates, labels
             )
         targets = prediction_frames.Targets.of(fitted, newdata, quantity, labels)
-        frame = targets.frame_of_draws(
-            targets.drawn(draws, np.random.default_rng(seed)), covariates
-        )
+        frame = targets.frame_of_draws(targets.drawn(draws, seed), covariates)
         frame.attrs["seed"] = seed
         return frame
 
@@ -341,7 +341,7 @@ class Fit(Outcome[Fitted]):
         >>> round(fit.test("smooth").pvalue, 4)
         0.0066
         """
-        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
+        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, self._inner.problem.observations)
         tested = Tested.of(self._inner, statistic, cells, options)
         result = Result(self if tested.fit is self._inner else Fit(tested.fit), tested)
         warn(message for message in result.warnings if message not in self.warnings)
@@ -372,7 +372,7 @@ class Fit(Outcome[Fitted]):
         >>> fit.diagnose(against="celltype").table["term"][0]
         'celltype'
         """
-        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
+        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, self._inner.problem.observations)
         found = Diagnosis(self, Diagnosed(self._inner, against, checks, options))
         warn(message for message in found.warnings if message not in self.warnings)
         return found
@@ -411,9 +411,8 @@ class Fit(Outcome[Fitted]):
         >>> round(fit.validate(rows[1::2], seed=1).observed_expected["estimate"], 1)
         1.0
         """
-        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs)
-        own, given = self._inner.problem.observations.weights, (weights, sampling_weights)
-        weights = Weights(*(usual if x is None else x for x, usual in zip(given, own, strict=True)))
+        options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, self._inner.problem.observations)
+        weights = refitting.weights_for(self._inner.problem, Weights(weights, sampling_weights))
         data = under_names(self._inner.problem.formula.aliases.names, data)
         found = Diagnosis(self, Validated(self._inner, data, weights, options))
         warn(found.warnings)
@@ -443,7 +442,7 @@ class Fit(Outcome[Fitted]):
         problem = refitting.changed(self._inner.problem, change, data)
         requested = self._inner.requested
         procedure = Procedure.choose(problem.model, problem.sample, None, *requested)
-        fitted = Fit(Fitted.of(problem, procedure, requested))
+        fitted = Fit(allowing_for_rounding(Fitted.of(problem, procedure, requested)))
         warn(fitted.warnings)
         return fitted
 
@@ -543,7 +542,7 @@ class Fit(Outcome[Fitted]):
         >>> gofreg.fit(new.attrs["formula"], new).n
         121
         """
-        seed = resolve_seed(seed)
+        seed = resolve_seed(seed, secrets.randbits(32))
         with np.errstate(all="ignore"):
             drawn = scheme_of(self._inner.problem.sample).draw(
                 self._inner.estimate, 1, np.random.default_rng(seed)
@@ -593,7 +592,7 @@ class Fit(Outcome[Fitted]):
         >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
         >>> ax = fit.plot("hazard", horizon=240)
         """
-        confidence = self._inner.confidence(level, side, "auto")
+        confidence = Confidence.of(level, side, "auto")
         return FitPresentation(self._inner.showing(net)).draw(
             kind, ax, in_days(horizon), confidence, term
         )

@@ -1,5 +1,6 @@
 """Planning a study: simulated data, the power of a test, and the sample that a power needs."""
 
+import secrets
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,9 +17,10 @@ from gofreg.engine.model.family_validation import settled
 from gofreg.errors import DataError, FitError, FormulaError, warn
 from gofreg.formatting import strict
 from gofreg.inference.procedure import Procedure, degrees_of_freedom
-from gofreg.inference.resampling.batches import replicate, resolve_seed, worker_count
+from gofreg.inference.resampling.batches import replicate, worker_count
 from gofreg.inference.resampling.rejection import pooled_pvalues, trials
 from gofreg.inference.scenario import Scenario
+from gofreg.inference.seeds import resolve_seed
 from gofreg.inputs.formula.family import make_model
 from gofreg.limits import REPLICATES, SIMULATED_ROWS, probability, whole_number
 from gofreg.numerics.tolerances import NOTHING_EXPECTED
@@ -104,7 +106,8 @@ def simulate(
     >>> gofreg.simulate("weibull(shape=2, scale=10)", 50, censoring=0.3, seed=1).shape
     (50, 2)
     """
-    scenario, seed = _scenario(model, censoring, follow_up, visits), resolve_seed(seed)
+    scenario = _scenario(model, censoring, follow_up, visits)
+    seed = resolve_seed(seed, secrets.randbits(32))
     n = whole_number("n", n, 1, SIMULATED_ROWS)
     with np.errstate(all="ignore"):
         sample = scenario.draw(1, n, np.random.default_rng(seed))

@@ -18,6 +18,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import TOLERANCE, Misfit
 from gofreg.inference.model_sets import like_counts
 from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.rounded_fits import is_moved, on_intervals
 from gofreg.inference.search.moves import plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
 from gofreg.inputs.files.life_tables import read_life_table
@@ -152,7 +153,7 @@ def search(
         raise FormulaError(f"tolerance must be a misfit such as 0.1 for 10%, not {tolerance!r}")
     if isinstance(formula, str) and is_array(data):
         formula, data = with_response(formula, data)
-    options, given = PValueOptions.of("auto", REPLICATES, seed, n_jobs), names_family(formula)
+    given = names_family(formula)
     first = parse(formula if given else with_model(formula, stand_in_family(formula)))
     if first.response.coordinates:
         raise DataError("search needs a univariate response")
@@ -162,15 +163,18 @@ def search(
     if not given and first.response.function is None and like_counts(rows.sample):
         first = parse(with_model(formula, "gofreg.poisson()"), first.aliases)
         rows = replace(rows, notes=[*rows.notes, "taken for counts, since no family was named"])
+    options = PValueOptions.of("auto", REPLICATES, seed, n_jobs, rows)
     families = plain_families(first, rows)
 
-    def problem(call: str) -> Problem:
-        return Problem.of(parse(with_model(formula, call), first.aliases), rows)
+    def fitted(call: str) -> Fitted:
+        return Fitted.of(Problem.of(parse(with_model(formula, call), first.aliases), rows))
 
     if given:
         starts = [Fitted.of(Problem.of(first, rows))]
     else:
-        starts = starting_fits({call: partial(problem, call) for call in families})
+        starts = starting_fits({call: partial(fitted, call) for call in families})
+    if any(map(is_moved, starts)):
+        starts = starting_fits({fit.model: partial(on_intervals, fit) for fit in starts})
     most = whole_number("max_steps", max_steps, 0, SEARCH_STEPS)
     found = Searcher(listed_option("against", against), tolerance, most, options, families).run(
         starts

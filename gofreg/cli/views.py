@@ -17,7 +17,7 @@ from gofreg.inference.causes.whole import Whole
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.output import causes
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
@@ -64,8 +64,8 @@ def estimates(
             raise FormulaError(
                 'draws= is for one cause at a time; name it as the event, as in cause == "a"'
             )
-        return causes.WholePresentation(inner(fit), inner(fit).confidence(**bounds))
-    plain = FitPresentation(inner(fit), inner(fit).confidence(**bounds))
+        return causes.WholePresentation(inner(fit), Confidence.of(**bounds))
+    plain = FitPresentation(inner(fit), Confidence.of(**bounds))
     if draws is None:
         return plain
     table, shown = fit.draws(draws, seed), plain.printout()
@@ -86,7 +86,7 @@ def predictions(
 ) -> View:
     """Predictions for new data, or for each distinct row, or with `by` contrasts."""
     by, ratio, reference = (options.pop(name) for name in ("by", "ratio", "reference"))
-    original = inner(cast(Fit, fit))
+    original, asked = inner(cast(Fit, fit)), options["method"]
     draws, fitted = options.pop("draws"), original.showing(options["net"])
     seed = prediction_frames.seed_for(draws, options.pop("seed"))
     shares = ["incidence"] * isinstance(fitted, Whole) + ["survival"]
@@ -123,7 +123,8 @@ def predictions(
             table = causes.stacked({ALL: table})
         table.insert(list(table).index("estimate") - (kind != "mean"), "quantity", kind)
         tables.append(table)
-    confidence = Confidence(options["level"], options["side"], table.attrs.get("method", "wald"))
+    method = " or ".join(dict.fromkeys(table.attrs.get("method", "wald") for table in tables))
+    confidence = Confidence(options["level"], options["side"], method)
     table = pd.concat(tables, ignore_index=True)
     last = [name for name in (*prediction_frames.ENDS, "net") if name in table]
     table = table[[*table.columns.drop(last), *last]]
@@ -132,7 +133,9 @@ def predictions(
         facts, said = causes.facts_of(fitted), list(filter(None, [fitted.assumption]))
     else:
         facts, said = facts_of(fitted) | what_it_predicts(fitted), []
-        if "quantile" in kinds and (shape := life_data.estimates(fitted, confidence)):
+        if "quantile" in kinds and (
+            shape := life_data.estimates(fitted, replace(confidence, method=asked))
+        ):
             facts["estimate"] = shape
     facts |= how
     if options["given"] is not None:
@@ -147,11 +150,12 @@ def predictions(
     shown = Printout(title, facts, table, said, fit.warnings)
     latest = max((t for t in times or () if t < float("inf")), default=0)
     if isinstance(fitted, Whole):
+        confidence = replace(confidence, method=asked)
         request = Request(latest or None, **vars(confidence))
-        pictures = causes.WholePresentation(fitted, None, request, not times).pictures()
+        pictures = causes.WholePresentation(fitted, confidence, request, not times).pictures()
     else:  # Lives go with probability paper, and survival with its curve.
         drawn = ["survival", *["probability"] * bool(p)] if times else ["probability", "survival"]
-        pictures = _pictures(fitted, drawn, newdata, latest, confidence)
+        pictures = _pictures(fitted, drawn, newdata, latest, replace(confidence, method=asked))
     return View(fitted, shown, json, pictures)
 
 

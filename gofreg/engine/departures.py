@@ -9,6 +9,7 @@ from gofreg.engine.extension.extension import Extension, Gain
 from gofreg.engine.extension.functions import Functions
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.model import ORIGIN
 from gofreg.engine.model.sample import Sample
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import counted
@@ -30,7 +31,7 @@ class Typical:
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Typical":
-        predictors = estimate.model.predict(estimate.theta, estimate.sample.design)
+        predictors = estimate.model.predict(estimate.theta, _held(estimate))
         distance = sum(
             (np.abs(x[0] - np.median(x)) / (x.std() or 1) for x in predictors), np.zeros(1)
         )
@@ -38,13 +39,18 @@ class Typical:
 
     def law(self, moves: Mapping[str, Array] | None = None) -> Distribution:
         """Its distribution, after any moves of the design's columns."""
-        design = self.estimate.sample.design
+        design = _held(self.estimate)
         moved = {name: x[[self.row]] + (moves or {}).get(name, 0) for name, x in design.items()}
         return self.estimate.model.at(self.estimate.theta, moved)
 
     def pick(self, over_time: Array) -> Array:
         """Its values of a function of time."""
         return over_time[0, self.row if over_time.shape[1] > 1 else 0]
+
+
+def _held(estimate: Estimate) -> dict[str, Array]:
+    """The design of rows that had always had their present covariates."""
+    return {name: x for name, x in estimate.sample.design.items() if name != ORIGIN}
 
 
 def departure(
@@ -86,7 +92,7 @@ def _visible(estimate: Estimate, start: float, end: float) -> tuple[float, float
     if start >= marks[-1] or end <= entered:
         return None
     if not _has_intervals(sample):
-        return start, end
+        return start, end if end < marks[-1] else np.inf
     return marks[marks <= start].max(initial=0), marks[marks >= end].min(initial=np.inf)
 
 

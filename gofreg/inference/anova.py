@@ -15,6 +15,7 @@ from gofreg.formatting import Table, as_text
 from gofreg.inference import nesting
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.refitting import parsed_like
+from gofreg.inference.rounded_fits import in_one_direction
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.updating import terms_of, updated
@@ -24,7 +25,7 @@ from gofreg.numerics.batched import inverse
 # Two searches that end at one maximum, or at one limit, agree this closely in the statistic.
 _SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 4e-2
 # These fields of a sample come from the model, or only repeat what the others say.
-_NOT_DATA = ("design", "group", "kind", "places")
+_NOT_DATA = ("design", "group", "kind", "places", "unrounded")
 
 
 class _Deviances(Table):
@@ -46,6 +47,8 @@ class Anova:
     def between(cls, fits: Sequence[Fitted]) -> "Anova":
         """Test each model against the next smaller one."""
         fits = sorted(fits, key=lambda fit: fit.problem.model.size)
+        if len({fit.problem.sample.rows for fit in fits}) == 1:
+            fits = in_one_direction(fits, independent=False)
         ratios = [Ratio.of(small, large) for small, large in pairwise(fits)]
         rows = [_row(fit, ratio) for fit, ratio in zip(fits, [None, *ratios], strict=True)]
         return cls._of(rows, pd.Index([_right_side(fit) for fit in fits], name="model"), ratios)

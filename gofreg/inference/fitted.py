@@ -1,5 +1,6 @@
 """A fit as every later stage sees it: the estimate, its summary and its populations."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -15,21 +16,29 @@ from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.sandwich import effective_size, sandwich
 from gofreg.engine.model.life_table import Background
 from gofreg.engine.model.model import Design
+from gofreg.engine.model.recorded_intervals import Reading
 from gofreg.errors import DataError, FormulaError, listed
 from gofreg.inference import fit_warnings
 from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.at_risk import AtRisk
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.coefficients import Coefficients
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
+from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.procedure import Procedure, dependence
-from gofreg.inference.resampling.rounding import Rounding
+from gofreg.inference.pvalue_warnings import rounding_note
+from gofreg.inference.rounding import Rounding, rivals
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import newdata
+from gofreg.inputs.formula.histories import without_id
+from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse
+from gofreg.numerics.tolerances import ROUNDING
 from gofreg.registry import registry
 
 #: The estimator and the cells, as the user gave them.
@@ -57,10 +66,11 @@ class Fitted:
     ) -> None:
         self.problem, self.procedure, self.estimate = problem, procedure, estimate
         self.covariance, self.requested = covariance, requested
+        self.estimator = repr(procedure.estimator).removesuffix("()")
         self._populations: dict[tuple[str, Any], Average] = {}
         model, sample = problem.model, problem.sample
         with np.errstate(all="ignore"):
-            self.coefficients = Coefficients.of(problem, estimate, covariance)
+            self.coefficients = Coefficients.of(problem, self.contours)
             # A search may have climbed another criterion, or a likelihood with its kinks rounded.
             climbed = procedure.estimator.name == "mle" and not model.kinked
             self.loglik = float(
@@ -68,7 +78,6 @@ class Fitted:
             )
         self.warnings = list(problem.observations.warnings)
         self.formula, self.model = problem.formula.text, str(model)
-        self.estimator = repr(procedure.estimator).removesuffix("()")
         self.n, self.events = round(sample.size[0]), round(sample.events[0])
         self.dropped = problem.observations.dropped
         with np.errstate(all="ignore"):
@@ -91,20 +100,21 @@ class Fitted:
 
         `start` is an estimate that has already been found for it.
         """
+        problem.require_id()
         procedure = procedure or Procedure.choose(problem.model, problem.sample)
         model, estimator = problem.model, procedure.estimator
         with np.errstate(all="ignore"):
             problem, estimate = problem.solved(partial(procedure.on, start=start))
             procedure = replace(procedure, model=problem.model)
             fit_warnings.require_maximum(problem, estimate, estimator.name)
-            known = estimator.covariance(estimate) if model.size else np.empty((1, 0, 0))
-            covariance = np.full((model.size,) * 2, np.nan) if known is None else known[0]
-            if problem.sample.robust and known is not None and model.size:
-                covariance = sandwich([estimate], [covariance])
+            known = _covariance(estimate, procedure)
+            covariance = np.full((model.size,) * 2, np.nan) if known is None else known
             fitted = cls(problem, procedure, estimate, covariance, requested)
             signs = fitted.coefficients.runaway
             fitted.warnings += fit_warnings.boundary_warnings(problem, estimate, signs)
             fitted.warnings += fit_warnings.few_clusters(problem.sample)
+        if (rows := problem.observations).seem_rounded:
+            fitted.warnings.append(rounding_note(**fitted.declaration(rows.readings)))
         if known is None:
             why = (
                 "has no influence function"
@@ -136,10 +146,48 @@ class Fitted:
     @cached_property
     def rounding(self) -> Rounding | None:
         """Any rounding that the times show and the formula doesn't declare."""
-        return Rounding.of(self.tested)
+        return Rounding.of(self.problem, self.tested)
+
+    @cached_property
+    def rivals(self) -> list["Fitted"]:
+        """The fits under the other directions of rounding that the data leave open."""
+        found, rows = list[Fitted](), self.problem.observations
+        for estimate in rivals(self.problem, self.estimate):
+            estimate = replace(estimate, sample=replace(estimate.sample, simulated=False))
+            alone = replace(rows, readings=rows.readings[:1])
+            problem = replace(self.problem, observations=alone, sample=estimate.sample)
+            with np.errstate(all="ignore"):
+                covariance = _covariance(estimate, self.procedure)
+            assert covariance is not None
+            found.append(Fitted(problem, self.procedure, estimate, covariance, self.requested))
+        return found
+
+    def declaration(self, readings: Sequence[Reading]) -> dict[str, Any]:
+        """The unit and the likeliest direction of some rounding, and any formula that says so."""
+        given, (unit, direction, offset, raised, _) = self.problem.formula, readings[0]
+        found: dict[str, Any] = {"unit": unit, "direction": direction, "formula": None}
+        if given.response.can_be_rounded and not (offset or raised):
+            left = replace(given.response, rounding=(unit, direction)).spelled()
+            found["formula"] = f"{left} ~ {Piece.of(given.text).split('~')[1]}"
+        if self.problem.observations.seem_rounded:
+            found["directions"] = [reading.direction for reading in readings]
+        return found
+
+    @cached_property
+    def contours(self) -> Contours:
+        estimate, obstacle = self.estimate, None
+        if estimate.sample.robust or estimate.model.accumulates:
+            obstacle = dependence(self.problem.model, self.problem.sample)
+        elif self.estimator != "mle":
+            obstacle = 'any estimator but "mle"'
+        elif estimate.edge is not None:
+            obstacle = "a threshold that is estimated by the first event"
+        return Contours(
+            estimate, self.covariance, lambda: [x.contours for x in self.rivals], obstacle
+        )
 
     def intervals(self, confidence: Confidence) -> pd.DataFrame:
-        return self.coefficients.intervals(confidence.settled(self.estimate))
+        return self.coefficients.intervals(confidence)
 
     def summary(self, confidence: Confidence) -> pd.DataFrame:
         return self.coefficients.table(self.intervals(confidence))
@@ -152,18 +200,6 @@ class Fitted:
                 'type="mstate"); with only one, it is 1 less the "survival"'
             )
         return Quantity.read(kind, times, p, given, self.problem.model.family.support)
-
-    def confidence(self, level: float, side: str, method: str) -> Confidence:
-        confidence = Confidence.of(level, side, method)
-        obstacle = self.problem.sample.robust or self.estimate.model.accumulates
-        if self.estimator == "mle" and not obstacle:
-            return confidence
-        if method == "profile" and obstacle:
-            why = dependence(self.problem.model, self.problem.sample)
-            raise DataError(f'profile intervals can\'t allow for {why}; use method="wald"')
-        if method == "profile":
-            raise DataError('profile intervals need the estimator "mle"; use method="wald"')
-        return Confidence(confidence.level, confidence.side)
 
     @property
     def of_counts(self) -> bool:
@@ -183,7 +219,7 @@ class Fitted:
         other = copy(self)
         other.problem = replace(
             problem,
-            observations=replace(rows, sample=replace(rows.sample, places=places)),
+            observations=rows.with_places(places),
             sample=replace(problem.sample, places=places),
         )
         vars(other).update(_populations={})
@@ -223,8 +259,8 @@ class Fitted:
     def design_at(self, name: str, level: Any) -> Design:
         return covariates.design_at(self.problem, name, level)
 
-    def own_draws(self, count: int, rng: np.random.Generator) -> Array:
-        return self.coefficients.own_draws(count, rng)
+    def own_draws(self, count: int, seed: int) -> Array:
+        return self.coefficients.own_draws(count, seed)
 
     def at_frailty(self, frailty: float | None) -> "Fitted":
         """The fit as it predicts for units of this frailty, and not for the population."""
@@ -242,7 +278,20 @@ class Fitted:
 
     def among(self, rows: Array) -> Average:
         """Some of the fitted rows, to set beside their own nonparametric curve."""
-        return self._over(self.problem.sample.take_rows(rows)).thinned()
+        sample = self.problem.sample.take_rows(rows)
+        if not (
+            sample.design
+            and (self.problem.like_pieces or not self.problem.sample.first_pieces.all())
+        ):
+            return self._over(sample).thinned()
+        assert sample.entry is not None
+        pieces = self.rows(sample.design, sample.rows, sample.places)
+        return AtRisk(pieces, sample.weights[0], sample.entry[0], sample.values[0])
+
+    def require_subjects(self) -> None:
+        """An average over the rows' covariates must count each subject once."""
+        if self.problem.sample.design and self.problem.like_pieces:
+            raise DataError(without_id("an average over subjects depends on that"))
 
     def had_all(self, name: str, level: Any) -> Average:
         """All the fitted rows, had each had this value in this column."""
@@ -258,13 +307,29 @@ class Fitted:
         """Rows with this design, and at any such places in the life table."""
         table = self.problem.observations.life_table
         background = Background(table, places) if table and places is not None else None
-        return Rows(self.estimate, self.covariance, design, count, background)
+        return Rows(self.contours, design, count, background)
 
     def _over(self, sample: Sample) -> Average:
         """Each subject counts once, with the covariates of its first piece."""
+        self.require_subjects()
         if sample.subject is not None:
             sample = sample.take_rows(np.flatnonzero(sample.first_pieces))
         return Average.of(self.rows(sample.design, sample.rows, sample.places), sample.weights[0])
+
+
+def _covariance(estimate: Estimate, procedure: Procedure) -> Array | None:
+    if not estimate.model.size:
+        return np.empty((0, 0))
+    if (known := procedure.estimator.covariance(estimate)) is None:
+        return None
+    loose = estimate.optimum.runaway[0] != 0
+    if (contours := Contours(estimate, known[0])).at_corner:
+        known = contours.spread()[None]
+    elif loose.any() and not np.all(np.diag(estimate.optimum.curvature[0])[loose] > 0):
+        # So far along a ridge the curvature is rounding alone, so take the ridge as level.
+        curvature = estimate.optimum.curvature * ~loose * ~loose[:, None]
+        known = inverse(curvature + np.diag(loose * ROUNDING))
+    return sandwich([estimate], [known[0]]) if estimate.sample.robust else known[0]
 
 
 def require_choice(net: bool | None, rows: Observations) -> None:

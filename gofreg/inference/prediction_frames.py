@@ -2,23 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gofreg.engine.fitting.competing import CompetingEstimate
-from gofreg.errors import DataError, FormulaError, warn
+from gofreg.errors import DataError, FormulaError
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import paths
 from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.confidence import Confidence, method_of, spanning
 from gofreg.inference.prediction.contrasts import gap
-from gofreg.inference.prediction.draws import drawn, reversals
-from gofreg.inference.prediction.intervals import Confidence, bounded
+from gofreg.inference.prediction.draws import drawn
+from gofreg.inference.prediction.intervals import bounded_and_how
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
-from gofreg.inference.resampling.batches import resolve_seed
+from gofreg.inference.seeds import resolve_seed
 from gofreg.inference.strata import spelled
 from gofreg.inputs.formula.newdata import new_table, places_for
 from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
@@ -75,24 +76,19 @@ class Targets:
         return cls(fitted, fitted.rows(design, len(index), places), quantity, index, columns)
 
     def bounds(self, confidence: Confidence) -> Array:
-        """Return the estimates and their bounds, of shape (3, rows, points)."""
-        confidence = self.settled(confidence)
-        return self._values(len(ENDS), lambda rows, quantity: bounded(rows, quantity, confidence))
+        """Return the estimates, their bounds, and which are the likelihood's: (4, rows, points)."""
+        return self._values(len(ENDS) + 1, partial(bounded_and_how, confidence=confidence))
 
-    def settled(self, confidence: Confidence) -> Confidence:
-        return confidence.settled(self.rows.estimate, len(self._distinct[1]))
-
-    def drawn(self, count: int, rng: np.random.Generator) -> Array:
+    def drawn(self, count: int, seed: int) -> Array:
         """Return the values, (draws, rows, points), under draws that all the rows share."""
         self.blank(count)
-        theta = self.fitted.own_draws(count, rng)
-        return self._values(count, lambda rows, quantity: drawn(rows, quantity, theta))
+        return self._values(count, partial(drawn, theta=self.fitted.own_draws(count, seed)))
 
     def blank(self, count: int) -> Array:
         """Make room for so many values of each row and point."""
         rows, points = self.rows.count, len(self.quantity.points)
-        if count * rows * points > len(ENDS) * DESIGN_ENTRIES / 10:
-            each = f", each drawn {count:,} times," * (count > len(ENDS))
+        if count * rows * points > (len(ENDS) + 1) * DESIGN_ENTRIES / 10:
+            each = f", each drawn {count:,} times," * (count > len(ENDS) + 1)
             raise DataError(
                 f"{rows:,} rows at {points:,} points{each} are too many predictions for one call"
             )
@@ -100,12 +96,13 @@ class Targets:
 
     def frame(self, ends: Array, carry: bool) -> pd.DataFrame:
         """Lay out the `bounds`. With `carry`, the rows' covariates come along."""
-        return self._labelled(_frame(self.quantity, ends), carry)
+        frame = self._labelled(_frame(self.quantity, ends[: len(ENDS)]), carry)
+        frame.attrs["method"] = method_of((how := ends[len(ENDS) :])[~np.isnan(how)])
+        return frame
 
     def frame_of_draws(self, values: Array, carry: bool, **about: Array) -> pd.DataFrame:
         """Lay out what is `drawn`, by row, draw and point. `about` has more columns for a draw."""
         count, rows, points = values.shape
-        warn(reversals(self.quantity, values))
         draws = pd.DataFrame({"draw": np.arange(count), **about})
         frame = _frame(self.quantity, values.swapaxes(0, 1).reshape(1, -1, points))
         return self._labelled(beside(draws.iloc[np.tile(np.arange(count), rows)], frame), carry)
@@ -145,9 +142,7 @@ def predictions(
 ) -> pd.DataFrame:
     """Predict for new data or the fitted rows, with bounds. See `Targets` for the options."""
     targets = Targets.of(fitted, newdata, quantity, labels)
-    frame = targets.frame(targets.bounds(confidence), carry)
-    frame.attrs["method"] = targets.settled(confidence).method
-    return frame
+    return targets.frame(targets.bounds(confidence), carry)
 
 
 def seed_for(draws: Any, seed: int | None) -> int | None:
@@ -313,9 +308,11 @@ def along_paths(
             whose = f"subject {subject}" if named else f"the path, which has no {label},"
             raise DataError(f"two pieces of {whose} start at the same time")
         own = {target: matrix[rows] for target, matrix in design.items()}
-        values.append(
-            paths.along(fitted.estimate, fitted.covariance, own, starts[rows], quantity, confidence)
+        first, *others = (
+            paths.along(fit.estimate, fit.covariance, own, starts[rows], quantity, confidence)
+            for fit in (fitted, *fitted.rivals)
         )
+        values.append(spanning(first, others))
     columns = {quantity.label: np.tile(quantity.points, len(values))} if quantity.label else {}
     index = pd.Index(subjects, name=label if named else None).repeat(len(quantity.points))
     ends = dict(zip(ENDS, np.hstack(values), strict=True))

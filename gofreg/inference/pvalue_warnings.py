@@ -1,5 +1,7 @@
 """Saying in plain words why a p-value is shaky, or what it assumes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.special import gammainc, pdtr
@@ -9,6 +11,7 @@ from gofreg.errors import named_rows
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.numerics.tolerances import NOTHING_EXPECTED
 
+_WAYS = {"nearest": "to the nearest", "up": "up", "down": "down"}
 _SMALL_EXPECTED = 4
 _FEW_EVENTS = 15
 _LUMP = 0.02  # a bound on the chance that any cell of a true model is so far off
@@ -70,7 +73,7 @@ def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
     """Warn of ties that the p-value doesn't allow for."""
     exact = sample.event[0] > 0 if sample.dimension > 1 else np.equal(*sample.ends)[0]
     weights = sample.frequencies[0, exact]
-    if not (events := weights.sum()):
+    if sample.unrounded or not (events := weights.sum()):
         return []
     expected = None if outcome.discrepancy is None else outcome.discrepancy.expected
     per_cell = events**0.6 if expected is None else events / expected.shape[1] * sample.groups
@@ -90,9 +93,21 @@ def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
     return []
 
 
-def rounding_note(unit: float, direction: str, formula: str | None) -> str:
-    note = f"the values seem rounded to a unit of {unit:g}, and the p-value allows for that"
+def rounding_note(
+    unit: float, direction: str, formula: str | None, directions: Sequence[str] = ()
+) -> str:
+    """`directions` are those that the data leave open, if the fit itself is to the intervals."""
+    note = f"the values seem rounded to a unit of {unit:g}"
+    if directions:
+        ways = " or ".join(_WAYS[way] for way in directions)
+        spanned = ". The bounds allow for each" if len(directions) > 1 else ""
+        note += (
+            f", which matters here, so they are fitted as intervals, rounded {ways}{spanned}. "
+            "If they are exact, write them as rounded(..., 0)"
+        )
+        return note if formula is None else f"{note}. To confirm the rounding, write {formula}"
+    note += ", and the p-value allows for that"
     if formula is None:
         return note
-    others = " or ".join(f'"{d}"' for d in ("nearest", "up", "down") if d != direction)
+    others = " or ".join(f'"{way}"' for way in _WAYS if way != direction)
     return f"{note}. For a sharper test write {formula}, or put {others} if that is how it was done"

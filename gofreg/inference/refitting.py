@@ -47,6 +47,19 @@ def changed(problem: Problem, change: str, data: Any) -> Problem:
         return _on_own_rows(problem, text)
 
 
+def weights_for(problem: Problem, given: Weights) -> Weights:
+    """The weights of new rows: those given, or else the columns that the fit named."""
+    rows, (_, sampling) = problem.observations, given
+    if rows.sample.sampling is not None and sampling is None and rows.sampling_column is None:
+        raise DataError(
+            "the fit's sampling weights were no column that new rows could share; "
+            "give theirs with sampling_weights="
+        )
+    return Weights(
+        *(usual if x is None else x for x, usual in zip(given, rows.weights, strict=True))
+    )
+
+
 def _on_own_rows(problem: Problem, text: str) -> Problem:
     """A group of a report, or a saved fit, has only the rows that were fitted."""
     rows, formula = problem.observations, parsed_like(problem, text)

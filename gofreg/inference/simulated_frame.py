@@ -68,7 +68,7 @@ def _from_intervals(response: Response, sample: Sample) -> dict[str, Array]:
     exact, right = lower == upper, np.isinf(upper)
     if sample.rtrunc is not None:  # The limit closed what was open.
         right = right | (~exact & (upper == sample.rtrunc[0]))
-    if response.rounding is not None:
+    if sample.rounding is not None:
         times, failed = as_recorded(sample)
         return {"time": times[0], "event": failed[0] * 1}
     if response.type == "interval2":
@@ -76,6 +76,8 @@ def _from_intervals(response: Response, sample: Sample) -> dict[str, Array]:
             role: np.where(np.isinf(x), np.nan, x)
             for role, x in (("lower", lower), ("upper", upper))
         }
+    if response.type in ("right", "counting") and np.any(~exact & ~right):  # They seemed rounded.
+        return {"time": np.where(right, lower, sample.values[0]), "event": ~right * 1}
     time = np.where(right, lower, upper)
     if response.type == "interval":
         code = np.select([right, exact, np.isinf(lower)], [0, 1, 2], 3)

@@ -13,7 +13,6 @@ import pandas as pd
 from gofreg.formatting import number
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.rows import Rows
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
@@ -70,7 +69,7 @@ def strata(fitted: Fitted, reference: Any = None) -> Strata:
 def _by_risk(fitted: Fitted) -> Strata:
     """Cut the rows into equal parts by their fitted cumulative hazard at a typical event's time."""
     sample = fitted.problem.sample
-    rows = Rows(fitted.estimate, fitted.covariance, sample.design, sample.rows)
+    rows = fitted.rows(sample.design, sample.rows, None)
     typical = np.full((sample.rows, 1), np.median(sample.values[sample.event > 0]))
     with np.errstate(all="ignore"):
         ranks = pd.Series(rows.distribution.cumulative_hazard(typical)[:, 0]).rank(pct=True)

@@ -35,8 +35,9 @@ from gofreg.inference.pvalue_warnings import (
 )
 from gofreg.inference.resampling.bootstrap import Refits, wants_replicates
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
-from gofreg.inference.resampling.rounding import Rounding, allowing_for, on_intervals
-from gofreg.inputs.formula.lexer import Piece
+from gofreg.inference.resampling.rounding import allowing_for, on_intervals
+from gofreg.inference.rounding import Rounding
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 from gofreg.registry import registry
 
@@ -56,11 +57,33 @@ class Tested:
     @classmethod
     def of(cls, fit: Fitted, statistic: Any, cells: Any, options: PValueOptions) -> "Tested":
         """Test a fit. If the statistic or the cells call for another estimate, fit again."""
-        problem, (estimator, own_cells) = fit.problem, fit.requested
+        if not fit.problem.observations.seem_rounded:
+            return cls._of(fit, fit.problem, statistic, cells, options)
+        takes = statistic is None or "interval" in registry().create("statistic", statistic).takes
+        if not takes or (statistic is None and cells is not None):
+            recorded = Problem.of(fit.problem.formula, fit.problem.observations.as_recorded)
+            found = cls._of(fit, recorded, statistic, cells, options)
+        else:
+            found = cls._of(fit, fit.problem, statistic, cells, options)
+            # A model is rejected only if it is under every direction that the data leave open.
+            for rival in fit.rivals if found.pvalue <= options.level and not options.aside else ():
+                other = cls._of(rival, rival.problem, statistic, cells, options)
+                if (found := max(found, other, key=lambda x: x.pvalue)).pvalue > options.level:
+                    break
+        said = [*found.fit.warnings, found.rounding and rounding_note(**found.rounding)]
+        found.warnings = fit.warnings + [x for x in found.warnings if x not in said]
+        found.fit, found.rounding = fit, fit.declaration(fit.problem.observations.readings)
+        return found
+
+    @classmethod
+    def _of(
+        cls, fit: Fitted, problem: Problem, statistic: Any, cells: Any, options: PValueOptions
+    ) -> "Tested":
+        estimator, own_cells = fit.requested
         cells = own_cells if cells is None else cells
         procedure = Procedure.choose(problem.model, problem.sample, statistic, estimator, cells)
         procedure.check(problem.sample)
-        same = repr(procedure.estimator) == repr(fit.procedure.estimator)
+        same = problem is fit.problem and repr(procedure.estimator) == repr(fit.procedure.estimator)
         same &= fit.estimator == "mle" or repr(procedure.rule) == repr(fit.procedure.rule)
         fit = fit if same else Fitted.of(problem, procedure, (estimator, cells))
         return cls(fit, procedure, options)
@@ -72,7 +95,7 @@ class Tested:
         """`working` has the discrepancy and the cells, if the tables must be made from them."""
         tested = cls.__new__(cls)
         counts = cell_table.counts_of(*working)
-        vars(tested).update(attributes, fit=fit, _found=working[0], _counts=counts)
+        vars(tested).update(attributes, fit=fit, _own=fit, _found=working[0], _counts=counts)
         return tested
 
     def __init__(self, fit: Fitted, procedure: Procedure, options: PValueOptions) -> None:
@@ -82,7 +105,8 @@ class Tested:
         with np.errstate(all="ignore"):
             cells, outcome = procedure.assess(estimate)
             df, limit = degrees_of_freedom(outcome), float(limit_pvalues(outcome)[0])
-        self.fit, self._found = fit, outcome.discrepancy
+        # `_own` is the fit that the statistic is of, whichever the result comes to show.
+        self.fit, self._own, self._found = fit, fit, outcome.discrepancy
         self._counts = outcome.counts or cell_table.counts_of(outcome.discrepancy, cells)
         if outcome.departure is not None:
             self.departure = in_time(estimate, outcome.departure, fit.problem.response_name)
@@ -133,7 +157,7 @@ class Tested:
             drawn = allowing_for(rounding, procedure, self.statistic, options)
         elif _is_resampled(estimate, outcome, limit, options):
             drawn = Refits(procedure, estimate).test(self.statistic, options)
-        self.rounding = self._declaration(rounding) if rounding else None
+        self.rounding = fit.declaration(list(rounding.fits)) if rounding else None
         self.pvalue = drawn.pvalue if drawn else limit
         self.pvalue_method = "bootstrap" if drawn else "asymptotic"
         self.n_boot = drawn.drawn if drawn else None
@@ -152,16 +176,8 @@ class Tested:
             return None
         cells = procedure.rule.k / sample.groups if procedure.statistic.uses_cells else None
         bounds = np.array(procedure.rule.boundaries) if isinstance(procedure.rule, Fixed) else None
-        rounding = self.fit.rounding
-        return rounding if rounding and rounding.grid.matters(limit, cells, bounds) else None
-
-    def _declaration(self, rounding: Rounding) -> dict[str, Any]:
-        """The rounding's unit and direction, and any formula that would declare them."""
-        given, grid, formula = self.fit.problem.formula, rounding.grid, None
-        if given.response.can_be_rounded and not grid.offset:
-            left = replace(given.response, rounding=(grid.unit, rounding.direction)).spelled()
-            formula = f"{left} ~ {Piece.of(given.text).split('~')[1]}"
-        return {"unit": grid.unit, "direction": rounding.direction, "formula": formula}
+        rounding = None if self.fit.problem.observations.readings else self.fit.rounding
+        return rounding if rounding and rounding.matters(limit, cells, bounds) else None
 
     def _cautions(
         self, test: Statistic, outcome: Outcome, doubtful: bool, options: PValueOptions
@@ -192,20 +208,21 @@ class Tested:
     def needs_bootstrap(self) -> bool:
         """Whether pvalue="auto" would set the limit aside, for a small sample or for rounding."""
         rounding, cells = self.fit.rounding, len(self.cells) or None
-        return self._doubtful or bool(rounding and rounding.grid.matters(self.pvalue, cells))
+        return self._doubtful or bool(rounding and rounding.matters(self.pvalue, cells))
 
     @cached_property
     def ratio(self) -> Ratio | None:
         """The likelihood ratio against smooth departures, by which any test's misfit is sized."""
-        estimate = self.fit.tested
-        own = self.method.startswith(f"{LikelihoodRatio.name}(") and not self.rounding
+        estimate = self._own.tested
+        as_exact = self.rounding and not self._own.problem.observations.readings
+        own = self.method.startswith(f"{LikelihoodRatio.name}(") and not as_exact
         if own and self.df and not estimate.sample.robust:
             return Ratio.of(estimate, self.statistic, self.df, DesignEffect())
         if estimate.sample.dimension > 1 or not estimate.model.family.finite_information:
             return None
         with np.errstate(all="ignore"), suppress(GofregError):
-            if self.rounding and self.fit.rounding:
-                estimate = next(iter(self.fit.rounding.fits.values()))
+            if as_exact and self._own.rounding:
+                estimate = next(iter(self._own.rounding.fits.values()))
             elif estimate.efficiency != "full":
                 estimate = maximum_likelihood(estimate.model, estimate.sample)
             gain = LikelihoodRatio().gain(Extension(blunted(estimate)))[1]
@@ -218,7 +235,7 @@ class Tested:
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        return cell_table.cell_table(self.fit.problem, self.fit.tested, self._counts)
+        return cell_table.cell_table(self._own.problem, self._own.tested, self._counts)
 
     @cached_property
     def lambdas(self) -> Array | None:
@@ -228,7 +245,7 @@ class Tested:
 
     @cached_property
     def components(self) -> pd.Series | None:
-        sample = self.fit.problem.sample
+        sample = self._own.problem.sample
         complete = sample.scheme.has_components
         return cell_table.components(self.cells) if complete and len(self.cells) else None
 

@@ -1,7 +1,7 @@
 """Showing a model of several causes, and the tests or comparisons of them all."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from gofreg.inference.comparison.request import Ask, Request, spelled_time
 from gofreg.inference.fitted import Fitted, last_time
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.prediction import export
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence, in_words
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.output import ratios
 from gofreg.output.documents.document import (
@@ -77,17 +77,21 @@ class WholePresentation(Presentation):
     """`request` says what its page estimates, and `of_life` whether for an engineer."""
 
     whole: Whole
-    confidence: Confidence | None = None
+    confidence: Confidence = field(default_factory=Confidence)
     request: Request | None = None
     of_life: bool = False
 
     def summary(self) -> pd.DataFrame:
-        confidence = self.confidence or Confidence()
+        confidence = self.confidence
         tables = {
             cause: fit.summary(confidence).reset_index(names="parameter")
             for cause, fit in self.whole.causes.items()
         }
-        return Table(stacked(tables).reset_index(drop=True))
+        found = Table(stacked(tables).reset_index(drop=True))
+        found.attrs["method"] = " or ".join(
+            dict.fromkeys(x.attrs["method"] for x in tables.values())
+        )
+        return found
 
     def printout(self) -> Printout:
         whole, fits = self.whole, self.whole.causes
@@ -99,14 +103,11 @@ class WholePresentation(Presentation):
         facts["fit"] = (
             f"log-likelihood = {whole.loglik:.3f}, AIC = {whole.aic:.2f}, BIC = {whole.bic:.2f}"
         )
-        confidence = self.confidence or Confidence()
-        settled = (str(confidence.settled(fit.estimate)) for fit in fits.values())
-        facts["bounds"] = " or ".join(dict.fromkeys(settled))
+        summary = self.summary()
+        facts["bounds"] = str(replace(self.confidence, method=summary.attrs["method"]))
         families = [*dict.fromkeys(fit.problem.formula.family_text for fit in fits.values())]
         title = f"Fit of {joined(families)} to {counted(len(fits), 'cause')} by {whole.estimator}"
-        return Printout(
-            title, facts, self.summary(), [whole.assumption or _MEANING], whole.warnings
-        )
+        return Printout(title, facts, summary, [whole.assumption or _MEANING], whole.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         whole = self.whole
@@ -121,7 +122,7 @@ class WholePresentation(Presentation):
     def asked(self) -> Request:
         if self.request:
             return self.request
-        confidence = self.confidence or Confidence()
+        confidence = self.confidence
         return Request(last_time(self.whole.problem.sample), **vars(confidence))
 
     @cached_property
@@ -149,15 +150,18 @@ class WholePresentation(Presentation):
         rows = [cells[key] for key in sorted(cells, key=lambda key: arms.index(key[0]))]
         if self.whole.columns.shape[1] > bool(arms[:1] != [""]) and not self.asked.at:
             note += " Curves are averaged over the covariates of all the rows."
-        names = {"wald": "Wald", "profile": "profile likelihood"}
-        how = " or ".join(names[method] for method in table["method"].unique())
+        how = in_words(" or ".join(table["method"].unique()))
         note += f" In brackets are {self.asked.confidence.name} ({how})."
+        if self.asked.side != "both":
+            note += f" For an incidence they are {self.asked.confidence.reversed.side} bounds."
         return Grid(wording.frame(rows), note.strip(), ("arm", "cause"))
 
     def _cell(self, row: Mapping[Any, Any]) -> str:
         ends = np.array([row["estimate"], row["lower"], row["upper"]])
         share = row["quantity"] in ("incidence", "survival")
-        return wording.bounded(ends, self.asked.side, wording.percent if share else None)
+        bounds = self.asked.confidence
+        side = (bounds.reversed if row["quantity"] == "incidence" else bounds).side
+        return wording.bounded(ends, side, wording.percent if share else None)
 
     def sentences(self) -> Iterator[str]:
         """For each arm, an engineer's lives of the whole, or else the last incidences."""

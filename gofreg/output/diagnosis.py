@@ -77,8 +77,11 @@ class DiagnosisPresentation(Presentation):
             pvalue = f"<= {number(found.pvalue, 2)}"
         facts = facts_of(found.fit) | {
             "result": f"p {pvalue} for all {len(found.table)} checks together"
+            if len(found.table) > 1
+            else f"p {pvalue}"
         }
-        facts["misfit"] = f"{found.misfit}, with a 90% interval"
+        if size := str(found.misfit):
+            facts["misfit"] = f"{size}, with a 90% interval"
         facts |= self._of_new_rows()
         if found.n_boot:
             facts["bootstrap"] = f"{found.n_boot:,} replicates, seed {found.seed}"

@@ -1,6 +1,6 @@
 """Showing a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.formatting import strict
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.output import ratios
 from gofreg.output.documents.document import Document, Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
@@ -24,15 +24,16 @@ class FitPresentation(Presentation):
     """`confidence` sets the bounds of the table and of the probability paper."""
 
     fit: Fitted
-    confidence: Confidence | None = None
+    confidence: Confidence = field(default_factory=Confidence)
 
     def printout(self) -> Printout:
         fit = self.fit
-        confidence = (self.confidence or Confidence()).settled(fit.estimate)
+        confidence = self.confidence
         quality = f"log-likelihood = {fit.loglik:.3f}, AIC = {fit.aic:.2f}, BIC = {fit.bic:.2f}"
         facts = facts_of(fit) | what_it_predicts(fit) | {"fit": quality}
-        facts |= {"bounds": str(confidence)} if len(fit.params) else {}
         summary = fit.summary(confidence)
+        if len(fit.params):
+            facts["bounds"] = str(replace(confidence, method=summary.attrs["method"]))
         if FRAILTY in summary.index:
             tau, lower, upper = map(
                 kendalls_tau, summary.loc[FRAILTY, ["estimate", "lower", "upper"]]
@@ -49,7 +50,7 @@ class FitPresentation(Presentation):
             "params": fit.params,
             "se": fit.coefficients.se(),
             "vcov": fit.coefficients.vcov().to_dict(),
-            "conf_int": fit.intervals(self.confidence or Confidence()).to_dict("index"),
+            "conf_int": fit.intervals(self.confidence).to_dict("index"),
             "kendalls_tau": kendalls_tau(fit.params[FRAILTY]) if FRAILTY in fit.params else None,
             "notes": fit.problem.observations.notes,
         }
@@ -63,7 +64,7 @@ class FitPresentation(Presentation):
         confidence: Confidence | None = None,
         term: str | None = None,
     ) -> Any:
-        confidence = confidence or self.confidence or self.fit.confidence(0.95, "both", "auto")
+        confidence = confidence or self.confidence
         if term is not None or (kind == "hazard_ratio" and self.fit.problem.model.courses):
             kind = choose("plot with term=", kind, ["hazard_ratio"])
             scene = figures.course_of_effect(self.fit, term)
@@ -72,7 +73,7 @@ class FitPresentation(Presentation):
         return figures.draw(kind, fits, ax, horizon=horizon, confidence=confidence)
 
     def pictures(self) -> list[Picture]:
-        sample, bounds = self.fit.problem.sample, (self.confidence or Confidence()).name
+        sample, bounds = self.fit.problem.sample, self.confidence.name
         captions = {
             "survival": figures.survival_caption(sample),
             "hazard": f"{figures.hazards_drawn(sample)}.",
@@ -101,12 +102,12 @@ class FitPresentation(Presentation):
     def _on_page(self, kind: str, ax: Any) -> Any:
         if kind not in figures.OVER_TIME or self.fit.problem.sample.dimension > 1:
             return self.draw(kind, ax)
-        confidence = self.confidence or self.fit.confidence(0.95, "both", "auto")
+        confidence = self.confidence
         scene = figures.scene_of({(0, self.fit.model): self.fit})
         return figures.on_page(kind, replace(scene, confidence=confidence), ax)
 
     def document(self) -> Document:
-        level = (self.confidence or Confidence()).level
+        level = self.confidence.level
         return self.printout().document(self.pictures(), False, ratios.blocks(self.fit, level))
 
     def sheets(self) -> dict[str, pd.DataFrame]:

@@ -14,7 +14,7 @@ from gofreg.formatting import rough
 from gofreg.inference import strata
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence, in_words
 from gofreg.output import cells
 from gofreg.output.documents.document import Block, Grid, Text
 
@@ -41,7 +41,7 @@ def blocks(fit: Fitted, level: float) -> list[Block]:
     ]
     if not rows:
         return []
-    note = f"In brackets are {100 * level:g}% Wald intervals."
+    note = f"In brackets are {100 * level:g}% intervals ({in_words(table.attrs['method'])})."
     note += " Each ratio holds the other covariates fixed." * (fit.columns.shape[1] > 1)
     if any("time ratio" in row for row in rows):
         note += f" A time ratio multiplies the median {_named(fit, 'time')}, and every quantile."
@@ -61,7 +61,8 @@ def _multiplied(fit: Fitted, target: str) -> str:
         return target
     if fit.of_counts or target in model.courses:
         return ""
-    row, place = fit.average.rows.take(slice(1)), [p.name for p in model.predictors].index(target)
+    sample = fit.problem.sample.take_rows(slice(1))
+    row, place = fit.rows(sample.design, 1, None), [p.name for p in model.predictors].index(target)
     before, after = (
         model.bind([x + shift * (i == place) for i, x in enumerate(row.predictors)])
         for shift in (0, _SHIFT)

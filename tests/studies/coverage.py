@@ -1,12 +1,13 @@
-"""Measure how often the intervals of predictions and contrasts hold the truth.
+"""Measure how often each end of a default 95% interval misses the truth.
 
-    python tests/studies/coverage.py [trial] [failures]
+    python tests/studies/coverage.py [design ...]
 
 The true values come from scipy.stats and quadrature. docs/coverage.md has the output.
 """
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,6 @@ from scipy import integrate, stats
 
 import gofreg
 
-# A mean's likelihood bounds are slow, so only the first tests get them.
-TRIALS, TESTS, TESTS_OF_MEAN = 800, 600, 300
 HORIZON, FOLLOW_UP, UNITS = 20, 8, 100
 # Each arm's law, given its time ratio, or for the Gompertz its hazard ratio.
 ARMS = {
@@ -23,17 +22,20 @@ ARMS = {
     "lognormal()": lambda ratio: stats.lognorm(1, scale=3 * ratio),
     'gompertz(effect="ph")': lambda ratio: stats.gompertz(0.12 / 0.15 / ratio, scale=1 / 0.15),
 }
-LIVES = {
-    "weibull()": stats.weibull_min(1.5, scale=1000),
-    "lognormal()": stats.lognorm(1, scale=1000),
-}
+WEIBULL, LOGNORMAL = stats.weibull_min(1.5, scale=10), stats.lognorm(1, scale=10)
+TO_WHOLE = {"up": np.ceil, "down": np.floor, "nearest": np.round}
 
 
-def holds(frame, truth):
-    return bool(frame["lower"].iloc[0] <= truth <= frame["upper"].iloc[0])
+def censored(times, ends, **columns):
+    return {"time": np.minimum(times, ends), "event": times <= ends, **columns}
 
 
-def trial(model, rng):
+def quantiles(fit, law, shares, newdata=None):
+    found = fit.predict("quantile", p=list(shares.values()), newdata=newdata)
+    return {name: (found.iloc[i], law.ppf(p)) for i, (name, p) in enumerate(shares.items())}
+
+
+def trial(model):
     """Two arms of 100, with a prognostic factor, uniform entry and 8 years of follow-up."""
     arm, factor = np.repeat([0, 1], 100), np.tile([0, 1], 100)
     law = lambda arm, factor: ARMS[model](1.4**arm * 0.7**factor)  # noqa: E731
@@ -57,54 +59,121 @@ def trial(model, rng):
         "difference in survival at 5": (("survival", 5), {}, gap(lambda d: d.sf(5))),
         "hazard ratio at 3": (("hazard", 3), {"ratio": True}, hazard(1) / hazard(0)),
     }
-    for _ in range(TRIALS):
+
+    def once(rng):
         times, ends = law(arm, factor).rvs(random_state=rng), rng.uniform(3, FOLLOW_UP, 200)
-        data = {
-            "time": np.minimum(times, ends),
-            "event": times <= ends,
-            "arm": arm,
-            "factor": factor,
-        }
+        data = censored(times, ends, arm=arm, factor=factor)
         fit = gofreg.fit(f"Surv(time, event) ~ {model} + arm + factor", data)
-        row = {k: holds(fit.predict(*at, new, **o), x) for k, (at, o, x) in predictions.items()}
+        row = {k: (fit.predict(*at, new, **o).iloc[0], x) for k, (at, o, x) in predictions.items()}
         for name, (at, options, truth) in contrasts.items():
-            try:
-                row[name] = holds(fit.contrast(*at, by="arm", **options), truth)
-            except gofreg.DataError:  # Both means are infinite, so there is no interval.
-                row[name] = np.nan
-        yield row
+            if name != "difference in mean" or np.isfinite(row["mean"][0]["estimate"]):
+                row[name] = fit.contrast(*at, by="arm", **options).iloc[0], truth
+        return row
+
+    return once
 
 
-def failures(model, expected, rng):
-    """A life test that stops at the time by which `expected` should have failed."""
-    law = LIVES[model]
-    end, truths = law.ppf(expected / UNITS), [*law.ppf([0.01, 0.1]), law.mean()]
-    for test in range(TESTS):
-        times = law.rvs(UNITS, random_state=rng)
-        if np.sum(times <= end) < 2:
+def life_test(model, law, expected, rng):
+    """It stops at the time by which `expected` should have failed."""
+    data = censored(law.rvs(UNITS, random_state=rng), law.ppf(expected / UNITS))
+    fit = gofreg.fit(f"Surv(time, event) ~ {model}", data)
+    mean = fit.predict("mean").iloc[0], law.mean()
+    return quantiles(fit, law, {"B1": 0.01, "B10": 0.1}) | {"mean": mean}
+
+
+def far_quantile(rng):
+    law = stats.genextreme(-0.15, 1200, 400)
+    fit = gofreg.fit("gev()", law.rvs(60, random_state=rng))
+    return quantiles(fit, law, {"10-year level": 0.9, "100-year level": 0.99})
+
+
+def non_detects(rng):
+    x, limit = LOGNORMAL.rvs(100, random_state=rng), LOGNORMAL.ppf(0.8)
+    data = {"x": np.maximum(x, limit), "seen": x > limit}
+    fit = gofreg.fit('Surv(x, seen, type="left") ~ lognormal()', data)
+    sdlog = fit.conf_int().loc["sdlog"], 1
+    return quantiles(fit, LOGNORMAL, {"median": 0.5, "95th centile": 0.95}) | {"sdlog": sdlog}
+
+
+def corner(rng):
+    x = rng.normal(size=30)
+    times = np.exp(0.5 * x) * WEIBULL.rvs(30, random_state=rng)
+    fit = gofreg.fit("t ~ gengamma() + x", {"t": times, "x": x})
+    slope = fit.conf_int().loc["x"], 0.5
+    return {"coefficient": slope} | quantiles(fit, WEIBULL, {"median": 0.5}, {"x": 0})
+
+
+def cured(share, rng):
+    times = np.where(rng.random(200) < share, np.inf, WEIBULL.rvs(200, random_state=rng))
+    fit = gofreg.fit(
+        "Surv(time, event) ~ cure(weibull())", censored(times, rng.uniform(5, 20, 200))
+    )
+    bounds, late = fit.conf_int(), fit.predict("survival", [25]).iloc[0]
+    survival = late, share + (1 - share) * WEIBULL.sf(25)
+    scale = bounds.loc["scale"], 10
+    return {"cured": (bounds.loc["cured"], share), "scale": scale, "survival at 25": survival}
+
+
+def frail(variance, rng):
+    unit, x = np.arange(160) // 2, rng.normal(size=160)
+    frailty = rng.gamma(1 / variance, variance, 80)[unit]
+    times = WEIBULL.rvs(160, random_state=rng) * (frailty * np.exp(0.7 * x)) ** (-1 / 1.5)
+    formula = 'Surv(time, event) ~ weibull(effect="ph") + x + frailty(unit)'
+    fit = gofreg.fit(formula, censored(times, 15, unit=unit, x=x))
+    bounds, truths = fit.conf_int(), {"shape": 1.5, "x": 0.7, "frailty_variance": variance}
+    survival = fit.predict("survival", [25], {"x": 0}).iloc[0]
+    truth = (1 - variance * WEIBULL.logsf(25)) ** (-1 / variance)
+    return {k: (bounds.loc[k], x) for k, x in truths.items()} | {
+        "survival at 25": (survival, truth)
+    }
+
+
+def rounded(direction, rows, rng):
+    """Times in units of 3 that the formula doesn't declare. Follow-up ends within eight."""
+    data = censored(WEIBULL.rvs(rows, random_state=rng), rng.uniform(0, 24, rows))
+    data["time"] = 3 * TO_WHOLE[direction](data["time"] / 3)
+    fit = gofreg.fit("Surv(time, event) ~ weibull()", data)
+    survival = fit.predict("survival", [6]).iloc[0], WEIBULL.sf(6)
+    return {"shape": (fit.conf_int().loc["shape"], 1.5), "survival at 6": survival}
+
+
+#: Each design's function of a generator, and its number of samples.
+DESIGNS = {
+    **{f"trial, {model}": (trial(model), 800) for model in ARMS},
+    "10 failures, weibull()": (partial(life_test, "weibull()", WEIBULL, 10), 600),
+    "10 failures, lognormal()": (partial(life_test, "lognormal()", LOGNORMAL, 10), 600),
+    "50 failures, weibull()": (partial(life_test, "weibull()", WEIBULL, 50), 600),
+    "far quantile": (far_quantile, 600),
+    "non-detects": (non_detects, 600),
+    "corner": (corner, 400),
+    "cured share of 0": (partial(cured, 0), 400),
+    "cured share of 0.1": (partial(cured, 0.1), 400),
+    "frailty of 0.15": (partial(frail, 0.15), 400),
+    **{
+        f"rounded {way}, {rows} rows": (partial(rounded, way, rows), 600)
+        for way in TO_WHOLE
+        for rows in (100, 2000)
+    },
+}
+
+
+def misses(design):
+    """Yield for each quantity the percentages of lower bounds too high and upper ones too low."""
+    (once, samples), rng, rows, failed = DESIGNS[design], np.random.default_rng(1), [], 0
+    for _ in range(samples):
+        try:
+            found = once(rng).items()
+        except (gofreg.FitError, gofreg.DataError):
+            failed += 1
             continue
-        data = {"time": np.minimum(times, end), "event": times <= end}
-        fit, row = gofreg.fit(f"Surv(time, event) ~ {model}", data), {}
-        for method in ("wald", "profile"):
-            found = fit.predict("quantile", p=[0.01, 0.1], method=method)
-            if method == "wald" or test < TESTS_OF_MEAN:
-                found = pd.concat([found, fit.predict("mean", method=method)])
-            ends = found[["lower", "upper"]].to_numpy()
-            for name, truth, (low, high) in zip(("B1", "B10", "mean"), truths, ends, strict=False):
-                row[name, method, "both"] = low <= truth <= high
-                row[name, method, "lower"] = low <= truth
-        yield row
-
-
-def percent(rows):
-    return (100 * pd.DataFrame(rows).astype(float).mean()).round(1)
+        rows += [(k, not x["lower"] <= truth, not x["upper"] >= truth) for k, (x, truth) in found]
+    table = 100 * pd.DataFrame(rows).groupby(0, sort=False).mean()
+    for name, (low, high) in table.iterrows():
+        yield f"| {design} | {samples - failed} | {name} | {low:.1f} | {high:.1f} |"
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gofreg.GofregWarning)
-    parts, rng = sys.argv[1:] or ["trial", "failures"], np.random.default_rng
-    if "trial" in parts:
-        print(pd.DataFrame({model: percent(trial(model, rng(1))) for model in ARMS}).to_string())
-    if "failures" in parts:
-        designs = [("weibull()", 10), ("lognormal()", 10), ("weibull()", 50)]
-        print(pd.DataFrame({d: percent(failures(*d, rng(2))) for d in designs}).to_string())
+    for design in DESIGNS:
+        if any(map(design.startswith, sys.argv[1:] or [""])):
+            print(*misses(design), sep="\n", flush=True)

@@ -4,7 +4,7 @@ A fit is kept as its formula, its rows and its estimate, and the rest is rebuilt
 what a key means needs a new `VERSION`, and a step in `migration.py`.
 """
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.plugin import Plugin
+from gofreg.engine.model.recorded_intervals import Reading, as_recorded, on_grid, rounded
 from gofreg.inference.procedure import Procedure
 from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.observations import Observations
@@ -24,6 +25,8 @@ from gofreg.registry import family_classes, is_built_in, pinned, registry
 
 VERSION = 2
 State = dict[str, Any]
+# These fields of the observations hold classes of ours, and so are taken apart.
+_APART = ("sample", "recorded", "readings", "life_table")
 
 
 def plain(record: Any, but: tuple[str, ...] = ()) -> State:
@@ -50,8 +53,10 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
         "families": family_classes(estimate.model.family),
         "observations": plain(
             observations,
-            but=("sample", "table", "recorded", "sampling", "earlier", "frequencies", "life_table"),
+            but=(*_APART, "table", "sampling", "earlier", "frequencies"),
         ),
+        "recorded": (recorded := getattr(observations, "recorded", None)) and plain(recorded),
+        "readings": [tuple(reading) for reading in getattr(observations, "readings", ())],
         "life_table": (table := getattr(observations, "life_table", None)) and plain(table),
         "sample": plain(observations.sample),
         # An estimate means something only with the centring that it had. 0.1.0 had no such flag.
@@ -70,6 +75,11 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
         formula = parse(state["formula"], Aliases(list(state["columns"])))
     table = LifeTable(**state["life_table"]) if state.get("life_table") else None
     rows = Observations(sample=Sample(**state["sample"]), life_table=table, **state["observations"])
+    if state.get("readings"):
+        readings = tuple(Reading(*reading) for reading in state["readings"])
+        rows = replace(rows, recorded=Sample(**state["recorded"]), readings=readings)
+    elif rows.sample.rounding is not None:
+        rows = _with_units_of_rounding(rows)
     optimum = Optimum(**state["optimum"])
     problem = _as_fitted(formula, rows, optimum, state.get("centred"), state.get("halvings", 0))
     estimator = registry().create("estimator", state["estimator"])
@@ -81,6 +91,21 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
         estimator.influence,
     )
     return problem, procedure, estimate
+
+
+def _with_units_of_rounding(rows: Observations) -> Observations:
+    """Up to 0.3.0, a censored row left at the middle of its unit. Its likelihood stays so."""
+    sample, (times, failed) = rows.sample, as_recorded(rows.sample)
+    assert sample.rounding is not None
+    recorded = replace(sample, kind="censored", lower=None, upper=None, rounding=None)
+    times = np.where(
+        failed | on_grid(2 * sample.ends[0], sample.rounding[0]), times, sample.ends[0]
+    )
+    recorded = replace(recorded, values=times, event=failed * 1.0)
+    readings = (Reading(*sample.rounding[:2]),)
+    now = rounded(recorded, readings[0])
+    sample = replace(sample, opens=now.opens, closes=now.closes)
+    return replace(rows, sample=sample, recorded=recorded, readings=readings)
 
 
 def _as_fitted(

@@ -47,8 +47,10 @@ class Shape(Check):
     def departures(self, regression: Regression) -> Iterator[Departure]:
         extension = regression.extension
         # With the parameters given, the first function goes to the hazard's level.
-        functions = extension.shape(2 if extension.size >= extension.estimate.model.size else 3)
-        if extension.estimate.model.family.support.whole:
+        count = 2 if extension.size >= extension.estimate.model.size else 3
+        of_counts = extension.estimate.model.family.support.whole
+        functions = extension.shape(count, of_time=not of_counts)
+        if of_counts:
             yield shape_of_counts(regression, functions)
             return
         describe = partial(self._describe, regression, functions)
@@ -148,15 +150,7 @@ def rising_function(regression: Regression) -> Array:
     It rises with time in the same way for all rows, but for any stretching by their covariates.
     """
     extension = regression.extension
-    model, theta = extension.estimate.model, extension.estimate.theta
-    design = model.unstretched(extension.estimate.sample.design)
-    residual = extension.residual
-    usual = np.median(residual, axis=-1)
-    if design:
-        typical = {name: x.mean(axis=0, keepdims=True) for name, x in design.items()}
-        when = model.at(theta, typical).inverse_cumulative_hazard(usual)
-        factor = model.at(theta, design).cumulative_hazard(when) / usual
-        residual = residual / np.where((factor > 0) & (factor < np.inf), factor, 1)[..., None]
+    residual, usual = extension.baseline, np.median(extension.residual, axis=-1)
     bounded = -np.expm1(-residual / (_LATE * usual[..., None]))
     return np.log(_LATE * bounded + (extension.steps.first / usual + _EARLY)[..., None])
 
@@ -183,6 +177,8 @@ class Course:
         estimate = extension.estimate
         model, row = estimate.model, Typical.of(estimate)
         times = row.law().inverse_cumulative_hazard(extension.residual[:, 0])
+        ends = np.hstack(estimate.sample.ends)
+        times = np.where(times <= ends[np.isfinite(ends)].max(), times, np.inf)
         moves = {name: step * matrix[column] for name, matrix in x.moves.items()}
         above, below = (row.law({k: half * v for k, v in moves.items()}) for half in (0.5, -0.5))
         own = (above.log_hazard(times) - below.log_hazard(times))[0]
@@ -198,5 +194,6 @@ class Course:
         error = np.sqrt(np.abs(np.sum((slopes @ gain.covariance[0]) * slopes, axis=1)))
         share = np.cumsum(sum(time.sum(axis=1)[0] for time in extension.at_risk))
         last = np.count_nonzero(np.isfinite(times)) - 1
-        early, late = np.searchsorted(share, share[-1] * np.array([0.1, 0.9])).clip(max=last)
+        # A typical row may reach only the first steps within the follow-up.
+        early, late = np.searchsorted(share, share[max(last, 0)] * np.array([0.1, 0.9]))
         return cls(times[0], own, own + slopes @ gain.coefficients[0], error, (early, late))

@@ -18,8 +18,6 @@ from gofreg.special import (
     softplus,
 )
 
-# With a larger Q, the density turns within a thousandth of its spread, which is between two rows.
-_CORNER = 30
 _BLUNT = 5  # Tests need no smaller Q than this, however few the events.
 _SHORT_RISE = 1e-5  # A smaller rise loses more digits by subtraction than by the midpoint rule.
 
@@ -161,14 +159,6 @@ class GeneralizedGamma(_LogGamma):
         factor = np.where(sharp, np.sqrt(sharpness), 1)
         moved = {"sigma": params["sigma"] * factor, "Q": params["Q"] / factor}
         return moved | ({"P": params["P"] / factor**2} if "P" in params else {})
-
-    def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
-        # The generalized F shares this, and its density turns over a width of 1 / d.
-        sharp = np.max(params["Q"] ** 2 + 2 * params.get("P", 0)) > _CORNER**2
-        return [
-            "the fitted density has a corner, which holds mu and any coefficients on a few rows, "
-            "so their standard errors and the bounds of predictions are far too narrow"
-        ] * bool(sharp)
 
 
 class InverseGaussian(Throughout):

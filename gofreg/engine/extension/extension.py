@@ -15,6 +15,7 @@ from gofreg.engine.extension.spans import Spans, overlap
 from gofreg.engine.extension.steps import STEPS, Steps
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.frailty import Units, expected_frailty, spread_of
+from gofreg.engine.model.model import ORIGIN, TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, blocks, inverse_root, spectrum, transposed
 from gofreg.numerics.newton import maximize
@@ -23,6 +24,7 @@ from gofreg.numerics.tolerances import TINY
 _DEGREE = 4  # of the polynomials from which the functions of shape are chosen
 _UNSEEN = 1e-8  # A direction that keeps less than this share of its size can't be tested.
 _REDUNDANT = 1e-10  # the like for a score that the other scores all but span
+_STRETCHED = 1e-6  # Quantiles whose moves agree to this share have moved alike.
 _TOLERANCE = 1e-4  # What a search may leave to gain. A likelihood ratio needs no more digits.
 _ROUGH_TOLERANCE = 1e-2  # For replicates. The last step is predicted, to about a hundredth of this.
 
@@ -87,15 +89,55 @@ class Extension:
 
     @cached_property
     def own(self) -> list[Functions]:
-        """The scores of the model's own parameters and coefficients, in the order of theta.
-
-        Where exposure accumulates, the part of the scores that comes of earlier pieces follows.
-        """
+        """The scores of the model's own parameters and coefficients, in the order of theta."""
         model, design = self.estimate.model, self.estimate.sample.design
         if not (self._refits and model.size):
             return []
-        plain = [Functions(self.scores[name]) for name in model.free]
-        return plain + [Functions(self.scores[k], x) for k, x in model.covariates(design).items()]
+        found = [Functions(self.scores[name]) for name in model.free]
+        for target, x in model.covariates(design).items():
+            if target == TIME and model.accumulates:
+                found += self._accumulated_scores()
+            elif target != ORIGIN:
+                found.append(Functions(self.scores[target], x))
+        return found
+
+    def _accumulated_scores(self) -> list[Functions]:
+        """Where exposure accumulates, a coefficient also acts through the age that a row has."""
+        estimate, score = self.estimate, self.scores[TIME]
+        sample, law = estimate.sample, replace(estimate.distribution, trial=True)
+        columns = estimate.model.covariates(sample.design)
+        steps = np.moveaxis(self.residual, -1, 0)
+        times = np.stack([law.inverse_cumulative_hazard(r) for r in steps], axis=-1)
+        assert sample.entry is not None and law.origin is not None
+        times = np.fmin(np.fmax(times, sample.entry[..., None]), sample.values[..., None])
+        per_age = (score + 1) / np.maximum(times - law.origin[..., None], TINY)
+        pairs = zip(columns[TIME].T, columns[ORIGIN].T, strict=True)
+        return [Functions(score * x[:, None] + per_age * origin[:, None]) for x, origin in pairs]
+
+    @cached_property
+    def baseline(self) -> Array:
+        """Like `residual`, but rising with time in the same way in all rows.
+
+        Where the covariates only stretch time, however the model is written, it is `residual`.
+        """
+        model, theta, residual = self.estimate.model, self.estimate.theta, self.residual
+        if not (design := model.unstretched(self.estimate.sample.design)):
+            return residual
+        mean = {name: x.mean(axis=0, keepdims=True) for name, x in design.items()}
+        typical, rows = (replace(model.at(theta, x), trial=True) for x in (mean, design))
+        usual = np.median(residual, axis=-1)
+        # Each column's extremes show whether all quantiles move alike.
+        ends = np.hstack([[*x.argmin(axis=0), *x.argmax(axis=0)] for x in design.values()])
+        far = replace(model.at(theta, {name: x[ends] for name, x in design.items()}), trial=True)
+        scale = model.family.support.to_working
+        first, second = (
+            scale(far.inverse_cumulative_hazard(r)) - scale(typical.inverse_cumulative_hazard(r))
+            for r in (usual / 4, usual)
+        )
+        if np.allclose(first, second, rtol=_STRETCHED, atol=0):
+            return residual
+        factor = rows.cumulative_hazard(typical.inverse_cumulative_hazard(usual)) / usual
+        return residual / np.where((factor > 0) & (factor < np.inf), factor, 1)[..., None]
 
     @cached_property
     def at_risk(self) -> list[Array]:
@@ -104,22 +146,26 @@ class Extension:
             return [block.survived for block in self._blocks]
         return [self.spans.take_rows(part).at_risk(self.steps.open_edges) for part in self._parts]
 
-    def shape(self, count: int) -> list[Functions]:
+    def shape(self, count: int, of_time: bool = False) -> list[Functions]:
         """The smooth departures in which the model can best be tested.
 
         Polynomials in log(r + r0), orthonormal over the time at risk, are weighted towards low
         degrees. These are the leading principal components of what the scores leave of them.
+        If `of_time`, r is the `baseline`, so that another family could follow them.
         """
-        weights = sum(x.sum(axis=1) for x in self.at_risk)
-        x = np.log(self.residual[:, 0] + self.steps.first)
+        x = np.log((self.baseline if of_time else self.residual) + self.steps.first[..., None])
+        weights = (
+            np.hstack(self.at_risk) if x.shape[1] > 1 else sum(y.sum(axis=1) for y in self.at_risk)
+        )
         degrees = np.arange(max(_DEGREE, count + len(self.estimate.model.free) - 1) + 1)
-        polynomials = _orthonormal(x, np.asarray(weights), len(degrees)) / (1 + degrees) ** 2
-        added = [Functions(p[:, None, :]) for p in np.moveaxis(polynomials, -1, 0)]
+        flat = (np.reshape(each, (len(x), -1)) for each in (x, weights))
+        polynomials = _orthonormal(*flat, count=len(degrees)) / (1 + degrees) ** 2
+        added = [Functions(p.reshape(x.shape)) for p in np.moveaxis(polynomials, -1, 0)]
         pairs = zip(self._bases([*self.own, *added]), self.at_risk, strict=True)
         gram = np.sum([basis.gram(time) for basis, time in pairs], axis=0)
         left = self._remainder(gram)
         components = spectrum(transposed(left) @ gram @ left)[1][..., : -count - 1 : -1]
-        return [Functions(f[:, None, :]) for f in np.moveaxis(polynomials @ components, -1, 0)]
+        return [Functions(f.reshape(x.shape)) for f in np.moveaxis(polynomials @ components, -1, 0)]
 
     def gain(self, added: Sequence[Functions], samples: Array | slice = slice(None)) -> Gain:
         """The likelihood ratio for the added functions, with the scores free in both models."""

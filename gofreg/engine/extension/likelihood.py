@@ -22,13 +22,15 @@ from gofreg.numerics.batched import search, transposed
 class Block:
     """Some rows' part in it. The arrays have shape (samples, rows, steps), or are summed over rows.
 
-    `windows` has the spans of the last two terms, each with its rows' signed weights.
+    `windows` has the spans of the last two terms, each with its rows' signed weights. With a
+    background hazard, `besides` is its integral over the one window.
     """
 
     survived: Array
     failed: Array
     windows: list[tuple[Array, Array]]
     background: Array | None
+    besides: Array | None
 
     @classmethod
     def of(cls, spans: Spans, edges: Array) -> "Block":
@@ -41,19 +43,26 @@ class Block:
         ranges += [] if spans.limit is None else [(spans.entry, spans.limit, -1)]
         windows = [(overlap(a, b, edges), sign * spans.weights * (b > a)) for a, b, sign in ranges]
         background = None if spans.background is None else spans.background[..., None]
-        return cls(spans.survived(edges) * weights, failed, windows, background)
+        return cls(spans.survived(edges) * weights, failed, windows, background, spans.besides)
 
     def pooled(self) -> "Block":
         """Sum what is linear in the rows, for functions that they all share."""
         if self.background is not None:
             return self
         survived, failed = (x.sum(axis=1, keepdims=True) for x in (self.survived, self.failed))
-        return Block(survived, failed, self.windows, None)
+        return Block(survived, failed, self.windows, None, self.besides)
 
     def take(self, samples: Array | slice) -> "Block":
         windows = [(lengths[samples], weights[samples]) for lengths, weights in self.windows]
-        background = None if self.background is None else self.background[samples]
-        return Block(self.survived[samples], self.failed[samples], windows, background)
+        background, besides = (
+            x if x is None else x[samples] for x in (self.background, self.besides)
+        )
+        return Block(self.survived[samples], self.failed[samples], windows, background, besides)
+
+    def _total(self, mass: Array, weights: Array) -> Array:
+        """The whole hazard over a window, and 1 in the rows that have none."""
+        besides = 0.0 if self.besides is None else self.besides
+        return np.where(weights != 0, mass @ np.ones(mass.shape[-1]) + besides, 1.0)
 
     def derivatives(self, basis: Basis, coefficients: Array) -> tuple[Array, Array, Array]:
         """Return the value, and its gradient and Hessian in the coefficients."""
@@ -73,7 +82,7 @@ class Block:
         hessian = np.zeros(())
         for lengths, weights in self.windows:
             mass = lengths * factor
-            total = np.where(weights != 0, mass @ np.ones(mass.shape[-1]), 1.0)
+            total = self._total(mass, weights)
             odds = 1 / np.expm1(total)
             value += np.sum(weights * np.log(-np.expm1(-total)), axis=1)
             share = weights * odds
@@ -87,7 +96,7 @@ class Block:
         own = 1.0 if self.background is None else 1 - self.background
         slope = self.failed * own - self.survived
         for lengths, weights in self.windows:
-            total = np.where(weights != 0, lengths.sum(axis=-1), 1.0)
+            total = self._total(lengths, weights)
             slope = slope + (weights / np.expm1(total))[..., None] * lengths
         return slope
 
@@ -97,10 +106,10 @@ class Block:
         own = 1.0 if self.background is None else 1 - self.background[0, :, 0]
         slope, curvature = events * own - expected, expected - events * own * (1 - own)
         for lengths, weights in self.windows:
-            total = np.where(weights[0] != 0, lengths[0].sum(axis=-1), 1.0)
-            rise = total / np.expm1(total)
+            mass = lengths[0].sum(axis=-1)
+            rise = mass / np.expm1(self._total(lengths, weights)[0])
             slope += weights[0] * rise
-            curvature += weights[0] * rise * (rise + total - 1)
+            curvature += weights[0] * rise * (rise + mass - 1)
         return np.array([slope, curvature])
 
     def reach(self, basis: Basis) -> Array:

@@ -1,13 +1,12 @@
 """What was seen of each row, on the scale r of its fitted cumulative hazard."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from gofreg.engine.fitting.estimate import Estimate
-from gofreg.engine.model.recorded_intervals import around, multiples
-from gofreg.engine.model.sample import Sample
+from gofreg.engine.model.within_units import unit_terms
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
@@ -24,8 +23,9 @@ class Spans:
     A row is known to survive (entry, lower]. It then fails at `lower` if `exact`, fails within
     (lower, upper] if that isn't empty, and is otherwise censored. It is in the sample only because
     it fails by `limit`, unless that equals `entry`. `background` is the share of an exact
-    event's hazard that the model doesn't describe. With rounded times, a censored row leaves in the
-    unit (unit_start, unit_end], and for the other rows both are `lower`.
+    event's hazard that the model doesn't describe, and `besides` its integral over an interval.
+    With rounded times, a censored row leaves in the unit (unit_start, unit_end], and for the other
+    rows both are `lower`.
     """
 
     weights: Array
@@ -35,6 +35,7 @@ class Spans:
     exact: Array
     limit: Array | None = None
     background: Array | None = None
+    besides: Array | None = None
     unit_start: Array | None = None
     unit_end: Array | None = None
 
@@ -56,15 +57,22 @@ class Spans:
         if sample.rtrunc is not None:
             limit = np.minimum(estimate.cumulative_hazard(sample.rtrunc), upper + CERTAIN)
             limit = np.where(np.isfinite(sample.rtrunc), limit, entry)
-        share = None
-        if (background := sample.background) is not None:
+        share, besides, unit = None, None, []
+        if (background := sample.background) is not None and sample.rounding is None:
             total = background + np.exp(estimate.distribution.log_hazard(sample.values))
             share = np.where((sample.event > 0) & (total > 0), background / total, 0.0)
-        unit = []
-        if sample.rounding is not None and np.isinf(end).any():
-            first, last = map(estimate.cumulative_hazard, _units_of_censoring(sample))
+        elif background is not None:
+            besides = background * np.where(between, end - np.maximum(start, 0), 0)
+        if sample.opens is not None and sample.closes is not None and np.isinf(end).any():
+            if sample.leaving is not None:  # This much hazard gives a censored row its probability.
+                met = -unit_terms(estimate.cumulative_hazard, replace(sample, background=None))
+                lower, upper = (np.where(between, x, np.fmax(met, entry)) for x in (lower, upper))
+            first, last = (
+                np.where(between, lower, estimate.cumulative_hazard(x))
+                for x in (sample.opens, sample.closes)
+            )
             unit = [np.clip(first, entry, lower), np.clip(last, lower, lower + CERTAIN)]
-        return cls(sample.weights, entry, lower, upper, exact, limit, share, *unit)
+        return cls(sample.weights, entry, lower, upper, exact, limit, share, besides, *unit)
 
     def take_rows(self, rows: slice) -> "Spans":
         arrays: list[Any] = [getattr(self, field.name) for field in fields(self)]
@@ -109,20 +117,6 @@ class Spans:
             total = np.expm1(upper - lower)
             time -= np.diff(np.expm1(left) - left) / np.where(total > 0, total, 1)
         return np.maximum(time, 0) * self.weights[..., None]
-
-
-def _units_of_censoring(sample: Sample) -> tuple[Array, Array]:
-    """The unit of rounding, up to the end of the study, in which each censored row leaves."""
-    assert sample.rounding is not None
-    (unit, direction, last), (lower, upper) = sample.rounding, sample.ends
-    end = last if sample.study_ends is None else sample.study_ends
-    start, stop = around(multiples(lower, unit, direction), unit, direction)
-    # The first unit is longer where a 0 was written as 1.
-    first = np.min(upper, axis=1, where=lower == 0, initial=np.inf, keepdims=True)
-    early = (lower < first) & (first < 2.25 * unit) & (lower > 0)
-    start, stop = np.where(early, 0, start), np.where(early, np.maximum(first, stop), stop)
-    inside = np.isinf(upper) & (lower < end)
-    return np.where(inside, start, lower), np.where(inside, np.minimum(stop, end), lower)
 
 
 def overlap(start: Array, end: Array, edges: Array) -> Array:

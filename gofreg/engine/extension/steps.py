@@ -13,7 +13,7 @@ from gofreg.engine.discrepancy.counting import ExpectedEvents
 from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.model.distribution import Distribution
-from gofreg.engine.model.model import TIME, Model
+from gofreg.engine.model.model import ORIGIN, TIME, Model
 from gofreg.engine.model.time_varying import TimeVaried
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import blocks, pad
@@ -63,11 +63,7 @@ class Steps:
         if extra is not None and extra not in model.columns:
             model = replace(model, columns={**model.columns, extra: ()})
         # Stretching time changes no function of r, so rows alike in all else share their scores.
-        design = {
-            name: x
-            for name, x in design.items()
-            if name != TIME or model.courses or model.accumulates
-        }
+        design = {k: x for k, x in design.items() if k not in (TIME, ORIGIN) or model.courses}
         pattern = np.zeros(1, dtype=np.intp)
         if design:
             columns = np.hstack(list(design.values()))

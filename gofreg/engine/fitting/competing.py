@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.competing import CompetingModel, joined
+from gofreg.engine.model.sample import OUTCOMES
 from gofreg.numerics import Array
 from gofreg.numerics.newton import Optimum
 
@@ -22,11 +23,15 @@ class CompetingEstimate(Estimate):
 
     @classmethod
     def of(cls, parts: Sequence[Estimate]) -> "CompetingEstimate":
-        sample = replace(
-            parts[0].sample,
-            event=np.sum([part.sample.event for part in parts], axis=0),
-            design=joined(part.sample.design for part in parts),
-        )
+        sample, others = parts[0].sample, [part.sample for part in parts[1:]]
+        for other in others:  # Each row is as its own cause has it.
+            own = {
+                name: np.where(other.event > 0, getattr(other, name), mine)
+                for name in OUTCOMES
+                if (mine := getattr(sample, name)) is not None
+            }
+            sample = replace(sample, **own)
+        sample = replace(sample, design=joined(part.sample.design for part in parts))
         optima = [part.optimum for part in parts]
         optimum = Optimum(
             np.hstack([optimum.point for optimum in optima]),
@@ -37,10 +42,14 @@ class CompetingEstimate(Estimate):
         )
         return cls(CompetingModel.of([part.model for part in parts]), sample, optimum, parts=parts)
 
+    @property
+    def places(self) -> list[slice]:
+        assert isinstance(self.model, CompetingModel)
+        return self.model.places
+
     @cached_property
     def edge(self) -> int | None:
-        assert isinstance(self.model, CompetingModel)
-        pairs = zip(self.parts, self.model.places, strict=True)
+        pairs = zip(self.parts, self.places, strict=True)
         return next((at.start + part.edge for part, at in pairs if part.edge is not None), None)
 
 

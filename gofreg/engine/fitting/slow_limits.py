@@ -31,14 +31,18 @@ _MOST_LEFT = 1.92
 _KEEPS_PACE = 0.15
 _VISIBLE = 5e-3  # A log-likelihood is printed to three places, and AIC to two.
 _VAST = 200  # So large a logarithm moves in proportion, and a rung of log 2 would show nothing.
+_FAR_OUT, _LEAST_FALL = 8.0, 0.2
 _RUNGS, _ITERATIONS = 12, 150
 
 
 def levelled(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     """Follow one sample's unfinished search to its limit, or name all that runs off to one."""
-    if not np.isfinite(optimum.value[0]) or (optimum.found[0] and not optimum.runaway.any()):
+    if not np.isfinite(optimum.value[0]):
         return optimum
     likelihood = Likelihood(model, sample)
+    if optimum.found[0] and not optimum.runaway.any():
+        limits = (_limit(likelihood, optimum, held) for held in _not_curved(likelihood, optimum))
+        return next((limit for limit in limits if limit and limit.runaway.any()), optimum)
     level = _left_to_gain(likelihood, optimum) < _REACHED
     at_top = bool(optimum.found[0]) and level
     for held in loosest(model, optimum, at_top):
@@ -49,6 +53,23 @@ def levelled(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
             break
         return replace(limit, runaway=np.where(limit.runaway, limit.runaway, optimum.runaway))
     return _top_passed(likelihood, optimum) if level and not at_top else optimum
+
+
+def _not_curved(likelihood: Likelihood, top: Optimum) -> list[int]:
+    """The logarithms along which the values don't fall as the curvature says.
+
+    Far out, rounding in the derivatives can make a top of a level ridge.
+    """
+    model, point = likelihood.model, top.point[0]
+    far = [j for j in range(len(model.free)) if model.unitless[j] and abs(point[j]) > _FAR_OUT]
+    if not far:
+        return []
+    steps = np.eye(len(point))[far] * np.abs(np.diag(top.curvature[0])) ** -0.5
+    values = likelihood.values(
+        np.vstack([point - steps, point + steps]), np.zeros(2 * len(far), int)
+    )
+    falls = 2 * top.value[0] - values.reshape(2, -1).sum(axis=0)  # They should be 1.
+    return [j for j, fall in zip(far, falls, strict=True) if fall < _LEAST_FALL]
 
 
 def _top_passed(likelihood: Likelihood, end: Optimum) -> Optimum:

@@ -21,6 +21,7 @@ from gofreg.numerics import Array
 # An incidence is integrated between the times at which the whole's cumulative hazard has risen by
 # these amounts. Before the first and after the last, too few fail to show in a float.
 _FIRST, _LAST = 1e-18, 40.0
+_NEARLY_ALL = 1 - 1e-12
 #: Where some never fail, an incidence at infinity is that at this time.
 END_OF_TIME = 1e60
 
@@ -88,6 +89,9 @@ def incidence(whole: Distribution, cause: int, t: Array, given: Array | None) ->
     before = rows if given is None else whole.cumulative_hazard(given)
     start = start if given is None else np.maximum(start, given)
     last = np.fmin(whole.inverse_cumulative_hazard(before + _LAST), END_OF_TIME)
+    # Where the cause's own hazard dies away, a quadrature that went on would find nothing near.
+    spent = own.inverse_cumulative_hazard(own.cumulative_hazard(rows + END_OF_TIME) * _NEARLY_ALL)
+    last = np.fmin(last, np.where(spent > start, spent, np.inf))
 
     def log_density(u: Array, start: Array, before: Array, **params: Array) -> Array:
         lost = family.cumulative_hazard(start + u, **params) - before

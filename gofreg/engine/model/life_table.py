@@ -10,13 +10,18 @@ from gofreg.numerics import Array
 
 # An age this near to a birthday, in the table's unit, has missed it only by rounding.
 _ROUNDING = 1e-9
+#: A table serves people of whom at most this share outlive its end.
+UNSERVED = 0.01
+# An open band's rate lies a fifth or more above the trend of the bands before it.
+_JUMP = 0.15
+_FEW_LEFT = 25  # At the last rate, the life that is left is then under 4% of the age.
 
 
 @dataclass(frozen=True)
 class LifeTable:
     """Death rates that are constant within each band of ages and of calendar years.
 
-    The last age's rate holds at all later ages, and the last year's in all later years. A person's
+    The last age's rate holds up to the `end`, and the last year's in all later years. A person's
     place in the table is three numbers at time 0: the stratum's code, the age and the year. Several
     people's `places` have the shape (3, people).
 
@@ -48,6 +53,29 @@ class LifeTable:
     def names(self) -> list[str]:
         """The columns that give a person's place."""
         return ["age", *self.columns, *["year"] * self.dated]
+
+    @cached_property
+    def end(self) -> float:
+        """The age past which the table says nothing, or infinity if its last rate is for all.
+
+        That rate is for all later ages if it no longer rises, leaves few alive, or jumps above the
+        trend, as that of an open band such as "85 and over" does.
+        """
+        if len(self.ages) < 3:
+            return np.inf
+        with np.errstate(all="ignore"):
+            last = self.rates[..., -3:].mean(axis=(0, 1))
+            before, rise = np.diff(np.log(last))
+        if not rise > 0 or rise > before + _JUMP or last[-1] * self.ages[-1] > _FEW_LEFT:
+            return np.inf
+        return float(2 * self.ages[-1] - self.ages[-2])
+
+    @property
+    def too_short(self) -> str:
+        return (
+            f"the life table ends at age {self.end:g}, and its last rate is too low for later "
+            "ages; give a table that goes on, or whose last row is for all of that age and over"
+        )
 
     def hazard(self, places: Array, t: Array) -> Array:
         """The hazard at these times, in the data's unit. Each of `places` broadcasts against t."""

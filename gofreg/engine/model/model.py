@@ -174,7 +174,7 @@ class Model:
 
     def unstretched(self, design: Design) -> dict[str, Array]:
         """The design without any covariates that stretch time."""
-        return {name: x for name, x in design.items() if name != TIME}
+        return {name: x for name, x in design.items() if name not in (TIME, ORIGIN)}
 
     def bind(self, predictors: Sequence[Traced]) -> Distribution:
         """Return the distributions that these predictors describe."""

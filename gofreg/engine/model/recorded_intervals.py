@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gofreg.engine.model.sample import Sample
+from gofreg.engine.model.sample import OF_ROUNDING, Sample
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
@@ -13,6 +14,23 @@ DIRECTIONS = {"nearest": 0.5, "up": 1.0, "down": 0.0}  # the share of a unit bel
 # Where others are followed further, a study ended at a time if at least this many rows are censored
 # there, and this multiple of those a unit away. Even censoring does so under once in 1,000 times.
 _PILE, _PILE_RATIO = 12, 6
+_PILE_ERRORS = 4  # At the last time, an excess of so many standard errors is a pile too.
+#: Few files write a 0 as one unit, so the log-likelihood of that reading is charged this much.
+RAISING = 2.0
+
+
+class Reading(NamedTuple):
+    """One way to read recorded times: as `offset` plus multiples of `unit`, rounded so.
+
+    If `raised`, a time that would have been 0 was written as one unit. A reading that isn't
+    `declared` gives each event's probability per unit of time, as exact times would.
+    """
+
+    unit: float
+    direction: str
+    offset: float = 0.0
+    raised: bool = False
+    declared: bool = True
 
 
 def with_ends(sample: Sample, lower: Array, upper: Array) -> Sample:
@@ -28,7 +46,9 @@ def with_ends(sample: Sample, lower: Array, upper: Array) -> Sample:
     if (blind := np.isinf(values)).any():
         values = np.where(blind, np.median(values[~blind]), values)
     event = np.where(np.isnan(values), np.nan, np.isfinite(upper))
-    return replace(sample, kind="interval", values=values, event=event, lower=lower, upper=upper)
+    outcomes: dict[str, Any] = {"values": values, "event": event, "lower": lower, "upper": upper}
+    kind = "interval" if sample.background is None else sample.kind
+    return replace(sample, kind=kind, **outcomes | dict.fromkeys(OF_ROUNDING))
 
 
 def multiples(times: Array, unit: float, direction: str) -> Array:
@@ -42,39 +62,91 @@ def around(recorded: Array, unit: float, direction: str) -> tuple[Array, Array]:
     return unit * below, unit * (below + 1)
 
 
-def rounded(sample: Sample, unit: float, direction: str, strata: Sequence[Array] = ()) -> Sample:
-    """Take the exact and censored times of one sample as recorded to a multiple of the unit.
+def rounded(sample: Sample, reading: Reading, strata: Sequence[Array] = ()) -> Sample:
+    """Take the exact and censored times of one sample as recorded to a multiple of a unit.
 
-    An event becomes an interval, and a censored time the middle of one. But where rows pile up
-    on the last time, the study ended there. Each of `strata` has codes that divide the rows into
-    groups, such as arms, whose studies may have ended at different times.
+    An event becomes an interval, and a censored row leaves somewhere in one, whose middle is its
+    `lower`. But where rows pile up on the last time, the study ended there. Each of `strata` has
+    codes that divide the rows into groups, such as arms, whose studies may have ended apart.
     """
-    (lower, upper), times = sample.ends, sample.values
-    exact, censored = lower == upper, np.isinf(upper) & on_grid(times, unit)
-    start, stop = around(times, unit, direction)
-    first = start
-    if not np.any(times < 0):  # A 0 is often replaced by part of a unit.
-        early = (times < unit) & ~on_grid(times, unit)
-        start = np.where(early, -unit * DIRECTIONS[direction] * (direction != "up"), start)
-        stop = np.where(early, start + unit, stop)
-        first = np.maximum(start, 0)
-        censored |= early & np.isinf(upper) & np.isin(times, times[early & exact])
-    middle = (first + stop) / 2
-    end = np.full(times.shape, np.inf)
+    (lower, upper), times, unit = sample.ends, sample.values, reading.unit
+    exact, leaves = lower == upper, np.isinf(upper) & np.roll(sample.first_pieces, -1)
+    start, stop, on_it = _units(times, exact, reading)
+    first = start if np.any(times < 0) else np.maximum(start, 0)
+    constant = np.zeros(times.shape) if reading.declared else -np.log(unit) * exact
+    constant = constant - reading.raised * RAISING / sample.total_weight[0]
+    if not np.all(exact | np.isinf(upper)):  # Its limits and visits are taken to be exact.
+        found = with_ends(sample, np.where(exact, start, lower), np.where(exact, stop, upper))
+        return replace(found, constant=constant)
+
+    censored, end = leaves & on_it, np.full(times.shape, np.inf)
     for codes in [np.zeros(sample.rows, dtype=np.intp), *strata]:
         own = _end_of_study(sample, censored, unit, codes)
         # A study with an event in the unit that begins at its end went on into that unit.
         went_on = np.bincount(codes, (exact & (start >= own))[0])[codes] > 0
         end = np.minimum(end, own + went_on * unit / 2)
     end = np.where(_in_piles(sample, censored, unit) & (times < end - 0.75 * unit), times, end)
-    middle = np.where(times >= end, end, middle)
+    at_end = times > end - 0.75 * unit
+    middle = np.where(at_end, end, (first + stop) / 2)
     if sample.rtrunc is not None:  # A row whose limit falls within its unit was censored before it.
         cut = (first < sample.rtrunc) & (sample.rtrunc <= middle)
         middle = np.where(cut, (first + sample.rtrunc) / 2, middle)
-    lower = np.where(exact, start, np.where(censored, middle, lower))
-    upper = np.where(exact, np.minimum(stop, end), upper)
-    rounding = (unit, direction, float(end.max()))
-    return replace(with_ends(sample, lower, upper), rounding=rounding, study_ends=end)
+    stop = np.minimum(stop, end)
+    found = with_ends(
+        sample,
+        np.where(exact, start, np.where(censored, middle, lower)),
+        np.where(exact, stop, upper),
+    )
+    first = first if sample.entry is None else np.maximum(first, sample.entry)
+    opens, closes = (np.where(exact | censored, x, lower) for x in (first, np.maximum(stop, first)))
+    if sample.background is not None:  # Its integral is left out up to the recorded time.
+        constant = constant + sample.background * (times - opens)
+    rounding = (unit, reading.direction, float(end.max()))
+    found = replace(found, rounding=rounding, study_ends=end, opens=opens, closes=closes)
+    if sample.rtrunc is not None:
+        return replace(found, constant=constant)
+    leaves = leaves & ~at_end
+    chance = _chance_of_leaving(found, leaves, opens, closes)
+    before = _chance_of_leaving(found, leaves, opens - unit, opens) * (closes - opens) / unit
+    leaving = np.where(at_end, before, np.where(exact, chance, censored))
+    return replace(found, leaving=leaving, constant=constant)
+
+
+def _units(times: Array, exact: Array, reading: Reading) -> tuple[Array, Array, Array]:
+    """Return the ends of each time's unit, and whether the time is one that rounding gives."""
+    unit, direction, offset = reading[:3]
+    start, stop = (x + offset for x in around(times - offset, unit, direction))
+    on_it = on_grid(times - offset, unit)
+    if not (offset or np.any(times < 0)):  # A 0 is often replaced by part of a unit.
+        early = (times < unit) & ~on_it
+        start = np.where(early, -unit * DIRECTIONS[direction] * (direction != "up"), start)
+        stop = np.where(early, start + unit, stop)
+        on_it |= early & np.isin(times, times[early & exact])
+    if reading.raised:
+        early = on_it & (times < 1.5 * unit)
+        start = np.where(early, 0, start)
+        stop = np.where(early, unit * (2 - DIRECTIONS[direction]), stop)
+    return start, stop, on_it
+
+
+def _chance_of_leaving(sample: Sample, leaves: Array, opens: Array, closes: Array) -> Array:
+    """The life-table estimate of the chance that follow-up ends within each of these units."""
+    assert sample.rounding is not None
+    (lower, upper), slack = sample.ends, ROUNDING * sample.rounding[0]
+
+    def above(values: Array, counted: Array | float, limits: Array) -> Array:
+        order = np.argsort(values[0])
+        sums = np.append(np.cumsum((sample.weights * counted)[0, order[::-1]])[::-1], 0)
+        return sums[np.searchsorted(values[0, order], limits)]
+
+    lost = above(lower, leaves, opens + slack) - above(lower, leaves, closes - slack)
+    failed = above(upper, sample.event, opens + slack) - above(upper, sample.event, closes + slack)
+    left = above(lower, 1.0, closes - slack)
+    if sample.entry is not None:
+        left = np.maximum(left - above(sample.entry, 1.0, closes - slack), 0)
+    with np.errstate(all="ignore"):
+        survival = 1 - failed / (left + failed + lost / 2)
+        return np.where(lost > ROUNDING, lost / (lost + left / np.sqrt(survival)), 0.0)
 
 
 def as_recorded(sample: Sample) -> tuple[Array, Array]:
@@ -104,12 +176,14 @@ def _end_of_study(sample: Sample, censored: Array, unit: float, codes: Array) ->
     np.fmax.at(last, codes, np.where(counts > 0, times, np.nan))
     age = np.round((last[codes] - times) / unit)
     there, before = (np.bincount(codes, counts * (censored[0] & (age == k))) for k in (0, 1))
-    return np.where(there >= np.maximum(3, 2 * before + 1), last, np.inf)[None, codes]
+    excess = np.minimum(before + 1, _PILE_ERRORS * np.sqrt(there + before))
+    return np.where(there >= np.maximum(3, before + excess), last, np.inf)[None, codes]
 
 
 def _in_piles(sample: Sample, censored: Array, unit: float) -> Array:
     """Mark the rows of a study that ended early, where no column tells them from the others."""
-    places, code = np.unique(np.round(sample.values[censored] / unit), return_inverse=True)
+    steps = (sample.values[censored] - np.nanmax(sample.values)) / unit
+    places, code = np.unique(np.round(steps), return_inverse=True)
     counts = np.bincount(code, np.nan_to_num(sample.frequencies[censored]))
     beside = [np.where(np.isin(places + k, places), np.roll(counts, -k), 0) for k in (-1, 1)]
     usual = np.maximum(*beside)

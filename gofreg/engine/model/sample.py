@@ -16,7 +16,8 @@ from gofreg.numerics import Array, Traced
 
 Kind = Literal["complete", "censored", "multivariate", "interval", "relative", "counts"]
 # The arrays that differ between the samples of a batch, and those that they share.
-OUTCOMES = ("values", "event", "weights", "lower", "upper")
+OF_ROUNDING = ("opens", "closes", "leaving", "constant")
+OUTCOMES = ("values", "event", "weights", "lower", "upper", *OF_ROUNDING)
 CIRCUMSTANCES = (
     "entry",
     "rtrunc",
@@ -173,6 +174,13 @@ class Sample:
         For the kind "relative", the known hazard at each row's time, like `entry`.
     study_ends
         With rounding, the time at which each row's own study ended, or infinity, like `entry`.
+    opens, closes, leaving
+        With rounding, the unit in which each row's time lies, and the chance that follow-up ends
+        within it, like `lower`. For a row that is known to be censored there, that is 1.
+    constant
+        With rounding, what each row adds to the log-likelihood whatever the model, like `lower`.
+    unrounded
+        Whether the formula says that the times are exact, whatever their ties.
     places
         Each row's place in a life table, of shape (3, rows), if predictions are for all causes.
     """
@@ -197,6 +205,11 @@ class Sample:
     sharing: Array | None = None
     subject: Array | None = None
     sampling: Array | None = None
+    opens: Array | None = None
+    closes: Array | None = None
+    leaving: Array | None = None
+    constant: Array | None = None
+    unrounded: bool = False
 
     def __len__(self) -> int:
         return len(self.event)

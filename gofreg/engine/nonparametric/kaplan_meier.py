@@ -1,5 +1,7 @@
 """The Kaplan-Meier estimate as a table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -39,6 +41,27 @@ def kaplan_meier(sample: Sample, level: float) -> pd.DataFrame:
             "upper": survival ** (1 / power),
         }
     return pd.DataFrame(table)
+
+
+def actuarial(sample: Sample, level: float) -> pd.DataFrame:
+    """The same for rounded times, where a row that leaves within a unit is at risk for half of it.
+
+    The estimate falls somewhere within each (start, time].
+    """
+    assert sample.opens is not None and sample.closes is not None
+    failed, leaving = sample.event > 0, 1.0 if sample.leaving is None else sample.leaving
+    early = np.where(failed, 0, leaving / 2)
+    halves = [
+        replace(sample, values=times, weights=sample.weights * share)
+        for times, share in ((sample.opens, early), (sample.closes, 1 - early))
+    ]
+    both = Sample.joined(halves)
+    if sample.sampling is not None:  # Each half still stands for as many observations.
+        both = replace(both, sampling=both.weights / np.tile(sample.frequencies, 2))
+    table = kaplan_meier(both.take_rows(np.flatnonzero(both.weights[0] > 0)), level)
+    starts = pd.Series(sample.opens[failed]).groupby(sample.closes[failed]).min()
+    table.insert(0, "start", table["time"].map(starts).fillna(table["time"]))
+    return table
 
 
 def _inflation(sample: Sample, distinct: Array, at_risk: Array, greenwood: Array) -> Array:

@@ -13,6 +13,7 @@ from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.recorded_intervals import with_ends
 from gofreg.engine.model.sample import Fault, Kind, Sample
+from gofreg.engine.model.within_units import unit_terms
 from gofreg.engine.nonparametric.turnbull import turnbull
 from gofreg.engine.schemes.censored import LATEST_ENTRY
 from gofreg.engine.schemes.counts import MOST_CELLS, Counts, readable, tabulate
@@ -61,7 +62,7 @@ class Interval(Scheme):
         yield lower >= support.upper, "lower", f"puts a time at or above {support.upper:g} {why}"
         if support.lower == 0 and sample.entry is not None:
             yield sample.entry[0] < 0, "entry", f"is negative {why}"
-        if support.lower == 0 and sample.rounding is None:
+        if support.lower == 0 and sample.rounding is None and sample.constant is None:
             yield np.isfinite(lower) & (lower < 0), "lower", f"is negative {why}"
 
     def require_estimable(self, model: Model, sample: Sample, name: str) -> None:
@@ -88,13 +89,11 @@ class Interval(Scheme):
             )
 
     def row_terms(self, distribution: Distribution, sample: Sample) -> Traced:
-        lower, upper = sample.ends
-        log_hazard, before = distribution.hazards(lower)
-        exact, terms = lower == upper, -before
-        if exact.any():
-            terms = terms + anp.where(exact, log_hazard, 0.0)
-        if (between := np.isfinite(upper) & ~exact).any():
-            terms = terms + _log_chance(distribution, lower, upper, before, between)
+        if sample.leaving is not None and (sample.leaving.any() or sample.background is not None):
+            terms = unit_terms(lambda t: distribution.hazards(t)[1], sample)
+        else:
+            terms = _between_ends(distribution, *sample.ends)
+        terms = terms if sample.constant is None else terms + sample.constant
         entry = np.full((1, 1), -np.inf) if sample.entry is None else sample.entry
         entered = 0.0 if sample.entry is None else distribution.hazards(entry)[1]
         terms = terms + entered + np.where(getval(entered) < LATEST_ENTRY, 0.0, np.nan)
@@ -166,6 +165,16 @@ class Interval(Scheme):
             point = -np.log(np.where(start > _ON_LIMIT, start, 0.5 / estimate.sample.size[:, None]))
             r = np.where((rows.event > 0) & (start - end > ROUNDING), mean, point)
         return r, rows.event - r
+
+
+def _between_ends(distribution: Distribution, lower: Array, upper: Array) -> Traced:
+    log_hazard, before = distribution.hazards(lower)
+    exact, terms = lower == upper, -before
+    if exact.any():
+        terms = terms + anp.where(exact, log_hazard, 0.0)
+    if (between := np.isfinite(upper) & ~exact).any():
+        terms = terms + _log_chance(distribution, lower, upper, before, between)
+    return terms
 
 
 def _log_chance(

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Fault, Sample
 from gofreg.engine.schemes.censored import Censored
+from gofreg.engine.schemes.interval import Interval
+from gofreg.engine.schemes.rounded import in_words
 from gofreg.engine.schemes.scheme import Drawn, Scheme
 from gofreg.errors import DataError
 from gofreg.numerics import Array, Traced
@@ -30,11 +33,18 @@ class Relative(Censored):
 
     def describe(self, sample: Sample) -> str:
         net = " and net survival" * (self.predicts == "net")
-        return f"{super().describe(sample)}; the model is of the excess hazard{net}"
+        return (
+            f"{super().describe(sample)}{in_words(sample)}; the model is of the excess hazard{net}"
+        )
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
         yield from super().faults(model, sample)
         yield _background(sample)[0] < 0, "bhazard", "is negative in {rows}, but it is a hazard"
+
+    def row_terms(self, distribution: Distribution, sample: Sample) -> Traced:
+        if sample.rounding is None:
+            return super().row_terms(distribution, sample)
+        return Interval().row_terms(distribution, sample)
 
     def event_terms(self, log_hazard: Traced, sample: Sample) -> Traced:
         background = _background(sample)

@@ -1,7 +1,6 @@
 """What a page or a printout quotes of a model of several causes."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from gofreg.inference.causes.whole import Whole
 from gofreg.inference.comparison.request import MEAN, MEDIAN, Ask, Request
 from gofreg.inference.fitted import last_time
 from gofreg.inference.prediction.average import Average
-from gofreg.inference.prediction.intervals import bounded
+from gofreg.inference.prediction.confidence import method_of
+from gofreg.inference.prediction.intervals import bounded_and_how
 
 ALL = "all causes"
 
@@ -57,21 +57,18 @@ def _populations(whole: Whole, part: Whole, request: Request) -> dict[str, Avera
 def _rows(
     whole: Whole, average: Average, asks: list[Ask], request: Request
 ) -> Iterator[dict[str, Any]]:
-    confidence = whole.confidence(request.level, request.side, request.method)
     for kind in dict.fromkeys(ask.kind for ask in asks):
         points = [ask.at for ask in asks if ask.kind == kind]
-        # The profile of an integral is slow, and Wald's bounds do well for these.
-        quick = kind in ("incidence", "restricted_mean") and request.method == "auto"
-        how = replace(confidence, method="wald") if quick or average.count > 1 else confidence
-        how = how.settled(whole.estimate)
+        # A lower bound on life goes with an upper bound on the share that has failed.
+        confidence = request.confidence.reversed if kind == "incidence" else request.confidence
         try:
             quantity = whole.quantity(
                 "predict", kind, None if kind == "mean" else points, None, None
             )
-            found = bounded(average, quantity, how)[:, 0]
+            found = bounded_and_how(average, quantity, confidence)[:, 0]
         except GofregError:
-            found = np.full((3, len(points)), np.nan)
+            found = np.full((4, len(points)), np.nan)
         for at, ends in zip(points, found.T, strict=True):
-            values = dict(zip(prediction_frames.ENDS, ends, strict=True))
+            values = dict(zip(prediction_frames.ENDS, ends[:3], strict=True))
             at = np.nan if kind == "mean" else at
-            yield {"quantity": kind, "at": at, **values, "method": how.method}
+            yield {"quantity": kind, "at": at, **values, "method": method_of(ends[3:])}

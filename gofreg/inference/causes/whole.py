@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from gofreg.engine.model.model import Design
 from gofreg.errors import DataError, counted, listed, suggest
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.coefficients import cholesky, deviates
+from gofreg.inference.prediction.parameter_draws import cholesky, deviates
 from gofreg.inference.prediction.quantities import KINDS, Quantity
+from gofreg.inference.rounded_fits import in_one_direction
+from gofreg.inference.seeds import seed_of, stream
 from gofreg.inputs.files.table import Table
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse
@@ -58,8 +61,14 @@ class Whole(Fitted):
     focus = 0
 
     def __init__(self, causes: Mapping[Any, Fitted], removed: Iterable[Any] = ()) -> None:
-        self.causes, self.removed, fits = dict(causes), list(removed), list(causes.values())
-        _require_one_study(self.causes)
+        _require_one_study(causes)
+        fits = in_one_direction(list(causes.values()), independent=True)
+        if len({fit.problem.observations.readings[:1] for fit in fits}) > 1:
+            raise DataError(
+                "the causes' times are rounded in different ways; give all one rounded()"
+            )
+        causes = self.causes = dict(zip(causes, fits, strict=True))
+        self.removed = list(removed)
         estimate = self.estimate = CompetingEstimate.of([fit.estimate for fit in fits])
         self.covariance = _joint_covariance(fits)
         richest = max(fits, key=lambda fit: fit.columns.shape[1])
@@ -82,6 +91,21 @@ class Whole(Fitted):
             "is barely known; merge it with another cause, or give it exponential() with combine"
             for cause, fit in causes.items()
             if fit.events < TOO_FEW_EVENTS and len(fit.params) > 1
+        ]
+
+    @cached_property
+    def rivals(self) -> list[Fitted]:
+        ways = [
+            {
+                rival.problem.sample.rounding[1]: rival
+                for rival in fit.rivals
+                if rival.problem.sample.rounding
+            }
+            for fit in self._fits
+        ]
+        shared = [way for way in ways[0] if all(way in each for each in ways)]
+        return [
+            Whole(dict(zip(self.causes, (x[way] for x in ways), strict=True))) for way in shared
         ]
 
     def incidences(self) -> dict[Any, "Whole"]:
@@ -139,14 +163,18 @@ class Whole(Fitted):
     def design_at(self, name: str, level: Any) -> Design:
         return competing.joined(fit.design_at(name, level) for fit in self._fits)
 
-    def own_draws(self, count: int, rng: np.random.Generator) -> Array:
-        apart = np.hstack([fit.own_draws(count, rng) for fit in self._fits])
+    def own_draws(self, count: int, seed: int) -> Array:
+        apart = np.hstack([fit.own_draws(count, seed) for fit in self._fits])
         if not self.problem.sample.robust:
             return apart
         if self.estimate.edge is not None:
             raise DataError("with clusters, a threshold at the first event can't be drawn")
-        standard = deviates(self.estimate, apart.shape, rng)
-        return self.estimate.theta + standard @ cholesky(self.covariance).T
+        # The causes are taken in an order that their own doesn't change.
+        keys = [[seed_of(x.problem.sample, events=True)] * len(x.params) for x in self._fits]
+        order, theta = np.argsort(np.hstack(keys), kind="stable"), self.estimate.theta + 0 * apart
+        standard = deviates(self.estimate, apart.shape, stream(seed, self.problem.sample))
+        theta[:, order] += standard @ cholesky(self.covariance[np.ix_(order, order)]).T
+        return theta
 
     @property
     def _fits(self) -> list[Fitted]:
@@ -178,11 +206,18 @@ def _require_one_study(causes: Mapping[Any, Fitted]) -> None:
     """The fits must be of the same rows, of which each fails from one cause at most."""
     (name, first), taken = next(iter(causes.items())), dict[Any, Array]()
     for cause, fit in causes.items():
-        sample, other = fit.problem.sample, first.problem.sample
-        if sample.kind not in ("censored", "complete"):
+        sample, other = (
+            replace(x.problem.observations.as_recorded.sample, cluster=x.problem.sample.cluster)
+            for x in (fit, first)
+        )
+        if (
+            fit.of_counts
+            or sample.kind not in ("censored", "complete")
+            or sample.rtrunc is not None
+        ):
             raise DataError(
-                f"the fit of {cause!r} is to {sample.scheme.description}, but several causes need "
-                "exact or right-censored times, without a background hazard"
+                f"the fit of {cause!r} is to {fit.problem.sample.scheme.description}, but several "
+                "causes need exact, rounded or right-censored times, without a background hazard"
             )
         if sample.rows != other.rows:
             raise DataError(
@@ -194,12 +229,15 @@ def _require_one_study(causes: Mapping[Any, Fitted]) -> None:
             ("values", "times"),
             ("entry", "entry times"),
             ("weights", "weights"),
-            ("unit", "clusters"),
+            ("unit", "units"),
+            ("cluster", "clusters"),
         ):
             if not np.array_equal(getattr(sample, part), getattr(other, part)):
                 raise DataError(
                     f"the fits of {cause!r} and {name!r} have different {words}; fit both to the "
                     "same rows, in the same order"
+                    + ", with the same cluster()"
+                    * (part == "cluster")
                 )
         for earlier, event in taken.items():
             if both := np.sum(event * sample.event):

@@ -1,7 +1,7 @@
 """What each model estimates for each arm and condition. Nothing is worked out until it is asked."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +16,9 @@ from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted, last_time
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.confidence import Confidence, method_of
 from gofreg.inference.prediction.contrasts import gap
-from gofreg.inference.prediction.intervals import Confidence, bounded
+from gofreg.inference.prediction.intervals import bounded_and_how
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.strata import spelled
 from gofreg.numerics import Array
@@ -37,16 +38,9 @@ class Case:
     asked: Confidence
     known: dict[Ask, Array] = field(default_factory=dict)
 
-    @cached_property
-    def confidence(self) -> Confidence:
-        if self.average.count > 1:
-            return replace(self.asked, method="wald")
-        return self.asked.settled(self.fit.estimate)
-
-    def method(self, kind: str) -> str:
-        """A restricted mean's profile is slow, and Wald's bounds do well for it."""
-        quick = kind == "restricted_mean" and self.asked.method == "auto"
-        return "wald" if quick else self.confidence.method
+    def by_likelihood(self, ask: Ask) -> bool:
+        self.estimates([ask])
+        return bool(self.known[ask][-1] > 0)
 
     @property
     def net(self) -> bool:
@@ -61,13 +55,11 @@ class Case:
             batch = [ask for ask in asks if ask.kind == kind and ask not in self.known]
             try:
                 quantity = Quantity(kind, np.array([ask.at for ask in batch]))
-                found = bounded(
-                    self.average, quantity, replace(self.asked, method=self.method(kind))
-                )[:, 0]
+                found = bounded_and_how(self.average, quantity, self.asked)[:, 0]
             except GofregError:
-                found = np.full((3, len(batch)), np.nan)
+                found = np.full((4, len(batch)), np.nan)
             self.known.update(zip(batch, found.T, strict=True))
-        return [self.known[ask] for ask in asks]
+        return [self.known[ask][:3] for ask in asks]
 
     def plateau(self) -> Array:
         """The share that never fails, with its bounds."""
@@ -262,7 +254,7 @@ class Outlook:
                 for ask, ends in zip(asks, case.estimates(asks), strict=True):
                     yield self._row(model, form, case, ask, ends) | {
                         "beyond_follow_up": beyond.get(ask, np.nan),
-                        "method": case.method(ask.kind),
+                        "method": method_of([case.by_likelihood(ask)]),
                         **_remarks(case),
                     }
 

@@ -17,6 +17,7 @@ from gofreg.inference import strata
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
+from gofreg.inference.rounded_fits import allowing_for_rounding
 from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.parser import parse
@@ -122,17 +123,18 @@ def _together(fits: list[Fitted], by: list[str]) -> list[Fitted]:
         terms = [Piece.of('gompertz(effect="ph")')]
     text = " | ".join([f"{left} ~ {' + '.join(map(str, terms))} + C(`{by[0]}`)", *groups])
     parts = [fit.problem.observations.with_sampling_scale(1.0) for fit in fits]
+    readings, parts = max(part.readings for part in parts), [part.as_recorded for part in parts]
     rows = replace(
         parts[0],
         frame=pd.concat([part.frame for part in parts]),
         sample=Sample.joined([part.sample for part in parts]),
         positions=np.concatenate([part.positions for part in parts]),
-        recorded=None,
     )
     order, sample = np.arange(rows.sample.rows), rows.sample
     if sample.subject is not None and sample.entry is not None:
         order = np.lexsort((sample.entry[0], sample.subject))
-    return [_refit(fits[0], text, rows.subset(order))]
+    joint = _refit(fits[0], text, rows.subset(order).read_as(readings))
+    return [allowing_for_rounding(joint)]
 
 
 def _sides(formula: str) -> tuple[str, list[Piece], list[str]]:

@@ -1,6 +1,5 @@
 """Predictions over the models that a comparison doesn't reject, by their Akaike weights."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +13,11 @@ from gofreg.inference import prediction_frames
 from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.tail_areas import averaged
 from gofreg.inference.prediction_frames import ENDS, Targets
+from gofreg.inference.seeds import stream
 from gofreg.numerics import Array
 
 
@@ -67,25 +67,22 @@ class Weighted:
             quantity.scale(f.problem.model.family.support).lower < 0 for f in fits
         )
         scale = interval(0, 1) if quantity.kind == "survival" else real if signed else positive
-        ends = self._averaged(lambda both: [t.bounds(both) for t in each], scale, confidence)
+        own = np.array([targets.bounds(confidence.two_sided) for targets in each])
+        ends = self._averaged(own[:, : len(ENDS)], scale, confidence)
         # The end that a one-sided bound lacks is that of the quantity's range, as for one model.
         if quantity.kind == "restricted_mean":
             ends[2] = np.minimum(ends[2], np.maximum(quantity.points, ends[0]))
         if timed and (given := each[0].quantity.given) is not None:
             ends[1] = np.maximum(ends[1], np.minimum(given, ends[0]))
-        frame = _joined(each).frame(ends, carry)
-        methods = (targets.settled(confidence).method for targets in each)
-        frame.attrs["method"] = " or ".join(dict.fromkeys(methods))
-        return frame
+        return _joined(each).frame(np.concatenate([ends, own[:, -1]]), carry)
 
-    def draws(
-        self, each: list[Targets], count: int, rng: np.random.Generator, carry: bool
-    ) -> pd.DataFrame:
+    def draws(self, each: list[Targets], count: int, seed: int, carry: bool) -> pd.DataFrame:
         """Each draw takes a model by its weight, and then that model's parameters."""
         values = each[0].blank(count)
+        rng = stream(seed, each[0].fitted.problem.observations.as_recorded.sample)
         chosen = rng.choice(len(each), count, p=self.weights)
         for i in np.unique(chosen):
-            values[chosen == i] = each[i].drawn(np.sum(chosen == i), rng)
+            values[chosen == i] = each[i].drawn(np.sum(chosen == i), int(rng.integers(2**32)))
         return _joined(each).frame_of_draws(values, carry, model=np.array(list(self.fits))[chosen])
 
     def contrasts(
@@ -96,19 +93,15 @@ class Weighted:
         fullest = max(fits, key=lambda fit: by in list(covariates.columns(fit.problem)))
         levels = covariates.levels(fullest.problem, by, reference)
 
-        def each(both: Confidence) -> list[Array]:
-            return [prediction_frames.gaps(f, quantity, by, levels, ratio, both) for f in fits]
-
-        ends = self._averaged(each, positive if ratio else real, confidence)
+        both = confidence.two_sided
+        each = [prediction_frames.gaps(fit, quantity, by, levels, ratio, both) for fit in fits]
+        ends = self._averaged(np.array(each), positive if ratio else real, confidence)
         return prediction_frames.frame_of_gaps(fullest, quantity, by, levels, ends)
 
-    def _averaged(
-        self, each: Callable[[Confidence], list[Array]], scale: Domain, confidence: Confidence
-    ) -> Array:
-        ends = np.array(each(confidence.two_sided))
+    def _averaged(self, ends: Array, scale: Domain, confidence: Confidence) -> Array:
         flat = ends.reshape(len(ends), len(ENDS), -1)
         endless = np.isinf(flat[:, 0])
-        if (some := (endless & ~endless.all(axis=0)).any(axis=1)).any():
+        if (some := np.asarray((endless & ~endless.all(axis=0)).any(axis=1))).any():
             names = [name for name, own in zip(self.fits, some, strict=True) if own]
             warn(
                 [f"the average is infinite where {listed(names)} makes it so, whatever its weight"]

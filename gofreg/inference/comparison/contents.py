@@ -7,6 +7,7 @@ from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample
@@ -17,6 +18,7 @@ from gofreg.inference.comparison.request import Request
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.misfit import TOLERANCE
 from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.search.moves import is_slow, plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher
@@ -67,7 +69,9 @@ class Contents:
     def _sample(self) -> Sample:
         """The rows of all the groups, as the sets of models were chosen for them."""
         problems = [next(iter(s.fits.values())).problem for s in self.sections if s.fits]
-        whole = Sample.joined([replace(p.sample, design={}) for p in problems])
+        whole = Sample.joined(
+            [replace(p.observations.recorded or p.sample, design={}) for p in problems]
+        )
         return as_modelled(whole, problems[0].formula.response)
 
     @cached_property
@@ -160,6 +164,12 @@ class Contents:
     def check(self) -> None:
         """Raise now any error in the request that would otherwise wait for the estimates."""
         request = self.request
+        if self.options.get("background") and request.horizon is not None:
+            for fit in (section.leader.fit for section in self.sections if section.leader.fit):
+                fit.average.require_ages(Quantity("survival", np.array([request.horizon])))
+        for section in self.sections:
+            for fit in section.fits.values():
+                fit.require_subjects()
         if request.at:
             fits = [fit for section in self.sections for fit in section.fits.values()]
             known = {name for fit in fits for name in covariates.inputs(fit.problem)}

@@ -11,7 +11,7 @@ from gofreg.core import Sample
 from gofreg.errors import DataError, FormulaError
 from gofreg.formatting import LONGEST_WHOLE, strict
 from gofreg.inference.fitted import last_time
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.quantities import probabilities, time_points
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.operators import in_days

@@ -11,6 +11,7 @@ from gofreg.formatting import number
 from gofreg.inference.comparison.verdict import Verdict, shares
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Misfit, Ratio
+from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.tested import Tested
@@ -91,7 +92,10 @@ class Candidate:
         if self.fit and self.fit.estimate.model.accumulates:
             return np.nan
         try:
-            return self.fit.average.at(kind, [at]).item() if self.fit and at is not None else np.nan
+            if self.fit is None or at is None:
+                return np.nan
+            self.fit.average.require_ages(quantity := Quantity(kind, np.array([at])))
+            return self.fit.average.of_quantity(quantity).item()
         except GofregError:
             return np.nan
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gofreg.builtin.checks import Dependence, Interaction, Nonlinear, Spread, TimeVarying, Trend
+from gofreg.builtin.checks import DEFAULT, Shape
 from gofreg.errors import FormulaError, reason
+from gofreg.inference.diagnosis.covariates import of_life_table
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.diagnosis.findings import in_words
 from gofreg.inference.diagnosis.screening import SHAPE_SHARE, adjusted
@@ -59,7 +60,8 @@ def judge(
     results: dict[str, Tested] = {}
     untested: dict[str, str] = {}
     model, sample = fit.problem.model, fit.problem.sample
-    pooled_share = SHAPE_SHARE if model.columns or sample.unit is not None else 1.0
+    checked = model.columns or sample.unit is not None or of_life_table(fit.problem)
+    pooled_share = SHAPE_SHARE if checked else 1.0
     if default:
         tests = {label: tests[label] for label in default_statistics(model, sample)}
     options, rest = replace(options, refits={}, named=not default), 1 - pooled_share
@@ -109,7 +111,7 @@ def _with_checks(tests: Verdict, evidence: Evidence | str) -> Verdict:
 
 def _checked(fit: Fitted, options: PValueOptions) -> Evidence | str:
     """The checks of the covariates, or the reason why they couldn't be run."""
-    checks = [Nonlinear(), TimeVarying(), Spread(), Interaction(), Dependence(), Trend()]
+    checks = [check() for check in DEFAULT if check is not Shape]
     try:
         return weigh(
             fit.problem,

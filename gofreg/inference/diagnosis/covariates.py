@@ -208,6 +208,18 @@ def widened(problem: Problem, against: Sequence[str]) -> tuple[Problem, list[Cov
     return replace(problem, formula=formula, observations=replace(rows, frame=frame)), found
 
 
+def of_life_table(problem: Problem) -> list[Covariate]:
+    """The columns that place rows in a life table, which the excess hazard may depend on too."""
+    table, frame, found = problem.observations.life_table, problem.observations.frame, []
+    for name in table.names if table else ():
+        alias = problem.formula.aliases.alias(name)
+        used = any(alias in terms.columns for terms in problem.formula.terms.values())
+        if not used and kind(frame[alias]) != "date" and frame[alias].nunique() > 1:
+            factor, values = Expression(alias, spelled(name)), in_days(frame[alias])
+            found.append(_coded(factor, values, False, problem.formula.effect))
+    return found
+
+
 def _require_usable(text: str, values: pd.Series, categorical: bool, events: float) -> None:
     count = values.nunique()
     if kind(values) == "date":

@@ -68,11 +68,7 @@ class Diagnosed:
         order = self._conclude(fit, evidence, found, options)
         self.findings, trials = findings.explain(problem, evidence, found, aic)
         tried = [trials.get(j) for j in order]
-        offered = (findings.formulas_for(problem, evidence.screening.departures[j]) for j in order)
-        self.table["remedy"] = [
-            trial.formula if trial else next(others, "")
-            for trial, others in zip(tried, offered, strict=True)
-        ]
+        self.table["remedy"] = [trial.formula if trial else "" for trial in tried]
         self.table["delta_aic"] = [
             t.aic - aic if t and t.aic is not None else np.nan for t in tried
         ]

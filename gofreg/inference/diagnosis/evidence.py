@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from gofreg.builtin.calibration import BEYOND_DOUBT, CLEAR_REJECTION, NEAR_REJEC
 from gofreg.core import Estimate
 from gofreg.core.checks import Check, Covariate
 from gofreg.errors import DataError
-from gofreg.inference.diagnosis.covariates import covariates_of, narrow, pairs_of
+from gofreg.inference.diagnosis.covariates import covariates_of, narrow, of_life_table, pairs_of
 from gofreg.inference.diagnosis.screening import Plan, Screening, has_sparse_level
 from gofreg.inference.misfit import Misfit, Ratio
 from gofreg.inference.resampling.bootstrap import Bootstrap, bootstrap
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
-from gofreg.inference.resampling.rounding import Rounding
+from gofreg.inference.rounding import Rounding, rivals
 from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
 from gofreg.numerics import Array
@@ -82,7 +83,8 @@ def weigh(
     options.require_replicates(estimate.sample)
     covariates, wide, skipped = narrow(covariates_of(problem))
     pairs, unpaired = pairs_of(covariates, estimate)
-    warnings = []
+    warnings, named = [], {x.name for x in omitted}
+    omitted = [*omitted, *(x for x in narrow(of_life_table(problem))[0] if x.name not in named)]
     plan = Plan(
         checks,
         problem.formula.effect,
@@ -96,21 +98,21 @@ def weigh(
         worst_alone,
     )
     with np.errstate(all="ignore"):
-        allowed = options.method != "asymptotic" and estimate.sample.scheme.draws
-        rounding = (rounding or Rounding.of(estimate, refits, declares=False)) if allowed else None
-        as_exact = cache(lambda: _by_limit(plan, estimate))
-        if not (rounding and (rounding.grid.coarse or rounding.grid.matters(as_exact().pvalue))):
-            found = _resampled(plan, as_exact(), options)
-        else:
-            tried, grid = [], rounding.grid
-            for fit in rounding.fits.values():
-                tried.append(_resampled(plan, _by_limit(plan, fit), options))
-                if tried[-1].pvalue > LEVEL:
-                    break
-            found = max(tried, key=lambda evidence: evidence.pvalue)
-            warnings.append(
-                f"the values seem rounded to a unit of {grid.unit:g}, and the checks allow for that"
-            )
+        as_given, tried = cache(lambda: _by_limit(plan, estimate)), []
+        each = chain([estimate], rivals(problem, estimate, refits))
+        if options.method != "asymptotic" and not problem.observations.readings:
+            rounding = rounding or Rounding.of(problem, estimate, refits)
+            if rounding and (rounding.matters(1.0) or rounding.matters(as_given().pvalue)):
+                each, unit = chain(rounding.fits.values()), rounding.recording.unit
+                warnings.append(
+                    f"the values seem rounded to a unit of {unit:g}, and the checks allow for that"
+                )
+        for fit in each:  # A model is rejected only if it is under every plausible direction.
+            by_limit = as_given() if fit is estimate else _by_limit(plan, fit)
+            tried.append(_resampled(plan, by_limit, options))
+            if tried[-1].pvalue > LEVEL:
+                break
+        found = max(tried, key=lambda evidence: evidence.pvalue)
     return replace(
         found, warnings=warnings + found.warnings, skipped=[*skipped, *unpaired, *found.skipped]
     )

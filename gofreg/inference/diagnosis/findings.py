@@ -14,6 +14,7 @@ from gofreg.inference.resampling.options import LEVEL
 from gofreg.inputs.formula.problem import Problem
 
 _LEADS = 3
+_MENDED = 10  # findings that get a remedy. Past the leads, only the likeliest is tried.
 _ECHO = " This may be only an echo of the first fault."
 _COMPARED = 6  # further findings for which it is asked whether the first explains them
 
@@ -73,10 +74,12 @@ def explain(
 ) -> tuple[list[str], dict[int, remedies.Trial | None]]:
     """Return a paragraph for each leading finding, and the remedies that were tried for them."""
     screening, paragraphs = evidence.screening, []
-    leads = [finding.index for finding in found[:_LEADS]]
-    trials = {
-        j: remedies.best(problem, [*formulas_for(problem, screening.departures[j])]) for j in leads
-    }
+    trials = {}
+    for place, finding in enumerate(found[:_MENDED]):
+        formulas = [*formulas_for(problem, screening.departures[finding.index])]
+        trials[finding.index] = remedies.best(
+            problem, formulas[: None if place < _LEADS else 1], aic
+        )
     for finding in found[:_LEADS]:
         trial = trials[finding.index]
         caveat = _ECHO * finding.echo
@@ -107,10 +110,10 @@ def _others(evidence: Evidence, found: list[Finding]) -> list[str]:
 
 def _advice(trial: remedies.Trial | None, aic: float) -> str:
     if trial is None:
-        return "No remedy for it could be fitted."
+        return "No remedy that gofreg tried for it lowers AIC."
     if trial.aic is None:
         outcome = "loses the rows where it is missing, so AIC can't compare it"
     else:
-        outcome = f"{'lowers' if trial.aic < aic else 'raises'} AIC by {abs(trial.aic - aic):.1f}"
+        outcome = f"lowers AIC by {aic - trial.aic:.1f}"
     bound = ", though its estimate is at a bound" * trial.at_bound
     return f"This remedy {outcome}{bound}: {trial.formula}"

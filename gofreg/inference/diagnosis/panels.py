@@ -9,6 +9,7 @@ from gofreg.core import Estimate, count_moments
 from gofreg.core.checks import Covariate, Regression
 from gofreg.engine.extension.functions import Functions
 from gofreg.formatting import rough
+from gofreg.inference.fitted import last_time
 from gofreg.numerics import Array
 
 #: Its kind, its covariate, its labels, and an estimate with a standard error at each x.
@@ -70,7 +71,10 @@ def calibration_panel(regression: Regression) -> Panel:
         functions = [Functions(1.0 * (part == k)[None, None]) for k in np.unique(part)]
         edges = np.array([extension.steps.edges[0, 1:][part == k].max() for k in np.unique(part)])
         ends = extension.estimate.distribution.inverse_cumulative_hazard(edges[None])[0]
-        places, label = [f"to {rough(t)}" for t in ends], regression.response
+        places, label = (
+            [f"to {rough(t)}" for t in np.minimum(ends, last_time(sample))],
+            regression.response,
+        )
     gain = extension.gain(functions)
     ratio = np.exp(gain.coefficients[0, extension.size :])
     error = ratio * np.sqrt(np.diag(gain.covariance[0])[extension.size :])

@@ -14,6 +14,7 @@ from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.sandwich import effective_size
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.inference.diagnosis.covariates import covariates_of
+from gofreg.inference.rounding import in_likeliest_direction
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.family import read_model
 from gofreg.inputs.formula.histories import UNIT_COLUMNS
@@ -29,6 +30,7 @@ _ENOUGH_TO_CHOOSE = 2000  # rows on which rival remedies are compared
 # Each parameter must then gain 4 in twice the log-likelihood, about as in a test at the 5% level.
 _MORE_PENALTY = 2
 _ENOUGH_UNITS = 50
+_PRINTED = 0.05  # A smaller gain in AIC is printed as 0.0.
 
 
 @dataclass(frozen=True)
@@ -139,15 +141,16 @@ def score(aic: float, size: int) -> float:
     return aic + _MORE_PENALTY * size
 
 
-def best(problem: Problem, formulas: Sequence[str]) -> Trial | None:
-    """Fit the best of some formulas, or return None if none can be fitted.
+def best(problem: Problem, formulas: Sequence[str], aic: float) -> Trial | None:
+    """Fit the best of some formulas that lowers a problem's `aic`, or return None if none does.
 
     Only the winner is fitted in full, as it would be if it were pasted. A wide model is too slow
     for a comparison, and gets the first remedy that can be fitted.
     """
     if len(formulas) > 1 and problem.model.size <= CHECKED_COLUMNS:
         formulas = [trial.formula for trial in ranked(problem, formulas)] or formulas
-    return next((trial for text in formulas if (trial := tried(problem, text))), None)
+    trials = filter(None, (tried(problem, text) for text in formulas))
+    return next((trial for trial in trials if gains(problem, aic, trial)[0] > _PRINTED), None)
 
 
 def ranked(
@@ -203,13 +206,11 @@ def tried(
             kept, rows = np.flatnonzero(~lost), rows.without(lost, "with a missing value")
         changed = Problem.of(formula, rows, designs=None if gaps or new else designs)
         with np.errstate(all="ignore"):
-            # As for a replicate, a quick search is not repeated from further starts.
-            if quick and not accumulates(changed.model, changed.sample):
-                estimate = maximum_likelihood(
-                    changed.model, replace(changed.sample, simulated=True)
-                )
-            else:
-                changed, estimate = changed.solved(maximum_likelihood)
+            changed, estimate = _solved(changed, quick)
+            if estimate.optimum.found[0] and changed.observations.seem_rounded:
+                before, changed = changed.sample, in_likeliest_direction(changed, estimate)
+                if changed.sample is not before:
+                    changed, estimate = _solved(changed, quick)
             if not estimate.optimum.found[0]:
                 return None
             # The search's own value is that of a likelihood with any kinks rounded.
@@ -218,3 +219,10 @@ def tried(
         return None
     aic = None if gaps else float(2 * effective_size(estimate) - 2 * loglik)
     return Trial(text, aic, changed, estimate, kept)
+
+
+def _solved(problem: Problem, quick: bool) -> tuple[Problem, Estimate]:
+    """As for a replicate, a quick search is not repeated from further starts."""
+    if quick and not accumulates(problem.model, problem.sample):
+        return problem, maximum_likelihood(problem.model, replace(problem.sample, simulated=True))
+    return problem.solved(maximum_likelihood)

@@ -10,6 +10,7 @@ from scipy.special import softmax
 from gofreg.core import Distribution, Estimate
 from gofreg.inference.prediction import population_means
 from gofreg.inference.prediction.condensing import condensed, merged
+from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.numerics import Array
@@ -81,6 +82,13 @@ class Average:
         found = [pair for nodes in _ORDERS if (pair := condensed(self.rows, self.shares, nodes))]
         return [Average(*pair) for pair in found] if len(found) == len(_ORDERS) else []
 
+    def under(self, contours: Contours) -> "Average":
+        return self if contours is self.contours else replace(self, rows=self.rows.under(contours))
+
+    @property
+    def contours(self) -> Contours:
+        return self.rows.contours
+
     @property
     def estimate(self) -> Estimate:
         return self.rows.estimate
@@ -105,6 +113,9 @@ class Average:
 
     def pooled(self, values: Array) -> Array:
         return (self.shares @ values)[None]
+
+    def require_ages(self, quantity: Quantity) -> None:
+        self.rows.require_ages(quantity, self.shares)
 
     def at(
         self, kind: str, points: Array | list[float], given: float | Array | None = None

@@ -13,9 +13,11 @@ from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.population import FRAILTY
 from gofreg.errors import DataError, listed
 from gofreg.formatting import Table
-from gofreg.inference.prediction import profile
-from gofreg.inference.prediction.intervals import Confidence
-from gofreg.inference.prediction.profile import frailty_bounds
+from gofreg.inference.prediction import parameter_draws
+from gofreg.inference.prediction.confidence import Confidence, method_of, spanning
+from gofreg.inference.prediction.contours import Contours, along
+from gofreg.inference.prediction.profile import Functions, by_likelihood
+from gofreg.inference.seeds import stream
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
@@ -23,7 +25,6 @@ from gofreg.numerics import Array
 # for one may overflow. It gets the ratio for a power of ten near its spread.
 _NARROW = 0.01
 _AT_ZERO = 1e-3  # A frailty of less spread is on its boundary, where no standard error holds.
-_CLEAR_OF_ZERO = 8  # So many standard errors from 0, a frailty's spread is as good as normal.
 # The relative step of a central difference through the smooth map to the user's scale.
 _STEP = 1e-6
 _CANCELLED = 1e-4  # A variance that this map shrinks to such a share came only from the centring.
@@ -33,19 +34,19 @@ _CANCELLED = 1e-4  # A variance that this map shrinks to such a share came only 
 class Coefficients:
     """Working coordinates with the baseline at x = 0, their covariance, and which run off.
 
-    `own_covariance` is that of the estimate's own coordinates, for standardized covariates.
+    The `contours` are those of the estimate's own coordinates, for standardized covariates.
     """
 
     problem: Problem
-    estimate: Estimate
+    contours: Contours
     working: Array
     covariance: Array
     runaway: Array
-    own_covariance: Array
 
     @classmethod
-    def of(cls, problem: Problem, estimate: Estimate, covariance: Array) -> "Coefficients":
-        theta, restore, own = estimate.theta, problem.scaling.restore, covariance
+    def of(cls, problem: Problem, contours: Contours) -> "Coefficients":
+        estimate, covariance = contours.estimate, contours.covariance
+        theta, restore = estimate.theta, problem.scaling.restore
         runaway, before = estimate.optimum.runaway[0], np.diag(covariance)
         if problem.sample.design and problem.model.size:
             size = np.where(
@@ -57,7 +58,11 @@ class Coefficients:
             # One infinite coefficient drags the centred baseline along, but not that at x = 0.
             cancels = np.abs(np.diag(covariance)) < _CANCELLED * before
             runaway = runaway * ~(cancels & (np.arange(len(before)) < len(problem.model.free)))
-        return cls(problem, estimate, theta[0], covariance, runaway, own)
+        return cls(problem, contours, theta[0], covariance, runaway)
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.contours.estimate
 
     @property
     def unbounded(self) -> Array:
@@ -108,36 +113,61 @@ class Coefficients:
         return pd.DataFrame(matrix, self.problem.model.names, self.problem.model.names)
 
     def intervals(self, confidence: Confidence) -> pd.DataFrame:
-        margin = confidence.critical(self.estimate) * self.errors
-        ends = np.array([self.working, self.working - margin, self.working + margin])
+        """The frame's `attrs` name the method."""
+        confidence = confidence.settled(self.contours)
+        with np.errstate(all="ignore"):
+            own, how = self._ends(confidence)
+            others = (self._under(each)._ends(confidence)[0] for each in self.contours.readings())  # noqa: SLF001
+            ends = spanning(own, others)
+        least = np.where(np.array(self.problem.model.names) == FRAILTY, 0, -np.inf)
+        _, lower, upper = confidence.opened(np.maximum(ends, least), least, np.inf)
+        found = pd.DataFrame({"lower": self.natural(lower), "upper": self.natural(upper)})
+        found.attrs["method"] = method_of(how)
+        return found
+
+    def _under(self, contours: Contours) -> "Coefficients":
+        return Coefficients.of(self.problem, contours)
+
+    def _wald(self, z: float) -> Array:
+        working = np.where(
+            np.array(self.problem.model.names) == FRAILTY, abs(self.working), self.working
+        )
+        return np.array([working, working - z * self.errors, working + z * self.errors])
+
+    def _ends(self, confidence: Confidence) -> tuple[Array, Array]:
+        """Return the working values with their bounds, and which come from the likelihood."""
+        contours, z, size = self.contours, confidence.critical(self.estimate), len(self.working)
+        ends = self._wald(z)
         if (edge := self.estimate.edge) is not None:
             ends[1:, edge] = self._below_edge(edge, np.array([-confidence.z, confidence.z]))
-        if confidence.method == "profile" and len(self.working):
-            restore = self.problem.scaling.restore
-            with np.errstate(all="ignore"):
-                ends[1:] = profile.bounds(
-                    self.estimate, self.own_covariance, restore, confidence.z, confidence.side
-                )
-        _, lower, upper = confidence.opened(ends, -np.inf, np.inf)
-        if self.problem.model.frailty:
-            j = self.problem.model.free.index(FRAILTY)
-            lower[j], upper[j] = self._spread_of_frailty(j, confidence)
-        return pd.DataFrame({"lower": self.natural(lower), "upper": self.natural(upper)})
+        how, rungs = np.zeros(size), [] if confidence.method == "wald" else contours.rungs(z)
+        if confidence.method != "wald":
+            own = np.broadcast_to(np.eye(size), (size, size, size))
+            functions = Functions(np.tile(self.estimate.theta, (size, 1)), own, self._restored)
+            contours = contours.regular
+            ends = self._under(contours)._wald(z) if rungs else ends  # noqa: SLF001
+            ends, how = by_likelihood(contours, functions, ends, z, confidence.method == "profile")
+            if contours.at_corner:  # What runs off with the corner is closed by the rungs.
+                ends[1:] = np.where(self.runaway == [[1], [-1]], ends[0], ends[1:])
+            ends = spanning(ends, (self._under(rung)._wald(left) for rung, left in rungs))  # noqa: SLF001
+        for j, trace in zip(self.contours.irregular, self.contours.traces, strict=True):
+            if rungs or self.problem.model.names[j] == FRAILTY:
+                points = along(trace, trace.points, np.array([-z, z]))
+                found = self.problem.scaling.restore(points)[:, j]
+                reached = np.array([trace.roots[0] <= -z, trace.roots[-1] >= z])
+                ends[1:, j] = np.where(reached, found, [-np.inf, np.inf])
+        return ends, np.maximum(how, bool(rungs))
 
-    def _spread_of_frailty(self, j: int, confidence: Confidence) -> tuple[float, float]:
-        """The bounds of the frailty's standard deviation, which near 0 come from the likelihood."""
-        spread, margin = abs(self.working[j]), confidence.z * self.errors[j]
-        ends = np.array([spread - margin, spread + margin])
-        if spread < _CLEAR_OF_ZERO * self.errors[j] and not self.unbounded.any():
-            with np.errstate(all="ignore"):
-                ends = frailty_bounds(self.estimate, confidence.z)
-        lower, upper = confidence.opened(np.array([spread, *ends]), 0, np.inf)[1:]
-        return max(lower, 0.0), upper
+    def _restored(self, theta: Array, which: Array) -> Array:
+        found = self.problem.scaling.restore(theta.reshape(-1, theta.shape[-1])).reshape(
+            theta.shape
+        )
+        return found[:, np.arange(len(which)), which]
 
-    def draws(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    def draws(self, count: int, seed: int) -> pd.DataFrame:
         """Draw the parameters as they are printed."""
         with np.errstate(all="ignore"):
-            theta = self.problem.scaling.restore(self.own_draws(count, rng))
+            theta = self.problem.scaling.restore(self.own_draws(count, seed))
             # Rounding mustn't land a draw on the end of its range.
             columns = [
                 np.clip(
@@ -148,9 +178,9 @@ class Coefficients:
         names = self.problem.model.names
         return pd.DataFrame(dict(zip(names, columns, strict=True)), pd.RangeIndex(count))
 
-    def own_draws(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw from the limit of the estimate's own coordinates."""
-        names, covariance = self.problem.model.names, self.own_covariance
+    def own_draws(self, count: int, seed: int) -> Array:
+        """Draw the estimate's own coordinates, independently of any fit to other rows."""
+        names, covariance = self.problem.model.names, self.contours.covariance
         if self.estimate.optimum.runaway.any():
             loose = [name for name, sign in zip(names, self.runaway, strict=True) if sign]
             raise DataError(
@@ -159,11 +189,12 @@ class Coefficients:
             )
         if np.isnan(covariance).any():
             raise DataError('draws need standard errors; fit with the estimator "mle"')
-        normal = deviates(self.estimate, (count, len(names)), rng)
-        theta = self.estimate.theta + normal @ cholesky(covariance).T
+        rng = stream(seed, self.problem.observations.as_recorded.sample)
+        theta = parameter_draws.draws(self.contours, count, rng)
         if (edge := self.estimate.edge) is not None:
+            normal = (theta - self.estimate.theta)[:, edge] / np.sqrt(covariance[edge, edge])
             restored = self.problem.scaling.restore(theta)[:, edge]
-            theta[:, edge] += self._below_edge(edge, normal[:, edge]) - restored
+            theta[:, edge] += self._below_edge(edge, normal) - restored
         return theta
 
     def _below_edge(self, edge: int, normal: Array) -> Array:
@@ -194,7 +225,7 @@ class Coefficients:
         table = pd.DataFrame({"estimate": self.natural(self.working), "se": self.se()})
         table = table.join(intervals)
         if not any(model.columns.values()):
-            return Table(table)
+            return _marked(table, intervals)
         targets = np.array(self.targets)
         on_time = positive if model.family.stretches else real
         domains = {**model.family.parameters, TIME: on_time, HAZARD: positive}
@@ -215,21 +246,10 @@ class Coefficients:
             table["ratio lower"], table["ratio upper"] = ratios["lower"], ratios["upper"]
         if np.any(multiplies & (step != 1)):
             table["ratio per"] = np.where(multiplies, step, np.nan)
-        return Table(table)
+        return _marked(table, intervals)
 
 
-def cholesky(covariance: Array) -> Array:
-    """The lower triangular L with L L' = covariance, even if rounding has left that singular."""
-    errors = np.sqrt(np.diag(covariance))
-    values, vectors = np.linalg.eigh(covariance / errors / errors[:, None])
-    factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)[1].T
-    return errors[:, None] * factor * np.where(np.diag(factor) < 0, -1, 1) + 0.0
-
-
-def deviates(estimate: Estimate, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Rows of standard normals, or with a sandwich of the wider t that its bounds come from."""
-    normal = rng.standard_normal(shape)
-    if not estimate.sample.robust:
-        return normal
-    factor, df = widening(estimate)
-    return normal * factor * np.sqrt(df / rng.chisquare(df, (shape[0], 1)))
+def _marked(table: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame:
+    found = Table(table)
+    found.attrs = intervals.attrs
+    return found

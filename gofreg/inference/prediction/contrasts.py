@@ -1,12 +1,17 @@
 """The difference or the ratio between two populations' quantities, with its bounds."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
+from scipy.special import erf
 
 from gofreg.errors import DataError
 from gofreg.inference.prediction.average import Average
-from gofreg.inference.prediction.intervals import Confidence, bounded, require_survivors
+from gofreg.inference.prediction.confidence import Confidence, spanning
+from gofreg.inference.prediction.intervals import bounded, require_survivors
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.unbounded_intervals import standard_errors
 from gofreg.numerics import Array
@@ -48,9 +53,30 @@ def gap(
         steady = np.isclose(near[0], nearer[0], rtol=_STEADY, atol=0) | np.isnan(nearer[0])
         return np.where(steady, nearer, np.where(nearer[0] > near[0], np.inf, 0))
     with np.errstate(all="ignore"):
-        values = quantity.by_parts(lambda part: _gap(one, other, part, ratio, confidence, ties))
-        values = confidence.opened(values, -np.inf, np.inf)
+        own, *others = (
+            quantity.by_parts(partial(_gap, a, b, log=ratio, confidence=each, ties=ties))
+            for a, b, each in _alternatives(one, other, confidence)
+        )
+        values = confidence.opened(spanning(own, others), -np.inf, np.inf)
         return np.exp(values) if ratio else values
+
+
+def _alternatives(
+    one: Average, other: Average, confidence: Confidence
+) -> Iterator[tuple[Average, Average, Confidence]]:
+    """The populations under their fits, and then under all else that the bounds must span."""
+    both = replace(confidence.two_sided, method="wald")
+    if one.estimate is not other.estimate:
+        yield one, other, both
+        for a, b in product(*([x.contours, *x.contours.readings()] for x in (one, other))):
+            ways = {x.estimate.sample.rounding[1] for x in (a, b) if x.estimate.sample.rounding}
+            if len(ways) == 1:  # The arms of one study were rounded alike.
+                yield one.under(a), other.under(b), both
+        return
+    for contours in (one.contours, *one.contours.readings()):
+        rungs = [] if confidence.method == "wald" else contours.rungs(both.z)
+        for each, z in [(contours.regular if rungs else contours, both.z), *rungs]:
+            yield one.under(each), other.under(each), replace(both, level=erf(z / np.sqrt(2)))
 
 
 def _gap(
@@ -72,8 +98,8 @@ def _gap(
     margin = max(confidence.critical(each.estimate) for each in (one, other)) * error
     ends = np.array([a - b, a - b - margin, a - b + margin])
     if quantity.kind == "quantile" or np.isinf(quantity.points).all():
-        both = Confidence(1 - (1 - confidence.level) * (1 + (confidence.side != "both")))
-        own = np.array([bounded(each, quantity, both)[:, 0] for each in (one, other)])
+        alone = (x.under(replace(x.contours, readings=tuple)) for x in (one, other))
+        own = np.array([bounded(each, quantity, confidence)[:, 0] for each in alone])
         if quantity.kind == "quantile" and one.estimate.model.family.support.whole:
             first, second = np.log(own) if log else own  # Whole numbers have no Wald bounds.
             return first - second[[0, 2, 1]]

@@ -1,5 +1,7 @@
 """The numbers from which a spreadsheet can rebuild a fit, and draw from it."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -7,8 +9,10 @@ from gofreg.core import Domain, positive, real
 from gofreg.engine.fitting.sandwich import widening
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.population import squared
+from gofreg.errors import GofregError
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.coefficients import Coefficients, cholesky
+from gofreg.inference.prediction.coefficients import Coefficients
+from gofreg.inference.prediction.parameter_draws import are_normal, cholesky
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
@@ -28,6 +32,9 @@ GUIDE = {
     "scale` plus L times independent standard normals. Use it with each covariate less its "
     "`centre`. If Constants has `draws: factor` and `draws: df`, as with clusters, multiply all "
     "the normals of a draw by factor * sqrt(df / a chi-square on df).",
+    "Draws": "Where the likelihood is far from normal, or normal draws could give a negative "
+    "hazard, the Cholesky factor's draws don't agree with the bounds, and these do. They are the "
+    "fit's own, with the baseline at covariates of 0. Column j is the fit's j-th parameter.",
     "Life table": "The background hazard, per unit of the data's time. Each rate holds from its "
     "age, and any year, until the next, and the last from then on. A row's all-cause survival is "
     "its net survival, which the parameters describe, times exp(-the sum of rate times time spent "
@@ -49,7 +56,7 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         spreads, own = coefficients.spreads, model.covariates(problem.scaling.centres)
         centres[len(model.free) :] = np.hstack([own[target] for target in model.columns])
         working = coefficients.estimate.theta[0] / spreads
-        covariance = coefficients.own_covariance / spreads / spreads[:, None]
+        covariance = coefficients.contours.covariance / spreads / spreads[:, None]
         errors = np.sqrt(np.diag(covariance))
     for predictor in model.predictors:  # These centres are part of the model.
         if predictor.name in model.courses:
@@ -84,6 +91,10 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         found[title] = table = pd.DataFrame(matrix, columns=range(1, model.size + 1))
         table.insert(0, "parameter", model.names)
         table.insert(1, "scale", scales)
+    with np.errstate(all="ignore"), suppress(GofregError):
+        if sound and not are_normal(coefficients.contours):
+            drawn = coefficients.draws(_DRAWS, 0).set_axis(range(1, model.size + 1), axis=1)
+            found["Draws"] = drawn.reset_index(names="draw")
     return {title: table for title, table in found.items() if len(table)}
 
 
@@ -119,7 +130,7 @@ def _needs_centres(coefficients: Coefficients) -> bool:
     They do where moving the baseline to 0 bends the parameters, as for an effect on a Weibull's
     hazard, and 0 is far from the data, as for a calendar year.
     """
-    estimate, covariance = coefficients.estimate, coefficients.own_covariance
+    estimate, covariance = coefficients.estimate, coefficients.contours.covariance
     drawable = np.isfinite(covariance).all() and not estimate.optimum.runaway.any()
     if not (drawable and estimate.model.columns and estimate.model.size):
         return False

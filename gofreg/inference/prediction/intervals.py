@@ -1,27 +1,21 @@
 """Estimates of a quantity, with their bounds."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from gofreg.core import Estimate, choose
-from gofreg.engine.fitting import sandwich
 from gofreg.engine.model.count_family import TRIALS
-from gofreg.errors import DataError, FormulaError
-from gofreg.inference.prediction import profile, unbounded_intervals
+from gofreg.errors import DataError
+from gofreg.inference.prediction import unbounded_intervals
 from gofreg.inference.prediction.average import Average
+from gofreg.inference.prediction.confidence import Confidence, spanning
+from gofreg.inference.prediction.profile import by_likelihood
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
-from gofreg.inference.prediction.unbounded_intervals import Subjects
-from gofreg.limits import critical_value, probability
+from gofreg.inference.prediction.unbounded_intervals import Subjects, wald
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import FAR_TAIL
 
-#: With fewer events, "auto" takes likelihood bounds. Wald's 95% intervals for B1 covered 90% of the
-#: time with 10 failures, and 95% with 50; see docs/coverage.md.
-FEW_EVENTS = 50
-# Each distinct row's likelihood bounds take about a tenth of a second.
-_QUICK_ROWS, _MOST_ROWS = 50, 1000
+# Their likelihood bounds are slow, and Wald's mostly hold even with few events.
+_INTEGRALS = ("restricted_mean", "incidence")
 # The kinds that are lengths of time, and what mends their Wald bounds.
 _MENDS = {
     "quantile": unbounded_intervals.mend_quantiles,
@@ -30,91 +24,31 @@ _MENDS = {
 }
 
 
-@dataclass(frozen=True)
-class Confidence:
-    """How to bound an estimate: at which level, on which side, and by which method."""
-
-    level: float = 0.95
-    side: str = "both"
-    method: str = "wald"
-
-    @classmethod
-    def of(cls, level: object, side: object = "both", method: object = "wald") -> "Confidence":
-        found = cls(
-            probability("level", level),
-            choose("side", side, ("both", "lower", "upper")),
-            choose("method", method, ("wald", "profile", "auto")),
-        )
-        if found.side != "both" and found.level <= 0.5:
-            raise FormulaError(f"a one-sided bound needs a level above 0.5, not {level!r}")
-        return found
-
-    @property
-    def z(self) -> float:
-        return critical_value(self.two_sided.level)
-
-    @property
-    def two_sided(self) -> "Confidence":
-        """The interval that has this one's bound, or bounds, among its ends."""
-        level = self.level if self.side == "both" else 2 * self.level - 1
-        return replace(self, level=level, side="both")
-
-    def critical(self, estimate: Estimate) -> float:
-        """`z`, or more where a sandwich's standard errors are themselves uncertain."""
-        return sandwich.critical_value(estimate, self.z)
-
-    def settled(self, estimate: Estimate, rows: int = 1) -> "Confidence":
-        """Choose for "auto", or refuse a profile that can't be had for so many distinct rows."""
-        if self.method == "profile" and rows > _MOST_ROWS:
-            raise DataError(
-                f"{rows:,} distinct rows are too many for profile intervals; "
-                f'give at most {_MOST_ROWS:,}, or use method="wald"'
-            )
-        if self.method == "profile" and estimate.edge is not None:
-            raise DataError(
-                "profile intervals don't hold for a threshold that is estimated by the first "
-                'event; use method="wald"'
-            )
-        if self.method != "auto":
-            return self
-        few = estimate.sample.events[0] < FEW_EVENTS and rows <= _QUICK_ROWS
-        few = few and not estimate.sample.robust and estimate.sample.subject is None
-        few = few and not estimate.optimum.runaway.any() and estimate.edge is None
-        return replace(self, method="profile" if few else "wald")
-
-    def opened(self, values: Array, least: Array | float, most: Array | float) -> Array:
-        """Move the end that a one-sided bound lacks to the end of the quantity's range."""
-        estimate, lower, upper = values
-        lower = least + np.zeros(lower.shape) if self.side == "upper" else lower
-        upper = most + np.zeros(upper.shape) if self.side == "lower" else upper
-        return np.where(np.isnan(estimate), np.nan, [estimate, lower, upper])
-
-    @property
-    def name(self) -> str:
-        what = "intervals" if self.side == "both" else f"one-sided {self.side} bounds"
-        return f"{100 * self.level:.10g}% {what}"
-
-    def __str__(self) -> str:
-        return f"{self.name} ({'profile likelihood' if self.method == 'profile' else 'Wald'})"
-
-
 def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
-    """Return the estimates and their lower and upper bounds, of shape (3, rows, points).
+    """Return the estimates and their lower and upper bounds, of shape (3, rows, points)."""
+    return bounded_and_how(subjects, quantity, confidence)[:3]
 
-    A population of unlike rows always gets Wald's bounds.
-    """
+
+def bounded_and_how(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
+    """The same, followed by 1 where the bounds come from the likelihood, and 0 for Wald's."""
+    settled = confidence.settled(subjects.contours)
+    if quantity.kind in _INTEGRALS and settled.method == "profile":
+        settled = confidence
     with np.errstate(all="ignore"):
         require_survivors(subjects, quantity)
-        return quantity.by_parts(lambda part: _bounded(subjects, part, confidence))
+        own, *others = (
+            quantity.by_parts(lambda part, each=each: _bounded(subjects.under(each), part, settled))  # type: ignore[misc]
+            for each in (subjects.contours, *subjects.contours.readings())
+        )
+    return spanning(own, others)
 
 
-def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
-    z, family = confidence.critical(subjects.estimate), subjects.estimate.model.family
-    rows = subjects.rows if isinstance(subjects, Average) else subjects
-    if rows.background and quantity.kind not in _MENDS and (rows is subjects or rows.count == 1):
-        return _with_background(rows, quantity, _bounded(rows.net, quantity, confidence))
-    subjects = subjects.suited_to(quantity) if isinstance(subjects, Average) else subjects
-    ends = unbounded_intervals.wald(subjects, quantity, z)
+def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> tuple[Array, Array]:
+    """Return the working values with their bounds, and which bounds come from the likelihood."""
+    z, contours = confidence.critical(subjects.estimate), subjects.contours
+    rungs = [] if confidence.method == "wald" else contours.rungs(z)
+    subjects = subjects.under(contours.regular) if rungs else subjects
+    ends = wald(subjects, quantity, z)
     if np.isnan(ends[0]).any():
         raise DataError(
             f"the {quantity.kind.replace('_', ' ')} of {subjects.estimate.model} is undefined "
@@ -122,17 +56,32 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         )
     if np.isnan(subjects.covariance).any():
         ends[1:] = np.nan
-    elif subjects.covariance.size and not family.support.whole:
+    elif subjects.covariance.size and not subjects.estimate.model.family.support.whole:
         if quantity.kind in _MENDS:
             ends = _MENDS[quantity.kind](subjects, quantity, ends, z)
         elif np.isinf(quantity.points).all():
             ends = unbounded_intervals.mend_plateaus(subjects, quantity, ends, z)
+    rows, how = (
+        subjects.rows if isinstance(subjects, Average) else subjects,
+        np.zeros(ends.shape[1:]),
+    )
+    if confidence.method != "wald" and rows.count == ends.shape[1]:  # A population gets no search.
+        flat, everywhere = ends.reshape(3, -1), confidence.method == "profile"
+        flat, moved = by_likelihood(rows.contours, rows.functions(quantity), flat, z, everywhere)
+        ends, how = flat.reshape(ends.shape), moved.reshape(how.shape)
+    others = (wald(subjects.under(rung), quantity, left) for rung, left in rungs)
+    return spanning(ends, others), np.maximum(how, bool(rungs))
+
+
+def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
+    family = subjects.estimate.model.family
     rows = subjects.rows if isinstance(subjects, Average) else subjects
-    if confidence.method == "profile" and rows.count == ends.shape[1] and rows.covariance.size:
-        each = (slice(i, i + 1) for i in range(rows.count))
-        found = np.stack([_profile(rows.take(i), quantity.take(i), confidence) for i in each], 1)
-        found = np.array([np.minimum(found[0], ends[0]), np.maximum(found[1], ends[0])])
-        ends[1:] = np.where(np.isnan(found), ends[1:], found)
+    if rows.background and quantity.kind not in _MENDS and (rows is subjects or rows.count == 1):
+        net = _bounded(rows.net, quantity, confidence)
+        return np.concatenate([_with_background(rows, quantity, net[:3]), net[3:]])
+    subjects = subjects.suited_to(quantity) if isinstance(subjects, Average) else subjects
+    rows = subjects.rows if isinstance(subjects, Average) else subjects
+    ends, how = _working(subjects, quantity, confidence)
     values = quantity.natural(ends, family.support)
     least, most = np.sort(quantity.natural(np.array([-np.inf, np.inf]), family.support))
     if quantity.kind in _MENDS and family.support.whole:
@@ -147,9 +96,8 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
     elif quantity.kind in _MENDS and family.time_origin and rows.estimate.sample.values.min() >= 0:
         # A threshold may be any number, but a lifetime isn't negative.
         values = np.where(values[0] < 0, values, np.maximum(values, 0))
-    return confidence.opened(
-        values[[0, 2, 1]] if quantity.kind == "survival" else values, least, most
-    )
+    values = values[[0, 2, 1]] if quantity.kind == "survival" else values
+    return np.concatenate([confidence.opened(values, least, most), how[None]])
 
 
 def _with_background(rows: Rows, quantity: Quantity, net: Array) -> Array:
@@ -164,31 +112,8 @@ def _with_background(rows: Rows, quantity: Quantity, net: Array) -> Array:
     return net * np.exp(-since) if quantity.kind == "survival" else net + since
 
 
-def _profile(row: Rows, quantity: Quantity, confidence: Confidence) -> Array:
-    model, side = row.estimate.model, confidence.side
-    if quantity.kind == "survival":  # It falls as its working value rises.
-        side = {"lower": "upper", "upper": "lower"}.get(side, side)
-
-    def working(theta: Array) -> Array:
-        return quantity.working(row.bind(model.predict(theta, row.design)), len(theta))
-
-    def at_limit(theta: Array) -> Array:
-        pairs = zip(row.predictors, model.predict(theta, row.design), strict=True)
-        return quantity.working(
-            row.bind([np.where(np.isinf(a), a, b) for a, b in pairs]), len(theta)
-        )
-
-    found = profile.bounds(row.estimate, row.covariance, working, confidence.z, side)
-    # A trace of the cured is as likely as none, and makes a mean infinite. It is least with none.
-    endless = working(row.estimate.theta)[0] == np.inf
-    if endless.any() and side != "upper" and any(np.isinf(x).any() for x in row.predictors):
-        least = profile.bounds(row.estimate, row.covariance, at_limit, confidence.z, "lower")[0]
-        found[0] = np.where(endless, least, found[0])
-    found[1] = np.where(endless, np.inf, found[1])
-    return found
-
-
 def require_survivors(subjects: Subjects, quantity: Quantity) -> None:
+    subjects.require_ages(quantity)
     if quantity.given is not None:
         given = np.reshape(quantity.given, (-1, 1))
         lost, _ = subjects.linear(Quantity("cumulative_hazard", given))

@@ -9,7 +9,7 @@ from gofreg.core import Distribution, Estimate
 from gofreg.engine.fitting.cumulative_exposure import origins
 from gofreg.engine.model.model import Design
 from gofreg.engine.model.population import Population
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 

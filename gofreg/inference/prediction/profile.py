@@ -6,49 +6,87 @@ the signed root of twice the fall in the log-likelihood is z. All the bounds are
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from gofreg.core import Estimate
-from gofreg.engine.fitting.competing import CompetingEstimate, CompetingLikelihood
-from gofreg.engine.fitting.likelihood import Likelihood
-from gofreg.engine.fitting.ridges import profiles
-from gofreg.engine.model.population import FRAILTY
+from gofreg.errors import DataError
+from gofreg.inference.prediction.contours import Contours
+from gofreg.limits import PROFILED_ROWS
 from gofreg.numerics import Array
+from gofreg.numerics.batched import apply, blocks, transposed
 from gofreg.numerics.newton import CRAWL, maximize
-
-#: Parameters of shape (points, size) to values of shape (points, functions).
-Functions = Callable[[Array], Array]
 
 # Against a quadratic log-likelihood, this pulls g four fifths of the way to its target.
 _STIFFNESS = 4.0
 # A profile that hasn't fallen far enough this many standard errors out is taken to level off.
 _FARTHEST = 300.0
 _ROUNDS = 30
-# The search for a frailty's bounds: its widest spread, its steps, and its error in the signed root.
-_WIDEST_FRAILTY, _SECANTS, _ON_THE_BOUND = 30.0, 25, 2e-3
-# With more parameters, g's second differences cost more than the Newton steps that they save.
+# With more arguments, g's second differences cost more than the Newton steps that they save.
 _MOST_FOR_CURVATURE = 8
 _CLOSE = 2e-3  # From this near the critical value, one step along the profile's slope is enough.
+_NEARLY = 0.02
 _CLOSED = 0.9999  # A bracket whose ends are in this ratio has closed on a jump.
-_KINK_WIDTH = 1e-4  # Kinks are rounded by this much, so that Newton's method can cross them.
 _STEP = 1e-3  # In standard errors: a step short enough to give a quantity's slope and bend.
 _TOLERANCE = 1e-6  # Of each search. The error that it leaves in the root is far below `_CLOSE`.
+_AT_ONCE = 200  # functions
 
 
-def bounds(
-    estimate: Estimate, covariance: Array, functions: Functions, z: float, side: str
-) -> Array:
+@dataclass(frozen=True)
+class Functions:
+    """Some functions of the estimate, each of a few arguments that are linear in it.
+
+    The arguments of the i-th are `arguments[i] + slopes[i] @ (theta - estimate)`. `evaluate` takes
+    copies of those, of shape (copies, chosen, arguments), and the positions of the chosen.
+    """
+
+    arguments: Array
+    slopes: Array
+    evaluate: Callable[[Array, Array], Array]
+
+    def at(self, moves: Array, which: Array) -> Array:
+        return self.arguments[which] + apply(self.slopes[which], moves)
+
+
+def by_likelihood(
+    contours: Contours, functions: Functions, wald: Array, z: float, everywhere: bool
+) -> tuple[Array, Array]:
+    """Put the likelihood's bounds in place of Wald's: `everywhere`, or where those are in doubt.
+
+    `wald` has a row each for the estimates, the lower and the upper bounds. Return the same, and
+    which of them the likelihood has moved.
+    """
+    count = wald.shape[1]
+    if contours.at_corner:  # A search would only crawl up the ridge. The rungs do the work.
+        return wald, np.ones(count, dtype=bool)
+    parts = [np.arange(count)[part] for part in blocks(count, _AT_ONCE)]
+    weights = np.ones(count)
+    if not everywhere:
+        weights = np.concatenate([_Search.of(contours, functions, x).doubt(z) for x in parts])
+    doubted, ends = np.flatnonzero(weights), wald.copy()
+    if len(doubted) * contours.estimate.sample.rows > PROFILED_ROWS:
+        raise DataError(
+            f"{len(doubted):,} of these bounds need the likelihood, too many for one call; "
+            'ask for fewer rows or times, or settle for rougher bounds with method="wald"'
+        )
+    for start in range(0, len(doubted), _AT_ONCE):
+        which = doubted[start : start + _AT_ONCE]
+        found, own = _bounds(_Search.of(contours, functions, which), z), wald[:, which]
+        blend = weights[which] * found + (1 - weights[which]) * own[1:]
+        found = np.where(weights[which] < 1, blend, found)
+        found = np.array([np.minimum(found[0], own[0]), np.maximum(found[1], own[0])])
+        ends[1:, which] = np.where(np.isnan(found), own[1:], found)
+    return ends, weights > 0
+
+
+def _bounds(search: "_Search", z: float) -> Array:
     """Return each function's lower and upper bound, as two rows. An open end is infinite."""
-    search = _Search.of(estimate, covariance, functions)
-    count = len(search.sign)
+    count, estimate = len(search.sign), search.contours.estimate
     # Targets are in units from the estimate. `near` is known to fall short, and `far` to overshoot.
     near, far, target = np.zeros(count), np.full(count, np.inf), np.full(count, 1.25 * z)
     near_root, far_root = np.zeros(count), np.full(count, np.inf)
     start, found = estimate.theta + np.zeros((count, 1)), np.full(count, np.inf)
-    wanted = search.sign != {"lower": 1, "upper": -1}.get(side)
-    live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0) & wanted)
+    live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0))
     found[search.unit == 0] = 0
     for _ in range(_ROUNDS):
         if not live.size:
@@ -59,7 +97,9 @@ def bounds(
         near[live[short]], near_root[live[short]] = target[live[short]], root[short]
         far[live[over]], far_root[live[over]] = target[live[over]], root[over]
         # Where the profile jumps across z, the nearest point past it is the bound.
-        found[live[root >= z]] = reached[root >= z]
+        # So is a point just short of it, should the search stall there.
+        past = (root >= z - _NEARLY) & ((root >= z) | (near[live] < _FARTHEST))
+        found[live[past]] = reached[past]
         # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
         close, pull = np.abs(root - z) < _CLOSE, _STIFFNESS * (target[live] - reached)
         found[live[close]] = (reached + (z - root) * root / pull)[close]
@@ -75,75 +115,50 @@ def bounds(
     ).reshape(2, -1)
 
 
-def _smoothed(estimate: Estimate) -> Likelihood:
-    """The likelihood that an estimate maximizes, with any kinks rounded."""
-    model, sample = estimate.model, estimate.sample
-    if isinstance(estimate, CompetingEstimate):
-        return CompetingLikelihood(model, sample, list(map(_smoothed, estimate.parts)))
-    family = model.family.smoothed(_KINK_WIDTH) or model.family
-    return Likelihood(replace(model, family=family), sample)
-
-
-def frailty_bounds(estimate: Estimate, z: float) -> Array:
-    """The spreads of a frailty at which the profile has fallen by z**2 / 2, or 0 if it never does.
-
-    The likelihood is even in the spread, so this holds the spread itself.
-    """
-    likelihood, j = Likelihood(estimate.model, estimate.sample), estimate.model.free.index(FRAILTY)
-    own, start = abs(estimate.theta[0, j]), estimate.theta + np.zeros((2, 1))
-
-    def excess(spreads: Array) -> Array:
-        start[:, j] = spreads
-        top = profiles(likelihood, start, np.full(2, j))
-        start[top.found] = top.point[top.found]
-        return np.sqrt(2 * np.maximum(estimate.optimum.value - top.value, 0)) - z
-
-    inner, outer = np.full(2, own), np.array([0.0, own + 1])
-    while (beyond := excess(outer))[1] < 0 and outer[1] < _WIDEST_FRAILTY:
-        outer[1] *= 2
-    open_ends, within = beyond < 0, np.full(2, -z)
-    for _ in range(_SECANTS):
-        share = np.clip(np.nan_to_num(within / (within - beyond), nan=0.5), 0.02, 0.98)
-        middle = inner + share * (outer - inner)
-        short = (found := excess(middle)) < 0
-        inner, within = np.where(short, middle, inner), np.where(short, found, within)
-        outer, beyond = np.where(short, outer, middle), np.where(short, beyond, found)
-        if np.all(open_ends | (np.abs(found) < _ON_THE_BOUND)):
-            break
-    return np.where(open_ends, [0, np.inf], middle)
-
-
 @dataclass(frozen=True)
 class _Search:
-    """Each function twice: once to be pulled down, and once up."""
+    """Some of the functions twice: once to be pulled down, and once up."""
 
-    likelihood: Likelihood
+    contours: Contours
     functions: Functions
-    steps: Array
-    top: float
     which: Array
     sign: Array
+    steps: Array
     centre: Array
+    gradient: Array
     unit: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, covariance: Array, functions: Functions) -> "_Search":
-        likelihood, theta = _smoothed(estimate), estimate.theta
-        steps = _STEP * np.fmin(np.sqrt(np.abs(np.diag(covariance))), np.fmax(1, np.abs(theta[0])))
-        values, gradients, _ = _differences(functions, theta, steps)
-        centre, gradient = values[0], gradients[0]
+    def of(cls, contours: Contours, functions: Functions, which: Array) -> "_Search":
+        slopes, at, covariance = (
+            functions.slopes[which],
+            functions.arguments[which],
+            contours.covariance,
+        )
+        errors = np.sqrt(np.abs(np.sum((slopes @ covariance) * slopes, axis=-1)))
+        steps = _STEP * np.fmin(np.where(errors > 0, errors, 1), np.fmax(1, np.abs(at)))
+        centre, first, _ = _differences(functions, at, which, steps, False)
+        gradient = apply(transposed(slopes), first)
         unit = np.sqrt(np.abs(np.sum((gradient @ covariance) * gradient, axis=1)))
-        if estimate.optimum.runaway.any():  # The standard errors are then vast, and mean nothing.
+        if contours.estimate.optimum.runaway.any():  # A standard error may then be vast.
             unit = np.fmin(unit, np.fmax(1, np.abs(centre)))
-        top = float(likelihood.values(theta, np.zeros(1, dtype=int))[0])
-        which, sign = np.tile(np.arange(len(centre)), 2), np.repeat([-1.0, 1.0], len(centre))
-        return cls(likelihood, functions, steps, top, which, sign, centre[which], unit[which])
+        twice = (np.concatenate([x, x]) for x in (which, steps, centre, gradient, unit))
+        return cls(contours, functions, next(twice), np.repeat([-1.0, 1.0], len(which)), *twice)
+
+    def doubt(self, z: float) -> Array:
+        """How far each function's Wald interval must give way."""
+        ends = self.contours.ends(self.gradient[: len(self.which) // 2], z)
+        at = self.functions.at(np.vstack([*ends]) - self.contours.estimate.theta, self.which)
+        moved = (self.functions.evaluate(at[None], self.which)[0] - self.centre) / self.unit
+        certain = ~(np.isfinite(self.centre) & (self.unit > 0))[: ends.shape[1]]
+        return np.where(certain, 0, self.contours.doubt(ends, moved.reshape(2, -1), z))
 
     def pull(self, start: Array, ends: Array, target: Array) -> tuple[Array, Array, Array]:
         """Return the penalized maxima, how many units each has moved, and its signed root."""
+        likelihood = self.contours.likelihood
 
         def objective(theta: Array, i: Array) -> tuple[Array, Array, Array]:
-            value, gradient, hessian = self.likelihood.derivatives(theta, np.zeros_like(i))
+            value, gradient, hessian = likelihood.derivatives(theta, np.zeros_like(i))
             moved, slope, bend = self._distance(theta, ends[i])
             miss = moved - target[i]
             return (
@@ -153,28 +168,36 @@ class _Search:
                 - _STIFFNESS * (slope[:, :, None] * slope[:, None] + miss[:, None, None] * bend),
             )
 
-        theta = maximize(
-            objective, start, self.likelihood.model.unitless, _TOLERANCE, CRAWL, 60
-        ).point
-        fall = self.top - self.likelihood.values(theta, np.zeros_like(ends))
-        return theta, self._distance(theta, ends)[0], np.sqrt(2 * np.maximum(fall, 0))
+        theta = maximize(objective, start, likelihood.model.unitless, _TOLERANCE, CRAWL, 60).point
+        return theta, self._distance(theta, ends)[0], self.contours.roots(theta)
 
     def _distance(self, theta: Array, ends: Array) -> tuple[Array, Array, Array]:
         """How many units each point has moved its own function, with the gradient and Hessian."""
-        own, factor = (np.arange(len(ends)), self.which[ends]), (self.sign / self.unit)[ends]
-        value, slope, bend = (x[own] for x in _differences(self.functions, theta, self.steps))
-        moved = (value - self.centre[ends]) * factor
-        return moved, slope * factor[:, None], bend * factor[:, None, None]
+        which, factor = self.which[ends], (self.sign / self.unit)[ends]
+        at, slopes = (
+            self.functions.at(theta - self.contours.estimate.theta, which),
+            self.functions.slopes[which],
+        )
+        curved = at.shape[1] <= _MOST_FOR_CURVATURE
+        value, first, second = _differences(self.functions, at, which, self.steps[ends], curved)
+        slope, bend = apply(transposed(slopes), first), transposed(slopes) @ second @ slopes
+        return (
+            (value - self.centre[ends]) * factor,
+            slope * factor[:, None],
+            bend * factor[:, None, None],
+        )
 
 
-def _differences(functions: Functions, theta: Array, steps: Array) -> tuple[Array, Array, Array]:
-    """Return values of shape (points, functions), and gradients and Hessians along more axes."""
-    (count, size), moves = theta.shape, np.diag(steps)
-    i, j = np.triu_indices(size if size <= _MOST_FOR_CURVATURE else 0)
+def _differences(
+    functions: Functions, at: Array, which: Array, steps: Array, curved: bool
+) -> tuple[Array, Array, Array]:
+    """Return the functions' values, and their gradients and Hessians in their own arguments."""
+    size, moves = at.shape[1], np.eye(at.shape[1])
+    i, j = np.triu_indices(size if curved else 0)
     offsets = np.vstack([np.zeros(size), moves, -moves, moves[i] + moves[j]])
-    found = functions((theta[:, None] + offsets).reshape(-1, size)).reshape(count, len(offsets), -1)
-    value, up, down, both = np.split(found.swapaxes(1, 2), [1, 1 + size, 1 + 2 * size], axis=-1)
+    found = functions.evaluate(at + offsets[:, None] * steps, which).T
+    value, up, down, both = np.split(found, [1, 1 + size, 1 + 2 * size], axis=-1)
     hessian = np.zeros((*up.shape, size))
-    second = (both - up[..., i] - up[..., j] + value) / (steps[i] * steps[j])
-    hessian[..., i, j] = hessian[..., j, i] = np.where(np.isfinite(second), second, 0)
-    return value[..., 0], (up - down) / (2 * steps), hessian
+    second = (both - up[:, i] - up[:, j] + value) / (steps[:, i] * steps[:, j])
+    hessian[:, i, j] = hessian[:, j, i] = np.where(np.isfinite(second), second, 0)
+    return value[:, 0], (up - down) / (2 * steps), hessian

@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from gofreg.core import Distribution, Estimate, real
-from gofreg.engine.model.life_table import Background
+from gofreg.engine.model.life_table import UNSERVED, Background
 from gofreg.engine.model.model import Design
 from gofreg.engine.model.population import Population
+from gofreg.errors import DataError
 from gofreg.inference.prediction.all_causes import AllCauses
+from gofreg.inference.prediction.contours import Contours
+from gofreg.inference.prediction.profile import Functions
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks
@@ -25,16 +28,26 @@ _SAME = 1e-3
 
 @dataclass(frozen=True)
 class Rows:
-    """`count` rows with this standardized design, under an estimate with this covariance.
+    """`count` rows with this standardized design, under the estimate of these contours.
 
     With a `background`, their distributions are those of death from any cause.
     """
 
-    estimate: Estimate
-    covariance: Array
+    contours: Contours
     design: Design
     count: int
     background: Background | None = None
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.contours.estimate
+
+    @property
+    def covariance(self) -> Array:
+        return self.contours.covariance
+
+    def under(self, contours: Contours) -> "Rows":
+        return self if contours is self.contours else replace(self, contours=contours)
 
     @cached_property
     def predictors(self) -> list[Array]:
@@ -130,6 +143,39 @@ class Rows:
         slopes = np.where(np.isfinite(values), (up - down) / (2 * steps[:, None, None]), 0)
         gradient = model.chain(list(slopes.swapaxes(1, 2)), self.design, values[0].shape[::-1])
         return values[0], gradient.swapaxes(0, 1)
+
+    def functions(self, quantity: Quantity) -> Functions:
+        """The quantity's working value at each point of each row in turn."""
+        points = np.resize(quantity.points, (self.count, quantity.points.shape[-1]))
+        row = np.arange(self.count).repeat(points.shape[1])
+        own = self.estimate.model.predict(self.estimate.theta, self.design)
+        arguments = np.vstack([x + np.zeros((1, self.count)) for x in own]).T[row]
+        slopes = (self._gradients + np.zeros((self.count, 1))).swapaxes(0, 1)[row]
+        limits = np.hstack([x + np.zeros((self.count, 1)) for x in self.predictors])[row]
+
+        def evaluate(at: Array, which: Array) -> Array:
+            at = np.where(np.isinf(limits[which]), limits[which], at)
+            law = self.take(row[which]).bind(list(at.reshape(-1, at.shape[-1]).T[..., None]))
+            chosen = replace(quantity.take(row[which]), points=points.reshape(-1, 1)[which])
+            return chosen.working(law, len(at) * len(which)).reshape(len(at), -1)
+
+        return Functions(arguments, slopes, evaluate)
+
+    def require_ages(self, quantity: Quantity, shares: Array | None = None) -> None:
+        """Refuse a quantity that rests on ages which the life table lacks, for these `shares`."""
+        if self.background is None or (table := self.background.table).end == np.inf:
+            return
+        ends = (table.end - self.background.places[1, :, None]) * table.unit
+        with np.errstate(all="ignore"):
+            lost = Quantity("cumulative_hazard", ends, quantity.given).values(
+                self.distribution, self.count
+            )
+        left, least = np.exp(-lost), 1 - quantity.points.max()
+        if quantity.kind != "quantile":
+            left, least = left * (quantity.points.max() > ends), UNSERVED
+        if np.any((left if shares is None else shares @ left) > least):
+            kind = quantity.kind.replace("_", " ")
+            raise DataError(f"the {kind} rests on later ages, but {table.too_short}")
 
     def edges(self, z: float) -> Iterator[Distribution]:
         """Yield the distributions with each predictor in turn z standard errors down, and up."""

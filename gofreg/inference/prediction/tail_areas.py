@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gofreg.core import Domain
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.numerics import Array
 
 # An open end stands this far out, and a bound that it drags past the square root is open too.

@@ -72,11 +72,21 @@ def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float
     open_to_doubt = plateau | _wide(subjects, ends, _NARROW)
     if not open_to_doubt.any():
         return ends
-    points, places = np.unique(np.append(quantity.points, _LADDER), return_inverse=True)
-    ladder, asked = replace(quantity, points=points), places[: quantity.points.size]
+    # Each point is compared with the ladder alone, so that no other point can change its bounds.
+    points, asked = np.append(quantity.points, _LADDER), slice(quantity.points.size)
+    ladder, rung = replace(quantity, points=points), np.arange(len(points)) >= quantity.points.size
+    earlier, later = (
+        np.eye(len(points), dtype=bool) | (rung & x(points, points[:, None]))
+        for x in (np.less, np.greater)
+    )
+
+    def most_before(values: Array) -> Array:
+        return np.fmax.reduce(np.where(earlier, values[:, None], np.nan), axis=-1)
+
     found = wald(subjects, ladder, z)
     centre, lower, upper = found
-    fallen = np.where(lower < np.fmax.accumulate(lower, axis=1), centre, np.nan)[:, None]
+    fallen = np.where(lower < most_before(lower), centre, np.nan)[:, None]
+    fallen = np.where(earlier | later, fallen, np.nan)
     doubtful = np.any((lower[..., None] <= fallen) & (fallen <= upper[..., None]), axis=-1)
     doubtful |= plateau | (centre == np.inf)
     if np.any(doubtful[:, asked] & open_to_doubt):
@@ -87,8 +97,10 @@ def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float
             keep, found[1:], [np.fmin(band[0], centre), np.fmax(band[1], centre)]
         )
     # An earlier quantile's lower bound holds for this one too, as does a later one's upper bound.
-    lower = np.fmax.accumulate(lower, axis=1)
-    upper = np.fmin.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
+    lower, upper = (
+        most_before(lower),
+        np.fmin.reduce(np.where(later, upper[:, None], np.nan), axis=-1),
+    )
     mended = [ends[0], np.fmin(lower[:, asked], ends[0]), np.fmax(upper[:, asked], ends[0])]
     return np.where(open_to_doubt, mended, ends)
 
@@ -188,6 +200,7 @@ def _shorter(subjects: Subjects, quantity: Quantity, z: float) -> Array:
     found = wald(subjects, Quantity("restricted_mean", horizons, quantity.given), z)[1:]
     found = np.minimum(found, support.to_working(horizons))
     within = horizons[:, None] <= quantity.points[:, None]
+    within[..., -quantity.points.size :] &= np.eye(quantity.points.size, dtype=bool)
     return np.fmax.reduce(np.where(within, found[:, :, None], -np.inf), axis=-1)
 
 

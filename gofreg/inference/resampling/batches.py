@@ -1,7 +1,6 @@
 """Running seeded batches of replicates, on any number of workers with one answer."""
 
 import os
-import secrets
 import signal
 import sys
 import threading
@@ -26,13 +25,6 @@ _FEWEST_POINTS = 20_000  # With fewer, a Newton step's fixed cost is most of its
 # Once glibc has freed a block this large, it stops returning smaller ones to the system. Fetching
 # each batch's arrays afresh took a tenth of a bootstrap's time or more.
 _KEPT_BYTES = 30 * 2**20
-
-
-def resolve_seed(seed: object) -> int:
-    """Return the seed given, or draw one that the result can record."""
-    if isinstance(seed, np.random.Generator):
-        return int(seed.integers(2**32))
-    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**128)
 
 
 def worker_count(n_jobs: object) -> int | None:

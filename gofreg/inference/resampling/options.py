@@ -8,7 +8,9 @@ from typing import Any
 from gofreg.builtin.calibration import NEAR_VERDICT, ROW_COSTS, ROWS_IN_A_REPORT, ROWS_ON_THE_SIDE
 from gofreg.core import Model, Sample, choose
 from gofreg.errors import DataError
-from gofreg.inference.resampling.batches import resolve_seed, worker_count
+from gofreg.inference.resampling.batches import worker_count
+from gofreg.inference.seeds import resolve_seed, seed_of
+from gofreg.inputs.formula.observations import Observations
 from gofreg.limits import REPLICATES, whole_number
 from gofreg.numerics.tolerances import ROUNDING
 
@@ -50,11 +52,20 @@ class PValueOptions:
     extremes: int = _DECISIVE
 
     @classmethod
-    def of(cls, method: object, n_boot: object, seed: object, n_jobs: object) -> "PValueOptions":
+    def of(
+        cls,
+        method: object,
+        n_boot: object,
+        seed: object,
+        n_jobs: object,
+        rows: Observations | None = None,
+    ) -> "PValueOptions":
+        """The default seed follows from any `rows`."""
+        default = seed_of(rows.as_recorded.sample) if rows and seed is None else 0
         return cls(
             choose("pvalue", method, ("auto", "asymptotic", "bootstrap")),
             whole_number("n_boot", n_boot, 1, REPLICATES),
-            resolve_seed(seed),
+            resolve_seed(seed, default),
             worker_count(n_jobs),
         )
 

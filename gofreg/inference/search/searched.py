@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.errors import DataError, reason
+from gofreg.core import Remedy
+from gofreg.errors import DataError, counted, reason
 from gofreg.inference.diagnosis import findings, remedies
 from gofreg.inference.diagnosis.panels import Panel, residual_panel
 from gofreg.inference.fitted import Fitted
@@ -20,7 +21,6 @@ from gofreg.inference.search import moves
 from gofreg.inference.search.answers import answers
 from gofreg.inference.search.moves import Move
 from gofreg.inference.search.standing import Standing
-from gofreg.inputs.formula.problem import Problem
 from gofreg.progress import progress
 
 STEP_COLUMNS = [
@@ -79,6 +79,7 @@ class Searcher:
     path: list[Standing] = field(default_factory=list)
     made: list[tuple[Move, dict[str, Any]]] = field(default_factory=list)
     seen: set[str] = field(default_factory=set)
+    starts: int = 1
 
     def run(self, starts: Sequence[Fitted]) -> Searched:
         """Start from the best of these fits, or from one close to it that is acceptable."""
@@ -94,6 +95,16 @@ class Searcher:
         best = [fit.problem.formula.family_text for fit in ranked[:_RIVAL_FAMILIES]]
         self.families = [x for x in dict.fromkeys([*best, *self.families]) if x not in beaten]
         self.seen = {fit.formula for fit in ranked}
+        self._mend()
+        self._start_again()
+        while self.made and self.path[-1].acceptable and self._may_go_on:
+            now, added = self.path[-1], [move.remedy for move, _ in self.made]
+            plainer = chain(moves.simplifying(now, added), moves.reconsidering(now, self.families))
+            if not self._step(plainer, polishing=True):
+                break
+        return self._outcome(len(ranked))
+
+    def _mend(self) -> None:
         while not self.path[-1].acceptable and self._may_go_on:
             now = self.path[-1]
             usual = chain(moves.mending(now), moves.reconsidering(now, self.families))
@@ -101,12 +112,23 @@ class Searcher:
                 self._step(usual) or (self._shape_objects and self._step(moves.last_resorts(now)))
             ):
                 break
-        while self.made and self.path[-1].acceptable and self._may_go_on:
-            now, added = self.path[-1], [move.remedy for move, _ in self.made]
-            plainer = chain(moves.simplifying(now, added), moves.reconsidering(now, self.families))
-            if not self._step(plainer, polishing=True):
+
+    def _start_again(self) -> None:
+        """At a dead end, go back and begin with each rival family. The best end stands."""
+        first, ends = self.path[0], [(self.path, self.made)]
+        own = first.problem.formula.family_text
+        for call in [call for call in self.families if call != own][: _RIVAL_FAMILIES - 1]:
+            if self.path[-1].acceptable or not self._may_go_on or heaps(first.problem.sample):
                 break
-        return self._outcome(len(ranked))
+            self.path, self.made, move = [first], [], Move(Remedy(family=call))
+            for text in moves.formulas(first.problem.formula, iter([move])):
+                if (trial := remedies.tried(first.problem, text)) and self._make(move, trial):
+                    self._mend()
+                    ends.append((self.path, self.made))
+        self.starts = len(ends)
+        self.path, self.made = min(
+            ends, key=lambda end: (not end[0][-1].acceptable, _score(end[0][-1].fit))
+        )
 
     @property
     def _may_go_on(self) -> bool:
@@ -139,17 +161,22 @@ class Searcher:
             self.seen.add(text)
             if not (trial := remedies.tried(now.problem, text)):
                 continue
-            aic, score = remedies.gains(now.problem, now.fit.aic, trial)
+            score = remedies.gains(now.problem, now.fit.aic, trial)[1]
             if score <= 0 or (polishing and trial.problem.model.size > now.problem.model.size):
                 continue
-            try:
-                after = self._checked(Fitted.of(trial.problem, start=trial.estimate.theta))
-            except Exception:  # Even a plugin's own fault must only cost its candidate.
-                continue
-            if after.acceptable or not polishing:
-                self._record(written[text], trial, after, -aic)
+            if self._make(written[text], trial, polishing):
                 return True
         return False
+
+    def _make(self, move: Move, trial: remedies.Trial, polishing: bool = False) -> bool:
+        try:
+            after = self._checked(Fitted.of(trial.problem, start=trial.estimate.theta))
+        except Exception:  # Even a plugin's own fault must only cost its candidate.
+            return False
+        if made := after.acceptable or not polishing:
+            now = self.path[-1]
+            self._record(move, trial, after, -remedies.gains(now.problem, now.fit.aic, trial)[0])
+        return made
 
     def _record(self, move: Move, trial: remedies.Trial, after: Standing, change: float) -> None:
         with np.errstate(all="ignore"):
@@ -223,8 +250,9 @@ class Searcher:
             )
         elif not last.acceptable:
             said.append(
-                "No change that the search knows lowers AIC any further. A covariate that the "
-                "model lacks can cause this, and so can rows that aren't independent."
+                f"The search came to a dead end from {counted(self.starts, 'start')}, though a "
+                "model that it didn't try may fit. A covariate that the model lacks can cause "
+                "this, and so can rows that aren't independent."
             )
         return said
 
@@ -233,13 +261,13 @@ def _score(fit: Fitted) -> float:
     return remedies.score(fit.aic, fit.problem.model.size)
 
 
-def starting_fits(problems: Mapping[str, Callable[[], Problem]]) -> list[Fitted]:
-    """Fit each family's problem, given as a function. If none can be fitted, say why."""
+def starting_fits(fitters: Mapping[str, Callable[[], Fitted]]) -> list[Fitted]:
+    """Fit each family by its function. If none can be fitted, say why."""
     fits, errors = [], []
-    for call, problem in problems.items():
+    for call, fitter in fitters.items():
         try:
             with progress(call):
-                fits.append(Fitted.of(problem()))
+                fits.append(fitter())
         except Exception as error:  # Even a plugin's own fault must only cost its candidate.
             errors.append(error)
     if not fits:

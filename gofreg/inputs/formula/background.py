@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import pdtr
 
 from gofreg.core import Sample
-from gofreg.engine.model.life_table import LifeTable
+from gofreg.engine.model.life_table import UNSERVED, LifeTable
 from gofreg.errors import DataError, counted, listed, named_rows
 from gofreg.inputs.files.cells import key
 from gofreg.inputs.files.life_tables import NOBODY_LEFT, label, lifetime_hazard
@@ -20,8 +20,6 @@ _UNITS = "If ages are in years, give age_unit=365.25 for times in days, or age_u
 # Patients die at least as fast as the population. Healthy volunteers may die half as fast, whereas
 # months taken for years make the table expect over twelve times too many.
 _FAR_TOO_FEW, _BEYOND_DOUBT, _UNLIKELY = 1 / 3, 1e-6, 0.01
-# Those who reach 85 live some 6 more years, and at the rate of 70 they would live 35 or more.
-_LIFE_LEFT = 0.25
 # The expected deaths are summed over this many equal parts of each row's follow-up.
 _PARTS = 16
 
@@ -108,7 +106,7 @@ def with_background(sample: Sample, table: LifeTable, found: Array) -> Sample:
     """Give each row the table's hazard at its exit, as `bhazard=` would."""
     if sample.background is not None:
         raise DataError("bhazard= and background= both give the background hazard; keep one")
-    if sample.kind not in ("complete", "censored") or sample.unit is not None:
+    if sample.kind not in ("complete", "censored") or not (sample.unit is sample.rtrunc is None):
         raise DataError(
             "background= needs one exact or right-censored time of death for each person, "
             "without rtrunc="
@@ -133,6 +131,8 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
             f"age plus time reaches {oldest:,.0f}, and the life table ends at {last:g}, so their "
             f"units disagree. {_UNITS}"
         )
+    if np.mean(age + times / table.unit > table.end) > UNSERVED:
+        raise DataError(f"some rows reach the age of {oldest:.0f}, but {table.too_short}")
     found, observed, expected = [], sample.event_weight[0], _expected_deaths(table, sample)
     few = (
         f"the life table alone expects {counted(expected, 'death')}, but the data have only "
@@ -152,11 +152,6 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
             f"the life table's ages run to {last:,.0f}, and the data's only to {age.max():g}; "
             "they must be in the same unit"
         )
-    if table.rates[..., -1].max() * last * _LIFE_LEFT < 1 and np.ptp(table.rates, axis=-1).any():
-        found.append(
-            f"the life table ends at age {last:g}, and its last rate is taken for all later ages, "
-            "which overstates survival there"
-        )
     return found
 
 
@@ -175,8 +170,7 @@ def _expected_deaths(table: LifeTable, sample: Sample) -> float:
 
 def note(table: LifeTable) -> str:
     """Say what was matched, and what holds past the table's end."""
-    ends = f"age {table.ages[-1]:g}" + f" and the year {table.years[-1]:g}" * table.dated
-    return (
-        f"the background is a life table by {' and '.join(table.names)}, "
-        f"whose last rates hold past {ends}"
-    )
+    ends = [f"age {table.ages[-1]:g}"] if table.end == np.inf else []
+    ends += [f"the year {table.years[-1]:g}"] if table.dated else []
+    past = f", whose last rates hold past {' and '.join(ends)}" if ends else ""
+    return f"the background is a life table by {' and '.join(table.names)}{past}"

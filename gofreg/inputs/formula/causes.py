@@ -205,10 +205,9 @@ class SeveralCauses:
     def _require_factors(self) -> None:
         left = Piece.of(self.with_event(str(self.column))).split("~")[0]
         response = Response.of(left, Aliases())
-        faults = {f"{role}=": role in response.parts for role in ("rtrunc", "bhazard")}
-        for name, present in (faults | {"rounded()": response.rounding is not None}).items():
-            if present:
-                raise FormulaError(f"several causes can't be fitted with {name}: {_UNFACTORED}")
+        for role in ("rtrunc", "bhazard"):
+            if role in response.parts:
+                raise FormulaError(f"several causes can't be fitted with {role}=: {_UNFACTORED}")
 
 
 def _censoring_values(piece: Piece) -> list[str]:

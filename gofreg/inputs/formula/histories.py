@@ -7,6 +7,7 @@ import pandas as pd
 
 from gofreg.core import Sample
 from gofreg.errors import DataError, listed
+from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
 
 #: The columns that a Survr's covariates may use though the data lack them.
@@ -46,19 +47,39 @@ def joined(sample: Sample, covariates: pd.DataFrame) -> tuple[Sample, Array]:
     return replace(sample, entry=sample.entry[:, begins][:, run]), lasts[run]
 
 
-def like_pieces(sample: Sample) -> list[str]:
-    """Warn of rows that begin just where others end, as the pieces of a history do."""
+def like_pieces(response: Response, sample: Sample) -> bool:
+    """Whether rows begin just where others end, as the pieces of histories do, and lack an id."""
     if sample.entry is None or sample.subject is not None or sample.lower is not None:
-        return []
-    late = pd.Series(sample.entry[sample.entry > sample.entry.min()]).value_counts()
-    ends = pd.Series(sample.values[0]).value_counts().reindex(late.index, fill_value=0)
-    if late.sum() < _FEWEST or np.minimum(late, ends).sum() < _MATCHED * late.sum():
-        return []
-    return [
-        "rows begin just where others end, so they look like pieces of histories, but each is "
-        "taken as a subject of its own. If they are pieces, name their subject, as in "
-        "Surv(start, stop, event, id=subject); otherwise n, averages and effects on time are wrong"
-    ]
+        return False
+    return not response.own_subjects and _share_that_follows(sample, []) >= _MATCHED
+
+
+def changes_between(sample: Sample, columns: Array) -> bool:
+    """Whether these columns differ between such rows and any that they could follow."""
+    return _share_that_follows(sample, list(columns.T)) < _share_that_follows(sample, [])
+
+
+def _share_that_follows(sample: Sample, columns: list[Array]) -> float:
+    """The share of the late entries that meet the end of a row with the same values."""
+    assert sample.entry is not None
+    if (late := sample.entry[0] > sample.entry.min()).sum() < _FEWEST:
+        return 0.0
+    starts, ends = (
+        pd.DataFrame(np.column_stack([t[0], *columns])) for t in (sample.entry, sample.values)
+    )
+    entered = starts[late].value_counts()
+    return float(
+        np.minimum(entered, ends.value_counts().reindex(entered.index, fill_value=0)).sum()
+        / late.sum()
+    )
+
+
+def without_id(consequence: str) -> str:
+    return (
+        f"rows begin just where others end, so they look like pieces of histories, and "
+        f"{consequence}. If they are pieces, name their subject, as in "
+        "Surv(start, stop, event, id=subject); if each row is a subject of its own, write id=NULL"
+    )
 
 
 def unit_column(name: str, sample: Sample) -> Array:

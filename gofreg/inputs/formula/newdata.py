@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gofreg.engine.model.recorded_intervals import on_grid
 from gofreg.errors import DataError, listed, warn
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import background
@@ -90,12 +91,17 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
         problem.observations.life_table,
         used,
     )
-    sample, event = as_observed(problem.model, rows.sample), formula.response.parts.get("event")
+    declared = () if rows.seem_rounded else rows.readings
+    rows, event = rows.as_recorded, formula.response.parts.get("event")
     if event is not None and event.is_column:
         # R's coding has 1 for a censored row, which a few new rows may be too few to show.
         old, new = (set(each.frame[event.code]) for each in (problem.observations, rows))
-        sample = replace(sample, event=0 * sample.event) if 2 in old and new == {1} else sample
-    sample = with_units(formula.units, sample, rows.frame)
+        if 2 in old and new == {1}:
+            rows = replace(rows, sample=replace(rows.sample, event=0 * rows.sample.event))
+    times = rows.sample.values[np.equal(*rows.sample.ends)]
+    alike = [x for x in problem.observations.readings if on_grid(times - x.offset, x.unit).all()]
+    rows = rows.read_as(declared or tuple(alike))
+    sample = with_units(formula.units, as_observed(problem.model, rows.sample), rows.frame)
     require_possible(formula, problem.model, sample, rows.frame.index)
     if problem.encoders:
         assert rows.table is not None

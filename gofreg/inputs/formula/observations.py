@@ -10,7 +10,7 @@ import pandas as pd
 
 from gofreg.core import Sample
 from gofreg.engine.model.life_table import LifeTable
-from gofreg.engine.model.recorded_intervals import rounded
+from gofreg.engine.model.recorded_intervals import Reading, rounded
 from gofreg.errors import DataError, listed, named_rows
 from gofreg.inputs.files.columns import MixedColumn
 from gofreg.inputs.files.detection_limits import has_limits
@@ -26,7 +26,7 @@ from gofreg.inputs.formula.expressions import Expression, missing_values
 from gofreg.inputs.formula.histories import UNIT_COLUMNS
 from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.operators import in_days, kind
-from gofreg.inputs.formula.outcomes import outcomes
+from gofreg.inputs.formula.outcomes import outcomes, readings
 from gofreg.inputs.formula.parts import Parts, limits_hint
 from gofreg.inputs.formula.response import Response
 from gofreg.inputs.formula.weights import OPTIONS, Weights, refuse_a_surveys
@@ -78,6 +78,25 @@ class Observations:
     earlier: Mapping[str, Array] | None = None
     #: If pieces were joined, their places in `index`, and those of the rows that they became.
     joined: tuple[Array, Array] | None = None
+    #: How the `recorded` times are read, and then any other way that the data leave open.
+    readings: tuple[Reading, ...] = ()
+
+    @property
+    def seem_rounded(self) -> bool:
+        """Whether the times are read as rounded, though the formula doesn't say that they are."""
+        return bool(self.readings) and not self.readings[0].declared
+
+    @property
+    def as_recorded(self) -> "Observations":
+        return replace(self, sample=self.recorded or self.sample, recorded=None, readings=())
+
+    def read_as(self, readings: tuple[Reading, ...]) -> "Observations":
+        """Take the times as rounded in the first of these ways, if there are any."""
+        if not readings:
+            return self
+        recorded = self.recorded or self.sample
+        sample = rounded(recorded, readings[0], _studies(self.frame[list(self.strata)]))
+        return replace(self, sample=sample, recorded=recorded, readings=readings)
 
     @property
     def weights(self) -> Weights:
@@ -89,6 +108,10 @@ class Observations:
         """The aliases and names of the columns that follow from a unit's earlier gaps."""
         recurrent = self.sample.unit is not None
         return {alias: x for alias, x in self.columns.items() if recurrent and x in UNIT_COLUMNS}
+
+    def with_places(self, places: Array | None) -> "Observations":
+        recorded = self.recorded and replace(self.recorded, places=places)
+        return replace(self, sample=replace(self.sample, places=places), recorded=recorded)
 
     def with_pieces_joined(self, covariates: Sequence[str]) -> "Observations":
         sample, kept = histories.joined(self.sample, self.frame[list(covariates)])
@@ -121,9 +144,8 @@ class Observations:
         """Select rows, and read them as if there had been no others."""
         frame, sample = self.frame.iloc[rows], self.sample.take_rows(rows)
         recorded = self.recorded and self.recorded.take_rows(rows)
-        if recorded and sample.rounding:
-            sample = rounded(recorded, *sample.rounding[:2], _studies(frame[list(self.strata)]))
         part = replace(self, frame=frame, sample=sample, recorded=recorded, frequencies=None)
+        part = part.read_as(self.readings) if recorded else part
         if sample.sampling is not None:
             mean = np.average(sample.sampling, weights=sample.frequencies * sample.first_pieces)
             part = part.with_sampling_scale(self.sampling_scale * float(mean))
@@ -139,7 +161,9 @@ class Observations:
 
     def modelled(self, response: Response) -> Sample:
         """The sample as it bears on which families suit it."""
-        return as_modelled(self.sample, response)
+        return as_modelled(
+            self.recorded if self.seem_rounded and self.recorded else self.sample, response
+        )
 
 
 def as_modelled(sample: Sample, response: Response) -> Sample:
@@ -204,9 +228,7 @@ def observe(
         timed, (alias,) = ~np.isnan(found.sample.values[0]), event.columns
         refuse_blanks(frame[alias][timed], aliases.name(alias), found.sample.event[0, timed], event)
     if sampling is not None:
-        weighted = partial(replace, sampling=sampling[None])
-        recorded = found.recorded and weighted(found.recorded)
-        found = replace(found, sample=weighted(found.sample), recorded=recorded)
+        found = replace(found, sample=replace(found.sample, sampling=sampling[None]))
     if life_table:
         places = background.places(life_table, lambda name: frame[matched[name]])
         found = replace(found, sample=background.with_background(found.sample, life_table, places))
@@ -245,20 +267,21 @@ def observe(
         notes=notes,
         table=table,
         conventions={"decimal": table.conventions.decimal, "dates": table.conventions.dates},
-        recorded=found.recorded,
         strata=list(dict.fromkeys(alias for e in right_side for alias in e.columns)),
         life_table=life_table,
         earlier=earlier,
     )
-    whole = found.order is None and found.recorded is None and len(kept) == len(frame)
+    whole = found.order is None and len(kept) == len(frame)
     as_read = whole and sampling is None and found.subjects is None
     rows = everything if as_read else everything.subset(kept)
     if found.subjects is not None:
         rows = rows.with_pieces_joined([*rows.strata, *matched.values()])
     if fresh or named[0]:
         refuse_a_surveys(rows.sample, rows.frame, rows.strata, named[0])
-    rows.warnings.extend(histories.like_pieces(rows.sample))
+    if histories.like_pieces(response, rows.sample):
+        rows.warnings.append(histories.without_id("n then counts pieces, not subjects"))
     rows.warnings.extend(background.disagreements(life_table, rows.sample) if life_table else [])
+    rows = rows.read_as(readings(response, rows.sample))
     return replace(rows, frequencies=counts, sampling=sampling)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Kind, Sample
-from gofreg.engine.model.recorded_intervals import on_grid, rounded, with_ends
+from gofreg.engine.model.recorded_intervals import Reading, around, on_grid, with_ends
+from gofreg.engine.model.recording import Recording
 from gofreg.errors import DataError, listed
 from gofreg.inputs.formula.censoring_types import READERS, refuse
 from gofreg.inputs.formula.parts import Parts
@@ -22,13 +23,12 @@ class Outcomes:
 
     `order` is that in which to keep the rows, if not their own. `unusable` has, under each
     reason, the rows that must be dropped although their values are there. Rounded times are
-    also kept as they were `recorded`.
+    still as they were recorded.
     """
 
     sample: Sample
     order: Array | None = None
     unusable: Mapping[str, Array] = field(default_factory=dict)
-    recorded: Sample | None = None
     #: The names of the subjects whose pieces the rows are.
     subjects: pd.Index | None = None
 
@@ -44,7 +44,9 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
         unit, names = pd.factorize(parts.labels("id"))
         order, gaps, broken = _gap_times(unit, names, times[0], event[0], response.calendar)
         why = "of units whose calendar times can't be followed past a missing value"
-        return Outcomes(Sample("censored", gaps, event, weights, unit=unit), order, {why: broken})
+        sample = Sample("censored", gaps, event, weights, unit=unit, unrounded=response.exact)
+        _require_on_grid(response, parts, sample)
+        return Outcomes(sample, order, {why: broken})
 
     def given(role: str, may_be: float = np.nan) -> Array | None:
         return parts.numbers(role, may_be) if role in response.parts else None
@@ -53,34 +55,35 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
     lower, upper, blank = READERS[response.type](parts)
     seen, entry = np.isfinite(upper), given("entry", -np.inf)
     sample = Sample(kind, lower, np.where(np.isnan(upper), np.nan, seen), weights, entry)
-    sample = replace(sample, rtrunc=given("rtrunc", np.inf))
+    sample = replace(sample, rtrunc=given("rtrunc", np.inf), unrounded=response.exact)
     unusable = {"with neither a lower nor an upper end": blank[0]}
     # A Surv as R has it drops rows that end before they enter. Elsewhere that is a mistake.
     as_in_r = "event" in response.parts and response.type in ("right", "counting")
-    recorded = None if response.rounding is None else sample
+    _require_on_grid(response, parts, sample)
     if response.rounding is not None:
-        sample = _rounded(response, parts, sample)
+        lower, upper = (np.where(seen, x, lower) for x in around(lower, *response.rounding))
+        upper = np.maximum(upper, sample.values)  # A stand-in for 0 lies in the first unit.
     elif sample.rtrunc is not None or np.any(seen & (lower < upper)) or np.any(lower == -np.inf):
         sample = with_ends(sample, lower, upper)
     if entry is not None:
-        last = np.where(seen, upper if response.rounding is None else sample.ends[1], lower)
+        last = np.where(seen, upper, lower)
         if not as_in_r or sample.rtrunc is not None:
             refuse(
                 parts, np.isfinite(last) & (last < entry), "the time lies before the entry", "entry"
             )
         unusable["whose time is not after their entry"] = (last <= entry)[0]
     if sample.rtrunc is not None:
-        start = lower if response.rounding is None else sample.ends[0]
-        exact = (lower == upper) & (response.rounding is None)
-        late = np.where(exact, start > sample.rtrunc, start >= sample.rtrunc)
+        if response.rounding is not None:  # A censored time, too, may lie early in its unit.
+            lower = np.where(seen, lower, around(lower, *response.rounding)[0])
+        late = np.where(lower == upper, lower > sample.rtrunc, lower >= sample.rtrunc)
         refuse(parts, late, "the time lies past its truncation limit", "rtrunc")
     if (background := given("bhazard")) is not None:
-        if sample.lower is not None:
+        if sample.lower is not None or sample.rtrunc is not None:
             raise DataError("bhazard= needs exact or right-censored times, without rtrunc=")
         sample = replace(sample, kind="relative", background=background)
     if "subject" not in response.parts:
-        return Outcomes(sample, unusable=unusable, recorded=recorded)
-    if sample.lower is not None or entry is None:
+        return Outcomes(sample, unusable=unusable)
+    if sample.lower is not None or sample.rtrunc is not None or entry is None:
         raise DataError(
             "id= needs pieces with exact or right-censored ends, as in Surv(start, stop, event, "
             "id=subject); for rows that are only correlated, add cluster(subject) to the covariates"
@@ -89,16 +92,27 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
     return Outcomes(replace(sample, subject=subject), unusable=unusable, subjects=names)
 
 
-def _rounded(response: Response, parts: Parts, sample: Sample) -> Sample:
-    assert response.rounding is not None
-    (unit, direction), times = response.rounding, sample.values
+def readings(response: Response, sample: Sample) -> tuple[Reading, ...]:
+    """The rounding that the formula declares, or that lifetimes of 0 among tied ones show."""
+    if response.rounding is not None:
+        return (Reading(*response.rounding),)
+    if response.is_measurement or sample.dimension > 1 or sample.unit is not None:
+        return ()
+    zeros = sample.values.min() == 0 and np.any(sample.ends[1] == 0)
+    found = Recording.of(sample, 0.0) if zeros else None
+    return tuple(found.readings) if found and not found.offset else ()
+
+
+def _require_on_grid(response: Response, parts: Parts, sample: Sample) -> None:
+    if response.rounding is None:
+        return
+    unit, times = response.rounding[0], sample.values
     odd = (sample.event > 0) & ~on_grid(times, unit)
     first = odd & (times > 0) & (times < unit)
     if first.any() and len(np.unique(times[first])) == 1 and not np.any(times < 0):
         parts.notes.append(f"{times[first][0]:g} is taken to stand for a time in the first unit")
         odd &= ~first
     refuse(parts, odd, f"the unit of rounding is {unit:g}, but that doesn't divide", "time")
-    return rounded(sample, unit, direction)
 
 
 def _gap_times(

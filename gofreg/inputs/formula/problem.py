@@ -3,20 +3,28 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gofreg.core import Estimate, Model, Sample, positive
-from gofreg.engine.fitting.cumulative_exposure import accumulated, accumulates, linearized
+from gofreg.engine.fitting.cumulative_exposure import (
+    accumulated,
+    accumulates,
+    linearized,
+    remembers,
+)
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import TIME
+from gofreg.engine.model.recorded_intervals import Reading
 from gofreg.engine.model.time_varying import TimeBasis, course_of
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
+from gofreg.inputs.formula import histories
 from gofreg.inputs.formula.constants import from_all_rows
 from gofreg.inputs.formula.counts import as_observed, require_within_reach
 from gofreg.inputs.formula.design import Encoder, dependence
@@ -111,7 +119,7 @@ class Problem:
     def solved(self, estimator: Callable[[Model, Sample], Estimate]) -> tuple["Problem", Estimate]:
         """Estimate the model. If a shortcut proves to have changed it, do so again without."""
         estimate = estimator(self.model, self.sample)
-        if estimate.optimum.found[0] and accumulates(self.model, self.sample):
+        if accumulates(self.model, self.sample):
             estimate = accumulated(estimate)
         if not estimate.optimum.found[0]:
             return self, estimate
@@ -120,6 +128,13 @@ class Problem:
         if (centred, halvings) == (self.scaling.centred, self.halvings):
             return self, estimate
         return Problem.of(self.formula, self.observations, centred, halvings).solved(estimator)
+
+    def read_as(self, readings: tuple[Reading, ...]) -> "Problem":
+        """The same problem, with its times taken as rounded in the first of these ways."""
+        rows = self.observations.read_as(readings)
+        if readings[:1] == self.observations.readings[:1]:
+            return replace(self, observations=rows)
+        return Problem.of(self.formula, rows)
 
     def at(self, optimum: Optimum, *labels: Any) -> Estimate:
         """The estimate that was found elsewhere or earlier. `labels` are its other attributes."""
@@ -141,6 +156,19 @@ class Problem:
         """Some of the rows, for whose terms a median or a knot is still that of them all."""
         learned = {key: x for e in self.encoders.values() for key, x in e.memory.items()}
         return replace(self.observations.subset(rows), constants=learned)
+
+    @cached_property
+    def like_pieces(self) -> bool:
+        return histories.like_pieces(self.formula.response, self.observations.as_recorded.sample)
+
+    def require_id(self) -> None:
+        """Refuse rows that look like pieces of histories, if that changes the fit."""
+        if self.like_pieces and self.model.frailty:
+            raise DataError(histories.without_id("a frailty's likelihood depends on that"))
+        if self.like_pieces and remembers(self.model):
+            recorded = self.observations.as_recorded.sample
+            if histories.changes_between(recorded, self.sample.design[TIME]):
+                raise DataError(histories.without_id("their effects on time then accumulate"))
 
     @property
     def offsets(self) -> dict[str, str]:
@@ -295,11 +323,14 @@ def _check_response(formula: Formula, model: Model, sample: Sample, index: pd.In
             raise DataError(f"the covariance of the response is singular: the column {fault}")
         return
     require_possible(formula, model, sample, index)
+    if not sample.events[0]:
+        name = formula.response.text_of("event")
+        raise DataError(f"there are no events: every row of {name!r} is censored")
     sample.scheme.require_estimable(model, sample, formula.response.name)
 
 
 def require_possible(formula: Formula, model: Model, sample: Sample, index: pd.Index) -> None:
-    """Refuse rows that the family can't produce, and data without events."""
+    """Refuse rows that the family can't produce."""
     for rows, part, fault in sample.scheme.faults(model, sample):
         if rows.any():
             where = fault.replace("{rows}", named_rows(index[rows]))
@@ -310,6 +341,3 @@ def require_possible(formula: Formula, model: Model, sample: Sample, index: pd.I
             f"with background=, people can die at any time, but {model.family.name} lives on "
             f"values {support}; choose a family of lifetimes"
         )
-    if not sample.events[0]:
-        name = formula.response.text_of("event")
-        raise DataError(f"there are no events: every row of {name!r} is censored")

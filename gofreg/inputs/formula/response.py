@@ -42,6 +42,10 @@ class Response:
         One of Surv's, or "limits" for a time that is written as in <0.5.
     rounding
         The unit and the direction, if the time is rounded.
+    exact
+        Whether a unit of 0 says that it isn't.
+    own_subjects
+        Whether id=NULL says that each row is a subject, and no piece of a history.
     """
 
     function: str | None
@@ -49,6 +53,8 @@ class Response:
     calendar: bool = False
     type: str = "right"
     rounding: tuple[float, str] | None = None
+    exact: bool = False
+    own_subjects: bool = False
 
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Response":
@@ -65,11 +71,13 @@ class Response:
             timescale = choose(
                 "timescale", _word(named.pop("timescale", "gap")), ("gap", "calendar")
             )
-            response = cls(name, {}, timescale == "calendar")
             parts = _match("Survr", ["id", "time", "event"], plain, named)
+            response, parts = _unwrapped(cls(name, {}, timescale == "calendar"), parts)
         else:
             kind, parts = _surv(plain, named) if name == "Surv" else ("right", {"time": piece})
-            response, parts = _unwrapped(cls(name, {}, type=kind), parts)
+            if alone := str(parts.get("subject", "")) in ("NULL", "None"):
+                del parts["subject"]
+            response, parts = _unwrapped(cls(name, {}, type=kind, own_subjects=alone), parts)
         for part in parts.values():
             if (inner := part.as_call()) and inner[0] in ("rounded", "censored"):
                 raise FormulaError(
@@ -115,6 +123,8 @@ class Response:
             if len(size) > 8 and abs(1 / unit - round(1 / unit)) < _NEARLY_WHOLE:
                 size = f"1/{1 / unit:.0f}"
             texts["time"] = f'rounded({texts["time"]}, {size}, "{direction}")'
+        if self.exact:
+            texts["time"] = f"rounded({texts['time']}, 0)"
         if self.type == "limits":
             texts["time"] = f"censored({texts['time']})"
         if self.function not in ("Surv", "Survr"):
@@ -124,6 +134,7 @@ class Response:
         ]
         arguments += [f"{role}={texts[role]}" for role in _CIRCUMSTANCES if role in texts]
         arguments += [f"id={texts['subject']}"] if "subject" in texts else []
+        arguments += ["id=NULL"] if self.own_subjects else []
         arguments += [f'type="{self.type}"'] * (self.type in ("left", "interval", "interval2"))
         arguments += ['timescale="calendar"'] * self.calendar
         return f"{self.function}({', '.join(arguments)})"
@@ -135,7 +146,7 @@ class Response:
 
     @property
     def can_be_rounded(self) -> bool:
-        return self.function in (None, "Surv") and self.type in ("right", "counting")
+        return self.function != "cbind" and self.type in ("right", "counting") and not self.calendar
 
 
 def _single(piece: Piece, aliases: Aliases) -> Expression:
@@ -211,26 +222,30 @@ def _match(function: str, roles: list[str], plain: list[Piece], named: _Named) -
 
 def _unwrapped(response: Response, parts: _Named) -> tuple[Response, _Named]:
     """Take rounded() or censored() off the time."""
-    call = parts["time"].as_call() if response.type in ("right", "counting") else None
+    call = parts["time"].as_call() if "time" in parts else None
     if call and call[0] == "censored" and "event" not in parts:
         inner = _match("censored", ["x"], *_arguments(call[1]))
-        return replace(response, type="limits"), parts | {"time": inner["x"]}
+        return _unwrapped(replace(response, type="limits"), parts | {"time": inner["x"]})
     if not call or call[0] != "rounded":
         return response, parts
     plain, named = _arguments(call[1])
     roles = ["x", "unit", "direction"][: max(2, len(plain) + len(named))]
     inner = _match("rounded", roles, plain, named)
     direction = choose("direction", _word(inner.get("direction", "nearest")), DIRECTIONS)
-    return replace(response, rounding=(_unit(inner["unit"]), direction)), parts | {
-        "time": inner["x"]
-    }
+    if not (unit := _unit(inner["unit"])):
+        function = None if response.function == "rounded" else response.function
+        return replace(response, function=function, exact=True), parts | {"time": inner["x"]}
+    if not response.can_be_rounded:
+        return response, parts
+    return replace(response, rounding=(unit, direction)), parts | {"time": inner["x"]}
 
 
 def _unit(piece: Piece) -> float:
     expression = Expression.of(piece, Aliases())
     unit = None if expression.columns else expression.compute(pd.DataFrame(), {})
-    if not isinstance(unit, int | float) or not 0 < unit < np.inf:
+    if not isinstance(unit, int | float) or not 0 <= unit < np.inf:
         raise FormulaError(
-            f"the unit of rounded() must be a positive number such as 1/12, not {str(piece)!r}"
+            "the unit of rounded() must be a positive number such as 1/12, or 0 for exact times, "
+            f"not {str(piece)!r}"
         )
     return float(unit)

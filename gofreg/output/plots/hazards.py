@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gofreg.errors import DataError
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.contrasts import gap
-from gofreg.inference.prediction.intervals import Confidence
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.output.plots import style

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gofreg.inference.prediction.at_risk import AtRisk
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.intervals import bounded
 from gofreg.inference.prediction.quantities import Quantity
@@ -102,7 +103,7 @@ def probability(scene: Scene, ax: Any) -> Any:
     shares = paper.cdf(np.linspace(paper.height(low), paper.height(high), _BAND_POINTS))
     for group, average, look in scene.curves():
         ax.plot(t, _inside(100 * (1 - group.survival(average, t))), **look)
-        if len(scene.models) == 1 and group.window[1] is None:
+        if len(scene.models) == 1 and group.window[1] is None and not isinstance(average, AtRisk):
             _bounds(ax, scene, group, average, shares, look["color"])
     ax.set_yscale("function", functions=(paper.height, paper.percent))
     ax.set_ylim(low, high)
@@ -135,8 +136,7 @@ def _times(scene: Scene, seen: Array, logarithmic: bool) -> Array:
 
 def _bounds(ax: Any, scene: Scene, group: Group, average: Average, p: Array, colour: str) -> None:
     """Shade the bounds on the life at each share failed, which are those of the B lives."""
-    confidence = scene.confidence.settled(average.estimate)
-    ends = bounded(average, Quantity("quantile", p, group.window[0]), confidence)[:, 0]
+    ends = bounded(average, Quantity("quantile", p, group.window[0]), scene.confidence)[:, 0]
     ends = np.clip(ends, *ax.get_xlim())
     # The open side of a one-sided bound is filled up to the line alone.
     lower, upper = (

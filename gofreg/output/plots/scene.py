@@ -11,7 +11,8 @@ from gofreg.core import Sample
 from gofreg.errors import FormulaError
 from gofreg.inference.fitted import last_time
 from gofreg.inference.prediction.average import Average
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
+from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.output.plots import style
 from gofreg.output.plots.groups import Group, Label
@@ -42,6 +43,11 @@ class Scene:
             raise FormulaError(
                 f"horizon must be a finite time after {self.first:g}, not {horizon!r}"
             )
+
+        for average in (
+            (x for group in self.groups for x in group.curves.values()) if horizon else ()
+        ):
+            average.require_ages(Quantity("survival", np.array([horizon])))
 
     @property
     def samples(self) -> list[Sample]:

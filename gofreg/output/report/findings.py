@@ -250,7 +250,9 @@ def separation(arms: Arms, model: str) -> float:
         return np.nan  # The plain likelihood ratio doesn't hold there.
     if _parts_units(joint[0], apart):
         return np.nan  # The joint fit ties together rows that the separate ones part.
-    families = {repr(fit.problem.model.family) for fit in joint + apart}
+    families = {
+        (repr(x.problem.model.family), x.problem.observations.readings[:1]) for x in joint + apart
+    }
     rise = sum(fit.loglik for fit in apart) - joint[0].loglik
     regular = (
         len(families) == 1 and all(fit.converged for fit in joint + apart) and rise > -_SEARCH_ERROR

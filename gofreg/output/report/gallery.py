@@ -45,7 +45,7 @@ def leading(outlook: Outlook, kind: str, horizon: float | None = None) -> Scene:
         label = scene.models[0]
         uses = [Group(c.name, None, {label: c.average}) for c in outlook.conditions(model)[:2]]
         scene = replace(scene, groups=[*scene.groups, *uses])
-    return replace(scene, horizon=horizon, confidence=first.confidence)
+    return replace(scene, horizon=horizon, confidence=first.asked)
 
 
 def _curves(outlook: Outlook, arms: Arms, i: int, kind: str) -> dict[Label, Average]:
@@ -112,7 +112,7 @@ def _hazard(outlook: Outlook, horizon: float | None) -> Picture:
 
 
 def _paper(outlook: Outlook) -> Picture:
-    caption = f"Probability paper, with pointwise {outlook.cases(outlook.leader)[0].confidence}."
+    caption = f"Probability paper, with pointwise {outlook.request.confidence.name}."
     return _picture(outlook, "probability", None, f"{caption} The points allow for suspensions.")
 
 

@@ -6,7 +6,7 @@ from gofreg.inference.comparison.arm_estimates import Case
 from gofreg.inference.comparison.request import Ask
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.numerics import Array
 from gofreg.output.report import wording
 

@@ -10,7 +10,7 @@ from gofreg.inference.comparison.arms import SEPARATE
 from gofreg.inference.comparison.sections import Candidate, Section, is_floor
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.output.documents.document import Grid
 from gofreg.output.report import estimates, wording
 from gofreg.output.report.wording import fixed, frame, grid

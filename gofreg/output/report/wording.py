@@ -7,7 +7,7 @@ from gofreg.formatting import rough
 from gofreg.inference.comparison.arm_estimates import Case
 from gofreg.inference.comparison.request import Ask
 from gofreg.inference.fitted import last_time
-from gofreg.inference.prediction.intervals import FEW_EVENTS
+from gofreg.inference.prediction.confidence import in_words, method_of
 from gofreg.output.cells import bounded as bounded
 from gofreg.output.cells import frame as frame
 from gofreg.output.cells import percent as percent
@@ -65,21 +65,8 @@ def difference(case: Case, reference: Case, ask: Ask) -> str:
 
 def methods(cases: list[Case], asks: list[Ask], differences: bool) -> str:
     """Name the methods behind the bounds of these estimates, and of any differences."""
-    if all(case.method(ask.kind) == "wald" for case in cases for ask in asks):
-        return "Wald"
-    profiled = [case for case in cases if case.confidence.method == "profile"]
-    others = [case for case in cases if case.confidence.method == "wald"]
-    exceptions = {
-        "restricted means": any(profiled[0].method(ask.kind) == "wald" for ask in asks),
-        "differences": differences,
-        "averages over unlike rows": any(case.average.count > 1 for case in others),
-        "fits with no maximum": any(not case.fit.converged for case in others),
-        f"fits to {FEW_EVENTS} events or more": any(
-            case.fit.events >= FEW_EVENTS for case in others if case.average.count == 1
-        ),
-    }
-    wald = joined([name for name, holds in exceptions.items() if holds])
-    return "profile likelihood" + f", but Wald for {wald}" * bool(wald)
+    used = [case.by_likelihood(ask) for case in cases for ask in asks]
+    return in_words(method_of(used + [False] * differences))
 
 
 def joined(parts: list[str]) -> str:

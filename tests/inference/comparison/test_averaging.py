@@ -12,7 +12,7 @@ from support import load
 
 import gofreg
 from gofreg.core import real
-from gofreg.inference.prediction.intervals import Confidence
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.tail_areas import averaged
 
 VETERAN = load("veteran")

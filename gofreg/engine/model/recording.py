@@ -1,0 +1,85 @@
+"""The unit to which times seem to have been recorded, and the ways to read them if so."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofreg.engine.model.recorded_intervals import DIRECTIONS, Reading, on_grid
+from gofreg.engine.model.sample import Sample
+from gofreg.numerics import Array
+from gofreg.numerics.tolerances import ROUNDING
+
+_GLANCE = 20_000  # rows that are enough to show ties which matter
+_TELLING_GAPS = 5
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The values that were written down are `offset` plus multiples of `unit`.
+
+    `least` stands for any that would be 0, which a lifetime can't be. Rounding upsets a test in two
+    ways. It moves whole ties, of about `tie` values, across the boundaries of cells. And it shifts
+    the `early` lifetimes in each of the first units, which weigh much on the logarithmic scale.
+    """
+
+    unit: float
+    offset: float
+    least: float
+    events: float
+    tie: float
+    early: float
+
+    @classmethod
+    def of(cls, sample: Sample, floor: float) -> "Recording | None":
+        """Find the unit of exact times, if their ties show one. They can't be below `floor`."""
+        if sample.dimension > 1 or sample.unrounded:
+            return None
+        exact = np.equal(*sample.ends)
+        times, weights = sample.values[exact], sample.frequencies[exact]
+        glance = times[:: max(1, len(times) // _GLANCE)]
+        if len(np.unique(glance)) == len(glance) and np.all(weights == 1):
+            return None
+        values, code = np.unique(times, return_inverse=True)
+        if (unit := _unit(values[1:] if floor == 0 and len(values) > 3 else values)) is None:
+            return None
+        offset = 0.0 if on_grid(values[1:], unit).all() else values[-1] % unit
+        places = np.round((values - offset) / unit + 0.25 * (values < unit) * (floor == 0))
+        counts = np.bincount(code, weights)
+        same = counts @ (counts - 1)
+        neighbours = np.sum((counts[1:] * counts[:-1])[np.diff(places) == 1])
+        if neighbours < 0.2 * same:  # The values are heaped, which no unit explains.
+            return None
+        least = min(values[0], unit + offset) if floor == 0 else -np.inf
+        tie, early = (same + 2 * neighbours) / 3 / counts.sum(), counts[places <= 2].sum() / 2
+        return cls(unit, offset, least, counts.sum(), tie, early * (floor == 0))
+
+    @property
+    def readings(self) -> list[Reading]:
+        """Each direction that could give these values, with and without any 0 raised to a unit."""
+        ways = ["nearest"] if self.offset else [w for w in DIRECTIONS if self.least or w != "up"]
+        found = [Reading(self.unit, way, self.offset, declared=False) for way in ways]
+        if self.offset or self.least < 0.9 * self.unit or not self.early:
+            return found
+        return found + [x._replace(raised=True) for x in found if x.direction != "up"]
+
+
+def _unit(values: Array) -> float | None:
+    """The largest step of which all the gaps between these sorted values are multiples."""
+    gaps = np.diff(values)
+    gaps = gaps[gaps > ROUNDING * np.abs(values[1:])]  # Arithmetic can part values that were equal.
+    if len(gaps) < 2:
+        return None
+    # Values may be written with few decimals, so refine the step as the gaps grow.
+    unit = gaps[gaps < 1.5 * gaps.min()].mean()
+    for reach in 4.0 ** np.arange(1, 12):
+        short = gaps[gaps < reach * unit]
+        unit = short.sum() / np.round(short / unit).sum()
+        if len(short) == len(gaps):
+            break
+    for neat in (float(f"{unit:.1g}"), 1 / max(round(1 / unit), 1), float(f"{unit:.6g}")):
+        if abs(neat / unit - 1) < 0.02 and on_grid(values, neat).all():
+            return neat
+    steps = (values - values[-1]) / unit
+    # A few values lie near some grid by chance, so theirs must be exact.
+    borne_out = len(gaps) >= _TELLING_GAPS or np.allclose(steps, steps.round())
+    return float(unit) if borne_out and on_grid(steps, 1).all() else None

@@ -1,0 +1,101 @@
+"""How an estimate is to be bounded."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gofreg.core import Estimate, choose
+from gofreg.engine.fitting import sandwich
+from gofreg.errors import DataError, FormulaError
+from gofreg.inference.prediction.contours import Contours
+from gofreg.limits import critical_value, probability
+from gofreg.numerics import Array
+
+# With fewer events, "auto" takes likelihood bounds without asking whether Wald's would do.
+_FEW_EVENTS = 50
+_NAMES = {"wald": "Wald", "profile": "profile likelihood"}
+_EITHER = "Wald, or profile likelihood where that differs"
+
+
+@dataclass(frozen=True)
+class Confidence:
+    """How to bound an estimate: at which level, on which side, and by which method."""
+
+    level: float = 0.95
+    side: str = "both"
+    method: str = "auto"
+
+    @classmethod
+    def of(cls, level: object, side: object = "both", method: object = "auto") -> "Confidence":
+        found = cls(
+            probability("level", level),
+            choose("side", side, ("both", "lower", "upper")),
+            choose("method", method, ("wald", "profile", "auto")),
+        )
+        if found.side != "both" and found.level <= 0.5:
+            raise FormulaError(f"a one-sided bound needs a level above 0.5, not {level!r}")
+        return found
+
+    @property
+    def z(self) -> float:
+        return critical_value(self.two_sided.level)
+
+    @property
+    def two_sided(self) -> "Confidence":
+        """The interval that has this one's bound, or bounds, among its ends."""
+        level = self.level if self.side == "both" else 2 * self.level - 1
+        return replace(self, level=level, side="both")
+
+    @property
+    def reversed(self) -> "Confidence":
+        """For a quantity that falls as life grows, such as the share failed."""
+        return replace(self, side={"lower": "upper", "upper": "lower"}.get(self.side, self.side))
+
+    def critical(self, estimate: Estimate) -> float:
+        """`z`, or more where a sandwich's standard errors are themselves uncertain."""
+        return sandwich.critical_value(estimate, self.z)
+
+    def settled(self, contours: Contours) -> "Confidence":
+        """Choose for "auto" where the fit alone decides. Otherwise each bound chooses."""
+        if contours.obstacle and self.method == "profile":
+            raise DataError(
+                f'profile intervals can\'t allow for {contours.obstacle}; use method="wald"'
+            )
+        if contours.obstacle or not contours.covariance.size or np.isnan(contours.covariance).any():
+            return replace(self, method="wald")
+        few = self.method == "auto" and contours.estimate.sample.events[0] < _FEW_EVENTS
+        return replace(self, method="profile") if few else self
+
+    def opened(self, values: Array, least: Array | float, most: Array | float) -> Array:
+        """Move the end that a one-sided bound lacks to the end of the quantity's range."""
+        estimate, lower, upper = values
+        lower = least + np.zeros(lower.shape) if self.side == "upper" else lower
+        upper = most + np.zeros(upper.shape) if self.side == "lower" else upper
+        return np.where(np.isnan(estimate), np.nan, [estimate, lower, upper])
+
+    @property
+    def name(self) -> str:
+        what = "intervals" if self.side == "both" else f"one-sided {self.side} bounds"
+        return f"{100 * self.level:.10g}% {what}"
+
+    def __str__(self) -> str:
+        return f"{self.name} ({in_words(self.method)})"
+
+
+def method_of(by_likelihood: Array | Iterable[bool]) -> str:
+    """Name the method behind some bounds, given which of them come from the likelihood."""
+    used = np.array([*np.ravel(list(by_likelihood))]) > 0
+    return "wald" if not used.any() else "profile" if used.all() else "wald or profile"
+
+
+def in_words(method: str) -> str:
+    return _NAMES.get(method, _EITHER)
+
+
+def spanning(own: Array, others: Iterable[Array]) -> Array:
+    """Widen an estimate's bounds, which follow it along the first axis, to hold those of others."""
+    own = own.copy()
+    for other in others:
+        own[1], own[2] = np.fmin(own[1], other[1]), np.fmax(own[2], other[2])
+    return own

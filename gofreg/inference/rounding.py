@@ -1,0 +1,201 @@
+"""Rounding that the formula doesn't declare: its direction, and whether it moves an estimate."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax, xlogy
+
+from gofreg.builtin import calibration
+from gofreg.core import Estimate, Sample
+from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.model.recorded_intervals import RAISING, Reading, on_grid
+from gofreg.engine.model.recording import Recording
+from gofreg.engine.model.sample import OUTCOMES
+from gofreg.engine.nonparametric.follow_up import FollowUp
+from gofreg.inputs.formula.problem import Problem
+from gofreg.numerics import Array
+
+# A direction whose log-likelihood is within this of the best can't be ruled out.
+_PLAUSIBLE = 3.0
+# On the real studies, no estimate moved by more than four times what `_is_felt` works out.
+_FELT = 0.1
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """An estimate whose times lie on a grid. Its tests and checks share the fits that allow for it.
+
+    Without `refits`, its parameters are taken as given.
+    """
+
+    recording: Recording
+    problem: Problem
+    estimate: Estimate
+    refits: bool = True
+
+    @classmethod
+    def of(cls, problem: Problem, estimate: Estimate, refits: bool = True) -> "Rounding | None":
+        if problem.formula.response.rounding or problem.model.family.support.whole:
+            return None
+        sample = problem.observations.recorded or problem.sample
+        floor = problem.model.family.support.lower
+        recording = Recording.of(
+            sample, 0.0 if floor == 0 and sample.values.min() >= 0 else -np.inf
+        )
+        return cls(recording, problem, estimate, refits) if recording else None
+
+    @cached_property
+    def fits(self) -> dict[Reading, Estimate]:
+        """The fits of the likeliest direction, and then of those that can't be ruled out."""
+        return {reading: self._every_fit[reading] for reading in plausible([self])}
+
+    @cached_property
+    def merits(self) -> dict[Reading, float]:
+        return {reading: self._merit(reading, fit) for reading, fit in self._every_fit.items()}
+
+    def matters(
+        self, pvalue: float, cells: float | None = None, bounds: Array | None = None
+    ) -> bool:
+        """Whether a test must allow for the rounding, given the limit's p-value and its cells.
+
+        `cells` is their number over that of the groups, and `bounds` any that the user fixed.
+        Coarse rounding always counts, and slight rounding where it could tip the verdict.
+        """
+        grid = self.recording
+        # Ties add this share to the variance of a count.
+        noise = grid.tie**2 / 6 / grid.events * (cells or grid.events**0.4)
+        if bounds is not None and self.lie_midway(bounds):
+            noise = 0
+        large = grid.tie > calibration.LARGE_TIE
+        coarse_ties = calibration.COARSE_LARGE_TIES if large else calibration.COARSE_SMALL_TIES
+        coarse_early, slight_early = (
+            max(least, grid.events / divisor)
+            for least, divisor in (calibration.COARSE_EARLY, calibration.SLIGHT_EARLY)
+        )
+        coarse = noise > coarse_ties or grid.early**2 > coarse_early
+        slight = noise > calibration.SLIGHT_TIES or grid.early**2 >= slight_early
+        low, high = calibration.TIPPABLE
+        return coarse or (slight and not (pvalue < low or pvalue > high))
+
+    def lie_midway(self, bounds: Array) -> bool:
+        """Whether no tie can be moved across any of these boundaries."""
+        grid = self.recording
+        return bool(on_grid(bounds - grid.offset - grid.unit / 2, grid.unit).all())
+
+    def move(self, errors: Array) -> float:
+        """How far rounding moves the estimate at most, in these standard errors.
+
+        It is the root mean square over the directions, each of which counts by its likelihood.
+        """
+        if self.estimate.optimum.runaway.any() or not (len(errors) and self._is_felt):
+            return 0.0
+        sound = {
+            reading: np.abs(fit.theta[0] - self.estimate.theta[0]) / errors
+            for reading, fit in self.fits.items()
+            if fit.optimum.found[0] and not fit.optimum.runaway.any()
+        }
+        if not sound:
+            return 0.0
+        weights = softmax([self.merits[reading] + RAISING * reading.raised for reading in sound])
+        return float(np.sqrt(np.nanmax(weights @ np.square([*sound.values()]), initial=0)))
+
+    @property
+    def _is_felt(self) -> bool:
+        """A rough measure of the move that costs no fit: how much half a unit changes each row."""
+        sample, half = self.estimate.sample, self.recording.unit / 2
+        law = replace(self.estimate.distribution, trial=True)
+        (log_hazard, later), (at, cumulative) = (law.hazards(sample.values + x) for x in (half, 0))
+        rise = later - cumulative
+        changes = rise + np.where(sample.event > 0, rise / later + np.abs(log_hazard - at), 0)
+        return not np.sum(sample.frequencies * changes) < _FELT * np.sqrt(sample.events[0])
+
+    def _merit(self, reading: Reading, fit: Estimate) -> float:
+        """The log-likelihood of all that was recorded, by which directions can be compared.
+
+        Exact times of censoring count, since a direction moves events past them. Rounding up puts
+        any stand-in for 0 in one interval with the next value, so it must also tell those apart.
+        """
+        grid, sample = self.recording, self.problem.observations.as_recorded.sample
+        merit, censored = fit.optimum.merit[0], sample.values[sample.event == 0]
+        if not on_grid(censored[censored > grid.least] - grid.offset, grid.unit).all():
+            merit += FollowUp.of(fit.sample).log_likelihood[0]
+        first = np.equal(*sample.ends) & (sample.values < 1.25 * grid.unit)
+        if reading.direction == "up" and 0 <= grid.least < grid.unit and first.any():
+            counts = np.bincount(sample.values[first] > grid.least, sample.weights[first])
+            merit += xlogy(counts, counts / counts.sum()).sum()
+        return float(merit)
+
+    @cached_property
+    def _every_fit(self) -> dict[Reading, Estimate]:
+        return _fitted(self.problem, self.estimate, self.recording.readings, self.refits)
+
+    @property
+    def is_to_nearest_by_custom(self) -> bool:
+        """Whether the data can say next to nothing of a direction, and custom has the nearest.
+
+        So it is with measurements that lie far from 0, and with times that are differences of
+        rounded dates, as they are if the limits of truncation lie on their grid.
+        """
+        limits = self.problem.sample.rtrunc
+        if limits is not None and on_grid(limits[np.isfinite(limits)], self.recording.unit).all():
+            return True
+        return self.problem.formula.response.is_measurement and not self.recording.early
+
+
+def plausible(roundings: Sequence[Rounding]) -> tuple[Reading, ...]:
+    """The readings that these independent likelihoods leave open, the likeliest first."""
+    first = roundings[0]
+    merits = {
+        reading: sum(each.merits.get(reading, -np.inf) for each in roundings)
+        for reading in first.merits
+    }
+    uncharged = {x: merit + RAISING * len(roundings) * x.raised for x, merit in merits.items()}
+    least, best = max(merits.values()) - _PLAUSIBLE, dict[str, Reading]()
+    for reading in sorted(merits, key=merits.__getitem__, reverse=True):
+        if uncharged[reading] >= least:
+            best.setdefault(reading.direction, reading)
+    if "nearest" in best and first.is_to_nearest_by_custom:
+        return (best["nearest"],)
+    return tuple(best.values())
+
+
+def rivals(problem: Problem, estimate: Estimate, refits: bool = True) -> Iterator[Estimate]:
+    """For a fit to intervals, yield that of each other direction which the data leave open."""
+    if others := problem.observations.readings[1:]:
+        fits = _fitted(problem, estimate, others, refits).values()
+        yield from (fit for fit in fits if fit.optimum.found[0])
+
+
+def _fitted(
+    problem: Problem, estimate: Estimate, readings: Sequence[Reading], refits: bool
+) -> dict[Reading, Estimate]:
+    """Fit an estimate's model to the intervals of each reading that is possible, all at once."""
+    samples = {}
+    for reading in readings:
+        own = problem.observations.read_as((reading,)).sample
+        if reading.direction != "down" or np.all(np.less(*own.ends)):
+            outcomes = {x: getattr(own, x) for x in (*OUTCOMES, "kind", "rounding", "study_ends")}
+            samples[reading] = replace(estimate.sample, **outcomes, simulated=True)
+    batch = Sample.stacked(list(samples.values()))
+    with np.errstate(all="ignore"):
+        if refits:
+            fits = blunted(maximum_likelihood(estimate.model, batch, estimate.theta))
+        else:
+            given = estimate.optimum.take(np.zeros(len(batch), dtype=int))
+            fits = replace(estimate, sample=batch, optimum=given)
+            fits = replace(fits, optimum=replace(given, value=log_likelihood(fits)))
+    return {
+        reading: replace(fits.take(np.array([i])), sample=sample)
+        for i, (reading, sample) in enumerate(samples.items())
+    }
+
+
+def in_likeliest_direction(problem: Problem, estimate: Estimate) -> Problem:
+    """The problem as this model would read it, if its times are read as rounded without a word."""
+    if problem.observations.seem_rounded and (rounding := Rounding.of(problem, estimate)):
+        return problem.read_as(tuple(rounding.fits))
+    return problem

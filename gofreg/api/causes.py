@@ -25,7 +25,8 @@ from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.resampling.options import VERDICTS_TOGETHER
 from gofreg.inference.seeds import resolve_seed
 from gofreg.inputs.files.files import origin
-from gofreg.inputs.formula.causes import Cause, SeveralCauses, left_out
+from gofreg.inputs.formula.causes import Cause, SeveralCauses, left_out, refuse_unseen
+from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.operators import in_days
 from gofreg.output.causes import ByCausePresentation, WholePresentation, stacked
 from gofreg.output.plots import causes as plots
@@ -174,6 +175,7 @@ class CompetingFit(Outcome[Whole]):
         [2.5, 10.0]
         """
         whole = self._inner.without(causes)
+        whole.formula = self.formula if SeveralCauses.of(self.formula) else whole.formula
         return CompetingFit({cause: self.causes[cause] for cause in whole.causes}, whole)
 
     def test(self, *args: Any, **options: Any) -> "ByCause":
@@ -210,13 +212,15 @@ class CompetingFit(Outcome[Whole]):
         """
         return self._each(Fit.diagnose, args, options)
 
-    def validate(self, *args: Any, **options: Any) -> "ByCause":
+    def validate(self, data: Any, *args: Any, **options: Any) -> "ByCause":
         """Judge each cause's model on new rows as `Fit.validate` does, and give one verdict.
 
         Parameters
         ----------
+        data
+            The new rows, which can have no cause that the model lacks.
         *args, **options
-            The arguments of `Fit.validate`.
+            The other arguments of `Fit.validate`.
 
         Examples
         --------
@@ -226,15 +230,16 @@ class CompetingFit(Outcome[Whole]):
         >>> len(fit.validate(rows[1::2], pvalue="asymptotic").causes)
         2
         """
-        return self._each(Fit.validate, args, options)
+        self._require_known_causes(data)
+        return self._each(Fit.validate, (data, *args), options)
 
-    def update(self, *args: Any, **options: Any) -> "CompetingFit":
-        """Make the same change to every cause's model, with the arguments of `Fit.update`.
+    def update(self, change: str = ". ~ .", data: Any = None) -> "CompetingFit":
+        """Make the same change to every cause's model. New data bring their own causes.
 
         Parameters
         ----------
-        *args, **options
-            The arguments of `Fit.update`.
+        change, data
+            As for `Fit.update`.
 
         Examples
         --------
@@ -243,12 +248,31 @@ class CompetingFit(Outcome[Whole]):
         >>> fit.update(". ~ lognormal()").causes["M1"].model
         'lognormal()'
         """
+        several, first = SeveralCauses.of(self.formula), next(iter(self.causes.values()))
+        changes, sides = dict.fromkeys(self.causes, change), Piece.of(str(change)).split("~")
+        if several and data is not None and sides[0].words in (["."], []):
+            causes = several.causes(several.table(data), inner(first).problem.observations.weights)
+            changes = {
+                cause.value: f"{Piece.of(cause.formula).split('~')[0]} ~ {sides[-1]}"
+                for cause in causes
+                if cause.value not in self.removed
+            }
+        elif data is not None:
+            self._require_known_causes(data)
         fits = {
-            x: _for_cause(x, partial(f.update, *args, **options)) for x, f in self.causes.items()
+            cause: _for_cause(cause, partial(self.causes.get(cause, first).update, each, data))
+            for cause, each in changes.items()
         }
         whole = Whole({cause: inner(fit) for cause, fit in fits.items()}, self.removed)
+        if several:
+            right = Piece.of(next(iter(fits.values())).formula).split("~")[1]
+            whole.formula = f"{Piece.of(self.formula).split('~')[0]} ~ {right}"
         warn(whole.warnings)
         return CompetingFit(fits, whole)
+
+    def _require_known_causes(self, data: Any) -> None:
+        for fit in self._inner.causes.values():
+            refuse_unseen(fit.problem.formula.response, fit.problem.observations, data)
 
     def __getattr__(self, name: str) -> NoReturn:
         own = not name.startswith("_") and hasattr(Fit, name)

@@ -265,6 +265,20 @@ def left_out(fits: Sequence[tuple[Response, Observations]]) -> list[str]:
     return [f"{unmodelled}, so those rows count as censored"] if others else []
 
 
+def refuse_unseen(response: Response, fitted: Observations, data: Any) -> None:
+    """Refuse new rows with a cause that the fitted rows lacked, which would pass for censoring."""
+    for alias in response.parts["event"].columns if "event" in response.parts else ():
+        name, seen = fitted.columns[alias], set(map(_word, fitted.frame[alias].dropna().unique()))
+        values = Table.of(data, [name]).column(name, labels=True).dropna().unique()
+        unseen = [repr(_plain(x)) for x in values if _word(x) not in seen | _CENSORED]
+        if unseen and len(seen) <= CAUSES:
+            raise DataError(
+                f"{name!r} has the value {listed(unseen)}, which the fit never saw. If it is a "
+                "cause, fit the model again with it; if it marks censored rows, write it as the "
+                "fitted data do"
+            )
+
+
 def refuse_groups_by_outcome(
     response: Response, splits: Sequence[Expression], rows: Observations
 ) -> None:

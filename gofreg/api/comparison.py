@@ -171,7 +171,7 @@ def compare(
     for code, group in enumerate(groups):
         rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
         pose = partial(Problem.of, observations=rows, designs={})
-        fits = _fitted(formulas, pose)
+        fits = _with_one_offset(formula, _fitted(formulas, pose), own)
         failures += [None if isinstance(fit, Fitted) else fit for fit in fits.values()]
         candidates = [_judged(name, fit, run_tests, default) for name, fit in fits.items()]
         candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
@@ -198,7 +198,7 @@ def compare(
         "n_boot": n_boot,
         "seed": options.seed,
     }
-    warnings = observations.warnings + _rounding(formula, sections) + _offsets(formula, sections)
+    warnings = observations.warnings + _rounding(formula, sections)
     contents = Contents(formula, sections, list(tests), settings, warnings, observations.notes)
     contents.check()
     warn(warnings)
@@ -223,20 +223,26 @@ def _rounding(formula: str, sections: list[Section]) -> list[str]:
         return []
     right = Piece.of(formula).split("~")[1]
     declared = found["formula"] and f"{Piece.of(found['formula']).split('~')[0]} ~ {right}"
-    return [rounding_note(**dict(found, formula=declared))]
+    return [rounding_note(**{**found, "formula": declared})]
 
 
-def _offsets(formula: str, sections: list[Section]) -> list[str]:
-    """Say if the formula's offset acts on one thing in some models, and on another in the rest."""
-    problems = (c.fit.problem for section in sections for c in section.candidates if c.fit)
-    targets = list(dict.fromkeys(action(each, each.formula.effect) for each in problems))
+def _with_one_offset(formula: str, fits: dict[str, Any], own: list[str]) -> dict[str, Any]:
+    """An offset must act alike in all models, so a set brings only those in which it does."""
     calls = (piece.as_call() for piece in Piece.of(formula).split("~")[1].split("|")[0].split("+"))
-    if len(targets) < 2 or not any(call and call[0] == "offset" for call in calls):
-        return []
-    return [
-        f"the offset means different things in these models, since it acts on {listed(targets)}; "
-        'give them all one effect, as in spline(effect="aft") or weibull(effect="ph")'
-    ]
+    if not any(call and call[0] == "offset" for call in calls):
+        return fits
+    problems = {name: fit.problem for name, fit in fits.items() if isinstance(fit, Fitted)}
+    targets = {name: action(each, each.formula.effect) for name, each in problems.items()}
+    named = list(dict.fromkeys(targets[name] for name in own if name in targets))
+    if len(named) > 1:
+        raise FormulaError(
+            f"the offset means different things in these models, since it acts on {listed(named)}; "
+            'give them all one effect, as in spline(effect="aft") or weibull(effect="ph")'
+        )
+    wanted = (named or list(targets.values()))[:1]
+    return {
+        name: fit for name, fit in fits.items() if name not in targets or targets[name] in wanted
+    }
 
 
 def _expanded(named: list[str], sample: Sample, covariates: bool) -> list[str]:

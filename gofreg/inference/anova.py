@@ -1,20 +1,25 @@
 """Likelihood-ratio tests between nested models."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
+from gofreg.builtin.calibration import CLEAR_REJECTION, NEAR_REJECTION
 from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.sandwich import widening
+from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError, counted, listed
 from gofreg.formatting import Table, as_text
 from gofreg.inference import nesting
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.refitting import parsed_like
+from gofreg.inference.resampling.bootstrap import bootstrap
+from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.rounded_fits import in_one_direction
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.problem import Problem
@@ -24,6 +29,7 @@ from gofreg.numerics.batched import inverse
 
 # Two searches that end at one maximum, or at one limit, agree this closely in the statistic.
 _SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 4e-2
+_REPLICATES = 199
 # These fields of a sample come from the model, or only repeat what the others say.
 _NOT_DATA = ("design", "group", "kind", "places", "unrounded")
 
@@ -131,10 +137,37 @@ class Ratio:
         if self.large.problem.sample.robust:
             return "Rao-Scott F", self._robust()
         if not self.on_boundary:
-            return "chi-square", float(chdtrc(df, statistic))
+            limit = float(chdtrc(df, statistic))
+            rough = self.large.estimate.irregular[0] and self.small.problem.sample.has_replicates
+            if rough and CLEAR_REJECTION < limit < NEAR_REJECTION:
+                return "bootstrap", self._resampled()
+            return "chi-square", limit
         # Half the time the estimate lies on the boundary, and adds nothing (Self and Liang, 1987).
         fewer = chdtrc(df - 1, statistic) if df > 1 else statistic < _SAME_MAXIMUM
         return "boundary mixture", float(chdtrc(df, statistic) + fewer) / 2
+
+    def _resampled(self) -> float:
+        """Draw from the smaller model, and fit both to each sample."""
+        small, large = self.small.tested, self.large.estimate
+        # The larger model's design rides along, since replicates may have other rows.
+        both = dict(small.sample.design) | {f"+{k}": x for k, x in large.sample.design.items()}
+        truth = replace(small, sample=replace(small.sample, design=both))
+
+        def ratios(count: int, rng: np.random.Generator) -> Array:
+            with np.errstate(all="ignore"):
+                drawn, tops = scheme_of(truth.sample).replicates(truth, count, rng), []
+                for each, mark in ((small, ""), (large, "+")):
+                    design = {name: drawn.design[mark + name] for name in each.sample.design}
+                    tops.append(
+                        maximum_likelihood(each.model, replace(drawn, design=design)).optimum
+                    )
+            return np.where(
+                tops[0].found & tops[1].found, 2 * (tops[1].value - tops[0].value), np.nan
+            )
+
+        options = PValueOptions.of("auto", _REPLICATES, None, 1, self.small.problem.observations)
+        rows = small.sample.scheme.replicate_rows(small.sample)
+        return bootstrap(ratios, rows, self.statistic, options.budgeted(large.model, rows)).pvalue
 
     def _added_directions(self) -> Array:
         """The combinations of the larger model's coordinates that the smaller one holds fixed.
@@ -165,7 +198,8 @@ class Ratio:
 
     @property
     def warnings(self) -> list[str]:
-        if self.on_boundary or not self.large.estimate.irregular[0]:
+        resampled = self.small.problem.sample.has_replicates
+        if self.on_boundary or resampled or not self.large.estimate.irregular[0]:
             return []
         loose = self.large.at_bound
         why = f"{listed(loose)} ran to a bound" if loose else "the likelihood is irregular"

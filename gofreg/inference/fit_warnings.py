@@ -16,7 +16,8 @@ from gofreg.engine.model.clusters import Clusters
 from gofreg.engine.model.family_validation import require_identifiable, require_integrable
 from gofreg.engine.model.model import TIME
 from gofreg.engine.model.population import FRAILTY
-from gofreg.errors import DataError, FitError, listed
+from gofreg.errors import DataError, FitError, counted, listed
+from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
@@ -190,4 +191,15 @@ def few_clusters(sample: Sample) -> list[str]:
     return [
         f"{what}, so the robust standard errors are rough; the intervals are widened for that, "
         "and the tests have little power"
+    ]
+
+
+def last_unit(rows: Observations) -> list[str]:
+    """Account for the events of a unit of rounding within which the study ended."""
+    if (lost := round(rows.as_recorded.sample.events[0] - rows.sample.events[0])) <= 0:
+        return []
+    return [
+        f"the study seems to have ended partway through a unit, so that unit's "
+        f"{counted(lost, 'event')} count only as having reached it. To use them, give the rows "
+        "that were censored there the exact time of the end"
     ]

@@ -115,6 +115,7 @@ class Fitted:
             fitted.warnings += fit_warnings.few_clusters(problem.sample)
         if (rows := problem.observations).seem_rounded:
             fitted.warnings.append(rounding_note(**fitted.declaration(rows.readings)))
+        fitted.warnings += fit_warnings.last_unit(rows)
         if known is None:
             why = (
                 "has no influence function"

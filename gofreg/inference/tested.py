@@ -150,7 +150,10 @@ class Tested:
                 self.ratio = Ratio.of(estimate, float(value), float(count), DesignEffect())
             self.statistic, self.df = float(found.statistic[0]), int(np.max(found.df or 0))
         elif rounding and estimate.sample.robust:
-            rounding = None  # No replicates can allow for it, so a warning tells of the ties.
+            raise DataError(
+                f"the times seem rounded, and with cluster() or sampling_weights= {test.name} "
+                'can\'t allow for that; use statistic="likelihood_ratio"'
+            )
         elif rounding:
             if options.in_report and options.in_verdict(limit) >= NEAR_VERDICT:
                 options = replace(options, aside=True)  # Rounding only makes that p too small.

@@ -193,7 +193,7 @@ class Course:
             slopes[:, extension.size + j * x.columns.shape[1] + column] = step * row.pick(curve)
         error = np.sqrt(np.abs(np.sum((slopes @ gain.covariance[0]) * slopes, axis=1)))
         share = np.cumsum(sum(time.sum(axis=1)[0] for time in extension.at_risk))
-        last = np.count_nonzero(np.isfinite(times)) - 1
+        last = int(np.count_nonzero(np.isfinite(times))) - 1
         # A typical row may reach only the first steps within the follow-up.
         early, late = np.searchsorted(share, share[max(last, 0)] * np.array([0.1, 0.9]))
         return cls(times[0], own, own + slopes @ gain.coefficients[0], error, (early, late))

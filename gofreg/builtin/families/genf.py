@@ -78,9 +78,6 @@ class GeneralizedF(Throughout):
     def blunted(self, events: Array, /, **params: Array) -> Guess | None:
         return GeneralizedGamma().blunted(events, **params)
 
-    def cautions_at(self, t: Array, event: Array, weights: Array, /, **params: Array) -> list[str]:
-        return GeneralizedGamma().cautions_at(t, event, weights, **params)
-
 
 def _steps(z: Array, q: Array, p: Array) -> list[Array]:
     """Steps in the shapes. None is taken in z."""

@@ -158,8 +158,8 @@ class Extension:
             np.hstack(self.at_risk) if x.shape[1] > 1 else sum(y.sum(axis=1) for y in self.at_risk)
         )
         degrees = np.arange(max(_DEGREE, count + len(self.estimate.model.free) - 1) + 1)
-        flat = (np.reshape(each, (len(x), -1)) for each in (x, weights))
-        polynomials = _orthonormal(*flat, count=len(degrees)) / (1 + degrees) ** 2
+        places, masses = (np.reshape(each, (len(x), -1)) for each in (x, weights))
+        polynomials = _orthonormal(places, masses, len(degrees)) / (1 + degrees) ** 2
         added = [Functions(p.reshape(x.shape)) for p in np.moveaxis(polynomials, -1, 0)]
         pairs = zip(self._bases([*self.own, *added]), self.at_risk, strict=True)
         gram = np.sum([basis.gram(time) for basis, time in pairs], axis=0)

@@ -81,7 +81,7 @@ def accumulated(plain: Estimate) -> Estimate:
     without = starts.origin(model, 1)
     without[:, : steady.size] = rough_fit(steady, replace(sample, design={}))
     ends = maximize(objective, np.vstack([plain.theta, without]), model.unitless, tolerance(sample))
-    top = ends.take(ends.merit.argmax(keepdims=True))
+    top = ends.take(np.array([ends.merit.argmax()]))
     final = _at(replace(plain, optimum=top), top.point)
     if top.found[0] and not top.runaway.any():
         return replace(final, optimum=replace(top, curvature=_curvature(final)))

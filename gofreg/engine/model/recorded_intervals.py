@@ -5,16 +5,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 from gofreg.engine.model.sample import OF_ROUNDING, Sample
+from gofreg.engine.model.study_ends import StudyEnds
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
 DIRECTIONS = {"nearest": 0.5, "up": 1.0, "down": 0.0}  # the share of a unit below what is recorded
-# Where others are followed further, a study ended at a time if at least this many rows are censored
-# there, and this multiple of those a unit away. Even censoring does so under once in 1,000 times.
-_PILE, _PILE_RATIO = 12, 6
-_PILE_ERRORS = 4  # At the last time, an excess of so many standard errors is a pile too.
 #: Few files write a 0 as one unit, so the log-likelihood of that reading is charged this much.
 RAISING = 2.0
 
@@ -48,7 +46,8 @@ def with_ends(sample: Sample, lower: Array, upper: Array) -> Sample:
     event = np.where(np.isnan(values), np.nan, np.isfinite(upper))
     outcomes: dict[str, Any] = {"values": values, "event": event, "lower": lower, "upper": upper}
     kind = "interval" if sample.background is None else sample.kind
-    return replace(sample, kind=kind, **outcomes | dict.fromkeys(OF_ROUNDING))
+    outcomes |= dict.fromkeys(OF_ROUNDING)
+    return replace(sample, kind=kind, **outcomes)
 
 
 def multiples(times: Array, unit: float, direction: str) -> Array:
@@ -79,14 +78,13 @@ def rounded(sample: Sample, reading: Reading, strata: Sequence[Array] = ()) -> S
         found = with_ends(sample, np.where(exact, start, lower), np.where(exact, stop, upper))
         return replace(found, constant=constant)
 
-    censored, end = leaves & on_it, np.full(times.shape, np.inf)
-    for codes in [np.zeros(sample.rows, dtype=np.intp), *strata]:
-        own = _end_of_study(sample, censored, unit, codes)
-        # A study with an event in the unit that begins at its end went on into that unit.
-        went_on = np.bincount(codes, (exact & (start >= own))[0])[codes] > 0
-        end = np.minimum(end, own + went_on * unit / 2)
-    end = np.where(_in_piles(sample, censored, unit) & (times < end - 0.75 * unit), times, end)
-    at_end = times > end - 0.75 * unit
+    censored = leaves & on_it
+    end, at_end, unknown = StudyEnds(sample, censored, start, unit).find(strata)
+    if unknown.any():  # Any model fits a unit of unknown length, so its events tell nothing.
+        part = np.average(exact[unknown], weights=sample.weights[unknown])
+        constant = constant + xlogy(unknown & exact, part) + xlogy(unknown & ~exact, 1 - part)
+        exact, censored = exact & ~unknown, censored | unknown
+        upper = np.where(unknown, np.inf, upper)
     middle = np.where(at_end, end, (first + stop) / 2)
     if sample.rtrunc is not None:  # A row whose limit falls within its unit was censored before it.
         cut = (first < sample.rtrunc) & (sample.rtrunc <= middle)
@@ -167,26 +165,3 @@ def as_recorded(sample: Sample) -> tuple[Array, Array]:
 def on_grid(values: Array, unit: float) -> Array:
     """Which values are multiples of the unit, allowing for twelfths written with two decimals."""
     return np.abs(values / unit - np.round(values / unit)) < 0.06
-
-
-def _end_of_study(sample: Sample, censored: Array, unit: float, codes: Array) -> Array:
-    """Each group's last time if far more are censored there than just before, and else infinity."""
-    times, counts = sample.values[0], np.nan_to_num(sample.frequencies[0])
-    last = np.full(codes.max() + 1, -np.inf)
-    np.fmax.at(last, codes, np.where(counts > 0, times, np.nan))
-    age = np.round((last[codes] - times) / unit)
-    there, before = (np.bincount(codes, counts * (censored[0] & (age == k))) for k in (0, 1))
-    excess = np.minimum(before + 1, _PILE_ERRORS * np.sqrt(there + before))
-    return np.where(there >= np.maximum(3, before + excess), last, np.inf)[None, codes]
-
-
-def _in_piles(sample: Sample, censored: Array, unit: float) -> Array:
-    """Mark the rows of a study that ended early, where no column tells them from the others."""
-    steps = (sample.values[censored] - np.nanmax(sample.values)) / unit
-    places, code = np.unique(np.round(steps), return_inverse=True)
-    counts = np.bincount(code, np.nan_to_num(sample.frequencies[censored]))
-    beside = [np.where(np.isin(places + k, places), np.roll(counts, -k), 0) for k in (-1, 1)]
-    usual = np.maximum(*beside)
-    marked = np.zeros(censored.shape, dtype=bool)
-    marked[censored] = (counts >= np.maximum(_PILE, _PILE_RATIO * usual))[code]
-    return marked

@@ -69,7 +69,7 @@ class Contours:
 
     @cached_property
     def top(self) -> float:
-        # A corner settles on a row for the location and for each coefficient, and gains about 1 each.
+        # A corner settles on one row more than there are coefficients, and gains about 1 on each.
         gain = self.at_corner * (1 + self.estimate.model.size - len(self.estimate.model.free))
         return float(self.likelihood.values(self.summit.theta, np.zeros(1, dtype=int))[0]) - gain
 

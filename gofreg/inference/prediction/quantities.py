@@ -9,7 +9,7 @@ import pandas as pd
 
 from gofreg.core import Distribution, Domain, choose, positive
 from gofreg.engine.model.count_sums import count_mean
-from gofreg.errors import FormulaError, warn
+from gofreg.errors import FormulaError
 from gofreg.inference.prediction import means
 from gofreg.inference.prediction.all_causes import AllCauses
 from gofreg.inputs.formula.operators import number
@@ -47,7 +47,7 @@ class Quantity:
         """Check what a user asked for."""
         kind = choose("prediction", kind, cls.kinds)
         if p is not None and kind != "quantile":
-            warn([f'p= is for the kind "quantile", and was ignored for the {kind}'])
+            raise FormulaError(f'p= is for the kind "quantile", and not for the {kind}')
         if kind == "quantile":
             points = probabilities(next((x for x in (p, times) if x is not None), 0.5))
         elif kind == "mean":

@@ -116,7 +116,7 @@ def with_background(sample: Sample, table: LifeTable, found: Array) -> Sample:
 
 
 def disagreements(table: LifeTable, sample: Sample) -> list[str]:
-    """Raise an error if the units can't be the same, and return warnings if they may not be."""
+    """Refuse units that seem to differ, and warn of fewer deaths than the table expects."""
     assert sample.places is not None
     age, times, last = sample.places[1], sample.values[0], table.ages[-1]
     if sample.entry is not None and _is_age(sample.entry[0] / table.unit, age):
@@ -133,7 +133,18 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
         )
     if np.mean(age + times / table.unit > table.end) > UNSERVED:
         raise DataError(f"some rows reach the age of {oldest:.0f}, but {table.too_short}")
-    found, observed, expected = [], sample.event_weight[0], _expected_deaths(table, sample)
+    if table.unit > 1 and (longest := times.max() / table.unit) < 0.1:
+        raise DataError(
+            f"with age_unit={table.unit:g}, the longest follow-up is only {longest:.2g} of a unit "
+            "of age. Leave age_unit out if times and ages are in the same unit; if follow-up is "
+            f"truly so short, also divide the times by {table.unit:g} in Surv"
+        )
+    if age.max() < 130 < last / 2:
+        raise DataError(
+            f"the life table's ages run to {last:,.0f}, and the data's only to {age.max():g}; "
+            "give both in years, and the table's rates per year"
+        )
+    observed, expected = sample.event_weight[0], _expected_deaths(table, sample)
     few = (
         f"the life table alone expects {counted(expected, 'death')}, but the data have only "
         f"{observed:,.0f}, and the model can only add to the table's hazard. The events must be "
@@ -141,18 +152,7 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
     )
     if (chance := pdtr(observed, expected)) < _BEYOND_DOUBT and observed < _FAR_TOO_FEW * expected:
         raise DataError(few)
-    found += [few] * bool(chance < _UNLIKELY)
-    if table.unit > 1 and (longest := times.max() / table.unit) < 0.1:
-        found.append(
-            f"with age_unit={table.unit:g}, the longest follow-up is only {longest:.2g} of a unit "
-            "of age; leave that out if times and ages are in the same unit"
-        )
-    if age.max() < 130 < last / 2:
-        found.append(
-            f"the life table's ages run to {last:,.0f}, and the data's only to {age.max():g}; "
-            "they must be in the same unit"
-        )
-    return found
+    return [few] * bool(chance < _UNLIKELY)
 
 
 def _is_age(entry: Array, age: Array) -> bool:

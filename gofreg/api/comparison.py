@@ -24,7 +24,6 @@ from gofreg.inference.model_sets import (
 )
 from gofreg.inference.prediction.covariates import action
 from gofreg.inference.prediction.quantities import require_counts
-from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.rounded_fits import is_moved, on_intervals
 from gofreg.inputs.files.files import origin
@@ -198,7 +197,8 @@ def compare(
         "n_boot": n_boot,
         "seed": options.seed,
     }
-    warnings = observations.warnings + _rounding(formula, sections)
+    notes = [note for s in sections for c in s.candidates for note in c.rounding_notes]
+    warnings = observations.warnings + notes[:1]  # The best model's stands for all.
     contents = Contents(formula, sections, list(tests), settings, warnings, observations.notes)
     contents.check()
     warn(warnings)
@@ -214,16 +214,6 @@ def _are_for_counts(formulas: dict[str, Formula | GofregError]) -> bool:
             "likelihoods and AICs can't be compared; compare each kind of model on its own"
         )
     return True in kinds
-
-
-def _rounding(formula: str, sections: list[Section]) -> list[str]:
-    """Say once that the results allow for undeclared rounding, as the best model found it."""
-    results = (r for s in sections for c in s.candidates for r in c.results.values())
-    if not (found := next((result.rounding for result in results if result.rounding), None)):
-        return []
-    right = Piece.of(formula).split("~")[1]
-    declared = found["formula"] and f"{Piece.of(found['formula']).split('~')[0]} ~ {right}"
-    return [rounding_note(**{**found, "formula": declared})]
 
 
 def _with_one_offset(formula: str, fits: dict[str, Any], own: list[str]) -> dict[str, Any]:

@@ -114,7 +114,9 @@ class Fitted:
             fitted.warnings += fit_warnings.boundary_warnings(problem, estimate, signs)
             fitted.warnings += fit_warnings.few_clusters(problem.sample)
         if (rows := problem.observations).seem_rounded:
-            fitted.warnings.append(rounding_note(**fitted.declaration(rows.readings)))
+            fitted.warnings.append(
+                rounding_note(fitted.declaration(rows.readings), problem.formula.response)
+            )
         fitted.warnings += fit_warnings.last_unit(rows)
         if known is None:
             why = (

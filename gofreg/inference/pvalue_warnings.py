@@ -1,6 +1,7 @@
 """Saying in plain words why a p-value is shaky, or what it assumes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy.special import gammainc, pdtr
 from gofreg.core import Estimate, Outcome, Sample
 from gofreg.errors import named_rows
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.inputs.formula.response import Response, as_rounded
 from gofreg.numerics.tolerances import NOTHING_EXPECTED
 
 _WAYS = {"nearest": "to the nearest", "up": "up", "down": "down"}
@@ -93,21 +95,22 @@ def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
     return []
 
 
-def rounding_note(
-    unit: float, direction: str, formula: str | None, directions: Sequence[str] = ()
-) -> str:
-    """`directions` are those that the data leave open, if the fit itself is to the intervals."""
+def rounding_note(rounding: Mapping[str, Any], response: Response) -> str:
+    """Say what was done about undeclared rounding. The words suit any model or cause."""
+    unit, direction = rounding["unit"], rounding["direction"]
     note = f"the values seem rounded to a unit of {unit:g}"
-    if directions:
+    time = response.parts["time"].text if "time" in response.parts else "..."
+    declared = rounding["formula"] and as_rounded(time, unit, direction)
+    if directions := rounding.get("directions"):
         ways = " or ".join(_WAYS[way] for way in directions)
-        spanned = ". The bounds allow for each" if len(directions) > 1 else ""
-        note += (
-            f", which matters here, so they are fitted as intervals, rounded {ways}{spanned}. "
-            "If they are exact, write them as rounded(..., 0)"
-        )
-        return note if formula is None else f"{note}. To confirm the rounding, write {formula}"
+        note += f", which matters here, so they are fitted as intervals, rounded {ways}"
+        note += ". The bounds allow for each" * (len(directions) > 1)
+        note += f". If they are exact, write rounded({time}, 0) in place of {time}"
+        return f"{note}; to confirm the rounding, write {declared}" if declared else note
     note += ", and the p-value allows for that"
-    if formula is None:
-        return note
     others = " or ".join(f'"{way}"' for way in _WAYS if way != direction)
-    return f"{note}. For a sharper test write {formula}, or put {others} if that is how it was done"
+    sharper = (
+        f". For a sharper test write {declared} in place of {time}, "
+        f"or put {others} if that is how it was done"
+    )
+    return note + sharper * bool(declared)

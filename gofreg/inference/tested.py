@@ -196,7 +196,7 @@ class Tested:
         index = self.fit.problem.observations.frame.index
         found += stray_warnings(self.fit.estimate, index, self.pvalue)
         if self.rounding is not None:
-            found.append(rounding_note(**self.rounding))
+            found.append(rounding_note(self.rounding, self.fit.problem.formula.response))
         else:
             found += tie_warnings(sample, outcome)
         if by_limit and getattr(test, "variance", None) == "observed" and sample.events[0] < 1000:

@@ -268,6 +268,21 @@ def bounds(study: Study) -> str | None:
     return next((fault for fault, holds in laws.items() if not holds), None)
 
 
+def other_times(study: Study) -> str | None:
+    fit, times = study.fit, study.times
+    row = study.data.head(1) if inner(fit).problem.model.columns else None
+    far = np.abs(times).max() * 1000
+    asked = dict.fromkeys(["survival", "restricted_mean"], (times[1], times[2], far))
+    for kind, (one, *others) in (asked | {"quantile": (0.3, 0.01, 0.999)}).items():
+        alone, among = (
+            fit.predict(kind, at, row)[["estimate", "lower", "upper"]].to_numpy()[-1]
+            for at in ([one], [*others, one])
+        )
+        if not np.allclose(alone, among, rtol=_SAME_SURVIVAL, atol=0, equal_nan=True):
+            return f"the {kind} at {one:.4g} is {_shown(alone)} alone, and else {_shown(among)}"
+    return None
+
+
 LAWS: dict[str, Callable[[Study], str | None]] = {
     "its printed parameters give its likelihood and its predictions": printed_parameters,
     "a fit is the same in any unit of time": unit_of_time,
@@ -276,6 +291,7 @@ LAWS: dict[str, Callable[[Study], str | None]] = {
     "frequencies count as repeated rows": frequencies,
     "simulated data follow the fit": simulated_data,
     "bounds are in order, in range and consistent": bounds,
+    "a prediction is the same whichever others are asked for": other_times,
 }
 
 

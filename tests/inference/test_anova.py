@@ -93,9 +93,8 @@ def test_a_coefficient_that_happens_to_be_zero_hides_nothing(veteran):
 
 def test_a_level_without_events_is_no_obstacle(veteran):
     data = veteran.assign(spared=(veteran["status"] == 0) & (veteran["trt"] == 1))
-    with pytest.warns(gofreg.GofregWarning, match="only rough"):
-        assert between("weibull() + spared", "weibull() + spared + karno", data)["df"] == 1
-    assert between("weibull()", "weibull() + spared", data)["reference"] == "chi-square"
+    assert between("weibull() + spared", "weibull() + spared + karno", data)["df"] == 1
+    assert between("weibull()", "weibull() + spared", data)["pvalue"] < 0.05
 
 
 def test_other_rows_are_refused_with_a_mend(lung):
@@ -194,3 +193,17 @@ def test_a_plain_effect_stays_as_long_as_its_tvc(veteran):
     with pytest.raises(gofreg.FormulaError, match="remove both or neither"):
         fit.update(". ~ . - ns(karno, 3)")
     assert "karno" not in fit.update(". ~ . - ns(karno, 3) + log(karno)").params
+
+
+def test_a_larger_model_at_a_corner_gets_a_bootstrap():
+    """By the limit, what a corner gains on two rows would reject these true models."""
+    rng, rows = np.random.default_rng(0), []
+    while len(rows) < 2:
+        x = rng.normal(size=20)
+        data = {"t": np.exp(x / 2) * rng.weibull(1.5, 20), "x": x}
+        small, large = (gofreg.fit(f"t ~ {each} + x", data) for each in ("weibull()", "gengamma()"))
+        if large.at_bound and 2 * (large.loglik - small.loglik) > 4:
+            rows.append(gofreg.anova(small, large).iloc[1])
+    for row in rows:
+        assert row.reference == "bootstrap"
+        assert row.pvalue > 3 * stats.chi2.sf(row.statistic, 1)

@@ -55,6 +55,7 @@ RESPONSES = {
     "left-censored": 'Surv(pmax(whole, {22}), whole > {22}, type="left")',
     "rounded up": 'Surv(rounded(up, {4}, "up"), by_end)',
     "rounded down": 'Surv(rounded(down, {4}, "down"), by_end)',
+    "unsaid": "Surv(up, by_end)",
     "right-truncated": "Surv(t, e, rtrunc=limit)",
     "rounded and truncated": 'Surv(rounded(up, {4}, "up"), by_end, rtrunc=limit)',
     "relative": "Surv(t, e, bhazard=background)",

@@ -47,3 +47,26 @@ def test_the_laws(data, right, entry):
     rows = rows.assign(time=rows.time * 1000, entry=rows.entry * 1000)
     again = gofreg.fit(formula, rows).predict("incidence", TIMES * 1000, NEW)
     pd.testing.assert_frame_equal(found.drop(columns="time"), again.drop(columns="time"), rtol=1e-4)
+
+
+@pytest.mark.parametrize("more", ["", " + cluster(unit)"])
+@pytest.mark.parametrize("time", ["time", "np.ceil(2 * time) / 2"])
+def test_neither_the_order_of_causes_nor_other_times_matter(data, time, more):
+    data = data.assign(unit=data.index // 4)
+    fits = {
+        "wear": gofreg.fit(f"Surv({time}, why == 1) ~ weibull() + x{more}", data),
+        "shock": gofreg.fit(f"Surv({time}, why == 2) ~ gompertz() + arm{more}", data),
+    }
+    one, other = gofreg.combine(fits), gofreg.combine(dict(reversed(fits.items())))
+
+    def asked(fit, kind, times, **options):
+        found = fit.predict(kind, times, NEW, **options).query("time == 2")
+        found = found.sort_values("cause", kind="stable") if "cause" in found else found
+        return found.filter(["estimate", "lower", "upper"]).to_numpy()
+
+    for kind in ("incidence", "survival", "restricted_mean"):
+        alone = asked(one, kind, [2])
+        assert asked(other, kind, [2]) == pytest.approx(alone, rel=1e-6)
+        assert asked(one, kind, [1e4, 2, 0.01]) == pytest.approx(alone, rel=1e-5)
+    drawn = [asked(fit, "survival", [2], draws=20, seed=1) for fit in (one, other)]
+    assert drawn[0] == pytest.approx(drawn[1])

@@ -69,6 +69,12 @@ class Candidate:
         return Misfit.of([*filter(None, [shape.ratio]), *(Ratio(*x) for x in self.ratios or ())])
 
     @property
+    def rounding_notes(self) -> list[str]:
+        """What it says of rounding that the formula doesn't declare."""
+        tests = (result for result in self.results.values() if result.rounding)
+        return [rounding_note(x.rounding, x.fit.problem.formula.response) for x in tests]
+
+    @property
     def warnings(self) -> list[str]:
         """Its own, without those about the data, which all the models share."""
         if self.fit is None:
@@ -83,8 +89,7 @@ class Candidate:
                 "the verdict lies within the Monte Carlo error of a short bootstrap; "
                 'pvalue="bootstrap" runs a full one'
             )
-        shared = [rounding_note(**r.rounding) for r in self.results.values() if r.rounding]
-        shared += self.fit.problem.observations.warnings
+        shared = self.rounding_notes + self.fit.problem.observations.warnings
         return [w for w in dict.fromkeys(found) if w not in shared]
 
     def summary(self, kind: str, at: float | None) -> float:

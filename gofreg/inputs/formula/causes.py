@@ -270,7 +270,7 @@ def refuse_unseen(response: Response, fitted: Observations, data: Any) -> None:
     for alias in response.parts["event"].columns if "event" in response.parts else ():
         name, seen = fitted.columns[alias], set(map(_word, fitted.frame[alias].dropna().unique()))
         values = Table.of(data, [name]).column(name, labels=True).dropna().unique()
-        unseen = [repr(_plain(x)) for x in values if _word(x) not in seen | _CENSORED]
+        unseen = [repr(_plain(x)) for x in values if _word(x) not in seen | CENSORED]
         if unseen and len(seen) <= CAUSES:
             raise DataError(
                 f"{name!r} has the value {listed(unseen)}, which the fit never saw. If it is a "

@@ -118,11 +118,7 @@ class Response:
         if self.function == "cbind":
             return f"cbind({', '.join(texts.values())})"
         if self.rounding is not None:
-            unit, direction = self.rounding
-            size = f"{unit:.10g}"
-            if len(size) > 8 and abs(1 / unit - round(1 / unit)) < _NEARLY_WHOLE:
-                size = f"1/{1 / unit:.0f}"
-            texts["time"] = f'rounded({texts["time"]}, {size}, "{direction}")'
+            texts["time"] = as_rounded(texts["time"], *self.rounding)
         if self.exact:
             texts["time"] = f"rounded({texts['time']}, 0)"
         if self.type == "limits":
@@ -147,6 +143,13 @@ class Response:
     @property
     def can_be_rounded(self) -> bool:
         return self.function != "cbind" and self.type in ("right", "counting") and not self.calendar
+
+
+def as_rounded(time: str, unit: float, direction: str) -> str:
+    size = f"{unit:.10g}"
+    if len(size) > 8 and abs(1 / unit - round(1 / unit)) < _NEARLY_WHOLE:
+        size = f"1/{1 / unit:.0f}"
+    return f'rounded({time}, {size}, "{direction}")'
 
 
 def _single(piece: Piece, aliases: Aliases) -> Expression:

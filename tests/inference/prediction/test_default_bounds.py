@@ -1,0 +1,80 @@
+"""Default bounds follow the likelihood where Wald's fail, and draws agree with them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+from support import load
+
+import gofreg
+
+ENDS = ["lower", "upper"]
+FALL = stats.chi2.ppf(0.95, 1) / 2
+
+
+def test_few_events():
+    data, fit = load("genfan"), gofreg.fit("Surv(hours, status) ~ weibull()", "genfan")
+    lower = fit.predict("quantile", p=0.01).lower.item()
+
+    def loss(shape):
+        law = stats.weibull_min(shape, scale=lower / stats.weibull_min(shape).ppf(0.01))
+        return -np.where(data.status, law.logpdf(data.hours), law.logsf(data.hours)).sum()
+
+    best = optimize.minimize_scalar(loss, bounds=(0.2, 3)).fun
+    assert fit.loglik + best == pytest.approx(FALL, abs=2e-3)
+
+
+def test_a_far_quantile():
+    fit = gofreg.fit("gev()", stats.genextreme(-0.15, 1200, 400).rvs(60, random_state=0))
+    auto, profile, wald = (
+        fit.predict("quantile", p=0.99, **how).upper.item()
+        for how in ({}, {"method": "profile"}, {"method": "wald"})
+    )
+    assert auto == pytest.approx(profile) != pytest.approx(wald, rel=0.1)
+
+
+def test_a_corner():
+    rng, held = np.random.default_rng(0), []
+    while len(held) < 8:
+        x = rng.normal(size=30)
+        fit = gofreg.fit("t ~ gengamma() + x", {"t": np.exp(x / 2) * rng.weibull(1.5, 30), "x": x})
+        if fit.at_bound:
+            lower, upper = fit.conf_int().loc["x"]
+            assert 0.1 < upper - lower < 2
+            assert 0.03 < fit.se["x"] < 0.5
+            held.append(lower < 0.5 < upper)
+    assert sum(held) >= 6
+
+
+def test_a_shape_that_falls_to_0():
+    x = 1 + np.random.default_rng(1).pareto(1.3, 2000)
+    fit = gofreg.fit("Surv(1, pmin(x, 50), x < 50) ~ gamma()", {"x": x})
+    lower, upper = fit.conf_int().loc["shape"]
+    held = gofreg.fit(f"Surv(1, pmin(x, 50), x < 50) ~ gamma(shape={upper})", {"x": x})
+    assert (fit.at_bound, lower) == (["shape"], 0)
+    assert fit.loglik - held.loglik == pytest.approx(FALL, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_draws_of_a_frailty_near_0(seed):
+    data = gofreg.simulate("weibull(shape=1.5, scale=10)", 400, follow_up=15, seed=seed)
+    fit = gofreg.fit("Surv(time, event) ~ weibull() + frailty(id)", data.assign(id=data.index // 4))
+    above = fit.draws(4000).frailty_variance > fit.conf_int().upper["frailty_variance"]
+    assert above.mean() == pytest.approx(0.025, abs=0.01)
+
+
+def test_no_draw_has_a_negative_hazard():
+    fit = gofreg.fit("Surv(time, event) ~ spline(k=3)", "boag")
+    assert fit.predict("hazard", np.geomspace(0.01, 500, 60), draws=1000).estimate.min() >= 0
+
+
+def test_fits_to_other_rows_draw_independently():
+    arms = (load("colon").query("rx == @arm") for arm in ("Obs", "Lev"))
+    drawn = [gofreg.fit("Surv(years, status) ~ weibull()", x).draws(2000, 1).scale for x in arms]
+    assert abs(np.corrcoef(drawn)[0, 1]) < 4 / np.sqrt(2000)
+
+
+def test_without_a_seed_one_call_gives_one_answer():
+    fits = [gofreg.fit("Surv(time, event) ~ weibull()", "pike") for _ in range(2)]
+    assert len({fit.test(pvalue="bootstrap", n_boot=199).pvalue for fit in fits}) == 1
+    pd.testing.assert_frame_equal(*(fit.draws(5) for fit in fits))

@@ -10,7 +10,11 @@ from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[2]
 #: The pages that stand at the top of the repository, and their names on the site.
-OUTSIDE = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+OUTSIDE = {
+    "README.md": "index.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "changelog.md",
+}
 
 
 def on_files(files: Files, config: Any) -> Files:
@@ -21,6 +25,12 @@ def on_files(files: Files, config: Any) -> Files:
             text = text.replace(f"]({old}", f"]({new}")
         files.append(File.generated(config, name, content=text))
     return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    for old, new in OUTSIDE.items():
+        markdown = markdown.replace(f"](../{old}", f"]({new}")
+    return markdown
 
 
 def on_page_content(content: str, **_: Any) -> str:

@@ -83,7 +83,7 @@ nav:
       - reference/planning.md
       - reference/data.md
       - reference/plugins.md
-      - upgrading.md
+      - changelog.md
   - Evidence:
       - methods.md
       - sources.md

@@ -8,7 +8,6 @@ import pandas as pd
 
 from gofreg.errors import DataError
 from gofreg.inputs.files.table import Table
-from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.observations import observe
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.inputs.formula.problem import Problem
@@ -20,12 +19,13 @@ from gofreg.registry import family_classes, pinned
 def parsed_like(problem: Problem, text: str) -> Formula:
     """Parse a formula that can use this problem's rows, and means the same by a family's name."""
     with pinned(family_classes(problem.model.family)):
-        return parse(text, Aliases(list(problem.formula.aliases.names)))
+        return parse(text, problem.formula.aliases.copy())
 
 
 def changed(problem: Problem, change: str, data: Any) -> Problem:
     """Apply a change such as ". ~ . + age", to other data if any are given."""
     rows, text = problem.observations, updated(problem.formula, change)
+    aliases = problem.formula.aliases.emptied()
     with pinned(family_classes(problem.model.family)):
         if data is not None:
             unnamed = rows.sample.sampling is not None and rows.sampling_column is None
@@ -34,7 +34,7 @@ def changed(problem: Problem, change: str, data: Any) -> Problem:
                     "the fit's weights are no column that other data could share; "
                     f"call gofreg.fit({text!r}, data, weights=...)"
                 )
-            return Problem.read(text, data, rows.weights, rows.life_table)
+            return Problem.read(text, data, rows.weights, rows.life_table, aliases)
         if rows.table is not None and rows.frequencies is not None:
             return Problem.read(
                 text,
@@ -43,6 +43,7 @@ def changed(problem: Problem, change: str, data: Any) -> Problem:
                     rows.weights_column or rows.frequencies, rows.sampling_column or rows.sampling
                 ),
                 rows.life_table,
+                aliases,
             )
         return _on_own_rows(problem, text)
 

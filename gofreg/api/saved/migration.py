@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from gofreg.api.saved.old_expressions import OldAliases, spelling
 from gofreg.api.saved.state import VERSION, State, pack_fit
 from gofreg.core import Estimate
 from gofreg.engine.discrepancy.multinomial import influence_moments
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.errors import DataError, reason
 from gofreg.inference.fitted import Fitted
-from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.parser import parse
 from gofreg.registry import pinned
 
@@ -40,9 +41,19 @@ def current(kind: str, state: State) -> State:
     return state
 
 
-def _with_old_meaning(fit: State) -> State:
-    """Up to 0.3.0, %% and %/% bound as Python's % and // do, and no term had R's levels.
+class _Recording(OldAliases):
+    """Takes every expression that it meets as an old one, and so serves for one parse alone."""
 
+    def expression(self, piece: Piece) -> Any:
+        if len(piece.words) > 1 or str(piece).isdecimal():
+            self.saved |= {spelling(piece)}
+        return super().expression(piece)
+
+
+def _with_old_meaning(fit: State) -> State:
+    """Up to 0.3.0, expressions were read as Python, and no term had R's levels.
+
+    %% and %/% are respelled, so that they bind as they did in a term that a remedy wraps too.
     Knots and the order of a column's labels follow from the saved rows, and so need no step.
     """
     text = fit["formula"]
@@ -52,13 +63,13 @@ def _with_old_meaning(fit: State) -> State:
                 text[: token.start()].rstrip() + _AS_PYTHON[token[0]] + text[token.end() :].lstrip()
             )
     with pinned(fit["families"]):
-        expressions = parse(text, Aliases(list(fit["columns"]))).right_side
+        expressions = parse(text, aliases := _Recording(list(fit["columns"]))).right_side
     nodes = (node for expression in expressions for node in ast.walk(expression.tree))
     plain = {
         f"{what} of {ast.unparse(node)}": None for node in nodes for what in ("levels", "truth")
     }
     rows = fit["observations"] | {"constants": plain | fit["observations"].get("constants", {})}
-    return fit | {"formula": text, "observations": rows}
+    return fit | {"formula": text, "observations": rows, "old_expressions": sorted(aliases.saved)}
 
 
 def what_changed(fit: Fitted) -> str | None:

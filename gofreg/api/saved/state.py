@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gofreg.api.saved.old_expressions import OldAliases
 from gofreg.core import Cells, Estimate, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.model.life_table import LifeTable
@@ -16,7 +17,6 @@ from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.plugin import Plugin
 from gofreg.engine.model.recorded_intervals import Reading, as_recorded, on_grid, rounded
 from gofreg.inference.procedure import Procedure
-from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.inputs.formula.problem import Problem
@@ -50,6 +50,7 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
     return {
         "formula": problem.formula.text,
         "columns": problem.formula.aliases.names,
+        "old_expressions": sorted(getattr(problem.formula.aliases, "saved", ())),
         "families": family_classes(estimate.model.family),
         "observations": plain(
             observations,
@@ -71,8 +72,9 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
 
 
 def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
+    aliases = OldAliases(list(state["columns"]), frozenset(state.get("old_expressions", ())))
     with pinned(state["families"]):
-        formula = parse(state["formula"], Aliases(list(state["columns"])))
+        formula = parse(state["formula"], aliases)
     table = LifeTable(**state["life_table"]) if state.get("life_table") else None
     rows = Observations(sample=Sample(**state["sample"]), life_table=table, **state["observations"])
     if state.get("readings"):

@@ -14,7 +14,7 @@ from gofreg.core.checks import Covariate
 from gofreg.errors import DataError, FormulaError, listed
 from gofreg.inputs.formula.collation import in_order
 from gofreg.inputs.formula.expressions import Expression
-from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.operators import in_days, kind
 from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS, CHECKED_ENTRIES, CHECKED_PAIRS
@@ -27,7 +27,7 @@ _Term = tuple[str, list[Expression], list[int]]
 def covariates_of(problem: Problem) -> list[Covariate]:
     """Gather the main effects by the columns of the data that they come from."""
     terms: list[_Term] = [
-        (target, [encoder.terms.factors[f.expr] for f in term.factors], [j - 1 for j in columns])
+        (target, encoder.terms.factors_of(term), [j - 1 for j in columns])
         for target, encoder in problem.encoders.items()
         for term, columns in encoder.spec.term_indices.items()
         if term.degree and columns
@@ -179,7 +179,7 @@ def widened(problem: Problem, against: Sequence[str]) -> tuple[Problem, list[Cov
     """Read the columns in `against` for the fitted rows. Return a problem that holds them too."""
     if not against:
         return problem, []
-    rows, aliases = problem.observations, Aliases(list(problem.formula.aliases.names))
+    rows, aliases = problem.observations, problem.formula.aliases.copy()
     if rows.table is None:
         raise DataError(
             "a saved fit keeps only the columns of its formula; "

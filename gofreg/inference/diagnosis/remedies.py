@@ -18,7 +18,7 @@ from gofreg.inference.rounding import in_likeliest_direction
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.family import read_model
 from gofreg.inputs.formula.histories import UNIT_COLUMNS
-from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.inputs.formula.problem import Problem
@@ -197,7 +197,7 @@ def tried(
     quick, rows = rows is not None, rows or problem.observations
     try:
         with pinned(family_classes(problem.model.family)):
-            formula = parse(text, Aliases(list(problem.formula.aliases.names)))
+            formula = parse(text, problem.formula.aliases.copy())
         new = formula.aliases.names[len(problem.formula.aliases.names) :]
         rows = rows.with_unit_columns(formula.aliases, set(new) & set(UNIT_COLUMNS))
         kept = np.arange(rows.sample.rows)

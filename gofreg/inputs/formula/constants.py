@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import DataError
-from gofreg.inputs.formula.evaluation import learns
-from gofreg.inputs.formula.expressions import Expression, missing_values
+from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.observations import Observations, typed_columns
 from gofreg.inputs.formula.parser import Formula
 from gofreg.numerics import Array
@@ -30,17 +29,17 @@ def from_all_rows(rows: Observations, formula: Formula) -> Observations:
         for column in (terms.factors[key] for key in terms.without_margin):
             if column.is_column and _holds_truths(rows, formula.aliases.name(column.code)):
                 memory[f"truth of {column.code}"] = True
-        nodes = [node for factor in terms.factors.values() for node in ast.walk(factor.tree)]
-        for call in reversed(nodes):  # An inner call comes before the one around it.
-            if not (isinstance(call, ast.Call) and learns(call)):
+        nodes = [(x, node) for x in terms.factors.values() for node in ast.walk(x.tree)]
+        for factor, call in reversed(nodes):  # An inner call comes before the one around it.
+            if not (isinstance(call, ast.Call) and factor.evaluator.learns(call)):
                 continue
-            step = Expression(ast.unparse(call), terms.text)
+            step = replace(factor, code=ast.unparse(call), text=terms.text)
             if not step.columns or memory.keys() & {step.code, f"state of {step.code}"}:
                 continue
             frame, weights = _all_rows(rows, formula, step.columns)
             whole = [x for x in frame if frame[x].dtype.kind in "biu" and x not in terms.categories]
             frame = frame.astype(dict.fromkeys(whole, float))
-            arguments = [Expression(ast.unparse(argument), terms.text) for argument in call.args]
+            arguments = [replace(step, code=ast.unparse(argument)) for argument in call.args]
             # A fault in a dropped row doesn't matter, and one in another is found later.
             with suppress(DataError):
                 for lacking in missing_values(arguments, frame, memory).values():

@@ -226,7 +226,10 @@ def _limit_size(
         name = ast.unparse(call.func) if isinstance(call, ast.Call) else ""
         if isinstance(call, ast.Call) and name == "C" and call.args:
             inner = ast.unparse(call.args[0])
-            return Expression(inner, aliases.restore(inner)).evaluate(frame).nunique() - 1
+            return (
+                replace(factor, code=inner, text=aliases.restore(inner)).evaluate(frame).nunique()
+                - 1
+            )
         if not isinstance(call, ast.Call) or name not in ("bs", "ns", "cr", "cs", "cc", "poly"):
             return 1
         sizes = [*call.args[1:2], *(k.value for k in call.keywords if k.arg in ("df", "degree"))]

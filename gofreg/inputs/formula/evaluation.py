@@ -33,13 +33,6 @@ _NEVER_BY_ROW = {
 _FACTORS = ("C", "factor", "cut", "relevel")
 
 
-def learns(call: ast.Call) -> bool:
-    """Whether a call may take something from all the rows, such as a mean, knots or levels."""
-    name = ast.unparse(call.func)
-    summary = name in SUMMARIES or name.removeprefix("np.") in NUMPY_SUMMARIES
-    return summary or name == "as_numeric" or _is_stateful(functions()[name])
-
-
 def _is_stateful(function: Any) -> bool:
     return getattr(function, "__is_stateful_transform__", False)
 
@@ -51,6 +44,13 @@ class Evaluator:
     columns: Mapping[str, pd.Series]
     rows: int
     memory: Memory
+
+    @staticmethod
+    def learns(call: ast.Call) -> bool:
+        """Whether a call may take something from all the rows, such as a mean, knots or levels."""
+        name = ast.unparse(call.func)
+        summary = name in SUMMARIES or name.removeprefix("np.") in NUMPY_SUMMARIES
+        return summary or name == "as_numeric" or _is_stateful(functions()[name])
 
     def value(self, node: Any) -> Any:
         match node:
@@ -97,7 +97,7 @@ class Evaluator:
         key, name = ast.unparse(node), ast.unparse(node.func)
         if key in self.memory:
             return self.memory[key]
-        function = functions()[name]
+        function = self._function(node.func)
         options = {str(option.arg): self.value(option.value) for option in node.keywords}
         if _is_stateful(function):
             options["_state"] = self.memory.setdefault(f"state of {key}", {})
@@ -109,6 +109,9 @@ class Evaluator:
                 self.memory[f"levels of {key}"] = collation.order_of(value)
             return collation.arranged(value, self.memory[f"levels of {key}"])
         return value
+
+    def _function(self, name: ast.expr) -> Any:
+        return functions()[ast.unparse(name)]
 
     def _part(self, node: ast.Subscript) -> Any:
         """Take the rows that pass a test, or one value where R would not take another."""

@@ -3,9 +3,9 @@
 import ast
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,12 @@ class Expression:
 
     code: str
     text: str
+    evaluator: ClassVar[type[Evaluator]] = Evaluator
 
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Expression":
-        return cls(python_code(_with_infinity(piece), aliases), str(piece))
+        saved: Expression | None = aliases.expression(piece)
+        return saved or cls(python_code(with_infinity(piece), aliases), str(piece))
 
     @property
     def columns(self) -> list[str]:
@@ -69,7 +71,7 @@ class Expression:
         }
         try:
             with np.errstate(all="ignore"):
-                return Evaluator(columns, len(frame), memory).value(self.tree)
+                return self.evaluator(columns, len(frame), memory).value(self.tree)
         except NotDates as error:
             where = f" in {named_rows(frame.index[error.rows])}" if error.rows.any() else ""
             raise DataError(
@@ -116,7 +118,7 @@ class Expression:
             return np.any([~everywhere, *(rows for _, rows in walk(node, everywhere))], axis=0)
 
         def holds(node: ast.AST, outcome: bool) -> Array:
-            false = Expression(f"not ({ast.unparse(node)})", self.text)
+            false = replace(self, code=f"not ({ast.unparse(node)})")
             return (np.asarray(false.compute(frame, dict(memory or {}))) != outcome) & ~unknown(
                 node
             )
@@ -158,7 +160,7 @@ def missing_values(
     return {alias: rows for alias, rows in found.items() if rows.any()}
 
 
-def _with_infinity(piece: Piece) -> Piece:
+def with_infinity(piece: Piece) -> Piece:
     """Among the breaks of a cut, Inf is R's infinity. Elsewhere it may be a column."""
     if not {"cut", "Inf"} <= set(piece.words):
         return piece

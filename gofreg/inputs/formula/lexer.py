@@ -5,7 +5,8 @@ After the swap no name can be taken for code, whatever dots, spaces or keywords 
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from gofreg.errors import FormulaError
 from gofreg.limits import FORMULA_LENGTH, FORMULA_NESTING
@@ -97,6 +98,16 @@ class Aliases:
     """The columns that a formula names, in order of appearance."""
 
     names: list[str] = field(default_factory=list)
+
+    def copy(self) -> "Aliases":
+        return replace(self, names=list(self.names))
+
+    def emptied(self) -> "Aliases":
+        return replace(self, names=[])
+
+    def expression(self, piece: Piece) -> Any:
+        """The aliases of a saved fit answer with the `Expression` that these words were then."""
+        return None
 
     def alias(self, name: str) -> str:
         if name not in self.names:

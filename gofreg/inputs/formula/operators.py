@@ -118,7 +118,7 @@ def compare(name: str, left: Any, right: Any) -> Any:
     if _has_labels(left) or _has_labels(right):
         return _compare_labels(name, left, right)
     if name in ("Eq", "NotEq"):  # R would order the two as text, in which 9 follows 10.
-        left, right = _alike(left, right), _alike(right, left)
+        left, right = unquoted(left, right), unquoted(right, left)
     left, right = calendar.alike(left, right)
     kinds = {kind(left), kind(right)}
     if kinds <= {"number", "duration"}:
@@ -155,7 +155,7 @@ def _compare_labels(name: str, left: Any, right: Any) -> Any:
     return COMPARISONS[name](rank(left), rank(right))
 
 
-def _alike(value: Any, other: Any) -> Any:
+def unquoted(value: Any, other: Any) -> Any:
     if isinstance(value, str) and kind(other) == "number":
         with suppress(ValueError):
             return float({"true": "1", "false": "0"}.get(value.casefold(), value))
@@ -191,7 +191,7 @@ def _extreme(extreme: Callable[..., Any]) -> Callable[..., Any]:
     )
 
 
-def _averaged(x: Any) -> pd.Series:
+def averaged(x: Any) -> pd.Series:
     """Halfway between 20191231 and 20200102 is no such number."""
     return pd.Series(as_dates(x) if is_compact(x) else x)
 
@@ -202,7 +202,7 @@ def _quantile(x: Any, probs: Any = None, *, na_rm: bool = True) -> Any:
             "quantile needs a share, as in quantile(x, 0.5), or several breaks, "
             "as in quantile(x, c(0, 0.5, 1))"
         )
-    value = _averaged(x).quantile(probs)
+    value = averaged(x).quantile(probs)
     return value.to_numpy() if isinstance(value, pd.Series) else value
 
 
@@ -235,9 +235,9 @@ def functions() -> dict[str, Any]:
         "is_in": _is_in,
         "c": _joined,
         "as_numeric": number,
-        "mean": lambda x, *, na_rm=True: _averaged(x).mean(),
-        "median": lambda x, *, na_rm=True: _averaged(x).median(),
-        "sd": lambda x, *, na_rm=True: _averaged(x).std(),
+        "mean": lambda x, *, na_rm=True: averaged(x).mean(),
+        "median": lambda x, *, na_rm=True: averaged(x).median(),
+        "sd": lambda x, *, na_rm=True: averaged(x).std(),
         "min": _extreme(min),
         "max": _extreme(max),
         "quantile": _quantile,

@@ -29,6 +29,7 @@ from gofreg.inputs.formula.constants import from_all_rows
 from gofreg.inputs.formula.counts import as_observed, require_within_reach
 from gofreg.inputs.formula.design import Encoder, dependence
 from gofreg.inputs.formula.expressions import Expression
+from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.observations import Observations, observe
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.numerics import Array
@@ -54,9 +55,14 @@ class Problem:
 
     @classmethod
     def read(
-        cls, text: str, data: Any, weights: Any, life_table: LifeTable | None = None
+        cls,
+        text: str,
+        data: Any,
+        weights: Any,
+        life_table: LifeTable | None = None,
+        aliases: Aliases | None = None,
     ) -> "Problem":
-        formula = parse(text)
+        formula = parse(text, aliases)
         return cls.of(formula, read_rows(formula, data, weights, life_table))
 
     @classmethod

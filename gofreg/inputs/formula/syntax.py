@@ -37,7 +37,7 @@ _UNARY = {
 }  # fmt: skip
 _CONSTANTS = {"TRUE": True, "True": True, "FALSE": False, "False": False, "None": None}
 _DATE_PARTS = ("dt.days", "dt.year", "dt.month")
-_FROM_R = {
+FROM_R = {
     "as.factor": "factor", "is.na": "is_na", "na.rm": "na_rm", "as.numeric": "as_numeric",
     "include.lowest": "include_lowest", "Boundary.knots": "Boundary_knots",
 }  # fmt: skip
@@ -64,7 +64,7 @@ def python_code(piece: Piece, aliases: Aliases) -> str:
 
 def is_function(name: str) -> bool:
     """Whether a call of this name computes a value, and so is no family or special term."""
-    return _FROM_R.get(name, name) in functions()
+    return FROM_R.get(name, name) in functions() or name.startswith("np.")
 
 
 class _Reader:
@@ -124,7 +124,7 @@ class _Reader:
             return ast.Name(word)
         if not word or not is_name(word):
             raise self.unexpected(word)
-        name = _known(_FROM_R.get(word, word))
+        name = _known(FROM_R.get(word, word))
         return self.call(name) if self.takes("(") else ast.Name(name)
 
     def call(self, name: str) -> ast.Call:
@@ -137,7 +137,7 @@ class _Reader:
                 args.append(self.expression())
                 continue
             word, _ = self.words.popleft(), self.words.popleft()
-            key = _FROM_R.get(word, word)
+            key = FROM_R.get(word, word)
             if not re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII) or key in ("out", *keyword.kwlist):
                 raise self.fault(f"{name} has no argument {word!r}")
             if key in options:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
@@ -35,7 +35,7 @@ class Terms:
         codes, offsets = [], []
         for piece in (part for whole in pieces for part in summands(whole)):
             if (call := piece.as_call()) and call[0] == "offset":
-                offset = Expression(Expression.of(call[1], aliases).code, str(piece))
+                offset = replace(Expression.of(call[1], aliases), text=str(piece))
                 offsets.append(_keyed(offset, factors, "offset"))
             else:
                 codes.append(" ".join(_translate(piece, aliases, factors)))
@@ -57,6 +57,7 @@ class Terms:
                 "fix one instead"
             )
         used = {*offsets, *(f.expr for term in formula if term.degree for f in term.factors)}
+        used = {key for key in used if not _is_saved(key, aliases)}
         if not factors or not used <= set(factors):
             raise FormulaError(
                 f"{text!r} names no covariate, or has a number in place of one; "
@@ -65,6 +66,10 @@ class Terms:
         kept = {key: factor for key, factor in factors.items() if key in used}
         removed = [factor for key, factor in factors.items() if key not in used]
         return cls(formula, kept, text, list(dict.fromkeys(offsets)), removed)
+
+    def factors_of(self, term: Any) -> list[Expression]:
+        """The factors of one of formulaic's terms, but for any that is a number."""
+        return [self.factors[f.expr] for f in term.factors if f.expr in self.factors]
 
     @cached_property
     def without_margin(self) -> set[str]:
@@ -89,7 +94,7 @@ class Terms:
     def column_sets(self) -> set[frozenset[str]]:
         """The aliases of the columns that each term with coefficients uses."""
         return {
-            frozenset(alias for f in term.factors for alias in self.factors[f.expr].columns)
+            frozenset(alias for f in self.factors_of(term) for alias in f.columns)
             for term in self.formula
             if term.degree
         }
@@ -131,7 +136,11 @@ def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -
             factor = Expression.of(piece[i:end], aliases)
         elif word in ("|", "||"):
             raise FormulaError(_random_effect(piece))
-        elif word.isdecimal() and int(word) > 1 and words[i - 1 : i] not in (["^"], ["**"]):
+        elif (
+            word.isdecimal()
+            and int(word) > 1
+            and not (words[i - 1 : i] in (["^"], ["**"]) or _is_saved(word, aliases))
+        ):
             raise FormulaError(f"{word[:50]} is no covariate; wrap arithmetic in I(...)")
         elif word in ("+", "-", "*", "/", ":", "**", "^", "(", ")") or word.isdecimal():
             yield word
@@ -146,6 +155,11 @@ def _translate(piece: Piece, aliases: Aliases, factors: dict[str, Expression]) -
             raise FormulaError(f"unexpected {word[:50]!r} among the covariates; {mend}")
         yield _keyed(factor, factors, "term")
         i = end
+
+
+def _is_saved(word: str, aliases: Aliases) -> bool:
+    """Whether a saved fit has this number as a factor, as in 2:x, which was twice x."""
+    return word.isdecimal() and bool(aliases.expression(Piece.of(word)))
 
 
 def _random_effect(piece: Piece) -> str:

@@ -20,6 +20,7 @@ class Term:
     within: str
     factors: frozenset[str]
     text: str = field(compare=False)
+    aliases: Aliases = field(compare=False, default_factory=Aliases)
 
     def is_part_of(self, other: "Term") -> bool:
         """Whether the other is an interaction that holds it, or its course over time."""
@@ -30,25 +31,27 @@ class Term:
     @property
     def columns(self) -> frozenset[str]:
         """The names of the columns that a plain term uses."""
-        return next(iter(_column_sets(Piece.of(self.text))))
+        return next(iter(_column_sets(Piece.of(self.text), self.aliases)))
 
     @property
     def courses(self) -> set[frozenset[str]]:
         """The same for each term inside a tvc()."""
         call = Piece.of(self.text).as_call()
         assert call is not None
-        return _column_sets(call[1].split(",")[0])
+        return _column_sets(call[1].split(",")[0], self.aliases)
 
 
-def _column_sets(piece: Piece) -> set[frozenset[str]]:
-    terms = Terms.of([piece], aliases := Aliases())
+def _column_sets(piece: Piece, aliases: Aliases) -> set[frozenset[str]]:
+    terms = Terms.of([piece], aliases)
     return {frozenset(map(aliases.name, columns)) for columns in terms.column_sets}
 
 
 def terms_of(formula: Formula) -> list[Term]:
     """The terms beside the family, with products such as a * b written out."""
     right = Piece.of(formula.text).split("~")[1].split("|")[0]
-    return _Reader(formula.model.family.parameters, Aliases()).summed(right, [], strict=False)
+    return _Reader(formula.model.family.parameters, formula.aliases.emptied()).summed(
+        right, [], strict=False
+    )
 
 
 def updated(formula: Formula, change: str) -> str:
@@ -63,7 +66,7 @@ def updated(formula: Formula, change: str) -> str:
     left = _dots_as(sides[0], str(old_left)) or str(old_left)
     right, *groups = sides[1].split("|")
     families = [str(piece) for sign, piece in _summands(right) if sign == "+" and is_family(piece)]
-    reader = _Reader(formula.model.family.parameters, Aliases())
+    reader = _Reader(formula.model.family.parameters, formula.aliases.emptied())
     old = reader.summed(old_right.split("|")[0], [], strict=False)
     new = reader.summed(right, old, strict=True)
     _require_plain_effects(old, new)
@@ -112,7 +115,7 @@ class _Reader:
             inner = self.summed(call[1], [term for term in old if not term.within], strict=False)
             return [Term(call[0], t.factors, f"{call[0]}({t.text})") for t in inner]
         if call and not is_function(call[0]):
-            return [Term(call[0], frozenset(["".join(call[1].words)]), str(piece))]
+            return [Term(call[0], frozenset(["".join(call[1].words)]), str(piece), self.aliases)]
         # In a product such as . * x, the dot is the plain covariates, and the rest remain.
         plain = " + ".join(term.text for term in old if not term.within)
         if not plain and _dots_as(piece, "") != str(piece):
@@ -121,9 +124,14 @@ class _Reader:
                 'for; name the terms, as in ". ~ . + age"'
             )
         terms = Terms.of([Piece.of(_dots_as(piece, f"({plain})"))], self.aliases)
-        products = [[terms.factors[f.expr] for f in t.factors] for t in terms.formula if t.degree]
+        products = [terms.factors_of(t) for t in terms.formula if t.degree]
         return [
-            Term("", frozenset(f.code for f in factors), ":".join(f.text for f in factors))
+            Term(
+                "",
+                frozenset(f.code for f in factors),
+                ":".join(f.text for f in factors),
+                self.aliases,
+            )
             for factors in products
         ] + [term for term in old if term.within and "." in piece.words]
 
@@ -139,10 +147,10 @@ def _summands(right: Piece) -> Iterator[tuple[str, Piece]]:
 
 
 def _dots_as(piece: Piece, text: str) -> str:
-    """Replace each dot that stands alone, and so is not that of a method, as in (x).abs()."""
+    """Replace each dot that stands alone, and so is not one such as that of (x).dt.year."""
     words, found = piece.words, str(piece)
     for i in reversed([i for i, word in enumerate(words) if word == "."]):
-        if not "".join(words[i + 1 : i + 2]).isidentifier():
+        if not "".join(words[i + 1 : i + 2])[:1].isidentifier():
             at = piece.tokens[i].start() - piece.tokens[0].start()
             found = found[:at] + text + found[at + 1 :]
     return found

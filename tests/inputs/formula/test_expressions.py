@@ -161,3 +161,9 @@ def test_durations_are_days_in_a_prediction(boag, times):
 def test_the_hazard_at_zero_is_its_limit(boag, shape, limit):
     fit = gofreg.fit(f"Surv(time, event) ~ weibull(shape={shape}, scale=4)", boag)
     assert fit.predict("hazard", 0)["estimate"].item() == pytest.approx(limit, rel=1e-9, abs=0)
+
+
+def test_a_dates_part_is_no_dot_of_an_update(veteran):
+    days = pd.date_range("2020-01-01", periods=len(veteran), freq="5D")
+    fit = gofreg.fit("Surv(time, status) ~ weibull() + I((day).dt.month)", veteran.assign(day=days))
+    assert fit.update().loglik == pytest.approx(fit.loglik)

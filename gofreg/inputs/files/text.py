@@ -17,10 +17,10 @@ from gofreg.inputs.files.layout import Grid
 from gofreg.inputs.files.quotes import refuse_strays
 
 #: Unicode, and the code pages in which programs commonly save tables. A table has few words, so
-#: a rarer candidate would mostly win by chance.
+#: a rarer candidate would mostly win by chance. The Baltic cp1257 did so for many Western tables.
 _ENCODINGS = (
     "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
-    "cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874",
+    "cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp874",
     "iso8859-2", "koi8-r", "cp866", "cp850", "mac-roman",
     "cp932", "euc_jis_2004", "cp949", "gb18030", "big5hkscs",
 )  # fmt: skip

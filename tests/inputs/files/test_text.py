@@ -171,6 +171,38 @@ def test_a_short_tables_encoding_is_detected(words, encodings, tmp_path):
         assert [list(frame), *frame.to_numpy().tolist()] == rows, encoding
 
 
+@pytest.mark.parametrize(
+    ("encoding", "header", "labels"),
+    [
+        *(
+            ("cp1252", "time status group", f"{word} control")
+            for word in ("niño", "señal", "días", "hôpital", "reçu", "død", "Tromsø", "três", "sì")
+        ),
+        ("cp1252", "días evento tamaño", "pequeño grande mediano"),
+        ("cp1252", "durée décès groupe", "traité contrôle"),
+        ("cp1252", "dagar händelse län", "Skåne Örebro Gävle"),
+        ("cp1252", "tid død kjønn", "mann kvinne"),
+        ("cp1252", "duração evento cidade", "Belém Goiânia Maceió"),
+        ("cp1252", "tempo stato città", "Forlì Cefalù Roma"),
+        ("cp1250", "dni status miasto", "Łódź Gdańsk Kraków"),
+        ("cp1250", "doba stav město", "Plzeň Třebíč Brno"),
+        ("cp1250", "idő esemény nem", "férfi nő"),
+        ("cp1251", "time status city", "Москва Казань Омск"),
+        ("cp1253", "time status city", "Αθήνα Πάτρα"),
+        ("cp1254", "gün ölüm cinsiyet", "kadın erkek"),
+        ("cp932", "time status city", "東京 大阪"),
+        ("gbk", "天数 结局 组别", "治疗 对照"),
+        ("cp949", "기간 사망 그룹", "치료 대조"),
+    ],
+)
+def test_a_few_labels_show_the_code_page(encoding, header, labels, tmp_path):
+    rows = [header.split(), *([37 * i + 5, 1, x] for i, x in enumerate(labels.split() * 4))]
+    text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    (tmp_path / "data").write_bytes(text.encode(encoding))
+    frame = gofreg.read(tmp_path / "data")
+    assert [list(frame), *frame.to_numpy().tolist()] == rows
+
+
 def test_the_whole_file_shows_its_encoding(tmp_path):
     (tmp_path / "data").write_bytes(("t,a\n" + f"1,{'x' * 999}\n" * 300 + "2,é\n").encode())
     assert gofreg.read(tmp_path / "data")["a"].iloc[-1] == "é"

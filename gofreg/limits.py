@@ -22,7 +22,6 @@ CHECKED_PAIRS = 200
 CHECKED_COLUMNS = 150
 CHECKED_ENTRIES = 30_000_000
 REPLICATES = 1_000_000
-PROFILED_ROWS = 20_000_000  # the bounds that need the likelihood in one call, times the data's rows
 LIFE_TABLE_RATES = 10_000_000
 SIMULATED_ROWS = 20_000_000
 LARGEST_COUNT = 10**9  # Its log-probability is a difference that is still good to five decimals.

@@ -82,7 +82,12 @@ class Targets:
     def drawn(self, count: int, seed: int) -> Array:
         """Return the values, (draws, rows, points), under draws that all the rows share."""
         self.blank(count)
-        return self._values(count, partial(drawn, theta=self.fitted.own_draws(count, seed)))
+        theta = self.fitted.own_draws(count, seed)
+
+        def values(rows: Rows, quantity: Quantity) -> Array:
+            return np.hstack([drawn(x, quantity.take(part), theta) for part, x in rows.blocks()])
+
+        return self._values(count, values)
 
     def blank(self, count: int) -> Array:
         """Make room for so many values of each row and point."""
@@ -127,8 +132,7 @@ class Targets:
         values, (known, first, kinds) = self.blank(count), self._distinct
         rows, quantity = self.rows.take(first), self.quantity.take(first)
         if known.size:
-            found = [function(block, quantity.take(part)) for part, block in rows.blocks()]
-            values[:, known] = np.concatenate(found, axis=1)[:, kinds]
+            values[:, known] = function(rows, quantity)[:, kinds]
         return values
 
 

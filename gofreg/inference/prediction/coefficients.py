@@ -142,11 +142,11 @@ class Coefficients:
             ends[1:, edge] = self._below_edge(edge, np.array([-confidence.z, confidence.z]))
         how, rungs = np.zeros(size), [] if confidence.method == "wald" else contours.rungs(z)
         if confidence.method != "wald":
-            own = np.broadcast_to(np.eye(size), (size, size, size))
-            functions = Functions(np.tile(self.estimate.theta, (size, 1)), own, self._restored)
+            rows, slopes = np.zeros(size, dtype=int), np.eye(size)[None]
+            functions = Functions(rows, self.estimate.theta, slopes, self._restored)
             contours = contours.regular
             ends = self._under(contours)._wald(z) if rungs else ends  # noqa: SLF001
-            ends, how = by_likelihood(contours, functions, ends, z, confidence.method == "profile")
+            ends, how = by_likelihood(contours, functions, ends, z, confidence)
             if contours.at_corner:  # What runs off with the corner is closed by the rungs.
                 ends[1:] = np.where(self.runaway == [[1], [-1]], ends[0], ends[1:])
             ends = spanning(ends, (self._under(rung)._wald(left) for rung, left in rungs))  # noqa: SLF001

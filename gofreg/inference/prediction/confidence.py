@@ -20,11 +20,15 @@ _EITHER = "Wald, or profile likelihood where that differs"
 
 @dataclass(frozen=True)
 class Confidence:
-    """How to bound an estimate: at which level, on which side, and by which method."""
+    """How to bound an estimate: at which level, on which side, and by which method.
+
+    With `by_count`, "auto" has become "profile" because the events are few.
+    """
 
     level: float = 0.95
     side: str = "both"
     method: str = "auto"
+    by_count: bool = False
 
     @classmethod
     def of(cls, level: object, side: object = "both", method: object = "auto") -> "Confidence":
@@ -65,7 +69,12 @@ class Confidence:
         if contours.obstacle or not contours.covariance.size or np.isnan(contours.covariance).any():
             return replace(self, method="wald")
         few = self.method == "auto" and contours.estimate.sample.events[0] < _FEW_EVENTS
-        return replace(self, method="profile") if few else self
+        return replace(self, method="profile", by_count=True) if few else self
+
+    @property
+    def thrifty(self) -> bool:
+        """Whether some of many likelihood bounds may be inferred from others."""
+        return self.method == "auto" or self.by_count
 
     def opened(self, values: Array, least: Array | float, most: Array | float) -> Array:
         """Move the end that a one-sided bound lacks to the end of the quantity's range."""

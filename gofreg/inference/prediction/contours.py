@@ -89,7 +89,7 @@ class Contours:
 
         `moved` has the standard errors by which each function has moved at its `ends`.
         """
-        roots = z if self._is_parabolic else self.roots(np.vstack([*ends])).reshape(2, -1)
+        roots = z if self.is_parabolic else self.roots(np.vstack([*ends])).reshape(2, -1)
         least = np.min(np.nan_to_num(roots / np.abs(moved), nan=0), axis=0)
         return np.clip((_SOUND - least) / (_SOUND - _UNSOUND), 0, 1)
 
@@ -99,7 +99,7 @@ class Contours:
         return np.abs(self.roots(np.vstack([*ends])).reshape(2, -1) / _PROBE - 1).max(axis=0)
 
     @property
-    def _is_parabolic(self) -> bool:
+    def is_parabolic(self) -> bool:
         return bool(np.all(self._errors_of_parabola < _PARABOLIC))
 
     @cached_property

@@ -1,5 +1,7 @@
 """Estimates of a quantity, with their bounds."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gofreg.engine.model.count_family import TRIALS
@@ -48,6 +50,32 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
     z, contours = confidence.critical(subjects.estimate), subjects.contours
     rungs = [] if confidence.method == "wald" else contours.rungs(z)
     subjects = subjects.under(contours.regular) if rungs else subjects
+    ends = _in_blocks(_mended, subjects, quantity, z)
+    rows, how = (
+        subjects.rows if isinstance(subjects, Average) else subjects,
+        np.zeros(ends.shape[1:]),
+    )
+    if confidence.method != "wald" and rows.count == ends.shape[1]:  # A population gets no search.
+        flat = ends.reshape(3, -1)
+        flat, moved = by_likelihood(rows.contours, rows.functions(quantity), flat, z, confidence)
+        ends, how = flat.reshape(ends.shape), moved.reshape(how.shape)
+    others = (_in_blocks(wald, subjects.under(rung), quantity, left) for rung, left in rungs)
+    return spanning(ends, others), np.maximum(how, bool(rungs))
+
+
+def _in_blocks(
+    ends: Callable[[Subjects, Quantity, float], Array],
+    subjects: Subjects,
+    quantity: Quantity,
+    z: float,
+) -> Array:
+    if isinstance(subjects, Average):
+        return ends(subjects, quantity, z)
+    return np.hstack([ends(rows, quantity.take(part), z) for part, rows in subjects.blocks()])
+
+
+def _mended(subjects: Subjects, quantity: Quantity, z: float) -> Array:
+    """Wald's bounds, but for those that the delta method can't give."""
     ends = wald(subjects, quantity, z)
     if np.isnan(ends[0]).any():
         raise DataError(
@@ -58,19 +86,10 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         ends[1:] = np.nan
     elif subjects.covariance.size and not subjects.estimate.model.family.support.whole:
         if quantity.kind in _MENDS:
-            ends = _MENDS[quantity.kind](subjects, quantity, ends, z)
-        elif np.isinf(quantity.points).all():
-            ends = unbounded_intervals.mend_plateaus(subjects, quantity, ends, z)
-    rows, how = (
-        subjects.rows if isinstance(subjects, Average) else subjects,
-        np.zeros(ends.shape[1:]),
-    )
-    if confidence.method != "wald" and rows.count == ends.shape[1]:  # A population gets no search.
-        flat, everywhere = ends.reshape(3, -1), confidence.method == "profile"
-        flat, moved = by_likelihood(rows.contours, rows.functions(quantity), flat, z, everywhere)
-        ends, how = flat.reshape(ends.shape), moved.reshape(how.shape)
-    others = (wald(subjects.under(rung), quantity, left) for rung, left in rungs)
-    return spanning(ends, others), np.maximum(how, bool(rungs))
+            return _MENDS[quantity.kind](subjects, quantity, ends, z)
+        if np.isinf(quantity.points).all():
+            return unbounded_intervals.mend_plateaus(subjects, quantity, ends, z)
+    return ends
 
 
 def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofreg.errors import DataError
+from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.contours import Contours
-from gofreg.limits import PROFILED_ROWS
+from gofreg.inference.prediction.parameter_draws import cholesky
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, blocks, transposed
+from gofreg.numerics.neighbours import from_the_likest
 from gofreg.numerics.newton import CRAWL, maximize
 
 # Against a quadratic log-likelihood, this pulls g four fifths of the way to its target.
@@ -29,29 +30,36 @@ _NEARLY = 0.02
 _CLOSED = 0.9999  # A bracket whose ends are in this ratio has closed on a jump.
 _STEP = 1e-3  # In standard errors: a step short enough to give a quantity's slope and bend.
 _TOLERANCE = 1e-6  # Of each search. The error that it leaves in the root is far below `_CLOSE`.
-_AT_ONCE = 200  # functions
+_AT_ONCE, _LIGHTLY = 200, 2000  # functions, with and without a search
+# By default one call searches for so many bounds, and for fewer where they would meet more rows in
+# all. It looks for doubt in a multiple of that. Other bounds follow from those most like them.
+_SEARCHES, _ROWS_SEARCHED, _LOOKS = (20, 300), 1_000_000, 5
 
 
 @dataclass(frozen=True)
 class Functions:
     """Some functions of the estimate, each of a few arguments that are linear in it.
 
-    The arguments of the i-th are `arguments[i] + slopes[i] @ (theta - estimate)`. `evaluate` takes
-    copies of those, of shape (copies, chosen, arguments), and the positions of the chosen.
+    A function's arguments are `arguments[i] + slopes[i] @ (theta - estimate)`, where i is its entry
+    in `rows`. `evaluate` takes copies of those, of shape (copies, chosen, arguments), and the
+    positions of the chosen.
     """
 
+    rows: Array
     arguments: Array
     slopes: Array
     evaluate: Callable[[Array, Array], Array]
 
-    def at(self, moves: Array, which: Array) -> Array:
-        return self.arguments[which] + apply(self.slopes[which], moves)
+    def at(self, moves: Array, which: Array) -> tuple[Array, Array]:
+        """The arguments of these functions after these moves of the estimate, and their slopes."""
+        slopes = self.slopes[self.rows[which]]
+        return self.arguments[self.rows[which]] + apply(slopes, moves), slopes
 
 
 def by_likelihood(
-    contours: Contours, functions: Functions, wald: Array, z: float, everywhere: bool
+    contours: Contours, functions: Functions, wald: Array, z: float, confidence: Confidence
 ) -> tuple[Array, Array]:
-    """Put the likelihood's bounds in place of Wald's: `everywhere`, or where those are in doubt.
+    """Put the likelihood's bounds in place of Wald's: everywhere, or where those are in doubt.
 
     `wald` has a row each for the estimates, the lower and the upper bounds. Return the same, and
     which of them the likelihood has moved.
@@ -59,28 +67,36 @@ def by_likelihood(
     count = wald.shape[1]
     if contours.at_corner:  # A search would only crawl up the ridge. The rungs do the work.
         return wald, np.ones(count, dtype=bool)
-    parts = [np.arange(count)[part] for part in blocks(count, _AT_ONCE)]
+    most = int(np.clip(_ROWS_SEARCHED // contours.estimate.sample.rows, *_SEARCHES))
+    most = most if confidence.thrifty else count
+
+    def each(ask: Callable[[_Search], Array], which: Array, size: int = _AT_ONCE) -> Array:
+        searches = (_Search.of(contours, functions, which[x]) for x in blocks(len(which), size))
+        return np.hstack(list(map(ask, searches)))
+
+    def some(ask: Callable[[_Search], Array], which: Array, most: int) -> Array:
+        if len(which) <= most:
+            return each(ask, which)
+        traits = each(lambda search: search.traits(z), which, _LIGHTLY).T
+        return from_the_likest(traits, lambda chosen: each(ask, which[chosen]), most)
+
     weights = np.ones(count)
-    if not everywhere:
-        weights = np.concatenate([_Search.of(contours, functions, x).doubt(z) for x in parts])
-    doubted, ends = np.flatnonzero(weights), wald.copy()
-    if len(doubted) * contours.estimate.sample.rows > PROFILED_ROWS:
-        raise DataError(
-            f"{len(doubted):,} of these bounds need the likelihood, too many for one call; "
-            'ask for fewer rows or times, or settle for rougher bounds with method="wald"'
-        )
-    for start in range(0, len(doubted), _AT_ONCE):
-        which = doubted[start : start + _AT_ONCE]
-        found, own = _bounds(_Search.of(contours, functions, which), z), wald[:, which]
-        blend = weights[which] * found + (1 - weights[which]) * own[1:]
-        found = np.where(weights[which] < 1, blend, found)
-        found = np.array([np.minimum(found[0], own[0]), np.maximum(found[1], own[0])])
-        ends[1:, which] = np.where(np.isnan(found), own[1:], found)
+    if confidence.method != "profile":
+        looks = count if contours.is_parabolic else _LOOKS * most
+        weights = some(lambda search: search.doubt(z)[None], np.arange(count), looks)[0]
+    if not len(which := np.flatnonzero(weights)):
+        return wald, weights > 0
+    centre, unit = each(lambda x: np.array([x.centre, x.unit])[:, x.sign > 0], which, _LIGHTLY)
+    found = centre + [[-1], [1]] * unit * some(lambda search: _bounds(search, z), which, most)
+    ends, own, weight = wald.copy(), wald[:, which], weights[which]
+    found = np.where(weight < 1, weight * found + (1 - weight) * own[1:], found)
+    found = np.array([np.minimum(found[0], own[0]), np.maximum(found[1], own[0])])
+    ends[1:, which] = np.where(np.isnan(found) | np.isinf(centre), own[1:], found)
     return ends, weights > 0
 
 
 def _bounds(search: "_Search", z: float) -> Array:
-    """Return each function's lower and upper bound, as two rows. An open end is infinite."""
+    """Return the units from each function down to its lower bound, and up to its upper one."""
     count, estimate = len(search.sign), search.contours.estimate
     # Targets are in units from the estimate. `near` is known to fall short, and `far` to overshoot.
     near, far, target = np.zeros(count), np.full(count, np.inf), np.full(count, 1.25 * z)
@@ -109,10 +125,7 @@ def _bounds(search: "_Search", z: float) -> Array:
         )
         onward = near * np.clip((z / near_root) ** 1.5, 1.002, 4)
         target = np.where(np.isfinite(far), near + share * (far - near), onward)
-    moved = np.where(np.isfinite(found), found * search.unit, np.inf)
-    return np.where(
-        np.isfinite(search.centre), search.centre + search.sign * moved, np.nan
-    ).reshape(2, -1)
+    return np.where(np.isfinite(found), found, np.inf).reshape(2, -1)
 
 
 @dataclass(frozen=True)
@@ -130,11 +143,8 @@ class _Search:
 
     @classmethod
     def of(cls, contours: Contours, functions: Functions, which: Array) -> "_Search":
-        slopes, at, covariance = (
-            functions.slopes[which],
-            functions.arguments[which],
-            contours.covariance,
-        )
+        covariance = contours.covariance
+        at, slopes = functions.at(0 * contours.estimate.theta, which)
         errors = np.sqrt(np.abs(np.sum((slopes @ covariance) * slopes, axis=-1)))
         steps = _STEP * np.fmin(np.where(errors > 0, errors, 1), np.fmax(1, np.abs(at)))
         centre, first, _ = _differences(functions, at, which, steps, False)
@@ -145,13 +155,23 @@ class _Search:
         twice = (np.concatenate([x, x]) for x in (which, steps, centre, gradient, unit))
         return cls(contours, functions, next(twice), np.repeat([-1.0, 1.0], len(which)), *twice)
 
+    def _at_walds_ends(self, z: float) -> tuple[Array, Array]:
+        """Return those points, and how many units each function has moved there."""
+        ends = self.contours.ends(self.gradient[self.sign > 0], z)
+        at, _ = self.functions.at(np.vstack([*ends]) - self.contours.estimate.theta, self.which)
+        moved = (self.functions.evaluate(at[None], self.which)[0] - self.centre) / self.unit
+        return ends, moved.reshape(2, -1)
+
     def doubt(self, z: float) -> Array:
         """How far each function's Wald interval must give way."""
-        ends = self.contours.ends(self.gradient[: len(self.which) // 2], z)
-        at = self.functions.at(np.vstack([*ends]) - self.contours.estimate.theta, self.which)
-        moved = (self.functions.evaluate(at[None], self.which)[0] - self.centre) / self.unit
-        certain = ~(np.isfinite(self.centre) & (self.unit > 0))[: ends.shape[1]]
-        return np.where(certain, 0, self.contours.doubt(ends, moved.reshape(2, -1), z))
+        certain = ~(np.isfinite(self.centre) & (self.unit > 0))[self.sign > 0]
+        return np.where(certain, 0, self.contours.doubt(*self._at_walds_ends(z), z))
+
+    def traits(self, z: float) -> Array:
+        """A column for each function. Those alike in direction and in bend have like bounds."""
+        direction = self.gradient @ cholesky(self.contours.covariance) / self.unit[:, None]
+        bend = np.arcsinh(self._at_walds_ends(z)[1] / z)
+        return np.nan_to_num(np.vstack([direction[self.sign > 0].T, bend]), posinf=9, neginf=-9)
 
     def pull(self, start: Array, ends: Array, target: Array) -> tuple[Array, Array, Array]:
         """Return the penalized maxima, how many units each has moved, and its signed root."""
@@ -174,10 +194,7 @@ class _Search:
     def _distance(self, theta: Array, ends: Array) -> tuple[Array, Array, Array]:
         """How many units each point has moved its own function, with the gradient and Hessian."""
         which, factor = self.which[ends], (self.sign / self.unit)[ends]
-        at, slopes = (
-            self.functions.at(theta - self.contours.estimate.theta, which),
-            self.functions.slopes[which],
-        )
+        at, slopes = self.functions.at(theta - self.contours.estimate.theta, which)
         curved = at.shape[1] <= _MOST_FOR_CURVATURE
         value, first, second = _differences(self.functions, at, which, self.steps[ends], curved)
         slope, bend = apply(transposed(slopes), first), transposed(slopes) @ second @ slopes

@@ -103,7 +103,7 @@ class Rows:
 
     def take(self, rows: Array | slice) -> "Rows":
         design = {name: matrix[rows] for name, matrix in self.design.items()}
-        count, background = len(np.arange(self.count)[rows]), self.background
+        count, background = len(np.broadcast_to(0, self.count)[rows]), self.background
         return replace(
             self, design=design, count=count, background=background and background.take(rows)
         )
@@ -149,17 +149,17 @@ class Rows:
         points = np.resize(quantity.points, (self.count, quantity.points.shape[-1]))
         row = np.arange(self.count).repeat(points.shape[1])
         own = self.estimate.model.predict(self.estimate.theta, self.design)
-        arguments = np.vstack([x + np.zeros((1, self.count)) for x in own]).T[row]
-        slopes = (self._gradients + np.zeros((self.count, 1))).swapaxes(0, 1)[row]
-        limits = np.hstack([x + np.zeros((self.count, 1)) for x in self.predictors])[row]
+        arguments = np.vstack([x + np.zeros((1, self.count)) for x in own]).T
+        slopes = (self._gradients + np.zeros((self.count, 1))).swapaxes(0, 1)
+        limits = np.hstack([x + np.zeros((self.count, 1)) for x in self.predictors])
 
         def evaluate(at: Array, which: Array) -> Array:
-            at = np.where(np.isinf(limits[which]), limits[which], at)
+            at = np.where(np.isinf(limits[row[which]]), limits[row[which]], at)
             law = self.take(row[which]).bind(list(at.reshape(-1, at.shape[-1]).T[..., None]))
             chosen = replace(quantity.take(row[which]), points=points.reshape(-1, 1)[which])
             return chosen.working(law, len(at) * len(which)).reshape(len(at), -1)
 
-        return Functions(arguments, slopes, evaluate)
+        return Functions(row, arguments, slopes, evaluate)
 
     def require_ages(self, quantity: Quantity, shares: Array | None = None) -> None:
         """Refuse a quantity that rests on ages which the life table lacks, for these `shares`."""

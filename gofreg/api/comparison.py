@@ -25,7 +25,7 @@ from gofreg.inference.model_sets import (
 from gofreg.inference.prediction.covariates import action
 from gofreg.inference.prediction.quantities import require_counts
 from gofreg.inference.resampling.options import PValueOptions
-from gofreg.inference.rounded_fits import is_moved, on_intervals
+from gofreg.inference.rounded_fits import allowing_for_rounding, comparable
 from gofreg.inputs.files.files import origin
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.arrays import is_array, with_response
@@ -274,11 +274,12 @@ def _parsed(formula: str, models: list[str], aliases: Aliases) -> dict[str, Form
 def _fitted(
     formulas: dict[str, Formula | GofregError], pose: Callable[[Formula], Problem]
 ) -> dict[str, Fitted | Exception]:
-    """Fit each model. If rounding moves any, all are fitted to intervals, to stay comparable."""
-    fits = {name: _try(name, lambda f: Fitted.of(pose(f)), f) for name, f in formulas.items()}
-    if any(_try(name, is_moved, fit) is True for name, fit in fits.items()):
-        return {name: _try(name, on_intervals, fit) for name, fit in fits.items()}
-    return fits
+    def fitted(formula: Formula) -> Fitted:
+        return allowing_for_rounding(Fitted.of(pose(formula)))
+
+    fits = {name: _try(name, fitted, formula) for name, formula in formulas.items()}
+    step = comparable([fit for fit in fits.values() if isinstance(fit, Fitted)])
+    return {name: _try(name, step, fit) for name, fit in fits.items()}
 
 
 def _try(name: str, step: Callable[[Any], Any], model: Any) -> Any:

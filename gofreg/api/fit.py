@@ -543,11 +543,7 @@ class Fit(Outcome[Fitted]):
         121
         """
         seed = resolve_seed(seed, secrets.randbits(32))
-        with np.errstate(all="ignore"):
-            drawn = scheme_of(self._inner.problem.sample).draw(
-                self._inner.estimate, 1, np.random.default_rng(seed)
-            )
-        frame = simulated_frame.as_frame(self._inner.problem, *drawn)
+        frame = simulated_frame.simulated(self._inner.problem, self._inner.estimate, seed)
         frame.attrs["seed"] = seed
         return frame
 

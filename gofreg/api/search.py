@@ -1,6 +1,6 @@
 """Searching for a model that fits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import TOLERANCE, Misfit
 from gofreg.inference.model_sets import like_counts
 from gofreg.inference.resampling.options import PValueOptions
-from gofreg.inference.rounded_fits import is_moved, on_intervals
+from gofreg.inference.rounded_fits import allowing_for_rounding, comparable, on_intervals
 from gofreg.inference.search.moves import plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
 from gofreg.inputs.files.life_tables import read_life_table
@@ -173,11 +173,17 @@ def search(
         starts = [Fitted.of(Problem.of(first, rows))]
     else:
         starts = starting_fits({call: partial(fitted, call) for call in families})
-    if any(map(is_moved, starts)):
-        starts = starting_fits({fit.model: partial(on_intervals, fit) for fit in starts})
     most = whole_number("max_steps", max_steps, 0, SEARCH_STEPS)
-    found = Searcher(listed_option("against", against), tolerance, most, options, families).run(
-        starts
+    searcher = partial(
+        Searcher, listed_option("against", against), tolerance, most, options, families
     )
+
+    def each(step: Callable[[Fitted], Fitted], fits: list[Fitted]) -> list[Fitted]:
+        return starting_fits({fit.model: partial(step, fit) for fit in fits})
+
+    starts = [allowing_for_rounding(starts[0])] if given else each(allowing_for_rounding, starts)
+    found = searcher().run(each(comparable(starts), starts))
+    if allowing_for_rounding(last := found.path[-1].fit) is not last:
+        found = searcher().run(each(on_intervals, starts))
     warn(found.warnings)
     return Search(found)

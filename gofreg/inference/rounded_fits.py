@@ -1,6 +1,6 @@
 """Fitting again on intervals, where rounding that wasn't declared moves an estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +12,13 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.procedure import Procedure
 from gofreg.inference.rounding import Rounding, plausible
 
-# In standard errors. A bias of this size costs a 95% interval three points of its coverage.
-_MOST_MOVE = 0.5
+# In standard errors. A bias of this size costs a 95% interval four points of its coverage. Studies
+# of years that are recorded in days come to about 0.5 if some rows fail on the first day.
+_MOST_MOVE = 0.6
+_CONTENDS = 10  # A model whose AIC is further from the best has no weight.
 
 
-def is_moved(fit: Fitted) -> bool:
+def _is_moved(fit: Fitted) -> bool:
     """Whether a fit must take its times as rounded, though the formula doesn't."""
     if fit.problem.observations.seem_rounded:
         return True
@@ -31,17 +33,29 @@ def is_moved(fit: Fitted) -> bool:
         return False
     with np.errstate(all="ignore"):
         if fit.estimator != "mle":  # Rounding moves the estimators alike, so one stands for all.
-            return is_moved(Fitted.of(fit.problem))
+            return _is_moved(Fitted.of(fit.problem))
         return rounding.move(np.sqrt(np.diag(fit.covariance))) > _MOST_MOVE
 
 
 def allowing_for_rounding(fit: Fitted) -> Fitted:
     """The fit to the intervals if rounding moves this one, and otherwise this one."""
-    return on_intervals(fit) if is_moved(fit) else fit
+    return on_intervals(fit) if _is_moved(fit) else fit
+
+
+def comparable(fits: Sequence[Fitted]) -> Callable[[Fitted], Fitted]:
+    """What is left to do to rival fits that allow for rounding, before they can be ranked.
+
+    If rounding has moved one of the best, all must take the intervals.
+    """
+    moved = [fit.aic for fit in fits if fit.problem.observations.seem_rounded]
+    contends = moved and min(moved) < min(fit.aic for fit in fits) + _CONTENDS
+    return on_intervals if contends else lambda fit: fit
 
 
 def on_intervals(fit: Fitted) -> Fitted:
     """Fit the intervals of the likeliest direction."""
+    if fit.problem.observations.seem_rounded:
+        return fit
     return fit if fit.rounding is None else _read_as(fit, tuple(fit.rounding.fits))
 
 

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gofreg.core import Sample
-from gofreg.engine.model.recorded_intervals import as_recorded
+from gofreg.core import Estimate, Sample
+from gofreg.engine.model.recorded_intervals import as_recorded, multiples, with_ends
+from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.problem import Problem
@@ -16,7 +18,22 @@ from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
 
 
-def as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:
+def simulated(problem: Problem, estimate: Estimate, seed: int) -> pd.DataFrame:
+    """Draw the rows anew. Among limits or visits, times are drawn exact and then rounded."""
+    rows = problem.observations
+    if mixed := rows.readings and problem.sample.rounding is None:
+        problem = Problem.of(problem.formula, rows.as_recorded, problem.scaling.centred)
+        estimate = replace(estimate, sample=problem.sample)
+    with np.errstate(all="ignore"):
+        sample, source = scheme_of(problem.sample).draw(estimate, 1, np.random.default_rng(seed))
+    if mixed:
+        (unit, direction, offset, *_), exact = rows.readings[0], np.equal(*sample.ends)
+        times = multiples(sample.values - offset, unit, direction) + offset
+        sample = with_ends(sample, *(np.where(exact, times, end) for end in sample.ends))
+    return _as_frame(problem, sample, source)
+
+
+def _as_frame(problem: Problem, sample: Sample, source: Array) -> pd.DataFrame:
     """Return the columns that the formula uses, with a new response and a formula for them."""
     observations, kept = problem.observations, np.flatnonzero(sample.weights[0])
     if names := list(observations.unit_columns.values()):
@@ -76,8 +93,6 @@ def _from_intervals(response: Response, sample: Sample) -> dict[str, Array]:
             role: np.where(np.isinf(x), np.nan, x)
             for role, x in (("lower", lower), ("upper", upper))
         }
-    if response.type in ("right", "counting") and np.any(~exact & ~right):  # They seemed rounded.
-        return {"time": np.where(right, lower, sample.values[0]), "event": ~right * 1}
     time = np.where(right, lower, upper)
     if response.type == "interval":
         code = np.select([right, exact, np.isinf(lower)], [0, 1, 2], 3)

@@ -70,7 +70,8 @@ class Tested:
                 other = cls._of(rival, rival.problem, statistic, cells, options)
                 if (found := max(found, other, key=lambda x: x.pvalue)).pvalue > options.level:
                     break
-        said = [*found.fit.warnings, found.rounding and rounding_note(**found.rounding)]
+        note = found.rounding and rounding_note(found.rounding, fit.problem.formula.response)
+        said = [*found.fit.warnings, note]
         found.warnings = fit.warnings + [x for x in found.warnings if x not in said]
         found.fit, found.rounding = fit, fit.declaration(fit.problem.observations.readings)
         return found

@@ -123,7 +123,12 @@ class WholePresentation(Presentation):
         if self.request:
             return self.request
         confidence = self.confidence
-        return Request(last_time(self.whole.problem.sample), **vars(confidence))
+        return Request(
+            last_time(self.whole.problem.sample),
+            level=confidence.level,
+            side=confidence.side,
+            method=confidence.method,
+        )
 
     @cached_property
     def estimates(self) -> pd.DataFrame:

@@ -99,6 +99,8 @@ class Cell(NamedTuple):
             return 'takes no effect="aft"'
         served = {"max_spacing": ["complete"], "min_chisq": ["complete", "censored"]}
         served["min_chisq"] += ["late entry", "recurrent"]
+        if self.estimator == "min_chisq" and self.response == "unsaid":
+            return "can't allow for that" if self.effect == "none" else "can't identify"
         if self.estimator != "mle" and self.response not in served[self.estimator]:
             return f"the estimator {self.estimator} can't take"
         if self.estimator != "mle" and self.effect != "none":

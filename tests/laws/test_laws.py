@@ -23,8 +23,9 @@ def groups_alone(cell, study, folder):
     by = "half" if cell.response == "recurrent" else "arm"
     data = study.data.assign(half=study.data.id > study.data.id.median())
     options = {"weights": study.options.get("weights"), "pvalue": "asymptotic"}
+    models = [model] if "offset" in cell.terms else [model, "exponential()"]
     report = gofreg.compare(
-        f"{left} ~ {cell.terms}", data, by=by, models=[model, "exponential()"], **options,
+        f"{left} ~ {cell.terms}", data, by=by, models=models, **options,
         statistics="likelihood_ratio",
     )  # fmt: skip
     for group, rows in data.groupby(by):

@@ -90,6 +90,7 @@ CORRECTED = {
 }
 COMMITS = {"0.1.0": "fd69782", "0.2.0": "1a4ef05"}
 FIRST = gofreg.__version__ == "0.1.0"
+WALD = {} if FIRST else {"method": "wald"}
 
 
 def calls(version):
@@ -219,7 +220,7 @@ def figures(outcome):
         "cells": outcome.cells[["observed", "expected"]].to_numpy(float).ravel().tolist(),
     }
     if "cbind" not in fit.formula:
-        found["median"] = fit.predict("quantile").iloc[0, :4].tolist()
+        found["median"] = fit.predict("quantile", **WALD).iloc[0, :4].tolist()
     if "cbind" not in fit.formula and "bhazard" not in fit.formula:
         found["residuals"] = fit.residuals().dropna().head(3).tolist()
     return found

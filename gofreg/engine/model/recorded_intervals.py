@@ -80,11 +80,11 @@ def rounded(sample: Sample, reading: Reading, strata: Sequence[Array] = ()) -> S
 
     censored = leaves & on_it
     end, at_end, unknown = StudyEnds(sample, censored, start, unit).find(strata)
-    if unknown.any():  # Any model fits a unit of unknown length, so its events tell nothing.
-        part = np.average(exact[unknown], weights=sample.weights[unknown])
-        constant = constant + xlogy(unknown & exact, part) + xlogy(unknown & ~exact, 1 - part)
-        exact, censored = exact & ~unknown, censored | unknown
-        upper = np.where(unknown, np.inf, upper)
+    for each in np.unique(end[unknown]):  # Any model fits a unit of unknown length.
+        rows = unknown & (end == each)
+        part = np.average(exact[rows], weights=sample.weights[rows])
+        constant = constant + xlogy(rows & exact, part) + xlogy(rows & ~exact, 1 - part)
+    exact, censored, upper = exact & ~unknown, censored | unknown, np.where(unknown, np.inf, upper)
     middle = np.where(at_end, end, (first + stop) / 2)
     if sample.rtrunc is not None:  # A row whose limit falls within its unit was censored before it.
         cut = (first < sample.rtrunc) & (sample.rtrunc <= middle)

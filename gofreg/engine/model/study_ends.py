@@ -114,5 +114,6 @@ class StudyEnds:
             foretold = share * np.exp(line[1])
             error = np.sqrt(errors[1, 1] - 1 / (at_risk[0] * np.expm1(-foretold)))
             least = max(_OTHER_SHARE, _OTHER_ERRORS * error)
-            departs.append(abs(hazards[0] / foretold - 1) > least)
+            excess = hazards[0] / foretold - 1  # A whole unit can't have been longer.
+            departs.append(excess < -least or (excess > least and share < 1 - _OTHER_SHARE))
         return all(departs)

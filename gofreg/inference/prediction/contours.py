@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from gofreg.core import Estimate
 from gofreg.engine.fitting.competing import CompetingEstimate, CompetingLikelihood
@@ -22,7 +22,9 @@ _KINK_WIDTH = 1e-4  # Kinks are rounded by this much, so that Newton's method ca
 _SOUND, _UNSOUND = 0.9, 0.85
 _PARABOLIC = 0.04  # A likelihood that errs by less along each coordinate is taken for a parabola.
 _PROBE = 2.0  # the standard errors at which that is asked
-_NEAR_ZERO = 3.0  # Within so many standard errors of 0, a frailty's spread is far from normal.
+_NEAR_ZERO = 3.0  # standard errors, within which a share or a frailty's spread is far from normal
+_FAR = 8.0  # A share so many standard errors from its bounds can't be at one.
+_GONE = 25.0  # A share whose logit is so far out is at its bound.
 # A trace climbs down in steps of about this much in the signed root, and ends at the second.
 _RUNG, _DEEPEST = 0.45, 4.0
 _TRIES, _ROUGHLY = 45, 1e-4
@@ -104,7 +106,7 @@ class Contours:
 
     @cached_property
     def irregular(self) -> list[int]:
-        """The coordinates whose curvature misleads: at a bound or a corner, or a frailty near 0."""
+        """The coordinates whose curvature misleads: at or near a bound, or at a corner."""
         estimate = self.estimate
         if self.obstacle:
             return []
@@ -115,13 +117,28 @@ class Contours:
                 for e, at in zip(estimate.parts, places, strict=True)
             )
             return [at.start + j for x, at in zip(own, places, strict=True) for j in x.irregular]
-        loose = np.flatnonzero(self.summit.optimum.runaway[0]).tolist()
-        found = [j for j in loose if j < len(estimate.model.free)][-1:]
-        if estimate.model.frailty:
-            j = estimate.model.free.index(FRAILTY)
-            near = abs(estimate.theta[0, j]) < _NEAR_ZERO * np.sqrt(abs(self.covariance[j, j]))
-            found += [j] if near else []
+        model, runaway = estimate.model, self.summit.optimum.runaway[0]
+        # An infinite coefficient drags the baseline along, and is left to the search.
+        dragged = runaway[len(model.free) :].any()
+        found = [] if dragged else np.flatnonzero(runaway).tolist()[-1:]
+        errors, theta = np.sqrt(np.abs(np.diag(self.covariance))), np.abs(estimate.theta[0])
+        for j, name in enumerate(model.free):
+            if name == FRAILTY:
+                found += [j] * bool(theta[j] < _NEAR_ZERO * errors[j])
+            elif self._is_share(j) and not runaway.any():
+                found += [j] * bool(_FAR * errors[j] * expit(theta[j]) > 1 and self._may_go(j))
         return found
+
+    def _may_go(self, j: int) -> bool:
+        """Whether the likelihood lets a share be 0, or 1."""
+        starts = self.estimate.theta.repeat(2, axis=0)
+        starts[:, j] = -_GONE, _GONE
+        tops = profiles(self.likelihood, starts, np.full(2, j), tolerance=_ROUGHLY)
+        return bool(self.roots(tops.point).min() < _NEAR_ZERO)
+
+    def _is_share(self, j: int) -> bool:
+        model = self.estimate.model
+        return j < len(model.free) and model.parameters[model.free[j]].upper < np.inf
 
     @cached_property
     def least_normal(self) -> int | None:
@@ -161,7 +178,8 @@ class Contours:
             (root, point), step, pace = rungs[0], first, np.eye(len(theta))[held]
             for _ in range(_TRIES):
                 step = min(step, point[held]) if even and sign < 0 else step
-                if root >= _DEEPEST or step < _ROUGHLY * first:
+                gone = self._is_share(held) and sign * point[held] > _GONE
+                if root >= _DEEPEST or step < _ROUGHLY * first or gone:
                     break
                 starts = point + sign * step * np.array([np.eye(len(theta))[held], pace])
                 tops = profiles(self.likelihood, starts, np.full(2, held), tolerance=_ROUGHLY)
@@ -184,14 +202,14 @@ class Contours:
         Together their Wald intervals span the likelihood's, where no search could follow it.
         """
         found = []
+        shares = np.array([self._is_share(j) for j in range(len(self.covariance))])
         for trace in self.traces:
             ends = np.clip(np.array([-z, z]), trace.roots[0], trace.roots[-1])
             roots = np.union1d(trace.roots[trace.depths < z], ends)
             at = (along(trace, x, roots) for x in (trace.depths, trace.points, trace.covariances))
             for depth, point, covariance in zip(*at, strict=True):
-                optimum = replace(
-                    self.estimate.optimum, point=point[None], runaway=np.zeros((1, len(point)), int)
-                )
+                gone = np.sign(point).astype(int) * (shares & (np.abs(point) > _GONE))
+                optimum = replace(self.estimate.optimum, point=point[None], runaway=gone[None])
                 rung = Contours(replace(self.estimate, optimum=optimum), covariance)
                 found.append((rung, float(np.sqrt(max(z**2 - depth**2, 0)))))
         return found

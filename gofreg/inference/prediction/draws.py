@@ -48,5 +48,5 @@ def drawn(rows: Rows, quantity: Quantity, theta: Array) -> Array:
 
 
 def _flaws(law: Distribution) -> Mapping[str, Array]:
-    none = np.zeros((1, 1))
-    return law.family.flaws_at(none + 1, none, **law.params)
+    one = np.ones((1, 1))
+    return law.family.flaws_at(one, one, **law.params)

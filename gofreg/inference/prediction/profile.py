@@ -26,10 +26,10 @@ _ROUNDS = 30
 # With more arguments, g's second differences cost more than the Newton steps that they save.
 _MOST_FOR_CURVATURE = 8
 _CLOSE = 2e-3  # From this near the critical value, one step along the profile's slope is enough.
-_NEARLY = 0.02
 _CLOSED = 0.9999  # A bracket whose ends are in this ratio has closed on a jump.
 _STEP = 1e-3  # In standard errors: a step short enough to give a quantity's slope and bend.
 _TOLERANCE = 1e-6  # Of each search. The error that it leaves in the root is far below `_CLOSE`.
+_OUTWARD = np.array([[-1], [1]])
 _AT_ONCE, _LIGHTLY = 200, 2000  # functions, with and without a search
 # By default one call searches for so many bounds, and for fewer where they would meet more rows in
 # all. It looks for doubt in a multiple of that. Other bounds follow from those most like them.
@@ -87,8 +87,10 @@ def by_likelihood(
     if not len(which := np.flatnonzero(weights)):
         return wald, weights > 0
     centre, unit = each(lambda x: np.array([x.centre, x.unit])[:, x.sign > 0], which, _LIGHTLY)
-    found = centre + [[-1], [1]] * unit * some(lambda search: _bounds(search, z), which, most)
+    units, stalled = np.split(some(lambda search: _bounds(search, z), which, most), 2)
     ends, own, weight = wald.copy(), wald[:, which], weights[which]
+    found = centre + _OUTWARD * unit * units
+    found = np.where((stalled > 0) & (_OUTWARD * (own[1:] - found) > 0), own[1:], found)
     found = np.where(weight < 1, weight * found + (1 - weight) * own[1:], found)
     found = np.array([np.minimum(found[0], own[0]), np.maximum(found[1], own[0])])
     ends[1:, which] = np.where(np.isnan(found) | np.isinf(centre), own[1:], found)
@@ -96,14 +98,17 @@ def by_likelihood(
 
 
 def _bounds(search: "_Search", z: float) -> Array:
-    """Return the units from each function down to its lower bound, and up to its upper one."""
+    """Return the units from each function down to its lower bound, and up to its upper one.
+
+    An end is open only if the search got far. Two more rows mark those at which it stalled.
+    """
     count, estimate = len(search.sign), search.contours.estimate
     # Targets are in units from the estimate. `near` is known to fall short, and `far` to overshoot.
     near, far, target = np.zeros(count), np.full(count, np.inf), np.full(count, 1.25 * z)
     near_root, far_root = np.zeros(count), np.full(count, np.inf)
     start, found = estimate.theta + np.zeros((count, 1)), np.full(count, np.inf)
     live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0))
-    found[search.unit == 0] = 0
+    found[search.unit == 0], gone = 0, np.zeros(count)
     for _ in range(_ROUNDS):
         if not live.size:
             break
@@ -113,9 +118,8 @@ def _bounds(search: "_Search", z: float) -> Array:
         near[live[short]], near_root[live[short]] = target[live[short]], root[short]
         far[live[over]], far_root[live[over]] = target[live[over]], root[over]
         # Where the profile jumps across z, the nearest point past it is the bound.
-        # So is a point just short of it, should the search stall there.
-        past = (root >= z - _NEARLY) & ((root >= z) | (near[live] < _FARTHEST))
-        found[live[past]] = reached[past]
+        found[live[root >= z]] = reached[root >= z]
+        gone[live[short]] = np.fmax(gone[live], reached)[short]
         # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
         close, pull = np.abs(root - z) < _CLOSE, _STIFFNESS * (target[live] - reached)
         found[live[close]] = (reached + (z - root) * root / pull)[close]
@@ -125,7 +129,8 @@ def _bounds(search: "_Search", z: float) -> Array:
         )
         onward = near * np.clip((z / near_root) ** 1.5, 1.002, 4)
         target = np.where(np.isfinite(far), near + share * (far - near), onward)
-    return np.where(np.isfinite(found), found, np.inf).reshape(2, -1)
+    stalled = np.isinf(found) & (gone < _FARTHEST / 2)
+    return np.concatenate([np.where(stalled, gone, found), stalled]).reshape(4, -1)
 
 
 @dataclass(frozen=True)

@@ -227,5 +227,5 @@ class Rows:
             where = predictor.slopes if predictor.intercept is None else predictor.intercept
             size = float(np.max(np.abs(self.estimate.theta[0, where]), initial=1.0))
             error = np.max(errors[where]) if errors[where].size else size  # An offset has none.
-            steps.append(CENTRAL_STEP * float(np.fmin(error, size)))
+            steps.append(CENTRAL_STEP * float(np.fmin(error or size, size)))
         return steps

@@ -14,7 +14,7 @@ RATIO = {"statistic": "likelihood_ratio", "pvalue": "asymptotic"}
 DATA = {
     "veteran": ("Surv(time, status)", "karno"),
     "bcdeter": ('Surv(lower, upper, type="interval2")', "treat"),
-    "aids_adults": ("Surv(induct, entry=induct / 3, rtrunc=9 - infect)", "infect"),
+    "aids_adults": ("Surv(rounded(induct, 0), entry=induct / 3, rtrunc=9 - infect)", "infect"),
     "colon": ("Surv(years, status, bhazard=age / 2000)", "age"),
 }
 

@@ -97,7 +97,7 @@ def test_a_covariate_near_20000_needs_no_rescaling(family, veteran):
 
 
 def test_a_family_that_cant_absorb_a_shift_keeps_its_baseline_at_zero(veteran):
-    fit = gofreg.fit('Surv(time, status) ~ lognormal(effect="ph") + karno', veteran)
+    fit = gofreg.fit('Surv(rounded(time, 0), status) ~ lognormal(effect="ph") + karno', veteran)
     meanlog, sdlog, slope = fit.params
     base, boost, t = (
         stats.lognorm(sdlog, scale=np.exp(meanlog)),

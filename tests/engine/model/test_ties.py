@@ -46,7 +46,7 @@ def test_a_fit_of_many_ties_has_the_plain_likelihood_at_its_top():
     x = rng.integers(0, 3, 2000)
     life = np.ceil(6 * rng.weibull(1.5, 2000) * np.exp(0.2 * x))
     data = pd.DataFrame({"t": np.minimum(life, 9), "e": life <= 9, "x": x})
-    fit = gofreg.fit("Surv(t, e) ~ weibull() + x", data)
+    fit = gofreg.fit("Surv(rounded(t, 0), e) ~ weibull() + x", data)
 
     def plain(shape, scale, slope):
         law = stats.weibull_min(shape, scale=scale * np.exp(slope * x))

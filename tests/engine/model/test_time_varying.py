@@ -19,7 +19,9 @@ LEFT = "Surv(time, status) ~ "
 def test_predictions_follow_from_the_hazard(family, veteran):
     fit, row = gofreg.fit(LEFT + family + " + tvc(karno, df=2)", veteran), veteran.head(1)
     grid = np.linspace(5, 1500, 30_001)
-    hazard, survival = (fit.predict(kind, grid, row)["estimate"] for kind in ("hazard", "survival"))
+    hazard, survival = (
+        fit.predict(kind, grid, row, method="wald")["estimate"] for kind in ("hazard", "survival")
+    )
     lost = np.log(survival.iloc[0] / survival.iloc[-1])
     assert integrate.simpson(hazard, x=grid) == pytest.approx(lost, rel=1e-4)
     means = fit.predict("restricted_mean", grid[[0, -1]], row)["estimate"]

@@ -136,9 +136,11 @@ def test_estimators_serve_bare_families_ties_and_weights(estimator):
     x = load("simulated_weibull")["x"].round() + 1
     distinct, counts = np.unique(x, return_counts=True)
     fits = [
-        gofreg.fit("x ~ weibull()", {"x": x}, estimator=estimator),
-        gofreg.fit("x ~ bare_weibull()", {"x": x}, estimator=estimator),
-        gofreg.fit("x ~ weibull()", {"x": distinct}, estimator=estimator, weights=counts),
+        gofreg.fit("rounded(x, 0) ~ weibull()", {"x": x}, estimator=estimator),
+        gofreg.fit("rounded(x, 0) ~ bare_weibull()", {"x": x}, estimator=estimator),
+        gofreg.fit(
+            "rounded(x, 0) ~ weibull()", {"x": distinct}, estimator=estimator, weights=counts
+        ),
     ]
     for fit in fits[1:]:
         assert [*fit.params, *fit.se] == pytest.approx([*fits[0].params, *fits[0].se], rel=1e-5)

@@ -81,7 +81,8 @@ def test_overlapping_pieces_name_their_subject():
         gofreg.fit(f"{PIECES} ~ weibull() + stress", data)
 
 
-def test_without_an_id_the_released_result_stays_with_a_warning():
-    with pytest.warns(gofreg.GofregWarning, match="look like pieces"):
-        fit = gofreg.fit("Surv(start, stop, event) ~ weibull() + stress", STEPS)
+def test_pieces_without_an_id_are_refused_unless_each_is_a_subject():
+    with pytest.raises(gofreg.DataError, match=r"look like pieces.*id=NULL"):
+        gofreg.fit("Surv(start, stop, event) ~ weibull() + stress", STEPS)
+    fit = gofreg.fit("Surv(start, stop, event, id=NULL) ~ weibull() + stress", STEPS)
     assert np.exp(fit.params["stress"]) == pytest.approx(0.671, abs=1e-3)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 from support import load
 
 import gofreg
@@ -140,15 +140,17 @@ def test_with_few_inspections_the_ratio_is_that_against_the_saturated_model():
 
 
 @pytest.mark.parametrize(("direction", "below"), [("nearest", 0.5), ("up", 1), ("down", 0)])
-def test_rounding_makes_events_intervals_and_censored_times_their_middles(direction, below):
+def test_rounding_makes_events_intervals_and_spreads_censoring_over_its_unit(direction, below):
     time = np.array([1, 2, 2, 3, 3, 4, 5, 5, 6, 8, 8, 8, 8.0]) * 5
-    event = np.array([1, 1, 0, 1, 1, 0, 1, 1, 1, 0, 0, 0, 0])
+    event = np.array([1, 1, 1, 1, 1, 0, 1, 1, 1, 0, 0, 0, 0])
     formula = f'Surv(rounded(time, 5, "{direction}"), event) ~ weibull()'
     fit = gofreg.fit(formula, {"time": time, "event": event})
     start = time - 5 * below
-    lower = np.where(event, start, np.where(time == 40, 40, start + 2.5))
-    same = {"lower": lower, "upper": np.where(event, start + 5, np.nan)}
-    assert fit.loglik == pytest.approx(gofreg.fit(BETWEEN + "weibull()", same).loglik)
+    law = stats.weibull_min(fit.params["shape"], scale=fit.params["scale"])
+    # No event shares a unit with the row that left early, so the events' terms are the plain ones.
+    left = integrate.quad(law.sf, start[5], start[5] + 5)[0] / 5
+    chances = np.where(event, law.sf(start) - law.sf(start + 5), [left] * 6 + [law.sf(40)] * 7)
+    assert fit.loglik == pytest.approx(np.log(chances).sum(), abs=1e-4)
     assert "ended at 40" in str(fit)
 
 

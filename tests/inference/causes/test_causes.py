@@ -96,7 +96,6 @@ def test_a_cause_in_two_spellings_is_refused(data):
         ('Surv(time, type="mstate")', "takes (time, cause)"),
         ('Surv(time, why, type="mstate", rtrunc=99)', "with rtrunc="),
         ('Surv(time, why, type="mstate", bhazard=0.1)', "with bhazard="),
-        ('Surv(rounded(time, 1), why, type="mstate")', "with rounded()"),
     ],
 )
 def test_refusals(data, left, message):

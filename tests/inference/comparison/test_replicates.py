@@ -80,7 +80,7 @@ def test_rounded_times_are_tested_as_intervals_and_the_rest_get_few_replicates(m
     assert (row["verdict"], row["likelihood_ratio_method"]) == ("rejected", "asymptotic")
     assert row["likelihood_ratio_statistic"] <= max(x.statistic for x in declared) * 1.001
     assert row["likelihood_ratio_df"] == 2
-    assert (row["nrr_method"], row["nrr_pvalue"]) == ("bootstrap", 1 / 20)
+    assert np.isnan(row["nrr_pvalue"])
 
 
 def test_replicates_of_a_fit_with_a_corner_all_have_a_fit():

@@ -110,7 +110,7 @@ def test_every_remedy_runs(formula, name, options):
     data = load(name)
     found = gofreg.diagnose(formula, data, n_boot=19, seed=0, **options)
     assert found.table["adjusted_pvalue"].between(0, 1).all()
-    for remedy in found.table["remedy"]:
+    for remedy in filter(None, found.table["remedy"]):
         assert remedy != formula and np.isfinite(
             gofreg.fit(remedy, data, weights=options.get("weights")).loglik
         )
@@ -122,6 +122,9 @@ def test_every_remedy_runs(formula, name, options):
 
 def test_a_factor_is_one_check_and_levels_that_never_meet_get_a_remedy_too(veteran):
     data = veteran[(veteran["celltype"] != "large") | (veteran["trt"] == 1)]
+    data = data.assign(
+        time=data.time * np.where((data.celltype == "adeno") & (data.trt == 1), 9, 1)
+    )
     table = gofreg.diagnose(VETERAN + "weibull() + celltype + C(trt)", data).table.set_index(
         ["check", "term"]
     )
@@ -153,7 +156,7 @@ def test_many_covariates_limit_the_pairs_but_not_the_share_of_shape():
 def test_undeclared_rounding_is_allowed_for():
     data = planted(n=1500)
     data["time"] = np.ceil(6 * data["time"])
-    assert gofreg.diagnose(MODEL, data, pvalue="asymptotic").pvalue < 0.001
+    assert gofreg.diagnose(MODEL.replace("time", "rounded(time, 0)"), data).pvalue < 0.001
     assert gofreg.diagnose(MODEL, data).pvalue > 0.05
 
 

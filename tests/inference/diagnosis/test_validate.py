@@ -61,5 +61,5 @@ def test_bad_rows_are_refused_by_name(halves):
     with pytest.raises(gofreg.DataError, match="'giant', which the fit never saw"):
         fit.validate(new.replace("large", "giant"))
     lung = load("lung")
-    with pytest.raises(gofreg.DataError, match="no events"):
-        gofreg.fit("Surv(time, status) ~ weibull()", lung).validate(lung[lung.status == 1])
+    survivors = gofreg.fit("Surv(time, status) ~ weibull()", lung).validate(lung[lung.status == 1])
+    assert survivors.observed_expected["estimate"] == 0  # R's 1 means censored, even when alone.

@@ -45,14 +45,15 @@ def test_an_exponentials_mean_keeps_the_textbooks_bounds():
     fans = load("genfan")
     fit = gofreg.fit("Surv(hours, status) ~ exponential()", fans)
     exact = fans["hours"].sum() / 12 * np.exp(np.array([0, -Z, Z]) / np.sqrt(12))
-    assert ends(fit.predict("mean"))[0] == pytest.approx(exact, rel=1e-6)
-    assert fit.predict("restricted_mean", 8e4)["lower"][0] <= 1.01 * exact[1]
+    assert ends(fit.predict("mean", method="wald"))[0] == pytest.approx(exact, rel=1e-6)
+    assert fit.predict("restricted_mean", 8e4, method="wald")["lower"][0] <= 1.01 * exact[1]
 
 
 def test_quantiles_on_a_flattening_curve_follow_the_survival_band():
     fit = gofreg.fit("Surv(time, event) ~ spline(k=2)", fault("plateau"))
-    found = fit.predict("quantile", p=[0.6, 0.7])
-    assert fit.predict("survival", found["lower"])["lower"].tolist() == pytest.approx([0.4, 0.3])
+    found = fit.predict("quantile", p=[0.6, 0.7], method="wald")
+    band = fit.predict("survival", found["lower"], method="wald")
+    assert band["lower"].tolist() == pytest.approx([0.4, 0.3])
     assert np.isinf(found["upper"]).all()
 
 
@@ -96,7 +97,7 @@ def test_a_difference_of_quantiles_lies_within_what_their_own_bounds_allow(famil
     data = fault("plateau")
     data["arm"] = np.where((np.arange(len(data)) % 5 < 2 + (data["event"] == 0)), "b", "a")
     fit = gofreg.fit(f"Surv(time, event) ~ {family} + arm", data)
-    a, b = (ends(fit.predict("quantile", [0.3, 0.5], {"arm": arm})) for arm in "ab")
+    a, b = (ends(fit.predict("quantile", [0.3, 0.5], {"arm": arm}, method="wald")) for arm in "ab")
     estimate, lower, upper = ends(fit.contrast("quantile", [0.3, 0.5], by="arm")).T
     assert np.all((b[:, 1] - a[:, 2] <= lower) & (lower < estimate))
     assert np.all((estimate < upper) & (upper <= b[:, 2] - a[:, 1]))
@@ -134,7 +135,15 @@ def test_with_nobody_cured_a_cure_model_predicts_as_its_limit(kind, at):
         gofreg.fit(f"Surv(time, event) ~ {family}", data)
         for family in ("cure(weibull())", "weibull()")
     )
-    assert ends(fit.predict(kind, at)) == pytest.approx(ends(limit.predict(kind, at)), rel=1e-4)
+    auto, wald, plain = (
+        ends(each.predict(kind, at, method=method))
+        for each, method in ((fit, "auto"), (fit, "wald"), (limit, "wald"))
+    )
+    assert wald == pytest.approx(plain, rel=1e-4)
+    # The default bounds allow for a cured share of up to 2%, and so for an infinite mean.
+    assert np.isinf(auto[-1, 2]) == (kind == "mean")
+    assert auto[0, :2] == pytest.approx(plain[0, :2], rel=0.02)
+    assert kind != "survival" or auto[-1] == pytest.approx([0, 0, fit.conf_int().upper["cured"]])
     assert fit.predict("mean")["estimate"][0] == pytest.approx(8.947, abs=5e-4)
 
 

@@ -29,9 +29,7 @@ def test_the_average_of_one_model_has_that_models_open_ends(side, kind, times):
     assert ours.attrs["method"] == theirs.attrs["method"]
 
 
-def test_drawn_curves_that_rise_are_counted():
+def test_no_drawn_curve_rises():
     fit = gofreg.fit("Surv(time, status) ~ spline(k=3)", load("veteran").head(30))
-    with pytest.warns(gofreg.GofregWarning, match="survival rises") as caught:
-        found = fit.predict("survival", np.arange(1, 3000, 10), draws=300, seed=1)
-    rising = found.groupby("draw")["estimate"].apply(lambda s: s.diff().max() > 1e-9).sum()
-    assert f"in {rising} of the 300 draws" in str(caught[0].message)
+    found = fit.predict("survival", np.arange(1, 3000, 10), draws=300, seed=1)
+    assert found.groupby("draw")["estimate"].diff().max() <= 0

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,7 +78,8 @@ def test_a_mean_that_may_diverge_has_no_upper_end(colon):
 
 def test_quantiles_near_a_plateau_follow_the_survival_band(colon):
     fit = gofreg.fit("Surv(years, status) ~ gompertz()", colon[colon["rx"] == "Lev+5FU"])
-    found = fit.predict("quantile", p=[0.35, 0.40, 0.41, 0.45, 0.6]).set_index("p")
+    predict = partial(fit.predict, method="wald")
+    found = predict("quantile", p=[0.35, 0.40, 0.41, 0.45, 0.6]).set_index("p")
     assert np.isinf(found).to_numpy().tolist() == [
         [False, False, False],
         [False, False, True],
@@ -84,9 +87,9 @@ def test_quantiles_near_a_plateau_follow_the_survival_band(colon):
         [True, False, True],
         [True, True, True],
     ]
-    early = fit.predict("survival", found["lower"][:0.45])["lower"]
+    early = predict("survival", found["lower"][:0.45])["lower"]
     assert early.tolist() == pytest.approx([0.65, 0.60, 0.59, 0.55])
-    assert fit.predict("survival", found["upper"][0.35])["upper"][0] == pytest.approx(0.65)
+    assert predict("survival", found["upper"][0.35])["upper"][0] == pytest.approx(0.65)
 
 
 def test_contrasts_of_two_exponentials_in_closed_form(colon):

@@ -64,7 +64,7 @@ def test_a_test_with_clusters_allows_for_rounding():
     data = expected("up", 15 * steps(300), n=600).sample(frac=1, random_state=0)
     data["id"] = np.arange(len(data)) // 4
     formula = "Surv(y, event) ~ weibull() + cluster(id)"
-    assert gofreg.test(formula, data, pvalue="asymptotic").pvalue < 0.001
+    assert gofreg.test(formula.replace("(y,", "(rounded(y, 0),"), data).pvalue < 0.001
     result = gofreg.test(formula, data)
     assert result.pvalue > 0.9 and result.rounding["direction"] == "up"
 

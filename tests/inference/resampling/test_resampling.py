@@ -89,8 +89,8 @@ def test_auto_takes_the_bootstrap_where_no_limit_holds(boag):
     assert methods == ["asymptotic"] * 2 + ["bootstrap"] * 3
 
 
-def test_a_drawn_seed_is_recorded_and_repeats_the_result(boag):
-    first, other = (gofreg.test(WEIBULL, boag, statistic=EDF[2]) for _ in range(2))
+def test_the_default_seed_is_recorded_and_repeats_the_result(boag):
+    first, other = (gofreg.test(WEIBULL, rows, statistic=EDF[2]) for rows in (boag, boag[1:]))
     assert first.seed != other.seed
     assert f"seed {first.seed}" in str(first)
     assert (

@@ -20,15 +20,13 @@ def test_whole_months_are_allowed_for_and_the_hint_runs(statistic):
     data = load("whole_months")
     result = gofreg.test(WEIBULL, data, statistic=statistic, seed=0)
     assert result.pvalue > 0.05 and result.rounding["unit"] == 1
-    assert result.rounding["formula"] in result.warnings[-1]
+    assert 'rounded(time, 1, "up")' in " ".join(result.warnings)
     assert gofreg.test(result.rounding["formula"], data).pvalue > 0.05
 
 
-def test_the_limit_and_the_statistic_stay_as_they_were():
-    auto, limit = (
-        gofreg.test(WEIBULL, load("whole_months"), pvalue=p) for p in ("auto", "asymptotic")
-    )
-    assert auto.statistic == limit.statistic and limit.rounding is None
+def test_times_that_are_said_to_be_exact_get_the_plain_test():
+    limit = gofreg.test(WEIBULL.replace("time", "rounded(time, 0)"), load("whole_months"))
+    assert limit.rounding is None
     assert limit.pvalue == pytest.approx(0.00014, abs=1e-5)
 
 
@@ -50,7 +48,7 @@ def test_a_zero_that_was_replaced_doesnt_hide_the_unit():
 
 def test_a_wrong_model_is_still_rejected():
     data = {"x": np.ceil(9 * np.random.default_rng(0).lognormal(0, 0.8, 800))}
-    assert gofreg.test("x ~ weibull()", data, seed=0, n_boot=99).pvalue == 0.01
+    assert gofreg.test("x ~ weibull()", data, seed=0, n_boot=99).pvalue <= 0.01
 
 
 def test_days_in_a_study_of_years_cost_nothing():

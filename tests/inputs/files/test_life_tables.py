@@ -107,11 +107,13 @@ def test_data_that_disagree_with_the_table_are_refused(options, message):
         fit(**options)
 
 
-def test_doubts_are_warnings_and_gaps_drop_their_rows():
+def test_doubts_are_refused_and_gaps_drop_their_rows():
     with warnings.catch_warnings(action="error"):
         fit()
-    assert "ends at age 65" in fit(US[US.age <= 65]).warnings[0]
-    assert "leave that out" in fit(age_unit=365.25).warnings[0]
+    with pytest.raises(gofreg.DataError, match="ends at age 66"):
+        fit(US[US.age <= 65])
+    with pytest.raises(gofreg.DataError, match="Leave age_unit out"):
+        fit(age_unit=365.25)
     gaps = TRIAL.assign(age=TRIAL.age.mask(TRIAL.index == 3), sex=TRIAL.sex.mask(TRIAL.index == 5))
     found = fit(data=gaps)
     assert found.warnings == ["dropped 2 rows (3, 5) with a missing value in 'age', 'sex'"]

@@ -87,10 +87,13 @@ def test_the_workbook_rebuilds_the_curves(survey, tmp_path):
     assert rows["share"] @ np.exp(-((t / scales) ** shape)) == pytest.approx(survival)
 
 
-def test_a_report_says_if_it_acts_on_different_things(survey):
+def test_in_a_report_it_acts_on_one_thing(survey):
     formula, models = LEFT + "offset(log(size))", ["weibull()", 'weibull(effect="ph")']
-    with pytest.warns(gofreg.GofregWarning, match=r"offset means different things.*hazard \(PH\)"):
+    with pytest.raises(gofreg.FormulaError, match=r"offset means different things.*hazard \(PH\)"):
         gofreg.compare(formula, survey, models=models, pvalue="asymptotic")
+    chosen = gofreg.compare(formula, survey, pvalue="asymptotic", search=False).fits.values()
+    assert len(chosen) > 3
+    assert all("on time (AFT)" in str(fit) for fit in chosen)
 
 
 def test_a_pickle_keeps_it(survey):

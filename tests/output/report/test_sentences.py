@@ -93,7 +93,7 @@ def test_the_heading_names_the_methods_of_the_bounds_below_it(veteran):
         report = gofreg.compare(formula, veteran[::4], models="weibull()", **QUICK, **more)
         return re.search(r"brackets: +95% intervals \((.*)\)", str(report))[1]
 
-    assert heading("1") == "profile likelihood, but Wald for restricted means"
+    assert heading("1") == "Wald, or profile likelihood where that differs"
     assert heading("1", method="profile") == "profile likelihood"
     assert heading("trt") == heading("1", by="trt") == heading("karno + age") == "Wald"
     assert heading("trt", method="profile") == "profile likelihood, but Wald for differences"

@@ -10,7 +10,7 @@ from scipy.special import softmax, xlogy
 from gofreg.builtin import calibration
 from gofreg.core import Estimate, Sample
 from gofreg.engine.fitting.corners import blunted
-from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.fitting.likelihood import Likelihood, log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.model.recorded_intervals import RAISING, Reading, on_grid
 from gofreg.engine.model.recording import Recording
@@ -18,11 +18,13 @@ from gofreg.engine.model.sample import OUTCOMES
 from gofreg.engine.nonparametric.follow_up import FollowUp
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
+from gofreg.numerics.batched import apply, inverse
 
 # A direction whose log-likelihood is within this of the best can't be ruled out.
 _PLAUSIBLE = 3.0
-# On the real studies, no estimate moved by more than four times what `_is_felt` works out.
-_FELT = 0.1
+# An estimate whose `_rough_move` is less isn't fitted again. On the studies of tests/data/field,
+# the true move was at most 1.45 times that.
+_FELT = 0.4
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,11 @@ class Rounding:
 
         It is the root mean square over the directions, each of which counts by its likelihood.
         """
-        if self.estimate.optimum.runaway.any() or not (len(errors) and self._is_felt):
+        if (
+            self.estimate.optimum.runaway.any()
+            or not len(errors)
+            or self._rough_move(errors) < _FELT
+        ):
             return 0.0
         sound = {
             reading: np.abs(fit.theta[0] - self.estimate.theta[0]) / errors
@@ -103,15 +109,19 @@ class Rounding:
         weights = softmax([self.merits[reading] + RAISING * reading.raised for reading in sound])
         return float(np.sqrt(np.nanmax(weights @ np.square([*sound.values()]), initial=0)))
 
-    @property
-    def _is_felt(self) -> bool:
-        """A rough measure of the move that costs no fit: how much half a unit changes each row."""
-        sample, half = self.estimate.sample, self.recording.unit / 2
-        law = replace(self.estimate.distribution, trial=True)
-        (log_hazard, later), (at, cumulative) = (law.hazards(sample.values + x) for x in (half, 0))
-        rise = later - cumulative
-        changes = rise + np.where(sample.event > 0, rise / later + np.abs(log_hazard - at), 0)
-        return not np.sum(sample.frequencies * changes) < _FELT * np.sqrt(sample.events[0])
+    def _rough_move(self, errors: Array) -> float:
+        """The same by one Newton step, were every time half a unit earlier, or later."""
+        estimate, sample = self.estimate, self.estimate.sample
+        if estimate.model.accumulates or sample.lower is not None:
+            return np.inf
+        half, moves = self.recording.unit / 2, []
+        # On the logarithmic scale, the first unit's times centre on 1 / e of it.
+        least = sample.values / np.e if self.recording.least > -np.inf else -np.inf
+        for values in (np.maximum(sample.values - half, least), sample.values + half):
+            likelihood = Likelihood(estimate.model, replace(sample, values=values))
+            slope = likelihood.derivatives(estimate.theta, np.zeros(1, dtype=int))[1]
+            moves.append(apply(inverse(estimate.optimum.curvature), slope) / errors)
+        return float(np.abs(moves).max())
 
     def _merit(self, reading: Reading, fit: Estimate) -> float:
         """The log-likelihood of all that was recorded, by which directions can be compared.

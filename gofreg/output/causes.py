@@ -123,12 +123,7 @@ class WholePresentation(Presentation):
         if self.request:
             return self.request
         confidence = self.confidence
-        return Request(
-            last_time(self.whole.problem.sample),
-            level=confidence.level,
-            side=confidence.side,
-            method=confidence.method,
-        )
+        return Request(last_time(self.whole.problem.sample), **vars(confidence))
 
     @cached_property
     def estimates(self) -> pd.DataFrame:

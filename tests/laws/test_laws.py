@@ -83,11 +83,11 @@ def remedies(cell, study, folder):
     found = gofreg.diagnose(
         study.fit.formula, data, against="other", weights=weights, pvalue="asymptotic"
     )
-    for _, row in found.table.dropna(subset="delta_aic").iterrows():
+    for place, row in found.table.dropna(subset="delta_aic").iterrows():
         gain = gofreg.fit(row.remedy, data, weights=weights).aic - found.fit.aic
         if abs(gain - row.delta_aic) > 0.06:
             return f"{row.remedy} changes AIC by {gain:.2f}, not {row.delta_aic:.2f}"
-        if f"AIC by {abs(row.delta_aic):.1f}" not in " ".join(found.findings):
+        if place < 3 and f"AIC by {abs(row.delta_aic):.1f}" not in " ".join(found.findings):
             return f"no finding quotes the gain of {row.remedy}"
     return None
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import xlogy
 
 from gofreg.engine.model.sample import OF_ROUNDING, Sample
@@ -133,9 +134,9 @@ def _chance_of_leaving(sample: Sample, leaves: Array, opens: Array, closes: Arra
     (lower, upper), slack = sample.ends, ROUNDING * sample.rounding[0]
 
     def above(values: Array, counted: Array | float, limits: Array) -> Array:
-        order = np.argsort(values[0])
-        sums = np.append(np.cumsum((sample.weights * counted)[0, order[::-1]])[::-1], 0)
-        return sums[np.searchsorted(values[0, order], limits)]
+        code, distinct = pd.factorize(values[0], sort=True, use_na_sentinel=False)
+        totals = np.bincount(code, (sample.weights * counted)[0])
+        return np.append(np.cumsum(totals[::-1])[::-1], 0)[np.searchsorted(distinct, limits)]
 
     lost = above(lower, leaves, opens + slack) - above(lower, leaves, closes - slack)
     failed = above(upper, sample.event, opens + slack) - above(upper, sample.event, closes + slack)

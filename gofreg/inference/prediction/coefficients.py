@@ -146,16 +146,21 @@ class Coefficients:
             functions = Functions(rows, self.estimate.theta, slopes, self._restored)
             contours = contours.regular
             ends = self._under(contours)._wald(z) if rungs else ends  # noqa: SLF001
-            ends, how = by_likelihood(contours, functions, ends, z, confidence)
+            ends, how = by_likelihood(contours, functions, ends, z, confidence.method, True)
             if contours.at_corner:  # What runs off with the corner is closed by the rungs.
                 ends[1:] = np.where(self.runaway == [[1], [-1]], ends[0], ends[1:])
             ends = spanning(ends, (self._under(rung)._wald(left) for rung, left in rungs))  # noqa: SLF001
-        for j, trace in zip(self.contours.irregular, self.contours.traces, strict=True):
-            if rungs or self.problem.model.names[j] == FRAILTY:
-                points = along(trace, trace.points, np.array([-z, z]))
-                found = self.problem.scaling.restore(points)[:, j]
-                reached = np.array([trace.roots[0] <= -z, trace.roots[-1] >= z])
-                ends[1:, j] = np.where(reached, found, [-np.inf, np.inf])
+        traces = (
+            dict(zip(self.contours.irregular, self.contours.traces, strict=True)) if rungs else {}
+        )
+        if self.problem.model.frailty and not self.contours.obstacle:
+            j = self.problem.model.free.index(FRAILTY)
+            traces[j] = traces.get(j) or self.contours.trace(j)
+        for j, trace in traces.items():
+            points = along(trace, trace.points, np.array([-z, z]))
+            found = self.problem.scaling.restore(points)[:, j]
+            reached = np.array([trace.roots[0] <= -z, trace.roots[-1] >= z])
+            ends[1:, j] = np.where(reached, found, [-np.inf, np.inf])
         return ends, np.maximum(how, bool(rungs))
 
     def _restored(self, theta: Array, which: Array) -> Array:

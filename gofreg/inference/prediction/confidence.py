@@ -12,23 +12,17 @@ from gofreg.inference.prediction.contours import Contours
 from gofreg.limits import critical_value, probability
 from gofreg.numerics import Array
 
-# With fewer events, "auto" takes likelihood bounds without asking whether Wald's would do.
-_FEW_EVENTS = 50
 _NAMES = {"wald": "Wald", "profile": "profile likelihood"}
 _EITHER = "Wald, or profile likelihood where that differs"
 
 
 @dataclass(frozen=True)
 class Confidence:
-    """How to bound an estimate: at which level, on which side, and by which method.
-
-    With `by_count`, "auto" has become "profile" because the events are few.
-    """
+    """How to bound an estimate: at which level, on which side, and by which method."""
 
     level: float = 0.95
     side: str = "both"
     method: str = "auto"
-    by_count: bool = False
 
     @classmethod
     def of(cls, level: object, side: object = "both", method: object = "auto") -> "Confidence":
@@ -61,20 +55,14 @@ class Confidence:
         return sandwich.critical_value(estimate, self.z)
 
     def settled(self, contours: Contours) -> "Confidence":
-        """Choose for "auto" where the fit alone decides. Otherwise each bound chooses."""
+        """Take Wald's method where the fit allows no other."""
         if contours.obstacle and self.method == "profile":
             raise DataError(
                 f'profile intervals can\'t allow for {contours.obstacle}; use method="wald"'
             )
         if contours.obstacle or not contours.covariance.size or np.isnan(contours.covariance).any():
             return replace(self, method="wald")
-        few = self.method == "auto" and contours.estimate.sample.events[0] < _FEW_EVENTS
-        return replace(self, method="profile", by_count=True) if few else self
-
-    @property
-    def thrifty(self) -> bool:
-        """Whether some of many likelihood bounds may be inferred from others."""
-        return self.method == "auto" or self.by_count
+        return self
 
     def opened(self, values: Array, least: Array | float, most: Array | float) -> Array:
         """Move the end that a one-sided bound lacks to the end of the quantity's range."""

@@ -48,13 +48,15 @@ class Trace:
 class Contours:
     """An estimate and its covariance. `readings` gives those of any other direction of rounding.
 
-    `obstacle` names what keeps the likelihood from giving bounds, if anything does.
+    `obstacle` names what keeps the likelihood from giving bounds, if anything does. With `held`,
+    the covariance leaves out one coordinate, whose ridge the `rungs` of the whole follow.
     """
 
     estimate: Estimate
     covariance: Array
     readings: Callable[[], Sequence["Contours"]] = field(default=tuple)
     obstacle: str | None = None
+    held: bool = False
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -161,7 +163,7 @@ class Contours:
         if len(self.traces) != 1:
             return self
         (trace,) = self.traces
-        return replace(self, covariance=along(trace, trace.covariances, np.zeros(1))[0])
+        return replace(self, held=True, covariance=along(trace, trace.covariances, np.zeros(1))[0])
 
     def trace(self, held: int) -> Trace:
         """Walk away from the estimate along one coordinate, maximizing over the others."""

@@ -17,7 +17,7 @@ from gofreg.numerics import Array
 from gofreg.numerics.tolerances import FAR_TAIL
 
 # Their likelihood bounds are slow, and Wald's mostly hold even with few events.
-_INTEGRALS = ("restricted_mean", "incidence")
+_INTEGRALS = ("restricted_mean",)
 # The kinds that are lengths of time, and what mends their Wald bounds.
 _MENDS = {
     "quantile": unbounded_intervals.mend_quantiles,
@@ -34,8 +34,6 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
 def bounded_and_how(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
     """The same, followed by 1 where the bounds come from the likelihood, and 0 for Wald's."""
     settled = confidence.settled(subjects.contours)
-    if quantity.kind in _INTEGRALS and settled.method == "profile":
-        settled = confidence
     with np.errstate(all="ignore"):
         require_survivors(subjects, quantity)
         own, *others = (
@@ -56,8 +54,10 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         np.zeros(ends.shape[1:]),
     )
     if confidence.method != "wald" and rows.count == ends.shape[1]:  # A population gets no search.
-        flat = ends.reshape(3, -1)
-        flat, moved = by_likelihood(rows.contours, rows.functions(quantity), flat, z, confidence)
+        flat, quick = ends.reshape(3, -1), quantity.kind not in _INTEGRALS
+        flat, moved = by_likelihood(
+            rows.contours, rows.functions(quantity), flat, z, confidence.method, quick
+        )
         ends, how = flat.reshape(ends.shape), moved.reshape(how.shape)
     others = (_in_blocks(wald, subjects.under(rung), quantity, left) for rung, left in rungs)
     return spanning(ends, others), np.maximum(how, bool(rungs))

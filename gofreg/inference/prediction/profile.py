@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.parameter_draws import cholesky
 from gofreg.numerics import Array
@@ -22,13 +21,16 @@ from gofreg.numerics.newton import CRAWL, maximize
 _STIFFNESS = 4.0
 # A profile that hasn't fallen far enough this many standard errors out is taken to level off.
 _FARTHEST = 300.0
-_ROUNDS = 30
+# So is one that has fallen to the first root, and no further at so many times the distance.
+_LEVEL, _FURTHER = 0.1, 1.8
+_ROUNDS = 20
 # With more arguments, g's second differences cost more than the Newton steps that they save.
 _MOST_FOR_CURVATURE = 8
 _CLOSE = 2e-3  # From this near the critical value, one step along the profile's slope is enough.
-_CLOSED = 0.9999  # A bracket whose ends are in this ratio has closed on a jump.
+_CLOSED = 0.998  # A bracket whose ends are in this ratio has closed on a jump.
 _STEP = 1e-3  # In standard errors: a step short enough to give a quantity's slope and bend.
 _TOLERANCE = 1e-6  # Of each search. The error that it leaves in the root is far below `_CLOSE`.
+_FEW_EVENTS = 50  # With fewer, "auto" doesn't ask whether Wald's bounds would do.
 _OUTWARD = np.array([[-1], [1]])
 _AT_ONCE, _LIGHTLY = 200, 2000  # functions, with and without a search
 # By default one call searches for so many bounds, and for fewer where they would meet more rows in
@@ -57,18 +59,18 @@ class Functions:
 
 
 def by_likelihood(
-    contours: Contours, functions: Functions, wald: Array, z: float, confidence: Confidence
+    contours: Contours, functions: Functions, wald: Array, z: float, method: str, quick: bool
 ) -> tuple[Array, Array]:
     """Put the likelihood's bounds in place of Wald's: everywhere, or where those are in doubt.
 
     `wald` has a row each for the estimates, the lower and the upper bounds. Return the same, and
-    which of them the likelihood has moved.
+    which of them the likelihood has moved. Functions that aren't `quick` always wait for doubt.
     """
     count = wald.shape[1]
     if contours.at_corner:  # A search would only crawl up the ridge. The rungs do the work.
         return wald, np.ones(count, dtype=bool)
     most = int(np.clip(_ROWS_SEARCHED // contours.estimate.sample.rows, *_SEARCHES))
-    most = most if confidence.thrifty else count
+    most = count if method == "profile" else most
 
     def each(ask: Callable[[_Search], Array], which: Array, size: int = _AT_ONCE) -> Array:
         searches = (_Search.of(contours, functions, which[x]) for x in blocks(len(which), size))
@@ -81,7 +83,7 @@ def by_likelihood(
         return from_the_likest(traits, lambda chosen: each(ask, which[chosen]), most)
 
     weights = np.ones(count)
-    if confidence.method != "profile":
+    if method != "profile" and not (quick and contours.estimate.sample.events[0] < _FEW_EVENTS):
         looks = count if contours.is_parabolic else _LOOKS * most
         weights = some(lambda search: search.doubt(z)[None], np.arange(count), looks)[0]
     if not len(which := np.flatnonzero(weights)):
@@ -89,7 +91,8 @@ def by_likelihood(
     centre, unit = each(lambda x: np.array([x.centre, x.unit])[:, x.sign > 0], which, _LIGHTLY)
     units, stalled = np.split(some(lambda search: _bounds(search, z), which, most), 2)
     ends, own, weight = wald.copy(), wald[:, which], weights[which]
-    found = centre + _OUTWARD * unit * units
+    # With a coordinate held, the units are too small to tell an open end from a far one.
+    found = centre + _OUTWARD * unit * np.where(contours.held & np.isinf(units), np.nan, units)
     found = np.where((stalled > 0) & (_OUTWARD * (own[1:] - found) > 0), own[1:], found)
     found = np.where(weight < 1, weight * found + (1 - weight) * own[1:], found)
     found = np.array([np.minimum(found[0], own[0]), np.maximum(found[1], own[0])])
@@ -106,30 +109,30 @@ def _bounds(search: "_Search", z: float) -> Array:
     # Targets are in units from the estimate. `near` is known to fall short, and `far` to overshoot.
     near, far, target = np.zeros(count), np.full(count, np.inf), np.full(count, 1.25 * z)
     near_root, far_root = np.zeros(count), np.full(count, np.inf)
-    start, found = estimate.theta + np.zeros((count, 1)), np.full(count, np.inf)
+    start, found = estimate.theta + np.zeros((count, 1)), np.where(search.unit == 0, 0, np.inf)
+    gone, level, stuck = np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
     live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0))
-    found[search.unit == 0], gone = 0, np.zeros(count)
     for _ in range(_ROUNDS):
         if not live.size:
             break
         theta, reached, root = search.pull(start[live], live, target[live])
         short, over = root < z, ~(root < z)
-        start[live[short]] = theta[short]
+        stuck[live] = short & (np.abs(root - near_root[live]) < _CLOSE) & (root > _LEVEL)
+        level[live] = stuck[live] & (reached > _FURTHER * gone[live]) & np.isinf(far[live])
+        start[live[short]], gone[live[short]] = theta[short], np.fmax(gone[live], reached)[short]
         near[live[short]], near_root[live[short]] = target[live[short]], root[short]
         far[live[over]], far_root[live[over]] = target[live[over]], root[over]
         # Where the profile jumps across z, the nearest point past it is the bound.
         found[live[root >= z]] = reached[root >= z]
-        gone[live[short]] = np.fmax(gone[live], reached)[short]
         # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
         close, pull = np.abs(root - z) < _CLOSE, _STIFFNESS * (target[live] - reached)
         found[live[close]] = (reached + (z - root) * root / pull)[close]
-        live = live[~close & (near[live] < _FARTHEST) & (near[live] < _CLOSED * far[live])]
-        share = np.clip(
-            np.nan_to_num((z - near_root) / (far_root - near_root), nan=0.5), 0.02, 0.98
-        )
-        onward = near * np.clip((z / near_root) ** 1.5, 1.002, 4)
+        live = live[~close & (~level & (near < _FARTHEST) & (near < _CLOSED * far))[live]]
+        share = np.nan_to_num((z - near_root) / (far_root - near_root), nan=0.5)
+        share = np.where(stuck, 0.5, np.clip(share, 0.02, 0.98))
+        onward = near * np.where(stuck, 2, np.clip((z / near_root) ** 1.5, 1.002, 4))
         target = np.where(np.isfinite(far), near + share * (far - near), onward)
-    stalled = np.isinf(found) & (gone < _FARTHEST / 2)
+    stalled = np.isinf(found) & ~level & (gone < _FARTHEST / 2)
     return np.concatenate([np.where(stalled, gone, found), stalled]).reshape(4, -1)
 
 
@@ -193,7 +196,7 @@ class _Search:
                 - _STIFFNESS * (slope[:, :, None] * slope[:, None] + miss[:, None, None] * bend),
             )
 
-        theta = maximize(objective, start, likelihood.model.unitless, _TOLERANCE, CRAWL, 60).point
+        theta = maximize(objective, start, likelihood.model.unitless, _TOLERANCE, CRAWL, 40).point
         return theta, self._distance(theta, ends)[0], self.contours.roots(theta)
 
     def _distance(self, theta: Array, ends: Array) -> tuple[Array, Array, Array]:

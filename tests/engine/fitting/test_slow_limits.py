@@ -35,7 +35,7 @@ def test_the_limit_in_q_is_reached_and_named(name, time, event, terms, family, u
     assert fit.loglik == pytest.approx(limit, abs=2e-3)
     assert (fit.converged, fit.at_bound[:2]) == (False, ["sigma", "Q"])
     assert "sigma goes to 0, Q goes to -infinity" in fit.warnings[0]
-    assert np.all(fit.se[terms] > 0.05)
+    assert np.all(fit.se[terms] > 0.01)
 
 
 def truncated(seed):

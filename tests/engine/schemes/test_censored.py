@@ -252,7 +252,7 @@ def test_a_row_censored_at_zero_adds_nothing(boag):
     [
         ("time", {17: -1, 40: -2}, r"'time' is negative in 2 rows \(17, 40\)"),
         ("time", {3: np.inf}, r"infinite.*1 row \(3\)"),
-        ("time", {0: 0, 1: 0.123, 2: 0.7}, r"event at 0 in 1 row \(0\)"),
+        ("time", {0: 0, 1: 0.123, 2: 0.7, 3: 1.2345, 4: 2.7182}, r"event at 0 in 1 row \(0\)"),
         ("event", {5: 2}, "0, 1, 2.*event == 2"),
         ("event", dict.fromkeys(range(121), 0), "no events"),
     ],

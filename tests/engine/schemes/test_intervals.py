@@ -209,7 +209,7 @@ def test_plugins_that_predate_intervals_are_refused_by_name():
         ('Surv(lower / 12, upper / 12, type="interval2")', "bcdeter"),
         ("Surv(induct, rtrunc=8 - infect)", "aids_children"),
         ('Surv(rounded(time, 1, "up"), event)', "whole_months"),
-        ('Surv(time, event, type="left")', "whole_months"),
+        ('Surv(rounded(time, 0), event, type="left")', "whole_months"),
         ("rounded(speed, 10)", "michelson"),
     ],
 )

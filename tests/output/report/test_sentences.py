@@ -93,10 +93,11 @@ def test_the_heading_names_the_methods_of_the_bounds_below_it(veteran):
         report = gofreg.compare(formula, veteran[::4], models="weibull()", **QUICK, **more)
         return re.search(r"brackets: +95% intervals \((.*)\)", str(report))[1]
 
-    assert heading("1") == "Wald, or profile likelihood where that differs"
+    mixed = "Wald, or profile likelihood where that differs"
+    assert heading("1") == mixed
     assert heading("1", method="profile") == "profile likelihood"
     assert heading("trt") == heading("1", by="trt") == heading("karno + age") == "Wald"
-    assert heading("trt", method="profile") == "profile likelihood, but Wald for differences"
+    assert heading("trt", method="profile") == mixed
 
 
 def test_a_bar_is_said_to_be_no_random_effect():

@@ -183,7 +183,7 @@ def search(
 
     starts = [allowing_for_rounding(starts[0])] if given else each(allowing_for_rounding, starts)
     found = searcher().run(each(comparable(starts), starts))
-    if allowing_for_rounding(last := found.path[-1].fit) is not last:
+    if allowing_for_rounding(last := found.fit) is not last:
         found = searcher().run(each(on_intervals, starts))
     warn(found.warnings)
     return Search(found)

@@ -71,8 +71,8 @@ class Candidate:
     @property
     def rounding_notes(self) -> list[str]:
         """What it says of rounding that the formula doesn't declare."""
-        tests = (result for result in self.results.values() if result.rounding)
-        return [rounding_note(x.rounding, x.fit.problem.formula.response) for x in tests]
+        found = ((x.rounding, x.fit.problem.formula.response) for x in self.results.values())
+        return [rounding_note(rounding, response) for rounding, response in found if rounding]
 
     @property
     def warnings(self) -> list[str]:

@@ -59,7 +59,8 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
             rows.contours, rows.functions(quantity), flat, z, confidence.method, quick
         )
         ends, how = flat.reshape(ends.shape), moved.reshape(how.shape)
-    others = (_in_blocks(wald, subjects.under(rung), quantity, left) for rung, left in rungs)
+    at_rung = _mended if quantity.kind == "quantile" else wald
+    others = (_in_blocks(at_rung, subjects.under(rung), quantity, left) for rung, left in rungs)
     return spanning(ends, others), np.maximum(how, bool(rungs))
 
 

@@ -19,9 +19,10 @@ from gofreg.numerics.newton import CRAWL, maximize
 
 # Against a quadratic log-likelihood, this pulls g four fifths of the way to its target.
 _STIFFNESS = 4.0
-# A profile that hasn't fallen far enough this many standard errors out is taken to level off.
-_FARTHEST = 300.0
-# So is one that has fallen to the first root, and no further at so many times the distance.
+# A profile that hasn't fallen far enough this many standard errors out is taken to level off,
+# and a search that stalls past the second number to have an open end.
+_FARTHEST, _FAR = 300.0, 20.0
+# So has one that has fallen to the first root, and no further at so many times the distance.
 _LEVEL, _FURTHER = 0.1, 1.8
 _ROUNDS = 20
 # With more arguments, g's second differences cost more than the Newton steps that they save.
@@ -92,8 +93,11 @@ def by_likelihood(
     units, stalled = np.split(some(lambda search: _bounds(search, z), which, most), 2)
     ends, own, weight = wald.copy(), wald[:, which], weights[which]
     # With a coordinate held, the units are too small to tell an open end from a far one.
-    found = centre + _OUTWARD * unit * np.where(contours.held & np.isinf(units), np.nan, units)
-    found = np.where((stalled > 0) & (_OUTWARD * (own[1:] - found) > 0), own[1:], found)
+    if contours.held and not contours.estimate.optimum.runaway.any():
+        units = np.where(np.isinf(units), np.nan, units)
+    found = centre + _OUTWARD * unit * units
+    stalled = (stalled > 0) | contours.held  # Such ends only widen Wald's.
+    found = np.where(stalled & (_OUTWARD * (own[1:] - found) > 0), own[1:], found)
     found = np.where(weight < 1, weight * found + (1 - weight) * own[1:], found)
     found = np.array([np.minimum(found[0], own[0]), np.maximum(found[1], own[0])])
     ends[1:, which] = np.where(np.isnan(found) | np.isinf(centre), own[1:], found)
@@ -127,12 +131,13 @@ def _bounds(search: "_Search", z: float) -> Array:
         # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
         close, pull = np.abs(root - z) < _CLOSE, _STIFFNESS * (target[live] - reached)
         found[live[close]] = (reached + (z - root) * root / pull)[close]
-        live = live[~close & (~level & (near < _FARTHEST) & (near < _CLOSED * far))[live]]
-        share = np.nan_to_num((z - near_root) / (far_root - near_root), nan=0.5)
+        level |= np.isinf(far) & (near > _FARTHEST) & (gone > _FAR)
+        live = live[~close & (~level & (near < _CLOSED * far))[live]]
+        share = (z - near_root) / (np.fmin(far_root, 2 * z) - near_root)
         share = np.where(stuck, 0.5, np.clip(share, 0.02, 0.98))
         onward = near * np.where(stuck, 2, np.clip((z / near_root) ** 1.5, 1.002, 4))
         target = np.where(np.isfinite(far), near + share * (far - near), onward)
-    stalled = np.isinf(found) & ~level & (gone < _FARTHEST / 2)
+    stalled = np.isinf(found) & ~level & (gone < _FAR)
     return np.concatenate([np.where(stalled, gone, found), stalled]).reshape(4, -1)
 
 

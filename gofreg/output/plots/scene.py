@@ -44,8 +44,8 @@ class Scene:
                 f"horizon must be a finite time after {self.first:g}, not {horizon!r}"
             )
 
-        for group in self.groups if horizon else []:
-            for average in group.curves.values():
+        if horizon:
+            for average in (x for group in self.groups for x in group.curves.values()):
                 average.require_ages(Quantity("survival", np.array([horizon])))
 
     @property

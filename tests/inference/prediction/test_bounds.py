@@ -167,4 +167,6 @@ def test_a_group_without_events_is_not_sure_to_be_cured():
     none = fault("nobody_cured").assign(g="a")
     spared = pd.DataFrame({"time": [30.0] * 3, "event": 0, "g": "b"})
     fit = gofreg.fit("Surv(time, event) ~ cure(weibull()) + g", pd.concat([none[:60], spared]))
-    assert fit.predict("survival", 10, {"g": "b"})["lower"].item() < 0.5
+    cured, uncured = np.exp(-(Z**2) / 2 / 3), fit.predict("survival", 10, {"g": "a"})["estimate"]
+    lower = fit.predict("survival", 10, {"g": "b"})["lower"].item()
+    assert lower == pytest.approx(cured + (1 - cured) * uncured.item(), abs=0.01)

@@ -7,13 +7,13 @@ from support import load
 import gofreg
 
 
-def test_where_nobody_is_cured_the_means_lower_bound_is_still_a_profile():
+def test_where_nobody_is_cured_the_means_lower_bound_holds_the_plain_ones():
     data = {"t": 10 * np.random.default_rng(0).weibull(1.5, 20)}
     cure, plain = (
         gofreg.fit(f"Surv(t) ~ {model}", data).predict("mean", method="profile").iloc[0]
         for model in ("cure(weibull())", "weibull()")
     )
-    assert cure["lower"] == pytest.approx(plain["lower"], rel=1e-4)
+    assert 0.98 * plain["lower"] < cure["lower"] <= plain["lower"]
     assert cure["upper"] == np.inf
 
 

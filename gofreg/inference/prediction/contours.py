@@ -201,13 +201,15 @@ class Contours:
     def rungs(self, z: float) -> list[tuple["Contours", float]]:
         """Points along the `traces` that the data allow, each with the z that is left to it.
 
-        Together their Wald intervals span the likelihood's, where no search could follow it.
+        Together their Wald intervals span the likelihood's, where no search could follow it. Each
+        trace's points run outwards from the estimate.
         """
         found = []
         shares = np.array([self._is_share(j) for j in range(len(self.covariance))])
         for trace in self.traces:
             ends = np.clip(np.array([-z, z]), trace.roots[0], trace.roots[-1])
             roots = np.union1d(trace.roots[trace.depths < z], ends)
+            roots = roots[np.argsort(np.abs(roots))]
             at = (along(trace, x, roots) for x in (trace.depths, trace.points, trace.covariances))
             for depth, point, covariance in zip(*at, strict=True):
                 gone = np.sign(point).astype(int) * (shares & (np.abs(point) > _GONE))

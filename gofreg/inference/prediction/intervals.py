@@ -18,6 +18,7 @@ from gofreg.numerics.tolerances import FAR_TAIL
 
 # Their likelihood bounds are slow, and Wald's mostly hold even with few events.
 _INTEGRALS = ("restricted_mean",)
+_DRIFT = 0.05  # on the working scale, over the last step of a ridge
 # The kinds that are lengths of time, and what mends their Wald bounds.
 _MENDS = {
     "quantile": unbounded_intervals.mend_quantiles,
@@ -60,7 +61,10 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         )
         ends, how = flat.reshape(ends.shape), moved.reshape(how.shape)
     at_rung = _mended if quantity.kind == "quantile" else wald
-    others = (_in_blocks(at_rung, subjects.under(rung), quantity, left) for rung, left in rungs)
+    others = [_in_blocks(at_rung, subjects.under(rung), quantity, left) for rung, left in rungs]
+    if len(others) > 1 and contours.estimate.optimum.runaway.any() and not contours.at_corner:
+        drift = others[0][0] - others[1][0]  # What still moves as the ridge levels off has no end.
+        ends[1:] = np.where([drift < -_DRIFT, drift > _DRIFT], [[[-np.inf]], [[np.inf]]], ends[1:])
     return spanning(ends, others), np.maximum(how, bool(rungs))
 
 

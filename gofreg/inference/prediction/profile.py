@@ -93,7 +93,7 @@ def by_likelihood(
     units, stalled = np.split(some(lambda search: _bounds(search, z), which, most), 2)
     ends, own, weight = wald.copy(), wald[:, which], weights[which]
     # With a coordinate held, the units are too small to tell an open end from a far one.
-    if contours.held and not contours.estimate.optimum.runaway.any():
+    if contours.held:
         units = np.where(np.isinf(units), np.nan, units)
     found = centre + _OUTWARD * unit * units
     stalled = (stalled > 0) | contours.held  # Such ends only widen Wald's.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.core import Sample
-from gofreg.engine.model.recorded_intervals import multiples, rounded, with_ends
+from gofreg.engine.model.recorded_intervals import Reading, multiples, rounded, with_ends
 
 
 def plain(times, limits=np.inf, **more):
@@ -40,9 +40,8 @@ def in_twelfths(direction, end=None):
     def observe(times, rng):
         seen = plain(times, rng.uniform(1, 3.3, times.shape) if end is None else end)
         seen = replace(seen, values=multiples(seen.values, 1 / 12, direction))
-        each = [rounded(seen.take([i]), 1 / 12, direction) for i in range(len(seen))]
-        lower, upper = (np.vstack([x.ends[side] for x in each]) for side in (0, 1))
-        return replace(with_ends(seen, lower, upper), rounding=(1 / 12, direction, end or np.inf))
+        reading = Reading(1 / 12, direction)
+        return Sample.stacked([rounded(seen.take([i]), reading) for i in range(len(seen))])
 
     return observe
 

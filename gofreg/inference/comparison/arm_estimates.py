@@ -23,6 +23,8 @@ from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.strata import spelled
 from gofreg.numerics import Array
 
+_CONTENDERS = 3
+
 
 @dataclass(frozen=True)
 class Case:
@@ -119,6 +121,14 @@ class Outlook:
             return rejected, not all(fit.converged for fit in arms.fits(model, SEPARATE))
 
         return cls(request, models, min(models, key=faults), None, arms)
+
+    @cached_property
+    def contenders(self) -> list[str]:
+        """The leader, and the next best models that the data don't reject. A page details these."""
+        candidates = self.section.candidates if self.section else []
+        rejected = {c.name for c in candidates if c.verdict == "rejected"}
+        others = [model for model in self.models if model != self.leader and model not in rejected]
+        return [self.leader, *others][:_CONTENDERS]
 
     @property
     def own(self) -> str:

@@ -23,6 +23,7 @@ ENOUGH_ROWS = 1000
 _CHECKED, _THINNING_ERROR = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.99999], 5e-4
 # Gauss's rule is trusted where these two orders of it agree so closely.
 _ORDERS, _AGREEMENT = (10, 16), 1e-6
+_REMEMBERED = 1000  # points of one call
 _POINTS = 50_000  # Values that need no integral are computed this many at a time.
 _EVERYONE = 1 - 1e-14  # A survival above this is 1 but for the rounding in a sum of shares.
 _LEAST_RANGE = 1e-3  # It gives the search a unit where the rows' own quantiles coincide.
@@ -83,7 +84,15 @@ class Average:
         return [Average(*pair) for pair in found] if len(found) == len(_ORDERS) else []
 
     def under(self, contours: Contours) -> "Average":
-        return self if contours is self.contours else replace(self, rows=self.rows.under(contours))
+        if contours is self.contours:
+            return self
+        if id(contours) not in self._others:
+            self._others[id(contours)] = replace(self, rows=self.rows.under(contours))
+        return self._others[id(contours)]
+
+    @cached_property
+    def _others(self) -> dict[int, "Average"]:
+        return {}
 
     @property
     def contours(self) -> Contours:
@@ -138,11 +147,30 @@ class Average:
         return np.sum(alive * self.rows.background.hazard(t), axis=0)
 
     def linear(self, quantity: Quantity, slopes: bool = True) -> tuple[Array, Array]:
-        """Return a quantity's working values, (1, points), and their gradients in theta."""
+        """Return a quantity's working values, (1, points), and their gradients in theta.
+
+        Each point is worked out once, for all the bounds, contrasts and figures that read it.
+        """
+        if np.ndim(quantity.given) or quantity.points.size > _REMEMBERED:
+            return self._linear(quantity, slopes)
+        known = self._known.setdefault((replace(quantity, points=None), slopes), {})  # type: ignore[arg-type]
+        points = quantity.points.ravel().tolist()
+        if new := [x for x in dict.fromkeys(points) if x not in known]:
+            values, gradients = self._linear(replace(quantity, points=np.array(new)), slopes)
+            known.update(zip(new, zip(values[0], gradients[0], strict=True), strict=True))
+        values, gradients = zip(*(known[x] for x in points), strict=True)
+        return np.array([values]), np.array([gradients])
+
+    @cached_property
+    def _known(self) -> dict[tuple[Quantity, bool], dict[float, tuple[float, Array]]]:
+        return {}
+
+    def _linear(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
         if self.count == 1:
             if slopes:
                 return self.rows.linear(quantity)
-            return quantity.working(self.rows.distribution, 1), np.zeros(())
+            values = quantity.working(self.rows.distribution, 1)
+            return values, 0 * values[..., None]
         scale = quantity.scale(self.estimate.model.family.support)
         quantity = replace(quantity, points=quantity.points.ravel())
         if quantity.kind == "quantile":

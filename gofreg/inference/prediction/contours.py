@@ -18,8 +18,8 @@ from gofreg.numerics.batched import inverse_root, transposed
 
 _KINK_WIDTH = 1e-4  # Kinks are rounded by this much, so that Newton's method can cross them.
 # Where the signed root at an end of Wald's interval is the first share of what it should be, that
-# end of a 95% interval misses 3.9% of the time. From there to the second, it gives way by degrees.
-_SOUND, _UNSOUND = 0.9, 0.85
+# end of a 95% interval misses 3.4% of the time. From there to the second, it gives way by degrees.
+_SOUND, _UNSOUND = 0.93, 0.89
 _PARABOLIC = 0.04  # A likelihood that errs by less along each coordinate is taken for a parabola.
 _PROBE = 2.0  # the standard errors at which that is asked
 _NEAR_ZERO = 3.0  # standard errors, within which a share or a frailty's spread is far from normal
@@ -57,6 +57,11 @@ class Contours:
     readings: Callable[[], Sequence["Contours"]] = field(default=tuple)
     obstacle: str | None = None
     held: bool = False
+
+    @cached_property
+    def alone(self) -> "Contours":
+        """Without the other directions of rounding."""
+        return replace(self, readings=tuple) if self.readings() else self
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -150,7 +155,7 @@ class Contours:
         if self.irregular:
             return self.irregular[-1]
         errors = self._errors_of_parabola
-        return int(errors.argmax()) if errors.max() > 1 - _SOUND else None
+        return int(errors.argmax()) if errors.max() > 1 - _UNSOUND else None
 
     @cached_property
     def traces(self) -> list[Trace]:
@@ -204,6 +209,15 @@ class Contours:
         Together their Wald intervals span the likelihood's, where no search could follow it. Each
         trace's points run outwards from the estimate.
         """
+        if z not in self._rungs:
+            self._rungs[z] = self._rungs_for(z)
+        return self._rungs[z]
+
+    @cached_property
+    def _rungs(self) -> dict[float, list[tuple["Contours", float]]]:
+        return {}
+
+    def _rungs_for(self, z: float) -> list[tuple["Contours", float]]:
         found = []
         shares = np.array([self._is_share(j) for j in range(len(self.covariance))])
         for trace in self.traces:

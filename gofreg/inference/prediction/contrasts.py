@@ -98,7 +98,7 @@ def _gap(
     margin = max(confidence.critical(each.estimate) for each in (one, other)) * error
     ends = np.array([a - b, a - b - margin, a - b + margin])
     if quantity.kind == "quantile" or np.isinf(quantity.points).all():
-        alone = (x.under(replace(x.contours, readings=tuple)) for x in (one, other))
+        alone = (x.under(x.contours.alone) for x in (one, other))
         own = np.array([bounded(each, quantity, confidence)[:, 0] for each in alone])
         if quantity.kind == "quantile" and one.estimate.model.family.support.whole:
             first, second = np.log(own) if log else own  # Whole numbers have no Wald bounds.

@@ -83,14 +83,15 @@ def by_likelihood(
         traits = each(lambda search: search.traits(z), which, _LIGHTLY).T
         return from_the_likest(traits, lambda chosen: each(ask, which[chosen]), most)
 
-    weights = np.ones(count)
+    weights, wanted = np.ones(count), np.ones((2, count), dtype=bool)
     if method != "profile" and not (quick and contours.estimate.sample.events[0] < _FEW_EVENTS):
+        wanted = np.isfinite(wald[1:])  # An end that is open already can't be too near.
         looks = count if contours.is_parabolic else _LOOKS * most
         weights = some(lambda search: search.doubt(z)[None], np.arange(count), looks)[0]
     if not len(which := np.flatnonzero(weights)):
         return wald, weights > 0
     centre, unit = each(lambda x: np.array([x.centre, x.unit])[:, x.sign > 0], which, _LIGHTLY)
-    units, stalled = np.split(some(lambda search: _bounds(search, z), which, most), 2)
+    units, stalled = np.split(some(lambda search: _bounds(search, z, wanted), which, most), 2)
     ends, own, weight = wald.copy(), wald[:, which], weights[which]
     # With a coordinate held, the units are too small to tell an open end from a far one.
     if contours.held:
@@ -104,7 +105,7 @@ def by_likelihood(
     return ends, weights > 0
 
 
-def _bounds(search: "_Search", z: float) -> Array:
+def _bounds(search: "_Search", z: float, wanted: Array) -> Array:
     """Return the units from each function down to its lower bound, and up to its upper one.
 
     An end is open only if the search got far. Two more rows mark those at which it stalled.
@@ -115,7 +116,8 @@ def _bounds(search: "_Search", z: float) -> Array:
     near_root, far_root = np.zeros(count), np.full(count, np.inf)
     start, found = estimate.theta + np.zeros((count, 1)), np.where(search.unit == 0, 0, np.inf)
     gone, level, stuck = np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-    live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0))
+    wanted = wanted[(search.sign > 0).astype(int), search.which]
+    live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0) & wanted)
     for _ in range(_ROUNDS):
         if not live.size:
             break

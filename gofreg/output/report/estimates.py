@@ -93,7 +93,7 @@ def joint_or_separate(outlook: Outlook) -> Grid:
             "separate AIC": fixed(arms.aic(model, SEPARATE), 1) or "no fit",
             "p": wording.pvalue(findings.separation(arms, model)),
         }
-        for model in outlook.models
+        for model in outlook.contenders
     ]
     note = "A small p, from the likelihood ratio, speaks for fitting each arm alone."
     return grid(frame(rows), note + _reference(outlook), outlook.leader)
@@ -102,7 +102,7 @@ def joint_or_separate(outlook: Outlook) -> Grid:
 def _shown(outlook: Outlook) -> list[tuple[str, str]]:
     return [
         (model, form)
-        for model in outlook.models
+        for model in outlook.contenders
         for form in outlook.forms[: 1 + (model == outlook.leader)]
         if outlook.fits(model, form)
     ]

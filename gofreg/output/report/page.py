@@ -75,7 +75,8 @@ def _section(contents: Contents, section: Section, outlook: Outlook | None) -> I
         yield Fold("Where models fail", [Items(faults)])
     if cautions := section.cautions():
         yield Fold(counted(len(cautions), "warning"), [Items([f"{w}." for w in cautions])])
-    grids = [tables.parameters(section, contents.request.level), tables.tests(section)]
+    models = outlook.contenders if outlook else section.fits
+    grids = [tables.parameters(section, contents.request.level, models), tables.tests(section)]
     yield Fold("Parameters and tests", [grid for grid in grids if len(grid.table)])
 
 
@@ -90,7 +91,7 @@ def without_estimates(contents: Contents) -> Iterator[Block]:
             yield Items([f"{warning}." for warning in cautions])
         if fit := section.leader.fit:
             yield from ratios.blocks(fit, contents.request.level)
-            yield tables.parameters(section, contents.request.level)
+            yield tables.parameters(section, contents.request.level, [section.leader.name])
 
 
 def _overview(contents: Contents, outlook: Outlook) -> Iterator[Block]:
@@ -111,12 +112,12 @@ def _brief(texts: list[Text]) -> list[Text]:
 
 def _estimates(outlook: Outlook) -> Iterator[Block]:
     if outlook.of_counts:
-        yield Fold("Estimates under each model", [estimates.by_arm(outlook, outlook.asks)])
+        yield Fold("Estimates under the best models", [estimates.by_arm(outlook, outlook.asks)])
         yield from _arms(outlook)
         return
     if outlook.of_life:
         yield Fold(
-            outlook.named("Lives under each model"), [estimates.by_arm(outlook, outlook.asks)]
+            outlook.named("Lives under the best models"), [estimates.by_arm(outlook, outlook.asks)]
         )
         yield from _arms(outlook)
         return

@@ -87,10 +87,13 @@ def across(outlook: Outlook, sections: list[Section]) -> Grid:
     return grid(frame(rows), note, outlook.leader)
 
 
-def parameters(section: Section, level: float) -> Grid:
-    rows = []
-    for model, fit in section.fits.items():
-        for name, row in fit.summary(Confidence(level)).iterrows():
+def parameters(section: Section, level: float, models: Iterable[str]) -> Grid:
+    rows, methods = [], []
+    for model in models:
+        fit = section.fits[model]
+        table = fit.summary(Confidence(level))
+        methods.append(table.attrs["method"])
+        for name, row in table.iterrows():
             ends = row[["estimate", "lower", "upper"]].to_numpy(float)
             cells = {
                 "model": model,
@@ -105,7 +108,8 @@ def parameters(section: Section, level: float) -> Grid:
                 step = row.get("ratio per", 1)
                 cells["ratio"] = wording.bounded(ratio, "both") + f" per {step:g}" * int(step != 1)
             rows.append(cells)
-    note = f"In brackets are {100 * level:g}% Wald intervals."
+    method = methods[0] if len(set(methods)) == 1 else "auto"
+    note = f"In brackets are {Confidence(level, method=method)}."
     if against := next(
         filter(None, (covariates.references(f.problem) for f in section.fits.values())), ""
     ):

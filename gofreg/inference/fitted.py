@@ -174,6 +174,7 @@ class Fitted:
             found["formula"] = f"{left} ~ {Piece.of(given.text).split('~')[1]}"
         if self.problem.observations.seem_rounded:
             found["directions"] = [reading.direction for reading in readings]
+            found["raised"] = [reading.direction for reading in readings if reading.raised]
         return found
 
     @cached_property

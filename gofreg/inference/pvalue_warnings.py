@@ -102,9 +102,11 @@ def rounding_note(rounding: Mapping[str, Any], response: Response) -> str:
     time = response.parts["time"].text if "time" in response.parts else "..."
     declared = rounding["formula"] and as_rounded(time, unit, direction)
     if directions := rounding.get("directions"):
-        ways = " or ".join(_WAYS[way] for way in directions)
+        raised = dict.fromkeys(rounding.get("raised", ()), " with any 0 written as one unit")
+        ways = ", or ".join(_WAYS[way] + raised.get(way, "") for way in directions)
         note += f", which matters here, so they are fitted as intervals, rounded {ways}"
-        note += ". The bounds allow for each" * (len(directions) > 1)
+        if len(directions) > 1:
+            note += ". Estimates take the first, while bounds and tests allow for each"
         note += f". If they are exact, write rounded({time}, 0) in place of {time}"
         return f"{note}; to confirm the rounding, write {declared}" if declared else note
     note += ", and the p-value allows for that"

@@ -22,7 +22,8 @@ def _is_moved(fit: Fitted) -> bool:
     """Whether a fit must take its times as rounded, though the formula doesn't."""
     if fit.problem.observations.seem_rounded:
         return True
-    if (rounding := fit.rounding) is None:
+    # A response with both ends has said which times are exact.
+    if "lower" in fit.problem.formula.response.parts or (rounding := fit.rounding) is None:
         return False
     rule = fit.procedure.rule
     if (
@@ -34,7 +35,7 @@ def _is_moved(fit: Fitted) -> bool:
     with np.errstate(all="ignore"):
         if fit.estimator != "mle":  # Rounding moves the estimators alike, so one stands for all.
             return _is_moved(Fitted.of(fit.problem))
-        return rounding.move(np.sqrt(np.diag(fit.covariance))) > _MOST_MOVE
+        return rounding.move(np.sqrt(np.diag(fit.covariance)), fit.loglik) > _MOST_MOVE
 
 
 def allowing_for_rounding(fit: Fitted) -> Fitted:
@@ -54,8 +55,6 @@ def comparable(fits: Sequence[Fitted]) -> Callable[[Fitted], Fitted]:
 
 def on_intervals(fit: Fitted) -> Fitted:
     """Fit the intervals of the likeliest direction."""
-    if fit.problem.observations.seem_rounded:
-        return fit
     return fit if fit.rounding is None else _read_as(fit, tuple(fit.rounding.fits))
 
 

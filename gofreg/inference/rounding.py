@@ -25,6 +25,9 @@ _PLAUSIBLE = 3.0
 # An estimate whose `_rough_move` is less isn't fitted again. On the studies of tests/data/field,
 # the true move was at most 1.45 times that.
 _FELT = 0.4
+# With this share of events at one unit and none at 0, rounding up counts fully, whatever the model.
+_COARSE = 0.08
+_ON_TIES = 10.0  # in log-likelihood, which a smooth density has much the same on intervals
 
 
 @dataclass(frozen=True)
@@ -88,26 +91,28 @@ class Rounding:
         grid = self.recording
         return bool(on_grid(bounds - grid.offset - grid.unit / 2, grid.unit).all())
 
-    def move(self, errors: Array) -> float:
-        """How far rounding moves the estimate at most, in these standard errors.
+    def move(self, errors: Array, loglik: float) -> float:
+        """How far rounding moves an estimate with this log-likelihood, in these standard errors.
 
         It is the root mean square over the directions, each of which counts by its likelihood.
+        A fit that has gained much by settling on ties is moved without bound.
         """
-        if (
-            self.estimate.optimum.runaway.any()
-            or not len(errors)
-            or self._rough_move(errors) < _FELT
-        ):
+        loose = self.estimate.optimum.runaway[0] != 0
+        if not len(errors) or (not loose.any() and self._rough_move(errors) < _FELT):
             return 0.0
-        sound = {
-            reading: np.abs(fit.theta[0] - self.estimate.theta[0]) / errors
-            for reading, fit in self.fits.items()
-            if fit.optimum.found[0] and not fit.optimum.runaway.any()
-        }
-        if not sound:
+        fits = {x: fit for x, fit in self.fits.items() if np.isfinite(fit.optimum.value[0])}
+        if not fits:
             return 0.0
-        weights = softmax([self.merits[reading] + RAISING * reading.raised for reading in sound])
-        return float(np.sqrt(np.nanmax(weights @ np.square([*sound.values()]), initial=0)))
+        if loglik > max(fit.optimum.value[0] for fit in fits.values()) + _ON_TIES:
+            return np.inf
+        moves = [
+            np.where(loose | (fit.optimum.runaway != 0), 0, fit.theta - self.estimate.theta)[0]
+            for fit in fits.values()
+        ]
+        weights = softmax([self.merits[reading] + RAISING * reading.raised for reading in fits])
+        if self.recording.first > _COARSE * self.recording.events:
+            weights[0] = 1
+        return float(np.sqrt(np.nanmax(weights @ np.square(moves / errors), initial=0)))
 
     def _rough_move(self, errors: Array) -> float:
         """The same by one Newton step, were every time half a unit earlier, or later."""
@@ -170,6 +175,10 @@ def plausible(roundings: Sequence[Rounding]) -> tuple[Reading, ...]:
             best.setdefault(reading.direction, reading)
     if "nearest" in best and first.is_to_nearest_by_custom:
         return (best["nearest"],)
+    up = next((reading for reading in merits if reading.direction == "up"), None)
+    if up and first.recording.first and merits[up] > -np.inf:
+        # A model that misfits early on may favour any direction, but the want of zeros needs none.
+        best = {"up": up} | best
     return tuple(best.values())
 
 
@@ -187,7 +196,7 @@ def _fitted(
     samples = {}
     for reading in readings:
         own = problem.observations.read_as((reading,)).sample
-        if reading.direction != "down" or np.all(np.less(*own.ends)):
+        if np.all(np.less(*own.ends)) or (reading.direction == "nearest"):
             outcomes = {x: getattr(own, x) for x in (*OUTCOMES, "kind", "rounding", "study_ends")}
             samples[reading] = replace(estimate.sample, **outcomes, simulated=True)
     batch = Sample.stacked(list(samples.values()))

@@ -11,6 +11,8 @@ from gofreg.numerics.tolerances import ROUNDING
 
 _GLANCE = 20_000  # rows that are enough to show ties which matter
 _TELLING_GAPS = 5
+# With so many events at one unit, and this share of those at two, any rounding but up gives zeros.
+_FULL, _FULL_SHARE = 10, 0.3
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Recording:
     events: float
     tie: float
     early: float
+    #: The events at one unit, if so many that the want of zeros suggests rounding up, and else 0.
+    first: float = 0.0
 
     @classmethod
     def of(cls, sample: Sample, floor: float) -> "Recording | None":
@@ -51,7 +55,9 @@ class Recording:
             return None
         least = min(values[0], unit + offset) if floor == 0 else -np.inf
         tie, early = (same + 2 * neighbours) / 3 / counts.sum(), counts[places <= 2].sum() / 2
-        return cls(unit, offset, least, counts.sum(), tie, early * (floor == 0))
+        first, second = (counts[places == k].sum() for k in (1, 2))
+        lacks = least > 0.9 * unit and not offset and first >= max(_FULL, _FULL_SHARE * second)
+        return cls(unit, offset, least, counts.sum(), tie, early * (floor == 0), first * lacks)
 
     @property
     def readings(self) -> list[Reading]:

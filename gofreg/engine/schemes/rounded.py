@@ -80,6 +80,8 @@ def in_words(sample: Sample) -> str:
     ends = [f"{end:g}" for end in np.unique(_study_ends(sample)) if end < np.inf]
     studies = "studies" if len(ends) > 1 else "a study"
     ending = f", in {studies} that ended at {listed(ends)}" if ends else ""
+    if ends and np.isinf(_study_ends(sample)).any():
+        ending = f", with the follow-up of some rows ending at {listed(ends)}"
     return f", rounded {how} multiple of {unit:g}{ending}"
 
 

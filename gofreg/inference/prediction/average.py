@@ -151,15 +151,14 @@ class Average:
 
         Each point is worked out once, for all the bounds, contrasts and figures that read it.
         """
-        if np.ndim(quantity.given) or quantity.points.size > _REMEMBERED:
+        if isinstance(quantity.given, np.ndarray) or quantity.points.size > _REMEMBERED:
             return self._linear(quantity, slopes)
         known = self._known.setdefault((replace(quantity, points=None), slopes), {})  # type: ignore[arg-type]
         points = quantity.points.ravel().tolist()
         if new := [x for x in dict.fromkeys(points) if x not in known]:
             values, gradients = self._linear(replace(quantity, points=np.array(new)), slopes)
             known.update(zip(new, zip(values[0], gradients[0], strict=True), strict=True))
-        values, gradients = zip(*(known[x] for x in points), strict=True)
-        return np.array([values]), np.array([gradients])
+        return np.array([[known[x][0] for x in points]]), np.array([[known[x][1] for x in points]])
 
     @cached_property
     def _known(self) -> dict[tuple[Quantity, bool], dict[float, tuple[float, Array]]]:

@@ -15,7 +15,7 @@ from gofreg.errors import DataError, listed
 from gofreg.formatting import Table
 from gofreg.inference.prediction import parameter_draws
 from gofreg.inference.prediction.confidence import Confidence, method_of, spanning
-from gofreg.inference.prediction.contours import Contours, along
+from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.profile import Functions, by_likelihood
 from gofreg.inference.seeds import stream
 from gofreg.inputs.formula.problem import Problem
@@ -146,21 +146,20 @@ class Coefficients:
             functions = Functions(rows, self.estimate.theta, slopes, self._restored)
             contours = contours.regular
             ends = self._under(contours)._wald(z) if rungs else ends  # noqa: SLF001
-            ends, how = by_likelihood(contours, functions, ends, z, confidence.method, True)
-            if contours.at_corner:  # What runs off with the corner is closed by the rungs.
+            if rungs:  # What runs off along a trace is closed by its rungs.
                 ends[1:] = np.where(self.runaway == [[1], [-1]], ends[0], ends[1:])
+            ends, how = by_likelihood(contours, functions, ends, z, confidence.method, rows == 0)
             ends = spanning(ends, (self._under(rung)._wald(left) for rung, left in rungs))  # noqa: SLF001
-        traces = (
-            dict(zip(self.contours.irregular, self.contours.traces, strict=True)) if rungs else {}
-        )
-        if self.problem.model.frailty and not self.contours.obstacle:
-            j = self.problem.model.free.index(FRAILTY)
-            traces[j] = traces.get(j) or self.contours.trace(j)
-        for j, trace in traces.items():
-            points = along(trace, trace.points, np.array([-z, z]))
-            found = self.problem.scaling.restore(points)[:, j]
+        model, traced = self.problem.model, self.contours.irregular if rungs else []
+        if model.frailty and not self.contours.obstacle:
+            traced = [*traced, model.free.index(FRAILTY)]
+        for j in traced:
+            trace = self.contours.trace(j)
+            points = self.problem.scaling.restore(trace.along(trace.points, np.array([-z, z])))
+            # Centring makes another parameter of the baseline, which the trace doesn't profile.
+            own = j >= len(model.free) or model.names[j] == FRAILTY or not model.columns
             reached = np.array([trace.roots[0] <= -z, trace.roots[-1] >= z])
-            ends[1:, j] = np.where(reached, found, [-np.inf, np.inf])
+            ends[1:, j] = np.where(reached, points[:, j] if own else ends[1:, j], [-np.inf, np.inf])
         return ends, np.maximum(how, bool(rungs))
 
     def _restored(self, theta: Array, which: Array) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import expit, ndtri
@@ -11,37 +12,24 @@ from gofreg.core import Estimate
 from gofreg.engine.fitting.competing import CompetingEstimate, CompetingLikelihood
 from gofreg.engine.fitting.corners import blunted
 from gofreg.engine.fitting.likelihood import Likelihood
-from gofreg.engine.fitting.ridges import profiles
 from gofreg.engine.model.population import FRAILTY
+from gofreg.inference.prediction.traces import GONE, Trace, Tracer, is_share
 from gofreg.numerics import Array
-from gofreg.numerics.batched import inverse_root, transposed
+from gofreg.numerics.tolerances import ROUNDING
 
 _KINK_WIDTH = 1e-4  # Kinks are rounded by this much, so that Newton's method can cross them.
 # Where the signed root at an end of Wald's interval is the first share of what it should be, that
 # end of a 95% interval misses 3.4% of the time. From there to the second, it gives way by degrees.
 _SOUND, _UNSOUND = 0.93, 0.89
+_STEEP = 1.5
 _PARABOLIC = 0.04  # A likelihood that errs by less along each coordinate is taken for a parabola.
 _PROBE = 2.0  # the standard errors at which that is asked
 _NEAR_ZERO = 3.0  # standard errors, within which a share or a frailty's spread is far from normal
 _FAR = 8.0  # A share so many standard errors from its bounds can't be at one.
-_GONE = 25.0  # A share whose logit is so far out is at its bound.
-# A trace climbs down in steps of about this much in the signed root, and ends at the second.
-_RUNG, _DEEPEST = 0.45, 4.0
-_TRIES, _ROUGHLY = 45, 1e-4
+_MOST_RIDGES = 3  # of coefficients that run off
 
-
-@dataclass(frozen=True)
-class Trace:
-    """The likelihood's ridge along one coordinate, as rungs with rising signed `roots`.
-
-    At each of the `points`, `covariances` has that of the other coordinates. `depths` are the
-    unsigned roots, which fall again where the ridge climbs to a second maximum.
-    """
-
-    roots: Array
-    depths: Array
-    points: Array
-    covariances: Array
+#: A point that the data allow, as if it were the estimate, and the z that is left to it.
+Rung: TypeAlias = tuple["Contours", float]
 
 
 @dataclass(frozen=True)
@@ -99,8 +87,10 @@ class Contours:
         `moved` has the standard errors by which each function has moved at its `ends`.
         """
         roots = z if self.is_parabolic else self.roots(np.vstack([*ends])).reshape(2, -1)
-        least = np.min(np.nan_to_num(roots / np.abs(moved), nan=0), axis=0)
-        return np.clip((_SOUND - least) / (_SOUND - _UNSOUND), 0, 1)
+        ratios = np.nan_to_num(roots / np.abs(moved), nan=0)
+        # Where the straight path falls far too fast, the ridge may have bent away from it.
+        faults = np.maximum(_SOUND - ratios, ratios - _STEEP).max(axis=0)
+        return np.clip(faults / (_SOUND - _UNSOUND), 0, 1)
 
     @cached_property
     def _errors_of_parabola(self) -> Array:
@@ -125,27 +115,28 @@ class Contours:
             )
             return [at.start + j for x, at in zip(own, places, strict=True) for j in x.irregular]
         model, runaway = estimate.model, self.summit.optimum.runaway[0]
-        # An infinite coefficient drags the baseline along, and is left to the search.
-        dragged = runaway[len(model.free) :].any()
-        found = [] if dragged else np.flatnonzero(runaway).tolist()[-1:]
-        errors, theta = np.sqrt(np.abs(np.diag(self.covariance))), np.abs(estimate.theta[0])
-        for j, name in enumerate(model.free):
-            if name == FRAILTY:
-                found += [j] * bool(theta[j] < _NEAR_ZERO * errors[j])
-            elif self._is_share(j) and not runaway.any():
-                found += [j] * bool(_FAR * errors[j] * expit(theta[j]) > 1 and self._may_go(j))
-        return found
+        loose = np.flatnonzero(runaway).tolist()
+        # An infinite coefficient drags the baseline along, as one parameter does another.
+        found = [j for j in loose if j >= len(model.free)][:_MOST_RIDGES] or loose[-1:]
+        if model.frailty:
+            j = model.free.index(FRAILTY)
+            found += [j] * bool(abs(estimate.theta[0, j]) < _NEAR_ZERO * self._errors[j])
+        near = [j for j, x in self._bounds_of_shares.items() if x.depths.min() < _NEAR_ZERO]
+        return found + ([] if loose else near)
 
-    def _may_go(self, j: int) -> bool:
-        """Whether the likelihood lets a share be 0, or 1."""
-        starts = self.estimate.theta.repeat(2, axis=0)
-        starts[:, j] = -_GONE, _GONE
-        tops = profiles(self.likelihood, starts, np.full(2, j), tolerance=_ROUGHLY)
-        return bool(self.roots(tops.point).min() < _NEAR_ZERO)
+    @property
+    def _errors(self) -> Array:
+        return np.sqrt(np.abs(np.diag(self.covariance)))
 
-    def _is_share(self, j: int) -> bool:
-        model = self.estimate.model
-        return j < len(model.free) and model.parameters[model.free[j]].upper < np.inf
+    @cached_property
+    def _bounds_of_shares(self) -> dict[int, Trace]:
+        model, estimate = self.estimate.model, self.estimate
+        if self.obstacle or isinstance(estimate, CompetingEstimate):
+            return {}
+        near = _FAR * self._errors * expit(np.abs(estimate.theta[0])) > 1
+        return {
+            j: self._tracer.bounds(j) for j in np.flatnonzero(near).tolist() if is_share(model, j)
+        }
 
     @cached_property
     def least_normal(self) -> int | None:
@@ -168,84 +159,62 @@ class Contours:
         if len(self.traces) != 1:
             return self
         (trace,) = self.traces
-        return replace(self, held=True, covariance=along(trace, trace.covariances, np.zeros(1))[0])
+        return replace(self, held=True, covariance=trace.along(trace.covariances, np.zeros(1))[0])
+
+    @property
+    def _tracer(self) -> Tracer:
+        return Tracer(self.likelihood, self.summit, self.roots)
 
     def trace(self, held: int) -> Trace:
-        """Walk away from the estimate along one coordinate, maximizing over the others."""
-        theta, model = self.summit.theta[0].copy(), self.estimate.model
-        even = model.names[held] == FRAILTY  # Its likelihood is the same for a negative spread.
-        theta[held] = abs(theta[held]) if even else theta[held]
-        size = 1.0 if model.unitless[held] or not theta[held] else abs(theta[held])
-        error = np.inf if held in self.irregular else np.sqrt(abs(self.covariance[held, held]))
-        first = float(np.fmin(_RUNG * error, size / 2))
-        rungs = [(0.0, theta)]
-        for sign in (-1, 1):
-            if sign == self.summit.optimum.runaway[0, held]:
-                continue
-            (root, point), step, pace = rungs[0], first, np.eye(len(theta))[held]
-            for _ in range(_TRIES):
-                step = min(step, point[held]) if even and sign < 0 else step
-                gone = self._is_share(held) and sign * point[held] > _GONE
-                if root >= _DEEPEST or step < _ROUGHLY * first or gone:
-                    break
-                starts = point + sign * step * np.array([np.eye(len(theta))[held], pace])
-                tops = profiles(self.likelihood, starts, np.full(2, held), tolerance=_ROUGHLY)
-                new = tops.point[np.nan_to_num(tops.value, nan=-np.inf).argmax()]
-                if (rise := self.roots(new[None])[0] - root) > 2 * _RUNG:
-                    step /= 3
-                    continue
-                pace, point, root = (new - point) / (sign * step), new, root + max(rise, _ROUGHLY)
-                step *= np.clip(_RUNG / max(rise, _ROUGHLY), 0.5, 2)
-                rungs.append((sign * root, point))
-        roots, points = map(np.array, zip(*sorted(rungs, key=lambda x: x[0]), strict=True))
-        curvature = -self.likelihood.derivatives(points, np.zeros(len(points), dtype=int))[2]
-        curvature[:, held] = curvature[:, :, held] = 0
-        factor = inverse_root(np.nan_to_num(curvature))
-        return Trace(roots, self.roots(points), points, factor @ transposed(factor))
+        if held not in self._known:
+            error = np.inf if held in self.irregular else self._errors[held]
+            self._known[held] = self._tracer.walk(held, error)
+        return self._known[held]
 
-    def rungs(self, z: float) -> list[tuple["Contours", float]]:
+    @cached_property
+    def _known(self) -> dict[Any, Any]:
+        return {}
+
+    def rungs(self, z: float) -> list[Rung]:
         """Points along the `traces` that the data allow, each with the z that is left to it.
 
         Together their Wald intervals span the likelihood's, where no search could follow it. Each
         trace's points run outwards from the estimate.
         """
-        if z not in self._rungs:
-            self._rungs[z] = self._rungs_for(z)
-        return self._rungs[z]
+        if ("rungs", z) not in self._known:
+            found = [rung for trace in self.traces for rung in self._rungs(trace, z)]
+            for ends in self._bounds_of_shares.values() if found else ():
+                near = ends.depths < z
+                at = (x[near] for x in (ends.depths, ends.points, ends.covariances))
+                found += [self._rung(z, *each) for each in zip(*at, strict=True)]
+            self._known["rungs", z] = found
+        return self._known["rungs", z]
 
-    @cached_property
-    def _rungs(self) -> dict[float, list[tuple["Contours", float]]]:
-        return {}
+    def far_rungs(self, z: float) -> list[Rung]:
+        """The like for a regular fit, along its `least_normal` coordinate."""
+        held = None if self.irregular else self.least_normal
+        return [] if held is None else self._rungs(self.trace(held), z)
 
-    def _rungs_for(self, z: float) -> list[tuple["Contours", float]]:
-        found = []
-        shares = np.array([self._is_share(j) for j in range(len(self.covariance))])
-        for trace in self.traces:
-            ends = np.clip(np.array([-z, z]), trace.roots[0], trace.roots[-1])
-            roots = np.union1d(trace.roots[trace.depths < z], ends)
-            roots = roots[np.argsort(np.abs(roots))]
-            at = (along(trace, x, roots) for x in (trace.depths, trace.points, trace.covariances))
-            for depth, point, covariance in zip(*at, strict=True):
-                gone = np.sign(point).astype(int) * (shares & (np.abs(point) > _GONE))
-                optimum = replace(self.estimate.optimum, point=point[None], runaway=gone[None])
-                rung = Contours(replace(self.estimate, optimum=optimum), covariance)
-                found.append((rung, float(np.sqrt(max(z**2 - depth**2, 0)))))
-        return found
+    def _rungs(self, trace: Trace, z: float) -> list[Rung]:
+        ends = np.clip(np.array([-z, z]), trace.roots[0], trace.roots[-1])
+        roots = np.union1d(trace.roots[trace.depths < z], ends)
+        roots = roots[np.argsort(np.abs(roots))]
+        at = (trace.along(x, roots) for x in (trace.depths, trace.points, trace.covariances))
+        return [self._rung(z, *each) for each in zip(*at, strict=True)]
+
+    def _rung(self, z: float, depth: float, point: Array, covariance: Array) -> Rung:
+        shares = [is_share(self.estimate.model, j) for j in range(len(point))]
+        gone = np.sign(point).astype(int) * (shares & (np.abs(point) > GONE))
+        optimum = replace(self.estimate.optimum, point=point[None], runaway=gone[None])
+        rung = Contours(replace(self.estimate, optimum=optimum), covariance)
+        return rung, float(np.sqrt(max(z**2 - depth**2, ROUNDING)))
 
     def spread(self) -> Array:
         """A covariance from the whole of the one trace, for when the curvature is useless."""
         (trace,) = self.traces
         roots = np.sign(trace.roots.sum()) * ndtri(np.linspace(0.52, 0.98, 24))
-        moves = along(trace, trace.points, roots) - self.estimate.theta
-        return moves.T @ moves / len(roots) + along(trace, trace.covariances, roots).mean(axis=0)
-
-
-def along(trace: Trace, values: Array, roots: Array) -> Array:
-    """Interpolate between the rungs' values, at these signed roots."""
-    place = np.interp(roots, trace.roots, np.arange(len(trace.roots)))
-    below = np.minimum(place.astype(int), max(len(trace.roots) - 2, 0))
-    share = (place - below).reshape(-1, *[1] * (values.ndim - 1))
-    return (1 - share) * values[below] + share * values[np.minimum(below + 1, len(values) - 1)]
+        moves = trace.along(trace.points, roots) - self.estimate.theta
+        return moves.T @ moves / len(roots) + trace.along(trace.covariances, roots).mean(axis=0)
 
 
 def _smoothed(estimate: Estimate) -> Likelihood:

@@ -97,7 +97,7 @@ def _gap(
         error = np.sqrt(np.maximum(error_a**2 + error_b**2 - 2 * shared, 0))
     margin = max(confidence.critical(each.estimate) for each in (one, other)) * error
     ends = np.array([a - b, a - b - margin, a - b + margin])
-    if quantity.kind == "quantile" or np.isinf(quantity.points).all():
+    if quantity.may_be_infinite:
         alone = (x.under(x.contours.alone) for x in (one, other))
         own = np.array([bounded(each, quantity, confidence)[:, 0] for each in alone])
         if quantity.kind == "quantile" and one.estimate.model.family.support.whole:

@@ -1,6 +1,7 @@
 """Estimates of a quantity, with their bounds."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gofreg.errors import DataError
 from gofreg.inference.prediction import unbounded_intervals
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.confidence import Confidence, spanning
+from gofreg.inference.prediction.contours import Rung
 from gofreg.inference.prediction.profile import by_likelihood
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
@@ -16,8 +18,8 @@ from gofreg.inference.prediction.unbounded_intervals import Subjects, wald
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import FAR_TAIL
 
-# Their likelihood bounds are slow, and Wald's mostly hold even with few events.
-_INTEGRALS = ("restricted_mean",)
+_REMOTE = 3.0  # in the logarithm of a quantile
+_LATE = 1000  # times the follow-up
 _DRIFT = 0.05  # on the working scale, over the last step of a ridge
 # The kinds that are lengths of time, and what mends their Wald bounds.
 _MENDS = {
@@ -47,25 +49,49 @@ def bounded_and_how(subjects: Subjects, quantity: Quantity, confidence: Confiden
 def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> tuple[Array, Array]:
     """Return the working values with their bounds, and which bounds come from the likelihood."""
     z, contours = confidence.critical(subjects.estimate), subjects.contours
-    rungs = [] if confidence.method == "wald" else contours.rungs(z)
-    subjects = subjects.under(contours.regular) if rungs else subjects
-    ends = _in_blocks(_mended, subjects, quantity, z)
-    rows, how = (
-        subjects.rows if isinstance(subjects, Average) else subjects,
-        np.zeros(ends.shape[1:]),
-    )
-    if confidence.method != "wald" and rows.count == ends.shape[1]:  # A population gets no search.
-        flat, quick = ends.reshape(3, -1), quantity.kind not in _INTEGRALS
-        flat, moved = by_likelihood(
-            rows.contours, rows.functions(quantity), flat, z, confidence.method, quick
-        )
-        ends, how = flat.reshape(ends.shape), moved.reshape(how.shape)
-    at_rung = _mended if quantity.kind == "quantile" else wald
-    others = [_in_blocks(at_rung, subjects.under(rung), quantity, left) for rung, left in rungs]
+    if confidence.method == "wald":
+        ends = _in_blocks(_mended, subjects, quantity, z)
+        return ends, np.zeros(ends.shape[1:])
+    rungs = contours.rungs(z)
+    ends, how = _searched(subjects.under(contours.regular), quantity, z, confidence.method)
+    others = _at_rungs(subjects, quantity, rungs)
     if len(others) > 1 and contours.estimate.optimum.runaway.any() and not contours.at_corner:
         drift = others[0][0] - others[1][0]  # What still moves as the ridge levels off has no end.
         ends[1:] = np.where([drift < -_DRIFT, drift > _DRIFT], [[[-np.inf]], [[np.inf]]], ends[1:])
-    return spanning(ends, others), np.maximum(how, bool(rungs))
+    ends = spanning(ends, others)
+    # Neither Wald's method nor a search can follow a value that is infinite, or may soon be.
+    remote = np.isinf(ends[0]) | ((ends[2] > ends[0] + _REMOTE) & (quantity.kind == "quantile"))
+    if remote.any() and quantity.kind == "quantile":
+        far = spanning(ends, _at_rungs(subjects, quantity, contours.far_rungs(z)))
+        ends = np.where(remote, far, ends)
+    elif remote.any() and quantity.may_be_infinite and (rungs or np.isfinite(ends[1]).any()):
+        # What accrues for ever is at least what accrues by a late time.
+        late = np.full(quantity.points.shape, _LATE * subjects.estimate.sample.values.max())
+        kind = "restricted_mean" if quantity.kind == "mean" else quantity.kind
+        by_then, _ = _working(subjects, replace(quantity, kind=kind, points=late), confidence)
+        ends[1] = np.where(remote, by_then[1], ends[1])
+    return ends, np.maximum(how, bool(rungs))
+
+
+def _searched(subjects: Subjects, quantity: Quantity, z: float, method: str) -> tuple[Array, Array]:
+    ends = _in_blocks(_mended, subjects, quantity, z)
+    rows = subjects.rows if isinstance(subjects, Average) else subjects
+    if rows.count != ends.shape[1]:  # A population gets no search.
+        return ends, np.zeros(ends.shape[1:])
+    # Within the follow-up a restricted mean's search is slow, and Wald's bounds mostly hold.
+    within = quantity.points <= rows.estimate.sample.values.max()
+    eager = np.resize(~within | (quantity.kind != "restricted_mean"), ends[0].size)
+    functions = rows.functions(quantity)
+    flat, moved = by_likelihood(rows.contours, functions, ends.reshape(3, -1), z, method, eager)
+    return flat.reshape(ends.shape), moved.reshape(ends.shape[1:])
+
+
+def _at_rungs(subjects: Subjects, quantity: Quantity, rungs: list[Rung]) -> list[Array]:
+    own = _mended if quantity.kind == "quantile" else wald
+    found = [_in_blocks(own, subjects.under(rung), quantity, left) for rung, left in rungs]
+    if quantity.kind == "mean":  # Just short of an infinite mean, Wald's margin is vast.
+        return [np.maximum(ends, ends[0] - 1) for ends in found]
+    return found
 
 
 def _in_blocks(

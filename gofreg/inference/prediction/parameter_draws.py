@@ -7,7 +7,7 @@ from gofreg.engine.fitting import starts
 from gofreg.engine.fitting.improper_maxima import family_flaws
 from gofreg.engine.fitting.sandwich import widening
 from gofreg.errors import DataError
-from gofreg.inference.prediction.contours import Contours, along
+from gofreg.inference.prediction.contours import Contours
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, blocks
 
@@ -45,8 +45,8 @@ def _proper(contours: Contours, count: int, rng: np.random.Generator) -> Array:
         else:  # One deviate is the profile's signed root, and the others are normal given it.
             roots, factors = normal[:, held], np.array([cholesky(x) for x in trace.covariances])
             for part in blocks(len(pending), _POINTS // size**2):
-                spread = apply(along(trace, factors, roots[part]), normal[part])
-                theta[pending[part]] = along(trace, trace.points, roots[part]) + spread
+                spread = apply(trace.along(factors, roots[part]), normal[part])
+                theta[pending[part]] = trace.along(trace.points, roots[part]) + spread
         flaws = [_flaws(estimate, theta[pending[part]]) for part in blocks(len(pending), 1000)]
         flawed = [np.any(list(each.values()), axis=0) for each in flaws if each]
         if not flawed or not (pending := pending[np.concatenate(flawed)]).size:

@@ -60,12 +60,12 @@ class Functions:
 
 
 def by_likelihood(
-    contours: Contours, functions: Functions, wald: Array, z: float, method: str, quick: bool
+    contours: Contours, functions: Functions, wald: Array, z: float, method: str, eager: Array
 ) -> tuple[Array, Array]:
     """Put the likelihood's bounds in place of Wald's: everywhere, or where those are in doubt.
 
     `wald` has a row each for the estimates, the lower and the upper bounds. Return the same, and
-    which of them the likelihood has moved. Functions that aren't `quick` always wait for doubt.
+    which of them the likelihood has moved. With few events, `eager` ones wait for no doubt.
     """
     count = wald.shape[1]
     if contours.at_corner:  # A search would only crawl up the ridge. The rungs do the work.
@@ -83,11 +83,12 @@ def by_likelihood(
         traits = each(lambda search: search.traits(z), which, _LIGHTLY).T
         return from_the_likest(traits, lambda chosen: each(ask, which[chosen]), most)
 
-    weights, wanted = np.ones(count), np.ones((2, count), dtype=bool)
-    if method != "profile" and not (quick and contours.estimate.sample.events[0] < _FEW_EVENTS):
-        wanted = np.isfinite(wald[1:])  # An end that is open already can't be too near.
+    few = contours.estimate.sample.events[0] < _FEW_EVENTS
+    sure = (eager & few) | (method == "profile")
+    weights, wanted = sure * 1.0, sure | np.isfinite(wald[1:])  # An open end can't be too near.
+    if len(which := np.flatnonzero(~sure)):
         looks = count if contours.is_parabolic else _LOOKS * most
-        weights = some(lambda search: search.doubt(z)[None], np.arange(count), looks)[0]
+        weights[which] = some(lambda search: search.doubt(z)[None], which, looks)[0]
     if not len(which := np.flatnonzero(weights)):
         return wald, weights > 0
     centre, unit = each(lambda x: np.array([x.centre, x.unit])[:, x.sign > 0], which, _LIGHTLY)

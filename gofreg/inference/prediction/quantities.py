@@ -98,6 +98,11 @@ class Quantity:
         """The name of the column that holds the points."""
         return {"quantile": "p", "mean": None}.get(self.kind, "time")
 
+    @property
+    def may_be_infinite(self) -> bool:
+        """Whether it rests on a tail that may never end."""
+        return self.kind == "quantile" or bool(np.isinf(self.points).all())
+
     def scale(self, support: Domain) -> Domain:
         if self.kind not in ("quantile", "restricted_mean", "mean"):
             return positive

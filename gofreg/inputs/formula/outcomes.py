@@ -16,6 +16,8 @@ from gofreg.inputs.formula.parts import Parts
 from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
 
+_MANY, _MANY_SHARE = 5, 0.01
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -71,7 +73,10 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
             refuse(
                 parts, np.isfinite(last) & (last < entry), "the time lies before the entry", "entry"
             )
-        unusable["whose time is not after their entry"] = (last <= entry)[0]
+        early = last <= entry
+        if "subject" not in response.parts and _fail_on_entry(sample):
+            early &= ~(seen & (last == entry))
+        unusable["whose time is not after their entry"] = early[0]
     if sample.rtrunc is not None:
         if response.rounding is not None:  # A censored time, too, may lie early in its unit.
             lower = np.where(seen, lower, around(lower, *response.rounding)[0])
@@ -93,14 +98,30 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
 
 
 def readings(response: Response, sample: Sample) -> tuple[Reading, ...]:
-    """The rounding that the formula declares, or that lifetimes of 0 among tied ones show."""
+    """The rounding that the formula declares, or that tied events at 0 or at entry show."""
     if response.rounding is not None:
         return (Reading(*response.rounding),)
     if response.is_measurement or sample.dimension > 1 or sample.unit is not None:
         return ()
     zeros = sample.values.min() == 0 and np.any(sample.ends[1] == 0)
-    found = Recording.of(sample, 0.0) if zeros else None
-    return tuple(found.readings) if found and not found.offset else ()
+    at_once = sample.entry is not None and np.any(sample.ends[1] == sample.entry)
+    found = Recording.of(sample, 0.0) if zeros or at_once else None
+    possible = found.readings if found and not found.offset else []
+    return tuple(x for x in possible if not (at_once and x.direction == "up"))
+
+
+def _fail_on_entry(sample: Sample) -> bool:
+    """Whether so many events lie at their entry that they must have been rounded to it."""
+    events = sample.frequencies * (sample.event > 0)
+    if np.nansum(events * (sample.values == sample.entry)) < max(
+        _MANY, _MANY_SHARE * np.nansum(events)
+    ):
+        return False
+    known = sample.take_rows(
+        np.flatnonzero(np.isfinite(sample.values + sample.event + sample.weights))
+    )
+    found = Recording.of(known, 0.0)
+    return found is not None and not found.offset
 
 
 def _require_on_grid(response: Response, parts: Parts, sample: Sample) -> None:

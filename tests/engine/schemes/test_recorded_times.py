@@ -95,3 +95,22 @@ def test_what_cannot_allow_for_rounding_is_refused(right, options, cause):
     data = study("up", 1000, lambda rng, n: np.inf).assign(unit=np.arange(1000) // 4)
     with pytest.raises(gofreg.DataError, match=rf"seem rounded.*{cause}.*rounded\(time, 0\)"):
         gofreg.fit(f"time ~ weibull(){right}", data, **options)
+
+
+@pytest.mark.parametrize("model", ["exponential()", "weibull()", "lognormal()", "gengamma()"])
+@pytest.mark.parametrize("name", ["mgus2", "myeloid"])
+def test_a_model_that_misfits_does_not_choose_the_direction(name, model):
+    data = load(f"field/{name}")
+    data["years"] = np.ceil(data.futime / (12 if name == "mgus2" else 365.25))
+    times = "years", 'rounded(years, 1, "up")'
+    found, declared = (gofreg.fit(f"Surv({time}, death) ~ {model}", data) for time in times)
+    assert found.loglik == pytest.approx(declared.loglik, abs=0.01)
+
+
+def test_deaths_in_the_year_of_entry_are_kept():
+    rng = np.random.default_rng(0)
+    entry, life = rng.integers(0, 5, 6000), 4 * rng.weibull(1.5, 6000)
+    data = pd.DataFrame({"entry": entry, "time": np.floor(life)})[life > entry]
+    fit = gofreg.fit("Surv(entry, time, 1) ~ weibull()", data)
+    assert fit.events == len(data)
+    assert errors(fit) < 3

@@ -78,3 +78,40 @@ def test_without_a_seed_one_call_gives_one_answer():
     fits = [gofreg.fit("Surv(time, event) ~ weibull()", "pike") for _ in range(2)]
     assert len({fit.test(pvalue="bootstrap", n_boot=199).pvalue for fit in fits}) == 1
     pd.testing.assert_frame_equal(*(fit.draws(5) for fit in fits))
+
+
+def test_a_cured_share_of_0_in_one_group():
+    """Nelder-Mead's profile of the men's share falls by 1.92 near 0.06."""
+    fit = gofreg.fit("Surv(time, status) ~ cure(weibull()) + sex", load("lung"))
+    assert 0.055 < fit.predict("survival", np.inf, {"sex": 1}).upper.item() < 0.09
+    plain = gofreg.fit("Surv(time, status) ~ weibull()", load("lung")).predict("mean")
+    assert 300 < fit.predict("mean", newdata={"sex": 2}).lower.item() < plain.estimate.item()
+
+
+def test_a_contrast_with_a_level_that_has_no_events():
+    fit = gofreg.fit("Surv(time, status) ~ weibull() + factor(temp)", "imotor")
+    # Ten units outlasted this time, and at the hottest level none would have.
+    assert fit.contrast("survival", 8064, by="temp").upper.iloc[-1] == pytest.approx(
+        -np.exp(-FALL / 10), abs=0.01
+    )
+
+
+def test_a_contrast_at_a_corner():
+    fit = gofreg.fit("Surv(time, status) ~ gengamma() + x", load("aml"))
+    found = fit.contrast("survival", 20, by="x").iloc[0]
+    assert -1 < found.lower < found.estimate < found.upper < 1
+
+
+def test_an_infinite_means_bound_admits_a_model_that_the_data_allow():
+    large, small = (
+        gofreg.fit(f"Surv(hours, status) ~ {model}", "genfan")
+        for model in ("gengamma()", "weibull()")
+    )
+    assert large.loglik - small.loglik < FALL
+    assert large.predict("mean").lower.item() < small.predict("mean").estimate.item()
+
+
+def test_many_bounds_are_those_of_few():
+    fit, p = gofreg.fit("Surv(hours, status) ~ weibull()", "genfan"), np.linspace(0.01, 0.9, 2001)
+    many, few = (fit.predict("quantile", at)[ENDS].to_numpy() for at in (p, p[::250]))
+    assert many[::250] == pytest.approx(few, rel=1e-3)

@@ -98,7 +98,9 @@ class Rounding:
         A fit that has gained much by settling on ties is moved without bound.
         """
         loose = self.estimate.optimum.runaway[0] != 0
-        if not len(errors) or (not loose.any() and self._rough_move(errors) < _FELT):
+        if not len(errors) or (
+            not self.matters(1.0) if loose.any() else self._rough_move(errors) < _FELT
+        ):
             return 0.0
         fits = {x: fit for x, fit in self.fits.items() if np.isfinite(fit.optimum.value[0])}
         if not fits:

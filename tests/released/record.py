@@ -233,7 +233,7 @@ def afresh(fit):
     found = {"test": [fit.test(statistic, pvalue="asymptotic").statistic]}
     if "karno" in fit.formula:
         new = load("veteran").iloc[[3, 60, 130]]
-        found["new"] = fit.predict("survival", [50], new).to_numpy().ravel().tolist()
+        found["new"] = fit.predict("survival", [50], new, **WALD).to_numpy().ravel().tolist()
     return found
 
 

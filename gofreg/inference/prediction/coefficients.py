@@ -155,7 +155,8 @@ class Coefficients:
             traced = [*traced, model.free.index(FRAILTY)]
         for j in traced:
             trace = self.contours.trace(j)
-            points = self.problem.scaling.restore(trace.along(trace.points, np.array([-z, z])))
+            points = trace.along(trace.points, self.contours.limits(trace, z))
+            points = self.problem.scaling.restore(points)
             # Centring makes another parameter of the baseline, which the trace doesn't profile.
             own = j >= len(model.free) or model.names[j] == FRAILTY or not model.columns
             reached = np.array([trace.roots[0] <= -z, trace.roots[-1] >= z])

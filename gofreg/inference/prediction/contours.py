@@ -195,9 +195,14 @@ class Contours:
         held = None if self.irregular else self.least_normal
         return [] if held is None else self._rungs(self.trace(held), z)
 
+    def limits(self, trace: Trace, z: float) -> Array:
+        """Where to read a trace for its bounds: at -z and z, less the error of interpolation."""
+        wanted = np.clip(np.array([-z, z]), trace.roots[0], trace.roots[-1])
+        miss = self.roots(trace.along(trace.points, wanted)) - trace.along(trace.depths, wanted)
+        return wanted - np.sign(wanted) * np.where(np.abs(miss) < _PARABOLIC, miss, 0)
+
     def _rungs(self, trace: Trace, z: float) -> list[Rung]:
-        ends = np.clip(np.array([-z, z]), trace.roots[0], trace.roots[-1])
-        roots = np.union1d(trace.roots[trace.depths < z], ends)
+        roots = np.union1d(trace.roots[trace.depths < z], self.limits(trace, z))
         roots = roots[np.argsort(np.abs(roots))]
         at = (trace.along(x, roots) for x in (trace.depths, trace.points, trace.covariances))
         return [self._rung(z, *each) for each in zip(*at, strict=True)]

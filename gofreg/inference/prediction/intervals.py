@@ -63,7 +63,7 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
     remote = np.isinf(ends[0]) | ((ends[2] > ends[0] + _REMOTE) & (quantity.kind == "quantile"))
     if remote.any() and quantity.kind == "quantile":
         far = spanning(ends, _at_rungs(subjects, quantity, contours.far_rungs(z)))
-        ends = np.where(remote, far, ends)
+        ends[1:] = np.where([np.isinf(ends[0]), remote], far[1:], ends[1:])
     elif remote.any() and quantity.may_be_infinite and (rungs or np.isfinite(ends[1]).any()):
         # What accrues for ever is at least what accrues by a late time.
         late = np.full(quantity.points.shape, _LATE * subjects.estimate.sample.values.max())

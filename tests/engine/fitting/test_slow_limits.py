@@ -51,7 +51,7 @@ def test_a_truncated_lognormal_has_a_maximum_or_names_its_limit(source):
     t, limit = (
         (aids["induct"], 8 - aids["infect"]) if source == "aids_adults" else truncated(source)
     )
-    fit = gofreg.fit("Surv(t, rtrunc=limit) ~ lognormal()", {"t": t, "limit": limit})
+    fit = gofreg.fit("Surv(rounded(t, 0), rtrunc=limit) ~ lognormal()", {"t": t, "limit": limit})
     x, end = np.log(t), np.log(limit)
     power = 1 / np.mean(end - x)
     at_limit = np.sum(stats.expon.logpdf(end - x, scale=1 / power) - x)

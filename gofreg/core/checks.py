@@ -36,6 +36,9 @@ class Covariate:
         in an interaction.
     moves
         For each predictor, how the design's columns move with each of its own.
+    in_life_table
+        Whether the model lacks it, but its life table goes by it. Its curve and its change with
+        time are then checked as a covariate's are.
     """
 
     name: str
@@ -46,6 +49,7 @@ class Covariate:
     curved: bool = False
     partners: frozenset[str] = frozenset()
     moves: Mapping[str, Array] = field(default_factory=dict)
+    in_life_table: bool = False
 
     def take(self, rows: Array) -> "Covariate":
         return replace(self, columns=self.columns[rows])

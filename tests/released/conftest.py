@@ -10,7 +10,7 @@ from support import ROOT
 @pytest.fixture(scope="session", params=COMMITS)
 def release(request, tmp_path_factory):
     """A folder with the source of each release, named for its version."""
-    commit = ({"0.3.0": "1da19e7"} | COMMITS)[request.param]
+    commit = COMMITS[request.param]
     archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip("the repository's history is not here")

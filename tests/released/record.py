@@ -88,7 +88,7 @@ CORRECTED = {
     "known_threshold": "Surv(t, e) ~ threshold(weibull(), threshold=100) + x",
     "spline_units": 'Surv(12 * t, e) ~ spline(k=1, effect="aft") + age',
 }
-COMMITS = {"0.1.0": "fd69782", "0.2.0": "1a4ef05"}
+COMMITS = {"0.1.0": "fd69782", "0.2.0": "1a4ef05", "0.3.0": "1da19e7"}
 FIRST = gofreg.__version__ == "0.1.0"
 WALD = {} if FIRST else {"method": "wald"}
 

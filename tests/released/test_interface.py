@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from released import record
 
-PINNED = {v: json.loads((Path(__file__).parent / f"{v}.json").read_text()) for v in record.COMMITS}
+PINNED = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
 each_release = pytest.mark.parametrize("pinned", PINNED.values(), ids=PINNED)
 # Newer versions of autograd add this keyword to every primitive, for their own use.
 AUTOGRADS = {"called_by_autograd_dispatcher"}

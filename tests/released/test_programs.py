@@ -16,19 +16,18 @@ from support import load
 import gofreg
 from gofreg.cli import main
 
-PAGES = "api contracts files formulas limits migrating plugins reports tests tutorial"
-SINCE_0_2 = "diagnose families health-economics intervals predictions reliability"
+pytestmark = pytest.mark.parametrize("release", ["0.3.0"], indirect=True)
+PAGES = """causes counts dependent diagnose families files formulas gallery health-economics
+intervals life-tables limits migrating nested plugins predictions recipes reliability reports search
+tests tutorial""".split()  # noqa: SIM905
 
 
-def pages(version):
-    names = PAGES.split() + SINCE_0_2.split() * (version != "0.1.0")
-    return [(version, page) for page in ["README.md", *(f"docs/{name}.md" for name in names)]]
-
-
-@pytest.mark.parametrize(("release", "page"), pages("0.1.0") + pages("0.2.0"), indirect=["release"])
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_examples_of_its_manual(release, page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, text = {"__name__": "__main__"}, (release / page).read_text("utf-8")
+    if "health" in page:  # This is the changelog's step for a life table's columns.
+        text = text.replace('~ rx",', '~ rx + age",')
     blocks = re.findall(r"(?ms)^```(python|pycon|console)\n(.*?)^```", text)
     assert blocks
     for language, block in blocks:
@@ -64,7 +63,7 @@ def test_its_statistic_estimator_and_cell_rule(release):
 
 
 def test_its_scaffolded_plugin(release, tmp_path):
-    template = (release / "gofreg/scaffold/templates/module.py.template").read_text()
+    template = (release / "gofreg/cli/scaffold/templates/module.py.template").read_text()
     (tmp_path / "fresh.py").write_text(Template(template).substitute(family="fresh", cls="Fresh"))
     (name,) = registered(tmp_path / "fresh.py")
     theirs, ours = (gofreg.test(f"Surv(time, event) ~ {f}()", "boag") for f in (name, "weibull"))

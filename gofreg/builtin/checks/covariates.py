@@ -28,6 +28,15 @@ class Nonlinear(Check):
                 describe = partial(self._describe, regression, x, curves)
                 quote = partial(self._quote, regression, x)
                 yield Departure(x.name, functions, partial(self._remedies, x), describe, quote)
+        for x in regression.omitted:
+            if x.in_life_table and not x.levels:
+                curves = np.hstack([x.tamed, _curves(x.tamed[:, 0])])
+                remedies = [Remedy(f"ns({x.name}, {df})") for df in _SPLINE_SIZES]
+                words = f"{x.name} has a curved effect, but is not in the model"
+                functions = [regression.through(x.target, curves)]
+                yield Departure(
+                    x.name, functions, partial(list, remedies), partial(sizes.saying, words)
+                )
 
     def _remedies(self, x: Covariate) -> list[Remedy]:
         values = np.unique(x.columns)

@@ -9,7 +9,7 @@ import numpy as np
 from gofreg.builtin.checks.counts import shape_of_counts
 from gofreg.builtin.checks.covariates import strongest
 from gofreg.builtin.checks.knots import splines_for
-from gofreg.builtin.checks.sizes import hazard_ratios
+from gofreg.builtin.checks.sizes import hazard_ratios, saying
 from gofreg.core import (
     Array,
     Check,
@@ -85,8 +85,16 @@ class TimeVarying(Check):
         if regression.extension.estimate.model.family.support.whole:
             return  # Counts have no time. The check of their spread takes this one's place.
         # An effect on two predictors already has a course of its own.
-        if covariates := [x for x in regression.covariates if len(x.moves) == 1]:
+        covariates = [x for x in regression.covariates if len(x.moves) == 1]
+        absent = [x for x in regression.omitted if x.in_life_table]
+        if covariates or absent:
             rising = rising_function(regression)
+        for x in absent:
+            functions = [regression.through(x.target, x.tamed), Functions(rising, x.tamed)]
+            words = f"{x.name} has an effect that changes with time, but is not in the model"
+            yield Departure(
+                x.name, functions, partial(list, [Remedy(f"tvc({x.name})")]), partial(saying, words)
+            )
         for x in covariates:
             yield Departure(
                 x.name,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gofreg.builtin.tolerances import TINY
-from gofreg.core import Array, Covariate, Estimate, Mended, Typical, generalized_inverse
+from gofreg.core import Array, Covariate, Estimate, Gain, Mended, Typical, generalized_inverse
 
 # A column that keeps less than this share of its sum of squares is spanned by the others.
 _SPANNED = 1e-11
@@ -90,3 +90,8 @@ def _slopes(estimate: Estimate, target: str) -> slice | None:
 def _remainder(columns: Array, basis: Array) -> Array:
     basis = basis / np.maximum(np.linalg.norm(basis, axis=0), TINY)
     return columns - basis @ np.linalg.lstsq(basis, columns, rcond=_SPANNED)[0]
+
+
+def saying(words: str, gain: Gain) -> str:
+    """Describe a departure in the same words, whatever its size."""
+    return words

@@ -216,7 +216,8 @@ def of_life_table(problem: Problem) -> list[Covariate]:
         used = any(alias in terms.columns for terms in problem.formula.terms.values())
         if not used and kind(frame[alias]) != "date" and frame[alias].nunique() > 1:
             factor, values = Expression(alias, spelled(name)), in_days(frame[alias])
-            found.append(_coded(factor, values, False, problem.formula.effect))
+            coded = _coded(factor, values, False, problem.formula.effect)
+            found.append(replace(coded, in_life_table=True))
     return found
 
 

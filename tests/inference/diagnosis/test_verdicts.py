@@ -98,3 +98,14 @@ def test_sampling_weights_that_were_an_array_are_asked_for_again():
     fit = gofreg.fit("Surv(years, status) ~ weibull()", data, sampling_weights=1 + data.index % 3)
     with pytest.raises(gofreg.GofregError, match="sampling_weights"):
         fit.validate(data)
+
+
+def test_an_excess_that_is_curved_in_age_is_found_and_mended():
+    rng = np.random.default_rng(0)
+    age = rng.integers(20, 60, 3000)
+    life = rng.exponential(10 * np.exp(-(((age - 39.5) / 20) ** 2)))
+    data = pd.DataFrame({"age": age, "sex": "F", "t": life.clip(max=5), "e": life < 5})
+    found = gofreg.diagnose("Surv(t, e) ~ weibull()", data, background="us_life_table")
+    assert found.findings[0].startswith("age has a curved effect")
+    assert gofreg.diagnose(found.table.remedy[0], data, background="us_life_table").pvalue > 0.01
+    assert found.plot()[0].get_xlabel() == "age"

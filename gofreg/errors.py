@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
 
 class GofregError(Exception):
     """The base of every error that gofreg raises on purpose."""
@@ -58,6 +60,12 @@ def named_rows(labels: Sequence[Any]) -> str:
 def reason(error: Exception) -> str:
     """Put any error into words."""
     return str(error) if isinstance(error, GofregError) else f"{type(error).__name__}: {error}"
+
+
+def passed_over(model: str, error: Exception) -> None:
+    """A candidate that fails just drops out, but a fault in our code or a plugin's is told."""
+    if not isinstance(error, GofregError | LinAlgError):
+        warn([f"{model} could not be tried, because of {reason(error)}"])
 
 
 def warn(messages: Iterable[str]) -> None:

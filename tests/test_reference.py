@@ -11,7 +11,7 @@ import pytest
 from support import ROOT
 
 import gofreg
-from gofreg.api.outcome import Outcome
+from gofreg.api.outcome import Analysis
 
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -22,7 +22,7 @@ CLASSES = {
     name: value
     for name, value in PUBLIC.items()
     if inspect.isclass(value)
-    and issubclass(value, Outcome | gofreg.ModelAverage | gofreg.WeightedChiSquare)
+    and issubclass(value, Analysis | gofreg.ModelAverage | gofreg.WeightedChiSquare)
 }
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction(value)}
 METHODS = {

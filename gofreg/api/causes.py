@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from gofreg.api.fit import Fit
-from gofreg.api.outcome import Outcome, inner, presentation
+from gofreg.api.outcome import Analysis, inner, presentation
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, public
 from gofreg.core import choose
 from gofreg.errors import DataError, FitError, FormulaError, GofregWarning, counted, warn
+from gofreg.inference.causes.fitted import TOO_FEW_EVENTS, FittedCauses, gathered
 from gofreg.inference.causes.verdict import allowing_for_all
-from gofreg.inference.causes.whole import TOO_FEW_EVENTS, Whole, gathered
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Misfit
@@ -28,14 +28,14 @@ from gofreg.inputs.files.files import origin
 from gofreg.inputs.formula.causes import Cause, SeveralCauses, left_out, refuse_unseen
 from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.operators import in_days
-from gofreg.output.causes import ByCausePresentation, WholePresentation, stacked
+from gofreg.output.causes import ByCausePresentation, CausesPresentation, stacked
 from gofreg.output.plots import causes as plots
 from gofreg.progress import progress
 
 Options = ParamSpec("Options")
 
 
-class CompetingFit(Outcome[Whole]):
+class CompetingFit(Analysis[FittedCauses]):
     """A model of several causes, as `gofreg.fit` returns it for a Surv of type "mstate".
 
     Attributes
@@ -57,8 +57,8 @@ class CompetingFit(Outcome[Whole]):
     warnings: list[str]
     removed: list[Any]
 
-    def __init__(self, causes: Mapping[Any, Fit], whole: Whole | None = None) -> None:
-        whole = whole or Whole({cause: inner(fit) for cause, fit in causes.items()})
+    def __init__(self, causes: Mapping[Any, Fit], whole: FittedCauses | None = None) -> None:
+        whole = whole or FittedCauses({cause: inner(fit) for cause, fit in causes.items()})
         self.causes = {
             cause: causes[cause] if inner(causes[cause]) is fit else Fit(fit)
             for cause, fit in whole.causes.items()
@@ -95,7 +95,7 @@ class CompetingFit(Outcome[Whole]):
         >>> fit.summary()["cause"].tolist()
         ['M1', 'M1', 'M2', 'M2']
         """
-        return WholePresentation(self._inner, Confidence.of(level, side, method)).summary()
+        return CausesPresentation(self._inner, Confidence.of(level, side, method)).summary()
 
     def predict(self, kind: str = "survival", *args: Any, **options: Any) -> pd.DataFrame:
         """Predict, with the arguments of `Fit.predict`.
@@ -263,7 +263,7 @@ class CompetingFit(Outcome[Whole]):
             cause: _for_cause(cause, partial(self.causes.get(cause, first).update, each, data))
             for cause, each in changes.items()
         }
-        whole = Whole({cause: inner(fit) for cause, fit in fits.items()}, self.removed)
+        whole = FittedCauses({cause: inner(fit) for cause, fit in fits.items()}, self.removed)
         if several:
             right = Piece.of(next(iter(fits.values())).formula).split("~")[1]
             whole.formula = f"{Piece.of(self.formula).split('~')[0]} ~ {right}"
@@ -320,8 +320,8 @@ class CompetingFit(Outcome[Whole]):
         kind = choose("plot", kind, plots.KINDS)
         return plots.draw(kind, self._inner, ax, horizon=in_days(horizon), confidence=confidence)
 
-    def _presentation(self) -> WholePresentation:
-        return WholePresentation(self._inner)
+    def _presentation(self) -> CausesPresentation:
+        return CausesPresentation(self._inner)
 
     def _state(self) -> State:
         return {"attributes": public(self)}
@@ -329,11 +329,11 @@ class CompetingFit(Outcome[Whole]):
     def __setstate__(self, state: State) -> None:
         saved = migration.current("CompetingFit", state)["attributes"]
         vars(self).update(saved)
-        self._inner = Whole({x: inner(fit) for x, fit in self.causes.items()}, self.removed)
+        self._inner = FittedCauses({x: inner(fit) for x, fit in self.causes.items()}, self.removed)
         vars(self._inner).update(formula=self.formula, warnings=self.warnings)
 
 
-class ByCause(Outcome[None]):
+class ByCause(Analysis[None]):
     """A test, diagnosis, comparison or search for each of several causes, with one verdict.
 
     Attributes
@@ -423,7 +423,7 @@ class ByCause(Outcome[None]):
             of_life = any(outlook and outlook.of_life for outlook in contents.outlooks)
             asked = {"request": contents.request, "of_life": of_life}
             fits |= {f"{', '.join(contents.by)} = {g}": fit for g, fit in self.fits.items()}
-        wholes = {heading: WholePresentation(inner(fit), **asked) for heading, fit in fits.items()}
+        wholes = {heading: CausesPresentation(inner(fit), **asked) for heading, fit in fits.items()}
         causes = {cause: presentation(outcome) for cause, outcome in self.causes.items()}
         return ByCausePresentation(
             self.formula, self.table, causes, wholes, self.warnings, bool(asked)
@@ -479,7 +479,7 @@ def combine(fits: Mapping[Any, Fit]) -> CompetingFit:
     """
     if not (isinstance(fits, Mapping) and fits and all(isinstance(x, Fit) for x in fits.values())):
         raise FormulaError('combine takes a Fit for each cause, as in {"relapse": a, "death": b}')
-    whole = Whole({cause: inner(fit) for cause, fit in fits.items()})
+    whole = FittedCauses({cause: inner(fit) for cause, fit in fits.items()})
     problems = [fit.problem for fit in whole.causes.values()]
     whole.warnings += left_out([(each.formula.response, each.observations) for each in problems])
     found = CompetingFit(fits, whole)
@@ -531,7 +531,7 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
 
 def _joined(formula: str, outcomes: dict[Any, Any], data: Any) -> Any:
     if all(isinstance(outcome, Fit) for outcome in outcomes.values()):
-        whole = Whole({cause: inner(fit) for cause, fit in outcomes.items()})
+        whole = FittedCauses({cause: inner(fit) for cause, fit in outcomes.items()})
         whole.formula = formula
         return CompetingFit(outcomes, whole)
     for outcome in outcomes.values():

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from gofreg.api.outcome import Outcome, inner
+from gofreg.api.outcome import Analysis, inner
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, public
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
@@ -13,7 +13,7 @@ from gofreg.inference.misfit import Misfit
 from gofreg.output.diagnosis import DiagnosisPresentation
 
 
-class Diagnosis(Outcome[Diagnosed]):
+class Diagnosis(Analysis[Diagnosed]):
     """The directed checks of a model, as `gofreg.diagnose` and `Fit.validate` return them.
 
     Attributes

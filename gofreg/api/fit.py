@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.api.diagnosis import Diagnosis
-from gofreg.api.outcome import Outcome
+from gofreg.api.outcome import Analysis
 from gofreg.api.result import Result
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, pack_fit, pack_option, public, unpack_fit
@@ -36,7 +36,7 @@ from gofreg.output.fit import FitPresentation
 from gofreg.progress import progress
 
 
-class Fit(Outcome[Fitted]):
+class Fit(Analysis[Fitted]):
     """A fitted model, as `gofreg.fit` returns it.
 
     Attributes

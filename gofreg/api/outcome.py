@@ -12,7 +12,7 @@ from gofreg.progress import progress
 Inner = TypeVar("Inner")
 
 
-class Outcome(Generic[Inner]):
+class Analysis(Generic[Inner]):
     """The public face of an inner record, which is what the stages below work with.
 
     It prints, saves and pickles itself. A pickle holds its name in `gofreg` and its `_state`.
@@ -73,9 +73,9 @@ class Outcome(Generic[Inner]):
         return blank, (type(self).__name__,), {"version": state.VERSION, **self._state()}
 
 
-def inner(outcome: Outcome[Inner]) -> Inner:
+def inner(outcome: Analysis[Inner]) -> Inner:
     return outcome._inner  # noqa: SLF001
 
 
-def presentation(outcome: Outcome[Any]) -> Presentation:
+def presentation(outcome: Analysis[Any]) -> Presentation:
     return outcome._presentation()  # noqa: SLF001

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gofreg.api.average import ModelAverage
 from gofreg.api.fit import Fit
-from gofreg.api.outcome import Outcome, inner
+from gofreg.api.outcome import Analysis, inner
 from gofreg.api.result import Result
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, pack_option, public
@@ -21,7 +21,7 @@ from gofreg.progress import progress
 _DERIVED = ("table", "findings", "predictions", "contrasts", "search")
 
 
-class Report(Outcome[Contents]):
+class Report(Analysis[Contents]):
     """A comparison of models, as `gofreg.compare` returns it.
 
     Attributes

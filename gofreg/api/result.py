@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from gofreg.api.outcome import Outcome, inner
+from gofreg.api.outcome import Analysis, inner
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, public
 from gofreg.inference.fitted import Fitted
@@ -15,10 +15,10 @@ from gofreg.inputs.formula.operators import in_days
 from gofreg.numerics import Array
 from gofreg.output.result import ResultPresentation
 
-F = TypeVar("F", bound=Outcome[Fitted])
+F = TypeVar("F", bound=Analysis[Fitted])
 
 
-class Result(Outcome[Tested], Generic[F]):
+class Result(Analysis[Tested], Generic[F]):
     """A goodness-of-fit test, as `gofreg.test` returns it.
 
     Attributes

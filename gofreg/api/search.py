@@ -9,7 +9,7 @@ import pandas as pd
 
 from gofreg.api.causes import for_each_cause
 from gofreg.api.fit import Fit
-from gofreg.api.outcome import Outcome, inner
+from gofreg.api.outcome import Analysis, inner
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State
 from gofreg.errors import DataError, FormulaError, warn
@@ -31,7 +31,7 @@ from gofreg.output.search import SearchPresentation
 from gofreg.progress import progress
 
 
-class Search(Outcome[Searched]):
+class Search(Analysis[Searched]):
     """The outcome of `gofreg.search`.
 
     Attributes

@@ -28,7 +28,7 @@ def _run(
     analyse: Command, data: str, outputs: tuple[str, ...], as_json: bool, **given: Any
 ) -> list[str]:
     """Read the data, analyse them, and write and print the outcome."""
-    from gofreg.api.outcome import Outcome, presentation
+    from gofreg.api.outcome import Analysis, presentation
     from gofreg.inputs.files import originals
     from gofreg.inputs.files.files import Source
     from gofreg.output.documents import formats
@@ -47,7 +47,7 @@ def _run(
     if given.get("background"):  # Options that settle a doubt in the data settle it here too.
         given["background"] = Source(given["background"], decimal=reading["decimal"])
     outcome = analyse(data=Source(data, **reading), **given)
-    outcome = presentation(outcome) if isinstance(outcome, Outcome) else outcome
+    outcome = presentation(outcome) if isinstance(outcome, Analysis) else outcome
     reword = partial(hints.as_flags, command=click.get_current_context().command)
     for path in outputs:
         formats.save(outcome, path, reword)

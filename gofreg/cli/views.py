@@ -13,7 +13,7 @@ from gofreg.errors import FormulaError
 from gofreg.formatting import strict
 from gofreg.inference import prediction_frames
 from gofreg.inference.causes.estimates import ALL
-from gofreg.inference.causes.whole import Whole
+from gofreg.inference.causes.fitted import FittedCauses
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
@@ -50,8 +50,8 @@ class View(Presentation):
         return self.figures
 
     def sheets(self) -> dict[str, pd.DataFrame]:
-        if isinstance(self.fit, Whole):
-            return super().sheets() | causes.WholePresentation(self.fit).coefficients()
+        if isinstance(self.fit, FittedCauses):
+            return super().sheets() | causes.CausesPresentation(self.fit).coefficients()
         return export.added_to(super().sheets(), self.fit.coefficients)
 
 
@@ -64,7 +64,7 @@ def estimates(
             raise FormulaError(
                 'draws= is for one cause at a time; name it as the event, as in cause == "a"'
             )
-        return causes.WholePresentation(inner(fit), Confidence.of(**bounds))
+        return causes.CausesPresentation(inner(fit), Confidence.of(**bounds))
     plain = FitPresentation(inner(fit), Confidence.of(**bounds))
     if draws is None:
         return plain
@@ -89,7 +89,7 @@ def predictions(
     original, asked = inner(cast(Fit, fit)), options["method"]
     draws, fitted = options.pop("draws"), original.showing(options["net"])
     seed = prediction_frames.seed_for(draws, options.pop("seed"))
-    shares = ["incidence"] * isinstance(fitted, Whole) + ["survival"]
+    shares = ["incidence"] * isinstance(fitted, FittedCauses) + ["survival"]
     kinds = kinds or shares * bool(times) + ["quantile", "mean"] * bool(p or not times)
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
@@ -119,7 +119,7 @@ def predictions(
                 else rows
             )
             table = fit.predict(kind, at, new, covariates=True, draws=draws, seed=seed, **options)
-        if isinstance(fitted, Whole) and kind != "incidence":
+        if isinstance(fitted, FittedCauses) and kind != "incidence":
             table = causes.stacked({ALL: table})
         table.insert(list(table).index("estimate") - (kind != "mean"), "quantity", kind)
         tables.append(table)
@@ -129,7 +129,7 @@ def predictions(
     last = [name for name in (*prediction_frames.ENDS, "net") if name in table]
     table = table[[*table.columns.drop(last), *last]]
     how = {"draws": f"{draws:,}, with seed {seed}"} if draws else {"bounds": str(confidence)}
-    if isinstance(fitted, Whole):
+    if isinstance(fitted, FittedCauses):
         facts, said = causes.facts_of(fitted), list(filter(None, [fitted.assumption]))
     else:
         facts, said = facts_of(fitted) | what_it_predicts(fitted), []
@@ -149,10 +149,10 @@ def predictions(
     json |= {"seed": seed} if draws else {}
     shown = Printout(title, facts, table, said, fit.warnings)
     latest = max((t for t in times or () if t < float("inf")), default=0)
-    if isinstance(fitted, Whole):
+    if isinstance(fitted, FittedCauses):
         confidence = replace(confidence, method=asked)
         request = Request(latest or None, **vars(confidence))
-        pictures = causes.WholePresentation(fitted, confidence, request, not times).pictures()
+        pictures = causes.CausesPresentation(fitted, confidence, request, not times).pictures()
     else:  # Lives go with probability paper, and survival with its curve.
         drawn = ["survival", *["probability"] * bool(p)] if times else ["probability", "survival"]
         pictures = _pictures(fitted, drawn, newdata, latest, replace(confidence, method=asked))

@@ -55,7 +55,7 @@ class Anova:
         fits = sorted(fits, key=lambda fit: fit.problem.model.size)
         if len({fit.problem.sample.rows for fit in fits}) == 1:
             fits = in_one_direction(fits, independent=False)
-        ratios = [Ratio.of(small, large) for small, large in pairwise(fits)]
+        ratios = [NestedTest.of(small, large) for small, large in pairwise(fits)]
         rows = [_row(fit, ratio) for fit, ratio in zip(fits, [None, *ratios], strict=True)]
         return cls._of(rows, pd.Index([_right_side(fit) for fit in fits], name="model"), ratios)
 
@@ -70,7 +70,7 @@ class Anova:
                 formula = parsed_like(problem, updated(problem.formula, f". ~ . - {term.text}"))
                 smaller = Problem.of(formula, problem.observations)
                 if smaller.model.size < problem.model.size:
-                    ratios[term.text] = Ratio.of(Fitted.of(smaller), fit)
+                    ratios[term.text] = NestedTest.of(Fitted.of(smaller), fit)
         if not ratios:
             raise DataError(
                 "the model has no term to drop; to compare it with another, use gofreg.anova(a, b)"
@@ -79,13 +79,13 @@ class Anova:
         return cls._of(rows, pd.Index(list(ratios), name="term"), list(ratios.values()))
 
     @classmethod
-    def _of(cls, rows: list[dict], index: pd.Index, ratios: list["Ratio"]) -> "Anova":
+    def _of(cls, rows: list[dict], index: pd.Index, ratios: list["NestedTest"]) -> "Anova":
         table = _Deviances(pd.DataFrame(rows, index))
         return cls(table, list(dict.fromkeys(x for ratio in ratios for x in ratio.warnings)))
 
 
 @dataclass(frozen=True)
-class Ratio:
+class NestedTest:
     """The test of one model within another."""
 
     small: Fitted
@@ -93,7 +93,7 @@ class Ratio:
     on_boundary: bool
 
     @classmethod
-    def of(cls, small: Fitted, large: Fitted) -> "Ratio":
+    def of(cls, small: Fitted, large: Fitted) -> "NestedTest":
         _require_likelihood(small)
         _require_likelihood(large)
         if small.of_counts != large.of_counts:
@@ -206,7 +206,7 @@ class Ratio:
         return [f"in {_right_side(self.large)!r} {why}, so a p-value against it is only rough"]
 
 
-def _row(fit: Fitted, ratio: Ratio | None) -> dict[str, object]:
+def _row(fit: Fitted, ratio: NestedTest | None) -> dict[str, object]:
     reference, pvalue = ratio.reference() if ratio else ("", np.nan)
     return {
         "parameters": fit.problem.model.size,

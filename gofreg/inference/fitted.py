@@ -297,7 +297,7 @@ class Fitted:
         if self.problem.sample.design and self.problem.like_pieces:
             raise DataError(without_id("an average over subjects depends on that"))
 
-    def had_all(self, name: str, level: Any) -> Average:
+    def standardized(self, name: str, level: Any) -> Average:
         """All the fitted rows, had each had this value in this column."""
         if (name, level) not in self._populations:
             problem = self.problem

@@ -231,7 +231,7 @@ def gaps(
                 "time; for a time for each row, use predict with each level in newdata"
             )
         quantity = replace(quantity, given=quantity.given[0].item())
-    first, *others = (fitted.had_all(by, level) for level in levels)
+    first, *others = (fitted.standardized(by, level) for level in levels)
     values = np.stack([gap(each, first, quantity, ratio, confidence) for each in others], axis=1)
     if np.isnan(values[0]).any():
         place, point = np.argwhere(np.isnan(values[0]))[0]

@@ -15,7 +15,7 @@ from gofreg.inference.rounding import Rounding, plausible
 # In standard errors. A bias of this size costs a 95% interval four points of its coverage. Studies
 # of years that are recorded in days come to about 0.5 if some rows fail on the first day.
 _MOST_MOVE = 0.6
-_CONTENDS = 10  # A model whose AIC is further from the best has no weight.
+_CONTENDS = 4  # A model whose AIC is further from the best has little weight.
 
 
 def _is_moved(fit: Fitted) -> bool:

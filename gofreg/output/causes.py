@@ -11,7 +11,7 @@ import pandas as pd
 from gofreg.errors import counted, listed
 from gofreg.formatting import Table, strict
 from gofreg.inference.causes.estimates import ALL, estimates
-from gofreg.inference.causes.whole import Whole
+from gofreg.inference.causes.fitted import FittedCauses
 from gofreg.inference.comparison.request import Ask, Request, spelled_time
 from gofreg.inference.fitted import Fitted, last_time
 from gofreg.inference.misfit import Misfit
@@ -61,7 +61,7 @@ def _called(cause: Any) -> str:
     return cause if isinstance(cause, str) else f"cause {cause}"
 
 
-def facts_of(whole: Whole) -> dict[str, str]:
+def facts_of(whole: FittedCauses) -> dict[str, str]:
     sample = whole.problem.sample
     data = sample.scheme.describe(sample)
     data += f", {counted(whole.dropped, 'row')} dropped" * bool(whole.dropped)
@@ -73,10 +73,10 @@ def facts_of(whole: Whole) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class WholePresentation(Presentation):
+class CausesPresentation(Presentation):
     """`request` says what its page estimates, and `of_life` whether for an engineer."""
 
-    whole: Whole
+    whole: FittedCauses
     confidence: Confidence = field(default_factory=Confidence)
     request: Request | None = None
     of_life: bool = False
@@ -241,7 +241,7 @@ class ByCausePresentation(Presentation):
     formula: str
     verdicts: pd.DataFrame
     causes: Mapping[Any, Presentation]
-    wholes: Mapping[str, WholePresentation]
+    wholes: Mapping[str, CausesPresentation]
     warnings: Sequence[str]
     quoted: bool
 

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import gofreg
-from gofreg.output.report.findings import separation
 
 pytestmark = pytest.mark.filterwarnings("ignore::gofreg.GofregWarning")
 HISTORIES = "Surv(start, t, e, id=id) ~ "
@@ -136,7 +135,7 @@ def test_separate_fits_that_part_a_frailty_get_no_likelihood_ratio(data):
         report = gofreg.compare(
             "Surv(t, e) ~ frailty(centre)", data, models=["weibull"], by=arm, **QUICK
         )
-        assert np.isfinite(separation(report._inner.overview.arms, "weibull")) == nested
+        assert np.isfinite(report._inner.overview.arms.pvalue("weibull")) == nested
 
 
 def test_what_has_no_answer_is_refused(data):

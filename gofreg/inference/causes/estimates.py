@@ -8,7 +8,7 @@ import pandas as pd
 
 from gofreg.errors import GofregError
 from gofreg.inference import prediction_frames, strata
-from gofreg.inference.causes.whole import Whole
+from gofreg.inference.causes.fitted import FittedCauses
 from gofreg.inference.comparison.request import MEAN, MEDIAN, Ask, Request
 from gofreg.inference.fitted import last_time
 from gofreg.inference.prediction.average import Average
@@ -18,7 +18,7 @@ from gofreg.inference.prediction.intervals import bounded_and_how
 ALL = "all causes"
 
 
-def estimates(whole: Whole, request: Request, of_life: bool) -> pd.DataFrame:
+def estimates(whole: FittedCauses, request: Request, of_life: bool) -> pd.DataFrame:
     """Return a row for each arm or condition, each cause, and each quantity.
 
     Every reader gets the incidences, and the survival of the whole. For life data the B lives and
@@ -42,20 +42,20 @@ def estimates(whole: Whole, request: Request, of_life: bool) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _populations(whole: Whole, part: Whole, request: Request) -> dict[str, Average]:
+def _populations(whole: FittedCauses, part: FittedCauses, request: Request) -> dict[str, Average]:
     """The conditions of use, or else the arms, or else all the rows."""
     if request.at:
         return prediction_frames.conditions(part, request.at)
     if (column := strata.arm_column(whole.problem)) is None:
         return {"": part.average}
     return {
-        f"{column} = {strata.spelled(level)}": part.had_all(column, level).thinned()
+        f"{column} = {strata.spelled(level)}": part.standardized(column, level).thinned()
         for level in whole.levels(column, request.reference)
     }
 
 
 def _rows(
-    whole: Whole, average: Average, asks: list[Ask], request: Request
+    whole: FittedCauses, average: Average, asks: list[Ask], request: Request
 ) -> Iterator[dict[str, Any]]:
     for kind in dict.fromkeys(ask.kind for ask in asks):
         points = [ask.at for ask in asks if ask.kind == kind]

@@ -84,7 +84,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ArmEstimates:
     """The estimates of one section's models, or without a section those across the groups."""
 
     request: Request
@@ -98,14 +98,16 @@ class Outlook:
     @classmethod
     def within(
         cls, section: Section, request: Request, reference: Any, engineering: bool
-    ) -> "Outlook | None":
+    ) -> "ArmEstimates | None":
         if request.horizon is None or not section.fits or section.accumulates:
             return None
         arms = Arms.within(section, reference)
         return cls(request, list(section.fits), section.leader.name, section, arms, engineering)
 
     @classmethod
-    def across(cls, sections: list[Section], by: list[str], request: Request) -> "Outlook | None":
+    def across(
+        cls, sections: list[Section], by: list[str], request: Request
+    ) -> "ArmEstimates | None":
         """Lead with the model that the fewest groups reject, and then with the least total AIC."""
         none = request.horizon is None or any(section.accumulates for section in sections)
         arms = None if none else Arms.across(sections, by, request.reference)
@@ -249,7 +251,7 @@ class Outlook:
                 if form == SEPARATE:
                     average = fit.average
                 else:
-                    average = fit.had_all(arms.column, level).thinned()
+                    average = fit.standardized(arms.column, level).thinned()
                 yield Case(name, fit, average, last_time(sample), confidence)
         if self.request.at and self.section and form == JOINT:
             for name, average in prediction_frames.conditions(fits[0], self.request.at).items():

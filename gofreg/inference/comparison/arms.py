@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from gofreg.core import Sample
+from gofreg.engine.model.clusters import Clusters
 from gofreg.errors import GofregError
 from gofreg.inference import strata
 from gofreg.inference.comparison.sections import Section
@@ -25,6 +27,7 @@ from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
 JOINT, SEPARATE = "joint", "separate"
+_SEARCH_ERROR = 1e-6  # in a log-likelihood
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,24 @@ class Arms:
         scales /= np.average(scales, weights=[fit.n for fit in fits])
         return float(scales @ [fit.aic for fit in fits])
 
+    def added(self, model: str) -> int:
+        """How many more parameters the separate fits have than the joint one."""
+        joint, apart = (sum(len(x.params) for x in self.fits(model, f)) for f in (JOINT, SEPARATE))
+        return apart - joint
+
+    def pvalue(self, model: str) -> float:
+        """That of the likelihood ratio, if the separate fits are regular and hold the joint one."""
+        joint, apart = self.fits(model, JOINT), self.fits(model, SEPARATE)
+        if not (joint and apart) or self.added(model) <= 0:
+            return np.nan
+        if joint[0].problem.sample.robust or _parts_units(joint[0], apart):
+            return np.nan
+        problems = [fit.problem for fit in joint + apart]
+        alike = len({(repr(x.model.family), x.observations.readings[:1]) for x in problems}) == 1
+        rise = sum(fit.loglik for fit in apart) - joint[0].loglik
+        regular = alike and all(fit.converged for fit in joint + apart) and rise > -_SEARCH_ERROR
+        return float(chdtrc(self.added(model), max(2 * rise, 0))) if regular else np.nan
+
     @classmethod
     def within(cls, section: Section, reference: Any) -> "Arms | None":
         """The arms that a covariate names, if any does."""
@@ -98,6 +119,14 @@ class Arms:
 
         samples = [next(iter(groups[level].fits.values())).problem.sample for level in levels]
         return cls(", ".join(by), levels, samples, SEPARATE, False, fitter)
+
+
+def _parts_units(joint: Fitted, apart: list[Fitted]) -> bool:
+    """Whether a frailty, or exposure that accumulates, reaches from one arm into another."""
+    if joint.estimate.model.frailty:
+        whole, *parts = (Clusters.of(fit.problem.sample).count for fit in (joint, *apart))
+        return sum(parts) > whole
+    return joint.estimate.model.accumulates and sum(fit.n for fit in apart) > joint.n
 
 
 def _apart(fit: Fitted, column: str, parts: list[Array]) -> list[Fitted]:

@@ -13,7 +13,7 @@ import pandas as pd
 from gofreg.core import Sample
 from gofreg.errors import DataError, GofregError
 from gofreg.inference import model_sets, prediction_frames
-from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.misfit import TOLERANCE
@@ -50,16 +50,16 @@ class Contents:
         return Request.within(self.options)
 
     @cached_property
-    def outlooks(self) -> list[Outlook | None]:
+    def outlooks(self) -> list[ArmEstimates | None]:
         """Each section's estimates, if it has any. With `by`, a reference names a group."""
         reference = None if self.by else self.request.reference
         engineering = "reliability" in (self.options.get("sets") or ())
-        return [Outlook.within(s, self.request, reference, engineering) for s in self.sections]
+        return [ArmEstimates.within(s, self.request, reference, engineering) for s in self.sections]
 
     @cached_property
-    def overview(self) -> Outlook | None:
+    def overview(self) -> ArmEstimates | None:
         """The estimates that set the groups of `by` side by side."""
-        return Outlook.across(self.sections, self.by, self.request) if self.by else None
+        return ArmEstimates.across(self.sections, self.by, self.request) if self.by else None
 
     @cached_property
     def styles(self) -> dict[str, int]:
@@ -184,10 +184,10 @@ class Contents:
     def heading(self, section: Section) -> str:
         return f"{', '.join(self.by)} = {section.group}" if self.by else ""
 
-    def each(self) -> Iterator[tuple[Section, Outlook | None]]:
+    def each(self) -> Iterator[tuple[Section, ArmEstimates | None]]:
         return zip(self.sections, self.outlooks, strict=True)
 
-    def labelled(self) -> Iterator[tuple[dict[str, Any], Outlook]]:
+    def labelled(self) -> Iterator[tuple[dict[str, Any], ArmEstimates]]:
         """Every outlook, with the column that names its group in a table."""
         for section, outlook in self.each():
             if outlook:

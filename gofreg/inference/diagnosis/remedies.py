@@ -13,6 +13,7 @@ from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.sandwich import effective_size
 from gofreg.engine.model.model import HAZARD, TIME
+from gofreg.errors import passed_over
 from gofreg.inference.diagnosis.covariates import covariates_of
 from gofreg.inference.rounding import in_likeliest_direction
 from gofreg.inputs.formula.expressions import missing_values
@@ -215,7 +216,8 @@ def tried(
                 return None
             # The search's own value is that of a likelihood with any kinks rounded.
             loglik = log_likelihood(estimate)[0]
-    except Exception:  # Even a plugin's own fault must only cost this one remedy.
+    except Exception as error:
+        passed_over(text, error)
         return None
     aic = None if gaps else float(2 * effective_size(estimate) - 2 * loglik)
     return Trial(text, aic, changed, estimate, kept)

@@ -48,7 +48,7 @@ def answers(path: Sequence[Fitted]) -> pd.DataFrame:
             row[survival] = fit.average.at("survival", [time]).item()
             for name, level, reference in pairs[:_MOST_CONTRASTS]:
                 one, other = (
-                    fit.had_all(name, x).thinned().at("survival", [time]).item()
+                    fit.standardized(name, x).thinned().at("survival", [time]).item()
                     for x in (level, reference)
                 )
                 pair = f"{name} {strata.spelled(level)} less {strata.spelled(reference)}"

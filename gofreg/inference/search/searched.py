@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Remedy
-from gofreg.errors import DataError, counted, reason
+from gofreg.errors import DataError, counted, passed_over, reason
 from gofreg.inference.diagnosis import findings, remedies
 from gofreg.inference.diagnosis.panels import Panel, residual_panel
 from gofreg.inference.fitted import Fitted
@@ -171,7 +171,8 @@ class Searcher:
     def _make(self, move: Move, trial: remedies.Trial, polishing: bool = False) -> bool:
         try:
             after = self._checked(Fitted.of(trial.problem, start=trial.estimate.theta))
-        except Exception:  # Even a plugin's own fault must only cost its candidate.
+        except Exception as error:
+            passed_over(trial.formula, error)
             return False
         if made := after.acceptable or not polishing:
             now = self.path[-1]
@@ -268,7 +269,8 @@ def starting_fits(fitters: Mapping[str, Callable[[], Fitted]]) -> list[Fitted]:
         try:
             with progress(call):
                 fits.append(fitter())
-        except Exception as error:  # Even a plugin's own fault must only cost its candidate.
+        except Exception as error:
+            passed_over(call, error)
             errors.append(error)
     if not fits:
         raise DataError(f"no plain model could be fitted: {reason(errors[0])}") from errors[0]

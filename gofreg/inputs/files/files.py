@@ -55,7 +55,7 @@ class Source:
             )
         notes: list[str] = []
         if form == formats.WORKBOOK:
-            grid = layout.Grid(workbooks.read_sheet(content, self.sheet, wanted))
+            grid = layout.Sheet(workbooks.read_sheet(content, self.sheet, wanted))
         elif form == formats.TEXT:
             decoded, notes = text.decode(content, self.encoding)
             grid = text.split(decoded, wanted)

@@ -18,7 +18,7 @@ _PROSE = re.compile(r"[^\W\d]{2}.* | .*[^\W\d]{2}")
 
 
 @dataclass(frozen=True)
-class Grid:
+class Sheet:
     """A file's cells, indexed by row from 1. A workbook has no delimiter.
 
     `quoted` says that the lines begin with a quote. `blank` numbers those with nothing at all,
@@ -32,7 +32,7 @@ class Grid:
 
 
 def extract(
-    grid: Grid, wanted: Collection[str], every_row: bool = False
+    grid: Sheet, wanted: Collection[str], every_row: bool = False
 ) -> tuple[pd.DataFrame, pd.Index, list[str]]:
     """Return the table, the index that pandas would give its rows, and warnings.
 
@@ -102,7 +102,7 @@ def _as_index(labels: pd.Series | pd.Index) -> pd.Index:
 
 
 def _has_row_names(
-    grid: Grid, header: pd.Series, body: pd.DataFrame, filled: pd.DataFrame, notes: list[str]
+    grid: Sheet, header: pd.Series, body: pd.DataFrame, filled: pd.DataFrame, notes: list[str]
 ) -> bool:
     """Whether rows are longer than the header since R gives row names no heading.
 

@@ -13,7 +13,7 @@ import pandas as pd
 from gofreg.errors import DataError
 from gofreg.inputs.files.cells import key, tidy
 from gofreg.inputs.files.columns import looks_like_data
-from gofreg.inputs.files.layout import Grid
+from gofreg.inputs.files.layout import Sheet
 from gofreg.inputs.files.quotes import refuse_strays
 
 #: Unicode, and the code pages in which programs commonly save tables. A table has few words, so
@@ -57,7 +57,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     return re.sub(r"\r+\n|\r", "\n", text), notes
 
 
-def split(text: str, wanted: Collection[str] = ()) -> Grid:
+def split(text: str, wanted: Collection[str] = ()) -> Sheet:
     """Return every cell as text. A first line that is one wanted name heads the only column."""
     lines = [line for line in text[:200_000].split("\n")[:200] if line.strip()]
     if not lines:
@@ -88,7 +88,7 @@ def split(text: str, wanted: Collection[str] = ()) -> Grid:
     for row in rows:
         row += [None] * (width - len(row))
     frame = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object)
-    return Grid(frame, delimiter, all(line.startswith('"') for line in lines[1:]), blank)
+    return Sheet(frame, delimiter, all(line.startswith('"') for line in lines[1:]), blank)
 
 
 def _delimiter(lines: list[str]) -> str:

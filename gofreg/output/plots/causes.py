@@ -7,7 +7,7 @@ import numpy as np
 
 from gofreg.engine.nonparametric.aalen_johansen import aalen_johansen
 from gofreg.inference import strata
-from gofreg.inference.causes.whole import Whole
+from gofreg.inference.causes.fitted import FittedCauses
 from gofreg.numerics import Array
 from gofreg.output.plots import figures, style
 from gofreg.output.plots.groups import Group, thin
@@ -17,14 +17,14 @@ KINDS = ("incidence", "probability", "survival", "hazard", "log_cumulative_hazar
 _TIMES = 50  # Each is an integral for each distinct row.
 
 
-def parts(whole: Whole) -> dict[str, Array]:
+def parts(whole: FittedCauses) -> dict[str, Array]:
     """The rows that are set beside their own estimate, under a heading for each."""
     found = strata.strata(whole)
     bare = found.title in ("", "fitted risk")
     return {name if bare else f"{found.title} = {name}": x for name, x in found.rows.items()}
 
 
-def draw(kind: str, whole: Whole, ax: Any, rows: Array | None = None, **options: Any) -> Any:
+def draw(kind: str, whole: FittedCauses, ax: Any, rows: Array | None = None, **options: Any) -> Any:
     """Draw some of the rows, or all. The options are a `Scene`'s."""
     if kind not in ("incidence", "probability"):
         return figures.draw(kind, {(0, "All causes"): whole}, ax, **options)
@@ -44,7 +44,7 @@ def draw(kind: str, whole: Whole, ax: Any, rows: Array | None = None, **options:
         return _incidence(whole, scene, ax)
 
 
-def _incidence(whole: Whole, scene: Scene, ax: Any) -> Any:
+def _incidence(whole: FittedCauses, scene: Scene, ax: Any) -> Any:
     """Draw each cause's fitted incidence over Aalen and Johansen's steps."""
     ax = style.prepare(ax, scene.response, "Cumulative incidence")
     *causes, every = scene.groups

@@ -100,7 +100,7 @@ def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool
         Group(
             strata.spelled(level),
             problem.sample,
-            {label: fit.had_all(column, level).thinned() for label, fit in fits.items()},
+            {label: fit.standardized(column, level).thinned() for label, fit in fits.items()},
         )
         for level in covariates.levels(problem, column, reference)
     ]

@@ -3,13 +3,13 @@
 import pandas as pd
 
 from gofreg.errors import listed
-from gofreg.inference.comparison.arm_estimates import Case, Outlook
+from gofreg.inference.comparison.arm_estimates import ArmEstimates, Case
 from gofreg.inference.comparison.arms import JOINT, SEPARATE
 from gofreg.inference.comparison.request import MEDIAN, Ask
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.output.documents.document import Grid
-from gofreg.output.report import findings, wording
+from gofreg.output.report import wording
 from gofreg.output.report.wording import fixed, frame, grid
 
 _KEY_COLUMNS = 4
@@ -19,7 +19,7 @@ _SURVIVAL_DIFFERS = (
 _SHARES_DIFFER = "Shares differ in percentage points. "
 
 
-def key(outlook: Outlook, model: str, form: str | None = None) -> dict[str, str]:
+def key(outlook: ArmEstimates, model: str, form: str | None = None) -> dict[str, str]:
     asks, conditions = outlook.key_asks, outlook.conditions(model)
     cases = conditions or outlook.observed(model, form)
     if outlook.arms and outlook.compares:
@@ -41,7 +41,7 @@ def _cells(case: Case, asks: list[Ask]) -> dict[str, str]:
     return {case.named(ask): wording.estimate(case, ask) for ask in asks}
 
 
-def by_arm(outlook: Outlook, asks: list[Ask]) -> Grid:
+def by_arm(outlook: ArmEstimates, asks: list[Ask]) -> Grid:
     """A row for each model and arm. The leading model has its other form too."""
     means = [ask for ask in asks if "mean" in ask.kind and MEDIAN in asks and not outlook.of_life]
     rows = []
@@ -63,7 +63,7 @@ def by_arm(outlook: Outlook, asks: list[Ask]) -> Grid:
     return grid(frame(rows), lives + _note(outlook, asks, False))
 
 
-def differences(outlook: Outlook) -> Grid:
+def differences(outlook: ArmEstimates) -> Grid:
     assert outlook.arms is not None
     rows, names = [], outlook.arms.names
     for model, form in _shown(outlook):
@@ -82,7 +82,7 @@ def differences(outlook: Outlook) -> Grid:
     )
 
 
-def joint_or_separate(outlook: Outlook) -> Grid:
+def joint_or_separate(outlook: ArmEstimates) -> Grid:
     arms = outlook.arms
     assert arms is not None
     rows = [
@@ -91,7 +91,7 @@ def joint_or_separate(outlook: Outlook) -> Grid:
             "effects": "".join(fit.actions for fit in arms.fits(model, JOINT)),
             "joint AIC": fixed(arms.aic(model, JOINT), 1) or "no fit",
             "separate AIC": fixed(arms.aic(model, SEPARATE), 1) or "no fit",
-            "p": wording.pvalue(findings.separation(arms, model)),
+            "p": wording.pvalue(arms.pvalue(model)),
         }
         for model in outlook.contenders
     ]
@@ -99,7 +99,7 @@ def joint_or_separate(outlook: Outlook) -> Grid:
     return grid(frame(rows), note + _reference(outlook), outlook.leader)
 
 
-def _shown(outlook: Outlook) -> list[tuple[str, str]]:
+def _shown(outlook: ArmEstimates) -> list[tuple[str, str]]:
     return [
         (model, form)
         for model in outlook.contenders
@@ -108,7 +108,7 @@ def _shown(outlook: Outlook) -> list[tuple[str, str]]:
     ]
 
 
-def _named(outlook: Outlook, model: str, form: str, *fits: Fitted) -> str:
+def _named(outlook: ArmEstimates, model: str, form: str, *fits: Fitted) -> str:
     """A model's name, with its form if that isn't the usual, and how its covariates act."""
     targets = dict.fromkeys(covariates.action(fits[0].problem, t) for t in fits[0].problem.encoders)
     remarks = [f"{form} fit"] * (form != outlook.own) + [f"on {', '.join(targets)}"] * bool(targets)
@@ -116,7 +116,7 @@ def _named(outlook: Outlook, model: str, form: str, *fits: Fitted) -> str:
     return ", ".join([model, *remarks])
 
 
-def _note(outlook: Outlook, asks: list[Ask], differences: bool) -> str:
+def _note(outlook: ArmEstimates, asks: list[Ask], differences: bool) -> str:
     over = ""
     if any(case.average.count > 1 for case in outlook.cases(outlook.leader)):
         over = "Curves are averaged over the covariates of all the rows"
@@ -130,7 +130,7 @@ def _note(outlook: Outlook, asks: list[Ask], differences: bool) -> str:
     return (over + _brackets(outlook, how)).strip()
 
 
-def key_note(outlook: Outlook) -> str:
+def key_note(outlook: ArmEstimates) -> str:
     """Say what the `key` estimates of all the models are adjusted for, and how they are bounded."""
     cases = [c for m in outlook.models for c in outlook.conditions(m) or outlook.observed(m)]
     asks, note = [outlook.measure] if outlook.compares else outlook.key_asks, ""
@@ -139,10 +139,10 @@ def key_note(outlook: Outlook) -> str:
     return note + _brackets(outlook, wording.methods(cases, asks, outlook.compares))
 
 
-def _brackets(outlook: Outlook, how: str) -> str:
+def _brackets(outlook: ArmEstimates, how: str) -> str:
     """Say what the brackets hold, and which level is the reference."""
     return f" In brackets are {outlook.request.confidence.name} ({how}).{_reference(outlook)}"
 
 
-def _reference(outlook: Outlook) -> str:
+def _reference(outlook: ArmEstimates) -> str:
     return f" The reference is {outlook.reference}." if outlook.reference else ""

@@ -1,16 +1,14 @@
 """What a comparison shows, in sentences. Each caveat follows the claim that it qualifies."""
 
 import numpy as np
-from scipy.special import chdtrc, pdtr, pdtrc
+from scipy.special import pdtr, pdtrc
 
-from gofreg.engine.model.clusters import Clusters
 from gofreg.errors import listed
 from gofreg.inference.cell_table import cell_in_words, furthest_cell
-from gofreg.inference.comparison.arm_estimates import Case, Outlook
+from gofreg.inference.comparison.arm_estimates import ArmEstimates, Case
 from gofreg.inference.comparison.arms import JOINT, SEPARATE, Arms
 from gofreg.inference.comparison.request import B10, MEAN, Ask, spelled_time
 from gofreg.inference.comparison.sections import Candidate, Section
-from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.output.documents.document import Text
@@ -22,17 +20,16 @@ from gofreg.output.report.wording import joined
 _CLOSE = 2
 _CASES_IN_WORDS = _NAMED_RIVALS = 3
 # A larger model's maximum may fall this far below that of one which it contains.
-_SEARCH_ERROR = 1e-6
 
 
-def answer(section: Section, outlook: Outlook | None, next_set: str | None) -> list[Text]:
+def answer(section: Section, outlook: ArmEstimates | None, next_set: str | None) -> list[Text]:
     """The choice of a model, and what that model estimates."""
     texts = choice(section, outlook, next_set)
     texts += estimates(outlook, section.leader.verdict == "rejected") if outlook else []
     return texts + list(map(Text, rivals(section)))
 
 
-def choice(section: Section, outlook: Outlook | None, next_set: str | None) -> list[Text]:
+def choice(section: Section, outlook: ArmEstimates | None, next_set: str | None) -> list[Text]:
     """The verdict, any caveats on the model to use, and for life data its parameters."""
     leader, lead = section.leader, headline(section, next_set)
     if leader.fit:  # The size shares the verdict's place, since scripts read findings by position.
@@ -116,7 +113,7 @@ def failures(section: Section) -> list[str]:
     ]
 
 
-def overview(outlook: Outlook, sections: list[Section], next_set: str | None) -> list[Text]:
+def overview(outlook: ArmEstimates, sections: list[Section], next_set: str | None) -> list[Text]:
     """Say which one model serves all the groups best, and how the groups differ under it."""
     assert outlook.arms is not None
     own = [(s, c) for s in sections for c in s.candidates if c.name == outlook.leader and c.fit]
@@ -137,7 +134,7 @@ def overview(outlook: Outlook, sections: list[Section], next_set: str | None) ->
     return texts + estimates(outlook, bool(rejected))
 
 
-def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
+def estimates(outlook: ArmEstimates, rejected: bool) -> list[Text]:
     model, arms = outlook.leader, outlook.arms
     under = f"Under {model}" + (", though it doesn't fit" if rejected else "")
     observed, conditions = outlook.observed(model), outlook.conditions(model)
@@ -160,7 +157,7 @@ def estimates(outlook: Outlook, rejected: bool) -> list[Text]:
     return [*map(Text, said), *(Text(_survival(cases, ask), "small") for ask in asked)]
 
 
-def _summary(outlook: Outlook, case: Case, alone: bool) -> str:
+def _summary(outlook: ArmEstimates, case: Case, alone: bool) -> str:
     asks, sample = outlook.key_asks, outlook.samples[0]
     if not (outlook.of_life or outlook.of_trial) and sample.events[0] < sample.size[0] / 3:
         asks = [B10, *asks]  # The median is then far beyond anything that was seen.
@@ -181,7 +178,7 @@ def _clause(case: Case, ask: Ask) -> str:
     return f"{name} is {'an extrapolated ' * int(past)}{wording.estimate(case, ask)}"
 
 
-def _differences(outlook: Outlook, cases: list[Case]) -> str:
+def _differences(outlook: ArmEstimates, cases: list[Case]) -> str:
     assert outlook.arms is not None
     first, ask, model = cases[0], outlook.measure, outlook.leader
     names = [
@@ -212,7 +209,7 @@ def _survival(cases: list[Case], ask: Ask) -> str:
     return f"The {cases[0].named(ask)} is {joined(each)}."
 
 
-def _beyond(outlook: Outlook, cases: list[Case]) -> str:
+def _beyond(outlook: ArmEstimates, cases: list[Case]) -> str:
     """Say how much of the mean rests on extrapolation."""
     ask = outlook.request.restricted_mean if outlook.extrapolates else MEAN
     if (
@@ -230,46 +227,15 @@ def _beyond(outlook: Outlook, cases: list[Case]) -> str:
 
 def joint_or_separate(arms: Arms, model: str) -> str:
     joint, apart = arms.fits(model, JOINT), arms.fits(model, SEPARATE)
-    if not (joint and apart) or _size(apart) <= _size(joint):
+    if not (joint and apart) or arms.added(model) <= 0:
         return ""
-    gain, p = arms.aic(model, JOINT) - arms.aic(model, SEPARATE), separation(arms, model)
+    gain, p = arms.aic(model, JOINT) - arms.aic(model, SEPARATE), arms.pvalue(model)
     test = "" if np.isnan(p) else f" (likelihood ratio {wording.p_is(p)})"
     one = "one joint model" + (f", with {on}" if (on := joint[0].actions) else "")
     change = f"{'lower' if gain > 0 else 'raise'} AIC by {abs(gain):.1f}{test}"
     if gain < _CLOSE and not p <= LEVEL:
         return f"The data support {one}: separate fits {'only ' * (gain > 0)}{change}."
     return f"The data favour separate fits over {one}: they {change}."
-
-
-def separation(arms: Arms, model: str) -> float:
-    """The likelihood ratio's p-value, if the separate fits are regular and hold the joint one."""
-    joint, apart = arms.fits(model, JOINT), arms.fits(model, SEPARATE)
-    if not (joint and apart) or (df := _size(apart) - _size(joint)) <= 0:
-        return np.nan
-    if joint[0].problem.sample.robust:
-        return np.nan  # The plain likelihood ratio doesn't hold there.
-    if _parts_units(joint[0], apart):
-        return np.nan  # The joint fit ties together rows that the separate ones part.
-    families = {
-        (repr(x.problem.model.family), x.problem.observations.readings[:1]) for x in joint + apart
-    }
-    rise = sum(fit.loglik for fit in apart) - joint[0].loglik
-    regular = (
-        len(families) == 1 and all(fit.converged for fit in joint + apart) and rise > -_SEARCH_ERROR
-    )
-    return float(chdtrc(df, max(2 * rise, 0))) if regular else np.nan
-
-
-def _parts_units(joint: Fitted, apart: list[Fitted]) -> bool:
-    """Whether a frailty, or exposure that accumulates, reaches from one arm into another."""
-    if joint.estimate.model.frailty:
-        whole, *parts = (Clusters.of(fit.problem.sample).count for fit in (joint, *apart))
-        return sum(parts) > whole
-    return joint.estimate.model.accumulates and sum(fit.n for fit in apart) > joint.n
-
-
-def _size(fits: list[Fitted]) -> int:
-    return sum(len(fit.params) for fit in fits)
 
 
 def departure(candidate: Candidate) -> str:

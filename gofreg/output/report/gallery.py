@@ -9,7 +9,7 @@ import numpy as np
 
 from gofreg.errors import listed
 from gofreg.inference import shared_units
-from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.arms import JOINT, Arms
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted
@@ -24,7 +24,7 @@ from gofreg.output.plots.scene import Scene
 _MOST_MODELS = 8
 
 
-def leading(outlook: Outlook, kind: str, horizon: float | None = None) -> Scene:
+def leading(outlook: ArmEstimates, kind: str, horizon: float | None = None) -> Scene:
     """The leading model in each arm, fitted jointly and separately. Paper has only the one."""
     model, arms = outlook.leader, outlook.arms
     first = outlook.cases(model)[0]
@@ -48,7 +48,7 @@ def leading(outlook: Outlook, kind: str, horizon: float | None = None) -> Scene:
     return replace(scene, horizon=horizon, confidence=first.asked)
 
 
-def _curves(outlook: Outlook, arms: Arms, i: int, kind: str) -> dict[Label, Average]:
+def _curves(outlook: ArmEstimates, arms: Arms, i: int, kind: str) -> dict[Label, Average]:
     curves = {}
     for style, form in enumerate(outlook.forms[: 1 if kind == "probability" else 2]):
         for case in outlook.observed(outlook.leader, form)[i : i + 1]:
@@ -60,7 +60,7 @@ def _curves(outlook: Outlook, arms: Arms, i: int, kind: str) -> dict[Label, Aver
     return curves
 
 
-def main(outlook: Outlook) -> list[Picture]:
+def main(outlook: ArmEstimates) -> list[Picture]:
     """The figure that goes with the answer."""
     if outlook.of_counts:
         fits, names = outlook.fits(outlook.leader), outlook.arms.names if outlook.arms else []
@@ -73,7 +73,7 @@ def main(outlook: Outlook) -> list[Picture]:
     return [_survival(outlook, None), _hazard(outlook, None)]
 
 
-def more(outlook: Outlook) -> list[Picture]:
+def more(outlook: ArmEstimates) -> list[Picture]:
     """The leading model's other figures."""
     if outlook.of_counts:
         return []
@@ -94,7 +94,7 @@ def _rootogram(model: str, fit: Fitted, whose: str = "", explained: bool = True)
     return Picture(caption, partial(figures.draw, "rootogram", {(0, model): fit}))
 
 
-def _survival(outlook: Outlook, horizon: float | None) -> Picture:
+def _survival(outlook: ArmEstimates, horizon: float | None) -> Picture:
     extrapolated = horizon is not None and horizon > outlook.last
     span = f"to the horizon of {horizon:g}" if extrapolated else "within the follow-up"
     return _picture(
@@ -105,18 +105,18 @@ def _survival(outlook: Outlook, horizon: float | None) -> Picture:
     )
 
 
-def _hazard(outlook: Outlook, horizon: float | None) -> Picture:
+def _hazard(outlook: ArmEstimates, horizon: float | None) -> Picture:
     span = f"to the horizon of {horizon:g}" if horizon else "within the follow-up"
     caption = f"{figures.hazards_drawn(outlook.samples[0])}, {span}."
     return _picture(outlook, "hazard", horizon, caption)
 
 
-def _paper(outlook: Outlook) -> Picture:
+def _paper(outlook: ArmEstimates) -> Picture:
     caption = f"Probability paper, with pointwise {outlook.request.confidence.name}."
     return _picture(outlook, "probability", None, f"{caption} The points allow for suspensions.")
 
 
-def _picture(outlook: Outlook, kind: str, horizon: float | None, caption: str) -> Picture:
+def _picture(outlook: ArmEstimates, kind: str, horizon: float | None, caption: str) -> Picture:
     return Picture(caption, lambda ax: figures.on_page(kind, leading(outlook, kind, horizon), ax))
 
 
@@ -128,7 +128,7 @@ def styled(
 
 
 def every_model(
-    section: Section, outlook: Outlook | None, styles: dict[str, int]
+    section: Section, outlook: ArmEstimates | None, styles: dict[str, int]
 ) -> Iterator[Picture]:
     """The best models side by side in each stratum, their residuals, and the leader's cells."""
     leader = section.leader

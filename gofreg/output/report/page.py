@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from gofreg.errors import counted
-from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.request import MEAN
 from gofreg.inference.comparison.sections import Section
@@ -46,7 +46,7 @@ def document(contents: Contents) -> Document:
     return Document(TITLE, contents.formula + source, parts)
 
 
-def _section(contents: Contents, section: Section, outlook: Outlook | None) -> Iterator[Block]:
+def _section(contents: Contents, section: Section, outlook: ArmEstimates | None) -> Iterator[Block]:
     leader = section.leader
     if leader.fit is None:
         yield Answer(
@@ -94,7 +94,7 @@ def without_estimates(contents: Contents) -> Iterator[Block]:
             yield tables.parameters(section, contents.request.level, [section.leader.name])
 
 
-def _overview(contents: Contents, outlook: Outlook) -> Iterator[Block]:
+def _overview(contents: Contents, outlook: ArmEstimates) -> Iterator[Block]:
     own = [c for s in contents.sections for c in s.candidates if c.name == outlook.leader]
     doubtful = any(c.verdict != "not rejected" for c in own)
     yield Answer(_brief(findings.overview(outlook, contents.sections, contents.next_set)), doubtful)
@@ -110,7 +110,7 @@ def _brief(texts: list[Text]) -> list[Text]:
     return [text for text in texts if text.role != "small"]
 
 
-def _estimates(outlook: Outlook) -> Iterator[Block]:
+def _estimates(outlook: ArmEstimates) -> Iterator[Block]:
     if outlook.of_counts:
         yield Fold("Estimates under the best models", [estimates.by_arm(outlook, outlook.asks)])
         yield from _arms(outlook)
@@ -130,7 +130,7 @@ def _estimates(outlook: Outlook) -> Iterator[Block]:
         yield Fold("B lives and mean life", [lives])
 
 
-def _arms(outlook: Outlook) -> Iterator[Block]:
+def _arms(outlook: ArmEstimates) -> Iterator[Block]:
     if outlook.arms is None:
         return
     if not outlook.arms.dosed:
@@ -177,7 +177,7 @@ def _search_in_words(found: Searched | str | None) -> list[str]:
     return [f"Since no model fits, gofreg searched on. {verdict}", *rest, *warnings]
 
 
-def _methods(contents: Contents, main: Outlook) -> str:
+def _methods(contents: Contents, main: ArmEstimates) -> str:
     """Name the methods behind the bounds that a printout's sentences quote."""
     quoted = [main, *filter(None, contents.outlooks if contents.request.at else ())]
     cases = [c for o in quoted for c in o.conditions(o.leader) or o.observed(o.leader)]

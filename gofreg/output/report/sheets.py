@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.inference.comparison.arm_estimates import Case, Outlook
+from gofreg.inference.comparison.arm_estimates import ArmEstimates, Case
 from gofreg.inference.comparison.arms import JOINT
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.fitted import Fitted
@@ -72,7 +72,7 @@ def _fits(contents: Contents) -> Iterator[tuple[dict[str, Any], Fitted]]:
         yield labels, contents.overview.fits(model, form)[0]
 
 
-def _form(outlook: Outlook | None, form: str) -> str:
+def _form(outlook: ArmEstimates | None, form: str) -> str:
     return form if outlook and outlook.arms else ""
 
 

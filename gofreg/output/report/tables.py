@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from gofreg.formatting import number, rough
-from gofreg.inference.comparison.arm_estimates import Outlook
+from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.arms import SEPARATE
 from gofreg.inference.comparison.sections import Candidate, Section, is_floor
 from gofreg.inference.fitted import Fitted
@@ -34,7 +34,7 @@ def ranking(section: Section) -> pd.DataFrame:
     return frame(rows)
 
 
-def main(section: Section, outlook: Outlook | None) -> Grid:
+def main(section: Section, outlook: ArmEstimates | None) -> Grid:
     """The ranking, with the estimates that the reader came for."""
     table = ranking(section)
     note = "Models are in order of AIC, and the gap is to the best. A model is rejected at "
@@ -68,7 +68,7 @@ def _acts_on(fit: Fitted, fits: Iterable[Fitted]) -> str:
     return fit.actions
 
 
-def across(outlook: Outlook, sections: list[Section]) -> Grid:
+def across(outlook: ArmEstimates, sections: list[Section]) -> Grid:
     """Each model's standing in all the groups together."""
     assert outlook.arms is not None
     rows = []

@@ -1,10 +1,12 @@
 """Rounding, declared or not, biases no estimate."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import censor, load
+from support import DATA, censor, load
 
 import gofreg
 
@@ -114,3 +116,13 @@ def test_deaths_in_the_year_of_entry_are_kept():
     fit = gofreg.fit("Surv(entry, time, 1) ~ weibull()", data)
     assert fit.events == len(data)
     assert errors(fit) < 3
+
+
+@pytest.mark.parametrize("name", ["tongue", "mgus2"])
+def test_a_poor_model_that_rounding_moves_leaves_the_others_exact(name):
+    about = json.loads((DATA / "field" / "studies.json").read_text())[name]
+    formula, models = f"{about['response']} ~ {about['terms']}", ["weibull()", "gbs()"]
+    options = {"models": models, "pvalue": "asymptotic", "search": False}
+    fits = gofreg.compare(formula, load(f"field/{name}"), **options).fits
+    assert "fitted as intervals" in fits["gbs()"].warnings[0]
+    assert fits["weibull()"].loglik == pytest.approx(about["weibull_loglik"])

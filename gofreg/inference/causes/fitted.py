@@ -50,7 +50,7 @@ class Incidence(Quantity):
         return competing.incidence(distribution, self.cause, at, given)
 
 
-class Whole(Fitted):
+class FittedCauses(Fitted):
     """It predicts as any fit does, for all causes together. It has no coefficients of its own.
 
     `removed` names the causes that were taken out of it. Its `problem` is that of the cause with
@@ -105,17 +105,18 @@ class Whole(Fitted):
         ]
         shared = [way for way in ways[0] if all(way in each for each in ways)]
         return [
-            Whole(dict(zip(self.causes, (x[way] for x in ways), strict=True))) for way in shared
+            FittedCauses(dict(zip(self.causes, (x[way] for x in ways), strict=True)))
+            for way in shared
         ]
 
-    def incidences(self) -> dict[Any, "Whole"]:
+    def incidences(self) -> dict[Any, "FittedCauses"]:
         """For each cause, the whole that predicts its incidence."""
         found = {cause: copy.copy(self) for cause in self.causes}
         for place, whole in enumerate(found.values()):
             whole.focus = place
         return found
 
-    def without(self, causes: Iterable[Any]) -> "Whole":
+    def without(self, causes: Iterable[Any]) -> "FittedCauses":
         known = {str(cause): cause for cause in self.causes}
         gone = []
         for cause in map(str, causes):
@@ -124,7 +125,7 @@ class Whole(Fitted):
             gone.append(known[cause])
         if not (kept := {cause: fit for cause, fit in self.causes.items() if cause not in gone}):
             raise DataError("with every cause removed, nothing would ever fail; keep at least one")
-        return Whole(kept, dict.fromkeys([*self.removed, *gone]))
+        return FittedCauses(kept, dict.fromkeys([*self.removed, *gone]))
 
     @property
     def assumption(self) -> str | None:

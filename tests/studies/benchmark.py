@@ -229,7 +229,7 @@ def reports(lifelines, boag):
 
 
 def field_study(lifelines, name, study):
-    """The seconds for our default report's table, and for lifelines' three regressions."""
+    """The seconds for our default report's table, for its page, and for lifelines' three fits."""
     data = pd.read_csv(DATA / "field" / f"{name}.csv")
     duration, event = study["response"].removeprefix("Surv(").removesuffix(")").split(", ")
     status = data.eval(event)
@@ -240,15 +240,22 @@ def field_study(lifelines, name, study):
         table = gofreg.compare(f"{study['response']} ~ {study['terms']}", data, seed=0).table
         return table.set_index("model")["loglik"]["weibull()"]
 
+    def page():
+        with tempfile.TemporaryDirectory() as folder:
+            report = gofreg.compare(f"{study['response']} ~ {study['terms']}", data, seed=0)
+            report.save(Path(folder) / "report.html")
+
     def theirs():
         fitters = (
             getattr(lifelines, f"{x}AFTFitter") for x in ("LogNormal", "LogLogistic", "Weibull")
         )
         return [f().fit(rows, duration, "seen", formula=terms) for f in fitters][-1].log_likelihood_
 
-    (our_time, our_fit), (their_time, their_fit) = timed(ours, theirs, turns=FIELD_TURNS)
+    (our_time, our_fit), (page_time, _), (their_time, their_fit) = timed(
+        ours, page, theirs, turns=FIELD_TURNS
+    )
     np.testing.assert_allclose([our_fit, their_fit], study["weibull_loglik"], rtol=1e-6)
-    return our_time, their_time
+    return our_time, page_time, their_time
 
 
 def field():
@@ -257,14 +264,23 @@ def field():
 
     studies, ratios = json.loads((DATA / "field" / "studies.json").read_text()), []
     field_study(lifelines, "tongue", studies["tongue"])  # Both libraries load much on first use.
-    print("| Study | Rows | lifelines | gofreg | Speed-up |\n|---|--:|--:|--:|--:|")
+    print(
+        "| Study | Rows | lifelines | Table | Speed-up | Page | Speed-up |\n|---" + "|--:" * 6 + "|"
+    )
     for name, study in studies.items():
-        ours, theirs = field_study(lifelines, name, study)
-        ratios.append(theirs / ours)
-        print(f"| {name} | {study['rows']:,} | {theirs:.2f} s | {ours:.2f} s | {ratios[-1]:.2f} |")
-    mean = np.exp(np.mean(np.log(ratios)))
-    print(f"| geometric mean | | | | {mean:.2f} |\n")
-    return ["the studies' mean"] * int(mean < 0.5) + ["the slowest study"] * int(min(ratios) < 0.15)
+        table, page, theirs = field_study(lifelines, name, study)
+        ratios.append([theirs / table, theirs / page])
+        ours = " | ".join(f"{x:.2f} s | {theirs / x:.2f}" for x in (table, page))
+        print(f"| {name} | {study['rows']:,} | {theirs:.2f} s | {ours} |", flush=True)
+    means, slowest = np.exp(np.mean(np.log(ratios), axis=0)), np.min(ratios, axis=0)
+    print(f"| geometric mean | | | | {means[0]:.2f} | | {means[1]:.2f} |\n")
+    missed = {
+        "the tables' mean": means[0] < 0.5,
+        "the slowest table": slowest[0] < 0.15,
+        "the pages' mean": means[1] < 0.25,
+        "the slowest page": slowest[1] < 0.08,
+    }
+    return [target for target, is_missed in missed.items() if is_missed]
 
 
 def jobs():

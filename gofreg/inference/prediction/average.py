@@ -22,7 +22,7 @@ ENOUGH_ROWS = 1000
 # They must give it at these quantiles, to half of the last digit of three that a report prints.
 _CHECKED, _THINNING_ERROR = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.99999], 5e-4
 # Gauss's rule is trusted where these two orders of it agree so closely.
-_ORDERS, _AGREEMENT = (10, 16), 1e-6
+_ORDERS, _AGREEMENT = (20, 30), 1e-5
 _REMEMBERED = 1000  # points of one call
 _POINTS = 50_000  # Values that need no integral are computed this many at a time.
 _EVERYONE = 1 - 1e-14  # A survival above this is 1 but for the rounding in a sum of shares.
@@ -70,13 +70,13 @@ class Average:
 
     def suited_to(self, quantity: Quantity) -> "Average":
         """A mean takes an integral for each row, so let a few stand for all where that is exact."""
-        return self if self._by_stand_ins(quantity) is None else self._stand_ins[-1]
+        suits = "mean" in quantity.kind and self._stand_ins and self._stood_for(quantity).all()
+        return self._stand_ins[-1] if suits else self
 
-    def _by_stand_ins(self, quantity: Quantity) -> Array | None:
-        if "mean" not in quantity.kind or not self._stand_ins:
-            return None
-        rough, fine = (each.linear(quantity, slopes=False)[0] for each in self._stand_ins)
-        return fine if np.allclose(rough, fine, rtol=0, atol=_AGREEMENT) else None
+    def _stood_for(self, quantity: Quantity) -> Array:
+        """The points at which Gauss's rules of both orders agree."""
+        rough, fine = (each.linear(quantity, slopes=False)[0][0] for each in self._stand_ins)
+        return np.isclose(rough, fine, rtol=0, atol=_AGREEMENT)
 
     @cached_property
     def _stand_ins(self) -> list["Average"]:
@@ -134,8 +134,7 @@ class Average:
 
     def of_quantity(self, quantity: Quantity) -> Array:
         with np.errstate(all="ignore"):
-            if (working := self._by_stand_ins(quantity)) is None:
-                working, _ = self.linear(quantity, slopes=False)
+            working, _ = self.linear(quantity, slopes=False)
             return quantity.natural(working[0], self.estimate.model.family.support)
 
     def background_hazard(self, t: Array) -> Array:
@@ -165,6 +164,16 @@ class Average:
         return {}
 
     def _linear(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
+        """Let a few stand-ins give what they can, and all the rows the rest."""
+        if not self._stand_ins:
+            return self._of_all_rows(quantity, slopes)
+        values, gradients = self._stand_ins[-1].linear(quantity, slopes)
+        if (left := ~self._stood_for(quantity)).any():
+            rest = replace(quantity, points=quantity.points.ravel()[left])
+            values[:, left], gradients[:, left] = self._of_all_rows(rest, slopes)
+        return values, gradients
+
+    def _of_all_rows(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
         if self.count == 1:
             if slopes:
                 return self.rows.linear(quantity)

@@ -137,11 +137,11 @@ def rounded(direction, rows, rng):
     return {"shape": (fit.conf_int().loc["shape"], 1.5), "survival at 6": survival}
 
 
-#: Each design's function of a generator, and its number of samples.
+#: Each design's function of a generator, and its number of samples. Those near 5% have more.
 DESIGNS = {
-    **{f"trial, {model}": (trial(model), 800) for model in ARMS},
+    **{f"trial, {model}": (trial(model), 2400 if "lognormal" in model else 800) for model in ARMS},
     "10 failures, weibull()": (partial(life_test, "weibull()", WEIBULL, 10), 600),
-    "10 failures, lognormal()": (partial(life_test, "lognormal()", LOGNORMAL, 10), 600),
+    "10 failures, lognormal()": (partial(life_test, "lognormal()", LOGNORMAL, 10), 2400),
     "50 failures, weibull()": (partial(life_test, "weibull()", WEIBULL, 50), 600),
     "far quantile": (far_quantile, 600),
     "non-detects": (non_detects, 600),

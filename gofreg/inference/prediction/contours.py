@@ -26,6 +26,9 @@ _PARABOLIC = 0.04  # A likelihood that errs by less along each coordinate is tak
 _PROBE = 2.0  # the standard errors at which that is asked
 _NEAR_ZERO = 3.0  # standard errors, within which a share or a frailty's spread is far from normal
 _FAR = 8.0  # A share so many standard errors from its bounds can't be at one.
+# If a share is truly at its bound, a likelihood ratio has two degrees of freedom half of the time,
+# which raises its 95th percentile by this much (Self and Liang, 1987).
+_ON_BOUNDARY = 1.3
 _MOST_RIDGES = 3  # of coefficients that run off
 
 #: A point that the data allow, as if it were the estimate, and the z that is left to it.
@@ -184,8 +187,8 @@ class Contours:
         if ("rungs", z) not in self._known:
             found = [rung for trace in self.traces for rung in self._rungs(trace, z)]
             for ends in self._bounds_of_shares.values() if found else ():
-                near = ends.depths < z
-                at = (x[near] for x in (ends.depths, ends.points, ends.covariances))
+                depths = np.sqrt(np.maximum(ends.depths**2 - _ON_BOUNDARY, 0))
+                at = (x[depths < z] for x in (depths, ends.points, ends.covariances))
                 found += [self._rung(z, *each) for each in zip(*at, strict=True)]
             self._known["rungs", z] = found
         return self._known["rungs", z]

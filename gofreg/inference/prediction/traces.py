@@ -93,7 +93,8 @@ class Tracer:
         model, starts = self.estimate.model, self.estimate.theta.repeat(2, axis=0)
         starts[:, share] = -GONE - 1, GONE + 1
         own = next(x for x in model.predictors if x.name == model.free[share])
-        starts[:, own.slopes] = 0
+        if own.slopes is not None:
+            starts[:, own.slopes] = 0
         points = profiles(self.likelihood, starts, np.full(2, share), tolerance=_ROUGHLY).point
         depths = self.depths(points)
         return Trace(depths * [-1, 1], depths, points, self._covariances(points, share))

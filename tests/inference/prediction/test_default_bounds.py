@@ -115,3 +115,15 @@ def test_many_bounds_are_those_of_few():
     fit, p = gofreg.fit("Surv(hours, status) ~ weibull()", "genfan"), np.linspace(0.01, 0.9, 2001)
     many, few = (fit.predict("quantile", at)[ENDS].to_numpy() for at in (p, p[::250]))
     assert many[::250] == pytest.approx(few, rel=1e-3)
+
+
+def test_a_small_cured_share_may_be_0():
+    rng = np.random.default_rng(0)
+    life, ends = 10 * rng.weibull(1.5, 200), rng.uniform(5, 20, 200)
+    data = pd.DataFrame({"t": np.minimum(life, ends), "e": life < ends})
+    data.loc[:1] = 25, False
+    cure, plain = (gofreg.fit(f"Surv(t, e) ~ {x}", data) for x in ("cure(weibull())", "weibull()"))
+    assert cure.converged and cure.loglik - plain.loglik < FALL
+    assert cure.conf_int().lower["cured"] == 0
+    assert cure.predict("mean").lower.item() < plain.predict("mean").estimate.item()
+    assert cure.conf_int().upper["scale"] > plain.params["scale"]

@@ -123,7 +123,7 @@ class Rounding:
             return np.inf
         half, moves = self.recording.unit / 2, []
         # On the logarithmic scale, the first unit's times centre on 1 / e of it.
-        least = sample.values / np.e if self.recording.least > -np.inf else -np.inf
+        least = sample.values * np.exp(-1) if self.recording.least > -np.inf else -np.inf
         for values in (np.maximum(sample.values - half, least), sample.values + half):
             likelihood = Likelihood(estimate.model, replace(sample, values=values))
             slope = likelihood.derivatives(estimate.theta, np.zeros(1, dtype=int))[1]

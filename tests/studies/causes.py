@@ -35,8 +35,8 @@ def one_sample(rows, rng, true):
     formula = 'Surv(time, cause, type="mstate") ~ weibull()'
     result = gofreg.test(formula, data, pvalue="asymptotic")
     found = {
-        "incidence": result.fit.predict("incidence", [TIME]),
-        "survival": result.fit.predict("survival", [TIME]),
+        "incidence": result.fit.predict("incidence", [TIME], method="wald"),
+        "survival": result.fit.predict("survival", [TIME], method="wald"),
     }
     covered = {name: x["lower"][0] <= true[name] <= x["upper"][0] for name, x in found.items()}
     return {"rejected": result.pvalue <= 0.05, **covered}

@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from numpy.linalg import LinAlgError
-
 
 class GofregError(Exception):
     """The base of every error that gofreg raises on purpose."""
@@ -64,7 +62,7 @@ def reason(error: Exception) -> str:
 
 def passed_over(model: str, error: Exception) -> None:
     """A candidate that fails just drops out, but a fault in our code or a plugin's is told."""
-    if not isinstance(error, GofregError | LinAlgError):
+    if not isinstance(error, GofregError):
         warn([f"{model} could not be tried, because of {reason(error)}"])
 
 

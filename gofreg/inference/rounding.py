@@ -22,6 +22,7 @@ from gofreg.numerics.batched import apply, inverse
 
 # A direction whose log-likelihood is within this of the best can't be ruled out.
 _PLAUSIBLE = 3.0
+_TIED = 0.5  # Within this, as for a family that can shift, the middle direction errs least.
 # An estimate whose `_rough_move` is less isn't fitted again. On the studies of tests/data/field,
 # the true move was at most 1.45 times that.
 _FELT = 0.4
@@ -177,6 +178,8 @@ def plausible(roundings: Sequence[Rounding]) -> tuple[Reading, ...]:
             best.setdefault(reading.direction, reading)
     if "nearest" in best and first.is_to_nearest_by_custom:
         return (best["nearest"],)
+    if "nearest" in best and merits[best["nearest"]] > max(merits.values()) - _TIED:
+        best = {"nearest": best["nearest"]} | best
     up = next((reading for reading in merits if reading.direction == "up"), None)
     if up and first.recording.first and merits[up] > -np.inf:
         # A model that misfits early on may favour any direction, but the want of zeros needs none.

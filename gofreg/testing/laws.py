@@ -149,15 +149,17 @@ def plain_loglik(study: Study, fit: Fit) -> float:
     terms = np.where(lower == upper, log_hazard - cumulative, log_chance(lower, upper))
     entry = np.full(lower.shape, -np.inf) if sample.entry is None else sample.entry
     limit = np.full(lower.shape, np.inf) if sample.rtrunc is None else sample.rtrunc
-    return float(np.sum(sample.weights * (terms - log_chance(entry, limit))))
+    per_unit = 0 if sample.constant is None else sample.constant  # of rounding that isn't declared
+    return float(np.sum(sample.weights * (terms + per_unit - log_chance(entry, limit))))
 
 
 def printed_parameters(study: Study) -> str | None:
     fit, rows = study.fit, study.data.head(3)
     if any("too extreme for a float" in warning for warning in fit.warnings):
         return None
-    loglik = plain_loglik(study, fit)
-    if not np.isclose(loglik, fit.loglik, rtol=0, atol=_tolerance(fit)):
+    loglik, leaving = plain_loglik(study, fit), inner(fit).problem.sample.leaving
+    covered = leaving is None or not leaving.any()  # It lacks censoring within a unit of rounding.
+    if covered and not np.isclose(loglik, fit.loglik, rtol=0, atol=_tolerance(fit)):
         return f"the parameters give a log-likelihood of {loglik:.6f}, not {fit.loglik:.6f}"
     for t in study.times:
         plain = np.exp(-plain_hazards(fit, fit.params, rows, np.array(t))[1][0])
@@ -171,6 +173,8 @@ def unit_of_time(study: Study) -> str | None:
     model, sample = inner(study.fit).problem.model, inner(study.fit).problem.sample
     if model.family.support.upper < np.inf or model.family.support.whole or not _is_closed(study):
         return None
+    rows = inner(study.fit).problem.observations
+    sample = rows.as_recorded.sample if rows.seem_rounded else sample
     exact = np.sum(sample.weights * np.equal(*sample.ends))
     for factor in (_DAYS_IN_A_YEAR, 1 / _DAYS_IN_A_YEAR):
         other = study.in_unit(factor)
@@ -219,6 +223,8 @@ def simulated_data(study: Study) -> str | None:
         drawn[0].attrs["formula"].replace(inner(fit).problem.formula.family_text, fit.model, 1)
     )
     pooled = Study(formula, pd.concat(drawn, ignore_index=True), {})
+    if len({inner(x).problem.observations.readings[:1] for x in (fit, pooled.fit)}) > 1:
+        return None  # The data leave the direction of rounding open, so the two can't be compared.
     ratio = 2 * (pooled.fit.loglik - plain_loglik(pooled, fit))
     if not ratio < chdtri(len(fit.params), _FALSE_ALARM):
         return f"simulated data reject the fit that they came from (likelihood ratio {ratio:.1f})"

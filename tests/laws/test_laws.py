@@ -67,6 +67,9 @@ def workbook_draws(cell, study, folder):
         hazards = [laws.plain_hazards(fit, d, row, at)[1].item() for _, d in draws.iterrows()]
         return np.quantile(np.exp(-np.array(hazards)), [0.25, 0.5, 0.75])
 
+    if "Draws" in sheets:  # These then take the place of the Cholesky factor's.
+        draws, centred = sheets["Draws"].iloc[:DRAWS, -len(table) :], row
+        draws = draws.set_axis(table.parameter, axis=1)
     theirs, ours = quartiles(pd.DataFrame(draws), centred), quartiles(fit.draws(DRAWS, 1), row)
     # Two quartiles of 200 draws differ by 0.1 of the range between the quartiles, on average.
     if not np.all(np.abs(theirs - ours) < 0.5 * np.ptp(ours)):

@@ -82,8 +82,10 @@ def _unit(values: Array) -> float | None:
         unit = short.sum() / np.round(short / unit).sum()
         if len(short) == len(gaps):
             break
+    # Values that are written in full need no neater unit than their own.
+    slack = ROUNDING if np.allclose(values / unit, np.round(values / unit), 0, 1e-6) else 0.02
     for neat in (float(f"{unit:.1g}"), 1 / max(round(1 / unit), 1), float(f"{unit:.6g}")):
-        if abs(neat / unit - 1) < 0.02 and on_grid(values, neat).all():
+        if abs(neat / unit - 1) < slack and on_grid(values, neat).all():
             return neat
     steps = (values - values[-1]) / unit
     # A few values lie near some grid by chance, so theirs must be exact.

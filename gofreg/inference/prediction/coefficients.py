@@ -132,7 +132,8 @@ class Coefficients:
         working = np.where(
             np.array(self.problem.model.names) == FRAILTY, abs(self.working), self.working
         )
-        return np.array([working, working - z * self.errors, working + z * self.errors])
+        margin = z * self.errors
+        return np.array([working, working - margin, working + margin])
 
     def _ends(self, confidence: Confidence) -> tuple[Array, Array]:
         """Return the working values with their bounds, and which come from the likelihood."""
@@ -144,9 +145,9 @@ class Coefficients:
         if confidence.method != "wald":
             rows, slopes = np.zeros(size, dtype=int), np.eye(size)[None]
             functions = Functions(rows, self.estimate.theta, slopes, self._restored)
-            contours = contours.regular
-            ends = self._under(contours)._wald(z) if rungs else ends  # noqa: SLF001
             if rungs:  # What runs off along a trace is closed by its rungs.
+                contours = contours.regular
+                ends = self._under(contours)._wald(z)  # noqa: SLF001
                 ends[1:] = np.where(self.runaway == [[1], [-1]], ends[0], ends[1:])
             ends, how = by_likelihood(contours, functions, ends, z, confidence.method, rows == 0)
             ends = spanning(ends, (self._under(rung)._wald(left) for rung, left in rungs))  # noqa: SLF001

@@ -21,7 +21,7 @@ _KINK_WIDTH = 1e-4  # Kinks are rounded by this much, so that Newton's method ca
 # Where the signed root at an end of Wald's interval is the first share of what it should be, that
 # end of a 95% interval misses 3.4% of the time. From there to the second, it gives way by degrees.
 _SOUND, _UNSOUND = 0.93, 0.89
-_STEEP = 1.5
+_STEEP = 1.5  # It gives way too where the root is more than this multiple of what it should be.
 _PARABOLIC = 0.04  # A likelihood that errs by less along each coordinate is taken for a parabola.
 _PROBE = 2.0  # the standard errors at which that is asked
 _NEAR_ZERO = 3.0  # standard errors, within which a share or a frailty's spread is far from normal

@@ -68,7 +68,8 @@ def _alternatives(
     both = replace(confidence.two_sided, method="wald")
     if one.estimate is not other.estimate:
         yield one, other, both
-        for a, b in product(*([x.contours, *x.contours.readings()] for x in (one, other))):
+        _, *pairs = product(*([x.contours, *x.contours.readings()] for x in (one, other)))
+        for a, b in pairs:
             ways = {x.estimate.sample.rounding[1] for x in (a, b) if x.estimate.sample.rounding}
             if len(ways) == 1:  # The arms of one study were rounded alike.
                 yield one.under(a), other.under(b), both

@@ -44,7 +44,7 @@ def strict(value: Any) -> Any:
     return value if isinstance(value, str | int) else str(value)
 
 
-class Table(pd.DataFrame):
+class PrintedFrame(pd.DataFrame):
     """A frame that prints all its columns."""
 
     def __repr__(self) -> str:

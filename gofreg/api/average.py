@@ -142,7 +142,7 @@ class ModelAverage:
     def _in_each_group(
         self, function: Callable[[Weighted], pd.DataFrame], net: bool | None
     ) -> pd.DataFrame:
-        frames = {group: function(own.showing(net)) for group, own in self._groups.items()}
+        frames = {group: function(own.as_net(net)) for group, own in self._groups.items()}
         if not self._by:
             return frames[None]
         return pd.concat([beside(pd.DataFrame({"group": [g]}), own) for g, own in frames.items()])

@@ -145,7 +145,7 @@ def compare(
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, observations)
     require_choice(net, observations)
     if net:
-        observations = observations.with_places(None)
+        observations = observations.with_demographics(None)
     sample = observations.as_recorded.sample if observations.seem_rounded else observations.sample
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
         like = observations.modelled(response)

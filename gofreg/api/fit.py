@@ -16,7 +16,7 @@ from gofreg.core import choose
 from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, warn
-from gofreg.inference import prediction_frames, refitting, simulated_frame
+from gofreg.inference import prediction_frames, rereading, simulated_frame
 from gofreg.inference.anova import Anova
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.validated import Validated
@@ -253,7 +253,7 @@ class Fit(Analysis[Fitted]):
         quantity = self._inner.quantity("predict", kind, times, p, given)
         confidence = Confidence.of(level, side, method)
         labels = given.index if isinstance(given, pd.Series) else None
-        fitted = self._inner.at_frailty(frailty).showing(net)
+        fitted = self._inner.at_frailty(frailty).as_net(net)
         seed = prediction_frames.seed_for(draws, seed)
         paths = prediction_frames.along_paths(fitted, newdata, quantity, confidence, draws)
         if paths is not None:
@@ -310,7 +310,7 @@ class Fit(Analysis[Fitted]):
         0    2          1  365.0     -11.0  -40.0   19.0
         """
         quantity = self._inner.quantity("contrast", kind, times, p, given)
-        fitted, confidence = self._inner.showing(net), Confidence.of(level, side)
+        fitted, confidence = self._inner.as_net(net), Confidence.of(level, side)
         return prediction_frames.contrasts(fitted, quantity, by, reference, ratio, confidence)
 
     @progress("testing")
@@ -412,7 +412,7 @@ class Fit(Analysis[Fitted]):
         1.0
         """
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, self._inner.problem.observations)
-        weights = refitting.weights_for(self._inner.problem, Weights(weights, sampling_weights))
+        weights = rereading.weights_for(self._inner.problem, Weights(weights, sampling_weights))
         data = under_names(self._inner.problem.formula.aliases.names, data)
         found = Diagnosis(self, Validated(self._inner, data, weights, options))
         warn(found.warnings)
@@ -439,7 +439,7 @@ class Fit(Analysis[Fitted]):
         'Surv(time, status) ~ lognormal() + karno + trt + age'
         """
         data = under_names(self._inner.problem.formula.aliases.names, data)
-        problem = refitting.changed(self._inner.problem, change, data)
+        problem = rereading.changed(self._inner.problem, change, data)
         requested = self._inner.requested
         procedure = Procedure.choose(problem.model, problem.sample, None, *requested)
         fitted = Fit(allowing_for_rounding(Fitted.of(problem, procedure, requested)))
@@ -589,7 +589,7 @@ class Fit(Analysis[Fitted]):
         >>> ax = fit.plot("hazard", horizon=240)
         """
         confidence = Confidence.of(level, side, "auto")
-        return FitPresentation(self._inner.showing(net)).draw(
+        return FitPresentation(self._inner.as_net(net)).draw(
             kind, ax, in_days(horizon), confidence, term
         )
 

@@ -18,7 +18,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import TOLERANCE, Misfit
 from gofreg.inference.model_sets import like_counts
 from gofreg.inference.resampling.options import PValueOptions
-from gofreg.inference.rounded_fits import allowing_for_rounding, comparable, on_intervals
+from gofreg.inference.rounded_fits import allowing_for_rounding, comparable
 from gofreg.inference.search.moves import plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
 from gofreg.inputs.files.life_tables import read_life_table
@@ -164,26 +164,24 @@ def search(
         first = parse(with_model(formula, "gofreg.poisson()"), first.aliases)
         rows = replace(rows, notes=[*rows.notes, "taken for counts, since no family was named"])
     options = PValueOptions.of("auto", REPLICATES, seed, n_jobs, rows)
-    families = plain_families(first, rows)
+    families, designs = plain_families(first, rows), dict[str, Any]()
 
     def fitted(call: str) -> Fitted:
-        return Fitted.of(Problem.of(parse(with_model(formula, call), first.aliases), rows))
+        return Fitted.of(
+            Problem.of(parse(with_model(formula, call), first.aliases), rows, designs=designs)
+        )
 
     if given:
         starts = [Fitted.of(Problem.of(first, rows))]
     else:
         starts = starting_fits({call: partial(fitted, call) for call in families})
     most = whole_number("max_steps", max_steps, 0, SEARCH_STEPS)
-    searcher = partial(
-        Searcher, listed_option("against", against), tolerance, most, options, families
-    )
+    searcher = Searcher(listed_option("against", against), tolerance, most, options, families)
 
     def each(step: Callable[[Fitted], Fitted], fits: list[Fitted]) -> list[Fitted]:
         return starting_fits({fit.model: partial(step, fit) for fit in fits})
 
     starts = [allowing_for_rounding(starts[0])] if given else each(allowing_for_rounding, starts)
-    found = searcher().run(each(comparable(starts), starts))
-    if allowing_for_rounding(last := found.fit) is not last:
-        found = searcher().run(each(on_intervals, starts))
+    found = searcher.run(each(comparable(starts), starts))
     warn(found.warnings)
     return Search(found)

@@ -87,7 +87,7 @@ def predictions(
     """Predictions for new data, or for each distinct row, or with `by` contrasts."""
     by, ratio, reference = (options.pop(name) for name in ("by", "ratio", "reference"))
     original, asked = inner(cast(Fit, fit)), options["method"]
-    draws, fitted = options.pop("draws"), original.showing(options["net"])
+    draws, fitted = options.pop("draws"), original.as_net(options["net"])
     seed = prediction_frames.seed_for(draws, options.pop("seed"))
     shares = ["incidence"] * isinstance(fitted, FittedCauses) + ["survival"]
     kinds = kinds or shares * bool(times) + ["quantile", "mean"] * bool(p or not times)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,14 @@ from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.sandwich import widening
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError, counted, listed
-from gofreg.formatting import Table, as_text
+from gofreg.formatting import PrintedFrame, as_text
 from gofreg.inference import nesting
 from gofreg.inference.fitted import Fitted
-from gofreg.inference.refitting import parsed_like
+from gofreg.inference.refitting import Parent
 from gofreg.inference.resampling.bootstrap import bootstrap
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.rounded_fits import in_one_direction
 from gofreg.inputs.formula.lexer import Piece
-from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.updating import terms_of, updated
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse
@@ -31,10 +31,10 @@ from gofreg.numerics.batched import inverse
 _SAME_MAXIMUM, _SAME_LIMIT = 1e-4, 4e-2
 _REPLICATES = 199
 # These fields of a sample come from the model, or only repeat what the others say.
-_NOT_DATA = ("design", "group", "kind", "places", "unrounded")
+_NOT_DATA = ("design", "codes", "kind", "demographics", "unrounded")
 
 
-class _Deviances(Table):
+class _Deviances(PrintedFrame):
     """Prints log-likelihoods to the decimals that their differences need."""
 
     def __repr__(self) -> str:
@@ -63,14 +63,14 @@ class Anova:
     def dropping(cls, fit: Fitted) -> "Anova":
         """Test each term that has coefficients and is in no interaction, by leaving it out."""
         _require_likelihood(fit)
-        problem, ratios = fit.problem, {}
+        problem, parent, ratios = fit.problem, Parent.of(fit), {}
         terms = terms_of(problem.formula)
         for term in terms:
             if not any(term.is_part_of(other) for other in terms):
-                formula = parsed_like(problem, updated(problem.formula, f". ~ . - {term.text}"))
-                smaller = Problem.of(formula, problem.observations)
+                formula = parent.parsed(updated(problem.formula, f". ~ . - {term.text}"))
+                smaller = parent.posed(formula)
                 if smaller.model.size < problem.model.size:
-                    ratios[term.text] = NestedTest.of(Fitted.of(smaller), fit)
+                    ratios[term.text] = NestedTest.of(parent.fitted(smaller), fit)
         if not ratios:
             raise DataError(
                 "the model has no term to drop; to compare it with another, use gofreg.anova(a, b)"
@@ -240,9 +240,9 @@ def _require_same_rows(small: Fitted, large: Fitted) -> None:
             f"the models were fitted to different rows ({counted(small.n, 'observation')} and "
             f"{large.n:,}); fit both to {mend}"
         )
-    for name in (f.name for f in fields(one.sample) if f.name not in _NOT_DATA):
-        a, b = getattr(one.sample, name), getattr(other.sample, name)
-        if not np.array_equal(a, b):
+    parts = [f.name for f in fields(one.sample) if f.name not in _NOT_DATA] + ["codes.history"]
+    for part in map(attrgetter, parts):
+        if not np.array_equal(part(one.sample), part(other.sample)):
             raise DataError(
                 "the models were fitted to different rows, responses or weights; "
                 "fit both to the same, in the same order"

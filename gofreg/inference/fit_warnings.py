@@ -180,7 +180,7 @@ def few_clusters(sample: Sample) -> list[str]:
     """Warn where too little is known of how clusters, or heavily weighted rows, vary."""
     if not sample.robust or (clusters := Clusters.of(sample)).effective >= _ENOUGH_CLUSTERS - 0.5:
         return []
-    if sample.cluster is None:
+    if sample.codes.cluster is None:
         what = f"the weights are so uneven that {clusters.effective:.0f} rows decide the variance"
     elif clusters.count < _ENOUGH_CLUSTERS:
         what = f"there are only {clusters.count:.0f} clusters"

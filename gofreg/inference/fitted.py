@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Estimate, Sample
-from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.likelihood import log_likelihood
 from gofreg.engine.fitting.sandwich import effective_size, sandwich
 from gofreg.engine.model.life_table import Background
@@ -33,7 +33,6 @@ from gofreg.inference.rounding import Rounding, rivals
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula import newdata
 from gofreg.inputs.formula.histories import without_id
-from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
@@ -144,7 +143,7 @@ class Fitted:
     @cached_property
     def tested(self) -> Estimate:
         """The estimate that tests and checks take, which differs only if it has a corner."""
-        return blunted(self.estimate)
+        return shape_capped(self.estimate)
 
     @cached_property
     def rounding(self) -> Rounding | None:
@@ -156,7 +155,6 @@ class Fitted:
         """The fits under the other directions of rounding that the data leave open."""
         found, rows = list[Fitted](), self.problem.observations
         for estimate in rivals(self.problem, self.estimate):
-            estimate = replace(estimate, sample=replace(estimate.sample, simulated=False))
             alone = replace(rows, readings=rows.readings[:1])
             problem = replace(self.problem, observations=alone, sample=estimate.sample)
             with np.errstate(all="ignore"):
@@ -171,7 +169,7 @@ class Fitted:
         found: dict[str, Any] = {"unit": unit, "direction": direction, "formula": None}
         if given.response.can_be_rounded and not (offset or raised):
             left = replace(given.response, rounding=(unit, direction)).spelled()
-            found["formula"] = f"{left} ~ {Piece.of(given.text).split('~')[1]}"
+            found["formula"] = str(replace(given.outline, response=left))
         if self.problem.observations.seem_rounded:
             found["directions"] = [reading.direction for reading in readings]
             found["raised"] = [reading.direction for reading in readings if reading.raised]
@@ -213,18 +211,21 @@ class Fitted:
         if self.problem.sample.dimension > 1:
             raise DataError(f"{method} needs a univariate response")
 
-    def showing(self, net: bool | None) -> "Fitted":
+    def as_net(self, net: bool | None) -> "Fitted":
         """The same fit, with predictions that are net or for all causes. None leaves them be."""
         problem, scheme = self.problem, self.problem.sample.scheme
         require_choice(net, problem.observations)
         if net is None or net == (scheme.predicts == "net"):
             return self
-        places, rows = None if net else covariates.places_at(problem), problem.observations
+        demographics, rows = (
+            None if net else covariates.demographics_at(problem),
+            problem.observations,
+        )
         other = copy(self)
         other.problem = replace(
             problem,
-            observations=rows.with_places(places),
-            sample=replace(problem.sample, places=places),
+            observations=rows.with_demographics(demographics),
+            sample=replace(problem.sample, demographics=demographics),
         )
         vars(other).update(_populations={})
         vars(other).pop("average", None)
@@ -289,7 +290,7 @@ class Fitted:
         ):
             return self._over(sample).thinned()
         assert sample.entry is not None
-        pieces = self.rows(sample.design, sample.rows, sample.places)
+        pieces = self.rows(sample.design, sample.rows, sample.demographics)
         return AtRisk(pieces, sample.weights[0], sample.entry[0], sample.values[0])
 
     def require_subjects(self) -> None:
@@ -302,23 +303,27 @@ class Fitted:
         if (name, level) not in self._populations:
             problem = self.problem
             sample = replace(problem.sample, design=self.design_at(name, level))
-            if sample.places is not None:
-                sample = replace(sample, places=covariates.places_at(problem, name, level))
+            if sample.demographics is not None:
+                sample = replace(
+                    sample, demographics=covariates.demographics_at(problem, name, level)
+                )
             self._populations[name, level] = self._over(sample)
         return self._populations[name, level]
 
-    def rows(self, design: Design, count: int, places: Array | None) -> Rows:
+    def rows(self, design: Design, count: int, demographics: Array | None) -> Rows:
         """Rows with this design, and at any such places in the life table."""
         table = self.problem.observations.life_table
-        background = Background(table, places) if table and places is not None else None
+        background = Background(table, demographics) if table and demographics is not None else None
         return Rows(self.contours, design, count, background)
 
     def _over(self, sample: Sample) -> Average:
         """Each subject counts once, with the covariates of its first piece."""
         self.require_subjects()
-        if sample.subject is not None:
+        if sample.codes.subject is not None:
             sample = sample.take_rows(np.flatnonzero(sample.first_pieces))
-        return Average.of(self.rows(sample.design, sample.rows, sample.places), sample.weights[0])
+        return Average.of(
+            self.rows(sample.design, sample.rows, sample.demographics), sample.weights[0]
+        )
 
 
 def _covariance(estimate: Estimate, procedure: Procedure) -> Array | None:

@@ -14,6 +14,7 @@ from scipy.special import chdtri, chndtr, ndtr
 from gofreg.core import Estimate
 from gofreg.engine.extension.design_effect import DesignEffect
 from gofreg.numerics import Array
+from gofreg.numerics.batched import bisect
 
 #: A misfit below this is taken not to matter, unless the user says otherwise.
 TOLERANCE = 0.1
@@ -115,9 +116,5 @@ def _cdf(x: Array, df: Array, noncentrality: Array) -> Array:
 
 def _falls_to(level: float, function: Callable[[Array], Array], most: Array) -> Array:
     """Where a falling function passes a level between 0 and `most`, or 0 if it starts below."""
-    low, high = 0 * most, most
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        above = function(middle) > level
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
-    return low
+    found = bisect(lambda size: function(size) > level, 0 * most, most, _HALVINGS)
+    return np.where(found > most / 2**_HALVINGS, found, 0.0)

@@ -58,14 +58,14 @@ def place(small: Fitted, large: Fitted) -> Place | None:
 
 def _units(small: Sample, large: Sample, size: int) -> Array:
     """The rows, or with a frailty the units that share it, since only those have terms."""
-    kinds = ["cluster"] + ["sharing"] * (small.sharing is not None)
-    if not all(np.array_equal(getattr(small, kind), getattr(large, kind)) for kind in kinds):
+    kinds = ["cluster"] if small.codes.frailty is None else ["cluster", "frailty"]
+    if not all(np.array_equal(getattr(small.codes, x), getattr(large.codes, x)) for x in kinds):
         raise DataError("the models differ in their cluster() or frailty(), so neither is nested")
-    if large.sharing is None:
+    if large.codes.frailty is None:
         return np.arange(large.rows)
-    if large.sharing.max() < 2 * size:
+    if large.codes.frailty.max() < 2 * size:
         raise DataError("so few units share the frailty that nesting can't be told; compare AICs")
-    return large.sharing
+    return large.codes.frailty
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.seeds import resolve_seed
 from gofreg.inference.strata import spelled
-from gofreg.inputs.formula.newdata import new_table, places_for
+from gofreg.inputs.formula.newdata import demographics_for, new_table
 from gofreg.limits import DESIGN_ENTRIES, REPLICATES, whole_number
 from gofreg.numerics import Array
 
@@ -55,14 +55,17 @@ class Targets:
         `labels` is the index of the quantity's `given`, if that was a series.
         """
         problem, seen = fitted.problem, fitted.problem.observations
-        own, design, places = (
+        own, design, demographics = (
             fitted.columns,
             problem.sample.design,
-            problem.sample.places,
+            problem.sample.demographics,
         )
         if newdata is not None:
             table = fitted.new_table(newdata)
-            (design, index), places = fitted.design_for(table), places_for(problem, table)
+            (design, index), demographics = (
+                fitted.design_for(table),
+                demographics_for(problem, table),
+            )
             quantity = _lined_up(quantity, labels, index, np.arange(len(index)))
             own = pd.DataFrame({name: table.column(name, labels=True).array for name in own})
         elif apart or own.shape[1]:
@@ -73,7 +76,7 @@ class Targets:
         else:
             return cls(fitted, fitted.average.rows, quantity, None, {})
         columns = {name: own[name].array for name in own}
-        return cls(fitted, fitted.rows(design, len(index), places), quantity, index, columns)
+        return cls(fitted, fitted.rows(design, len(index), demographics), quantity, index, columns)
 
     def bounds(self, confidence: Confidence) -> Array:
         """Return the estimates, their bounds, and which are the likelihood's: (4, rows, points)."""
@@ -180,7 +183,7 @@ def conditions(fitted: Fitted, at: dict[str, list[Any]]) -> dict[str, Average]:
     """The distribution under each row of these covariates, by a name such as "temp = 130"."""
     table = fitted.new_table(at)
     design, index = fitted.design_for(table)
-    rows = fitted.rows(design, len(index), places_for(fitted.problem, table))
+    rows = fitted.rows(design, len(index), demographics_for(fitted.problem, table))
     if np.isnan(rows.traits).any():
         raise DataError("at= has a missing value")
     return {

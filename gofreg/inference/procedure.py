@@ -15,7 +15,7 @@ from gofreg.builtin.cell_rules import Fixed
 from gofreg.builtin.estimators import MLE
 from gofreg.core import CellRule, Cells, Estimate, Estimator, Model, Outcome, Sample, Statistic
 from gofreg.engine.fitting.boundary_threshold import KnownThreshold
-from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.cumulative_exposure import accumulates
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.pilots import interior
@@ -120,7 +120,7 @@ class Procedure:
         return replace(self, model=model).estimate(sample, start)
 
     def assess(self, estimate: Estimate) -> tuple[Cells, Outcome]:
-        estimate, samples, model = blunted(estimate), len(estimate.sample), estimate.model
+        estimate, samples, model = shape_capped(estimate), len(estimate.sample), estimate.model
         if estimate.edge is not None:
             estimate = replace(
                 estimate, model=KnownThreshold(model.family, model.fixed, model.columns)
@@ -177,7 +177,7 @@ class Procedure:
 def dependence(model: Model, sample: Sample) -> str | None:
     """Name what keeps the rows from being independent draws of equal weight, if anything does."""
     kinds = {
-        "cluster()": sample.cluster is not None,
+        "cluster()": sample.codes.cluster is not None,
         "sampling_weights=": sample.sampling is not None,
         "frailty()": model.frailty,
         "covariates that accumulate within a history": accumulates(model, sample),

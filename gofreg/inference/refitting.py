@@ -1,114 +1,95 @@
-"""A fit's data, read again for another formula."""
+"""An edited formula, fitted to its parent's rows, from its parent's estimate."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from gofreg.errors import DataError
-from gofreg.inputs.files.table import Table
-from gofreg.inputs.formula.observations import observe
+from gofreg.core import Estimate
+from gofreg.engine.fitting import starts
+from gofreg.engine.fitting.cumulative_exposure import accumulates
+from gofreg.engine.fitting.effort import QUICK, RANKING
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.inference.fitted import Fitted
+from gofreg.inputs.formula.observations import Observations
+from gofreg.inputs.formula.outline import Outline
 from gofreg.inputs.formula.parser import Formula, parse
 from gofreg.inputs.formula.problem import Problem
-from gofreg.inputs.formula.updating import updated
-from gofreg.inputs.formula.weights import Weights
+from gofreg.numerics import Array
 from gofreg.registry import family_classes, pinned
 
 
-def parsed_like(problem: Problem, text: str) -> Formula:
-    """Parse a formula that can use this problem's rows, and means the same by a family's name."""
-    with pinned(family_classes(problem.model.family)):
-        return parse(text, problem.formula.aliases.copy())
+@dataclass(frozen=True)
+class Parent:
+    """A problem and its estimate. `designs` keeps the columns that its edits have in common."""
 
+    problem: Problem
+    estimate: Estimate
+    designs: dict[Any, Any] = field(default_factory=dict)
 
-def changed(problem: Problem, change: str, data: Any) -> Problem:
-    """Apply a change such as ". ~ . + age", to other data if any are given."""
-    rows, text = problem.observations, updated(problem.formula, change)
-    aliases = problem.formula.aliases.emptied()
-    with pinned(family_classes(problem.model.family)):
-        if data is not None:
-            unnamed = rows.sample.sampling is not None and rows.sampling_column is None
-            if unnamed or (rows.weights_column is None and np.any(rows.sample.frequencies != 1)):
-                raise DataError(
-                    "the fit's weights are no column that other data could share; "
-                    f"call gofreg.fit({text!r}, data, weights=...)"
-                )
-            return Problem.read(text, data, rows.weights, rows.life_table, aliases)
-        if rows.table is not None and rows.frequencies is not None:
-            return Problem.read(
-                text,
-                rows.table,
-                Weights(
-                    rows.weights_column or rows.frequencies, rows.sampling_column or rows.sampling
-                ),
-                rows.life_table,
-                aliases,
-            )
-        return _on_own_rows(problem, text)
+    @classmethod
+    def of(cls, fit: Fitted) -> "Parent":
+        return cls(fit.problem, fit.estimate)
 
+    def parsed(self, outline: Outline) -> Formula:
+        """The formula can use the parent's rows, and means the same by a family's name."""
+        with pinned(family_classes(self.problem.model.family)):
+            return parse(str(outline), self.problem.formula.aliases.copy())
 
-def weights_for(problem: Problem, given: Weights) -> Weights:
-    """The weights of new rows: those given, or else the columns that the fit named."""
-    rows, (_, sampling) = problem.observations, given
-    if rows.sample.sampling is not None and sampling is None and rows.sampling_column is None:
-        raise DataError(
-            "the fit's sampling weights were no column that new rows could share; "
-            "give theirs with sampling_weights="
+    def posed(self, formula: Formula, rows: Observations | None = None) -> Problem:
+        """Apply a formula to other `rows`, or else to the parent's own."""
+        if rows is None or rows is self.problem.observations:
+            return Problem.of(formula, self.problem.observations, designs=self.designs)
+        return Problem.of(formula, rows)
+
+    def refit(self, outline: Outline, rows: Observations | None = None) -> Fitted:
+        """Search as thoroughly as if the formula had been pasted."""
+        return self.fitted(self.posed(self.parsed(outline), rows))
+
+    def fitted(self, problem: Problem) -> Fitted:
+        """Where there may be several maxima, start afresh, as the formula would if pasted."""
+        warm = starts.any_will_do(problem.model) and self._shares_family(problem)
+        return Fitted.of(problem, start=self.start(problem) if warm else None)
+
+    def roughly(self, problem: Problem) -> "Parent":
+        """Search only as hard as it takes to rank rival edits."""
+        start = self.start(problem)
+        search = partial(
+            maximum_likelihood, start=start, effort=QUICK if start is None else RANKING
         )
-    return Weights(
-        *(usual if x is None else x for x, usual in zip(given, rows.weights, strict=True))
-    )
+        if accumulates(problem.model, problem.sample):
+            return Parent(*problem.solved(search))
+        return Parent(problem, search(problem.model, problem.sample))
 
+    def start(self, problem: Problem) -> Array | None:
+        """The point at which each predictor is most like the parent's, if that is any guide.
 
-def _on_own_rows(problem: Problem, text: str) -> Problem:
-    """A group of a report, or a saved fit, has only the rows that were fitted."""
-    rows, formula = problem.observations, parsed_like(problem, text)
-    sample, positions, source = rows.sample, rows.positions, np.arange(rows.sample.rows)
-    if rows.table is not None:
-        if rows.joined:  # The new formula may tell apart the pieces that the old one joined.
-            source = pd.Index(positions).get_indexer(rows.joined[1])
-            positions, source = rows.joined[0][source >= 0], source[source >= 0]
-        own = {name: rows.frame[alias].to_numpy() for alias, name in rows.unit_columns.items()}
-        frame = rows.table.frame.iloc[positions]
-        frame = frame.assign(**own) if own else frame
-        table = replace(rows.table, frame=frame, index=rows.index[positions])
-    elif new := formula.aliases.names[len(problem.formula.aliases.names) :]:
-        raise DataError(
-            f"a saved fit keeps only the columns of its formula, and {new[0]!r} is not one; "
-            "give the data again, with update(..., data=data)"
-        )
-    else:
-        frame = _with_joined_starts(problem).rename(columns=problem.formula.aliases.name)
-        table = Table(frame, rows.index[positions])
-    labels = formula.labels | set(rows.frame.select_dtypes(exclude="number"))
-    found = observe(
-        formula.response,
-        formula.right_side,
-        formula.aliases,
-        labels,
-        table,
-        Weights(
-            sample.frequencies[0, source],
-            None if sample.sampling is None else sample.sampling[0, source] * rows.sampling_scale,
-        ),
-        rows.life_table,
-    )
-    found = replace(found, dropped=rows.dropped + found.dropped, constants=rows.constants)
-    return Problem.of(
-        formula, replace(found, warnings=list(dict.fromkeys(rows.warnings + found.warnings)))
-    )
+        Another family's own parameters start where it suggests.
+        """
+        model, own, design = problem.model, self.estimate.model, problem.sample.design
+        rows = problem.observations.positions, self.problem.observations.positions
+        irregular = own.accumulates or model.kinked or self.estimate.optimum.runaway.any()
+        if irregular or not np.array_equal(*rows):
+            return None
+        start, alike = starts.origin(model, 1), self._shares_family(problem)
+        if not alike:
+            suggested = starts.declared(model, problem.sample, keep=2)
+            if suggested is None or suggested.shape[1] > 1:
+                return None
+            start = suggested[:, 0]
+        values = own.predict(self.estimate.theta, self.estimate.sample.design)
+        known = {p.name: x[0] for p, x in zip(own.predictors, values, strict=True)}
+        for p, offset in zip(model.predictors, model.predict(0 * start, design), strict=True):
+            if p.name not in known:
+                continue
+            left = known[p.name] - offset[0]
+            if p.intercept is not None and alike:
+                start[0, p.intercept] = np.mean(left)
+            if p.slopes is not None and np.ptp(left) > 0:
+                x = p.covariates(design)
+                start[0, p.slopes] = np.linalg.lstsq(x.T @ x, x.T @ left, rcond=None)[0]
+        return start
 
-
-def _with_joined_starts(problem: Problem) -> pd.DataFrame:
-    """The fitted rows, of which one that stands for several pieces starts where the first did."""
-    rows = problem.observations
-    if not rows.joined or np.array_equal(*rows.joined) or rows.sample.entry is None:
-        return rows.frame
-    entry = problem.formula.response.parts["entry"]
-    if entry.code not in rows.frame or rows.frame[entry.code].dtype.kind not in "iuf":
-        raise DataError(
-            "a saved fit keeps its subjects' pieces only as it joined them; "
-            "give the data again, with update(..., data=data)"
-        )
-    return rows.frame.assign(**{entry.code: rows.sample.entry[0]})
+    def _shares_family(self, problem: Problem) -> bool:
+        return repr(problem.model.family) == repr(self.estimate.model.family)

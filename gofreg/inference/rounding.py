@@ -1,17 +1,19 @@
 """Rounding that the formula doesn't declare: its direction, and whether it moves an estimate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.special import softmax, xlogy
 
 from gofreg.builtin import calibration
 from gofreg.core import Estimate, Sample
-from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.corners import shape_capped
+from gofreg.engine.fitting.effort import ROUGH
 from gofreg.engine.fitting.likelihood import Likelihood, log_likelihood
-from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood, near
 from gofreg.engine.model.recorded_intervals import RAISING, Reading, on_grid
 from gofreg.engine.model.recording import Recording
 from gofreg.engine.model.sample import OUTCOMES
@@ -29,6 +31,8 @@ _FELT = 0.4
 # With this share of events at one unit and none at 0, rounding up counts fully, whatever the model.
 _COARSE = 0.08
 _ON_TIES = 10.0  # in log-likelihood, which a smooth density has much the same on intervals
+
+_Refit = Callable[[Estimate, Sample], Estimate]
 
 
 @dataclass(frozen=True)
@@ -127,7 +131,7 @@ class Rounding:
         least = sample.values * np.exp(-1) if self.recording.least > -np.inf else -np.inf
         for values in (np.maximum(sample.values - half, least), sample.values + half):
             likelihood = Likelihood(estimate.model, replace(sample, values=values))
-            slope = likelihood.derivatives(estimate.theta, np.zeros(1, dtype=int))[1]
+            slope = likelihood.gradients(estimate.theta, np.zeros(1, dtype=int))[1]
             moves.append(apply(inverse(estimate.optimum.curvature), slope) / errors)
         return float(np.abs(moves).max())
 
@@ -149,7 +153,7 @@ class Rounding:
 
     @cached_property
     def _every_fit(self) -> dict[Reading, Estimate]:
-        return _fitted(self.problem, self.estimate, self.recording.readings, self.refits)
+        return _fitted(self.problem, self.estimate, self.recording.readings, self.refits and near)
 
     @property
     def is_to_nearest_by_custom(self) -> bool:
@@ -190,12 +194,19 @@ def plausible(roundings: Sequence[Rounding]) -> tuple[Reading, ...]:
 def rivals(problem: Problem, estimate: Estimate, refits: bool = True) -> Iterator[Estimate]:
     """For a fit to intervals, yield that of each other direction which the data leave open."""
     if others := problem.observations.readings[1:]:
-        fits = _fitted(problem, estimate, others, refits).values()
+        fits = _fitted(problem, estimate, others, refits and _in_full).values()
         yield from (fit for fit in fits if fit.optimum.found[0])
 
 
+def _in_full(estimate: Estimate, batch: Sample) -> Estimate:
+    return maximum_likelihood(estimate.model, batch, estimate.theta, ROUGH)
+
+
 def _fitted(
-    problem: Problem, estimate: Estimate, readings: Sequence[Reading], refits: bool
+    problem: Problem,
+    estimate: Estimate,
+    readings: Sequence[Reading],
+    refit: _Refit | Literal[False],
 ) -> dict[Reading, Estimate]:
     """Fit an estimate's model to the intervals of each reading that is possible, all at once."""
     samples = {}
@@ -203,11 +214,11 @@ def _fitted(
         own = problem.observations.read_as((reading,)).sample
         if np.all(np.less(*own.ends)) or (reading.direction == "nearest"):
             outcomes = {x: getattr(own, x) for x in (*OUTCOMES, "kind", "rounding", "study_ends")}
-            samples[reading] = replace(estimate.sample, **outcomes, simulated=True)
+            samples[reading] = replace(estimate.sample, **outcomes)
     batch = Sample.stacked(list(samples.values()))
     with np.errstate(all="ignore"):
-        if refits:
-            fits = blunted(maximum_likelihood(estimate.model, batch, estimate.theta))
+        if refit:
+            fits = shape_capped(refit(estimate, batch))
         else:
             given = estimate.optimum.take(np.zeros(len(batch), dtype=int))
             fits = replace(estimate, sample=batch, optimum=given)
@@ -216,10 +227,3 @@ def _fitted(
         reading: replace(fits.take(np.array([i])), sample=sample)
         for i, (reading, sample) in enumerate(samples.items())
     }
-
-
-def in_likeliest_direction(problem: Problem, estimate: Estimate) -> Problem:
-    """The problem as this model would read it, if its times are read as rounded without a word."""
-    if problem.observations.seem_rounded and (rounding := Rounding.of(problem, estimate)):
-        return problem.read_as(tuple(rounding.fits))
-    return problem

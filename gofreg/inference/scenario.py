@@ -18,6 +18,7 @@ from gofreg.errors import FormulaError, listed
 from gofreg.inference.fitted import Fitted
 from gofreg.inputs.formula.family import make_model
 from gofreg.numerics import Array
+from gofreg.numerics.batched import bisect
 from gofreg.numerics.tolerances import ROUNDING
 
 Quantiles = Callable[[Array], Array]
@@ -184,8 +185,9 @@ def _exponential_censoring(times: Array, share: float, end: float) -> Quantiles 
     if len(within) / times.size <= 1 - share:
         raise FormulaError(f"more than {share:.0%} are censored even if nobody drops out")
     low, high = -np.log(np.median(within)) + np.array([-60.0, 60.0])
-    for _ in range(50):
-        middle = (low + high) / 2
-        seen = np.exp(-np.exp(middle) * within).sum() / times.size
-        low, high = (middle, high) if seen > 1 - share else (low, middle)
-    return lambda p: -np.log1p(-p) * np.exp(-middle)
+
+    def too_many_seen(log_rate: Array) -> Array:
+        return np.exp(-np.exp(log_rate) * within).sum() / times.size > 1 - share
+
+    log_rate = bisect(too_many_seen, low, high, 50)
+    return lambda p: -np.log1p(-p) * np.exp(-log_rate)

@@ -13,8 +13,8 @@ from gofreg.numerics.batched import inverse
 def influences(one: Fitted, other: Fitted) -> tuple[Array, Array] | None:
     """How far each unit moves each estimate, a row for each unit, or None if they are untied."""
     sample = one.problem.sample
-    named = one.problem.formula.units or sample.unit is not None or sample.subject is not None
-    if one is other or not named or not (sample.robust or sample.sharing is not None):
+    named = one.problem.formula.units or sample.codes.history is not None
+    if one is other or not named or not (sample.robust or sample.codes.frailty is not None):
         return None
     with np.errstate(all="ignore"):
         first, second = _by_name(one).align(_by_name(other), axis=0, fill_value=0.0)

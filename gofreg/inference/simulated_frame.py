@@ -12,7 +12,6 @@ from gofreg.core import Estimate, Sample
 from gofreg.engine.model.recorded_intervals import as_recorded, multiples, with_ends
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError
-from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
@@ -66,16 +65,16 @@ def _response(problem: Problem, sample: Sample, frame: pd.DataFrame) -> dict[str
     }
     if sample.lower is not None or response.type not in ("right", "counting"):
         drawn |= _from_intervals(response, sample)
-    if sample.subject is not None:
+    if sample.codes.subject is not None:
         names = response.parts["subject"].evaluate(frame).to_numpy()
         drawn["subject"] = (
-            names if len(set(names)) == sample.subject.max() + 1 else sample.subject + 1
+            names if len(set(names)) == sample.codes.subject.max() + 1 else sample.codes.subject + 1
         )
-    if sample.unit is not None:
+    if sample.codes.unit is not None:
         ids = response.parts["id"].evaluate(frame).to_numpy()
-        drawn["id"] = ids if len(set(ids)) == sample.unit.max() + 1 else sample.unit + 1
+        drawn["id"] = ids if len(set(ids)) == sample.codes.unit.max() + 1 else sample.codes.unit + 1
         if response.calendar:
-            drawn["time"] = pd.Series(drawn["time"]).groupby(sample.unit).cumsum().to_numpy()
+            drawn["time"] = pd.Series(drawn["time"]).groupby(sample.codes.unit).cumsum().to_numpy()
     return drawn
 
 
@@ -143,5 +142,5 @@ def _with_new_columns(
     names = {role: f"simulated_{role}" if role in frame else role for role in response.parts}
     frame = frame.assign(**{name: drawn[role] for role, name in names.items()})
     left = response.spelled({role: f"`{name}`" for role, name in names.items()})
-    frame.attrs["formula"] = f"{left} ~ {Piece.of(formula.text).split('~')[1]}"
+    frame.attrs["formula"] = str(replace(formula.outline, response=left))
     return frame

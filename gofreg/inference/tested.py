@@ -14,7 +14,7 @@ from gofreg.builtin.statistics import LikelihoodRatio
 from gofreg.core import Estimate, Extension, Outcome, Statistic
 from gofreg.engine.departures import in_time
 from gofreg.engine.extension.design_effect import DesignEffect
-from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.errors import DataError, GofregError
 from gofreg.inference import cell_table
@@ -229,7 +229,7 @@ class Tested:
                 estimate = next(iter(self._own.rounding.fits.values()))
             elif estimate.efficiency != "full":
                 estimate = maximum_likelihood(estimate.model, estimate.sample)
-            gain = LikelihoodRatio().gain(Extension(blunted(estimate)))[1]
+            gain = LikelihoodRatio().gain(Extension(shape_capped(estimate)))[1]
             return Ratio.of(estimate, float(gain.statistic[0]), float(gain.df[0]), gain.design)
         return None
 

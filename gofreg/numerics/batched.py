@@ -1,6 +1,6 @@
 """Searching, counting and linear algebra along the last axes of a batch of problems."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -39,6 +39,30 @@ def search(table: Array, points: Array, member: Array | None = None) -> Array:
     while size := size // 2:
         position += size * (padded.take(position + size) < points)
     return position - origin
+
+
+def like_rows(columns: Iterable[Array], rows: int) -> Array:
+    """Number the distinct rows of some columns from 0, in sorted order."""
+    codes = np.zeros(rows, dtype=np.intp)
+    for column in columns:
+        values, own = np.unique(column, return_inverse=True)
+        distinct, codes = np.unique(codes * len(values) + own, return_inverse=True)
+        if len(distinct) == rows:
+            break
+    return codes
+
+
+def firsts(codes: Array) -> Array:
+    """The first row that has each of the codes from 0."""
+    return np.unique(codes, return_index=True)[1]
+
+
+def bisect(is_below: Callable[[Array], Array], low: Array, high: Array, halvings: int) -> Array:
+    """Close in on each place between `low` and `high` at which a condition stops holding."""
+    for _ in range(halvings):
+        below = is_below(middle := (low + high) / 2)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2
 
 
 def gather(table: Array, index: Array) -> Array:

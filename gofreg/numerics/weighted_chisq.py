@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gofreg.errors import FormulaError
+from gofreg.numerics.batched import bisect
 from gofreg.numerics.tolerances import LAST_DIGITS, NEAR_UNDERFLOW
 
 _STEP = 0.04
@@ -126,11 +127,8 @@ class WeightedChiSquare:
             return (0.0, 1.0) if x < 1 else (1.0, 0.0)
         upper = x > w @ df
         w = w / x  # The sum is now compared with 1.
-        low, high = (0.0, 0.5 / w.max()) if upper else (-(df.sum() / 2 + 1), 0.0)
-        for _ in range(45):
-            saddle = (low + high) / 2
-            rising = df @ (w / (1 - 2 * w * saddle)) - 1 - 1 / saddle > 0
-            low, high = (low, saddle) if rising else (saddle, high)
+        ends = np.array([0.0, 0.5 / w.max()] if upper else [-(df.sum() / 2 + 1), 0.0])
+        saddle = bisect(lambda s: df @ (w / (1 - 2 * w * s)) < 1 + 1 / s, ends[0], ends[1], 45)
         width = (2 * df @ (w / (1 - 2 * w * saddle)) ** 2 + saddle**-2) ** -0.5
         s = saddle + width * (0.4 * (np.cosh(_PATH) - 1) + 1j * np.sinh(_PATH))
         velocity = width * (0.4 * np.sinh(_PATH) + 1j * np.cosh(_PATH))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import counted, listed
-from gofreg.formatting import Table, strict
+from gofreg.formatting import PrintedFrame, strict
 from gofreg.inference.causes.estimates import ALL, estimates
 from gofreg.inference.causes.fitted import FittedCauses
 from gofreg.inference.comparison.request import Ask, Request, spelled_time
@@ -87,7 +87,7 @@ class CausesPresentation(Presentation):
             cause: fit.summary(confidence).reset_index(names="parameter")
             for cause, fit in self.whole.causes.items()
         }
-        found = Table(stacked(tables).reset_index(drop=True))
+        found = PrintedFrame(stacked(tables).reset_index(drop=True))
         found.attrs["method"] = " or ".join(
             dict.fromkeys(x.attrs["method"] for x in tables.values())
         )

@@ -65,7 +65,7 @@ class FitPresentation(Presentation):
         term: str | None = None,
     ) -> Any:
         confidence = confidence or self.confidence
-        if term is not None or (kind == "hazard_ratio" and self.fit.problem.model.courses):
+        if term is not None or (kind == "hazard_ratio" and self.fit.problem.model.tvc):
             kind = choose("plot with term=", kind, ["hazard_ratio"])
             scene = figures.course_of_effect(self.fit, term)
             return figures.show(kind, replace(scene, horizon=horizon, confidence=confidence), ax)
@@ -80,7 +80,7 @@ class FitPresentation(Presentation):
             "probability": f"Probability paper, with pointwise {bounds}.",
             "pp": "P-P plot. A model that fits follows the diagonal.",
         }
-        if sample.unit is not None:
+        if sample.codes.unit is not None:
             captions["mean_cumulative"] = mean_cumulative.CAPTION
         if self.fit.estimate.model.accumulates:
             captions = {"pp": captions["pp"]}

@@ -59,7 +59,7 @@ def _multiplied(fit: Fitted, target: str) -> str:
         return "hazard" if target == HAZARD else "time" * model.family.stretches
     if target == "mean" and model.family.parameters[target] == positive:
         return target
-    if fit.of_counts or target in model.courses:
+    if fit.of_counts or target in model.tvc:
         return ""
     sample = fit.problem.sample.take_rows(slice(1))
     row, place = fit.rows(sample.design, 1, None), [p.name for p in model.predictors].index(target)

@@ -100,8 +100,8 @@ class SearchPresentation(Presentation):
             if panel is None:
                 return [survival]
         if row["change"].startswith("added tvc("):
-            courses = FitPresentation(self.found.path[step]).time_varying()
-            return [*(x for name, x in courses.items() if name in row["term"]), survival]
+            tvc = FitPresentation(self.found.path[step]).time_varying()
+            return [*(x for name, x in tvc.items() if name in row["term"]), survival]
         if panel is not None:
             caption = f"{panel['title']} before this step."
             return [Picture(caption, partial(diagnosis.draw, panel)), survival]

@@ -23,15 +23,6 @@ from gofreg.errors import FormulaError, PluginError, suggest, warn
 from gofreg.registry.installed import entry_points
 from gofreg.registry.kinds import KINDS, kind_of
 
-#: The built-in names of 0.1.0. A plugin that takes one of them must be chosen by its package's
-#: name, while any later name is the plugin's: its author may have had it first.
-_RESERVED = """
-exponential weibull lognormal loglogistic gamma gompertz gengamma inverse_gaussian gbs normal
-logistic gumbel gumbel_min mvnormal mle min_chisq gls grouped_mle hellinger moments order_wls
-iterated_wls max_spacing equal_expected equiprobable empirical_quantile order_statistics fixed
-nrr pearson dzhaparidze_nikulin product_limit smooth anderson_darling cramer_von_mises
-kolmogorov_smirnov
-""".split()  # noqa: SIM905
 _pinned: ContextVar[Mapping[str, type | None]] = ContextVar("pinned")
 _discovery = threading.RLock()
 
@@ -156,7 +147,7 @@ class Registry:
         namesakes = [e for e in self.entries if e.kind == kind and e.name == plain]
         found = [e for e in namesakes if name in (plain, e.qualified)]
         theirs = [entry for entry in found if entry.package != "gofreg"]
-        return theirs if theirs and name not in _RESERVED else found
+        return theirs or found
 
     def find(self, kind: str, name: str) -> Entry:
         found = self.matches(kind, name)

@@ -45,7 +45,7 @@ def _regressions(check: Check, kind: str) -> tuple[Plan, Estimate]:
     sample = Sample("censored", np.minimum(times, limits), 1.0 * (times <= limits), ones)
     sample = replace(sample, design={target: np.hstack([x, z])}, simulated=True)
     if kind == "recurrent":
-        sample = replace(sample, unit=np.arange(_ROWS) // _GAPS)
+        sample = sample.with_codes(unit=np.arange(_ROWS) // _GAPS)
     if counts:
         sample = as_counts(sample, 1.0 * rng.poisson(3 * np.exp(0.4 * x.T), times.shape))
     model = Model(Poisson() if counts else Weibull(), columns={target: ["x", "z"]})

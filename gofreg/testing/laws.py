@@ -85,7 +85,7 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
     family, values = model.family, {**model.fixed, **params[model.free]}
     effects: dict[str, Any] = {TIME: 0.0, HAZARD: 0.0}
     for target, columns in model.columns.items():
-        if target in model.courses:
+        if target in model.tvc:
             continue
         names = [model.label(target, name) for name in columns]
         effects[target] = rows[list(columns)].to_numpy(float) @ params[names].to_numpy()
@@ -113,7 +113,7 @@ def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> 
 
     def course(t: Array) -> Array:
         total, centres = np.zeros(()), inner(fit).problem.scaling.centres
-        for p in (p for p in model.predictors if p.name in model.courses):
+        for p in (p for p in model.predictors if p.name in model.tvc):
             columns = rows[list(model.columns[p.name])].to_numpy(float) - centres[p.name]
             slopes = params.to_numpy()[p.slopes]
             total = total + columns @ slopes * basis.function(p.name, basis.place(t))[0]
@@ -192,7 +192,7 @@ def origin_of_covariates(study: Study) -> str | None:
     """This binds a model whose parameters can absorb a shift, as a lognormal's hazard can't."""
     problem = inner(study.fit).problem
     columns = {name for names in problem.model.columns.values() for name in names}
-    centres = (x for k, x in problem.scaling.centres.items() if k not in problem.model.courses)
+    centres = (x for k, x in problem.scaling.centres.items() if k not in problem.model.tvc)
     if not columns or not all(x.all() for x in centres):
         return None
     moved = study.data.assign(**{name: study.data[name] + 100 for name in columns})
@@ -327,7 +327,7 @@ def _differs(study: Study, other: Study, gain: float = 0.0, factor: float = 1.0)
 
 
 def _tolerance(*fits: Fit) -> float:
-    exact = all(fit.converged and not inner(fit).problem.model.courses for fit in fits)
+    exact = all(fit.converged and not inner(fit).problem.model.tvc for fit in fits)
     return _SAME_MAXIMUM if exact else _SAME_LIMIT
 
 

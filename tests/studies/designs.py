@@ -122,7 +122,7 @@ class Cell:
         if not self.scheme:
             return model, sample
         if self.scheme.startswith("homogeneity"):
-            return model, replace(sample, group=np.arange(n) % 2)
+            return model, sample.with_codes(group=np.arange(n) % 2)
         if self.scheme == "two dimensions":
             x, noise = rng.normal(size=(2, count, n))
             points = replace(
@@ -131,7 +131,9 @@ class Cell:
             return Model(MultivariateNormal().for_columns("xy")), points
         if self.scheme == "recurrent events":
             follow_up = rng.uniform(1, 4, (1, n))
-            units = Sample("censored", follow_up, 0 * follow_up, np.ones((1, n)), unit=np.arange(n))
+            units = Sample("censored", follow_up, 0 * follow_up, np.ones((1, n))).with_codes(
+                unit=np.arange(n)
+            )
             known = maximum_likelihood(make_model(parse_call(truth))[0], units)
             return model, units.scheme.draw(known, count, rng)[0]
 

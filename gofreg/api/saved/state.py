@@ -12,6 +12,7 @@ import numpy as np
 from gofreg.api.saved.old_expressions import OldAliases
 from gofreg.core import Cells, Estimate, Sample
 from gofreg.engine.fitting.likelihood import log_likelihood
+from gofreg.engine.model.codes import Codes
 from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.plugin import Plugin
@@ -27,6 +28,7 @@ VERSION = 2
 State = dict[str, Any]
 # These fields of the observations hold classes of ours, and so are taken apart.
 _APART = ("sample", "recorded", "readings", "life_table")
+_STORED_AS = {"frailty": "sharing", "demographics": "places"}
 
 
 def plain(record: Any, but: tuple[str, ...] = ()) -> State:
@@ -34,6 +36,20 @@ def plain(record: Any, but: tuple[str, ...] = ()) -> State:
     return {
         f.name: vars(record)[f.name] for f in fields(record) if f.name in vars(record).keys() - but
     }
+
+
+def pack_sample(sample: Any) -> State:
+    """The codes lie beside the other arrays, as they do in the samples of 0.1.0 themselves."""
+    codes = vars(sample).get("codes", sample)
+    state = plain(sample, but=("codes",)) | {k: vars(codes).get(k) for k in vars(Codes())}
+    return {_STORED_AS.get(name, name): value for name, value in state.items()}
+
+
+def unpack_sample(state: State) -> Sample:
+    names = {stored: name for name, stored in _STORED_AS.items()}
+    state = {names.get(name, name): value for name, value in state.items()}
+    codes = Codes(**{name: state.pop(name, None) for name in vars(Codes())})
+    return Sample(**state, codes=codes)
 
 
 def public(outcome: Any) -> State:
@@ -56,10 +72,10 @@ def pack_fit(problem: Any, procedure: Any, estimate: Estimate) -> State:
             observations,
             but=(*_APART, "table", "sampling", "earlier", "frequencies"),
         ),
-        "recorded": (recorded := getattr(observations, "recorded", None)) and plain(recorded),
+        "recorded": (recorded := getattr(observations, "recorded", None)) and pack_sample(recorded),
         "readings": [tuple(reading) for reading in getattr(observations, "readings", ())],
         "life_table": (table := getattr(observations, "life_table", None)) and plain(table),
-        "sample": plain(observations.sample),
+        "sample": pack_sample(observations.sample),
         # An estimate means something only with the centring that it had. 0.1.0 had no such flag.
         "centred": getattr(getattr(problem, "scaling", None), "centred", None),
         "halvings": getattr(problem, "halvings", 0),
@@ -76,10 +92,12 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
     with pinned(state["families"]):
         formula = parse(state["formula"], aliases)
     table = LifeTable(**state["life_table"]) if state.get("life_table") else None
-    rows = Observations(sample=Sample(**state["sample"]), life_table=table, **state["observations"])
+    rows = Observations(
+        sample=unpack_sample(state["sample"]), life_table=table, **state["observations"]
+    )
     if state.get("readings"):
         readings = tuple(Reading(*reading) for reading in state["readings"])
-        rows = replace(rows, recorded=Sample(**state["recorded"]), readings=readings)
+        rows = replace(rows, recorded=unpack_sample(state["recorded"]), readings=readings)
     elif rows.sample.rounding is not None:
         rows = _with_units_of_rounding(rows)
     optimum = Optimum(**state["optimum"])

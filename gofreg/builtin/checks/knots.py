@@ -35,11 +35,14 @@ def splines_for(extension: Extension, functions: Sequence[Functions]) -> list[st
             places = np.searchsorted(times, knots)
             apart = np.diff([np.sum(times == times[0]), *places, len(times)]).min()
             if apart >= _EVENTS_BETWEEN and len(knots) <= _MOST_KNOTS:
-                listed = ", ".join(f"{knot:.12g}" for knot in knots)
-                calls.append(
-                    f"spline(knots=[{listed}]" + f', scale="{scale}"' * (scale != "hazard") + ")"
-                )
+                calls.append(spline_call(knots, scale))
     return list(dict.fromkeys(calls))
+
+
+def spline_call(knots: Sequence[float], scale: str) -> str:
+    listed = ", ".join(f"{knot:.12g}" for knot in knots)
+    other = "" if scale == "hazard" else f', scale="{scale}"'
+    return f"spline(knots=[{listed}]{other})"
 
 
 def _windows(extension: Extension, functions: Sequence[Functions]) -> list[tuple[float, float]]:

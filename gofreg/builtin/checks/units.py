@@ -24,10 +24,12 @@ class Dependence(Check):
     def departures(self, regression: Regression) -> Iterator[Departure]:
         extension = regression.extension
         sample, spans = extension.estimate.sample, extension.spans
-        if sample.unit is None or sample.sharing is not None:
+        if sample.codes.unit is None or sample.codes.frailty is not None:
             return
         there = sample.weights > 0
-        events, expected = (_earlier(x * there, sample.unit) for x in (sample.event, spans.lower))
+        events, expected = (
+            _earlier(x * there, sample.codes.unit) for x in (sample.event, spans.lower)
+        )
         frailty = np.log((1 + _VARIANCE * events) / (1 + _VARIANCE * expected))
         mend = [Remedy(f"frailty({regression.unit})")]
         functions = [Functions(frailty[..., None] * extension.constant)]
@@ -47,10 +49,10 @@ class Trend(Check):
     def departures(self, regression: Regression) -> Iterator[Departure]:
         extension = regression.extension
         sample = extension.estimate.sample
-        if sample.unit is None:
+        if sample.codes.unit is None:
             return
         there, known = sample.weights > 0, " ".join(x.name for x in regression.covariates)
-        age, count = (_earlier(x * there, sample.unit) for x in (sample.values, sample.event))
+        age, count = (_earlier(x * there, sample.codes.unit) for x in (sample.values, sample.event))
         for name, values, bend, words in (
             ("unit_age", np.sqrt(np.abs(age)), "sqrt", "as it gets older"),
             ("prior_events", np.log1p(count), "log1p", "with each event that it has"),

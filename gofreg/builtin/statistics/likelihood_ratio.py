@@ -50,7 +50,7 @@ class LikelihoodRatio(Statistic):
             "exactly and no test is possible; fix a parameter or use a simpler family",
         )
         enough = calibration.EVENTS_FOR_EACH_WITH_TVC * estimate.model.size
-        few = bool(estimate.model.courses) & (sample.events < enough)
+        few = bool(estimate.model.tvc) & (sample.events < enough)
         distrust = calibration.NEAR_REJECTION * (is_rough(extension) | few)
         if sample.simulated:
             return Outcome(gain.statistic * sound, gain.df, distrust=distrust)

@@ -26,7 +26,7 @@ from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import real
 from gofreg.engine.model.model import TIME
 from gofreg.numerics import Array
-from gofreg.numerics.batched import blocks, search
+from gofreg.numerics.batched import blocks, like_rows, search
 from gofreg.numerics.quadrature import ORDER, resolve
 from gofreg.numerics.tolerances import NEGLIGIBLE
 
@@ -51,7 +51,7 @@ def exposures(
     """
     sample = estimate.sample
     cells = cells or Cells(np.empty((len(sample), 0)), "hazard")
-    on_the_clock = cells.scale == "response" or estimate.model.courses
+    on_the_clock = cells.scale == "response" or estimate.model.tvc
     keys = [x for name, x in sample.design.items() if name != TIME or on_the_clock]
     if not keys and sample.group is None:
         yield _expose(estimate, slice(None), np.zeros(sample.rows, dtype=np.intp), cells, reach)
@@ -59,10 +59,9 @@ def exposures(
     if (blended := blended_exposures(estimate, cells, reach)) is not None:
         yield from blended
         return
-    stratum = sample.group_codes
-    for column in (column for matrix in keys for column in matrix.T):
-        codes = np.unique(column, return_inverse=True)[1]
-        stratum = np.unique(stratum * (codes.max() + 1) + codes, return_inverse=True)[1]
+    stratum = like_rows(
+        [sample.group_codes, *(x for matrix in keys for x in matrix.T)], sample.rows
+    )
     order = np.argsort(stratum, kind="stable")
     firsts = np.searchsorted(stratum[order], np.arange(stratum.max() + 2))
     nodes_per_stratum = len(sample) * ORDER * (12 + cells.count)
@@ -90,17 +89,17 @@ def _expose(
     # 1. Each member's baseline, and each row's times as that baseline sees them.
     of_rows = model.predict(estimate.theta, rows.design)
     of_members = [per_member(values) for values in of_rows]
-    if model.courses:  # Their functions follow the clock, so a stretch can't be taken out.
+    if model.tvc:  # Their functions follow the clock, so a stretch can't be taken out.
         predictors, baseline = of_members, replace(model.bind(of_members), trial=True)
     else:
         predictors = [
             x * (p.name != TIME) for p, x in zip(model.predictors, of_members, strict=True)
         ]
-        baseline = replace(model.bind(predictors), stretch=None, trial=True)
+        baseline = replace(model.bind(predictors), aft=None, trial=True)
     own = model.bind(of_rows)
 
     def place(times: Array, law: Distribution = own) -> Array:
-        times = times if model.courses else law.baseline_time(times)
+        times = times if model.tvc else law.baseline_time(times)
         return support.to_working(np.clip(times, support.lower, support.upper))
 
     # 2. Panels up to each member's last exit, split until the hazard is a polynomial on each.

@@ -47,7 +47,7 @@ def blended_exposures(
     """Return the exposure of each group, or None unless this method suits the model."""
     model, sample = estimate.model, estimate.sample
     varying = [name for name in sample.design if name != TIME]
-    if cells.scale != "hazard" or len(varying) != 1 or model.kinked or model.courses:
+    if cells.scale != "hazard" or len(varying) != 1 or model.kinked or model.tvc:
         return None
     if len(np.unique(sample.design[varying[0]][:2000], axis=0)) <= _FEW_ROWS:
         return None

@@ -144,7 +144,8 @@ def interval_moments(estimate: Estimate, cells: Cells, sizes: Array) -> tuple[Ar
 def expectation_nodes(estimate: Estimate, cells: Cells | None = None) -> tuple[Array, Array, Array]:
     """Return values, probabilities and cells for expectations under a fit without covariates."""
     single = replace(
-        estimate.sample.take_rows(slice(1)), group=None, weights=np.ones((len(estimate.theta), 1))
+        estimate.sample.take_rows(slice(1)).with_codes(group=None),
+        weights=np.ones((len(estimate.theta), 1)),
     )
     (nodes,) = exposures(replace(estimate, sample=single), cells, FAR)
     return nodes.time, nodes.weight * np.exp(-nodes.residual), nodes.cell

@@ -36,7 +36,7 @@ class DesignEffect(NamedTuple):
         own = np.column_stack([np.bincount(subject, x) for x in (scores / np.sqrt(weights)).T])
         root = inverse_root((own.T @ own)[None], _REDUNDANT)[0]
         mean = np.sum((clusters.sums(scores) @ root) ** 2) / max(root.any(axis=0).sum(), 1)
-        slopes = 0 if sample.cluster is None else model.size - len(model.free)
+        slopes = 0 if sample.codes.cluster is None else model.size - len(model.free)
         # Counting every row of a survey with very uneven weights rejected 9% of true models.
         weighted = sample.sampling is not None
         count = clusters.effective if weighted else clusters.count

@@ -16,7 +16,7 @@ from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import ORIGIN, TIME, Model
 from gofreg.engine.model.time_varying import TimeVaried
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.batched import blocks, pad
+from gofreg.numerics.batched import blocks, firsts, like_rows, pad
 from gofreg.numerics.derivatives import jacobians
 from gofreg.numerics.tolerances import ROUNDING
 
@@ -63,12 +63,11 @@ class Steps:
         if extra is not None and extra not in model.columns:
             model = replace(model, columns={**model.columns, extra: ()})
         # Stretching time changes no function of r, so rows alike in all else share their scores.
-        design = {k: x for k, x in design.items() if k not in (TIME, ORIGIN) or model.courses}
+        design = {k: x for k, x in design.items() if k not in (TIME, ORIGIN) or model.tvc}
         pattern = np.zeros(1, dtype=np.intp)
         if design:
-            columns = np.hstack(list(design.values()))
-            _, firsts, pattern = np.unique(columns, True, True, axis=0)
-            design = {name: matrix[firsts] for name, matrix in design.items()}
+            pattern = like_rows(np.hstack(list(design.values())).T, estimate.sample.rows)
+            design = {name: matrix[firsts(pattern)] for name, matrix in design.items()}
         shape = len(self.edges), pattern.max() + 1
         predictors = [
             np.broadcast_to(x, shape).reshape(-1, 1) for x in model.predict(estimate.theta, design)
@@ -83,7 +82,7 @@ class Steps:
         # Many, such as that of a factor on the hazard, prove to be the same in every row.
         alike = np.ptp(means, axis=2) <= ROUNDING * np.abs(means).max(axis=(2, 3))[..., None]
         return {
-            p.name: x[:, :1] if same.all() else x[:, pattern.ravel()]
+            p.name: x[:, :1] if same.all() else x[:, pattern]
             for p, x, same in zip(model.predictors, means, alike, strict=True)
         }
 
@@ -94,7 +93,8 @@ def _mean_scores(model: Model, predictors: list[Array], edges: Array) -> Array:
     That is exact across kinks. The result has shape (predictors, len(edges), STEPS).
     """
     law = replace(model.bind(predictors), trial=True)
-    times = law.inverse_cumulative_hazard(np.where(edges > 0, edges, edges[:, 1:2]))
+    inverse = law.rough_inverse if isinstance(law, TimeVaried) else law.inverse_cumulative_hazard
+    times = inverse(np.where(edges > 0, edges, edges[:, 1:2]))
     reached = np.isfinite(times)
     latest = np.max(times, axis=1, keepdims=True, where=reached, initial=-np.inf)
     times = np.where(reached, times, np.where(np.isfinite(latest), latest, 1.0))
@@ -107,10 +107,10 @@ def _mean_scores(model: Model, predictors: list[Array], edges: Array) -> Array:
         slopes = jacobians(lambda *p: cumulative(model.bind(p)), predictors, times.shape)
     else:
         _, slopes = model.pointwise(cumulative, predictors, times.shape)
-    levels = np.where(edges > 0, cumulative(law), 0.0) if model.courses else edges
+    levels = np.where(edges > 0, cumulative(law), 0.0) if model.tvc else edges
     means = np.diff(np.where(edges > 0, slopes, 0.0)) / np.diff(levels)
     for j, predictor in enumerate(model.predictors):
-        if model.basis and predictor.name in model.courses:
+        if model.basis and predictor.name in model.tvc:
             values = model.basis.function(predictor.name, model.basis.place(times))[0]
             means[j] = (values[:, 1:] + values[:, :-1]) / 2
     # A row whose cumulative hazard levels off keeps the score of the last step that it completes.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreg.engine.fitting.estimate import tolerance
+from gofreg.engine.fitting.effort import Effort
 from gofreg.engine.fitting.improper_maxima import flaws, may_be_flawed
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.fitting.ridges import Straightening
@@ -13,7 +13,7 @@ from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 from gofreg.numerics.batched import balanced_spectrum
-from gofreg.numerics.newton import CRAWL, Optimum, maximize
+from gofreg.numerics.newton import Optimum, maximize
 
 #: The widths over which a kink is rounded, one after another.
 WIDTHS = 10.0 ** -np.array([0, 1, 2, 3, 5, 7, 9])
@@ -25,33 +25,27 @@ _BLURRED = 1e-11  # With a unit diagonal, a smaller curvature may be rounding al
 # The tolerance of a search on rounded kinks, as a share of their width. It only guides the next.
 _ROUGHLY = 1e-3
 _FINELY = 1e-12  # That of the last one, whose point is the answer.
-# A replicate gives up on a ridge sooner, since it needs only a rough statistic.
-_REPLICATE_CRAWL = 5e-2
-# One that starts close ends when a few steps gain less than this. On the way to the limits of the
-# generalized gamma, about as much is then left, which is a fifth of a standard error.
-_CLOSE_ENOUGH = 2e-2
-_HASTY_TOLERANCE = 1e-4  # Its last step is then a hundredth of a standard error, and unchecked.
 
 
 def climb(
     model: Model,
     sample: Sample,
     candidates: Array,
+    effort: Effort,
     widths: Array = WIDTHS,
     iterations: int = _MOST,
     alike: bool = False,
-    hasty: bool = False,
 ) -> Optimum:
     """Run Newton's method from every candidate, and return each sample's best end.
 
-    If the candidates are `alike`, any that is seen to follow another stops. A `hasty` search
-    is a replicate's, and doesn't follow a ridge to its end.
+    If the candidates are `alike`, any that is seen to follow another stops.
     """
     samples, count, size = candidates.shape
     owner, point = np.repeat(np.arange(samples), count), candidates.reshape(-1, size)
 
     def searches(family: BaseFamily | None) -> _Searches:
-        return _Searches(Likelihood(replace(model, family=family or model.family), sample), owner)
+        likelihood = Likelihood(replace(model, family=family or model.family), sample)
+        return _Searches(likelihood, owner, effort.crawl)
 
     if model.kinked:
         previous = point
@@ -64,8 +58,8 @@ def climb(
             previous = reached
         ends = searches(model.family.smoothed(widths[-1])).run(point, _FINELY, iterations)
     else:
-        plain = replace(searches(model.family), close=hasty * _CLOSE_ENOUGH)
-        enough = _HASTY_TOLERANCE if hasty else tolerance(sample)
+        plain = replace(searches(model.family), close=effort.close)
+        enough = effort.tolerance(sample)
         first = iterations if model.unitless.all() else min(iterations, _PATIENCE)
         ends = plain.run(point, enough, first, count if alike else 1)
         # Follow each sample's highest crawl, unless it is far below a verified maximum.
@@ -91,11 +85,8 @@ class _Searches:
 
     likelihood: Likelihood
     owner: Array
+    crawl: float
     close: float = 0.0
-
-    @property
-    def crawl(self) -> float:
-        return _REPLICATE_CRAWL if self.likelihood.sample.simulated else CRAWL
 
     def objective(self, theta: Array, index: Array) -> tuple[Array, Array, Array]:
         return self.likelihood.derivatives(theta, self.owner[index])

@@ -19,7 +19,7 @@ from gofreg.engine.model.model import Model
 _ENOUGH = 1e-4  # What the search may leave to gain. The tests allow for the scores that remain.
 
 
-def blunted(estimate: Estimate) -> Estimate:
+def shape_capped(estimate: Estimate) -> Estimate:
     """Refit each sample that has a sharp corner, with the corner held as its family says."""
     model, sample, optimum = estimate.model, estimate.sample, estimate.optimum
     if estimate.efficiency != "full" or model.accumulates or not model.size:

@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.engine.fitting import starts
-from gofreg.engine.fitting.estimate import Estimate, tolerance
+from gofreg.engine.fitting.effort import Effort
+from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.fitting.maximum_likelihood import rough_fit
 from gofreg.engine.model.model import ORIGIN, TIME, Model
@@ -26,7 +27,7 @@ _STEP = 1e-4  # of the differences for the curvature, in standard errors
 
 def accumulates(model: Model, sample: Sample) -> bool:
     """Whether some subject's stretch of time changes between pieces, and its past then matters."""
-    if sample.subject is None or not remembers(model):
+    if sample.codes.subject is None or not remembers(model):
         return False
     return bool(np.diff(sample.design[TIME], axis=0)[~sample.first_pieces[1:]].any())
 
@@ -42,16 +43,16 @@ def remembers(model: Model) -> bool:
     return not ageless or bool(set(model.columns) & set(model.fixed))
 
 
-def origins(entry: Array, first: Array, stretch: Array, columns: Array) -> tuple[Array, Array]:
+def origins(entry: Array, first: Array, aft: Array, columns: Array) -> tuple[Array, Array]:
     """Return each piece's origin, and its gradient in the coefficients of these columns.
 
     Before its first piece a subject had that piece's covariates, and in a gap the last ones seen.
     """
     before = np.arange(len(entry)) - ~first
-    gained = np.where(first, entry, entry - entry[before]) * np.exp(-stretch[before])
+    gained = np.where(first, entry, entry - entry[before]) * np.exp(-aft[before])
     rises = np.column_stack([gained, -gained[:, None] * columns[before]])
     sums = rises + sum_before_in_unit(rises.T, first).T
-    age, slopes, pace = sums[:, 0], sums[:, 1:], np.exp(stretch)
+    age, slopes, pace = sums[:, 0], sums[:, 1:], np.exp(aft)
     return entry - age * pace, -pace[:, None] * (slopes + age[:, None] * columns)
 
 
@@ -60,8 +61,8 @@ def linearized(estimate: Estimate) -> Estimate:
     model, sample, theta = estimate.model, estimate.sample, estimate.theta
     assert sample.entry is not None
     time = next(p for p in model.predictors if p.name == TIME)
-    stretch, columns = time.effect(theta, sample.design)[0], time.covariates(sample.design)
-    origin, slopes = origins(sample.entry[0], sample.first_pieces, stretch, columns)
+    aft, columns = time.effect(theta, sample.design)[0], time.covariates(sample.design)
+    origin, slopes = origins(sample.entry[0], sample.first_pieces, aft, columns)
     matrix = np.column_stack([slopes, origin - slopes @ theta[0, time.slopes]])
     sample = replace(sample, design={**sample.design, ORIGIN: matrix})
     return replace(estimate, model=replace(model, accumulates=True), sample=sample)
@@ -80,7 +81,12 @@ def accumulated(plain: Estimate) -> Estimate:
     steady = replace(model, columns={}, frailty=False)
     without = starts.origin(model, 1)
     without[:, : steady.size] = rough_fit(steady, replace(sample, design={}))
-    ends = maximize(objective, np.vstack([plain.theta, without]), model.unitless, tolerance(sample))
+    ends = maximize(
+        objective,
+        np.vstack([plain.theta, without]),
+        model.unitless,
+        Effort.usual(sample).tolerance(sample),
+    )
     top = ends.take(np.array([ends.merit.argmax()]))
     final = _at(replace(plain, optimum=top), top.point)
     if top.found[0] and not top.runaway.any():

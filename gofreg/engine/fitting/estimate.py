@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gofreg.engine.fitting import boundary_threshold
+from gofreg.engine.fitting.effort import Effort
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Design, Model
 from gofreg.engine.model.sample import Sample
@@ -18,13 +19,6 @@ from gofreg.numerics.newton import Optimum, maximize
 # Probabilities a factor of 10 apart, so near each end that the mass there is a power.
 _NEAR_ENDS = ([1e-7, 1e-6], [1 - 1e-7, 1 - 1e-6])
 _SQUARE = 2.001  # A power of 2, with room for the error in measuring it.
-# A replicate's estimate serves only its statistic, and needs fewer digits than the user's.
-_REPLICATE_TOLERANCE = 1e-7
-# The user's is within a few millionths of a standard error before its last step.
-_TOLERANCE = 1e-11
-# Rounding in the gradient grows with the events, and the tolerance must too.
-_TOLERANCE_PER_EVENT = 1e-12
-_LOOSEST_TOLERANCE = 1e-6  # It stops growing at a thousandth of a standard error.
 
 
 @dataclass(frozen=True)
@@ -201,7 +195,9 @@ class Estimate:
             trial = Estimate(self.model, self.sample.take(samples), optimum)
             return objective(trial, *(array[samples] for array in arrays))
 
-        optimum = maximize(at, self.theta, self.model.unitless, tolerance(self.sample))
+        optimum = maximize(
+            at, self.theta, self.model.unitless, Effort.usual(self.sample).tolerance(self.sample)
+        )
         return Estimate(self.model, self.sample, optimum, **labels)
 
     def take(self, samples: Array) -> "Estimate":
@@ -223,11 +219,3 @@ class Estimate:
 
     def _distribution(self, design: Design) -> Distribution:
         return replace(self.model.at(self.theta, design), trial=self.sample.simulated)
-
-
-def tolerance(sample: Sample) -> float:
-    """The squared distance from a maximum, in standard errors, at which one last step is enough."""
-    return max(
-        _REPLICATE_TOLERANCE if sample.simulated else _TOLERANCE,
-        min(_LOOSEST_TOLERANCE, _TOLERANCE_PER_EVENT * sample.event_weight.max()),
-    )

@@ -33,8 +33,8 @@ class Units:
 
     @cached_property
     def codes(self) -> Array:
-        assert self.sample.sharing is not None
-        return np.unique(self.sample.sharing, return_inverse=True)[1]
+        assert self.sample.codes.frailty is not None
+        return np.unique(self.sample.codes.frailty, return_inverse=True)[1]
 
     @cached_property
     def events(self) -> Array:

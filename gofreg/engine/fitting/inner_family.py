@@ -65,9 +65,7 @@ class Part:
         empty = np.sum(event * weights, axis=-1, keepdims=True) == 0
         event, weights = np.where(empty, 1.0, event), np.where(empty, 1.0, weights)
         model = Model(self.family, self.fixed)
-        params = model.at(
-            rough_fit(model, Sample("censored", t, event, weights, simulated=True))
-        ).params
+        params = model.at(rough_fit(model, Sample("censored", t, event, weights))).params
         names = [f"log_{name}" if f"log_{name}" in params else name for name in self._free]
         return {name + self.suffix: params[name].reshape(shape) for name in names}
 

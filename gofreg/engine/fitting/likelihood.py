@@ -43,16 +43,24 @@ class Likelihood:
             parts = self._by_frailty(frailty.derivatives, theta, owner)
             values, scores, hessian = map(np.concatenate, zip(*parts, strict=True))
             return values.sum(axis=1), scores.sum(axis=1), hessian
-        totals = (
-            np.zeros(len(theta)),
-            np.zeros(theta.shape),
-            np.zeros((*theta.shape, theta.shape[1])),
-        )
+        hessian = np.zeros((*theta.shape, theta.shape[1]))
+        return *self._summed(self.model.derivatives, theta, owner, hessian), hessian
+
+    def gradients(self, theta: Array, owner: Array) -> tuple[Array, Array]:
+        """Return the values and gradients alone."""
+        if self.model.frailty:
+            return self.derivatives(theta, owner)[:2]
+        return self._summed(self.model.gradient, theta, owner)
+
+    def _summed(
+        self, function: Callable[..., Any], theta: Array, owner: Array, *more: Array
+    ) -> tuple[Array, Array]:
+        """Add up a function's value, its gradient and any `more` over the blocks."""
+        totals = np.zeros(len(theta)), np.zeros(theta.shape)
         for part, rows in self._blocks(self._merged_blocks, owner):
-            terms = self.model.derivatives(
-                partial(self.sample.scheme.log_likelihood, sample=rows), theta[part], rows.design
-            )
-            for total, term in zip(totals, terms, strict=True):
+            criterion = partial(self.sample.scheme.log_likelihood, sample=rows)
+            terms = function(criterion, theta[part], rows.design)
+            for total, term in zip((*totals, *more), terms, strict=True):
                 total[part] += term
         return totals
 

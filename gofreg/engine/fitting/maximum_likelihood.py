@@ -7,10 +7,11 @@ import numpy as np
 
 from gofreg.engine.fitting import boundary_threshold, starts
 from gofreg.engine.fitting.ascent import WIDTHS, climb
+from gofreg.engine.fitting.effort import QUICK, ROUGH, THOROUGH, Effort
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.improper_maxima import family_flaws
 from gofreg.engine.fitting.likelihood import Likelihood
-from gofreg.engine.fitting.quadrature_starts import sketched
+from gofreg.engine.fitting.quadrature_starts import rough_starts
 from gofreg.engine.fitting.ridges import followed, profiles
 from gofreg.engine.fitting.slow_limits import levelled
 from gofreg.engine.model.family import Family
@@ -18,6 +19,7 @@ from gofreg.engine.model.model import Model
 from gofreg.engine.model.population import FIRST_SPREAD, FRAILTY
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse
 from gofreg.numerics.newton import Optimum, maximize
 
 _DECLARED, _RIVALS, _EDGE_ITERATIONS = 32, 8, 100
@@ -27,27 +29,56 @@ _THINNED_ROWS, _MANY_ROWS = 1500, 20_000
 # maximum. The generalized gamma's start about 0.015 below the limits that they stand for.
 _WITHIN_REACH = 0.02
 _AS_HIGH = 1e-4  # A twin whose log-likelihood is within this of the maximum is the same maximum.
+# A climb by a borrowed curvature ends within a tenth of a standard error, before a last step. It
+# is given up unless each step divides the squared distance by the second number.
+_SETTLED, _SETTLING = 1e-2, 10
 
 
-def maximum_likelihood(model: Model, sample: Sample, start: Array | None = None) -> Estimate:
+def maximum_likelihood(
+    model: Model, sample: Sample, start: Array | None = None, effort: Effort | None = None
+) -> Estimate:
     """Fit each sample, trying ever wider sets of starting points on those that resist.
 
     `start` has coordinates known to be close, such as the truth of a simulation, in one
     row or in a row for each sample.
     """
+    effort = effort or Effort.usual(sample, warm=start is not None)
     if not model.size:
         return Estimate(model, sample, _nothing_to_fit(model, sample), "full")
     if (origin := boundary_threshold.coordinate(model, sample)) is None:
-        return Estimate(model, sample, _searched(model, sample, start), "full")
+        return Estimate(model, sample, _searched(model, sample, start, effort), "full")
     optimum = _on_edge(model, sample, origin)
     # With the rate alone beside the threshold, the likelihood rises all the way to the edge.
-    rivalled = len(model.free) > 2 and not sample.simulated
+    rivalled = len(model.free) > 2 and effort is THOROUGH
     if (index := np.flatnonzero(~optimum.found | rivalled)).size:
         start = start if start is None or len(start) == 1 else start[index]
-        inside = _searched(model, sample.take(index), start)
+        inside = _searched(model, sample.take(index), start, effort)
         better = np.flatnonzero(~optimum.found[index] | (inside.merit > optimum.merit[index]))
         optimum = optimum.replaced(index[better], inside.take(better))
     return Estimate(model, sample, optimum, "full")
+
+
+def near(estimate: Estimate, sample: Sample) -> Estimate:
+    """Fit a batch of samples that differ only slightly from the one behind an estimate.
+
+    Its curvature then serves them too, and gradients are enough to climb by. Where those don't
+    soon settle, the usual search takes over.
+    """
+    model, known, owner = estimate.model, estimate.optimum, np.arange(len(sample))
+    if model.size and not (model.kinked or known.runaway.any() or estimate.edge is not None):
+        likelihood, covariance = Likelihood(model, sample), inverse(known.curvature)[0]
+        point, left = known.point.repeat(len(owner), axis=0), np.inf
+        while True:
+            value, gradient = likelihood.gradients(point, owner)
+            step = gradient @ covariance
+            gain, point = np.sum(step * gradient, axis=1), point + step
+            if gain.max() < _SETTLED:
+                optimum = replace(known.take(0 * owner), point=point, value=value + gain / 2)
+                return Estimate(model, sample, optimum, "full")
+            if not gain.max() < left / _SETTLING:
+                break
+            left = gain.max()
+    return maximum_likelihood(model, sample, estimate.theta, ROUGH)
 
 
 def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:
@@ -69,13 +100,12 @@ def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:
     return replace(optimum, curvature=curvature, found=proper)
 
 
-def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
-    is_replicate = sample.simulated and start is not None
-    if (model.courses or model.frailty) and start is None:
+def _searched(model: Model, sample: Sample, start: Array | None, effort: Effort) -> Optimum:
+    if (model.tvc or model.frailty) and start is None:
         start = _from_plainer(model, sample)
     rough = None if start is not None else _thinned_fit(model, sample)
     if rough is not None and not rough.runaway.any():
-        nearer = None if sample.design else sketched(model, sample, rough.point)
+        nearer = None if sample.design else rough_starts(model, sample, rough.point)
         start = rough.point if nearer is None else nearer[0]
 
     if model.frailty and start is not None:
@@ -90,12 +120,12 @@ def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
         return starts.declared(model, part, keep=_DECLARED if part.rows < _MANY_ROWS else 3)
 
     def sketch(part: Sample) -> Array | None:
-        return None if start is not None or rough else sketched(model, part)
+        return None if start is not None or rough else rough_starts(model, part)
 
     def searched(part: Sample) -> Array | None:
         if rough is not None and start is None:  # The wide search is done; one more start will do.
             return rough.point[:, None, :]
-        if is_replicate and type(model.family).start is not Family.start:
+        if effort.close and type(model.family).start is not Family.start:
             return None  # One that resists the truth and the family's own starts has no top.
         return starts.searched(model, part, keep=2 * len(model.free) or 1)
 
@@ -105,30 +135,30 @@ def _searched(model: Model, sample: Sample, start: Array | None) -> Optimum:
             continue
         # With few parameters, a grid's starts nearly always lead to the same maximum.
         alike = source is searched and len(model.free) <= 2
-        attempt = climb(model, part, candidates, alike=alike, hasty=is_replicate)
+        attempt = climb(model, part, candidates, effort, alike=alike)
         optimum = attempt if optimum is None else optimum.improved(pending, attempt)
         # A search that ran off to infinity may have missed a finite maximum.
-        doubtful = optimum.runaway.any(axis=1) & (not sample.simulated)
+        doubtful = optimum.runaway.any(axis=1) & (effort is THOROUGH)
         pending = np.flatnonzero(~optimum.found | doubtful)
         if not pending.size or (source is declared and candidates.shape[1] >= _WIDE):
             break
         part = sample.take(pending)
     assert optimum is not None
-    optimum = _challenged(model, sample, optimum, is_replicate)
-    if not sample.simulated and not model.kinked:
+    optimum = _challenged(model, sample, optimum, effort)
+    if effort is THOROUGH and not model.kinked:
         optimum = followed(
-            model, sample, optimum, lambda point: climb(model, sample, point[:, None])
+            model, sample, optimum, lambda point: climb(model, sample, point[:, None], effort)
         )
         optimum = levelled(model, sample, optimum)
-    return _in_order(model, sample, optimum)
+    return _in_order(model, sample, optimum, effort)
 
 
 def _from_plainer(model: Model, sample: Sample) -> Array | None:
     """A start from the fit without time-varying effects or frailty, whose steps cost far less."""
-    columns = {name: x for name, x in model.columns.items() if name not in model.courses}
+    columns = {name: x for name, x in model.columns.items() if name not in model.tvc}
     design = {name: sample.design[name] for name in columns}
     steady = replace(model, columns=columns, frailty=False)
-    optimum = maximum_likelihood(steady, replace(sample, design=design, simulated=True)).optimum
+    optimum = maximum_likelihood(steady, replace(sample, design=design), effort=QUICK).optimum
     if not optimum.found.all() or (optimum.runaway.any() and not model.frailty):
         return None
     start = starts.origin(model, len(sample))
@@ -142,7 +172,7 @@ def _thinned_fit(model: Model, sample: Sample) -> Optimum | None:
     rows = max(_THINNED_ROWS, sample.rows // 60) if sample.design else _THINNED_ROWS
     if (small := starts.thinned(sample, rows)) is sample:
         return None
-    rough = maximum_likelihood(model, replace(small, simulated=True)).optimum
+    rough = maximum_likelihood(model, small, effort=QUICK).optimum
     return rough if rough.found[0] else None
 
 
@@ -174,7 +204,7 @@ def _baseline(model: Model, optimum: Optimum) -> Mapping[str, Array]:
     return Model(model.family, model.fixed).at(optimum.point[:, : len(model.free)]).params
 
 
-def _challenged(model: Model, sample: Sample, optimum: Optimum, hasty: bool) -> Optimum:
+def _challenged(model: Model, sample: Sample, optimum: Optimum, effort: Effort) -> Optimum:
     """Climb the other maxima that the family knows of."""
     times = sample.values
     if sample.design:
@@ -184,28 +214,28 @@ def _challenged(model: Model, sample: Sample, optimum: Optimum, hasty: bool) -> 
         return optimum
     likelihood, index = Likelihood(model, sample), np.arange(len(sample))
     candidates = starts.substitute(model, optimum.point, guess)
-    candidates = starts.best(likelihood, candidates, 3 if sample.simulated else _RIVALS)
-    if (sample.simulated or sample.rows > _MANY_ROWS) and not model.kinked:
+    candidates = starts.best(likelihood, candidates, _RIVALS if effort is THOROUGH else 3)
+    if (effort is not THOROUGH or sample.rows > _MANY_ROWS) and not model.kinked:
         heights = [likelihood.values(points, index) for points in candidates.swapaxes(0, 1)]
         far = optimum.value - heights > 2 + _WITHIN_REACH * sample.event_weight
         far |= np.isnan(heights) & far.any(axis=0)
         if not (index := np.flatnonzero(~far.all(axis=0))).size:
             return optimum
-        if hasty:  # Any that is out of reach becomes NaN, which ends its search at once.
+        if effort.close:  # Any that is out of reach becomes NaN, which ends its search at once.
             candidates = np.where(far.T[..., None], np.nan, candidates)
     # A rival that is a maximum shows it within a few steps. The rest would crawl to the first one.
     # Beside one limit, a higher one takes longer to show.
-    steps = 60 if optimum.runaway.any() and not sample.simulated else 12
-    rivals = climb(model, sample.take(index), candidates[index], WIDTHS[-1:], steps, hasty=hasty)
+    steps = 60 if optimum.runaway.any() and effort is THOROUGH else 12
+    rivals = climb(model, sample.take(index), candidates[index], effort, WIDTHS[-1:], steps)
     optimum = optimum.improved(index, rivals)
     if (unsettled := np.flatnonzero(~optimum.found)).size:
         ends = optimum.point[unsettled, None]
-        again = climb(model, sample.take(unsettled), ends, WIDTHS[2:], hasty=hasty)
+        again = climb(model, sample.take(unsettled), ends, effort, WIDTHS[2:])
         optimum = optimum.improved(unsettled, again)
     return optimum
 
 
-def _in_order(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
+def _in_order(model: Model, sample: Sample, optimum: Optimum, effort: Effort) -> Optimum:
     """Move to the twin of each maximum that the family reports, if it is as high."""
     if (guess := model.family.in_order(**_baseline(model, optimum))) is None:
         return optimum
@@ -214,5 +244,5 @@ def _in_order(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
     if not (index := np.flatnonzero(moved & optimum.found)).size:
         return optimum
     # Fixed values and covariates can break the symmetry, so the twin must prove itself.
-    again = climb(model, sample.take(index), twins[index], WIDTHS[2:])
+    again = climb(model, sample.take(index), twins[index], effort, WIDTHS[2:])
     return optimum.improved(index, again, handicap=_AS_HIGH)

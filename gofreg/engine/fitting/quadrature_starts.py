@@ -26,7 +26,7 @@ _TOLERANCE = 1e-5  # The search is rough, since its tops are only starts.
 _SAME_TOP = 1e-4  # Searches that end within this of each other's height have found one top.
 
 
-def sketched(model: Model, sample: Sample, start: Array | None = None) -> Array | None:
+def rough_starts(model: Model, sample: Sample, start: Array | None = None) -> Array | None:
     """Return the sketch's distinct tops, or None if it doesn't apply or its best is no top.
 
     It is climbed from `start`, or else from the best points of a grid.

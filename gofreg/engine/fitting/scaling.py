@@ -72,7 +72,7 @@ class Scaling:
         for name, matrix in design.items():
             movable = bool(centred or flow) if name in (TIME, HAZARD) else name in model.free
             centres[name] = matrix.mean(axis=0) * movable
-            if name in model.courses:
+            if name in model.tvc:
                 centres[name] = _reference(matrix, sample.weights[0])
             pairs = zip(matrix.T, centres[name], strict=True)
             spreads[name] = np.sqrt([np.mean((column - centre) ** 2) for column, centre in pairs])
@@ -122,12 +122,12 @@ class Scaling:
         )
         law = self.model.at(theta, self.standardize(origin))
         family = self.model.family
-        factors = [law.boost, law.stretch if family.stretches else None]
+        factors = [law.ph, law.aft if family.stretches else None]
         reach = max((np.abs(x).max() for x in factors if x is not None), default=0.0)
         shifted = family.stretches and (family.time_origin or family.support.lower)
         farthest = _FARTHEST_FROM_THRESHOLD if shifted else _FARTHEST
         share = farthest / max(reach, farthest)
-        moved = {k: share * (k not in self.model.courses) * c for k, c in self.centres.items()}
+        moved = {k: share * (k not in self.model.tvc) * c for k, c in self.centres.items()}
         near = replace(self, centres=moved)
         laws = (
             self.model.at(theta, rows.design),

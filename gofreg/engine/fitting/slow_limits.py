@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from gofreg.engine.fitting.ascent import climb
+from gofreg.engine.fitting.effort import THOROUGH
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.improper_maxima import STALLED, flaws
 from gofreg.engine.fitting.likelihood import Likelihood
@@ -77,7 +78,7 @@ def _top_passed(likelihood: Likelihood, end: Optimum) -> Optimum:
     for held in loosest(likelihood.model, end, at_top=False):
         for sign in (-1, 1) if likelihood.model.unitless[held] else (-1,):
             if _gain(end, back := _rung(likelihood, held, end, sign)) > _REACHED:
-                top = climb(likelihood.model, likelihood.sample, back.point[:, None])
+                top = climb(likelihood.model, likelihood.sample, back.point[:, None], THOROUGH)
                 if top.found[0]:
                     return top
     return end

@@ -7,7 +7,7 @@ import numpy as np
 
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.domains import Domain, positive, real
-from gofreg.engine.model.family import Guess
+from gofreg.engine.model.family import BaseFamily, Guess
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.population import FIRST_SPREAD, FRAILTY
 from gofreg.engine.model.sample import Sample
@@ -32,6 +32,12 @@ def declared(model: Model, sample: Sample, keep: int) -> Array | None:
         )
     candidates = np.concatenate([substitute(model, zero, guess) for guess in guesses], axis=1)
     return best(Likelihood(model, sample), candidates, keep)
+
+
+def any_will_do(model: Model) -> bool:
+    """Whether, as far as the family tells, every sound start leads to the same maximum."""
+    own = type(model.family)
+    return own.rivals is BaseFamily.rivals and own.in_order is BaseFamily.in_order
 
 
 def origin(model: Model, count: int) -> Array:

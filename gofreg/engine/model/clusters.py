@@ -22,7 +22,7 @@ class Clusters:
 
     @classmethod
     def of(cls, sample: Sample) -> "Clusters":
-        if (given := sample.sharing if sample.cluster is None else sample.cluster) is None:
+        if (given := sample.codes.declared) is None:
             codes = sample.unit_codes
             copies = np.bincount(codes, sample.frequencies[0]) / np.bincount(codes)
         else:

@@ -14,7 +14,7 @@ from gofreg.engine.model.support_integrals import require_computed
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.derivatives import getval, isbox
 
-_EFFECTS = ("stretch", "boost", "origin", "frailty")
+_EFFECTS = ("aft", "ph", "origin", "frailty")
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class Distribution:
 
     Attributes
     ----------
-    stretch
+    aft
         The logarithm of the factor on time, or the shift on the whole line.
-    boost
+    ph
         The logarithm of the factor on the hazard.
     trial
         Whether a derived value that can't be computed is NaN, as a search needs, or an error.
@@ -42,8 +42,8 @@ class Distribution:
 
     family: Any
     params: Mapping[str, Traced]
-    stretch: Traced | None = None
-    boost: Traced | None = None
+    aft: Traced | None = None
+    ph: Traced | None = None
     trial: bool = False
     origin: Traced | None = None
     frailty: Traced | None = None
@@ -51,22 +51,22 @@ class Distribution:
     def log_hazard(self, t: Array) -> Traced:
         (value,), log_slope = self._baseline("log_hazard", t)
         self._require(value, t, "hazard", self.family.given_by != "log_hazard")
-        return _plus(value, log_slope, self.boost)
+        return _plus(value, log_slope, self.ph)
 
     def cumulative_hazard(self, t: Array) -> Traced:
         (value,), _ = self._baseline("cumulative_hazard", t)
         self._require(value, t, "cumulative hazard", self.family.integrates)
-        return self._boosted(value)
+        return self._times_ph(value)
 
     def hazards(self, t: Array) -> tuple[Traced, Traced]:
         """The log-hazard and the cumulative hazard."""
         (log_hazard, cumulative), log_slope = self._baseline("hazards", t)
-        return _plus(log_hazard, log_slope, self.boost), self._boosted(cumulative)
+        return _plus(log_hazard, log_slope, self.ph), self._times_ph(cumulative)
 
     def log_density(self, t: Array) -> Traced:
         if isinstance(self.family, MultivariateFamily):
             return self.family.log_density(list(t), **self.params)
-        if self.family.given_by == "log_density" and self.boost is None:
+        if self.family.given_by == "log_density" and self.ph is None:
             (value,), log_slope = self._baseline("log_density", t)
             return _plus(value, log_slope)
         return self._density_from_hazards(t)
@@ -82,7 +82,7 @@ class Distribution:
 
     def inverse_cumulative_hazard(self, r: Array) -> Array:
         """The time at which the cumulative hazard reaches r, or infinity beyond a plateau."""
-        baseline = r if self.boost is None else r * np.exp(-self.boost)
+        baseline = r if self.ph is None else r * np.exp(-self.ph)
         t = self.family.inverse_cumulative_hazard(baseline, **self.params)
         solved = type(self.family).inverse_cumulative_hazard is Family.inverse_cumulative_hazard
         needed = np.where(r >= 0, r, np.nan)
@@ -122,14 +122,14 @@ class Distribution:
         return self._unstretched(t)[0]
 
     def _unstretched(self, t: Array) -> tuple[Traced, Traced | None]:
-        if self.stretch is None:
+        if self.aft is None:
             return t, None
         if self.origin is None:
-            return self._moved(t, -self.stretch)
-        return (t - self.origin) * anp.exp(-self.stretch), -self.stretch
+            return self._moved(t, -self.aft)
+        return (t - self.origin) * anp.exp(-self.aft), -self.aft
 
     def _stretched(self, t: Array) -> Array:
-        t = t if self.stretch is None else getval(self._moved(t, self.stretch)[0])
+        t = t if self.aft is None else getval(self._moved(t, self.aft)[0])
         return t if self.origin is None else t + getval(self.origin)
 
     def _moved(self, t: Array, by: Traced) -> tuple[Traced, Traced | None]:
@@ -153,12 +153,12 @@ class Distribution:
         at, log_slope = self._unstretched(t)
         return evaluate(self.family, method, at, self.params), log_slope
 
-    def _boosted(self, cumulative: Traced) -> Traced:
-        if self.boost is None:
+    def _times_ph(self, cumulative: Traced) -> Traced:
+        if self.ph is None:
             return cumulative
-        if isbox(self.boost) and np.any(gone := getval(cumulative) == np.inf):
-            return anp.where(gone, np.inf, self._boosted(anp.where(gone, 0.0, cumulative)))
-        return cumulative * anp.exp(self.boost)
+        if isbox(self.ph) and np.any(gone := getval(cumulative) == np.inf):
+            return anp.where(gone, np.inf, self._times_ph(anp.where(gone, 0.0, cumulative)))
+        return cumulative * anp.exp(self.ph)
 
     def _require(self, values: Traced, at: Array, what: str, derived: bool) -> None:
         if derived and not self.trial and not isbox(values):

@@ -23,7 +23,7 @@ class LifeTable:
 
     The last age's rate holds up to the `end`, and the last year's in all later years. A person's
     place in the table is three numbers at time 0: the stratum's code, the age and the year. Several
-    people's `places` have the shape (3, people).
+    people's `demographics` have the shape (3, people).
 
     Attributes
     ----------
@@ -77,9 +77,9 @@ class LifeTable:
             "ages; give a table that goes on, or whose last row is for all of that age and over"
         )
 
-    def hazard(self, places: Array, t: Array) -> Array:
-        """The hazard at these times, in the data's unit. Each of `places` broadcasts against t."""
-        stratum, age, year = places
+    def hazard(self, demographics: Array, t: Array) -> Array:
+        """The hazard at these times, in the data's unit. Each demographic broadcasts against t."""
+        stratum, age, year = demographics
         later = np.maximum(t, 0) / self.unit + _ROUNDING
         i, j = (
             np.maximum(np.searchsorted(starts, x + later, side="right") - 1, 0)
@@ -87,16 +87,18 @@ class LifeTable:
         )
         return np.where(t < 0, 0, self.rates[stratum.astype(int), i, j] / self.unit)
 
-    def described(self, places: Array) -> pd.DataFrame:
-        """People's places, under the names of their columns."""
-        frame = pd.DataFrame(self.strata, columns=self.columns).iloc[places[0].astype(int)]
-        return frame.assign(age=places[1], year=places[2])[self.names].reset_index(drop=True)
+    def described(self, demographics: Array) -> pd.DataFrame:
+        """People's demographics, under the names of their columns."""
+        frame = pd.DataFrame(self.strata, columns=self.columns).iloc[demographics[0].astype(int)]
+        return frame.assign(age=demographics[1], year=demographics[2])[self.names].reset_index(
+            drop=True
+        )
 
     def frame(self) -> pd.DataFrame:
         """The table with a row for each rate."""
         stratum, year, age = np.indices(self.rates.shape).reshape(3, -1)
-        places = np.array([stratum, self.ages[age], self.years[year]])
-        return self.described(places).assign(rate=self.rates.ravel())
+        demographics = np.array([stratum, self.ages[age], self.years[year]])
+        return self.described(demographics).assign(rate=self.rates.ravel())
 
 
 @dataclass(frozen=True)
@@ -108,13 +110,13 @@ class Background:
     """
 
     table: LifeTable
-    places: Array
+    demographics: Array
 
     def take(self, people: Array | slice) -> "Background":
-        return Background(self.table, self.places[:, people])
+        return Background(self.table, self.demographics[:, people])
 
     def hazard(self, t: Array) -> Array:
-        return self.table.hazard(self.places[:, self._people(len(t))], t)
+        return self.table.hazard(self.demographics[:, self._people(len(t))], t)
 
     def cumulative_hazard(self, t: Array) -> Array:
         starts, rates, before = self._steps
@@ -131,7 +133,7 @@ class Background:
         return list(self._steps[0].T[1:, self._people(rows)])
 
     def _people(self, rows: int) -> Array:
-        return np.arange(rows)[:, None] % self.places.shape[1]
+        return np.arange(rows)[:, None] % self.demographics.shape[1]
 
     @cached_property
     def _steps(self) -> tuple[Array, Array, Array]:
@@ -139,7 +141,7 @@ class Background:
 
         Whoever has fewer steps than another repeats the last.
         """
-        table, (_, age, year) = self.table, self.places[..., None]
+        table, (_, age, year) = self.table, self.demographics[..., None]
         ahead = np.hstack([0 * age, table.ages[1:] - age, table.years[1:] - year]) * table.unit
         ahead[:, 1:][ahead[:, 1:] <= 0] = np.nan
         ahead = np.sort(ahead, axis=1)

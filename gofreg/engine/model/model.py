@@ -10,7 +10,7 @@ from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import Domain, positive, real
 from gofreg.engine.model.family import BaseFamily, Family
 from gofreg.engine.model.population import FRAILTY, squared
-from gofreg.engine.model.time_varying import TimeBasis, TimeVaried, course_of
+from gofreg.engine.model.time_varying import TimeBasis, TimeVaried, tvc_function
 from gofreg.numerics import Array, Traced
 from gofreg.numerics.batched import transposed
 from gofreg.numerics.derivatives import gradients, hessians, jacobians
@@ -101,13 +101,13 @@ class Model:
         return self.free + coefficients
 
     @cached_property
-    def courses(self) -> list[str]:
+    def tvc(self) -> list[str]:
         """The predictors of time-varying effects."""
-        return [target for target in self.columns if course_of(target)]
+        return [target for target in self.columns if tvc_function(target)]
 
     def label(self, target: str, column: str) -> str:
         """A coefficient's name: bare on time, the hazard, or what a count's covariates act on."""
-        if course := course_of(target):
+        if course := tvc_function(target):
             return f"tvc({column})" + f"[{course[0]}]" * (course[1] > 1)
         usual = self.family.support.whole and target == self.family.covariate_effects[0]
         return column if usual or target in (TIME, HAZARD) else f"{target}({column})"
@@ -152,7 +152,7 @@ class Model:
     def points_per_block(self) -> int:
         """How many points to differentiate at once, so that the tape stays in the cache."""
         own_nodes = self.integrates and set(self.columns) - {TIME, HAZARD}
-        return 2048 if own_nodes or self.courses else 32768
+        return 2048 if own_nodes or self.tvc else 32768
 
     def predict(self, theta: Array, design: Design) -> list[Array]:
         """Evaluate the predictors. One without covariates is a single column."""
@@ -186,13 +186,13 @@ class Model:
         params |= {
             f"log_{name}": given[name] for name in self.family.with_logarithm if name in given
         }
-        boost, variance = given.get(HAZARD), given[FRAILTY] ** 2 if self.frailty else None
+        ph, variance = given.get(HAZARD), given[FRAILTY] ** 2 if self.frailty else None
         if self.known_frailty is not None:
-            boost, variance = np.log(self.known_frailty) + given.get(HAZARD, 0.0), None
-        plain = self.family, params, given.get(TIME), boost, False, given.get(ORIGIN), variance
-        if self.basis is None or not self.courses:
+            ph, variance = np.log(self.known_frailty) + given.get(HAZARD, 0.0), None
+        plain = self.family, params, given.get(TIME), ph, False, given.get(ORIGIN), variance
+        if self.basis is None or not self.tvc:
             return Distribution(*plain)
-        return TimeVaried(*plain, basis=self.basis, courses={k: given[k] for k in self.courses})
+        return TimeVaried(*plain, basis=self.basis, tvc={k: given[k] for k in self.tvc})
 
     def at(self, theta: Array, design: Design | None = None) -> Distribution:
         """Return each row's distribution."""
@@ -272,6 +272,17 @@ class Model:
                 if b < a:
                     hessian[:, columns[:, None], rows] += transposed(block)
         return value, gradient, hessian
+
+    def gradient(
+        self, criterion: Callable[[Distribution], Traced], theta: Array, design: Design
+    ) -> tuple[Array, Array]:
+        """The first two of the `derivatives`, at a small part of their cost."""
+        value, first = gradients(lambda *p: criterion(self.bind(p)), self.predict(theta, design))
+        gradient = np.zeros(theta.shape)
+        for predictor, slope in zip(self.predictors, first, strict=True):
+            rows, matrix = self._part(predictor, design)
+            gradient[:, rows] += slope if matrix is None else slope @ matrix
+        return value, gradient
 
     def _part(self, predictor: Predictor, design: Design) -> tuple[Array, Array | None]:
         """Return a predictor's coordinates, and the matrix that multiplies them if it has one."""

@@ -62,7 +62,7 @@ class Population(Distribution):
     def of(cls, own: Distribution) -> Distribution:
         if own.frailty is None:
             return own
-        return cls(own.family, own.params, own.stretch, own.boost, own.trial, own.origin, own=own)
+        return cls(own.family, own.params, own.aft, own.ph, own.trial, own.origin, own=own)
 
     @property
     def columns(self) -> dict[str, Traced]:

@@ -9,6 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
+from gofreg.engine.model.codes import Codes
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
 from gofreg.errors import DataError, counted
@@ -18,34 +19,21 @@ Kind = Literal["complete", "censored", "multivariate", "interval", "relative", "
 # The arrays that differ between the samples of a batch, and those that they share.
 OF_ROUNDING = ("opens", "closes", "leaving", "constant")
 OUTCOMES = ("values", "event", "weights", "lower", "upper", *OF_ROUNDING)
-CIRCUMSTANCES = (
-    "entry",
-    "rtrunc",
-    "background",
-    "places",
-    "study_ends",
-    "group",
-    "unit",
-    "cluster",
-    "sharing",
-    "subject",
-    "sampling",
-)
-
+CIRCUMSTANCES = ("entry", "rtrunc", "background", "demographics", "study_ends", "sampling")
 
 #: Which rows are at fault, the part of the response that they are in, and what is wrong {rows}.
 Fault = tuple[Array, str, str]
 _STRAY_SHARE = 0.1
 
 
-class Sampling:
+class BaseScheme:
     """What a way of observing data says before any fit: its likelihood, its defaults, its words.
 
     Other code asks `sample.scheme`, and never which one it is. `engine/schemes` has the subclasses,
     which also answer for a fit, and lists them in `known`.
     """
 
-    known: ClassVar[Sequence["Sampling"]] = ()
+    known: ClassVar[Sequence["BaseScheme"]] = ()
 
     #: The name by which plugins list it in `takes`, and that for users.
     kind: Kind
@@ -138,7 +126,7 @@ class Sample:
     Attributes
     ----------
     kind
-        What plugins list in `takes`. Recurrent gap times are "censored", with `unit` set.
+        What plugins list in `takes`. Recurrent gap times are "censored", and have units.
     values
         The times or values, of shape (samples, rows). A multivariate response has its
         coordinates along one more axis in front.
@@ -152,15 +140,12 @@ class Sample:
         Entry times of shape (1, rows), or None.
     design
         For each thing that covariates act on, a matrix of shape (rows, columns).
-    group, unit
-        Codes from 0, one for each row, or None.
-    cluster, sharing, subject
-        Like them, the codes of cluster(), of the units that share a frailty, and of the subjects
-        whose pieces the rows are. A subject's pieces lie together, in order of time.
+    codes
+        The ways in which the rows belong together.
     sampling
         Sampling weights, like `entry`. They have a mean of 1, and `weights` includes them.
     simulated
-        Whether a sample that can't be analysed gives NaN instead of an error.
+        Whether they are replicates, of which one that can't be analysed gives NaN and no error.
     lower, upper
         For the kind "interval", each time lies in (lower, upper], of shape (samples, rows). Equal
         ends are exact, and infinite ones open. `values` then holds a typical time in between,
@@ -181,7 +166,7 @@ class Sample:
         With rounding, what each row adds to the log-likelihood whatever the model, like `lower`.
     unrounded
         Whether the formula says that the times are exact, whatever their ties.
-    places
+    demographics
         Each row's place in a life table, of shape (3, rows), if predictions are for all causes.
     """
 
@@ -191,8 +176,7 @@ class Sample:
     weights: Array
     entry: Array | None = None
     design: Mapping[str, Array] = field(default_factory=dict)
-    group: Array | None = None
-    unit: Array | None = None
+    codes: Codes = field(default_factory=Codes)
     simulated: bool = False
     lower: Array | None = None
     upper: Array | None = None
@@ -200,10 +184,7 @@ class Sample:
     rounding: tuple[float, str, float] | None = None
     background: Array | None = None
     study_ends: Array | None = None
-    places: Array | None = None
-    cluster: Array | None = None
-    sharing: Array | None = None
-    subject: Array | None = None
+    demographics: Array | None = None
     sampling: Array | None = None
     opens: Array | None = None
     closes: Array | None = None
@@ -215,9 +196,9 @@ class Sample:
         return len(self.event)
 
     @cached_property
-    def scheme(self) -> Sampling:
+    def scheme(self) -> BaseScheme:
         """All that depends on how the data were observed."""
-        return next(scheme for scheme in Sampling.known if scheme.observes(self))
+        return next(scheme for scheme in BaseScheme.known if scheme.observes(self))
 
     @property
     def dimension(self) -> int:
@@ -235,15 +216,15 @@ class Sample:
 
     @cached_property
     def first_pieces(self) -> Array:
-        """Which rows begin a subject's history. Without `subject`, every row does."""
-        if self.subject is None:
+        """Which rows begin a subject's history. Without subjects, every row does."""
+        if self.codes.subject is None:
             return np.ones(self.rows, dtype=bool)
-        return np.diff(self.subject, prepend=-1) != 0
+        return np.diff(self.codes.subject, prepend=-1) != 0
 
     @property
     def robust(self) -> bool:
         """Whether variances must come from a sandwich."""
-        return self.cluster is not None or self.sampling is not None
+        return self.codes.cluster is not None or self.sampling is not None
 
     @property
     def has_replicates(self) -> bool:
@@ -253,7 +234,9 @@ class Sample:
     @cached_property
     def size(self) -> Array:
         """The number of observations in each sample, or of subjects."""
-        counts = self.frequencies if self.subject is None else self.frequencies * self.first_pieces
+        counts = (
+            self.frequencies if self.codes.subject is None else self.frequencies * self.first_pieces
+        )
         return counts.sum(axis=1)
 
     @cached_property
@@ -275,6 +258,11 @@ class Sample:
         """The sum of the events' weights, which is also what a fit expects in all."""
         return self.event_weights.sum(axis=1)
 
+    @property
+    def group(self) -> Array | None:
+        """Each row's group, if the formula has a bar."""
+        return self.codes.group
+
     @cached_property
     def groups(self) -> int:
         return 1 if self.group is None else int(self.group.max()) + 1
@@ -293,8 +281,11 @@ class Sample:
     @property
     def unit_codes(self) -> Array:
         """Each row's unit, from 0. Units are independent, and by default each row is one."""
-        units = self.subject if self.unit is None else self.unit
+        units = self.codes.history
         return np.arange(self.rows) if units is None else np.unique(units, False, True)[1]
+
+    def with_codes(self, **codes: Array | None) -> "Sample":
+        return replace(self, codes=replace(self.codes, **codes))
 
     def take(self, samples: Array | slice) -> "Sample":
         """Select from the batch."""
@@ -303,7 +294,8 @@ class Sample:
     def take_rows(self, rows: Array | slice) -> "Sample":
         """Select the same rows from every sample."""
         design = {name: matrix[rows] for name, matrix in self.design.items()}
-        return self._selected(OUTCOMES + CIRCUMSTANCES, (..., rows), design=design)
+        shared = {"design": design, "codes": self.codes.take(rows)}
+        return self._selected(OUTCOMES + CIRCUMSTANCES, (..., rows), **shared)
 
     @classmethod
     def joined(cls, parts: Sequence["Sample"]) -> "Sample":
@@ -314,7 +306,8 @@ class Sample:
             n: np.concatenate([getattr(p, n) for p in parts], -1) for n in names
         }
         design = {name: np.vstack([part.design[name] for part in parts]) for name in first.design}
-        return replace(first, **arrays, design=design)
+        codes = Codes.joined([part.codes for part in parts])
+        return replace(first, **arrays, design=design, codes=codes)
 
     @classmethod
     def stacked(cls, parts: Sequence["Sample"]) -> "Sample":

@@ -1,6 +1,5 @@
 """Rows that are alike in every way, as one row with the sum of their weights."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from gofreg.engine.model.sample import CIRCUMSTANCES, OUTCOMES, Sample
 from gofreg.numerics import Array
-from gofreg.numerics.batched import tally
+from gofreg.numerics.batched import like_rows, tally
 
 _GLANCE = 4000  # rows that show whether enough are alike
 _WORTHWHILE = 0.5  # Rows are merged only if at most this share of them is left.
@@ -20,14 +19,13 @@ def merged(sample: Sample) -> Sample:
     The samples still share their design, so each set of covariates gets as many rows as any sample
     needs. A spare one repeats an outcome of that sample's, with a weight of 0.
     """
-    linked = sample.unit, sample.cluster, sample.sharing, sample.subject, sample.sampling
-    if sample.dimension > 1 or any(x is not None for x in linked):
+    if sample.dimension > 1 or sample.codes.link_rows or sample.sampling is not None:
         return sample
     glance = sample.take(slice(1)).take_rows(slice(None, None, -(-sample.rows // _GLANCE)))
     columns = [x[0] for x in _outcomes(glance).values()] + _circumstances(glance)
-    if _codes(columns, glance.rows) is None:
+    if like_rows(columns, glance.rows).max() >= _WORTHWHILE * glance.rows:
         return sample
-    if (kind := _codes(_circumstances(sample), sample.rows)) is None:
+    if (kind := like_rows(_circumstances(sample), sample.rows)).max() >= _WORTHWHILE * sample.rows:
         return sample
 
     # Sort each sample by the kind of row and then by outcome, and number the outcomes of a kind.
@@ -60,16 +58,5 @@ def _outcomes(sample: Sample) -> dict[str, Any]:
 def _circumstances(sample: Sample) -> list[Array]:
     """The columns that all the samples of a batch share."""
     arrays = [getattr(sample, name) for name in CIRCUMSTANCES]
-    arrays += [matrix.T for matrix in sample.design.values()]
+    arrays += [sample.group, *(matrix.T for matrix in sample.design.values())]
     return [column for x in arrays if x is not None for column in np.atleast_2d(x)]
-
-
-def _codes(columns: Sequence[Array], rows: int) -> Array | None:
-    """Number the distinct rows of these columns from 0, or give None if there are too many."""
-    codes = np.zeros(rows, dtype=np.intp)
-    for column in columns:
-        values, own = np.unique(column, return_inverse=True)
-        distinct, codes = np.unique(codes * len(values) + own, return_inverse=True)
-        if len(distinct) > _WORTHWHILE * rows:
-            return None
-    return codes

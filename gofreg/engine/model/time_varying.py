@@ -11,7 +11,7 @@ jumps or poles. g is flat outside the events' range, so the integral runs over t
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import autograd.numpy as anp
@@ -20,23 +20,27 @@ import numpy as np
 from gofreg.engine.model.distribution import Distribution
 from gofreg.errors import DataError, counted
 from gofreg.numerics import Array, Traced
+from gofreg.numerics.batched import gather, search
 from gofreg.numerics.derivatives import getval
+from gofreg.numerics.tape import isbox, linear
+from gofreg.numerics.tolerances import VAST
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 # Panels end at these quantiles of the events, and at the knots. `Problem.solved` checks them.
 _PANELS = (0, 0.03, 0.2, 0.6, 1)
 _WIDEST = 3  # A wider panel, such as one stray early event makes, is split in two.
+_BEYOND = np.array([0.3, 1, 2, 4, 8])  # units past the events, at which a rough inverse looks too
 _SOLVED, _MOST_STEPS = 1e-10, 60  # an inverse's relative error, and enough halvings to reach it
 _SUMMING_ERROR = 1e-12  # A share that a sum of weights reaches but for rounding counts as reached.
 
 
-def course_name(function: int, df: int) -> str:
+def tvc_name(function: int, df: int) -> str:
     """Name the predictor that multiplies one function of time. No parameter can have the name."""
     return f"(time {function} of {df})"
 
 
-def course_of(name: str) -> tuple[int, int] | None:
-    """Undo `course_name`, or return None for any other predictor."""
+def tvc_function(name: str) -> tuple[int, int] | None:
+    """Undo `tvc_name`, or return None for any other predictor."""
     found = re.fullmatch(r"\(time (\d+) of (\d+)\)", name)
     return None if found is None else (int(found[1]), int(found[2]))
 
@@ -98,7 +102,7 @@ class TimeBasis:
 
     def function(self, name: str, u: Array) -> tuple[Array, Array]:
         """The function that a predictor multiplies, and its slope in u."""
-        j, df = course_of(name) or (0, 0)
+        j, df = tvc_function(name) or (0, 0)
         if j == 1:
             return (u - self.centre) / self.unit, np.ones(np.shape(u)) / self.unit
         first, knot, last = self.knots[df][[0, j - 1, -1]]
@@ -112,26 +116,24 @@ class TimeBasis:
 
 @dataclass(frozen=True)
 class TimeVaried(Distribution):
-    """Distributions with time-varying effects. `courses` has the factor on each basis function."""
+    """Distributions with time-varying effects. `tvc` has the factor on each basis function."""
 
     basis: TimeBasis = field(kw_only=True)
-    courses: Mapping[str, Traced] = field(kw_only=True)
+    tvc: Mapping[str, Traced] = field(kw_only=True)
 
     @cached_property
     def steady(self) -> Distribution:
         """The distributions without those effects."""
-        return Distribution(
-            self.family, self.params, self.stretch, self.boost, self.trial, self.origin
-        )
+        return Distribution(self.family, self.params, self.aft, self.ph, self.trial, self.origin)
 
     @property
     def columns(self) -> dict[str, Traced]:
-        return super().columns | dict(self.courses)
+        return super().columns | dict(self.tvc)
 
     def with_columns(self, columns: Mapping[str, Traced]) -> Self:
-        others = {name: x for name, x in columns.items() if name not in self.courses}
-        courses = {name: columns[name] for name in self.courses}
-        return replace(super().with_columns(others), courses=courses)
+        others = {name: x for name, x in columns.items() if name not in self.tvc}
+        tvc = {name: columns[name] for name in self.tvc}
+        return replace(super().with_columns(others), tvc=tvc)
 
     def log_hazard(self, t: Array) -> Traced:
         return self.steady.log_hazard(t) + self._effect(self.basis.place(t))
@@ -182,8 +184,24 @@ class TimeVaried(Distribution):
                     break
             return np.where(inner, basis.to_time(np.fmin(np.fmax(u, low), high)), t)
 
-    def _effect(self, u: Array, derivative: int = 0) -> Traced:
-        first, *rest = (x * self.basis.function(k, u)[derivative] for k, x in self.courses.items())
+    def rough_inverse(self, r: Array) -> Array:
+        """The inverse for a column of distributions, to a percent or so, by interpolation.
+
+        It is infinite where that would be far past the last event.
+        """
+        basis = self.basis.refined(2)
+        u = np.concatenate([basis.edges[0] - _BEYOND[::-1] * basis.unit, basis.edges])
+        u = np.concatenate([u, basis.edges[-1] + _BEYOND * basis.unit])
+        with np.errstate(all="ignore"):
+            table = np.log(self.cumulative_hazard(basis.to_time(u)[None]) + np.zeros((len(r), 1)))
+            table = np.fmax.accumulate(np.nan_to_num(table, nan=-VAST, neginf=-VAST), axis=1)
+            after = np.clip(search(table, np.log(r)), 1, len(u) - 1)
+            low, high = gather(table, after - 1), gather(table, after)
+            found = u[after - 1] + (np.log(r) - low) / (high - low) * np.diff(u)[after - 1]
+        return np.where(np.log(r) > high, np.inf, basis.to_time(found))
+
+    def _effect(self, u: Array) -> Traced:
+        first, *rest = (x * self.basis.function(k, u)[0] for k, x in self.tvc.items())
         return sum(rest, first)
 
     def _accumulated(self, t: Array, steady: Traced) -> tuple[Traced, Traced]:
@@ -207,11 +225,41 @@ class TimeVaried(Distribution):
         return [whole[i] for i in range(len(edges) - 1)]
 
     def _integral(self, start: Array, end: Array, ndim: int) -> Traced:
-        """Gauss's rule for H0 d exp(g). The nodes lie along a new first axis."""
+        """Gauss's rule for H0 d exp(g). The nodes lie along a new first axis.
+
+        The nodes are most of a likelihood's work, so only the family's own H0 goes on the tape
+        there. The rest is a Taylor polynomial in the factors of g, whose derivatives are plain.
+        """
         shape, radius = (-1, *[1] * ndim), (end - start) / 2
-        u = start + radius * (1 + _NODES.reshape(shape))
-        steady = replace(self.steady, trial=True).cumulative_hazard(self.basis.to_time(u))
-        if np.any(gone := getval(steady) == np.inf):  # Only a time that is past the end needs it.
-            steady = anp.where(gone, 0.0, steady)
-        rise = anp.exp(self._effect(u)) * (self._effect(u, 1) * (radius * _WEIGHTS.reshape(shape)))
-        return anp.sum(steady * rise, axis=0)
+        u, width = start + radius * (1 + _NODES.reshape(shape)), radius * _WEIGHTS.reshape(shape)
+        own = replace(self.steady, trial=True, ph=None).cumulative_hazard(self.basis.to_time(u))
+        if np.any(gone := getval(own) == np.inf):  # Only a time that is past the end needs it.
+            own = anp.where(gone, 0.0, own)
+        factors = [getval(x) for x in self.tvc.values()]
+        values, slopes = zip(*(self.basis.function(name, u) for name in self.tvc), strict=True)
+        growth = np.exp(reduce(np.add, map(np.multiply, factors, values)))
+        rise = growth * reduce(
+            np.add, (x * (y * width) for x, y in zip(factors, slopes, strict=True))
+        )
+        total = _contracted(own, rise)
+        moves = [(j, x - factors[j]) for j, x in enumerate(self.tvc.values()) if isbox(x)]
+        for j, move in moves:
+            by_slope = growth * (slopes[j] * width)
+            first = rise * values[j] + by_slope
+            term = _contracted(own, first)
+            for k, other in moves[: j + 1]:
+                second = first * values[k] + growth * (values[j] * slopes[k] * width)
+                term = term + other * (_contracted(getval(own), second) / (2 if k == j else 1))
+            total = total + move * term
+        return total if self.ph is None else total * anp.exp(self.ph)
+
+
+def _contracted(values: Traced, weights: Array) -> Traced:
+    """Sum values times weights along the first axis, differentiably in the values."""
+    shape = np.shape(getval(values))
+    shared = tuple(i for i, size in enumerate(shape) if size == 1 < weights.shape[i])
+
+    def adjoint(slope: Array) -> Array:
+        return np.sum(slope * weights, shared, keepdims=True) if shared else slope * weights
+
+    return linear(values, lambda x: np.einsum("k...,k...", x, weights), adjoint)

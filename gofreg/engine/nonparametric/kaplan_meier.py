@@ -26,7 +26,7 @@ def kaplan_meier(sample: Sample, level: float) -> pd.DataFrame:
     last = np.searchsorted(sets.times[0], distinct, "right") - 1
     survival, variance = sets.survival[0, last], sets.greenwood[0, last]
     with np.errstate(all="ignore"):
-        if sample.robust or sample.sharing is not None:
+        if sample.robust or sample.codes.frailty is not None:
             variance = variance * _inflation(sample, distinct, sets.at_risk[0, first], variance)
         inside = (survival > 0) & (survival < 1)
         power = np.where(inside, np.exp(z * np.sqrt(variance) / -np.log(survival)), 1)

@@ -1,6 +1,6 @@
 """The sampling schemes: one object for each way in which data are observed."""
 
-from gofreg.engine.model.sample import Sample, Sampling
+from gofreg.engine.model.sample import BaseScheme, Sample
 from gofreg.engine.schemes.censored import Censored
 from gofreg.engine.schemes.complete import Complete
 from gofreg.engine.schemes.count_data import CountData
@@ -27,7 +27,7 @@ SCHEMES = (
     Relative(),
     CountData(),
 )
-Sampling.known = SCHEMES
+BaseScheme.known = SCHEMES
 
 
 def scheme_of(sample: Sample) -> Scheme:

@@ -118,7 +118,7 @@ class Censored(Scheme):
     def residuals(self, estimate: Estimate) -> Sample:
         sample = estimate.sample
         met = estimate.cox_snell
-        if estimate.model.frailty and sample.unit is None and sample.first_pieces.all():
+        if estimate.model.frailty and sample.codes.unit is None and sample.first_pieces.all():
             law = Population.of(estimate.distribution)
             met = law.cumulative_hazard(sample.values)
             met = met if sample.entry is None else met - law.cumulative_hazard(sample.entry)
@@ -142,7 +142,7 @@ def _crowds(sample: Sample) -> Array | None:
     """Mark the censored rows of great weight, if they hold most of one sample."""
     crowd = (sample.event[0] == 0) & (sample.frequencies[0] >= _CROWD)
     most = sample.frequencies[0, crowd].sum() > sample.size[0] / 2
-    alone = sample.unit is None and sample.sharing is None
+    alone = sample.codes.unit is None and sample.codes.frailty is None
     return crowd if most and alone and len(sample) == 1 else None
 
 

@@ -57,8 +57,8 @@ def frailties(law: Distribution, rows: Sample, rng: np.random.Generator) -> Dist
 
 
 def with_frailty(law: Distribution, frailty: Array) -> Distribution:
-    boost = np.log(np.maximum(frailty, _LEAST_FRAILTY))
-    return replace(law, boost=boost if law.boost is None else law.boost + boost)
+    ph = np.log(np.maximum(frailty, _LEAST_FRAILTY))
+    return replace(law, ph=ph if law.ph is None else law.ph + ph)
 
 
 def draw_lifetimes(distribution: Distribution, hazards: Array) -> Array:

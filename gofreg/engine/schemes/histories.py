@@ -17,7 +17,7 @@ class Histories(Censored):
     """Each piece is a row with late entry. Only the counts and the replicates go by subject."""
 
     def observes(self, sample: Sample) -> bool:
-        return super().observes(sample) and sample.subject is not None
+        return super().observes(sample) and sample.codes.subject is not None
 
     def describe(self, sample: Sample) -> str:
         pieces = f" in {counted(sample.rows, 'piece')}" * (not sample.first_pieces.all())
@@ -45,7 +45,9 @@ class Histories(Censored):
         copy = np.arange(len(source)) - np.repeat(np.cumsum(copies) - copies, copies)
         order = np.lexsort((source, copy, sample.unit_codes[source]))
         source, first = source[order], sample.first_pieces[source[order]]
-        rows = replace(sample.take_rows(source), subject=np.cumsum(first) - 1, sampling=None)
+        rows = replace(sample.take_rows(source), sampling=None).with_codes(
+            subject=np.cumsum(first) - 1
+        )
         rows = replace(rows, weights=np.ones((count, rows.rows)), simulated=True)
         law = estimate.model.at(estimate.theta, rows.design)
         times = draw_truncated(frailties(law, rows, rng), rows, rng)

@@ -22,11 +22,11 @@ class Recurrent(Censored):
     """The pooled gaps are censored data. Only their replicates differ."""
 
     def observes(self, sample: Sample) -> bool:
-        return super().observes(sample) and sample.unit is not None
+        return super().observes(sample) and sample.codes.unit is not None
 
     def describe(self, sample: Sample) -> str:
-        assert sample.unit is not None
-        return f"{super().describe(sample)}, {counted(len(np.unique(sample.unit)), 'unit')}"
+        assert sample.codes.unit is not None
+        return f"{super().describe(sample)}, {counted(len(np.unique(sample.codes.unit)), 'unit')}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
         why = (
@@ -39,8 +39,8 @@ class Recurrent(Censored):
         """Let each unit draw gaps until its own follow-up ends. Rows of weight 0 pad the batch."""
         sample = estimate.sample
         require_drawable(sample)
-        assert sample.unit is not None
-        starts = np.flatnonzero(np.diff(sample.unit, prepend=-1))
+        assert sample.codes.unit is not None
+        starts = np.flatnonzero(np.diff(sample.codes.unit, prepend=-1))
         lengths = np.diff(starts, append=sample.rows)
         copies = sample.frequencies[0, starts]
         if not sample.simulated and np.any(np.repeat(copies, lengths) != sample.frequencies[0]):
@@ -54,14 +54,14 @@ class Recurrent(Censored):
         rounds: list[tuple[Array, ...]] = []
         followed = np.ones(left.shape, dtype=bool)
         heads = replace(sample.take_rows(starts[original]), weights=np.ones(left.shape))
-        plain = replace(estimate.model.at(estimate.theta), boost=None)
-        boost = frailties(plain, heads, rng).boost
+        plain = replace(estimate.model.at(estimate.theta), ph=None)
+        ph = frailties(plain, heads, rng).ph
         while units.size:
             # A unit's later gaps take the covariates of its later rows, and then of its last.
             source = starts[original[units]] + np.minimum(len(rounds), lengths[original[units]] - 1)
             distribution = estimate.model.at(estimate.theta, sample.take_rows(source).design)
-            if boost is not None:
-                distribution = with_frailty(distribution, np.exp(boost[:, units]))
+            if ph is not None:
+                distribution = with_frailty(distribution, np.exp(ph[:, units]))
             gaps = draw_lifetimes(distribution, rng.standard_exponential(left.shape)).clip(min=TINY)
             event = followed & (gaps < left)
             rounds.append((np.minimum(gaps, left), event, followed, source, units))
@@ -77,11 +77,10 @@ class Recurrent(Censored):
         )
         order = np.argsort(unit, kind="stable")
         drawn_rows = replace(
-            sample.take_rows(source),
+            sample.take_rows(source).with_codes(unit=unit),
             values=values,
             event=event * 1.0,
             weights=weights * 1.0,
-            unit=unit,
             sampling=None,
         )
         return replace(drawn_rows.take_rows(order), simulated=True), source[order]

@@ -75,7 +75,7 @@ class WithLifeTable(Relative):
     curve = Censored.curve
 
     def observes(self, sample: Sample) -> bool:
-        return super().observes(sample) and sample.places is not None
+        return super().observes(sample) and sample.demographics is not None
 
 
 def _background(sample: Sample) -> Array:

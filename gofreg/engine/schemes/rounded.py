@@ -31,8 +31,8 @@ class Rounded(Interval):
     def describe(self, sample: Sample) -> str:
         failed = as_recorded(sample)[1]
         plain = Scheme() if failed.all() else Censored()
-        if sample.unit is not None or sample.subject is not None:
-            plain = Histories() if sample.unit is None else Recurrent()
+        if sample.codes.history is not None:
+            plain = Histories() if sample.codes.unit is None else Recurrent()
         return plain.describe(replace(sample, event=failed)) + in_words(sample)
 
     def can_draw(self, sample: Sample) -> bool:

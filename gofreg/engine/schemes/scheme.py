@@ -9,7 +9,7 @@ from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.domains import positive
 from gofreg.engine.model.model import Model
-from gofreg.engine.model.sample import Sample, Sampling
+from gofreg.engine.model.sample import BaseScheme, Sample
 from gofreg.engine.schemes.counts import Counts
 from gofreg.numerics import Array
 
@@ -17,7 +17,7 @@ from gofreg.numerics import Array
 Drawn = tuple[Sample, Array]
 
 
-class Scheme(Sampling):
+class Scheme(BaseScheme):
     """A way of observing data, with all that follows from it once a model has been fitted."""
 
     def draw(self, estimate: Estimate, count: int, rng: np.random.Generator) -> Drawn:

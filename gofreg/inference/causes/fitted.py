@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -208,7 +209,9 @@ def _require_one_study(causes: Mapping[Any, Fitted]) -> None:
     (name, first), taken = next(iter(causes.items())), dict[Any, Array]()
     for cause, fit in causes.items():
         sample, other = (
-            replace(x.problem.observations.as_recorded.sample, cluster=x.problem.sample.cluster)
+            x.problem.observations.as_recorded.sample.with_codes(
+                cluster=x.problem.sample.codes.cluster
+            )
             for x in (fit, first)
         )
         if (
@@ -230,15 +233,14 @@ def _require_one_study(causes: Mapping[Any, Fitted]) -> None:
             ("values", "times"),
             ("entry", "entry times"),
             ("weights", "weights"),
-            ("unit", "units"),
-            ("cluster", "clusters"),
+            ("codes.unit", "units"),
+            ("codes.cluster", "clusters"),
         ):
-            if not np.array_equal(getattr(sample, part), getattr(other, part)):
+            if not np.array_equal(*(attrgetter(part)(x) for x in (sample, other))):
                 raise DataError(
                     f"the fits of {cause!r} and {name!r} have different {words}; fit both to the "
                     "same rows, in the same order"
-                    + ", with the same cluster()"
-                    * (part == "cluster")
+                    + (", with the same cluster()" if words == "clusters" else "")
                 )
         for earlier, event in taken.items():
             if both := np.sum(event * sample.event):

@@ -19,11 +19,9 @@ from gofreg.inference import strata
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
+from gofreg.inference.refitting import Parent
 from gofreg.inference.rounded_fits import allowing_for_rounding
-from gofreg.inputs.formula.lexer import ALIAS, Aliases, Piece
-from gofreg.inputs.formula.observations import Observations
-from gofreg.inputs.formula.parser import parse
-from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.lexer import ALIAS, Piece
 from gofreg.numerics import Array
 
 JOINT, SEPARATE = "joint", "separate"
@@ -131,26 +129,25 @@ def _parts_units(joint: Fitted, apart: list[Fitted]) -> bool:
 
 def _apart(fit: Fitted, column: str, parts: list[Array]) -> list[Fitted]:
     """Fit each arm without the terms that name the arm, unless those hold other columns too."""
-    aliases, (left, terms, groups) = fit.problem.formula.aliases, _sides(fit.formula)
-    arm, kept = aliases.alias(column), []
-    for term in terms:
-        named = set(filter(ALIAS.fullmatch, Aliases(list(aliases.names)).swap(term)))
-        if arm not in named:
-            kept.append(str(term))
-        elif len(named) > 1:
-            return []
-    text = " | ".join([f"{left} ~ {' + '.join(kept)}", *groups])
-    return [_refit(fit, text, fit.problem.part(rows)) for rows in parts]
+    aliases = fit.problem.formula.aliases
+    arm = aliases.alias(column)
+
+    def named(term: Piece) -> set[str]:
+        return set(filter(ALIAS.fullmatch, aliases.copy().swap(term)))
+
+    outline = fit.problem.formula.outline.without(lambda term: named(term) == {arm})
+    if any(arm in named(Piece.of(term)) for term in outline.terms):
+        return []
+    return [Parent.of(fit).refit(outline, fit.problem.part(rows)) for rows in parts]
 
 
 def _together(fits: list[Fitted], by: list[str]) -> list[Fitted]:
     """Fit all the groups' rows at once, with the group as a covariate."""
     if len(by) > 1:
         return []
-    left, terms, groups = _sides(fits[0].formula)
-    if [str(term) for term in terms] == ["gompertz()"]:  # Stretching time can't move its plateau.
-        terms = [Piece.of('gompertz(effect="ph")')]
-    text = " | ".join([f"{left} ~ {' + '.join(map(str, terms))} + C(`{by[0]}`)", *groups])
+    outline = fits[0].problem.formula.outline
+    if outline.family == "gompertz()" and not outline.terms:  # Stretching can't move its plateau.
+        outline = replace(outline, family='gompertz(effect="ph")')
     parts = [fit.problem.observations.with_sampling_scale(1.0) for fit in fits]
     readings, parts = max(part.readings for part in parts), [part.as_recorded for part in parts]
     rows = replace(
@@ -160,18 +157,7 @@ def _together(fits: list[Fitted], by: list[str]) -> list[Fitted]:
         positions=np.concatenate([part.positions for part in parts]),
     )
     order, sample = np.arange(rows.sample.rows), rows.sample
-    if sample.subject is not None and sample.entry is not None:
-        order = np.lexsort((sample.entry[0], sample.subject))
-    joint = _refit(fits[0], text, rows.subset(order).read_as(readings))
-    return [allowing_for_rounding(joint)]
-
-
-def _sides(formula: str) -> tuple[str, list[Piece], list[str]]:
-    left, right = Piece.of(formula).split("~")
-    terms, *groups = right.split("|")
-    return str(left), terms.split("+"), list(map(str, groups))
-
-
-def _refit(like: Fitted, text: str, rows: Observations) -> Fitted:
-    problem = Problem.of(parse(text, like.problem.formula.aliases), rows)
-    return Fitted.of(problem)
+    if sample.codes.subject is not None and sample.entry is not None:
+        order = np.lexsort((sample.entry[0], sample.codes.subject))
+    rows = rows.subset(order).read_as(readings)
+    return [allowing_for_rounding(Parent.of(fits[0]).refit(outline.plus(f"C(`{by[0]}`)"), rows))]

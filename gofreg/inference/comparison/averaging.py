@@ -43,8 +43,8 @@ class Weighted:
             )
         return cls(fits, softmax([-fit.aic / 2 for fit in fits.values()]), reasons)
 
-    def showing(self, net: bool | None) -> "Weighted":
-        return replace(self, fits={name: fit.showing(net) for name, fit in self.fits.items()})
+    def as_net(self, net: bool | None) -> "Weighted":
+        return replace(self, fits={name: fit.as_net(net) for name, fit in self.fits.items()})
 
     def quantity(self, method: str, *asked: Any) -> Quantity:
         """Read what a user asked for, which must suit every model."""

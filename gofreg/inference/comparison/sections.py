@@ -135,7 +135,7 @@ class Section:
         return any(
             np.diff(x, axis=0)[~sample.first_pieces[1:]].any()
             for sample in samples
-            if sample.subject is not None
+            if sample.codes.subject is not None
             for x in sample.design.values()
         )
 

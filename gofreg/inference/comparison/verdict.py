@@ -60,7 +60,7 @@ def judge(
     results: dict[str, Tested] = {}
     untested: dict[str, str] = {}
     model, sample = fit.problem.model, fit.problem.sample
-    checked = model.columns or sample.unit is not None or of_life_table(fit.problem)
+    checked = model.columns or sample.codes.unit is not None or of_life_table(fit.problem)
     pooled_share = SHAPE_SHARE if checked else 1.0
     if default:
         tests = {label: tests[label] for label in default_statistics(model, sample)}

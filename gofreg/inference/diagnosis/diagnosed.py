@@ -17,6 +17,7 @@ from gofreg.inference.diagnosis.panels import Panel, panels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Misfit, Ratio, each_misfit
 from gofreg.inference.pvalue_warnings import stray_warnings
+from gofreg.inference.refitting import Parent
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.registry import registry
 
@@ -58,20 +59,13 @@ class Diagnosed:
         evidence = weigh(problem, estimate, list(chosen.values()), options, omitted)
         if not evidence.order:
             raise DataError(f"{fit.model} fits these data exactly, so there is nothing to check")
-        aic = (
-            fit.aic
-            if fit.estimator == "mle"
-            else 2 * (problem.model.size - estimate.optimum.value[0])
-        )
         with np.errstate(all="ignore"):
             found = findings.found_by(evidence)
         order = self._conclude(fit, evidence, found, options)
-        self.findings, trials = findings.explain(problem, evidence, found, aic)
+        self.findings, trials = findings.explain(Parent(problem, estimate), evidence, found)
         tried = [trials.get(j) for j in order]
-        self.table["remedy"] = [trial.formula if trial else "" for trial in tried]
-        self.table["delta_aic"] = [
-            t.aic - aic if t and t.aic is not None else np.nan for t in tried
-        ]
+        self.table["remedy"] = [trial.fit.formula if trial else "" for trial in tried]
+        self.table["delta_aic"] = [-t.gain if t and t.comparable else np.nan for t in tried]
         tested = set(self.table["term"][self.table["check"] == "omitted"])
         self.warnings = [*fit.warnings, *evidence.skipped, *evidence.warnings]
         self.warnings += stray_warnings(estimate, problem.observations.frame.index, self.pvalue)

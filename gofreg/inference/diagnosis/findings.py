@@ -1,6 +1,5 @@
 """The departures that were found, in words, each with a remedy that was tried."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,10 @@ from gofreg.core.checks import Departure
 from gofreg.errors import listed
 from gofreg.inference.diagnosis import remedies
 from gofreg.inference.diagnosis.evidence import Evidence
+from gofreg.inference.refitting import Parent
 from gofreg.inference.resampling.options import LEVEL
-from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.outline import Outline
+from gofreg.inputs.formula.remedied import remedied
 
 _LEADS = 3
 _MENDED = 10  # findings that get a remedy. Past the leads, only the likeliest is tried.
@@ -27,10 +28,9 @@ class Finding:
     echo: bool
 
 
-def formulas_for(problem: Problem, departure: Departure) -> Iterator[str]:
-    for remedy in departure.remedies() if departure.remedies else ():
-        if text := remedies.written(problem.formula, remedy):
-            yield text
+def _outlines(parent: Parent, departure: Departure) -> list[Outline]:
+    offered = departure.remedies() if departure.remedies else ()
+    return list(filter(None, (remedied(parent.problem.formula, remedy) for remedy in offered)))
 
 
 def found_by(evidence: Evidence) -> list[Finding]:
@@ -70,21 +70,19 @@ def in_words(evidence: Evidence, index: int, trial: remedies.Trial | None = None
 
 
 def explain(
-    problem: Problem, evidence: Evidence, found: list[Finding], aic: float
+    parent: Parent, evidence: Evidence, found: list[Finding]
 ) -> tuple[list[str], dict[int, remedies.Trial | None]]:
     """Return a paragraph for each leading finding, and the remedies that were tried for them."""
     screening, paragraphs = evidence.screening, []
     trials = {}
     for place, finding in enumerate(found[:_MENDED]):
-        formulas = [*formulas_for(problem, screening.departures[finding.index])]
-        trials[finding.index] = remedies.best(
-            problem, formulas[: None if place < _LEADS else 1], aic
-        )
+        outlines = _outlines(parent, screening.departures[finding.index])
+        trials[finding.index] = remedies.best(parent, outlines[: None if place < _LEADS else 1])
     for finding in found[:_LEADS]:
         trial = trials[finding.index]
-        caveat = _ECHO * finding.echo
+        caveat = _ECHO if finding.echo else ""
         fault = in_words(evidence, finding.index, trial)
-        paragraphs.append(f"{fault}.{caveat} {_advice(trial, aic)}")
+        paragraphs.append(f"{fault}.{caveat} {_advice(trial)}")
     paragraphs += _others(evidence, found)
     if found:
         paragraphs.append(
@@ -108,12 +106,12 @@ def _others(evidence: Evidence, found: list[Finding]) -> list[str]:
     return [f"Other checks object too: {listed(rest)}."] if rest else []
 
 
-def _advice(trial: remedies.Trial | None, aic: float) -> str:
+def _advice(trial: remedies.Trial | None) -> str:
     if trial is None:
         return "No remedy that gofreg tried for it lowers AIC."
-    if trial.aic is None:
+    if not trial.comparable:
         outcome = "loses the rows where it is missing, so AIC can't compare it"
     else:
-        outcome = f"lowers AIC by {aic - trial.aic:.1f}"
-    bound = ", though its estimate is at a bound" * trial.at_bound
-    return f"This remedy {outcome}{bound}: {trial.formula}"
+        outcome = f"lowers AIC by {trial.gain:.1f}"
+    bound = "" if trial.fit.converged else ", though its estimate is at a bound"
+    return f"This remedy {outcome}{bound}: {trial.fit.formula}"

@@ -1,31 +1,26 @@
-"""Writing a remedy as a whole formula, and trying it."""
+"""Trying remedies: ranking several by rough fits, and fitting one in full."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from gofreg.core import Estimate
-from gofreg.core.checks import Mended, Remedy
-from gofreg.engine.fitting.cumulative_exposure import accumulates
+from gofreg.core.checks import Mended
 from gofreg.engine.fitting.likelihood import log_likelihood
-from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.sandwich import effective_size
-from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import passed_over
 from gofreg.inference.diagnosis.covariates import covariates_of
-from gofreg.inference.rounding import in_likeliest_direction
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.refitting import Parent
+from gofreg.inference.rounded_fits import on_intervals
 from gofreg.inputs.formula.expressions import missing_values
-from gofreg.inputs.formula.family import read_model
 from gofreg.inputs.formula.histories import UNIT_COLUMNS
-from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.observations import Observations
-from gofreg.inputs.formula.parser import Formula, parse
+from gofreg.inputs.formula.outline import Outline
 from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
 from gofreg.numerics import Array
-from gofreg.registry import family_classes, pinned, registry
 
 _ENOUGH_TO_CHOOSE = 2000  # rows on which rival remedies are compared
 # Each parameter must then gain 4 in twice the log-likelihood, about as in a test at the 5% level.
@@ -36,105 +31,20 @@ _PRINTED = 0.05  # A smaller gain in AIC is printed as 0.0.
 
 @dataclass(frozen=True)
 class Trial:
-    """A remedy's formula and its fit to `rows`. Its AIC is None if missing values cost it some."""
+    """A remedy's fit to some of its parent's `rows`, and how much it lowers AIC and the `score`.
 
-    formula: str
-    aic: float | None
-    problem: Problem
-    estimate: Estimate
+    If missing values cost it rows, it is not `comparable`, and its gains are those on its own.
+    """
+
+    fit: Fitted
     rows: Array
-
-    @property
-    def at_bound(self) -> bool:
-        return bool(self.estimate.optimum.runaway.any())
+    comparable: bool
+    gain: float
+    score_gain: float
 
     @property
     def mended(self) -> Mended:
-        return Mended(self.estimate, covariates_of(self.problem), self.rows)
-
-
-def written(formula: Formula, remedy: Remedy) -> str | None:
-    """Return the formula with a remedy made, or None if it can't be made in this formula."""
-    left, right = Piece.of(formula.text).split("~")
-    terms, *groups = right.split("|")
-    pieces = [
-        str(piece) for piece in terms.split("+") if str(piece) not in (formula.family_text, "1")
-    ]
-    family, effect, parameters = (
-        formula.family_text,
-        formula.effect,
-        formula.model.family.parameters,
-    )
-    if remedy.add.startswith("frailty("):  # It takes the place of any cluster().
-        pieces = [piece for piece in pieces if not piece.startswith("cluster(")]
-    if remedy.family is not None:
-        if not registry().matches("family", remedy.family.partition("(")[0]):
-            return None
-        family, effect, new = _family(remedy.family, formula.effect)
-        if (
-            effect != formula.effect
-            and (plain := formula.terms.get(formula.effect))
-            and plain.offsets
-        ):
-            return None  # An offset would mean something else where the new family's effects act.
-        # What acted on a parameter that is gone becomes a plain covariate.
-        calls = [Piece.of(piece).as_call() for piece in pieces]
-        gone = [c and c[0] in parameters and c[0] not in new and str(c[1]) for c in calls]
-        pieces = [inner or piece for inner, piece in zip(gone, pieces, strict=True)]
-        if any(call and call[0] in new and call[0] not in parameters for call in calls):
-            return None  # A function such as scale() would be taken for a parameter.
-
-    def on_target(text: str) -> str:
-        return text if remedy.target in (None, effect, TIME, HAZARD) else f"{remedy.target}({text})"
-
-    if remedy.instead_of is None:
-        pieces += [on_target(remedy.add)] * bool(remedy.add)
-    elif (changed := _replaced(pieces, remedy, on_target)) != pieces:
-        pieces = changed
-    else:
-        return None
-    return " | ".join(
-        [f"{left} ~ {' + '.join(dict.fromkeys([family, *pieces]))}", *map(str, groups)]
-    )
-
-
-def _replaced(pieces: list[str], remedy: Remedy, on_target: Callable[[str], str]) -> list[str]:
-    """Put one term in another's place, in its interactions too, or else take it out."""
-    old, new = str(remedy.instead_of), remedy.add
-    if not new:
-        return [piece for piece in pieces if piece != on_target(old)]
-
-    def within(piece: Piece) -> str:
-        for symbol in "+*:":
-            if len(parts := piece.split(symbol)) > 1:
-                changed = list(map(within, parts))
-                joint = ":" if symbol == ":" else f" {symbol} "
-                return str(piece) if changed == list(map(str, parts)) else joint.join(changed)
-        if piece.words[:1] == ["("] and len(list(piece.outermost())) == 2:
-            return f"({within(piece[1:-1])})"
-        return new if str(piece) == old else str(piece)
-
-    def changed(text: str) -> str:
-        call = (piece := Piece.of(text)).as_call()
-        if on_target("") == "":
-            return within(piece)
-        return on_target(within(call[1])) if call and call[0] == remedy.target else text
-
-    return list(map(changed, pieces))
-
-
-def _family(call: str, effect: str) -> tuple[str, str, list[str]]:
-    """Return a family's call with the model's kind of effect, its effect and its parameters."""
-    name = call.partition("(")[0]
-    claims = registry().matches("family", name)
-    if any(entry.package != "gofreg" for entry in claims) and registry().matches(
-        "family", f"gofreg.{name}"
-    ):
-        call = f"gofreg.{call}"
-    model, usual = read_model(call)
-    if effect == HAZARD and usual == TIME and "ph" in model.family.covariate_effects:
-        call, usual = f'{call[:-1]}{", " * (call[-2] != "(")}effect="ph")', HAZARD
-    return call, usual, list(model.family.parameters)
+        return Mended(self.fit.estimate, covariates_of(self.fit.problem), self.rows)
 
 
 def score(aic: float, size: int) -> float:
@@ -142,89 +52,96 @@ def score(aic: float, size: int) -> float:
     return aic + _MORE_PENALTY * size
 
 
-def best(problem: Problem, formulas: Sequence[str], aic: float) -> Trial | None:
-    """Fit the best of some formulas that lowers a problem's `aic`, or return None if none does.
+def best(parent: Parent, outlines: Sequence[Outline]) -> Trial | None:
+    """Fit the best of some remedies that lowers AIC, or return None if none does.
 
-    Only the winner is fitted in full, as it would be if it were pasted. A wide model is too slow
-    for a comparison, and gets the first remedy that can be fitted.
+    A wide model is too slow for a comparison, and gets the first remedy that can be fitted.
     """
-    if len(formulas) > 1 and problem.model.size <= CHECKED_COLUMNS:
-        formulas = [trial.formula for trial in ranked(problem, formulas)] or formulas
-    trials = filter(None, (tried(problem, text) for text in formulas))
-    return next((trial for trial in trials if gains(problem, aic, trial)[0] > _PRINTED), None)
+    if len(outlines) > 1 and parent.problem.model.size <= CHECKED_COLUMNS:
+        outlines = list(ranked(parent, outlines)) or outlines
+    trials = filter(None, (tried(parent, outline) for outline in outlines))
+    return next((trial for trial in trials if trial.gain > _PRINTED), None)
+
+
+def tried(parent: Parent, outline: Outline) -> Trial | None:
+    """Fit a remedy as it would be fitted if it were pasted, or return None if it can't be."""
+    try:
+        problem, kept = _posed(parent, outline)
+        fit = parent.fitted(problem)
+        fit = on_intervals(fit) if problem.observations.seem_rounded else fit
+        whole = len(kept) == parent.problem.sample.rows
+        return Trial(fit, kept, whole, *_gains(parent, fit.problem, fit.estimate))
+    except Exception as error:
+        passed_over(str(outline), error)
+        return None
 
 
 def ranked(
-    problem: Problem, formulas: Sequence[str], enough: int = _ENOUGH_TO_CHOOSE
-) -> list[Trial]:
-    """Compare formulas by quick fits, on `enough` of the rows if there are many. The best leads."""
-    rows = problem.observations
-    if (count := rows.sample.rows) > 2 * enough:
-        sample = problem.sample  # A unit's rows stay together.
-        units = next(
-            (x for x in (sample.cluster, sample.sharing) if x is not None), sample.unit_codes
-        )
-        total = units.max() + 1
-        chosen = np.random.default_rng(0).choice(
-            total, max(enough * total // count, min(total, _ENOUGH_UNITS)), replace=False
-        )
-        rows = rows.subset(np.flatnonzero(np.isin(units, chosen)))
-    designs: dict[str, Any] = {}
-    trials = [trial for text in formulas if (trial := tried(problem, text, rows, designs))]
-    # A trial that has lost rows is set against the model on its own rows.
-    lossy = any(trial.aic is None for trial in trials)
-    plain = lossy and tried(problem, problem.formula.text, rows)
-    aic = (plain and plain.aic) or 0.0
-    return sorted(trials, key=lambda trial: (trial.at_bound, -gains(problem, aic, trial)[1]))
+    parent: Parent, outlines: Iterable[Outline], enough: int = _ENOUGH_TO_CHOOSE
+) -> dict[Outline, float]:
+    """Return about how much each remedy lowers the `score`, on `enough` of the rows.
+
+    The best comes first, and those whose estimate is at a bound come last.
+    """
+    if parent.problem.sample.rows > 2 * enough:
+        own = parent.problem.formula.outline
+        parent = roughly(parent, own, _some_units(parent.problem, enough)) or parent
+    found = {}
+    for outline in outlines:
+        if child := roughly(parent, outline):
+            gain = _gains(parent, child.problem, child.estimate)[1]
+            found[outline] = bool(child.estimate.optimum.runaway.any()), -gain
+    return {outline: -found[outline][1] for outline in sorted(found, key=found.__getitem__)}
 
 
-def gains(problem: Problem, aic: float, trial: Trial) -> tuple[float, float]:
-    """How much a trial lowers this AIC of a problem's model, and how much its `score`."""
-    own = trial.aic
-    if own is None:
-        plain = tried(problem, problem.formula.text, trial.problem.observations)
-        own = float(2 * (effective_size(trial.estimate) - trial.estimate.optimum.value[0]))
-        aic = (plain and plain.aic) or own
-    return aic - own, score(aic, problem.model.size) - score(own, trial.problem.model.size)
-
-
-def tried(
-    problem: Problem,
-    text: str,
-    rows: Observations | None = None,
-    designs: dict[str, Any] | None = None,
-) -> Trial | None:
-    """Fit another formula to a problem's rows, or quickly to these `rows` and their `designs`."""
-    quick, rows = rows is not None, rows or problem.observations
+def roughly(parent: Parent, outline: Outline, rows: Observations | None = None) -> Parent | None:
+    """Fit an edit only as far as a ranking needs, or return None if it can't be fitted."""
     try:
-        with pinned(family_classes(problem.model.family)):
-            formula = parse(text, problem.formula.aliases.copy())
-        new = formula.aliases.names[len(problem.formula.aliases.names) :]
-        rows = rows.with_unit_columns(formula.aliases, set(new) & set(UNIT_COLUMNS))
-        kept = np.arange(rows.sample.rows)
-        if gaps := list(missing_values(formula.right_side, rows.frame).values()):
-            lost = np.any(gaps, axis=0)
-            kept, rows = np.flatnonzero(~lost), rows.without(lost, "with a missing value")
-        changed = Problem.of(formula, rows, designs=None if gaps or new else designs)
         with np.errstate(all="ignore"):
-            changed, estimate = _solved(changed, quick)
-            if estimate.optimum.found[0] and changed.observations.seem_rounded:
-                before, changed = changed.sample, in_likeliest_direction(changed, estimate)
-                if changed.sample is not before:
-                    changed, estimate = _solved(changed, quick)
-            if not estimate.optimum.found[0]:
-                return None
-            # The search's own value is that of a likelihood with any kinks rounded.
-            loglik = log_likelihood(estimate)[0]
+            child = parent.roughly(_posed(parent, outline, rows)[0])
     except Exception as error:
-        passed_over(text, error)
+        passed_over(str(outline), error)
         return None
-    aic = None if gaps else float(2 * effective_size(estimate) - 2 * loglik)
-    return Trial(text, aic, changed, estimate, kept)
+    return child if child.estimate.optimum.found[0] else None
 
 
-def _solved(problem: Problem, quick: bool) -> tuple[Problem, Estimate]:
-    """As for a replicate, a quick search is not repeated from further starts."""
-    if quick and not accumulates(problem.model, problem.sample):
-        return problem, maximum_likelihood(problem.model, replace(problem.sample, simulated=True))
-    return problem.solved(maximum_likelihood)
+def _posed(
+    parent: Parent, outline: Outline, rows: Observations | None = None
+) -> tuple[Problem, Array]:
+    """Apply an edit to the rows that have all of its columns, and say which rows those are."""
+    formula, rows = parent.parsed(outline), rows or parent.problem.observations
+    new = formula.aliases.names[len(parent.problem.formula.aliases.names) :]
+    if of_units := set(new) & set(UNIT_COLUMNS):
+        rows = rows.with_unit_columns(formula.aliases, of_units)
+    kept = np.arange(rows.sample.rows)
+    if gaps := list(missing_values(formula.right_side, rows.frame).values()):
+        lost = np.any(gaps, axis=0)
+        kept, rows = np.flatnonzero(~lost), rows.without(lost, "with a missing value")
+    return parent.posed(formula, rows), kept
+
+
+def _gains(parent: Parent, problem: Problem, estimate: Estimate) -> tuple[float, float]:
+    """How much an estimate lowers its parent's AIC on the same rows, and how much its `score`."""
+    if problem.sample.rows < parent.problem.sample.rows:
+        if (same := roughly(parent, parent.problem.formula.outline, problem.observations)) is None:
+            return 0.0, 0.0
+        parent = same
+    gain = _aic(parent.estimate) - _aic(estimate)
+    return gain, score(gain, parent.problem.model.size - problem.model.size)
+
+
+def _aic(estimate: Estimate) -> float:
+    with np.errstate(all="ignore"):
+        # A search's own value is that of a likelihood with any kinks rounded.
+        loglik = log_likelihood(estimate) if estimate.model.kinked else estimate.optimum.value
+        return float(2 * effective_size(estimate) - 2 * loglik[0])
+
+
+def _some_units(problem: Problem, enough: int) -> Observations:
+    """About so many of the rows, of which a unit's stay together."""
+    sample = problem.sample
+    units = sample.unit_codes if sample.codes.declared is None else sample.codes.declared
+    total = units.max() + 1
+    count = max(enough * total // sample.rows, min(total, _ENOUGH_UNITS))
+    chosen = np.random.default_rng(0).choice(total, count, replace=False)
+    return problem.observations.subset(np.flatnonzero(np.isin(units, chosen)))

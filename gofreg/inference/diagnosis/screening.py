@@ -15,7 +15,7 @@ from gofreg.core.checks import Check, Covariate, Departure, Regression
 from gofreg.engine.extension.extension import Extension
 from gofreg.engine.extension.functions import Functions
 from gofreg.engine.extension.steps import STEPS
-from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import PluginError
@@ -57,7 +57,7 @@ class Plan:
 
     def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
         """Test every departure. If not `thorough`, only the least p-value need be accurate."""
-        estimate = blunted(estimate) if self.refits else estimate
+        estimate = shape_capped(estimate) if self.refits else estimate
         extension = Extension(estimate, self.effect if self.omitted else None, self.refits)
         pairs = [(self.covariates[i], self.covariates[j]) for i, j in self.pairs]
         regression = Regression(

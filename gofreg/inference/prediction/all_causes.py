@@ -28,7 +28,7 @@ class AllCauses(Distribution):
 
     @classmethod
     def of(cls, net: Distribution, background: Background, rows: int) -> "AllCauses":
-        own = (net.family, net.params, net.stretch, net.boost)
+        own = (net.family, net.params, net.aft, net.ph)
         return cls(*own, net=net, background=background, rows=rows)
 
     def background_hazard(self, t: Array) -> Array:

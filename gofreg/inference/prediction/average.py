@@ -227,7 +227,7 @@ class Average:
             "mean" in quantity.kind
             or self.rows.background
             or self.estimate.model.integrates
-            or self.estimate.model.courses
+            or self.estimate.model.tvc
         )
         parts = self.rows.blocks(_POINTS // quantity.points.size) if plain else self.rows.blocks()
         pairs = [pair(rows.distribution, rows.count) for _, rows in parts]

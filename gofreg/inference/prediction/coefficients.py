@@ -12,7 +12,7 @@ from gofreg.engine.fitting.sandwich import widening
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.population import FRAILTY
 from gofreg.errors import DataError, listed
-from gofreg.formatting import Table
+from gofreg.formatting import PrintedFrame
 from gofreg.inference.prediction import parameter_draws
 from gofreg.inference.prediction.confidence import Confidence, method_of, spanning
 from gofreg.inference.prediction.contours import Contours
@@ -241,7 +241,7 @@ class Coefficients:
             targets == "", np.nan, 2 * stdtr(df, -np.abs(self.working / self.errors / factor))
         )
         words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
-        words |= dict.fromkeys(model.courses, "hazard over time")
+        words |= dict.fromkeys(model.tvc, "hazard over time")
         table["acts on"] = [words.get(target, target) for target in targets.tolist()]
         step = self.steps
         with np.errstate(over="ignore"):
@@ -256,6 +256,6 @@ class Coefficients:
 
 
 def _marked(table: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame:
-    found = Table(table)
+    found = PrintedFrame(table)
     found.attrs = intervals.attrs
     return found

@@ -23,7 +23,7 @@ def merged(rows: Rows, shares: Array, most: int) -> tuple[Rows, Array]:
     covers age and year, and keeps the strata apart.
     """
     predictors = rows.estimate.model.predict(rows.estimate.theta, rows.design)
-    strata, *ages = rows.background.places if rows.background else [np.zeros(rows.count)]
+    strata, *ages = rows.background.demographics if rows.background else [np.zeros(rows.count)]
     spans = [
         (x - x.min()) / np.ptp(x) for x in [*(x[0] for x in predictors), *ages] if np.ptp(x) > 0
     ]
@@ -42,8 +42,10 @@ def merged(rows: Rows, shares: Array, most: int) -> tuple[Rows, Array]:
 
     design = {name: means(matrix.T).T for name, matrix in rows.design.items()}
     if background := rows.background:
-        places = means(background.places)
-        background = replace(background, places=np.vstack([places[0].round(), places[1:]]))
+        demographics = means(background.demographics)
+        background = replace(
+            background, demographics=np.vstack([demographics[0].round(), demographics[1:]])
+        )
     return replace(rows, design=design, count=len(totals), background=background), totals
 
 

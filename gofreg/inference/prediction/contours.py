@@ -10,7 +10,7 @@ from scipy.special import expit, ndtri
 
 from gofreg.core import Estimate
 from gofreg.engine.fitting.competing import CompetingEstimate, CompetingLikelihood
-from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.population import FRAILTY
 from gofreg.inference.prediction.traces import GONE, Trace, Tracer, is_share
@@ -61,7 +61,7 @@ class Contours:
     @cached_property
     def summit(self) -> Estimate:
         """Where traces start: the estimate, or a blunter one if it has a corner."""
-        return self.estimate if self.obstacle else blunted(self.estimate)
+        return self.estimate if self.obstacle else shape_capped(self.estimate)
 
     @property
     def at_corner(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from gofreg.engine.model.model import HAZARD, TIME, Design
-from gofreg.engine.model.time_varying import course_of
+from gofreg.engine.model.time_varying import tvc_function
 from gofreg.errors import DataError, listed, suggest
 from gofreg.inputs.files.cells import key
 from gofreg.inputs.formula import background
@@ -28,7 +28,7 @@ def columns(problem: Problem) -> pd.DataFrame:
 def inputs(problem: Problem) -> pd.DataFrame:
     """The columns that a prediction depends on: those, and any that the life table goes by."""
     own, table = columns(problem), problem.observations.life_table
-    names = table.names if table and problem.sample.places is not None else []
+    names = table.names if table and problem.sample.demographics is not None else []
     more = [name for name in names if key(name) not in map(key, own)]
     frame, alias = problem.observations.frame, problem.formula.aliases.alias
     return own.assign(**{name: frame[alias(name)].array for name in more})
@@ -42,7 +42,7 @@ def categorical(problem: Problem) -> list[str]:
 
 def time_varying(problem: Problem) -> list[str]:
     """The columns whose effect varies with time."""
-    aliases = (a for target in problem.model.courses for a in problem.formula.terms[target].columns)
+    aliases = (a for target in problem.model.tvc for a in problem.formula.terms[target].columns)
     return list(dict.fromkeys(map(problem.formula.aliases.name, aliases)))
 
 
@@ -111,7 +111,7 @@ def design_at(problem: Problem, name: str, level: Any) -> Design:
     return design_for(problem, frame)[0]
 
 
-def places_at(problem: Problem, name: str = "", level: Any = None) -> Array:
+def demographics_at(problem: Problem, name: str = "", level: Any = None) -> Array:
     """The fitted rows' places in the life table, had each of them had any such value."""
     frame, table = problem.observations.frame, problem.observations.life_table
     assert table is not None
@@ -120,13 +120,13 @@ def places_at(problem: Problem, name: str = "", level: Any = None) -> Array:
         values = frame[problem.formula.aliases.alias(own)]
         return pd.Series(level, frame.index, values.dtype) if key(own) == key(name) else values
 
-    return background.places(table, column)
+    return background.demographics(table, column)
 
 
 def action(problem: Problem, target: str) -> str:
     """Name what covariates act on, as in "time (AFT)"."""
     shifts = not problem.model.family.stretches
-    if course_of(target):
+    if tvc_function(target):
         return "hazard over time (tvc)"
     return {TIME: "location" if shifts else "time (AFT)", HAZARD: "hazard (PH)"}.get(target, target)
 

@@ -59,7 +59,7 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         covariance = coefficients.contours.covariance / spreads / spreads[:, None]
         errors = np.sqrt(np.diag(covariance))
     for predictor in model.predictors:  # These centres are part of the model.
-        if predictor.name in model.courses:
+        if predictor.name in model.tvc:
             centres[predictor.slopes] = problem.scaling.centres[predictor.name]
     scales = [_scale(domain) for domain in coefficients.domains]
     parameters = {

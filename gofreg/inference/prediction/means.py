@@ -78,7 +78,7 @@ def _cumulative_hazard(distribution: Distribution, t: Array) -> Array:
     """The cumulative hazard, even where rounding has put a time just outside a moving support."""
     found = distribution.cumulative_hazard(t)
     if np.isnan(found).any():
-        effect = 0 if distribution.stretch is None else distribution.stretch
+        effect = 0 if distribution.aft is None else distribution.aft
         size = np.abs(t) + np.abs(effect) + sum(map(np.abs, distribution.params.values()))
         for end, value in zip(distribution.ends, (0, np.inf), strict=True):
             found = np.where(np.isnan(found) & (np.abs(t - end) < _ROUNDING * size), value, found)

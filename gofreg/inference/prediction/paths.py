@@ -106,9 +106,9 @@ def along(
     model, steps = estimate.model, _STEP * np.sqrt(np.diag(covariance))
     theta = estimate.theta + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
     pieces = replace(model.at(theta, design), trial=True)
-    if pieces.stretch is not None and model.family.stretches:
+    if pieces.aft is not None and model.family.stretches:
         first, none = np.arange(len(starts)) == 0, np.empty((len(starts), 0))
-        moved = [origins(starts, first, stretch, none)[0] for stretch in pieces.stretch]
+        moved = [origins(starts, first, aft, none)[0] for aft in pieces.aft]
         pieces = replace(pieces, origin=np.array(moved))
     law = Along(pieces.family, {}, trial=True, frailty=pieces.frailty, pieces=pieces, starts=starts)
     with np.errstate(all="ignore"):

@@ -16,7 +16,7 @@ from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.profile import Functions
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
-from gofreg.numerics.batched import blocks
+from gofreg.numerics.batched import blocks, firsts, like_rows
 from gofreg.numerics.tolerances import CENTRAL_STEP
 
 _BLOCK = 200
@@ -98,8 +98,8 @@ class Rows:
     @property
     def traits(self) -> Array:
         """All that tells the rows apart, with a row for each."""
-        places = [self.background.places.T] if self.background else []
-        return np.hstack([np.zeros((self.count, 0)), *self.design.values(), *places])
+        demographics = [self.background.demographics.T] if self.background else []
+        return np.hstack([np.zeros((self.count, 0)), *self.design.values(), *demographics])
 
     def take(self, rows: Array | slice) -> "Rows":
         design = {name: matrix[rows] for name, matrix in self.design.items()}
@@ -111,10 +111,8 @@ class Rows:
     def distinct(self, given: float | Array | None = None) -> tuple[Array, Array]:
         """Return the first of each set of like rows, and each row's place among those sets."""
         own = np.zeros((self.count, 1)) + (0 if given is None else given)
-        matrix = np.hstack([own, self.traits])
-        whole = np.ascontiguousarray(matrix).view(f"V{matrix.itemsize * matrix.shape[1]}")[:, 0]
-        _, first, places = np.unique(whole, return_index=True, return_inverse=True)
-        return first, places
+        kinds = like_rows(np.hstack([own, self.traits]).T, self.count)
+        return firsts(kinds), kinds
 
     def blocks(self, size: int = _BLOCK) -> Iterator[tuple[slice, "Rows"]]:
         if self.count <= size:
@@ -165,7 +163,7 @@ class Rows:
         """Refuse a quantity that rests on ages which the life table lacks, for these `shares`."""
         if self.background is None or (table := self.background.table).end == np.inf:
             return
-        ends = (table.end - self.background.places[1, :, None]) * table.unit
+        ends = (table.end - self.background.demographics[1, :, None]) * table.unit
         with np.errstate(all="ignore"):
             lost = Quantity("cumulative_hazard", ends, quantity.given).values(
                 self.distribution, self.count

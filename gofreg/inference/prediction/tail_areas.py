@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from gofreg.core import Domain
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.numerics import Array
+from gofreg.numerics.batched import bisect
 
 # An open end stands this far out, and a bound that it drags past the square root is open too.
 _FAR = 1e300
@@ -40,10 +41,11 @@ def _bound(working: Array, weights: Array, z: float) -> Array:
     """Bisect for the point below which the mixture has the normal's share below z."""
     centre, lower, upper = working.swapaxes(0, 1)
     own = np.arcsinh(lower if z < 0 else upper)
-    low, high = own.min(axis=0), own.max(axis=0)
-    for _ in range(_HALVINGS):
-        x = np.sinh(middle := (low + high) / 2)
+
+    def is_short(place: Array) -> Array:
+        x = np.sinh(place)
         margin = np.where(x < centre, centre - lower, upper - centre)
-        short = weights @ ndtr(np.nan_to_num(abs(z) * (x - centre) / margin)) < ndtr(z)
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return weights @ ndtr(np.nan_to_num(abs(z) * (x - centre) / margin)) < ndtr(z)
+
+    x = np.sinh(bisect(is_short, own.min(axis=0), own.max(axis=0), _HALVINGS))
     return np.where(np.abs(x) > np.sqrt(_FAR), x * np.inf, x)

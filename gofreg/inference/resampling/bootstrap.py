@@ -9,7 +9,7 @@ import numpy as np
 from gofreg.builtin.calibration import CLEAR_REJECTION
 from gofreg.builtin.estimators import MLE
 from gofreg.core import Estimate, Outcome, Sample
-from gofreg.engine.fitting.corners import blunted
+from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.model.family_validation import settled
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import DataError, FitError
@@ -123,7 +123,7 @@ class Refits:
         )
         with np.errstate(all="ignore"):
             if key not in kept:
-                truth = blunted(self.estimate)
+                truth = shape_capped(self.estimate)
                 sample = scheme_of(truth.sample).replicates(truth, count, rng)
                 sample = self.record(sample) if self.record else sample
                 if self.procedure.model.family.settles_each_replicate:

@@ -34,7 +34,9 @@ def allowing_for(
         truth = replace(estimate, optimum=fit.optimum) if fit.optimum.found[0] else estimate
         # A censored time that was rounded is drawn at the middle of its interval.
         middles = np.where(sample.event > 0, sample.values, fit.sample.values)
-        moved = sample.lower is None and sample.unit is None and np.any(middles != sample.values)
+        moved = (
+            sample.lower is None and sample.codes.unit is None and np.any(middles != sample.values)
+        )
         truth = replace(truth, sample=replace(sample, values=middles)) if moved else truth
         record = partial(_record, rounding.recording, reading.direction, bool(moved), merge)
         refits = Refits(procedure, truth, record, estimate.theta, label=reading.direction)

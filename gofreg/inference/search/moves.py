@@ -1,25 +1,25 @@
 """The changes that a search may make to a formula, each with its reason."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import compress
 
-import numpy as np
-
 from gofreg.builtin.checks.counts import families_for
+from gofreg.builtin.checks.knots import spline_call
+from gofreg.builtin.families.knotted import Spline
 from gofreg.core import Family, Remedy
 from gofreg.engine.model.count_family import TRIALS
 from gofreg.errors import GofregError
 from gofreg.inference import cell_table, model_sets
 from gofreg.inference.diagnosis import findings, remedies
+from gofreg.inference.refitting import Parent
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.search.standing import Standing
-from gofreg.inputs.formula.lexer import Piece
 from gofreg.inputs.formula.observations import Observations
+from gofreg.inputs.formula.outline import Outline
 from gofreg.inputs.formula.parser import Formula
-from gofreg.inputs.formula.problem import Problem
+from gofreg.inputs.formula.remedied import remedied
 from gofreg.registry import registry
 
 _LEADS = 3  # the findings whose remedies are tried at each step
@@ -39,7 +39,7 @@ class Move:
         remedy = self.remedy
         if remedy.family:
             term = f"{remedy.target}({remedy.add})" if remedy.target else remedy.add
-            return f"changed the family to {remedy.family}" + f" with {term}" * bool(term)
+            return f"changed the family to {remedy.family}" + (f" with {term}" if term else "")
         if not remedy.add:
             return f"took {remedy.instead_of} out again"
         return (
@@ -67,7 +67,7 @@ def plain_families(formula: Formula, rows: Observations) -> list[str]:
                 family, name = entry.cls(), entry.qualified if shared else entry.name
                 bounded = counts and TRIALS in family.parameters
                 if family.support.whole == counts and (trials or not bounded):
-                    found.append(f"{name}({repr(trials) * bounded})")
+                    found.append(f"{name}({trials!r})" if bounded else f"{name}()")
     return [call for call in dict.fromkeys(found) if not is_slow(call)]
 
 
@@ -93,9 +93,8 @@ def mending(standing: Standing) -> Iterator[Move]:
 def reconsidering(standing: Standing, families: Sequence[str]) -> Iterator[Move]:
     """Yield other families, and for a spline its other scales, since terms change which is best."""
     yield from (Move(Remedy(family=call)) for call in families)
-    call = standing.fit.problem.formula.family_text
-    if knots := _knots(call):
-        yield from (Move(Remedy(family=_spline(knots, scale))) for scale in _SCALES)
+    if spline := _spline(standing):
+        yield from (Move(Remedy(family=spline_call(spline[0], scale))) for scale in _SCALES)
 
 
 def last_resorts(standing: Standing) -> Iterator[Move]:
@@ -112,52 +111,38 @@ def simplifying(standing: Standing, made: Sequence[Remedy]) -> Iterator[Move]:
     for remedy in made:
         if remedy.add and not remedy.family:
             yield Move(Remedy(remedy.instead_of or "", remedy.target, remedy.add))
-    call = standing.fit.problem.formula.family_text
-    if any(remedy.family for remedy in made) and len(knots := _knots(call)) > 1:
-        scale = next((scale for scale in _SCALES if f'"{scale}"' in call), _SCALES[0])
+    knots, scale = _spline(standing) or ([], "")
+    if any(remedy.family for remedy in made) and len(knots) > 1:
         for i in range(len(knots)):
-            yield Move(Remedy(family=_spline(knots[:i] + knots[i + 1 :], scale)))
+            yield Move(Remedy(family=spline_call(knots[:i] + knots[i + 1 :], scale)))
 
 
-def formulas(formula: Formula, moves: Iterator[Move]) -> dict[str, Move]:
-    """Write each move as a formula. Where two give the same one, the first has the reason."""
-    found: dict[str, Move] = {}
+def outlines(formula: Formula, moves: Iterable[Move]) -> dict[Outline, Move]:
+    """Make each move in the formula. Where two give the same one, the first has the reason."""
+    found: dict[Outline, Move] = {}
     for move in moves:
         with suppress(GofregError):
-            text = remedies.written(formula, move.remedy)
-            if text and not is_slow(move.remedy.family or ""):
-                found.setdefault(text, move)
+            outline = remedied(formula, move.remedy)
+            if outline and not is_slow(move.remedy.family or ""):
+                found.setdefault(outline, move)
     return found
 
 
-def promising(problem: Problem, aic: float, written: Mapping[str, Move]) -> dict[str, float]:
-    """Return about how much each formula would lower the score, the best first.
+def promising(parent: Parent, moves: Mapping[Outline, Move]) -> dict[Outline, float]:
+    """Return about how much each move would lower the score, the best first.
 
-    Time-varying effects make a fit ten times as slow, and change little what another move gains.
-    So moves are compared without those that the model already has.
+    Time-varying effects make a fit several times as slow, and change little what another move
+    gains. So moves are compared without those that the model already has.
     """
-    steady = _without_tvc(problem.formula.text)
-    plain = remedies.tried(problem, steady) if problem.model.courses else None
-    if plain is None or plain.aic is None:
-        stand_ins = {text: text for text in written}
-    else:
-        problem, aic = plain.problem, plain.aic
-        stand_ins = {
-            remedies.written(problem.formula, m.remedy) or "": x for x, m in written.items()
-        }
-    trials = remedies.ranked(problem, [*filter(None, stand_ins)], _ROWS_TO_CHOOSE)
-    if trials and (rows := trials[0].problem.observations).sample.rows < problem.sample.rows / 2:
-        aic = ((some := remedies.tried(problem, problem.formula.text, rows)) and some.aic) or np.inf
-    gains = {stand_ins[trial.formula]: remedies.gains(problem, aic, trial)[1] for trial in trials}
+    stand_ins = {outline: outline for outline in moves}
+    steady = parent.problem.formula.outline.without_calls("tvc")
+    if parent.problem.model.tvc and (plain := remedies.roughly(parent, steady)):
+        parent, formula = plain, plain.problem.formula
+        stand_ins = {x: own for own, move in moves.items() if (x := remedied(formula, move.remedy))}
+    gains = remedies.ranked(parent, stand_ins, _ROWS_TO_CHOOSE)
     # Taking out a time-varying effect can only be judged by doing it.
-    undoing = [text for text, move in written.items() if "tvc(" in (move.remedy.instead_of or "")]
-    return gains | dict.fromkeys(undoing, 0.0)
-
-
-def _without_tvc(formula: str) -> str:
-    left, right = Piece.of(formula).split("~")
-    terms = [term for term in right.split("|")[0].split("+") if term.words[:2] != ["tvc", "("]]
-    return f"{left} ~ {' + '.join(map(str, terms))}"
+    undoing = [x for x, move in moves.items() if "tvc(" in (move.remedy.instead_of or "")]
+    return {stand_ins[x]: gain for x, gain in gains.items()} | dict.fromkeys(undoing, 0.0)
 
 
 def reason(standing: Standing, move: Move, trial: remedies.Trial) -> tuple[str, str, str]:
@@ -183,11 +168,9 @@ def sharp_fault(standing: Standing) -> str:
     return f"The counts of events depart from those that {standing.fit.model} expects{where}"
 
 
-def _knots(call: str) -> list[str]:
-    """The knots of a spline as a remedy writes it."""
-    found = re.fullmatch(r'(?:gofreg\.)?spline\(knots=\[([^\]]*)\](, scale="\w+")?\)', call)
-    return found[1].split(", ") if found else []
-
-
-def _spline(knots: Sequence[str], scale: str) -> str:
-    return f"spline(knots=[{', '.join(knots)}]" + f', scale="{scale}"' * (scale != "hazard") + ")"
+def _spline(standing: Standing) -> tuple[list[float], str] | None:
+    """The knots and the scale of a spline whose formula places its inner knots alone."""
+    family = standing.fit.problem.formula.model.family
+    if isinstance(family, Spline) and family.knots and not family.boundary:
+        return list(family.knots), family.scale
+    return None

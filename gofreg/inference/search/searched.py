@@ -17,10 +17,12 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.heaping import heaps
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.rounded_fits import allowing_for_rounding
 from gofreg.inference.search import moves
 from gofreg.inference.search.answers import answers
 from gofreg.inference.search.moves import Move
 from gofreg.inference.search.standing import Standing
+from gofreg.inputs.formula.outline import Outline
 from gofreg.progress import progress
 
 STEP_COLUMNS = [
@@ -78,7 +80,7 @@ class Searcher:
     families: list[str]
     path: list[Standing] = field(default_factory=list)
     made: list[tuple[Move, dict[str, Any]]] = field(default_factory=list)
-    seen: set[str] = field(default_factory=set)
+    seen: set[Outline] = field(default_factory=set)
     starts: int = 1
 
     def run(self, starts: Sequence[Fitted]) -> Searched:
@@ -94,7 +96,7 @@ class Searcher:
         beaten = [fit.problem.formula.family_text for fit in ranked[_RIVAL_FAMILIES:]]
         best = [fit.problem.formula.family_text for fit in ranked[:_RIVAL_FAMILIES]]
         self.families = [x for x in dict.fromkeys([*best, *self.families]) if x not in beaten]
-        self.seen = {fit.formula for fit in ranked}
+        self.seen = {fit.problem.formula.outline for fit in ranked}
         self._mend()
         self._start_again()
         while self.made and self.path[-1].acceptable and self._may_go_on:
@@ -121,8 +123,8 @@ class Searcher:
             if self.path[-1].acceptable or not self._may_go_on or heaps(first.problem.sample):
                 break
             self.path, self.made, move = [first], [], Move(Remedy(family=call))
-            for text in moves.formulas(first.problem.formula, iter([move])):
-                if (trial := remedies.tried(first.problem, text)) and self._make(move, trial):
+            for outline in moves.outlines(first.problem.formula, [move]):
+                if (trial := remedies.tried(first.parent, outline)) and self._make(move, trial):
                     self._mend()
                     ends.append((self.path, self.made))
         self.starts = len(ends)
@@ -150,39 +152,37 @@ class Searcher:
         """Make the best move that gains anything. When `polishing`, it must stay acceptable."""
         now = self.path[-1]
         with np.errstate(all="ignore"):
-            written = moves.formulas(now.problem.formula, offered)
-        written = {text: move for text, move in written.items() if text not in self.seen}
-        with progress(f"step {len(self.made) + 1}, trying {len(written)} models"):
-            order = moves.promising(now.problem, now.fit.aic, written)
-        calls = [call for text in order if (call := written[text].remedy.family) in self.families]
+            edits = moves.outlines(now.problem.formula, offered)
+        edits = {outline: move for outline, move in edits.items() if outline not in self.seen}
+        with progress(f"step {len(self.made) + 1}, trying {len(edits)} models"):
+            order = moves.promising(now.parent, edits)
+        calls = [call for each in order if (call := edits[each].remedy.family) in self.families]
         if len(self.families) > _RIVAL_FAMILIES and calls:
             self.families = [str(call) for call in calls[:_RIVAL_FAMILIES]]
-        for text in [text for text, gain in order.items() if gain > -_CLOSE][:_ATTEMPTS]:
-            self.seen.add(text)
-            if not (trial := remedies.tried(now.problem, text)):
+        for outline in [each for each, gain in order.items() if gain > -_CLOSE][:_ATTEMPTS]:
+            self.seen.add(outline)
+            trial = remedies.tried(now.parent, outline)
+            if trial is None or trial.score_gain <= 0:
                 continue
-            score = remedies.gains(now.problem, now.fit.aic, trial)[1]
-            if score <= 0 or (polishing and trial.problem.model.size > now.problem.model.size):
-                continue
-            if self._make(written[text], trial, polishing):
+            grows = trial.fit.problem.model.size > now.problem.model.size
+            if not (polishing and grows) and self._make(edits[outline], trial, polishing):
                 return True
         return False
 
     def _make(self, move: Move, trial: remedies.Trial, polishing: bool = False) -> bool:
         try:
-            after = self._checked(Fitted.of(trial.problem, start=trial.estimate.theta))
+            after = self._checked(trial.fit)
         except Exception as error:
-            passed_over(trial.formula, error)
+            passed_over(trial.fit.formula, error)
             return False
         if made := after.acceptable or not polishing:
-            now = self.path[-1]
-            self._record(move, trial, after, -remedies.gains(now.problem, now.fit.aic, trial)[0])
+            self._record(move, trial, after)
         return made
 
-    def _record(self, move: Move, trial: remedies.Trial, after: Standing, change: float) -> None:
+    def _record(self, move: Move, trial: remedies.Trial, after: Standing) -> None:
         with np.errstate(all="ignore"):
             check, term, fault = moves.reason(self.path[-1], move, trial)
-        values = [check, term, fault, str(move), trial.formula, change, after.pvalue]
+        values = [check, term, fault, str(move), trial.fit.formula, -trial.gain, after.pvalue]
         row = dict(zip(STEP_COLUMNS, values, strict=False)) | after.evidence.misfit.as_columns()
         self.made.append((move, row))
         self.path.append(after)
@@ -193,7 +193,7 @@ class Searcher:
         steps = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="step"), STEP_COLUMNS)
         said = [self._verdict()]
         if rows:
-            chosen = f", the best of {starts} models" * (starts > 1)
+            chosen = f", the best of {starts} models" if starts > 1 else ""
             said.append(f"The search started from {first.fit.formula}{chosen}.")
         for number, row in enumerate(rows, 1):
             effect = f"{'lowered' if row['delta_aic'] < 0 else 'raised'} AIC by"
@@ -208,15 +208,17 @@ class Searcher:
                 for before, row in zip(self.path, rows, strict=False)
             ]
         options = {"against": list(self.against), "tolerance": self.tolerance}
+        # The checks have allowed for any rounding, and so must the estimates that are handed over.
+        found = allowing_for_rounding(last.fit)
         return Searched(
-            [standing.fit for standing in self.path],
+            [*(standing.fit for standing in self.path[:-1]), found],
             steps,
             panels,
             last.pvalue,
             last.evidence.misfit,
             last.acceptable,
             [*said, _CAVEAT],
-            [*last.fit.warnings, *last.evidence.skipped, *last.evidence.warnings],
+            [*found.warnings, *last.evidence.skipped, *last.evidence.warnings],
             options | {"max_steps": self.max_steps, "seed": self.options.seed},
         )
 
@@ -225,7 +227,7 @@ class Searcher:
         hazard, formula = last.problem.sample.scheme.named("hazard"), last.fit.formula
         size = last.evidence.misfit.in_words(last.rejected, hazard, self.tolerance)
         if not last.rejected:
-            needless = ", so the search changed nothing" * (not self.made)
+            needless = "" if self.made else ", so the search changed nothing"
             return f"The data don't contradict {formula}{needless}. {size}"
         if last.close_enough:
             return f"The data reject {formula}. {size} That is under the tolerance, so it will do."

@@ -13,6 +13,7 @@ from gofreg.inference.diagnosis.covariates import widened
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.procedure import default_statistics
+from gofreg.inference.refitting import Parent
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.tested import Tested
 from gofreg.inputs.formula.problem import Problem
@@ -38,8 +39,13 @@ class Standing:
     ) -> "Standing":
         problem, omitted = widened(fit.problem, against)
         verdict = replace(options, share=1.0)  # Like a report, it asks only whether p passes 0.05.
-        evidence = weigh(problem, fit.estimate, [check() for check in DEFAULT], verdict, omitted)
+        checks = [check() for check in DEFAULT]
+        evidence = weigh(problem, fit.estimate, checks, verdict, omitted, rounding=fit.rounding)
         return cls(fit, problem, evidence, options, tolerance)
+
+    @cached_property
+    def parent(self) -> Parent:
+        return Parent(self.problem, self.fit.estimate)
 
     @cached_property
     def sharp(self) -> Tested | None:
@@ -48,10 +54,7 @@ class Standing:
         With time-varying effects it would need each row's own integrals, and is left out.
         """
         estimate = self.fit.estimate
-        if (
-            "nrr" not in default_statistics(estimate.model, estimate.sample)
-            or estimate.model.courses
-        ):
+        if "nrr" not in default_statistics(estimate.model, estimate.sample) or estimate.model.tvc:
             return None
         with suppress(GofregError):
             tested = Tested.of(

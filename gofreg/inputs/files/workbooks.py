@@ -111,10 +111,13 @@ def _closed_up(content: bytes) -> tuple[bytes, dict[int, int], list[int]]:
             "copy the table to a new workbook"
         )
 
+    from openpyxl.utils import get_column_letter
+
     def cell(found: re.Match[bytes]) -> bytes:
         if found[4].endswith(b"/>"):
             return b""
-        place = _letters(columns[_column(found[2])]), rows[int(found[3])]
+        column = columns[_column(found[2])]
+        place = get_column_letter(column).encode(), rows[int(found[3])]
         return b"%s%s%d%s" % (found[1], *place, found[4])
 
     def row(found: re.Match[bytes]) -> bytes:
@@ -152,9 +155,6 @@ def _ranks(numbers: Iterable[int]) -> dict[int, int]:
 
 
 def _column(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    from openpyxl.utils import column_index_from_string
 
-
-def _letters(column: int) -> bytes:
-    before, last = divmod(column - 1, 26)
-    return (_letters(before) if before else b"") + bytes([65 + last])
+    return int(column_index_from_string(letters.decode()))

@@ -50,7 +50,7 @@ def require_columns(table: LifeTable, data: Table, what: str) -> None:
             )
 
 
-def places(table: LifeTable, column: Callable[[str], pd.Series]) -> Array:
+def demographics(table: LifeTable, column: Callable[[str], pd.Series]) -> Array:
     """Return the place of each row of the named columns, or NaN where it lacks a value."""
     age = _numbers(column("age"), "age", table.ages[0])
     year = _numbers(column("year"), "year", table.years[0]) if table.dated else 0 * age
@@ -106,19 +106,21 @@ def with_background(sample: Sample, table: LifeTable, found: Array) -> Sample:
     """Give each row the table's hazard at its exit, as `bhazard=` would."""
     if sample.background is not None:
         raise DataError("bhazard= and background= both give the background hazard; keep one")
-    if sample.kind not in ("complete", "censored") or not (sample.unit is sample.rtrunc is None):
+    if sample.kind not in ("complete", "censored") or not (
+        sample.codes.unit is sample.rtrunc is None
+    ):
         raise DataError(
             "background= needs one exact or right-censored time of death for each person, "
             "without rtrunc="
         )
     hazard = table.hazard(np.nan_to_num(found), sample.values)
-    return replace(sample, kind="relative", background=hazard, places=found)
+    return replace(sample, kind="relative", background=hazard, demographics=found)
 
 
 def disagreements(table: LifeTable, sample: Sample) -> list[str]:
     """Refuse units that seem to differ, and warn of fewer deaths than the table expects."""
-    assert sample.places is not None
-    age, times, last = sample.places[1], sample.values[0], table.ages[-1]
+    assert sample.demographics is not None
+    age, times, last = sample.demographics[1], sample.values[0], table.ages[-1]
     if sample.entry is not None and _is_age(sample.entry[0] / table.unit, age):
         raise DataError(
             "each row enters at its age, so the times seem to be ages already, but the life "
@@ -161,10 +163,12 @@ def _is_age(entry: Array, age: Array) -> bool:
 
 
 def _expected_deaths(table: LifeTable, sample: Sample) -> float:
-    assert sample.places is not None
+    assert sample.demographics is not None
     start = 0 if sample.entry is None else np.maximum(sample.entry, 0)
     step = np.maximum(sample.values - start, 0) / _PARTS
-    hazards = sum(table.hazard(sample.places, start + (i + 0.5) * step) for i in range(_PARTS))
+    hazards = sum(
+        table.hazard(sample.demographics, start + (i + 0.5) * step) for i in range(_PARTS)
+    )
     return float(np.sum(sample.weights * step * hazards))
 
 

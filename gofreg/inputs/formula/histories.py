@@ -18,8 +18,8 @@ _MATCHED, _FEWEST = 0.95, 3
 
 def in_order(sample: Sample, names: pd.Index, kept: Array) -> Array:
     """Sort the kept rows by subject and start, and refuse pieces that contradict each other."""
-    assert sample.subject is not None and sample.entry is not None
-    subject, start, stop = sample.subject, sample.entry[0], sample.values[0]
+    assert sample.codes.subject is not None and sample.entry is not None
+    subject, start, stop = sample.codes.subject, sample.entry[0], sample.values[0]
     order = kept[np.lexsort((start[kept], subject[kept]))]
     same, earlier, later = np.diff(subject[order]) == 0, order[:-1], order[1:]
     faults = {
@@ -49,7 +49,7 @@ def joined(sample: Sample, covariates: pd.DataFrame) -> tuple[Sample, Array]:
 
 def like_pieces(response: Response, sample: Sample) -> bool:
     """Whether rows begin just where others end, as the pieces of histories do, and lack an id."""
-    if sample.entry is None or sample.subject is not None or sample.lower is not None:
+    if sample.entry is None or sample.codes.subject is not None or sample.lower is not None:
         return False
     return not response.own_subjects and _share_that_follows(sample, []) >= _MATCHED
 
@@ -85,7 +85,7 @@ def without_id(consequence: str) -> str:
 def unit_column(name: str, sample: Sample) -> Array:
     """For each gap, the age of its unit when it began, or the events that the unit had had."""
     values = pd.Series((sample.values if name == "unit_age" else sample.event)[0])
-    before = values.groupby(sample.unit).shift(fill_value=0.0).groupby(sample.unit)
+    before = values.groupby(sample.codes.unit).shift(fill_value=0.0).groupby(sample.codes.unit)
     return before.cumsum(skipna=False).to_numpy()
 
 

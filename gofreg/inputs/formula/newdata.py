@@ -114,13 +114,13 @@ def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:
     return replace(problem, observations=rows, sample=sample, groups=[])
 
 
-def places_for(problem: Problem, table: Table) -> Array | None:
+def demographics_for(problem: Problem, table: Table) -> Array | None:
     """Return the rows' places in the life table, if predictions need them. A gap gives NaN."""
     life_table = problem.observations.life_table
-    if life_table is None or problem.sample.places is None:
+    if life_table is None or problem.sample.demographics is None:
         return None
     background.require_columns(life_table, table, "the rows to predict for")
-    return background.places(
+    return background.demographics(
         life_table, lambda name: table.column(name, name in life_table.columns, covariate=True)
     )
 

@@ -31,6 +31,7 @@ from gofreg.inputs.formula.parts import Parts, limits_hint
 from gofreg.inputs.formula.response import Response
 from gofreg.inputs.formula.weights import OPTIONS, Weights, refuse_a_surveys
 from gofreg.numerics import Array
+from gofreg.numerics.batched import like_rows
 
 # A column with more values is a measurement, and in its small groups piles come by chance.
 _MOST_STUDIES = 25
@@ -106,12 +107,14 @@ class Observations:
     @property
     def unit_columns(self) -> dict[str, str]:
         """The aliases and names of the columns that follow from a unit's earlier gaps."""
-        recurrent = self.sample.unit is not None
+        recurrent = self.sample.codes.unit is not None
         return {alias: x for alias, x in self.columns.items() if recurrent and x in UNIT_COLUMNS}
 
-    def with_places(self, places: Array | None) -> "Observations":
-        recorded = self.recorded and replace(self.recorded, places=places)
-        return replace(self, sample=replace(self.sample, places=places), recorded=recorded)
+    def with_demographics(self, demographics: Array | None) -> "Observations":
+        recorded = self.recorded and replace(self.recorded, demographics=demographics)
+        return replace(
+            self, sample=replace(self.sample, demographics=demographics), recorded=recorded
+        )
 
     def with_pieces_joined(self, covariates: Sequence[str]) -> "Observations":
         sample, kept = histories.joined(self.sample, self.frame[list(covariates)])
@@ -178,7 +181,7 @@ def _studies(columns: pd.DataFrame) -> list[Array]:
     few = [each for each in codes if 0 < each.max() < _MOST_STUDIES]
     if len(few) < 2:
         return few
-    return [*few, np.unique(np.column_stack(few), axis=0, return_inverse=True)[1].ravel()]
+    return [*few, like_rows(few, len(columns))]
 
 
 def observe(
@@ -230,8 +233,10 @@ def observe(
     if sampling is not None:
         found = replace(found, sample=replace(found.sample, sampling=sampling[None]))
     if life_table:
-        places = background.places(life_table, lambda name: frame[matched[name]])
-        found = replace(found, sample=background.with_background(found.sample, life_table, places))
+        demographics = background.demographics(life_table, lambda name: frame[matched[name]])
+        found = replace(
+            found, sample=background.with_background(found.sample, life_table, demographics)
+        )
         notes.append(background.note(life_table))
 
     order = np.arange(len(frame)) if found.order is None else found.order

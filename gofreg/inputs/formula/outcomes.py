@@ -46,7 +46,9 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
         unit, names = pd.factorize(parts.labels("id"))
         order, gaps, broken = _gap_times(unit, names, times[0], event[0], response.calendar)
         why = "of units whose calendar times can't be followed past a missing value"
-        sample = Sample("censored", gaps, event, weights, unit=unit, unrounded=response.exact)
+        sample = Sample("censored", gaps, event, weights, unrounded=response.exact).with_codes(
+            unit=unit
+        )
         _require_on_grid(response, parts, sample)
         return Outcomes(sample, order, {why: broken})
 
@@ -94,14 +96,14 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
             "id=subject); for rows that are only correlated, add cluster(subject) to the covariates"
         )
     subject, names = pd.factorize(parts.labels("subject"))
-    return Outcomes(replace(sample, subject=subject), unusable=unusable, subjects=names)
+    return Outcomes(sample.with_codes(subject=subject), unusable=unusable, subjects=names)
 
 
 def readings(response: Response, sample: Sample) -> tuple[Reading, ...]:
     """The rounding that the formula declares, or that tied events at 0 or at entry show."""
     if response.rounding is not None:
         return (Reading(*response.rounding),)
-    if response.is_measurement or sample.dimension > 1 or sample.unit is not None:
+    if response.is_measurement or sample.dimension > 1 or sample.codes.unit is not None:
         return ()
     zeros = sample.values.min() == 0 and np.any(sample.ends[1] == 0)
     at_once = sample.entry is not None and np.any(sample.ends[1] == sample.entry)

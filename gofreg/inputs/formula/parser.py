@@ -6,13 +6,14 @@ from itertools import pairwise
 
 from gofreg.core import Model
 from gofreg.engine.model.model import TIME
-from gofreg.engine.model.time_varying import course_name, course_of
+from gofreg.engine.model.time_varying import tvc_function, tvc_name
 from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.counts import require_plain, trials_terms, without_trials
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.family import read_model
 from gofreg.inputs.formula.lexer import Aliases, Piece, is_name
 from gofreg.inputs.formula.operators import functions
+from gofreg.inputs.formula.outline import Outline
 from gofreg.inputs.formula.response import Response
 from gofreg.inputs.formula.terms import Terms, summands
 from gofreg.limits import TIME_FUNCTIONS, whole_number
@@ -41,6 +42,10 @@ class Formula:
     units: Mapping[str, Expression] = field(default_factory=dict)
     #: What a minus took out of the terms.
     removed: Sequence[Expression] = ()
+
+    @property
+    def outline(self) -> Outline:
+        return Outline.of(self.text, self.family_text)
 
     @property
     def right_side(self) -> list[Expression]:
@@ -115,7 +120,7 @@ def parse(text: str, aliases: Aliases | None = None) -> Formula:
     if strata:
         target, term = _stratified(model, effect, strata)
         targets.setdefault(target, []).append(term)
-    targets = _with_courses(targets, varying, effect, aliases)
+    targets = _with_tvc(targets, varying, effect, aliases)
     terms = {target: Terms.of(parts, aliases) for target, parts in targets.items()}
     removed = [factor for each in terms.values() for factor in each.removed]
     terms = {target: each for target, each in terms.items() if each.factors}
@@ -159,7 +164,7 @@ def _time_varying(arguments: Piece) -> tuple[Piece, int]:
     return term, whole_number("df of tvc", int(size[0]) if size else 1, 1, TIME_FUNCTIONS)
 
 
-def _with_courses(
+def _with_tvc(
     targets: dict[str, list[Piece]], varying: list[tuple[Piece, int]], effect: str, aliases: Aliases
 ) -> dict[str, list[Piece]]:
     """Put each time-varying term on its functions of time, and make sure of its plain effect."""
@@ -174,22 +179,22 @@ def _with_courses(
             if str(part) in seen:
                 raise FormulaError(f"{part} is in two tvc terms; keep the one with more df")
             seen.add(str(part))
-            steady = [x for name, parts in targets.items() if not course_of(name) for x in parts]
+            steady = [x for name, parts in targets.items() if not tvc_function(name) for x in parts]
             if not columns(part) <= columns(*steady):
                 targets = {effect: [*targets.pop(effect, []), part], **targets}
         for j in range(1, df + 1):
-            targets.setdefault(course_name(j, df), []).append(term)
+            targets.setdefault(tvc_name(j, df), []).append(term)
     return targets
 
 
 def with_model(text: str, model: str) -> str:
     """Put a family, and any terms that come with it, into a formula that names none."""
-    left, *right = Piece.of(text).split("~")
+    _, *right = Piece.of(text).split("~")
     if len(right) != 1 or not right[0].tokens:
         raise FormulaError(
             f"a formula has two sides and one ~, as in 'Surv(time, event) ~ 1'; got {text[:200]!r}"
         )
-    terms, *groups = right[0].split("|")
+    terms = right[0].split("|")[0]
     if any(is_family(piece) for piece in summands(terms)):
         raise FormulaError(
             "in compare, the formula names no family: write ~ 1 or ~ covariates, "
@@ -201,8 +206,7 @@ def with_model(text: str, model: str) -> str:
             "or put the term in a model, as in 'weibull() + scale(x)'"
         )
     called = f"{model}()" if len(Piece.of(model).tokens) == 1 else model
-    kept = [str(piece) for piece in terms.split("+") if piece.words != ["1"]]
-    return " | ".join([f"{left} ~ {' + '.join([called, *kept])}", *map(str, groups)])
+    return str(Outline.of(text, called))
 
 
 def names_family(text: str) -> bool:

@@ -22,7 +22,7 @@ from gofreg.engine.model.family_validation import settled
 from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import TIME
 from gofreg.engine.model.recorded_intervals import Reading
-from gofreg.engine.model.time_varying import TimeBasis, course_of
+from gofreg.engine.model.time_varying import TimeBasis, tvc_function
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
 from gofreg.inputs.formula import histories
 from gofreg.inputs.formula.constants import from_all_rows
@@ -118,7 +118,9 @@ class Problem:
         with np.errstate(all="ignore"):
             scaling = Scaling.choose(model, sample, design, centred)
         group, groups = group_codes(formula.groups, frame) if formula.groups else (None, [])
-        sample = replace(sample, design=scaling.standardize(design, designs is None), group=group)
+        sample = replace(
+            sample.with_codes(group=group), design=scaling.standardize(design, designs is None)
+        )
         _require_accumulable(model, sample)
         return cls(formula, observations, model, sample, scaling, encoders, groups, halvings)
 
@@ -191,9 +193,9 @@ class Problem:
         amount = [sample.scheme.describe(sample)] + ["with sampling weights"] * (
             sample.sampling is not None
         )
-        for kind, codes in (("cluster", sample.cluster), ("unit", sample.sharing)):
+        for kind, codes in (("cluster", sample.codes.cluster), ("unit", sample.codes.frailty)):
             amount += [] if codes is None else [f"in {counted(codes.max() + 1, kind)}"]
-        shared = " with a shared frailty" * (sample.sharing is not None)
+        shared = " with a shared frailty" * (sample.codes.frailty is not None)
         return "; ".join([", ".join(amount) + shared + dropped, *rows.notes])
 
     @property
@@ -250,11 +252,12 @@ def with_units(units: Mapping[str, Expression], sample: Sample, frame: pd.DataFr
                 f"{kind}({expression.text}) must hold whole subjects or units, but it parts some"
             )
         if kind == "cluster":
-            return replace(sample, cluster=codes)
+            return sample.with_codes(cluster=codes)
         obstacles = {
             sample.scheme.description: sample.kind not in ("censored", "complete"),
             "sampling_weights=": sample.sampling is not None,
-            "weights= that count whole units": sample.unit is not None and sample.weights.max() > 1,
+            "weights= that count whole units": sample.codes.unit is not None
+            and sample.weights.max() > 1,
         }
         if why := next((name for name, holds in obstacles.items() if holds), None):
             raise DataError(
@@ -268,7 +271,7 @@ def with_units(units: Mapping[str, Expression], sample: Sample, frame: pd.DataFr
             raise DataError(
                 f"no two rows share a value of {expression.text}, so none can share a frailty"
             )
-        return replace(sample, sharing=codes)
+        return sample.with_codes(frailty=codes)
     return sample
 
 
@@ -281,7 +284,9 @@ def _require_accumulable(model: Model, sample: Sample) -> None:
 
 
 def _time_basis(model: Model, sample: Sample, halvings: int) -> TimeBasis | None:
-    if not (sizes := sorted({course[1] for name in model.columns if (course := course_of(name))})):
+    if not (
+        sizes := sorted({course[1] for name in model.columns if (course := tvc_function(name))})
+    ):
         return None
     seen = sample.event_weights > 0
     lifetimes = model.family.stretches and sample.values[seen].min() >= 0
@@ -342,7 +347,7 @@ def require_possible(formula: Formula, model: Model, sample: Sample, index: pd.I
             where = fault.replace("{rows}", named_rows(index[rows]))
             raise DataError(f"column {formula.response.text_of(part)!r} {where}")
     support = model.family.support
-    if sample.places is not None and (support.lower > 0 or support.upper < np.inf):
+    if sample.demographics is not None and (support.lower > 0 or support.upper < np.inf):
         raise DataError(
             f"with background=, people can die at any time, but {model.family.name} lives on "
             f"values {support}; choose a family of lifetimes"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gofreg.errors import FormulaError, suggest
 from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.outline import Outline
 from gofreg.inputs.formula.parser import Formula, is_family
 from gofreg.inputs.formula.syntax import is_function
 from gofreg.inputs.formula.terms import Terms
@@ -25,7 +26,7 @@ class Term:
     def is_part_of(self, other: "Term") -> bool:
         """Whether the other is an interaction that holds it, or its course over time."""
         if other.within == "tvc" and not self.within:
-            return self.columns in other.courses
+            return self.columns in other.tvc_columns
         return self.within == other.within and self.factors < other.factors
 
     @property
@@ -34,7 +35,7 @@ class Term:
         return next(iter(_column_sets(Piece.of(self.text), self.aliases)))
 
     @property
-    def courses(self) -> set[frozenset[str]]:
+    def tvc_columns(self) -> set[frozenset[str]]:
         """The same for each term inside a tvc()."""
         call = Piece.of(self.text).as_call()
         assert call is not None
@@ -48,13 +49,11 @@ def _column_sets(piece: Piece, aliases: Aliases) -> set[frozenset[str]]:
 
 def terms_of(formula: Formula) -> list[Term]:
     """The terms beside the family, with products such as a * b written out."""
-    right = Piece.of(formula.text).split("~")[1].split("|")[0]
-    return _Reader(formula.model.family.parameters, formula.aliases.emptied()).summed(
-        right, [], strict=False
-    )
+    right = Piece.of(formula.outline.right_side).split("|")[0]
+    return _Reader.of(formula).summed(right, [], strict=False)
 
 
-def updated(formula: Formula, change: str) -> str:
+def updated(formula: Formula, change: str) -> Outline:
     """Apply a change such as ". ~ . + age", in which a dot stands for what was there.
 
     The family and any groups remain unless the change names others.
@@ -62,17 +61,18 @@ def updated(formula: Formula, change: str) -> str:
     sides = Piece.of(change).split("~")
     if len(sides) != 2 or not sides[1].tokens:
         raise FormulaError(f'write a change as in ". ~ . + age - sex"; got {change[:200]!r}')
-    old_left, old_right = Piece.of(formula.text).split("~")
-    left = _dots_as(sides[0], str(old_left)) or str(old_left)
-    right, *groups = sides[1].split("|")
+    outline, (right, *groups) = formula.outline, sides[1].split("|")
     families = [str(piece) for sign, piece in _summands(right) if sign == "+" and is_family(piece)]
-    reader = _Reader(formula.model.family.parameters, formula.aliases.emptied())
-    old = reader.summed(old_right.split("|")[0], [], strict=False)
+    reader = _Reader.of(formula)
+    old = reader.summed(Piece.of(outline.right_side).split("|")[0], [], strict=False)
     new = reader.summed(right, old, strict=True)
     _require_plain_effects(old, new)
-    terms = [term.text for term in new]
-    whole = f"{left} ~ {' + '.join([*(families or [formula.family_text]), *terms])}"
-    return " | ".join([whole, *map(str, groups or old_right.split("|")[1:])])
+    return Outline(
+        _dots_as(sides[0], outline.response) or outline.response,
+        " + ".join(families) or outline.family,
+        tuple(term.text for term in new),
+        tuple(map(str, groups)) or outline.groups,
+    )
 
 
 def _require_plain_effects(old: list[Term], new: list[Term]) -> None:
@@ -90,6 +90,10 @@ def _require_plain_effects(old: list[Term], new: list[Term]) -> None:
 class _Reader:
     parameters: Collection[str]
     aliases: Aliases
+
+    @classmethod
+    def of(cls, formula: Formula) -> "_Reader":
+        return cls(formula.model.family.parameters, formula.aliases.emptied())
 
     def summed(self, right: Piece, old: list[Term], strict: bool) -> list[Term]:
         """Add and remove terms from left to right. If `strict`, one removed must be there."""

@@ -109,7 +109,7 @@ def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool
 
 def course_of_effect(fit: Fitted, name: str | None) -> Scene:
     """Typical rows that differ in one column of a tvc term, by default the first."""
-    fit = fit.showing(fit.problem.sample.scheme.net)  # The term acts on the excess hazard alone.
+    fit = fit.as_net(fit.problem.sample.scheme.net)  # The term acts on the excess hazard alone.
     problem, known = fit.problem, covariates.time_varying(fit.problem)
     name = choose("term of a tvc", known[0] if name is None and known else name, known)
     values, design = covariates.typical_rows(problem, name)

@@ -24,7 +24,7 @@ def draw(estimates: Mapping[Label, Estimate], ax: Any) -> Any:
     A model's curve adds up the hazard that it gives the units, given their histories so far.
     """
     sample = next(iter(estimates.values())).sample
-    if sample.unit is None:
+    if sample.codes.unit is None:
         raise DataError("the mean cumulative function needs recurrent events, from Survr")
     began, unit = unit_column("unit_age", sample), sample.unit_codes
     ended, weights = began + sample.values[0], sample.weights[0]

@@ -147,12 +147,12 @@ def every_model(
             for kind in list(kinds)[: 1 + (len(scene.groups) < 4)]:
                 draw = partial(figures.show, kind, replace(scene, groups=[group]))
                 yield Picture(f"{kinds[kind]} under the best models{where}.", draw)
-    if leader.fit and (outlook is not None or leader.fit.problem.sample.subject is not None):
+    if leader.fit and (outlook is not None or leader.fit.problem.sample.codes.subject is not None):
         captions = {
             "pp": "P-P plot. A model that fits follows the diagonal.",
             "cox_snell": "Cox-Snell residuals, which show the fit in the right tail.",
         }
-        if leader.fit.problem.sample.unit is not None:
+        if leader.fit.problem.sample.codes.unit is not None:
             captions["mean_cumulative"] = mean_cumulative.CAPTION
         for kind, caption in captions.items():
             yield Picture(caption, partial(figures.draw, kind, fits))

@@ -41,7 +41,7 @@ def estimates(fit: Fitted, confidence: Confidence) -> str:
 def scale(case: Case) -> list[str]:
     """A Weibull regression's scale differs by condition, so it goes with that condition's lives."""
     problem = case.fit.problem
-    alike = case.average.count == 1 and not (problem.sample.scheme.net or problem.model.courses)
+    alike = case.average.count == 1 and not (problem.sample.scheme.net or problem.model.tvc)
     if not (_is_weibull(case.fit) and problem.model.columns and alike):
         return []
     return [f"the scale is {wording.estimate(case, _SCALE)}"]
@@ -55,7 +55,7 @@ def _is_weibull(fit: Fitted) -> bool:
 def _own(fit: Fitted, confidence: Confidence) -> dict[str, Array]:
     """The parameters that no covariate moves, with two-sided bounds, unless they are many."""
     model = fit.problem.model
-    if not fit.converged or model.courses or len(model.free) > _MOST_IN_WORDS:
+    if not fit.converged or model.tvc or len(model.free) > _MOST_IN_WORDS:
         return {}
     # A parameter that absorbs an effect differs between the covariates' centre and their origin.
     centred, at_origin = fit.estimate.theta[0], fit.coefficients.working

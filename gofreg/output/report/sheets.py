@@ -93,7 +93,9 @@ def _rows(case: Case) -> pd.DataFrame:
     matrix = np.where(np.abs(matrix - matrix.round()) < LAST_DIGITS, matrix.round() + 0.0, matrix)
     table = pd.DataFrame(matrix, columns=[*model.names[len(model.free) :], *offsets.values()])
     if background := case.average.rows.background:
-        table = table.join(background.table.described(background.places).add_prefix("life table "))
+        table = table.join(
+            background.table.described(background.demographics).add_prefix("life table ")
+        )
     return _labelled({"share": case.average.shares}, table)
 
 

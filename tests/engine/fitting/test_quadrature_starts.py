@@ -6,7 +6,7 @@ from scipy import stats
 from support import BareWeibull
 
 import gofreg
-from gofreg.engine.fitting.quadrature_starts import sketched
+from gofreg.engine.fitting.quadrature_starts import rough_starts
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics.derivatives import by_differences
 
@@ -35,7 +35,7 @@ def test_the_top_is_scipys_estimate(shape, scale):
     c, _, s = stats.weibull_min.fit(censored, floc=0)
     problem = Problem.read("Surv(t, d) ~ bare_weibull()", {"t": scale * times, "d": event}, None)
     with np.errstate(all="ignore"):
-        tops = sketched(problem.model, problem.sample)
+        tops = rough_starts(problem.model, problem.sample)
     assert np.exp(tops) == pytest.approx(np.array([[[c, s * scale]]]), rel=1e-3)
 
 
@@ -43,4 +43,4 @@ def test_tied_events_have_no_top():
     gofreg.register(BareWeibull)
     problem = Problem.read("Surv(t) ~ bare_weibull()", {"t": [2.0] * 9}, None)
     with np.errstate(all="ignore"):
-        assert sketched(problem.model, problem.sample) is None
+        assert rough_starts(problem.model, problem.sample) is None

@@ -55,6 +55,11 @@ def progress(what: str, total: int | None = None) -> Iterator[Step]:
         teller.join()
 
 
+def announce(what: str) -> None:
+    """Say at once what is about to take a while that the user didn't ask for."""
+    logging.getLogger("gofreg.progress").warning("gofreg is %s", what)
+
+
 def _doing(steps: list[Step], start: float) -> str:
     return f"{': '.join(map(str, tuple(steps)))} ({time.monotonic() - start:.0f} s)"
 

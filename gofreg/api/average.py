@@ -54,7 +54,7 @@ class ModelAverage:
         p: Any = None,
         level: float = 0.95,
         given: Any = None,
-        method: str = "auto",
+        method: str | None = None,
         side: str = "both",
         covariates: bool = False,
         net: bool | None = None,
@@ -80,7 +80,7 @@ class ModelAverage:
             time  estimate  lower  upper
         0  365.0      0.08   0.05   0.12
         """
-        confidence, seed = Confidence.of(level, side, method), seed_for(draws, seed)
+        confidence, seed = Confidence.of(level, side, self._method(method)), seed_for(draws, seed)
         labels = given.index if isinstance(given, pd.Series) else None
 
         def predicted(models: Weighted) -> pd.DataFrame:
@@ -109,12 +109,13 @@ class ModelAverage:
         level: float = 0.95,
         side: str = "both",
         net: bool | None = None,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """Give the weighted mean of the models' contrasts, with bounds as in `predict`.
 
         Parameters
         ----------
-        kind, times, by, ratio, reference, p, given, level, side, net
+        kind, times, by, ratio, reference, p, given, level, side, net, method
             As for `Fit.contrast`.
 
         Examples
@@ -131,13 +132,16 @@ class ModelAverage:
                 f"the groups of {by!r} were fitted apart, so no model holds their contrast; take "
                 f"the differences between the groups' predict(draws=1000), or compare with ~ {by}"
             )
-        confidence = Confidence.of(level, side)
+        confidence = Confidence.of_contrast(level, side, self._method(method))
 
         def contrasted(models: Weighted) -> pd.DataFrame:
             quantity = models.quantity("contrast", kind, times, p, given)
             return models.contrasts(quantity, by, reference, ratio, confidence)
 
         return self._in_each_group(contrasted, net)
+
+    def _method(self, given: str | None) -> str:
+        return next(iter(self._groups.values())).method if given is None else given
 
     def _in_each_group(
         self, function: Callable[[Weighted], pd.DataFrame], net: bool | None

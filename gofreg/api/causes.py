@@ -20,6 +20,7 @@ from gofreg.inference.causes.fitted import TOO_FEW_EVENTS, FittedCauses, gathere
 from gofreg.inference.causes.verdict import allowing_for_all
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.resampling.options import VERDICTS_TOGETHER
@@ -57,13 +58,13 @@ class CompetingFit(Analysis[FittedCauses]):
     warnings: list[str]
     removed: list[Any]
 
-    def __init__(self, causes: Mapping[Any, Fit], whole: FittedCauses | None = None) -> None:
-        whole = whole or FittedCauses({cause: inner(fit) for cause, fit in causes.items()})
+    def __init__(self, causes: Mapping[Any, Fit], fitted: FittedCauses | None = None) -> None:
+        fitted = fitted or FittedCauses({cause: inner(fit) for cause, fit in causes.items()})
         self.causes = {
             cause: causes[cause] if inner(causes[cause]) is fit else Fit(fit)
-            for cause, fit in whole.causes.items()
+            for cause, fit in fitted.causes.items()
         }
-        self._show(whole, (*Fitted.SUMMARY, "removed"))
+        self._show(fitted, (*Fitted.SUMMARY, "removed"))
 
     @property
     def params(self) -> pd.Series:
@@ -147,12 +148,12 @@ class CompetingFit(Analysis[FittedCauses]):
         return frame.reset_index(drop=True)
 
     def _frames(self, kind: str, ask: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
-        whole = self._inner
+        fitted = self._inner
         if kind == "incidence":
-            frame = stacked({cause: ask(Fit(each)) for cause, each in whole.incidences().items()})
+            frame = stacked({cause: ask(Fit(each)) for cause, each in fitted.incidences().items()})
         else:
-            frame = ask(Fit(whole))
-        frame.attrs |= {"assumption": whole.assumption} if whole.removed else {}
+            frame = ask(Fit(fitted))
+        frame.attrs |= {"assumption": fitted.assumption} if fitted.removed else {}
         return frame
 
     def without(self, *causes: Any) -> "CompetingFit":
@@ -174,9 +175,9 @@ class CompetingFit(Analysis[FittedCauses]):
         >>> [round(x.predict("mean")["estimate"].item(), 2) for x in (fit, fit.without("a"))]
         [2.5, 10.0]
         """
-        whole = self._inner.without(causes)
-        whole.formula = self.formula if SeveralCauses.of(self.formula) else whole.formula
-        return CompetingFit({cause: self.causes[cause] for cause in whole.causes}, whole)
+        fitted = self._inner.without(causes)
+        fitted.formula = self.formula if SeveralCauses.of(self.formula) else fitted.formula
+        return CompetingFit({cause: self.causes[cause] for cause in fitted.causes}, fitted)
 
     def test(self, *args: Any, **options: Any) -> "ByCause":
         """Test each cause's model with the arguments of `Fit.test`, and give one verdict.
@@ -263,12 +264,12 @@ class CompetingFit(Analysis[FittedCauses]):
             cause: _for_cause(cause, partial(self.causes.get(cause, first).update, each, data))
             for cause, each in changes.items()
         }
-        whole = FittedCauses({cause: inner(fit) for cause, fit in fits.items()}, self.removed)
+        fitted = FittedCauses({cause: inner(fit) for cause, fit in fits.items()}, self.removed)
         if several:
             right = Piece.of(next(iter(fits.values())).formula).split("~")[1]
-            whole.formula = f"{Piece.of(self.formula).split('~')[0]} ~ {right}"
-        warn(whole.warnings)
-        return CompetingFit(fits, whole)
+            fitted.formula = f"{Piece.of(self.formula).split('~')[0]} ~ {right}"
+        warn(fitted.warnings)
+        return CompetingFit(fits, fitted)
 
     def _require_known_causes(self, data: Any) -> None:
         for fit in self._inner.causes.values():
@@ -306,7 +307,8 @@ class CompetingFit(Analysis[FittedCauses]):
         kind
             "incidence" draws each cause's over Aalen and Johansen's estimate, and "probability"
             each cause alone and all together on one paper; both average over the rows. "survival",
-            "hazard" and "log_cumulative_hazard" are for all causes together.
+            "hazard" and "log_cumulative_hazard" are for all causes together. "gap" draws each
+            cause's own incidence less the model's.
         ax, horizon, level, side
             As for `Fit.plot`.
 
@@ -348,6 +350,8 @@ class ByCause(Analysis[None]):
         use. A search adds whether it is `acceptable`, and its p-values are no tests.
     misfit
         The largest of the causes', and likewise its bounds.
+    gap
+        The largest difference between a cause's incidence under `fit` and the data's own.
     fit, fits
         The `CompetingFit` of those models. With `by`, `fit` is None and `fits` has one for each
         group in which every cause was fitted.
@@ -385,6 +389,11 @@ class ByCause(Analysis[None]):
         return Misfit(*(float(self.table[name].max()) for name in Misfit().as_columns()))
 
     @property
+    def gap(self) -> Gap:
+        validated = any(hasattr(outcome, "observed_expected") for outcome in self.causes.values())
+        return inner(self.fit).gap if self.fit and not validated else Gap()
+
+    @property
     def findings(self) -> list[str]:
         return self._presentation().findings()
 
@@ -420,13 +429,17 @@ class ByCause(Analysis[None]):
         fits = {"": self.fit} if self.fit else {}
         if isinstance(inner(first), Contents):
             contents = inner(first)
-            of_life = any(outlook and outlook.of_life for outlook in contents.outlooks)
+            of_life = any(
+                estimates and estimates.reader.of_wear for estimates in contents.estimates
+            )
             asked = {"request": contents.request, "of_life": of_life}
             fits |= {f"{', '.join(contents.by)} = {g}": fit for g, fit in self.fits.items()}
-        wholes = {heading: CausesPresentation(inner(fit), **asked) for heading, fit in fits.items()}
+        combined = {
+            heading: CausesPresentation(inner(fit), **asked) for heading, fit in fits.items()
+        }
         causes = {cause: presentation(outcome) for cause, outcome in self.causes.items()}
         return ByCausePresentation(
-            self.formula, self.table, causes, wholes, self.warnings, bool(asked)
+            self.formula, self.table, causes, combined, self.warnings, bool(asked), self.gap
         )
 
     def _state(self) -> State:
@@ -479,10 +492,10 @@ def combine(fits: Mapping[Any, Fit]) -> CompetingFit:
     """
     if not (isinstance(fits, Mapping) and fits and all(isinstance(x, Fit) for x in fits.values())):
         raise FormulaError('combine takes a Fit for each cause, as in {"relapse": a, "death": b}')
-    whole = FittedCauses({cause: inner(fit) for cause, fit in fits.items()})
-    problems = [fit.problem for fit in whole.causes.values()]
-    whole.warnings += left_out([(each.formula.response, each.observations) for each in problems])
-    found = CompetingFit(fits, whole)
+    fitted = FittedCauses({cause: inner(fit) for cause, fit in fits.items()})
+    problems = [fit.problem for fit in fitted.causes.values()]
+    fitted.warnings += left_out([(each.formula.response, each.observations) for each in problems])
+    found = CompetingFit(fits, fitted)
     own = gathered({cause: fit.warnings for cause, fit in fits.items()})
     warn(message for message in found.warnings if message not in own)
     return found
@@ -531,9 +544,9 @@ def for_each_cause(analyse: Callable[Options, Any]) -> Callable[Options, Any]:
 
 def _joined(formula: str, outcomes: dict[Any, Any], data: Any) -> Any:
     if all(isinstance(outcome, Fit) for outcome in outcomes.values()):
-        whole = FittedCauses({cause: inner(fit) for cause, fit in outcomes.items()})
-        whole.formula = formula
-        return CompetingFit(outcomes, whole)
+        fitted = FittedCauses({cause: inner(fit) for cause, fit in outcomes.items()})
+        fitted.formula = formula
+        return CompetingFit(outcomes, fitted)
     for outcome in outcomes.values():
         if isinstance(inner(outcome), Contents):
             outcome.options.update(origin(data))

@@ -70,7 +70,7 @@ def compare(
     reference: Any = None,
     level: float = 0.95,
     side: str = "both",
-    method: str = "auto",
+    method: str = "extended",
     search: bool = True,
     pvalue: str = "auto",
     n_boot: int = 999,
@@ -106,7 +106,8 @@ def compare(
     reference
         The arm that the others are compared with; by default the formula's, or the first.
     level, side, method
-        The bounds of the estimates, as for `Fit.predict`.
+        The bounds of the estimates, as for `Fit.predict`. The default allows for the model being
+        wrong, and is then that of the report's fits too.
     search
         Whether the printout and the page go on to `gofreg.search` if every model is rejected.
     data, weights, sampling_weights, background, age_unit
@@ -175,6 +176,8 @@ def compare(
         candidates = [_judged(name, fit, run_tests, default) for name, fit in fits.items()]
         candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
         sections.append(Section(group, candidates))
+        if method == "extended":
+            sections[-1].mark_as_chosen()
     _require_some(failures)
 
     settings = {

@@ -9,6 +9,7 @@ from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, public
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.validated import Validated
+from gofreg.inference.gap import Band, Gap
 from gofreg.inference.misfit import Misfit
 from gofreg.output.diagnosis import DiagnosisPresentation
 
@@ -22,6 +23,8 @@ class Diagnosis(Analysis[Diagnosed]):
         One for all the checks together.
     misfit
         The largest error in the hazard that any check measures, as for a `Result`.
+    gap
+        The largest difference between the model's survival and the data's own, as for a `Result`.
     table
         A row for each check, worst first: `check`, `term`, `statistic`, `df`, `pvalue`,
         `adjusted_pvalue`, and for a fault any `remedy` that lowers AIC, with its `delta_aic`.
@@ -50,6 +53,10 @@ class Diagnosis(Analysis[Diagnosed]):
         self.fit = fit
         self._show(diagnosed, diagnosed.SUMMARY)
 
+    @property
+    def gap(self) -> Gap:
+        return self._inner.gap
+
     def plot(self, term: str | None = None, ax: Any = None, *, kind: str | None = None) -> Any:
         """Draw each covariate's smoothed residual, and each effect's course over time.
 
@@ -63,7 +70,8 @@ class Diagnosis(Analysis[Diagnosed]):
             The matplotlib axes to draw on. By default the first twelve panels fill a new figure,
             and an array of its axes is returned.
         kind
-            "residual" or "course". The default is both.
+            "residual" or "course", of which the default is both, or "gap" for the data's curve less
+            the model's.
 
         Examples
         --------
@@ -80,11 +88,14 @@ class Diagnosis(Analysis[Diagnosed]):
         return {
             "attributes": public(self) | {"misfit": vars(self.misfit)},
             "panels": self._inner.panels,
+            "band": self._inner.band and vars(self._inner.band),
         }
 
     def __setstate__(self, state: State) -> None:
         state = migration.current("Diagnosis", state)
         vars(self).update(state["attributes"])
         more = {"fit": inner(self.fit), "panels": state["panels"]}
+        if "band" in state or "loglik" in state["attributes"]:
+            more["band"] = state.get("band") and Band(**state["band"])
         kind = Validated if "loglik" in state["attributes"] else Diagnosed
         self._show(kind.restored(state["attributes"] | more), kind.SUMMARY)

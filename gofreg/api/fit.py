@@ -23,6 +23,7 @@ from gofreg.inference.diagnosis.validated import Validated
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.procedure import Procedure
+from gofreg.inference.refitting import chosen_among
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.rounded_fits import allowing_for_rounding
 from gofreg.inference.seeds import resolve_seed
@@ -188,7 +189,7 @@ class Fit(Analysis[Fitted]):
         p: Any = None,
         level: float = 0.95,
         given: Any = None,
-        method: str = "auto",
+        method: str | None = None,
         side: str = "both",
         covariates: bool = False,
         net: bool | None = None,
@@ -219,7 +220,8 @@ class Fit(Analysis[Fitted]):
             by its index. Times are still counted from 0.
         method
             "wald" for the delta method, "profile" for likelihood bounds, or "auto" for the latter
-            wherever Wald's are in doubt.
+            wherever Wald's are in doubt. "extended" widens those to allow for the model being
+            wrong. It is the default if a report or a search chose the model, and else "auto" is.
         side
             "both", or "lower" or "upper" for a one-sided bound.
         covariates
@@ -251,7 +253,7 @@ class Fit(Analysis[Fitted]):
         0  100.0      0.44   0.35   0.53
         """
         quantity = self._inner.quantity("predict", kind, times, p, given)
-        confidence = Confidence.of(level, side, method)
+        confidence = Confidence.of(level, side, self._inner.method if method is None else method)
         labels = given.index if isinstance(given, pd.Series) else None
         fitted = self._inner.at_frailty(frailty).as_net(net)
         seed = prediction_frames.seed_for(draws, seed)
@@ -281,6 +283,7 @@ class Fit(Analysis[Fitted]):
         level: float = 0.95,
         side: str = "both",
         net: bool | None = None,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """Compare a prediction between the levels of a covariate, such as the arms of a trial.
 
@@ -289,8 +292,8 @@ class Fit(Analysis[Fitted]):
 
         Parameters
         ----------
-        kind, times, p, level, side, net
-            As for `Fit.predict`.
+        kind, times, p, level, side, net, method
+            As for `Fit.predict`, except that a contrast has no "profile".
         by
             The column whose levels are compared.
         ratio
@@ -310,7 +313,10 @@ class Fit(Analysis[Fitted]):
         0    2          1  365.0     -11.0  -40.0   19.0
         """
         quantity = self._inner.quantity("contrast", kind, times, p, given)
-        fitted, confidence = self._inner.as_net(net), Confidence.of(level, side)
+        fitted = self._inner.as_net(net)
+        confidence = Confidence.of_contrast(
+            level, side, fitted.method if method is None else method
+        )
         return prediction_frames.contrasts(fitted, quantity, by, reference, ratio, confidence)
 
     @progress("testing")
@@ -567,9 +573,9 @@ class Fit(Analysis[Fitted]):
         ----------
         kind
             "survival", which is the default, "hazard", "hazard_ratio", "log_cumulative_hazard",
-            "probability", "pp", "qq" or "cox_snell". Recurrent events also have
+            "probability", "gap", "pp", "qq" or "cox_snell". Recurrent events also have
             "mean_cumulative". Counts have "rootogram", which is their
-            default, "pp" and "cox_snell".
+            default, "gap", "pp" and "cox_snell".
         ax
             The matplotlib axes to draw on. The default is a new figure.
         horizon
@@ -588,7 +594,7 @@ class Fit(Analysis[Fitted]):
         >>> fit = gofreg.fit("Surv(time, event) ~ weibull()", "boag")
         >>> ax = fit.plot("hazard", horizon=240)
         """
-        confidence = Confidence.of(level, side, "auto")
+        confidence = Confidence.of(level, side, self._inner.method)
         return FitPresentation(self._inner.as_net(net)).draw(
             kind, ax, in_days(horizon), confidence, term
         )
@@ -603,11 +609,14 @@ class Fit(Analysis[Fitted]):
             "fit": pack_fit(fitted.problem, fitted.procedure, fitted.estimate),
             "requested": tuple(map(pack_option, fitted.requested)),
             "covariance": fitted.covariance,
+            "chosen_among": fitted.choice and list(fitted.choice.formulas),
         }
 
     def __setstate__(self, state: State) -> None:
         state = migration.current("Fit", state)
         fitted = Fitted(*unpack_fit(state["fit"]), state["covariance"], state["requested"])
+        if state.get("chosen_among") is not None:
+            fitted.choice = chosen_among(fitted, state["chosen_among"])
         # The parameters are worked out again, since a release may have corrected them.
         saved = {k: x for k, x in state["attributes"].items() if k not in ("params", "se", "vcov")}
         vars(fitted).update({name: saved[name] for name in Fitted.SUMMARY if name in saved})

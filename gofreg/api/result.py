@@ -9,6 +9,7 @@ from gofreg.api.outcome import Analysis, inner
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State, public
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.tested import Tested
 from gofreg.inputs.formula.operators import in_days
@@ -29,6 +30,9 @@ class Result(Analysis[Tested], Generic[F]):
     misfit
         How far the hazard is off, as an `estimate` with the `lower` and `upper` end of its 90%
         interval: 0.12 is about 12%. It is NaN where there is no hazard, as for `cbind`.
+    gap
+        The largest difference between the model's survival and the data's own, as an `estimate`
+        with the `lower` and `upper` end of its 90% interval, and its `time`. 0.04 is 4 points.
     parts
         Named parts of the statistic, such as X2 and Q.
     cells
@@ -90,6 +94,10 @@ class Result(Analysis[Tested], Generic[F]):
     @cached_property
     def components(self) -> pd.Series | None:
         return self._inner.components
+
+    @property
+    def gap(self) -> Gap:
+        return self._inner.fit.gap
 
     def plot(self, kind: str | None = None, ax: Any = None, *, horizon: float | None = None) -> Any:
         """Draw the test's cells, or the fit against the data, and return the axes.

@@ -15,6 +15,7 @@ from gofreg.api.saved.state import State
 from gofreg.errors import DataError, FormulaError, warn
 from gofreg.inference.diagnosis.diagnosed import listed_option
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import TOLERANCE, Misfit
 from gofreg.inference.model_sets import like_counts
 from gofreg.inference.resampling.options import PValueOptions
@@ -47,6 +48,8 @@ class Search(Analysis[Searched]):
         The median, survival and the arms' effects under the first model and after each step.
     pvalue, misfit
         Those of the last model's checks. The p-value is not valid, since the search chose by it.
+    gap
+        The largest difference between its survival and the data's own, as for a `Result`.
     findings, warnings, options
         The search in sentences, what needs attention, and what it takes to repeat it.
     """
@@ -67,6 +70,10 @@ class Search(Analysis[Searched]):
     @property
     def answers(self) -> pd.DataFrame:
         return self._inner.answers
+
+    @property
+    def gap(self) -> Gap:
+        return self._inner.fit.gap
 
     @progress("drawing")
     def plot(self, step: int | None = None, ax: Any = None) -> Any:
@@ -131,7 +138,8 @@ def search(
     against
         Columns that the search may add, or terms such as ``"C(centre)"``.
     tolerance
-        A rejected model will do if the upper bound of its misfit is below this.
+        A rejected model will do if the upper bound of its misfit is below this, and that of its
+        gap below half of this.
     max_steps
         The most changes to make.
     seed, n_jobs

@@ -128,7 +128,7 @@ def diagnose(**given: Any) -> list[str]:
 )
 @click.option("--horizon", type=float, help="Where the restricted mean and the curves end.")
 @options.estimates
-@options.bounds("auto")
+@options.bounds("extended")
 @click.option(
     "--search/--no-search", default=True, help="If every model is rejected, look for one that fits."
 )

@@ -70,11 +70,14 @@ def _choice(flag: str, choices: str, default: str, words: str) -> Callable[[Comm
     return click.option(flag, type=kind, default=default, show_default=True, help=words)
 
 
+_METHODS = "auto profiles where Wald's are in doubt, and extended allows for a wrong model."
+
+
 def bounds(method: str) -> Callable[[Command], Command]:
     return _with(
         click.option("--level", default=0.95, show_default=True, help="The bounds' confidence."),
         _choice("--side", "both lower upper", "both", "Two-sided, or one bound alone."),
-        _choice("--method", "auto wald profile", method, "auto profiles below 50 events."),
+        _choice("--method", "auto wald profile extended", method, _METHODS),
     )
 
 

@@ -23,7 +23,7 @@ from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation, facts_of, what_it_predicts
-from gofreg.output.plots import figures
+from gofreg.output.plots import captions, figures
 from gofreg.output.plots.groups import Group
 from gofreg.output.report import life_data
 
@@ -93,8 +93,8 @@ def predictions(
     kinds = kinds or shares * bool(times) + ["quantile", "mean"] * bool(p or not times)
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
-    if by is not None and (newdata is not None or options.pop("method") == "profile"):
-        raise FormulaError("by= averages over the fitted rows, and has only Wald's bounds")
+    if by is not None and (newdata is not None or asked == "profile"):
+        raise FormulaError("by= averages over the fitted rows, and has no profile bounds")
     if by is not None and draws is not None:
         raise FormulaError("by= takes no draws=; give each level with at=, and subtract")
     for name, given, used in (
@@ -177,8 +177,5 @@ def _pictures(
             kind, replace(scene, groups=groups, horizon=horizon, confidence=confidence), ax
         )
 
-    captions = {
-        "survival": figures.survival_caption(fit.problem.sample),
-        "probability": f"Probability paper, with pointwise {confidence.name}.",
-    }
-    return [Picture(captions[kind], partial(draw, kind)) for kind in kinds]
+    sample = fit.problem.sample
+    return [Picture(captions.caption(x, sample, confidence), partial(draw, x)) for x in kinds]

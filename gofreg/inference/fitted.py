@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import compress
 from typing import Any, TypeAlias
 
@@ -19,12 +19,15 @@ from gofreg.engine.model.model import Design
 from gofreg.engine.model.recorded_intervals import Reading
 from gofreg.errors import DataError, FormulaError, listed
 from gofreg.inference import fit_warnings
+from gofreg.inference.choice import Choice
+from gofreg.inference.gap import Band, Gap, gap_of, survival_band
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.at_risk import AtRisk
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.coefficients import Coefficients
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.contours import Contours
+from gofreg.inference.prediction.extended_bounds import extended
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.procedure import Procedure, dependence
@@ -54,6 +57,8 @@ class Fitted:
         "formula", "model", "estimator", "loglik", "aic", "bic", "n", "events", "dropped",
         "converged", "at_bound", "warnings", "versions",
     )  # fmt: skip
+    #: The models among which gofreg chose this one, if it did.
+    choice: "Choice[Fitted] | None" = None
 
     def __init__(
         self,
@@ -184,9 +189,47 @@ class Fitted:
             obstacle = 'any estimator but "mle"'
         elif estimate.edge is not None:
             obstacle = "a threshold that is estimated by the first event"
+        wider = cache(partial(extended, estimate))
         return Contours(
-            estimate, self.covariance, lambda: [x.contours for x in self.rivals], obstacle
+            estimate,
+            self.covariance,
+            lambda: [x.contours for x in self.rivals],
+            obstacle,
+            extension=wider,
         )
+
+    @property
+    def method(self) -> str:
+        """That of its bounds, unless the user names another."""
+        return "auto" if self.choice is None else "extended"
+
+    @property
+    def supported(self) -> list["Fitted"]:
+        """The other models that the data support, made to predict for the same people."""
+        net, frailty = (
+            self.problem.sample.scheme.predicts == "net",
+            self.estimate.model.known_frailty,
+        )
+        others = self.choice.beside(self) if self.choice else []
+        alike = (x for x in others if x.estimate.model.frailty or frailty is None)
+        return [x.at_frailty(frailty).as_net(net or None) for x in alike]
+
+    @property
+    def last(self) -> float:
+        """The time past which predictions are extrapolations, if there is one."""
+        return self.problem.sample.last
+
+    @cached_property
+    def band(self) -> Band | None:
+        """The difference between the data's survival and the model's."""
+        sample = self.problem.sample
+        if sample.dimension > 1:
+            return None
+        return survival_band(self.rows(sample.design, sample.rows, sample.demographics), True)
+
+    @property
+    def gap(self) -> Gap:
+        return gap_of(self.band)
 
     def intervals(self, confidence: Confidence) -> pd.DataFrame:
         return self.coefficients.intervals(confidence)
@@ -228,13 +271,14 @@ class Fitted:
             sample=replace(problem.sample, demographics=demographics),
         )
         vars(other).update(_populations={})
-        vars(other).pop("average", None)
+        for name in ("average", "band"):
+            vars(other).pop(name, None)
         return other
 
     @cached_property
     def average(self) -> Average:
         """The fitted rows as they are."""
-        return self._over(self.problem.sample).thinned()
+        return self._over(self.problem.sample).roughly
 
     @cached_property
     def actions(self) -> str:
@@ -279,7 +323,9 @@ class Fitted:
         ):
             raise FormulaError(f"frailty must be a positive number such as 1, not {frailty!r}")
         estimate = replace(self.estimate, model=replace(self.estimate.model, known_frailty=frailty))
-        return Fitted(self.problem, self.procedure, estimate, self.covariance, self.requested)
+        found = Fitted(self.problem, self.procedure, estimate, self.covariance, self.requested)
+        found.choice = self.choice
+        return found
 
     def among(self, rows: Array) -> Average:
         """Some of the fitted rows, to set beside their own nonparametric curve."""
@@ -288,10 +334,10 @@ class Fitted:
             sample.design
             and (self.problem.like_pieces or not self.problem.sample.first_pieces.all())
         ):
-            return self._over(sample).thinned()
+            return self._over(sample).roughly
         assert sample.entry is not None
         pieces = self.rows(sample.design, sample.rows, sample.demographics)
-        return AtRisk(pieces, sample.weights[0], sample.entry[0], sample.values[0])
+        return AtRisk(pieces, sample.weights[0], entry=sample.entry[0], exit=sample.values[0])
 
     def require_subjects(self) -> None:
         """An average over the rows' covariates must count each subject once."""
@@ -359,5 +405,4 @@ def require_choice(net: bool | None, rows: Observations) -> None:
 
 def last_time(*samples: Sample) -> float:
     """The end of follow-up: the latest time at which anything is known."""
-    ends = np.hstack([end for sample in samples for end in sample.ends])
-    return float(ends[np.isfinite(ends)].max())
+    return max(sample.latest for sample in samples)

@@ -75,16 +75,19 @@ class Misfit:
             return ""
         return f"{self.estimate:.2f} ({self.lower:.2f} to {self.upper:.2f})"
 
+    def is_called_close(self, rejected: bool, tolerance: float) -> bool:
+        return (self.estimate if rejected else self.upper) <= tolerance
+
     def in_words(self, rejected: bool, hazard: str = "hazard", tolerance: float = TOLERANCE) -> str:
         """Say what a verdict means, given how large the error is or might be."""
         if np.isnan(self.estimate):
             return ""
         most = f"{max(round(self.upper, 2), 0.01):.0%}"
-        if not rejected and self.upper > tolerance:
+        if not (rejected or self.is_called_close(rejected, tolerance)):
             return f"The data can't rule out an error as large as {most} in the {hazard}."
         if not rejected:
             return f"The data show that the {hazard} is within {most} of the truth, on average."
-        if self.estimate > tolerance:
+        if not self.is_called_close(rejected, tolerance):
             interval = f"90% interval {self.lower:.0%} to {self.upper:.0%}"
             return (
                 f"The error matters: the {hazard} is off by about {self.estimate:.0%} ({interval})."

@@ -1,6 +1,7 @@
 """Predictions and contrasts as the frames that users get."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from gofreg.engine.fitting.competing import CompetingEstimate
-from gofreg.errors import DataError, FormulaError
+from gofreg.errors import DataError, FormulaError, GofregError, warn
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import paths
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.confidence import Confidence, method_of, spanning
-from gofreg.inference.prediction.contrasts import gap
+from gofreg.inference.prediction.contrasts import contrast
 from gofreg.inference.prediction.draws import drawn
 from gofreg.inference.prediction.intervals import bounded_and_how
+from gofreg.inference.prediction.past_follow_up import reaches_past, spanning_others
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.seeds import resolve_seed
@@ -40,6 +42,7 @@ class Targets:
     quantity: Quantity
     index: pd.Index | None
     columns: dict[str, Any]
+    newdata: Any = None
 
     @classmethod
     def of(
@@ -76,11 +79,36 @@ class Targets:
         else:
             return cls(fitted, fitted.average.rows, quantity, None, {})
         columns = {name: own[name].array for name in own}
-        return cls(fitted, fitted.rows(design, len(index), demographics), quantity, index, columns)
+        return cls(
+            fitted, fitted.rows(design, len(index), demographics), quantity, index, columns, newdata
+        )
 
     def bounds(self, confidence: Confidence) -> Array:
-        """Return the estimates, their bounds, and which are the likelihood's: (4, rows, points)."""
-        return self._values(len(ENDS) + 1, partial(bounded_and_how, confidence=confidence))
+        """Return the estimates, their bounds, and the mark of their method: (4, rows, points)."""
+        if confidence.method != "extended":
+            return self._bounds(confidence, self.quantity)
+        return spanning_others(
+            partial(self._bounds, confidence),
+            partial(self._of_others, replace(confidence, method="wald")),
+            self.quantity,
+            self.fitted.last,
+        )
+
+    def _bounds(self, confidence: Confidence, quantity: Quantity) -> Array:
+        asked = self if quantity is self.quantity else replace(self, quantity=quantity)
+        return asked._values(len(ENDS) + 1, partial(bounded_and_how, confidence=confidence))  # noqa: SLF001
+
+    def _of_others(self, confidence: Confidence, quantity: Quantity) -> Iterator[Array]:
+        """One that needs columns which these rows lack has no say."""
+        for other in self.fitted.supported:
+            with suppress(GofregError):
+                apart = self.index is not None and self.fitted.columns.shape[1] > 0
+                own = Targets.of(other, self.newdata, replace(quantity, given=None), apart=apart)
+                if own.rows.count == self.rows.count:
+                    yield replace(own, quantity=quantity).bounds(confidence)
+                elif own.index is None:  # Its one curve serves every row.
+                    rows = replace(own.rows, count=self.rows.count)
+                    yield replace(own, rows=rows, quantity=quantity).bounds(confidence)
 
     def drawn(self, count: int, seed: int) -> Array:
         """Return the values, (draws, rows, points), under draws that all the rows share."""
@@ -149,7 +177,18 @@ def predictions(
 ) -> pd.DataFrame:
     """Predict for new data or the fitted rows, with bounds. See `Targets` for the options."""
     targets = Targets.of(fitted, newdata, quantity, labels)
-    return targets.frame(targets.bounds(confidence), carry)
+    return as_served(targets.frame(targets.bounds(confidence), carry), confidence)
+
+
+def as_served(frame: pd.DataFrame, confidence: Confidence) -> pd.DataFrame:
+    """Say so if the bounds were to be the extended ones, and aren't."""
+    if (
+        confidence.method == "extended"
+        and frame.attrs["method"] != "extended"
+        and frame["lower"].notna().any()
+    ):
+        warn(["these bounds assume that the model is right, since it can't be extended here"])
+    return frame
 
 
 def seed_for(draws: Any, seed: int | None) -> int | None:
@@ -214,11 +253,13 @@ def contrasts(
 ) -> pd.DataFrame:
     """Set every row to each level in turn, and compare that population with the reference's."""
     levels = fitted.levels(by, reference)
-    values = gaps(fitted, quantity, by, levels, ratio, confidence)
-    return frame_of_gaps(fitted, quantity, by, levels, values)
+    values = contrasts_of_levels(fitted, quantity, by, levels, ratio, confidence)
+    return as_served(
+        frame_of_contrasts(fitted, quantity, by, levels, values, confidence), confidence
+    )
 
 
-def gaps(
+def contrasts_of_levels(
     fitted: Fitted,
     quantity: Quantity,
     by: str,
@@ -235,7 +276,19 @@ def gaps(
             )
         quantity = replace(quantity, given=quantity.given[0].item())
     first, *others = (fitted.standardized(by, level) for level in levels)
-    values = np.stack([gap(each, first, quantity, ratio, confidence) for each in others], axis=1)
+    values = np.stack(
+        [contrast(each, first, quantity, ratio, confidence) for each in others], axis=1
+    )
+
+    def of_others() -> Iterator[Array]:
+        for other in fitted.supported:
+            with suppress(GofregError):
+                own = replace(confidence, method="wald")
+                yield contrasts_of_levels(other, quantity, by, levels, ratio, own)
+
+    if confidence.method == "extended":
+        past = reaches_past([first, *others], quantity, fitted.last)
+        values = np.where(past, spanning(values, of_others()), values) if past.any() else values
     if np.isnan(values[0]).any():
         place, point = np.argwhere(np.isnan(values[0]))[0]
         at = f" at {quantity.label} {quantity.points[point]:g}" if quantity.label else ""
@@ -247,10 +300,17 @@ def gaps(
     return values
 
 
-def frame_of_gaps(
-    fitted: Fitted, quantity: Quantity, by: str, levels: list[Any], values: Array
+def frame_of_contrasts(
+    fitted: Fitted,
+    quantity: Quantity,
+    by: str,
+    levels: list[Any],
+    values: Array,
+    confidence: Confidence,
 ) -> pd.DataFrame:
     frame = _marked(fitted, _frame(quantity, values))
+    served = confidence.method == "extended" and fitted.contours.extension()
+    frame.attrs["method"] = "extended" if served else "wald"
     frame = beside(pd.DataFrame({"reference": levels[:1] * (len(levels) - 1)}), frame)
     return beside(pd.DataFrame({by: levels[1:]}), frame)
 
@@ -323,4 +383,6 @@ def along_paths(
     columns = {quantity.label: np.tile(quantity.points, len(values))} if quantity.label else {}
     index = pd.Index(subjects, name=label if named else None).repeat(len(quantity.points))
     ends = dict(zip(ENDS, np.hstack(values), strict=True))
-    return _marked(fitted, pd.DataFrame(columns | ends, index))
+    frame = _marked(fitted, pd.DataFrame(columns | ends, index))
+    frame.attrs["method"] = "wald"
+    return as_served(frame, confidence)

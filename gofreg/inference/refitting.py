@@ -1,5 +1,6 @@
 """An edited formula, fitted to its parent's rows, from its parent's estimate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,6 +12,8 @@ from gofreg.engine.fitting import starts
 from gofreg.engine.fitting.cumulative_exposure import accumulates
 from gofreg.engine.fitting.effort import QUICK, RANKING
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
+from gofreg.errors import passed_over
+from gofreg.inference.choice import Choice
 from gofreg.inference.fitted import Fitted
 from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.outline import Outline
@@ -32,7 +35,7 @@ class Parent:
     def of(cls, fit: Fitted) -> "Parent":
         return cls(fit.problem, fit.estimate)
 
-    def parsed(self, outline: Outline) -> Formula:
+    def parsed(self, outline: Outline | str) -> Formula:
         """The formula can use the parent's rows, and means the same by a family's name."""
         with pinned(family_classes(self.problem.model.family)):
             return parse(str(outline), self.problem.formula.aliases.copy())
@@ -43,7 +46,7 @@ class Parent:
             return Problem.of(formula, self.problem.observations, designs=self.designs)
         return Problem.of(formula, rows)
 
-    def refit(self, outline: Outline, rows: Observations | None = None) -> Fitted:
+    def refit(self, outline: Outline | str, rows: Observations | None = None) -> Fitted:
         """Search as thoroughly as if the formula had been pasted."""
         return self.fitted(self.posed(self.parsed(outline), rows))
 
@@ -93,3 +96,16 @@ class Parent:
 
     def _shares_family(self, problem: Problem) -> bool:
         return repr(problem.model.family) == repr(self.estimate.model.family)
+
+
+def chosen_among(fit: Fitted, formulas: Sequence[str]) -> Choice[Fitted]:
+    """A fit's choice among other formulas, which are fitted to its rows when they are needed."""
+
+    def fitted(formula: str) -> Fitted | None:
+        try:
+            return Parent.of(fit).refit(formula)
+        except Exception as error:
+            passed_over(formula, error)
+            return None
+
+    return Choice(formulas, fitted)

@@ -141,6 +141,8 @@ class Tested:
         self._doubtful = doubtful
         procedure, drawn = procedure.with_count_of(cells), None
         rounding = self._rounding_that_matters(procedure, options, options.in_verdict(limit))
+        silent = options.in_report and not options.share and not np.isnan(limit)
+        rounding = None if silent else rounding
         sharper = type(test) is LikelihoodRatio and estimate.efficiency == "full"
         sharper &= options.in_report or estimate.sample.robust
         if rounding and sharper and (declared := on_intervals(rounding, procedure, options)):
@@ -159,7 +161,7 @@ class Tested:
             if options.in_report and options.in_verdict(limit) >= NEAR_VERDICT:
                 options = replace(options, aside=True)  # Rounding only makes that p too small.
             drawn = allowing_for(rounding, procedure, self.statistic, options)
-        elif _is_resampled(estimate, outcome, limit, options):
+        elif not silent and _is_resampled(estimate, outcome, limit, options):
             drawn = Refits(procedure, estimate).test(self.statistic, options)
         self.rounding = fit.declaration(list(rounding.fits)) if rounding else None
         self.pvalue = drawn.pvalue if drawn else limit
@@ -168,7 +170,8 @@ class Tested:
         self.seed = options.seed if drawn else None
         self.n_failed = drawn.failed if drawn else None
         self.mc_error = drawn.error if drawn else None
-        self.warnings = fit.warnings + self._cautions(test, outcome, doubtful, options)
+        cautions = [] if silent else self._cautions(test, outcome, doubtful, options)
+        self.warnings = fit.warnings + cautions
         self.warnings += drawn.warnings if drawn else []
 
     def _rounding_that_matters(
@@ -189,10 +192,14 @@ class Tested:
         sample, by_limit = self.fit.estimate.sample, self.n_boot is None
         found = limit_warnings(sample, outcome, doubtful) if by_limit else []
         if by_limit and doubtful and options.in_report and sample.has_replicates:
-            found = [
-                f"the p-value of {test.name} is shaky, but a bootstrap is unlikely to change the "
-                'verdict; pvalue="bootstrap" runs one'
-            ]
+            found = (
+                []
+                if options.aside
+                else [
+                    f"the p-value of {test.name} is shaky, but a bootstrap is unlikely to change "
+                    'the verdict; pvalue="bootstrap" runs one'
+                ]
+            )
         found += lump_warnings(sample, outcome, self.pvalue)
         index = self.fit.problem.observations.frame.index
         found += stray_warnings(self.fit.estimate, index, self.pvalue)

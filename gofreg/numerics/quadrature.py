@@ -103,17 +103,18 @@ def resolve(
     floor: Array,
     ceiling: float = np.inf,
     grain: float | None = None,
+    splits: int = _MOST_NEW_PANELS,
 ) -> Resolved:
     """Split panels until exp(log_function) is a polynomial on each.
 
     A panel's error is judged against the integral before it, or `floor` if that is larger.
-    Accuracy is given up once the integral passes `ceiling`.
+    Accuracy is given up once the integral passes `ceiling`, or after so many `splits`.
 
     Without `grain`, nothing is known of where the mass lies, so it is also sought between the
     nodes. With it, the edges follow the mass and may touch a pole. The function then sees x only
     to the rounding of |x| + grain, and the noise that this makes is no reason to split.
     """
-    panels, most = Panels(edges), edges.shape[1] + _MOST_NEW_PANELS
+    panels, most = Panels(edges), edges.shape[1] + splits
     for remaining in reversed(range(_ROUNDS)):
         points = panels.points(_WATCHED if grain is None else _NODES)
         logs = log_function(points.reshape(len(edges), -1)).reshape(points.shape)

@@ -12,11 +12,14 @@ from gofreg.errors import counted, listed
 from gofreg.formatting import PrintedFrame, strict
 from gofreg.inference.causes.estimates import ALL, estimates
 from gofreg.inference.causes.fitted import FittedCauses
+from gofreg.inference.comparison.arm_estimates import OBSERVED
 from gofreg.inference.comparison.request import Ask, Request, spelled_time
 from gofreg.inference.fitted import Fitted, last_time
+from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.prediction import export
 from gofreg.inference.prediction.confidence import Confidence, in_words
+from gofreg.inference.prediction_frames import ENDS
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.output import ratios
 from gofreg.output.documents.document import (
@@ -61,31 +64,33 @@ def _called(cause: Any) -> str:
     return cause if isinstance(cause, str) else f"cause {cause}"
 
 
-def facts_of(whole: FittedCauses) -> dict[str, str]:
-    sample = whole.problem.sample
+def facts_of(fitted: FittedCauses) -> dict[str, str]:
+    sample = fitted.problem.sample
     data = sample.scheme.describe(sample)
-    data += f", {counted(whole.dropped, 'row')} dropped" * bool(whole.dropped)
+    data += f", {counted(fitted.dropped, 'row')} dropped" * bool(fitted.dropped)
     return {
-        "model": whole.formula,
-        "data": "; ".join([data, *whole.problem.observations.notes]),
-        "causes": ", ".join(f"{x} ({counted(f.events, 'event')})" for x, f in whole.causes.items()),
-    } | ({"removed": listed(whole.removed)} if whole.removed else {})
+        "model": fitted.formula,
+        "data": "; ".join([data, *fitted.problem.observations.notes]),
+        "causes": ", ".join(
+            f"{x} ({counted(f.events, 'event')})" for x, f in fitted.causes.items()
+        ),
+    } | ({"removed": listed(fitted.removed)} if fitted.removed else {})
 
 
 @dataclass(frozen=True)
 class CausesPresentation(Presentation):
     """`request` says what its page estimates, and `of_life` whether for an engineer."""
 
-    whole: FittedCauses
+    fitted: FittedCauses
     confidence: Confidence = field(default_factory=Confidence)
     request: Request | None = None
     of_life: bool = False
 
     def summary(self) -> pd.DataFrame:
-        confidence = self.confidence
+        confidence = self.confidence.own
         tables = {
             cause: fit.summary(confidence).reset_index(names="parameter")
-            for cause, fit in self.whole.causes.items()
+            for cause, fit in self.fitted.causes.items()
         }
         found = PrintedFrame(stacked(tables).reset_index(drop=True))
         found.attrs["method"] = " or ".join(
@@ -94,40 +99,40 @@ class CausesPresentation(Presentation):
         return found
 
     def printout(self) -> Printout:
-        whole, fits = self.whole, self.whole.causes
-        facts = facts_of(whole)
+        fitted, fits = self.fitted, self.fitted.causes
+        facts = facts_of(fitted)
         if effects := dict.fromkeys(fit.effects for fit in fits.values() if fit.effects):
             each = (f"{cause}: {fit.effects or 'none'}" for cause, fit in fits.items())
             alike = all(fit.effects == next(iter(effects)) for fit in fits.values())
             facts["effects"] = next(iter(effects)) if alike else ". ".join(each)
         facts["fit"] = (
-            f"log-likelihood = {whole.loglik:.3f}, AIC = {whole.aic:.2f}, BIC = {whole.bic:.2f}"
+            f"log-likelihood = {fitted.loglik:.3f}, AIC = {fitted.aic:.2f}, BIC = {fitted.bic:.2f}"
         )
         summary = self.summary()
         facts["bounds"] = str(replace(self.confidence, method=summary.attrs["method"]))
         families = [*dict.fromkeys(fit.problem.formula.family_text for fit in fits.values())]
-        title = f"Fit of {joined(families)} to {counted(len(fits), 'cause')} by {whole.estimator}"
-        return Printout(title, facts, summary, [whole.assumption or _MEANING], whole.warnings)
+        title = f"Fit of {joined(families)} to {counted(len(fits), 'cause')} by {fitted.estimator}"
+        return Printout(title, facts, summary, [fitted.assumption or _MEANING], fitted.warnings)
 
     def to_dict(self) -> dict[str, Any]:
-        whole = self.whole
-        found = {name: getattr(whole, name) for name in Fitted.SUMMARY}
+        fitted = self.fitted
+        found = {name: getattr(fitted, name) for name in Fitted.SUMMARY}
         found["causes"] = {
             cause: FitPresentation(fit, self.confidence).to_dict()
-            for cause, fit in whole.causes.items()
+            for cause, fit in fitted.causes.items()
         }
-        return strict({"format_version": FORMAT_VERSION, **found, "removed": whole.removed})
+        return strict({"format_version": FORMAT_VERSION, **found, "removed": fitted.removed})
 
     @cached_property
     def asked(self) -> Request:
         if self.request:
             return self.request
-        confidence = self.confidence
-        return Request(last_time(self.whole.problem.sample), **vars(confidence))
+        last, level = last_time(self.fitted.problem.sample), self.confidence.level
+        return Request(last, level=level, side=self.confidence.side, method=self.fitted.method)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        return estimates(self.whole, self.asked, self.of_life)
+        return estimates(self.fitted, self.asked, self.of_life)
 
     def grids(self) -> list[Grid]:
         """The shares that have failed at each time, and the lives. An engineer's lives lead."""
@@ -135,7 +140,7 @@ class CausesPresentation(Presentation):
         shares = table["quantity"].isin(["incidence", "survival"])
         failed = "The rows give the share that has failed from each cause, and the share left."
         lives = "B10 is the time by which 10% fail. " * self.of_life
-        lives += _INDEPENDENCE * (self.of_life and len(self.whole.causes) > 1)
+        lives += _INDEPENDENCE * (self.of_life and len(self.fitted.causes) > 1)
         grids = [self._grid(table[shares], failed), self._grid(table[~shares], lives)]
         return [grid for grid in (grids[::-1] if self.of_life else grids) if len(grid.table)]
 
@@ -145,12 +150,19 @@ class CausesPresentation(Presentation):
             share = row["quantity"] in ("incidence", "survival")
             cause = "none yet" if share and row["cause"] == ALL else str(row["cause"])
             own = cells.setdefault((row["arm"], cause), {"arm": row["arm"], "cause": cause})
-            own[f"by {spelled_time(row['at'])}" if share else _name(row)] = self._cell(row)
+            column = f"by {spelled_time(row['at'])}" if share else _name(row)
+            own[column] = self._cell(row)
+            if not np.isnan(row["observed"]):
+                name = f"{cause}, data alone"
+                seen = cells.setdefault((row["arm"], name), {"arm": row["arm"], "cause": name})
+                seen[column] = self._cell(
+                    {**row} | {k: row[x] for k, x in zip(ENDS, OBSERVED, strict=True)}
+                )
         arms = table["arm"].unique().tolist()
         rows = [cells[key] for key in sorted(cells, key=lambda key: arms.index(key[0]))]
-        if self.whole.columns.shape[1] > bool(arms[:1] != [""]) and not self.asked.at:
+        if self.fitted.columns.shape[1] > bool(arms[:1] != [""]) and not self.asked.at:
             note += " Curves are averaged over the covariates of all the rows."
-        how = in_words(" or ".join(table["method"].unique()))
+        how = in_words(" or ".join(table["method"].unique()), self.asked.method)
         note += f" In brackets are {self.asked.confidence.name} ({how})."
         if self.asked.side != "both":
             note += f" For an incidence they are {self.asked.confidence.reversed.side} bounds."
@@ -177,13 +189,13 @@ class CausesPresentation(Presentation):
                 last = rows[rows["at"] == rows["at"].max()].to_dict("records")
                 said = [f"{self._cell(row)} for {_called(row['cause'])}" for row in last]
                 time = spelled_time(last[0]["at"])
-                past = last[0]["at"] > last_time(self.whole.problem.sample)
+                past = last[0]["at"] > last_time(self.fitted.problem.sample)
                 name = "extrapolated " * past + "cumulative incidence"
                 yield f"The {name} by {time}{where} is {joined(said)}."
 
     def pictures(self) -> list[Picture]:
-        whole, request = self.whole, self.asked
-        last = last_time(whole.problem.sample)
+        fitted, request = self.fitted, self.asked
+        last = last_time(fitted.problem.sample)
         horizon = request.horizon if (request.horizon or 0) > last else None
         captions = {
             "incidence": "Each cause's fitted incidence over Aalen and Johansen's estimate{}.",
@@ -195,17 +207,17 @@ class CausesPresentation(Presentation):
         found = [
             Picture(
                 captions[kind].format(f", for {name}" * bool(name)),
-                partial(plots.draw, kind, whole, rows=rows, **options),
+                partial(plots.draw, kind, fitted, rows=rows, **options),
             )
             for kind in kinds
-            for name, rows in plots.parts(whole).items()
+            for name, rows in plots.parts(fitted).items()
         ]
-        survival = partial(plots.draw, "survival", whole, horizon=horizon)
+        survival = partial(plots.draw, "survival", fitted, horizon=horizon)
         return found + [Picture("Survival from all causes.", survival)] * (not self.of_life)
 
     def document(self) -> Document:
         more: list[Block] = [*self.grids()]
-        for cause, fit in self.whole.causes.items():
+        for cause, fit in self.fitted.causes.items():
             if blocks := ratios.blocks(fit, self.asked.level):
                 more.append(Fold(f"The ratios for the cause {cause}, were it the only one", blocks))
         return self.printout().document(self.pictures(), False, more)
@@ -214,7 +226,9 @@ class CausesPresentation(Presentation):
         return super().sheets() | {"Predictions": self.estimates} | self.coefficients()
 
     def coefficients(self) -> dict[str, pd.DataFrame]:
-        return _sheets({x: export.tables(fit.coefficients) for x, fit in self.whole.causes.items()})
+        return _sheets(
+            {x: export.tables(fit.coefficients) for x, fit in self.fitted.causes.items()}
+        )
 
 
 def _name(row: Mapping[Any, Any]) -> str:
@@ -234,16 +248,17 @@ def _sheets(own: Mapping[Any, Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataF
 class ByCausePresentation(Presentation):
     """The verdict on all the causes, what their models estimate together, and each one's own.
 
-    `verdicts` has a row for each cause. `wholes` has the model of all causes under the heading of
+    `verdicts` has a row for each cause. `combined` has the model of all causes under the heading of
     each group, and `quoted` says whether a printout gives its estimates.
     """
 
     formula: str
     verdicts: pd.DataFrame
     causes: Mapping[Any, Presentation]
-    wholes: Mapping[str, CausesPresentation]
+    combined: Mapping[str, CausesPresentation]
     warnings: Sequence[str]
     quoted: bool
+    gap: Gap
 
     @property
     def pvalue(self) -> float:
@@ -275,9 +290,10 @@ class ByCausePresentation(Presentation):
         return f"The model of all causes is not rejected ({p}).{rest}"
 
     def findings(self) -> list[str]:
-        found = [self.verdict()]
-        for heading, whole in self.wholes.items() if self.quoted else ():
-            found += [f"{heading}: " * bool(heading) + x for x in whole.sentences()]
+        response = self.combined[""].fitted.problem.response_name if "" in self.combined else ""
+        found = [f"{self.verdict()} {self.gap.in_words('incidence', response)}".strip()]
+        for heading, fitted in self.combined.items() if self.quoted else ():
+            found += [f"{heading}: " * bool(heading) + x for x in fitted.sentences()]
         gists = {cause: each.gist() for cause, each in self.causes.items()}
         shared = [x for x in next(iter(gists.values())) if all(x in own for own in gists.values())]
         for cause, own in gists.items():
@@ -294,8 +310,8 @@ class ByCausePresentation(Presentation):
 
     def printout(self) -> Printout:
         facts = {"model": self.formula}
-        if whole := self.wholes.get(""):
-            facts = facts_of(whole.whole) | facts
+        if fitted := self.combined.get(""):
+            facts = facts_of(fitted.fitted) | facts
         title = f"{next(iter(self.causes.values())).title()}, for each cause"
         return Printout(title, facts, self._shown(), self.findings(), self.warnings)
 
@@ -304,13 +320,14 @@ class ByCausePresentation(Presentation):
 
     @property
     def predictions(self) -> pd.DataFrame:
-        tables = {heading: whole.estimates for heading, whole in self.wholes.items()}
+        tables = {heading: fitted.estimates for heading, fitted in self.combined.items()}
         if "" in tables or not tables:
             return tables.get("", pd.DataFrame())
         return stacked(tables, "group").reset_index(drop=True)
 
     def to_dict(self) -> dict[str, Any]:
         found = {"formula": self.formula, "pvalue": self.pvalue, "table": self.verdicts}
+        found["gap"] = vars(self.gap)
         found |= {"findings": self.findings(), "warnings": self.warnings}
         found |= {"predictions": self.predictions} if self.quoted else {}
         found["causes"] = {cause: each.to_dict() for cause, each in self.causes.items()}
@@ -327,8 +344,10 @@ class ByCausePresentation(Presentation):
         names = {"pvalue": "p", "adjusted_pvalue": "p, allowing for all"}
         table = self._shown().astype(str).rename(columns=names)
         parts = [Part("", [*blocks, Grid(table, _MEANING, ("group", "cause", "model"))])]
-        for heading, whole in self.wholes.items():
-            parts.append(Part(heading, [*whole.grids() * self.quoted, Pictures(whole.pictures())]))
+        for heading, fitted in self.combined.items():
+            parts.append(
+                Part(heading, [*fitted.grids() * self.quoted, Pictures(fitted.pictures())])
+            )
         folds = [
             Fold(f"The cause {x}", [Text(_ALONE, "small"), *each.detail()])
             for x, each in self.causes.items()

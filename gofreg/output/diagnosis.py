@@ -10,13 +10,15 @@ from gofreg.formatting import number, strict
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.validated import Validated
 from gofreg.inference.misfit import Misfit
+from gofreg.inference.readers import reader_of
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.inference.sizes import sizes_in_words
 from gofreg.numerics.tolerances import TINY
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation, facts_of
-from gofreg.output.plots import diagnosis
+from gofreg.output.plots import captions, diagnosis, gaps
 
 _SHOWN = 12  # rows of a printout, and panels of a plot
 
@@ -27,8 +29,12 @@ class DiagnosisPresentation(Presentation):
 
     def draw(self, term: str | None, ax: Any, kind: str | None) -> Any:
         found = self.found
+        reader, problem = reader_of(found.fit), found.fit.problem
+        if kind == "gap":
+            curve = problem.sample.scheme.predicted(reader.curve)
+            return gaps.draw({(0, found.fit.model): found.band}, curve, problem.response_name, ax)
         if not found.panels:
-            return FitPresentation(found.fit).draw(None if found.fit.of_counts else "cox_snell", ax)
+            return FitPresentation(found.fit).draw(reader.of_residuals, ax)
         chosen = found.panels
         for key, wanted in (("term", term), ("kind", kind)):
             known = dict.fromkeys(panel[key] for panel in chosen)
@@ -42,19 +48,22 @@ class DiagnosisPresentation(Presentation):
 
     def to_dict(self) -> dict[str, Any]:
         found = {name: getattr(self.found, name) for name in self.found.SUMMARY}
-        found["misfit"] = vars(self.found.misfit)
+        found |= {"misfit": vars(self.found.misfit), "gap": vars(self.found.gap)}
         fit = FitPresentation(self.found.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **found, "fit": fit})
 
     def pictures(self) -> list[Picture]:
         fit, panels = FitPresentation(self.found.fit), self.found.panels[: 2 * _SHOWN]
         own = [Picture(f"{p['title']}.", partial(diagnosis.draw, p)) for p in panels]
-        if self.found.fit.of_counts:
-            return [*fit.pictures()[:1], *own]
-        return own or [
-            Picture("Cox-Snell residuals.", partial(fit.draw, "cox_snell")),
-            *fit.pictures(),
-        ]
+        reader, sample = reader_of(self.found.fit), self.found.fit.problem.sample
+        gap = Picture(captions.caption("gap", sample), partial(self.draw, None, kind="gap"))
+        residuals = Picture(
+            captions.caption(reader.of_residuals, sample), partial(fit.draw, reader.of_residuals)
+        )
+        if isinstance(self.found, Validated):  # The fit's own pictures are of other rows.
+            return [*own, gap]
+        more = [] if own else [x for x in fit.pictures() if x.caption != residuals.caption]
+        return [*own, gap, residuals, *more]
 
     def _of_new_rows(self) -> dict[str, str]:
         if not isinstance(found := self.found, Validated):
@@ -90,8 +99,7 @@ class DiagnosisPresentation(Presentation):
             if found.pvalue <= LEVEL
             else f"No check rejects the model at the {LEVEL:.0%} level."
         )
-        hazard = found.fit.problem.sample.scheme.named("hazard")
-        verdict += f" {found.misfit.in_words(self.rejected, hazard)}"
+        verdict += f" {sizes_in_words(found.fit, found.misfit, found.gap, self.rejected)}"
         table = found.table.drop(columns=["remedy", "delta_aic"]).head(_SHOWN)
         sizes = table[list(found.misfit.as_columns())]
         table = table.drop(columns=list(sizes)).assign(

@@ -9,6 +9,7 @@ import pandas as pd
 from gofreg.core import choose
 from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.formatting import strict
+from gofreg.inference import readers
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.confidence import Confidence
@@ -16,7 +17,7 @@ from gofreg.output import ratios
 from gofreg.output.documents.document import Document, Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
 from gofreg.output.documents.printout import Printout
-from gofreg.output.plots import figures, mean_cumulative, rootogram
+from gofreg.output.plots import captions, figures
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class FitPresentation(Presentation):
 
     def printout(self) -> Printout:
         fit = self.fit
-        confidence = self.confidence
+        confidence = self.confidence.own
         quality = f"log-likelihood = {fit.loglik:.3f}, AIC = {fit.aic:.2f}, BIC = {fit.bic:.2f}"
         facts = facts_of(fit) | what_it_predicts(fit) | {"fit": quality}
         summary = fit.summary(confidence)
@@ -50,7 +51,7 @@ class FitPresentation(Presentation):
             "params": fit.params,
             "se": fit.coefficients.se(),
             "vcov": fit.coefficients.vcov().to_dict(),
-            "conf_int": fit.intervals(self.confidence).to_dict("index"),
+            "conf_int": fit.intervals(self.confidence.own).to_dict("index"),
             "kendalls_tau": kendalls_tau(fit.params[FRAILTY]) if FRAILTY in fit.params else None,
             "notes": fit.problem.observations.notes,
         }
@@ -65,7 +66,9 @@ class FitPresentation(Presentation):
         term: str | None = None,
     ) -> Any:
         confidence = confidence or self.confidence
-        if term is not None or (kind == "hazard_ratio" and self.fit.problem.model.tvc):
+        if term is not None or (
+            kind == "hazard_ratio" and covariates.time_varying(self.fit.problem)
+        ):
             kind = choose("plot with term=", kind, ["hazard_ratio"])
             scene = figures.course_of_effect(self.fit, term)
             return figures.show(kind, replace(scene, horizon=horizon, confidence=confidence), ax)
@@ -73,21 +76,13 @@ class FitPresentation(Presentation):
         return figures.draw(kind, fits, ax, horizon=horizon, confidence=confidence)
 
     def pictures(self) -> list[Picture]:
-        sample, bounds = self.fit.problem.sample, self.confidence.name
-        captions = {
-            "survival": figures.survival_caption(sample),
-            "hazard": f"{figures.hazards_drawn(sample)}.",
-            "probability": f"Probability paper, with pointwise {bounds}.",
-            "pp": "P-P plot. A model that fits follows the diagonal.",
-        }
-        if sample.codes.unit is not None:
-            captions["mean_cumulative"] = mean_cumulative.CAPTION
-        if self.fit.estimate.model.accumulates:
-            captions = {"pp": captions["pp"]}
-        if self.fit.of_counts:
-            captions = {"rootogram": f"Rootogram. {rootogram.CAPTION}", "pp": captions["pp"]}
+        fit = self.fit
         usual = [
-            Picture(caption, partial(self._on_page, kind)) for kind, caption in captions.items()
+            Picture(
+                captions.caption(kind, fit.problem.sample, self.confidence),
+                partial(self._on_page, kind),
+            )
+            for kind in readers.pictures_of(fit, readers.reader_of(fit).of_fit)
         ]
         return [*self.time_varying().values(), *usual]
 
@@ -124,12 +119,4 @@ def facts_of(fit: Fitted) -> dict[str, str]:
     sample = fit.problem.sample
     facts = {"model": fit.formula, "data": fit.problem.described}
     facts |= {"effects": fit.effects} if sample.design else {}
-    if sample.robust:
-        facts["variance"] = "robust; AIC and BIC count Takeuchi's effective number of parameters"
-    if fit.problem.model.frailty:
-        facts["frailty"] = "effects are within a unit, and predictions are for the population"
-    if groups := " + ".join(group.text for group in fit.problem.formula.groups):
-        facts["groups"] = (
-            f"| {groups} only groups the test; it is no random effect, and no part of the fit"
-        )
-    return facts
+    return facts | readers.remarks_on(fit)

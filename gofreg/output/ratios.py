@@ -14,6 +14,7 @@ from gofreg.formatting import rough
 from gofreg.inference import strata
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
+from gofreg.inference.prediction.coefficients import against_level
 from gofreg.inference.prediction.confidence import Confidence, in_words
 from gofreg.output import cells
 from gofreg.output.documents.document import Block, Grid, Text
@@ -26,23 +27,36 @@ _SHIFT, _SHARES = 0.1, np.array([[0.001, 0.03, 0.2]])
 _EXACT = 1e-6  # A ratio is constant if it holds to this, which allows for a searched quantile.
 
 
-def blocks(fit: Fitted, level: float) -> list[Block]:
-    """Return the table with its heading, or nothing if no covariate has such a ratio."""
+def blocks(fit: Fitted, level: float, reference: tuple[str, Any] | None = None) -> list[Block]:
+    """Return the table with its heading, or nothing if no covariate has such a ratio.
+
+    `reference` may name a column, and the level of it that the others are to be set against.
+    """
     if not fit.problem.model.columns:
         return []
     table, found = fit.summary(Confidence(level)), fit.coefficients
     kinds = {target: _multiplied(fit, target) for target in fit.problem.model.columns}
-    rows = [
-        _row(fit, str(name), row, kinds[target], step)
-        for (name, row), target, step in zip(
-            table.iterrows(), found.targets, found.steps, strict=True
-        )
-        if kinds.get(target)
-    ]
+    rows, recoded = [], against_level(found, *reference, Confidence(level)) if reference else {}
+    every = zip(table.iterrows(), found.targets, found.steps, strict=True)
+    for j, ((name, row), target, step) in enumerate(every):
+        if not kinds.get(target):
+            continue
+        if reference and j in recoded:
+            other, ends = recoded[j]
+            pair = (strata.spelled(x) for x in (other, reference[1]))
+            words = "With {} = {} rather than {}".format(reference[0], *pair)
+            term, row = (
+                f"{reference[0]} = {strata.spelled(other)}",
+                row.mask(row.index.isin(ends.index), ends),
+            )
+            rows.append(_row(fit, str(name), row, kinds[target], 1, (term, words)))
+        else:
+            rows.append(_row(fit, str(name), row, kinds[target], step))
     if not rows:
         return []
     note = f"In brackets are {100 * level:g}% intervals ({in_words(table.attrs['method'])})."
-    note += " Each ratio holds the other covariates fixed." * (fit.columns.shape[1] > 1)
+    note += " Unlike those of predictions, they assume the model." if fit.choice else ""
+    note += " Each ratio holds the other covariates fixed." if fit.columns.shape[1] > 1 else ""
     if any("time ratio" in row for row in rows):
         note += f" A time ratio multiplies the median {_named(fit, 'time')}, and every quantile."
     heading = Text(f"What each covariate does under {fit.model}", "lead")
@@ -59,7 +73,7 @@ def _multiplied(fit: Fitted, target: str) -> str:
         return "hazard" if target == HAZARD else "time" * model.family.stretches
     if target == "mean" and model.family.parameters[target] == positive:
         return target
-    if fit.of_counts or target in model.tvc:
+    if target not in model.family.parameters or model.family.support.whole:
         return ""
     sample = fit.problem.sample.take_rows(slice(1))
     row, place = fit.rows(sample.design, 1, None), [p.name for p in model.predictors].index(target)
@@ -77,7 +91,15 @@ def _multiplied(fit: Fitted, target: str) -> str:
     return ""
 
 
-def _row(fit: Fitted, name: str, row: "pd.Series[Any]", target: str, step: float) -> dict[str, str]:
+def _row(
+    fit: Fitted,
+    name: str,
+    row: "pd.Series[Any]",
+    target: str,
+    step: float,
+    named: tuple[str, str] | None = None,
+) -> dict[str, str]:
+    """`named` has the term and what it compares, if those aren't the coefficient's own."""
     with np.errstate(over="ignore"):
         ends = np.exp(step * row[["estimate", "lower", "upper"]].to_numpy(float))
     within = f"{row['acts on']}("  # A coefficient on a parameter is named as in gamma0(age).
@@ -91,14 +113,19 @@ def _row(fit: Fitted, name: str, row: "pd.Series[Any]", target: str, step: float
         ratio, said = "at a bound", "The data give it no finite estimate"
     elif shared := _shared_columns(fit, name):
         said = f"It can't be read alone, since other terms have {listed(shared)} too"
-    elif (words := _comparison(fit, term, step)) is None:
+    elif (words := named[1] if named else _comparison(fit, term, step)) is None:
         said = "It is one part of a curve or a coding, and can't be read alone"
     else:
         factor = ends[0] ** (np.log(2) / step) if "doubling" in words.split()[:3] else ends[0]
         said = f"{words}, the {_named(fit, target)} is {_change(factor, target)}"
         said += ", but the data allow no change too" * bool(ends[1] < 1 < ends[2])
     p = cells.pvalue(row["pvalue"])
-    return {"term": term, f"{target} ratio": ratio, "p": p, "in words": f"{said}."}
+    return {
+        "term": named[0] if named else term,
+        f"{target} ratio": ratio,
+        "p": p,
+        "in words": f"{said}.",
+    }
 
 
 def _named(fit: Fitted, target: str) -> str:

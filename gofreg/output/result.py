@@ -7,13 +7,14 @@ from gofreg.core import choose
 from gofreg.formatting import number, strict
 from gofreg.inference import cell_table
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.inference.sizes import sizes_in_words
 from gofreg.inference.tested import Tested
 from gofreg.numerics.tolerances import TINY
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation, facts_of
-from gofreg.output.plots import figures
+from gofreg.output.plots import captions, figures
 
 
 class ResultPresentation(Presentation):
@@ -32,13 +33,15 @@ class ResultPresentation(Presentation):
 
     def pictures(self) -> list[Picture]:
         own = Picture(f"{self.tested.title}.", partial(self.draw, None))
-        return [own, *FitPresentation(self.tested.fit).pictures()]
+        fit = self.tested.fit
+        gap = Picture(captions.caption("gap", fit.problem.sample), partial(self.draw, "gap"))
+        return [own, gap, *FitPresentation(fit).pictures()]
 
     def to_dict(self) -> dict[str, Any]:
         tested = self.tested
         found = {name: getattr(tested, name) for name in Tested.SUMMARY + Tested.TABLES}
         found["components"] = None if tested.components is None else tested.components.to_numpy()
-        found["misfit"] = vars(tested.misfit)
+        found |= {"misfit": vars(tested.misfit), "gap": vars(tested.fit.gap)}
         found["fit"] = FitPresentation(tested.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **found})
 
@@ -49,8 +52,7 @@ class ResultPresentation(Presentation):
             table = tested.cells.drop(columns=["lower", "upper"]).round(2)
             labels = cell_table.interval_labels(tested.cells)
             table.insert(int("group" in table), tested.cells.attrs["scale"], labels, True)
-        hazard = tested.fit.problem.sample.scheme.named("hazard")
-        size = tested.misfit.in_words(self.rejected, hazard)
+        size = sizes_in_words(tested.fit, tested.misfit, tested.fit.gap, self.rejected)
         sentences = [f"{self._verdict()} {size}".strip()]
         if tested.fit.problem.model.columns:
             sentences.append(
@@ -98,7 +100,7 @@ class ResultPresentation(Presentation):
         if tested.pvalue > LEVEL:
             return (
                 f"The hypothesis is that {claim}. It is not rejected at the {LEVEL:.0%} level."
-                + (" That doesn't show that the model is right." * (not str(tested.misfit)))
+                + ("" if str(tested.misfit) else " That doesn't show that the model is right.")
             )
         where = ""
         if tested.departure:

@@ -8,6 +8,8 @@ import pandas as pd
 from gofreg.errors import DataError
 from gofreg.formatting import number, rough, strict
 from gofreg.inference.prediction import export
+from gofreg.inference.readers import reader_of
+from gofreg.inference.search.answers import answers
 from gofreg.inference.search.searched import Searched
 from gofreg.limits import whole_number
 from gofreg.output.documents.document import (
@@ -25,7 +27,7 @@ from gofreg.output.documents.document import (
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation, facts_of
-from gofreg.output.plots import diagnosis, figures
+from gofreg.output.plots import captions, diagnosis, figures
 
 TITLE = "Search for a model that fits"
 
@@ -55,6 +57,7 @@ class SearchPresentation(Presentation):
         found = self.found
         names = ("pvalue", "acceptable", "findings", "warnings", "options")
         parts = {name: getattr(found, name) for name in names} | {"misfit": vars(found.misfit)}
+        parts["gap"] = vars(found.fit.gap)
         parts |= {"steps": self.table(), "answers": found.answers.reset_index()}
         fit = FitPresentation(found.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **parts, "fit": fit})
@@ -68,49 +71,58 @@ class SearchPresentation(Presentation):
         return Document(TITLE, self.found.path[0].formula, [Part("", self.blocks())])
 
     def blocks(self) -> list[Block]:
-        """The page, which a report also takes in."""
         found, fit = self.found, FitPresentation(self.found.fit)
         verdict, *rest = found.findings
         steps = [text for text in rest if text.startswith("Step ")]
         texts = [Text(verdict, "lead"), *(Text(text) for text in rest if text not in steps)]
         texts += [Text(f"Warning: {warning}.", "caveat") for warning in found.warnings]
-        blocks: list[Block] = [Answer(texts, not found.acceptable), self._moved()]
-        for step, text in enumerate(steps, 1):
-            blocks += [Text(text), Pictures(self._step_pictures(step))]
-        estimates = [x for x in fit.document().parts[0].blocks if not isinstance(x, Answer)]
+        own = [x for x in fit.document().parts[0].blocks if not isinstance(x, Answer)]
         facts = Facts({name: self.printout().facts[name] for name in ("result", "misfit", "seed")})
-        return [*blocks, Fold("The model that was found", [facts, *estimates])]
+        gap = Picture(captions.caption("gap", found.fit.problem.sample), partial(fit.draw, "gap"))
+        return [
+            Answer(texts, not found.acceptable),
+            *own,
+            Pictures([gap]),
+            facts,
+            Fold("The steps of the search", self.steps()),
+        ]
+
+    def steps(self, reference: tuple[str, Any] | None = None) -> list[Block]:
+        """How the answers moved, and each step with its picture. `reference` names an arm."""
+        blocks: list[Block] = [self._moved(reference)]
+        steps = (text for text in self.found.findings if text.startswith("Step "))
+        for step, text in enumerate(steps, 1):
+            blocks += [Text(text), Pictures(self._step_pictures(step, reference))]
+        return [
+            *blocks,
+            *(Text(text, "small") for text in self.found.findings[-1:] if len(blocks) > 1),
+        ]
 
     def draw(self, step: int | None, ax: Any) -> Any:
         if step is None:
-            return self._compared(0, len(self.found.path) - 1, None, ax)
+            return self._compared(0, len(self.found.path) - 1, None, None, ax)
         if not len(self.found.steps):
             raise DataError("this search made no steps; leave step= out to draw its model")
         return self._step_pictures(whole_number("step", step, 1, len(self.found.steps)))[0].draw(
             ax=ax
         )
 
-    def _step_pictures(self, step: int) -> list[Picture]:
-        """What showed the fault or what mended it, and then the curves before and after."""
+    def _step_pictures(self, step: int, reference: tuple[str, Any] | None = None) -> list[Picture]:
+        """What showed the fault, or else what mended it."""
         row, panel = self.found.steps.loc[step], self.found.panels[step - 1]
-        compared = partial(self._compared, step - 1, step)
-        survival = Picture("Survival before and after this step.", partial(compared, "survival"))
-        if self.found.fit.of_counts:
-            survival = Picture("The rootogram after this step.", partial(compared, "rootogram"))
-            if panel is None:
-                return [survival]
         if row["change"].startswith("added tvc("):
-            tvc = FitPresentation(self.found.path[step]).time_varying()
-            return [*(x for name, x in tvc.items() if name in row["term"]), survival]
+            courses = FitPresentation(self.found.path[step]).time_varying()
+            if own := [x for name, x in courses.items() if name in row["term"]]:
+                return own
         if panel is not None:
-            caption = f"{panel['title']} before this step."
-            return [Picture(caption, partial(diagnosis.draw, panel)), survival]
-        return [
-            Picture("The hazard before and after this step.", partial(compared, "hazard")),
-            survival,
-        ]
+            return [Picture(f"{panel['title']} before this step.", partial(diagnosis.draw, panel))]
+        kind = reader_of(self.found.fit).of_step
+        compared = partial(self._compared, step - 1, step, kind, reference)
+        return [Picture(f"The {kind} before and after this step.", compared)]
 
-    def _compared(self, first: int, last: int, kind: str | None, ax: Any) -> Any:
+    def _compared(
+        self, first: int, last: int, kind: str | None, reference: tuple[str, Any] | None, ax: Any
+    ) -> Any:
         path = self.found.path
         # A column with gaps costs rows, and then the two fits have no rows in common to draw.
         shared = first != last and path[first].n == path[last].n
@@ -118,11 +130,15 @@ class SearchPresentation(Presentation):
         fits |= (
             {(1, f"After step {first}" if first else "At the start"): path[first]} if shared else {}
         )
+        if reference and kind in figures.OVER_TIME:
+            return figures.show(kind, figures.scene_of(fits, reference[1], by_arm=True), ax)
         return figures.draw(kind, fits, ax)
 
-    def _moved(self) -> Grid:
+    def _moved(self, reference: tuple[str, Any] | None) -> Grid:
         found = self.found
-        table = found.answers.drop(columns="formula")
+        table = (answers(found.path, reference) if reference else found.answers).drop(
+            columns="formula"
+        )
         cells = table.map(lambda x: "" if pd.isna(x) else f"{100 * x:+.1f}")
         for name, write in zip(table, (rough, "{:.1%}".format), strict=False):
             cells[name] = [write(x) if x < float("inf") else "not reached" for x in table[name]]

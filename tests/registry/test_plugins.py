@@ -142,10 +142,8 @@ def test_registering_again_replaces_but_never_replaces_a_built_in(boag):
             0.01177352 / factor
         )
     gofreg.register(broken(name="weibull"))
-    with pytest.raises(
-        gofreg.PluginError, match=r"'gofreg' and 'local'.*gofreg\.weibull or local\.weibull"
-    ):
-        gofreg.fit("Surv(time, event) ~ weibull()", boag)
+    assert "local" in gofreg.fit("Surv(time, event) ~ weibull()", boag).versions
+    assert "local" not in gofreg.fit("Surv(time, event) ~ gofreg.weibull()", boag).versions
     assert "local" in gofreg.fit("Surv(time, event) ~ local.weibull()", boag).versions
     assert (
         "gofreg.weibull()" in gofreg.compare("Surv(time, event) ~ 1", boag, statistics="nrr").fits

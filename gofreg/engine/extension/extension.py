@@ -15,6 +15,7 @@ from gofreg.engine.extension.spans import Spans, overlap
 from gofreg.engine.extension.steps import STEPS, Steps
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.frailty import Units, expected_frailty, spread_of
+from gofreg.engine.model.clusters import Clusters
 from gofreg.engine.model.model import ORIGIN, TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import apply, blocks, inverse_root, spectrum, transposed
@@ -67,13 +68,12 @@ class Extension:
     def __init__(self, estimate: Estimate, effect: str | None = None, refits: bool = True) -> None:
         sample = estimate.sample
         self.estimate, self.spans = estimate, Spans.of(estimate)
-        self._refits, self._frailty = refits, None
+        self._effect, self._refits, self._frailty = effect, refits, None
         if estimate.model.frailty:  # The functions are built on the hazard that rows likely met.
             self._frailty = expected_frailty(estimate)
             self.spans = replace(self.spans, weights=self.spans.weights * self._frailty)
         self.steps = Steps.of(self.spans, sample.events)
         self.residual, self.constant = self.steps.middle, np.ones((len(sample), 1, STEPS))
-        self.scores = self.steps.scores(estimate, effect) if estimate.model.size or effect else {}
         self._parts = list(blocks(sample.rows, max(4000 // len(sample), 200)))
         edges = self.steps.open_edges
         spans = replace(self.spans, weights=sample.weights)
@@ -86,6 +86,11 @@ class Extension:
         self.size = sum(f.count for f in self.own)
         self._rise = np.full(len(sample), np.nan)  # What the scores alone gain.
         self._gains: dict[tuple[int, ...], tuple[Sequence[Functions], Gain]] = {}
+
+    @cached_property
+    def scores(self) -> dict[str, Array]:
+        wanted = self.estimate.model.size or self._effect
+        return self.steps.scores(self.estimate, self._effect) if wanted else {}
 
     @cached_property
     def own(self) -> list[Functions]:
@@ -153,19 +158,47 @@ class Extension:
         degrees. These are the leading principal components of what the scores leave of them.
         If `of_time`, r is the `baseline`, so that another family could follow them.
         """
-        x = np.log((self.baseline if of_time else self.residual) + self.steps.first[..., None])
-        weights = (
-            np.hstack(self.at_risk) if x.shape[1] > 1 else sum(y.sum(axis=1) for y in self.at_risk)
-        )
-        degrees = np.arange(max(_DEGREE, count + len(self.estimate.model.free) - 1) + 1)
-        places, masses = (np.reshape(each, (len(x), -1)) for each in (x, weights))
-        polynomials = _orthonormal(places, masses, len(degrees)) / (1 + degrees) ** 2
-        added = [Functions(p.reshape(x.shape)) for p in np.moveaxis(polynomials, -1, 0)]
+        degree = max(_DEGREE, count + len(self.estimate.model.free) - 1)
+        polynomials = [x / (1 + j) ** 2 for j, x in enumerate(self.polynomials(degree, of_time))]
+        added = list(map(Functions, polynomials))
         pairs = zip(self._bases([*self.own, *added]), self.at_risk, strict=True)
         gram = np.sum([basis.gram(time) for basis, time in pairs], axis=0)
         left = self._remainder(gram)
         components = spectrum(transposed(left) @ gram @ left)[1][..., : -count - 1 : -1]
-        return [Functions(f.reshape(x.shape)) for f in np.moveaxis(polynomials @ components, -1, 0)]
+        combined = np.stack(polynomials, axis=-1) @ components[:, None]
+        return list(map(Functions, np.moveaxis(combined, -1, 0)))
+
+    def polynomials(self, degree: int, of_time: bool = False) -> list[Array]:
+        """Those in log(r + r0) up to a degree, which are orthonormal over the time at risk."""
+        x = np.log((self.baseline if of_time else self.residual) + self.steps.first[..., None])
+        weights = (
+            np.hstack(self.at_risk) if x.shape[1] > 1 else sum(y.sum(axis=1) for y in self.at_risk)
+        )
+        places, masses = (np.reshape(each, (len(x), -1)) for each in (x, weights))
+        return [p.reshape(x.shape) for p in _orthonormal(places, masses, degree + 1)]
+
+    def penalized(self, functions: Sequence[Functions]) -> tuple[Array, Array, Array] | None:
+        """Fit some functions to one sample, under a standard normal prior for each coefficient.
+
+        Return the coefficients, and the rows of the data's and the prior's influence on them, whose
+        products add up to the covariance. With a sandwich, the former are those of the clusters.
+        """
+        likelihood, reach = self._likelihood(functions)
+        prior = np.eye(reach.shape[1])
+
+        def objective(x: Array, samples: Array) -> tuple[Array, Array, Array]:
+            value, gradient, hessian = likelihood(x, samples)
+            return value - np.sum(x**2, axis=1) / 2, gradient - x, hessian - prior
+
+        top = maximize(objective, 0 * prior[:1], np.ones(len(prior), bool), _ROUGH_TOLERANCE)
+        if not top.found[0] or top.runaway.any():
+            return None
+        root, sample = inverse_root(top.curvature)[0], self.estimate.sample
+        if not sample.robust:
+            return top.point[0], root.T, 0 * prior
+        pairs = zip(self._blocks, self._bases(functions), strict=True)
+        scores = np.hstack([f.by_row(b.slopes(np.exp(f.combine(top.point)))) for b, f in pairs])[0]
+        return top.point[0], Clusters.of(sample).sums(scores) @ root @ root.T, root @ root.T
 
     def gain(self, added: Sequence[Functions], samples: Array | slice = slice(None)) -> Gain:
         """The likelihood ratio for the added functions, with the scores free in both models."""
@@ -357,8 +390,8 @@ def _climb(
     return top.value, apply(directions, top.point), root @ transposed(root)
 
 
-def _orthonormal(x: Array, weights: Array, count: int) -> Array:
-    """The first polynomials in x that are orthonormal under the weights, along a last axis."""
+def _orthonormal(x: Array, weights: Array, count: int) -> list[Array]:
+    """The first polynomials in x that are orthonormal under the weights."""
     weights = weights / weights.sum(axis=1, keepdims=True)
     found = [np.ones(x.shape)]
     while len(found) < count:
@@ -368,4 +401,4 @@ def _orthonormal(x: Array, weights: Array, count: int) -> Array:
                 weights * following * earlier, 1, keepdims=True
             )
         found.append(following / np.sqrt(np.sum(weights * following**2, axis=1, keepdims=True)))
-    return np.stack(found, axis=-1)
+    return found

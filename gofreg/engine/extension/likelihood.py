@@ -91,13 +91,14 @@ class Block:
             hessian = hessian - transposed(rise * share[..., None]) @ (rise * (1 + odds)[..., None])
         return value, basis.total(slope), basis.gram(bend) + hessian
 
-    def slopes(self) -> Array:
-        """The slope of each row's term in phi on each step, where phi is 0."""
-        own = 1.0 if self.background is None else 1 - self.background
-        slope = self.failed * own - self.survived
+    def slopes(self, factor: Array | float = 1.0) -> Array:
+        """The slope of each row's term in phi on each step, where exp(phi) is this factor."""
+        share = 0.0 if self.background is None else self.background
+        own = 1 - share / (share + (1 - share) * factor)
+        slope = self.failed * own - self.survived * factor
         for lengths, weights in self.windows:
-            total = self._total(lengths, weights)
-            slope = slope + (weights / np.expm1(total))[..., None] * lengths
+            total = self._total(lengths * factor, weights)
+            slope = slope + (weights / np.expm1(total))[..., None] * lengths * factor
         return slope
 
     def row_scores(self) -> Array:

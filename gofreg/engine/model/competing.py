@@ -35,6 +35,12 @@ def joined(designs: Iterable[Design]) -> Design:
     return {_key(i, name): x for i, design in enumerate(designs) for name, x in design.items()}
 
 
+def of_cause(design: Design, cause: int) -> Design:
+    """Take one cause's design out of the whole's."""
+    prefix = _key(cause, "")
+    return {name.removeprefix(prefix): x for name, x in design.items() if name.startswith(prefix)}
+
+
 class CompetingHazards(Family):
     """The sum of some models' hazards. Its methods take their predictors, on the working scale."""
 
@@ -152,9 +158,7 @@ class CompetingModel(Model):
     def predict(self, theta: Array, design: Design) -> list[Array]:
         values = []
         for i, (model, place) in enumerate(zip(self.models, self.places, strict=True)):
-            prefix = _key(i, "")
-            own = {k.removeprefix(prefix): x for k, x in design.items() if k.startswith(prefix)}
-            values += model.predict(theta[:, place], own)
+            values += model.predict(theta[:, place], of_cause(design, i))
         return values
 
     def bind(self, predictors: Sequence[Array]) -> Distribution:

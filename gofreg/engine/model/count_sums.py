@@ -6,6 +6,7 @@ import numpy as np
 
 from gofreg.engine.model.count_family import given_trials
 from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.extended import Extended
 from gofreg.errors import DataError
 from gofreg.limits import SUMMED_COUNTS
 from gofreg.numerics import Array
@@ -39,12 +40,19 @@ def likely_counts(
     for start in range(0, width, block):
         k = first + np.arange(start, min(start + block, width)).reshape(-1, *[1] * len(shape))
         inside = np.minimum(k, np.maximum(first, last))
-        yield inside, np.exp(law.family.log_chance(inside, law.params) + before) * (k <= last)
+        yield inside, np.exp(_log_chance(law, inside) + before) * (k <= last)
+
+
+def _log_chance(law: Distribution, k: Array) -> Array:
+    if not isinstance(law, Extended):
+        return law.family.log_chance(k, law.params)
+    return np.log(np.exp(-law.cumulative_hazard(k - 1)) - np.exp(-law.cumulative_hazard(k)))
 
 
 def count_moments(law: Distribution, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Return the mean and the variance of each count."""
-    if (known := law.family.moments(**given_trials(law.params))) is not None:
+    known = None if isinstance(law, Extended) else law.family.moments(**given_trials(law.params))
+    if known is not None:
         return known[0] + np.zeros(shape), known[1] + np.zeros(shape)
     return summed_moments(law, shape)
 

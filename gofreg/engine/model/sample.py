@@ -278,6 +278,18 @@ class Sample:
             return self.values, np.where(self.event > 0, self.values, np.inf)
         return self.lower, self.upper
 
+    @cached_property
+    def latest(self) -> float:
+        """The latest time at which anything is known."""
+        ends = np.hstack(self.ends)
+        return float(ends[np.isfinite(ends)].max())
+
+    @cached_property
+    def last(self) -> float:
+        """The end of the follow-up. If every row's time was seen, there is none."""
+        cut_short = self.rtrunc is not None or (self.event_weights < self.weights).any()
+        return self.latest if cut_short else np.inf
+
     @property
     def unit_codes(self) -> Array:
         """Each row's unit, from 0. Units are independent, and by default each row is one."""

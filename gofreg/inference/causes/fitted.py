@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -18,6 +19,7 @@ from gofreg.engine.model import competing
 from gofreg.engine.model.model import Design
 from gofreg.errors import DataError, counted, listed, suggest
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import Band, Gap, incidence_bands
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.parameter_draws import cholesky, deviates
 from gofreg.inference.prediction.quantities import KINDS, Quantity
@@ -109,6 +111,39 @@ class FittedCauses(Fitted):
             FittedCauses(dict(zip(self.causes, (x[way] for x in ways), strict=True)))
             for way in shared
         ]
+
+    @property
+    def method(self) -> str:
+        return "extended" if any(fit.choice for fit in self._fits) else "auto"
+
+    @cached_property
+    def supported(self) -> list[Fitted]:
+        """The models in which one cause has another of its own that the data support."""
+        found = list[Fitted]()
+        for cause, fit in self.causes.items():
+            for other in fit.supported:
+                with suppress(
+                    DataError
+                ):  # One with another rounding or other rows can't be joined.
+                    found.append(FittedCauses(self.causes | {cause: other}))
+        return found
+
+    @cached_property
+    def bands(self) -> list[Band]:
+        """The difference between each cause's own incidence and the model's."""
+        every, *each = (
+            x.rows(x.problem.sample.design, self.problem.sample.rows, None)
+            for x in (self, *self._fits)
+        )
+        return [] if self.removed else incidence_bands(every, each)
+
+    @property
+    def gap(self) -> Gap:
+        """The largest of the causes', and likewise its bounds."""
+        gaps = sorted((band.gap for band in self.bands), key=lambda gap: -gap.estimate)
+        if not gaps:
+            return Gap()
+        return replace(gaps[0], lower=max(x.lower for x in gaps), upper=max(x.upper for x in gaps))
 
     def incidences(self) -> dict[Any, "FittedCauses"]:
         """For each cause, the whole that predicts its incidence."""

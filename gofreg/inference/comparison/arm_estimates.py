@@ -1,86 +1,27 @@
 """What each model estimates for each arm and condition. Nothing is worked out until it is asked."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from gofreg.core import Sample
-from gofreg.errors import GofregError
-from gofreg.inference import prediction_frames, shared_units
+from gofreg.inference import prediction_frames, readers
 from gofreg.inference.comparison.arms import JOINT, SEPARATE, Arms
-from gofreg.inference.comparison.request import MEAN, MEDIAN, NEVER, Ask, Request
+from gofreg.inference.comparison.cases import Case, in_arm, in_condition
+from gofreg.inference.comparison.request import MEAN, MEDIAN, Ask, Request
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted, last_time
 from gofreg.inference.prediction import covariates
-from gofreg.inference.prediction.average import Average
-from gofreg.inference.prediction.confidence import Confidence, method_of
-from gofreg.inference.prediction.contrasts import gap
-from gofreg.inference.prediction.intervals import bounded_and_how
-from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.confidence import method_of
+from gofreg.inference.prediction.without_model import WithoutModel
+from gofreg.inference.readers import Reader
 from gofreg.inference.strata import spelled
 from gofreg.numerics import Array
 
-_CONTENDERS = 3
-
-
-@dataclass(frozen=True)
-class Case:
-    """One model's population for an arm, a condition of use, or all the rows.
-
-    `last` is the end of its follow-up. A condition of use has none.
-    """
-
-    name: str
-    fit: Fitted
-    average: Average
-    last: float | None
-    asked: Confidence
-    known: dict[Ask, Array] = field(default_factory=dict)
-
-    def by_likelihood(self, ask: Ask) -> bool:
-        self.estimates([ask])
-        return bool(self.known[ask][-1] > 0)
-
-    @property
-    def net(self) -> bool:
-        return self.fit.problem.sample.scheme.predicts == "net"
-
-    def named(self, ask: Ask) -> str:
-        return self.fit.problem.sample.scheme.predicted(str(ask))
-
-    def estimates(self, asks: list[Ask]) -> list[Array]:
-        """Each one's estimate and bounds, or NaN. Those of one kind are worked out together."""
-        for kind in dict.fromkeys(ask.kind for ask in asks if ask not in self.known):
-            batch = [ask for ask in asks if ask.kind == kind and ask not in self.known]
-            try:
-                quantity = Quantity(kind, np.array([ask.at for ask in batch]))
-                found = bounded_and_how(self.average, quantity, self.asked)[:, 0]
-            except GofregError:
-                found = np.full((4, len(batch)), np.nan)
-            self.known.update(zip(batch, found.T, strict=True))
-        return [self.known[ask][:3] for ask in asks]
-
-    def plateau(self) -> Array:
-        """The share that never fails, with its bounds."""
-        return self.estimates([NEVER])[0]
-
-    def beyond(self, ask: Ask) -> float:
-        """The share of a mean, or of a restricted mean, that lies past the follow-up."""
-        if self.last is None or not self.fit.problem.model.family.stretches:
-            return np.nan
-        seen = self.average.at("restricted_mean", [self.last]).item()
-        return max(1 - seen / self.estimates([ask])[0][0], 0) if ask.at > self.last else 0.0
-
-    def less(self, other: "Case", ask: Ask) -> Array:
-        quantity, confidence = Quantity(ask.kind, np.array([ask.at])), self.asked
-        try:
-            ties = shared_units.influences(self.fit, other.fit)
-            return gap(self.average, other.average, quantity, False, confidence, ties)[:, 0]
-        except GofregError:
-            return np.full(3, np.nan)
+OBSERVED = ("observed", "observed_lower", "observed_upper")
 
 
 @dataclass(frozen=True)
@@ -124,14 +65,6 @@ class ArmEstimates:
 
         return cls(request, models, min(models, key=faults), None, arms)
 
-    @cached_property
-    def contenders(self) -> list[str]:
-        """The leader, and the next best models that the data don't reject. A page details these."""
-        candidates = self.section.candidates if self.section else []
-        rejected = {c.name for c in candidates if c.verdict == "rejected"}
-        others = [model for model in self.models if model != self.leader and model not in rejected]
-        return [self.leader, *others][:_CONTENDERS]
-
     @property
     def own(self) -> str:
         return self.arms.own if self.arms else JOINT
@@ -164,26 +97,22 @@ class ArmEstimates:
         return last_time(*self.samples)
 
     @property
-    def of_counts(self) -> bool:
-        return self.fits(self.leader)[0].of_counts
-
-    @property
     def extrapolates(self) -> bool:
-        return not self.of_counts and self.request.restricted_mean.at > self.last
+        return (
+            not self.fits(self.leader)[0].of_counts and self.request.restricted_mean.at > self.last
+        )
 
-    @property
-    def of_life(self) -> bool:
-        """Whether the reader wants an engineer's B lives and paper, or else survival curves."""
-        request, dosed = self.request, self.arms is not None and self.arms.dosed
-        hinted = (dosed or request.at is not None) and not (self.extrapolates or request.times)
-        return not self.of_counts and (self.engineering or request.p is not None or hinted)
-
-    @property
-    def of_trial(self) -> bool:
-        """Whether the reader has arms, times or a horizon in mind, and no use for B lives."""
+    @cached_property
+    def reader(self) -> Reader:
+        """Among those with lifetimes, what they asked for shows who they are."""
+        request, own = self.request, readers.reader_of(self.fits(self.leader)[0])
+        if own is not readers.LIFETIMES:
+            return own
+        timed, dosed = self.extrapolates or bool(request.times), bool(self.arms and self.arms.dosed)
+        if self.engineering or request.p is not None or ((dosed or request.at) and not timed):
+            return readers.LIFE_DATA
         grouped = self.arms is not None or self.section is None or self.section.group is not None
-        timed = self.extrapolates or bool(self.request.times) or self.samples[0].scheme.net
-        return not self.of_life and (grouped or timed)
+        return readers.TRIAL if grouped or timed or self.samples[0].scheme.net else own
 
     @property
     def measure(self) -> Ask:
@@ -192,33 +121,41 @@ class ArmEstimates:
         return MEAN if complete else self.request.restricted_mean
 
     @property
-    def key_asks(self) -> list[Ask]:
-        """The estimates that this reader came for."""
-        return [*self.request.lives, MEAN] if self.of_life else [MEDIAN, self.measure]
-
-    @property
     def compares(self) -> bool:
         """Whether the answer is a difference between arms."""
         conditioned = self.section is not None and self.request.at is not None
-        return self.arms is not None and not (self.arms.dosed or self.of_life or conditioned)
+        wanted = self.reader.compares_arms and not conditioned
+        return self.arms is not None and not self.arms.dosed and wanted
 
     @cached_property
     def survivals(self) -> list[Ask]:
-        unasked = self.of_life and not self.request.times
-        return [] if unasked else self.request.survivals(self.samples[0], self.last)
+        if self.reader is readers.LIFE_DATA and not self.request.times:
+            return []
+        found = self.request.survivals(self.samples[0], self.last)
+        return found or ([Ask("survival", 0.0)] if self.reader is readers.COUNTS else [])
+
+    def asks(self, *names: str) -> list[Ask]:
+        """The quantities that a reader names. Some are left out unless they were asked for."""
+        reader, request = self.reader, self.request
+        unwanted = reader is readers.COUNTS or (reader.of_wear and not self.extrapolates)
+        each = {
+            "lives": [] if reader is readers.COUNTS and request.p is None else request.lives,
+            "survivals": self.survivals,
+            "median": [MEDIAN],
+            "mean": [MEAN],
+            "measure": [self.measure],
+            "restricted_mean": [] if unwanted else [request.restricted_mean],
+        }
+        return list(dict.fromkeys(ask for name in names for ask in each[name]))
 
     @property
-    def curve_asks(self) -> list[Ask]:
-        """What to tabulate of the survival curve."""
-        if self.of_counts:
-            return [*(self.survivals or [Ask("survival", 0.0)]), MEDIAN, MEAN]
-        restricted = [self.request.restricted_mean] * (self.extrapolates or not self.of_life)
-        return [*self.survivals, MEDIAN, MEAN, *restricted]
+    def key_asks(self) -> list[Ask]:
+        """The estimates that this reader came for."""
+        return self.asks(*self.reader.key)
 
     @property
-    def asks(self) -> list[Ask]:
-        lives = [] if self.of_counts and self.request.p is None else self.request.lives
-        return list(dict.fromkeys([*lives, *self.curve_asks]))
+    def table_asks(self) -> list[Ask]:
+        return self.asks(*self.reader.table, *(["measure"] if self.compares else []))
 
     def fits(self, model: str, form: str | None = None) -> list[Fitted]:
         if self.arms:
@@ -239,45 +176,58 @@ class ArmEstimates:
     def conditions(self, model: str) -> list[Case]:
         return [case for case in self.cases(model) if case.last is None]
 
+    @cached_property
+    def _data(self) -> list[Callable[[], WithoutModel | None]]:
+        """Each arm's own estimates, which all the models share."""
+        return [
+            cache(partial(WithoutModel.of, x, self.request.confidence, self.last))
+            for x in self.samples
+        ]
+
     def _cases(self, model: str, form: str) -> Iterator[Case]:
         fits, arms, confidence = self.fits(model, form), self.arms, self.request.confidence
         if not fits:
             return
+        every = Case("", fits[0], lambda fit: fit.average, confidence, self.last, self._data[0])
         if arms is None:
-            yield Case("", fits[0], fits[0].average, self.last, confidence)
-        else:
-            for i, (level, sample) in enumerate(zip(arms.levels, arms.samples, strict=True)):
-                fit, name = fits[i if form == SEPARATE else 0], f"{arms.column} = {spelled(level)}"
-                if form == SEPARATE:
-                    average = fit.average
-                else:
-                    average = fit.standardized(arms.column, level).thinned()
-                yield Case(name, fit, average, last_time(sample), confidence)
-        if self.request.at and self.section and form == JOINT:
-            for name, average in prediction_frames.conditions(fits[0], self.request.at).items():
-                yield Case(name, fits[0], average, None, confidence)
+            yield every
+        for i, level in enumerate(arms.levels if arms else ()):
+            assert arms is not None
+            name, last = f"{arms.column} = {spelled(level)}", last_time(arms.samples[i])
+            case = replace(every, name=name, last=last, data=self._data[i], known={})
+            if form == SEPARATE:
+                yield replace(case, fit=fits[i])
+            else:
+                yield replace(case, population=partial(in_arm, arms.column, level))
+        if (at := self.request.at) and self.section and form == JOINT:
+            for name in prediction_frames.conditions(fits[0], at):
+                yield Case(name, fits[0], partial(in_condition, at, name), confidence)
 
     def predictions(self) -> Iterator[dict[str, Any]]:
         """Every estimate of every model. Across groups, the sections have the separate ones."""
+        asks = self.asks("lives", "survivals", "median", "mean", "restricted_mean")
         for model, form in self.every(self.forms if self.section else [JOINT]):
             for case in self.cases(model, form):
-                asks = self.asks
-                beyond = {ask: case.beyond(ask) for ask in asks if "mean" in ask.kind}
                 for ask, ends in zip(asks, case.estimates(asks), strict=True):
                     yield self._row(model, form, case, ask, ends) | {
-                        "beyond_follow_up": beyond.get(ask, np.nan),
-                        "method": method_of([case.by_likelihood(ask)]),
+                        "beyond_follow_up": case.beyond(ask) if "mean" in ask.kind else np.nan,
+                        "method": method_of([case.mark(ask)]),
                         **_remarks(case),
+                        **dict(zip(OBSERVED, case.observed(ask), strict=True)),
                     }
 
     def contrasts(self) -> Iterator[dict[str, Any]]:
         for model, form in self.every(self.forms) if self.arms and not self.arms.dosed else ():
             first, *others = self.observed(model, form)
             for case in others:
-                for ask in self.curve_asks:
-                    row = self._row(model, form, case, ask, case.less(first, ask))
-                    row |= {"reference": first.name, **_remarks(case, first)}
-                    yield row | {"adjusted": form == JOINT and bool(self.other_covariates(model))}
+                for ask in self.asks("survivals", "median", "mean", "restricted_mean"):
+                    yield self._row(model, form, case, ask, case.less(first, ask)) | {
+                        "reference": first.name,
+                        **_remarks(case, first),
+                        "adjusted": form == JOINT and bool(self.other_covariates(model)),
+                        "method": method_of([case.mark_of_difference(first)]),
+                        **dict(zip(OBSERVED, case.observed_less(first, ask), strict=True)),
+                    }
 
     def every(self, forms: list[str]) -> list[tuple[str, str]]:
         return [(model, form) for model in self.models for form in forms if self.fits(model, form)]

@@ -6,6 +6,7 @@ given as `by`. The other is fitted here, when it is first asked for.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from gofreg.core import Sample
 from gofreg.engine.model.clusters import Clusters
 from gofreg.errors import GofregError
 from gofreg.inference import strata
+from gofreg.inference.choice import Choice
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
@@ -42,6 +44,8 @@ class Arms:
     own: str
     dosed: bool
     fitter: Callable[[str, str], list[Fitted]]
+    #: The models that aren't rejected.
+    standing: list[str]
     found: dict[tuple[str, str], list[Fitted]] = field(default_factory=dict)
 
     @property
@@ -55,7 +59,13 @@ class Arms:
                 self.found[model, form] = self.fitter(model, form)
             except GofregError:
                 self.found[model, form] = []
+            for place, fit in enumerate(self.found[model, form] if form != self.own else ()):
+                others = [name for name in self.standing if name != model]
+                fit.choice = Choice(others, partial(self._one, form, place))
         return self.found[model, form]
+
+    def _one(self, form: str, place: int, model: str) -> Fitted | None:
+        return fits[place] if (fits := self.fits(model, form)) else None
 
     def aic(self, model: str, form: str) -> float:
         """Each fit has scaled its own sampling weights, so put them on one scale again."""
@@ -95,11 +105,13 @@ class Arms:
 
         def fitter(model: str, form: str) -> list[Fitted]:
             fit = section.fits[model]
-            return [fit] if form == JOINT else _apart(fit, column, parts)
+            if form == JOINT:
+                return [fit]
+            return [] if section.searched else _apart(fit, column, parts)
 
         dosed = len(levels) > 2 and column not in covariates.categorical(problem)
         samples = [problem.sample.take_rows(rows) for rows in parts]
-        return cls(column, levels, samples, JOINT, dosed, fitter)
+        return cls(column, levels, samples, JOINT, dosed, fitter, section.standing)
 
     @classmethod
     def across(cls, sections: Sequence[Section], by: list[str], reference: Any) -> "Arms | None":
@@ -116,7 +128,10 @@ class Arms:
             return fits if form == SEPARATE else _together(fits, by)
 
         samples = [next(iter(groups[level].fits.values())).problem.sample for level in levels]
-        return cls(", ".join(by), levels, samples, SEPARATE, False, fitter)
+        standing = [
+            x for x in sections[0].standing if all(x in s.standing for s in groups.values())
+        ]
+        return cls(", ".join(by), levels, samples, SEPARATE, False, fitter, standing)
 
 
 def _parts_units(joint: Fitted, apart: list[Fitted]) -> bool:
@@ -143,7 +158,7 @@ def _apart(fit: Fitted, column: str, parts: list[Array]) -> list[Fitted]:
 
 def _together(fits: list[Fitted], by: list[str]) -> list[Fitted]:
     """Fit all the groups' rows at once, with the group as a covariate."""
-    if len(by) > 1:
+    if len(by) > 1 or len({fit.formula for fit in fits}) > 1:
         return []
     outline = fits[0].problem.formula.outline
     if outline.family == "gompertz()" and not outline.terms:  # Stretching can't move its plateau.

@@ -43,12 +43,16 @@ class Weighted:
             )
         return cls(fits, softmax([-fit.aic / 2 for fit in fits.values()]), reasons)
 
+    @property
+    def method(self) -> str:
+        return next(iter(self.fits.values())).method
+
     def as_net(self, net: bool | None) -> "Weighted":
         return replace(self, fits={name: fit.as_net(net) for name, fit in self.fits.items()})
 
-    def quantity(self, method: str, *asked: Any) -> Quantity:
+    def quantity(self, caller: str, *asked: Any) -> Quantity:
         """Read what a user asked for, which must suit every model."""
-        return [fit.quantity(method, *asked) for fit in self.fits.values()][0]  # noqa: RUF015
+        return [fit.quantity(caller, *asked) for fit in self.fits.values()][0]  # noqa: RUF015
 
     def targets(self, newdata: Any, quantity: Quantity, labels: pd.Index | None) -> list[Targets]:
         """Each model's rows. Where any model tells the fitted rows apart, all predict for each."""
@@ -94,9 +98,12 @@ class Weighted:
         levels = covariates.levels(fullest.problem, by, reference)
 
         both = confidence.two_sided
-        each = [prediction_frames.gaps(fit, quantity, by, levels, ratio, both) for fit in fits]
+        each = [
+            prediction_frames.contrasts_of_levels(fit, quantity, by, levels, ratio, both)
+            for fit in fits
+        ]
         ends = self._averaged(np.array(each), positive if ratio else real, confidence)
-        return prediction_frames.frame_of_gaps(fullest, quantity, by, levels, ends)
+        return prediction_frames.frame_of_contrasts(fullest, quantity, by, levels, ends, confidence)
 
     def _averaged(self, ends: Array, scale: Domain, confidence: Confidence) -> Array:
         flat = ends.reshape(len(ends), len(ENDS), -1)

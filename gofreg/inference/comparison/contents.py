@@ -14,8 +14,9 @@ from gofreg.core import Sample
 from gofreg.errors import DataError, GofregError
 from gofreg.inference import model_sets, prediction_frames
 from gofreg.inference.comparison.arm_estimates import ArmEstimates
+from gofreg.inference.comparison.lead import Lead
 from gofreg.inference.comparison.request import Request
-from gofreg.inference.comparison.sections import Section
+from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.inference.misfit import TOLERANCE
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.quantities import Quantity
@@ -24,9 +25,10 @@ from gofreg.inference.search.moves import is_slow, plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher
 from gofreg.inputs.formula.observations import as_modelled
 from gofreg.inputs.formula.parser import has_strata
-from gofreg.progress import progress
+from gofreg.progress import announce, progress
 
 _ESTIMATES = ["model", "fit", "arm", "quantity", "at", "estimate", "lower", "upper"]
+OWN_MODELS = "each group's own model"
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "autograd")
 _version = cache(metadata.version)
 
@@ -40,6 +42,7 @@ class Contents:
     warnings: list[str]
     notes: list[str]
     searches: dict[Any, Searched] = field(default_factory=dict)
+    found: dict[Any, Lead] = field(default_factory=dict)
 
     @property
     def by(self) -> list[str]:
@@ -50,11 +53,42 @@ class Contents:
         return Request.within(self.options)
 
     @cached_property
-    def outlooks(self) -> list[ArmEstimates | None]:
-        """Each section's estimates, if it has any. With `by`, a reference names a group."""
-        reference = None if self.by else self.request.reference
+    def estimates(self) -> list[ArmEstimates | None]:
+        """Each section's estimates, if it has any."""
+        return list(map(self._estimates_of, self.sections))
+
+    def _estimates_of(self, section: Section) -> ArmEstimates | None:
+        reference = None if self.by else self.request.reference  # With `by`, it names a group.
         engineering = "reliability" in (self.options.get("sets") or ())
-        return [ArmEstimates.within(s, self.request, reference, engineering) for s in self.sections]
+        return ArmEstimates.within(section, self.request, reference, engineering)
+
+    def lead(self, section: Section) -> Lead:
+        """The model to use, in a section that has a fit. Finding it may take a search."""
+        if section.group not in self.found:
+            search, leader = self.went_on(section), section.leader
+            estimates = next(own for each, own in self.each() if each is section)
+            stands = leader.verdict == "not rejected"
+            if isinstance(search, Searched):
+                stands = search.acceptable
+                if search.fit.formula != section.fits[leader.name].formula:
+                    name = search.fit.problem.formula.outline.right_side
+                    leader = Candidate(name, search.fit, pvalue=search.pvalue)
+                    estimates = self._estimates_of(Section(section.group, [leader], True))
+            self.found[section.group] = Lead(leader, estimates, search, stands)
+        return self.found[section.group]
+
+    @property
+    def leads(self) -> list[ArmEstimates | None]:
+        return [self.lead(s).estimates if s.fits else None for s in self.sections]
+
+    @cached_property
+    def lead_across(self) -> ArmEstimates | None:
+        """The `overview`, or if no one model suits every group, that of each group's own."""
+        fitted = [section for section in self.sections if section.fits]
+        if not self.overview or all(self.overview.leader in s.standing for s in fitted):
+            return self.overview
+        own = [Section(s.group, [replace(self.lead(s).candidate, name=OWN_MODELS)]) for s in fitted]
+        return ArmEstimates.across(own, self.by, self.request) or self.overview
 
     @cached_property
     def overview(self) -> ArmEstimates | None:
@@ -135,6 +169,8 @@ class Contents:
     def search(self, section: Section) -> Searched:
         """Search on from a section's models. Each search is run once, when it is first needed."""
         if section.group not in self.searches:
+            if not self.searches and section.all_rejected:
+                announce("searching for a model that fits, since every model is rejected")
             with progress("searching"):
                 self.searches[section.group] = self._searched(section)
         return self.searches[section.group]
@@ -177,21 +213,24 @@ class Contents:
             for fit in fits:
                 prediction_frames.conditions(fit, request.at)
         if request.reference is not None:
-            outlook = self.overview if self.by else self.outlooks[0]
-            if outlook is None or outlook.arms is None:
+            estimates = self.overview if self.by else self.estimates[0]
+            if estimates is None or estimates.arms is None:
                 raise DataError("reference= needs a few arms, from a covariate or from by=")
 
     def heading(self, section: Section) -> str:
         return f"{', '.join(self.by)} = {section.group}" if self.by else ""
 
     def each(self) -> Iterator[tuple[Section, ArmEstimates | None]]:
-        return zip(self.sections, self.outlooks, strict=True)
+        return zip(self.sections, self.estimates, strict=True)
 
     def labelled(self) -> Iterator[tuple[dict[str, Any], ArmEstimates]]:
-        """Every outlook, with the column that names its group in a table."""
-        for section, outlook in self.each():
-            if outlook:
-                yield ({"group": section.group} if self.by else {}), outlook
+        """Each set of estimates, with the column that names its group in a table.
+
+        Those of a model that the search found come first.
+        """
+        for (section, every), lead in zip(self.each(), self.leads, strict=True):
+            for estimates in filter(None, [every] if lead is every else [lead, every]):
+                yield ({"group": section.group} if self.by else {}), estimates
         if self.overview:
             yield {"group": None}, self.overview
 

@@ -12,7 +12,7 @@ from gofreg.errors import DataError, FormulaError
 from gofreg.formatting import LONGEST_WHOLE, strict
 from gofreg.inference.fitted import last_time
 from gofreg.inference.prediction.confidence import Confidence
-from gofreg.inference.prediction.quantities import probabilities, time_points
+from gofreg.inference.prediction.quantities import Quantity, probabilities, time_points
 from gofreg.inputs.files.table import Table
 from gofreg.inputs.formula.operators import in_days
 
@@ -28,6 +28,10 @@ class Ask(NamedTuple):
 
     kind: str
     at: float = np.inf
+
+    @property
+    def quantity(self) -> Quantity:
+        return Quantity(self.kind, np.array([self.at]))
 
     def __str__(self) -> str:
         if self.kind == "quantile":

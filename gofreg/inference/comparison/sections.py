@@ -8,8 +8,10 @@ import numpy as np
 
 from gofreg.errors import GofregError, listed
 from gofreg.formatting import number
+from gofreg.inference.choice import Choice
 from gofreg.inference.comparison.verdict import Verdict, shares
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import Misfit, Ratio
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.pvalue_warnings import rounding_note
@@ -69,6 +71,10 @@ class Candidate:
         return Misfit.of([*filter(None, [shape.ratio]), *(Ratio(*x) for x in self.ratios or ())])
 
     @property
+    def gap(self) -> Gap:
+        return self.fit.gap if self.fit else Gap()
+
+    @property
     def rounding_notes(self) -> list[str]:
         """What it says of rounding that the formula doesn't declare."""
         found = ((x.rounding, x.fit.problem.formula.response) for x in self.results.values())
@@ -114,14 +120,29 @@ def is_floor(result: Tested) -> bool:
 
 @dataclass(frozen=True)
 class Section:
-    """The candidates for one group, or for all the data, in order of AIC."""
+    """The candidates for one group, or for all the data, in order of AIC.
+
+    If it is `searched`, its one model came from a search, which has compared any arms already.
+    """
 
     group: Any
     candidates: list[Candidate]
+    searched: bool = False
 
     @cached_property
     def fits(self) -> dict[str, Fitted]:
         return {candidate.name: candidate.fit for candidate in self.candidates if candidate.fit}
+
+    @property
+    def standing(self) -> list[str]:
+        """The models that aren't rejected."""
+        return [c.name for c in self.candidates if c.fit and c.verdict != "rejected"]
+
+    def mark_as_chosen(self) -> None:
+        """Let each fit know the other models that aren't rejected."""
+        standing = {self.fits[name].formula: self.fits[name] for name in self.standing}
+        for fit in self.fits.values():
+            fit.choice = Choice([text for text in standing if text != fit.formula], standing.get)
 
     @property
     def accumulates(self) -> bool:
@@ -193,7 +214,7 @@ class Section:
                     fit.problem.sample.scheme.predicts == "net" for fit in self.fits.values()
                 ),
             }
-            rows.append(row | c.misfit.as_columns())
+            rows.append(row | c.misfit.as_columns() | c.gap.as_columns())
         return rows
 
     def cautions(self) -> list[str]:

@@ -15,6 +15,7 @@ from gofreg.inference.diagnosis.covariates import widened
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.diagnosis.panels import Panel, panels
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import Band, Gap, gap_of
 from gofreg.inference.misfit import Misfit, Ratio, each_misfit
 from gofreg.inference.pvalue_warnings import stray_warnings
 from gofreg.inference.refitting import Parent
@@ -99,6 +100,14 @@ class Diagnosed:
         }
         self.table = pd.DataFrame(columns).assign(**each_misfit([ratios[j] for j in order]))
         return order
+
+    @cached_property
+    def band(self) -> Band | None:
+        return self.fit.band
+
+    @property
+    def gap(self) -> Gap:
+        return gap_of(self.band)
 
     @cached_property
     def panels(self) -> list[Panel]:

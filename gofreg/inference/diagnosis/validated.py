@@ -18,8 +18,10 @@ from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.evidence import weigh
 from gofreg.inference.diagnosis.panels import Panel, calibration_panel, count_terms, residual_panel
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import survival_band
 from gofreg.inference.misfit import Misfit
 from gofreg.inference.prediction.confidence import Confidence
+from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inputs.formula.newdata import on_new_rows
 from gofreg.numerics import Array
@@ -46,7 +48,10 @@ class Validated(Diagnosed):
             raise DataError(f"{fit.model} is wrong for these data: under it, {rows} can't happen")
         self.loglik, self.data = float(log_likelihood(estimate)[0]), problem.described
         self.warnings = list(problem.observations.warnings)
-        if not estimate.sample.events[0]:
+        sample = estimate.sample
+        new = fit.rows(sample.design, sample.rows, sample.demographics)
+        self.band = survival_band(new.under(Contours(estimate, fit.covariance)), False)
+        if not sample.events[0]:
             self._without_events(fit, estimate)
             return
         checks = [ObservedExpected(), CalibrationSlope(), *(check() for check in DEFAULT)]

@@ -11,7 +11,7 @@ from gofreg.numerics import Array
 _STEPS = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class AtRisk(Average):
     """Its hazard is the mean fitted hazard of the rows that are at risk, from `entry` to `exit`.
 

@@ -8,25 +8,17 @@ import numpy as np
 from scipy.special import softmax
 
 from gofreg.core import Distribution, Estimate
-from gofreg.inference.prediction import population_means
-from gofreg.inference.prediction.condensing import condensed, merged
 from gofreg.inference.prediction.contours import Contours
+from gofreg.inference.prediction.curve import Curve
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
+from gofreg.inference.prediction.stand_ins import FEW, StandIns
 from gofreg.numerics import Array
 from gofreg.numerics.integrals import solve_increasing
 from gofreg.numerics.tolerances import HUGE
 
-#: Plots and reports average over this many distinct rows, if so few give the curve of them all.
-ENOUGH_ROWS = 1000
-# They must give it at these quantiles, to half of the last digit of three that a report prints.
-_CHECKED, _THINNING_ERROR = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.99999], 5e-4
-# Gauss's rule is trusted where these two orders of it agree so closely.
-_ORDERS, _AGREEMENT = (20, 30), 1e-5
 _REMEMBERED = 1000  # points of one call
-_POINTS = 50_000  # Values that need no integral are computed this many at a time.
 _EVERYONE = 1 - 1e-14  # A survival above this is 1 but for the rounding in a sum of shares.
-_LEAST_RANGE = 1e-3  # It gives the search a unit where the rows' own quantiles coincide.
 _MOST_STEPS = 1e9  # A quantile further off than this many units is infinite.
 
 
@@ -35,59 +27,30 @@ class Average:
     """Distinct rows and their shares.
 
     Its survival and means are the averages of theirs, and its hazard and quantiles are those of
-    that average curve.
+    that average curve. If it is `rough`, it need give only the digits that a page prints.
     """
 
     rows: Rows
     shares: Array
+    rough: bool = False
 
     @classmethod
     def of(cls, rows: Rows, weights: Array) -> "Average":
         if not (rows.design or rows.background):
             return cls(replace(rows, count=1), np.ones(1))
-        first, places = rows.distinct()
-        return cls(rows.take(first), np.bincount(places, weights) / weights.sum())
-
-    def thinned(self) -> "Average":
-        """Merge like rows, but keep as many as it takes to give the curve of them all."""
-        most = ENOUGH_ROWS
-        while most < self.count:
-            fewer = Average(*merged(self.rows, self.shares, most))
-            if self._agrees_with(fewer):
-                return fewer
-            most *= 4
-        return self
-
-    def _agrees_with(self, other: "Average") -> bool:
-        """Compare the survival curves, and the areas under them on a scale of logarithms."""
-        t = other.at("quantile", _CHECKED)
-        t = np.append(t[np.isfinite(t)], self.estimate.sample.values.max())
-        exact, rough = self.at("survival", t), other.at("survival", t)
-        miss, distance = np.abs(rough - exact), t - t.min()
-        in_body = miss <= _THINNING_ERROR * np.maximum(np.minimum(exact, 1 - exact), _CHECKED[0])
-        in_tail = miss * distance <= _THINNING_ERROR * np.max(exact * distance)
-        return bool(np.all(in_body & in_tail))
-
-    def suited_to(self, quantity: Quantity) -> "Average":
-        """A mean takes an integral for each row, so let a few stand for all where that is exact."""
-        suits = "mean" in quantity.kind and self._stand_ins and self._stood_for(quantity).all()
-        return self._stand_ins[-1] if suits else self
-
-    def _stood_for(self, quantity: Quantity) -> Array:
-        """The points at which Gauss's rules of both orders agree."""
-        rough, fine = (each.linear(quantity, slopes=False)[0][0] for each in self._stand_ins)
-        return np.isclose(rough, fine, rtol=0, atol=_AGREEMENT)
+        first, kinds = rows.distinct()
+        return cls(rows.take(first), np.bincount(kinds, weights) / weights.sum())
 
     @cached_property
-    def _stand_ins(self) -> list["Average"]:
-        found = [pair for nodes in _ORDERS if (pair := condensed(self.rows, self.shares, nodes))]
-        return [Average(*pair) for pair in found] if len(found) == len(_ORDERS) else []
+    def roughly(self) -> "Average":
+        return self if self.rough or self.count == 1 else replace(self, rough=True)
 
     def under(self, contours: Contours) -> "Average":
         if contours is self.contours:
             return self
         if id(contours) not in self._others:
-            self._others[id(contours)] = replace(self, rows=self.rows.under(contours))
+            rows, rough = self.rows.under(contours), self.rough or contours.is_extended
+            self._others[id(contours)] = replace(self, rows=rows, rough=rough)
         return self._others[id(contours)]
 
     @cached_property
@@ -114,6 +77,33 @@ class Average:
     def all_die(self) -> bool:
         return self.rows.all_die
 
+    @cached_property
+    def stand_ins(self) -> StandIns:
+        return StandIns.of(self.rows, self.shares, self.rough)
+
+    @cached_property
+    def few(self) -> "Average":
+        """The stand-ins, as a population of their own."""
+        return self._as_population(self.stand_ins)
+
+    @cached_property
+    def _fewer(self) -> "Average":
+        """Those whose gradient will do for a standard error."""
+        own = self.few.stand_ins
+        enough = self.rough and own.rows.count > 2 * FEW
+        return self._as_population(own.merged(FEW)) if enough else self.few
+
+    def _as_population(self, own: StandIns) -> "Average":
+        if own.rows is self.rows:
+            return self
+        found = Average(own.rows, own.shares, self.rough)
+        vars(found)["stand_ins"] = replace(own, until=np.inf)
+        return found
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve.of(self.few.rows, self.few.shares, self.contours.axis)
+
     def edges(self, z: float) -> Iterator[Distribution]:
         return self.rows.edges(z)
 
@@ -139,21 +129,23 @@ class Average:
 
     def background_hazard(self, t: Array) -> Array:
         """The life table's part of the hazard, which is its average over those still alive."""
-        assert self.rows.background is not None
-        t = t + np.zeros((self.count, 1))
-        lost = np.minimum(self.rows.distribution.cumulative_hazard(t), 1e300)
-        alive = softmax(np.log(self.shares)[:, None] - lost, axis=0)
-        return np.sum(alive * self.rows.background.hazard(t), axis=0)
+        rows, shares = self.few.rows, self.few.shares
+        assert rows.background is not None
+        t = t + np.zeros((rows.count, 1))
+        lost = np.minimum(rows.distribution.cumulative_hazard(t), HUGE)
+        alive = softmax(np.log(shares)[:, None] - lost, axis=0)
+        return np.sum(alive * rows.background.hazard(t), axis=0)
 
     def linear(self, quantity: Quantity, slopes: bool = True) -> tuple[Array, Array]:
         """Return a quantity's working values, (1, points), and their gradients in theta.
 
         Each point is worked out once, for all the bounds, contrasts and figures that read it.
         """
+        quantity = replace(quantity, points=quantity.points.ravel())
         if isinstance(quantity.given, np.ndarray) or quantity.points.size > _REMEMBERED:
             return self._linear(quantity, slopes)
         known = self._known.setdefault((replace(quantity, points=None), slopes), {})  # type: ignore[arg-type]
-        points = quantity.points.ravel().tolist()
+        points = quantity.points.tolist()
         if new := [x for x in dict.fromkeys(points) if x not in known]:
             values, gradients = self._linear(replace(quantity, points=np.array(new)), slopes)
             known.update(zip(new, zip(values[0], gradients[0], strict=True), strict=True))
@@ -164,42 +156,56 @@ class Average:
         return {}
 
     def _linear(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
-        """Let a few stand-ins give what they can, and all the rows the rest."""
-        if not self._stand_ins:
-            return self._of_all_rows(quantity, slopes)
-        values, gradients = self._stand_ins[-1].linear(quantity, slopes)
-        if (left := ~self._stood_for(quantity)).any():
-            rest = replace(quantity, points=quantity.points.ravel()[left])
-            values[:, left], gradients[:, left] = self._of_all_rows(rest, slopes)
-        return values, gradients
-
-    def _of_all_rows(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
+        """Let the stand-ins give what they can, and all the rows the rest."""
         if self.count == 1:
             if slopes:
                 return self.rows.linear(quantity)
             values = quantity.working(self.rows.distribution, 1)
             return values, 0 * values[..., None]
-        scale = quantity.scale(self.estimate.model.family.support)
-        quantity = replace(quantity, points=quantity.points.ravel())
+        if slopes and self._fewer is not self.few:
+            return self.few.linear(quantity, False)[0], self._fewer.linear(quantity)[1]
+        if self.few is self:
+            return self._of_mixture(quantity, slopes)
+        values, gradients = self.few.linear(quantity, slopes)
+        times = quantity.points * ("mean" not in quantity.kind)
+        if quantity.kind == "quantile":
+            times = quantity.natural(values[0], self.estimate.model.family.support)
+        start = -np.inf if quantity.given is None else np.max(quantity.given)
+        if (late := np.fmax(times, start) > self.stand_ins.until).any():
+            rest = replace(quantity, points=quantity.points[late])
+            values[:, late], gradients[:, late] = self._of_mixture(rest, slopes)
+        return values, gradients
+
+    def _of_mixture(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
         if quantity.kind == "quantile":
             values = self._quantiles(quantity)
             gradient = np.zeros((len(values), self.estimate.model.size))
             if slopes:
-                at = np.where(np.isfinite(values), values, 1)
-                _, rise = self._cumulative_hazard(replace(quantity, points=at), slopes)
-                gradient = -rise / self.at("hazard", at)[:, None]
+                at = replace(quantity, points=np.where(np.isfinite(values), values, 1))
+                gradient = -self._cumulative_hazard(at, slopes)[1] / self._hazard(at)[:, None]
         elif quantity.kind in ("survival", "cumulative_hazard"):
             values, gradient = self._cumulative_hazard(quantity, slopes)
-        elif "mean" in quantity.kind and (
-            found := population_means.mean(self.rows, self.shares, quantity, slopes)
-        ):
-            values, gradient = found
+        elif "mean" in quantity.kind:
+            values, gradient = self._means(quantity, slopes)
         else:
             alive_at = quantity.points if quantity.kind == "hazard" else quantity.given
             values, gradient = self._among_survivors(quantity, alive_at, slopes)
+        scale = quantity.scale(self.estimate.model.family.support)
         working = scale.to_working(values)
         gradient = gradient / np.exp(scale.log_slope(working) + np.zeros(values.shape))[:, None]
         return working[None], np.where(np.isfinite(working)[:, None], gradient, 0)[None]
+
+    def _means(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
+        """Read them from the curve, or where that can't be trusted integrate each row's own."""
+        support = self.estimate.model.family.support
+        served = quantity.given is None and support.lower == 0 and self.few is self
+        if not (served and (self.rough or self.curve.verified.all())):
+            return self._among_survivors(quantity, quantity.given, slopes)
+        values, gradient, sound = self.curve.areas(quantity.points, slopes)
+        if not sound.all():
+            rest = replace(quantity, points=quantity.points[~sound])
+            values[~sound], gradient[~sound] = self._among_survivors(rest, None, slopes)
+        return values, gradient
 
     def _cumulative_hazard(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
         survival, gradient = self._among_survivors(
@@ -208,6 +214,9 @@ class Average:
         # The shares may sum to a little less than 1.
         values = np.where(survival > _EVERYONE, 0, -np.log(survival))
         return values, -gradient / survival[:, None]
+
+    def _hazard(self, quantity: Quantity) -> Array:
+        return self._among_survivors(Quantity("hazard", quantity.points), quantity.points, False)[0]
 
     def _among_survivors(
         self, quantity: Quantity, alive_at: Array | float | None, slopes: bool
@@ -223,14 +232,7 @@ class Average:
             r = np.zeros((count, 1)) if alive_at is None else lost.values(d, count)
             return np.exp(-v) if quantity.kind == "survival" else v, r
 
-        plain = not (
-            "mean" in quantity.kind
-            or self.rows.background
-            or self.estimate.model.integrates
-            or self.estimate.model.tvc
-        )
-        parts = self.rows.blocks(_POINTS // quantity.points.size) if plain else self.rows.blocks()
-        pairs = [pair(rows.distribution, rows.count) for _, rows in parts]
+        pairs = [pair(rows.distribution, rows.count) for _, rows in self.rows.blocks_for(quantity)]
         v, r = (np.vstack(each) for each in zip(*pairs, strict=True))
         weights = softmax(np.log(self.shares)[:, None] - np.minimum(r, HUGE), axis=0)
         average = np.sum(np.where(weights == 0, 0, weights * v), axis=0)
@@ -239,26 +241,24 @@ class Average:
 
             def term(d: Distribution, count: int, part: slice = part) -> Array:
                 moved_v, moved_r = (x.reshape(-1, len(v[part]), x.shape[1]) for x in pair(d, count))
-                return weights[part] * (moved_v - (v[part] - average) * moved_r)
+                return moved_v - (v[part] - average) * moved_r
 
-            gradient += rows.expand(term)[1].sum(axis=0)
+            gradient += rows.expand(term, weights[part])[1][0]
         return average, gradient
 
     def _quantiles(self, quantity: Quantity) -> Array:
-        """Solve for the times, counting the steps from the middle of the rows' own quantiles."""
-        support = self.estimate.model.family.support
-        own = quantity.working(self.rows.distribution, self.count)
-        finite = [x[np.isfinite(x)] for x in own.T]
-        spans = [(np.median(x), np.ptp(x)) if x.size else (0.0, 0.0) for x in finite]
-        centre, unit = np.transpose(spans)
-        unit = np.maximum(unit, _LEAST_RANGE) / 100
+        """Start from the curve, and solve for the times by the definition."""
+        axis, level = self.contours.axis, -np.log1p(-quantity.points)
+        before = (
+            0 if quantity.given is None else self.at("cumulative_hazard", np.ravel(quantity.given))
+        )
+        start = self.curve.near(before + level)
 
-        def log_cumulative(x: Array) -> tuple[Array, Array]:
-            working = np.clip(centre + unit * x, -np.inf, 550 if support.lower > -np.inf else None)
-            t = support.to_natural(working)
-            r = self._cumulative_hazard(replace(quantity, points=t), False)[0]
-            hazard = self._among_survivors(Quantity("hazard", t, None), t, False)[0]
-            return np.log(r), unit * hazard * np.exp(support.log_slope(working)) / r
+        def log_cumulative(steps: Array) -> tuple[Array, Array]:
+            x = start + axis.unit * steps
+            at = replace(quantity, points=axis.time(x))
+            r = self._cumulative_hazard(at, False)[0]
+            return np.log(r), axis.unit * self._hazard(at) * np.exp(axis.log_slope(x)) / r
 
-        steps = solve_increasing(log_cumulative, np.log(-np.log1p(-quantity.points)), _MOST_STEPS)
-        return support.to_natural(centre + unit * steps)
+        steps = solve_increasing(log_cumulative, np.log(level), _MOST_STEPS)
+        return np.where(steps == np.inf, np.inf, axis.time(start + axis.unit * steps))

@@ -1,6 +1,7 @@
 """An estimate in the user's terms: natural parameters, standard errors and intervals."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ from gofreg.engine.fitting import boundary_threshold
 from gofreg.engine.fitting.sandwich import widening
 from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.engine.model.population import FRAILTY
-from gofreg.errors import DataError, listed
+from gofreg.errors import DataError, FormulaError, listed
 from gofreg.formatting import PrintedFrame
-from gofreg.inference.prediction import parameter_draws
+from gofreg.inference.prediction import covariates, parameter_draws
 from gofreg.inference.prediction.confidence import Confidence, method_of, spanning
 from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.profile import Functions, by_likelihood
@@ -114,6 +115,11 @@ class Coefficients:
 
     def intervals(self, confidence: Confidence) -> pd.DataFrame:
         """The frame's `attrs` name the method."""
+        if confidence.method == "extended":
+            raise FormulaError(
+                'method="extended" is for predictions and contrasts, since a parameter has no '
+                'meaning outside its model; use "auto"'
+            )
         confidence = confidence.settled(self.contours)
         with np.errstate(all="ignore"):
             own, how = self._ends(confidence)
@@ -253,6 +259,42 @@ class Coefficients:
         if np.any(multiplies & (step != 1)):
             table["ratio per"] = np.where(multiplies, step, np.nan)
         return _marked(table, intervals)
+
+
+def against_level(
+    found: Coefficients, column: str, reference: Any, confidence: Confidence
+) -> dict[int, tuple[Any, pd.Series]]:
+    """Set a column's levels against another reference than the formula's, with Wald's bounds.
+
+    Under the place of each of its coefficients stands a level, with its effect. There are none if
+    the reference is the formula's, or if the column's effect differs between rows.
+    """
+    problem, model = found.problem, found.problem.model
+    if column not in covariates.columns(problem) or found.unbounded.any():
+        return {}
+    first, *others = covariates.levels(problem, column, reference)
+    if first == covariates.levels(problem, column)[0]:
+        return {}
+
+    def columns(level: Any) -> Array:
+        own = model.covariates(covariates.design_at(problem, column, level))
+        return np.hstack(
+            [np.zeros((problem.sample.rows, len(model.free))), *(own[x] for x in model.columns)]
+        )
+
+    moves = np.array([columns(level) - columns(first) for level in others])
+    places = np.flatnonzero(moves.any(axis=(0, 1)))
+    if len(places) != len(others) or not np.allclose(moves, moves[:, :1]):
+        return {}
+    effects = moves[:, 0] @ found.estimate.theta[0]
+    errors = np.sqrt(np.sum(moves[:, 0] @ found.contours.covariance * moves[:, 0], axis=1))
+    factor, df = widening(found.estimate) if problem.sample.robust else (1, np.inf)
+    margins = confidence.critical(found.estimate) * errors
+    table = pd.DataFrame(
+        {"estimate": effects, "lower": effects - margins, "upper": effects + margins}
+    )
+    table["pvalue"] = 2 * stdtr(df, -np.abs(effects / errors / factor))
+    return {int(j): (others[i], table.iloc[i]) for i, j in enumerate(places)}
 
 
 def _marked(table: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,13 @@ from gofreg.inference.prediction.contours import Contours
 from gofreg.limits import critical_value, probability
 from gofreg.numerics import Array
 
-_NAMES = {"wald": "Wald", "profile": "profile likelihood"}
+_NAMES = {
+    "wald": "Wald",
+    "profile": "profile likelihood",
+    "extended": "allowing for the model being wrong",
+}
+#: What marks the bounds of each method, among those of a call.
+WALD, PROFILE, EXTENDED = 0, 1, 2
 _EITHER = "Wald, or profile likelihood where that differs"
 
 
@@ -29,11 +35,17 @@ class Confidence:
         found = cls(
             probability("level", level),
             choose("side", side, ("both", "lower", "upper")),
-            choose("method", method, ("wald", "profile", "auto")),
+            choose("method", method, ("wald", "profile", "auto", "extended")),
         )
         if found.side != "both" and found.level <= 0.5:
             raise FormulaError(f"a one-sided bound needs a level above 0.5, not {level!r}")
         return found
+
+    @classmethod
+    def of_contrast(cls, level: object, side: object, method: object) -> "Confidence":
+        return cls.of(
+            level, side, choose("method of a contrast", method, ("wald", "auto", "extended"))
+        )
 
     @property
     def z(self) -> float:
@@ -49,6 +61,11 @@ class Confidence:
     def reversed(self) -> "Confidence":
         """For a quantity that falls as life grows, such as the share failed."""
         return replace(self, side={"lower": "upper", "upper": "lower"}.get(self.side, self.side))
+
+    @property
+    def own(self) -> "Confidence":
+        """The method for the bounds that take the model as true."""
+        return replace(self, method="auto") if self.method == "extended" else self
 
     def critical(self, estimate: Estimate) -> float:
         """`z`, or more where a sandwich's standard errors are themselves uncertain."""
@@ -80,14 +97,18 @@ class Confidence:
         return f"{self.name} ({in_words(self.method)})"
 
 
-def method_of(by_likelihood: Array | Iterable[bool]) -> str:
-    """Name the method behind some bounds, given which of them come from the likelihood."""
-    used = np.array([*np.ravel(list(by_likelihood))]) > 0
-    return "wald" if not used.any() else "profile" if used.all() else "wald or profile"
+def method_of(marks: Array | Iterable[float]) -> str:
+    """Name the method behind some bounds, given the mark of each."""
+    used = set(np.ravel(list(marks)).tolist()) or {WALD}
+    return " or ".join(name for mark, name in enumerate(_NAMES) if mark in used)
 
 
-def in_words(method: str) -> str:
-    return _NAMES.get(method, _EITHER)
+def in_words(method: str, asked: str = "") -> str:
+    """Say how bounds were found, and if they aren't the extended ones that were `asked` for."""
+    own = _NAMES.get(method, _EITHER)
+    if method != "extended" and "extended" in (asked, *method.split()):
+        return f"{'some of which assume' if 'extended' in method else 'which assume'} the model"
+    return own
 
 
 def spanning(own: Array, others: Iterable[Array]) -> Array:

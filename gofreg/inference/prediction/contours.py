@@ -12,7 +12,9 @@ from gofreg.core import Estimate
 from gofreg.engine.fitting.competing import CompetingEstimate, CompetingLikelihood
 from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.likelihood import Likelihood
+from gofreg.engine.model.model import Design
 from gofreg.engine.model.population import FRAILTY
+from gofreg.inference.prediction.axis import Axis
 from gofreg.inference.prediction.traces import GONE, Trace, Tracer, is_share
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
@@ -48,6 +50,18 @@ class Contours:
     readings: Callable[[], Sequence["Contours"]] = field(default=tuple)
     obstacle: str | None = None
     held: bool = False
+    #: Gives those of the extended model, or None if it can't be fitted.
+    extension: Callable[[], "Contours | None"] = field(default=lambda: None)
+    #: For an extended model, gives the columns that it adds to the design of so many rows.
+    more_columns: Callable[[Design, int], Design] | None = None
+
+    @property
+    def is_extended(self) -> bool:
+        return self.more_columns is not None
+
+    @cached_property
+    def axis(self) -> Axis:
+        return Axis.of(self.estimate)
 
     @cached_property
     def alone(self) -> "Contours":

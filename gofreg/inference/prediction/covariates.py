@@ -10,7 +10,7 @@ from gofreg.engine.model.time_varying import tvc_function
 from gofreg.errors import DataError, listed, suggest
 from gofreg.inputs.files.cells import key
 from gofreg.inputs.formula import background
-from gofreg.inputs.formula.newdata import design_for
+from gofreg.inputs.formula.newdata import design_for, encoded
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.terms import Terms
 from gofreg.numerics import Array
@@ -104,11 +104,17 @@ def _uncoded(problem: Problem, name: str, found: list[Any]) -> Any:
 
 def design_at(problem: Problem, name: str, level: Any) -> Design:
     """The design of the fitted rows, had each of them had this value in this column."""
-    frame = columns(problem).reset_index(drop=True)
-    if name not in frame:
+    encoders = problem.encoders
+    if not any(
+        name in map(problem.formula.aliases.name, x.terms.columns) for x in encoders.values()
+    ):
         return problem.sample.design
-    frame[name] = pd.Series([level], dtype=frame[name].dtype).repeat(len(frame)).array
-    return design_for(problem, frame)[0]
+    if not all((name, level) in encoder.at_level for encoder in encoders.values()):
+        frame = columns(problem).reset_index(drop=True)
+        frame[name] = pd.Series([level], dtype=frame[name].dtype).repeat(len(frame)).array
+        for target, matrix in encoded(problem, frame)[0].items():
+            encoders[target].at_level[name, level] = matrix
+    return problem.scaling.standardize({k: x.at_level[name, level] for k, x in encoders.items()})
 
 
 def demographics_at(problem: Problem, name: str = "", level: Any = None) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from gofreg.engine.model.count_family import TRIALS
 from gofreg.errors import DataError
 from gofreg.inference.prediction import unbounded_intervals
 from gofreg.inference.prediction.average import Average
-from gofreg.inference.prediction.confidence import Confidence, spanning
+from gofreg.inference.prediction.confidence import EXTENDED, Confidence, spanning
 from gofreg.inference.prediction.contours import Rung
+from gofreg.inference.prediction.extended_bounds import in_order
 from gofreg.inference.prediction.profile import by_likelihood
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
@@ -35,22 +37,26 @@ def bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> A
 
 
 def bounded_and_how(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
-    """The same, followed by 1 where the bounds come from the likelihood, and 0 for Wald's."""
-    settled = confidence.settled(subjects.contours)
+    """The same, followed by the mark of the method that each one's bounds come from."""
+    contours = subjects.contours
+    wider = contours.extension() if confidence.method == "extended" else None
+    settled = confidence.own.settled(contours)
     with np.errstate(all="ignore"):
         require_survivors(subjects, quantity)
         own, *others = (
-            quantity.by_parts(lambda part, each=each: _bounded(subjects.under(each), part, settled))  # type: ignore[misc]
-            for each in (subjects.contours, *subjects.contours.readings())
+            quantity.by_parts(partial(_bounded, subjects.under(each), confidence=settled))
+            for each in (contours, *contours.readings(), *filter(None, [wider]))
         )
+    if wider:
+        own[3] = EXTENDED
     return spanning(own, others)
 
 
 def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> tuple[Array, Array]:
     """Return the working values with their bounds, and which bounds come from the likelihood."""
     z, contours = confidence.critical(subjects.estimate), subjects.contours
-    if confidence.method == "wald":
-        ends = _in_blocks(_mended, subjects, quantity, z)
+    if confidence.method == "wald" or contours.is_extended:
+        ends = _in_blocks(in_order if contours.is_extended else _mended, subjects, quantity, z)
         return ends, np.zeros(ends.shape[1:])
     rungs = contours.rungs(z)
     ends, how = _searched(subjects.under(contours.regular), quantity, z, confidence.method)
@@ -129,8 +135,8 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
     if rows.background and quantity.kind not in _MENDS and (rows is subjects or rows.count == 1):
         net = _bounded(rows.net, quantity, confidence)
         return np.concatenate([_with_background(rows, quantity, net[:3]), net[3:]])
-    subjects = subjects.suited_to(quantity) if isinstance(subjects, Average) else subjects
-    rows = subjects.rows if isinstance(subjects, Average) else subjects
+    if isinstance(subjects, Average) and "mean" in quantity.kind:  # Each row takes an integral.
+        subjects = subjects.few
     ends, how = _working(subjects, quantity, confidence)
     values = quantity.natural(ends, family.support)
     least, most = np.sort(quantity.natural(np.array([-np.inf, np.inf]), family.support))

@@ -19,7 +19,7 @@ from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, firsts, like_rows
 from gofreg.numerics.tolerances import CENTRAL_STEP
 
-_BLOCK = 200
+_BLOCK, _POINTS = 200, 50_000
 # A search that runs off towards a share of 0 or 1 stops with its logit past this, often near 30.
 _AT_BOUND = 9.0
 # The limit stands for the estimate if it has the same median, to this share of the hazard by then.
@@ -47,7 +47,10 @@ class Rows:
         return self.contours.covariance
 
     def under(self, contours: Contours) -> "Rows":
-        return self if contours is self.contours else replace(self, contours=contours)
+        if contours is self.contours:
+            return self
+        more = contours.more_columns(self.design, self.count) if contours.more_columns else {}
+        return replace(self, contours=contours, design={**self.design, **more})
 
     @cached_property
     def predictors(self) -> list[Array]:
@@ -119,28 +122,42 @@ class Rows:
             return iter([(slice(0, self.count), self)])
         return ((part, self.take(part)) for part in blocks(self.count, size))
 
+    def blocks_for(self, quantity: Quantity) -> Iterator[tuple[slice, "Rows"]]:
+        """Larger blocks, for a quantity's values alone if they need no integral."""
+        model = self.estimate.model
+        integral = "mean" in quantity.kind or self.background or model.integrates or model.tvc
+        return self.blocks(_BLOCK if integral else _POINTS // quantity.points.size)
+
     def linear(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return a quantity's working values, and their gradients in theta along a last axis."""
         return self.expand(quantity.working)
 
-    def expand(self, function: Callable[[Distribution, int], Array]) -> tuple[Array, Array]:
+    def expand(
+        self, function: Callable[[Distribution, int], Array], weights: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return a function's values of shape (rows, points), and their gradients in theta.
 
         Differences are taken in the few predictors, so covariates cost next to nothing. The
         function gets all the moved copies of the rows at once, with their number. A value that is
-        infinite has no gradient, and gets 0.
+        infinite has no gradient, and gets 0. With `weights`, the rows are summed into one.
         """
         model, steps = self.estimate.model, np.array(self._steps())
-        moves = np.vstack([np.zeros(len(steps)), np.diag(steps), -np.diag(steps)])
+        moving = np.flatnonzero(steps)
+        forward = np.diag(steps)[moving]
+        moves = np.vstack([np.zeros(len(steps)), forward, -forward])
         copies = [
             (x + move[:, None, None] + np.zeros((self.count, 1))).reshape(-1, 1)
             for x, move in zip(self.predictors, moves.T, strict=True)
         ]
         found = function(self.bind(copies), len(moves) * self.count)
-        values, up, down = np.split(found.reshape(len(moves), self.count, -1), [1, 1 + len(steps)])
-        slopes = np.where(np.isfinite(values), (up - down) / (2 * steps[:, None, None]), 0)
-        gradient = model.chain(list(slopes.swapaxes(1, 2)), self.design, values[0].shape[::-1])
-        return values[0], gradient.swapaxes(0, 1)
+        values, up, down = np.split(found.reshape(len(moves), self.count, -1), [1, 1 + len(moving)])
+        slopes = np.where(np.isfinite(values), (up - down) / (2 * steps[moving, None, None]), 0)
+        each = np.broadcast_to(self._gradients[moving], (len(moving), self.count, model.size))
+        if weights is None:
+            return values[0], slopes.transpose(1, 2, 0) @ each.swapaxes(0, 1)
+        slopes = np.where(weights > 0, slopes * weights, 0)
+        gradient = np.tensordot(slopes, each, ([0, 1], [0, 1]))
+        return np.sum(weights * values[0], axis=0, keepdims=True), gradient[None]
 
     def functions(self, quantity: Quantity) -> Functions:
         """The quantity's working value at each point of each row in turn."""
@@ -219,11 +236,16 @@ class Rows:
         return values
 
     def _steps(self) -> list[float]:
-        """A step in each predictor that is small beside its uncertainty and its size."""
+        """A step in each predictor that is small beside its uncertainty and its size.
+
+        One that is known exactly, as an offset is, has none.
+        """
         errors, steps = np.sqrt(np.abs(np.diag(self.covariance))), []
-        for predictor in self.estimate.model.predictors:
+        for predictor, gradient in zip(
+            self.estimate.model.predictors, self._gradients, strict=True
+        ):
             where = predictor.slopes if predictor.intercept is None else predictor.intercept
             size = float(np.max(np.abs(self.estimate.theta[0, where]), initial=1.0))
-            error = np.max(errors[where]) if errors[where].size else size  # An offset has none.
-            steps.append(CENTRAL_STEP * float(np.fmin(error or size, size)))
+            step = CENTRAL_STEP * float(np.fmin(np.max(errors[where], initial=0) or size, size))
+            steps.append(step if errors[gradient.any(axis=0)].any() else 0.0)
         return steps

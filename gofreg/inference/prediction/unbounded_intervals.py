@@ -24,8 +24,8 @@ _PLATEAU = 30.0
 # Where the delta method's end and the band's differ by more than this share of the former's
 # distance from the estimate, the quantile is too near the plateau to be linear in the parameters.
 _DISAGREEMENT = 0.5
-# The band is scanned at these multiples of the data's scale, and each crossing is then halved.
-_SCAN, _HALVINGS = 2.0 ** np.arange(-40, 61), 24
+# The band is scanned at these multiples of the data's scale, and each crossing is then narrowed.
+_SCAN, _SECTIONS, _ROUNDS = 2.0 ** np.arange(-40, 61), np.linspace(0, 1, 12), 3
 _FOLLOW_UPS = np.array([0.5, 1, 1.5, 2.5, 5, 20])
 # Bounds are compared with those at these probabilities. A mean's are compared with those of the
 # means restricted to these quantiles, and to these multiples of the follow-up.
@@ -66,9 +66,10 @@ def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float
     falls that far, it has no upper end. A curve that merely flattens shows itself by a lower bound
     that falls as p rises.
     """
-    depth = np.full((subjects.count, 1), _PLATEAU)
-    flat = sum(np.isinf(d.inverse_cumulative_hazard(depth)) * 1.0 for d in _tails(subjects, z))
-    plateau = subjects.pooled(flat + 0 * depth) > 0
+    few = subjects.few if isinstance(subjects, Average) else subjects
+    depth = np.full((few.count, 1), _PLATEAU)
+    flat = sum(np.isinf(d.inverse_cumulative_hazard(depth)) * 1.0 for d in _tails(few, z))
+    plateau = few.pooled(flat + 0 * depth) > 0
     open_to_doubt = plateau | _wide(subjects, ends, _NARROW)
     if not open_to_doubt.any():
         return ends
@@ -90,7 +91,7 @@ def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float
     doubtful = np.any((lower[..., None] <= fallen) & (fallen <= upper[..., None]), axis=-1)
     doubtful |= plateau | (centre == np.inf)
     if np.any(doubtful[:, asked] & open_to_doubt):
-        band = _crossings(subjects, ladder, centre, z)
+        band = crossings(subjects, ladder, centre, z)
         agree = np.abs(band - found[1:]) < _DISAGREEMENT * np.abs(found[1:] - centre)
         keep = ~doubtful | (agree.all(axis=0) & np.isfinite(found).all(axis=0))
         lower, upper = np.where(
@@ -105,7 +106,7 @@ def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float
     return np.where(open_to_doubt, mended, ends)
 
 
-def _crossings(subjects: Subjects, quantity: Quantity, centre: Array, z: float) -> Array:
+def crossings(subjects: Subjects, quantity: Quantity, centre: Array, z: float) -> Array:
     """The working times at which each edge of the band crosses the level."""
     support, values = subjects.estimate.model.family.support, subjects.estimate.sample.values
     level = np.log(-np.log1p(-quantity.points))
@@ -130,11 +131,17 @@ def _crossings(subjects: Subjects, quantity: Quantity, centre: Array, z: float) 
     before = np.array([np.where(unreached, places, -1), np.where(passed, places, len(grid)) - 1])
     before = np.array([before[0].max(axis=-1), before[1].min(axis=-1)])
     low, high = grid[np.maximum(before, 0)], grid[np.minimum(before + 1, len(grid) - 1)]
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        short = np.array([band(middle[0])[0], band(middle[1])[1]]) < level
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return np.select([before < 0, before == len(grid) - 1], [-np.inf, np.inf], (low + high) / 2)
+    for _ in range(_ROUNDS):  # Each call of the band looks at several times in each bracket.
+        inside = low[..., None] + (high - low)[..., None] * _SECTIONS
+        both = band(inside.swapaxes(0, 1).reshape(len(centre), -1))
+        both = both.reshape(2, len(centre), 2, -1, len(_SECTIONS))
+        excess = np.array([both[0, :, 0], both[1, :, 1]]) - level[:, None]
+        last = np.clip(np.sum(excess < 0, axis=-1, keepdims=True) - 1, 0, len(_SECTIONS) - 2)
+        low, high, short, over = (
+            np.take_along_axis(x, last + i, -1)[..., 0] for x in (inside, excess) for i in (0, 1)
+        )
+    found = low + (high - low) * np.clip(np.nan_to_num(short / (short - over), nan=0.5), 0, 1)
+    return np.select([before < 0, before == len(grid) - 1], [-np.inf, np.inf], found)
 
 
 def mend_plateaus(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:

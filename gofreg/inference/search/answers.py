@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,12 @@ from gofreg.inference.prediction import covariates
 _MOST_CONTRASTS = 6
 
 
-def answers(path: Sequence[Fitted]) -> pd.DataFrame:
+def answers(path: Sequence[Fitted], reference: tuple[str, Any] | None = None) -> pd.DataFrame:
     """A row for each fit: the median, survival at a time within the data, and each arm's effect.
 
     All are of the curve averaged over the rows. An effect is the difference in that survival when
-    every row is put in one level of a column, and not in its reference level.
+    every row is put in one level of a column, and not in its reference level. `reference` may name
+    a column and that level.
     """
     problem = path[0].problem
     sample, columns = problem.sample, covariates.columns(problem)
@@ -37,7 +39,9 @@ def answers(path: Sequence[Fitted]) -> pd.DataFrame:
         (name, level, levels[0])
         for name in sorted(arms, key=counts.__getitem__)
         if counts[name] <= strata.MOST_STRATA
-        for levels in [covariates.levels(problem, name)]
+        for levels in [
+            covariates.levels(problem, name, dict([reference or (None, None)]).get(name))
+        ]
         for level in levels[1:]
     ]
     rows = []
@@ -46,12 +50,12 @@ def answers(path: Sequence[Fitted]) -> pd.DataFrame:
         with suppress(GofregError):
             row[named(centre)] = fit.average.at(kind, [at]).item()
             row[survival] = fit.average.at("survival", [time]).item()
-            for name, level, reference in pairs[:_MOST_CONTRASTS]:
+            for name, level, first in pairs[:_MOST_CONTRASTS]:
                 one, other = (
-                    fit.standardized(name, x).thinned().at("survival", [time]).item()
-                    for x in (level, reference)
+                    fit.standardized(name, x).roughly.at("survival", [time]).item()
+                    for x in (level, first)
                 )
-                pair = f"{name} {strata.spelled(level)} less {strata.spelled(reference)}"
+                pair = f"{name} {strata.spelled(level)} less {strata.spelled(first)}"
                 row[f"{survival}: {pair}"] = one - other
         rows.append(row)
     return pd.DataFrame(rows).rename_axis("step")

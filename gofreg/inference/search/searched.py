@@ -1,6 +1,7 @@
 """The search itself: mend the worst fault, check again, and in the end simplify."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -16,12 +17,14 @@ from gofreg.inference.diagnosis.panels import Panel, residual_panel
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.heaping import heaps
 from gofreg.inference.misfit import Misfit
+from gofreg.inference.refitting import chosen_among
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.rounded_fits import allowing_for_rounding
 from gofreg.inference.search import moves
 from gofreg.inference.search.answers import answers
 from gofreg.inference.search.moves import Move
 from gofreg.inference.search.standing import Standing
+from gofreg.inference.sizes import sizes_in_words
 from gofreg.inputs.formula.outline import Outline
 from gofreg.progress import progress
 
@@ -37,8 +40,9 @@ _RIVAL_FAMILIES = 3  # the best plain families, which alone are tried again afte
 _CLOSE = 4.0  # A family this far behind the best is about as well supported.
 _ATTEMPTS = 2  # the best moves of a step, of which the first that can be fitted and checked is made
 _CAVEAT = (
-    "The last p-value is not a valid test, since the search stops when it is large, and intervals "
-    "from this model ignore the search. Confirm it on fresh rows, as with fit.validate."
+    "The last p-value is not a valid test, since the search stops when it is large. The bounds of "
+    "predictions and contrasts allow for the search, but those of the parameters don't. Confirm "
+    "the model on fresh rows, as with fit.validate."
 )
 
 
@@ -209,7 +213,11 @@ class Searcher:
             ]
         options = {"against": list(self.against), "tolerance": self.tolerance}
         # The checks have allowed for any rounding, and so must the estimates that are handed over.
-        found = allowing_for_rounding(last.fit)
+        found = copy(allowing_for_rounding(last.fit))
+        rivals = moves.outlines(found.problem.formula, moves.reconsidering(last, self.families))
+        found.choice = chosen_among(
+            found, [str(x) for x in rivals if x != found.problem.formula.outline]
+        )
         return Searched(
             [*(standing.fit for standing in self.path[:-1]), found],
             steps,
@@ -224,8 +232,8 @@ class Searcher:
 
     def _verdict(self) -> str:
         last = self.path[-1]
-        hazard, formula = last.problem.sample.scheme.named("hazard"), last.fit.formula
-        size = last.evidence.misfit.in_words(last.rejected, hazard, self.tolerance)
+        formula, misfit = last.fit.formula, last.evidence.misfit
+        size = sizes_in_words(last.fit, misfit, last.fit.gap, last.rejected, self.tolerance)
         if not last.rejected:
             needless = "" if self.made else ", so the search changed nothing"
             return f"The data don't contradict {formula}{needless}. {size}"

@@ -77,8 +77,9 @@ class Standing:
 
     @property
     def close_enough(self) -> bool:
-        return bool(np.less(self.evidence.misfit.upper, self.tolerance))
+        small = np.less(self.evidence.misfit.upper, self.tolerance)
+        return bool(small and self.fit.gap.is_within(self.tolerance))
 
     @property
     def acceptable(self) -> bool:
-        return self.close_enough or not self.rejected
+        return not self.rejected or self.close_enough

@@ -44,6 +44,8 @@ class Encoder:
     memory: Memory = field(default_factory=dict)
     #: For each column of categories, the levels that aren't a reference.
     coded: dict[str, list[Any]] = field(default_factory=dict)
+    #: The fitted rows' matrix with a column set to a level, for the models that share this.
+    at_level: dict[tuple[str, Any], Array] = field(default_factory=dict)
 
     @classmethod
     def learn(

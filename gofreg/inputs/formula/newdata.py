@@ -37,6 +37,14 @@ def design_for(
 
     A row that lacks a value which the model needs is NaN throughout.
     """
+    design, index = encoded(problem, data, rows)
+    return problem.scaling.standardize(design), index
+
+
+def encoded(
+    problem: Problem, data: Any, rows: Array | None = None
+) -> tuple[dict[str, Array], pd.Index]:
+    """The same in the covariates' own units."""
     aliases, encoders, fitted = problem.formula.aliases, problem.encoders, problem.observations
     wanted = dict.fromkeys(alias for e in encoders.values() for alias in e.terms.columns)
     table = Table.of(data)
@@ -70,7 +78,7 @@ def design_for(
         design[target] = np.full((len(frame), encoder.width), np.nan, order="F")
         if not lacking.all():
             design[target][~lacking] = encoder.encode(frame[~lacking])
-    return problem.scaling.standardize(design), table.index
+    return design, table.index
 
 
 def on_new_rows(problem: Problem, data: Any, weights: Any) -> Problem:

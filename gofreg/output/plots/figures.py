@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.core import Sample, choose
+from gofreg.core import choose
 from gofreg.errors import DataError
 from gofreg.formatting import number
 from gofreg.inference import strata
@@ -16,10 +16,12 @@ from gofreg.inference.cell_table import COMPONENTS_NOTE, interval_labels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
+from gofreg.inference.readers import reader_of
 from gofreg.output.plots import (
     bars,
     curves,
     diagonals,
+    gaps,
     hazards,
     mean_cumulative,
     panels,
@@ -36,19 +38,15 @@ OVER_TIME = {
     "log_cumulative_hazard": curves.log_cumulative_hazard,
     "probability": paper.probability,
 }
-KINDS = (*OVER_TIME, *diagonals.KINDS, "mean_cumulative", "rootogram")
-_OF_COUNTS = ("rootogram", "pp", "cox_snell")
+KINDS = (*OVER_TIME, *diagonals.KINDS, "mean_cumulative", "rootogram", "gap")
 
 
 def chosen(kind: str | None, fit: Fitted) -> str:
     """The plot that was asked for, if it suits the fit, or else the usual one."""
-    if kind is None:
-        return "rootogram" if fit.of_counts else "survival"
-    if choose("plot", kind, KINDS) not in _OF_COUNTS and fit.of_counts:
-        raise DataError(f'the plot "{kind}" is not for counts; try "rootogram"')
-    if kind == "rootogram" and not fit.of_counts:
-        raise DataError("a rootogram needs a family of counts, such as poisson()")
-    return kind
+    reader = reader_of(fit)
+    if kind is not None and choose("plot", kind, KINDS) not in reader.plots:
+        raise DataError(f'the plot "{kind}" is not for {reader.subject}; try "{reader.plots[0]}"')
+    return kind or reader.plots[0]
 
 
 def draw(kind: str | None, fits: Mapping[Label, Fitted], ax: Any, **options: Any) -> Any:
@@ -59,6 +57,10 @@ def draw(kind: str | None, fits: Mapping[Label, Fitted], ax: Any, **options: Any
     if (kind := chosen(kind, next(iter(fits.values())))) not in OVER_TIME:
         estimates = {label: fit.estimate for label, fit in fits.items()}
         with np.errstate(all="ignore"):
+            if kind == "gap":
+                curve = problem.sample.scheme.predicted(reader_of(next(iter(fits.values()))).curve)
+                bands = {label: fit.band for label, fit in fits.items()}
+                return gaps.draw(bands, curve, problem.response_name, ax)
             if kind == "rootogram":
                 return rootogram.draw(estimates, problem.response_name, ax)
             if kind == "mean_cumulative":
@@ -80,8 +82,13 @@ def on_page(kind: str, scene: Scene, ax: Any) -> Any:
     return show(kind, scene, ax)
 
 
-def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool = False) -> Scene:
-    """Divide the rows as the first fit with covariates does.
+def scene_of(
+    fits: Mapping[Label, Fitted],
+    reference: Any = None,
+    adjusted: bool = False,
+    by_arm: bool = False,
+) -> Scene:
+    """Divide the rows as the first fit with covariates does, or `by_arm` alone.
 
     An arm's curves are for its own rows. If `adjusted`, they are for all the rows put in that
     arm, so that the arms differ in nothing else.
@@ -94,13 +101,17 @@ def scene_of(fits: Mapping[Label, Fitted], reference: Any = None, adjusted: bool
     leader = max(fits.values(), key=lambda fit: bool(fit.problem.sample.design))
     problem, column = leader.problem, strata.arm_column(leader.problem)
     if not (adjusted and column):
-        parts = strata.strata(leader, reference)
+        parts = (
+            strata.by_level(problem, column, reference)
+            if by_arm and column
+            else strata.strata(leader, reference)
+        )
         return Scene(divided(fits, parts), problem.response_name, parts.title)
     groups = [
         Group(
             strata.spelled(level),
             problem.sample,
-            {label: fit.standardized(column, level).thinned() for label, fit in fits.items()},
+            {label: fit.standardized(column, level).roughly for label, fit in fits.items()},
         )
         for level in covariates.levels(problem, column, reference)
     ]
@@ -123,28 +134,6 @@ def course_of_effect(fit: Fitted, name: str | None) -> Scene:
         for i, value in enumerate(values[: strata.MOST_STRATA])
     ]
     return Scene(groups, problem.response_name, name)
-
-
-def shading(sample: Sample) -> str:
-    """Say what the shading of a survival plot means for these data."""
-    try:
-        exact = Group("", sample, {}).exact
-    except DataError:
-        return ""
-    vague = "Within a shaded box, the data don't say where the curve falls."
-    return "Bands are pointwise, at 95%." if exact else vague
-
-
-def survival_caption(sample: Sample) -> str:
-    return f"The fitted {sample.scheme.predicted('survival')}. {shading(sample)}"
-
-
-def hazards_drawn(sample: Sample) -> str:
-    """Say what a plot of the hazard holds. The data have no excess hazard of their own."""
-    return {
-        "net": "The fitted excess hazard",
-        "all-cause": "The fitted and the smoothed all-cause hazard, with the background shaded",
-    }.get(sample.scheme.predicts, "The fitted and the smoothed hazard")
 
 
 def draw_cells(table: pd.DataFrame, ax: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gofreg.errors import DataError
 from gofreg.inference.prediction.confidence import Confidence
-from gofreg.inference.prediction.contrasts import gap
+from gofreg.inference.prediction.contrasts import contrast
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.output.plots import style
@@ -78,7 +78,7 @@ def hazard_ratio(scene: Scene, ax: Any) -> Any:
             base = first.curves[label]
             left = np.maximum(base.at("survival", t), average.at("survival", t))
             ties = group.ties if label == scene.models[0] else None
-            ends = gap(average, base, quantity, True, Confidence(scene.confidence.level), ties)
+            ends = contrast(average, base, quantity, True, Confidence(scene.confidence.level), ties)
             ratio, lower, upper = np.where(
                 (left > _NOBODY) & (ends > 0) & (ends < np.inf), ends, np.nan
             )

@@ -14,7 +14,6 @@ from gofreg.numerics import Array
 from gofreg.output.plots import style
 from gofreg.output.plots.groups import Label
 
-CAPTION = "The mean number of events of a unit by its age, as seen and as expected."
 _POINTS, _Z = 120, 1.96
 
 

@@ -11,10 +11,6 @@ from gofreg.numerics import Array
 from gofreg.output.plots import style
 from gofreg.output.plots.groups import Label
 
-CAPTION = (
-    "Each bar hangs from the expected frequency. One that ends below the band has too many "
-    "observations for the model, and one that ends above it too few."
-)
 _MOST_BARS = 30
 # The bars stop at this quantile of the data, so that a few huge counts can't squeeze the others.
 _SHOWN = 0.995

@@ -17,7 +17,7 @@ from gofreg.numerics import Array
 from gofreg.output.plots import style
 from gofreg.output.plots.groups import Group, Label
 
-_GRID = 150
+_GRID = 80
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,19 @@ import numpy as np
 from scipy.special import pdtr, pdtrc
 
 from gofreg.errors import listed
+from gofreg.inference import readers
 from gofreg.inference.cell_table import cell_in_words, furthest_cell
-from gofreg.inference.comparison.arm_estimates import ArmEstimates, Case
+from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.arms import JOINT, SEPARATE, Arms
+from gofreg.inference.comparison.cases import Case
+from gofreg.inference.comparison.contents import OWN_MODELS, Contents
+from gofreg.inference.comparison.lead import Lead
 from gofreg.inference.comparison.request import B10, MEAN, Ask, spelled_time
 from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.inference.prediction import covariates
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.inference.search.searched import Searched
+from gofreg.inference.sizes import sizes_in_words
 from gofreg.output.documents.document import Text
 from gofreg.output.documents.presentation import MEANINGS
 from gofreg.output.report import life_data, wording
@@ -19,29 +25,48 @@ from gofreg.output.report.wording import joined
 # Models whose AICs differ by less are about equally well supported.
 _CLOSE = 2
 _CASES_IN_WORDS = _NAMED_RIVALS = 3
-# A larger model's maximum may fall this far below that of one which it contains.
 
 
-def answer(section: Section, outlook: ArmEstimates | None, next_set: str | None) -> list[Text]:
-    """The choice of a model, and what that model estimates."""
-    texts = choice(section, outlook, next_set)
-    texts += estimates(outlook, section.leader.verdict == "rejected") if outlook else []
-    return texts + list(map(Text, rivals(section)))
+def answer(
+    section: Section,
+    lead: Lead,
+    next_set: str | None,
+    with_estimates: bool = True,
+    found_first: bool = False,
+) -> list[Text]:
+    """The choice of a model, what that model estimates, and any doubts about it.
+
+    The verdict on the models that were compared opens it, unless a model that the search found is
+    to come `found_first`.
+    """
+    searched = isinstance(lead.search, Searched)
+    verdict, texts = choice(section, None if searched and lead.stands else next_set), []
+    if isinstance(lead.search, Searched):
+        said = lead.search.findings[0]
+        texts = [Text(f"Since no model fits, gofreg searched on. {said}")]
+        if found_first:
+            opening = "None of the models that were compared fits, so gofreg searched on."
+            verdict, texts = [], [Text(f"{opening} {said}", "lead")]
+    elif lead.search:
+        texts = [Text(lead.search, "caveat")]
+    if (estimates := lead.estimates) and with_estimates:
+        if estimates.reader.of_wear:
+            confidence = estimates.request.confidence
+            texts += map(Text, life_data.parameters(lead.candidate, section, confidence))
+        own = estimates.section and estimates.section.searched
+        texts += under_leader(estimates, not lead.stands, "that model" if own else lead.name)
+    texts += [Text(f"Warning on {lead.name}: {doubt}.", "caveat") for doubt in lead.doubts]
+    return verdict + texts + list(map(Text, rivals(section)))
 
 
-def choice(section: Section, outlook: ArmEstimates | None, next_set: str | None) -> list[Text]:
-    """The verdict, any caveats on the model to use, and for life data its parameters."""
-    leader, lead = section.leader, headline(section, next_set)
+def choice(section: Section, next_set: str | None) -> list[Text]:
+    """The verdict, with how far off the leader is, and where it fails if it does."""
+    leader, said = section.leader, headline(section, next_set)
     if leader.fit:  # The size shares the verdict's place, since scripts read findings by position.
-        hazard = leader.fit.problem.sample.scheme.named("hazard")
-        lead = f"{lead} {leader.misfit.in_words(section.all_rejected, hazard)}".strip()
-    texts = [Text(lead, "lead")]
-    if leader.verdict == "rejected" and (why := fault(leader)):
-        texts.append(Text(why))
-    texts += [Text(f"Warning on {leader.name}: {w}.", "caveat") for w in leader.warnings]
-    if outlook and outlook.of_life:
-        texts += map(Text, life_data.parameters(section, outlook.request.confidence))
-    return texts
+        size = sizes_in_words(leader.fit, leader.misfit, leader.gap, section.all_rejected)
+        said = f"{said} {size}".strip()
+    why = fault(leader) if leader.verdict == "rejected" else ""
+    return [Text(said, "lead"), Text(why)] if why else [Text(said, "lead")]
 
 
 def headline(section: Section, next_set: str | None = None) -> str:
@@ -113,17 +138,31 @@ def failures(section: Section) -> list[str]:
     ]
 
 
-def overview(outlook: ArmEstimates, sections: list[Section], next_set: str | None) -> list[Text]:
-    """Say which one model serves all the groups best, and how the groups differ under it."""
-    assert outlook.arms is not None
-    own = [(s, c) for s in sections for c in s.candidates if c.name == outlook.leader and c.fit]
+def overview(contents: Contents) -> tuple[list[Text], bool]:
+    """Say which models serve the groups best and how the groups differ, and whether they fit."""
+    estimates, sections, next_set = contents.lead_across, contents.sections, contents.next_set
+    assert estimates is not None
+    if estimates.leader == OWN_MODELS:
+        leads = {s.group: contents.lead(s) for s in sections if s.fits}
+        each = joined([f"{lead.name} for {group}" for group, lead in leads.items()])
+        said = f"No one model that was compared suits every group, so each has its own: {each}."
+        if wrong := [str(group) for group, lead in leads.items() if not lead.stands]:
+            said += f" The data reject even that for {joined(wrong)}."
+        texts = [Text(said, "lead"), *under_leader(estimates, bool(wrong), "those models")]
+        texts += [
+            Text(f"Warning on {g}: {x}.", "caveat")
+            for g, lead in leads.items()
+            for x in lead.doubts
+        ]
+        return texts, not wrong
+    own = [(s, c) for s in sections for c in s.candidates if c.name == estimates.leader and c.fit]
     rejected = [str(section.group) for section, c in own if c.verdict == "rejected"]
     verdict = "and none rejects it"
     if rejected:
         verdict = f"but it is rejected for {joined(rejected)}{_advice(own[0][0], next_set)}"
     if not rejected and any(c.verdict == "untested" for _, c in own):
         verdict = "but it could not be tested in all"
-    lead = f"Fitted to each group alone, {outlook.leader} serves them best, {verdict}."
+    lead = f"Fitted to each group alone, {estimates.leader} serves them best, {verdict}."
     texts = [Text(lead, "lead")]
     if loose := [str(section.group) for section, c in own if c.fit and not c.fit.converged]:
         texts.append(Text(f"It has no finite maximum for {joined(loose)}.", "caveat"))
@@ -131,39 +170,93 @@ def overview(outlook: ArmEstimates, sections: list[Section], next_set: str | Non
         texts.append(
             Text(f"This leaves out {joined(lost)}, where nothing could be fitted.", "caveat")
         )
-    return texts + estimates(outlook, bool(rejected))
+    texts += under_leader(estimates, bool(rejected), estimates.leader)
+    doubts = (
+        (s.group, x)
+        for s, c in own
+        if c.fit and c.fit.converged
+        for x in c.warnings
+        if x in c.fit.warnings
+    )
+    texts += [Text(f"Warning on {group}: {doubt}.", "caveat") for group, doubt in doubts]
+    return texts, all(c.verdict == "not rejected" for _, c in own)
 
 
-def estimates(outlook: ArmEstimates, rejected: bool) -> list[Text]:
-    model, arms = outlook.leader, outlook.arms
-    under = f"Under {model}" + (", though it doesn't fit" if rejected else "")
-    observed, conditions = outlook.observed(model), outlook.conditions(model)
+def under_leader(estimates: ArmEstimates, rejected: bool, name: str) -> list[Text]:
+    model, arms = estimates.leader, estimates.arms
+    under = f"Under {name}" + (", though the data reject it" if rejected else "")
+    observed, conditions = estimates.observed(model), estimates.conditions(model)
     said, cases = [], conditions or observed
-    if outlook.compares:
-        said.append(f"{under}, {_differences(outlook, observed)}")
+    if estimates.compares:
+        said.append(f"{under}, {_differences(estimates, observed)}")
     elif len(cases) <= _CASES_IN_WORDS:
-        said += [f"{under}, {_summary(outlook, case, len(cases) == 1)}" for case in cases]
+        said += [f"{under}, {_summary(estimates, case, len(cases) == 1)}" for case in cases]
     elif not conditions:
         said.append("For the life at a condition of use, give its covariates with at=.")
-    if said and cases[0].last is not None and not outlook.of_life and not (arms and arms.dosed):
-        said[-1] += _beyond(outlook, cases)
-    if cases and (predicts := outlook.samples[0].scheme.predicts):
-        said.append(f"{outlook.named('Survival')} is {MEANINGS[predicts]}.")
-        if predicts != "net" and outlook.compares and outlook.own == SEPARATE:
+    if (
+        said
+        and cases[0].last is not None
+        and not (estimates.reader.of_wear or (arms and arms.dosed))
+    ):
+        said[-1] += _beyond(estimates, cases)
+    quoted = [estimates.measure] if estimates.compares else estimates.key_asks
+    if said and any(wording.is_extrapolated(case, ask) for case in cases for ask in quoted):
+        said[-1] += f" {wording.unvouched(estimates)}"
+    said += _disagreements(estimates, observed)
+    if cases and (predicts := estimates.samples[0].scheme.predicts):
+        said.append(f"{estimates.named('Survival')} is {MEANINGS[predicts]}.")
+        if predicts != "net" and estimates.compares and estimates.own == SEPARATE:
             said[-1] += " Each group keeps its own ages, so part of a difference is the table's."
     if arms and (form := joint_or_separate(arms, model)):
         said.append(form)
-    asked = outlook.survivals if outlook.request.times and len(cases) > 1 else []
-    return [*map(Text, said), *(Text(_survival(cases, ask), "small") for ask in asked)]
+    asked = estimates.survivals if estimates.request.times and len(cases) > 1 else []
+    small = [_survival(cases, ask) for ask in asked] + _without_model(estimates, cases)
+    return [*map(Text, said), *(Text(text, "small") for text in small)]
 
 
-def _summary(outlook: ArmEstimates, case: Case, alone: bool) -> str:
-    asks, sample = outlook.key_asks, outlook.samples[0]
-    if not (outlook.of_life or outlook.of_trial) and sample.events[0] < sample.size[0] / 3:
+def _without_model(estimates: ArmEstimates, cases: list[Case]) -> list[str]:
+    """The data's own answer to what the sentences have quoted."""
+    if estimates.compares:
+        first, ask = cases[0], estimates.measure
+        each = (
+            (wording.signed(x.observed_less(first, ask), x, ask, True), x.name) for x in cases[1:]
+        )
+        parts = [f"{gain} with {name}" for gain, name in each if gain]
+        return [f"Without a model, it differs by {joined(parts)}."] if parts else []
+    seen = ((ask, wording.observed(cases[0], ask)) for ask in estimates.key_asks if len(cases) == 1)
+    parts = [f"{_called(cases[0], ask)} is {value}" for ask, value in seen if value]
+    return [f"Without a model, {joined(parts)}."] if parts else []
+
+
+def _disagreements(estimates: ArmEstimates, cases: list[Case]) -> list[str]:
+    """Name the first estimate that lies outside the bounds of the data's own."""
+    others = estimates.other_covariates(estimates.leader) if estimates.own == JOINT else []
+    for ask in dict.fromkeys([*estimates.key_asks, *estimates.table_asks]):
+        for case in cases:
+            if case.disagrees(ask):
+                where = f" with {case.name}" if case.name else ""
+                said = (
+                    f"The model and the data disagree by more than chance: {_called(case, ask)}"
+                    f"{where} is {wording.value(case, ask)} under the model, and "
+                    f"{wording.observed(case, ask)} without one."
+                )
+                why = f" The arms may differ in {listed(others)}, which only the model allows for."
+                return [said + why if others else said]
+    return []
+
+
+def _called(case: Case, ask: Ask) -> str:
+    bare = ask.kind == "survival" or case.named(ask).startswith(("B", "net B", "all-cause B"))
+    return case.named(ask) if bare else f"the {case.named(ask)}"
+
+
+def _summary(estimates: ArmEstimates, case: Case, alone: bool) -> str:
+    asks, sample = estimates.key_asks, estimates.samples[0]
+    if estimates.reader is readers.LIFETIMES and sample.events[0] < sample.size[0] / 3:
         asks = [B10, *asks]  # The median is then far beyond anything that was seen.
-    asks += outlook.survivals if outlook.request.times and alone else []
+    asks += estimates.survivals if estimates.request.times and alone else []
     case.estimates(asks)
-    parts = life_data.scale(case) if outlook.of_life else []
+    parts = life_data.scale(case) if estimates.reader.of_wear else []
     parts += [_clause(case, ask) for ask in asks]
     where = f"at {case.name}, " if case.name else "over all the rows, " * (case.average.count > 1)
     return f"{where}{joined(parts)}."
@@ -171,19 +264,19 @@ def _summary(outlook: ArmEstimates, case: Case, alone: bool) -> str:
 
 def _clause(case: Case, ask: Ask) -> str:
     (ends,) = case.estimates([ask])
-    name = "the " * (ask.kind != "survival" and not str(ask).startswith("B")) + case.named(ask)
+    name = _called(case, ask)
     if ask.kind == "quantile" and ends[0] == np.inf:
         return f"{name} is never reached, as {wording.estimate(case, ask)}"
     past = ask.kind == "quantile" and case.last is not None and ends[0] > case.last
     return f"{name} is {'an extrapolated ' * int(past)}{wording.estimate(case, ask)}"
 
 
-def _differences(outlook: ArmEstimates, cases: list[Case]) -> str:
-    assert outlook.arms is not None
-    first, ask, model = cases[0], outlook.measure, outlook.leader
+def _differences(estimates: ArmEstimates, cases: list[Case]) -> str:
+    assert estimates.arms is not None
+    first, ask, model = cases[0], estimates.measure, estimates.leader
     names = [
         name if name[:1].isalpha() and name not in ("True", "False") else c.name
-        for name, c in zip(outlook.arms.names, cases, strict=True)
+        for name, c in zip(estimates.arms.names, cases, strict=True)
     ]
 
     def gaps(arms: list[Case]) -> str:
@@ -191,15 +284,15 @@ def _differences(outlook: ArmEstimates, cases: list[Case]) -> str:
         return joined([f"{wording.difference(c, arms[0], ask)} with {name}" for name, c in pairs])
 
     base = f"the {first.named(ask)} is {wording.estimate(first, ask)}"
-    if outlook.own == JOINT and outlook.arms.column not in covariates.inputs(first.fit.problem):
-        return f"{base}, whatever {outlook.arms.column} is."
+    if estimates.own == JOINT and estimates.arms.column not in covariates.inputs(first.fit.problem):
+        return f"{base}, whatever {estimates.arms.column} is."
     said = f"{base} with {names[0]}. It differs by {gaps(cases)}"
-    if not (others := listed(outlook.other_covariates(model))):
+    if not (others := listed(estimates.other_covariates(model))):
         return f"{said}."
-    if outlook.own == JOINT:
+    if estimates.own == JOINT:
         return f"{said}, adjusted for {others}."
     said += f". That is not adjusted for {others}, since each group keeps its own rows."
-    if joint := outlook.observed(model, JOINT):
+    if joint := estimates.observed(model, JOINT):
         said += f" Adjusted, in one joint model, it differs by {gaps(joint)}."
     return said
 
@@ -209,19 +302,19 @@ def _survival(cases: list[Case], ask: Ask) -> str:
     return f"The {cases[0].named(ask)} is {joined(each)}."
 
 
-def _beyond(outlook: ArmEstimates, cases: list[Case]) -> str:
+def _beyond(estimates: ArmEstimates, cases: list[Case]) -> str:
     """Say how much of the mean rests on extrapolation."""
-    ask = outlook.request.restricted_mean if outlook.extrapolates else MEAN
+    ask = estimates.request.restricted_mean if estimates.extrapolates else MEAN
     if (
-        not outlook.samples[0].scheme.has_follow_up
+        not estimates.samples[0].scheme.has_follow_up
         or np.isnan(shares := [c.beyond(ask) for c in cases]).any()
     ):
         return ""
     if ask == MEAN and max(shares) == 1:
-        return f" The unrestricted {outlook.named('mean')} is infinite."
+        return f" The unrestricted {estimates.named('mean')} is infinite."
     share = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (min(shares), max(shares))))
     what = "unrestricted " * (ask == MEAN) + cases[0].named(ask)
-    end = spelled_time(outlook.last)
+    end = spelled_time(estimates.last)
     return f" Of the {what}, {share} lies beyond the follow-up, which ends at {end}."
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gofreg.inference.comparison.arm_estimates import Case
+from gofreg.inference.comparison.cases import Case
 from gofreg.inference.comparison.request import Ask
-from gofreg.inference.comparison.sections import Section
+from gofreg.inference.comparison.sections import Candidate, Section
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.numerics import Array
@@ -16,14 +16,13 @@ _MOST_IN_WORDS = 3
 _UNMOVED = 1e-7  # A parameter that centring moves by less than this share has absorbed nothing.
 
 
-def parameters(section: Section, confidence: Confidence) -> list[str]:
+def parameters(lead: Candidate, section: Section, confidence: Confidence) -> list[str]:
     """Give the leading model's parameters, and the Weibull's too, by which the trade speaks."""
-    names = [name for name, fit in section.fits.items() if _is_weibull(fit)][:1]
+    weibull = next((c for c in section.candidates if c.fit and _is_weibull(c.fit)), lead)
     said = []
-    for name in dict.fromkeys([section.leader.name, *names]):
-        fit, verdict = next((c.fit, c.verdict) for c in section.candidates if c.name == name)
-        if fit is None or (verdict == "rejected" and name != section.leader.name):
-            continue
+    for c in [lead] if weibull is lead or weibull.verdict == "rejected" else [lead, weibull]:
+        name, fit = c.name, c.fit
+        assert fit is not None
         if found := _own(fit, confidence):
             values = [f"{x} {wording.bounded(ends, 'both')}" for x, ends in found.items()]
             wear = f" {_wear(found['shape'])}" if _is_weibull(fit) and "shape" in found else ""
@@ -70,7 +69,7 @@ def _own(fit: Fitted, confidence: Confidence) -> dict[str, Array]:
     ]
     if not names:
         return {}
-    bounds = fit.intervals(Confidence(confidence.level, "both", confidence.method))
+    bounds = fit.intervals(Confidence(confidence.level, "both", confidence.own.method))
     return {name: np.array([fit.params[name], *bounds.loc[name]]) for name in names}
 
 

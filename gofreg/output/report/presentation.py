@@ -8,13 +8,14 @@ import pandas as pd
 from gofreg.errors import DataError, suggest
 from gofreg.formatting import strict
 from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.comparison.sections import Section
 from gofreg.inference.search.searched import Searched
 from gofreg.output.documents.document import Block, Document
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation
 from gofreg.output.plots import figures
-from gofreg.output.report import findings, gallery, page, sheets
+from gofreg.output.report import findings, gallery, life_data, page, printed, sheets
 from gofreg.output.result import ResultPresentation
 from gofreg.output.search import SearchPresentation
 from gofreg.progress import progress
@@ -26,7 +27,7 @@ class ReportPresentation(Presentation):
 
     @progress("predicting")
     def printout(self) -> Printout:
-        return page.printout(self.contents)
+        return printed.printout(self.contents)
 
     def document(self) -> Document:
         return page.document(self.contents)
@@ -37,11 +38,15 @@ class ReportPresentation(Presentation):
     def gist(self) -> list[str]:
         """The choice of model alone. One cause's own survival ignores the others."""
         contents, found = self.contents, []
-        for section, outlook in contents.each():
-            texts = findings.choice(section, outlook, contents.next_set)
-            said = " ".join(text.text for text in texts if text.role != "caveat")
-            found.append(f"{contents.heading(section)}: " * bool(contents.by) + said)
+        for section, estimates in contents.each():
+            said = [text.text for text in findings.choice(section, contents.next_set)]
+            if estimates and estimates.reader.of_wear:
+                said += life_data.parameters(section.leader, section, contents.request.confidence)
+            found.append(self._prefix(section) + " ".join(said))
         return found
+
+    def _prefix(self, section: Section) -> str:
+        return f"{self.contents.heading(section)}: " if self.contents.by else ""
 
     def detail(self) -> list[Block]:
         return list(page.without_estimates(self.contents))
@@ -51,13 +56,15 @@ class ReportPresentation(Presentation):
 
     def findings(self) -> list[str]:
         contents, found = self.contents, []
-        for section, outlook in contents.each():
-            said = [text.text for text in findings.answer(section, outlook, contents.next_set)]
+        for section in contents.sections:
+            said = [findings.headline(section)]
+            if section.leader.fit:
+                texts = findings.answer(section, contents.lead(section), contents.next_set)
+                said = [text.text for text in texts]
             said += findings.rejections(section) + findings.failures(section)
-            found += [f"{contents.heading(section)}: " * bool(contents.by) + each for each in said]
+            found += [self._prefix(section) + each for each in said]
         if contents.overview:
-            texts = findings.overview(contents.overview, contents.sections, contents.next_set)
-            found += [text.text for text in texts]
+            found += [text.text for text in findings.overview(contents)[0]]
         return found + contents.left_out
 
     def draw(
@@ -71,31 +78,33 @@ class ReportPresentation(Presentation):
         contents = self.contents
         kind = figures.chosen(kind, next(f for s in contents.sections for f in s.fits.values()))
         over_time = kind in figures.OVER_TIME
-        section, outlook = next(contents.each())
+        section, estimates = next(contents.each())
         if contents.by and (group is not None or not (contents.overview and over_time)):
             groups = {str(s.group): (s, o) for s, o in contents.each()}
-            (section, outlook), group = groups[_among("group", group, groups)], None
+            (section, estimates), group = groups[_among("group", group, groups)], None
         elif contents.by:
-            outlook = contents.overview
-        if outlook is None:
+            estimates = contents.overview
+        if estimates is None:
             why = "no model could be fitted in this group"
             raise DataError("this plot needs a univariate response" if section.fits else why)
         if horizon is None and kind in ("survival", "hazard", "hazard_ratio"):
-            horizon = contents.request.horizon if contents.request.horizon != outlook.last else None
+            horizon = (
+                contents.request.horizon if contents.request.horizon != estimates.last else None
+            )
         chosen = [models] if isinstance(models, str) else models or []
-        chosen = [_among("model", name, outlook.models) for name in chosen]
-        fits = gallery.styled(section, contents.styles, chosen) if outlook.section else {}
+        chosen = [_among("model", name, estimates.models) for name in chosen]
+        fits = gallery.styled(section, contents.styles, chosen) if estimates.section else {}
         if kind == "rootogram" and not chosen:
             fits = gallery.styled(section, contents.styles, [section.leader.name])
         if not over_time:
             return figures.draw(kind, fits, ax)
         lone = gallery.leading(
-            replace(outlook, leader=chosen[0]) if chosen else outlook, kind, horizon
+            replace(estimates, leader=chosen[0]) if chosen else estimates, kind, horizon
         )
         crowded = len(lone.groups) > 1 or kind == "probability"
         if not fits or (crowded and group is None and len(chosen) < 2):
             return figures.show(kind, lone, ax)
-        reference = outlook.arms and outlook.arms.levels[0]
+        reference = estimates.arms and estimates.arms.levels[0]
         scene = figures.scene_of(fits, reference, adjusted=kind == "hazard_ratio")
         if group is not None:
             strata = {each.name: each for each in scene.groups if each.name}
@@ -121,9 +130,9 @@ class ReportPresentation(Presentation):
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         found = {
+            "Predictions": self._leader_first(self.contents.predictions),
+            "Contrasts": self._leader_first(self.contents.contrasts),
             "Models": self.contents.table.drop(columns="parameters"),
-            "Predictions": self.contents.predictions,
-            "Contrasts": self.contents.contrasts,
             **sheets.tables(self.contents),
         }
         found = {title: table for title, table in found.items() if len(table)}
@@ -134,6 +143,10 @@ class ReportPresentation(Presentation):
             *self.contents.settings().items(),
         ]
         return {"About": pd.DataFrame(about, columns=["item", page.TITLE]), **found}
+
+    def _leader_first(self, table: pd.DataFrame) -> pd.DataFrame:
+        leaders = {estimates.leader for estimates in self.contents.leads if estimates}
+        return table.sort_values("model", key=lambda x: ~x.isin(leaders), kind="stable")
 
 
 def _among(what: str, name: Any, known: Any) -> str:

@@ -6,22 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gofreg.inference.comparison.arm_estimates import ArmEstimates, Case
+from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.arms import JOINT
+from gofreg.inference.comparison.cases import Case
 from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.comparison.request import MEDIAN
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import export
+from gofreg.inference.prediction.stand_ins import StandIns
 from gofreg.numerics.tolerances import LAST_DIGITS
 
-_MOST_STEPS = 500
+_MOST_STEPS, _MOST_ROWS = 500, 1000
 GUIDE = {
     "Models": "Each model's rank and verdict.",
-    "Predictions": "Estimates with bounds. `at` is a time, or a quantile's probability.",
-    "Contrasts": "Each arm less the reference, with Wald bounds. `adjusted` says whether the "
+    "Predictions": "Estimates with bounds. `at` is a time, or a quantile's probability. "
+    "`observed` is the estimate without a model. The model to use comes first.",
+    "Contrasts": "Each arm less the reference, with bounds. `adjusted` says whether the "
     "other covariates are alike in both.",
     **export.GUIDE,
     "Covariates": "Each curve is the average of these rows' curves, weighted by share. Beyond "
-    "1,000 distinct rows, each is the mean of some with like curves. No centre is taken off. "
+    "2,000 distinct rows, each is the mean of some with like curves. No centre is taken off. "
     "The columns that start with `life table` give each row's place in it at time 0.",
     "Curves": "Survival on a grid to the horizon. With a background hazard, a last column says "
     "whether it is net or from all causes.",
@@ -37,11 +41,11 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
             table = table.assign(**family) if title == "Parameters" else table
             found.setdefault(title, []).append(_labelled(labels, table))
     curves: dict[str, Any] = {}
-    for labels, outlook in contents.labelled():
+    for labels, estimates in contents.labelled():
         t = curves.setdefault("time", _grid(contents))
-        for model, form in outlook.every(outlook.forms if outlook.section else [JOINT]):
-            for case in outlook.cases(model, form):
-                own = labels | {"model": model, "fit": _form(outlook, form), "arm": case.name}
+        for model, form in estimates.every(estimates.forms if estimates.section else [JOINT]):
+            for case in estimates.cases(model, form):
+                own = labels | {"model": model, "fit": _form(estimates, form), "arm": case.name}
                 name = " | ".join(str(x) for x in own.values() if x not in (None, ""))
                 curves[name] = case.average.at("survival", t)
                 if case.average.rows.traits.size:
@@ -49,7 +53,7 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
                         _labelled({"curve": name}, _rows(case))
                     )
     sheets = {title: pd.concat(parts, ignore_index=True) for title, parts in found.items()}
-    if curves and (quantity := outlook.named("survival")) != "survival":
+    if curves and (quantity := estimates.named("survival")) != "survival":
         curves["quantity"] = quantity
     return (
         sheets
@@ -59,12 +63,14 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
 
 
 def _fits(contents: Contents) -> Iterator[tuple[dict[str, Any], Fitted]]:
-    for section, outlook in contents.each():
+    for section, estimates in contents.each():
         group = {"group": section.group} if contents.by else {}
+        if section.fits and (lead := contents.lead(section)).name not in section.fits:
+            yield group | {"model": lead.name, "fit": _form(estimates, JOINT), "arm": ""}, lead.fit
         for model, fit in section.fits.items():
-            yield group | {"model": model, "fit": _form(outlook, JOINT), "arm": ""}, fit
-            for form in outlook.forms[1:] if outlook else ():
-                for case in outlook.cases(model, form) if outlook else ():
+            yield group | {"model": model, "fit": _form(estimates, JOINT), "arm": ""}, fit
+            for form in estimates.forms[1:] if estimates else ():
+                for case in estimates.cases(model, form) if estimates else ():
                     yield group | {"model": model, "fit": form, "arm": case.name}, case.fit
     for model, form in contents.overview.every([JOINT]) if contents.overview else ():
         assert contents.overview is not None
@@ -72,19 +78,20 @@ def _fits(contents: Contents) -> Iterator[tuple[dict[str, Any], Fitted]]:
         yield labels, contents.overview.fits(model, form)[0]
 
 
-def _form(outlook: ArmEstimates | None, form: str) -> str:
-    return form if outlook and outlook.arms else ""
+def _form(estimates: ArmEstimates | None, form: str) -> str:
+    return form if estimates and estimates.arms else ""
 
 
 def _rows(case: Case) -> pd.DataFrame:
     """The design behind a curve, with a column under the name of each coefficient."""
-    problem = case.fit.problem
-    design = problem.scaling.as_given(case.average.rows.design)
+    problem, every = case.fit.problem, StandIns(case.average.rows, case.average.shares)
+    listed = every.fewest(_MOST_ROWS)
+    design = problem.scaling.as_given(listed.rows.design)
     model, offsets = problem.model, problem.offsets
     own = model.covariates(design)
     matrix = np.column_stack(
         [
-            np.zeros((case.average.count, 0)),
+            np.zeros((listed.rows.count, 0)),
             *(own[t] for t in model.columns),
             *(design[t][:, -1] for t in offsets),
         ]
@@ -92,11 +99,11 @@ def _rows(case: Case) -> pd.DataFrame:
     # Undoing the standardizing leaves an indicator a hair from 0 or 1.
     matrix = np.where(np.abs(matrix - matrix.round()) < LAST_DIGITS, matrix.round() + 0.0, matrix)
     table = pd.DataFrame(matrix, columns=[*model.names[len(model.free) :], *offsets.values()])
-    if background := case.average.rows.background:
+    if background := listed.rows.background:
         table = table.join(
             background.table.described(background.demographics).add_prefix("life table ")
         )
-    return _labelled({"share": case.average.shares}, table)
+    return _labelled({"share": listed.shares}, table)
 
 
 def _labelled(labels: dict[str, Any], table: pd.DataFrame) -> pd.DataFrame:
@@ -114,4 +121,8 @@ def _grid(contents: Contents) -> np.ndarray:
         [float(f"{i * step:.12g}") for i in range(int(first // step), int(horizon // step) + 2)]
     )
     grid = np.append(grid[grid < horizon], horizon)
-    return np.unique(np.floor(grid)) if any(o.of_counts for _, o in contents.labelled()) else grid
+    return (
+        np.unique(np.floor(grid))
+        if any(o.cases(o.leader)[0].is_whole(MEDIAN) for _, o in contents.labelled())
+        else grid
+    )

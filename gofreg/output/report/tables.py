@@ -1,6 +1,6 @@
 """The tables of verdicts, parameters and tests, rounded for a reader."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -11,8 +11,10 @@ from gofreg.inference.comparison.sections import Candidate, Section, is_floor
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.confidence import Confidence
+from gofreg.inference.readers import reader_of
 from gofreg.output.documents.document import Grid
-from gofreg.output.report import estimates, wording
+from gofreg.output.report import estimates as estimate_tables
+from gofreg.output.report import wording
 from gofreg.output.report.wording import fixed, frame, grid
 
 
@@ -23,9 +25,10 @@ def ranking(section: Section) -> pd.DataFrame:
             "model": c.name,
             "verdict": c.verdict + _flag(c),
             "p": wording.pvalue(c.pvalue, c.at_floor),
+            "gap": str(c.gap),
             "misfit": str(c.misfit),
             "AIC": fixed(rank["aic"], 1),
-            "AIC gap": fixed(rank["delta_aic"], 1),
+            "behind": fixed(rank["delta_aic"], 1),
             "weight": fixed(rank["akaike_weight"], 2),
             "effects": _acts_on(c.fit, section.fits.values()) if c.fit else "",
         }
@@ -34,19 +37,25 @@ def ranking(section: Section) -> pd.DataFrame:
     return frame(rows)
 
 
-def main(section: Section, outlook: ArmEstimates | None) -> Grid:
+def main(section: Section, estimates: ArmEstimates | None) -> Grid:
     """The ranking, with the estimates that the reader came for."""
     table = ranking(section)
-    note = "Models are in order of AIC, and the gap is to the best. A model is rejected at "
-    note += "p of 0.05 or less; one that isn't may still be wrong. The misfit is the typical "
-    note += f"error of its {'probabilities' if outlook and outlook.of_counts else 'hazard'}, "
-    note += "where 0.10 is 10%, with a 90% interval."
-    if outlook:
+    if section.leader.fit is None:
+        return grid(table, "")
+    reader = reader_of(section.leader.fit)
+    note = (
+        "Models are in order of AIC, in which each is so far behind the best. A model is rejected "
+        "at p of 0.05 or less; one that isn't may still be wrong. The gap is the most by which its "
+        f"{reader.curve} differs from the data's own, in percentage points. The misfit is the "
+        f"typical error of its {reader.error_in}, where 0.10 is 10%. Both have 90% intervals."
+    )
+    if estimates:
         key = [
-            estimates.key(outlook, name) if name in section.fits else {} for name in table["model"]
+            estimate_tables.key(estimates, name) if name in section.fits else {}
+            for name in table["model"]
         ]
         table = table.drop(columns=["AIC", "weight"], errors="ignore").join(frame(key))
-        note += estimates.key_note(outlook)
+        note += estimate_tables.key_note(estimates)
     return grid(table, note, section.leader.name)
 
 
@@ -56,7 +65,7 @@ def _flag(candidate: Candidate) -> str:
         return ""
     if not fit.converged:
         return " (no finite maximum)"
-    return " (see warning)" * any(warning in fit.warnings for warning in candidate.warnings)
+    return " (see warning)" if set(candidate.warnings) & set(fit.warnings) else ""
 
 
 def _acts_on(fit: Fitted, fits: Iterable[Fitted]) -> str:
@@ -68,29 +77,28 @@ def _acts_on(fit: Fitted, fits: Iterable[Fitted]) -> str:
     return fit.actions
 
 
-def across(outlook: ArmEstimates, sections: list[Section]) -> Grid:
+def across(estimates: ArmEstimates, sections: list[Section]) -> Grid:
     """Each model's standing in all the groups together."""
-    assert outlook.arms is not None
+    assert estimates.arms is not None
     rows = []
-    for model in outlook.models:
+    for model in estimates.models:
         own = [(s.group, c) for s in sections for c in s.candidates if c.name == model and c.fit]
         rejected = [str(group) for group, c in own if c.verdict == "rejected"]
-        loose = not all(fit.converged for fit in outlook.fits(model))
+        loose = not all(fit.converged for fit in estimates.fits(model))
         flags = [f"in {len(rejected)} of {len(own)}"] * bool(rejected) + [
             "no finite maximum"
         ] * loose
         verdict = "rejected" if rejected else max(c.verdict for _, c in own)
         row = {"model": model, "verdict": verdict + f" ({', '.join(flags)})" * bool(flags)}
-        row["total AIC"] = fixed(outlook.arms.aic(model, SEPARATE), 1)
-        rows.append(row | estimates.key(outlook, model))
-    note = "Each model is fitted to each group alone." + estimates.key_note(outlook)
-    return grid(frame(rows), note, outlook.leader)
+        row["total AIC"] = fixed(estimates.arms.aic(model, SEPARATE), 1)
+        rows.append(row | estimate_tables.key(estimates, model))
+    note = "Each model is fitted to each group alone." + estimate_tables.key_note(estimates)
+    return grid(frame(rows), note, estimates.leader)
 
 
-def parameters(section: Section, level: float, models: Iterable[str]) -> Grid:
+def parameters(fits: Mapping[str, Fitted], level: float) -> Grid:
     rows, methods = [], []
-    for model in models:
-        fit = section.fits[model]
+    for model, fit in fits.items():
         table = fit.summary(Confidence(level))
         methods.append(table.attrs["method"])
         for name, row in table.iterrows():
@@ -109,10 +117,8 @@ def parameters(section: Section, level: float, models: Iterable[str]) -> Grid:
                 cells["ratio"] = wording.bounded(ratio, "both") + f" per {step:g}" * int(step != 1)
             rows.append(cells)
     method = methods[0] if len(set(methods)) == 1 else "auto"
-    note = f"In brackets are {Confidence(level, method=method)}."
-    if against := next(
-        filter(None, (covariates.references(f.problem) for f in section.fits.values())), ""
-    ):
+    note = f"In brackets are {Confidence(level, method=method)}, which assume the model."
+    if against := next(filter(None, (covariates.references(f.problem) for f in fits.values())), ""):
         note += f" The reference is {against}."
     return grid(frame(rows), note)
 

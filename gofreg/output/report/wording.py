@@ -1,13 +1,17 @@
 """Estimates and p-values, written so that they claim no more than they show."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from gofreg.formatting import rough
-from gofreg.inference.comparison.arm_estimates import Case
-from gofreg.inference.comparison.request import Ask
+from gofreg.inference.comparison.arm_estimates import ArmEstimates
+from gofreg.inference.comparison.cases import Case
+from gofreg.inference.comparison.request import NEVER, Ask, spelled_time
 from gofreg.inference.fitted import last_time
 from gofreg.inference.prediction.confidence import in_words, method_of
+from gofreg.numerics import Array
 from gofreg.output.cells import bounded as bounded
 from gofreg.output.cells import frame as frame
 from gofreg.output.cells import percent as percent
@@ -38,35 +42,70 @@ def fixed(value: float, digits: int) -> str:
 
 def estimate(case: Case, ask: Ask) -> str:
     """A quantile that is never reached is given as the share that never fails."""
-    (ends,) = case.estimates([ask])
+    return _written(case, ask, case.estimates([ask])[0], case.plateau)
+
+
+def value(case: Case, ask: Ask) -> str:
+    """The same without bounds."""
+    return _written(case, ask, np.full(3, case.value(ask)), lambda: np.full(3, case.value(NEVER)))
+
+
+def observed(case: Case, ask: Ask) -> str:
+    ends = case.observed(ask)
+    return "" if np.isnan(ends[0]) else bounded(ends, case.asked.side, _writer(case, ask))
+
+
+def _written(case: Case, ask: Ask, ends: Array, plateau: Callable[[], Array]) -> str:
     if ask.kind == "quantile" and ends[0] == np.inf:
-        value, bracket, bounds = bounded(case.plateau(), case.asked.side, percent).partition(" (")
-        return f"{value} never fail{' in net survival' * case.net}{bracket}{bounds}"
+        share, bracket, bounds = bounded(plateau(), case.asked.side, percent).partition(" (")
+        return f"{share} never fail{' in net survival' if case.net else ''}{bracket}{bounds}"
     past = ask.kind != "survival" and last_time(case.fit.problem.sample) < ends[0] < np.inf
     if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
         return f"{rough(ends[0])} (unreliable)"
-    if ask.kind == "quantile" and case.fit.of_counts:
-        return bounded(ends, case.asked.side, "{:,.0f}".format)
-    return bounded(ends, case.asked.side, percent if ask.kind == "survival" else None)
+    return bounded(ends, case.asked.side, _writer(case, ask))
+
+
+def _writer(case: Case, ask: Ask) -> Callable[[float], str] | None:
+    return percent if ask.kind == "survival" else "{:,.0f}".format if case.is_whole(ask) else None
 
 
 def difference(case: Case, reference: Case, ask: Ask) -> str:
-    """A difference and its bounds share their last digit. Survival differs in percentage points."""
-    ends = case.less(reference, ask) * (100 if ask.kind == "survival" else 1)
+    return signed(case.less(reference, ask), case, ask)
+
+
+def signed(ends: Array, case: Case, ask: Ask, blank: bool = False) -> str:
+    """A difference and its bounds share their last digit. Survival differs in percentage points.
+
+    One that doesn't exist is called undefined, or left `blank`.
+    """
+    ends = ends * (100 if ask.kind == "survival" else 1)
     size = np.max(np.abs(ends), where=np.isfinite(ends), initial=0) or 1
 
     def write(x: float) -> str:
         digits = 2 - int(np.floor(np.log10(size)))
-        digits = min(digits, 0) if ask.kind == "quantile" and case.fit.of_counts else digits
+        digits = min(digits, 0) if case.is_whole(ask) else digits
         return f"{round(x, digits) + 0:,.{max(digits, 0)}f}" if abs(digits) < 6 else rough(x)
 
-    return "+" * int(0 < ends[0] < np.inf) + bounded(ends, case.asked.side, write)
+    if blank and np.isnan(ends[0]):
+        return ""
+    return ("+" if 0 < ends[0] < np.inf else "") + bounded(ends, case.asked.side, write)
 
 
-def methods(cases: list[Case], asks: list[Ask], differences: bool) -> str:
-    """Name the methods behind the bounds of these estimates, and of any differences."""
-    used = [case.by_likelihood(ask) for case in cases for ask in asks]
-    return in_words(method_of(used + [False] * differences))
+def methods(cases: list[Case], asks: list[Ask], *more: float) -> str:
+    """Name the methods behind the bounds of these estimates, and of any with `more` marks."""
+    marks = [case.mark(ask) for case in cases for ask in asks]
+    return in_words(method_of([*marks, *more]), cases[0].asked.method)
+
+
+def is_extrapolated(case: Case, ask: Ask) -> bool:
+    return (case.value(ask) if ask.kind == "quantile" else ask.at) > case.fit.last
+
+
+def unvouched(estimates: ArmEstimates) -> str:
+    said = f"The data can't vouch for anything after {spelled_time(estimates.last)}"
+    if estimates.request.method != "extended":
+        return f"{said}."
+    return f"{said}, so the bounds there span other models too."
 
 
 def joined(parts: list[str]) -> str:

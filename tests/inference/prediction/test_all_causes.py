@@ -16,7 +16,7 @@ import gofreg
 from gofreg.api.outcome import inner
 from gofreg.cli import main
 from gofreg.engine.model.life_table import Background
-from gofreg.inference.prediction import population_means
+from gofreg.inference.prediction import average
 from gofreg.inputs.files.life_tables import read_life_table
 
 US, TRIAL = load("us_life_table"), load("colon_deaths")
@@ -100,7 +100,9 @@ def test_a_contrast_ages_every_row_and_changes_its_stratum(start, monkeypatch):
     )
     found = pd.concat([fit.contrast(kind, at, by="sex", given=start) for kind, at in ASKED])
     assert found.estimate.tolist() == pytest.approx(np.subtract(male, female), abs=2e-4)
-    monkeypatch.setattr(population_means, "mean", lambda *_: None)
+    monkeypatch.setattr(
+        average.Average, "_means", lambda x, q, s: x._among_survivors(q, q.given, s)
+    )
     plain = fit.contrast("restricted_mean", [20], by="sex", given=start)
     assert found[ENDS].iloc[1].tolist() == pytest.approx(plain[ENDS].iloc[0].tolist(), abs=2e-4)
 
@@ -110,7 +112,7 @@ def test_a_large_population_is_thinned_without_losing_its_ages():
     data["age"] += np.random.default_rng(0).random(len(data))
     fit = gofreg.fit("Surv(years, status) ~ weibull()", data, background=US)
     exact = fit.predict("survival", [5, 30]).groupby("time")["estimate"].mean()
-    assert inner(fit).average.count <= 1000
+    assert inner(fit).average.few.count <= 1000
     assert inner(fit).average.at("survival", [5, 30]) == pytest.approx(exact, rel=5e-4)
 
 

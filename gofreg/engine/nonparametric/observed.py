@@ -1,0 +1,121 @@
+"""The data's own curve, with each row's influence on it.
+
+The curve is Kaplan and Meier's or Turnbull's. Either is a maximum of the likelihood, so its error
+comes from the score and the information for a factor on its hazard between each two of some times.
+For Kaplan and Meier's curve that gives Greenwood's variance.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gofreg.engine.model.clusters import Clusters
+from gofreg.engine.model.sample import Sample
+from gofreg.numerics import Array
+from gofreg.numerics.batched import inverse
+
+_NOBODY = 1e-15  # It stands for a survival of 0, whose logarithm would be infinite.
+_MOST_ROWS = 3000  # Errors are worked out from about so many.
+
+
+@dataclass(frozen=True)
+class Observed:
+    """`table` has a row for each fall of the curve, which lies somewhere in (start, time]."""
+
+    sample: Sample
+    table: pd.DataFrame
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Observed":
+        """Raise a DataError for data that have no curve of their own."""
+        table = sample.scheme.curve(sample)
+        table = table if "start" in table else table.assign(start=table["time"])
+        falls = np.diff(table["survival"], prepend=1) < 0
+        return cls(sample, table[falls & np.isfinite(table["time"])])
+
+    def of_cause(self, sample: Sample) -> "Observed":
+        """The curve of the same rows with one cause's events alone."""
+        found = Observed.of(sample)
+        vars(found)["some"] = self.some
+        return found
+
+    @cached_property
+    def times(self) -> Array:
+        return self.table["time"].to_numpy(float)
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        return np.append(0, -np.log(np.maximum(self.table["survival"].to_numpy(), _NOBODY)))
+
+    def cumulative_hazard(self, t: Array, side: str = "right") -> Array:
+        """The negative logarithm of survival at these times, or with "left" just before them."""
+        return self._cumulative[np.searchsorted(self.times, t, side)]  # type: ignore[call-overload]
+
+    def grid(self, most: int, among: Array | None = None) -> Array:
+        """At most about so many of the times, spread both over the events and over the axis."""
+        times = self.times if among is None else among
+        if len(times) <= most:
+            return times
+        even = np.searchsorted(times, np.linspace(times[0], times[-1], most // 4)[:-1])
+        return times[np.union1d(even, np.linspace(0, len(times) - 1, most - most // 4).astype(int))]
+
+    @cached_property
+    def some(self) -> tuple[Array, float]:
+        """The rows of some whole clusters, and how many times as many there are in all."""
+        codes, sample = Clusters.of(self.sample).codes, self.sample
+        if sample.rows <= 2 * _MOST_ROWS:
+            return np.arange(sample.rows), 1.0
+        # The events mustn't become too few to tell an error by.
+        share = min(_MOST_ROWS / min(sample.rows, 3 * int(np.count_nonzero(sample.event))), 1)
+        count = codes.max() + 1
+        chosen = np.random.default_rng(0).choice(
+            count, min(max(int(share * count), 100), count), False
+        )
+        return np.flatnonzero(np.isin(codes, chosen)), count / len(chosen)
+
+    def influence(self, grid: Array) -> Array:
+        """How far each of `some` rows moves the cumulative hazard at each time of a grid."""
+        sample, levels = self.sample.take_rows(self.some[0]), self.cumulative_hazard(grid)
+        edges, weights = np.concatenate([[0], levels, [np.inf]]), sample.weights[0]
+        lower, upper = (end[0] for end in sample.ends)
+
+        def within(start: Array, end: Array) -> Array:
+            return np.diff(np.clip(edges, start[:, None], end[:, None]))
+
+        entry = 0 * weights if sample.entry is None else self.cumulative_hazard(sample.entry[0])
+        before = np.where(
+            lower == upper, *(self.cumulative_hazard(lower, x) for x in ("left", "right"))
+        )
+        before = np.maximum(before, entry)
+        windows = [(before, upper, 1)]
+        windows += [] if sample.rtrunc is None else [(entry, sample.rtrunc[0], -1)]
+        score, information = -within(entry, before), np.zeros((len(grid) + 1,) * 2)
+        for start, end, sign in windows:
+            mass = within(start, np.where(np.isfinite(end), self.cumulative_hazard(end), start))
+            total = mass.sum(axis=1)
+            odds = 1 / np.expm1(np.where(total > 0, total, np.inf))
+            score += sign * mass * odds[:, None]
+            information += sign * (mass.T * weights * odds * (1 + odds)) @ mass
+        # Nobody is left to tell of a step after which the curve is 0.
+        told = np.append(levels < -np.log(_NOBODY), self._cumulative[-1] < -np.log(_NOBODY))
+        moves = weights[:, None] * score @ inverse((information * told * told[:, None])[None])[0]
+        return np.cumsum(moves[:, :-1] * np.diff(edges[:-1]), axis=1)
+
+    def by_cluster(self, influence: Array) -> Array:
+        """Sum the influences of `some` rows, so that the columns' products are the covariance."""
+        rows, factor = self.some
+        return Clusters.of(self.sample.take_rows(rows)).sums(influence) / np.sqrt(factor)
+
+
+def incidences(cumulative: Array, moves: Array | None = None) -> tuple[Array, Array]:
+    """Turn cumulative hazards, (causes, times), and the units' moves in them into incidences."""
+    steps = np.diff(cumulative, prepend=0)
+    total, alive = steps.sum(axis=0), np.exp(-cumulative.sum(axis=0))
+    found = np.cumsum(-np.diff(alive, prepend=1) * steps / np.where(total > 0, total, 1), axis=1)
+    if moves is None:
+        return found, found
+    rises = np.diff(moves, prepend=0)
+    direct = np.cumsum(rises * alive + rises.sum(axis=0) * found[:, None], axis=2)
+    return found, direct - found[:, None] * moves.sum(axis=0)

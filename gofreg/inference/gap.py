@@ -1,0 +1,153 @@
+"""The gap: the largest difference between a model's survival and the data's own.
+
+In a regression, the model's curve is the one that it expects the data to show. Each unit moves the
+difference through the data's curve, through who is at risk, and through the estimate. The sum of
+the squares is its variance, and normal multiples of those moves give a band for all times at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from gofreg.core import Estimate
+from gofreg.engine.fitting.sandwich import critical_value
+from gofreg.engine.nonparametric.observed import Observed, incidences
+from gofreg.errors import GofregError
+from gofreg.formatting import rough
+from gofreg.inference.expected_curve import Expected
+from gofreg.inference.prediction.rows import Rows
+from gofreg.numerics import Array
+
+_LEVEL = 0.9
+_EVENTS_BEHIND, _AT_RISK = 5, 10  # that a time needs if it is to count
+_TIMES, _DRAWS = 32, 1000
+
+
+@dataclass(frozen=True)
+class Gap:
+    """An estimate with its 90% interval, and the `time` at which it lies. 0.04 is 4 points."""
+
+    estimate: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    time: float = np.nan
+
+    def as_columns(self) -> dict[str, float]:
+        return {"gap": self.estimate, "gap_lower": self.lower, "gap_upper": self.upper}
+
+    def __str__(self) -> str:
+        if np.isnan(self.estimate):
+            return ""
+        return "{} ({} to {})".format(*self._points)
+
+    @property
+    def _points(self) -> list[str]:
+        digits = 0 if self.upper >= 0.03 else 1 if self.upper >= 0.003 else 2
+        return [f"{100 * x:.{digits}f}" for x in (self.estimate, self.lower, self.upper)]
+
+    def is_within(self, tolerance: float) -> bool:
+        """Whether it bears out a hazard that is right to this share, or is unknown.
+
+        An error of 10% in the hazard moves survival by at most 4 points, and half leaves some room.
+        """
+        return not self.upper > tolerance / 2
+
+    def in_words(self, curve: str, response: str) -> str:
+        if np.isnan(self.estimate):
+            return ""
+        most, lower, upper = self._points
+        return (
+            f"The model's {curve} is at most {most} point{'' if most == '1' else 's'} from the "
+            f"data's own (90% interval {lower} to {upper}), near {response} = {rough(self.time)}."
+        )
+
+
+@dataclass(frozen=True)
+class Band:
+    """The data's curve less the model's at some times, and the `margin` of a band around that."""
+
+    times: Array
+    difference: Array
+    margin: Array
+
+    @property
+    def gap(self) -> Gap:
+        size = np.abs(self.difference)
+        lower, upper = np.clip([np.max(size - self.margin), np.max(size + self.margin)], 0, 1)
+        return Gap(*map(float, (size.max(), lower, upper, self.times[size.argmax()])))
+
+
+def gap_of(band: Band | None) -> Gap:
+    return Gap() if band is None else band.gap
+
+
+def survival_band(rows: Rows, fitted_here: bool) -> Band | None:
+    """`rows` are all those of their estimate's sample, which it was or wasn't `fitted_here` to.
+
+    There is no band for data that have no curve of their own, or too few events.
+    """
+    try:
+        with np.errstate(all="ignore"):
+            seen = Observed.of(rows.estimate.sample)
+            start, times = _window(seen)
+            if not len(times):
+                return None
+            grid = seen.grid(_TIMES, times)
+            expected = Expected.of(rows, seen, start, grid, fitted_here)
+            own = seen.cumulative_hazard(times)
+            if seen.sample.lower is None:  # The middle of a step is fair to times that are tied.
+                own = -np.log((np.exp(-own) + np.exp(-seen.cumulative_hazard(times, "left"))) / 2)
+            data, model = np.exp(seen.cumulative_hazard(start) - own), np.exp(-expected.at(times))
+            errors, critical = _spread(rows.estimate, expected.moves)
+            margin = critical * np.interp(times, grid, errors) * np.maximum(data, model)
+    except GofregError:
+        return None
+    return Band(times, data - model, margin) if np.isfinite(data - model + margin).all() else None
+
+
+def incidence_bands(every: Rows, causes: Sequence[Rows]) -> list[Band]:
+    """The same for each cause's incidence, given the rows of all causes together and of each."""
+    with np.errstate(all="ignore"):
+        seen = Observed.of(every.estimate.sample)
+        start, times = _window(seen)
+        if not len(times):
+            return []
+        grid, own = seen.grid(2 * _TIMES, times), [seen.of_cause(x.estimate.sample) for x in causes]
+        each = [Expected.of(x, y, start, grid, True) for x, y in zip(causes, own, strict=True)]
+        data = np.array([x.cumulative_hazard(grid) - x.cumulative_hazard(start) for x in own])
+        observed, moves = incidences(data, np.array([x.moves for x in each]))
+        model = incidences(np.array([x.cumulative for x in each]))[0]
+        errors, critical = _spread(every.estimate, np.hstack([*moves]))
+    margins = critical * errors.reshape(len(causes), -1)
+    return [Band(grid, x, y) for x, y in zip(observed - model, margins, strict=True)]
+
+
+def _window(seen: Observed) -> tuple[Array, Array]:
+    """The time from which the curves are compared, and the times that count.
+
+    With late entry, a curve that starts while very few are at risk is noise from then on.
+    """
+    table, sample = seen.table, seen.sample
+    enough = table["at_risk"].to_numpy() >= _AT_RISK
+    first = int(enough.argmax()) if enough.any() else 0
+    entered = -np.inf if sample.entry is None else sample.entry.min()
+    behind = np.cumsum(table["events"].to_numpy()[first:]) >= _EVENTS_BEHIND - 0.01
+    counts = behind & enough[first:] & (table["survival"].to_numpy()[first:] > 0)
+    return np.array(seen.times[first - 1] if first else entered), seen.times[first:][counts]
+
+
+def _spread(estimate: Estimate, moves: Array) -> tuple[Array, float]:
+    """The standard error at each time, and how many of them a band for all times needs."""
+    covariance = moves.T @ moves
+    errors = np.sqrt(np.diag(covariance))
+    scale = np.where(errors > 0, errors, np.inf)
+    values, vectors = np.linalg.eigh(np.nan_to_num(covariance / scale / scale[:, None]))
+    paths = _normals(len(errors)) @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    return errors, critical_value(estimate, float(np.quantile(np.abs(paths).max(axis=1), _LEVEL)))
+
+
+@cache
+def _normals(count: int) -> Array:
+    return np.random.default_rng(0).standard_normal((_DRAWS, count))

@@ -1,0 +1,17 @@
+"""How far off a model is, in a sentence or two."""
+
+from gofreg.inference.fitted import Fitted
+from gofreg.inference.gap import Gap
+from gofreg.inference.misfit import TOLERANCE, Misfit
+from gofreg.inference.readers import reader_of
+
+
+def sizes_in_words(
+    fit: Fitted, misfit: Misfit, gap: Gap, rejected: bool, tolerance: float = TOLERANCE
+) -> str:
+    """Give the gap, and then the misfit. That calls the model close only if the gap agrees."""
+    scheme = fit.problem.sample.scheme
+    said = [gap.in_words(scheme.predicted(reader_of(fit).curve), fit.problem.response_name)]
+    if gap.is_within(tolerance) or not misfit.is_called_close(rejected, tolerance):
+        said.append(misfit.in_words(rejected, scheme.named("hazard"), tolerance))
+    return " ".join(filter(None, said))

@@ -42,7 +42,9 @@ class ModelAverage:
         }
         each = {g: pd.Series(own.weights, list(own.fits)) for g, own in self._groups.items()}
         weights = pd.concat(each, names=["group", "model"]) if self._by else each[None]
-        self.weights = weights.rename("weight").rename_axis(["group"] * bool(self._by) + ["model"])
+        self.weights = weights.rename("weight").rename_axis(
+            (["group"] if self._by else []) + ["model"]
+        )
 
     @progress("predicting")
     def predict(

@@ -277,7 +277,7 @@ class CompetingFit(Analysis[FittedCauses]):
 
     def __getattr__(self, name: str) -> NoReturn:
         own = not name.startswith("_") and hasattr(Fit, name)
-        hint = f"; each cause has its own, as in fit.causes[cause].{name}" * own
+        hint = f"; each cause has its own, as in fit.causes[cause].{name}" if own else ""
         raise AttributeError(f"a CompetingFit has no attribute {name!r}{hint}")
 
     def _each(self, method: Callable[..., Any], args: Any, options: dict[str, Any]) -> "ByCause":
@@ -466,7 +466,7 @@ def _warnings(outcome: Any) -> list[str]:
         return outcome.warnings
     contents = inner(outcome)
     return outcome.warnings + [
-        f"where {contents.heading(section)}, " * bool(contents.by) + warning
+        (f"where {contents.heading(section)}, " if contents.by else "") + warning
         for section in contents.sections
         for warning in section.leader.warnings
     ]

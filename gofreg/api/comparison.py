@@ -133,7 +133,7 @@ def compare(
     named = _listed("models", models, [])
     sets = [name for name in named if is_set(name)]
     own = [name for name in named if name not in sets]
-    formulas = _parsed(formula, own + [stand_in] * (own != named or not own), aliases)
+    formulas = _parsed(formula, own + ([stand_in] if own != named or not own else []), aliases)
     splits = [Expression(aliases.alias(name), name) for name in _listed("by", by, [])]
     parsed = [f for f in formulas.values() if isinstance(f, Formula)]
     _require_same_clusters(parsed)

@@ -78,7 +78,7 @@ def plugins(as_json: bool) -> None:
         return
     for plugin in found:
         if plugin["kind"] != kind:
-            click.echo("\n" * bool(kind) + f"{plugin['kind']}:")
+            click.echo(("\n" if kind else "") + f"{plugin['kind']}:")
             kind = plugin["kind"]
         click.echo("  {signature}  [{package} {version}]\n      {summary}".format(**plugin))
 

@@ -37,7 +37,7 @@ def _run(
     if given.get("at"):
         terms = " ".join([given["formula"], *(given.get("models") or ())])
         given["at"] = options.conditions(
-            given["at"], terms + " age sex year" * bool(given.get("background"))
+            given["at"], terms + (" age sex year" if given.get("background") else "")
         )
     for path in filter(None, (data, given.get("newdata"), given.get("background"))):
         originals.remember_file(Path(path).expanduser())

@@ -90,7 +90,7 @@ def predictions(
     draws, fitted = options.pop("draws"), original.as_net(options["net"])
     seed = prediction_frames.seed_for(draws, options.pop("seed"))
     shares = ["incidence"] * isinstance(fitted, FittedCauses) + ["survival"]
-    kinds = kinds or shares * bool(times) + ["quantile", "mean"] * bool(p or not times)
+    kinds = kinds or [*(shares if times else ()), *(("quantile", "mean") if p or not times else ())]
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
     if by is not None and (newdata is not None or asked == "profile"):
@@ -154,7 +154,9 @@ def predictions(
         request = Request(latest or None, **vars(confidence))
         pictures = causes.CausesPresentation(fitted, confidence, request, not times).pictures()
     else:  # Lives go with probability paper, and survival with its curve.
-        drawn = ["survival", *["probability"] * bool(p)] if times else ["probability", "survival"]
+        drawn = (
+            ["survival", *(["probability"] if p else [])] if times else ["probability", "survival"]
+        )
         pictures = _pictures(fitted, drawn, newdata, latest, replace(confidence, method=asked))
     return View(fitted, shown, json, pictures)
 

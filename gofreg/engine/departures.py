@@ -118,7 +118,7 @@ def in_time(
         inner = (ends > 0) & (ends < np.inf)
         times = Typical.of(estimate).law().inverse_cumulative_hazard(np.where(inner, ends, 1.0))
     when = _window(np.where(inner, times, np.nan)[0], 6 if _has_intervals(sample) else 3)
-    whom = " in a typical row" * bool(sample.design)
+    whom = " in a typical row" if sample.design else ""
     size = f"about {found[2]:.2g} times" if sized else "above" if found[2] > 1 else "below"
     return f"for {name} {when}{whom}, the {sample.scheme.named('hazard')} is {size} the model's"
 

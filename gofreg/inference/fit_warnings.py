@@ -36,7 +36,7 @@ def require_maximum(problem: Problem, estimate: Estimate, estimator: str) -> Non
         lead = f"{estimator} did not converge for {model}: it has no optimum on these data"
         pilot = maximum_likelihood(model, sample)
         if pilot.optimum.found[0]:
-            cells = " or other cells" * (estimate.cells is not None)
+            cells = " or other cells" if estimate.cells is not None else ""
             raise FitError(f'{lead}; try estimator="mle"{cells}')
         raise FitError(f"{lead}, and {_without_maximum(problem, pilot)}")
     raise FitError(_without_maximum(problem, estimate))

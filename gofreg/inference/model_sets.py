@@ -112,7 +112,7 @@ def left_out(tried: Iterable[str], sample: Sample) -> str | None:
     zeros, below = (sample.frequencies[x].sum() for x in (sample.values == 0, sample.values < 0))
     if not zeros + below or below > _STRAYS * sample.size[0]:
         return None
-    what = " or ".join(["0"] * bool(zeros) + ["negative"] * bool(below))
+    what = " or ".join((["0"] if zeros else []) + (["negative"] if below else []))
     mend = "If they are rounded or below a limit, say so with rounded() or censored(), and name"
     if sample.ends[1].min() > 0:  # Each stands for an interval that holds positive values.
         mend = "To try them, name"

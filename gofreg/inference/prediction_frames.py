@@ -124,7 +124,7 @@ class Targets:
         """Make room for so many values of each row and point."""
         rows, points = self.rows.count, len(self.quantity.points)
         if count * rows * points > (len(ENDS) + 1) * DESIGN_ENTRIES / 10:
-            each = f", each drawn {count:,} times," * (count > len(ENDS) + 1)
+            each = f", each drawn {count:,} times," if count > len(ENDS) + 1 else ""
             raise DataError(
                 f"{rows:,} rows at {points:,} points{each} are too many predictions for one call"
             )
@@ -293,8 +293,9 @@ def contrasts_of_levels(
         place, point = np.argwhere(np.isnan(values[0]))[0]
         at = f" at {quantity.label} {quantity.points[point]:g}" if quantity.label else ""
         instead = "leave that out" if quantity.label == "time" else 'try "restricted_mean"'
+        extreme = "infinite or 0" if ratio else "infinite"
         raise DataError(
-            f"the {quantity.kind.replace('_', ' ')}{at} is infinite{' or 0' * ratio} for both "
+            f"the {quantity.kind.replace('_', ' ')}{at} is {extreme} for both "
             f"{levels[place + 1]!r} and {levels[0]!r}, so they can't be compared; {instead}"
         )
     return values

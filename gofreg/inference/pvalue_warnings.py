@@ -25,7 +25,7 @@ def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str
     """Warn of a p-value from the limit where that may not hold."""
     expected = None if outcome.discrepancy is None else outcome.discrepancy.expected
     least = np.inf if expected is None else expected[expected > NOTHING_EXPECTED].min()
-    mend, found = '; use pvalue="bootstrap"' * sample.has_replicates, []
+    mend, found = '; use pvalue="bootstrap"' if sample.has_replicates else "", []
     if least < _SMALL_EXPECTED:
         found.append(
             f"small expected counts (down to {least:.2g}) make the asymptotic p-value shaky; "
@@ -35,8 +35,8 @@ def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str
         found.append(
             f"with only {sample.events[0]:.0f} events the asymptotic p-value is shaky{mend}"
         )
-    return found + [f"the asymptotic p-value is shaky for this model and sample{mend}"] * bool(
-        doubtful
+    return found + (
+        [f"the asymptotic p-value is shaky for this model and sample{mend}"] if doubtful else []
     )
 
 
@@ -68,7 +68,7 @@ def stray_warnings(estimate: Estimate, index: pd.Index, pvalue: float) -> list[s
     told = (
         f"the model makes a count as low as that of {named_rows(index[stray])} all but impossible"
     )
-    return [f"{told}, though it isn't rejected as a whole"] * bool(stray.any())
+    return [f"{told}, though it isn't rejected as a whole"] if stray.any() else []
 
 
 def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
@@ -86,7 +86,7 @@ def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
             ties = np.bincount(np.unique(values[exact], return_inverse=True)[1], weights)
         # Whole ties move across a boundary: about tie**2 / 6 of variance in a cell's count.
         if (ties @ ties / events - 1) ** 2 / 6 > 0.1 * per_cell:
-            mend = "if they were rounded, say so with rounded(); " * (sample.dimension == 1)
+            mend = "if they were rounded, say so with rounded(); " if sample.dimension == 1 else ""
             return [
                 f"heavy ties or rounding ({events:,.0f} values, {len(ties):,} distinct) can make "
                 f"the p-value too small, since the model is continuous; {mend}where there are "

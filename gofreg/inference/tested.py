@@ -112,7 +112,7 @@ class Tested:
         if outcome.departure is not None:
             self.departure = in_time(estimate, outcome.departure, fit.problem.response_name)
         self.title, self.symbol = test.title or f"{test.name} test", test.symbol
-        self.title = self.title.removesuffix(" of the hazard" * fit.of_counts)
+        self.title = self.title.removesuffix(" of the hazard" if fit.of_counts else "")
         self.method = repr(test)
         self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
         self.statistic = float(outcome.statistic[0])

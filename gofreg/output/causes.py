@@ -67,7 +67,7 @@ def _called(cause: Any) -> str:
 def facts_of(fitted: FittedCauses) -> dict[str, str]:
     sample = fitted.problem.sample
     data = sample.scheme.describe(sample)
-    data += f", {counted(fitted.dropped, 'row')} dropped" * bool(fitted.dropped)
+    data += f", {counted(fitted.dropped, 'row')} dropped" if fitted.dropped else ""
     return {
         "model": fitted.formula,
         "data": "; ".join([data, *fitted.problem.observations.notes]),
@@ -139,7 +139,7 @@ class CausesPresentation(Presentation):
         table = self.estimates
         shares = table["quantity"].isin(["incidence", "survival"])
         failed = "The rows give the share that has failed from each cause, and the share left."
-        lives = "B10 is the time by which 10% fail. " * self.of_life
+        lives = "B10 is the time by which 10% fail. " if self.of_life else ""
         lives += _INDEPENDENCE * (self.of_life and len(self.fitted.causes) > 1)
         grids = [self._grid(table[shares], failed), self._grid(table[~shares], lives)]
         return [grid for grid in (grids[::-1] if self.of_life else grids) if len(grid.table)]
@@ -190,7 +190,7 @@ class CausesPresentation(Presentation):
                 said = [f"{self._cell(row)} for {_called(row['cause'])}" for row in last]
                 time = spelled_time(last[0]["at"])
                 past = last[0]["at"] > last_time(self.fitted.problem.sample)
-                name = "extrapolated " * past + "cumulative incidence"
+                name = ("extrapolated " if past else "") + "cumulative incidence"
                 yield f"The {name} by {time}{where} is {joined(said)}."
 
     def pictures(self) -> list[Picture]:
@@ -206,14 +206,16 @@ class CausesPresentation(Presentation):
         options = {"horizon": horizon, "confidence": request.confidence}
         found = [
             Picture(
-                captions[kind].format(f", for {name}" * bool(name)),
+                captions[kind].format(f", for {name}" if name else ""),
                 partial(plots.draw, kind, fitted, rows=rows, **options),
             )
             for kind in kinds
             for name, rows in plots.parts(fitted).items()
         ]
         survival = partial(plots.draw, "survival", fitted, horizon=horizon)
-        return found + [Picture("Survival from all causes.", survival)] * (not self.of_life)
+        return found + (
+            [Picture("Survival from all causes.", survival)] if not self.of_life else []
+        )
 
     def document(self) -> Document:
         more: list[Block] = [*self.grids()]
@@ -279,7 +281,7 @@ class ByCausePresentation(Presentation):
                 return f"The search found no acceptable model for {joined(failed)}."
             return "The search found an acceptable model for every cause."
         untested = names[adjusted.isna()].tolist()
-        rest = f" No model was tested for {joined(untested)}." * bool(untested)
+        rest = f" No model was tested for {joined(untested)}." if untested else ""
         if adjusted.isna().all():
             return rest.strip()
         p = f"{wording.p_is(self.pvalue)}, allowing for {counted(adjusted.count(), 'test')}"
@@ -293,7 +295,7 @@ class ByCausePresentation(Presentation):
         response = self.combined[""].fitted.problem.response_name if "" in self.combined else ""
         found = [f"{self.verdict()} {self.gap.in_words('incidence', response)}".strip()]
         for heading, fitted in self.combined.items() if self.quoted else ():
-            found += [f"{heading}: " * bool(heading) + x for x in fitted.sentences()]
+            found += [(f"{heading}: " if heading else "") + x for x in fitted.sentences()]
         gists = {cause: each.gist() for cause, each in self.causes.items()}
         shared = [x for x in next(iter(gists.values())) if all(x in own for own in gists.values())]
         for cause, own in gists.items():

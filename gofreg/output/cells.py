@@ -20,7 +20,7 @@ def pvalue(value: float, floor: bool = False) -> str:
     if value < 0.001:
         return "<0.001"
     digits = 3 if value < 0.1 else 2
-    return "<" * (floor and value < 1) + f"{value:.{digits}f}"
+    return ("<" if floor and value < 1 else "") + f"{value:.{digits}f}"
 
 
 def percent(share: float) -> str:
@@ -40,7 +40,7 @@ def bounded(ends: Array, side: str, write: Callable[[float], str] | None = None)
         enough = (n for n in range(3, 8) if len({rough(x, n) for x in ends}) == len(set(ends)))
         write = partial(rough, digits=next(enough, 3))
     estimate, lower, upper = (
-        "-" * int(x < 0) + "infinite" if np.isinf(x) else write(x) for x in ends
+        ("-" if x < 0 else "") + "infinite" if np.isinf(x) else write(x) for x in ends
     )
     if ends[1] == ends[2] or np.isnan(ends[1:]).any():
         return estimate

@@ -70,7 +70,7 @@ def _multiplied(fit: Fitted, target: str) -> str:
     """
     model = fit.problem.model
     if target in (TIME, HAZARD):
-        return "hazard" if target == HAZARD else "time" * model.family.stretches
+        return "hazard" if target == HAZARD else ("time" if model.family.stretches else "")
     if target == "mean" and model.family.parameters[target] == positive:
         return target
     if target not in model.family.parameters or model.family.support.whole:
@@ -108,7 +108,7 @@ def _row(
         if name.startswith(within) and row["acts on"] in fit.problem.model.columns
         else name
     )
-    ratio = cells.bounded(ends, "both") + f" per {step:g}" * int(step != 1)
+    ratio = cells.bounded(ends, "both") + (f" per {step:g}" if step != 1 else "")
     if name in fit.at_bound:
         ratio, said = "at a bound", "The data give it no finite estimate"
     elif shared := _shared_columns(fit, name):
@@ -118,7 +118,7 @@ def _row(
     else:
         factor = ends[0] ** (np.log(2) / step) if "doubling" in words.split()[:3] else ends[0]
         said = f"{words}, the {_named(fit, target)} is {_change(factor, target)}"
-        said += ", but the data allow no change too" * bool(ends[1] < 1 < ends[2])
+        said += ", but the data allow no change too" if ends[1] < 1 < ends[2] else ""
     p = cells.pvalue(row["pvalue"])
     return {
         "term": named[0] if named else term,

@@ -266,7 +266,7 @@ class _Trial:
         rows = self.draw(1, rng, 600)
         data = {"t": rows.values[0], "e": rows.event[0], "w": rng.integers(1, 3, rows.rows)}
         # On a bounded support an effect shifts the logit, which the laws don't define.
-        terms = " + x" * (family.stretches or family.support == real)
+        terms = " + x" if family.stretches or family.support == real else ""
         frame = pd.DataFrame(data | {"x": rng.normal(1, 1, rows.rows)})
         plain = Study(f"Surv(t, e) ~ {self.call}", frame, {"t": 1}, {"weights": "w"})
         # Stretching time moves any jump of the hazard across the events, which leaves no maximum.

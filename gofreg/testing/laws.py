@@ -35,6 +35,7 @@ _REPLICATES = 8
 _FALSE_ALARM = 1e-6  # the chance that right draws seem to come from another model
 # Two routes to a probability may each have a quadrature or a root of their own.
 _SAME_SURVIVAL = 1e-5
+_SAME_GAP = 0.005  # The model's curve is interpolated, and a gap is printed in whole points.
 _SAME_MEAN = 1e-6  # The like for means, as a share of the longest time.
 
 
@@ -231,15 +232,16 @@ def simulated_data(study: Study) -> str | None:
     return None
 
 
-def bounds(study: Study) -> str | None:
+def bounds(study: Study, method: str = "auto") -> str | None:
     fit, times, p = study.fit, study.times, np.array([0.05, 0.2, 0.5])
     row = study.data.head(1) if inner(fit).problem.model.columns else None
 
     def ends(kind: str, at: Any) -> Array:
-        return fit.predict(kind, at, row)[["lower", "estimate", "upper"]].to_numpy().T
+        found = fit.predict(kind, at, row, method=method)
+        return found[["lower", "estimate", "upper"]].to_numpy().T
 
     counts = inner(fit).of_counts
-    curves = ["survival", "cumulative_hazard", *["hazard"] * (not counts)]
+    curves = ["survival", "cumulative_hazard", *(["hazard"] if not counts else [])]
     found = {kind: ends(kind, times) for kind in curves}
     found |= {"restricted_mean": ends("restricted_mean", times), "mean": ends("mean", None)}
     found["quantile"] = ends("quantile", p)
@@ -274,19 +276,31 @@ def bounds(study: Study) -> str | None:
     return next((fault for fault, holds in laws.items() if not holds), None)
 
 
-def other_times(study: Study) -> str | None:
+def other_times(study: Study, method: str = "auto") -> str | None:
     fit, times = study.fit, study.times
     row = study.data.head(1) if inner(fit).problem.model.columns else None
     far = np.abs(times).max() * 1000
     asked = dict.fromkeys(["survival", "restricted_mean"], (times[1], times[2], far))
     for kind, (one, *others) in (asked | {"quantile": (0.3, 0.01, 0.999)}).items():
         alone, among = (
-            fit.predict(kind, at, row)[["estimate", "lower", "upper"]].to_numpy()[-1]
+            fit.predict(kind, at, row, method=method)[["estimate", "lower", "upper"]].to_numpy()[-1]
             for at in ([one], [*others, one])
         )
         if not np.allclose(alone, among, rtol=_SAME_SURVIVAL, atol=0, equal_nan=True):
             return f"the {kind} at {one:.4g} is {_shown(alone)} alone, and else {_shown(among)}"
     return None
+
+
+def extended_bounds(study: Study) -> str | None:
+    fit, row = study.fit, study.data.head(1) if inner(study.fit).problem.model.columns else None
+    if inner(fit).estimate.model.accumulates:
+        return None
+    own, wide = (fit.predict("survival", study.times, row, method=x) for x in ("auto", "extended"))
+    if wide.attrs["method"] != "extended":
+        return "the extended model can't be fitted"
+    if np.any((wide["lower"] > own["lower"]) | (wide["upper"] < own["upper"])):
+        return "the extended bounds don't hold the model's own"
+    return bounds(study, "extended") or other_times(study, "extended")
 
 
 LAWS: dict[str, Callable[[Study], str | None]] = {
@@ -298,6 +312,7 @@ LAWS: dict[str, Callable[[Study], str | None]] = {
     "simulated data follow the fit": simulated_data,
     "bounds are in order, in range and consistent": bounds,
     "a prediction is the same whichever others are asked for": other_times,
+    "bounds that allow for a wrong model obey the same laws": extended_bounds,
 }
 
 
@@ -323,6 +338,9 @@ def _differs(study: Study, other: Study, gain: float = 0.0, factor: float = 1.0)
     ours, theirs = study.survival(study.times, first), other.survival(factor * study.times, same)
     if not np.allclose(ours, theirs, rtol=0, atol=10 * tolerance):
         return f"survival is {_shown(theirs)}, not {_shown(ours)}"
+    gaps = [inner(fit).gap.estimate for fit in (one, two)]
+    if not np.isclose(*gaps, rtol=0, atol=_SAME_GAP + 10 * tolerance, equal_nan=True):
+        return f"the gap is {gaps[1]:.4f}, not {gaps[0]:.4f}"
     return None
 
 

@@ -1,22 +1,18 @@
-"""Describe the gofreg that Python imports: its interface, and its answers to varied calls.
+"""Record the answers that the gofreg which Python imports gives to varied calls.
 
-`0.1.0.json` and `0.2.0.json` are this script's output under those releases, and are never written
-again. `python record.py FOLDER` instead pickles some outcomes there, with what each of them says.
+`0.1.0.json` and `0.2.0.json` have this script's output under those releases. `python record.py
+FOLDER` instead pickles some outcomes there, with what each of them says.
 """
 
-import dataclasses
-import inspect
 import json
 import pickle
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
 import pandas as pd
 
 import gofreg
-from gofreg.cli import main
 
 DATA = Path(__file__).parent.parent / "data"
 BOAG, VETERAN = "Surv(time, event) ~ ", "Surv(time, status) ~ "
@@ -104,99 +100,11 @@ def load(name):
     return pd.read_csv(path) if path.exists() else gofreg.datasets.load(name)
 
 
-def arguments(function):
-    """Each argument's name, its kind and whether it is required."""
-    try:
-        found = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    return [[a.name, a.kind.name, a.default is a.empty] for a in found]
-
-
-def members(thing):
-    """The public members of a class or an instance, with the arguments of those that have any."""
-    cls = thing if isinstance(thing, type) else type(thing)
-    names = {*dir(thing), *(getattr(cls, "__dataclass_fields__", ()))}
-    inherited = dir(BaseException) if issubclass(cls, BaseException) else ()
-    return {
-        name: arguments(x) if inspect.isroutine(x := getattr(cls, name, None)) else None
-        for name in sorted(names)
-        if not name.startswith("_") and name not in inherited
-    }
-
-
-def paths(value, path=""):
-    """Every key of a JSON value, as a path."""
-    if isinstance(value, list):
-        return set().union(*(paths(item, path) for item in value))
-    if isinstance(value, dict):
-        return {path}.union(*(paths(item, f"{path}/{key}") for key, item in value.items()))
-    return {path}
-
-
 def outcomes():
     veteran, models = load("veteran"), ["weibull()", "lognormal()", "weibull(shape=-1)"]
-    result = gofreg.test(VETERAN + "weibull() + karno | trt", veteran)
-    later = {} if FIRST else {"diagnosis": gofreg.diagnose(VETERAN + "weibull() + karno", veteran)}
-    return later | {
-        "fit": result.fit,
-        "result": result,
-        "report": gofreg.compare(VETERAN + "karno", veteran, models=models, by="trt", seed=1),
-        "power": gofreg.power("weibull()", "gamma(shape=2, rate=1)", 99, method="asymptotic"),
-    }
-
-
-def interface():
-    """Signatures by name, and sets of names by what they belong to."""
-    signatures, made = {}, outcomes()
-    for module in (gofreg, gofreg.core, gofreg.special, gofreg.testing, gofreg.datasets):
-        for name in module.__all__:
-            thing, key = getattr(module, name), f"{module.__name__}.{name}"
-            # Users get a Fit, Result or Report from a function, and never construct one.
-            built = callable(thing) and name not in ("Fit", "Result", "Report", "Diagnosis", "Kind")
-            signatures[key] = arguments(thing) if built else None
-            if isinstance(thing, type):
-                signatures |= {f"{key}.{member}": x for member, x in members(thing).items()}
-    for name, thing in made.items():
-        signatures |= {f"{name}.{member}": x for member, x in members(thing).items()}
-
-    fit, result = made["fit"], made["result"]
-    tables = {
-        "summary": fit.summary(),
-        "conf_int": fit.conf_int(),
-        "survival": fit.predict("survival", [10]),
-        "quantile": fit.predict("quantile"),
-        "simulate": fit.simulate(1),
-        "cells": result.cells,
-        "report": made["report"].table,
-        "kaplan_meier": gofreg.kaplan_meier(VETERAN + "trt", load("veteran")),
-    }
+    yield gofreg.compare(VETERAN + "karno", veteran, models=models, by="trt", seed=1)
     if not FIRST:
-        arms = gofreg.fit(VETERAN + "weibull() + C(trt)", load("veteran"))
-        tables |= {
-            "contrast": arms.contrast("survival", [10], by="trt"),
-            "draws": arms.draws(2, seed=1),
-            "diagnosis": made["diagnosis"].table,
-            "predictions": made["report"].predictions,
-            "contrasts": made["report"].contrasts,
-        }
-        with tempfile.TemporaryDirectory() as folder:
-            made["report"].save(path := Path(folder, "report.xlsx"))
-            tables |= {f"sheet {k}": x for k, x in pd.read_excel(path, sheet_name=None).items()}
-    names = {f"columns of {name}": list(table) for name, table in tables.items()}
-    names |= {f"JSON of {name}": paths(thing.to_dict()) for name, thing in made.items()}
-    names |= {
-        f"flags of {name}": [flag for option in command.params for flag in option.opts]
-        for name, command in main.commands.items()
-    }
-    names["plugins"] = [f"{p['kind']} {p['name']}" for p in gofreg.list_plugins() if built_in(p)]
-    names["keys of list_plugins"] = gofreg.list_plugins()[0]
-    names["fields of Power"] = [field.name for field in dataclasses.fields(made["power"])]
-    return {"signatures": signatures, "names": {key: sorted(x) for key, x in names.items()}}
-
-
-def built_in(plugin):
-    return plugin["package"] == "gofreg"
+        yield gofreg.diagnose(VETERAN + "weibull() + karno", veteran)
 
 
 def tested(formula, data, options):
@@ -243,10 +151,9 @@ def save(folder):
         figures(result) | {f"again {k}": x for k, x in afresh(result.fit).items()}
         for result in saved
     ]
-    made = outcomes()
-    for name in ["report"] if FIRST else ["report", "diagnosis"]:
-        saved.append(made[name])
-        said.append(figures(made[name]))
+    for outcome in outcomes():
+        saved.append(outcome)
+        said.append(figures(outcome))
     for name, formula in {} if FIRST else CORRECTED.items():
         fit = gofreg.fit(formula, load(f"faults/{name}"))
         (folder / f"{name}.fit").write_bytes(pickle.dumps(fit))
@@ -261,12 +168,4 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         save(Path(sys.argv[1]))
     else:
-        answers = {repr(c): figures(tested(*c)) for c in calls(gofreg.__version__)}
-        found = interface() | {"answers": answers}
-        lines = [
-            f"{json.dumps(part)}: {{\n"
-            + ",\n".join(f" {json.dumps(key)}: {json.dumps(x)}" for key, x in entries.items())
-            + "\n}"
-            for part, entries in found.items()
-        ]
-        print("{\n" + ",\n".join(lines) + "\n}")
+        print(json.dumps({repr(c): figures(tested(*c)) for c in calls(gofreg.__version__)}))

@@ -59,13 +59,13 @@ class Dispersion:
         fault = "too much spread" if self.spread > 1 else "too little spread"
         size = f"{self.spread:.2g}" if abs(self.spread - 1) > 0.1 else f"{self.spread:.3g}"
         told = f"{fault} (a variance {float(size):,g} times the model's)"
-        return [told] * bool(abs(self.spread_distance) > _ERRORS)
+        return [told] if abs(self.spread_distance) > _ERRORS else []
 
     def of_zeros(self) -> list[str]:
         fault = "too many zeros" if self.zeros_distance > 0 else "too few zeros"
         due = f"{self.expected_zeros:,.{int(self.expected_zeros < 10)}f}"
         told = f"{fault} ({self.zeros:,.0f}, where it expects {due})"
-        return [told] * bool(abs(self.zeros_distance) > _ERRORS)
+        return [told] if abs(self.zeros_distance) > _ERRORS else []
 
 
 def families_for(model: Model) -> list[str]:

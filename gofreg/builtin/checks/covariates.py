@@ -40,7 +40,7 @@ class Nonlinear(Check):
 
     def _remedies(self, x: Covariate) -> list[Remedy]:
         values = np.unique(x.columns)
-        curves = [f"log({x.name})"] * bool(values[0] > 0 and not x.name.startswith("log("))
+        curves = [f"log({x.name})"] if values[0] > 0 and not x.name.startswith("log(") else []
         if len(values) <= _FEW_VALUES:
             curves.append(f"C({x.name})")
         else:

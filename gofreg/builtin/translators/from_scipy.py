@@ -136,7 +136,7 @@ def _by_moments(frozen: Any, given: Mapping[str, float], values: Array) -> list[
     """The parameters that were set so as to give the data's own mean, if any were."""
     if not _has_the_mean(frozen, values):
         return []
-    free = {*_computed(given), *["loc"] * bool(frozen.support()[0] == -np.inf)}
+    free = {*_computed(given), *(["loc"] if frozen.support()[0] == -np.inf else [])}
     variances = [values.var(ddof=ddof) for ddof in (0, 1)]
     if not free or np.isclose(frozen.var(), variances, rtol=_SAME, atol=0).any():
         free.add("scale")
@@ -163,7 +163,7 @@ def _by_mean(frozen: Any, given: Mapping[str, float], values: Array) -> list[str
     name, mean = frozen.dist.name, float(frozen.mean())
     if name not in ("poisson", "nbinom", "binom") or given["loc"]:
         raise DataError(
-            f"gofreg can't take scipy's {name}{' with a loc' * bool(given['loc'])}; "
+            f"gofreg can't take scipy's {name}{' with a loc' if given['loc'] else ''}; "
             "of the discrete distributions it takes poisson, nbinom and binom"
         )
     distance = len(values) * (mean - values.mean()) ** 2 / frozen.var()

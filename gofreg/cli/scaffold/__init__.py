@@ -34,7 +34,7 @@ def write_plugin(directory: str, counts: bool = False) -> tuple[str, list[Path]]
         if counts
         else f"'Surv(time, event) ~ {family}()' boag",
     }
-    kind = "counts_" * counts
+    kind = "counts_" if counts else ""
     targets = {
         "pyproject.toml": root / "pyproject.toml",
         "README.md": root / "README.md",

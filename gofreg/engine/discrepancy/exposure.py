@@ -152,7 +152,7 @@ def _edges(
     """
     support = baseline.family.support
     late = np.append(LATE[reach > LATE], reach) if reach else LATE[:2]
-    levels = [typical * EARLY, late + np.zeros(last.shape)] + [cuts] * (scale == "hazard")
+    levels = [typical * EARLY, late + np.zeros(last.shape)] + ([cuts] if scale == "hazard" else [])
     times = np.minimum(baseline.inverse_cumulative_hazard(np.hstack(levels)), support.upper)
     places = support.to_working(times)
     if scale == "hazard":

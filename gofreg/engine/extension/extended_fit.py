@@ -69,7 +69,7 @@ class Faults:
         )
 
     def columns(self, design: Design, rows: int) -> dict[str, Array]:
-        """Each predictor's columns, scaled so that their coefficients have a standard normal prior."""
+        """Each predictor's columns, scaled for coefficients with a standard normal prior."""
         x = (_covariates(self.model, design, rows)[:, self.distinct] - self.centres) / self.spreads
         tamed, degrees = np.clip(x, *self.limits), range(self.degree + 1)
         arms, numbers = x[:, self.arms], tamed[:, ~self.arms]
@@ -119,11 +119,13 @@ class ExtendedFit:
         if (found := extension.penalized(functions)) is None:
             return None
         coefficients, influence, prior = found
+        first = min(0.0, sample.values.min()) if sample.entry is None else sample.entry.min()
         model = ExtendedModel.of(
             estimate.model,
             {name: x.shape[1] for name, x in columns.items()},
             starts=extension.steps.open_edges[0, 0, :-1],
             curves={name: curve[0, 0] for name, curve in curves.items()},
+            middle=(first + sample.last) / 2,
             last=sample.last,
         )
         added, own = [(0, 0), (0, len(coefficients))], [(0, 0), (estimate.model.size, 0)]

@@ -3,7 +3,8 @@
 A row's hazard is multiplied by exp(phi(r)), where r is its fitted cumulative hazard. phi is a sum
 of curves that are constant on steps of r, each times a predictor. The cumulative hazard is then
 G(r), the integral of exp(phi) from 0 to r, which rises along straight lines. After the follow-up,
-one more predictor multiplies the hazard.
+a hazard that was rising levels off, and one more predictor multiplies it. The fit's own bounds
+stand for the case in which the rise goes on.
 """
 
 from collections.abc import Mapping, Sequence
@@ -31,11 +32,12 @@ def curve_name(degree: int) -> str:
 class ExtendedModel(Model):
     """`starts` has the r at which each step begins, and `curves` each curve's value on each.
 
-    The follow-up ends at the time `last`.
+    The follow-up is half over at the time `middle`, and ends at `last`.
     """
 
     starts: Array
     curves: Mapping[str, Array]
+    middle: float
     last: float
 
     @classmethod
@@ -76,12 +78,10 @@ class Extended(Distribution):
         return self.of(self.own.with_columns(others), self.model, factors)
 
     def cumulative_hazard(self, t: Array) -> Array:
-        return self._extended(self.own.cumulative_hazard(t))[1]
+        return self._extended(t, 0.0, self.own.cumulative_hazard(t))[1]
 
     def hazards(self, t: Array) -> tuple[Array, Array]:
-        log_hazard, r = self.own.hazards(t)
-        rate, cumulative = self._extended(r)
-        return log_hazard + np.log(rate), cumulative
+        return self._extended(t, *self.own.hazards(t))
 
     def log_hazard(self, t: Array) -> Array:
         return self.hazards(t)[0]
@@ -90,7 +90,14 @@ class Extended(Distribution):
         return self._density_from_hazards(t)
 
     def inverse_cumulative_hazard(self, r: Array) -> Array:
-        r = np.where(r > self._by_last, self._by_last + (r - self._by_last) / self._later, r)
+        if LATER not in self.factors:
+            return self._inverse_on_steps(r)
+        by_last, level = self._ending
+        beyond = (r - by_last) / np.exp(self.factors[LATER])
+        t = self._inverse_on_steps(np.where(beyond > 0, by_last + beyond, r))
+        return np.where(beyond > 0, np.fmax(t, self.model.last + beyond / level), t)
+
+    def _inverse_on_steps(self, r: Array) -> Array:
         step = np.maximum(np.sum(self._table[1] < np.asarray(r)[..., None], axis=-1) - 1, 0)
         rate, before = self._on(step)
         return self.own.inverse_cumulative_hazard(self.model.starts[step] + (r - before) / rate)
@@ -116,18 +123,23 @@ class Extended(Distribution):
         return rates.take(place), totals.take(place)
 
     @cached_property
-    def _later(self) -> Array:
-        return np.exp(self.factors.get(LATER, 0.0))
+    def _ending(self) -> tuple[Array, Array]:
+        """G at the end of the follow-up, and the mean hazard in its second half."""
+        times = np.array([[self.model.middle, self.model.last]])
+        both = self._on_steps(self.own.cumulative_hazard(times))[1]
+        return both[..., 1:], np.diff(both) / np.ptp(times)
 
-    @cached_property
-    def _by_last(self) -> Array:
-        return self._on_steps(self.own.cumulative_hazard(np.full((1, 1), self.model.last)))[1]
-
-    def _extended(self, r: Array) -> tuple[Array, Array]:
-        """Return the factor on the hazard, and the cumulative hazard."""
+    def _extended(self, t: Array, log_hazard: Array | float, r: Array) -> tuple[Array, Array]:
+        """Turn the fit's log-hazard and cumulative hazard into the extended model's."""
         rate, total = self._on_steps(r)
-        past, later = total > self._by_last, self._by_last + (total - self._by_last) * self._later
-        return np.where(past, rate * self._later, rate), np.where(past, later, total)
+        log_hazard = log_hazard + np.log(rate)
+        if LATER not in self.factors or not np.any(past := t > self.model.last):
+            return log_hazard, total
+        (by_last, level), factor = self._ending, self.factors[LATER]
+        levelled = level * (t - self.model.last)
+        later = np.where(levelled < total - by_last, np.log(level), log_hazard) + factor
+        since = np.fmin(levelled, total - by_last) * np.exp(factor)
+        return np.where(past, later, log_hazard), np.where(past, by_last + since, total)
 
     def _on_steps(self, r: Array) -> tuple[Array, Array]:
         step = np.searchsorted(self.model.starts[1:], r)

@@ -108,7 +108,7 @@ class Model:
     def label(self, target: str, column: str) -> str:
         """A coefficient's name: bare on time, the hazard, or what a count's covariates act on."""
         if course := tvc_function(target):
-            return f"tvc({column})" + f"[{course[0]}]" * (course[1] > 1)
+            return f"tvc({column})" + (f"[{course[0]}]" if course[1] > 1 else "")
         usual = self.family.support.whole and target == self.family.covariate_effects[0]
         return column if usual or target in (TIME, HAZARD) else f"{target}({column})"
 

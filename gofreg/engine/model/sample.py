@@ -63,7 +63,7 @@ class BaseScheme:
 
     def named(self, quantity: str) -> str:
         """Call a quantity of the model, such as "Hazard ratio", what it is for these data."""
-        return _qualified(quantity, "net" * self.net)
+        return _qualified(quantity, "net" if self.net else "")
 
     def predicted(self, quantity: str) -> str:
         """Likewise for a prediction, such as "median", which may count other deaths too."""

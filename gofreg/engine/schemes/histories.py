@@ -20,7 +20,7 @@ class Histories(Censored):
         return super().observes(sample) and sample.codes.subject is not None
 
     def describe(self, sample: Sample) -> str:
-        pieces = f" in {counted(sample.rows, 'piece')}" * (not sample.first_pieces.all())
+        pieces = f" in {counted(sample.rows, 'piece')}" if not sample.first_pieces.all() else ""
         return f"{counted(sample.size[0], 'subject')}{pieces}, {counted(sample.events[0], 'event')}"
 
     def can_draw(self, sample: Sample) -> bool:

@@ -52,7 +52,7 @@ class Interval(Scheme):
         parts = [
             f"{sample.frequencies[x].sum():,.0f} {name}" for name, x in kinds.items() if x.any()
         ]
-        truncated = ", truncated on the right" * (sample.rtrunc is not None)
+        truncated = ", truncated on the right" if sample.rtrunc is not None else ""
         return f"{super().describe(sample)} ({', '.join(parts)}){truncated}"
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:

@@ -32,7 +32,7 @@ class Relative(Censored):
     counts = Scheme.counts  # type: ignore[assignment]
 
     def describe(self, sample: Sample) -> str:
-        net = " and net survival" * (self.predicts == "net")
+        net = " and net survival" if self.predicts == "net" else ""
         return (
             f"{super().describe(sample)}{in_words(sample)}; the model is of the excess hazard{net}"
         )

@@ -37,8 +37,9 @@ class Weighted:
         if not fits:
             why = " or ".join(dict.fromkeys(reasons.values()))
             mend = f'try models="{next_set}"' if next_set else "try other models or terms"
+            whose = f" for {where}" if where else ""
             raise DataError(
-                f"there is no model to average{f' for {where}' * bool(where)}, since each {why}; "
+                f"there is no model to average{whose}, since each {why}; "
                 f"take the model that a search finds, report.search.fit, or {mend}"
             )
         return cls(fits, softmax([-fit.aic / 2 for fit in fits.values()]), reasons)

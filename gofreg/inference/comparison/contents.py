@@ -133,7 +133,9 @@ class Contents:
             paths = (
                 "Covariates change within histories, but the report's estimates hold each subject "
                 "at its first values; for a path, use the predict method of one of its fits."
-            ) * any(section.has_paths for section in self.sections)
+                if any(section.has_paths for section in self.sections)
+                else ""
+            )
         return list(filter(None, [*found, stratified * has_strata(self.formula), paths]))
 
     @cached_property

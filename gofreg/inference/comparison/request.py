@@ -112,7 +112,7 @@ class Request:
             first = 0 if sample.entry is None else max(sample.entry.min(), 0)
             span = min(last, self.horizon) - first
             times = [_round_below(first, share * span) for share in (0.3, 0.95)]
-            times += [self.horizon] * (self.horizon > last)
+            times += [self.horizon] if self.horizon > last else []
         return [Ask("survival", float(t)) for t in dict.fromkeys(times or ())]
 
 

@@ -146,7 +146,7 @@ def _resampled(plan: Plan, found: Evidence, options: PValueOptions) -> Evidence:
         return replace(found, skipped=[slow])
     if not found.order or not (wanted or options.method == "bootstrap"):
         shaky = "the asymptotic p-values are shaky for this model and sample"
-        return replace(found, warnings=[shaky] * bool(doubtful))
+        return replace(found, warnings=[shaky] if doubtful else [])
     evidence, task = screening.evidence[0], partial(plan.replicates, replace(estimate))
     rows = estimate.sample.size[0]
     drawn = bootstrap(

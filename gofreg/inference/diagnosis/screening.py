@@ -186,7 +186,7 @@ def _chunks(departures: Sequence[Departure]) -> Iterator[list[Sequence[Functions
         if sum(f.count for each in chunk for f in each) >= _COLUMNS_AT_ONCE:
             yield chunk
             chunk = []
-    yield from [chunk] * bool(chunk)
+    yield from [chunk] if chunk else []
 
 
 def _events_behind(departure: Departure, estimate: Estimate) -> float:

@@ -137,7 +137,7 @@ class Contours:
         found = [j for j in loose if j >= len(model.free)][:_MOST_RIDGES] or loose[-1:]
         if model.frailty:
             j = model.free.index(FRAILTY)
-            found += [j] * bool(abs(estimate.theta[0, j]) < _NEAR_ZERO * self._errors[j])
+            found += [j] if abs(estimate.theta[0, j]) < _NEAR_ZERO * self._errors[j] else []
         near = [j for j, x in self._bounds_of_shares.items() if x.depths.min() < _NEAR_ZERO]
         return found + ([] if loose else near)
 

@@ -41,7 +41,7 @@ class Bootstrap:
     @property
     def warnings(self) -> list[str]:
         count = f"{self.failed:,} of {self.drawn:,} bootstrap refits"
-        return [f"{count} failed; the p-value rests on the others"] * bool(self.failed)
+        return [f"{count} failed; the p-value rests on the others"] if self.failed else []
 
 
 def wants_replicates(outcome: Outcome, limit: float, options: PValueOptions) -> bool:

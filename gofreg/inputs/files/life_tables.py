@@ -135,7 +135,7 @@ def _gridded(places: pd.DataFrame, values: pd.Series, measure: str, unit: float)
     codes = {stratum: code for code, stratum in enumerate(dict.fromkeys(own))}
     shape = (len(codes), len(years), len(ages))
     hint = f" Every other column is one to match, so drop any of {listed(columns)} that isn't."
-    hint = f".{hint[:-1]}" * any(key(name) != "sex" for name in columns)
+    hint = f".{hint[:-1]}" if any(key(name) != "sex" for name in columns) else ""
     if np.prod(shape) > LIFE_TABLE_RATES:
         raise DataError(
             f"the ages, years and categories make {np.prod(shape):,} cells, past the limit of "
@@ -148,7 +148,7 @@ def _gridded(places: pd.DataFrame, values: pd.Series, measure: str, unit: float)
             i, j, k = np.unravel_index(wrong.argmax(), shape)
             where = [f"{n} = {x}" for n, x in zip(columns, list(codes)[i], strict=True)]
             where += [f"year = {years[j]:g}"] * dated
-            whose = f" for {listed(where)}" * bool(where)
+            whose = f" for {listed(where)}" if where else ""
             mend = "; keep one, or add a column that tells them apart" if "rows" in fault else hint
             raise DataError(f"age {ages[k]:g} {fault}{whose}{mend}")
     grid = values.to_numpy()[np.argsort(cells)].reshape(shape)

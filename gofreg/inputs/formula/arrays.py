@@ -45,7 +45,7 @@ def with_response(right: str, values: Any) -> tuple[str, Any]:
         )
     names = [name if _is_plain(name) else f"`{name}`" for name in frame.columns]
     left = names[0] if len(names) == 1 else f"cbind({', '.join(names)})"
-    return f"{left} ~ {right}{'()' * right.isidentifier()}", _as_data(frame, values)
+    return f"{left} ~ {right}{'()' if right.isidentifier() else ''}", _as_data(frame, values)
 
 
 def under_names(names: Collection[str], data: Any) -> Any:

@@ -43,7 +43,7 @@ def require_columns(table: LifeTable, data: Table, what: str) -> None:
     for name in table.names:
         if key(name) not in present:
             meaning = {"age": "age at time 0", "year": "calendar year or date at time 0"}
-            mend = f", or keep only one {name} in the table" * (name != "age")
+            mend = f", or keep only one {name} in the table" if name != "age" else ""
             raise DataError(
                 f"the life table goes by {name}, but {what} have no column {name!r}; give each "
                 f"row's {meaning.get(name, name)} under that name{mend}"
@@ -154,7 +154,7 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
     )
     if (chance := pdtr(observed, expected)) < _BEYOND_DOUBT and observed < _FAR_TOO_FEW * expected:
         raise DataError(few)
-    return [few] * bool(chance < _UNLIKELY)
+    return [few] if chance < _UNLIKELY else []
 
 
 def _is_age(entry: Array, age: Array) -> bool:

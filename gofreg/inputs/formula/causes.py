@@ -124,7 +124,7 @@ class SeveralCauses:
             require_direction(flag, happened, Expression.of(self.column, Aliases()))
         if self.censor is None:
             self._require_clear(list(found), list(map(_plain, censored)), blanks)
-        known = f"!is.na({name}) & " * bool(blanks and "" in (self.censor or ()))
+        known = f"!is.na({name}) & " if blanks and "" in (self.censor or ()) else ""
         return [Cause(x, n, self.with_event(known + self._equals(x))) for x, n in found.items()]
 
     def _first_level(self, values: pd.Series) -> list[str] | None:

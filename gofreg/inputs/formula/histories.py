@@ -28,7 +28,7 @@ def in_order(sample: Sample, names: pd.Index, kept: Array) -> Array:
     }
     for fault, holds in faults.items():
         if (wrong := names[np.unique(subject[later][same & holds])]).size:
-            whose = f"subject{'s' * (len(wrong) > 1)} {listed(list(wrong))}"
+            whose = f"subject{'s' if len(wrong) > 1 else ''} {listed(list(wrong))}"
             raise DataError(f"the pieces of {whose} {fault}")
     return order
 

@@ -146,7 +146,7 @@ def _gap_times(
     def forbid(rows: Array, fault: str, mend: str = "") -> None:
         if rows.any():
             units = list(names[np.unique(unit[order][rows])])
-            raise DataError(f"{fault} in unit{'s' * (len(units) > 1)} {listed(units)}{mend}")
+            raise DataError(f"{fault} in unit{'s' if len(units) > 1 else ''} {listed(units)}{mend}")
 
     broken = np.isin(unit, unit[np.isnan(time + event)]) & calendar
     order = np.lexsort((-event, time, unit)) if calendar else np.argsort(unit, kind="stable")

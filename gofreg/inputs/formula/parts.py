@@ -25,7 +25,7 @@ _BARE = re.compile(r"\w+|(as_numeric|C|I)\(\w+\)")
 def limits_hint(parts: Mapping[str, Expression], cells: pd.Series) -> str:
     """Say how to fit a response whose cells include some such as <0.5 or ND."""
     hint = f"write censored({parts['time'].text}) as the response, which takes < and > as limits"
-    hint += " and every plain number as an event" * ("event" in parts)
+    hint += " and every plain number as an event" if "event" in parts else ""
     if not lacks_limits(cells):
         return hint
     return (

@@ -190,12 +190,12 @@ class Problem:
         rows = self.observations
         dropped = f", {counted(rows.dropped, 'row')} dropped" if rows.dropped else ""
         sample = self.sample
-        amount = [sample.scheme.describe(sample)] + ["with sampling weights"] * (
-            sample.sampling is not None
+        amount = [sample.scheme.describe(sample)] + (
+            ["with sampling weights"] if sample.sampling is not None else []
         )
         for kind, codes in (("cluster", sample.codes.cluster), ("unit", sample.codes.frailty)):
             amount += [] if codes is None else [f"in {counted(codes.max() + 1, kind)}"]
-        shared = " with a shared frailty" * (sample.codes.frailty is not None)
+        shared = " with a shared frailty" if sample.codes.frailty is not None else ""
         return "; ".join([", ".join(amount) + shared + dropped, *rows.notes])
 
     @property

@@ -131,7 +131,9 @@ class Response:
         arguments += [f"{role}={texts[role]}" for role in _CIRCUMSTANCES if role in texts]
         arguments += [f"id={texts['subject']}"] if "subject" in texts else []
         arguments += ["id=NULL"] if self.own_subjects else []
-        arguments += [f'type="{self.type}"'] * (self.type in ("left", "interval", "interval2"))
+        arguments += (
+            [f'type="{self.type}"'] if self.type in ("left", "interval", "interval2") else []
+        )
         arguments += ['timescale="calendar"'] * self.calendar
         return f"{self.function}({', '.join(arguments)})"
 

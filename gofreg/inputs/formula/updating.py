@@ -147,7 +147,7 @@ def _summands(right: Piece) -> Iterator[tuple[str, Piece]]:
             raise FormulaError(f"a term is missing beside a + or - in {str(right)[:200]!r}")
         if any(piece.words == ["1"] for piece in removed):
             raise FormulaError("the intercept can't be removed; fix one of the family's parameters")
-        yield from [("+", added)] * bool(added.tokens) + [("-", piece) for piece in removed]
+        yield from ([("+", added)] if added.tokens else []) + [("-", piece) for piece in removed]
 
 
 def _dots_as(piece: Piece, text: str) -> str:

@@ -34,7 +34,7 @@ def draw(plot: Callable[[Scene, Any], Any], scene: Scene, ax: Any) -> Any:
     first, bottom = panels[0], panels[-1].get_xlabel()
     legend, side = first.get_legend(), first.get_ylabel()
     entries = zip(legend.legend_handles, (t.get_text() for t in legend.get_texts()), strict=True)
-    by = f"panels by {scene.title}" * bool(scene.title)
+    by = f"panels by {scene.title}" if scene.title else ""
     style.legend(ax, list(entries), "; ".join(filter(None, [scene.caption, by])))
     lows, highs = zip(*(panel.get_ylim() for panel in panels), strict=True)
     for panel in panels:

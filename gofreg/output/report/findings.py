@@ -41,12 +41,12 @@ def answer(
     """
     searched = isinstance(lead.search, Searched)
     verdict, texts = choice(section, None if searched and lead.stands else next_set), []
-    if isinstance(lead.search, Searched):
-        said = lead.search.findings[0]
-        texts = [Text(f"Since no model fits, gofreg searched on. {said}")]
-        if found_first:
-            opening = "None of the models that were compared fits, so gofreg searched on."
-            verdict, texts = [], [Text(f"{opening} {said}", "lead")]
+    if isinstance(lead.search, Searched) and not len(lead.search.steps):
+        texts = [Text(_unchanged(lead.name, lead.search))]
+    elif isinstance(lead.search, Searched) and found_first:
+        verdict, texts = [], _found(lead.name, lead.search)
+    elif isinstance(lead.search, Searched):
+        texts = [Text(f"Since no model fits, gofreg searched on. {lead.search.findings[0]}")]
     elif lead.search:
         texts = [Text(lead.search, "caveat")]
     if (estimates := lead.estimates) and with_estimates:
@@ -57,6 +57,29 @@ def answer(
         texts += under_leader(estimates, not lead.stands, "that model" if own else lead.name)
     texts += [Text(f"Warning on {lead.name}: {doubt}.", "caveat") for doubt in lead.doubts]
     return verdict + texts + list(map(Text, rivals(section)))
+
+
+def _unchanged(name: str, search: Searched) -> str:
+    """A search has checks of its own, so it may pass a model that was narrowly rejected."""
+    if not search.acceptable:
+        return f"A search found nothing better than {name}."
+    if search.pvalue <= LEVEL:
+        return f"The misfit of {name} is too small to matter, so a search left it as it is."
+    return (
+        f"The rejection of {name} is narrow: it passes the checks of a search "
+        f"({wording.p_is(search.pvalue)}), which therefore left it as it is."
+    )
+
+
+def _found(name: str, search: Searched) -> list[Text]:
+    rejected, fit = search.pvalue <= LEVEL, search.fit
+    outcome = f"It found {name}, which the data don't contradict"
+    if rejected:
+        outcome = f"The best that it found is {name}, which is rejected too"
+        outcome += ", but is close enough to use" if search.acceptable else ""
+    opening = f"None of the models that were compared fits, so gofreg searched on. {outcome}."
+    size = sizes_in_words(fit, search.misfit, fit.gap, rejected)
+    return [Text(opening, "lead"), *([Text(size)] if size else [])]
 
 
 def choice(section: Section, next_set: str | None) -> list[Text]:
@@ -87,7 +110,7 @@ def headline(section: Section, next_set: str | None = None) -> str:
         return f"{first} No model tested here fits these data{_advice(section, next_set)}."
     if leader is not best and leader.verdict == "not rejected":
         gap, p = leader.fit.aic - best.fit.aic, wording.p_is(leader.pvalue)
-        which = "has a maximum and " * (not best.fit.converged and leader.fit.converged)
+        which = "has a maximum and " if leader.fit.converged and not best.fit.converged else ""
         first += f" The best that {which}is not rejected is {leader.name} ({p}), {gap:.1f} behind."
     return first
 
@@ -133,7 +156,7 @@ def failures(section: Section) -> list[str]:
         if candidate.error:
             models.setdefault(candidate.error, []).append(candidate.name)
     return [
-        f"{listed(names, 20)} could not be fitted: {error}{'.' * (error[-1] != '?')}"
+        f"{listed(names, 20)} could not be fitted: {error}{'.' if error[-1] != '?' else ''}"
         for error, names in models.items()
     ]
 
@@ -193,15 +216,8 @@ def under_leader(estimates: ArmEstimates, rejected: bool, name: str) -> list[Tex
         said += [f"{under}, {_summary(estimates, case, len(cases) == 1)}" for case in cases]
     elif not conditions:
         said.append("For the life at a condition of use, give its covariates with at=.")
-    if (
-        said
-        and cases[0].last is not None
-        and not (estimates.reader.of_wear or (arms and arms.dosed))
-    ):
-        said[-1] += _beyond(estimates, cases)
-    quoted = [estimates.measure] if estimates.compares else estimates.key_asks
-    if said and any(wording.is_extrapolated(case, ask) for case in cases for ask in quoted):
-        said[-1] += f" {wording.unvouched(estimates)}"
+    if said:
+        said[-1] += _extrapolation(estimates, cases)
     said += _disagreements(estimates, observed)
     if cases and (predicts := estimates.samples[0].scheme.predicts):
         said.append(f"{estimates.named('Survival')} is {MEANINGS[predicts]}.")
@@ -212,6 +228,16 @@ def under_leader(estimates: ArmEstimates, rejected: bool, name: str) -> list[Tex
     asked = estimates.survivals if estimates.request.times and len(cases) > 1 else []
     small = [_survival(cases, ask) for ask in asked] + _without_model(estimates, cases)
     return [*map(Text, said), *(Text(text, "small") for text in small)]
+
+
+def _extrapolation(estimates: ArmEstimates, cases: list[Case]) -> str:
+    dosed = estimates.arms and estimates.arms.dosed
+    observed = cases[0].last is not None and not (estimates.reader.of_wear or dosed)
+    said = _beyond(estimates, cases) if observed else ""
+    quoted = [estimates.measure] if estimates.compares else estimates.key_asks
+    if any(wording.is_extrapolated(case, ask) for case in cases for ask in quoted):
+        said += f" {wording.unvouched(estimates, 'that' if 'ends at' in said else None)}"
+    return said
 
 
 def _without_model(estimates: ArmEstimates, cases: list[Case]) -> list[str]:
@@ -258,7 +284,8 @@ def _summary(estimates: ArmEstimates, case: Case, alone: bool) -> str:
     case.estimates(asks)
     parts = life_data.scale(case) if estimates.reader.of_wear else []
     parts += [_clause(case, ask) for ask in asks]
-    where = f"at {case.name}, " if case.name else "over all the rows, " * (case.average.count > 1)
+    unnamed = "over all the rows, " if case.average.count > 1 else ""
+    where = f"at {case.name}, " if case.name else unnamed
     return f"{where}{joined(parts)}."
 
 
@@ -268,7 +295,7 @@ def _clause(case: Case, ask: Ask) -> str:
     if ask.kind == "quantile" and ends[0] == np.inf:
         return f"{name} is never reached, as {wording.estimate(case, ask)}"
     past = ask.kind == "quantile" and case.last is not None and ends[0] > case.last
-    return f"{name} is {'an extrapolated ' * int(past)}{wording.estimate(case, ask)}"
+    return f"{name} is {'an extrapolated ' if past else ''}{wording.estimate(case, ask)}"
 
 
 def _differences(estimates: ArmEstimates, cases: list[Case]) -> str:
@@ -313,7 +340,7 @@ def _beyond(estimates: ArmEstimates, cases: list[Case]) -> str:
     if ask == MEAN and max(shares) == 1:
         return f" The unrestricted {estimates.named('mean')} is infinite."
     share = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (min(shares), max(shares))))
-    what = "unrestricted " * (ask == MEAN) + cases[0].named(ask)
+    what = ("unrestricted " if ask == MEAN else "") + cases[0].named(ask)
     end = spelled_time(estimates.last)
     return f" Of the {what}, {share} lies beyond the follow-up, which ends at {end}."
 
@@ -327,7 +354,7 @@ def joint_or_separate(arms: Arms, model: str) -> str:
     one = "one joint model" + (f", with {on}" if (on := joint[0].actions) else "")
     change = f"{'lower' if gain > 0 else 'raise'} AIC by {abs(gain):.1f}{test}"
     if gain < _CLOSE and not p <= LEVEL:
-        return f"The data support {one}: separate fits {'only ' * (gain > 0)}{change}."
+        return f"The data support {one}: separate fits {'only ' if gain > 0 else ''}{change}."
     return f"The data favour separate fits over {one}: they {change}."
 
 

@@ -26,7 +26,7 @@ def parameters(lead: Candidate, section: Section, confidence: Confidence) -> lis
         if found := _own(fit, confidence):
             values = [f"{x} {wording.bounded(ends, 'both')}" for x, ends in found.items()]
             wear = f" {_wear(found['shape'])}" if _is_weibull(fit) and "shape" in found else ""
-            sides = ", with two-sided bounds" * (confidence.side != "both")
+            sides = ", with two-sided bounds" if confidence.side != "both" else ""
             said.append(f"{name} has {wording.joined(values)}{sides}.{wear}")
     return said
 

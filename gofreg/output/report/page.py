@@ -62,7 +62,7 @@ def _section(contents: Contents, section: Section, every: ArmEstimates | None) -
         yield from ratios.blocks(fit, level, reference)
     yield Text("The models that were compared", "lead")
     yield tables.main(section, every)
-    if isinstance(lead.search, Searched):
+    if isinstance(lead.search, Searched) and len(lead.search.steps):
         yield Fold("The steps of the search", SearchPresentation(lead.search).steps(reference))
     yield from _folds(lead.estimates, pictures[_BESIDE_THE_ANSWER:])
     rivals = list(gallery.of_rivals(section, every, contents.styles))

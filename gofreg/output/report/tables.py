@@ -85,11 +85,10 @@ def across(estimates: ArmEstimates, sections: list[Section]) -> Grid:
         own = [(s.group, c) for s in sections for c in s.candidates if c.name == model and c.fit]
         rejected = [str(group) for group, c in own if c.verdict == "rejected"]
         loose = not all(fit.converged for fit in estimates.fits(model))
-        flags = [f"in {len(rejected)} of {len(own)}"] * bool(rejected) + [
-            "no finite maximum"
-        ] * loose
+        flags = [f"in {len(rejected)} of {len(own)}"] if rejected else []
+        flags += ["no finite maximum"] if loose else []
         verdict = "rejected" if rejected else max(c.verdict for _, c in own)
-        row = {"model": model, "verdict": verdict + f" ({', '.join(flags)})" * bool(flags)}
+        row = {"model": model, "verdict": verdict + (f" ({', '.join(flags)})" if flags else "")}
         row["total AIC"] = fixed(estimates.arms.aic(model, SEPARATE), 1)
         rows.append(row | estimate_tables.key(estimates, model))
     note = "Each model is fitted to each group alone." + estimate_tables.key_note(estimates)
@@ -114,7 +113,9 @@ def parameters(fits: Mapping[str, Fitted], level: float) -> Grid:
             ratio = row.filter(regex=" ratio$|^ratio (lower|upper)$").dropna().to_numpy(float)
             if len(ratio) == 3 and str(name) not in fit.at_bound:
                 step = row.get("ratio per", 1)
-                cells["ratio"] = wording.bounded(ratio, "both") + f" per {step:g}" * int(step != 1)
+                cells["ratio"] = wording.bounded(ratio, "both") + (
+                    f" per {step:g}" if step != 1 else ""
+                )
             rows.append(cells)
     method = methods[0] if len(set(methods)) == 1 else "auto"
     note = f"In brackets are {Confidence(level, method=method)}, which assume the model."

@@ -18,6 +18,7 @@ from gofreg.output.cells import percent as percent
 from gofreg.output.cells import pvalue as pvalue
 from gofreg.output.documents.document import Grid
 
+_VAST = 1000
 _WORDS = (
     "verdict",
     "effects",
@@ -62,7 +63,13 @@ def _written(case: Case, ask: Ask, ends: Array, plateau: Callable[[], Array]) ->
     past = ask.kind != "survival" and last_time(case.fit.problem.sample) < ends[0] < np.inf
     if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
         return f"{rough(ends[0])} (unreliable)"
-    return bounded(ends, case.asked.side, _writer(case, ask))
+    return bounded(_opened(ends, case), case.asked.side, _writer(case, ask))
+
+
+def _opened(ends: Array, case: Case) -> Array:
+    """A bound that is vast beside the follow-up tells a reader no more than none."""
+    vast = np.abs(ends) > _VAST * max(abs(ends[0]), case.fit.last, 1)
+    return np.where(vast, np.copysign(np.inf, ends), ends)
 
 
 def _writer(case: Case, ask: Ask) -> Callable[[float], str] | None:
@@ -78,7 +85,7 @@ def signed(ends: Array, case: Case, ask: Ask, blank: bool = False) -> str:
 
     One that doesn't exist is called undefined, or left `blank`.
     """
-    ends = ends * (100 if ask.kind == "survival" else 1)
+    ends = _opened(ends, case) * (100 if ask.kind == "survival" else 1)
     size = np.max(np.abs(ends), where=np.isfinite(ends), initial=0) or 1
 
     def write(x: float) -> str:
@@ -101,8 +108,8 @@ def is_extrapolated(case: Case, ask: Ask) -> bool:
     return (case.value(ask) if ask.kind == "quantile" else ask.at) > case.fit.last
 
 
-def unvouched(estimates: ArmEstimates) -> str:
-    said = f"The data can't vouch for anything after {spelled_time(estimates.last)}"
+def unvouched(estimates: ArmEstimates, end: str | None = None) -> str:
+    said = f"The data can't vouch for anything after {end or spelled_time(estimates.last)}"
     if estimates.request.method != "extended":
         return f"{said}."
     return f"{said}, so the bounds there span other models too."

@@ -76,13 +76,15 @@ def test_the_average_weighs_the_models_that_stand(report):
 
 
 def test_the_bounds_are_the_quantiles_of_the_draws(report):
-    bounds = report.average.predict("survival", [600], ARMS[:1], level=0.8)
+    bounds = report.average.predict("survival", [600], ARMS[:1], level=0.8, method="auto")
     draws = report.average.predict("survival", [600], ARMS[:1], draws=20000, seed=1)
     shares = [np.mean(draws.estimate < bounds[end].item()) for end in ("lower", "upper")]
     assert shares == pytest.approx([0.1, 0.9], abs=0.03)  # Draws aren't quite linear in theta.
     chosen = draws["model"].value_counts(normalize=True).to_dict()
     assert chosen == pytest.approx(report.average.weights.to_dict(), abs=0.015)
-    one_sided = report.average.predict("survival", [600], ARMS[:1], level=0.9, side="lower")
+    one_sided = report.average.predict(
+        "survival", [600], ARMS[:1], level=0.9, side="lower", method="auto"
+    )
     assert one_sided[ENDS].iloc[0].tolist() == pytest.approx([*bounds[ENDS[:2]].iloc[0], 1])
 
 

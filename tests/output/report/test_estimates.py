@@ -24,6 +24,7 @@ def colon():
 @pytest.fixture(scope="module")
 def trial(colon):
     options = {"models": [PH, "weibull()"], "horizon": 40, "times": 5, "reference": "Obs"}
+    options["search"] = False
     return gofreg.compare("Surv(years, status) ~ rx + age", colon, **options, **QUICK)
 
 
@@ -46,7 +47,7 @@ def test_joint_and_separate_estimates_are_those_of_single_fits(trial, colon):
 
 
 def test_by_and_a_covariate_agree_on_joint_or_separate(colon):
-    options = {"models": "lognormal()", "reference": "Obs", **QUICK}
+    options = {"models": "lognormal()", "reference": "Obs", "search": False, **QUICK}
     joint = gofreg.compare("Surv(years, status) ~ rx", colon, **options)
     apart = gofreg.compare("Surv(years, status) ~ 1", colon, by="rx", **options)
     rise = sum(fit.loglik for fit in apart.fits.values()) - joint.fits["lognormal()"].loglik
@@ -112,7 +113,9 @@ def test_a_label_never_becomes_a_cell_formula(colon, tmp_path):
 
 def test_a_plateau_reads_as_the_share_that_never_fails(colon):
     arm = colon[colon["rx"] == "Lev+5FU"]
-    report = gofreg.compare("Surv(years, status) ~ 1", arm, models="gompertz()", **QUICK)
+    report = gofreg.compare(
+        "Surv(years, status) ~ 1", arm, models="gompertz()", method="auto", search=False, **QUICK
+    )
     shape, rate = report.fits["gompertz()"].params
     assert f"never reached, as {np.exp(rate / shape):.1%} never fail (52." in " ".join(
         report.findings
@@ -138,7 +141,7 @@ def test_a_model_without_a_maximum_is_not_commended(tmp_path):
 def test_few_failures_get_likelihood_bounds_at_the_condition_of_use():
     bound = {"side": "lower", "level": 0.9}
     report = gofreg.compare(
-        ARRHENIUS, "imotor", models="weibull", at={"temp": 130}, **bound, **QUICK
+        ARRHENIUS, "imotor", models="weibull", at={"temp": 130}, method="auto", **bound, **QUICK
     )
     b10 = report.fits["weibull"].predict("quantile", 0.1, {"temp": 130}, method="profile", **bound)
     found = rows(report.predictions, arm="temp = 130", quantity="quantile", at=0.1).iloc[0]

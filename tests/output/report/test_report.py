@@ -76,7 +76,7 @@ def test_findings(report, boag):
         r'gbs\(kernel="normal"\) is rejected [^:]*: for time ', " ".join(report.findings)
     )
     assert len(str(report).split("\n\n")) < 10
-    poor = gofreg.compare(ONE, boag, models=["gbs()", "normal()"], statistics="nrr")
+    poor = gofreg.compare(ONE, boag, models=["gbs()", "normal()"], statistics="nrr", search=False)
     assert re.search(
         "even this best model doesn't fit.*fits these data; try models=", poor.findings[0]
     )

@@ -88,13 +88,16 @@ def test_a_cell_that_expects_almost_nothing_is_not_named():
 
 
 def test_the_heading_names_the_methods_of_the_bounds_below_it(veteran):
-    def heading(right, **more):
+    def heading(right, method="auto", **more):
         formula = f"Surv(time, status) ~ {right}"
-        report = gofreg.compare(formula, veteran[::4], models="weibull()", **QUICK, **more)
+        report = gofreg.compare(
+            formula, veteran[::4], models="weibull()", method=method, **QUICK, **more
+        )
         return re.search(r"brackets: +95% intervals \((.*)\)", str(report))[1]
 
     mixed = "Wald, or profile likelihood where that differs"
     assert heading("1") == mixed
+    assert heading("1", "extended") == "allowing for the model being wrong"
     assert heading("1", method="profile") == "profile likelihood"
     assert heading("trt") == heading("1", by="trt") == heading("karno + age") == "Wald"
     assert heading("trt", method="profile") == mixed

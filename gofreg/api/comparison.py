@@ -146,7 +146,9 @@ def compare(
     options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, observations)
     require_choice(net, observations)
     if net:
-        observations = observations.with_demographics(None)
+        observations = observations.with_outcomes(demographics=None)
+    if "reliability" in sets:
+        observations = observations.with_outcomes(measured=False)
     sample = observations.as_recorded.sample if observations.seem_rounded else observations.sample
     if isinstance(shared := formulas.get(stand_in), Formula) and (sets or not own):
         like = observations.modelled(response)
@@ -200,7 +202,8 @@ def compare(
         "n_boot": n_boot,
         "seed": options.seed,
     }
-    notes = [note for s in sections for c in s.candidates for note in c.rounding_notes]
+    heeded = (c for s in sections for c in s.candidates if c is s.leader or c.name in s.standing)
+    notes = [note for c in heeded for note in c.rounding_notes]
     warnings = observations.warnings + notes[:1]  # The best model's stands for all.
     contents = Contents(formula, sections, list(tests), settings, warnings, observations.notes)
     contents.check()

@@ -15,6 +15,7 @@ from gofreg.api.saved.state import State, pack_fit, pack_option, public, unpack_
 from gofreg.core import choose
 from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.engine.schemes import scheme_of
+from gofreg.engine.schemes.tails import normal_scores
 from gofreg.errors import DataError, warn
 from gofreg.inference import prediction_frames, rereading, simulated_frame
 from gofreg.inference.anova import Anova
@@ -205,6 +206,7 @@ class Fit(Analysis[Fitted]):
             "survival", "hazard" or "cumulative_hazard" at `times`, "restricted_mean" up to
             `times`, "quantile" at the probabilities `p` (by default the median), or "mean", which
             is infinite where it diverges. Survival at `np.inf` is the share that never fails.
+            "density" and "cdf" are at the values in `times`, and "sd" is the standard deviation.
         times
             One time or several, in the units of the response.
         p
@@ -481,6 +483,8 @@ class Fit(Analysis[Fitted]):
         kind
             "cox_snell" for the fitted cumulative hazard, or "martingale" for the observed less the
             expected number of events. Counts are read as times, so it is negative for a large one.
+            "quantile" gives normal scores, which are standard normal if the model is right. Those
+            of counts, intervals and censored rows are drawn at random, alike in every call.
 
         Examples
         --------
@@ -491,13 +495,42 @@ class Fit(Analysis[Fitted]):
         """
         self._inner.require_univariate("residuals")
         estimate, observations = self._inner.estimate, self._inner.problem.observations
+        kinds, scheme = ("cox_snell", "martingale", "quantile"), scheme_of(estimate.sample)
         with np.errstate(all="ignore"):
-            r, martingale = scheme_of(estimate.sample).row_residuals(estimate)
-        if choose("residual", kind, ("cox_snell", "martingale")) == "martingale":
-            r = martingale
+            if choose("residual", kind, kinds) == "quantile":
+                r = normal_scores(scheme.residuals(estimate))[None]
+            else:
+                r = scheme.row_residuals(estimate)[kinds.index(kind)]
         values = np.full(len(observations.index), np.nan)
         values[observations.positions] = r[0]
         return pd.Series(values, observations.index, name=kind)
+
+    def to_scipy(self, newdata: Any = None) -> Any:
+        """Return the fitted distribution as a frozen one of scipy.stats.
+
+        It has `pdf`, or for counts `pmf`, and `cdf`, `ppf`, `rvs` and scipy's other methods.
+
+        Parameters
+        ----------
+        newdata
+            Covariates, of which the default is the rows that were fitted. With several rows, each
+            method broadcasts over them.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> law = gofreg.fit("speed ~ normal()", "michelson").to_scipy()
+        >>> round(float(law.ppf(0.975)))
+        1006
+        """
+        from gofreg.inference.prediction.frozen import frozen  # scipy.stats is slow to import.
+
+        quantity = self._inner.quantity("to_scipy", "mean", None, None, None)
+        if prediction_frames.are_paths(self._inner, newdata):
+            raise DataError(
+                "to_scipy can't follow a path of covariates; leave out the start column"
+            )
+        return frozen(prediction_frames.Targets.of(self._inner, newdata, quantity).rows)
 
     def influence(self, values: Any) -> pd.DataFrame:
         """Return the estimator's influence function, which needs a complete sample.
@@ -572,10 +605,11 @@ class Fit(Analysis[Fitted]):
         Parameters
         ----------
         kind
-            "survival", which is the default, "hazard", "hazard_ratio", "log_cumulative_hazard",
-            "probability", "gap", "pp", "qq" or "cox_snell". Recurrent events also have
-            "mean_cumulative". Counts have "rootogram", which is their
-            default, "gap", "pp" and "cox_snell".
+            For lifetimes, "survival", "hazard", "hazard_ratio", "log_cumulative_hazard",
+            "probability", "cox_snell" or, with recurrent events, "mean_cumulative". For
+            measurements, "density", "cdf", "tail", "return_level" or "residuals". For counts,
+            "rootogram", "residuals" or "calibration". The first of each is the default, and all
+            have "gap", "pp" and "qq".
         ax
             The matplotlib axes to draw on. The default is a new figure.
         horizon

@@ -17,7 +17,7 @@ from gofreg.inference.diagnosis.diagnosed import listed_option
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import TOLERANCE, Misfit
-from gofreg.inference.model_sets import like_counts
+from gofreg.inference.model_sets import is_binary, like_counts
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.rounded_fits import allowing_for_rounding, comparable
 from gofreg.inference.search.moves import plain_families
@@ -169,7 +169,8 @@ def search(
         first, data, Weights(weights, sampling_weights), read_life_table(background, age_unit)
     )
     if not given and first.response.function is None and like_counts(rows.sample):
-        first = parse(with_model(formula, "gofreg.poisson()"), first.aliases)
+        family = "gofreg.binomial()" if is_binary(rows.sample) else "gofreg.poisson()"
+        first = parse(with_model(formula, family), first.aliases)
         rows = replace(rows, notes=[*rows.notes, "taken for counts, since no family was named"])
     options = PValueOptions.of("auto", REPLICATES, seed, n_jobs, rows)
     families, designs = plain_families(first, rows), dict[str, Any]()

@@ -98,12 +98,13 @@ def check(name: str) -> None:
 
 @main.command("new-plugin")
 @click.argument("directory", metavar="DIR")
-@click.option("--counts", is_flag=True, help="Write a family of counts, not of lifetimes.")
-def new_plugin(directory: str, counts: bool) -> None:
-    """Write an installable package with a working family, named after DIR."""
+@click.option("--counts", "kind", flag_value="counts", help="Write a family of counts.")
+@click.option("--statistic", "kind", flag_value="statistic", help="Write a statistic.")
+def new_plugin(directory: str, kind: str | None) -> None:
+    """Write an installable package named after DIR, by default with a family of lifetimes."""
     from gofreg.cli.scaffold import write_plugin
 
-    family, files = write_plugin(directory, counts)
+    family, files = write_plugin(directory, kind or "")
     click.echo("\n".join(f"Wrote {path}" for path in files))
     folder = shlex.quote(os.path.join(".", directory))
     click.echo(f"\nNext: pip install -e {folder} && gofreg check {family}")

@@ -89,7 +89,8 @@ def predictions(
     original, asked = inner(cast(Fit, fit)), options["method"]
     draws, fitted = options.pop("draws"), original.as_net(options["net"])
     seed = prediction_frames.seed_for(draws, options.pop("seed"))
-    shares = ["incidence"] * isinstance(fitted, FittedCauses) + ["survival"]
+    shares = ["incidence", "survival"] if isinstance(fitted, FittedCauses) else ["survival"]
+    shares = ["cdf"] if fitted.problem.sample.measured else shares
     kinds = kinds or [*(shares if times else ()), *(("quantile", "mean") if p or not times else ())]
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
@@ -98,7 +99,7 @@ def predictions(
     if by is not None and draws is not None:
         raise FormulaError("by= takes no draws=; give each level with at=, and subtract")
     for name, given, used in (
-        ("times", times, {*kinds} - {"mean", "quantile"}),
+        ("times", times, {*kinds} - {"mean", "sd", "quantile"}),
         ("p", p, "quantile" in kinds),
     ):
         if given and not used:
@@ -109,7 +110,7 @@ def predictions(
     rows = None if newdata is None else original.new_table(newdata)
     tables = []
     for kind in kinds:
-        at = {"mean": None, "quantile": p or _LIVES}.get(kind, times)
+        at = {"mean": None, "sd": None, "quantile": p or _LIVES}.get(kind, times)
         if by is not None:
             table = fit.contrast(kind, at, by=by, ratio=ratio, reference=reference, **options)
         else:
@@ -121,7 +122,7 @@ def predictions(
             table = fit.predict(kind, at, new, covariates=True, draws=draws, seed=seed, **options)
         if isinstance(fitted, FittedCauses) and kind != "incidence":
             table = causes.stacked({ALL: table})
-        table.insert(list(table).index("estimate") - (kind != "mean"), "quantity", kind)
+        table.insert(list(table).index("estimate") - (kind not in ("mean", "sd")), "quantity", kind)
         tables.append(table)
     method = " or ".join(dict.fromkeys(table.attrs.get("method", "wald") for table in tables))
     confidence = Confidence(options["level"], options["side"], method)

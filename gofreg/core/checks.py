@@ -168,13 +168,16 @@ class Regression:
         family, scheme = estimate.model.family, estimate.sample.scheme
         domain = family.parameters.get(target)
         more, much, multiplies = "higher" if up else "lower", "high", True
-        if target == TIME and family.stretches:
+        if target == TIME and family.stretches and scheme.measured:
+            subject = f"{self.response} is"
+        elif target == TIME and family.stretches:
             subject = "net survival times are" if scheme.net else "times are"
             more, much = "longer" if up else "shorter", "long"
         elif target == HAZARD:
             subject = f"the {scheme.named('hazard')} is"
         elif domain is not None and np.isfinite(domain.lower):
-            subject = f"the odds of {target} are" if np.isfinite(domain.upper) else f"{target} is"
+            what = self.response if target == "p" and family.support.whole else target
+            subject = f"the odds of {what} are" if np.isfinite(domain.upper) else f"{target} is"
         else:
             subject, multiplies = f"{self.response if target == TIME else target} is", False
         if not sized:

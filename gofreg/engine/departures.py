@@ -12,6 +12,7 @@ from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import ORIGIN
 from gofreg.engine.model.sample import Sample
 from gofreg.engine.schemes import scheme_of
+from gofreg.engine.shapes import shape_in_words
 from gofreg.errors import counted
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import TINY
@@ -112,6 +113,8 @@ def in_time(
     with np.errstate(all="ignore"):
         if estimate.model.family.support.whole:
             return _among_counts(estimate, name)
+        if sample.measured:
+            return shape_of(estimate, name)
         if _has_intervals(sample) and (told := _by_counts(estimate)):
             return f"for {name} {told}"
         ends = np.array([found[:2]])
@@ -121,6 +124,12 @@ def in_time(
     whom = " in a typical row" if sample.design else ""
     size = f"about {found[2]:.2g} times" if sized else "above" if found[2] > 1 else "below"
     return f"for {name} {when}{whom}, the {sample.scheme.named('hazard')} is {size} the model's"
+
+
+def shape_of(estimate: Estimate, name: str) -> str:
+    """Say how measurements differ from their model."""
+    with np.errstate(all="ignore"):
+        return shape_in_words(estimate, Typical.of(estimate).law(), name)
 
 
 def _by_counts(estimate: Estimate) -> str | None:

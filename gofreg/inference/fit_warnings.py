@@ -93,7 +93,7 @@ def _way_out(failed: Estimate) -> str:
     if origin in model.free and origin not in model.columns:
         value = pilot.theta[0, model.free.index(origin)]
         # Enough digits to keep its distance from the first event.
-        distance = abs(boundary_threshold.place(sample)[0] - value)
+        distance = abs(boundary_threshold.place(model, sample)[0] - value)
         value = round(float(value), 1 - int(np.floor(np.log10(distance))))
         fixed = replace(model, fixed={**model.fixed, origin: value})
         if maximum_likelihood(fixed, sample).optimum.found[0]:
@@ -143,7 +143,7 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
         return found
     if estimate.edge is not None:
         found.append(
-            f"the {model.free[estimate.edge]} is estimated by the first event, and the true one "
+            f"the {model.free[estimate.edge]} is estimated by the least value, and the true one "
             "lies below it. Its interval and draws allow for that, and tests take it as known"
         )
     first, last = (

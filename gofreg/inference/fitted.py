@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from gofreg.builtin.checks.counts import is_binary
 from gofreg.core import Estimate, Sample
 from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.likelihood import log_likelihood
@@ -188,7 +189,7 @@ class Fitted:
         elif self.estimator != "mle":
             obstacle = 'any estimator but "mle"'
         elif estimate.edge is not None:
-            obstacle = "a threshold that is estimated by the first event"
+            obstacle = "a threshold that is estimated by the least value"
         wider = cache(partial(extended, estimate))
         return Contours(
             estimate,
@@ -223,7 +224,7 @@ class Fitted:
     def band(self) -> Band | None:
         """The difference between the data's survival and the model's."""
         sample = self.problem.sample
-        if sample.dimension > 1:
+        if sample.dimension > 1 or is_binary(self.problem.model):  # One share is fitted exactly.
             return None
         return survival_band(self.rows(sample.design, sample.rows, sample.demographics), True)
 
@@ -267,7 +268,7 @@ class Fitted:
         other = copy(self)
         other.problem = replace(
             problem,
-            observations=rows.with_demographics(demographics),
+            observations=rows.with_outcomes(demographics=demographics),
             sample=replace(problem.sample, demographics=demographics),
         )
         vars(other).update(_populations={})
@@ -360,7 +361,7 @@ class Fitted:
         """Rows with this design, and at any such places in the life table."""
         table = self.problem.observations.life_table
         background = Background(table, demographics) if table and demographics is not None else None
-        return Rows(self.contours, design, count, background)
+        return Rows(self.contours, design, count, background, self.problem.formula.response.limits)
 
     def _over(self, sample: Sample) -> Average:
         """Each subject counts once, with the covariates of its first piece."""

@@ -6,7 +6,7 @@ the squares is its variance, and normal multiples of those moves give a band for
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -23,6 +23,7 @@ from gofreg.numerics import Array
 _LEVEL = 0.9
 _EVENTS_BEHIND, _AT_RISK = 5, 10  # that a time needs if it is to count
 _TIMES, _DRAWS = 32, 1000
+_OVERSHOOT = 0.583  # of a Brownian motion between the steps of a walk, in the steps' own spread
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,12 @@ def survival_band(rows: Rows, fitted_here: bool) -> Band | None:
             if not len(times):
                 return None
             grid = seen.grid(_TIMES, times)
-            expected = Expected.of(rows, seen, start, grid, fitted_here)
+            expected = Expected.of(replace(rows, limits=None), seen, start, grid, fitted_here)
             own = seen.cumulative_hazard(times)
             if seen.sample.lower is None:  # The middle of a step is fair to times that are tied.
                 own = -np.log((np.exp(-own) + np.exp(-seen.cumulative_hazard(times, "left"))) / 2)
             data, model = np.exp(seen.cumulative_hazard(start) - own), np.exp(-expected.at(times))
-            errors, critical = _spread(rows.estimate, expected.moves)
+            errors, critical = _spread(rows.estimate, expected.moves, len(grid) / len(times))
             margin = critical * np.interp(times, grid, errors) * np.maximum(data, model)
     except GofregError:
         return None
@@ -138,14 +139,19 @@ def _window(seen: Observed) -> tuple[Array, Array]:
     return np.array(seen.times[first - 1] if first else entered), seen.times[first:][counts]
 
 
-def _spread(estimate: Estimate, moves: Array) -> tuple[Array, float]:
-    """The standard error at each time, and how many of them a band for all times needs."""
+def _spread(estimate: Estimate, moves: Array, seen: float = 1.0) -> tuple[Array, float]:
+    """The standard error at each time, and how many of them a band for all times needs.
+
+    These times are the share `seen` of all. Siegmund's correction allows for the others.
+    """
     covariance = moves.T @ moves
     errors = np.sqrt(np.diag(covariance))
     scale = np.where(errors > 0, errors, np.inf)
     values, vectors = np.linalg.eigh(np.nan_to_num(covariance / scale / scale[:, None]))
     paths = _normals(len(errors)) @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    return errors, critical_value(estimate, float(np.quantile(np.abs(paths).max(axis=1), _LEVEL)))
+    step = np.median(np.diff(paths).std(axis=0)) if seen < 1 else 0.0
+    largest = np.quantile(np.abs(paths).max(axis=1), _LEVEL) + _OVERSHOOT * step * (1 - seen**0.5)
+    return errors, critical_value(estimate, float(largest))
 
 
 @cache

@@ -28,9 +28,12 @@ def heaps(sample: Sample) -> str | None:
     if (share := counts[heaped].sum() / counts.sum()) < _MATTERS:
         return None
     largest = np.sort(values[heaped][np.argsort(-counts[heaped])[:6]])
+    what, when = ("times", "an event was only noticed at a visit")
+    if sample.measured:
+        what, when = "values", "a value is only a rough one"
     return (
-        f"The times are heaped on round numbers: {share:.0%} of the events fall on values such as "
+        f"The {what} are heaped on round numbers: {share:.0%} of them fall on values such as "
         f"{listed([f'{value:g}' for value in largest])}, far more than on the values beside them. "
-        "No smooth model can follow that. If an event was only noticed at a visit, give the "
-        'interval that holds it, as in Surv(lower, upper, type="interval2").'
+        f"No smooth model can follow that. If {when}, give the interval that holds it, as in "
+        'Surv(lower, upper, type="interval2").'
     )

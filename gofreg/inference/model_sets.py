@@ -17,15 +17,21 @@ _LIFETIMES = ["exponential()", "weibull()", "lognormal()", "loglogistic()", "gam
 _KERNELS = ("normal", "t5", "logistic")
 _RICHER = ["gompertz()", "gengamma()", *(f'gbs(kernel="{kernel}")' for kernel in _KERNELS)]
 _WHOLE_LINE = ["normal()", "logistic()", "gumbel()", "gumbel_min()"]
-_FLEXIBLE = [
+_ANY_VALUES = [*_WHOLE_LINE, "gev()", "student_t()"]
+_HEAVY_TAILS = ["lomax()", "burr()", "pareto()"]
+_SPLINES = [
     *(f"spline(k={k})" for k in (1, 2, 3)),
     'spline(k=2, scale="odds")',
     'spline(k=2, scale="normal")',
-    "genf()",
 ]
+_FLEXIBLE = [*_SPLINES, "genf()"]
 _CURES = [f"cure({inner}())" for inner in ("weibull", "lognormal", "loglogistic")]
 _MIXED = ["mixture(weibull(), weibull())", "mixture(lognormal(), lognormal())"]
-_FLEXIBLE_ON_THE_LINE = ["gev()", "mixture(normal(), normal())", "threshold(lognormal())"]
+_FLEXIBLE_ON_THE_LINE = [
+    *("gev()", "skew_normal()", "laplace()"),
+    *("mixture(normal(), normal())", "threshold(lognormal())"),
+]
+_UNLIKE = [("lognormal", "normal"), ("weibull", "lognormal"), ("weibull", "normal")]
 _RELIABILITY = [
     *_LIFETIMES,
     "inverse_gaussian()",
@@ -42,9 +48,9 @@ _COUNTS = [
     "zero_inflated(poisson())",
     "zero_inflated(negative_binomial())",
 ]
-# Whole numbers look like counts if the least is below this, or if their variance is within this
-# factor of their mean. Lengths and times that were rounded to whole units mostly show neither.
-_SMALL_COUNT, _POISSON_LIKE = 10, 2
+# Whole numbers look like counts if the least and the median are below these, or if their variance
+# is within this factor of their mean. Lengths and times in whole units mostly show neither.
+_SMALL_COUNT, _SMALL_MEDIAN, _POISSON_LIKE = 10, 25, 1.5
 
 
 def is_set(name: str) -> bool:
@@ -62,7 +68,7 @@ def named_models(name: str, sample: Sample, covariates: bool = False) -> list[st
     if not is_set(name):
         return None
     if name == "counts":
-        return built_in(_COUNTS)
+        return built_in(_of_counts(sample))
     usual = _usual(sample, covariates)
     if sample.dimension > 1:
         return built_in(usual)
@@ -129,7 +135,8 @@ def like_counts(sample: Sample) -> str | None:
     if sample.kind != "complete" or sample.lower is not None or k.min() < 0 or np.any(k % 1):
         return None
     mean, sd = (x.item() for x in moments(k, weights))
-    if k.min() >= _SMALL_COUNT and not mean / _POISSON_LIKE < sd**2 < mean * _POISSON_LIKE:
+    small = k.min() < _SMALL_COUNT and np.median(k) < _SMALL_MEDIAN
+    if not small and not mean / _POISSON_LIKE < sd**2 < mean * _POISSON_LIKE:
         return None
     return (
         "The values are all whole numbers, and look like counts. If they are, these continuous "
@@ -137,15 +144,45 @@ def like_counts(sample: Sample) -> str | None:
     )
 
 
+def is_binary(sample: Sample) -> bool:
+    plain = sample.kind == "counts" or (sample.kind == "complete" and sample.lower is None)
+    return plain and bool(np.isin(sample.values, (0, 1)).all())
+
+
+def last_resorts(sample: Sample, covariates: bool) -> list[list[str]]:
+    """The families that a search turns to, in stages. Measurements come to a spline last of all."""
+    if not sample.measured:
+        return [named_models("flexible", sample) or []]
+    named, parts = ["skew_normal()", "laplace()", "threshold(lognormal())"], ["normal"]
+    pairs, splines = [("normal", "normal"), ("normal", "gumbel"), ("normal", "logistic")], []
+    if sample.scheme.are_lifetimes(sample):
+        named, parts = [*named, "inverse_gaussian()", "threshold(weibull())"], [*parts, "lognormal"]
+        pairs += [("lognormal", "lognormal"), ("weibull", "weibull"), *_UNLIKE]
+        splines = [f'{x[:-1]}, effect="aft")' if covariates else x for x in _SPLINES]
+    two = [f"mixture({first}(), {second}())" for first, second in pairs]
+    three = [f"mixture({part}(), {part}(), {part}())" for part in parts]
+    return [built_in(stage) for stage in (named, two, three, splines) if stage]
+
+
+def _of_counts(sample: Sample) -> list[str]:
+    if is_binary(sample):
+        return ["binomial()"]
+    wrapper = "hurdle" if sample.values.min() == 0 else "zero_truncated"
+    return [*_COUNTS, *(f"{wrapper}({call})" for call in _COUNTS[:2])]
+
+
 def _usual(sample: Sample, covariates: bool) -> list[str]:
-    if sample.kind == "counts":
-        return _COUNTS
+    if sample.kind == "counts" or is_binary(sample):
+        return _of_counts(sample)
     if sample.dimension > 1:
         return ["mvnormal()"]
     if not sample.scheme.are_lifetimes(sample):
-        return _WHOLE_LINE
+        return _WHOLE_LINE if sample.scheme.has_follow_up else [*_ANY_VALUES, "laplace()"]
     if not sample.scheme.has_follow_up:
-        return [*_WHOLE_LINE, *_LIFETIMES, "gengamma()"]
+        # Plain covariates act on a Pareto's tail alone, and so can't be compared with the others'.
+        tails = _HEAVY_TAILS[:-1] if covariates else _HEAVY_TAILS
+        own = ["beta()"] if sample.values.max() < 1 else []
+        return [*_ANY_VALUES, *_LIFETIMES, "gengamma()", *tails, *own]
     return [*_LIFETIMES, *_RICHER, *(['gompertz(effect="ph")'] if covariates else [])]
 
 

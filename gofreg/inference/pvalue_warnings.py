@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import gammainc, pdtr
 
 from gofreg.core import Estimate, Outcome, Sample
-from gofreg.errors import named_rows
+from gofreg.inference.outliers import Outliers
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.response import Response, as_rounded
 from gofreg.numerics.tolerances import NOTHING_EXPECTED
 
@@ -18,7 +18,6 @@ _SMALL_EXPECTED = 4
 _FEW_EVENTS = 15
 _LUMP = 0.02  # a bound on the chance that any cell of a true model is so far off
 _ABOVE_ZERO = 1e-9  # It keeps the gamma function's shape positive for a count of 0.
-_STRAY = 1e-4  # the like for any count of a true model being so low
 
 
 def limit_warnings(sample: Sample, outcome: Outcome, doubtful: bool) -> list[str]:
@@ -58,17 +57,12 @@ def lump_warnings(sample: Sample, outcome: Outcome, pvalue: float) -> list[str]:
     ]
 
 
-def stray_warnings(estimate: Estimate, index: pd.Index, pvalue: float) -> list[str]:
-    """Name counts that are all but impossible. A test gives little weight to one that is low."""
-    sample = estimate.sample
-    if not estimate.model.family.support.whole or pvalue <= LEVEL:
+def outlier_warnings(problem: Problem, estimate: Estimate, pvalue: float) -> list[str]:
+    """Name rows that are all but impossible, where a test for smooth departures sees nothing."""
+    if pvalue <= LEVEL or not (found := Outliers.of(estimate)).rows.size:
         return []
-    with np.errstate(all="ignore"):
-        stray = estimate.cumulative_hazard(sample.values)[0] * sample.size[0] < _STRAY
-    told = (
-        f"the model makes a count as low as that of {named_rows(index[stray])} all but impossible"
-    )
-    return [f"{told}, though it isn't rejected as a whole"] if stray.any() else []
+    said = found.in_words(problem)
+    return [f"{said[0].lower()}{said[1:]}. This test can't see that, but diagnose does"]
 
 
 def tie_warnings(sample: Sample, outcome: Outcome) -> list[str]:
@@ -115,4 +109,4 @@ def rounding_note(rounding: Mapping[str, Any], response: Response) -> str:
         f". For a sharper test write {declared} in place of {time}, "
         f"or put {others} if that is how it was done"
     )
-    return note + sharper * bool(declared)
+    return note + sharper if declared else note

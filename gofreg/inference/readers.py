@@ -5,6 +5,7 @@ The output stage asks the reader of a fit or a report, and never what kind of mo
 
 from dataclasses import dataclass, replace
 
+from gofreg.builtin.checks.counts import is_binary
 from gofreg.inference.fitted import Fitted
 
 #: After a picture's kind, this says that it runs to the horizon, and is left out if there is none.
@@ -27,15 +28,20 @@ class Reader:
     of_leader, of_rivals
         A report's pictures of its leading model, of which the first two stand beside the answer,
         and those of the best models side by side.
+    opening
+        Pictures of the best few models, which stand there instead if there are no covariates.
     key, table
         The quantities in the answer's sentences, and in its table. Each is one of "lives",
-        "survivals", "median", "mean", "restricted_mean", and "measure", by which arms are compared.
+        "survivals", "median", "mean", "sd", "restricted_mean", "quantiles", and "measure", by which
+        arms are compared.
     curve, error_in, shares
         The words for what the gap is in, for what the misfit is an error of, and for survivals.
     compares_arms
         Whether the answer is a difference between arms, if there are any.
     of_wear
         Whether they want a Weibull's shape and scale, and what those say of wear.
+    of_extremes
+        Whether they want return levels.
     """
 
     subject: str
@@ -52,6 +58,8 @@ class Reader:
     shares: str = "Survival differs"
     compares_arms: bool = True
     of_wear: bool = False
+    of_extremes: bool = False
+    opening: tuple[str, ...] = ()
 
 
 _OVER_TIME = ("survival", "survival" + TO_HORIZON, "hazard", "hazard" + TO_HORIZON)
@@ -60,7 +68,7 @@ LIFETIMES = Reader(
     "lifetimes",
     plots=(
         *("survival", "hazard", "hazard_ratio", "log_cumulative_hazard", "probability", "gap"),
-        *("pp", "qq", "cox_snell", "mean_cumulative"),
+        *("pp", "qq", "cox_snell", "mean_cumulative", "density", "cdf", "tail", "return_level"),
     ),
     of_fit=("survival", "hazard", "probability", "pp"),
     of_leader=(*_OVER_TIME, "gap", "probability"),
@@ -85,11 +93,27 @@ LIFE_DATA = replace(
     compares_arms=False,
     of_wear=True,
 )
+_USUAL = ("density", "cdf", "qq", "pp")
+MEASUREMENTS = Reader(
+    "measurements",
+    plots=("density", *LIFETIMES.plots, "residuals"),
+    of_fit=("residuals", *_USUAL),
+    of_leader=("residuals", *_USUAL, "gap"),
+    of_rivals=_USUAL[:3],
+    opening=_USUAL,
+    key=("median", "measure", "sd"),
+    table=("survivals", "quantiles", "mean", "sd"),
+    of_residuals="qq",
+    of_step="density",
+    curve="distribution function",
+    error_in="",
+    shares="Shares differ",
+)
 COUNTS = Reader(
     "counts",
-    plots=("rootogram", "gap", "pp", "cox_snell"),
-    of_fit=("rootogram", "pp"),
-    of_leader=("rootogram", "gap"),
+    plots=("rootogram", "gap", "pp", "cox_snell", "qq", "residuals", "calibration"),
+    of_fit=("rootogram", "residuals", "pp"),
+    of_leader=("rootogram", "residuals", "gap"),
     of_rivals=("rootogram",),
     key=("median", "measure"),
     table=("lives", "survivals", "median", "mean"),
@@ -99,15 +123,52 @@ COUNTS = Reader(
     error_in="probabilities",
     shares="Shares differ",
 )
+#: Someone whose response is 0 or 1.
+BINARY = replace(
+    COUNTS,
+    plots=("calibration", *COUNTS.plots),
+    of_fit=("calibration", "residuals"),
+    of_leader=("calibration", "residuals"),
+    of_rivals=(),
+    key=("measure",),
+    table=("mean",),
+    of_residuals="calibration",
+    of_step="calibration",
+)
+_OF_EXTREMES = ("gev", "gumbel", "gpd")
+# A tail is heavy if its last tenth of a percent lies so many times as far from the median as its
+# last percent. An exponential's lies 1.6 times as far, and that of a power of -4 twice.
+_HEAVY = 2.0
+_SKEWED = 1.4  # A Gumbel's last percent lies 2.2 times as far from its median as its first.
 
 
 def reader_of(fit: Fitted) -> Reader:
     """The reader that a fit's data imply. A report may know more, from what it was asked."""
-    return COUNTS if fit.of_counts else LIFETIMES
+    problem = fit.problem
+    if fit.of_counts:
+        return BINARY if is_binary(problem.model) else COUNTS
+    if not problem.sample.measured:
+        return LIFETIMES
+    low, median, far, further = fit.average.at("quantile", [0.01, 0.5, 0.99, 0.999])
+    # Among several families, a GEV may have won only by passing for a normal.
+    meant = not (fit.choice and fit.choice.formulas) or far - median > _SKEWED * (median - low)
+    extremes = problem.model.family.name in _OF_EXTREMES and bool(meant)
+    more: tuple[str, ...] = ("return_level",) if extremes else ()
+    if not problem.sample.design and further - median > _HEAVY * (far - median):
+        more += ("tail",)
+    return replace(
+        MEASUREMENTS,
+        of_fit=MEASUREMENTS.of_fit + more,
+        of_leader=MEASUREMENTS.of_leader + more,
+        opening=MEASUREMENTS.opening + more,
+        of_extremes=extremes,
+    )
 
 
 def pictures_of(fit: Fitted, kinds: tuple[str, ...]) -> list[str]:
     """Those of a reader's pictures that a fit can have, and any that it alone needs."""
+    if not fit.problem.model.columns:
+        kinds = tuple(kind for kind in kinds if kind != "residuals")
     if fit.estimate.model.accumulates:  # No group of rows then has one curve.
         return [kind for kind in kinds if kind in ("pp", "cox_snell", "gap")]
     recurrent = fit.problem.sample.codes.unit is not None

@@ -3,7 +3,7 @@
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import TOLERANCE, Misfit
-from gofreg.inference.readers import reader_of
+from gofreg.inference.readers import BINARY, reader_of
 
 
 def sizes_in_words(
@@ -11,7 +11,11 @@ def sizes_in_words(
 ) -> str:
     """Give the gap, and then the misfit. That calls the model close only if the gap agrees."""
     scheme = fit.problem.sample.scheme
+    if reader_of(fit) is BINARY:
+        return ""
     said = [gap.in_words(scheme.predicted(reader_of(fit).curve), fit.problem.response_name)]
+    if scheme.measured:  # An error in the hazard means nothing to their reader.
+        return said[0]
     if gap.is_within(tolerance) or not misfit.is_called_close(rejected, tolerance):
         said.append(misfit.in_words(rejected, scheme.named("hazard"), tolerance))
     return " ".join(filter(None, said))

@@ -63,6 +63,8 @@ def strata(fitted: Fitted, reference: Any = None) -> Strata:
         return Strata(", ".join(frame), rows)
     if name := arm_column(problem):
         return by_level(problem, name, reference)
+    if problem.sample.measured:  # Nothing is censored that could make one curve misleading.
+        return Strata("", {"": np.arange(problem.sample.rows)})
     return _by_risk(fitted)
 
 

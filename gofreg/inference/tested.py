@@ -29,8 +29,8 @@ from gofreg.inference.procedure import (
 from gofreg.inference.pvalue_warnings import (
     limit_warnings,
     lump_warnings,
+    outlier_warnings,
     rounding_note,
-    stray_warnings,
     tie_warnings,
 )
 from gofreg.inference.resampling.bootstrap import Refits, wants_replicates
@@ -112,7 +112,8 @@ class Tested:
         if outcome.departure is not None:
             self.departure = in_time(estimate, outcome.departure, fit.problem.response_name)
         self.title, self.symbol = test.title or f"{test.name} test", test.symbol
-        self.title = self.title.removesuffix(" of the hazard" if fit.of_counts else "")
+        if fit.of_counts or estimate.sample.measured:
+            self.title = self.title.removesuffix(" of the hazard")
         self.method = repr(test)
         self.cell_rule = repr(procedure.rule) if test.uses_cells or estimate.cells else None
         self.statistic = float(outcome.statistic[0])
@@ -201,8 +202,8 @@ class Tested:
                 ]
             )
         found += lump_warnings(sample, outcome, self.pvalue)
-        index = self.fit.problem.observations.frame.index
-        found += stray_warnings(self.fit.estimate, index, self.pvalue)
+        if options.share is None or options.named:  # Otherwise a verdict has its own check.
+            found += outlier_warnings(self.fit.problem, self.fit.estimate, self.pvalue)
         if self.rounding is not None:
             found.append(rounding_note(self.rounding, self.fit.problem.formula.response))
         else:

@@ -89,7 +89,8 @@ class DiagnosisPresentation(Presentation):
             if len(found.table) > 1
             else f"p {pvalue}"
         }
-        if size := str(found.misfit):
+        measured = found.fit.problem.sample.measured
+        if (size := str(found.misfit)) and not measured:
             facts["misfit"] = f"{size}, with a 90% interval"
         facts |= self._of_new_rows()
         if found.n_boot:
@@ -102,9 +103,9 @@ class DiagnosisPresentation(Presentation):
         verdict += f" {sizes_in_words(found.fit, found.misfit, found.gap, self.rejected)}"
         table = found.table.drop(columns=["remedy", "delta_aic"]).head(_SHOWN)
         sizes = table[list(found.misfit.as_columns())]
-        table = table.drop(columns=list(sizes)).assign(
-            misfit=[str(Misfit(*x)) for x in sizes.to_numpy()]
-        )
+        table = table.drop(columns=list(sizes))
+        if not measured:
+            table["misfit"] = [str(Misfit(*x)) for x in sizes.to_numpy()]
         table = table.assign(
             statistic=table["statistic"].map("{:.2f}".format),
             **{name: table[name].map("{:.2g}".format) for name in ("pvalue", "adjusted_pvalue")},

@@ -10,6 +10,8 @@ from gofreg.core import choose
 from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.formatting import strict
 from gofreg.inference import readers
+from gofreg.inference.diagnosis.covariates import covariates_of
+from gofreg.inference.diagnosis.panels import against_covariate
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.confidence import Confidence
@@ -17,7 +19,9 @@ from gofreg.output import ratios
 from gofreg.output.documents.document import Document, Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
 from gofreg.output.documents.printout import Printout
-from gofreg.output.plots import captions, figures
+from gofreg.output.plots import captions, diagnosis, figures
+
+_PANELS = 12  # of residuals against a covariate, on a page
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,10 @@ class FitPresentation(Presentation):
             )
             for kind in readers.pictures_of(fit, readers.reader_of(fit).of_fit)
         ]
-        return [*self.time_varying().values(), *usual]
+        if "residuals" not in readers.pictures_of(fit, readers.reader_of(fit).of_fit):
+            return [*self.time_varying().values(), *usual]
+        panels = [against_covariate(x, fit.estimate) for x in covariates_of(fit.problem)[:_PANELS]]
+        return [*usual, *(Picture(f"{x['title']}.", partial(diagnosis.draw, x)) for x in panels)]
 
     def time_varying(self) -> dict[str, Picture]:
         """The hazard ratio over time of each column in a tvc term."""

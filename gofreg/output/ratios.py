@@ -21,7 +21,7 @@ from gofreg.output.documents.document import Block, Grid, Text
 
 # How each is said to rise and to fall.
 _CHANGES = {"time": ("longer", "shorter", "as long"), "hazard": ("higher", "lower", "as high")}
-_CHANGES["mean"] = _CHANGES["hazard"]
+_CHANGES |= dict.fromkeys(["mean", "odds", "value"], _CHANGES["hazard"])
 # A parameter is moved by this much, and its effect is compared at these early quantiles.
 _SHIFT, _SHARES = 0.1, np.array([[0.001, 0.03, 0.2]])
 _EXACT = 1e-6  # A ratio is constant if it holds to this, which allows for a searched quantile.
@@ -36,6 +36,8 @@ def blocks(fit: Fitted, level: float, reference: tuple[str, Any] | None = None) 
         return []
     table, found = fit.summary(Confidence(level)), fit.coefficients
     kinds = {target: _multiplied(fit, target) for target in fit.problem.model.columns}
+    if fit.problem.sample.measured:
+        kinds = {target: "value" if kind == "time" else kind for target, kind in kinds.items()}
     rows, recoded = [], against_level(found, *reference, Confidence(level)) if reference else {}
     every = zip(table.iterrows(), found.targets, found.steps, strict=True)
     for j, ((name, row), target, step) in enumerate(every):
@@ -71,8 +73,11 @@ def _multiplied(fit: Fitted, target: str) -> str:
     model = fit.problem.model
     if target in (TIME, HAZARD):
         return "hazard" if target == HAZARD else ("time" if model.family.stretches else "")
+    if target == "p" and model.family.name in ("binomial", "beta_binomial"):
+        return "odds"
     if target == "mean" and model.family.parameters[target] == positive:
-        return target
+        # The mean of counts without their zeros is no multiple of the part's.
+        return "" if model.family.name in ("hurdle", "zero_truncated") else target
     if target not in model.family.parameters or model.family.support.whole:
         return ""
     sample = fit.problem.sample.take_rows(slice(1))
@@ -117,7 +122,7 @@ def _row(
         said = "It is one part of a curve or a coding, and can't be read alone"
     else:
         factor = ends[0] ** (np.log(2) / step) if "doubling" in words.split()[:3] else ends[0]
-        said = f"{words}, the {_named(fit, target)} is {_change(factor, target)}"
+        said = f"{words}, {_subject(fit, target)} {_change(factor, target)}"
         said += ", but the data allow no change too" if ends[1] < 1 < ends[2] else ""
     p = cells.pvalue(row["pvalue"])
     return {
@@ -128,10 +133,16 @@ def _row(
     }
 
 
+def _subject(fit: Fitted, target: str) -> str:
+    if target == "odds":
+        return f"the odds of {fit.problem.response_name} are"
+    return f"{'' if target == 'value' else 'the '}{_named(fit, target)} is"
+
+
 def _named(fit: Fitted, target: str) -> str:
     """What a ratio multiplies."""
     problem = fit.problem
-    if target != "time":
+    if target not in ("time", "value"):
         return problem.sample.scheme.named(target)
     if problem.model.family.time_origin:
         return f"{problem.response_name} past the threshold"

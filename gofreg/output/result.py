@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from gofreg.core import choose
+from gofreg.engine.departures import shape_of
 from gofreg.formatting import number, strict
 from gofreg.inference import cell_table
 from gofreg.inference.resampling.options import LEVEL
@@ -76,7 +77,7 @@ class ResultPresentation(Presentation):
         df = "" if tested.df is None else f"df = {tested.df}, "
         pvalue = f"= {number(tested.pvalue, 3)}" if tested.pvalue > TINY else f"< {TINY}"
         facts["result"] = f"{tested.symbol} = {value}, {df}p {pvalue}"
-        if str(tested.misfit):
+        if str(tested.misfit) and not fit.problem.sample.measured:
             facts["misfit"] = f"{tested.misfit}, with a 90% interval"
         if tested.parts:
             facts["parts"] = ", ".join(f"{name} = {x:.2f}" for name, x in tested.parts.items())
@@ -103,12 +104,17 @@ class ResultPresentation(Presentation):
                 + ("" if str(tested.misfit) else " That doesn't show that the model is right.")
             )
         where = ""
-        if tested.departure:
-            where = f" {tested.departure[0].upper()}{tested.departure[1:]}."
-        elif (cell := cell_table.furthest_cell(tested.cells)) is not None:
+        told = tested.departure
+        if problem.sample.measured:
+            told = shape_of(tested.fit.tested, problem.response_name)
+        if told:
+            where = f" {told[0].upper()}{told[1:]}."
+        if (not told or problem.sample.measured) and (
+            cell := cell_table.furthest_cell(tested.cells)
+        ) is not None:
             sparse = cell != tested.cells["residual"].abs().argmax()
             lead = "Leaving aside cells that expect almost nothing, the" if sparse else "The"
-            where = f" {lead} largest departure is {cell_table.cell_in_words(tested.cells, cell)}."
+            where += f" {lead} largest departure is {cell_table.cell_in_words(tested.cells, cell)}."
         return (
             f"The hypothesis is that {claim}. It is rejected at the {LEVEL:.0%} level: "
             f"the model doesn't fit.{where}"

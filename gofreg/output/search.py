@@ -41,10 +41,9 @@ class SearchPresentation(Presentation):
         facts = facts_of(found.fit) | {
             "result": f"p = {number(found.pvalue, 2)}, flattered by the search"
         }
-        facts |= {
-            "misfit": f"{found.misfit}, with a 90% interval",
-            "seed": str(found.options["seed"]),
-        }
+        if not found.fit.problem.sample.measured:
+            facts["misfit"] = f"{found.misfit}, with a 90% interval"
+        facts["seed"] = str(found.options["seed"])
         return Printout(TITLE, facts, None, found.findings, found.warnings)
 
     def gist(self) -> list[str]:
@@ -77,7 +76,9 @@ class SearchPresentation(Presentation):
         texts = [Text(verdict, "lead"), *(Text(text) for text in rest if text not in steps)]
         texts += [Text(f"Warning: {warning}.", "caveat") for warning in found.warnings]
         own = [x for x in fit.document().parts[0].blocks if not isinstance(x, Answer)]
-        facts = Facts({name: self.printout().facts[name] for name in ("result", "misfit", "seed")})
+        facts = Facts(
+            {k: x for k, x in self.printout().facts.items() if k in ("result", "misfit", "seed")}
+        )
         gap = Picture(captions.caption("gap", found.fit.problem.sample), partial(fit.draw, "gap"))
         return [
             Answer(texts, not found.acceptable),

@@ -36,6 +36,7 @@ _SAME_SUM = 1e-6  # The same for a tail of counts, which is summed and not integ
 _STEP = 1e-5  # The relative step of central differences, near the cube root of a float's precision.
 _SLOPE_SHARE = 1e-3  # Derivatives agree with those differences to this share of their own size.
 _SLOPE_FLOOR = 1e-4  # Small ones agree to this share of the largest.
+_FAR = np.array([1.0, 3, 10, 30, 100, 300])  # times the distance from the middle to the last 0.5%
 _SEARCH_ERROR = 1e-6  # A maximum may fall this far below the truth's likelihood.
 _FALSE_ALARM = 1e-4  # The chance that a right family's fit seems far from the truth.
 
@@ -77,6 +78,7 @@ def family_checks(family: Any, truth: Mapping[str, float]) -> dict[str, Callable
         "it can be evaluated and differentiated": partial(vet, model.univariate),
         "its hazard is integrable": trial.integrable,
         "it broadcasts": trial.broadcasting,
+        "its hazard is finite far into the tail": trial.far_tail,
         "its closed forms agree with its log-hazard": trial.closed_forms,
         **shared,
         **laws,
@@ -175,6 +177,25 @@ class _Trial:
                     "index or reshape its arguments"
                 )
         return None
+
+    def far_tail(self) -> str | None:
+        """An outlier, or a search on its way, asks for the hazard well beyond the usual times."""
+        law, support = replace(self.model.at(self.theta), trial=True), self.model.family.support
+        middle, late = self.times[0, self.times.size // 2], self.times[0, -1]
+        t = late + (late - middle) * _FAR
+        if support.upper < np.inf or np.any(
+            law.ends[1] < np.inf if law.family.support_ends(**law.params) else False
+        ):
+            return None
+        own = getattr(law.family, law.family.given_by)(t, **law.params)
+        values = own[0] if law.family.given_by == "hazards" else own
+        if (sound := np.isfinite(values + 0 * t)).all():
+            return None
+        return (
+            f"{law.family.given_by} is not finite at {t[~sound][0]:.3g}, where a term overflows or "
+            "underflows; work with logarithms throughout, as with gofreg.special.softplus and "
+            "log1mexp, or if the support ends before there, write `support_ends`"
+        )
 
     def closed_forms(self) -> str | None:
         law, t = self.model.at(self.theta), self.times

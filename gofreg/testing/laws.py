@@ -339,7 +339,7 @@ def _differs(study: Study, other: Study, gain: float = 0.0, factor: float = 1.0)
     if not np.allclose(ours, theirs, rtol=0, atol=10 * tolerance):
         return f"survival is {_shown(theirs)}, not {_shown(ours)}"
     gaps = [inner(fit).gap.estimate for fit in (one, two)]
-    if not np.isclose(*gaps, rtol=0, atol=_SAME_GAP + 10 * tolerance, equal_nan=True):
+    if not np.isclose(gaps[0], gaps[1], rtol=0, atol=_SAME_GAP + 10 * tolerance, equal_nan=True):
         return f"the gap is {gaps[1]:.4f}, not {gaps[0]:.4f}"
     return None
 

@@ -39,6 +39,7 @@ def procedure_checks(
         sample = draw(1, rng=np.random.default_rng(0))
         procedure = Procedure.choose(Model(Weibull()), sample, **{option: plugin})
         own = {"a batch gives what single samples give": partial(_batches, procedure, draw)}
+        own["frequencies count as repeated rows"] = partial(_frequencies, procedure, sample)
         if isinstance(plugin, Estimator):
             own["its estimates and standard errors are right"] = partial(_fits, procedure, draw)
         else:
@@ -67,6 +68,21 @@ def _batches(procedure: Procedure, draw: Callable[..., Sample]) -> str | None:
             "and use no randomness"
         )
     return None
+
+
+def _frequencies(procedure: Procedure, sample: Sample) -> str | None:
+    sample, counts = replace(sample, simulated=False), 1 + np.arange(sample.rows) % 3
+    repeated = sample.take_rows(np.arange(sample.rows).repeat(counts))
+    try:
+        values = [procedure.run(x) for x in (replace(sample, weights=1.0 * counts[None]), repeated)]
+    except DataError:  # It may refuse weights, or ties.
+        return None
+    if np.allclose(values[0], values[1], rtol=_SAME_IN_A_BATCH):
+        return None
+    return (
+        "a row of weight 3 doesn't count as three rows; multiply each row's term by "
+        "`sample.weights`, and take the number of rows from `sample.size`"
+    )
 
 
 def _covariates(sample: Sample, **plugin: Any) -> str | None:

@@ -19,9 +19,9 @@ from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.model.model import TIME
 from gofreg.inference.comparison import verdict
 from gofreg.inference.diagnosis import evidence
-from gofreg.inference.diagnosis.screening import Plan, adjusted
+from gofreg.inference.diagnosis.screening import Plan
 from gofreg.inference.resampling.bootstrap import bootstrap
-from gofreg.inference.resampling.options import PValueOptions
+from gofreg.inference.resampling.options import PValueOptions, adjusted
 
 
 def covariates(kind, n, count, rng):

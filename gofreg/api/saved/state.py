@@ -100,6 +100,8 @@ def unpack_fit(state: State) -> tuple[Problem, Procedure, Estimate]:
         rows = replace(rows, recorded=unpack_sample(state["recorded"]), readings=readings)
     elif rows.sample.rounding is not None:
         rows = _with_units_of_rounding(rows)
+    if "measured" not in state["sample"]:
+        rows = rows.with_outcomes(measured=formula.response.is_measurement)
     optimum = Optimum(**state["optimum"])
     problem = _as_fitted(formula, rows, optimum, state.get("centred"), state.get("halvings", 0))
     estimator = registry().create("estimator", state["estimator"])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import special
 
+from gofreg.builtin.checks.sizes import saying
 from gofreg.core import (
-    Check,
-    Covariate,
     Departure,
     Estimate,
     Functions,
@@ -17,12 +17,14 @@ from gofreg.core import (
     Model,
     Regression,
     Remedy,
+    Sample,
     count_moments,
     departure,
 )
 
 # A spread or a number of zeros is named if it lies this many standard errors from the model's.
 _ERRORS = 2
+_SURE = 5.0  # A logit past this counts as no larger.
 # Floors that keep a quotient and a logarithm finite where the counts are fitted exactly.
 _LEAST_VARIANCE, _LEAST_SPREAD = 1e-12, 1e-6
 
@@ -68,11 +70,33 @@ class Dispersion:
         return [told] if abs(self.zeros_distance) > _ERRORS else []
 
 
-def families_for(model: Model) -> list[str]:
+def families_for(model: Model, sample: Sample) -> list[str]:
     """The families that could stand in for a model of counts, with any trials that it has."""
+    if is_binary(model):
+        return ["binomial()"]
     trials = model.fixed.get("trials")
-    plain = [f"binomial({trials!r})"] if trials else ["poisson()", "negative_binomial()"]
-    return [*plain, *(f"zero_inflated({call})" for call in plain)]
+    plain = ["poisson()", "negative_binomial()"]
+    if trials:
+        plain = [f"binomial({trials!r})", f"beta_binomial({trials!r})"]
+    wrappers = ["zero_inflated", "hurdle"] if sample.values.min() == 0 else ["zero_truncated"]
+    return [*plain, *(f"{wrapper}({call})" for wrapper in wrappers for call in plain)]
+
+
+def is_binary(model: Model) -> bool:
+    """A column of trials is also fixed at 1, but isn't written so."""
+    return repr(model.fixed.get("trials")) == "1"
+
+
+def link_of_binary(regression: Regression) -> Iterator[Departure]:
+    """Zeros and ones have no shape but their chance, whose logit may be curved in its predictor."""
+    estimate = regression.extension.estimate
+    if "p" in estimate.model.columns:
+        logit = special.logit(estimate.distribution.params["p"])[..., None]
+        curve = regression.extension.scores["p"] * np.clip(logit, -_SURE, _SURE) ** 2
+        words = (
+            f"The chance of {regression.response} doesn't follow a logistic curve in the covariates"
+        )
+        yield Departure("binomial", [Functions(curve)], describe=partial(saying, words))
 
 
 def level_of_counts(regression: Regression) -> Departure:
@@ -95,13 +119,9 @@ def shape_of_counts(regression: Regression, functions: list[Functions]) -> Depar
     estimate = regression.extension.estimate
 
     def remedies() -> list[Remedy]:
-        found = Dispersion.of(estimate)
-        # Nothing is tighter than a Poisson or a binomial, or has fewer zeros.
-        tightest = estimate.model.family.name in ("poisson", "binomial")
-        if tightest and found.spread < 1 and found.zeros_distance < _ERRORS:
-            return []
         own = str(estimate.model).replace("trials=", "")
-        return [Remedy(family=call) for call in families_for(estimate.model) if call != own]
+        calls = families_for(estimate.model, estimate.sample)
+        return [Remedy(family=call) for call in calls if call != own]
 
     def describe(gain: Gain, zeros_first: bool = False) -> str:
         found = Dispersion.of(estimate)
@@ -116,40 +136,7 @@ def shape_of_counts(regression: Regression, functions: list[Functions]) -> Depar
     def quote(gain: Gain, mended: Mended) -> str:
         """Zeros add spread, and spread adds zeros, so lead with the one that the remedy mends."""
         added = set(mended.estimate.model.free) - set(estimate.model.free)
-        return describe(gain, zeros_first="zeros" in added)
+        truncated = mended.estimate.model.family.name == "zero_truncated"
+        return describe(gain, zeros_first="zeros" in added or truncated)
 
     return Departure(estimate.model.family.name, functions, remedies, describe, quote)
-
-
-class Spread(Check):
-    """Counts whose spread, or whose share of zeros, changes with a covariate."""
-
-    name = "spread"
-
-    def departures(self, regression: Regression) -> Iterator[Departure]:
-        extension = regression.extension
-        if not extension.estimate.model.family.support.whole:
-            return
-        rising = -np.expm1(-extension.residual)  # the share of a row's counts that lie lower
-        for x in regression.covariates:
-            if len(x.moves) == 1:
-                remedies, describe = (partial(f, regression, x) for f in (_remedies, _describe))
-                yield Departure(x.name, [Functions(rising, x.tamed)], remedies, describe)  # type: ignore[arg-type]
-
-
-def _remedies(regression: Regression, x: Covariate) -> list[Remedy]:
-    estimate = regression.extension.estimate
-    if others := [name for name in estimate.model.free if name != x.target]:
-        return [Remedy(x.name, name) for name in others]
-    return [
-        Remedy(x.name, "zeros" if call.startswith("zero") else "size", family=call)
-        for call in families_for(estimate.model)
-        if call.startswith(("zero", "negative"))
-    ]
-
-
-def _describe(regression: Regression, x: Covariate, gain: Gain) -> str:
-    return (
-        f"The spread of {regression.response}, or its share of zeros, changes with {x.name} "
-        "in a way that the model doesn't allow"
-    )

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gofreg.builtin.checks.counts import shape_of_counts
+from gofreg.builtin.checks.counts import is_binary, link_of_binary, shape_of_counts
 from gofreg.builtin.checks.covariates import strongest
 from gofreg.builtin.checks.knots import splines_for
 from gofreg.builtin.checks.sizes import hazard_ratios, saying
@@ -32,6 +32,7 @@ _LIFETIMES = (
     "gompertz()",
 )
 _WHOLE_LINE = ("gev()", "logistic()", "normal()", "gumbel()", "gumbel_min()")
+_POSITIVE = ("gengamma()", "weibull()", "lognormal()", "loglogistic()", "gamma()", "burr()")
 # The rising function levels off below and above these multiples of the usual cumulative hazard,
 # so that a few very early or late rows can't decide the check.
 _EARLY, _LATE = 0.02, 2.0
@@ -46,6 +47,9 @@ class Shape(Check):
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
         extension = regression.extension
+        if is_binary(extension.estimate.model):
+            yield from link_of_binary(regression)
+            return
         # With the parameters given, the first function goes to the hazard's level.
         count = 2 if extension.size >= extension.estimate.model.size else 3
         of_counts = extension.estimate.model.family.support.whole
@@ -62,13 +66,23 @@ class Shape(Check):
         lifetimes = model.family.support.lower >= 0 or (
             sample.values.min() > 0 and sample.scheme.has_follow_up
         )
-        calls = _LIFETIMES if lifetimes else _WHOLE_LINE
+        calls: tuple[str, ...] = _LIFETIMES if lifetimes else _WHOLE_LINE
+        if sample.measured:
+            positive = model.family.support.lower >= 0 or sample.values.min() > 0
+            calls = (*_WHOLE_LINE, "student_t()", "laplace()", *(_POSITIVE if positive else ()))
+            calls += ("beta()",) if positive and sample.values.max() < 1 else ()
         others = [call for call in calls if not str(model).startswith(call.rstrip(")"))]
-        splines = splines_for(regression.extension, functions) if lifetimes else []
-        return [Remedy(family=call) for call in (*others, *splines)]
+        if sample.measured:
+            others += [] if model.columns else ["mixture(normal(), normal())"]
+        elif lifetimes:
+            others += splines_for(regression.extension, functions)
+        return [Remedy(family=call) for call in others]
 
     def _describe(self, regression: Regression, functions: list[Functions], gain: Gain) -> str:
         extension = regression.extension
+        if extension.estimate.sample.measured:
+            claim = f"The values of {regression.response} don't follow {extension.estimate.model}"
+            return f"{claim}: {regression.when((0, np.inf, 1))}"
         hazard = extension.estimate.sample.scheme.named("hazard")
         claim = f"The {hazard} doesn't have the shape of {extension.estimate.model}"
         if (found := departure(extension, functions, gain)) is None:
@@ -82,8 +96,9 @@ class TimeVarying(Check):
     name = "time_varying"
 
     def departures(self, regression: Regression) -> Iterator[Departure]:
-        if regression.extension.estimate.model.family.support.whole:
-            return  # Counts have no time. The check of their spread takes this one's place.
+        estimate = regression.extension.estimate
+        if estimate.model.family.support.whole or estimate.sample.measured:
+            return  # They have no time. The check of their spread takes this one's place.
         # An effect on two predictors already has a course of its own.
         covariates = [x for x in regression.covariates if len(x.moves) == 1]
         absent = [x for x in regression.omitted if x.in_life_table]

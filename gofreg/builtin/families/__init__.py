@@ -1,11 +1,11 @@
 """The built-in families."""
 
 from gofreg.builtin.families.counts import (
+    BetaBinomial,
     Binomial,
     Geometric,
     NegativeBinomial,
     Poisson,
-    ZeroInflated,
 )
 from gofreg.builtin.families.extremes import GEV, GPD
 from gofreg.builtin.families.from_scipy import Scipy
@@ -19,6 +19,15 @@ from gofreg.builtin.families.lifetimes import (
     Gompertz,
     InverseGaussian,
 )
+from gofreg.builtin.families.measurements import (
+    Beta,
+    Burr,
+    Laplace,
+    Lomax,
+    Pareto,
+    SkewNormal,
+    StudentT,
+)
 from gofreg.builtin.families.mvnormal import MultivariateNormal
 from gofreg.builtin.families.pairs import Competing, Mixture
 from gofreg.builtin.families.transformed import (
@@ -31,6 +40,7 @@ from gofreg.builtin.families.transformed import (
     Weibull,
 )
 from gofreg.builtin.families.wrappers import Cure, Threshold
+from gofreg.builtin.families.zeros import Hurdle, ZeroInflated, ZeroTruncated
 from gofreg.hooks import hookimpl
 
 
@@ -47,7 +57,9 @@ def gofreg_families() -> list[type]:
         InverseGaussian,
         GBS,
     ]
-    whole_line = [Normal, Logistic, Gumbel, GumbelMin, GEV]
+    whole_line = [Normal, Logistic, Gumbel, GumbelMin, GEV, StudentT, Laplace, SkewNormal]
+    positive = [Beta, Pareto, Lomax, Burr]
     flexible = [GeneralizedF, GPD, Spline, Piecewise, Cure, Threshold, Mixture, Competing, Scipy]
-    counts = [Poisson, NegativeBinomial, Geometric, Binomial, ZeroInflated]
-    return [*lifetimes, *whole_line, *flexible, *counts, MultivariateNormal]
+    counts = [Poisson, NegativeBinomial, Geometric, Binomial, BetaBinomial]
+    zeros = [ZeroInflated, ZeroTruncated, Hurdle]
+    return [*lifetimes, *whole_line, *positive, *flexible, *counts, *zeros, MultivariateNormal]

@@ -1,23 +1,19 @@
 """Families of counts."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from gofreg.builtin.families.wrappers import LOOSE, Wrapper
+from gofreg.builtin.calibration import LOOSE
 from gofreg.core import (
     Array,
     CountFamily,
     Guess,
-    Part,
     Traced,
     interval,
     moments,
-    parse_call,
     positive,
 )
 from gofreg.special import gammaln, untraced
@@ -122,56 +118,25 @@ class Binomial(CountFamily):
         return {"p": np.full((len(t), 1), 0.5)}  # The log-likelihood is concave in the logit.
 
 
-class ZeroInflated(Wrapper, CountFamily):
-    """A share `zeros` of the counts are bound to be 0, and the rest follow another family."""
+class BetaBinomial(CountFamily):
+    """Binomial counts whose chance varies as a beta with mean p, the less the larger its size."""
 
-    name = "zero_inflated"
-    example = {"family": parse_call("poisson"), "mean": 4.0, "zeros": 0.3}
+    name = "beta_binomial"
+    parameters = {"p": interval(0, 1), "size": positive, "trials": positive}
+    example = {"trials": 8, "size": 3.0}
 
-    def __init__(self, family: Part) -> None:
-        self.family = family
-        self._adopt({"family": family}, {"zeros": interval(0, 1)})
-        self.support = family.family.support
-        own = [name for name in family.family.covariate_effects if name in self.parameters]
-        self.covariate_effects = [*own, "zeros"]
+    def log_probability(self, k: Array, /, p: Traced, size: Traced, trials: Array) -> Traced:
+        varying = _log_rising(p * size, k) + _log_rising((1 - p) * size, trials - k)
+        return Binomial().log_probability(k, p, trials) + varying - _log_rising(size, trials)
 
-    def spelled(self, more: Mapping[str, object]) -> str:
-        """The trials are written in the part, though the whole is given them."""
-        rest: dict[str, Any] = dict(more)
-        trials = {"trials": rest.pop("trials")} if "trials" in rest else {}
-        part = replace(self.family, fixed={**trials, **self.family.fixed})
-        return Wrapper.spelled(self._with([part]), rest)
+    def moments(self, /, p: Array, size: Array, trials: Array) -> tuple[Array, Array]:
+        return trials * p, trials * p * (1 - p) * (size + trials) / (size + 1)
 
-    def log_probability(self, k: Array, /, zeros: Traced, **params: Traced) -> Traced:
-        law = self.family.at(params)
-        counted = anp.log1p(-zeros) + law.family.log_chance(k, law.params)
-        either = anp.logaddexp(anp.log(zeros), anp.where(k == 0, counted, 0.0))
-        return anp.where(k == 0, either, counted)
-
-    def log_survival(self, k: Array, /, zeros: Array, **params: Array) -> Array:
-        return np.log1p(-zeros) - self.family.at(params).cumulative_hazard(k)
-
-    def moments(self, /, zeros: Array, **params: Array) -> tuple[Array, Array] | None:
-        law = self.family.at(params)
-        if (known := law.family.moments(**law.params)) is None:
-            return None
-        return (1 - zeros) * known[0], (1 - zeros) * (known[1] + zeros * known[0] ** 2)
-
-    def start(self, t: Array, event: Array, weights: Array) -> list[Guess]:
-        found: list[Guess] = []
-        for share in (0.1, 0.9):  # of the zeros, that are taken to be bound to be so
-            rest = weights * (1 - share * (t == 0))
-            zeros = 1 - rest.sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
-            guess = self.family.family.start(t, event, rest) or {}
-            found += [
-                {name: x for name, x in each.items() if name in self.parameters}
-                | {"zeros": np.clip(zeros, 0.01, 0.99)}
-                for each in ([guess] if isinstance(guess, Mapping) else guess)
-            ]
-        return found
+    def start(self, t: Array, event: Array, weights: Array) -> Guess:
+        return {"p": np.full((len(t), 1), 0.5), "size": 5.0}
 
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
-        return super().irregular_at(errors, **params) | (errors["zeros"] > LOOSE)
+        return errors["size"] > LOOSE
 
 
 def _mean(t: Array, weights: Array) -> Array:

@@ -1,6 +1,7 @@
-"""Families made of two others: two kinds of unit, or two ways to fail."""
+"""Families made of several others: kinds of unit, or ways to fail."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import reduce
 
 import autograd.numpy as anp
 import numpy as np
@@ -17,6 +18,7 @@ _NARROW, _FEWEST = 0.1, 5
 # The cumulative hazards at a part's quantiles 0.01, 0.25, 0.75 and 0.99.
 _LEVELS = -np.log1p(-np.array([[0.01, 0.25, 0.75, 0.99]]))
 _SAME_RANK = 1e-9  # A rank that lands on a level counts as below it, whatever its rounding.
+_WEIGHTS = ("weight", "second_weight")
 
 
 class _Pair(Wrapper):
@@ -31,19 +33,15 @@ class _Pair(Wrapper):
         return [part.at(params) for part in self.parts]
 
     def _alike(self) -> bool:
-        return repr(self.first) == repr(self.second)
+        return len(set(map(repr, self.parts))) == 1
 
     def _ranges(self, t: Array, rank: Array) -> Array:
         """The windows' lower and upper ranks, each of which broadcasts to (samples, starts, 1)."""
         return self._windows.T[..., None]
 
-    def _shares(self, t: Array, event: Array, weights: Array) -> tuple[Array, Array]:
+    def _shares(self, t: Array, event: Array, weights: Array) -> tuple[Array, ...]:
         """Each row's share in each part, of shape (samples, starts, rows)."""
-        order, counts = np.argsort(t, axis=-1), weights * event
-        ordered = np.take_along_axis(counts, order, -1)
-        rank = np.empty(t.shape)
-        np.put_along_axis(rank, order, np.cumsum(ordered, -1) - ordered / 2, -1)
-        rank = (rank / counts.sum(axis=-1, keepdims=True))[:, None]
+        rank = _ranks(t, event, weights)
         low, high = self._ranges(t, rank)
         inside = (rank >= low) & (rank <= high)
         # A censored row belongs to a window only if that is the last.
@@ -58,11 +56,18 @@ class _Pair(Wrapper):
         if not self._alike():
             return inner or None
         params |= inner
-        one, other = (law.quantile(np.array([[0.5]])) for law in self._laws(params))
-        names = list(zip(self.first.parameters, self.second.parameters, strict=True))
-        swapped = {a: params[b] for pair in names for a, b in (pair, pair[::-1])}
-        swapped |= {"weight": 1 - params["weight"]} if isinstance(self, Mixture) else {}
-        return {name: np.where(one > other, value, params[name]) for name, value in swapped.items()}
+        medians = np.broadcast_arrays(*(x.quantile(np.array([[0.5]])) for x in self._laws(params)))
+        order = np.argsort(medians, axis=0, kind="stable")
+
+        def sorted_by_median(values: Iterable[Array]) -> Array:
+            return np.take_along_axis(np.array([x + 0 * order[0] for x in values]), order, 0)
+
+        found: dict[str, Array] = {}
+        for names in zip(*(part.parameters for part in self.parts), strict=True):
+            found |= zip(names, sorted_by_median(params[name] for name in names), strict=True)
+        if isinstance(self, Mixture):
+            found |= _weights(sorted_by_median(_part_shares(params)))
+        return found
 
     def flaws_at(self, t: Array, event: Array, /, **params: Array) -> Mapping[str, Array]:
         quantiles = [
@@ -73,7 +78,7 @@ class _Pair(Wrapper):
         widths = [scale(upper) - scale(lower) for _, lower, upper, _ in quantiles]
         seen = np.where(event > 0, scale(t), np.nan)
         widest = np.fmin(
-            np.fmax(*widths),
+            reduce(np.fmax, widths),
             np.nanmax(seen, -1, keepdims=True) - np.nanmin(seen, -1, keepdims=True),
         )
         collapsed = np.zeros((len(t), 1), dtype=bool)
@@ -93,7 +98,10 @@ class _Pair(Wrapper):
 
 
 class Mixture(_Pair):
-    """Two kinds of unit: S = weight S1 + (1 - weight) S2."""
+    """Two or three kinds of unit: S = weight S1 + (1 - weight) S2.
+
+    With a third, the second has the share `second_weight` of what the first leaves.
+    """
 
     name = "mixture"
     example = {
@@ -114,21 +122,25 @@ class Mixture(_Pair):
         ]
     )
 
-    def __init__(self, first: Part, second: Part) -> None:
-        self._adopt({"first": first, "second": second}, {"weight": interval(0, 1)})
+    #: The ranks at which the events are cut to start three parts.
+    _thirds = np.array([(0.33, 0.67), (0.1, 0.9), (0.1, 0.5), (0.5, 0.9), (0.2, 0.4), (0.6, 0.8)])
 
-    def hazards(self, t: Traced, /, weight: Traced, **params: Traced) -> tuple[Traced, Traced]:
+    def __init__(self, first: Part, second: Part, third: Part | None = None) -> None:
+        parts = {"first": first, "second": second} | ({} if third is None else {"third": third})
+        self._adopt(parts, dict.fromkeys(_WEIGHTS[: len(parts) - 1], interval(0, 1)))
+
+    def hazards(self, t: Traced, /, **params: Traced) -> tuple[Traced, Traced]:
         log_survivals, log_densities, failed = [], [], 0.0
-        for law, share in zip(self._laws(params), (weight, 1 - weight), strict=True):
+        for law, share in zip(self._laws(params), _part_shares(params), strict=True):
             log_density, cumulative = density_and_cumulative(law, t)
             log_survivals.append(anp.log(share) - cumulative)
             log_densities.append(anp.log(share) + log_density)
             failed = failed - share * anp.expm1(-cumulative)
         early = failed < 0.5  # Each form keeps its digits on its own side.
         total = anp.where(
-            early, -anp.log1p(-anp.where(early, failed, 0.0)), -_log_sum(*log_survivals)
+            early, -anp.log1p(-anp.where(early, failed, 0.0)), -reduce(_log_sum, log_survivals)
         )
-        return _log_sum(*log_densities) + total, anp.where(total >= SPENT, np.inf, total)
+        return reduce(_log_sum, log_densities) + total, anp.where(total >= SPENT, np.inf, total)
 
     def _ranges(self, t: Array, rank: Array) -> Array:
         # Add the three runs of 6% of the events that are tightest beside their neighbours.
@@ -143,14 +155,41 @@ class Mixture(_Pair):
         return np.concatenate([usual, [low, low + levels[2]]], axis=-1)[..., None]
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
-        one, other = (share * weights[:, None] for share in self._shares(t, event, weights))
-        t, event = t[:, None], event[:, None]
-        share = one.sum(axis=-1) / (one + other).sum(axis=-1)
-        guesses = self.first.guess(t, event, one) | self.second.guess(t, event, other)
-        return guesses | {"weight": share}
+        if len(self.parts) == 2:
+            shares = self._shares(t, event, weights)
+        else:
+            place = np.sum(_ranks(t, event, weights)[..., None] > self._thirds[:, None], axis=-1)
+            shares = tuple(1.0 * (place == i) for i in range(3))
+        found = _weights(np.array([np.sum(x * weights[:, None], axis=-1) for x in shares]))
+        for part, share in zip(self.parts, shares, strict=True):
+            found |= part.guess(t[:, None], event[:, None], share * weights[:, None])
+        return found
 
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
-        return super().irregular_at(errors, **params) | (errors["weight"] > LOOSE)
+        loosest = reduce(np.maximum, [errors[name] for name in _WEIGHTS if name in errors])
+        return super().irregular_at(errors, **params) | (loosest > LOOSE)
+
+
+def _part_shares(params: Mapping[str, Traced]) -> list[Traced]:
+    shares, left = [], 1.0
+    for weight in (params[name] for name in _WEIGHTS if name in params):
+        shares.append(left * weight)
+        left = left * (1 - weight)
+    return [*shares, left]
+
+
+def _weights(shares: Array) -> dict[str, Array]:
+    """The parameters that give a mixture's parts shares in these proportions."""
+    left = np.cumsum(shares[::-1], axis=0)[::-1]
+    return dict(zip(_WEIGHTS, (shares / left)[:-1], strict=False))
+
+
+def _ranks(t: Array, event: Array, weights: Array) -> Array:
+    """The share of the events that lie before each row, of shape (samples, 1, rows)."""
+    order, counts = np.argsort(t, axis=-1), weights * event
+    ordered, rank = np.take_along_axis(counts, order, -1), np.empty(t.shape)
+    np.put_along_axis(rank, order, np.cumsum(ordered, -1) - ordered / 2, -1)
+    return (rank / counts.sum(axis=-1, keepdims=True))[:, None]
 
 
 class Competing(_Pair):

@@ -83,7 +83,9 @@ def _extreme_fit(x: Array, events: Array, weights: Array, scale: Array) -> tuple
     return last + np.log(total(weights * np.exp(rate * x)) / count) / rate, 1 / rate
 
 
-class _LocationScale(Transformed):
+class LocationScale(Transformed):
+    """A standard distribution, shifted and scaled."""
+
     support = real
     parameters = {"location": real, "scale": positive}
     dispersion = "scale"
@@ -104,7 +106,7 @@ class _LocationScale(Transformed):
         return [*args, *(params[name] for name in list(self.parameters)[len(args) :])]
 
 
-class Normal(_LocationScale):
+class Normal(LocationScale):
     """The normal distribution."""
 
     name = "normal"
@@ -113,21 +115,21 @@ class Normal(_LocationScale):
     standard = laws.Normal()
 
 
-class Logistic(_LocationScale):
+class Logistic(LocationScale):
     """The logistic distribution, whose standard deviation is pi / sqrt(3) times the scale."""
 
     name = "logistic"
     standard = laws.Logistic()
 
 
-class Gumbel(_LocationScale):
+class Gumbel(LocationScale):
     """The Gumbel distribution of maxima."""
 
     name = "gumbel"
     standard = laws.LargestExtreme()
 
 
-class GumbelMin(_LocationScale):
+class GumbelMin(LocationScale):
     """The Gumbel distribution of minima, which is that of the logarithm of a Weibull time."""
 
     name = "gumbel_min"

@@ -1,10 +1,12 @@
-"""statsmodels' least squares, Poisson and negative binomial regressions."""
+"""statsmodels' least squares, and its regressions of counts, shares and positive values."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import digamma, gammaln
 
 from gofreg.builtin.translators.columns import (
     QUOTED,
@@ -15,16 +17,20 @@ from gofreg.builtin.translators.columns import (
     spelled,
     unquoted,
 )
-from gofreg.core import Translation, Translator
+from gofreg.core import Array, Translation, Translator
 from gofreg.errors import DataError, counted
 
 #: The words of a formula that mean the same to statsmodels and to gofreg, besides numpy's.
 _SHARED = {"C", "I", "center", "standardize", "bs", "Treatment", "Sum", "True", "False"}
 _WORD = re.compile(rf"""{QUOTED}|"[^"]*"|'[^']*'|\b([^\W\d][\w.]*)\b(?!\s*=[^=])""")
+#: How a formula fixes each family's baseline where the predictor is 0.
+_ORIGINS = {"normal": "mean=0", "binomial": "p=0.5"}
+_ORIGINS |= dict.fromkeys(["poisson", "negative_binomial", "geometric"], "mean=1")
+_SHAPES = (1e-4, 1e9)  # between which a gamma's is sought
 
 
 class Statsmodels(Translator):
-    """statsmodels' OLS, Poisson and negative binomial results, also as a GLM."""
+    """statsmodels' OLS, Logit, models of counts, and the GLMs that have a likelihood."""
 
     name = "statsmodels"
 
@@ -54,7 +60,7 @@ class Statsmodels(Translator):
                 f"gofreg can't carry over the constraints of {source}; write a formula, with a "
                 "fixed coefficient as offset(0.3 * x) and equal ones as I(x + z)"
             )
-        if family != "normal" and getattr(results, "scale", 1) != 1:
+        if family not in ("normal", "gamma") and getattr(results, "scale", 1) != 1:
             raise DataError(
                 f"{source} has the scale {results.scale:.3g}, so it is a quasi-likelihood, and has "
                 "no distribution to test; for more spread, use a negative binomial regression"
@@ -67,13 +73,25 @@ class Statsmodels(Translator):
         frame = _fitted_rows(model, data, source)
         written = _formula(model, frame) if _in_step(model, frame, source) else None
         columns = Columns(written[2] if written else frame, len(model.endog), source)
-        if written:
+        if written and not _has_trials(model):
             left, terms = written[:2]
+        elif _has_trials(model):
+            trials = model.n_trials
+            left = spelled(columns.name(np.round(model.endog * trials), "successes"))
+            fixed = [spelled(columns.name(trials, "trials"))]
+            terms = written[1] if written else _terms(model.exog, model.exog_names, columns)
         else:
-            left, terms = _design(model, columns, checked=data is not None)
-            if not model.k_constant:  # The baseline is then fixed where the predictor is 0.
-                fixed = [f"mean={int(family != 'normal')}", *fixed]
-        right = [f"{family}({', '.join(fixed)})", *terms, *_offsets(model, columns)]
+            name = columns.response if data is not None else lambda *x: spelled(columns.name(*x))
+            left = name(model.endog, str(model.endog_names))
+            terms = _terms(model.exog, model.exog_names[getattr(model, "k_inflate", 0) :], columns)
+        if not _constant(model.exog).any():  # The baseline is then fixed where the predictor is 0.
+            if family not in _ORIGINS:
+                raise DataError(f"gofreg can't take {source} without a constant; add one")
+            fixed.append(_ORIGINS[family])
+        call = f"{family}({', '.join(fixed)})"
+        if hasattr(model, "exog_infl"):
+            call, terms = f"zero_inflated({call})", [*terms, *_inflation(model, columns, source)]
+        right = [call, *terms, *_offsets(model, columns)]
         formula = f"{left} ~ {' + '.join(right)}"
         return Translation(
             formula + _robust_term(results, columns, formula if written else None),
@@ -81,7 +99,7 @@ class Statsmodels(Translator):
             source,
             {"weights": weights} if np.any(weights != 1) else {},
             None if penalized else _loglik(results, family, weights, sd),
-            len(results.params) + (family == "normal" and not sd),
+            len(results.params) + (family in ("normal", "gamma") and not sd),
             penalized,
         )
 
@@ -96,6 +114,15 @@ def _fixed_sd(results: Any) -> float | None:
 
 def _loglik(results: Any, family: str, weights: Any, sd: float | None) -> float:
     """For least squares, statsmodels' own may ignore a fixed scale, or count an unused offset."""
+    if family == "gamma":  # Its scale is Pearson's, and no maximum.
+        from scipy.optimize import bisect
+
+        y, mean = results.model.endog, np.asarray(results.fittedvalues)
+        weights = np.broadcast_to(weights, y.shape)
+        deviance = np.average(y / mean - 1 - np.log(y / mean), weights=weights)
+        shape = bisect(lambda k: np.log(k) - digamma(k) - deviance, *_SHAPES, maxiter=200)
+        terms = shape * (np.log(shape * y / mean) - y / mean) - np.log(y) - gammaln(shape)
+        return float(weights @ terms)
     if family != "normal":
         return float(results.llf)
     squares = (results.model.endog - np.asarray(results.fittedvalues)) ** 2
@@ -139,8 +166,13 @@ def _family(model: Any, source: str) -> tuple[str, list[str]]:
             "nearly the same hazard ratios, and can be checked: with your own columns, write "
             'gofreg.diagnose("Surv(time, event) ~ spline(k=2) + x", data)'
         )
-    if name in ("OLS", "Poisson"):
-        return {"OLS": "normal", "Poisson": "poisson"}[name], []
+    if getattr(model, "inflation", "logit") != "logit":
+        raise DataError(f"gofreg can't take {source} with a probit for its zeros; use the logit")
+    if hasattr(model, "exog_infl"):
+        model = model.model_main
+        name = type(model).__name__
+    if name in (plain := {"OLS": "normal", "Poisson": "poisson", "Logit": "binomial"}):
+        return plain[name], []
     if name == "NegativeBinomial":
         known = {"nb2": "negative_binomial", "geometric": "geometric"}
         if model.loglike_method in known:
@@ -156,13 +188,17 @@ def _family(model: Any, source: str) -> tuple[str, list[str]]:
                 return "normal", []
             case "Poisson", "log":
                 return "poisson", []
+            case "Binomial", "logit":
+                return "binomial", []
+            case "Gamma", "log":
+                return "gamma", []
             case "NegativeBinomial", "log":
                 return "negative_binomial", [f"size={float(1 / model.family.alpha)!r}"]
             case family, link:
                 what = f"{source} of the family {family} with the {link} link"
     raise DataError(
-        f"gofreg can't take {what}; write a formula, or give an OLS, a Poisson regression or a "
-        "negative binomial one of the usual kind (NB2)"
+        f"gofreg can't take {what}; write a formula, or give an OLS, a logistic regression, a "
+        "gamma GLM with the log link, or a Poisson or negative binomial (NB2) regression"
     )
 
 
@@ -213,6 +249,8 @@ def _formula(model: Any, frame: pd.DataFrame | None) -> tuple[str, list[str], pd
     if not all(name in frame or name in _SHARED or name.startswith("np.") for name in names):
         return None
     left, _, right = (side.strip() for side in text.partition("~"))
+    if "+" not in left and left in frame and frame[left].dtype.kind not in "iuf":
+        return None  # statsmodels chose which level is the success.
     if not left.isidentifier() and not left.startswith(("I(", "Q(")):
         left = f"I({left})"
     left, right = unquoted(left), unquoted(right)
@@ -220,15 +258,30 @@ def _formula(model: Any, frame: pd.DataFrame | None) -> tuple[str, list[str], pd
     return left, [] if right == "1" else terms, as_coded(frame, names)
 
 
-def _design(model: Any, columns: Columns, checked: bool) -> tuple[str, list[str]]:
-    """Make a column of the response and of each regressor, less one that a constant replaces."""
-    name = columns.response if checked else lambda *pair: spelled(columns.name(*pair))
-    left, matrix = name(model.endog, str(model.endog_names)), np.asarray(model.exog, float)
-    kept = list(range(matrix.shape[1]))
-    if model.k_constant:  # It may be a column of its own, or the sum of a category's indicators.
-        mix = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0]
-        kept.pop(int(np.argmax(np.abs(mix * matrix).max(axis=0).round(6))))
-    return left, [covariate(columns.name(matrix[:, j], str(model.exog_names[j]))) for j in kept]
+def _has_trials(model: Any) -> bool:
+    return bool(np.any(getattr(model, "n_trials", 1) != 1))
+
+
+def _constant(matrix: Array) -> Array:
+    """How some columns add up to a constant, as one column or a category's indicators may."""
+    matrix = np.asarray(matrix, float)
+    mix = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0]
+    return np.abs(mix * matrix).max(axis=0).round(6) * np.allclose(matrix @ mix, 1)
+
+
+def _terms(matrix: Array, names: Sequence[Any], columns: Columns) -> list[str]:
+    """Make a column of each regressor, less one that a constant replaces."""
+    matrix, parts = np.asarray(matrix, float), _constant(matrix)
+    kept = [j for j in range(len(parts)) if j != parts.argmax() or not parts.any()]
+    return [covariate(columns.name(matrix[:, j], str(names[j]))) for j in kept]
+
+
+def _inflation(model: Any, columns: Columns, source: str) -> list[str]:
+    """The terms on the share of zeros."""
+    if not _constant(model.exog_infl).any():
+        raise DataError(f"gofreg can't take {source} without a constant in exog_infl; add one")
+    terms = _terms(model.exog_infl, model.exog_names, columns)
+    return [f"zeros({' + '.join(terms)})"] if terms else []
 
 
 def _offsets(model: Any, columns: Columns) -> list[str]:

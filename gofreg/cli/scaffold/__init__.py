@@ -10,9 +10,16 @@ from gofreg.errors import DataError
 from gofreg.inputs.formula.operators import functions
 from gofreg.registry import registry
 
+#: For each kind of package, the arguments of a test that uses it. The first is of lifetimes.
+_EXAMPLES = {
+    "": "'Surv(time, event) ~ {}()' boag",
+    "counts": "'y ~ {}()' articles",
+    "statistic": "'speed ~ normal()' michelson --statistic {}",
+}
 
-def write_plugin(directory: str, counts: bool = False) -> tuple[str, list[Path]]:
-    """Write the package, unless that would replace a file. Return the family and the files."""
+
+def write_plugin(directory: str, kind: str = "") -> tuple[str, list[Path]]:
+    """Write the package, unless that would replace a file. Return its name and its files."""
     root = Path(directory)
     words = re.findall(r"[a-z0-9]+", root.resolve().name.lower())
     family = "_".join(words[1:] if words[:1] == ["gofreg"] else words)
@@ -30,16 +37,15 @@ def write_plugin(directory: str, counts: bool = False) -> tuple[str, list[Path]]
         "module": module,
         "package": module.replace("_", "-"),
         "cls": family.title().replace("_", ""),
-        "example": f"'y ~ {family}()' articles"
-        if counts
-        else f"'Surv(time, event) ~ {family}()' boag",
+        "kind": "statistic" if kind == "statistic" else "family",
+        "example": _EXAMPLES[kind].format(family),
     }
-    kind = "counts_" if counts else ""
+    prefix = f"{kind}_" if kind else ""
     targets = {
         "pyproject.toml": root / "pyproject.toml",
         "README.md": root / "README.md",
-        f"{kind}module.py": root / module / "__init__.py",
-        f"{kind}test.py": root / "tests" / f"test_{family}.py",
+        f"{prefix}module.py": root / module / "__init__.py",
+        f"{prefix}test.py": root / "tests" / f"test_{family}.py",
     }
     if present := [str(path) for path in targets.values() if path.exists() or path.is_symlink()]:
         raise DataError(f"nothing was written, since that would overwrite {', '.join(present)}")

@@ -35,11 +35,15 @@ def has_moving_ends(model: Model, theta: Array) -> bool:
     return ends is not None and any(np.ndim(end) for end in ends)
 
 
+def name_in(model: Model) -> str | None:
+    """The parameter at which the support starts, if the family names one."""
+    return model.family.lower_end or model.family.time_origin
+
+
 def starts_at_once(model: Model) -> bool:
     """Whether there is a free threshold, after which the hazard is always finite and positive."""
-    name = getattr(model.family, "time_origin", None)
-    if name not in model.free:
-        return False
+    if (name := name_in(model)) not in model.free or model.family.lower_end:
+        return name in model.free
     plain = Model(model.family, model.fixed)
     # Any values will do, so long as a shape lies on both sides of 1.
     theta = np.array([[-0.3], [0.4]]) * (np.array(model.free) != name)
@@ -50,7 +54,7 @@ def starts_at_once(model: Model) -> bool:
 
 def obstacle(model: Model, sample: Sample) -> str | None:
     """Name what keeps the first event from being the estimate of such a threshold."""
-    if model.family.time_origin in model.columns:
+    if name_in(model) in model.columns:
         return "covariates on it"
     if sample.background is not None:
         return "a background hazard"
@@ -62,14 +66,14 @@ def coordinate(model: Model, sample: Sample) -> int | None:
     """Return the position of a threshold whose maximum may lie on the first event."""
     if not starts_at_once(model) or obstacle(model, sample):
         return None
-    return model.free.index(str(model.family.time_origin))
+    return model.free.index(str(name_in(model)))
 
 
-def place(sample: Sample) -> Array:
-    """Return the highest threshold that each sample allows."""
-    seen = sample.event_weights > 0
-    first = np.min(sample.values, axis=1, where=seen, initial=np.inf)
-    span = np.max(sample.values, axis=1, where=sample.weights > 0, initial=-np.inf) - first
+def place(model: Model, sample: Sample) -> Array:
+    """Return the highest threshold that each sample allows, on the parameter's working scale."""
+    values = model.family.parameters[str(name_in(model))].to_working(sample.values)
+    first = np.min(values, axis=1, where=sample.event_weights > 0, initial=np.inf)
+    span = np.max(values, axis=1, where=sample.weights > 0, initial=-np.inf) - first
     return first - np.maximum(_GAP * span, _DIGITS * np.abs(first))
 
 
@@ -97,7 +101,7 @@ class KnownThreshold(Model):
     def bind(self, predictors: Sequence[Traced]) -> Distribution:
         return super().bind(
             [
-                getval(value) + 0 * value if each.name == self.family.time_origin else value
+                getval(value) + 0 * value if each.name == name_in(self) else value
                 for each, value in zip(self.predictors, predictors, strict=True)
             ]
         )

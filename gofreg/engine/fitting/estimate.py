@@ -105,7 +105,7 @@ class Estimate:
             return None
         return (
             origin
-            if np.any(self.theta[:, origin] == boundary_threshold.place(self.sample))
+            if np.any(self.theta[:, origin] == boundary_threshold.place(self.model, self.sample))
             else None
         )
 

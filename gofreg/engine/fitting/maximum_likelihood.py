@@ -86,7 +86,7 @@ def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:
     likelihood, samples = Likelihood(model, sample), np.arange(len(sample))
     candidates = starts.declared(model, sample, keep=_DECLARED)
     candidates = starts.searched(model, sample, keep=_RIVALS) if candidates is None else candidates
-    candidates[..., origin] = boundary_threshold.place(sample)[:, None]
+    candidates[..., origin] = boundary_threshold.place(model, sample)[:, None]
     point = starts.best(likelihood, candidates, 1)[:, 0]
     optimum = profiles(likelihood, point, np.full(len(sample), origin), _EDGE_ITERATIONS)
     optimum.point[:, origin] = point[:, origin]

@@ -35,6 +35,8 @@ class BaseFamily(Plugin):
     dispersion: str | None = None
     #: On the whole line, a parameter from which covariates stretch time instead of shifting it.
     time_origin: str | None = None
+    #: A parameter at which the support starts, with a hazard that is at once finite and positive.
+    lower_end: str | None = None
     #: Whether `for_data` must see each bootstrap replicate too, which are then fitted one by one.
     settles_each_replicate = False
 

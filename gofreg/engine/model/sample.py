@@ -1,6 +1,8 @@
 """The data, as arrays with a leading axis that counts samples, and the way they were observed."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -24,6 +26,13 @@ CIRCUMSTANCES = ("entry", "rtrunc", "background", "demographics", "study_ends", 
 #: Which rows are at fault, the part of the response that they are in, and what is wrong {rows}.
 Fault = tuple[Array, str, str]
 _STRAY_SHARE = 0.1
+#: What the quantities of lifetimes are called where the response is no time.
+PLAIN_WORDS = {
+    r"^B(\d.*)": r"\1% quantile",
+    "survival( at|$)": "share above",
+    "^Survival$": "Share above",
+    "gain": "difference",
+}
 
 
 class BaseScheme:
@@ -56,6 +65,22 @@ class BaseScheme:
     predicts = ""
     #: The name of the nonparametric estimate.
     curve_name = "Kaplan-Meier"
+    #: Whether it observes measurements, and patterns that turn the words of lifetimes into its own.
+    measured = False
+    words: Mapping[str, str] = {}
+
+    @cached_property
+    def measuring(self) -> "BaseScheme":
+        """The same way of observing, in the words of measurements."""
+        other = copy(self)
+        other.measured, other.words, other.curve_name = True, PLAIN_WORDS, "Data"
+        other.counted_as = "observation"
+        return other
+
+    @property
+    def of_lifetimes(self) -> bool:
+        """Whether its reader thinks of rows that are followed from a time 0."""
+        return self.has_follow_up and not self.measured
 
     def observes(self, sample: "Sample") -> bool:
         """Whether the sample is of this scheme."""
@@ -63,11 +88,16 @@ class BaseScheme:
 
     def named(self, quantity: str) -> str:
         """Call a quantity of the model, such as "Hazard ratio", what it is for these data."""
-        return _qualified(quantity, "net" if self.net else "")
+        return self._worded(quantity, "net" if self.net else "")
 
     def predicted(self, quantity: str) -> str:
         """Likewise for a prediction, such as "median", which may count other deaths too."""
-        return _qualified(quantity, self.predicts)
+        return self._worded(quantity, self.predicts)
+
+    def _worded(self, quantity: str, qualifier: str) -> str:
+        for pattern, words in self.words.items():
+            quantity = re.sub(pattern, words, quantity)
+        return _qualified(quantity, qualifier)
 
     def describe(self, sample: "Sample") -> str:
         """Say how much there is of the data."""
@@ -166,6 +196,8 @@ class Sample:
         With rounding, what each row adds to the log-likelihood whatever the model, like `lower`.
     unrounded
         Whether the formula says that the times are exact, whatever their ties.
+    measured
+        Whether the values are measurements, which changes only the words for them.
     demographics
         Each row's place in a life table, of shape (3, rows), if predictions are for all causes.
     """
@@ -191,6 +223,7 @@ class Sample:
     leaving: Array | None = None
     constant: Array | None = None
     unrounded: bool = False
+    measured: bool = False
 
     def __len__(self) -> int:
         return len(self.event)
@@ -198,7 +231,8 @@ class Sample:
     @cached_property
     def scheme(self) -> BaseScheme:
         """All that depends on how the data were observed."""
-        return next(scheme for scheme in BaseScheme.known if scheme.observes(self))
+        found = next(scheme for scheme in BaseScheme.known if scheme.observes(self))
+        return found.measuring if self.measured else found
 
     @property
     def dimension(self) -> int:
@@ -287,8 +321,8 @@ class Sample:
     @cached_property
     def last(self) -> float:
         """The end of the follow-up. If every row's time was seen, there is none."""
-        cut_short = self.rtrunc is not None or (self.event_weights < self.weights).any()
-        return self.latest if cut_short else np.inf
+        limited = self.rtrunc is not None and not self.measured
+        return self.latest if limited or (self.event_weights < self.weights).any() else np.inf
 
     @property
     def unit_codes(self) -> Array:

@@ -46,7 +46,10 @@ class Censored(Scheme):
     description = "censored data (Surv or Survr)"
 
     def describe(self, sample: Sample) -> str:
-        return f"{super().describe(sample)}, {counted(sample.events[0], 'event')}"
+        if not self.measured:
+            return f"{super().describe(sample)}, {counted(sample.events[0], 'event')}"
+        above = sample.size[0] - sample.events[0]
+        return super().describe(sample) + (f", {above:,.0f} right-censored" if above else "")
 
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
         yield from self.outside(model, sample, model.family.support, lives_on(model))
@@ -58,7 +61,7 @@ class Censored(Scheme):
         yield times >= support.upper, "time", f"is not below {support.upper:g} {tail}"
         at_start = (times == support.lower) & (sample.event[0] > 0)
         if at_start.any() and not (support.lower == 0 and _starts_at_zero(model)):
-            what = "has an event at" if self.has_follow_up else "is"
+            what = "has an event at" if self.of_lifetimes else "is"
             yield at_start, "time", f"{what} {support.lower:g} {tail}"
         if sample.entry is not None and support.lower == 0:
             yield sample.entry[0] < 0, "entry", f"{below} {tail}"

@@ -14,6 +14,7 @@ from gofreg.engine.discrepancy.multinomial import (
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
+from gofreg.engine.model.recording import rounded_zero
 from gofreg.engine.model.sample import Sample
 from gofreg.engine.schemes.censored import Censored, instants
 from gofreg.engine.schemes.draws import draw_lifetimes, frailties, subjects
@@ -38,7 +39,7 @@ class Complete(Censored):
             )
 
     def are_lifetimes(self, sample: Sample) -> bool:
-        return bool(sample.values.min() > 0)
+        return bool(sample.values.min() > 0 or rounded_zero(sample))
 
     def row_terms(self, distribution: Distribution, sample: Sample) -> Traced:
         return distribution.log_density(instants(distribution, sample))

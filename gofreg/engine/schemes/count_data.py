@@ -1,6 +1,5 @@
 """Counts: whole numbers from 0, each of which the engine takes as the interval (k - 1, k]."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,7 +18,7 @@ from gofreg.engine.extension.spans import Spans
 from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Model
-from gofreg.engine.model.sample import Fault, Kind, Sample
+from gofreg.engine.model.sample import PLAIN_WORDS, Fault, Kind, Sample
 from gofreg.engine.nonparametric.kaplan_meier import kaplan_meier
 from gofreg.engine.schemes.counts import Counts, readable
 from gofreg.engine.schemes.draws import subjects
@@ -28,15 +27,6 @@ from gofreg.engine.schemes.scheme import Drawn
 from gofreg.errors import DataError, counted
 from gofreg.limits import LARGEST_COUNT
 from gofreg.numerics import Array, Traced
-
-# A misfit is the root mean square error of the log-probabilities, as it is of a log-hazard.
-_WORDS = {
-    r"^B(.+)": r"\1% quantile",
-    "survival at": "share above",
-    "survival": "share",
-    "gain": "difference",
-    "^hazard$": "probability of a count",
-}
 
 
 class CountData(Interval):
@@ -47,13 +37,8 @@ class CountData(Interval):
     counted_as, empty_because = "observation", ""
     spare_cells, has_follow_up = 2, False
     curve_name = "Observed"
-
-    def named(self, quantity: str) -> str:
-        for pattern, words in _WORDS.items():
-            quantity = re.sub(pattern, words, quantity)
-        return quantity
-
-    predicted = named
+    # A misfit is the root mean square error of the log-probabilities, as it is of a log-hazard.
+    words = PLAIN_WORDS | {"^hazard$": "probability of a count"}
 
     def describe(self, sample: Sample) -> str:
         values, weights = sample.values[0], sample.frequencies[0]
@@ -112,7 +97,7 @@ class CountData(Interval):
 
 def as_counts(rows: Sample, counts: Array) -> Sample:
     """Give some rows these counts."""
-    event = np.ones(counts.shape)
+    event, rows = np.ones(counts.shape), replace(rows, measured=False)
     return replace(rows, kind="counts", values=counts, event=event, lower=counts - 1, upper=counts)
 
 

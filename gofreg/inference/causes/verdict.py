@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gofreg.inference.diagnosis.screening import adjusted
+from gofreg.inference.resampling.options import adjusted
 from gofreg.numerics import Array
 
 

@@ -11,7 +11,7 @@ from gofreg.core import Sample
 from gofreg.inference import prediction_frames, readers
 from gofreg.inference.comparison.arms import JOINT, SEPARATE, Arms
 from gofreg.inference.comparison.cases import Case, in_arm, in_condition
-from gofreg.inference.comparison.request import MEAN, MEDIAN, Ask, Request
+from gofreg.inference.comparison.request import MEAN, MEDIAN, SD, Ask, Request
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted, last_time
 from gofreg.inference.prediction import covariates
@@ -117,7 +117,7 @@ class ArmEstimates:
     @property
     def measure(self) -> Ask:
         """What the arms are compared by. A complete sample needs no restriction of its mean."""
-        complete = not (self.samples[0].scheme.has_follow_up or self.extrapolates)
+        complete = not (self.samples[0].scheme.of_lifetimes or self.extrapolates)
         return MEAN if complete else self.request.restricted_mean
 
     @property
@@ -137,12 +137,15 @@ class ArmEstimates:
     def asks(self, *names: str) -> list[Ask]:
         """The quantities that a reader names. Some are left out unless they were asked for."""
         reader, request = self.reader, self.request
-        unwanted = reader is readers.COUNTS or (reader.of_wear and not self.extrapolates)
+        counts = self.samples[0].kind == "counts"
+        unwanted = counts or (reader.of_wear and not self.extrapolates)
         each = {
-            "lives": [] if reader is readers.COUNTS and request.p is None else request.lives,
+            "lives": [] if counts and request.p is None else request.lives,
             "survivals": self.survivals,
             "median": [MEDIAN],
             "mean": [MEAN],
+            "sd": [SD],
+            "quantiles": request.quantiles,
             "measure": [self.measure],
             "restricted_mean": [] if unwanted else [request.restricted_mean],
         }
@@ -205,7 +208,9 @@ class ArmEstimates:
 
     def predictions(self) -> Iterator[dict[str, Any]]:
         """Every estimate of every model. Across groups, the sections have the separate ones."""
-        asks = self.asks("lives", "survivals", "median", "mean", "restricted_mean")
+        asks = self.asks(
+            "lives", "survivals", "median", "mean", "restricted_mean", *self.reader.table
+        )
         for model, form in self.every(self.forms if self.section else [JOINT]):
             for case in self.cases(model, form):
                 for ask, ends in zip(asks, case.estimates(asks), strict=True):

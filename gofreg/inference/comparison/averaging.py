@@ -71,7 +71,8 @@ class Weighted:
         signed = timed and any(
             quantity.scale(f.problem.model.family.support).lower < 0 for f in fits
         )
-        scale = interval(0, 1) if quantity.kind == "survival" else real if signed else positive
+        share = quantity.kind in ("survival", "cdf")
+        scale = interval(0, 1) if share else real if signed else positive
         own = np.array([targets.bounds(confidence.two_sided) for targets in each])
         ends = self._averaged(own[:, : len(ENDS)], scale, confidence)
         # The end that a one-sided bound lacks is that of the quantity's range, as for one model.

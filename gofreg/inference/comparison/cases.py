@@ -10,7 +10,7 @@ import numpy as np
 
 from gofreg.errors import GofregError
 from gofreg.inference import prediction_frames, shared_units
-from gofreg.inference.comparison.request import NEVER, Ask
+from gofreg.inference.comparison.request import MEAN, NEVER, SD, Ask
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import without_model
 from gofreg.inference.prediction.average import Average
@@ -96,11 +96,12 @@ class Case:
 
     def disagrees(self, ask: Ask) -> bool:
         """Whether the estimate lies beyond what chance allows of the data's own."""
-        if (own := self.data()) is None:
+        value = self.value(ask)
+        # Under a heavy tail, a sample's moments and their bounds say little.
+        if (own := self.data()) is None or ask == SD:
             return False
         _, lower, upper = own.surely(*ask)
-        value = self.value(ask)
-        return bool(value < lower or value > upper)
+        return (value < lower or value > upper) and not (ask == MEAN and self.value(SD) == np.inf)
 
     def plateau(self) -> Array:
         """The share that never fails, with its bounds."""

@@ -23,6 +23,7 @@ from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.search.moves import is_slow, plain_families
 from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher
+from gofreg.inputs.formula.counts import as_observed
 from gofreg.inputs.formula.observations import as_modelled
 from gofreg.inputs.formula.parser import has_strata
 from gofreg.progress import announce, progress
@@ -106,7 +107,7 @@ class Contents:
         whole = Sample.joined(
             [replace(p.observations.recorded or p.sample, design={}) for p in problems]
         )
-        return as_modelled(whole, problems[0].formula.response)
+        return as_modelled(as_observed(problems[0].model, whole), problems[0].formula.response)
 
     @cached_property
     def next_set(self) -> str | None:

@@ -39,10 +39,11 @@ class Ask(NamedTuple):
         if self == NEVER:
             return "share that never fails"
         words = {"survival": "survival at {}", "restricted_mean": "mean to {}"}
+        words["sd"] = "standard deviation"
         return words.get(self.kind, self.kind).format(spelled_time(self.at))
 
 
-NEVER = Ask("survival")
+NEVER, SD = Ask("survival"), Ask("sd", 0.0)
 MEAN, MEDIAN, B1, B10 = (
     Ask("mean"),
     Ask("quantile", 0.5),
@@ -104,10 +105,14 @@ class Request:
     def lives(self) -> list[Ask]:
         return [B1, B10] if self.p is None else [Ask("quantile", p) for p in self.p]
 
+    @property
+    def quantiles(self) -> list[Ask]:
+        return [Ask("quantile", p) for p in sorted({0.5, *(self.p or (0.01, 0.1, 0.9, 0.99))})]
+
     def survivals(self, sample: Sample, last: float) -> list[Ask]:
         """At the times asked for, or else at round times within the follow-up and the horizon."""
         times = self.times
-        if times is None and sample.scheme.has_follow_up and sample.values.min() >= 0:
+        if times is None and sample.scheme.of_lifetimes and sample.values.min() >= 0:
             assert self.horizon is not None
             first = 0 if sample.entry is None else max(sample.entry.min(), 0)
             span = min(last, self.horizon) - first

@@ -31,7 +31,7 @@ class Candidate:
     pvalue: float = np.nan
     #: Whether that is only as large as it is for want of more replicates.
     at_floor: bool = False
-    #: What is wrong with its covariates, if their checks alone reject it.
+    #: What is wrong, if outliers or the checks of its covariates alone reject it.
     fault: str | None = None
     #: The likelihood ratios of those checks. One that was saved without them has None.
     ratios: list[tuple[float, ...]] | None = None
@@ -217,11 +217,17 @@ class Section:
             rows.append(row | c.misfit.as_columns() | c.gap.as_columns())
         return rows
 
-    def cautions(self) -> list[str]:
-        """Give each warning once, with the models that it concerns. The leader's come first."""
+    def cautions(self, usable_only: bool = False) -> list[str]:
+        """Give each warning once, with the models that it concerns. The leader's come first.
+
+        A model isn't usable if it is rejected or has no maximum, as the ranking shows.
+        """
         models: dict[str, list[str]] = {warning: [] for warning in self.leader.warnings}
         for candidate in self.candidates:
-            for warning in candidate.warnings:
+            usable = candidate.verdict != "rejected" and candidate.fit and candidate.fit.converged
+            for warning in (
+                candidate.warnings if usable or not usable_only or candidate is self.leader else ()
+            ):
                 models.setdefault(warning, []).append(candidate.name)
         everyone = len(self.fits)
         return [

@@ -11,11 +11,12 @@ from gofreg.errors import FormulaError, reason
 from gofreg.inference.diagnosis.covariates import of_life_table
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
 from gofreg.inference.diagnosis.findings import in_words
-from gofreg.inference.diagnosis.screening import SHAPE_SHARE, adjusted
+from gofreg.inference.diagnosis.screening import SHAPE_SHARE
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.misfit import Ratio
+from gofreg.inference.outliers import FEW, SHARE, Outliers
 from gofreg.inference.procedure import default_statistics
-from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.resampling.options import LEVEL, PValueOptions, adjusted
 from gofreg.inference.tested import Tested
 
 # The likelihood ratio had most power in the calibration study, and nrr catches a misfit too sharp
@@ -28,8 +29,8 @@ _SETTLED = 0.01  # A model with a smaller p-value was rejected by some test beyo
 class Verdict:
     """A model's tests, the reasons why others couldn't be run, and their p-value together.
 
-    That is NaN if there are none. `fault` says what is wrong with the covariates, if their checks
-    alone reject the model.
+    That is NaN if there are none. `fault` says what is wrong, if outliers or the checks of the
+    covariates alone reject the model.
     """
 
     results: dict[str, Tested]
@@ -65,9 +66,11 @@ def judge(
     if default:
         tests = {label: tests[label] for label in default_statistics(model, sample)}
     options, rest = replace(options, refits={}, named=not default), 1 - pooled_share
-    evidence, rejected, unsettled = None, False, False
+    outliers = Outliers.of(fit.estimate) if default else None
+    left = 1 - SHARE if outliers else 1.0
+    evidence, rejected, unsettled = None, bool(outliers and outliers.rows.size), False
     for label, part in sorted(shares(tests, default).items(), key=lambda pair: -pair[1]):
-        share = part * pooled_share
+        share = part * pooled_share * left
         own = replace(options, share=share, aside=default and (rejected or not share))
         try:
             result = results[label] = Tested.of(fit, tests[label], cells, own)
@@ -79,9 +82,9 @@ def judge(
         rejected = rejected or _rejects(result.pvalue, share)
         unsettled |= bool(result.n_boot and own.is_unsettled(result.pvalue, result.n_boot))
         if rest and evidence is None:
-            own = replace(options, share=rest, aside=rejected)
+            own = replace(options, share=rest * left, aside=rejected)
             if isinstance(evidence := _checked(fit, own), Evidence):
-                rejected |= _rejects(evidence.pvalue, rest)
+                rejected |= _rejects(evidence.pvalue, rest * left)
                 drawn = evidence.drawn
                 unsettled |= bool(drawn and own.is_unsettled(drawn.pvalue, drawn.drawn))
     results, untested = _in_order(results, tests), _in_order(untested, tests)
@@ -91,6 +94,11 @@ def judge(
     pooled = float(adjusted(pvalues, np.array([*shares(results, default).values()])).min())
     found = Verdict(results, untested, float(pvalues[0]) if len(results) == 1 else pooled)
     found = found if evidence is None else _with_checks(found, evidence)
+    if outliers:
+        rest = float(adjusted(found.pvalue, left))
+        named = outliers.in_words(fit.problem) if outliers.rows.size else None
+        fault = named if named and (len(outliers.rows) <= FEW or rest > LEVEL) else found.fault
+        found = replace(found, pvalue=min(rest, outliers.adjusted), fault=fault)
     return replace(found, unsettled=unsettled and found.pvalue > _SETTLED)
 
 
@@ -126,7 +134,7 @@ def _checked(fit: Fitted, options: PValueOptions) -> Evidence | str:
 
 
 def _rejects(pvalue: float, share: float) -> bool:
-    return bool(adjusted(np.array(pvalue), np.array(share)) <= LEVEL)
+    return bool(adjusted(pvalue, share) <= LEVEL)
 
 
 def _in_order(found: dict[str, Any], labels: Collection[str]) -> dict[str, Any]:

@@ -10,14 +10,14 @@ import pandas as pd
 from gofreg.builtin.checks import DEFAULT
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.errors import DataError, FormulaError
-from gofreg.inference.diagnosis import findings
+from gofreg.inference.diagnosis import findings, remedies
 from gofreg.inference.diagnosis.covariates import widened
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
+from gofreg.inference.diagnosis.isolation import Isolation
 from gofreg.inference.diagnosis.panels import Panel, panels
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.gap import Band, Gap, gap_of
 from gofreg.inference.misfit import Misfit, Ratio, each_misfit
-from gofreg.inference.pvalue_warnings import stray_warnings
 from gofreg.inference.refitting import Parent
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.registry import registry
@@ -26,6 +26,7 @@ from gofreg.registry import registry
 class Diagnosed:
     """The attributes in `SUMMARY` are those of the public `Diagnosis`."""
 
+    table: pd.DataFrame
     SUMMARY: tuple[str, ...] = (
         "pvalue",
         "misfit",
@@ -56,23 +57,49 @@ class Diagnosed:
                 estimate = maximum_likelihood(problem.model, problem.sample)
         more = [registry().create("check", check) for check in listed_option("checks", checks)]
         chosen = {check.name: check for check in [*(cls() for cls in DEFAULT), *more]}
-        problem, omitted = widened(problem, listed_option("against", against))
+        against = listed_option("against", against)
+        problem, omitted = widened(problem, against)
         evidence = weigh(problem, estimate, list(chosen.values()), options, omitted)
         if not evidence.order:
             raise DataError(f"{fit.model} fits these data exactly, so there is nothing to check")
+        evidence, parent = evidence.with_outliers(estimate), Parent(problem, estimate)
         with np.errstate(all="ignore"):
             found = findings.found_by(evidence)
+            isolation = Isolation.of(parent, evidence, against, options)
+        found = isolation.unexplained(evidence, found) if isolation else found
         order = self._conclude(fit, evidence, found, options)
-        self.findings, trials = findings.explain(Parent(problem, estimate), evidence, found)
-        tried = [trials.get(j) for j in order]
-        self.table["remedy"] = [trial.fit.formula if trial else "" for trial in tried]
-        self.table["delta_aic"] = [-t.gain if t and t.comparable else np.nan for t in tried]
+        self.findings, trials = findings.explain(parent, evidence, found)
+        self.table = self.table.assign(**_remedies([trials.get(j) for j in order]))
+        self._add_outliers(parent, evidence, isolation)
         tested = set(self.table["term"][self.table["check"] == "omitted"])
         self.warnings = [*fit.warnings, *evidence.skipped, *evidence.warnings]
-        self.warnings += stray_warnings(estimate, problem.observations.frame.index, self.pvalue)
         self.warnings += [
             f"the model already contains {x.name}" for x in omitted if x.name not in tested
         ]
+
+    def _add_outliers(
+        self, parent: Parent, evidence: Evidence, isolation: Isolation | None
+    ) -> None:
+        """A few outliers come first, since they can upset every other check."""
+        outliers, trial = isolation.outliers if isolation else evidence.outliers, None
+        assert outliers is not None
+        place = int(np.sum(self.table["adjusted_pvalue"] <= outliers.adjusted))
+        if isolation:
+            place = 0 if isolation.leads else min(max(place, 1), len(self.findings[:-1]))
+            said = f"{isolation.in_words(parent, evidence)}."
+            if (
+                not self.findings
+                and isolation.thin_tail(evidence)
+                and "shape" in evidence.screening.checks
+            ):
+                shape = evidence.screening.departures[evidence.screening.checks.index("shape")]
+                trial = remedies.best(parent, findings.outlines(parent, shape))
+                said += f" {findings.advice(trial)}"
+            self.findings.insert(place, said)
+        row = {"check": "outliers", "term": outliers.term(parent.problem), "df": 1}
+        row |= {"statistic": outliers.statistic, "pvalue": outliers.pvalue}
+        own = pd.DataFrame(row | {"adjusted_pvalue": outliers.adjusted} | _remedies([trial]))
+        self.table = pd.concat([self.table[:place], own, self.table[place:]], ignore_index=True)
 
     def _conclude(
         self, fit: Fitted, evidence: Evidence, found: list[findings.Finding], options: PValueOptions
@@ -116,6 +143,13 @@ class Diagnosed:
             return panels(
                 self._regression, [name for term in leading for name in (term, *term.split(":"))]
             )
+
+
+def _remedies(trials: Sequence[remedies.Trial | None]) -> dict[str, list[Any]]:
+    return {
+        "remedy": [trial.fit.formula if trial else "" for trial in trials],
+        "delta_aic": [-x.gain if x and x.comparable else np.nan for x in trials],
+    }
 
 
 def listed_option(option: str, given: Any) -> Sequence[Any]:

@@ -14,8 +14,9 @@ from gofreg.errors import DataError
 from gofreg.inference.diagnosis.covariates import covariates_of, narrow, of_life_table, pairs_of
 from gofreg.inference.diagnosis.screening import Plan, Screening, has_sparse_level
 from gofreg.inference.misfit import Misfit, Ratio
+from gofreg.inference.outliers import SHARE, Outliers
 from gofreg.inference.resampling.bootstrap import Bootstrap, bootstrap
-from gofreg.inference.resampling.options import LEVEL, PValueOptions
+from gofreg.inference.resampling.options import LEVEL, PValueOptions, adjusted
 from gofreg.inference.rounding import Rounding, rivals
 from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import CHECKED_COLUMNS
@@ -34,10 +35,16 @@ class Evidence:
     skipped: Sequence[str] = ()
     #: False if the p-value is in doubt, and got no replicates since the model is rejected anyway.
     confirmed: bool = True
+    outliers: Outliers | None = None
 
     @property
     def pvalue(self) -> float:
-        return float(self.adjusted.min(initial=1.0))
+        return float(self.adjusted.min(initial=self.outliers.adjusted if self.outliers else 1.0))
+
+    def with_outliers(self, estimate: Estimate) -> "Evidence":
+        """Give their check its share of the level."""
+        rest = adjusted(self.adjusted, 1 - SHARE)
+        return replace(self, adjusted=rest, outliers=Outliers.of(estimate))
 
     @cached_property
     def ratios(self) -> list[Ratio]:

@@ -28,7 +28,7 @@ class Finding:
     echo: bool
 
 
-def _outlines(parent: Parent, departure: Departure) -> list[Outline]:
+def outlines(parent: Parent, departure: Departure) -> list[Outline]:
     offered = departure.remedies() if departure.remedies else ()
     return list(filter(None, (remedied(parent.problem.formula, remedy) for remedy in offered)))
 
@@ -76,13 +76,13 @@ def explain(
     screening, paragraphs = evidence.screening, []
     trials = {}
     for place, finding in enumerate(found[:_MENDED]):
-        outlines = _outlines(parent, screening.departures[finding.index])
-        trials[finding.index] = remedies.best(parent, outlines[: None if place < _LEADS else 1])
+        offered = outlines(parent, screening.departures[finding.index])
+        trials[finding.index] = remedies.best(parent, offered[: None if place < _LEADS else 1])
     for finding in found[:_LEADS]:
         trial = trials[finding.index]
         caveat = _ECHO if finding.echo else ""
         fault = in_words(evidence, finding.index, trial)
-        paragraphs.append(f"{fault}.{caveat} {_advice(trial)}")
+        paragraphs.append(f"{fault}.{caveat} {advice(trial)}")
     paragraphs += _others(evidence, found)
     if found:
         paragraphs.append(
@@ -95,7 +95,8 @@ def explain(
 def without_remedies(evidence: Evidence, found: list[Finding]) -> list[str]:
     """Return a paragraph for each leading finding, where the model is not to be changed."""
     said = [
-        f"{in_words(evidence, finding.index)}.{_ECHO * finding.echo}" for finding in found[:_LEADS]
+        f"{in_words(evidence, finding.index)}.{_ECHO if finding.echo else ''}"
+        for finding in found[:_LEADS]
     ]
     return said + _others(evidence, found)
 
@@ -106,7 +107,7 @@ def _others(evidence: Evidence, found: list[Finding]) -> list[str]:
     return [f"Other checks object too: {listed(rest)}."] if rest else []
 
 
-def _advice(trial: remedies.Trial | None) -> str:
+def advice(trial: remedies.Trial | None) -> str:
     if trial is None:
         return "No remedy that gofreg tried for it lowers AIC."
     if not trial.comparable:

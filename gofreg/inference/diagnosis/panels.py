@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from gofreg.builtin.checks.counts import is_binary
 from gofreg.builtin.checks.over_time import Course, rising_function
-from gofreg.core import Estimate, count_moments
+from gofreg.core import Estimate, count_moments, scheme_of
 from gofreg.core.checks import Covariate, Regression
 from gofreg.engine.extension.functions import Functions
+from gofreg.engine.schemes.tails import normal_scores
+from gofreg.errors import DataError
 from gofreg.formatting import rough
 from gofreg.inference.fitted import last_time
 from gofreg.numerics import Array
@@ -15,6 +18,7 @@ from gofreg.numerics import Array
 #: Its kind, its covariate, its labels, and an estimate with a standard error at each x.
 Panel = dict[str, Any]
 _POINTS = 60
+_DOTS, _EXTREME = 600, 20  # About so many residuals are drawn, and always the most extreme.
 _EVENTS_IN_A_GROUP, _MOST_GROUPS = 15, 8  # of a calibration plot
 _UNKNOWN = 100  # A ratio with a larger standard error rests on a group without events.
 _MOST_LEVELS = 6  # contrasts of one factor whose course is drawn
@@ -25,8 +29,10 @@ def panels(regression: Regression, first: list[str]) -> list[Panel]:
     everything = sorted(
         [*regression.covariates, *regression.omitted], key=lambda x: x.name not in first
     )
-    if (estimate := regression.extension.estimate).model.family.support.whole:
-        return [_count_residuals(x, estimate) for x in everything]
+    estimate = regression.extension.estimate
+    if estimate.sample.measured or estimate.model.family.support.whole:
+        own = [against_covariate(x, estimate) for x in everything]
+        return [*own, against_fitted(estimate)] if estimate.model.columns else own
     score, information = regression.extension.row_scores()
     rising, found = rising_function(regression) if regression.covariates else None, []
     for x in everything:
@@ -41,8 +47,9 @@ def residual_panel(regression: Regression, term: str) -> Panel | None:
     named = (x for x in (*regression.covariates, *regression.omitted) if x.name == term)
     if (x := next(named, None)) is None:
         return None
-    if (estimate := regression.extension.estimate).model.family.support.whole:
-        return _count_residuals(x, estimate)
+    estimate = regression.extension.estimate
+    if estimate.sample.measured or estimate.model.family.support.whole:
+        return against_covariate(x, estimate)
     score, information = regression.extension.row_scores()
     return _residuals(x, score, information, information)
 
@@ -56,7 +63,7 @@ def calibration_panel(regression: Regression) -> Panel:
     sample = extension.estimate.sample
     count = int(np.clip(sample.events[0] // _EVENTS_IN_A_GROUP, 2, _MOST_GROUPS))
     if extension.estimate.model.family.support.whole:
-        return _count_calibration(extension.estimate, count)
+        return count_calibration(extension.estimate)
     if sample.design:
         typical = np.median(sample.values[sample.event > 0], keepdims=True)
         risk = extension.estimate.cumulative_hazard(typical)[0]
@@ -64,7 +71,8 @@ def calibration_panel(regression: Regression) -> Panel:
         group = np.unique(np.searchsorted(cuts, risk), return_inverse=True)[1]
         functions = [Functions(extension.constant, np.eye(group.max() + 1)[group])]
         places = [f"{np.mean(-np.expm1(-risk[group == k])):.0%}" for k in range(group.max() + 1)]
-        label = f"Predicted share failed by {regression.response} = {rough(typical[0])}"
+        share = "share up to" if sample.measured else "share failed by"
+        label = f"Predicted {share} {regression.response} = {rough(typical[0])}"
     else:
         below = np.cumsum(sum(time.sum(axis=1)[0] for time in extension.at_risk))
         part = np.minimum(below / below[-1] * count, count - 1).astype(int)
@@ -96,18 +104,53 @@ def count_terms(estimate: Estimate) -> list[Array]:
     return [(weights * x)[0] for x in (k - mean, mean, variance)]
 
 
-def _count_residuals(x: Covariate, estimate: Estimate) -> Panel:
-    return _residuals(x, *count_terms(estimate)) | {"ylabel": "Observed / expected count"}
+def against_covariate(x: Covariate, estimate: Estimate) -> Panel:
+    """Some rows' quantile residuals, and the local mean of them all."""
+    sample = estimate.sample
+    scores, weights = normal_scores(scheme_of(sample).residuals(estimate)), sample.weights[0]
+    panel = _residuals(x, weights * scores, weights, weights**2 / sample.frequencies[0])
+    shown = np.union1d(
+        np.argsort(-np.abs(scores))[:_EXTREME], np.arange(0, len(scores), len(scores) // _DOTS + 1)
+    )
+    places = x.members.argmax(axis=1) if x.levels else x.columns[:, 0]
+    own = {"ylabel": "Quantile residual", "points": np.array([places, scores])[:, shown]}
+    return panel | own | {"estimate": panel["estimate"] - 1}
 
 
-def _count_calibration(estimate: Estimate, count: int) -> Panel:
-    mean = count_moments(estimate.distribution, estimate.sample.values.shape)[0][0]
+def against_fitted(estimate: Estimate) -> Panel:
+    if not estimate.model.columns:
+        raise DataError('without covariates all rows have one fitted value; try the plot "qq"')
+    law, shape = estimate.distribution, estimate.sample.values.shape
+    if law.family.support.whole:
+        name, fitted = "the fitted mean", count_moments(law, shape)[0]
+    else:
+        name, fitted = "the fitted median", law.quantile(np.full(shape, 0.5))
+    panel = against_covariate(Covariate(name, "", fitted.T, []), estimate)
+    return panel | {"term": "fitted", "xlabel": name.removeprefix("the ").capitalize()}
+
+
+def count_calibration(estimate: Estimate) -> Panel:
+    """The observed mean against the predicted one, in groups of rows with like predictions."""
+    sample = estimate.sample
+    excess, expected, variance = count_terms(estimate)
+    mean, weights = expected / sample.weights[0], sample.weights[0]
+    count = int(np.clip(sample.size[0] // (2 * _EVENTS_IN_A_GROUP), 2, _MOST_GROUPS))
     cuts = np.unique(np.quantile(mean, np.arange(1, count) / count))
     group = np.unique(np.searchsorted(cuts, mean), return_inverse=True)[1]
-    places = [f"{mean[group == k].mean():.3g}" for k in range(group.max() + 1)]
-    groups = Covariate("Predicted mean", "", np.eye(len(places))[group, 1:], [], places)
-    names = {"kind": "calibration", "term": "all rows", "title": "Calibration"}
-    return _count_residuals(groups, estimate) | names
+    excess, expected, variance, size = (
+        np.bincount(group, x) for x in (excess, expected, variance, weights)
+    )
+    what = "share" if is_binary(estimate.model) else "mean"
+    return {
+        "kind": "calibration",
+        "term": "all rows",
+        "title": "Calibration",
+        "xlabel": f"Predicted {what}",
+        "ylabel": f"Observed {what}",
+        "x": expected / size,
+        "estimate": (expected + excess) / size,
+        "error": np.sqrt(variance) / size,
+    }
 
 
 def _residuals(x: Covariate, score: Array, information: Array, noise: Array) -> Panel:

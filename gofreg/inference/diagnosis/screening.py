@@ -19,6 +19,7 @@ from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.schemes import scheme_of
 from gofreg.errors import PluginError
+from gofreg.inference.resampling.options import adjusted
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import TINY
 
@@ -171,12 +172,6 @@ def has_sparse_level(covariates: Sequence[Covariate], estimate: Estimate) -> Arr
         if x.levels:
             sparse |= (events @ x.members).min(axis=1) < EVENTS_PER_LEVEL
     return sparse
-
-
-def adjusted(pvalues: Array, shares: Array) -> Array:
-    """Sidak's adjustment for a share of the level: exact for independent tests, and else safe."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(shares > 0, -np.expm1(np.log1p(-pvalues) / shares), 1.0)
 
 
 def _chunks(departures: Sequence[Departure]) -> Iterator[list[Sequence[Functions]]]:

@@ -10,7 +10,7 @@ from scipy.special import softmax
 from gofreg.core import Distribution, Estimate
 from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.curve import Curve
-from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.quantities import CURVES, Quantity
 from gofreg.inference.prediction.rows import Rows
 from gofreg.inference.prediction.stand_ins import FEW, StandIns
 from gofreg.numerics import Array
@@ -183,7 +183,12 @@ class Average:
             if slopes:
                 at = replace(quantity, points=np.where(np.isfinite(values), values, 1))
                 gradient = -self._cumulative_hazard(at, slopes)[1] / self._hazard(at)[:, None]
-        elif quantity.kind in ("survival", "cumulative_hazard"):
+        elif quantity.kind == "sd":  # At the mean, the mean square has no slope in its centre.
+            centre = self.at("mean", [np.inf], quantity.given)
+            square = Quantity("square", np.nan_to_num(centre, posinf=0), quantity.given)
+            values, gradient = self._means(square, slopes)
+            values, gradient = np.sqrt(values), gradient / (2 * np.sqrt(values))[:, None]
+        elif quantity.kind in CURVES:
             values, gradient = self._cumulative_hazard(quantity, slopes)
         elif "mean" in quantity.kind:
             values, gradient = self._means(quantity, slopes)
@@ -198,10 +203,17 @@ class Average:
     def _means(self, quantity: Quantity, slopes: bool) -> tuple[Array, Array]:
         """Read them from the curve, or where that can't be trusted integrate each row's own."""
         support = self.estimate.model.family.support
-        served = quantity.given is None and support.lower == 0 and self.few is self
-        if not (served and (self.rough or self.curve.verified.all())):
+        served = quantity.given is None and not support.whole and self.few is self
+        square = quantity.kind == "square"
+        if not (
+            served
+            and (self.rough or (support.lower == 0 and not square and self.curve.verified.all()))
+        ):
             return self._among_survivors(quantity, quantity.given, slopes)
-        values, gradient, sound = self.curve.areas(quantity.points, slopes)
+        horizons, centre = (
+            (np.array([np.inf]), quantity.points.item()) if square else (quantity.points, None)
+        )
+        values, gradient, sound = self.curve.areas(horizons, slopes, centre)
         if not sound.all():
             rest = replace(quantity, points=quantity.points[~sound])
             values[~sound], gradient[~sound] = self._among_survivors(rest, None, slopes)

@@ -241,19 +241,22 @@ class Coefficients:
         targets = np.array(self.targets)
         on_time = positive if model.family.stretches else real
         domains = {**model.family.parameters, TIME: on_time, HAZARD: positive}
-        multiplies = np.array([domains.get(target) == positive for target in targets])
+        odds = (targets == "p") & model.family.support.whole
+        multiplies = np.array([domains.get(target) == positive for target in targets]) | odds
         factor, df = widening(self.estimate) if self.estimate.sample.robust else (1, np.inf)
         table["pvalue"] = np.where(
             targets == "", np.nan, 2 * stdtr(df, -np.abs(self.working / self.errors / factor))
         )
-        words = {TIME: "time" if domains[TIME] == positive else "location", HAZARD: "hazard"}
+        stretched = "value" if self.problem.sample.measured else "time"
+        words = {TIME: stretched if domains[TIME] == positive else "location", HAZARD: "hazard"}
         words |= dict.fromkeys(model.tvc, "hazard over time")
         table["acts on"] = [words.get(target, target) for target in targets.tolist()]
         step = self.steps
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["estimate", "lower", "upper"]].mul(step, axis=0))[multiplies]
         for target in dict.fromkeys(table["acts on"][multiplies]):
-            table[f"{target} ratio"] = ratios["estimate"][table["acts on"] == target]
+            name = "odds" if odds[table["acts on"] == target].any() else target
+            table[f"{name} ratio"] = ratios["estimate"][table["acts on"] == target]
         if multiplies.any():
             table["ratio lower"], table["ratio upper"] = ratios["lower"], ratios["upper"]
         if np.any(multiplies & (step != 1)):

@@ -135,10 +135,10 @@ def _contrast(
         ends = _reconciled(
             ends, np.log(own) if log else own, np.nan_to_num(correlation), one.contours.is_extended
         )
-    if log or quantity.kind not in ("survival", "restricted_mean"):
+    if log or quantity.kind not in ("survival", "cdf", "restricted_mean"):
         return ends
     start = one.estimate.model.family.support.lower if quantity.given is None else quantity.given
-    most = 1 if quantity.kind == "survival" else np.maximum(quantity.points - start, 0)
+    most = np.maximum(quantity.points - start, 0) if quantity.kind == "restricted_mean" else 1
     return np.clip(ends, -most, most)
 
 
@@ -172,6 +172,9 @@ def _expanded(average: Average, quantity: Quantity, log: bool) -> tuple[Array, A
     slope = np.exp(quantity.scale(support).log_slope(working)) + np.zeros(values.shape)
     if quantity.kind == "survival":
         values, slope = (-slope, -slope) if log else (values, -slope * values)
+    elif quantity.kind == "cdf":
+        slope = slope * (1 - values)
+        values, slope = (np.log(values), slope / values) if log else (values, slope)
     elif log:
         if np.any(values < 0):
             raise DataError(f"a {quantity.kind} is negative, so take the difference, not the ratio")

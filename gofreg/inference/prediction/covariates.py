@@ -134,7 +134,8 @@ def action(problem: Problem, target: str) -> str:
     shifts = not problem.model.family.stretches
     if tvc_function(target):
         return "hazard over time (tvc)"
-    return {TIME: "location" if shifts else "time (AFT)", HAZARD: "hazard (PH)"}.get(target, target)
+    stretched = "scale" if problem.sample.measured else "time (AFT)"
+    return {TIME: "location" if shifts else stretched, HAZARD: "hazard (PH)"}.get(target, target)
 
 
 def effects(problem: Problem) -> str:

@@ -13,6 +13,7 @@ from gofreg.numerics.quadrature import Integrator, Panels, resolve
 
 _MOST_SPLITS = 24
 _NOTHING_LEFT = 1e-9  # The share of a mean that the grid may leave out.
+_ROUNDING = 1e-12  # A survival this close to 1 has no digits left of the rest.
 
 
 @dataclass(frozen=True)
@@ -45,16 +46,29 @@ class Curve:
         known = self.axis.log_slope(x) - np.log(self.heights.ravel())
         return np.interp(cumulative, np.fmax.accumulate(np.nan_to_num(known)), x)
 
-    def areas(self, horizons: Array, slopes: bool) -> tuple[Array, Array, Array]:
-        """Return a lifetime's restricted means, their gradients, and which can be trusted."""
+    def areas(
+        self, horizons: Array, slopes: bool, centre: float | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return restricted means or the mean square about a centre, with gradients and trust.
+
+        On the whole line, the area above the curve is taken off up to an edge among the data.
+        """
         edges, x = self.panels.edges[0], self.axis.place(horizons)[None]
+        nodes, whole_line = self.panels.nodes, self.rows.estimate.model.family.support.lower < -1
+        pivot = edges[np.searchsorted(edges, 0.0)] if whole_line else edges[0]
+        start, slope = self.axis.time(pivot), np.exp(self.axis.log_slope(nodes))
+        heights = self.heights - slope * (nodes < pivot)
+        felt = (nodes > pivot) | (np.abs(heights) > _ROUNDING * slope)
+        factor = felt * (1.0 if centre is None else 2 * (self.axis.time(nodes) - centre))
         integral = Integrator(self.panels, x, np.zeros((1, 1), dtype=np.intp))
-        values = self.axis.time(edges[0]) + integral.forward(self.heights)[0]
+        values = integral.forward(heights * factor)[0]
+        values += np.minimum(start, horizons) if centre is None else (start - centre) ** 2
         gradient = np.zeros((len(horizons), self.rows.estimate.model.size))
         for j in np.flatnonzero(self._jacobian.any(axis=0)) if slopes else ():
-            gradient[:, j] = integral.forward(self._jacobian[:, j].reshape(self.heights.shape))
-        ended = self.heights[0, -1, -1] < _NOTHING_LEFT * values
-        within = (x[0] > edges[0]) & ((x[0] <= edges[-1]) | ended)
+            gradient[:, j] = integral.forward(self._jacobian[:, j].reshape(nodes.shape) * factor)
+        size = self.axis.spread if whole_line and centre is None else values
+        left, right = (np.abs(heights * factor)[0, i, i] < _NOTHING_LEFT * size for i in (0, -1))
+        within = (x[0] > edges[0]) & ((x[0] <= edges[-1]) | right) & (left | (not whole_line))
         return values, gradient, within & np.isfinite(values)
 
     @cached_property

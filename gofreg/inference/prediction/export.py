@@ -20,9 +20,9 @@ GUIDE = {
     "Parameters": "`estimate` has the baseline at covariates of 0. `estimate on that scale` and "
     "`se on that scale` have it at each covariate's `centre`, which is 0 unless draws about 0 "
     "would be wrong. With u the sum of coefficient times (covariate - centre), or of coefficient "
-    "times covariate for `estimate`: on time, S(t) = S0(t / exp(u)), counting from any threshold; "
-    "on location, S0(t - u); on the hazard, S0(t) ^ exp(u); on a parameter, u is added on its "
-    "scale. With a `frailty_variance` v, that S(t) is for a unit of frailty 1, and the "
+    "times covariate for `estimate`: on time or a value, S(t) = S0(t / exp(u)), counting from any "
+    "threshold; on location, S0(t - u); with PH effects, S0(t) ^ exp(u); on a parameter, u is "
+    "added on its scale. With a `frailty_variance` v, that S(t) is for a frailty of 1, and the "
     "population's, which gofreg predicts, is (1 - v log S(t)) ^ (-1 / v).",
     "Constants": "Knots, breaks and fixed parameters, in order and in the response's units. An "
     "offset counts in u as a covariate whose coefficient is 1, and has its centre here.",
@@ -33,7 +33,7 @@ GUIDE = {
     "`centre`. If Constants has `draws: factor` and `draws: df`, as with clusters, multiply all "
     "the normals of a draw by factor * sqrt(df / a chi-square on df).",
     "Draws": "Where the likelihood is far from normal, or normal draws could give a negative "
-    "hazard, the Cholesky factor's draws don't agree with the bounds, and these do. They are the "
+    "density, the Cholesky factor's draws don't agree with the bounds, and these do. They are the "
     "fit's own, with the baseline at covariates of 0. Column j is the fit's j-th parameter.",
     "Life table": "The background hazard, per unit of the data's time. Each rate holds from its "
     "age, and any year, until the next, and the last from then on. A row's all-cause survival is "

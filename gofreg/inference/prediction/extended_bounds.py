@@ -55,7 +55,7 @@ def in_order(subjects: Subjects, quantity: Quantity, z: float) -> Array:
     earlier time's lower bound holds for a later one too, and a later one's upper bound for an
     earlier. Each time is set against a fixed ladder, so no other that is asked for can matter.
     """
-    if quantity.kind == "hazard":
+    if quantity.kind in ("hazard", "density", "sd"):
         return wald(subjects, quantity, z)
     if quantity.kind == "quantile":
         centre = subjects.linear(quantity)[0]

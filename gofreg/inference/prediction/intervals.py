@@ -82,7 +82,10 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
 def _searched(subjects: Subjects, quantity: Quantity, z: float, method: str) -> tuple[Array, Array]:
     ends = _in_blocks(_mended, subjects, quantity, z)
     rows = subjects.rows if isinstance(subjects, Average) else subjects
-    if rows.count != ends.shape[1]:  # A population gets no search.
+    # A population gets no search. Nor, unless it is asked for, does a standard deviation with its
+    # four integrals, or what the data show directly between the limits of truncated().
+    spared = method != "profile" and (quantity.kind == "sd" or rows.limits)
+    if rows.count != ends.shape[1] or spared:
         return ends, np.zeros(ends.shape[1:])
     # Within the follow-up a restricted mean's search is slow, and Wald's bounds mostly hold.
     within = quantity.points <= rows.estimate.sample.values.max()
@@ -95,7 +98,7 @@ def _searched(subjects: Subjects, quantity: Quantity, z: float, method: str) -> 
 def _at_rungs(subjects: Subjects, quantity: Quantity, rungs: list[Rung]) -> list[Array]:
     own = _mended if quantity.kind == "quantile" else wald
     found = [_in_blocks(own, subjects.under(rung), quantity, left) for rung, left in rungs]
-    if quantity.kind == "mean":  # Just short of an infinite mean, Wald's margin is vast.
+    if quantity.kind in ("mean", "sd"):  # Just short of an infinite mean, Wald's margin is vast.
         return [np.maximum(ends, ends[0] - 1) for ends in found]
     return found
 
@@ -124,6 +127,8 @@ def _mended(subjects: Subjects, quantity: Quantity, z: float) -> Array:
     elif subjects.covariance.size and not subjects.estimate.model.family.support.whole:
         if quantity.kind in _MENDS:
             return _MENDS[quantity.kind](subjects, quantity, ends, z)
+        if quantity.kind == "sd":
+            return unbounded_intervals.mend_spreads(subjects, quantity, ends, z)
         if np.isinf(quantity.points).all():
             return unbounded_intervals.mend_plateaus(subjects, quantity, ends, z)
     return ends
@@ -132,10 +137,13 @@ def _mended(subjects: Subjects, quantity: Quantity, z: float) -> Array:
 def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> Array:
     family = subjects.estimate.model.family
     rows = subjects.rows if isinstance(subjects, Average) else subjects
-    if rows.background and quantity.kind not in _MENDS and (rows is subjects or rows.count == 1):
+    at_times = quantity.kind in ("survival", "hazard", "cumulative_hazard")
+    if rows.background and at_times and (rows is subjects or rows.count == 1):
         net = _bounded(rows.net, quantity, confidence)
         return np.concatenate([_with_background(rows, quantity, net[:3]), net[3:]])
-    if isinstance(subjects, Average) and "mean" in quantity.kind:  # Each row takes an integral.
+    if isinstance(subjects, Average) and (
+        "mean" in quantity.kind or quantity.kind == "sd"
+    ):  # Each row takes an integral.
         subjects = subjects.few
     ends, how = _working(subjects, quantity, confidence)
     values = quantity.natural(ends, family.support)
@@ -146,6 +154,9 @@ def _bounded(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         values = np.minimum(values, most)
     if quantity.kind == "restricted_mean":
         values, most = np.minimum(values, quantity.points), np.minimum(quantity.points, most)
+    if quantity.kind in ("quantile", "mean") and rows.limits:
+        least, most = np.maximum(least, rows.limits[0]), np.minimum(most, rows.limits[1])
+        values = np.clip(values, least, most)
     if quantity.kind in _MENDS and quantity.given is not None:
         least = np.minimum(quantity.given, values[0])
         values = np.maximum(values, least)

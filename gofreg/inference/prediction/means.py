@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gofreg.core import Distribution
+from gofreg.core import Distribution, count_moments
 from gofreg.engine.model.support_integrals import integrate_between
+from gofreg.errors import FormulaError
 from gofreg.numerics import Array
 from gofreg.numerics.special import log1mexp
 
@@ -68,6 +69,40 @@ def mean(distribution: Distribution, horizon: Array, given: Array | None = None)
     return total + np.zeros(horizon.shape)
 
 
+def mean_square(
+    distribution: Distribution, centre: Array, before: Array | float, about_mean: bool
+) -> Array:
+    """The mean square about a centre, or about the mean, past a cumulative hazard `before`.
+
+    About the median, it is the area under each tail along the square of the distance.
+    """
+    rows = np.zeros((len(centre), 1))
+    if distribution.family.support.whole:
+        if np.any(before):
+            raise FormulaError("the standard deviation of counts takes no given=")
+        average, variance = count_moments(distribution, rows.shape)
+        return variance + (0 * centre if about_mean else average - centre) ** 2
+    before = before + rows
+    median = distribution.inverse_cumulative_hazard(before + np.log(2))
+
+    def side(sign: int, power: int) -> Array:
+        def log_tail(d: Distribution, u: Array, start: Array, before: Array) -> Array:
+            r = np.maximum(_cumulative_hazard(d, start + sign * u ** (1 / power)) - before, 0)
+            return -r if sign > 0 else log1mexp(-np.where(r > _NO_MASS, r, 0))
+
+        def distance(r: Array) -> Array:
+            t = distribution.inverse_cumulative_hazard(before + (r if sign > 0 else -log1mexp(-r)))
+            return np.abs(t - median) ** power
+
+        reach, depths = _tail(distance, 1 if sign > 0 else 0.4)
+        return _tail_area(log_tail, distribution, reach, depths, median, before, power=power)
+
+    square = side(1, 2) + side(-1, 2)
+    shift = np.where(square < np.inf, side(1, 1) - side(-1, 1), 0)
+    away = 0 * centre if about_mean else median + shift - centre
+    return np.where(np.isfinite(median), square - shift**2 + away**2, np.inf)
+
+
 def diverges(distribution: Distribution, rows: int) -> Array:
     """Whether each row's mean is infinite, as a column. This is much cheaper than the mean."""
     ends, depths = _tail(lambda r: distribution.inverse_cumulative_hazard(r + np.zeros((rows, 1))))
@@ -92,11 +127,17 @@ def _tail(distance: Callable[[Array], Array], share: float = 1) -> tuple[Array, 
 
 
 def _tail_area(
-    log_tail: Callable[..., Array], d: Distribution, reach: Array, depths: Array, *columns: Array
+    log_tail: Callable[..., Array],
+    d: Distribution,
+    reach: Array,
+    depths: Array,
+    start: Array,
+    before: Array,
+    power: int = 1,
 ) -> Array:
     """The whole area under a tail that falls to exp(-depth) at each distance in `reach`."""
     endless = _endless(reach, depths)
-    area = _area(log_tail, d, np.where(endless, 1, reach), *columns)[:, -1:]
+    area = _area(log_tail, d, np.where(endless, 1, reach), start, before, power)[:, -1:]
     rest = np.nan_to_num(reach[:, -1:] * np.exp(-depths[-1]) / (_power(reach, depths) - 1))
     return np.where(endless, np.inf, area + rest)
 
@@ -111,16 +152,21 @@ def _power(reach: Array, depths: Array) -> Array:
 
 
 def _area(
-    log_tail: Callable[..., Array], d: Distribution, reach: Array, start: Array, before: Array
+    log_tail: Callable[..., Array],
+    d: Distribution,
+    reach: Array,
+    start: Array,
+    before: Array,
+    power: int = 1,
 ) -> Array:
-    """Integrate exp(log_tail) over the distances from 0 to each reach."""
+    """Integrate exp(log_tail) over a power of the distances, from 0 to each reach."""
     columns = {**d.columns, "(start)": start, "(before)": before}
 
     def log_integrand(u: Array, **values: Array) -> Array:
         start, before = values.pop("(start)"), values.pop("(before)")
         return log_tail(d.with_columns(values), u, start, before)
 
-    corners = [np.abs(t - start) for t in (*d.kinks, *d.ends) if np.isfinite(t).all()]
+    corners = [np.abs(t - start) ** power for t in (*d.kinks, *d.ends) if np.isfinite(t).all()]
     kinks = [np.where(u > 0, u, np.inf) for u in corners if np.any((u > 0) & (u < reach))]
     return integrate_between(
         log_integrand, (0.0, np.inf), np.maximum(reach, 0), columns, kinks=kinks

@@ -34,7 +34,7 @@ def spanning_others(
     ):
         return ends
     lower, upper = np.fmin.reduce([x[1] for x in found]), np.fmax.reduce([x[2] for x in found])
-    if quantity.kind != "hazard":
+    if quantity.kind not in ("hazard", "density", "sd"):
         kind = "restricted_mean" if quantity.kind == "mean" else quantity.kind
         by_then = own(replace(quantity, kind=kind, points=np.array([last])))
         if quantity.kind == "survival":

@@ -84,6 +84,9 @@ class Along(Distribution):
     def log_hazard(self, t: Array) -> Array:
         return self.hazards(t)[0]
 
+    def log_density(self, t: Array) -> Array:
+        return self._density_from_hazards(t)
+
     def cumulative_hazard(self, t: Array) -> Array:
         return self.hazards(t)[1]
 

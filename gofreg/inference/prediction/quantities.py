@@ -14,8 +14,14 @@ from gofreg.inference.prediction import means
 from gofreg.inference.prediction.all_causes import AllCauses
 from gofreg.inputs.formula.operators import number
 from gofreg.numerics import Array
+from gofreg.numerics.special import log1mexp
 
-KINDS = ("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean", "mean")
+KINDS = (
+    *("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean", "mean"),
+    *("density", "cdf", "sd"),
+)
+#: The kinds that follow from the cumulative hazard at a time.
+CURVES = ("survival", "cdf", "cumulative_hazard")
 # A cumulative hazard has levelled off if it is the same at two of these times in a row, to within
 # _LEVEL. The first is enough for most tails, and a power law as slow as t**-0.15 needs the last.
 _REMOTE, _LEVEL = np.array([1e15, 1e30, 1e60, 1e120]), 1e-8
@@ -33,8 +39,8 @@ class Quantity:
     `points` has the shape (points,), or (rows, points) where each row has its own, to be repeated
     for copies of the rows. Likewise `given` is one time, or a column with one for each row.
     Intervals are formed on a working scale, on which the quantity can take any value: the logarithm
-    of a hazard, a cumulative hazard or a lifetime. Survival has the working value of its cumulative
-    hazard.
+    of a hazard, a cumulative hazard or a lifetime. Survival and the distribution function have the
+    working value of the cumulative hazard. The inner kind "square" is a mean square about a point.
     """
 
     kind: str
@@ -54,10 +60,14 @@ class Quantity:
             if times is not None:
                 raise FormulaError('the mean takes no times; "restricted_mean" runs up to a time')
             points = np.array([np.inf])
+        elif kind == "sd":
+            if times is not None:
+                raise FormulaError("the standard deviation takes no times")
+            points = np.zeros(1)
         elif times is None:
             raise FormulaError(f"predicting the {kind} needs times=")
         else:
-            points = time_points(times, support.lower)
+            points = time_points(times, -np.inf if kind in ("density", "cdf") else support.lower)
         if support.whole:
             if kind == "hazard":
                 raise FormulaError('counts have no hazard; "survival" at k is the chance of more')
@@ -96,7 +106,8 @@ class Quantity:
     @property
     def label(self) -> str | None:
         """The name of the column that holds the points."""
-        return {"quantile": "p", "mean": None}.get(self.kind, "time")
+        labels = {"quantile": "p", "mean": None, "sd": None, "density": "x", "cdf": "x"}
+        return labels.get(self.kind, "time")
 
     @property
     def may_be_infinite(self) -> bool:
@@ -114,6 +125,8 @@ class Quantity:
             support.whole and self.kind == "quantile"
         ):  # Until here it was a time's, which is smooth.
             return np.maximum(np.ceil(values - _ROUNDING), 0) + 0.0
+        if self.kind == "cdf":
+            return -np.expm1(-values)
         return np.exp(-values) if self.kind == "survival" else values
 
     def working(self, distribution: Distribution, rows: int) -> Array:
@@ -122,7 +135,7 @@ class Quantity:
         return self.scale(support).to_working(self.values(distribution, rows))
 
     def values(self, distribution: Distribution, rows: int) -> Array:
-        """Return the quantity itself, but for survival the cumulative hazard."""
+        """Return the quantity itself, but for any of the `CURVES` the cumulative hazard."""
         at = np.resize(self.points, (rows, self.points.shape[-1]))
         given = None if self.given is None else np.resize(self.given, (rows, 1)).astype(float)
         if self.kind in ("mean", "restricted_mean"):
@@ -133,6 +146,12 @@ class Quantity:
                 at >= (-np.inf if given is None else given), _hazard(distribution, at), 0
             )
         before = 0 if given is None else distribution.cumulative_hazard(given)
+        if self.kind in ("sd", "square"):
+            square = means.mean_square(distribution, at, before, about_mean=self.kind == "sd")
+            return np.sqrt(square) if self.kind == "sd" else square
+        if self.kind == "density":
+            density = np.exp(_log_density(distribution, at) + before)
+            return density if given is None else np.where(at > given, density, 0)
         if self.kind == "quantile":
             return distribution.inverse_cumulative_hazard(before - np.log1p(-at))
         return np.maximum(_cumulative_hazard(distribution, at) - before, 0)
@@ -148,6 +167,16 @@ def _cumulative_hazard(distribution: Distribution, t: Array) -> Array:
     limit = np.max(far[:, 1:], axis=1, keepdims=True, where=level, initial=0)
     never = np.where(np.isnan(far[:, :1]), np.nan, np.inf)
     return np.where(t == np.inf, np.where(limit > 0, limit, never), found)
+
+
+def _log_density(distribution: Distribution, t: Array) -> Array:
+    """For counts, that of the probability."""
+    if distribution.family.support.whole:
+        before, after = (distribution.cumulative_hazard(k) for k in (t - 1, t))
+        return np.where(before < np.inf, log1mexp(before - after) - before, -np.inf)
+    if np.any(start := t == distribution.family.support.lower):
+        return np.where(start, np.log(_hazard(distribution, t)), distribution.log_density(t))
+    return distribution.log_density(t)
 
 
 def _hazard(distribution: Distribution, t: Array) -> Array:

@@ -15,6 +15,7 @@ from gofreg.inference.prediction.all_causes import AllCauses
 from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.profile import Functions
 from gofreg.inference.prediction.quantities import Quantity
+from gofreg.inference.prediction.recorded import Recorded
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, firsts, like_rows
 from gofreg.numerics.tolerances import CENTRAL_STEP
@@ -30,13 +31,15 @@ _SAME = 1e-3
 class Rows:
     """`count` rows with this standardized design, under the estimate of these contours.
 
-    With a `background`, their distributions are those of death from any cause.
+    With a `background`, their distributions are those of death from any cause. With `limits`, they
+    are those of the values that would be recorded.
     """
 
     contours: Contours
     design: Design
     count: int
     background: Background | None = None
+    limits: tuple[float, float] | None = None
 
     @property
     def estimate(self) -> Estimate:
@@ -85,6 +88,8 @@ class Rows:
     def bind(self, predictors: list[Array]) -> Distribution:
         """What can't be computed is NaN, since bounds probe far beyond what was asked for."""
         own = Population.of(replace(self.estimate.model.bind(predictors), trial=True))
+        if self.limits:
+            return Recorded.of(own, self.limits)
         if self.background is None:
             return own
         return AllCauses.of(own, self.background, max([self.count, *map(len, predictors)]))

@@ -182,6 +182,19 @@ def mend_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) ->
     return np.array([centre, lower, np.where(doubtful, np.inf, upper)])
 
 
+def mend_spreads(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
+    """Take in the standard deviations at the edges of the confidence region.
+
+    Where one is infinite the delta method is no guide, and the least of them is the lower end.
+    """
+    if len(ends[0]) != subjects.count:  # A population's spread is no average of its rows'.
+        return ends
+    values = np.log(_at_edges(subjects, quantity, z))
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    lower = np.where(most == np.inf, np.fmin(least, ends[0]), np.fmin(least, ends[1]))
+    return np.array([ends[0], lower, np.fmax(most, ends[2])])
+
+
 def mend_restricted_means(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
     """Make the bounds rise with the horizon, and stay under those of the plain mean."""
     wide = _wide(subjects, ends, _NARROW_MEAN)

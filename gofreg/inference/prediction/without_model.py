@@ -1,7 +1,7 @@
 """The data's own answer: survival, quantiles, means and incidences without a model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,12 @@ class WithoutModel:
     def of(
         cls, sample: Sample, confidence: Confidence, end: float = -np.inf
     ) -> "WithoutModel | None":
-        """Truncated data show only a part of the curve that a model predicts, and so get None."""
+        """Truncated data show only a part of the curve that a model predicts, and so get None.
+
+        Under truncated(), that part is what the model predicts too.
+        """
+        if sample.measured:
+            sample = replace(sample, entry=None, rtrunc=None)
         late = sample.entry is not None and sample.entry[:, sample.first_pieces].min() > 0
         if late or (sample.rtrunc is not None and np.isfinite(sample.rtrunc).all()):
             return None
@@ -45,6 +50,8 @@ class WithoutModel:
         with np.errstate(all="ignore"):
             if kind == "survival":
                 return self.confidence.opened(self._survival(at), 0, 1)
+            if kind == "sd":
+                return self.confidence.opened(self._sd(), 0, np.inf)
             found = self._quantile(at) if kind == "quantile" else self._mean(at)
         return self.confidence.opened(found, self._floor if self._floor >= 0 else -np.inf, np.inf)
 
@@ -127,6 +134,8 @@ class WithoutModel:
             np.maximum(self.seen.table["start"].to_numpy(), self._floor),
         )
         ends = np.array([self._middles[step[0]], starts[step[1]], self.seen.times[step[2]]])
+        if not step[1]:  # The data can't show how far below their least value it may lie.
+            ends[1] = 0 if self._floor == 0 else -np.inf
         exact = self._band[0, step[0] + 1] > 1 - p - ROUNDING and step[0] + 1 < len(starts)
         if exact and self.seen.sample.kind != "counts":  # The curve is level at 1 - p.
             ends[0] = (self.seen.times[step[0]] + starts[step[0] + 1]) / 2
@@ -146,6 +155,18 @@ class WithoutModel:
         shared = np.bincount(np.searchsorted(grid, self.seen.times), areas, len(grid))
         margin = self.confidence.z * np.linalg.norm(moves @ shared)
         return np.minimum(ends[0] + areas.sum() + np.array([0, -margin, margin]), horizon)
+
+    def _sd(self) -> Array:
+        sample = self.seen.sample
+        if sample.robust or not np.equal(*sample.ends).all():
+            return _NONE
+        x, weights, n = sample.values[0], sample.weights[0], sample.size[0]
+        squares = (x - np.average(x, weights=weights)) ** 2
+        variance = np.average(squares, weights=weights)
+        error = np.sqrt(np.average((squares / variance - 1) ** 2, weights=weights) / n) / 2
+        return np.sqrt(variance * n / (n - 1)) * np.exp(
+            self.confidence.z * error * np.array([0, -1, 1])
+        )
 
 
 def difference(one: Array, other: Array) -> Array:

@@ -5,6 +5,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from gofreg.builtin.calibration import NEAR_VERDICT, ROW_COSTS, ROWS_IN_A_REPORT, ROWS_ON_THE_SIDE
 from gofreg.core import Model, Sample, choose
 from gofreg.errors import DataError
@@ -12,6 +14,7 @@ from gofreg.inference.resampling.batches import worker_count
 from gofreg.inference.seeds import resolve_seed, seed_of
 from gofreg.inputs.formula.observations import Observations
 from gofreg.limits import REPLICATES, whole_number
+from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
 #: The level at which printouts and reports put a p-value into words.
@@ -27,6 +30,12 @@ _OVERHEAD = 40  # Besides its own rows, a replicate costs as much as this many.
 _NONE_AS_EXTREME = 1.5  # p times the number of samples is then 1, but for failed refits.
 _DECISIVE = 10  # With fewer replicates as extreme as the data, p would not be good to a third.
 _DECISIVE_IF_SLOW = 3  # With so many, it is good to a factor of two.
+
+
+def adjusted(pvalues: Array | float, shares: Array | float) -> Array:
+    """Sidak's adjustment for a share of the level: exact for independent tests, and else safe."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(shares > 0, -np.expm1(np.log1p(-pvalues) / shares), 1.0)
 
 
 @dataclass(frozen=True)

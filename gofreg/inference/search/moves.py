@@ -10,6 +10,7 @@ from gofreg.builtin.checks.knots import spline_call
 from gofreg.builtin.families.knotted import Spline
 from gofreg.core import Family, Remedy
 from gofreg.engine.model.count_family import TRIALS
+from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.errors import GofregError
 from gofreg.inference import cell_table, model_sets
 from gofreg.inference.diagnosis import findings, remedies
@@ -35,18 +36,19 @@ class Move:
     remedy: Remedy
     departure: int | None = None
 
-    def __str__(self) -> str:
+    def in_words(self, effect: str) -> str:
+        """`effect` is what plain covariates act on."""
         remedy = self.remedy
-        if remedy.family:
-            term = f"{remedy.target}({remedy.add})" if remedy.target else remedy.add
-            return f"changed the family to {remedy.family}" + (f" with {term}" if term else "")
-        if not remedy.add:
-            return f"took {remedy.instead_of} out again"
-        return (
-            f"replaced {remedy.instead_of} by {remedy.add}"
-            if remedy.instead_of
-            else f"added {remedy.add}"
+        plain = remedy.target in (None, effect, TIME, HAZARD)
+        new, old = (
+            x if plain or not x else f"{remedy.target}({x})"
+            for x in (remedy.add, remedy.instead_of)
         )
+        if remedy.family:
+            return f"changed the family to {remedy.family}" + (f" with {new}" if new else "")
+        if not new:
+            return f"took {old} out again"
+        return f"replaced {old} by {new}" if old else f"added {new}"
 
 
 def plain_families(formula: Formula, rows: Observations) -> list[str]:
@@ -57,7 +59,7 @@ def plain_families(formula: Formula, rows: Observations) -> list[str]:
     model, sample = formula.model, rows.modelled(formula.response)
     counts, trials = model.family.support.whole, model.fixed.get(TRIALS)
     if counts:
-        found = model_sets.built_in(families_for(model))
+        found = model_sets.built_in(families_for(model, sample))
     else:
         found = model_sets.named_models("standard", sample, bool(formula.terms)) or []
     for entry in registry().entries:
@@ -79,10 +81,10 @@ def is_slow(call: str) -> bool:
 def mending(standing: Standing) -> Iterator[Move]:
     """Yield the remedies for what the checks have found."""
     screening = standing.evidence.screening
-    found = [finding.index for finding in findings.found_by(standing.evidence)[:_LEADS]]
+    found = [finding.index for finding in standing.findings[:_LEADS]]
     ratios = screening.statistic[0, found]
     found = list(compress(found, ratios >= _WITHIN_REACH * ratios.max(initial=0)))
-    if not found and "shape" in screening.checks:  # Only the counts in cells object.
+    if not found and "shape" in screening.checks:  # Only outliers or the counts in cells object.
         found = [screening.checks.index("shape")]
     for j in found:
         offer = screening.departures[j].remedies
@@ -97,13 +99,16 @@ def reconsidering(standing: Standing, families: Sequence[str]) -> Iterator[Move]
         yield from (Move(Remedy(family=spline_call(spline[0], scale))) for scale in _SCALES)
 
 
-def last_resorts(standing: Standing) -> Iterator[Move]:
-    """Yield the families that take long to fit, such as mixtures."""
-    if standing.fit.of_counts:
-        return
-    sample = standing.fit.problem.observations.modelled(standing.fit.problem.formula.response)
-    for call in model_sets.named_models("flexible", sample) or ():
-        yield Move(Remedy(family=call))
+def last_resorts(standing: Standing) -> Iterator[list[Move]]:
+    """Yield the families that take long to fit, such as mixtures, in the order of preference."""
+    problem = standing.fit.problem
+    sample = problem.observations.modelled(problem.formula.response)
+    for calls in (
+        ()
+        if standing.fit.of_counts
+        else model_sets.last_resorts(sample, bool(problem.model.columns))
+    ):
+        yield [Move(Remedy(family=call)) for call in calls]
 
 
 def simplifying(standing: Standing, made: Sequence[Remedy]) -> Iterator[Move]:
@@ -149,15 +154,19 @@ def reason(standing: Standing, move: Move, trial: remedies.Trial) -> tuple[str, 
     """Return the check behind a move, the term that it concerns, and the fault in words."""
     screening, model = standing.evidence.screening, standing.fit.model
     j = move.departure
-    if j is not None and standing.evidence.adjusted[j] <= LEVEL:
+    if j is not None and j in [finding.index for finding in standing.findings]:
         fault = findings.in_words(standing.evidence, j, trial)
         return screening.checks[j], screening.departures[j].term, fault
+    if move.remedy.family and standing.isolation:
+        outliers = standing.isolation.outliers
+        return "outliers", outliers.term(standing.problem), outliers.in_words(standing.problem)
     if move.remedy.family is None:
         return "", move.remedy.instead_of or "", "The model no longer needs this term"
     name = standing.fit.problem.model.family.name
     if standing.evidence.pvalue > LEVEL and standing.sharp:
         return "shape", name, sharp_fault(standing)
-    return "shape", name, f"With these terms, another family suits the data better than {model}"
+    opening = "With these terms, another" if standing.problem.model.columns else "Another"
+    return "shape", name, f"{opening} family suits the data better than {model}"
 
 
 def sharp_fault(standing: Standing) -> str:
@@ -165,7 +174,8 @@ def sharp_fault(standing: Standing) -> str:
     cells = standing.sharp.cells
     cell = cell_table.furthest_cell(cells)
     where = "" if cell is None else f", most of all {cell_table.cell_in_words(cells, cell)}"
-    return f"The counts of events depart from those that {standing.fit.model} expects{where}"
+    what = standing.problem.sample.scheme.counted_as
+    return f"The counts of {what}s depart from those that {standing.fit.model} expects{where}"
 
 
 def _spline(standing: Standing) -> tuple[list[float], str] | None:

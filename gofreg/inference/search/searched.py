@@ -1,10 +1,10 @@
 """The search itself: mend the worst fault, check again, and in the end simplify."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from gofreg.inference.diagnosis.panels import Panel, residual_panel
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.heaping import heaps
 from gofreg.inference.misfit import Misfit
+from gofreg.inference.outliers import FEW, Outliers
 from gofreg.inference.refitting import chosen_among
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.rounded_fits import allowing_for_rounding
@@ -67,6 +68,11 @@ class Searched:
     def fit(self) -> Fitted:
         return self.path[-1]
 
+    @property
+    def remarks(self) -> list[str]:
+        """What is still wrong with the last model."""
+        return [x for x in self.findings[1:-1] if not x.startswith(("Step ", "The search started"))]
+
     @cached_property
     @progress("predicting")
     def answers(self) -> pd.DataFrame:
@@ -86,6 +92,8 @@ class Searcher:
     made: list[tuple[Move, dict[str, Any]]] = field(default_factory=list)
     seen: set[Outline] = field(default_factory=set)
     starts: int = 1
+    #: A starting model that would fit but for some outliers.
+    spoiled: Standing | None = None
 
     def run(self, starts: Sequence[Fitted]) -> Searched:
         """Start from the best of these fits, or from one close to it that is acceptable."""
@@ -96,6 +104,12 @@ class Searcher:
                 self.path = [standing] if standing.acceptable or not self.path else self.path
                 if standing.acceptable:
                     break
+        if not self.path[0].acceptable or ranked[0].problem.sample.measured:
+            self.spoiled = next(
+                (x for x in self._with_few_outliers(ranked) if x.only_outliers), None
+            )
+        if self.spoiled and not self.path[0].acceptable:
+            self.path = [self.spoiled]
         # A family that has been fitted, and is not among the best, needn't be tried again.
         beaten = [fit.problem.formula.family_text for fit in ranked[_RIVAL_FAMILIES:]]
         best = [fit.problem.formula.family_text for fit in ranked[:_RIVAL_FAMILIES]]
@@ -106,17 +120,28 @@ class Searcher:
         while self.made and self.path[-1].acceptable and self._may_go_on:
             now, added = self.path[-1], [move.remedy for move, _ in self.made]
             plainer = chain(moves.simplifying(now, added), moves.reconsidering(now, self.families))
-            if not self._step(plainer, polishing=True):
+            if not self._step(plainer, must_fit=True, may_grow=False):
                 break
         return self._outcome(len(ranked))
+
+    def _with_few_outliers(self, fits: Sequence[Fitted]) -> Iterator[Standing]:
+        """A family that has bent itself around some slips may hide them, where a plainer won't."""
+        plain = (fit for fit in fits if fit.problem.model.size <= fits[0].problem.model.size)
+        few = (fit for fit in plain if 0 < Outliers.of(fit.estimate).rows.size <= FEW)
+        for fit in islice(few, _RIVAL_FAMILIES):
+            yield self.path[0] if fit is self.path[0].fit else self._checked(fit)
 
     def _mend(self) -> None:
         while not self.path[-1].acceptable and self._may_go_on:
             now = self.path[-1]
             usual = chain(moves.mending(now), moves.reconsidering(now, self.families))
-            if not (
-                self._step(usual) or (self._shape_objects and self._step(moves.last_resorts(now)))
-            ):
+            if (
+                now.only_outliers
+            ):  # No model is to be bent around them, but a plain one may hold them.
+                self._step(moves.reconsidering(now, self.families), must_fit=True)
+                break
+            later = moves.last_resorts(now) if self._shape_objects else ()
+            if not any(map(self._step, chain([usual], later))):
                 break
 
     def _start_again(self) -> None:
@@ -124,11 +149,13 @@ class Searcher:
         first, ends = self.path[0], [(self.path, self.made)]
         own = first.problem.formula.family_text
         for call in [call for call in self.families if call != own][: _RIVAL_FAMILIES - 1]:
-            if self.path[-1].acceptable or not self._may_go_on or heaps(first.problem.sample):
+            settled = self.path[-1].acceptable or self.path[-1].only_outliers
+            if settled or not self._may_go_on or heaps(first.problem.sample):
                 break
             self.path, self.made, move = [first], [], Move(Remedy(family=call))
             for outline in moves.outlines(first.problem.formula, [move]):
-                if (trial := remedies.tried(first.parent, outline)) and self._make(move, trial):
+                trial = remedies.tried(first.parent, outline)
+                if trial and trial.fit.converged and self._make(move, trial):
                     self._mend()
                     ends.append((self.path, self.made))
         self.starts = len(ends)
@@ -146,14 +173,14 @@ class Searcher:
         evidence = self.path[-1].evidence
         shape = np.array(evidence.screening.checks) == "shape"
         objects = evidence.pvalue > LEVEL or np.any(evidence.adjusted[shape] <= LEVEL)
-        return bool(objects) and not heaps(self.path[-1].problem.sample)
+        return bool(objects or self.path[-1].isolation) and not heaps(self.path[-1].problem.sample)
 
     def _checked(self, fit: Fitted) -> Standing:
         with progress(f"checking {fit.model}"):
             return Standing.of(fit, self.against, self.options, self.tolerance)
 
-    def _step(self, offered: Iterator[Move], polishing: bool = False) -> bool:
-        """Make the best move that gains anything. When `polishing`, it must stay acceptable."""
+    def _step(self, offered: Iterable[Move], must_fit: bool = False, may_grow: bool = True) -> bool:
+        """Make the best move that gains anything."""
         now = self.path[-1]
         with np.errstate(all="ignore"):
             edits = moves.outlines(now.problem.formula, offered)
@@ -169,24 +196,32 @@ class Searcher:
             if trial is None or trial.score_gain <= 0:
                 continue
             grows = trial.fit.problem.model.size > now.problem.model.size
-            if not (polishing and grows) and self._make(edits[outline], trial, polishing):
+            if (may_grow or not grows) and self._make(edits[outline], trial, must_fit):
                 return True
         return False
 
-    def _make(self, move: Move, trial: remedies.Trial, polishing: bool = False) -> bool:
+    def _make(self, move: Move, trial: remedies.Trial, must_fit: bool = False) -> bool:
         try:
             after = self._checked(trial.fit)
         except Exception as error:
             passed_over(trial.fit.formula, error)
             return False
-        if made := after.acceptable or not polishing:
+        if made := after.acceptable or not must_fit:
             self._record(move, trial, after)
         return made
 
     def _record(self, move: Move, trial: remedies.Trial, after: Standing) -> None:
         with np.errstate(all="ignore"):
             check, term, fault = moves.reason(self.path[-1], move, trial)
-        values = [check, term, fault, str(move), trial.fit.formula, -trial.gain, after.pvalue]
+        values = [
+            check,
+            term,
+            fault,
+            move.in_words(self.path[-1].problem.formula.effect),
+            trial.fit.formula,
+            -trial.gain,
+            after.pvalue,
+        ]
         row = dict(zip(STEP_COLUMNS, values, strict=False)) | after.evidence.misfit.as_columns()
         self.made.append((move, row))
         self.path.append(after)
@@ -205,7 +240,10 @@ class Searcher:
                 f"Step {number}. {row['fault']}. The search {row['change']}, which {effect} "
                 f"{abs(row['delta_aic']):.1f}."
             )
-        said += self._what_is_left() if last.rejected else []
+        if last.rejected:
+            said += self._what_is_left()
+        elif (other := self.spoiled) and other.isolation:
+            said.append(f"{other.isolation.in_words(other.parent, other.evidence)}.")
         with np.errstate(all="ignore"):
             panels = [
                 residual_panel(before.evidence.screening.regression, row["term"])
@@ -237,6 +275,8 @@ class Searcher:
         if not last.rejected:
             needless = "" if self.made else ", so the search changed nothing"
             return f"The data don't contradict {formula}{needless}. {size}"
+        if last.only_outliers:
+            return f"The data reject {formula}, but only because of outliers. {size}"
         if last.close_enough:
             return f"The data reject {formula}. {size} That is under the tolerance, so it will do."
         return (
@@ -245,14 +285,14 @@ class Searcher:
 
     def _what_is_left(self) -> list[str]:
         last, said = self.path[-1], []
+        if last.isolation:
+            said.append(f"{last.isolation.in_words(last.parent, last.evidence)}.")
+        if last.only_outliers:
+            return said
         with np.errstate(all="ignore"):
-            faults = [
-                findings.in_words(last.evidence, f.index) for f in findings.found_by(last.evidence)
-            ]
-        said += [
-            f"What is left: {fault[0].lower()}{fault[1:]}."
-            for fault in faults[:2] or [moves.sharp_fault(last)]
-        ]
+            faults = [findings.in_words(last.evidence, f.index) for f in last.findings[:2]]
+        faults = faults or ([moves.sharp_fault(last)] if last.sharp else [])
+        said += [f"What is left: {fault[0].lower()}{fault[1:]}." for fault in faults]
         if heaped := heaps(last.problem.sample):
             said.append(heaped)
         elif not (last.acceptable or self._may_go_on):

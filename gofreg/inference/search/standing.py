@@ -11,6 +11,8 @@ from gofreg.builtin.checks import DEFAULT
 from gofreg.errors import GofregError
 from gofreg.inference.diagnosis.covariates import widened
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
+from gofreg.inference.diagnosis.findings import Finding, found_by
+from gofreg.inference.diagnosis.isolation import Isolation
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.procedure import default_statistics
 from gofreg.inference.refitting import Parent
@@ -32,6 +34,7 @@ class Standing:
     evidence: Evidence
     options: PValueOptions
     tolerance: float
+    against: Sequence[str]
 
     @classmethod
     def of(
@@ -41,11 +44,26 @@ class Standing:
         verdict = replace(options, share=1.0)  # Like a report, it asks only whether p passes 0.05.
         checks = [check() for check in DEFAULT]
         evidence = weigh(problem, fit.estimate, checks, verdict, omitted, rounding=fit.rounding)
-        return cls(fit, problem, evidence, options, tolerance)
+        return cls(fit, problem, evidence.with_outliers(fit.estimate), options, tolerance, against)
 
     @cached_property
     def parent(self) -> Parent:
         return Parent(self.problem, self.fit.estimate)
+
+    @cached_property
+    def isolation(self) -> Isolation | None:
+        with np.errstate(all="ignore"):
+            return Isolation.of(self.parent, self.evidence, self.against, self.options)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Those that no outlier explains."""
+        found = found_by(self.evidence)
+        return self.isolation.unexplained(self.evidence, found) if self.isolation else found
+
+    @property
+    def only_outliers(self) -> bool:
+        return bool(self.isolation and self.isolation.explains_all)
 
     @cached_property
     def sharp(self) -> Tested | None:
@@ -78,7 +96,8 @@ class Standing:
     @property
     def close_enough(self) -> bool:
         small = np.less(self.evidence.misfit.upper, self.tolerance)
-        return bool(small and self.fit.gap.is_within(self.tolerance))
+        wild = self.evidence.outliers and self.evidence.outliers.rows.size
+        return bool(small and not wild and self.fit.gap.is_within(self.tolerance))
 
     @property
     def acceptable(self) -> bool:

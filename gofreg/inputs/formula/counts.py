@@ -138,4 +138,8 @@ def require_within_reach(
             return
     above = (sample.values > np.round(law.params.get(TRIALS, np.inf)))[0]
     why, rows = ("is above the trials of", above) if above.any() else ("can't occur under", wrong)
-    raise DataError(f"column {name!r} {why} {model} in {named_rows(index[rows])}")
+    mend = "; give their number or their column, as in binomial(10) or binomial(n)"
+    lone = above.any() and repr(model.fixed[TRIALS]) == "1"
+    raise DataError(
+        f"column {name!r} {why} {model} in {named_rows(index[rows])}{mend if lone else ''}"
+    )

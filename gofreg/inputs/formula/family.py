@@ -50,11 +50,8 @@ def make_model(call: Call, coordinates: Sequence[str] = ()) -> tuple[Model, str]
         raise FormulaError(f'{call.name} takes no effect="{given}"; use effect="{choices[0]}"')
     effect = choose("effect", given, choices)
     _check_fixed(call.name, family, fixed, also_known=["effect"])
-    if isinstance(family, CountFamily) and TRIALS in family.parameters.keys() - fixed.keys():
-        raise FormulaError(
-            f"{call.name} needs the number of trials, or the column that holds them, "
-            "as in binomial(10) or binomial(n)"
-        )
+    if isinstance(family, CountFamily) and TRIALS in family.parameters:
+        fixed.setdefault(TRIALS, 1)
     return Model(family, fixed), EFFECTS.get(effect, effect)
 
 

@@ -110,11 +110,10 @@ class Observations:
         recurrent = self.sample.codes.unit is not None
         return {alias: x for alias, x in self.columns.items() if recurrent and x in UNIT_COLUMNS}
 
-    def with_demographics(self, demographics: Array | None) -> "Observations":
-        recorded = self.recorded and replace(self.recorded, demographics=demographics)
-        return replace(
-            self, sample=replace(self.sample, demographics=demographics), recorded=recorded
-        )
+    def with_outcomes(self, **changes: Any) -> "Observations":
+        """Change the sample both as it is read and as it was recorded."""
+        recorded = self.recorded and replace(self.recorded, **changes)
+        return replace(self, sample=replace(self.sample, **changes), recorded=recorded)
 
     def with_pieces_joined(self, covariates: Sequence[str]) -> "Observations":
         sample, kept = histories.joined(self.sample, self.frame[list(covariates)])

@@ -17,6 +17,7 @@ from gofreg.inputs.formula.response import Response
 from gofreg.numerics import Array
 
 _MANY, _MANY_SHARE = 5, 0.01
+_JUST = 5e-9  # of a limit. A threshold at the least value then still lies above the entry.
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
     seen, entry = np.isfinite(upper), given("entry", -np.inf)
     sample = Sample(kind, lower, np.where(np.isnan(upper), np.nan, seen), weights, entry)
     sample = replace(sample, rtrunc=given("rtrunc", np.inf), unrounded=response.exact)
+    sample = replace(sample, measured=response.is_measurement)
+    if response.limits:
+        sample = _within(response.limits, parts, sample, lower, upper)
     unusable = {"with neither a lower nor an upper end": blank[0]}
     # A Surv as R has it drops rows that end before they enter. Elsewhere that is a mistake.
     as_in_r = "event" in response.parts and response.type in ("right", "counting")
@@ -97,6 +101,24 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
         )
     subject, names = pd.factorize(parts.labels("subject"))
     return Outcomes(sample.with_codes(subject=subject), unusable=unusable, subjects=names)
+
+
+def _within(
+    limits: tuple[float, float], parts: Parts, sample: Sample, lower: Array, upper: Array
+) -> Sample:
+    """Truncate a sample. A row enters just before the lower limit, so that it may lie on it."""
+    (least, most), ones = limits, np.ones(lower.shape)
+    refuse(
+        parts,
+        upper < least,
+        f"the lower limit of truncated() is {least:g}, which lies above",
+        "time",
+    )
+    refuse(
+        parts, lower > most, f"the upper limit of truncated() is {most:g}, which lies below", "time"
+    )
+    entry = ones * (least - _JUST * abs(least)) if least > -np.inf else None
+    return replace(sample, entry=entry, rtrunc=ones * most if most < np.inf else None)
 
 
 def readings(response: Response, sample: Sample) -> tuple[Reading, ...]:

@@ -22,6 +22,7 @@ from gofreg.engine.model.family_validation import settled
 from gofreg.engine.model.life_table import LifeTable
 from gofreg.engine.model.model import TIME
 from gofreg.engine.model.recorded_intervals import Reading
+from gofreg.engine.model.recording import rounded_zero
 from gofreg.engine.model.time_varying import TimeBasis, tvc_function
 from gofreg.errors import DataError, GofregError, counted, listed, named_rows
 from gofreg.inputs.formula import histories
@@ -80,7 +81,7 @@ class Problem:
         `halvings` refines the quadrature of time-varying effects. `designs` keeps those that other
         models have built from the same rows and aliases.
         """
-        observations = from_all_rows(observations, formula)
+        observations = _with_rounded_zeros(formula, from_all_rows(observations, formula))
         frame, model = observations.frame, formula.model
         sample = as_observed(model, observations.sample)
         sample = with_units(formula.units, sample, frame)
@@ -220,6 +221,18 @@ class Problem:
                     name, empty = self.formula.aliases.name(alias), events.index[events == 0]
                     found += [f"level {str(level)!r} of {name!r}" for level in empty]
         return list(dict.fromkeys(found))
+
+
+def _with_rounded_zeros(formula: Formula, rows: Observations) -> Observations:
+    """Take a measurement of 0 as rounded, if the family has no density there."""
+    model, sample = formula.model, rows.sample
+    if sample.kind != "complete" or model.family.support.lower != 0 or sample.values.min() != 0:
+        return rows
+    if (reading := rounded_zero(sample)) and any(
+        x.any() for x, *_ in sample.scheme.faults(model, sample)
+    ):
+        return rows.read_as((reading,))
+    return rows
 
 
 def read_rows(

@@ -15,7 +15,7 @@ from gofreg.inputs.formula.operators import functions
 from gofreg.inputs.formula.syntax import is_function
 from gofreg.limits import DIMENSIONS
 
-_RESPONSES = ("Surv", "Survr", "cbind", "rounded", "censored")
+_RESPONSES = ("Surv", "Survr", "cbind", "rounded", "censored", "truncated")
 #: For each type of Surv, the roles of its arguments in order.
 _TYPES = {
     "right": ["time", "event"],
@@ -46,6 +46,8 @@ class Response:
         Whether a unit of 0 says that it isn't.
     own_subjects
         Whether id=NULL says that each row is a subject, and no piece of a history.
+    limits
+        Those of truncated(), between which alone values were recorded.
     """
 
     function: str | None
@@ -55,6 +57,7 @@ class Response:
     rounding: tuple[float, str] | None = None
     exact: bool = False
     own_subjects: bool = False
+    limits: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Response":
@@ -65,6 +68,8 @@ class Response:
         if name not in _RESPONSES:
             hint = suggest(name, [*_RESPONSES, *functions()])
             raise FormulaError(f"unknown response {name!r}; {hint}")
+        if name == "truncated":
+            return _truncated(plain, named, aliases)
         if name == "cbind":
             response, parts = cls(name, {}), _coordinates(plain, named)
         elif name == "Survr":
@@ -79,6 +84,11 @@ class Response:
                 del parts["subject"]
             response, parts = _unwrapped(cls(name, {}, type=kind, own_subjects=alone), parts)
         for part in parts.values():
+            if (inner := part.as_call()) and inner[0] == "truncated":
+                raise FormulaError(
+                    "truncated() wraps the whole response, as in truncated(rounded(x, 1), lower=5);"
+                    " in Surv, write entry= or rtrunc="
+                )
             if (inner := part.as_call()) and inner[0] in ("rounded", "censored"):
                 raise FormulaError(
                     f"{inner[0]}() can't stand there; it wraps a bare response, or the time of a "
@@ -123,6 +133,10 @@ class Response:
             texts["time"] = f"rounded({texts['time']}, 0)"
         if self.type == "limits":
             texts["time"] = f"censored({texts['time']})"
+        if self.limits:
+            pairs = zip(("lower", "upper"), self.limits, strict=True)
+            limits = ", ".join(f"{name}={x:.15g}" for name, x in pairs if np.isfinite(x))
+            return f"truncated({texts['time']}, {limits})"
         if self.function not in ("Surv", "Survr"):
             return texts["time"]
         arguments = [
@@ -134,13 +148,13 @@ class Response:
         arguments += (
             [f'type="{self.type}"'] if self.type in ("left", "interval", "interval2") else []
         )
-        arguments += ['timescale="calendar"'] * self.calendar
+        arguments += ['timescale="calendar"'] if self.calendar else []
         return f"{self.function}({', '.join(arguments)})"
 
     @property
     def is_measurement(self) -> bool:
         """Whether it is one column of values that needn't be times."""
-        return self.function in (None, "rounded", "censored")
+        return self.function in (None, "rounded", "censored", "truncated")
 
     @property
     def can_be_rounded(self) -> bool:
@@ -245,9 +259,45 @@ def _unwrapped(response: Response, parts: _Named) -> tuple[Response, _Named]:
     return replace(response, rounding=(unit, direction)), parts | {"time": inner["x"]}
 
 
-def _unit(piece: Piece) -> float:
+def _truncated(plain: list[Piece], named: _Named, aliases: Aliases) -> Response:
+    roles = ["x", "lower", "upper"]
+    given = dict(zip([role for role in roles if role not in named], plain, strict=False)) | named
+    if "x" not in given or given.keys() - roles or len(given) < len(plain) + len(named):
+        raise FormulaError(
+            "write truncated(x, lower=1), truncated(x, upper=9), or give both limits"
+        )
+    inner, limits = Response.of(given.pop("x"), aliases), {"lower": -np.inf, "upper": np.inf}
+    for role, piece in given.items():
+        if str(piece) in ("None", "NULL"):
+            continue
+        if not isinstance(value := _constant(piece), int | float):
+            raise FormulaError(
+                f"{role}= of truncated() must be a number, not {str(piece)!r}; for a limit that "
+                f"differs between rows, write Surv(x, {'entry' if role == 'lower' else 'rtrunc'}"
+                f"={piece})"
+            )
+        limits[role] = float(value)
+    lower, upper = limits.values()
+    if (
+        not inner.is_measurement
+        or inner.limits
+        or not lower < upper
+        or np.isinf([lower, upper]).all()
+    ):
+        raise FormulaError(
+            "truncated() takes one column of measurements, and a limit or two, of which the lower "
+            "comes first, as in truncated(x, lower=1)"
+        )
+    return replace(inner, function="truncated", limits=(lower, upper))
+
+
+def _constant(piece: Piece) -> object:
     expression = Expression.of(piece, Aliases())
-    unit = None if expression.columns else expression.compute(pd.DataFrame(), {})
+    return None if expression.columns else expression.compute(pd.DataFrame(), {})
+
+
+def _unit(piece: Piece) -> float:
+    unit = _constant(piece)
     if not isinstance(unit, int | float) or not 0 <= unit < np.inf:
         raise FormulaError(
             "the unit of rounded() must be a positive number such as 1/12, or 0 for exact times, "

@@ -6,8 +6,20 @@ from gofreg.inference.prediction.confidence import Confidence
 from gofreg.output.plots.groups import Group
 
 #: What to call the curves of several models.
-TITLES = {"survival": "Survival", "hazard": "Hazard"}
+TITLES = {
+    "survival": "Survival",
+    "hazard": "Hazard",
+    "density": "Density",
+    "cdf": "The distribution function",
+}
 _PLAIN = {
+    "density": "The fitted density over the data's histogram.",
+    "cdf": "The fitted distribution function over the data's own.",
+    "tail": "The upper tail on logarithmic axes, where a power law is a straight line.",
+    "residuals": "Quantile residuals against the fitted value. Under a model that fits, they are "
+    "standard normal all along it.",
+    "calibration": "The observed against the predicted mean, in groups of like rows, with 95% "
+    "intervals. A model that fits follows the diagonal.",
     "pp": "P-P plot. A model that fits follows the diagonal.",
     "qq": "Q-Q plot. A model that fits follows the diagonal.",
     "cox_snell": "Cox-Snell residuals, which show the fit in the right tail.",
@@ -36,6 +48,8 @@ def caption(
         return f"{_HAZARDS[sample.scheme.predicts]}, {span}."
     if kind == "hazard_ratio":
         return f"The {named('hazard ratio')} that the model implies, with a band that assumes it."
+    if kind == "return_level":
+        return f"The level that one value in so many exceeds, with pointwise {bounds}."
     if kind == "probability":
         return f"Probability paper, with pointwise {bounds}. The points allow for suspensions."
     return _PLAIN[kind]

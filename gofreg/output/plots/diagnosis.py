@@ -10,10 +10,12 @@ from gofreg.output.plots import style
 
 _Z = 1.96
 _ACROSS = 3
+_GOLDEN = 0.618034  # Its multiples spread points evenly across a level.
 
 
 def draw(panel: Panel, ax: Any = None) -> Any:
-    ax = (_course if panel["kind"] == "course" else _residuals)(panel, ax)
+    paired = panel["kind"] == "calibration" and not isinstance(panel["x"], list)
+    ax = (_course if panel["kind"] == "course" else _paired if paired else _residuals)(panel, ax)
     ax.set_title(style.literal(panel["title"]), loc="left", fontsize=10)
     return ax
 
@@ -45,10 +47,26 @@ def _residuals(panel: Panel, ax: Any) -> Any:
             x, estimate - margin, estimate + margin, color=colour, alpha=0.18, linewidth=0
         )
         ax.plot(x, estimate, color=colour, label="Smoothed, with 95% band")
-    ax.axhline(1, color=style.INK, linewidth=1, linestyle="--", label="Model")
+    if dotted := "points" in panel:
+        across, up = panel["points"]
+        jitter = (np.arange(len(up)) * _GOLDEN % 1 - 0.5) / 2 if isinstance(x, list) else 0
+        ax.plot(across + jitter, up, ".", color="0.7", markersize=3, zorder=0)
+    ax.axhline(0 if dotted else 1, color=style.INK, linewidth=1, linestyle="--", label="Model")
     low, high = ax.get_ylim()
-    ax.set_ylim(max(low, 0), high + 0.25 * (high - max(low, 0)))
+    low = low if dotted else max(low, 0)
+    ax.set_ylim(low, high + 0.25 * (high - low))
     ax.legend(frameon=False, fontsize=8, loc="upper right")
+    return ax
+
+
+def _paired(panel: Panel, ax: Any) -> Any:
+    """Draw what was observed against what was predicted."""
+    ax, x = style.prepare(ax, panel["xlabel"], panel["ylabel"]), panel["x"]
+    look = {"fmt": "o", "color": style.COLOURS[0], "label": "Data, with 95% interval"}
+    ax.errorbar(x, panel["estimate"], _Z * panel["error"], **look)
+    ax.axline((x[0], x[0]), slope=1, color=style.INK, linewidth=1, linestyle="--", label="Model")
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
+    ax.legend(frameon=False, fontsize=8, loc="upper left")
     return ax
 
 

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from gofreg.core import Estimate
+from gofreg.core import Estimate, Sample
 from gofreg.engine.schemes import scheme_of
+from gofreg.engine.schemes.tails import normal_scores
 from gofreg.errors import DataError
 from gofreg.numerics import Array
 from gofreg.output.plots import style
@@ -16,8 +18,12 @@ KINDS = ("pp", "qq", "cox_snell")
 
 
 def draw(kind: str, estimates: Mapping[Label, Estimate], name: str, ax: Any) -> Any:
-    if kind == "qq" and any(estimate.sample.design for estimate in estimates.values()):
-        kind = "cox_snell"  # The rows share no quantiles, but their residuals do.
+    sample = next(iter(estimates.values())).sample
+    if kind == "qq" and (
+        sample.kind == "counts" or any(x.sample.design for x in estimates.values())
+    ):
+        # The rows share no quantiles, but their residuals do.
+        kind = "cox_snell" if sample.scheme.of_lifetimes else "normal"
     pairs = {label: _pairs(kind, estimate) for label, estimate in estimates.items()}
     seen = np.concatenate([y for _, y in pairs.values()])
     if not seen.size:
@@ -25,6 +31,7 @@ def draw(kind: str, estimates: Mapping[Label, Estimate], name: str, ax: Any) -> 
     labels = {
         "pp": ("Fitted probability", "Observed probability"),
         "qq": (f"Fitted quantile of {name}", f"Observed {name}"),
+        "normal": ("Normal quantile", "Quantile residual"),
         "cox_snell": ("Cox-Snell residual", "Cumulative hazard of the residuals"),
     }
     ax = style.prepare(ax, *labels[kind])
@@ -40,6 +47,12 @@ def draw(kind: str, estimates: Mapping[Label, Estimate], name: str, ax: Any) -> 
 def _pairs(kind: str, estimate: Estimate) -> tuple[Array, Array]:
     """Pair what the model says of each event with what the nonparametric estimate says."""
     sample = estimate.sample
+    if kind == "normal":
+        scores = normal_scores(scheme_of(sample).residuals(estimate))[None]
+        z, level = Group(
+            "", Sample("complete", scores, 1 + 0 * scores, sample.weights), {}
+        ).positions
+        return ndtri(level), z
     group = Group("", sample if kind == "qq" else scheme_of(sample).residuals(estimate), {})
     x, level = group.positions
     given, last = group.window

@@ -13,6 +13,7 @@ from gofreg.errors import DataError
 from gofreg.formatting import number
 from gofreg.inference import strata
 from gofreg.inference.cell_table import COMPONENTS_NOTE, interval_labels
+from gofreg.inference.diagnosis.panels import against_fitted, count_calibration
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.average import Average
@@ -20,7 +21,9 @@ from gofreg.inference.readers import reader_of
 from gofreg.output.plots import (
     bars,
     curves,
+    diagnosis,
     diagonals,
+    distributions,
     gaps,
     hazards,
     mean_cumulative,
@@ -37,8 +40,20 @@ OVER_TIME = {
     "hazard_ratio": hazards.hazard_ratio,
     "log_cumulative_hazard": curves.log_cumulative_hazard,
     "probability": paper.probability,
+    "density": distributions.density,
+    "cdf": distributions.cdf,
+    "tail": distributions.tail,
+    "return_level": distributions.return_level,
 }
-KINDS = (*OVER_TIME, *diagonals.KINDS, "mean_cumulative", "rootogram", "gap")
+KINDS = (
+    *OVER_TIME,
+    *diagonals.KINDS,
+    "mean_cumulative",
+    "rootogram",
+    "gap",
+    "residuals",
+    "calibration",
+)
 
 
 def chosen(kind: str | None, fit: Fitted) -> str:
@@ -61,6 +76,9 @@ def draw(kind: str | None, fits: Mapping[Label, Fitted], ax: Any, **options: Any
                 curve = problem.sample.scheme.predicted(reader_of(next(iter(fits.values()))).curve)
                 bands = {label: fit.band for label, fit in fits.items()}
                 return gaps.draw(bands, curve, problem.response_name, ax)
+            if kind in ("residuals", "calibration"):
+                panel = against_fitted if kind == "residuals" else count_calibration
+                return diagnosis.draw(panel(next(iter(estimates.values()))), ax)
             if kind == "rootogram":
                 return rootogram.draw(estimates, problem.response_name, ax)
             if kind == "mean_cumulative":

@@ -95,6 +95,11 @@ class Group:
             1 - average.at("survival", [last], given) / average.at("survival", t, given)
         )
 
+    def density(self, average: Average, t: Array) -> Array:
+        given, last = self.window
+        left = 0 if last is None else average.at("survival", [last], given)
+        return np.where(t > (last or np.inf), 0, average.at("density", t, given) / (1 - left))
+
     def at_risk(self, times: Array) -> list[float]:
         assert self.sample is not None
         values, entry = (

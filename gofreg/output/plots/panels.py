@@ -10,7 +10,7 @@ from gofreg.output.plots.scene import Scene
 
 #: Past this many groups, their points and bands hide each other.
 MOST_TOGETHER = 4
-KINDS = ("survival", "hazard", "probability")
+KINDS = ("survival", "hazard", "probability", "density", "cdf")
 _WIDTH, _ROW_HEIGHT = 9.6, 1.85  # inches
 _GAP_ACROSS, _GAP_DOWN = 0.1, 0.2  # as shares of a panel
 

@@ -66,7 +66,7 @@ class Scene:
         width, entries = self.last - least, [group.window[0] for group in self.groups]
         if entered := [entry for entry in entries if entry is not None]:
             return max(min(entered), least - width)
-        lifetimes = least >= 0 and self.samples[0].scheme.has_follow_up
+        lifetimes = least >= 0 and self.samples[0].scheme.of_lifetimes
         return 0.0 if lifetimes else least - 0.05 * width
 
     @property

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
+from gofreg.engine.departures import shape_of
 from gofreg.errors import listed
 from gofreg.inference import readers
 from gofreg.inference.cell_table import cell_in_words, furthest_cell
@@ -42,7 +43,8 @@ def answer(
     searched = isinstance(lead.search, Searched)
     verdict, texts = choice(section, None if searched and lead.stands else next_set), []
     if isinstance(lead.search, Searched) and not len(lead.search.steps):
-        texts = [Text(_unchanged(lead.name, lead.search))]
+        texts = [Text(_unchanged(lead.name, section.leader.name, lead.search))]
+        texts += map(Text, lead.search.remarks if found_first else ())
     elif isinstance(lead.search, Searched) and found_first:
         verdict, texts = [], _found(lead.name, lead.search)
     elif isinstance(lead.search, Searched):
@@ -54,13 +56,19 @@ def answer(
             confidence = estimates.request.confidence
             texts += map(Text, life_data.parameters(lead.candidate, section, confidence))
         own = estimates.section and estimates.section.searched
-        texts += under_leader(estimates, not lead.stands, "that model" if own else lead.name)
+        texts += under_leader(
+            estimates,
+            not lead.stands and lead.candidate.verdict == "rejected",
+            "that model" if own else lead.name,
+        )
     texts += [Text(f"Warning on {lead.name}: {doubt}.", "caveat") for doubt in lead.doubts]
     return verdict + texts + list(map(Text, rivals(section)))
 
 
-def _unchanged(name: str, search: Searched) -> str:
+def _unchanged(name: str, best: str, search: Searched) -> str:
     """A search has checks of its own, so it may pass a model that was narrowly rejected."""
+    if not search.acceptable and name != best:
+        return f"A search found no model that fits. It ended at {name}."
     if not search.acceptable:
         return f"A search found nothing better than {name}."
     if search.pvalue <= LEVEL:
@@ -79,7 +87,7 @@ def _found(name: str, search: Searched) -> list[Text]:
         outcome += ", but is close enough to use" if search.acceptable else ""
     opening = f"None of the models that were compared fits, so gofreg searched on. {outcome}."
     size = sizes_in_words(fit, search.misfit, fit.gap, rejected)
-    return [Text(opening, "lead"), *([Text(size)] if size else [])]
+    return [Text(opening, "lead"), *map(Text, filter(None, [size, *search.remarks]))]
 
 
 def choice(section: Section, next_set: str | None) -> list[Text]:
@@ -124,6 +132,10 @@ def fault(candidate: Candidate) -> str:
     """Say how a rejected model fails, as far as that is more than chance."""
     if candidate.fault:
         return f"{candidate.fault}. The diagnose command or method says how to mend it."
+    assert candidate.fit is not None
+    if candidate.fit.problem.sample.measured:
+        said = shape_of(candidate.fit.tested, candidate.fit.problem.response_name)
+        return f"{said[0].upper()}{said[1:]}."
     where = departure(candidate)
     return f"Where it fails most: {where}." if where else ""
 
@@ -215,7 +227,10 @@ def under_leader(estimates: ArmEstimates, rejected: bool, name: str) -> list[Tex
     elif len(cases) <= _CASES_IN_WORDS:
         said += [f"{under}, {_summary(estimates, case, len(cases) == 1)}" for case in cases]
     elif not conditions:
-        said.append("For the life at a condition of use, give its covariates with at=.")
+        what = "the life at a condition of use" if estimates.reader.of_wear else "another condition"
+        said.append(f"For {what}, give its covariates with at=.")
+    if estimates.reader.of_extremes and len(cases) == 1:
+        said.append(_return_levels(cases[0]))
     if said:
         said[-1] += _extrapolation(estimates, cases)
     said += _disagreements(estimates, observed)
@@ -228,6 +243,11 @@ def under_leader(estimates: ArmEstimates, rejected: bool, name: str) -> list[Tex
     asked = estimates.survivals if estimates.request.times and len(cases) > 1 else []
     small = [_survival(cases, ask) for ask in asked] + _without_model(estimates, cases)
     return [*map(Text, said), *(Text(text, "small") for text in small)]
+
+
+def _return_levels(case: Case) -> str:
+    ten, hundred = (wording.estimate(case, Ask("quantile", p)) for p in (0.9, 0.99))
+    return f"As return levels, one value in 10 exceeds {ten}, and one in 100 exceeds {hundred}."
 
 
 def _extrapolation(estimates: ArmEstimates, cases: list[Case]) -> str:
@@ -272,7 +292,7 @@ def _disagreements(estimates: ArmEstimates, cases: list[Case]) -> list[str]:
 
 
 def _called(case: Case, ask: Ask) -> str:
-    bare = ask.kind == "survival" or case.named(ask).startswith(("B", "net B", "all-cause B"))
+    bare = case.named(ask).removeprefix("net ").removeprefix("all-cause ").startswith(("B", "surv"))
     return case.named(ask) if bare else f"the {case.named(ask)}"
 
 
@@ -333,7 +353,7 @@ def _beyond(estimates: ArmEstimates, cases: list[Case]) -> str:
     """Say how much of the mean rests on extrapolation."""
     ask = estimates.request.restricted_mean if estimates.extrapolates else MEAN
     if (
-        not estimates.samples[0].scheme.has_follow_up
+        not estimates.samples[0].scheme.of_lifetimes
         or np.isnan(shares := [c.beyond(ask) for c in cases]).any()
     ):
         return ""

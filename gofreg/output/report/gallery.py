@@ -1,6 +1,6 @@
 """A report's figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +10,7 @@ from gofreg.errors import listed
 from gofreg.inference import readers, shared_units
 from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.arms import JOINT, Arms
+from gofreg.inference.comparison.lead import Lead
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
@@ -20,7 +21,7 @@ from gofreg.output.plots.groups import Group, Label
 from gofreg.output.plots.scene import Scene
 
 # More models than this hide each other.
-_MOST_MODELS = 8
+_MOST_MODELS, _OPENING_MODELS = 8, 3
 
 
 def leading(estimates: ArmEstimates, kind: str, horizon: float | None = None) -> Scene:
@@ -61,7 +62,14 @@ def _curves(estimates: ArmEstimates, arms: Arms, i: int, kind: str) -> dict[Labe
 def of_leader(estimates: ArmEstimates) -> list[Picture]:
     """The leading model's figures, in the order in which its reader wants them."""
     found, model, arms = [], estimates.leader, estimates.arms
-    for kind, horizon in _with_horizons(estimates, estimates.reader.of_leader):
+    reader, first = estimates.reader, estimates.fits(model)[0]
+    shown = reader.opening if estimates.section and not first.problem.model.columns else ()
+    kinds = [
+        x
+        for x in readers.pictures_of(first, reader.of_leader)
+        if x not in {*shown, "mean_cumulative"}
+    ]
+    for kind, horizon in _with_horizons(estimates, kinds):
         caption = captions.caption(
             kind, estimates.samples[0], estimates.request.confidence, horizon
         )
@@ -78,8 +86,22 @@ def of_leader(estimates: ArmEstimates) -> list[Picture]:
     return found
 
 
+def opening(section: Section, lead: Lead) -> list[Picture]:
+    """The leading model and its nearest rivals, for a reader whose page opens with those."""
+    if lead.estimates is None or lead.fit.problem.model.columns:
+        return []
+    names = list(dict.fromkeys([lead.name, *section.standing, *section.fits]))[:_OPENING_MODELS]
+    fits = {(i, name): section.fits.get(name, lead.fit) for i, name in enumerate(names)}
+    confidence, found = lead.estimates.request.confidence, []
+    for kind in lead.estimates.reader.opening:
+        shown = {(0, lead.name): lead.fit} if kind == "return_level" else fits  # One gets a band.
+        caption = captions.caption(kind, lead.fit.problem.sample, confidence)
+        found.append(Picture(caption, partial(figures.draw, kind, shown, confidence=confidence)))
+    return found
+
+
 def _with_horizons(
-    estimates: ArmEstimates, kinds: tuple[str, ...]
+    estimates: ArmEstimates, kinds: Iterable[str]
 ) -> Iterator[tuple[str, float | None]]:
     for kind in kinds:
         if not kind.endswith(readers.TO_HORIZON):
@@ -115,7 +137,7 @@ def of_rivals(
             yield from _in_each_arm(estimates, kind, fits)
     tables = [result.cells for result in leader.results.values() if len(result.cells)]
     on_response = tables and tables[0].attrs["scale"] == leader.fit.problem.response_name
-    if tables and (on_response or estimates is None) and "rootogram" not in kinds:
+    if tables and (on_response or estimates is None) and not leader.fit.of_counts:
         caption = f"Observed and expected counts under {leader.name}."
         yield Picture(caption, partial(figures.draw_cells, tables[0]))
 

@@ -56,22 +56,28 @@ def _section(contents: Contents, section: Section, every: ArmEstimates | None) -
     texts = findings.answer(section, lead, contents.next_set, found_first=True)
     yield Answer(_brief(texts), not (lead.stands and fit.converged))
     pictures = gallery.of_leader(lead.estimates) if lead.estimates else []
+    opening = gallery.opening(section, lead)
+    beside = [] if opening else pictures[:_BESIDE_THE_ANSWER]
     if lead.estimates:
-        yield estimate_tables.of_leader(lead.estimates, lead.doubts)
-        yield Pictures(pictures[:_BESIDE_THE_ANSWER])
+        table = estimate_tables.of_leader(lead.estimates, lead.doubts)
+        yield from (Pictures(opening), table) if opening else (table, Pictures(beside))
         yield from ratios.blocks(fit, level, reference)
     yield Text("The models that were compared", "lead")
     yield tables.main(section, every)
     if isinstance(lead.search, Searched) and len(lead.search.steps):
         yield Fold("The steps of the search", SearchPresentation(lead.search).steps(reference))
-    yield from _folds(lead.estimates, pictures[_BESIDE_THE_ANSWER:])
-    rivals = list(gallery.of_rivals(section, every, contents.styles))
-    yield Fold("The models side by side", [Pictures(rivals)])
+    yield from _folds(lead.estimates, pictures[len(beside) :])
+    if not opening and (rivals := list(gallery.of_rivals(section, every, contents.styles))):
+        yield Fold("The models side by side", [Pictures(rivals)])
     if faults := findings.rejections(section) + findings.failures(section):
-        yield Fold("Where models fail", [Items(faults)])
+        yield Fold("Why models are rejected", [Items(faults)])
     if cautions := section.cautions():
         yield Fold(counted(len(cautions), "warning"), [Items([f"{w}." for w in cautions])])
-    grids = [tables.parameters({lead.name: fit}, level), tables.tests(section)]
+    grids = [
+        tables.parameters({lead.name: fit}, level),
+        tables.for_a_paper(section),
+        tables.tests(section),
+    ]
     yield Fold("Parameters and tests", [grid for grid in grids if len(grid.table)])
 
 

@@ -30,7 +30,7 @@ def printout(contents: Contents) -> Printout:
             said += lead.search.findings[1:] if isinstance(lead.search, Searched) else []
         said += findings.failures(section)
         sentences += [prefix + " ".join(said)] if contents.by else said
-        cautions += [prefix + x for x in section.cautions() if x not in told]
+        cautions += [prefix + x for x in section.cautions(usable_only=True) if x not in told]
     shown = cautions[:_PRINTED_WARNINGS]
     if len(shown) < len(cautions):
         shown.append(f"a saved report lists {len(cautions) - len(shown)} more")

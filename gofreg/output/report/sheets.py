@@ -27,8 +27,8 @@ GUIDE = {
     "Covariates": "Each curve is the average of these rows' curves, weighted by share. Beyond "
     "2,000 distinct rows, each is the mean of some with like curves. No centre is taken off. "
     "The columns that start with `life table` give each row's place in it at time 0.",
-    "Curves": "Survival on a grid to the horizon. With a background hazard, a last column says "
-    "whether it is net or from all causes.",
+    "Curves": "The share that exceeds each point of a grid, up to the horizon. With a life table, "
+    "a last column says whether that is net or from all causes.",
 }
 
 

@@ -26,7 +26,7 @@ def ranking(section: Section) -> pd.DataFrame:
             "verdict": c.verdict + _flag(c),
             "p": wording.pvalue(c.pvalue, c.at_floor),
             "gap": str(c.gap),
-            "misfit": str(c.misfit),
+            "misfit": str(c.misfit) if c.fit and not c.fit.problem.sample.measured else "",
             "AIC": fixed(rank["aic"], 1),
             "behind": fixed(rank["delta_aic"], 1),
             "weight": fixed(rank["akaike_weight"], 2),
@@ -46,9 +46,10 @@ def main(section: Section, estimates: ArmEstimates | None) -> Grid:
     note = (
         "Models are in order of AIC, in which each is so far behind the best. A model is rejected "
         "at p of 0.05 or less; one that isn't may still be wrong. The gap is the most by which its "
-        f"{reader.curve} differs from the data's own, in percentage points. The misfit is the "
-        f"typical error of its {reader.error_in}, where 0.10 is 10%. Both have 90% intervals."
+        f"{reader.curve} differs from the data's own, in percentage points, with a 90% interval."
     )
+    if "misfit" in table:
+        note += f" The misfit is the typical error of its {reader.error_in}, where 0.10 is 10%."
     if estimates:
         key = [
             estimate_tables.key(estimates, name) if name in section.fits else {}
@@ -124,13 +125,31 @@ def parameters(fits: Mapping[str, Fitted], level: float) -> Grid:
     return grid(frame(rows), note)
 
 
+def for_a_paper(section: Section) -> Grid:
+    """One row for each model: its estimates with their errors, its criteria and its statistics."""
+    rows = []
+    for c in (c for c in section.candidates if c.fit):
+        assert c.fit is not None
+        each = zip(c.fit.params.items(), c.fit.coefficients.se(), strict=True)
+        estimates = [
+            f"{name} = {number(x)}" + (f" ({number(se, 3)})" if se > 0 else "")
+            for (name, x), se in each
+        ]
+        row = {"model": c.name, "estimates": ", ".join(estimates)}
+        row |= {"log-lik.": fixed(c.fit.loglik, 2), "AIC": fixed(c.fit.aic, 2)}
+        row["BIC"] = fixed(c.fit.bic, 2)
+        for label, r in c.results.items():
+            row[label] = f"{number(r.statistic)} ({wording.p_is(r.pvalue, is_floor(r))})"
+        rows.append(row)
+    return grid(
+        frame(rows), "Each estimate has its standard error, and each statistic its p-value."
+    )
+
+
 def tests(section: Section) -> Grid:
     rows = [
         {
             "model": c.name,
-            "log-lik.": fixed(c.fit.loglik, 2),
-            "AIC": fixed(c.fit.aic, 1),
-            "BIC": fixed(c.fit.bic, 1),
             "test": label,
             "statistic": number(r.statistic, 3),
             "df": number(r.df),

@@ -22,6 +22,7 @@ _VAST = 1000
 _WORDS = (
     "verdict",
     "effects",
+    "estimates",
     "acts on",
     "arm",
     "fit",

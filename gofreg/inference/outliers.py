@@ -41,7 +41,7 @@ class Outliers:
     @classmethod
     def of(cls, estimate: Estimate) -> "Outliers":
         sample = estimate.sample
-        if sample.dimension > 1:
+        if sample.dimension > 1 or sample.scheme.net:  # Any death may be the background's.
             return cls(1.0, 1.0, np.arange(0))
         with np.errstate(all="ignore"):
             found = cls._among(_two_sided(estimate, 0.0), estimate)
@@ -97,9 +97,8 @@ def _two_sided(estimate: Estimate, unit: float) -> Array:
 
     up = moved(unit)
     below, above = up[0][1], (moved(-unit) if unit else up)[1][0]
-    # An early death may be the background's. A value on a limit, or one that sets an end of the
-    # support, has nothing beyond it, and is no surprise.
-    early = sample.scheme.net | (sample.values[0] == model.family.support.lower)
+    # A value on a limit, or one that sets an end of the support, has nothing beyond it.
+    early = sample.values[0] == model.family.support.lower
     late = np.zeros(sample.rows, dtype=bool)
     if sample.entry is not None:
         early |= np.isclose(sample.values[0], sample.entry[0], 10 * ROUNDING, ROUNDING)

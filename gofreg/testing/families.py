@@ -183,16 +183,15 @@ class _Trial:
         law, support = replace(self.model.at(self.theta), trial=True), self.model.family.support
         middle, late = self.times[0, self.times.size // 2], self.times[0, -1]
         t = late + (late - middle) * _FAR
-        if support.upper < np.inf or np.any(
-            law.ends[1] < np.inf if law.family.support_ends(**law.params) else False
-        ):
+        ends = law.family.support_ends(**law.params) or (support.lower, support.upper)
+        if np.any(np.minimum(ends[1], support.upper) < np.inf):
             return None
         own = getattr(law.family, law.family.given_by)(t, **law.params)
         values = own[0] if law.family.given_by == "hazards" else own
         if (sound := np.isfinite(values + 0 * t)).all():
             return None
         return (
-            f"{law.family.given_by} is not finite at {t[~sound][0]:.3g}, where a term overflows or "
+            f"{law.family.given_by} is not finite at {t[~sound.ravel()][0]:.3g}, where a term overflows or "
             "underflows; work with logarithms throughout, as with gofreg.special.softplus and "
             "log1mexp, or if the support ends before there, write `support_ends`"
         )

@@ -39,11 +39,11 @@ def procedure_checks(
         sample = draw(1, rng=np.random.default_rng(0))
         procedure = Procedure.choose(Model(Weibull()), sample, **{option: plugin})
         own = {"a batch gives what single samples give": partial(_batches, procedure, draw)}
-        own["frequencies count as repeated rows"] = partial(_frequencies, procedure, sample)
         if isinstance(plugin, Estimator):
             own["its estimates and standard errors are right"] = partial(_fits, procedure, draw)
         else:
             own["it takes or refuses covariates"] = partial(_covariates, sample, **{option: plugin})
+        own["frequencies count as repeated rows"] = partial(_frequencies, procedure, sample)
         own["the test holds its level"] = partial(holds_level, procedure, draw, advice)
         if isinstance(plugin, Statistic):
             own["it rejects a wrong model"] = partial(_power, procedure, censoring)

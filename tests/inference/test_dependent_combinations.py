@@ -40,7 +40,12 @@ def test_arms_that_are_fitted_apart_still_share_their_clusters(data):
     """An exponential is the same model whether its arms are fitted jointly or apart."""
     eyes = pd.concat([data.assign(arm=0), data.assign(arm=1, t=data.t * (1 + data.w / 20))[::-1]])
     report = gofreg.compare(
-        "Surv(t, e) ~ cluster(id)", eyes.reset_index(), models=["exponential"], by="arm", **QUICK
+        "Surv(t, e) ~ cluster(id)",
+        eyes.reset_index(),
+        models=["exponential"],
+        by="arm",
+        method="auto",
+        **QUICK,
     )
     apart, joint = (rows_of(report.contrasts, form) for form in ("separate", "joint"))
     # The intervals are widened for one coefficient more, which is 1 part in 120.

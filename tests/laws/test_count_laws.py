@@ -17,6 +17,8 @@ MODELS = [
     "binomial(40) + x",
     "zero_inflated(negative_binomial()) + x + zeros(z)",
     "zero_inflated(binomial(40)) + z",
+    "beta_binomial(40) + x",
+    "hurdle(negative_binomial()) + x + zeros(z)",
 ]
 
 

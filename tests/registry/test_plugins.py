@@ -378,3 +378,40 @@ def test_a_family_that_imports_functions_by_name_runs_on_workers(boag):
     fit = gofreg.fit("Surv(time, event) ~ mine()", boag)
     one, two = (fit.test(pvalue="bootstrap", n_boot=99, seed=1, n_jobs=n).pvalue for n in (1, 2))
     assert one == two
+
+
+def test_a_statistic_that_ignores_frequencies_fails_its_check():
+    class Unweighted(gofreg.Statistic):
+        name, takes, uses_cells = "unweighted", ("complete",), False
+
+        def compute(self, estimate, cells):
+            return gofreg.Outcome(np.sum(estimate.cox_snell**2, axis=-1))
+
+    assert "FAIL  on complete data, frequencies" in repr(gofreg.testing.check(Unweighted))
+
+
+def test_a_hazard_that_overflows_in_the_tail_fails_its_check():
+    class Careless(gofreg.Family):
+        name, parameters = "careless", {"rate": gofreg.positive}
+
+        def log_hazard(self, t, rate):
+            return anp.log(rate * anp.exp(rate * t) / (1 + anp.exp(rate * t)))
+
+    assert "FAIL  its hazard is finite far into" in repr(gofreg.testing.check(Careless))
+
+
+def test_a_plugins_fit_finds_the_higher_of_its_maxima():
+    """Aarset's (1987) devices. Many starts of scipy's BFGS reach -207.27, and most stop lower."""
+
+    class Bathtub(gofreg.Family):
+        name, parameters = "bathtub", dict.fromkeys(["a", "b", "c", "d"], gofreg.positive)
+
+        def log_hazard(self, t, a, b, c, d):
+            early = anp.log(a / t) - anp.logaddexp(0, -a * anp.log(t / b))
+            return anp.logaddexp(early, anp.log(c / t) + c * anp.log(t / d))
+
+    gofreg.register(Bathtub)
+    times = [0.1, 0.2, 1, 1, 1, 1, 1, 2, 3, 6, 7, 11, 12, 18, 18, 18, 18, 18, 21, 32, 36, 40, 45]
+    times += [46, 47, 50, 55, 60, 63, 63, 67, 67, 67, 67, 72, 75, 79, 82, 82, 83, 84, 84, 84, 85]
+    times += [85, 85, 85, 85, 86, 86]
+    assert gofreg.fit("rounded(t, 0) ~ bathtub()", {"t": times}).loglik > -207.28

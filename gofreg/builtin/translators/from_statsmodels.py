@@ -280,7 +280,7 @@ def _inflation(model: Any, columns: Columns, source: str) -> list[str]:
     """The terms on the share of zeros."""
     if not _constant(model.exog_infl).any():
         raise DataError(f"gofreg can't take {source} without a constant in exog_infl; add one")
-    terms = _terms(model.exog_infl, model.exog_names, columns)
+    terms = _terms(model.exog_infl, [x.removeprefix("inflate_") for x in model.exog_names], columns)
     return [f"zeros({' + '.join(terms)})"] if terms else []
 
 

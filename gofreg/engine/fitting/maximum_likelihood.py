@@ -144,6 +144,8 @@ def _searched(model: Model, sample: Sample, start: Array | None, effort: Effort)
             break
         part = sample.take(pending)
     assert optimum is not None
+    if effort is THOROUGH and len(sample) == 1 and starts.may_hide_maxima(model):
+        optimum = _widened(model, sample, optimum)
     optimum = _challenged(model, sample, optimum, effort)
     if effort is THOROUGH and not model.kinked:
         optimum = followed(
@@ -151,6 +153,17 @@ def _searched(model: Model, sample: Sample, start: Array | None, effort: Effort)
         )
         optimum = levelled(model, sample, optimum)
     return _in_order(model, sample, optimum, effort)
+
+
+def _widened(model: Model, sample: Sample, optimum: Optimum) -> Optimum:
+    """Look for a higher maximum from many starts, on a few rows and without covariates."""
+    plain, few = Model(model.family, model.fixed), replace(starts.thinned(sample, 250), design={})
+    if (tops := rough_starts(plain, few, widely=True)) is None:
+        tops = climb(plain, few, starts.widely(plain, few), QUICK, iterations=40).point[None]
+    candidates = optimum.point[:, None].repeat(min(tops.shape[1], _RIVALS), axis=1)
+    candidates[..., : plain.size] = tops[:, :_RIVALS]
+    found = climb(model, sample, np.nan_to_num(candidates), THOROUGH)
+    return optimum.improved(np.arange(1), found)
 
 
 def _from_plainer(model: Model, sample: Sample) -> Array | None:

@@ -26,10 +26,13 @@ _TOLERANCE = 1e-5  # The search is rough, since its tops are only starts.
 _SAME_TOP = 1e-4  # Searches that end within this of each other's height have found one top.
 
 
-def rough_starts(model: Model, sample: Sample, start: Array | None = None) -> Array | None:
+def rough_starts(
+    model: Model, sample: Sample, start: Array | None = None, widely: bool = False
+) -> Array | None:
     """Return the sketch's distinct tops, or None if it doesn't apply or its best is no top.
 
-    It is climbed from `start`, or else from the best points of a grid.
+    It is climbed from `start`, or else from the best points of a grid. If it is searched
+    `widely`, every top is returned, whatever lies higher.
     """
     if not _applies(model, sample):
         return None
@@ -37,14 +40,22 @@ def rough_starts(model: Model, sample: Sample, start: Array | None = None) -> Ar
     sketch = _Sketch.of(plain, sample)
     if start is None:
         grid = starts.grid(plain, sample)[0]
-        start = grid[np.argsort(-sketch.values(grid))[: 2 * plain.size]]
+        start = starts.scattered(plain, grid, sketch.values(grid))
+        start = start if widely else start[: 2 * plain.size]
     siblings = len(start) if plain.size <= 2 else 1
     ends = maximize(
-        sketch.derivatives, start, plain.unitless, _TOLERANCE, CRAWL, 24, None, siblings
+        sketch.derivatives,
+        start,
+        plain.unitless,
+        _TOLERANCE,
+        CRAWL,
+        40 if widely else 24,
+        None,
+        siblings,
     )
     ends = ends.take(np.argsort(-ends.merit))
     interior = ends.found & ~ends.runaway.any(axis=1)
-    if not interior[0]:
+    if not (interior.any() if widely else interior[0]):
         return None
     tops = ends.point[interior][np.diff(ends.value[interior], prepend=np.inf) < -_SAME_TOP]
     return np.pad(tops, [(0, 0), (0, model.size - plain.size)])[None]

@@ -9,6 +9,7 @@ from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.domains import Domain, positive, real
 from gofreg.engine.model.family import BaseFamily, Guess
 from gofreg.engine.model.model import Model
+from gofreg.engine.model.plugin import is_built_in
 from gofreg.engine.model.population import FIRST_SPREAD, FRAILTY
 from gofreg.engine.model.sample import Sample
 from gofreg.errors import PluginError, suggest
@@ -16,6 +17,7 @@ from gofreg.numerics import Array
 from gofreg.numerics.tolerances import LAST_DIGITS
 
 _MOST_CANDIDATES = 400
+_SCATTERED, _SCATTER = 12, 0.7  # starts for each parameter, and their spread on its working scale
 
 
 def declared(model: Model, sample: Sample, keep: int) -> Array | None:
@@ -76,6 +78,32 @@ def searched(model: Model, sample: Sample, keep: int) -> Array:
         as_events = Sample("complete", few.values, np.ones(few.event.shape), few.weights)
         points = best(Likelihood(plain, as_events), points, _MOST_CANDIDATES // 4)
     return best(Likelihood(plain, few), points, keep)
+
+
+def may_hide_maxima(model: Model) -> bool:
+    """Whether a plugin has so many parameters that it may have several maxima, and names none."""
+    return len(model.free) > 2 and any_will_do(model) and not is_built_in(model.family)
+
+
+def scattered(model: Model, points: Array, values: Array) -> Array:
+    """The likeliest points of one sample's grid, and a scatter about the better of the rest.
+
+    The best alone lie close together, and mostly climb the same hill.
+    """
+    count, rng = len(model.free), np.random.default_rng(0)
+    order = np.argsort(np.where(np.isfinite(values), -values, np.inf), kind="stable")
+    others = points[rng.choice(order[: max(len(order) // 3, 1)], _SCATTERED * count)]
+    moves = rng.normal(0, _SCATTER, others.shape) * (np.arange(points.shape[1]) < count)
+    others = np.where(model.unitless, others + moves, others * np.exp(moves))
+    return np.vstack([points[order[: 2 * count]], others])
+
+
+def widely(model: Model, sample: Sample) -> Array:
+    """Return `scattered` points for one sample."""
+    points, few = grid(model, sample)[0], replace(thinned(sample, 40), design={})
+    likelihood = Likelihood(replace(model, columns={}), few)
+    values = likelihood.values(points[:, : likelihood.model.size], np.zeros(len(points), int))
+    return scattered(model, points, values)[None]
 
 
 def grid(model: Model, sample: Sample) -> Array:

@@ -227,15 +227,18 @@ class Contents:
         return zip(self.sections, self.estimates, strict=True)
 
     def labelled(self) -> Iterator[tuple[dict[str, Any], ArmEstimates]]:
-        """Each set of estimates, with the column that names its group in a table.
-
-        Those of a model that the search found come first.
-        """
-        for (section, every), lead in zip(self.each(), self.leads, strict=True):
-            for estimates in filter(None, [every] if lead is every else [lead, every]):
+        """Each set of estimates, with the column that names its group in a table."""
+        for section, estimates in self.each():
+            if estimates:
                 yield ({"group": section.group} if self.by else {}), estimates
         if self.overview:
             yield {"group": None}, self.overview
+
+    def labelled_by_search(self) -> Iterator[tuple[dict[str, Any], ArmEstimates]]:
+        """The same for any models that a search found."""
+        for (section, every), lead in zip(self.each(), self.leads, strict=True):
+            if lead and lead is not every:
+                yield ({"group": section.group} if self.by else {}), lead
 
     def settings(self) -> dict[str, Any]:
         """What it takes to repeat the comparison."""

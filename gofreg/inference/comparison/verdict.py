@@ -97,7 +97,8 @@ def judge(
     if outliers:
         rest = float(adjusted(found.pvalue, left))
         named = outliers.in_words(fit.problem) if outliers.rows.size else None
-        fault = named if named and (len(outliers.rows) <= FEW or rest > LEVEL) else found.fault
+        worst = outliers.adjusted < rest or (len(outliers.rows) <= FEW and not found.fault)
+        fault = named if named and worst else found.fault
         found = replace(found, pvalue=min(rest, outliers.adjusted), fault=fault)
     return replace(found, unsettled=unsettled and found.pvalue > _SETTLED)
 

@@ -43,7 +43,8 @@ class Average:
 
     @cached_property
     def roughly(self) -> "Average":
-        return self if self.rough or self.count == 1 else replace(self, rough=True)
+        exact = self.count == 1 or self.rows.background  # Few stand-ins can't follow ages.
+        return self if self.rough or exact else replace(self, rough=True)
 
     def under(self, contours: Contours) -> "Average":
         if contours is self.contours:

@@ -130,8 +130,8 @@ class ReportPresentation(Presentation):
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         found = {
-            "Predictions": self._leader_first(self.contents.predictions),
-            "Contrasts": self._leader_first(self.contents.contrasts),
+            "Predictions": self._leader_first("predictions"),
+            "Contrasts": self._leader_first("contrasts"),
             "Models": self.contents.table.drop(columns="parameters"),
             **sheets.tables(self.contents),
         }
@@ -144,8 +144,14 @@ class ReportPresentation(Presentation):
         ]
         return {"About": pd.DataFrame(about, columns=["item", page.TITLE]), **found}
 
-    def _leader_first(self, table: pd.DataFrame) -> pd.DataFrame:
-        leaders = {estimates.leader for estimates in self.contents.leads if estimates}
+    def _leader_first(self, name: str) -> pd.DataFrame:
+        """A table of estimates, with those of any model that a search found."""
+        contents = self.contents
+        found = [
+            x | row for x, own in contents.labelled_by_search() for row in getattr(own, name)()
+        ]
+        table = pd.concat([pd.DataFrame(found), getattr(contents, name)])
+        leaders = {estimates.leader for estimates in contents.leads if estimates}
         return table.sort_values("model", key=lambda x: ~x.isin(leaders), kind="stable")
 
 

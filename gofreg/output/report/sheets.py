@@ -41,7 +41,7 @@ def tables(contents: Contents) -> dict[str, pd.DataFrame]:
             table = table.assign(**family) if title == "Parameters" else table
             found.setdefault(title, []).append(_labelled(labels, table))
     curves: dict[str, Any] = {}
-    for labels, estimates in contents.labelled():
+    for labels, estimates in (*contents.labelled_by_search(), *contents.labelled()):
         t = curves.setdefault("time", _grid(contents))
         for model, form in estimates.every(estimates.forms if estimates.section else [JOINT]):
             for case in estimates.cases(model, form):

@@ -168,7 +168,7 @@ def test_a_row_without_its_trials_is_dropped_and_counted():
         ("y ~ zero_inflated(binomial(n))", [0, 3, 1], r"above the trials .* 1 row \(1\)"),
         ("y ~ binomial(n - 2)", [0, 0, 1], r"from 1 up, unlike 1 row \(1\)"),
         ("y ~ binomial(2.5)", [0, 1, 2], "whole number from 1 up"),
-        ("y ~ binomial()", [0, 1, 2], "needs the number of trials"),
+        ("y ~ binomial()", [0, 1, 2], "give their number or their column"),
         ("y ~ binomial(5) + trials(n)", [0, 1, 2], "no covariate acts on the trials"),
         ("Surv(y, n > 2) ~ poisson()", [0, 1, 2], r"takes no Surv\(\)"),
         ('y ~ poisson(effect="ph") + n', [0, 1, 2], 'takes no effect="ph"'),

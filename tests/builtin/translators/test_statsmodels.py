@@ -81,7 +81,13 @@ def test_refusals(veteran):
         (model.fit(cov_type="cluster", cov_kwds=groups), None, "not independent"),
         (smf.wls("karno ~ age", veteran, weights=veteran["age"]).fit(), None, "take .* WLS"),
         (smf.phreg("time ~ age", veteran, status="status").fit(), None, "Cox model.*spline"),
-        (smf.glm("status ~ age", veteran, family=sm.families.Binomial()).fit(), None, "Binomial"),
+        (
+            smf.glm(
+                "status ~ age", veteran, family=sm.families.Binomial(sm.families.links.Probit())
+            ).fit(),
+            None,
+            "probit",
+        ),
         (smf.glm("karno ~ age", veteran, var_weights=np.arange(1, 138)).fit(), None, "var_weights"),
     ]:
         with pytest.raises(gofreg.DataError, match=message):
@@ -201,3 +207,34 @@ def test_a_fit_without_its_data_is_refused(veteran):
     results.remove_data()
     with pytest.raises(gofreg.DataError, match=r"remove_data\(\)"):
         gofreg.fit(results, veteran)
+
+
+def test_logistic_regressions(veteran):
+    data = veteran.assign(good=1 * (veteran["karno"] > 50), of=10, some=veteran["karno"] // 10)
+    for results in (
+        smf.logit("good ~ age + celltype", data).fit(disp=0),
+        smf.glm("good ~ age - 1", data, family=sm.families.Binomial()).fit(),
+        sm.Logit(data["good"], sm.add_constant(data[["age"]])).fit(disp=0),
+        smf.glm("some + I(of - some) ~ age", data, family=sm.families.Binomial()).fit(),
+    ):
+        assert assert_same(results).params["age"] == pytest.approx(results.params["age"], rel=1e-5)
+
+
+def test_a_gamma_glm(veteran):
+    family = sm.families.Gamma(sm.families.links.Log())
+    results = smf.glm("time ~ karno + age", veteran, family=family).fit(tol=1e-12)
+    fit = gofreg.fit(results)
+    assert fit.params.iloc[2:].tolist() == pytest.approx(results.params.iloc[1:].tolist(), rel=1e-4)
+    with pytest.raises(gofreg.DataError, match="log link"), pytest.warns(match="domain"):
+        gofreg.fit(smf.glm("karno ~ age", veteran, family=sm.families.Gamma()).fit())
+
+
+@pytest.mark.parametrize("make", [sm.ZeroInflatedPoisson, sm.ZeroInflatedNegativeBinomialP])
+def test_zero_inflated_models(make):
+    data, options = load("articles"), {"disp": 0, "method": "bfgs", "maxiter": 500}
+    main, zeros = sm.add_constant(data[["kid5", "ment"]]), sm.add_constant(data[["ment"]])
+    for model in (
+        make(data["y"], main, exog_infl=zeros),
+        make.from_formula("y ~ kid5 + ment", data, exog_infl=zeros),
+    ):
+        assert "kid5 + ment + zeros(ment" in assert_same(model.fit(**options)).formula

@@ -87,7 +87,7 @@ def test_a_shifted_exponential_starts_at_the_first_event(unit, origin):
     assert (fit.converged, fit.at_bound) == (True, [])
     assert fit.params.to_numpy() == pytest.approx([1 / scale, first], rel=1e-7)
     assert fit.loglik == pytest.approx(stats.expon.logpdf(x, first, scale).sum(), abs=1e-6)
-    assert "estimated by the first event" in fit.warnings[0]
+    assert "estimated by the least value" in fit.warnings[0]
 
 
 def test_its_interval_and_draws_are_the_exact_ones():
@@ -98,7 +98,7 @@ def test_its_interval_and_draws_are_the_exact_ones():
     assert stats.kstest(first - fit.draws(4000, 0)["threshold"], shortfall.cdf).pvalue > 1e-3
     assert fit.se["rate"] == pytest.approx(1 / scale / np.sqrt(n))
     assert fit.conf_int(method="auto").equals(fit.conf_int())
-    with pytest.raises(gofreg.DataError, match="estimated by the first event"):
+    with pytest.raises(gofreg.DataError, match="estimated by the least value"):
         fit.conf_int(method="profile")
 
 

@@ -185,7 +185,7 @@ def test_a_lone_count_that_is_far_too_low_is_named():
         gofreg.test("y ~ poisson()", {"y": y}),
         gofreg.diagnose("y ~ poisson()", {"y": y}),
     ):
-        assert "1 row (150) all but impossible" in " ".join(found.warnings)
+        assert "row 150 (y = 800) is an outlier" in " ".join(found.warnings)
 
 
 def test_a_default_report_says_when_the_values_look_like_counts():
@@ -207,7 +207,7 @@ def test_the_rootograms_bars_hang_from_the_expected_frequencies():
     assert [bar.get_height() ** 2 for bar in bars] == pytest.approx(np.bincount(ARTICLES.y))
     with pytest.raises(gofreg.DataError, match="not for counts"):
         fit.plot("hazard")
-    with pytest.raises(gofreg.DataError, match="needs a family of counts"):
+    with pytest.raises(gofreg.DataError, match="is not for measurements"):
         gofreg.fit("y ~ normal()", ARTICLES).plot("rootogram")
 
 

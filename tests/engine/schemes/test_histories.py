@@ -61,7 +61,9 @@ def test_splitting_changes_nothing(share):
         gofreg.compare(f"{left} ~ karno", data, models=["weibull()", "lognormal()"], seed=1)
         for left, data in (("Surv(stop, event)", whole), (PIECES, split(whole, share)))
     ]
-    pd.testing.assert_frame_equal(*(report.table for report in reports), rtol=1e-5)
+    gaps = ["gap", "gap_lower", "gap_upper"]  # They are interpolated, and printed in whole points.
+    pd.testing.assert_frame_equal(*(x.table.drop(columns=gaps) for x in reports), rtol=1e-5)
+    pd.testing.assert_frame_equal(*(x.table[gaps] for x in reports), atol=0.005)
 
 
 def test_splitting_changes_nothing_where_covariates_change(stepped):

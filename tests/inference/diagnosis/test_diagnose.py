@@ -232,7 +232,7 @@ def wide(n, a, b):
 def test_a_wide_factor_is_left_unchecked_with_a_warning_or_refused_if_asked_for():
     data = wide(2000, 160, 3)
     found = gofreg.diagnose("Surv(t) ~ weibull() + x + C(a)", data, pvalue="asymptotic")
-    assert {term for _, term in checked(found)} == {"weibull", "x"}
+    assert {term for _, term in checked(found)} == {"weibull", "x", "all rows"}
     assert "C(a) was not checked, since it has 160 levels" in found.warnings[0]
     with pytest.raises(gofreg.DataError, match="160 levels, past the limit"):
         gofreg.diagnose("Surv(t) ~ weibull() + x", data, against="C(a)")

@@ -62,4 +62,4 @@ def test_a_reports_average_is_that_of_all_the_rows(terms):
     assert found["mean"] == pytest.approx([law.mean().mean()], rel=2e-3)
     assert found["survival"] == pytest.approx([law.sf(t).mean() for t in (0.2, 1, 20)], rel=2e-3)
     shares = [law.cdf(t).mean() for t in found["quantile"]]
-    assert shares == pytest.approx([0.01, 0.1, 0.5], rel=2e-3)
+    assert shares == pytest.approx([0.01, 0.1, 0.5, 0.9, 0.99], rel=2e-3)

@@ -46,7 +46,9 @@ def test_a_whole_number_as_a_knot_is_no_count_of_columns(veteran):
 @pytest.mark.parametrize(("right", "by"), [("arm + {}", None), ("{}", "arm")])
 def test_separate_fits_keep_the_median_of_all_the_rows(right, by):
     term, column = (
-        gofreg.compare("Surv(t) ~ " + right.format(x), SPLIT, by=by, models="weibull()", seed=1)
+        gofreg.compare(
+            "Surv(t) ~ " + right.format(x), SPLIT, by=by, models="weibull()", search=False, seed=1
+        )
         for x in ("I(age > median(age))", "old")
     )
     for report in (term, column, pickle.loads(pickle.dumps(term))):

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from gofreg.api.comparison import compare
     from gofreg.api.diagnosis import Diagnosis
     from gofreg.api.fit import Fit
-    from gofreg.api.nonparametric import kaplan_meier
+    from gofreg.api.loading import load
+    from gofreg.api.nonparametric import kaplan_meier, reconstruct
     from gofreg.api.power import power, sample_size, simulate
     from gofreg.api.report import Report
     from gofreg.api.result import Result
@@ -84,10 +85,12 @@ __all__ = [
     "interval",
     "kaplan_meier",
     "list_plugins",
+    "load",
     "positive",
     "power",
     "read",
     "real",
+    "reconstruct",
     "register",
     "sample_size",
     "search",
@@ -106,7 +109,8 @@ _HOMES = {
     "core.checks": "Check",
     "api.diagnosis": "Diagnosis",
     "api.fit": "Fit",
-    "api.nonparametric": "kaplan_meier",
+    "api.loading": "load",
+    "api.nonparametric": "kaplan_meier reconstruct",
     "api.power": "power sample_size simulate",
     "api.result": "Result",
     "api.search": "Search search",

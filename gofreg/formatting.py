@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,14 @@ import pandas as pd
 
 #: From here a number has too many digits to read without an exponent.
 LONGEST_WHOLE = 1e9
+#: The response's unit, while a document that was given one is being written.
+UNIT: ContextVar[str] = ContextVar("unit", default="")
+
+
+def in_unit(text: str) -> str:
+    """Put any unit after the value of the response with which a text starts."""
+    value, space, rest = text.partition(" ")
+    return f"{value} {UNIT.get()}{space}{rest}" if UNIT.get() and value[-1:].isdigit() else text
 
 
 def number(value: Any, digits: int = 4) -> str:

@@ -64,3 +64,28 @@ class BareLogistic(gofreg.Family):
 
     def log_hazard(self, t, location, scale):
         return -anp.logaddexp(0, (location - t) / scale) - anp.log(scale)
+
+
+def fleet(rng, units=20, shape=1.8, frailty=0.0):
+    """Repairs from a power-law process with a scale of 200, each unit followed to its own age."""
+    rows = []
+    for unit in range(units):
+        end, own = rng.uniform(400, 900), rng.gamma(1 / frailty, frailty) if frailty else 1
+        ages = end * rng.random(rng.poisson(own * (end / 200) ** shape)) ** (1 / shape)
+        rows += [*((unit, age, 1) for age in np.sort(ages)), (unit, end, 0)]
+    return pd.DataFrame(rows, columns=["id", "age", "event"])
+
+
+def digitized(rows, rng, clicks=150, marks=7, noise=0.002):
+    """Clicks along a Kaplan-Meier curve, in percent and with a shaky hand, and numbers at risk."""
+    curve, end = gofreg.kaplan_meier("Surv(time, event) ~ 1", rows), rows["time"].max()
+    steps = curve[curve["survival"].diff().ne(0)]
+    steps = steps.iloc[np.unique(np.linspace(0, len(steps) - 1, clicks).astype(int))]
+    t = np.concatenate([[0], steps["time"], [end]])
+    survival = np.concatenate([[1], steps["survival"], steps["survival"][-1:]])
+    shake = rng.normal(0, noise, (2, len(t)))
+    times = np.linspace(0, end, marks + 1)[:-1]
+    return (
+        pd.DataFrame({"time": t + end * shake[0], "survival": 100 * (survival + shake[1])}),
+        pd.DataFrame({"time": times, "at_risk": [(rows["time"] >= x).sum() for x in times]}),
+    )

@@ -59,6 +59,7 @@ class ModelAverage:
         method: str | None = None,
         side: str = "both",
         covariates: bool = False,
+        average: bool = False,
         net: bool | None = None,
         draws: int | None = None,
         seed: int | None = None,
@@ -67,7 +68,7 @@ class ModelAverage:
 
         Parameters
         ----------
-        kind, times, newdata, p, level, given, method, side, covariates, net
+        kind, times, newdata, p, level, given, method, side, covariates, average, net
             As for `Fit.predict`.
         draws, seed
             As for `Fit.predict`, but each draw first takes a model by its weight, and the column
@@ -86,9 +87,8 @@ class ModelAverage:
         labels = given.index if isinstance(given, pd.Series) else None
 
         def predicted(models: Weighted) -> pd.DataFrame:
-            each = models.targets(
-                newdata, models.quantity("predict", kind, times, p, given), labels
-            )
+            quantity = models.quantity("predict", kind, times, p, given)
+            each = models.targets(newdata, quantity, labels, average)
             if draws is None or seed is None:
                 return models.predictions(each, confidence, covariates)
             return models.draws(each, draws, seed, covariates)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn, ParamSpec
 import numpy as np
 import pandas as pd
 
+import gofreg
 from gofreg.api.fit import Fit
 from gofreg.api.outcome import Analysis, inner, presentation
 from gofreg.api.saved import migration
@@ -34,6 +35,7 @@ from gofreg.output.plots import causes as plots
 from gofreg.progress import progress
 
 Options = ParamSpec("Options")
+_DRIFT = "drift_pvalue"
 
 
 class CompetingFit(Analysis[FittedCauses]):
@@ -122,6 +124,7 @@ class CompetingFit(Analysis[FittedCauses]):
         options = _seeded(options)  # A draw is of all the causes at once.
         frame = self._frames(kind, lambda fit: fit.predict(kind, *args, **options))
         lone = not self._inner.problem.sample.design and np.size(options.get("given", 0)) == 1
+        lone = lone or options.get("average", False)
         return frame.reset_index(drop=True) if lone and kind == "incidence" else frame
 
     def contrast(self, kind: str = "survival", *args: Any, **options: Any) -> pd.DataFrame:
@@ -231,6 +234,11 @@ class CompetingFit(Analysis[FittedCauses]):
         >>> len(fit.validate(rows[1::2], pvalue="asymptotic").causes)
         2
         """
+        if options.get("times") is not None:
+            raise FormulaError(
+                "times= judges the risk of one kind of event, and can't serve several causes; for "
+                "failure from any of them, fit and validate a model with all as the event"
+            )
         self._require_known_causes(data)
         return self._each(Fit.validate, (data, *args), options)
 
@@ -320,17 +328,21 @@ class CompetingFit(Analysis[FittedCauses]):
         """
         confidence = Confidence.of(level, side, "auto")
         kind = choose("plot", kind, plots.KINDS)
+        self._inner.with_rows("a plot")
         return plots.draw(kind, self._inner, ax, horizon=in_days(horizon), confidence=confidence)
 
     def _presentation(self) -> CausesPresentation:
         return CausesPresentation(self._inner)
 
     def _state(self) -> State:
-        return {"attributes": public(self)}
+        return {"json": self.to_dict()} if self._inner.loaded else {"attributes": public(self)}
 
     def __setstate__(self, state: State) -> None:
-        saved = migration.current("CompetingFit", state)["attributes"]
-        vars(self).update(saved)
+        state = migration.current("CompetingFit", state)
+        if "json" in state:
+            vars(self).update(vars(gofreg.load(state["json"])))
+            return
+        vars(self).update(state["attributes"])
         self._inner = FittedCauses({x: inner(fit) for x, fit in self.causes.items()}, self.removed)
         vars(self._inner).update(formula=self.formula, warnings=self.warnings)
 
@@ -344,6 +356,8 @@ class ByCause(Analysis[None]):
         What the call gave for each cause, such as a `Result` or a `Report`.
     pvalue
         For the hypothesis that every cause's model is right. It allows for their number.
+    rejected, drift_pvalue
+        As for each cause's own outcome, and likewise for them all.
     table
         A row for each cause, and with `by` for each group: its `events`, its `model`, its own
         `pvalue`, the `adjusted_pvalue` and its misfit. In a comparison the model is the one to
@@ -369,7 +383,8 @@ class ByCause(Analysis[None]):
                 row = {"cause": cause} if group is None else {"group": group, "cause": cause}
                 row |= {"events": fit and fit.events, "model": fit.model if fit else ""}
                 row |= {"acceptable": judged.acceptable} if hasattr(judged, "acceptable") else {}
-                rows.append(row | {"pvalue": judged.pvalue} | judged.misfit.as_columns())
+                row |= {"pvalue": judged.pvalue} | judged.misfit.as_columns()
+                rows.append(row | {x: getattr(judged, x) for x in [_DRIFT] if hasattr(judged, x)})
                 chosen.setdefault(group, {}).update({cause: fit} if fit else {})
         self.table = table = pd.DataFrame(rows).astype({"events": "Int64"})
         adjusted = allowing_for_all(table["pvalue"].tolist())
@@ -383,6 +398,16 @@ class ByCause(Analysis[None]):
         self.fit = self.fits.pop(None, None)
         found = [*warnings, *gathered({cause: _warnings(x) for cause, x in causes.items()})]
         self.warnings = list(dict.fromkeys(found + (self.fit.warnings if self.fit else [])))
+
+    @property
+    def drift_pvalue(self) -> float:
+        if _DRIFT not in self.table:
+            raise AttributeError("only the outcome of validate has a drift_pvalue")
+        return self._presentation().drift_pvalue
+
+    @property
+    def rejected(self) -> bool:
+        return self._presentation().rejected
 
     @property
     def misfit(self) -> Misfit:

@@ -1,7 +1,7 @@
 """Fitting and testing several models on the same rows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -11,27 +11,25 @@ from gofreg.api.causes import for_each_cause
 from gofreg.api.report import Report
 from gofreg.core import Sample
 from gofreg.engine.schemes.count_data import as_counts
-from gofreg.errors import DataError, FormulaError, GofregError, listed, reason, warn
+from gofreg.errors import DataError, FormulaError, GofregError, warn
 from gofreg.inference.comparison.contents import Contents
+from gofreg.inference.comparison.contest import Contest, require_some
 from gofreg.inference.comparison.request import Request
-from gofreg.inference.comparison.sections import Candidate, Section
-from gofreg.inference.comparison.verdict import Verdict, judge
-from gofreg.inference.fitted import Fitted, require_choice
+from gofreg.inference.comparison.verdict import judge
+from gofreg.inference.fitted import require_choice
 from gofreg.inference.model_sets import (
     default_models,
     is_set,
     named_models,
 )
-from gofreg.inference.prediction.covariates import action
 from gofreg.inference.prediction.quantities import require_counts
 from gofreg.inference.resampling.options import PValueOptions
-from gofreg.inference.rounded_fits import allowing_for_rounding, comparable
 from gofreg.inputs.files.files import origin
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.arrays import is_array, with_response
 from gofreg.inputs.formula.causes import refuse_groups_by_outcome
 from gofreg.inputs.formula.expressions import Expression
-from gofreg.inputs.formula.lexer import Aliases, Piece
+from gofreg.inputs.formula.lexer import Aliases
 from gofreg.inputs.formula.observations import observe
 from gofreg.inputs.formula.parser import (
     Formula,
@@ -41,7 +39,7 @@ from gofreg.inputs.formula.parser import (
     stand_in_family,
     with_model,
 )
-from gofreg.inputs.formula.problem import Problem, group_codes, with_constants
+from gofreg.inputs.formula.problem import group_codes, with_constants
 from gofreg.inputs.formula.weights import Weights
 from gofreg.limits import GROUPS
 from gofreg.progress import progress
@@ -164,23 +162,17 @@ def compare(
 
     codes, groups = group_codes(splits, observations.frame) if splits else (None, [None])
     if len(groups) > GROUPS:
-        raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS}")
+        raise DataError(f"by= makes {len(groups):,} groups, past the limit of {GROUPS:,}")
     if splits:
         refuse_groups_by_outcome(response, splits, observations)
         observations = with_constants(observations, parsed)
-    sections, failures, default = [], [], statistics is None
-    run_tests = partial(judge, tests=tests, default=default, cells=cells, options=options)
-    for code, group in enumerate(groups):
-        rows = observations if codes is None else observations.subset(np.flatnonzero(codes == code))
-        pose = partial(Problem.of, observations=rows, designs={})
-        fits = _with_one_offset(formula, _fitted(formulas, pose), own)
-        failures += [None if isinstance(fit, Fitted) else fit for fit in fits.values()]
-        candidates = [_judged(name, fit, run_tests, default) for name, fit in fits.items()]
-        candidates.sort(key=lambda candidate: candidate.fit.aic if candidate.fit else np.inf)
-        sections.append(Section(group, candidates))
-        if method == "extended":
-            sections[-1].mark_as_chosen()
-    _require_some(failures)
+    # The workers take the groups if there are any, and else the replicates.
+    inner = replace(options, n_jobs=1) if len(groups) > 1 else options
+    run_tests = partial(judge, tests=tests, default=statistics is None, cells=cells, options=inner)
+    contest = Contest(formula, formulas, own, run_tests, statistics is None)
+    sections = contest.sections(observations, codes, groups, n_jobs)
+    for section in sections if method == "extended" else ():
+        section.mark_as_chosen()
 
     settings = {
         **origin(data),
@@ -222,25 +214,6 @@ def _are_for_counts(formulas: dict[str, Formula | GofregError]) -> bool:
     return True in kinds
 
 
-def _with_one_offset(formula: str, fits: dict[str, Any], own: list[str]) -> dict[str, Any]:
-    """An offset must act alike in all models, so a set brings only those in which it does."""
-    calls = (piece.as_call() for piece in Piece.of(formula).split("~")[1].split("|")[0].split("+"))
-    if not any(call and call[0] == "offset" for call in calls):
-        return fits
-    problems = {name: fit.problem for name, fit in fits.items() if isinstance(fit, Fitted)}
-    targets = {name: action(each, each.formula.effect) for name, each in problems.items()}
-    named = list(dict.fromkeys(targets[name] for name in own if name in targets))
-    if len(named) > 1:
-        raise FormulaError(
-            f"the offset means different things in these models, since it acts on {listed(named)}; "
-            'give them all one effect, as in spline(effect="aft") or weibull(effect="ph")'
-        )
-    wanted = (named or list(targets.values()))[:1]
-    return {
-        name: fit for name, fit in fits.items() if name not in targets or targets[name] in wanted
-    }
-
-
 def _expanded(named: list[str], sample: Sample, covariates: bool) -> list[str]:
     """Put each set's models in its place."""
     models = [m for name in named for m in named_models(name, sample, covariates) or [name]]
@@ -273,37 +246,8 @@ def _parsed(formula: str, models: list[str], aliases: Aliases) -> dict[str, Form
             found[model] = parse(with_model(formula, model), aliases)
         except GofregError as error:
             found[model] = error
-    _require_some([f if isinstance(f, GofregError) else None for f in found.values()])
+    require_some([f if isinstance(f, GofregError) else None for f in found.values()])
     return found
-
-
-def _fitted(
-    formulas: dict[str, Formula | GofregError], pose: Callable[[Formula], Problem]
-) -> dict[str, Fitted | Exception]:
-    def fitted(formula: Formula) -> Fitted:
-        return allowing_for_rounding(Fitted.of(pose(formula)))
-
-    fits = {name: _try(name, fitted, formula) for name, formula in formulas.items()}
-    step = comparable([fit for fit in fits.values() if isinstance(fit, Fitted)])
-    return {name: _try(name, step, fit) for name, fit in fits.items()}
-
-
-def _try(name: str, step: Callable[[Any], Any], model: Any) -> Any:
-    """Take one model a step further. Whatever goes wrong, even in a plugin, takes its place."""
-    try:
-        with progress(name):
-            return model if isinstance(model, Exception) else step(model)
-    except Exception as error:
-        return error
-
-
-def _judged(
-    name: str, fit: Fitted | Exception, run_tests: Callable[[Fitted], Verdict], default: bool
-) -> Candidate:
-    if isinstance(fit, Exception):
-        return Candidate(name, error=reason(fit))
-    with progress(name):
-        return Candidate.judged(name, fit, run_tests(fit), default)
 
 
 def _require_same_clusters(formulas: list[Formula]) -> None:
@@ -312,9 +256,3 @@ def _require_same_clusters(formulas: list[Formula]) -> None:
             "the models differ in their cluster(), so their tests and AICs can't be compared; "
             "put it in the formula that they share"
         )
-
-
-def _require_some(errors: Sequence[Exception | None]) -> None:
-    """If every model failed, there is nothing to report but the first cause."""
-    if all(errors) and errors[0]:
-        raise errors[0]

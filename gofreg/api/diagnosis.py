@@ -21,6 +21,8 @@ class Diagnosis(Analysis[Diagnosed]):
     ----------
     pvalue
         One for all the checks together.
+    rejected
+        Whether that is 0.05 or less, or from `Fit.validate` whether `drift_pvalue` is.
     misfit
         The largest error in the hazard that any check measures, as for a `Result`.
     gap
@@ -36,6 +38,15 @@ class Diagnosis(Analysis[Diagnosed]):
     loglik, observed_expected, calibration_slope
         From `Fit.validate` alone: the new rows' log-likelihood, and two dicts with an `estimate`
         and the `lower` and `upper` end of its 95% interval. Both are 1 for a model that is right.
+    drift_pvalue
+        Likewise, the p-value of no change since the fit. Unlike `pvalue`, which takes the estimates
+        as exact, it allows for their error.
+    concordance
+        Likewise, Harrell's, as such a dict. It is None if all the rows have one prediction, or if
+        their times are intervals.
+    prediction_error
+        Likewise, a frame with a row for each of `times`: the `brier` score, the `null_brier` of no
+        model, and the `auc`, all weighted for censoring. It is None without `times`.
     fit, warnings
         What was checked, and what needs attention.
     """
@@ -50,8 +61,20 @@ class Diagnosis(Analysis[Diagnosed]):
     warnings: list[str]
 
     def __init__(self, fit: Any, diagnosed: Diagnosed) -> None:
-        self.fit = fit
-        self._show(diagnosed, diagnosed.SUMMARY)
+        self.fit, self._inner = fit, diagnosed
+
+    def __getattr__(self, name: str) -> Any:
+        """Each part of a validation is worked out when it is first used."""
+        if name == "_inner" or name not in self._inner.SUMMARY:
+            raise AttributeError(f"this Diagnosis has no attribute {name!r}")
+        return getattr(self._inner, name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._inner.SUMMARY]
+
+    @property
+    def rejected(self) -> bool:
+        return self._inner.rejected
 
     @property
     def gap(self) -> Gap:
@@ -71,7 +94,7 @@ class Diagnosis(Analysis[Diagnosed]):
             and an array of its axes is returned.
         kind
             "residual" or "course", of which the default is both, or "gap" for the data's curve less
-            the model's.
+            the model's. A validation has "calibration" and "risk_groups" in place of "course".
 
         Examples
         --------
@@ -85,8 +108,9 @@ class Diagnosis(Analysis[Diagnosed]):
         return DiagnosisPresentation(self._inner)
 
     def _state(self) -> State:
+        shown = {name: getattr(self, name) for name in self._inner.SUMMARY}
         return {
-            "attributes": public(self) | {"misfit": vars(self.misfit)},
+            "attributes": public(self) | shown | {"misfit": vars(self.misfit)},
             "panels": self._inner.panels,
             "band": self._inner.band and vars(self._inner.band),
         }

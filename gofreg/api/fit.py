@@ -1,12 +1,14 @@
 """A fitted model."""
 
 import secrets
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import gofreg
 from gofreg.api.diagnosis import Diagnosis
 from gofreg.api.outcome import Analysis
 from gofreg.api.result import Result
@@ -22,11 +24,14 @@ from gofreg.inference.anova import Anova
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.validated import Validated
 from gofreg.inference.fitted import Fitted
+from gofreg.inference.misfit import TOLERANCE
 from gofreg.inference.prediction.confidence import Confidence
+from gofreg.inference.prediction_frames import Cohort, Targets
 from gofreg.inference.procedure import Procedure
 from gofreg.inference.refitting import chosen_among
 from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.rounded_fits import allowing_for_rounding
+from gofreg.inference.search.searched import STEPS, Searcher
 from gofreg.inference.seeds import resolve_seed
 from gofreg.inference.tested import Tested
 from gofreg.inputs.formula.arrays import under_names
@@ -193,6 +198,7 @@ class Fit(Analysis[Fitted]):
         method: str | None = None,
         side: str = "both",
         covariates: bool = False,
+        average: bool = False,
         net: bool | None = None,
         frailty: float | None = None,
         draws: int | None = None,
@@ -207,6 +213,8 @@ class Fit(Analysis[Fitted]):
             `times`, "quantile" at the probabilities `p` (by default the median), or "mean", which
             is infinite where it diverges. Survival at `np.inf` is the share that never fails.
             "density" and "cdf" are at the values in `times`, and "sd" is the standard deviation.
+            Under minimal repair, "repairs" is a unit's expected number by each age, or from the
+            age `given`, and the other kinds are those of the time to its next repair.
         times
             One time or several, in the units of the response.
         p
@@ -228,6 +236,8 @@ class Fit(Analysis[Fitted]):
             "both", or "lower" or "upper" for a one-sided bound.
         covariates
             Whether to put each row's covariates in front of its predictions.
+        average
+            Whether to give one prediction for all the rows, which is that of their mean curve.
         net
             With `background=`, predictions are for death from any cause, and new data need the
             life table's columns, such as `age`. True leaves the table's hazard out.
@@ -259,14 +269,12 @@ class Fit(Analysis[Fitted]):
         labels = given.index if isinstance(given, pd.Series) else None
         fitted = self._inner.at_frailty(frailty).as_net(net)
         seed = prediction_frames.seed_for(draws, seed)
-        paths = prediction_frames.along_paths(fitted, newdata, quantity, confidence, draws)
-        if paths is not None:
-            return paths
+        if not average and prediction_frames.are_paths(fitted, newdata):
+            return prediction_frames.along_paths(fitted, newdata, quantity, confidence, draws)
+        targets = (Cohort if average else Targets).of(fitted, newdata, quantity, labels)
         if draws is None or seed is None:
-            return prediction_frames.predictions(
-                fitted, newdata, quantity, confidence, covariates, labels
-            )
-        targets = prediction_frames.Targets.of(fitted, newdata, quantity, labels)
+            frame = targets.frame(targets.bounds(confidence), covariates)
+            return prediction_frames.as_served(frame, confidence)
         frame = targets.frame_of_draws(targets.drawn(draws, seed), covariates)
         frame.attrs["seed"] = seed
         return frame
@@ -315,7 +323,7 @@ class Fit(Analysis[Fitted]):
         0    2          1  365.0     -11.0  -40.0   19.0
         """
         quantity = self._inner.quantity("contrast", kind, times, p, given)
-        fitted = self._inner.as_net(net)
+        fitted = self._inner.with_rows("a contrast").as_net(net)
         confidence = Confidence.of_contrast(
             level, side, fitted.method if method is None else method
         )
@@ -350,7 +358,7 @@ class Fit(Analysis[Fitted]):
         0.0066
         """
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, self._inner.problem.observations)
-        tested = Tested.of(self._inner, statistic, cells, options)
+        tested = Tested.of(self._inner.with_rows("a test"), statistic, cells, options)
         result = Result(self if tested.fit is self._inner else Fit(tested.fit), tested)
         warn(message for message in result.warnings if message not in self.warnings)
         return result
@@ -381,15 +389,50 @@ class Fit(Analysis[Fitted]):
         'celltype'
         """
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, self._inner.problem.observations)
-        found = Diagnosis(self, Diagnosed(self._inner, against, checks, options))
+        found = Diagnosis(
+            self, Diagnosed(self._inner.with_rows("a diagnosis"), against, checks, options)
+        )
         warn(message for message in found.warnings if message not in self.warnings)
         return found
+
+    @progress("searching")
+    def search(
+        self,
+        against: Any = None,
+        *,
+        tolerance: float = TOLERANCE,
+        max_steps: int = STEPS,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+    ) -> "gofreg.Search":
+        """Look for a model that fits, starting from this one, as `gofreg.search` does.
+
+        Parameters
+        ----------
+        against, tolerance, max_steps, seed, n_jobs
+            As for `gofreg.search`.
+
+        Examples
+        --------
+        >>> import gofreg
+        >>> gofreg.fit("Surv(time, event) ~ weibull()", "boag").search().acceptable
+        True
+        """
+        problem = self._inner.with_rows("a search").problem
+        searcher = Searcher.of(
+            problem.formula, problem.observations, against, tolerance, max_steps, seed, n_jobs
+        )
+        # The search marks its fits as chosen, so it gets one of its own.
+        found = searcher.run([copy(self._inner) if self.estimator == "mle" else Fitted.of(problem)])
+        warn(message for message in found.warnings if message not in self.warnings)
+        return gofreg.Search(found)
 
     @progress("validating")
     def validate(
         self,
         data: Any,
         *,
+        times: Any = None,
         weights: Any = None,
         sampling_weights: Any = None,
         pvalue: str = "auto",
@@ -400,12 +443,15 @@ class Fit(Analysis[Fitted]):
         """Judge this fit on rows that it hasn't seen, with nothing refitted.
 
         The checks are those of `diagnose`, and also observed over expected events and the
-        calibration slope. The outcome's `loglik` is that of the new rows.
+        calibration slope. The outcome's `loglik` is that of the new rows. Its other parts, such as
+        `concordance` and `drift_pvalue`, are worked out when they are first used.
 
         Parameters
         ----------
         data
             The new rows, with every column of the response and of the covariates.
+        times
+            The times at which to judge the predicted risks, by the Brier score, the AUC and a plot.
         weights, sampling_weights
             Those of the new rows. The defaults are the columns that the fit used, if it named any.
         pvalue, n_boot, seed, n_jobs
@@ -422,9 +468,9 @@ class Fit(Analysis[Fitted]):
         options = PValueOptions.of(pvalue, n_boot, seed, n_jobs, self._inner.problem.observations)
         weights = rereading.weights_for(self._inner.problem, Weights(weights, sampling_weights))
         data = under_names(self._inner.problem.formula.aliases.names, data)
-        found = Diagnosis(self, Validated(self._inner, data, weights, options))
-        warn(found.warnings)
-        return found
+        found = Validated(self._inner, data, weights, times, options)
+        warn(found.data_warnings)
+        return Diagnosis(self, found)
 
     @progress("fitting")
     def update(self, change: str = ". ~ .", data: Any = None) -> "Fit":
@@ -446,6 +492,8 @@ class Fit(Analysis[Fitted]):
         >>> fit.update(". ~ . + lognormal() + age - karno:trt").formula
         'Surv(time, status) ~ lognormal() + karno + trt + age'
         """
+        if data is None:
+            self._inner.with_rows("update without data")
         data = under_names(self._inner.problem.formula.aliases.names, data)
         problem = rereading.changed(self._inner.problem, change, data)
         requested = self._inner.requested
@@ -468,7 +516,7 @@ class Fit(Analysis[Fitted]):
         >>> fit.anova()["df"].to_dict()
         {'karno': 1, 'celltype': 3}
         """
-        found = Anova.dropping(self._inner)
+        found = Anova.dropping(self._inner.with_rows("anova"))
         warn(found.warnings)
         return found.table
 
@@ -493,7 +541,7 @@ class Fit(Analysis[Fitted]):
         >>> round(float(fit.residuals().sum())), fit.events
         (66, 66)
         """
-        self._inner.require_univariate("residuals")
+        self._inner.with_rows("a residual").require_univariate("residuals")
         estimate, observations = self._inner.estimate, self._inner.problem.observations
         kinds, scheme = ("cox_snell", "martingale", "quantile"), scheme_of(estimate.sample)
         with np.errstate(all="ignore"):
@@ -530,7 +578,7 @@ class Fit(Analysis[Fitted]):
             raise DataError(
                 "to_scipy can't follow a path of covariates; leave out the start column"
             )
-        return frozen(prediction_frames.Targets.of(self._inner, newdata, quantity).rows)
+        return frozen(Targets.of(self._inner, newdata, quantity).rows)
 
     def influence(self, values: Any) -> pd.DataFrame:
         """Return the estimator's influence function, which needs a complete sample.
@@ -547,7 +595,8 @@ class Fit(Analysis[Fitted]):
         >>> fit.influence([800, 900])["mean"].round(1).tolist()
         [-52.4, 47.6]
         """
-        estimate, points = self._inner.estimate, np.array(values, dtype=float).reshape(1, -1)
+        estimate = self._inner.with_rows("influence").estimate
+        points = np.array(values, dtype=float).reshape(1, -1)
         if estimate.model.frailty:
             raise DataError("with frailty(), one value has no influence apart from its unit's")
         if not estimate.sample.scheme.has_influence(estimate.sample):
@@ -582,7 +631,8 @@ class Fit(Analysis[Fitted]):
         121
         """
         seed = resolve_seed(seed, secrets.randbits(32))
-        frame = simulated_frame.simulated(self._inner.problem, self._inner.estimate, seed)
+        fitted = self._inner.with_rows("simulate")
+        frame = simulated_frame.simulated(fitted.problem, fitted.estimate, seed)
         frame.attrs["seed"] = seed
         return frame
 
@@ -638,6 +688,8 @@ class Fit(Analysis[Fitted]):
 
     def _state(self) -> State:
         fitted = self._inner
+        if fitted.loaded:
+            return {"json": self.to_dict()}
         return {
             "attributes": public(self),
             "fit": pack_fit(fitted.problem, fitted.procedure, fitted.estimate),
@@ -648,6 +700,9 @@ class Fit(Analysis[Fitted]):
 
     def __setstate__(self, state: State) -> None:
         state = migration.current("Fit", state)
+        if "json" in state:
+            vars(self).update(vars(gofreg.load(state["json"])))
+            return
         fitted = Fitted(*unpack_fit(state["fit"]), state["covariance"], state["requested"])
         if state.get("chosen_among") is not None:
             fitted.choice = chosen_among(fitted, state["chosen_among"])

@@ -1,4 +1,4 @@
-"""The Kaplan-Meier estimate."""
+"""From rows to their Kaplan-Meier estimate, and back."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import FormulaError, warn
+from gofreg.inputs.digitized import reconstructed
 from gofreg.inputs.formula.expressions import Expression
 from gofreg.inputs.formula.lexer import Aliases, Piece
 from gofreg.inputs.formula.observations import observe
@@ -85,3 +86,27 @@ def kaplan_meier(
         if groups:
             tables[-1].insert(0, "group", label)
     return pd.concat(tables, ignore_index=True)
+
+
+def reconstruct(curve: Any, at_risk: Any, events: int | None = None) -> pd.DataFrame:
+    """Make rows of `time` and `event` from one arm of a published Kaplan-Meier figure.
+
+    Parameters
+    ----------
+    curve
+        The digitized points, as a table or a file with `time` and `survival`. Survival may be in
+        percent, and the points may be slightly out of order.
+    at_risk
+        The numbers beneath the figure, with `time` and `at_risk`, starting at time 0.
+    events
+        The arm's total number of events, if the paper gives it.
+
+    Examples
+    --------
+    >>> import gofreg
+    >>> curve = {"time": [0, 2, 5, 9, 12], "survival": [100, 90, 70, 50, 50]}
+    >>> rows = gofreg.reconstruct(curve, {"time": [0, 6, 12], "at_risk": [50, 30, 15]})
+    >>> len(rows), int(rows["event"].sum())
+    (50, 24)
+    """
+    return reconstructed(curve, at_risk, events)

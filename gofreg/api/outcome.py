@@ -1,6 +1,6 @@
 """What the objects that users get have in common."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 import gofreg
@@ -43,14 +43,28 @@ class Analysis(Generic[Inner]):
         return self._presentation().to_dict()
 
     @progress("writing")
-    def save(self, path: formats.FilePath) -> None:
+    def save(
+        self,
+        path: formats.FilePath,
+        *,
+        title: str | None = None,
+        labels: Mapping[Any, str] | None = None,
+        unit: str | None = None,
+    ) -> None:
         """Write this to a file. If that fails, any old file is kept.
 
         Parameters
         ----------
         path
-            Its suffix chooses the format: .html, .xlsx, .md, .tex, .csv or .json. A file from
-            which gofreg has read data is refused.
+            Its suffix chooses the format: .html, .docx, .xlsx, .md, .tex, .csv or .json. A file
+            from which gofreg has read data is refused.
+        title
+            The document's title.
+        labels
+            The words to use for columns and for their levels, as in ``{"os": "Overall survival"}``.
+            Formulas, and the tables that a program reads, keep the names in the data.
+        unit
+            The unit of the response, such as ``"months"``.
 
         Examples
         --------
@@ -60,7 +74,7 @@ class Analysis(Generic[Inner]):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/fit.html")
         """
-        formats.save(self._presentation(), path)
+        formats.save(self._presentation(), path, title=title, labels=labels, unit=unit)
 
     def __repr__(self) -> str:
         return self._presentation().printout().text()

@@ -27,7 +27,10 @@ class Report(Analysis[Contents]):
     Attributes
     ----------
     table
-        A frame with a row for each model, in order of AIC within any group.
+        A frame with a row for each model, in order of AIC within any group. With `by`,
+        `pvalue_adjusted` is Holm's, over each model's groups.
+    rejected
+        Whether every model is rejected. With `by`, whether they are in any group, by that p-value.
     findings
         What the comparison shows, in sentences.
     predictions, contrasts
@@ -63,6 +66,10 @@ class Report(Analysis[Contents]):
                         label: Result(fit if tested.fit is c.fit else Fit(tested.fit), tested)
                         for label, tested in c.results.items()
                     }
+
+    @property
+    def rejected(self) -> bool:
+        return self._presentation().rejected
 
     @cached_property
     def table(self) -> pd.DataFrame:

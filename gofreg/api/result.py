@@ -27,6 +27,8 @@ class Result(Analysis[Tested], Generic[F]):
     statistic, df, pvalue
         The test statistic, its degrees of freedom and its p-value. `df` is None if the statistic's
         large-sample distribution is not a plain chi-square.
+    rejected
+        Whether the p-value is 0.05 or less.
     misfit
         How far the hazard is off, as an `estimate` with the `lower` and `upper` end of its 90%
         interval: 0.12 is about 12%. It is NaN where there is no hazard, as for `cbind`.
@@ -78,6 +80,10 @@ class Result(Analysis[Tested], Generic[F]):
     def __init__(self, fit: F, tested: Tested) -> None:
         self.fit = fit
         self._show(tested, Tested.SUMMARY)
+
+    @property
+    def rejected(self) -> bool:
+        return self._presentation().rejected
 
     @property
     def misfit(self) -> Misfit:

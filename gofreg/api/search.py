@@ -12,22 +12,18 @@ from gofreg.api.fit import Fit
 from gofreg.api.outcome import Analysis, inner
 from gofreg.api.saved import migration
 from gofreg.api.saved.state import State
-from gofreg.errors import DataError, FormulaError, warn
-from gofreg.inference.diagnosis.diagnosed import listed_option
+from gofreg.errors import warn
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import TOLERANCE, Misfit
 from gofreg.inference.model_sets import is_binary, like_counts
-from gofreg.inference.resampling.options import PValueOptions
 from gofreg.inference.rounded_fits import allowing_for_rounding, comparable
-from gofreg.inference.search.moves import plain_families
-from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher, starting_fits
+from gofreg.inference.search.searched import STEPS, Searched, Searcher, starting_fits
 from gofreg.inputs.files.life_tables import read_life_table
 from gofreg.inputs.formula.arrays import is_array, with_response
 from gofreg.inputs.formula.parser import names_family, parse, stand_in_family, with_model
 from gofreg.inputs.formula.problem import Problem, read_rows
 from gofreg.inputs.formula.weights import Weights
-from gofreg.limits import SEARCH_STEPS, whole_number
 from gofreg.output.search import SearchPresentation
 from gofreg.progress import progress
 
@@ -39,8 +35,9 @@ class Search(Analysis[Searched]):
     ----------
     fit
         The model that was found. Its `formula` gives the same model when pasted into `gofreg.fit`.
-    acceptable
-        Whether the data don't contradict it, or its misfit is surely under the tolerance.
+    acceptable, rejected
+        Whether the data don't contradict it, or its misfit is surely under the tolerance, and the
+        opposite of that.
     steps
         A row for each change: the `check` and `term` that called for it, the `fault` and the
         `change` in words, the new `formula`, its `delta_aic`, and its `pvalue` and `misfit`.
@@ -66,6 +63,10 @@ class Search(Analysis[Searched]):
         self.fit = Fit(found.fit)
         shown = ("acceptable", "steps", "pvalue", "misfit", "findings", "warnings", "options")
         self._show(found, shown)
+
+    @property
+    def rejected(self) -> bool:
+        return self._presentation().rejected
 
     @property
     def answers(self) -> pd.DataFrame:
@@ -153,18 +154,10 @@ def search(
     >>> found.acceptable, len(found.steps) > 0
     (True, True)
     """
-    if (
-        isinstance(tolerance, bool)
-        or not isinstance(tolerance, int | float)
-        or not 0 <= tolerance < 10
-    ):
-        raise FormulaError(f"tolerance must be a misfit such as 0.1 for 10%, not {tolerance!r}")
     if isinstance(formula, str) and is_array(data):
         formula, data = with_response(formula, data)
     given = names_family(formula)
     first = parse(formula if given else with_model(formula, stand_in_family(formula)))
-    if first.response.coordinates:
-        raise DataError("search needs a univariate response")
     rows = read_rows(
         first, data, Weights(weights, sampling_weights), read_life_table(background, age_unit)
     )
@@ -172,8 +165,8 @@ def search(
         family = "gofreg.binomial()" if is_binary(rows.sample) else "gofreg.poisson()"
         first = parse(with_model(formula, family), first.aliases)
         rows = replace(rows, notes=[*rows.notes, "taken for counts, since no family was named"])
-    options = PValueOptions.of("auto", REPLICATES, seed, n_jobs, rows)
-    families, designs = plain_families(first, rows), dict[str, Any]()
+    searcher = Searcher.of(first, rows, against, tolerance, max_steps, seed, n_jobs)
+    designs: dict[str, Any] = {}
 
     def fitted(call: str) -> Fitted:
         return Fitted.of(
@@ -183,9 +176,7 @@ def search(
     if given:
         starts = [Fitted.of(Problem.of(first, rows))]
     else:
-        starts = starting_fits({call: partial(fitted, call) for call in families})
-    most = whole_number("max_steps", max_steps, 0, SEARCH_STEPS)
-    searcher = Searcher(listed_option("against", against), tolerance, most, options, families)
+        starts = starting_fits({call: partial(fitted, call) for call in searcher.families})
 
     def each(step: Callable[[Fitted], Fitted], fits: list[Fitted]) -> list[Fitted]:
         return starting_fits({fit.model: partial(step, fit) for fit in fits})

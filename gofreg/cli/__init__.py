@@ -36,6 +36,8 @@ class _Group(click.Group):
                 click.echo("\nInterrupted.", err=True)
                 ctx.exit(130)
             _show(ctx, caught, shown)
+        if ctx.meta.get("rejected"):
+            ctx.exit(1)
 
 
 def _worded(ctx: click.Context, message: str) -> str:

@@ -13,6 +13,7 @@ import gofreg
 from gofreg.cli import hints, options
 from gofreg.cli.options import Command
 
+_WEIGHTS = ("weights", "sampling_weights")
 _KINDS = (
     "survival",
     "hazard",
@@ -21,11 +22,15 @@ _KINDS = (
     "mean",
     "restricted_mean",
     "incidence",
+    "density",
+    "cdf",
+    "sd",
+    "repairs",
 )
 
 
 def _run(
-    analyse: Command, data: str, outputs: tuple[str, ...], as_json: bool, **given: Any
+    analyse: Command, data: str | None, outputs: tuple[str, ...], as_json: bool, **given: Any
 ) -> list[str]:
     """Read the data, analyse them, and write and print the outcome."""
     from gofreg.api.outcome import Analysis, presentation
@@ -34,8 +39,11 @@ def _run(
     from gofreg.output.documents import formats
 
     given = {name: None if value == () else value for name, value in given.items()}
+    words = {name: given.pop(name) for name in ("title", "labels", "unit")}
+    must_fit = given.pop("fail_if_rejected", False)
     if given.get("at"):
-        terms = " ".join([given["formula"], *(given.get("models") or ())])
+        model = given["formula"] if data else given["formula"].formula
+        terms = " ".join([model, *(given.get("models") or ())])
         given["at"] = options.conditions(
             given["at"], terms + (" age sex year" if given.get("background") else "")
         )
@@ -46,11 +54,11 @@ def _run(
     reading = {name: given.pop(name) for name in ("sheet", "encoding", "decimal", "dates")}
     if given.get("background"):  # Options that settle a doubt in the data settle it here too.
         given["background"] = Source(given["background"], decimal=reading["decimal"])
-    outcome = analyse(data=Source(data, **reading), **given)
+    outcome = analyse(data=Source(data or "", **reading), **given)
     outcome = presentation(outcome) if isinstance(outcome, Analysis) else outcome
     reword = partial(hints.as_flags, command=click.get_current_context().command)
     for path in outputs:
-        formats.save(outcome, path, reword)
+        formats.save(outcome, path, reword, **words)
     shown = []
     if as_json:
         click.echo(json.dumps(outcome.to_dict(), indent=1, allow_nan=False))
@@ -63,13 +71,30 @@ def _run(
         shown = list(printout.warnings)
     for path in outputs:
         click.echo(f"\nWrote {path}", err=True)
+    click.get_current_context().meta["rejected"] = must_fit and outcome.rejected
     return shown
 
 
 def _fitted(given: dict[str, Any]) -> Any:
     """Fit the model, and take the options that this needs out of those given."""
     names = inspect.signature(gofreg.fit).parameters
-    return gofreg.fit(**{name: given.pop(name) for name in names if name in given})
+    own = {name: given.pop(name) for name in names if name in given}
+    if isinstance(own["formula"], str):
+        return gofreg.fit(**own)
+    if unused := [name for name in names if own.get(name) and name not in ("formula", "data")]:
+        raise gofreg.FormulaError(f"a saved fit is not fitted again, so it takes no {unused[0]}=")
+    return own["formula"]
+
+
+def _loaded(path: str) -> Any:
+    from gofreg.inputs.files import originals
+
+    originals.remember_file(Path(path).expanduser())
+    return gofreg.load(path)
+
+
+def _is_saved(formula: str) -> bool:
+    return formula.lower().endswith(".json") and "~" not in formula[1:]
 
 
 @click.command()
@@ -140,13 +165,13 @@ def compare(**given: Any) -> list[str]:
 
 
 @click.command()
-@options.problem
+@options.model
 @click.option(
     "--kind",
     "kinds",
     multiple=True,
     type=click.Choice(_KINDS),
-    help="Repeat it.  [default: survival with --times, or else B1, B10, the median and the mean]",
+    help="Repeat it.  [default: survival or cdf with --times, or else quantiles and the mean]",
 )
 @options.estimates
 @click.option("--newdata", metavar="FILE", help="A file of covariates to predict for.")
@@ -156,6 +181,7 @@ def compare(**given: Any) -> list[str]:
     "--without", multiple=True, metavar="CAUSE", help="Remove one of several causes. Repeat it."
 )
 @click.option("--ratio", is_flag=True, help="With --by, give ratios.")
+@click.option("--average", is_flag=True, help="Predict for the rows' mean curve.")
 @click.option("--draws", type=int, metavar="N", help="Predict under N draws of the parameters.")
 @options.seed
 @options.bounds("auto")
@@ -165,8 +191,22 @@ def predict(**given: Any) -> list[str]:
 
     \b
       gofreg predict 'Surv(time, status) ~ weibull() + temp' imotor --at temp=130 --side lower
+      gofreg predict model.json --newdata patients.csv --times 5
+
+    A fit that was saved as JSON stands in place of FORMULA and DATA.
     """
     from gofreg.cli import views
+
+    if _is_saved(given["formula"]):
+        if given["data"] and given["newdata"]:
+            raise click.UsageError("a saved fit needs no DATA; give only the rows to predict for")
+        given |= {
+            "formula": _loaded(given["formula"]),
+            "data": None,
+            "newdata": given["data"] or given["newdata"],
+        }
+    elif not given["data"]:
+        raise click.UsageError("Missing argument 'DATA'.")
 
     def analyse(at: Any, newdata: Any, without: Any, **rest: Any) -> Any:
         if at and newdata:
@@ -193,6 +233,7 @@ def predict(**given: Any) -> list[str]:
 @click.option("--max-steps", default=15, show_default=True, help="The most changes to make.")
 @options.seed
 @options.n_jobs
+@options.fail
 @options.files
 def search(**given: Any) -> list[str]:
     """Find the plainest model that fits, for a formula such as 'Surv(time, event) ~ age'."""
@@ -200,21 +241,34 @@ def search(**given: Any) -> list[str]:
 
 
 @click.command()
-@options.problem
+@options.model
 @click.argument("new_rows", required=False)
 @click.option("--newdata", metavar="FILE", help="Another way to give NEW_ROWS.")
+@options.times
 @options.pvalue
 @options.files
 def validate(new_rows: str | None, newdata: str | None, **given: Any) -> list[str]:
-    """Fit a model to DATA, and judge it on NEW_ROWS with nothing refitted."""
-    if bool(new_rows) == bool(newdata):
-        raise click.UsageError("give one file of new rows, after the file to fit")
+    """Fit a model to DATA, and judge it on NEW_ROWS with nothing refitted.
+
+    \b
+      gofreg validate model.json this_month.csv --fail-if-rejected
+
+    A fit that was saved as JSON stands in place of FORMULA and DATA. A model is rejected only if
+    the error of its estimates can't explain its misfit.
+    """
+    files = [new_rows, newdata]
+    if _is_saved(given["formula"]):
+        files.append(given["data"])
+        given |= {"formula": _loaded(given["formula"]), "data": None}
+    if sum(map(bool, files)) != 1 or (isinstance(given["formula"], str) and not given["data"]):
+        raise click.UsageError("give one file of new rows, after the file to fit or a saved fit")
 
     def analyse(newdata: Any, **rest: Any) -> Any:
         rows = replace(rest["data"], path=newdata, sheet=None)
-        return _fitted(rest).validate(rows, **rest)
+        own = {} if isinstance(rest["formula"], str) else {x: rest.pop(x) for x in _WEIGHTS}
+        return _fitted(rest).validate(rows, **rest, **own)
 
-    return _run(analyse, newdata=new_rows or newdata, **given)
+    return _run(analyse, newdata=next(filter(None, files)), **given)
 
 
 COMMANDS = (fit, test, diagnose, compare, search, predict, validate)

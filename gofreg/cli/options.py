@@ -27,6 +27,12 @@ def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]
         raise click.BadParameter("give numbers with commas between, as in 1,5,10") from None
 
 
+def _labels(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    if not all("=" in text for text in texts):
+        raise click.BadParameter("give a name and its words, as in os='Overall survival'")
+    return {name.strip(): words.strip() for name, words in (x.split("=", 1) for x in texts)}
+
+
 def conditions(texts: Sequence[str], formula: str) -> dict[str, list[str]] | None:
     """Cross the values of each column. They stay text, to be read as a file's cells are."""
     values: dict[str, list[str]] = {}
@@ -87,10 +93,11 @@ cells = click.option(
     "--cells", callback=_cells, help="A number (6), boundaries (10,20,50) or a rule."
 )
 seed = click.option("--seed", type=int, help="The random seed. Without it, one is drawn and shown.")
-n_jobs = click.option("--n-jobs", type=int, help="Workers for the bootstrap; -1 uses every core.")
-problem = _with(
-    click.argument("formula"),
-    click.argument("data"),
+n_jobs = click.option("--n-jobs", type=int, help="Workers to share the job; -1 uses every core.")
+fail = click.option(
+    "--fail-if-rejected", is_flag=True, help="Exit with 1 if the model is rejected."
+)
+weights = _with(
     click.option("--weights", metavar="COLUMN", help="A column of frequencies."),
     click.option("--sampling-weights", metavar="COLUMN", help="A column of a survey's weights."),
     click.option(
@@ -100,9 +107,15 @@ problem = _with(
         "--age-unit", type=float, help="Such as 365.25, for ages in years and times in days."
     ),
 )
+problem = _with(click.argument("formula"), click.argument("data"), weights)
+#: A fit's JSON may stand in place of both the formula and the data.
+model = _with(click.argument("formula"), click.argument("data", required=False), weights)
+times = click.option("--times", multiple=True, callback=_numbers, help="Times, such as 1,5,10.")
 estimates = _with(
-    click.option("--times", multiple=True, callback=_numbers, help="Times, such as 1,5,10."),
-    click.option("--p", multiple=True, callback=_numbers, help="Shares failed: 0.1 gives B10."),
+    times,
+    click.option(
+        "--p", multiple=True, callback=_numbers, help="Shares for quantiles: 0.1 gives B10."
+    ),
     click.option(
         "--at",
         multiple=True,
@@ -117,6 +130,7 @@ pvalue = _with(
     click.option("--n-boot", default=999, show_default=True, help="Bootstrap replicates."),
     seed,
     n_jobs,
+    fail,
 )
 files = _with(
     click.option(
@@ -125,8 +139,18 @@ files = _with(
         "outputs",
         multiple=True,
         metavar="FILE",
-        help="Write .html, .xlsx, .md, .tex, .csv or .json. Repeat it.",
+        help="Write .html, .docx, .xlsx, .md, .tex, .csv or .json. Repeat it.",
     ),
+    click.option("--title", help="The title of what is written."),
+    click.option(
+        "--label",
+        "labels",
+        multiple=True,
+        metavar="NAME=WORDS",
+        callback=_labels,
+        help="What to call a column or a level there. Repeat it.",
+    ),
+    click.option("--unit", help="The unit of the response there, such as months."),
     as_json,
     click.option("--sheet", help="A workbook's sheet, by name or by number from 1."),
     click.option("--encoding", help="A text file's encoding, such as cp1250."),

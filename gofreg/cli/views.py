@@ -11,7 +11,7 @@ from gofreg.api.fit import Fit
 from gofreg.api.outcome import inner
 from gofreg.errors import FormulaError
 from gofreg.formatting import strict
-from gofreg.inference import prediction_frames
+from gofreg.inference import prediction_frames, readers
 from gofreg.inference.causes.estimates import ALL
 from gofreg.inference.causes.fitted import FittedCauses
 from gofreg.inference.comparison.request import Request
@@ -39,6 +39,10 @@ class View(Presentation):
     shown: Printout
     json: dict[str, Any]
     figures: list[Picture]
+
+    @property
+    def response(self) -> str:
+        return self.fit.problem.response_name
 
     def to_dict(self) -> dict[str, Any]:
         return strict(self.json)
@@ -87,15 +91,21 @@ def predictions(
     """Predictions for new data, or for each distinct row, or with `by` contrasts."""
     by, ratio, reference = (options.pop(name) for name in ("by", "ratio", "reference"))
     original, asked = inner(cast(Fit, fit)), options["method"]
+    average = options.pop("average")
     draws, fitted = options.pop("draws"), original.as_net(options["net"])
     seed = prediction_frames.seed_for(draws, options.pop("seed"))
     shares = ["incidence", "survival"] if isinstance(fitted, FittedCauses) else ["survival"]
     shares = ["cdf"] if fitted.problem.sample.measured else shares
+    shares = ["repairs"] if fitted.problem.formula.response.minimal else shares
     kinds = kinds or [*(shares if times else ()), *(("quantile", "mean") if p or not times else ())]
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
     if by is not None and (newdata is not None or asked == "profile"):
         raise FormulaError("by= averages over the fitted rows, and has no profile bounds")
+    if by is not None and average:
+        raise FormulaError("by= averages over the rows already, so it takes no average=")
+    if newdata is None and fitted.columns.shape[1]:
+        fitted.with_rows("a prediction without newdata= or at=")
     if by is not None and draws is not None:
         raise FormulaError("by= takes no draws=; give each level with at=, and subtract")
     for name, given, used in (
@@ -114,12 +124,10 @@ def predictions(
         if by is not None:
             table = fit.contrast(kind, at, by=by, ratio=ratio, reference=reference, **options)
         else:
-            new = (
-                own.drop_duplicates().sort_values(list(own))
-                if rows is None and own.shape[1]
-                else rows
-            )
-            table = fit.predict(kind, at, new, covariates=True, draws=draws, seed=seed, **options)
+            distinct = rows is None and own.shape[1] and not average
+            new = own.drop_duplicates().sort_values(list(own)) if distinct else rows
+            drawing = {"draws": draws, "seed": seed, "average": average}
+            table = fit.predict(kind, at, new, covariates=True, **drawing, **options)
         if isinstance(fitted, FittedCauses) and kind != "incidence":
             table = causes.stacked({ALL: table})
         table.insert(list(table).index("estimate") - (kind not in ("mean", "sd")), "quantity", kind)
@@ -144,7 +152,7 @@ def predictions(
     if by is not None:
         facts["contrast"] = f"each level's value {'over' if ratio else 'less'} the reference's"
     scheme = fitted.problem.sample.scheme
-    title = f"{scheme.predicted('Predictions' if by is None else 'Contrasts')} from {fit.model}"
+    title = f"{scheme.predicted('Predictions' if by is None else 'Contrasts')} from {fitted.name}"
     json = {"format_version": FORMAT_VERSION, "predictions": table, **vars(confidence)}
     json |= {"given": options["given"], "net": scheme.predicts == "net", "fit": fit.to_dict()}
     json |= {"seed": seed} if draws else {}
@@ -166,11 +174,11 @@ def _pictures(
     fit: Fitted, kinds: list[str], newdata: Any, latest: float, confidence: Confidence
 ) -> list[Picture]:
     """The fit against its data, with the conditions of use."""
-    if fit.of_counts:
+    if fit.loaded or readers.reader_of(fit) is not readers.LIFETIMES:
         return FitPresentation(fit).pictures()
 
     def draw(kind: str, ax: Any) -> Any:
-        label = (0, fit.model)
+        label = (0, fit.name)
         scene = figures.scene_of({label: fit})
         uses = prediction_frames.conditions(fit, newdata) if isinstance(newdata, dict) else {}
         groups = [Group(name, None, {label: average}) for name, average in uses.items()]

@@ -82,13 +82,15 @@ class Covariate:
 class Remedy:
     """A change to the formula: terms to `add` on a `target`, in place of the term `instead_of`.
 
-    `family` is another family for it, as a call.
+    `family` is another family for it, as a call. `minimal_repair` times the events of a Survr by
+    their unit's age.
     """
 
     add: str = ""
     target: str | None = None
     instead_of: str | None = None
     family: str | None = None
+    minimal_repair: bool = False
 
 
 @dataclass(frozen=True)

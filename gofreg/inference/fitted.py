@@ -1,9 +1,10 @@
 """A fit as every later stage sees it: the estimate, its summary and its populations."""
 
+import re
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any, TypeAlias
 
@@ -184,20 +185,25 @@ class Fitted:
     @cached_property
     def contours(self) -> Contours:
         estimate, obstacle = self.estimate, None
+        if self.loaded:
+            return Contours(estimate, self.covariance, obstacle="a fit without its rows")
         if estimate.sample.robust or estimate.model.accumulates:
             obstacle = dependence(self.problem.model, self.problem.sample)
         elif self.estimator != "mle":
             obstacle = 'any estimator but "mle"'
         elif estimate.edge is not None:
             obstacle = "a threshold that is estimated by the least value"
-        wider = cache(partial(extended, estimate))
         return Contours(
             estimate,
             self.covariance,
             lambda: [x.contours for x in self.rivals],
             obstacle,
-            extension=wider,
+            extension=lambda: self._extended,
         )
+
+    @cached_property
+    def _extended(self) -> Contours | None:
+        return extended(self.estimate)
 
     @property
     def method(self) -> str:
@@ -220,11 +226,17 @@ class Fitted:
         """The time past which predictions are extrapolations, if there is one."""
         return self.problem.sample.last
 
+    @property
+    def has_gap(self) -> bool:
+        """The one share of a binary response is fitted exactly."""
+        sample = self.problem.sample
+        return not (sample.dimension > 1 or sample.scheme.repairs or is_binary(self.problem.model))
+
     @cached_property
     def band(self) -> Band | None:
         """The difference between the data's survival and the model's."""
         sample = self.problem.sample
-        if sample.dimension > 1 or is_binary(self.problem.model):  # One share is fitted exactly.
+        if not self.has_gap:
             return None
         return survival_band(self.rows(sample.design, sample.rows, sample.demographics), True)
 
@@ -245,11 +257,32 @@ class Fitted:
                 "an incidence needs every cause of failure, as in Surv(time, cause, "
                 'type="mstate"); with only one, it is 1 less the "survival"'
             )
+        if kind == "repairs" and not self.problem.formula.response.minimal:
+            raise FormulaError('the number of repairs needs Survr(..., repair="minimal")')
         return Quantity.read(kind, times, p, given, self.problem.model.family.support)
 
     @property
     def of_counts(self) -> bool:
         return self.problem.model.family.support.whole
+
+    @property
+    def name(self) -> str:
+        """Its family for a heading or a legend, which is without any knots."""
+        written = self.problem.formula.family_text if "[" in self.model else self.model
+        return re.sub(r"\[.*?\]", "...", written)
+
+    @property
+    def loaded(self) -> bool:
+        """Whether it came from JSON, and so has only stand-ins for its rows."""
+        return self.problem.observations.stand_in_for is not None
+
+    def with_rows(self, what: str) -> "Fitted":
+        if self.loaded:
+            raise DataError(
+                f"{what} needs the fitted rows, and a fit that was loaded from JSON has none; it "
+                "can predict for newdata, be validated, or be fitted to data with update(data=...)"
+            )
+        return self
 
     def require_univariate(self, method: str) -> None:
         if self.problem.sample.dimension > 1:
@@ -261,10 +294,8 @@ class Fitted:
         require_choice(net, problem.observations)
         if net is None or net == (scheme.predicts == "net"):
             return self
-        demographics, rows = (
-            None if net else covariates.demographics_at(problem),
-            problem.observations,
-        )
+        rows = problem.observations
+        demographics = None if net else covariates.demographics_at(problem)
         other = copy(self)
         other.problem = replace(
             problem,
@@ -276,10 +307,15 @@ class Fitted:
             vars(other).pop(name, None)
         return other
 
+    @property
+    def everyone(self) -> Average:
+        """The fitted rows as they are."""
+        return self._over(self.problem.sample)
+
     @cached_property
     def average(self) -> Average:
-        """The fitted rows as they are."""
-        return self._over(self.problem.sample).roughly
+        """The same, to the digits that a page prints."""
+        return self.everyone.roughly
 
     @cached_property
     def actions(self) -> str:
@@ -366,8 +402,8 @@ class Fitted:
     def _over(self, sample: Sample) -> Average:
         """Each subject counts once, with the covariates of its first piece."""
         self.require_subjects()
-        if sample.codes.subject is not None:
-            sample = sample.take_rows(np.flatnonzero(sample.first_pieces))
+        if not sample.entering.all():
+            sample = sample.take_rows(np.flatnonzero(sample.entering))
         return Average.of(
             self.rows(sample.design, sample.rows, sample.demographics), sample.weights[0]
         )

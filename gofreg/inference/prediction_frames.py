@@ -16,7 +16,7 @@ from gofreg.inference.prediction import paths
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.confidence import Confidence, method_of, spanning
 from gofreg.inference.prediction.contrasts import contrast
-from gofreg.inference.prediction.draws import drawn
+from gofreg.inference.prediction.draws import drawn, drawn_average
 from gofreg.inference.prediction.intervals import bounded_and_how
 from gofreg.inference.prediction.past_follow_up import reaches_past, spanning_others
 from gofreg.inference.prediction.quantities import Quantity
@@ -72,7 +72,9 @@ class Targets:
             quantity = _lined_up(quantity, labels, index, np.arange(len(index)))
             own = pd.DataFrame({name: table.column(name, labels=True).array for name in own})
         elif apart or own.shape[1]:
-            index = seen.index[seen.positions]
+            index = seen.index[
+                fitted.with_rows("a prediction without newdata").problem.observations.positions
+            ]
             quantity = _lined_up(quantity, labels, seen.index, seen.positions)
         elif quantity.starts > 1:  # Without covariates, the times themselves are the rows.
             index = pd.RangeIndex(quantity.starts) if labels is None else labels
@@ -120,9 +122,13 @@ class Targets:
 
         return self._values(count, values)
 
+    @property
+    def _count(self) -> int:
+        return self.rows.count
+
     def blank(self, count: int) -> Array:
         """Make room for so many values of each row and point."""
-        rows, points = self.rows.count, len(self.quantity.points)
+        rows, points = self._count, len(self.quantity.points)
         if count * rows * points > (len(ENDS) + 1) * DESIGN_ENTRIES / 10:
             each = f", each drawn {count:,} times," if count > len(ENDS) + 1 else ""
             raise DataError(
@@ -167,17 +173,50 @@ class Targets:
         return values
 
 
-def predictions(
-    fitted: Fitted,
-    newdata: Any,
-    quantity: Quantity,
-    confidence: Confidence,
-    carry: bool,
-    labels: pd.Index | None = None,
-) -> pd.DataFrame:
-    """Predict for new data or the fitted rows, with bounds. See `Targets` for the options."""
-    targets = Targets.of(fitted, newdata, quantity, labels)
-    return as_served(targets.frame(targets.bounds(confidence), carry), confidence)
+@dataclass(frozen=True)
+class Cohort(Targets):
+    """Rows that get one prediction, which is that of their mean curve."""
+
+    shares: Array | None = None
+
+    @classmethod
+    def of(
+        cls,
+        fitted: Fitted,
+        newdata: Any,
+        quantity: Quantity,
+        labels: pd.Index | None = None,
+        apart: bool = False,
+    ) -> "Cohort":
+        if quantity.starts > 1 or are_paths(fitted, newdata):
+            raise FormulaError("average=True takes no paths of covariates, and one time for given=")
+        rows = Targets.of(fitted, newdata, quantity).rows
+        if np.isnan(rows.traits).any():
+            raise DataError("average=True needs every covariate of every row; drop those with gaps")
+        own = fitted.everyone if newdata is None else Average.of(rows, np.ones(rows.count))
+        return cls(fitted, own.rows, quantity, None, {}, newdata, own.shares)
+
+    def _of_others(self, confidence: Confidence, quantity: Quantity) -> Iterator[Array]:
+        for other in self.fitted.supported:
+            with suppress(GofregError):
+                yield Cohort.of(other, self.newdata, quantity).bounds(confidence)
+
+    def drawn(self, count: int, seed: int) -> Array:
+        self.blank(count)
+        theta = self.fitted.own_draws(count, seed)
+        return drawn_average(self._average, self.quantity, theta)[:, None]
+
+    def _values(self, count: int, function: Callable[[Any, Quantity], Array]) -> Array:
+        return function(self._average, self.quantity)
+
+    @property
+    def _average(self) -> Average:
+        assert self.shares is not None
+        return Average(self.rows, self.shares)
+
+    @property
+    def _count(self) -> int:
+        return 1
 
 
 def as_served(frame: pd.DataFrame, confidence: Confidence) -> pd.DataFrame:
@@ -340,11 +379,9 @@ def are_paths(fitted: Fitted, newdata: Any) -> bool:
 
 def along_paths(
     fitted: Fitted, newdata: Any, quantity: Quantity, confidence: Confidence, draws: int | None
-) -> pd.DataFrame | None:
-    """Predict for each subject's path of covariates, or return None if the rows are no paths."""
+) -> pd.DataFrame:
+    """Predict for each subject's path of covariates."""
     problem, parts = fitted.problem, fitted.problem.formula.response.parts
-    if not are_paths(fitted, newdata):
-        return None
     table, name = new_table(problem, newdata), problem.formula.aliases.name
     given = {alias: name(alias) for role in ("entry", "subject") for alias in parts[role].columns}
     given = {alias: column for alias, column in given.items() if column in table.frame}

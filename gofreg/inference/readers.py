@@ -34,6 +34,8 @@ class Reader:
         The quantities in the answer's sentences, and in its table. Each is one of "lives",
         "survivals", "median", "mean", "sd", "restricted_mean", "quantiles", and "measure", by which
         arms are compared.
+    exported
+        Those that `predictions` holds besides.
     curve, error_in, shares
         The words for what the gap is in, for what the misfit is an error of, and for survivals.
     compares_arms
@@ -51,6 +53,7 @@ class Reader:
     of_rivals: tuple[str, ...]
     key: tuple[str, ...]
     table: tuple[str, ...]
+    exported: tuple[str, ...] = ("lives", "survivals", "median", "mean", "restricted_mean")
     of_residuals: str = "cox_snell"
     of_step: str = "hazard"
     curve: str = "survival"
@@ -79,7 +82,7 @@ LIFETIMES = Reader(
 #: Someone with arms, times or a horizon in mind, and no use for B lives.
 TRIAL = replace(
     LIFETIMES,
-    of_leader=(*_OVER_TIME, "hazard_ratio", "gap"),
+    of_leader=(*_OVER_TIME, "hazard_ratio", "log_cumulative_hazard", "gap"),
     of_rivals=("survival", "hazard" + TO_HORIZON, "cox_snell"),
     table=("survivals", "median", "restricted_mean"),
 )
@@ -92,6 +95,20 @@ LIFE_DATA = replace(
     table=("lives", "survivals", "median", "mean", "restricted_mean"),
     compares_arms=False,
     of_wear=True,
+)
+#: Someone with a fleet under minimal repair. Their "survivals" are numbers of repairs.
+REPAIRS = Reader(
+    "minimal repairs",
+    plots=("mean_cumulative", "hazard", "hazard_ratio", "cox_snell", "pp"),
+    of_fit=("mean_cumulative", "hazard", "cox_snell"),
+    of_leader=("mean_cumulative", "hazard", "hazard" + TO_HORIZON, "cox_snell"),
+    of_rivals=("mean_cumulative", "hazard"),
+    key=("measure",),
+    table=("survivals", "measure"),
+    exported=("survivals", "measure"),
+    of_step="mean_cumulative",
+    error_in="rate of repairs",
+    shares="",
 )
 _USUAL = ("density", "cdf", "qq", "pp")
 MEASUREMENTS = Reader(
@@ -148,7 +165,7 @@ def reader_of(fit: Fitted) -> Reader:
     if fit.of_counts:
         return BINARY if is_binary(problem.model) else COUNTS
     if not problem.sample.measured:
-        return LIFETIMES
+        return REPAIRS if problem.sample.scheme.repairs else LIFETIMES
     low, median, far, further = fit.average.at("quantile", [0.01, 0.5, 0.99, 0.999])
     # Among several families, a GEV may have won only by passing for a normal.
     meant = not (fit.choice and fit.choice.formulas) or far - median > _SKEWED * (median - low)
@@ -172,7 +189,7 @@ def pictures_of(fit: Fitted, kinds: tuple[str, ...]) -> list[str]:
     if fit.estimate.model.accumulates:  # No group of rows then has one curve.
         return [kind for kind in kinds if kind in ("pp", "cox_snell", "gap")]
     recurrent = fit.problem.sample.codes.unit is not None
-    return [*kinds, "mean_cumulative"] if recurrent else list(kinds)
+    return list(dict.fromkeys([*kinds, "mean_cumulative"])) if recurrent else list(kinds)
 
 
 def remarks_on(fit: Fitted) -> dict[str, str]:
@@ -180,6 +197,8 @@ def remarks_on(fit: Fitted) -> dict[str, str]:
     problem, found = fit.problem, {}
     if problem.sample.robust:
         found["variance"] = "robust; AIC and BIC count Takeuchi's effective number of parameters"
+    if problem.sample.scheme.repairs:
+        found["repairs"] = "minimal, so the hazard is the rate of repairs at a unit's age"
     if problem.model.frailty:
         found["frailty"] = "effects are within a unit, and predictions are for the population"
     if groups := " + ".join(group.text for group in problem.formula.groups):

@@ -11,6 +11,7 @@ import pandas as pd
 from gofreg.core import Estimate, Sample
 from gofreg.engine.model.recorded_intervals import as_recorded, multiples, with_ends
 from gofreg.engine.schemes import scheme_of
+from gofreg.engine.schemes.recurrent import gaps_of
 from gofreg.errors import DataError
 from gofreg.inputs.formula.problem import Problem
 from gofreg.inputs.formula.response import Response
@@ -73,6 +74,7 @@ def _response(problem: Problem, sample: Sample, frame: pd.DataFrame) -> dict[str
     if sample.codes.unit is not None:
         ids = response.parts["id"].evaluate(frame).to_numpy()
         drawn["id"] = ids if len(set(ids)) == sample.codes.unit.max() + 1 else sample.codes.unit + 1
+        drawn["time"] = gaps_of(sample)[0] if response.minimal else drawn["time"]
         if response.calendar:
             drawn["time"] = pd.Series(drawn["time"]).groupby(sample.codes.unit).cumsum().to_numpy()
     return drawn

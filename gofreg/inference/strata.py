@@ -18,7 +18,7 @@ from gofreg.numerics import Array
 
 #: More curves than this can't be told apart.
 MOST_STRATA = 8
-_RISKS = {
+RISKS = {
     2: ("lower risk", "higher risk"),
     3: ("low risk", "middle risk", "high risk"),
     4: ("lowest risk", "low risk", "high risk", "highest risk"),
@@ -75,6 +75,6 @@ def _by_risk(fitted: Fitted) -> Strata:
     typical = np.full((sample.rows, 1), np.median(sample.values[sample.event > 0]))
     with np.errstate(all="ignore"):
         ranks = pd.Series(rows.distribution.cumulative_hazard(typical)[:, 0]).rank(pct=True)
-    parts = np.ceil(ranks.to_numpy() * np.clip(sample.events[0] // 25, 2, len(_RISKS) + 1))
+    parts = np.ceil(ranks.to_numpy() * np.clip(sample.events[0] // 25, 2, len(RISKS) + 1))
     found = [np.flatnonzero(parts == part) for part in np.unique(parts)]
-    return Strata("fitted risk", dict(zip(_RISKS.get(len(found), ("",)), found, strict=True)))
+    return Strata("fitted risk", dict(zip(RISKS.get(len(found), ("",)), found, strict=True)))

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gofreg.errors import counted, listed
-from gofreg.formatting import PrintedFrame, strict
+from gofreg.formatting import PrintedFrame, in_unit, strict
 from gofreg.inference.causes.estimates import ALL, estimates
 from gofreg.inference.causes.fitted import FittedCauses
+from gofreg.inference.causes.verdict import allowing_for_all
 from gofreg.inference.comparison.arm_estimates import OBSERVED
 from gofreg.inference.comparison.request import Ask, Request, spelled_time
 from gofreg.inference.fitted import Fitted, last_time
@@ -21,6 +22,7 @@ from gofreg.inference.prediction import export
 from gofreg.inference.prediction.confidence import Confidence, in_words
 from gofreg.inference.prediction_frames import ENDS
 from gofreg.inference.resampling.options import LEVEL
+from gofreg.inference.tagged import to_json
 from gofreg.output import ratios
 from gofreg.output.documents.document import (
     Answer,
@@ -66,7 +68,7 @@ def _called(cause: Any) -> str:
 
 def facts_of(fitted: FittedCauses) -> dict[str, str]:
     sample = fitted.problem.sample
-    data = sample.scheme.describe(sample)
+    data = counted(fitted.n, "observation") if fitted.loaded else sample.scheme.describe(sample)
     data += f", {counted(fitted.dropped, 'row')} dropped" if fitted.dropped else ""
     return {
         "model": fitted.formula,
@@ -85,6 +87,10 @@ class CausesPresentation(Presentation):
     confidence: Confidence = field(default_factory=Confidence)
     request: Request | None = None
     of_life: bool = False
+
+    @property
+    def response(self) -> str:
+        return self.fitted.problem.response_name
 
     def summary(self) -> pd.DataFrame:
         confidence = self.confidence.own
@@ -121,7 +127,9 @@ class CausesPresentation(Presentation):
             cause: FitPresentation(fit, self.confidence).to_dict()
             for cause, fit in fitted.causes.items()
         }
-        return strict({"format_version": FORMAT_VERSION, **found, "removed": fitted.removed})
+        found = strict({"format_version": FORMAT_VERSION, **found, "removed": fitted.removed})
+        joint = {"causes": list(fitted.causes), "covariance": fitted.covariance}
+        return found | {"portable": to_json(joint)}
 
     @cached_property
     def asked(self) -> Request:
@@ -132,6 +140,8 @@ class CausesPresentation(Presentation):
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
+        if self.fitted.loaded:
+            return pd.DataFrame()
         return estimates(self.fitted, self.asked, self.of_life)
 
     def grids(self) -> list[Grid]:
@@ -140,7 +150,7 @@ class CausesPresentation(Presentation):
         shares = table["quantity"].isin(["incidence", "survival"])
         failed = "The rows give the share that has failed from each cause, and the share left."
         lives = "B10 is the time by which 10% fail. " if self.of_life else ""
-        lives += _INDEPENDENCE * (self.of_life and len(self.fitted.causes) > 1)
+        lives += _INDEPENDENCE if self.of_life and len(self.fitted.causes) > 1 else ""
         grids = [self._grid(table[shares], failed), self._grid(table[~shares], lives)]
         return [grid for grid in (grids[::-1] if self.of_life else grids) if len(grid.table)]
 
@@ -173,7 +183,8 @@ class CausesPresentation(Presentation):
         share = row["quantity"] in ("incidence", "survival")
         bounds = self.asked.confidence
         side = (bounds.reversed if row["quantity"] == "incidence" else bounds).side
-        return wording.bounded(ends, side, wording.percent if share else None)
+        text = wording.bounded(ends, side, wording.percent if share else None)
+        return text if share else in_unit(text)
 
     def sentences(self) -> Iterator[str]:
         """For each arm, an engineer's lives of the whole, or else the last incidences."""
@@ -195,6 +206,8 @@ class CausesPresentation(Presentation):
 
     def pictures(self) -> list[Picture]:
         fitted, request = self.fitted, self.asked
+        if fitted.loaded:
+            return []
         last = last_time(fitted.problem.sample)
         horizon = request.horizon if (request.horizon or 0) > last else None
         captions = {
@@ -218,6 +231,8 @@ class CausesPresentation(Presentation):
         )
 
     def document(self) -> Document:
+        if self.fitted.loaded:
+            return super().document()
         more: list[Block] = [*self.grids()]
         for cause, fit in self.fitted.causes.items():
             if blocks := ratios.blocks(fit, self.asked.level):
@@ -263,14 +278,22 @@ class ByCausePresentation(Presentation):
     gap: Gap
 
     @property
+    def response(self) -> str:
+        return next(iter(self.causes.values())).response
+
+    @property
     def pvalue(self) -> float:
         return float(self.verdicts["adjusted_pvalue"].min())
 
     @property
-    def doubtful(self) -> bool:
+    def drift_pvalue(self) -> float:
+        return float(np.fmin.reduce(allowing_for_all(self.verdicts["drift_pvalue"].tolist())))
+
+    @property
+    def rejected(self) -> bool:
         if "acceptable" in self.verdicts:
             return not self.verdicts["acceptable"].all()
-        return not self.pvalue > LEVEL
+        return (self.drift_pvalue if "drift_pvalue" in self.verdicts else self.pvalue) <= LEVEL
 
     def verdict(self) -> str:
         table, adjusted = self.verdicts, self.verdicts["adjusted_pvalue"]
@@ -280,11 +303,15 @@ class ByCausePresentation(Presentation):
             if failed := names[~table["acceptable"]].tolist():
                 return f"The search found no acceptable model for {joined(failed)}."
             return "The search found an acceptable model for every cause."
+        if "drift_pvalue" in table:
+            adjusted = pd.Series(allowing_for_all(table["drift_pvalue"].tolist()))
+            table = table.assign(pvalue=table["drift_pvalue"])
         untested = names[adjusted.isna()].tolist()
         rest = f" No model was tested for {joined(untested)}." if untested else ""
         if adjusted.isna().all():
             return rest.strip()
-        p = f"{wording.p_is(self.pvalue)}, allowing for {counted(adjusted.count(), 'test')}"
+        p = f"{wording.p_is(adjusted.min())}, allowing for {counted(adjusted.count(), 'test')}"
+        p += " and for the error of the estimates" if "drift_pvalue" in table else ""
         if doubtful := names[(table["pvalue"] <= LEVEL) & (adjusted > LEVEL)].tolist():
             rest += f" Taken alone, the model for {joined(doubtful)} would be rejected."
         if wrong := names[adjusted <= LEVEL].tolist():
@@ -292,8 +319,7 @@ class ByCausePresentation(Presentation):
         return f"The model of all causes is not rejected ({p}).{rest}"
 
     def findings(self) -> list[str]:
-        response = self.combined[""].fitted.problem.response_name if "" in self.combined else ""
-        found = [f"{self.verdict()} {self.gap.in_words('incidence', response)}".strip()]
+        found = [f"{self.verdict()} {self.gap.in_words('incidence', self.response)}".strip()]
         for heading, fitted in self.combined.items() if self.quoted else ():
             found += [(f"{heading}: " if heading else "") + x for x in fitted.sentences()]
         gists = {cause: each.gist() for cause, each in self.causes.items()}
@@ -303,7 +329,7 @@ class ByCausePresentation(Presentation):
         return found + [f"For each cause: {x}" for x in shared]
 
     def _shown(self) -> pd.DataFrame:
-        sizes, pvalues = list(Misfit().as_columns()), ["pvalue", "adjusted_pvalue"]
+        sizes, pvalues = list(Misfit().as_columns()), list(self.verdicts.filter(like="pvalue"))
         table = self.verdicts.drop(columns=sizes)
         table["misfit"] = [str(Misfit(*ends)) for ends in self.verdicts[sizes].to_numpy()]
         if "acceptable" in table:  # A search stopped by its p-values, so they are no tests.
@@ -329,7 +355,7 @@ class ByCausePresentation(Presentation):
 
     def to_dict(self) -> dict[str, Any]:
         found = {"formula": self.formula, "pvalue": self.pvalue, "table": self.verdicts}
-        found["gap"] = vars(self.gap)
+        found |= {"rejected": self.rejected, "gap": vars(self.gap)}
         found |= {"findings": self.findings(), "warnings": self.warnings}
         found |= {"predictions": self.predictions} if self.quoted else {}
         found["causes"] = {cause: each.to_dict() for cause, each in self.causes.items()}
@@ -342,13 +368,19 @@ class ByCausePresentation(Presentation):
         blocks: list[Block] = [
             Text(shown.facts[x], "small") for x in ("data", "causes") if x in shown.facts
         ]
-        blocks.append(Answer(texts, self.doubtful))
-        names = {"pvalue": "p", "adjusted_pvalue": "p, allowing for all"}
+        blocks.append(Answer(texts, self.rejected or np.isnan(self.pvalue)))
+        names = {
+            "pvalue": "p",
+            "adjusted_pvalue": "p, allowing for all",
+            "drift_pvalue": "p of drift",
+        }
         table = self._shown().astype(str).rename(columns=names)
         parts = [Part("", [*blocks, Grid(table, _MEANING, ("group", "cause", "model"))])]
         for heading, fitted in self.combined.items():
             parts.append(
-                Part(heading, [*fitted.grids() * self.quoted, Pictures(fitted.pictures())])
+                Part(
+                    heading, [*(fitted.grids() if self.quoted else ()), Pictures(fitted.pictures())]
+                )
             )
         folds = [
             Fold(f"The cause {x}", [Text(_ALONE, "small"), *each.detail()])

@@ -3,10 +3,12 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from gofreg.errors import FormulaError, suggest
+from gofreg.errors import DataError, FormulaError, suggest
 from gofreg.formatting import number, strict
+from gofreg.inference.comparison.request import spelled_time
 from gofreg.inference.diagnosis.diagnosed import Diagnosed
 from gofreg.inference.diagnosis.validated import Validated
 from gofreg.inference.misfit import Misfit
@@ -19,20 +21,31 @@ from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation, facts_of
 from gofreg.output.plots import captions, diagnosis, gaps
+from gofreg.output.report.wording import p_is
 
 _SHOWN = 12  # rows of a printout, and panels of a plot
 
 
 class DiagnosisPresentation(Presentation):
     def __init__(self, found: Diagnosed) -> None:
-        self.found, self.rejected = found, found.pvalue <= LEVEL
+        self.found = found
+
+    @property
+    def rejected(self) -> bool:
+        return self.found.rejected
+
+    @property
+    def response(self) -> str:
+        return self.found.fit.problem.response_name
 
     def draw(self, term: str | None, ax: Any, kind: str | None) -> Any:
         found = self.found
         reader, problem = reader_of(found.fit), found.fit.problem
         if kind == "gap":
             curve = problem.sample.scheme.predicted(reader.curve)
-            return gaps.draw({(0, found.fit.model): found.band}, curve, problem.response_name, ax)
+            return gaps.draw({(0, found.fit.name): found.band}, curve, problem.response_name, ax)
+        if not found.panels and isinstance(found, Validated):
+            raise DataError("the new rows have no events, so there is nothing to draw")
         if not found.panels:
             return FitPresentation(found.fit).draw(reader.of_residuals, ax)
         chosen = found.panels
@@ -49,7 +62,7 @@ class DiagnosisPresentation(Presentation):
     def to_dict(self) -> dict[str, Any]:
         found = {name: getattr(self.found, name) for name in self.found.SUMMARY}
         found |= {"misfit": vars(self.found.misfit), "gap": vars(self.found.gap)}
-        fit = FitPresentation(self.found.fit).to_dict()
+        found["rejected"], fit = self.rejected, FitPresentation(self.found.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **found, "fit": fit})
 
     def pictures(self) -> list[Picture]:
@@ -68,16 +81,44 @@ class DiagnosisPresentation(Presentation):
     def _of_new_rows(self) -> dict[str, str]:
         if not isinstance(found := self.found, Validated):
             return {}
+        measured = found.fit.problem.sample.measured
         ratios = {
-            "observed / expected": found.observed_expected,
+            "observed / expected": None if measured else found.observed_expected,
             "calibration slope": found.calibration_slope,
         }
-        written = "{estimate:.2f} (95% interval {lower:.2f} to {upper:.2f})".format_map
+        written = "{estimate:.2f} (95% interval {lower:.2f} to {upper:.2f})"
         facts = {"data": found.data, "log-likelihood": f"{found.loglik:.3f}"}
-        return facts | {name: written(x) for name, x in ratios.items() if x}
+        facts |= {name: written.format_map(x) for name, x in ratios.items() if x}
+        if found.concordance:
+            facts["concordance"] = written.replace("2f", "3f").format_map(found.concordance)
+        errors = [] if found.prediction_error is None else found.prediction_error.to_dict("records")
+        for row in errors:
+            scores = "Brier score {brier:.3f} ({null_brier:.3f} without a model), AUC {auc:.3f}"
+            facts[f"at {spelled_time(row['time'])}"] = scores.format_map(row)
+        if not np.isnan(found.drift_pvalue):
+            facts["drift"] = f"{p_is(found.drift_pvalue)}, allowing for the error of the estimates"
+        return facts
+
+    def _verdict(self) -> str:
+        level = f"at the {LEVEL:.0%} level"
+        if self.rejected and isinstance(self.found, Validated):
+            return (
+                f"The model is rejected {level}: it is further from these rows than the error of "
+                "its estimates explains."
+            )
+        if self.rejected:
+            return f"The model is rejected {level}."
+        if self.found.pvalue <= LEVEL:
+            return (
+                f"Taken as exact, the estimates are rejected {level}. Their own error explains "
+                "that, so there is no sign of drift."
+            )
+        return f"No check rejects the model {level}."
 
     def sheets(self) -> dict[str, pd.DataFrame]:
-        return super().sheets() | {"Checks": self.found.table}
+        errors = getattr(self.found, "prediction_error", None)
+        more = {} if errors is None else {"Prediction error": errors}
+        return super().sheets() | {"Checks": self.found.table} | more
 
     def printout(self) -> Printout:
         found = self.found
@@ -95,12 +136,8 @@ class DiagnosisPresentation(Presentation):
         facts |= self._of_new_rows()
         if found.n_boot:
             facts["bootstrap"] = f"{found.n_boot:,} replicates, seed {found.seed}"
-        verdict = (
-            f"The model is rejected at the {LEVEL:.0%} level."
-            if found.pvalue <= LEVEL
-            else f"No check rejects the model at the {LEVEL:.0%} level."
-        )
-        verdict += f" {sizes_in_words(found.fit, found.misfit, found.gap, self.rejected)}"
+        size = sizes_in_words(found.fit, found.misfit, found.gap, self.rejected)
+        verdict = f"{self._verdict()} {size}"
         table = found.table.drop(columns=["remedy", "delta_aic"]).head(_SHOWN)
         sizes = table[list(found.misfit.as_columns())]
         table = table.drop(columns=list(sizes))
@@ -113,6 +150,6 @@ class DiagnosisPresentation(Presentation):
         if len(found.table) > _SHOWN:
             verdict = f"These are the worst {_SHOWN} checks. {verdict}"
         title = (
-            f"{'Validation' if isinstance(found, Validated) else 'Diagnosis'} of {found.fit.model}"
+            f"{'Validation' if isinstance(found, Validated) else 'Diagnosis'} of {found.fit.name}"
         )
         return Printout(title, facts, table, [verdict, *found.findings], found.warnings)

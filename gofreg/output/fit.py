@@ -9,7 +9,7 @@ import pandas as pd
 from gofreg.core import choose
 from gofreg.engine.model.population import FRAILTY, kendalls_tau
 from gofreg.formatting import strict
-from gofreg.inference import readers
+from gofreg.inference import portable, readers
 from gofreg.inference.diagnosis.covariates import covariates_of
 from gofreg.inference.diagnosis.panels import against_covariate
 from gofreg.inference.fitted import Fitted
@@ -31,6 +31,10 @@ class FitPresentation(Presentation):
     fit: Fitted
     confidence: Confidence = field(default_factory=Confidence)
 
+    @property
+    def response(self) -> str:
+        return self.fit.problem.response_name
+
     def printout(self) -> Printout:
         fit = self.fit
         confidence = self.confidence.own
@@ -46,7 +50,7 @@ class FitPresentation(Presentation):
             facts["Kendall's tau"] = (
                 f"{tau:.3f} ({lower:.3f} to {upper:.3f}) between two times of a unit"
             )
-        title = f"Fit of {fit.model} by {fit.estimator}"
+        title = f"Fit of {fit.name} by {fit.estimator}"
         return Printout(title, facts, summary, [], fit.warnings, index=True)
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,7 +63,8 @@ class FitPresentation(Presentation):
             "kendalls_tau": kendalls_tau(fit.params[FRAILTY]) if FRAILTY in fit.params else None,
             "notes": fit.problem.observations.notes,
         }
-        return strict({"format_version": FORMAT_VERSION, **found})
+        found = strict({"format_version": FORMAT_VERSION, **found})
+        return found | {"portable": portable.packed(fit)}
 
     def draw(
         self,
@@ -70,17 +75,20 @@ class FitPresentation(Presentation):
         term: str | None = None,
     ) -> Any:
         confidence = confidence or self.confidence
+        self.fit.with_rows("a plot")
         if term is not None or (
             kind == "hazard_ratio" and covariates.time_varying(self.fit.problem)
         ):
             kind = choose("plot with term=", kind, ["hazard_ratio"])
             scene = figures.course_of_effect(self.fit, term)
             return figures.show(kind, replace(scene, horizon=horizon, confidence=confidence), ax)
-        fits = {(0, self.fit.model): self.fit}
+        fits = {(0, self.fit.name): self.fit}
         return figures.draw(kind, fits, ax, horizon=horizon, confidence=confidence)
 
     def pictures(self) -> list[Picture]:
         fit = self.fit
+        if fit.loaded:
+            return []
         usual = [
             Picture(
                 captions.caption(kind, fit.problem.sample, self.confidence),
@@ -105,12 +113,12 @@ class FitPresentation(Presentation):
         if kind not in figures.OVER_TIME or self.fit.problem.sample.dimension > 1:
             return self.draw(kind, ax)
         confidence = self.confidence
-        scene = figures.scene_of({(0, self.fit.model): self.fit})
+        scene = figures.scene_of({(0, self.fit.name): self.fit})
         return figures.on_page(kind, replace(scene, confidence=confidence), ax)
 
     def document(self) -> Document:
-        level = self.confidence.level
-        return self.printout().document(self.pictures(), False, ratios.blocks(self.fit, level))
+        more = [] if self.fit.loaded else ratios.blocks(self.fit, self.confidence.level)
+        return self.printout().document(self.pictures(), False, more)
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         return export.added_to(super().sheets(), self.fit.coefficients)

@@ -61,7 +61,7 @@ def blocks(fit: Fitted, level: float, reference: tuple[str, Any] | None = None) 
     note += " Each ratio holds the other covariates fixed." if fit.columns.shape[1] > 1 else ""
     if any("time ratio" in row for row in rows):
         note += f" A time ratio multiplies the median {_named(fit, 'time')}, and every quantile."
-    heading = Text(f"What each covariate does under {fit.model}", "lead")
+    heading = Text(f"What each covariate does under {fit.name}", "lead")
     return [heading, Grid(cells.frame(rows), note, ("in words",))]
 
 

@@ -20,7 +20,15 @@ from gofreg.output.plots import captions, figures
 
 class ResultPresentation(Presentation):
     def __init__(self, tested: Tested) -> None:
-        self.tested, self.rejected = tested, tested.pvalue <= LEVEL
+        self.tested = tested
+
+    @property
+    def rejected(self) -> bool:
+        return bool(self.tested.pvalue <= LEVEL)
+
+    @property
+    def response(self) -> str:
+        return self.tested.fit.problem.response_name
 
     def draw(self, kind: str | None = None, ax: Any = None, horizon: float | None = None) -> Any:
         tested = self.tested
@@ -43,6 +51,7 @@ class ResultPresentation(Presentation):
         found = {name: getattr(tested, name) for name in Tested.SUMMARY + Tested.TABLES}
         found["components"] = None if tested.components is None else tested.components.to_numpy()
         found |= {"misfit": vars(tested.misfit), "gap": vars(tested.fit.gap)}
+        found["rejected"] = self.rejected
         found["fit"] = FitPresentation(tested.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **found})
 
@@ -93,7 +102,7 @@ class ResultPresentation(Presentation):
 
     def _verdict(self) -> str:
         tested = self.tested
-        problem, claim = tested.fit.problem, f"the data follow {tested.fit.model}"
+        problem, claim = tested.fit.problem, f"the data follow {tested.fit.name}"
         if problem.model.columns:
             claim += " with these covariates"
         if problem.groups:

@@ -36,6 +36,14 @@ class SearchPresentation(Presentation):
     def __init__(self, found: Searched) -> None:
         self.found = found
 
+    @property
+    def rejected(self) -> bool:
+        return not self.found.acceptable
+
+    @property
+    def response(self) -> str:
+        return self.found.fit.problem.response_name
+
     def printout(self) -> Printout:
         found = self.found
         facts = facts_of(found.fit) | {
@@ -56,7 +64,7 @@ class SearchPresentation(Presentation):
         found = self.found
         names = ("pvalue", "acceptable", "findings", "warnings", "options")
         parts = {name: getattr(found, name) for name in names} | {"misfit": vars(found.misfit)}
-        parts["gap"] = vars(found.fit.gap)
+        parts |= {"rejected": self.rejected, "gap": vars(found.fit.gap)}
         parts |= {"steps": self.table(), "answers": found.answers.reset_index()}
         fit = FitPresentation(found.fit).to_dict()
         return strict({"format_version": FORMAT_VERSION, **parts, "fit": fit})

@@ -172,7 +172,7 @@ class Registry:
 
     def versions(self, plugins: Iterable[object]) -> dict[str, str]:
         """The version of gofreg, and of each other package behind these plugins."""
-        used = {type(part) for plugin in plugins for part in _with_parts(plugin)}
+        used = {type(part) for plugin in plugins for part in nested_families(plugin)}
         return {"gofreg": __version__} | {
             e.package: e.version for e in self.entries if e.cls in used
         }
@@ -196,15 +196,15 @@ def registry() -> Registry:
     return found
 
 
-def _with_parts(plugin: Any) -> list[Any]:
+def nested_families(plugin: Any) -> list[Any]:
     """A plugin, and the families among its options at any depth."""
     parts = [value.family for value in plugin.options().values() if isinstance(value, Part)]
-    return [plugin, *(each for part in parts for each in _with_parts(part))]
+    return [plugin, *(each for part in parts for each in nested_families(part))]
 
 
 def family_classes(family: Any) -> dict[str, type | None]:
     """The class behind the name of a family and of any inside it, or None for a built-in one."""
-    found = [(x.name, None if is_built_in(x) else type(x)) for x in _with_parts(family)]
+    found = [(x.name, None if is_built_in(x) else type(x)) for x in nested_families(family)]
     return dict(sorted(found, key=lambda pair: pair[1] is not None))
 
 

@@ -191,9 +191,10 @@ class _Trial:
         if (sound := np.isfinite(values + 0 * t)).all():
             return None
         return (
-            f"{law.family.given_by} is not finite at {t[~sound.ravel()][0]:.3g}, where a term overflows or "
-            "underflows; work with logarithms throughout, as with gofreg.special.softplus and "
-            "log1mexp, or if the support ends before there, write `support_ends`"
+            f"{law.family.given_by} is not finite at {t[~sound.ravel()][0]:.3g}, where a term "
+            "overflows or underflows; work with logarithms throughout, as with "
+            "gofreg.special.softplus and log1mexp, or if the support ends before there, "
+            "write `support_ends`"
         )
 
     def closed_forms(self) -> str | None:

@@ -163,3 +163,43 @@ def test_hints_name_flags_and_leave_formulas_alone():
         "use --pvalue bootstrap, --model 'a b' --model c or --by, not C(x, level=2) or k=\"a\""
     )
     assert "--n-boot must be at least 1" in run("test", WEIBULL, "boag", "--n-boot=0").stderr
+
+
+def test_a_pipeline_checks_new_rows_against_a_saved_fit(tmp_path):
+    rows, model = gofreg.datasets.load("veteran"), tmp_path / "model.json"
+    formula = "Surv(time, status) ~ loglogistic() + karno"
+    run("fit", formula, "veteran", "-o", model)
+    for factor, code in ((1, 0), (3, 1)):
+        rows.assign(time=rows["time"] * factor).to_csv(new := tmp_path / "new.csv", index=False)
+        shown = run("validate", model, new, "--times", 90, "--fail-if-rejected")
+        assert shown.exit_code == code and "Brier" in shown.stdout
+        assert run("validate", model, new).exit_code == 0
+    asked = ("--at", "karno=60", "--times", 90, "--method", "wald", "--json")
+    loaded, fitted = (run("predict", *x, *asked).stdout for x in ([model], [formula, "veteran"]))
+    assert json.loads(loaded)["predictions"] == json.loads(fitted)["predictions"]
+    assert "needs the fitted rows" in run("predict", model).stderr
+    assert run("predict", model, new, "-o", model).exit_code == 2
+
+
+@pytest.mark.parametrize("command", ["test", "diagnose", "compare"])
+def test_a_rejection_can_fail_a_job(command):
+    for family, code in (("gompertz()", 1), ('gbs(kernel="t5")', 0)):
+        model = ["Surv(time, event) ~ " + ("1" if command == "compare" else family), "boag"]
+        more = {"compare": ["--model", family, "--no-search"], "test": ["--statistic", "smooth"]}
+        assert run(command, *model, *more.get(command, ()), "--fail-if-rejected").exit_code == code
+
+
+def test_a_title_labels_and_a_unit(tmp_path):
+    words = ["--title", "Boag", "--label", "time=Survival", "--unit", "months"]
+    run(
+        "compare",
+        "Surv(time, event) ~ 1",
+        "boag",
+        "--model",
+        "lognormal()",
+        *words,
+        "-o",
+        tmp_path / "r.md",
+    )
+    text = (tmp_path / "r.md").read_text()
+    assert text.startswith("# Boag") and "median is 55.7 months" in text

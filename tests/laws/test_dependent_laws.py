@@ -12,7 +12,9 @@ from itertools import product
 import numpy as np
 import pytest
 from laws.grid import FAMILIES, Cell, can_be_seen
+from support import fleet
 
+import gofreg
 from gofreg.testing import laws
 
 #: Each kind's term, options, and responses.
@@ -69,3 +71,23 @@ def test_the_laws(kind, cell):
     with np.errstate(all="ignore"):
         assert not [fault for law in checked if (fault := law(study))]
     assert pickle.loads(pickle.dumps(study.fit)).se.equals(study.fit.se)
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "gengamma() + x",
+        "spline(k=1) + x + cluster(id)",
+        "weibull() + tvc(x)",
+        "weibull() + x + frailty(id)",
+    ],
+)
+def test_minimal_repair_obeys_the_laws(right):
+    data = fleet(np.random.default_rng(0), 30, frailty=0.2).eval("x = id % 4 + 3")
+    formula = f'Survr(id, age, event, timescale="calendar", repair="minimal") ~ {right}'
+    study = laws.Study(formula, data, {"age": 1})
+    checked = [laws.unit_of_time, laws.order_of_rows, laws.origin_of_covariates, laws.bounds]
+    with np.errstate(all="ignore"):
+        assert not [fault for law in checked if (fault := law(study))]
+    for again in (pickle.loads(pickle.dumps(study.fit)), gofreg.load(study.fit.to_dict())):
+        assert again.validate(data).loglik == pytest.approx(study.fit.loglik)

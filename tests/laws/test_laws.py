@@ -95,6 +95,21 @@ def remedies(cell, study, folder):
     return None
 
 
+def without_its_rows(cell, study, folder):
+    """A fit's JSON predicts as it does, and gives its own rows the same likelihood."""
+    fit, rows = study.fit, study.data.head(3)
+    again = gofreg.load(fit.to_dict())
+    own, theirs = (x.predict("survival", study.times, rows, method="wald") for x in (fit, again))
+    if not np.allclose(own["estimate"], theirs["estimate"], rtol=1e-9):
+        return "the loaded fit predicts otherwise"
+    if abs(again.validate(study.data).loglik - fit.loglik) > 1e-6 * abs(fit.loglik):
+        return "the loaded fit gives its rows another likelihood"
+    mean = fit.predict("survival", study.times, rows, average=True, method="wald")["estimate"]
+    if not np.allclose(mean, own.groupby("time", sort=False)["estimate"].mean()):
+        return "the rows' mean curve is not the mean of their curves"
+    return None
+
+
 @pytest.mark.parametrize("cell", grid.cells() + grid.OFFSETS + grid.TVC + grid.REFUSED, ids=str)
 def test_the_laws(cell, tmp_path):
     study = cell.study()
@@ -102,7 +117,7 @@ def test_the_laws(cell, tmp_path):
         with pytest.raises(gofreg.GofregError, match=re.escape(cell.refusal)):
             _ = study.fit
         return
-    own = (groups_alone, workbook_draws, remedies)
+    own = (groups_alone, workbook_draws, remedies, without_its_rows)
     checks = [
         *laws.LAWS.values(),
         *(lambda study, law=law: law(cell, study, tmp_path) for law in own),
@@ -116,7 +131,7 @@ def test_the_laws(cell, tmp_path):
                 fault = law(study)
         except gofreg.GofregError as error:
             fault = repr(error)
-        faults += [f"{name.__name__}: {fault}"] * bool(fault)
+        faults += [f"{name.__name__}: {fault}"] if fault else []
     assert not faults, " || ".join(faults)
 
 

@@ -17,8 +17,10 @@ class ObservedExpected(Check):
             return
 
         def describe(gain: Gain) -> str:
-            more = "more" if regression.added(gain)[0] > 0 else "fewer"
-            return f"There are {more} events than the model expects"
+            sooner = regression.added(gain)[0] > 0
+            if regression.extension.estimate.sample.measured:
+                return f"The values are {'lower' if sooner else 'higher'} than the model expects"
+            return f"There are {'more' if sooner else 'fewer'} events than the model expects"
 
         yield Departure("all rows", [Functions(regression.extension.constant)], describe=describe)
 

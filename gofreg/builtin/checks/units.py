@@ -26,10 +26,8 @@ class Dependence(Check):
         sample, spans = extension.estimate.sample, extension.spans
         if sample.codes.unit is None or sample.codes.frailty is not None:
             return
-        there = sample.weights > 0
-        events, expected = (
-            _earlier(x * there, sample.codes.unit) for x in (sample.event, spans.lower)
-        )
+        there, met = sample.weights > 0, spans.lower - spans.entry
+        events, expected = (_earlier(x * there, sample.codes.unit) for x in (sample.event, met))
         frailty = np.log((1 + _VARIANCE * events) / (1 + _VARIANCE * expected))
         mend = [Remedy(f"frailty({regression.unit})")]
         functions = [Functions(frailty[..., None] * extension.constant)]
@@ -49,7 +47,7 @@ class Trend(Check):
     def departures(self, regression: Regression) -> Iterator[Departure]:
         extension = regression.extension
         sample = extension.estimate.sample
-        if sample.codes.unit is None:
+        if sample.codes.unit is None or sample.scheme.repairs:  # Their hazard is the trend.
             return
         there, known = sample.weights > 0, " ".join(x.name for x in regression.covariates)
         age, count = (_earlier(x * there, sample.codes.unit) for x in (sample.values, sample.event))
@@ -63,6 +61,7 @@ class Trend(Check):
                 )
                 functions = [Functions(scaled[..., None] * extension.constant)]
                 mends = [Remedy(f"{bend}({name})"), Remedy(name)]
+                mends += [Remedy(minimal_repair=True, family=x) for x in (None, "weibull()")]
                 yield Departure(
                     name, functions, mends.copy, partial(self._describe, regression, words)
                 )

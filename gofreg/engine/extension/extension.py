@@ -326,7 +326,7 @@ class Extension:
             self.estimate.take(np.arange(len(self.constant))[samples]),
             self.steps.open_edges,
         )
-        weights = self.estimate.sample.weights * self.estimate.sample.first_pieces
+        weights = self.estimate.sample.weights * self.estimate.sample.entering
         entry, parts = self.spans.entry, []
         for block, rows, basis in zip(
             self._plain, self._parts, self._bases(functions), strict=True

@@ -107,7 +107,7 @@ def totals(model: Model, units: Units, theta: Array) -> list[Array]:
     """The sums of `row_parts` over each unit."""
     sample = units.sample
     law = replace(model.at(theta, sample.design), trial=True)
-    return [units.sums(part) for part in row_parts(sample, sample.first_pieces, law)]
+    return [units.sums(part) for part in row_parts(sample, sample.entering, law)]
 
 
 def unit_terms(model: Model, units: Units, theta: Array) -> Array:
@@ -124,7 +124,7 @@ def derivatives(model: Model, units: Units, theta: Array) -> tuple[Array, Array,
     gradients = np.zeros((3, len(theta), sample.rows, model.size))
     for part in blocks(sample.rows, max(model.points_per_block // len(theta), 1)):
         rows = sample.take_rows(part)
-        parts = partial(row_parts, rows, sample.first_pieces[part])
+        parts = partial(row_parts, rows, sample.entering[part])
 
         def criterion(law: Distribution, part: slice = part, parts: partial = parts) -> Traced:
             event, met, before = parts(law)
@@ -133,7 +133,7 @@ def derivatives(model: Model, units: Units, theta: Array) -> tuple[Array, Array,
         hessian += model.derivatives(criterion, theta, rows.design)[2]
         shape = len(theta), rows.rows
         for i in range(2 if sample.entry is None else 3):
-            one = partial(_row_part, i, rows, sample.first_pieces[part])
+            one = partial(_row_part, i, rows, sample.entering[part])
             gradients[i][:, part] = model.row_gradients(one, theta, rows.design, shape)
     of_events, *moves = (units.sums(each) for each in gradients)
     moves.append(np.broadcast_to(np.eye(model.size)[place], of_events.shape))

@@ -30,7 +30,8 @@ class Clusters:
             copies = np.ones(codes.max() + 1)
         # A cluster's share of the variance grows about as fast as the square of its weight.
         shares = (np.bincount(codes, sample.weights[0] * sample.first_pieces) / copies) ** 2
-        return cls(codes, copies, float((copies @ shares) ** 2 / (copies @ shares**2)))
+        effective = float((copies @ shares) ** 2 / (copies @ shares**2))
+        return cls(codes, copies, sample.effective_units or effective)
 
     @property
     def count(self) -> float:

@@ -57,6 +57,8 @@ class BaseScheme:
     has_components = False
     #: Whether rows are followed over time, so that the data end and a curve can go on beyond them.
     has_follow_up = True
+    #: Whether a unit's rows count its repairs, and so have no survival curve of their own.
+    repairs = False
     #: Whether it can draw replicates, as the bootstrap needs.
     draws = True
     #: Whether the model is of net survival and the excess hazard, and not of all deaths.
@@ -167,7 +169,7 @@ class Sample:
         batch. `size` and `events` count observations, and `total_weight` and `event_weight` sum
         these.
     entry
-        Entry times of shape (1, rows), or None.
+        Entry times of shape (1, rows), or None. Under minimal repair each sample has its own.
     design
         For each thing that covariates act on, a matrix of shape (rows, columns).
     codes
@@ -198,6 +200,8 @@ class Sample:
         Whether the formula says that the times are exact, whatever their ties.
     measured
         Whether the values are measurements, which changes only the words for them.
+    effective_units
+        If the rows only stand in for clusters or weighted rows, what those were worth.
     demographics
         Each row's place in a life table, of shape (3, rows), if predictions are for all causes.
     """
@@ -224,6 +228,7 @@ class Sample:
     constant: Array | None = None
     unrounded: bool = False
     measured: bool = False
+    effective_units: float | None = None
 
     def __len__(self) -> int:
         return len(self.event)
@@ -255,10 +260,17 @@ class Sample:
             return np.ones(self.rows, dtype=bool)
         return np.diff(self.codes.subject, prepend=-1) != 0
 
+    @cached_property
+    def entering(self) -> Array:
+        """Which rows start a clock. A later piece, or a row after a minimal repair, runs on."""
+        if self.entry is None or self.codes.unit is None:
+            return self.first_pieces
+        return np.diff(self.codes.unit, prepend=-1) != 0
+
     @property
     def robust(self) -> bool:
         """Whether variances must come from a sandwich."""
-        return self.codes.cluster is not None or self.sampling is not None
+        return any(x is not None for x in (self.codes.cluster, self.sampling, self.effective_units))
 
     @property
     def has_replicates(self) -> bool:
@@ -335,7 +347,8 @@ class Sample:
 
     def take(self, samples: Array | slice) -> "Sample":
         """Select from the batch."""
-        return self._selected(OUTCOMES, (..., samples, slice(None)))
+        own = ("entry",) if self.entry is not None and len(self.entry) > 1 else ()
+        return self._selected(OUTCOMES + own, (..., samples, slice(None)))
 
     def take_rows(self, rows: Array | slice) -> "Sample":
         """Select the same rows from every sample."""

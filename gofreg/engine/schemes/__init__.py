@@ -7,7 +7,7 @@ from gofreg.engine.schemes.count_data import CountData
 from gofreg.engine.schemes.histories import Histories
 from gofreg.engine.schemes.interval import Interval
 from gofreg.engine.schemes.multivariate import Multivariate
-from gofreg.engine.schemes.recurrent import Recurrent
+from gofreg.engine.schemes.recurrent import Recurrent, Repairs
 from gofreg.engine.schemes.relative import Relative, WithLifeTable
 from gofreg.engine.schemes.rounded import Rounded
 from gofreg.engine.schemes.scheme import Scheme
@@ -16,6 +16,7 @@ __all__ = ["SCHEMES", "Scheme", "scheme_of"]
 
 #: Where two could observe a sample, the narrower comes first.
 SCHEMES = (
+    Repairs(),
     Recurrent(),
     Histories(),
     Censored(),

@@ -50,7 +50,7 @@ def frailties(law: Distribution, rows: Sample, rng: np.random.Generator) -> Dist
     units, variance = Units(rows), np.maximum(law.frailty, _LEAST_VARIANCE)
     before = units.sums(np.zeros(rows.weights.shape))
     if rows.entry is not None:
-        before = units.sums(rows.weights * rows.first_pieces * law.cumulative_hazard(rows.entry))
+        before = units.sums(rows.weights * rows.entering * law.cumulative_hazard(rows.entry))
     return with_frailty(
         law, rng.gamma(1 / variance, variance / (1 + variance * before))[:, units.codes]
     )

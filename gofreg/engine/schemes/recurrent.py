@@ -1,11 +1,14 @@
-"""Gap times between the recurrent events of several units."""
+"""The recurrent events of several units, timed by their gaps or by the units' ages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gofreg.engine.fitting.estimate import Estimate
+from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import positive
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Fault, Sample
@@ -48,8 +51,9 @@ class Recurrent(Censored):
                 "to simulate recurrent events, all the rows of a unit must have one weight"
             )
         original = np.repeat(np.arange(len(starts)), copies.astype(int))
-        follow_up = np.add.reduceat(sample.values * (sample.weights > 0), starts, axis=1)
+        follow_up = np.add.reduceat(gaps_of(sample) * (sample.weights > 0), starts, axis=1)
         left = follow_up[:, original] + np.zeros((count, 1))
+        age = 0 * left + (sample.values - gaps_of(sample))[:, starts[original]]
         units, drawn = np.arange(len(original)), 0
         rounds: list[tuple[Array, ...]] = []
         followed = np.ones(left.shape, dtype=bool)
@@ -62,25 +66,72 @@ class Recurrent(Censored):
             distribution = estimate.model.at(estimate.theta, sample.take_rows(source).design)
             if ph is not None:
                 distribution = with_frailty(distribution, np.exp(ph[:, units]))
-            gaps = draw_lifetimes(distribution, rng.standard_exponential(left.shape)).clip(min=TINY)
+            gaps = self._gaps(distribution, age, rng.standard_exponential(left.shape))
             event = followed & (gaps < left)
-            rounds.append((np.minimum(gaps, left), event, followed, source, units))
+            rounds.append((age, np.minimum(gaps, left), event, followed, source, units))
             going = event.any(axis=0)
+            age = np.where(event, age + gaps, age)[:, going]
             left = np.where(event, left - gaps, left)[:, going]
             followed, units, drawn = event[:, going], units[going], drawn + gaps.size
             if drawn > 5 * SIMULATED_ROWS or len(rounds) > 1000 + 100 * lengths.max():
                 raise DataError(
                     "the fitted gaps are so short that a unit's simulation would never end"
                 )
-        values, event, weights, source, unit = (
+        began, values, event, weights, source, unit = (
             np.concatenate(part, axis=-1) for part in zip(*rounds, strict=True)
         )
         order = np.argsort(unit, kind="stable")
         drawn_rows = replace(
             sample.take_rows(source).with_codes(unit=unit),
-            values=values,
+            **self._timed(began, values),
             event=event * 1.0,
             weights=weights * 1.0,
             sampling=None,
         )
         return replace(drawn_rows.take_rows(order), simulated=True), source[order]
+
+    def _gaps(self, law: Distribution, age: Array, hazards: Array) -> Array:
+        """How long it takes units of these ages to meet so much hazard."""
+        return draw_lifetimes(law, hazards).clip(min=TINY)
+
+    def _timed(self, began: Array, gaps: Array) -> dict[str, Any]:
+        return {"values": gaps}
+
+
+class Repairs(Recurrent):
+    """A repair leaves a unit as old as it was, so each row enters at the age where the last ended.
+
+    The hazard is then the intensity of a Poisson process, and its integral the number of repairs.
+    """
+
+    description = "minimal repairs"
+    counted_as, repairs = "repair", True
+    words: Mapping[str, str] = {
+        "Hazard ratio": "Rate ratio",
+        "hazard ratio": "rate ratio",
+        "^Hazard$": "Rate of repairs",
+    }
+
+    def observes(self, sample: Sample) -> bool:
+        return super().observes(sample) and sample.entry is not None
+
+    def describe(self, sample: Sample) -> str:
+        units = sample.frequencies[0, sample.entering].sum()
+        return f"{counted(sample.events[0], 'repair')} of {counted(units, 'unit')}"
+
+    def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
+        yield gaps_of(sample)[0] < 0, "time", "is negative in {rows}"
+        yield from Censored.faults(self, model, sample)
+
+    def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
+        raise self.refusal("a survival curve")
+
+    def _gaps(self, law: Distribution, age: Array, hazards: Array) -> Array:
+        return (draw_lifetimes(law, law.cumulative_hazard(age) + hazards) - age).clip(min=TINY)
+
+    def _timed(self, began: Array, gaps: Array) -> dict[str, Any]:
+        return {"values": began + gaps, "entry": began}
+
+
+def gaps_of(sample: Sample) -> Array:
+    return sample.values if sample.entry is None else sample.values - sample.entry

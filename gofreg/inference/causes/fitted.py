@@ -63,7 +63,12 @@ class FittedCauses(Fitted):
     #: The place of the cause whose incidence it predicts.
     focus = 0
 
-    def __init__(self, causes: Mapping[Any, Fitted], removed: Iterable[Any] = ()) -> None:
+    def __init__(
+        self,
+        causes: Mapping[Any, Fitted],
+        removed: Iterable[Any] = (),
+        covariance: Array | None = None,
+    ) -> None:
         _require_one_study(causes)
         fits = in_one_direction(list(causes.values()), independent=True)
         if len({fit.problem.observations.readings[:1] for fit in fits}) > 1:
@@ -73,7 +78,7 @@ class FittedCauses(Fitted):
         causes = self.causes = dict(zip(causes, fits, strict=True))
         self.removed = list(removed)
         estimate = self.estimate = CompetingEstimate.of([fit.estimate for fit in fits])
-        self.covariance = _joint_covariance(fits)
+        self.covariance = _joint_covariance(fits) if covariance is None else covariance
         richest = max(fits, key=lambda fit: fit.columns.shape[1])
         self.problem = replace(richest.problem, model=estimate.model, sample=estimate.sample)
         self._populations = {}
@@ -113,6 +118,10 @@ class FittedCauses(Fitted):
         ]
 
     @property
+    def name(self) -> str:
+        return " and ".join(dict.fromkeys(fit.name for fit in self._fits))
+
+    @property
     def method(self) -> str:
         return "extended" if any(fit.choice for fit in self._fits) else "auto"
 
@@ -122,9 +131,7 @@ class FittedCauses(Fitted):
         found = list[Fitted]()
         for cause, fit in self.causes.items():
             for other in fit.supported:
-                with suppress(
-                    DataError
-                ):  # One with another rounding or other rows can't be joined.
+                with suppress(DataError):  # One with another rounding or other rows is no part.
                     found.append(FittedCauses(self.causes | {cause: other}))
         return found
 
@@ -161,7 +168,9 @@ class FittedCauses(Fitted):
             gone.append(known[cause])
         if not (kept := {cause: fit for cause, fit in self.causes.items() if cause not in gone}):
             raise DataError("with every cause removed, nothing would ever fail; keep at least one")
-        return FittedCauses(kept, dict.fromkeys([*self.removed, *gone]))
+        own = np.repeat([x in kept for x in self.causes], [len(x.params) for x in self._fits])
+        removed = dict.fromkeys([*self.removed, *gone])
+        return FittedCauses(kept, removed, self.covariance[np.ix_(own, own)])
 
     @property
     def assumption(self) -> str | None:
@@ -235,6 +244,7 @@ def _joint_covariance(fits: list[Fitted]) -> Array:
         )
     if not estimates[0].sample.robust or not own.size or not np.isfinite(own).all():
         return own
+    fits[0].with_rows("joining causes with robust variances")
     estimates = [e for e in estimates if e.model.size]
     return sandwich(estimates, [inverse(e.optimum.curvature)[0] for e in estimates])
 

@@ -16,7 +16,7 @@ from gofreg.inference.comparison.sections import Section
 from gofreg.inference.fitted import Fitted, last_time
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.confidence import method_of
-from gofreg.inference.prediction.without_model import WithoutModel
+from gofreg.inference.prediction.without_model import CountedRepairs, WithoutModel
 from gofreg.inference.readers import Reader
 from gofreg.inference.strata import spelled
 from gofreg.numerics import Array
@@ -117,6 +117,8 @@ class ArmEstimates:
     @property
     def measure(self) -> Ask:
         """What the arms are compared by. A complete sample needs no restriction of its mean."""
+        if self.reader is readers.REPAIRS:
+            return Ask("repairs", self.request.restricted_mean.at)
         complete = not (self.samples[0].scheme.of_lifetimes or self.extrapolates)
         return MEAN if complete else self.request.restricted_mean
 
@@ -132,6 +134,8 @@ class ArmEstimates:
         if self.reader is readers.LIFE_DATA and not self.request.times:
             return []
         found = self.request.survivals(self.samples[0], self.last)
+        if self.reader is readers.REPAIRS:
+            return [Ask("repairs", ask.at) for ask in found]
         return found or ([Ask("survival", 0.0)] if self.reader is readers.COUNTS else [])
 
     def asks(self, *names: str) -> list[Ask]:
@@ -180,12 +184,12 @@ class ArmEstimates:
         return [case for case in self.cases(model) if case.last is None]
 
     @cached_property
-    def _data(self) -> list[Callable[[], WithoutModel | None]]:
+    def _data(self) -> list[Callable[[], WithoutModel | CountedRepairs | None]]:
         """Each arm's own estimates, which all the models share."""
-        return [
-            cache(partial(WithoutModel.of, x, self.request.confidence, self.last))
-            for x in self.samples
-        ]
+        confidence = self.request.confidence
+        if self.reader is readers.REPAIRS:
+            return [partial(CountedRepairs, x, confidence) for x in self.samples]
+        return [cache(partial(WithoutModel.of, x, confidence, self.last)) for x in self.samples]
 
     def _cases(self, model: str, form: str) -> Iterator[Case]:
         fits, arms, confidence = self.fits(model, form), self.arms, self.request.confidence
@@ -208,9 +212,7 @@ class ArmEstimates:
 
     def predictions(self) -> Iterator[dict[str, Any]]:
         """Every estimate of every model. Across groups, the sections have the separate ones."""
-        asks = self.asks(
-            "lives", "survivals", "median", "mean", "restricted_mean", *self.reader.table
-        )
+        asks = self.asks(*self.reader.exported, *self.reader.table)
         for model, form in self.every(self.forms if self.section else [JOINT]):
             for case in self.cases(model, form):
                 for ask, ends in zip(asks, case.estimates(asks), strict=True):
@@ -225,7 +227,7 @@ class ArmEstimates:
         for model, form in self.every(self.forms) if self.arms and not self.arms.dosed else ():
             first, *others = self.observed(model, form)
             for case in others:
-                for ask in self.asks("survivals", "median", "mean", "restricted_mean"):
+                for ask in self.asks(*(x for x in self.reader.exported if x != "lives")):
                     yield self._row(model, form, case, ask, case.less(first, ask)) | {
                         "reference": first.name,
                         **_remarks(case, first),

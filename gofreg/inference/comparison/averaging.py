@@ -16,7 +16,7 @@ from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.tail_areas import averaged
-from gofreg.inference.prediction_frames import ENDS, Targets
+from gofreg.inference.prediction_frames import ENDS, Cohort, Targets
 from gofreg.inference.seeds import stream
 from gofreg.numerics import Array
 
@@ -55,7 +55,9 @@ class Weighted:
         """Read what a user asked for, which must suit every model."""
         return [fit.quantity(caller, *asked) for fit in self.fits.values()][0]  # noqa: RUF015
 
-    def targets(self, newdata: Any, quantity: Quantity, labels: pd.Index | None) -> list[Targets]:
+    def targets(
+        self, newdata: Any, quantity: Quantity, labels: pd.Index | None, average: bool
+    ) -> list[Targets]:
         """Each model's rows. Where any model tells the fitted rows apart, all predict for each."""
         if any(prediction_frames.are_paths(fit, newdata) for fit in self.fits.values()):
             raise DataError(
@@ -63,7 +65,8 @@ class Weighted:
                 "report.fits, or leave out the start column to hold each row's covariates"
             )
         apart = any(covariates.inputs(fit.problem).shape[1] for fit in self.fits.values())
-        return [Targets.of(fit, newdata, quantity, labels, apart) for fit in self.fits.values()]
+        kind = Cohort if average else Targets
+        return [kind.of(fit, newdata, quantity, labels, apart) for fit in self.fits.values()]
 
     def predictions(self, each: list[Targets], confidence: Confidence, carry: bool) -> pd.DataFrame:
         quantity, fits = each[0].quantity, self.fits.values()

@@ -19,7 +19,7 @@ from gofreg.inference.prediction.contrasts import contrast, is_extended
 from gofreg.inference.prediction.intervals import bounded_and_how
 from gofreg.inference.prediction.past_follow_up import reaches_past, spanning_others
 from gofreg.inference.prediction.quantities import Quantity
-from gofreg.inference.prediction.without_model import WithoutModel
+from gofreg.inference.prediction.without_model import CountedRepairs, WithoutModel
 from gofreg.numerics import Array
 
 
@@ -35,7 +35,7 @@ class Case:
     population: Callable[[Fitted], Average]
     asked: Confidence
     last: float | None = None
-    data: Callable[[], WithoutModel | None] = lambda: None
+    data: Callable[[], WithoutModel | CountedRepairs | None] = lambda: None
     known: dict[Ask, Array] = field(default_factory=dict)
 
     @cached_property

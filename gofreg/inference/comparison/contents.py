@@ -15,14 +15,15 @@ from gofreg.errors import DataError, GofregError
 from gofreg.inference import model_sets, prediction_frames
 from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.lead import Lead
+from gofreg.inference.comparison.many_groups import MOST_SHOWN, ManyGroups, verdicts
 from gofreg.inference.comparison.request import Request
 from gofreg.inference.comparison.sections import Candidate, Section
-from gofreg.inference.misfit import TOLERANCE
+from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.prediction.quantities import Quantity
-from gofreg.inference.resampling.options import PValueOptions
-from gofreg.inference.search.moves import is_slow, plain_families
-from gofreg.inference.search.searched import REPLICATES, STEPS, Searched, Searcher
+from gofreg.inference.resampling.options import LEVEL
+from gofreg.inference.search.moves import is_slow
+from gofreg.inference.search.searched import Searched, Searcher
 from gofreg.inputs.formula.counts import as_observed
 from gofreg.inputs.formula.observations import as_modelled
 from gofreg.inputs.formula.parser import has_strata
@@ -44,6 +45,7 @@ class Contents:
     notes: list[str]
     searches: dict[Any, Searched] = field(default_factory=dict)
     found: dict[Any, Lead] = field(default_factory=dict)
+    known: dict[Any, ArmEstimates | None] = field(default_factory=dict)
 
     @property
     def by(self) -> list[str]:
@@ -54,9 +56,38 @@ class Contents:
         return Request.within(self.options)
 
     @cached_property
+    def _verdicts(self) -> pd.DataFrame:
+        return verdicts(self.sections)
+
+    @cached_property
+    def many_groups(self) -> ManyGroups | None:
+        return (
+            ManyGroups(self.sections, self._verdicts) if len(self.sections) > MOST_SHOWN else None
+        )
+
+    @property
+    def shown(self) -> list[Section]:
+        """The sections that a reader is taken through."""
+        return self.many_groups.standing_out[:MOST_SHOWN] if self.many_groups else self.sections
+
+    @property
+    def rejected(self) -> bool:
+        fitted = self._verdicts.dropna(subset="aic")
+        return bool((fitted["pvalue_adjusted"] <= LEVEL).groupby(fitted["place"]).all().any())
+
+    @property
+    def first_fit(self) -> Fitted:
+        return next(fit for section in self.sections for fit in section.fits.values())
+
+    def estimates_in(self, section: Section) -> ArmEstimates | None:
+        if section.group not in self.known:
+            self.known[section.group] = self._estimates_of(section)
+        return self.known[section.group]
+
+    @property
     def estimates(self) -> list[ArmEstimates | None]:
         """Each section's estimates, if it has any."""
-        return list(map(self._estimates_of, self.sections))
+        return list(map(self.estimates_in, self.sections))
 
     def _estimates_of(self, section: Section) -> ArmEstimates | None:
         reference = None if self.by else self.request.reference  # With `by`, it names a group.
@@ -67,7 +98,7 @@ class Contents:
         """The model to use, in a section that has a fit. Finding it may take a search."""
         if section.group not in self.found:
             search, leader = self.went_on(section), section.leader
-            estimates = next(own for each, own in self.each() if each is section)
+            estimates = self.estimates_in(section)
             stands = leader.verdict == "not rejected"
             if isinstance(search, Searched):
                 stands = search.acceptable
@@ -94,7 +125,8 @@ class Contents:
     @cached_property
     def overview(self) -> ArmEstimates | None:
         """The estimates that set the groups of `by` side by side."""
-        return ArmEstimates.across(self.sections, self.by, self.request) if self.by else None
+        few = self.by and not self.many_groups
+        return ArmEstimates.across(self.sections, self.by, self.request) if few else None
 
     @cached_property
     def styles(self) -> dict[str, int]:
@@ -137,7 +169,8 @@ class Contents:
                 if any(section.has_paths for section in self.sections)
                 else ""
             )
-        return list(filter(None, [*found, stratified * has_strata(self.formula), paths]))
+        stratified = stratified if has_strata(self.formula) else ""
+        return list(filter(None, [*found, stratified, paths]))
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -147,6 +180,7 @@ class Contents:
         table = pd.DataFrame(rows).astype(counts)
         if self.by:
             table.insert(0, "group", [s.group for s in sections for _ in s.candidates])
+            table["pvalue_adjusted"] = self._verdicts["pvalue_adjusted"]
         return table
 
     @cached_property
@@ -181,7 +215,7 @@ class Contents:
     def went_on(self, section: Section) -> Searched | str | None:
         """Where every model is rejected: the search that follows, or why it failed."""
         fit = section.leader.fit
-        if not (fit and section.all_rejected and self.options.get("search")):
+        if not (fit and section.all_rejected and self.options.get("search")) or self.many_groups:
             return None
         if model_sets.like_counts(self._sample):
             return None  # A finding names the families of counts, which no continuous one beats.
@@ -196,9 +230,8 @@ class Contents:
             raise DataError("no model was fitted from which a search could start")
         fits = [fit for fit in fits if not is_slow(fit.model)] or fits
         problem = fits[0].problem
-        families = plain_families(problem.formula, problem.observations)
-        options = PValueOptions.of("auto", REPLICATES, self.options["seed"], None)
-        return Searcher((), TOLERANCE, STEPS, options, families).run(fits)
+        seed = self.options["seed"]
+        return Searcher.of(problem.formula, problem.observations, seed=seed).run(fits)
 
     def check(self) -> None:
         """Raise now any error in the request that would otherwise wait for the estimates."""

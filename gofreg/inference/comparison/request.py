@@ -9,7 +9,7 @@ import numpy as np
 
 from gofreg.core import Sample
 from gofreg.errors import DataError, FormulaError
-from gofreg.formatting import LONGEST_WHOLE, strict
+from gofreg.formatting import LONGEST_WHOLE, in_unit, strict
 from gofreg.inference.fitted import last_time
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.quantities import Quantity, probabilities, time_points
@@ -20,7 +20,7 @@ _MOST_CONDITIONS = _MOST_POINTS = 20
 
 
 def spelled_time(t: float) -> str:
-    return f"{t:,.0f}" if 1000 <= abs(t) < LONGEST_WHOLE else f"{t:.4g}"
+    return in_unit(f"{t:,.0f}" if 1000 <= abs(t) < LONGEST_WHOLE else f"{t:.4g}")
 
 
 class Ask(NamedTuple):
@@ -39,7 +39,7 @@ class Ask(NamedTuple):
         if self == NEVER:
             return "share that never fails"
         words = {"survival": "survival at {}", "restricted_mean": "mean to {}"}
-        words["sd"] = "standard deviation"
+        words |= {"sd": "standard deviation", "repairs": "mean number of repairs by {}"}
         return words.get(self.kind, self.kind).format(spelled_time(self.at))
 
 

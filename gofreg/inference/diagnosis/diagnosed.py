@@ -128,6 +128,10 @@ class Diagnosed:
         self.table = pd.DataFrame(columns).assign(**each_misfit([ratios[j] for j in order]))
         return order
 
+    @property
+    def rejected(self) -> bool:
+        return bool(self.pvalue <= LEVEL)
+
     @cached_property
     def band(self) -> Band | None:
         return self.fit.band
@@ -153,13 +157,9 @@ def _remedies(trials: Sequence[remedies.Trial | None]) -> dict[str, list[Any]]:
 
 
 def listed_option(option: str, given: Any) -> Sequence[Any]:
-    items = (
-        []
-        if given is None
-        else [given]
-        if isinstance(given, str) or not np.iterable(given)
-        else list(given)
-    )
+    if given is None:
+        return []
+    items = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
     if option == "against" and not all(isinstance(item, str) and item.strip() for item in items):
         raise FormulaError(f"against must be a column's name or a list of names, not {given!r}")
     return list(dict.fromkeys(items))

@@ -91,6 +91,7 @@ def calibration_panel(regression: Regression) -> Panel:
         "term": "all rows",
         "title": "Calibration",
         "xlabel": label,
+        "ylabel": "Observed / expected" + ("" if sample.measured else " events"),
         "x": places,
         "estimate": ratio,
         "error": np.where(error < _UNKNOWN, error, np.nan),

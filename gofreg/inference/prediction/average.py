@@ -194,8 +194,7 @@ class Average:
         elif "mean" in quantity.kind:
             values, gradient = self._means(quantity, slopes)
         else:
-            alive_at = quantity.points if quantity.kind == "hazard" else quantity.given
-            values, gradient = self._among_survivors(quantity, alive_at, slopes)
+            values, gradient = self._among_survivors(quantity, quantity.alive_at, slopes)
         scale = quantity.scale(self.estimate.model.family.support)
         working = scale.to_working(values)
         gradient = gradient / np.exp(scale.log_slope(working) + np.zeros(values.shape))[:, None]

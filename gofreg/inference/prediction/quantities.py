@@ -9,6 +9,7 @@ import pandas as pd
 
 from gofreg.core import Distribution, Domain, choose, positive
 from gofreg.engine.model.count_sums import count_mean
+from gofreg.engine.model.population import Population
 from gofreg.errors import FormulaError
 from gofreg.inference.prediction import means
 from gofreg.inference.prediction.all_causes import AllCauses
@@ -18,7 +19,7 @@ from gofreg.numerics.special import log1mexp
 
 KINDS = (
     *("survival", "hazard", "cumulative_hazard", "quantile", "restricted_mean", "mean"),
-    *("density", "cdf", "sd"),
+    *("density", "cdf", "sd", "repairs"),
 )
 #: The kinds that follow from the cumulative hazard at a time.
 CURVES = ("survival", "cdf", "cumulative_hazard")
@@ -110,6 +111,11 @@ class Quantity:
         return labels.get(self.kind, "time")
 
     @property
+    def alive_at(self) -> float | Array | None:
+        """The time that a row must outlast to count in an average. A repaired unit always does."""
+        return {"hazard": self.points, "repairs": None}.get(self.kind, self.given)
+
+    @property
     def may_be_infinite(self) -> bool:
         """Whether it rests on a tail that may never end."""
         return self.kind == "quantile" or bool(np.isinf(self.points).all())
@@ -121,9 +127,7 @@ class Quantity:
 
     def natural(self, working: Array, support: Domain) -> Array:
         values = self.scale(support).to_natural(working)
-        if (
-            support.whole and self.kind == "quantile"
-        ):  # Until here it was a time's, which is smooth.
+        if support.whole and self.kind == "quantile":  # Until here it was a time's, and smooth.
             return np.maximum(np.ceil(values - _ROUNDING), 0) + 0.0
         if self.kind == "cdf":
             return -np.expm1(-values)
@@ -145,6 +149,8 @@ class Quantity:
             return np.where(
                 at >= (-np.inf if given is None else given), _hazard(distribution, at), 0
             )
+        if self.kind == "repairs" and isinstance(distribution, Population):
+            distribution = distribution.own  # The mean frailty is 1.
         before = 0 if given is None else distribution.cumulative_hazard(given)
         if self.kind in ("sd", "square"):
             square = means.mean_square(distribution, at, before, about_mean=self.kind == "sd")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gofreg.core import Sample
+from gofreg.engine.nonparametric.mean_cumulative import mean_cumulative
 from gofreg.engine.nonparametric.observed import Observed, incidences
 from gofreg.errors import DataError
 from gofreg.inference.prediction.confidence import Confidence
@@ -16,6 +17,27 @@ from gofreg.numerics.tolerances import ROUNDING
 _TIMES = 200  # Errors are exact for a curve with no more steps, and interpolated otherwise.
 _SURE = 0.99
 _NONE = np.full(3, np.nan)
+
+
+@dataclass(frozen=True)
+class CountedRepairs:
+    """The same as `WithoutModel` for a fleet, whose one estimate is the mean number of repairs."""
+
+    sample: Sample
+    confidence: Confidence
+
+    def estimate(self, kind: str, at: float) -> Array:
+        sample = self.sample
+        if kind != "repairs" or at > sample.latest:
+            return _NONE
+        (mean,), (error,) = mean_cumulative(sample, sample.values[0], np.array([at]))
+        if not mean:
+            return _NONE
+        ends = mean * np.exp(self.confidence.z * error / mean * np.array([0, -1, 1]))
+        return self.confidence.opened(ends, 0, np.inf)
+
+    def surely(self, kind: str, at: float) -> Array:
+        return replace(self, confidence=Confidence(_SURE)).estimate(kind, at)
 
 
 @dataclass(frozen=True)

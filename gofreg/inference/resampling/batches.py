@@ -48,7 +48,7 @@ def _run(task: Task, caller: int, size: int, rng: np.random.Generator) -> Array:
     return task(size, rng)
 
 
-def _name_primitives() -> None:
+def name_primitives() -> None:
     """Let autograd's functions reach a worker by name. A copy of one has no derivative there.
 
     Each is made inside another function, so pickle can't find it by the name that it bears.
@@ -85,7 +85,7 @@ def replicate(
     # Not every backend can yield results as they come, so the batches go out in rounds.
     workers, results = effective_n_jobs(n_jobs), []
     if workers > 1:
-        _name_primitives()
+        name_primitives()
     per_round = workers * (1 if enough or workers == 1 else 4)
     with progress("refitting", count) as step, Parallel(n_jobs) as parallel:
         for start in range(0, len(calls), per_round):

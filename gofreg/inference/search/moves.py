@@ -44,6 +44,10 @@ class Move:
             x if plain or not x else f"{remedy.target}({x})"
             for x in (remedy.add, remedy.instead_of)
         )
+        if remedy.minimal_repair:
+            return "took the repairs as minimal" + (
+                f", with {remedy.family}" if remedy.family else ""
+            )
         if remedy.family:
             return f"changed the family to {remedy.family}" + (f" with {new}" if new else "")
         if not new:

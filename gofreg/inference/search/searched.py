@@ -11,22 +11,26 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Remedy
-from gofreg.errors import DataError, counted, passed_over, reason
+from gofreg.errors import DataError, FormulaError, counted, passed_over, reason
 from gofreg.inference.diagnosis import findings, remedies
+from gofreg.inference.diagnosis.diagnosed import listed_option
 from gofreg.inference.diagnosis.panels import Panel, residual_panel
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.heaping import heaps
-from gofreg.inference.misfit import Misfit
+from gofreg.inference.misfit import TOLERANCE, Misfit
 from gofreg.inference.outliers import FEW, Outliers
 from gofreg.inference.refitting import chosen_among
 from gofreg.inference.resampling.options import LEVEL, PValueOptions
 from gofreg.inference.rounded_fits import allowing_for_rounding
 from gofreg.inference.search import moves
 from gofreg.inference.search.answers import answers
-from gofreg.inference.search.moves import Move
+from gofreg.inference.search.moves import Move, plain_families
 from gofreg.inference.search.standing import Standing
 from gofreg.inference.sizes import sizes_in_words
+from gofreg.inputs.formula.observations import Observations
 from gofreg.inputs.formula.outline import Outline
+from gofreg.inputs.formula.parser import Formula
+from gofreg.limits import SEARCH_STEPS, whole_number
 from gofreg.progress import progress
 
 STEP_COLUMNS = [
@@ -94,6 +98,31 @@ class Searcher:
     starts: int = 1
     #: A starting model that would fit but for some outliers.
     spoiled: Standing | None = None
+
+    @classmethod
+    def of(
+        cls,
+        formula: Formula,
+        rows: Observations,
+        against: Any = None,
+        tolerance: Any = TOLERANCE,
+        max_steps: Any = STEPS,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+    ) -> "Searcher":
+        """Check what the user gave."""
+        if formula.response.coordinates:
+            raise DataError("search needs a univariate response")
+        is_number = isinstance(tolerance, int | float) and not isinstance(tolerance, bool)
+        if not (is_number and 0 <= tolerance < 10):
+            raise FormulaError(f"tolerance must be a misfit such as 0.1 for 10%, not {tolerance!r}")
+        return cls(
+            listed_option("against", against),
+            tolerance,
+            whole_number("max_steps", max_steps, 0, SEARCH_STEPS),
+            PValueOptions.of("auto", REPLICATES, seed, n_jobs, rows),
+            plain_families(formula, rows),
+        )
 
     def run(self, starts: Sequence[Fitted]) -> Searched:
         """Start from the best of these fits, or from one close to it that is acceptable."""

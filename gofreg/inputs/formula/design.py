@@ -27,6 +27,7 @@ _NEAR_ZERO = 1e-12  # Entries that are this share of a column's largest may be 0
 # A column is named if its part in a combination is above this share of the largest.
 _INVOLVED = 1e-5
 _ROWS_AT_ONCE = 65_536
+_LEARNED = ("levels", "names", "memory", "coded")
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,27 @@ class Encoder:
         design = encoder.checked(matrix, values, frame)
         coded = {alias: encoder.with_coefficients(alias, frame[alias], design) for alias in levels}
         return replace(encoder, coded=coded), design
+
+    def learned(self) -> dict[str, Any]:
+        """All that the rows taught it, as plain values."""
+        states = self.spec.encoder_state.items()
+        categories = {key: own["categories"] for key, (_, own) in states if "categories" in own}
+        return {name: getattr(self, name) for name in _LEARNED} | {"categories": categories}
+
+    @classmethod
+    def restored(
+        cls, terms: Terms, aliases: Aliases, frame: pd.DataFrame, learned: dict[str, Any]
+    ) -> "Encoder":
+        """Rebuild one from what it `learned`, and any rows whose columns have the right types."""
+        from formulaic import ModelSpec
+
+        states = {key: (None, {"categories": x}) for key, x in learned["categories"].items()}
+        spec = ModelSpec(terms.formula, encoder_state=states, na_action="ignore", output="numpy")
+        encoder = cls(terms, aliases, spec, **{name: learned[name] for name in _LEARNED})
+        spec = encoder.materialize(encoder.apart().values(frame), frame).model_spec
+        if [restored(x, terms.factors, aliases) for x in spec.column_names[1:]] != encoder.names:
+            raise DataError(f"the saved columns are not those of {terms.text!r}; fit it again")
+        return replace(encoder, spec=spec)
 
     def with_coefficients(self, alias: str, column: pd.Series, design: Array) -> list[Any]:
         """The levels in some row of which the column's plainest terms aren't 0."""

@@ -49,7 +49,7 @@ def joined(sample: Sample, covariates: pd.DataFrame) -> tuple[Sample, Array]:
 
 def like_pieces(response: Response, sample: Sample) -> bool:
     """Whether rows begin just where others end, as the pieces of histories do, and lack an id."""
-    if sample.entry is None or sample.codes.subject is not None or sample.lower is not None:
+    if sample.entry is None or sample.codes.history is not None or sample.lower is not None:
         return False
     return not response.own_subjects and _share_that_follows(sample, []) >= _MATCHED
 
@@ -84,6 +84,8 @@ def without_id(consequence: str) -> str:
 
 def unit_column(name: str, sample: Sample) -> Array:
     """For each gap, the age of its unit when it began, or the events that the unit had had."""
+    if name == "unit_age" and sample.entry is not None:
+        return sample.entry[0]
     values = pd.Series((sample.values if name == "unit_age" else sample.event)[0])
     before = values.groupby(sample.codes.unit).shift(fill_value=0.0).groupby(sample.codes.unit)
     return before.cumsum(skipna=False).to_numpy()

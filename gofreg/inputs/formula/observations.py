@@ -81,6 +81,8 @@ class Observations:
     joined: tuple[Array, Array] | None = None
     #: How the `recorded` times are read, and then any other way that the data leave open.
     readings: tuple[Reading, ...] = ()
+    #: In a fit that was loaded from JSON, what is known of the rows whose place these take.
+    stand_in_for: str | None = None
 
     @property
     def seem_rounded(self) -> bool:
@@ -129,6 +131,20 @@ class Observations:
             for name in names
         }
         return replace(self, frame=self.frame.assign(**columns)) if columns else self
+
+    def timed_for(self, response: Response) -> "Observations":
+        """Time recurrent events by their gaps, or under minimal repair by their unit's age."""
+        sample = self.sample
+        if sample.codes.unit is None or response.minimal == (sample.entry is not None):
+            return self
+        if sample.entry is not None:
+            gaps = sample.values - sample.entry
+            return self.with_outcomes(values=gaps, entry=None, unrounded=response.exact)
+        if self.readings:
+            raise DataError('repair="minimal" takes its ages as exact, and these are rounded')
+        own = histories.unit_column("unit_age", sample)
+        began = (self.earlier["unit_age"][self.positions] if self.earlier else own)[None]
+        return self.with_outcomes(values=began + sample.values, entry=began, unrounded=True)
 
     def with_sampling_scale(self, scale: float) -> "Observations":
         """The same rows, with any sampling weights as they were given, over this number."""
@@ -280,6 +296,7 @@ def observe(
     rows = everything if as_read else everything.subset(kept)
     if found.subjects is not None:
         rows = rows.with_pieces_joined([*rows.strata, *matched.values()])
+    rows = rows.timed_for(response)
     if fresh or named[0]:
         refuse_a_surveys(rows.sample, rows.frame, rows.strata, named[0])
     if histories.like_pieces(response, rows.sample):

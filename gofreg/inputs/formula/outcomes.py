@@ -45,11 +45,10 @@ def outcomes(response: Response, parts: Parts, weights: Array) -> Outcomes:
     if "id" in response.parts:
         event, times = parts.events("event"), parts.numbers("time")
         unit, names = pd.factorize(parts.labels("id"))
-        order, gaps, broken = _gap_times(unit, names, times[0], event[0], response.calendar)
-        why = "of units whose calendar times can't be followed past a missing value"
-        sample = Sample("censored", gaps, event, weights, unrounded=response.exact).with_codes(
-            unit=unit
-        )
+        order, gaps, broken = _gap_times(unit, names, times[0], event[0], response)
+        why = "of units whose ages can't be followed past a missing value"
+        sample = Sample("censored", gaps, event, weights, unrounded=response.exact)
+        sample = sample.with_codes(unit=unit)
         _require_on_grid(response, parts, sample)
         return Outcomes(sample, order, {why: broken})
 
@@ -161,7 +160,7 @@ def _require_on_grid(response: Response, parts: Parts, sample: Sample) -> None:
 
 
 def _gap_times(
-    unit: Array, names: Any, time: Array, event: Array, calendar: bool
+    unit: Array, names: Any, time: Array, event: Array, response: Response
 ) -> tuple[Array, Array, Array]:
     """Return the rows' order by unit, their gap times, and the rows of units to be dropped."""
 
@@ -170,7 +169,8 @@ def _gap_times(
             units = list(names[np.unique(unit[order][rows])])
             raise DataError(f"{fault} in unit{'s' if len(units) > 1 else ''} {listed(units)}{mend}")
 
-    broken = np.isin(unit, unit[np.isnan(time + event)]) & calendar
+    calendar = response.calendar
+    broken = np.isin(unit, unit[np.isnan(time + event)]) & (calendar or response.minimal)
     order = np.lexsort((-event, time, unit)) if calendar else np.argsort(unit, kind="stable")
     order = order[~broken[order] & (unit[order] >= 0)]
     continues = np.diff(unit[order], prepend=-1) == 0
@@ -178,11 +178,13 @@ def _gap_times(
     if calendar:
         gaps[order] = np.where(continues, np.diff(time[order], prepend=0), time[order])
         after_censoring = np.roll(event[order], 1) == 0
+        twice = (event[order] == 1) & (not response.minimal)
         forbid(
-            continues & (gaps[order] == 0) & ((event[order] == 1) | after_censoring),
+            continues & (gaps[order] == 0) & (twice | after_censoring),
             "a calendar time is repeated",
             "; count two events at one time as one, with data.drop_duplicates on the unit, the "
-            "time and the event, or part them by half the unit of time",
+            "time and the event, or part them by half the unit of time. If a repair leaves a "
+            'unit as old as it was, write repair="minimal", which allows for this',
         )
     forbid(np.roll(continues, -1) & (event[order] == 0), "a censored gap comes before the last one")
     return order, gaps[None], broken

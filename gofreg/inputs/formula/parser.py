@@ -248,7 +248,12 @@ def _no_family(pieces: list[Piece]) -> str:
                 f"as in {inside[0]}() + x; got {str(piece)[:200]!r}"
             )
     for piece in pieces:
-        if (call := piece.as_call()) and call[0] not in functions() and _could_be_family(call[1]):
+        if (call := piece.as_call()) and call[0].lower() in ("cox", "coxph"):
+            return (
+                "gofreg's models are parametric, so it has no cox(); spline(k=3) has a flexible "
+                "baseline with covariates on the hazard, and gives nearly Cox's hazard ratios"
+            )
+        if call and call[0] not in functions() and _could_be_family(call[1]):
             return f"unknown family {call[0]!r}; {suggest(_IN_R.get(call[0], call[0]), known)}"
     return (
         "the formula names no family; add one such as weibull(), or use compare. "

@@ -81,7 +81,8 @@ class Problem:
         `halvings` refines the quadrature of time-varying effects. `designs` keeps those that other
         models have built from the same rows and aliases.
         """
-        observations = _with_rounded_zeros(formula, from_all_rows(observations, formula))
+        observations = from_all_rows(observations.timed_for(formula.response), formula)
+        observations = _with_rounded_zeros(formula, observations)
         frame, model = observations.frame, formula.model
         sample = as_observed(model, observations.sample)
         sample = with_units(formula.units, sample, frame)
@@ -189,13 +190,16 @@ class Problem:
     def described(self) -> str:
         """How much there is of the data, and how they were read."""
         rows = self.observations
+        if rows.stand_in_for:
+            return rows.stand_in_for
         dropped = f", {counted(rows.dropped, 'row')} dropped" if rows.dropped else ""
         sample = self.sample
         amount = [sample.scheme.describe(sample)] + (
             ["with sampling weights"] if sample.sampling is not None else []
         )
         for kind, codes in (("cluster", sample.codes.cluster), ("unit", sample.codes.frailty)):
-            amount += [] if codes is None else [f"in {counted(codes.max() + 1, kind)}"]
+            if codes is not None and not amount[0].endswith(f" {counted(codes.max() + 1, kind)}"):
+                amount.append(f"in {counted(codes.max() + 1, kind)}")
         shared = " with a shared frailty" if sample.codes.frailty is not None else ""
         return "; ".join([", ".join(amount) + shared + dropped, *rows.notes])
 

@@ -19,6 +19,10 @@ def remedied(formula: Formula, remedy: Remedy) -> Outline | None:
         if (changed := _in_family(formula, remedy.family)) is None:
             return None
         outline, effect = changed
+    if remedy.minimal_repair:
+        if formula.response.rounding:
+            return None
+        outline = replace(outline, response=replace(formula.response, minimal=True).spelled())
     if remedy.add.startswith("frailty("):
         outline = outline.without_calls("cluster")
 

@@ -25,6 +25,7 @@ _TYPES = {
     "interval2": ["lower", "upper"],
 }
 _CIRCUMSTANCES = ("entry", "rtrunc", "bhazard")
+_OF_SURVR = (("timescale", "gap", "calendar"), ("repair", "perfect", "minimal"))
 _Named = dict[str, Piece]
 # A unit whose reciprocal is this close to a whole number is written as a fraction.
 _NEARLY_WHOLE = 1e-6
@@ -46,6 +47,8 @@ class Response:
         Whether a unit of 0 says that it isn't.
     own_subjects
         Whether id=NULL says that each row is a subject, and no piece of a history.
+    minimal
+        Whether a repair leaves a unit as old as it was, so that the model is of its age.
     limits
         Those of truncated(), between which alone values were recorded.
     """
@@ -58,6 +61,7 @@ class Response:
     exact: bool = False
     own_subjects: bool = False
     limits: tuple[float, float] | None = None
+    minimal: bool = False
 
     @classmethod
     def of(cls, piece: Piece, aliases: Aliases) -> "Response":
@@ -73,11 +77,12 @@ class Response:
         if name == "cbind":
             response, parts = cls(name, {}), _coordinates(plain, named)
         elif name == "Survr":
-            timescale = choose(
-                "timescale", _word(named.pop("timescale", "gap")), ("gap", "calendar")
+            calendar, minimal = (
+                choose(option, _word(named.pop(option, usual)), (usual, other)) == other
+                for option, usual, other in _OF_SURVR
             )
             parts = _match("Survr", ["id", "time", "event"], plain, named)
-            response, parts = _unwrapped(cls(name, {}, timescale == "calendar"), parts)
+            response, parts = _unwrapped(cls(name, {}, calendar, minimal=minimal), parts)
         else:
             kind, parts = _surv(plain, named) if name == "Surv" else ("right", {"time": piece})
             if alone := str(parts.get("subject", "")) in ("NULL", "None"):
@@ -107,8 +112,8 @@ class Response:
     @property
     def name(self) -> str:
         """What to call the response on an axis or in a table."""
-        if self.function == "Survr":
-            return "gap time"
+        if self.function == "Survr" and not (self.minimal and self.calendar):
+            return "age" if self.minimal else "gap time"
         if self.coordinates or "time" not in self.parts:
             return ", ".join(self.coordinates) or "time"
         return self.parts["time"].text.strip("`")
@@ -149,6 +154,7 @@ class Response:
             [f'type="{self.type}"'] if self.type in ("left", "interval", "interval2") else []
         )
         arguments += ['timescale="calendar"'] if self.calendar else []
+        arguments += ['repair="minimal"'] if self.minimal else []
         return f"{self.function}({', '.join(arguments)})"
 
     @property
@@ -158,7 +164,8 @@ class Response:
 
     @property
     def can_be_rounded(self) -> bool:
-        return self.function != "cbind" and self.type in ("right", "counting") and not self.calendar
+        plain = self.function != "cbind" and self.type in ("right", "counting")
+        return plain and not (self.calendar or self.minimal)
 
 
 def as_rounded(time: str, unit: float, direction: str) -> str:

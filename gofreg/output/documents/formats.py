@@ -6,14 +6,16 @@ import secrets
 import shutil
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from gofreg.errors import DataError, FormulaError
 from gofreg.inputs.files import originals
 from gofreg.output.documents import escaping, pages
+from gofreg.output.documents.labels import Labels
 from gofreg.output.documents.presentation import Presentation
 from gofreg.output.documents.workbook import workbook
 
-SUFFIXES = (".html", ".xlsx", ".md", ".tex", ".csv", ".json")
+SUFFIXES = (".html", ".docx", ".xlsx", ".md", ".tex", ".csv", ".json")
 FilePath = str | os.PathLike[str]
 
 
@@ -31,19 +33,35 @@ def format_of(path: FilePath) -> str:
     return suffix
 
 
-def save(outcome: Presentation, path: FilePath, reword: Callable[[str], str] = str) -> None:
-    """Write it whole or not at all. `reword` may change the wording of a page's sentences."""
-    suffix = format_of(path)
+def save(
+    outcome: Presentation, path: FilePath, reword: Callable[[str], str] = str, **words: Any
+) -> None:
+    """Write it whole or not at all.
+
+    `reword` may change the wording of a page's sentences, and `words` are those of `Labels`.
+    """
+    suffix, labels = format_of(path), Labels.of(outcome.response, **words)
+    with labels.in_force():
+        content = _content(outcome, suffix, labels, reword)
+    _replace(path, content if isinstance(content, bytes) else content.encode("utf-8", "replace"))
+
+
+def _content(
+    outcome: Presentation, suffix: str, labels: Labels, reword: Callable[[str], str]
+) -> bytes | str:
     if suffix == ".xlsx":
-        return _replace(path, workbook(outcome.sheets()))
+        sheets = outcome.sheets()
+        return workbook(sheets | {"About": labels.about(sheets["About"])})
     if suffix == ".json":
-        text = json.dumps(outcome.to_dict(), indent=1, allow_nan=False) + "\n"
-    elif suffix == ".csv":
+        return json.dumps(labels.json(outcome.to_dict()), indent=1, allow_nan=False) + "\n"
+    if suffix == ".csv":
         table = outcome.table().astype(object).map(escaping.spreadsheet)
-        text = table.rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
-    else:
-        text = pages.render(outcome.document(), suffix, reword)
-    return _replace(path, text.encode("utf-8", "replace"))
+        return table.rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
+    if suffix == ".docx":
+        from gofreg.output.documents.word import word_file
+
+        return word_file(labels.applied(outcome.document()))
+    return pages.render(labels.applied(outcome.document()), suffix, reword)
 
 
 def _replace(path: FilePath, content: bytes) -> None:

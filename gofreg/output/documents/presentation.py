@@ -20,8 +20,15 @@ MEANINGS = {
 class Presentation:
     """Write `printout` and `to_dict`. The page, the table and the workbook follow from them."""
 
-    #: Whether the page's answer should stand out as bad news.
-    rejected = False
+    @property
+    def rejected(self) -> bool:
+        """Whether its answer is bad news."""
+        return False
+
+    @property
+    def response(self) -> str:
+        """The name of what a unit would be that of."""
+        raise NotImplementedError
 
     def printout(self) -> Printout:
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 from gofreg.core import Sample
 from gofreg.errors import DataError
+from gofreg.inference.comparison.request import spelled_time
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.output.plots.groups import Group
 
@@ -20,6 +21,8 @@ _PLAIN = {
     "standard normal all along it.",
     "calibration": "The observed against the predicted mean, in groups of like rows, with 95% "
     "intervals. A model that fits follows the diagonal.",
+    "log_cumulative_hazard": "The cumulative hazard on logarithmic axes. Under proportional "
+    "hazards the arms are parallel, and under a Weibull they are straight.",
     "pp": "P-P plot. A model that fits follows the diagonal.",
     "qq": "Q-Q plot. A model that fits follows the diagonal.",
     "cox_snell": "Cox-Snell residuals, which show the fit in the right tail.",
@@ -41,7 +44,7 @@ def caption(
     kind: str, sample: Sample, confidence: Confidence | None = None, horizon: float | None = None
 ) -> str:
     named, bounds = sample.scheme.predicted, (confidence or Confidence()).name
-    span = f"to the horizon of {horizon:g}" if horizon else "within the follow-up"
+    span = f"to the horizon of {spelled_time(horizon)}" if horizon else "within the follow-up"
     if kind == "survival":
         return f"{named('Survival')} {span}. {_shading(sample)}".strip()
     if kind == "hazard":

@@ -15,7 +15,8 @@ _GOLDEN = 0.618034  # Its multiples spread points evenly across a level.
 
 def draw(panel: Panel, ax: Any = None) -> Any:
     paired = panel["kind"] == "calibration" and not isinstance(panel["x"], list)
-    ax = (_course if panel["kind"] == "course" else _paired if paired else _residuals)(panel, ax)
+    own = {"course": _course, "risk_groups": _risk_groups}
+    ax = own.get(panel["kind"], _paired if paired else _residuals)(panel, ax)
     ax.set_title(style.literal(panel["title"]), loc="left", fontsize=10)
     return ax
 
@@ -67,6 +68,19 @@ def _paired(panel: Panel, ax: Any) -> Any:
     ax.axline((x[0], x[0]), slope=1, color=style.INK, linewidth=1, linestyle="--", label="Model")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
     ax.legend(frameon=False, fontsize=8, loc="upper left")
+    return ax
+
+
+def _risk_groups(panel: Panel, ax: Any) -> Any:
+    ax = style.prepare(ax, panel["xlabel"], panel["ylabel"])
+    for colour, (name, (seen, predicted)) in zip(
+        style.COLOURS, panel["curves"].items(), strict=False
+    ):
+        ax.step(*seen, where="post", color=colour, linewidth=1.2, label=name)
+        ax.plot(*predicted, color=colour, linewidth=1, linestyle="--")
+    ax.plot([], [], color=style.INK, linewidth=1, linestyle="--", label="Model")
+    ax.set(xlim=(0, None), ylim=(0, 1.02))
+    ax.legend(frameon=False, fontsize=8)
     return ax
 
 

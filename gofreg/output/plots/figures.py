@@ -147,7 +147,7 @@ def course_of_effect(fit: Fitted, name: str | None) -> Scene:
         Group(
             strata.spelled(value),
             problem.sample,
-            {(0, fit.model): Average(rows.take(slice(i, i + 1)), np.ones(1))},
+            {(0, fit.name): Average(rows.take(slice(i, i + 1)), np.ones(1))},
         )
         for i, value in enumerate(values[: strata.MOST_STRATA])
     ]

@@ -86,7 +86,7 @@ def _notes(estimates: ArmEstimates, asks: list[Ask], differs: bool, seen: bool) 
     found = [f"In brackets are {estimates.request.confidence.name} ({how})."]
     if any(estimates.named(str(ask)).startswith(("B", "net B")) for ask in asks):
         found.append("B10 is the time by which 10% fail.")
-    if differs:
+    if differs and estimates.reader.shares:
         found.append(f"{estimates.reader.shares} in percentage points.")
     if any(case.average.count > 1 for case in cases):
         whose = "each group's own rows" if estimates.own == SEPARATE else "all the rows"

@@ -353,7 +353,7 @@ def _beyond(estimates: ArmEstimates, cases: list[Case]) -> str:
     """Say how much of the mean rests on extrapolation."""
     ask = estimates.request.restricted_mean if estimates.extrapolates else MEAN
     if (
-        not estimates.samples[0].scheme.of_lifetimes
+        not (estimates.samples[0].scheme.of_lifetimes and "median" in estimates.reader.table)
         or np.isnan(shares := [c.beyond(ask) for c in cases]).any()
     ):
         return ""

@@ -64,11 +64,8 @@ def of_leader(estimates: ArmEstimates) -> list[Picture]:
     found, model, arms = [], estimates.leader, estimates.arms
     reader, first = estimates.reader, estimates.fits(model)[0]
     shown = reader.opening if estimates.section and not first.problem.model.columns else ()
-    kinds = [
-        x
-        for x in readers.pictures_of(first, reader.of_leader)
-        if x not in {*shown, "mean_cumulative"}
-    ]
+    wanted = readers.pictures_of(first, reader.of_leader)
+    kinds = [x for x in reader.of_leader if x in wanted and x not in shown]
     for kind, horizon in _with_horizons(estimates, kinds):
         caption = captions.caption(
             kind, estimates.samples[0], estimates.request.confidence, horizon

@@ -22,7 +22,7 @@ from gofreg.output.documents.document import (
 )
 from gofreg.output.fit import facts_of
 from gofreg.output.report import estimates as estimate_tables
-from gofreg.output.report import findings, gallery, tables
+from gofreg.output.report import findings, gallery, many_groups, tables
 from gofreg.output.search import SearchPresentation
 
 TITLE = "Comparison of models"
@@ -30,9 +30,11 @@ _BESIDE_THE_ANSWER = 2  # figures
 
 
 def document(contents: Contents) -> Document:
-    parts = [Part(contents.heading(s), list(_section(contents, s, o))) for s, o in contents.each()]
-    if contents.overview:
-        heading = f"All groups of {', '.join(contents.by)}"
+    parts = [Part(contents.heading(s), list(_section(contents, s))) for s in contents.shown]
+    heading = f"All groups of {', '.join(contents.by)}"
+    if contents.many_groups:
+        parts.insert(0, Part(heading, many_groups.blocks(contents.many_groups)))
+    elif contents.overview:
         parts.insert(0, Part(heading, list(_overview(contents, contents.overview))))
     if caveats := [f"Warning: {warning}." for warning in contents.warnings] + contents.left_out:
         parts.insert(0, Part("", [Text(caveat, "caveat") for caveat in caveats]))
@@ -43,8 +45,8 @@ def document(contents: Contents) -> Document:
     return Document(TITLE, contents.formula + source, parts)
 
 
-def _section(contents: Contents, section: Section, every: ArmEstimates | None) -> Iterator[Block]:
-    """`every` has the estimates of the models that were compared, whichever comes to lead."""
+def _section(contents: Contents, section: Section) -> Iterator[Block]:
+    every = contents.estimates_in(section)  # those of the compared models, whichever comes to lead
     if section.leader.fit is None:
         said = [Text(findings.headline(section), "lead"), *map(Text, findings.failures(section))]
         yield Answer(said, True)
@@ -91,7 +93,8 @@ def _folds(estimates: ArmEstimates | None, pictures: list[Picture]) -> Iterator[
 
 def without_estimates(contents: Contents) -> Iterator[Block]:
     """The ranking, the ratios and the parameters, for one cause among several."""
-    for section in contents.sections:
+    yield from many_groups.blocks(contents.many_groups) if contents.many_groups else ()
+    for section in contents.shown:
         if contents.by:
             yield Text(contents.heading(section), "lead")
         yield tables.main(section, None)

@@ -15,7 +15,7 @@ from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import FitPresentation
 from gofreg.output.plots import figures
-from gofreg.output.report import findings, gallery, life_data, page, printed, sheets
+from gofreg.output.report import findings, gallery, life_data, many_groups, page, printed, sheets
 from gofreg.output.result import ResultPresentation
 from gofreg.output.search import SearchPresentation
 from gofreg.progress import progress
@@ -24,6 +24,14 @@ from gofreg.progress import progress
 @dataclass(frozen=True)
 class ReportPresentation(Presentation):
     contents: Contents
+
+    @property
+    def rejected(self) -> bool:
+        return self.contents.rejected
+
+    @property
+    def response(self) -> str:
+        return self.contents.first_fit.problem.response_name
 
     @progress("predicting")
     def printout(self) -> Printout:
@@ -37,13 +45,18 @@ class ReportPresentation(Presentation):
 
     def gist(self) -> list[str]:
         """The choice of model alone. One cause's own survival ignores the others."""
-        contents, found = self.contents, []
-        for section, estimates in contents.each():
+        contents, found = self.contents, self._overview()
+        for section in contents.shown:
+            estimates = contents.estimates_in(section)
             said = [text.text for text in findings.choice(section, contents.next_set)]
             if estimates and estimates.reader.of_wear:
                 said += life_data.parameters(section.leader, section, contents.request.confidence)
             found.append(self._prefix(section) + " ".join(said))
         return found
+
+    def _overview(self) -> list[str]:
+        many = self.contents.many_groups
+        return [text.text for text in many_groups.findings(many)] if many else []
 
     def _prefix(self, section: Section) -> str:
         return f"{self.contents.heading(section)}: " if self.contents.by else ""
@@ -55,8 +68,8 @@ class ReportPresentation(Presentation):
         return self.contents.table
 
     def findings(self) -> list[str]:
-        contents, found = self.contents, []
-        for section in contents.sections:
+        contents, found = self.contents, self._overview()
+        for section in contents.shown:
             said = [findings.headline(section)]
             if section.leader.fit:
                 texts = findings.answer(section, contents.lead(section), contents.next_set)
@@ -76,7 +89,7 @@ class ReportPresentation(Presentation):
         models: list[str] | str | None,
     ) -> Any:
         contents = self.contents
-        kind = figures.chosen(kind, next(f for s in contents.sections for f in s.fits.values()))
+        kind = figures.chosen(kind, contents.first_fit)
         over_time = kind in figures.OVER_TIME
         section, estimates = next(contents.each())
         if contents.by and (group is not None or not (contents.overview and over_time)):
@@ -114,7 +127,7 @@ class ReportPresentation(Presentation):
     def to_dict(self) -> dict[str, Any]:
         """`fits` and `results` follow the table's order."""
         candidates = [c for section in self.contents.sections for c in section.candidates]
-        names = "formula options table predictions contrasts warnings notes versions"
+        names = "formula rejected options table predictions contrasts warnings notes versions"
         found = {name: getattr(self.contents, name) for name in names.split()}
         found["findings"] = self.findings()
         searches = map(self.contents.went_on, self.contents.sections)

@@ -7,7 +7,7 @@ from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.search.searched import Searched
 from gofreg.output.documents.printout import Printout
 from gofreg.output.fit import facts_of
-from gofreg.output.report import findings, tables, wording
+from gofreg.output.report import findings, many_groups, tables, wording
 from gofreg.output.report.page import TITLE
 
 _PRINTED_WARNINGS = 3
@@ -17,7 +17,9 @@ def printout(contents: Contents) -> Printout:
     """Only each leading model's estimates are worked out."""
     ranks, cautions = [], []
     sentences = [text.text for text in findings.overview(contents)[0]] if contents.overview else []
-    for section in contents.sections:
+    if many := contents.many_groups:
+        sentences = [text.text for text in many_groups.findings(many)]
+    for section in contents.shown:
         prefix = f"{contents.heading(section)}: " if contents.by else ""
         ranks.append(tables.ranking(section))
         if contents.by:
@@ -34,7 +36,7 @@ def printout(contents: Contents) -> Printout:
     shown = cautions[:_PRINTED_WARNINGS]
     if len(shown) < len(cautions):
         shown.append(f"a saved report lists {len(cautions) - len(shown)} more")
-    table = pd.concat(ranks).fillna("")
+    table = many_groups.families(many).table if many else pd.concat(ranks).fillna("")
     return Printout(
         TITLE, _facts(contents), table, sentences + contents.left_out, contents.warnings + shown
     )
@@ -53,7 +55,7 @@ def _methods(contents: Contents, main: ArmEstimates) -> str:
 
 def _facts(contents: Contents) -> dict[str, str]:
     candidates = [c for section in contents.sections for c in section.candidates]
-    fit = next(c.fit for c in candidates if c.fit)
+    fit = contents.first_fit
     facts = {"formula": contents.formula} | ({} if contents.by else {"data": facts_of(fit)["data"]})
     facts |= {name: fact for name, fact in facts_of(fit).items() if name == "groups"}
     if main := contents.lead_across if contents.by else contents.leads[0]:

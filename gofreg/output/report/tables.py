@@ -45,9 +45,13 @@ def main(section: Section, estimates: ArmEstimates | None) -> Grid:
     reader = reader_of(section.leader.fit)
     note = (
         "Models are in order of AIC, in which each is so far behind the best. A model is rejected "
-        "at p of 0.05 or less; one that isn't may still be wrong. The gap is the most by which its "
-        f"{reader.curve} differs from the data's own, in percentage points, with a 90% interval."
+        "at p of 0.05 or less; one that isn't may still be wrong."
     )
+    if "gap" in table:
+        note += (
+            f" The gap is the most by which its {reader.curve} differs from the data's own, in "
+            "percentage points, with a 90% interval."
+        )
     if "misfit" in table:
         note += f" The misfit is the typical error of its {reader.error_in}, where 0.10 is 10%."
     if estimates:

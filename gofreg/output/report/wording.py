@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from gofreg.formatting import rough
+from gofreg.formatting import in_unit, rough
 from gofreg.inference.comparison.arm_estimates import ArmEstimates
 from gofreg.inference.comparison.cases import Case
 from gofreg.inference.comparison.request import NEVER, Ask, spelled_time
@@ -54,17 +54,25 @@ def value(case: Case, ask: Ask) -> str:
 
 def observed(case: Case, ask: Ask) -> str:
     ends = case.observed(ask)
-    return "" if np.isnan(ends[0]) else bounded(ends, case.asked.side, _writer(case, ask))
+    return "" if np.isnan(ends[0]) else _bounded(ends, case, ask, _writer(case, ask))
 
 
 def _written(case: Case, ask: Ask, ends: Array, plateau: Callable[[], Array]) -> str:
     if ask.kind == "quantile" and ends[0] == np.inf:
         share, bracket, bounds = bounded(plateau(), case.asked.side, percent).partition(" (")
         return f"{share} never fail{' in net survival' if case.net else ''}{bracket}{bounds}"
-    past = ask.kind != "survival" and last_time(case.fit.problem.sample) < ends[0] < np.inf
+    past = (
+        ask.kind not in ("survival", "repairs")
+        and last_time(case.fit.problem.sample) < ends[0] < np.inf
+    )
     if past and not case.fit.converged:  # Its bounds there reflect only where its search stopped.
         return f"{rough(ends[0])} (unreliable)"
-    return bounded(_opened(ends, case), case.asked.side, _writer(case, ask))
+    return _bounded(_opened(ends, case), case, ask, _writer(case, ask))
+
+
+def _bounded(ends: Array, case: Case, ask: Ask, write: Callable[[float], str] | None) -> str:
+    text = bounded(ends, case.asked.side, write)
+    return text if ask.kind in ("survival", "repairs") else in_unit(text)
 
 
 def _opened(ends: Array, case: Case) -> Array:
@@ -96,7 +104,7 @@ def signed(ends: Array, case: Case, ask: Ask, blank: bool = False) -> str:
 
     if blank and np.isnan(ends[0]):
         return ""
-    return ("+" if 0 < ends[0] < np.inf else "") + bounded(ends, case.asked.side, write)
+    return ("+" if 0 < ends[0] < np.inf else "") + _bounded(ends, case, ask, write)
 
 
 def methods(cases: list[Case], asks: list[Ask], *more: float) -> str:

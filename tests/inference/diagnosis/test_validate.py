@@ -3,9 +3,10 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
-from support import load
+from support import censor, load
 
 import gofreg
 
@@ -63,3 +64,75 @@ def test_bad_rows_are_refused_by_name(halves):
     lung = load("lung")
     survivors = gofreg.fit("Surv(time, status) ~ weibull()", lung).validate(lung[lung.status == 1])
     assert survivors.observed_expected["estimate"] == 0  # R's 1 means censored, even when alone.
+
+
+@pytest.fixture(scope="module")
+def rotterdam():
+    rows = load("rotterdam_nodes")
+    formula = "Surv(years, event) ~ lognormal() + age + log(nodes) + hormon"
+    return gofreg.fit(formula, rows[::2]), rows[1::2]
+
+
+def test_concordance_and_the_brier_score_are_those_of_r(rotterdam):
+    fit, rows = rotterdam
+    checked = fit.validate(rows, times=[5])
+    estimate, lower, upper = checked.concordance.values()
+    assert estimate == pytest.approx(0.66140, abs=5e-6)
+    assert (upper - lower) / 2 / 1.959964 == pytest.approx(0.01245, abs=5e-6)
+    # This is with the weights of survival's rttright.
+    assert checked.prediction_error["brier"].item() == pytest.approx(0.21099941, abs=1e-7)
+    assert "Brier score 0.211" in str(checked)
+    assert checked.plot(kind="risk_groups")[0].get_legend().texts[0].get_text() == "lowest risk"
+    again = pickle.loads(pickle.dumps(checked))
+    assert (again.concordance, again.rejected) == (checked.concordance, checked.rejected)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_concordance_and_auc_count_pairs_as_their_definitions_do(seed):
+    rng = np.random.default_rng(seed)
+    x, w = rng.integers(5, size=60), rng.integers(1, 3, 60)
+    t, e = np.ceil(6 * rng.weibull(1.5, 60) * np.exp(x / 4)), rng.random(60) < 0.7
+    entry = rng.integers(4, size=60) % t
+    rows = pd.DataFrame({"entry": entry, "t": t, "e": e, "x": x, "w": w})
+    fit = gofreg.fit("Surv(entry, rounded(t, 0), e, id=NULL) ~ weibull() + x", rows, weights="w")
+    risk = -np.sign(fit.params["x"]) * x
+    agree = (np.sign(risk[:, None] - risk) + 1) / 2
+    outlasts = ((t > t[:, None]) | ((t == t[:, None]) & ~e)) & (entry < t[:, None])
+    expected = np.average(agree, weights=outlasts * (e * w)[:, None] * w)
+    assert fit.validate(rows).concordance["estimate"] == pytest.approx(expected)
+    fit = gofreg.fit("Surv(rounded(t, 0)) ~ weibull() + x", rows)
+    pairs = (t <= 8)[:, None] & (t > 8)
+    auc = fit.validate(rows, times=8).prediction_error["auc"].item()
+    assert auc == pytest.approx(np.average(agree, weights=pairs))
+
+
+def test_the_loglik_runs_no_check(rotterdam, monkeypatch):
+    monkeypatch.setattr("gofreg.inference.diagnosis.validated.weigh", None)
+    fit, rows = rotterdam
+    assert fit.validate(load("rotterdam_nodes")[::2]).loglik == pytest.approx(fit.loglik)
+    with pytest.raises(TypeError):
+        fit.validate(rows).pvalue  # noqa: B018
+
+
+def test_the_drift_allows_for_the_error_of_the_estimates():
+    rng = np.random.default_rng(0)
+
+    def rows(n, factor=1):
+        x = rng.normal(size=n)
+        return censor(factor * np.exp(x / 2) * rng.weibull(1.4, n), rng.exponential(3, n)).assign(
+            x=x
+        )
+
+    fits = [gofreg.fit("Surv(time, event) ~ weibull() + x", rows(200)) for _ in range(30)]
+    checked = [fit.validate(rows(1500)) for fit in fits]
+    assert sum(x.pvalue <= 0.05 for x in checked) > 15
+    assert stats.kstest([x.drift_pvalue for x in checked], "uniform").pvalue > 0.01
+    assert all(fit.validate(rows(1500, 1.8)).rejected for fit in fits[:3])
+
+
+def test_what_times_cannot_serve_is_refused(rotterdam):
+    fit, rows = rotterdam
+    with pytest.raises(gofreg.DataError, match="no new row outlasts 50"):
+        fit.validate(rows, times=[50])
+    with pytest.raises(gofreg.FormulaError, match=r"spline\(k=3\)"):
+        gofreg.fit("Surv(years, event) ~ cox() + age", rows)

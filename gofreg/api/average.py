@@ -81,7 +81,7 @@ class ModelAverage:
         >>> report = gofreg.compare("Surv(time, status) ~ 1", "veteran", models=models)
         >>> report.average.predict("survival", [365]).round(2)
             time  estimate  lower  upper
-        0  365.0      0.08   0.05   0.12
+        0  365.0      0.08   0.05   0.13
         """
         confidence, seed = Confidence.of(level, side, self._method(method)), seed_for(draws, seed)
         labels = given.index if isinstance(given, pd.Series) else None
@@ -127,7 +127,7 @@ class ModelAverage:
         >>> report = gofreg.compare("Surv(time, status) ~ trt", "veteran", models=models)
         >>> report.average.contrast("survival", [100], by="trt").round(2)
            trt  reference   time  estimate  lower  upper
-        0    2          1  100.0     -0.01  -0.15   0.13
+        0    2          1  100.0     -0.01  -0.25   0.13
         """
         if by in self._by:
             raise DataError(

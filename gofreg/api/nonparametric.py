@@ -107,6 +107,6 @@ def reconstruct(curve: Any, at_risk: Any, events: int | None = None) -> pd.DataF
     >>> curve = {"time": [0, 2, 5, 9, 12], "survival": [100, 90, 70, 50, 50]}
     >>> rows = gofreg.reconstruct(curve, {"time": [0, 6, 12], "at_risk": [50, 30, 15]})
     >>> len(rows), int(rows["event"].sum())
-    (50, 24)
+    (50, 23)
     """
     return reconstructed(curve, at_risk, events)

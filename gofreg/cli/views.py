@@ -18,6 +18,7 @@ from gofreg.inference.comparison.request import Request
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.confidence import Confidence
+from gofreg.inputs.formula.problem import Problem
 from gofreg.output import causes
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
@@ -41,8 +42,8 @@ class View(Presentation):
     figures: list[Picture]
 
     @property
-    def response(self) -> str:
-        return self.fit.problem.response_name
+    def problem(self) -> Problem:
+        return self.fit.problem
 
     def to_dict(self) -> dict[str, Any]:
         return strict(self.json)

@@ -23,6 +23,7 @@ from gofreg.inference.prediction.confidence import Confidence, in_words
 from gofreg.inference.prediction_frames import ENDS
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.tagged import to_json
+from gofreg.inputs.formula.problem import Problem
 from gofreg.output import ratios
 from gofreg.output.documents.document import (
     Answer,
@@ -89,8 +90,8 @@ class CausesPresentation(Presentation):
     of_life: bool = False
 
     @property
-    def response(self) -> str:
-        return self.fitted.problem.response_name
+    def problem(self) -> Problem:
+        return self.fitted.problem
 
     def summary(self) -> pd.DataFrame:
         confidence = self.confidence.own
@@ -278,8 +279,8 @@ class ByCausePresentation(Presentation):
     gap: Gap
 
     @property
-    def response(self) -> str:
-        return next(iter(self.causes.values())).response
+    def problem(self) -> Problem:
+        return next(iter(self.causes.values())).problem
 
     @property
     def pvalue(self) -> float:
@@ -319,7 +320,9 @@ class ByCausePresentation(Presentation):
         return f"The model of all causes is not rejected ({p}).{rest}"
 
     def findings(self) -> list[str]:
-        found = [f"{self.verdict()} {self.gap.in_words('incidence', self.response)}".strip()]
+        found = [
+            f"{self.verdict()} {self.gap.in_words('incidence', self.problem.response_name)}".strip()
+        ]
         for heading, fitted in self.combined.items() if self.quoted else ():
             found += [(f"{heading}: " if heading else "") + x for x in fitted.sentences()]
         gists = {cause: each.gist() for cause, each in self.causes.items()}

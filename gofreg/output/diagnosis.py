@@ -15,6 +15,7 @@ from gofreg.inference.misfit import Misfit
 from gofreg.inference.readers import reader_of
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.sizes import sizes_in_words
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics.tolerances import TINY
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
@@ -35,8 +36,8 @@ class DiagnosisPresentation(Presentation):
         return self.found.rejected
 
     @property
-    def response(self) -> str:
-        return self.found.fit.problem.response_name
+    def problem(self) -> Problem:
+        return self.found.fit.problem
 
     def draw(self, term: str | None, ax: Any, kind: str | None) -> Any:
         found = self.found

@@ -15,6 +15,7 @@ from gofreg.inference.diagnosis.panels import against_covariate
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates, export
 from gofreg.inference.prediction.confidence import Confidence
+from gofreg.inputs.formula.problem import Problem
 from gofreg.output import ratios
 from gofreg.output.documents.document import Document, Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, MEANINGS, Presentation
@@ -32,8 +33,8 @@ class FitPresentation(Presentation):
     confidence: Confidence = field(default_factory=Confidence)
 
     @property
-    def response(self) -> str:
-        return self.fit.problem.response_name
+    def problem(self) -> Problem:
+        return self.fit.problem
 
     def printout(self) -> Printout:
         fit = self.fit

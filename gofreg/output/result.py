@@ -10,6 +10,7 @@ from gofreg.inference import cell_table
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.sizes import sizes_in_words
 from gofreg.inference.tested import Tested
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics.tolerances import TINY
 from gofreg.output.documents.document import Picture
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
@@ -27,8 +28,8 @@ class ResultPresentation(Presentation):
         return bool(self.tested.pvalue <= LEVEL)
 
     @property
-    def response(self) -> str:
-        return self.tested.fit.problem.response_name
+    def problem(self) -> Problem:
+        return self.tested.fit.problem
 
     def draw(self, kind: str | None = None, ax: Any = None, horizon: float | None = None) -> Any:
         tested = self.tested

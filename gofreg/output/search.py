@@ -11,6 +11,7 @@ from gofreg.inference.prediction import export
 from gofreg.inference.readers import reader_of
 from gofreg.inference.search.answers import answers
 from gofreg.inference.search.searched import Searched
+from gofreg.inputs.formula.problem import Problem
 from gofreg.limits import whole_number
 from gofreg.output.documents.document import (
     Answer,
@@ -41,8 +42,8 @@ class SearchPresentation(Presentation):
         return not self.found.acceptable
 
     @property
-    def response(self) -> str:
-        return self.found.fit.problem.response_name
+    def problem(self) -> Problem:
+        return self.found.fit.problem
 
     def printout(self) -> Printout:
         found = self.found

@@ -36,6 +36,7 @@ _SAME_SUM = 1e-6  # The same for a tail of counts, which is summed and not integ
 _STEP = 1e-5  # The relative step of central differences, near the cube root of a float's precision.
 _SLOPE_SHARE = 1e-3  # Derivatives agree with those differences to this share of their own size.
 _SLOPE_FLOOR = 1e-4  # Small ones agree to this share of the largest.
+_NEAR = 1e-6  # of the way to an end of the support, at which the hazard must have soared
 _FAR = np.array([1.0, 3, 10, 30, 100, 300])  # times the distance from the middle to the last 0.5%
 _SEARCH_ERROR = 1e-6  # A maximum may fall this far below the truth's likelihood.
 _FALSE_ALARM = 1e-4  # The chance that a right family's fit seems far from the truth.
@@ -186,6 +187,12 @@ class _Trial:
         ends = law.family.support_ends(**law.params) or (support.lower, support.upper)
         if np.any(np.minimum(ends[1], support.upper) < np.inf):
             return None
+        if np.isfinite(end := law.ends[1]).all():  # Towards a true end, the hazard has no bound.
+            rise = np.diff(
+                law.log_hazard(np.array([[late, end.item() - _NEAR * (end.item() - late)]]))
+            )
+            if rise.item() > -np.log(_NEAR) / 2:
+                return None
         own = getattr(law.family, law.family.given_by)(t, **law.params)
         values = own[0] if law.family.given_by == "hazards" else own
         if (sound := np.isfinite(values + 0 * t)).all():

@@ -46,7 +46,7 @@ def test_files_and_percentages_give_the_same_rows(tmp_path):
         ({}, {"at_risk": [50, 60, 15]}, None, "never rise"),
         ({}, {"time": [1, 6, 12]}, None, "time 0"),
         ({}, {"time": [0, 180, 360]}, None, "unit of time"),
-        ({}, {}, 45, "imply about 24 events"),
+        ({}, {}, 45, "imply about 23 events"),
     ],
 )
 def test_parts_that_disagree_are_refused(curve, at_risk, events, message):

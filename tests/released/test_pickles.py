@@ -58,7 +58,9 @@ def test_old_pickles_give_what_they_gave(release, tmp_path):
 
 @pytest.mark.parametrize("name", ["fit", "result", "report", "diagnosis"])
 def test_a_new_pickle_says_all_that_the_original_does(name):
-    outcome = record.outcomes()[name]
+    result = gofreg.test("Surv(time, event) ~ weibull()", "boag")
+    report, diagnosis = record.outcomes()
+    outcome = {"fit": result.fit, "result": result, "report": report, "diagnosis": diagnosis}[name]
     again = round_trip(outcome)
     assert (str(again), again.to_dict()) == (str(outcome), outcome.to_dict())
 

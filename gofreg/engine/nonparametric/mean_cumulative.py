@@ -6,12 +6,14 @@ from gofreg.engine.model.clusters import Clusters
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
 
+_FEW_UNITS = 10
+
 
 def mean_cumulative(sample: Sample, ended: Array, ages: Array) -> tuple[Array, Array]:
     """Return it with its standard error. `ended` is the unit's age at the end of each row.
 
     The error is Lawless and Nadeau's, which needs no model of dependence. A few units show little
-    of their spread, so it is at least that of a Poisson process.
+    of their spread, so it is then at least that of a Poisson process.
     """
     unit, events = sample.unit_codes, sample.event_weights[0]
     lasts = np.flatnonzero(np.diff(unit, append=-1))
@@ -27,6 +29,8 @@ def mean_cumulative(sample: Sample, ended: Array, ages: Array) -> tuple[Array, A
     moves[lasts] -= copies[:, None] * up_to(
         events / at_risk**2, np.minimum(followed[:, None], ages)
     )
-    robust = np.sum(Clusters.of(sample).sums(moves) ** 2, axis=0)
-    variance = np.maximum(robust, up_to(events / at_risk**2, ages))
+    clusters = Clusters.of(sample)
+    variance = np.sum(clusters.sums(moves) ** 2, axis=0)
+    if clusters.count < _FEW_UNITS:
+        variance = np.maximum(variance, up_to(events / at_risk**2, ages))
     return up_to(events / at_risk, ages), np.sqrt(variance)

@@ -124,7 +124,10 @@ class Repairs(Recurrent):
         yield from Censored.faults(self, model, sample)
 
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
-        raise self.refusal("a survival curve")
+        """The chance of no repair so far. A second repair at one age adds a row at risk."""
+        assert sample.entry is not None
+        entry = np.minimum(sample.entry, np.nextafter(sample.values, 0))
+        return super().curve(replace(sample, entry=entry), level)
 
     def _gaps(self, law: Distribution, age: Array, hazards: Array) -> Array:
         return (draw_lifetimes(law, law.cumulative_hazard(age) + hazards) - age).clip(min=TINY)

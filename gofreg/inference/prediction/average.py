@@ -12,7 +12,7 @@ from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.curve import Curve
 from gofreg.inference.prediction.quantities import CURVES, Quantity
 from gofreg.inference.prediction.rows import Rows
-from gofreg.inference.prediction.stand_ins import FEW, StandIns
+from gofreg.inference.prediction.stand_ins import FEW, WITH_AGES, StandIns
 from gofreg.numerics import Array
 from gofreg.numerics.integrals import solve_increasing
 from gofreg.numerics.tolerances import HUGE
@@ -43,7 +43,7 @@ class Average:
 
     @cached_property
     def roughly(self) -> "Average":
-        exact = self.count == 1 or self.rows.background  # Few stand-ins can't follow ages.
+        exact = self.count <= (2 * WITH_AGES if self.rows.background else 1)
         return self if self.rough or exact else replace(self, rough=True)
 
     def under(self, contours: Contours) -> "Average":

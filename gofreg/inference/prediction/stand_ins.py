@@ -24,6 +24,8 @@ _EXACT = 1e-6  # Gauss's rule must give each cumulative hazard to this share of 
 _PRINTED, _FAILED, _LEFT = 1e-3, 0.01, 0.2
 #: So many merged rows are enough for a standard error. A curve itself takes more.
 FEW = 40
+#: It takes so many to follow a population's ages through a life table.
+WITH_AGES = 1000
 _NOBODY = 1e-5  # Once so few are left, all the rows may answer in place of Gauss's.
 
 
@@ -48,7 +50,7 @@ class StandIns:
             right = np.isclose(*lost, _EXACT, 1e-12) | (survival == 0)
             if right[survival > _NOBODY].all():
                 return cls(*pair, np.inf if rough or right.all() else t[right.argmin() - 1])
-        return every.fewest(3 * FEW) if rough else every
+        return every.fewest(WITH_AGES if rows.background else 3 * FEW) if rough else every
 
     @cached_property
     def alive(self) -> Array:

@@ -40,7 +40,7 @@ def save(
 
     `reword` may change the wording of a page's sentences, and `words` are those of `Labels`.
     """
-    suffix, labels = format_of(path), Labels.of(outcome.response, **words)
+    suffix, labels = format_of(path), Labels.of(outcome.problem, **words)
     with labels.in_force():
         content = _content(outcome, suffix, labels, reword)
     _replace(path, content if isinstance(content, bytes) else content.encode("utf-8", "replace"))

@@ -1,7 +1,7 @@
 """The user's own words in a document: its title, labels for columns and levels, and a unit."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -11,6 +11,7 @@ import pandas as pd
 
 from gofreg.errors import FormulaError
 from gofreg.formatting import UNIT
+from gofreg.inputs.formula.problem import Problem
 from gofreg.output.documents.document import (
     Answer,
     Block,
@@ -49,15 +50,21 @@ class Labels:
     labels: Mapping[str, str]
     unit: str
     response: str
+    #: The data's other names, inside which no label may be put.
+    others: Sequence[str]
 
     @classmethod
-    def of(cls, response: str, title: Any = None, labels: Any = None, unit: Any = None) -> "Labels":
+    def of(
+        cls, problem: Problem, title: Any = None, labels: Any = None, unit: Any = None
+    ) -> "Labels":
         if not all(isinstance(x, str | None) for x in (title, unit)):
             raise FormulaError('title and unit must be text, as in unit="months"')
         if not isinstance(labels, Mapping | None):
             raise FormulaError('labels must be a dict, as in {"os": "Overall survival"}')
         named = {str(name): str(label) for name, label in (labels or {}).items() if str(name)}
-        return cls(title, named, unit or "", response)
+        levels = (x for e in problem.encoders.values() for own in e.levels.values() for x in own)
+        others = [*problem.formula.aliases.names, *map(str, levels)] if named else []
+        return cls(title, named, unit or "", problem.response_name, others)
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -79,7 +86,7 @@ class Labels:
             before = "|".join(f"(?<={words} )" for words in _BEFORE_A_NAME)
             return f"{word}(?= = )|(?<== ){word}|(?:{before}){word}{_AFTER_A_NAME}"
 
-        names = sorted(self.labels, key=len, reverse=True)
+        names = sorted({*self.labels, *filter(None, self.others)}, key=len, reverse=True)
         return re.compile(rf"({_CODE})|{'|'.join(map(where, names)) or '$^'}")
 
     def text(self, text: str) -> str:
@@ -96,7 +103,7 @@ class Labels:
 
     def axis(self, text: str) -> str:
         measured = self.unit and (
-            text == self.response
+            text in (self.response, "Age of the unit")
             or text.endswith((f" of {self.response}", f"Observed {self.response}"))
         )
         before, _, name = text.rpartition(" ")

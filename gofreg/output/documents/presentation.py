@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from gofreg.inputs.formula.problem import Problem
 from gofreg.output.documents.document import Block, Document, Picture
 from gofreg.output.documents.printout import Printout
 
@@ -26,8 +27,8 @@ class Presentation:
         return False
 
     @property
-    def response(self) -> str:
-        """The name of what a unit would be that of."""
+    def problem(self) -> Problem:
+        """That of its fit, or of one of them, which has the names of the columns and levels."""
         raise NotImplementedError
 
     def printout(self) -> Printout:

@@ -48,7 +48,8 @@ def caption(
     if kind == "survival":
         return f"{named('Survival')} {span}. {_shading(sample)}".strip()
     if kind == "hazard":
-        return f"{_HAZARDS[sample.scheme.predicts]}, {span}."
+        repairs = "The fitted and the smoothed rate of repairs"
+        return f"{repairs if sample.scheme.repairs else _HAZARDS[sample.scheme.predicts]}, {span}."
     if kind == "hazard_ratio":
         return f"The {named('hazard ratio')} that the model implies, with a band that assumes it."
     if kind == "return_level":

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from gofreg.errors import DataError
+from gofreg.inference.prediction.average import Average
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.inference.prediction.contrasts import contrast
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.numerics import Array
 from gofreg.output.plots import style
+from gofreg.output.plots.groups import Group
 from gofreg.output.plots.scene import Scene
 from gofreg.output.plots.smoothing import smoothed_hazard
 
@@ -35,8 +37,7 @@ def hazard(scene: Scene, ax: Any) -> Any:
                 smoothed.append(rate.max())
                 tops.append(np.fmin(np.fmax(upper, rate), 2 * rate.max()).max())
     for group, average, look in scene.curves():
-        y = group.hazard(average, t)
-        y = np.where((group.survival(average, t) > _NOBODY) & np.isfinite(y), y, np.nan)
+        y = _fitted(group, average, t)
         ax.plot(t, y, **look)
         fitted.append(np.nanmax(y, initial=0))
     background = _background(scene, ax, t)
@@ -48,6 +49,13 @@ def hazard(scene: Scene, ax: Any) -> Any:
         ax.set_ylim(0, 1.12 * top)
     scene.mark_extrapolation(ax)
     return scene.legend(ax, "Smoothed" if smoothed else "", more=background, **_SMOOTHED)
+
+
+def _fitted(group: Group, average: Average, t: Array) -> Array:
+    if average.estimate.sample.scheme.repairs:  # Every unit stays in the mean rate of repairs.
+        return np.gradient(average.at("repairs", t), t)
+    y = group.hazard(average, t)
+    return np.where((group.survival(average, t) > _NOBODY) & np.isfinite(y), y, np.nan)
 
 
 def _background(scene: Scene, ax: Any, t: Array) -> list[tuple[Any, str]]:

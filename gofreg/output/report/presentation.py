@@ -10,6 +10,7 @@ from gofreg.formatting import strict
 from gofreg.inference.comparison.contents import Contents
 from gofreg.inference.comparison.sections import Section
 from gofreg.inference.search.searched import Searched
+from gofreg.inputs.formula.problem import Problem
 from gofreg.output.documents.document import Block, Document
 from gofreg.output.documents.presentation import FORMAT_VERSION, Presentation
 from gofreg.output.documents.printout import Printout
@@ -30,8 +31,8 @@ class ReportPresentation(Presentation):
         return self.contents.rejected
 
     @property
-    def response(self) -> str:
-        return self.contents.first_fit.problem.response_name
+    def problem(self) -> Problem:
+        return self.contents.first_fit.problem
 
     @progress("predicting")
     def printout(self) -> Printout:

@@ -18,7 +18,7 @@ from gofreg.output.cells import percent as percent
 from gofreg.output.cells import pvalue as pvalue
 from gofreg.output.documents.document import Grid
 
-_VAST = 1000
+_VAST = 100
 _WORDS = (
     "verdict",
     "effects",
@@ -90,12 +90,14 @@ def difference(case: Case, reference: Case, ask: Ask) -> str:
 
 
 def signed(ends: Array, case: Case, ask: Ask, blank: bool = False) -> str:
-    """A difference and its bounds share their last digit. Survival differs in percentage points.
+    """A difference and its bounds share their last digit, which one far bound doesn't set.
 
-    One that doesn't exist is called undefined, or left `blank`.
+    Survival differs in percentage points. One that doesn't exist is called undefined, or
+    left `blank`.
     """
     ends = _opened(ends, case) * (100 if ask.kind == "survival" else 1)
-    size = np.max(np.abs(ends), where=np.isfinite(ends), initial=0) or 1
+    sizes = np.sort(np.append([0, 0], np.abs(ends[np.isfinite(ends)])))
+    size = min(sizes[-1], 10 * sizes[-2]) or sizes[-1] or 1
 
     def write(x: float) -> str:
         digits = 2 - int(np.floor(np.log10(size)))

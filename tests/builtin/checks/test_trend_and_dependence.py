@@ -20,9 +20,10 @@ def test_a_report_cannot_pass_systems_that_wear_out():
 
 def test_a_trends_mend_can_be_pasted_and_validated():
     found = gofreg.diagnose(f"{GAPS} ~ weibull()", WEARING, pvalue="asymptotic")
-    mended = gofreg.fit(found.table.remedy.iloc[0], WEARING)
+    mended = gofreg.fit(f"{GAPS} ~ weibull() + unit_age", WEARING)
     by_hand = gofreg.fit(f"{GAPS} ~ weibull() + start", WEARING)
-    assert found.table.check.iloc[0] == "trend"
+    assert found.table.check.iloc[0] == "trend" and "minimal" in found.table.remedy.iloc[0]
+    assert gofreg.fit(found.table.remedy.iloc[0], WEARING).aic < mended.aic
     assert mended.loglik == pytest.approx(by_hand.loglik)
     assert mended.validate(WEARING, pvalue="asymptotic").loglik == pytest.approx(mended.loglik)
     with pytest.raises(gofreg.DataError, match="depend on earlier ones"):

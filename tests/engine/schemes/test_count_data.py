@@ -181,11 +181,9 @@ def test_a_binomial_has_no_more_to_test_than_its_counts_allow():
 
 def test_a_lone_count_that_is_far_too_low_is_named():
     y = np.append(stats.poisson(1000).ppf(np.linspace(0.005, 0.995, 150)), 800)
-    for found in (
-        gofreg.test("y ~ poisson()", {"y": y}),
-        gofreg.diagnose("y ~ poisson()", {"y": y}),
-    ):
-        assert "row 150 (y = 800) is an outlier" in " ".join(found.warnings)
+    tested, diagnosed = (x("y ~ poisson()", {"y": y}) for x in (gofreg.test, gofreg.diagnose))
+    for said in (tested.warnings, diagnosed.findings):
+        assert "row 150 (y = 800) is an outlier" in " ".join(said).lower()
 
 
 def test_a_default_report_says_when_the_values_look_like_counts():

@@ -17,13 +17,19 @@ from gofreg.limits import SIMULATED_ROWS, whole_number
 from gofreg.numerics import Array
 
 _DISORDER = 0.1  # A point further than this from a falling curve is no slip of the hand.
+# As shares of the axes: the least time that a hand can tell from 0, and the distance over which its
+# shake is averaged.
+_SHAKE, _CLOSE = 0.004, 0.01
+_LEAD, _STEEP = 10, 1.4  # The power is that up to so many times that time, and at most this.
+_EVEN, _MOSTLY = 0.25, 0.8  # Times are even if this share of the gaps is so near to the usual one.
 _OVERSHOOT = 0.03  # of the axis, by which a click may pass its end
 _ONE_STEP = 1.5  # A fall of fewer events is a step of the curve, and lies where it was clicked.
 _MISMATCH = 0.15  # the most by which the stated events may differ from the curve's, as a share
 
 
 def reconstructed(curve: Any, at_risk: Any, events: int | None) -> pd.DataFrame:
-    t, survival = _falling(*_pairs(curve, "survival", "curve"))
+    clicks = _pairs(curve, "survival", "curve")
+    t, survival = _falling(*clicks)
     marks, counts = _table(*_pairs(at_risk, "at_risk", "at_risk"), t[-1])
     if marks[-1] > t[-1]:  # The curve is level from its last click.
         t, survival = np.append(t, marks[-1]), np.append(survival, survival[-1])
@@ -52,7 +58,9 @@ def reconstructed(curve: Any, at_risk: Any, events: int | None) -> pd.DataFrame:
         events = whole_number("events", events, 0, counts[0])
         at_end = np.interp(events, [falls(x).sum() for x in (0, followed[-1])], [0, followed[-1]])
     expected = falls(at_end) if events is None else _totalling(events, falls(at_end))
-    return _rows(grid, expected, places, counts, max(round(at_end * heights[-1]), 1))
+    return _rows(
+        grid, expected, places, counts, max(round(at_end * heights[-1]), 1), _are_corners(clicks[0])
+    )
 
 
 def _totalling(events: int, expected: Array) -> Array:
@@ -64,13 +72,15 @@ def _totalling(events: int, expected: Array) -> Array:
     return expected * events / (expected.sum() or 1)
 
 
-def _rows(grid: Array, expected: Array, places: Array, counts: Array, staying: int) -> pd.DataFrame:
+def _rows(
+    grid: Array, expected: Array, places: Array, counts: Array, staying: int, corners: bool
+) -> pd.DataFrame:
     """Give each stretch of the table whole numbers of events and of censored rows.
 
     So many are `staying` to the curve's end, and the others are censored evenly.
     """
     total, times, happened = np.append(0, np.cumsum(expected)), list[Array](), list[Array]()
-    at_click = (expected < _ONE_STEP) & ~np.isin(np.arange(1, len(grid)), places)
+    at_click = _at_clicks(grid, expected, corners) & ~np.isin(np.arange(1, len(grid)), places)
     starts = np.where(at_click, grid[1:], grid[:-1])
     ends, made = [*places[1:], len(grid) - 1], 0
     for first, last, leaving in zip(places, ends, -np.diff(counts, append=0), strict=True):
@@ -88,6 +98,17 @@ def _rows(grid: Array, expected: Array, places: Array, counts: Array, staying: i
         happened += [np.ones(count, int), np.zeros(lost.size, int)]
     rows = pd.DataFrame({"time": np.concatenate(times), "event": np.concatenate(happened)})
     return rows.sort_values(["time", "event"], ascending=[True, False], ignore_index=True)
+
+
+def _at_clicks(grid: Array, expected: Array, corners: bool) -> Array:
+    """Which falls lie at their stretch's end. The others stand for steps that weren't clicked."""
+    falls = np.flatnonzero(expected > 0.5)
+    if not (corners and len(falls) > 1):
+        return np.zeros(len(expected), dtype=bool)
+    found = (expected < _ONE_STEP) | (np.mean(expected[falls] < _ONE_STEP) > 0.5)
+    first, second = expected[falls[:2]] / np.diff(grid[np.append(0, falls[:2] + 1)])
+    found[falls[0]] |= first > 2 * second  # Many times are tied at the first unit.
+    return found
 
 
 def _evenly(count: int) -> Array:
@@ -131,16 +152,53 @@ def _falling(t: Array, survival: Array) -> tuple[Array, Array]:
         raise DataError(
             "the curve's times must be positive, and its survival lie from 0 to 1 or to 100"
         )
-    order = np.lexsort((-survival, t))
-    t, survival = np.maximum(t[order], 0), survival[order]
-    fitted = isotonic_regression(survival, increasing=False).x
-    if np.abs(fitted - survival).max() > _DISORDER:
+    by_time = np.lexsort((-survival, t))
+    rise = survival[by_time] - np.minimum.accumulate(survival[by_time])
+    if rise.max() > 2 * _DISORDER:
         raise DataError(
-            f"the curve rises near the time {t[np.abs(fitted - survival).argmax()]:.3g}; give one "
-            "arm at a time, and for a cumulative incidence give 1 less that"
+            f"the curve rises near the time {t[by_time][rise.argmax()]:.3g}; give one arm at a "
+            "time, and for a cumulative incidence give 1 less that"
         )
-    kept = t > 0  # A click at 0 shows where the curve starts, and no event.
-    return np.append(0, t[kept]), np.append(1, np.clip(fitted[kept], 0, 1))
+    clicks = np.array([t / t.max(), 1 - survival])[:, by_time]
+    if rise.any() and _are_corners(t):
+        along = clicks.sum(axis=0)  # This keeps the order of the clicks where the curve is steep.
+        clicks = _smoothed(np.sort(along), clicks[:, np.argsort(along)])
+        clicks[0] = _led_in(*clicks)
+    x, fallen = (isotonic_regression(y).x for y in clicks)
+    kept = x > 0  # A click at 0 shows where the curve starts, and no event.
+    return np.append(0, t.max() * x[kept]), np.append(1, 1 - np.clip(fallen[kept], 0, 1))
+
+
+def _led_in(x: Array, fallen: Array) -> Array:
+    """Times too near to 0 to be read are put on the power of time that the curve then follows."""
+    first = np.argmax(x > _SHAKE)
+    later = np.argmax(x > min(_LEAD * x[first], x[-1] / 2))
+    if not (first and 0 < fallen[first] < fallen[later]):
+        return x
+    power = np.log(x[later] / x[first]) / np.log(fallen[later] / fallen[first])
+    share = np.clip(fallen[:first] / fallen[first], 0, 1) ** np.clip(power, 1 / _STEEP, _STEEP)
+    return np.append(x[first] * share, x[first:])
+
+
+def _are_corners(t: Array) -> bool:
+    """Whether the points are clicks on a curve's steps, and not readings at even times."""
+    gaps = np.diff(np.unique(t))
+    return bool(np.mean(np.abs(gaps / np.median(gaps) - 1) < _EVEN) < _MOSTLY)
+
+
+def _smoothed(along: Array, clicks: Array) -> Array:
+    """Average the hand's shake out of clicks that lie close together, by local lines."""
+    found = clicks.copy()
+    reach = np.searchsorted(along, along + 3 * _CLOSE * np.array([[-1], [1]]))
+    for i, (first, last) in enumerate(reach.T):
+        d = (along[first:last] - along[i]) / _CLOSE
+        w = np.exp(-(d**2) / 2)
+        mean = np.average(d, weights=w)
+        w = w / w.sum()
+        found[:, i] = clicks[:, first:last] @ (
+            w * (1 - mean * (d - mean) / (w @ (d - mean) ** 2 + 0.1))
+        )
+    return found
 
 
 def _table(marks: Array, counts: Array, end: float) -> tuple[Array, Array]:

@@ -57,21 +57,20 @@ def drift():
 
 
 def reconstructed():
-    """The largest move of an estimate on each study, in standard errors, and the tests' level."""
+    """The usual move of the worse parameter on each study, in standard errors, and the level."""
     rng, moves = np.random.default_rng(0), {}
     for name, study in json.loads((DATA / "field/studies.json").read_text()).items():
         data = pd.read_csv(DATA / f"field/{name}.csv")
         times, event = study["response"][5:-1].split(", ", 1)
         rows = pd.DataFrame({"time": data.eval(times), "event": 1 * data.eval(event)}).dropna()
         rows["event"] -= int(rows["event"].max() == 2)
-        own, again = [], []
-        for events in (None, int(rows["event"].sum())):
+        formulas = {x: f"Surv(time, event) ~ {x}()" for x in ("weibull", "lognormal")}
+        true, own = {x: gofreg.fit(text, rows) for x, text in formulas.items()}, []
+        for events in [None, int(rows["event"].sum())] * 3:
             made = gofreg.reconstruct(*digitized(rows, rng), events)
-            for family in ("weibull()", "lognormal()"):
-                fits = [gofreg.fit(f"Surv(time, event) ~ {family}", x) for x in (rows, made)]
-                moved = ((fits[1].params - fits[0].params) / fits[0].se).abs().max()
-                (own if events is None else again).append(moved)
-        moves[name] = {"without events": max(own), "with events": max(again)}
+            again = {x: gofreg.fit(text, made).params for x, text in formulas.items()}
+            own.append({x: ((again[x] - f.params) / f.se).abs().max() for x, f in true.items()})
+        moves[name] = pd.DataFrame(own).median()
     print(pd.DataFrame(moves).T.round(2))
 
     def job(rng, n, shape, clicks):

@@ -99,7 +99,7 @@ class Validated(Diagnosed):
     @progress("validating")
     def drift_pvalue(self) -> float:
         with np.errstate(all="ignore"):
-            return drift_pvalue(self._problem, self._estimate, self.fit.covariance, self._options)
+            return drift_pvalue(self._problem, self._estimate, self.fit, self._options)
 
     @cached_property
     def band(self) -> Band | None:

@@ -26,7 +26,7 @@ from gofreg.output.documents.document import (
 
 _MARGIN, _FIGURE, _WIDE_FIGURE = Cm(2), Cm(10), Cm(17)
 _PADDING = Cm(0.4)  # of a cell
-_LETTER = 0.58  # the width of one, as a share of its font's size
+_LETTER = 0.68  # the width of one, as a share of its font's size
 _LONG, _ON_ONE_PAGE = 60, 20  # letters in a cell, and rows in a table
 
 
@@ -79,7 +79,10 @@ def _add(word: Any, blocks: Iterable[Block]) -> None:
 
 def _table(word: Any, grid: Grid) -> None:
     names = list(grid.table.columns)
-    table, rows = word.add_table(0, len(names), "Light Shading"), [names, *grid.table.to_numpy()]
+    table, rows = (
+        word.add_table(0, len(names), "Light List Accent 1"),
+        [names, *grid.table.to_numpy()],
+    )
     table.autofit, (size, widths) = False, _layout(rows)
     for column, width in zip(table.columns, widths, strict=True):
         column.width = int(width)

@@ -77,7 +77,7 @@ class Spline(Throughout):
         return log_hazard + anp.log(anp.where(slope > 0, slope, TINY)) - x, cumulative
 
     def cumulative_hazard(self, t: Traced, /, **gammas: Traced) -> Traced:
-        return _SCALES[self.scale].cumulative_hazard(self._curve(anp.log(t), gammas)[0])
+        return _SCALES[self.scale].cumulative_hazard(self._curve(anp.log(t), gammas, False)[0])
 
     def kinks(self, /, **gammas: Array) -> Sequence[Array]:
         return list(np.exp(self._log_knots()))
@@ -100,8 +100,10 @@ class Spline(Throughout):
         )
         return {reason: falls}
 
-    def _curve(self, x: Traced, gammas: Mapping[str, Traced]) -> tuple[Traced, Traced]:
-        """Return eta and its derivative in x."""
+    def _curve(
+        self, x: Traced, gammas: Mapping[str, Traced], sloped: bool = True
+    ) -> tuple[Traced, Traced]:
+        """Return eta and, if it is to be `sloped`, its derivative in x."""
         # gamma0 comes last, since with covariates it alone differs between rows.
         eta, slope = gammas["gamma1"] * x, gammas["gamma1"]
         if not self.k:
@@ -115,7 +117,8 @@ class Spline(Throughout):
             square, first_square = past * past, share * from_first * from_first
             rise = 3 * (square - first_square)
             value = square * past - first_square * from_first + rise * (x - within)
-            eta, slope = eta + gammas[f"gamma{j}"] * value, slope + gammas[f"gamma{j}"] * rise
+            eta = eta + gammas[f"gamma{j}"] * value
+            slope = slope + gammas[f"gamma{j}"] * rise if sloped else slope
         return eta + gammas["gamma0"], slope
 
     def _log_knots(self) -> Array:

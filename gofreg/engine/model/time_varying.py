@@ -139,6 +139,8 @@ class TimeVaried(Distribution):
         return self.steady.log_hazard(t) + self._effect(self.basis.place(t))
 
     def cumulative_hazard(self, t: Array) -> Traced:
+        if np.ndim(t) == 2 and len(t) > 1 and np.all(t == t[0]):  # The rows then share the nodes.
+            return self.cumulative_hazard(t[:1]) + np.zeros(t.shape)
         return self._accumulated(t, self.steady.cumulative_hazard(t))[1]
 
     def hazards(self, t: Array) -> tuple[Traced, Traced]:

@@ -65,13 +65,16 @@ def _covariate(problem: Problem, terms: list[_Term]) -> Covariate:
         factor = plain[0] if plain else Expression(alias, spelled(aliases.name(alias)))
         categorical = False
     try:
-        values = in_days(factor.evaluate(frame))
+        found = problem.observations.once(
+            (factor.code, factor.text, categorical, target),
+            lambda: _coded(factor, in_days(factor.evaluate(frame)), categorical, target),
+        )
     except (FormulaError, DataError):  # Only formulaic can compute it.
         if categorical:  # as with contrasts of its own
             values = Expression.of(_argument(factor), aliases).evaluate(frame)
         else:
             values = pd.Series(problem.scaling.as_given(design)[target][:, own[0]])
-    found = _coded(factor, values, categorical, target)
+        found = _coded(factor, values, categorical, target)
     moves = {}
     for where in dict.fromkeys(term[0] for term in terms):
         columns = [j for name, _, indices in terms if name == where for j in indices]

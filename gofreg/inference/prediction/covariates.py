@@ -22,7 +22,9 @@ _MOST_LEVELS = 50
 def columns(problem: Problem) -> pd.DataFrame:
     """The columns that the covariates are made of, under their own names."""
     aliases = dict.fromkeys(a for terms in problem.formula.terms.values() for a in terms.columns)
-    return problem.observations.frame[list(aliases)].rename(columns=problem.formula.aliases.name)
+    rows, names = problem.observations, {x: problem.formula.aliases.name(x) for x in aliases}
+    own = rows.once((*names.items(),), lambda: rows.frame[list(names)].rename(columns=names))
+    return own.copy(deep=False)
 
 
 def inputs(problem: Problem) -> pd.DataFrame:
@@ -156,9 +158,7 @@ def effects(problem: Problem) -> str:
 
 def references(problem: Problem) -> str:
     """Name the level that each category's coefficients are relative to, as in "rx = Obs"."""
-    frame, found = columns(problem), []
-    for name in categorical(problem):
-        values = pd.Categorical(frame[name]).remove_unused_categories().categories.tolist()
-        if (level := _uncoded(problem, name, values)) is not None:
-            found.append(f"{name} = {level}")
-    return ", ".join(found)
+    name = problem.formula.aliases.name
+    known = {name(k): x for e in problem.encoders.values() for k, x in e.levels.items()}
+    levels = {name: _uncoded(problem, name, x.tolist()) for name, x in known.items()}
+    return ", ".join(f"{name} = {x}" for name, x in levels.items() if x is not None)

@@ -1,9 +1,9 @@
 """The rows that an analysis uses: typed, checked, and with what was dropped accounted for."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ from gofreg.numerics.batched import like_rows
 
 # A column with more values is a measurement, and in its small groups piles come by chance.
 _MOST_STUDIES = 25
+T = TypeVar("T")
 _CORRECT = "correct or empty those cells"
 
 
@@ -84,6 +85,13 @@ class Observations:
     #: In a fit that was loaded from JSON, what is known of the rows whose place these take.
     stand_in_for: str | None = None
 
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Work something out once for all the models of these rows."""
+        known = vars(self).setdefault("_known", {})
+        if key not in known:
+            known[key] = make()
+        return known[key]
+
     @property
     def seem_rounded(self) -> bool:
         """Whether the times are read as rounded, though the formula doesn't say that they are."""
@@ -97,8 +105,9 @@ class Observations:
         """Take the times as rounded in the first of these ways, if there are any."""
         if not readings:
             return self
-        recorded = self.recorded or self.sample
-        sample = rounded(recorded, readings[0], _studies(self.frame[list(self.strata)]))
+        recorded, first = self.recorded or self.sample, readings[0]
+        studies = self.once(_studies, lambda: _studies(self.frame[list(self.strata)]))
+        sample = self.once(first, lambda: rounded(recorded, first, studies))
         return replace(self, sample=sample, recorded=recorded, readings=readings)
 
     @property

@@ -46,8 +46,10 @@ def _drawn(picture: Picture, write: Callable[[Any], bytes]) -> tuple[bytes, bool
     with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(_SIZE, dpi=svg.DPI, frameon=False)
+        ax = figure.add_axes((0, 0, 1, 1))
+        ax.locator_params(nbins=5)  # Ticks take half of the time that a figure does.
         try:
-            picture.draw(ax=figure.add_axes((0, 0, 1, 1)))
+            picture.draw(ax=ax)
         except DataError:
             return None
         widened = figure.get_figwidth() > _SIZE[0]

@@ -118,7 +118,7 @@ class Scene:
     def mark_extrapolation(self, ax: Any) -> None:
         """Set the time axis, and shade whatever part of it lies past the data."""
         ax.set_xlim(self.first, self.end)
-        ax.locator_params(axis="x", nbins=6)
+        ax.locator_params(axis="x", nbins=5)
         if self.end > self.last:
             ax.axvspan(self.last, self.end, color="0.955", linewidth=0, zorder=0)
         if self.end - self.last > 0.25 * (self.end - self.first) and not self.focus:

@@ -83,4 +83,4 @@ def plain_log_ticks(axis: Any, low: float, high: float) -> None:
         steps = (1, 2, 5) if decades < 2.2 else (1,)
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
     axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 1e3 <= x < 1e7 else f"{x:g}")
-    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_minor_locator(ticker.NullLocator())

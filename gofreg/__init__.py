@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from gofreg.numerics.weighted_chisq import WeightedChiSquare
     from gofreg.registry import list_plugins, register
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ByCause",

@@ -70,16 +70,18 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_and_built_in_plugin_is_documented():
-    for module in (gofreg, gofreg.special, gofreg.testing, gofreg.datasets):
-        assert not [n for n in module.__all__ if not re.search(rf"[`.]{n}\b", read("api.md"))]
-    toolbox = read("contracts.md") + read("diagnose.md")
-    assert not [n for n in gofreg.core.__all__ if f"`{n}" not in toolbox]
-    manual = "".join(map(read, ["families.md", "tests.md", "diagnose.md", "contracts.md"]))
+    reference = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*.md"))
+    documented = reference + "".join(
+        page.read_text("utf-8") for page in PAGES if page.parent != ROOT
+    )
+    for module in (gofreg, gofreg.special, gofreg.testing, gofreg.datasets, gofreg.core):
+        assert not [n for n in module.__all__ if not re.search(rf"[`.]{n}\b", documented)]
+    manual = "".join(map(read, ["families.md", "tests.md", "diagnose.md", "plugins.md"]))
     built_in = [p["name"] for p in gofreg.list_plugins() if p["package"] == "gofreg"]
     assert not [name for name in built_in if f"`{name}" not in manual]
 
 
 def test_the_stated_limits_are_the_real_ones():
-    stated = re.findall(r"\| ([\d,]+)[^|]* \| `(\w+)` \|", read("limits.md"))
+    stated = re.findall(r"\| ([\d,]+)[^|]* \| `(\w+)` \|", read("api.md"))
     real = {name: x for name, x in (vars(limits) | vars(options)).items() if name.isupper()}
     assert {name: int(value.replace(",", "")) for value, name in stated} == real

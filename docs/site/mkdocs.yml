@@ -52,8 +52,7 @@ nav:
   - Start:
       - index.md
       - tutorial.md
-      - gallery.md
-      - recipes.md
+      - measurements.md
       - migrating.md
   - Describe the data and the model:
       - formulas.md
@@ -61,21 +60,19 @@ nav:
       - files.md
       - intervals.md
       - causes.md
-      - life-tables.md
-      - dependent.md
       - counts.md
+      - dependent.md
   - Judge the model:
       - reports.md
       - tests.md
       - diagnose.md
       - search.md
-      - nested.md
   - Use the model:
       - predictions.md
       - health-economics.md
       - reliability.md
-  - Reference:
       - api.md
+  - Reference:
       - reference/analysis.md
       - reference/fit.md
       - reference/outcomes.md
@@ -83,16 +80,11 @@ nav:
       - reference/planning.md
       - reference/data.md
       - reference/plugins.md
-      - changelog.md
-  - Evidence:
+  - Weigh the evidence:
       - methods.md
-      - sources.md
-      - calibration.md
-      - coverage.md
-      - speed.md
-      - limits.md
+      - evidence.md
+      - changelog.md
   - Extend gofreg:
       - plugins.md
-      - contracts.md
       - contributing.md
       - code.md

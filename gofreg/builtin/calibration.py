@@ -1,6 +1,6 @@
 """The thresholds by which pvalue="auto" chooses between a limit and a bootstrap.
 
-"The study" is that of docs/calibration.md. It measures the level with all of these in force, so it
+"The study" is that of docs/evidence.md. It measures the level with all of these in force, so it
 shows that they suffice, and not that each is the best. Rerun it after changing one. A value that
 no measurement singles out is marked as a judgement.
 """

@@ -44,6 +44,10 @@ _ABOUT = {
         "The speed of light in km/s less 299,000, rounded, in five experiments. Michelson's "
         "measurements of 1879, from R's datasets package."
     ),
+    "rivers": (
+        "The lengths in miles of 141 major rivers of North America. World Almanac (1975), from R's "
+        "datasets package."
+    ),
     "cracks": (
         "Days until cracks were found in 167 turbine parts, at eight inspections; `count` gives "
         "the parts in each row. Nelson (1982), from R's survival package."

@@ -18,7 +18,6 @@ DATA = Path(__file__).parent.parent / "data"
 BOAG, VETERAN = "Surv(time, event) ~ ", "Surv(time, status) ~ "
 GAPS = 'Survr(id, tstop, status, timescale="calendar") ~ '
 SEPALS = "cbind({}, {}) ~ mvnormal()".format(*pd.read_csv(DATA / "setosa.csv"))
-RIVERS = "{} ~ ".format(*pd.read_csv(DATA / "rivers.csv"))
 CALLS = [
     *(
         (BOAG + family, "boag", {})
@@ -53,7 +52,7 @@ CALLS = [
     ("speed ~ normal() | experiment", "michelson", {"cells": [805, 855, 905]}),
     ("speed ~ logistic()", "michelson", {"statistic": "pearson", "estimator": "moments"}),
     ("speed ~ gumbel() + experiment", "michelson", {}),
-    (RIVERS + "inverse_gaussian()", "rivers", {"estimator": "min_chisq", "statistic": "pearson"}),
+    ("miles ~ inverse_gaussian()", "rivers", {"estimator": "min_chisq", "statistic": "pearson"}),
     ("x ~ weibull()", "simulated_weibull", {"estimator": "max_spacing"}),
     ("x ~ gamma()", "simulated_weibull", {"cells": "order_statistics(5)", "estimator": "gls"}),
     (SEPALS, "setosa", {"cells": 3}),
@@ -95,8 +94,8 @@ def calls(version):
 
 def load(name):
     path = DATA / f"{name}.csv"
-    if name == "genfan":  # 0.1.0 doesn't bundle it.
-        path = DATA.parent.parent / "gofreg/datasets/genfan.csv"
+    if name in ("genfan", "rivers"):  # 0.1.0 doesn't bundle them.
+        path = DATA.parent.parent / f"gofreg/datasets/{name}.csv"
     return pd.read_csv(path) if path.exists() else gofreg.datasets.load(name)
 
 

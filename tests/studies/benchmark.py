@@ -1,6 +1,6 @@
 """Time gofreg beside its peers in one run, and check that their log-likelihoods agree.
 
-Run it with `tox -e benchmark`. It prints the tables of docs/speed.md, and fails if a target is
+Run it with `tox -e benchmark`. It prints the tables of docs/evidence.md, and fails if a target is
 missed. `tox -e benchmark -- field` runs the real studies alone, and `-- jobs` all the rest.
 """
 
@@ -115,7 +115,7 @@ def comparisons():
 
     boag, edf = gofreg.datasets.load("boag"), {"statistic": "anderson_darling"}
     peer = surpyval_fit(**right_censored(boag))
-    yield "boag: formula, fit and test", testing(PLAIN, boag), 3, peer
+    yield "boag: formula, fit and test", testing(PLAIN, boag), 4, peer
 
     model = surpyval.Weibull.fit(**right_censored(boag))
     peer = "surpyval `diagnose`", lambda: (model.diagnose(n_boot=999), -model.neg_ll())[1]
@@ -206,13 +206,13 @@ def reports(lifelines, boag):
             report.save(Path(folder) / "boag.html")
         return report.fits["weibull()"]
 
-    yield "boag: default `compare`, saved as a page", page, 0.5, five_fits(boag)
+    yield "boag: default `compare`, saved as a page", page, 0.7, five_fits(boag)
 
     def table(**options):
         assert len(gofreg.compare("Surv(time, event) ~ rx", trial, seed=0, **options).table)
 
     job = partial(table, models="flexible")
-    yield '700 rows in three arms: `models="flexible"`', job, 0.15, ("our default table", table)
+    yield '700 rows in three arms: `models="flexible"`', job, 0.2, ("our default table", table)
 
     def on_boag():
         comparing(boag)()
@@ -275,8 +275,8 @@ def field():
     means, slowest = np.exp(np.mean(np.log(ratios), axis=0)), np.min(ratios, axis=0)
     print(f"| geometric mean | | | | {means[0]:.2f} | | {means[1]:.2f} |\n")
     missed = {
-        "the tables' mean": means[0] < 0.5,
-        "the slowest table": slowest[0] < 0.15,
+        "the tables' mean": means[0] < 1,
+        "the slowest table": slowest[0] < 0.3,
         "the pages' mean": means[1] < 0.25,
         "the slowest page": slowest[1] < 0.08,
     }

@@ -3,7 +3,7 @@
 After the studies, `-k PATTERN` keeps only the cells whose test, model or design matches.
 
 It puts their cells in docs/calibration.csv, rewrites the tables and the picture of
-docs/calibration.md from that file, and fails if an aim is missed.
+docs/evidence.md from that file, and fails if an aim is missed.
 """
 
 import argparse
@@ -70,37 +70,16 @@ def levels(cells):
 
 
 def tables(cells):
-    def of(*studies):
-        return cells[cells["study"].isin(studies)]
-
-    def pivot(rows, index, columns, form):
-        table = rows.pivot_table("5%", index, columns, sort=False)
-        table = pd.concat([table, table.mean().to_frame("mean").T]) if columns == "test" else table
-        return table.map(form.format).rename_axis("").reset_index()
-
     summary = [[name, len(x), spread(x["5%"]), spread(x["1%"])] for name, x in levels(cells)]
-    power = of("classic_power", "power")
-    power = power.assign(
-        pair="`" + power["model"] + "` against " + power["design"].str.split(",").str[0]
-    )
-    visits = of("interval_power").assign(
-        design=lambda x: x["design"].str.removesuffix(", lognormal()")
-    )
-    faults = of("diagnose_power")[["design", "n", "oracle", "5%", "right cause"]].round(2)
+    power = cells[cells["study"].isin(["classic_power", "power"])]
+    pair = "`" + power["model"] + "` against " + power["design"].str.split(",").str[0]
+    power = power.pivot_table("5%", pair, "test", sort=False)
+    power = pd.concat([power, power.mean().to_frame("mean").T])
     return {
         "summary": pd.DataFrame(
             summary, columns=["Test", "Cells", "At 5%: least, median, most", "At 1%"]
         ),
-        "observed": pivot(of("observed"), "model", "n", "{:.1%}"),
-        "tail": of("tail")
-        .set_index("model")[["5%", "1%", "0.1%"]]
-        .map("{:.2%}".format)
-        .reset_index(),
-        "power": pivot(power, "pair", "test", "{:.2f}"),
-        "visits": pivot(visits, "design", "n", "{:.2f}"),
-        "faults": faults.set_axis(
-            ["Fault", "n", "The test that knows it", "`diagnose`", "Right cause first"], axis=1
-        ),
+        "power": power.map("{:.2f}".format).rename_axis("").reset_index(),
     }
 
 
@@ -140,7 +119,7 @@ def publish(rows):
     cells = cells.drop_duplicates(keys, keep="last").set_index(keys)
     cells = cells.loc[[key for key in dict.fromkeys(planned) if key in cells.index]].reset_index()
     cells.round(4).round({"events": 1}).to_csv(DOCS / "calibration.csv", index=False)
-    page, parts = DOCS / "calibration.md", tables(cells)
+    page, parts = DOCS / "evidence.md", tables(cells)
     pattern = r"(?s)(<!-- (\w+) -->\n).*?(<!-- end -->)"
     text = re.sub(
         pattern, lambda m: f"{m[1]}{markdown(parts[m[2]])}\n{m[3]}", page.read_text("utf-8")

@@ -1,6 +1,6 @@
 """The level of the verdict on several causes, and the coverage of what their model predicts.
 
-Run it as `python tests/studies/causes.py [samples]`. docs/causes.md has its figures.
+Run it as `python tests/studies/causes.py [samples]`. docs/evidence.md has its figures.
 """
 
 import sys

@@ -2,7 +2,7 @@
 
 A sample draws a study's rows with replacement, and multiplies each time by exp(0.05 z) so that none
 are tied. The truth is Kaplan and Meier's curve of 400,000 such rows. Run it with `tox -e chosen`,
-or some parts with `tox -e chosen -- within beyond`. It prints the table of docs/coverage.md.
+or some parts with `tox -e chosen -- within beyond`. It prints the table of docs/evidence.md.
 """
 
 import json

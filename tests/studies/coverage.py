@@ -2,7 +2,7 @@
 
     python tests/studies/coverage.py [design ...]
 
-The true values come from scipy.stats and quadrature. docs/coverage.md has the output.
+The true values come from scipy.stats and quadrature. docs/evidence.md has the output.
 """
 
 import sys

@@ -1,7 +1,7 @@
 """Levels, coverage and blame for clusters, sampling weights, frailty and histories, and their cost.
 
 Run it as `python tests/studies/dependent.py [samples] [words in a design's name]`, or with the
-word `time`. docs/dependent.md has its figures.
+word `time`. docs/evidence.md has its figures.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""The studies behind docs/families.md.
+"""The studies behind docs/evidence.md.
 
 python tests/studies/families.py maxima|level|scipy [size] [names ...]
 """

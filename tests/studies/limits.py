@@ -1,7 +1,7 @@
 """Run the largest jobs that gofreg allows, each under a cap on memory and on time.
 
 `tox -e limits -- NAME ...` runs those named, or else all, on Linux. It prints the last table of
-docs/limits.md, and fails if a job does.
+docs/evidence.md, and fails if a job does.
 """
 
 import resource

@@ -1,8 +1,8 @@
 """Measure the coverage of the misfit's interval, and the level of validate and of tests with tvc.
 
-    python misfit.py [SAMPLES]
+    python misfit.py [SAMPLES [PART ...]]
 
-It prints the tables of docs/search.md. The target of an interval is what the estimate tends to,
+It prints the tables of docs/evidence.md. The target of an interval is what the estimate tends to,
 which is taken from one very large sample.
 """
 
@@ -143,8 +143,18 @@ def time_varying(samples):
         print(f"| `{family}` | " + " | ".join(f"{rate:.1%}" for rate in rates) + " |", flush=True)
 
 
+def diagnosed_with_tvc(samples):
+    print("\n| true model with tvc(z), 200 rows | `diagnose` |\n|---|---|")
+    for i, family in enumerate(["weibull()", "lognormal()", "spline(k=1)"]):
+        rng = np.random.default_rng(i)
+        fit = gofreg.fit(f"Surv(t, e) ~ {family} + x + z + tvc(z)", study(rng, 200))
+        refits = (fit.update(data=fit.simulate(seed=seed)) for seed in range(samples))
+        rate = np.mean([refit.diagnose(n_boot=99).rejected for refit in refits])
+        print(f"| `{family}` | {rate:.1%} |", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     np.seterr(all="ignore")
-    for part in sys.argv[2:] or ("coverage", "validation", "time_varying"):
+    for part in sys.argv[2:] or ("coverage", "validation", "time_varying", "diagnosed_with_tvc"):
         globals()[part](int(sys.argv[1]) if sys.argv[1:] else 500)

@@ -14,6 +14,7 @@ from gofreg.numerics.special import (
     log_betainc,
     log_ndtr,
     normal_log_hazard,
+    skew_normal_log_survival,
     softplus,
 )
 from gofreg.numerics.tape import getval as untraced
@@ -29,6 +30,7 @@ __all__ = [
     "loggamma_hazards",
     "loggamma_inverse",
     "normal_log_hazard",
+    "skew_normal_log_survival",
     "softplus",
     "untraced",
 ]

@@ -5,6 +5,7 @@ from pathlib import Path
 import autograd.numpy as anp
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import gofreg
 
@@ -43,6 +44,15 @@ def load(name):
 
 def censor(times, limits):
     return pd.DataFrame({"time": np.minimum(times, limits), "event": (times <= limits) * 1})
+
+
+def assert_adds_up(result):
+    """A test's cells hold all that was seen and expected, and its p-value is the chi-square's."""
+    fit, cells = result.fit, result.cells
+    assert np.isclose(cells["observed"].sum(), fit.events)
+    totals = [fit.residuals("cox_snell").sum(), fit.events]  # A complete sample's total is fixed.
+    assert np.isclose(cells["expected"].sum(), totals[: 1 + (fit.events == fit.n)], 1e-3).any()
+    assert np.isclose(result.pvalue, stats.chi2.sf(result.statistic, result.df))
 
 
 class BareWeibull(gofreg.Family):

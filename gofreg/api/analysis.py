@@ -37,8 +37,8 @@ def fit(
     Parameters
     ----------
     formula
-        Such as ``"Surv(time, event) ~ weibull() + age"``. It is evaluated as code. For an array,
-        give the family alone. A model that lifelines or statsmodels has fitted, or a frozen
+        Such as ``"Surv(time, event) ~ weibull() + age"``. For an array, give the
+        family alone. A model that lifelines or statsmodels has fitted, or a frozen
         distribution of scipy.stats, may stand in its place, and is then fitted again.
         With ``Surv(time, cause, type="mstate")`` each cause is fitted, and the outcome is a
         `CompetingFit`; `test`, `diagnose` and `compare` then return a `ByCause`.

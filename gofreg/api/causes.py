@@ -356,18 +356,19 @@ class ByCause(Analysis[None]):
         What the call gave for each cause, such as a `Result` or a `Report`.
     pvalue
         For the hypothesis that every cause's model is right. It allows for their number.
-    rejected, drift_pvalue
+    rejected, drift_pvalue, loglik
         As for each cause's own outcome, and likewise for them all.
     table
         A row for each cause, and with `by` for each group: its `events`, its `model`, its own
-        `pvalue`, the `adjusted_pvalue` and its misfit. In a comparison the model is the one to
-        use. A search adds whether it is `acceptable`, and its p-values are no tests.
+        `pvalue`, the `adjusted_pvalue` and its misfit. In a comparison the model is the best
+        that was compared. A search adds whether it is `acceptable`, and its p-values are no tests.
     misfit
         The largest of the causes', and likewise its bounds.
     gap
         The largest difference between a cause's incidence under `fit` and the data's own.
     fit, fits
-        The `CompetingFit` of those models. With `by`, `fit` is None and `fits` has one for each
+        The `CompetingFit` of those models, or of any that a comparison went on to find.
+        With `by`, `fit` is None and `fits` has one for each
         group in which every cause was fitted.
     predictions
         A frame of the incidences and of the whole's survival and lives, as a page gives them.
@@ -381,7 +382,10 @@ class ByCause(Analysis[None]):
         for cause, outcome in causes.items():
             for group, (fit, judged) in _models_to_use(outcome).items():
                 row = {"cause": cause} if group is None else {"group": group, "cause": cause}
-                row |= {"events": fit and fit.events, "model": fit.model if fit else ""}
+                row |= {
+                    "events": getattr(inner(outcome), "events", fit and fit.events),
+                    "model": getattr(judged.fit, "model", ""),
+                }
                 row |= {"acceptable": judged.acceptable} if hasattr(judged, "acceptable") else {}
                 row |= {"pvalue": judged.pvalue} | judged.misfit.as_columns()
                 rows.append(row | {x: getattr(judged, x) for x in [_DRIFT] if hasattr(judged, x)})
@@ -404,6 +408,12 @@ class ByCause(Analysis[None]):
         if _DRIFT not in self.table:
             raise AttributeError("only the outcome of validate has a drift_pvalue")
         return self._presentation().drift_pvalue
+
+    @property
+    def loglik(self) -> float:
+        if _DRIFT not in self.table:
+            raise AttributeError("only the outcome of validate has a loglik")
+        return sum(outcome.loglik for outcome in self.causes.values())
 
     @property
     def rejected(self) -> bool:
@@ -478,11 +488,14 @@ def _models_to_use(outcome: Any) -> dict[Any, tuple[Fit | None, Any]]:
     """An outcome's fit and what holds its p-value, under None or under each group of `by`."""
     if not isinstance(inner(outcome), Contents):
         return {None: (outcome.fit, outcome)}
-    leaders = {section.group: section.leader for section in inner(outcome).sections}
-    return {
-        group: (outcome.fits.get(c.name if group is None else (group, c.name)), c)
-        for group, c in leaders.items()
-    }
+    contents, found = inner(outcome), {}
+    for section in contents.sections:
+        group, best = section.group, section.leader
+        fit = outcome.fits.get(best.name if group is None else (group, best.name))
+        if section.all_rejected and (lead := contents.lead(section)).candidate is not best:
+            fit = Fit(lead.fit)
+        found[group] = fit, best
+    return found
 
 
 def _warnings(outcome: Any) -> list[str]:

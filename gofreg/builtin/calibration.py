@@ -56,7 +56,7 @@ ROUGH_NOISE, RUINOUS_NOISE = 1.5, 15
 #: the study's `intervals` designs.
 SHARP_EVENTS_PER_PARAMETER = 12
 #: What the scores of this many parameters leave to test lies in the tails, so each needs this many
-#: events. Judgements; with them, the families of docs/families.md reject 3.7% to 6.0%.
+#: events. Judgements; with them, the flexible families hold their level.
 MANY_PARAMETERS, EVENTS_FOR_EACH_OF_MANY = 4, 40
 #: For each parameter of a model with a time-varying effect. With 34, the limit rejected 7.8% of 900
 #: samples from a lognormal, and with 28, 7.0% from a spline. That this many suffice is a judgement.
@@ -68,7 +68,7 @@ EVENTS_FOR_EACH_WITH_TVC = 50
 #: factor. With three events in a level, it rejected 10% of true models.
 EVENTS_PER_PARAMETER, EVENTS_PER_LEVEL = 8, 12
 
-# Families near a point where the limits fail. docs/families.md has their levels.
+# Families near a point where the limits fail. docs/evidence.md has their levels.
 
 #: A share whose logit has a larger standard error lies within two of its own from a bound. That it
 #: also serves for the logarithm of a positive parameter is a judgement.

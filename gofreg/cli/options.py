@@ -92,7 +92,7 @@ estimator = click.option("--estimator", help="An estimator, such as mle or min_c
 cells = click.option(
     "--cells", callback=_cells, help="A number (6), boundaries (10,20,50) or a rule."
 )
-seed = click.option("--seed", type=int, help="The random seed. Without it, one is drawn and shown.")
+seed = click.option("--seed", type=int, help="The random seed. By default it comes from the data.")
 n_jobs = click.option("--n-jobs", type=int, help="Workers to share the job; -1 uses every core.")
 fail = click.option(
     "--fail-if-rejected", is_flag=True, help="Exit with 1 if the model is rejected."

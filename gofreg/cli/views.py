@@ -102,7 +102,8 @@ def predictions(
     if by is None and (ratio or reference is not None):
         raise FormulaError("ratio= and reference= compare the levels of a column; name it with by=")
     if by is not None and (newdata is not None or asked == "profile"):
-        raise FormulaError("by= averages over the fitted rows, and has no profile bounds")
+        what = "profile bounds" if newdata is None else "new rows"
+        raise FormulaError(f"by= averages over the fitted rows, and has no {what}")
     if by is not None and average:
         raise FormulaError("by= averages over the rows already, so it takes no average=")
     if newdata is None and fitted.columns.shape[1]:

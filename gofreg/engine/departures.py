@@ -158,7 +158,7 @@ def _among_counts(estimate: Estimate, name: str) -> str:
     observed, expected = (x.reshape(estimate.sample.groups, -1).sum(axis=0) for x in counts[1:])
     i, edges = furthest(observed, expected) or 0, np.hstack([-1, counts.cells.bounds[0], np.inf])
     if abs(observed[i] - expected[i]) < _ERRORS * np.sqrt(expected[i]):
-        return "no one range of counts shows the misfit alone"
+        return "the misfit is spread over the counts, and no one range shows it alone"
     due = f"{expected[i]:,.{int(expected[i] < 10)}f}"
     seen, where = counted(observed[i], "observation"), count_range(*edges[i : i + 2])
     return f"the data have {seen} in which {name} is {where}, and the model expects {due}"

@@ -14,6 +14,7 @@ from gofreg.numerics import Array
 _ERRORS = 2.0  # A fault is named if it lies so many standard errors from the model.
 _FURTHEST = 4.0  # A normal score counts as no larger, so that no one value decides.
 _LOPSIDED = 0.1  # A model whose tails differ in length by more than this share is itself skewed.
+_NARROWER = 0.2  # Scores whose spread falls so far short of 1 say nothing of the tails.
 _VALLEY, _VALLEY_ERRORS = 0.7, 3.5  # A valley's height beside its lower hump, and its least depth.
 _BINS, _CELLS = 400, 8
 
@@ -26,16 +27,25 @@ def shape_in_words(estimate: Estimate, typical: Distribution, name: str) -> str:
     if _has_two_humps(z if sample.design else sample.values[0], weights):
         return "the data have two humps or more, which the model doesn't follow"
     z = z - np.average(z, weights=weights)
-    z = z / np.sqrt(np.average(z**2, weights=weights))
+    spread = np.sqrt(np.average(z**2, weights=weights))
+    if spread < 1 - max(_NARROWER, _ERRORS / np.sqrt(2 * n)):
+        return "the data are less spread out than the model"
+    z = z / spread
     skew = np.average(z**3, weights=weights) / np.sqrt(6 / n)
     excess = (np.average(z**4, weights=weights) - 3) / np.sqrt(24 / n)
     if abs(skew) > max(_ERRORS, abs(excess) / 2):
-        low, middle, high = typical.quantile(np.array([[0.05, 0.5, 0.95]]))[0]
-        if np.sign(skew) * (low + high - 2 * middle) < -_LOPSIDED * (high - low):
+        shares = np.array([0.05, 0.5, 0.95])
+        seen = ndtr(np.quantile(np.clip(scores, -_FURTHEST, _FURTHEST), shares))
+        low, middle, high = typical.quantile(np.array([[*shares, *seen]])).reshape(2, 3).T
+        lean = np.sign(skew) * (low + high - 2 * middle) / (high - low)
+        if lean[0] < -_LOPSIDED and lean[1] < _LOPSIDED:
             return "the data are less skewed than the model"
         side, tail = ("right", "upper") if skew > 0 else ("left", "lower")
         heavier = f", with a heavier {tail} tail" if excess > _ERRORS else ""
         return f"the data are more skewed to the {side} than the model{heavier}"
+    low, high = (np.average(np.fmax(side * z, 0) ** 4, weights=weights) for side in (-1, 1))
+    if excess > _ERRORS and min(low, high) < 1.5:  # That is half of a normal's fourth moment.
+        return f"the data have a heavier {'lower' if low > high else 'upper'} tail than the model"
     if abs(excess) > _ERRORS:
         return f"the data have {'heavier' if excess > 0 else 'lighter'} tails than the model"
     cells = np.minimum(ndtr(scores) * _CELLS, _CELLS - 1).astype(int)

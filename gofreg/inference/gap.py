@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from gofreg.core import Estimate
+from gofreg.core import Estimate, scheme_of
 from gofreg.engine.fitting.sandwich import critical_value
 from gofreg.engine.nonparametric.observed import Observed, incidences
 from gofreg.errors import GofregError
@@ -22,18 +22,28 @@ from gofreg.numerics import Array
 
 _LEVEL = 0.9
 _EVENTS_BEHIND, _AT_RISK = 5, 10  # that a time needs if it is to count
-_TIMES, _DRAWS = 32, 1000
+_NEARLY_ALL = 40  # With fewer events, those that don't count are so many that a sentence says so.
+_HEAP, _HEAP_ROWS = (
+    3,
+    10,
+)  # A step is a heap if it has so many times the model's, and so many more rows.
+_TIMES, _DRAWS, _TRUE_SAMPLES = 32, 1000, 3
 _OVERSHOOT = 0.583  # of a Brownian motion between the steps of a walk, in the steps' own spread
 
 
 @dataclass(frozen=True)
 class Gap:
-    """An estimate with its 90% interval, and the `time` at which it lies. 0.04 is 4 points."""
+    """An estimate with its 90% interval, and the `time` at which it lies. 0.04 is 4 points.
+
+    The curves were compared from `start` to `end`, where the data's own is sound.
+    """
 
     estimate: float = np.nan
     lower: float = np.nan
     upper: float = np.nan
     time: float = np.nan
+    start: float = np.nan
+    end: float = np.nan
 
     def as_columns(self) -> dict[str, float]:
         return {"gap": self.estimate, "gap_lower": self.lower, "gap_upper": self.upper}
@@ -55,13 +65,15 @@ class Gap:
         """
         return not self.upper > tolerance / 2
 
-    def in_words(self, curve: str, response: str) -> str:
+    def in_words(self, curve: str, response: str, events: float = np.inf) -> str:
         if np.isnan(self.estimate):
             return ""
         most, lower, upper = self._points
+        span = f"For {response} from {rough(self.start)} to {rough(self.end)}, the"
         return (
-            f"The model's {curve} is at most {most} point{'' if most == '1' else 's'} from the "
-            f"data's own (90% interval {lower} to {upper}), near {response} = {rough(self.time)}."
+            f"{span if events < _NEARLY_ALL else 'The'} model's {curve} is at most {most} "
+            f"point{'' if most == '1' else 's'} from the data's own (90% interval {lower} to "
+            f"{upper}), near {response} = {rough(self.time)}."
         )
 
 
@@ -77,7 +89,9 @@ class Band:
     def gap(self) -> Gap:
         size = np.abs(self.difference)
         lower, upper = np.clip([np.max(size - self.margin), np.max(size + self.margin)], 0, 1)
-        return Gap(*map(float, (size.max(), lower, upper, self.times[size.argmax()])))
+        return Gap(
+            *map(float, (size.max(), lower, upper, *self.times[[int(size.argmax()), 0, -1]]))
+        )
 
 
 def gap_of(band: Band | None) -> Gap:
@@ -87,8 +101,22 @@ def gap_of(band: Band | None) -> Gap:
 def survival_band(rows: Rows, fitted_here: bool) -> Band | None:
     """`rows` are all those of their estimate's sample, which it was or wasn't `fitted_here` to.
 
-    There is no band for data that have no curve of their own, or too few events.
+    There is no band for data that have no curve of their own, or too few events. Turnbull's curve
+    misleads where visits depend on the covariates, as samples from the fit itself then show.
     """
+    band, estimate = _band(rows, fitted_here), rows.estimate
+    if not (band and band.gap.lower > 0 and rows.design and estimate.sample.has_visits):
+        return band
+    rng, found = np.random.default_rng(0), [band]
+    for _ in range(_TRUE_SAMPLES):
+        sample, source = scheme_of(estimate.sample).draw(estimate, 1, rng)
+        drawn = replace(rows.contours, estimate=replace(estimate, sample=sample))
+        found += filter(None, [_band(replace(rows.take(source), contours=drawn), False)])
+    seen, *due = (np.interp(band.gap.time, x.times, x.difference) for x in found)
+    return None if due and np.mean(due) / seen > 0.5 else band
+
+
+def _band(rows: Rows, fitted_here: bool) -> Band | None:
     try:
         with np.errstate(all="ignore"):
             seen = Observed.of(rows.estimate.sample)
@@ -97,15 +125,25 @@ def survival_band(rows: Rows, fitted_here: bool) -> Band | None:
                 return None
             grid = seen.grid(_TIMES, times)
             expected = Expected.of(replace(rows, limits=None), seen, start, grid, fitted_here)
-            own = seen.cumulative_hazard(times)
-            if seen.sample.lower is None:  # The middle of a step is fair to times that are tied.
-                own = -np.log((np.exp(-own) + np.exp(-seen.cumulative_hazard(times, "left"))) / 2)
-            data, model = np.exp(seen.cumulative_hazard(start) - own), np.exp(-expected.at(times))
+            origin, model = seen.cumulative_hazard(start), np.exp(-expected.at(times))
+            data = np.exp(origin - seen.cumulative_hazard(times))
+            steps = seen.table.iloc[np.searchsorted(seen.times, times)]
+            before = np.exp(origin - seen.cumulative_hazard(times, "left"))
+            exact = (steps["start"].to_numpy() == times) & (seen.sample.kind != "counts")
+            data = np.where(exact, _on_steps(before, data, steps["events"].to_numpy(), model), data)
             errors, critical = _spread(rows.estimate, expected.moves, len(grid) / len(times))
             margin = critical * np.interp(times, grid, errors) * np.maximum(data, model)
     except GofregError:
         return None
     return Band(times, data - model, margin) if np.isfinite(data - model + margin).all() else None
+
+
+def _on_steps(before: Array, after: Array, events: Array, model: Array) -> Array:
+    """Read a step at its middle, which is fair to rounded times, or a heap at its further end."""
+    middle, step = (before + after) / 2, before - after
+    due = -np.gradient(model) if len(model) > 1 else step
+    heap = np.where(events * (1 - _HEAP * due / step) > _HEAP_ROWS, step - due, 0)
+    return middle + np.copysign(heap / 2, middle - model)
 
 
 def incidence_bands(every: Rows, causes: Sequence[Rows]) -> list[Band]:

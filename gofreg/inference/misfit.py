@@ -13,6 +13,7 @@ from scipy.special import chdtri, chndtr, ndtr
 
 from gofreg.core import Estimate
 from gofreg.engine.extension.design_effect import DesignEffect
+from gofreg.formatting import rough
 from gofreg.numerics import Array
 from gofreg.numerics.batched import bisect
 
@@ -89,9 +90,10 @@ class Misfit:
             return f"The data show that the {hazard} is within {most} of the truth, on average."
         if not self.is_called_close(rejected, tolerance):
             interval = f"90% interval {self.lower:.0%} to {self.upper:.0%}"
-            return (
-                f"The error matters: the {hazard} is off by about {self.estimate:.0%} ({interval})."
-            )
+            size = f"about {self.estimate:.0%} ({interval})"
+            if self.estimate > 1:  # So large an error in a logarithm is no percentage.
+                size = f"a factor of about {rough(np.exp(self.estimate))}"
+            return f"The error matters: the {hazard} is off by {size}."
         return f"But the {hazard} is within {most} of the truth on average, sharp spikes apart."
 
 

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from gofreg.core import Estimate, scheme_of
 from gofreg.engine.fitting.boundary_threshold import has_moving_ends
+from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.model.recording import Recording
 from gofreg.engine.schemes.tails import tails
 from gofreg.errors import listed
@@ -42,6 +43,10 @@ class Outliers:
     def of(cls, estimate: Estimate) -> "Outliers":
         sample = estimate.sample
         if sample.dimension > 1 or sample.scheme.net:  # Any death may be the background's.
+            return cls(1.0, 1.0, np.arange(0))
+        # In a family's limit, or at a corner, the distribution may stop short at an extreme row.
+        limit = estimate.optimum.runaway[0, : len(estimate.model.free)].any()
+        if limit or shape_capped(estimate) is not estimate:
             return cls(1.0, 1.0, np.arange(0))
         with np.errstate(all="ignore"):
             found = cls._among(_two_sided(estimate, 0.0), estimate)

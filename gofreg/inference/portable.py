@@ -60,7 +60,7 @@ def packed(fit: Fitted) -> Any:
                     for name, cls in family_classes(model.family).items()
                 },
                 "basis": model.basis and vars(model.basis),
-                "encoders": {target: x.learned() for target, x in problem.encoders.items()},
+                "encoders": {name: x.learned(rows.frame) for name, x in problem.encoders.items()},
                 "centred": problem.scaling.centred,
                 "centres": problem.scaling.centres,
                 "spreads": problem.scaling.spreads,
@@ -69,6 +69,7 @@ def packed(fit: Fitted) -> Any:
                 "effective_units": Clusters.of(problem.sample).effective
                 if problem.sample.robust
                 else None,
+                "size": float(problem.sample.size[0]),
                 "chosen": fit.choice is not None,
                 "columns": _typical(problem),
                 "values": _spread(problem),
@@ -189,7 +190,7 @@ def _stand_ins(state: Mapping[str, Any], events: Array) -> Observations:
         "relative" if state["net"] else "censored",
         values,
         1.0 * events[None],
-        np.ones(values.shape),
+        np.full(values.shape, state["size"] / count),
         background=0 * values if state["net"] else None,
         demographics=np.zeros((3, count)) if state["all_causes"] else None,
         measured=state["measured"],

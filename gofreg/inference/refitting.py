@@ -42,8 +42,11 @@ class Parent:
 
     def posed(self, formula: Formula, rows: Observations | None = None) -> Problem:
         """Apply a formula to other `rows`, or else to the parent's own."""
-        if rows is None or rows is self.problem.observations:
-            return Problem.of(formula, self.problem.observations, designs=self.designs)
+        own = self.problem.observations
+        if own.sample.measured and own.seem_rounded and formula.model.family.support.lower == 0:
+            Problem.of(formula, own.as_recorded)  # It refuses zeros as it would if it were pasted.
+        if rows is None or rows is own:
+            return Problem.of(formula, own, designs=self.designs)
         return Problem.of(formula, rows)
 
     def refit(self, outline: Outline | str, rows: Observations | None = None) -> Fitted:

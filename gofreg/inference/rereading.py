@@ -23,7 +23,8 @@ def changed(problem: Problem, change: str, data: Any) -> Problem:
     with pinned(family_classes(problem.model.family)):
         if data is not None:
             unnamed = rows.sample.sampling is not None and rows.sampling_column is None
-            if unnamed or (rows.weights_column is None and np.any(rows.sample.frequencies != 1)):
+            weighted = rows.stand_in_for is None and np.any(rows.sample.frequencies != 1)
+            if unnamed or (weighted and rows.weights_column is None):
                 raise DataError(
                     "the fit's weights are no column that other data could share; "
                     f"call gofreg.fit({text!r}, data, weights=...)"

@@ -13,7 +13,8 @@ def sizes_in_words(
     scheme = fit.problem.sample.scheme
     if reader_of(fit) is BINARY:
         return ""
-    said = [gap.in_words(scheme.predicted(reader_of(fit).curve), fit.problem.response_name)]
+    curve, events = scheme.predicted(reader_of(fit).curve), fit.problem.sample.events[0]
+    said = [gap.in_words(curve, fit.problem.response_name, events)]
     if scheme.measured:  # An error in the hazard means nothing to their reader.
         return said[0]
     if gap.is_within(tolerance) or not misfit.is_called_close(rejected, tolerance):

@@ -23,6 +23,10 @@ _SHAKE, _CLOSE = 0.004, 0.01
 _LEAD, _STEEP = 10, 1.4  # The power is that up to so many times that time, and at most this.
 _EVEN, _MOSTLY = 0.25, 0.8  # Times are even if this share of the gaps is so near to the usual one.
 _OVERSHOOT = 0.03  # of the axis, by which a click may pass its end
+_TWO_CURVES = (
+    0.15  # If this share of the points lie that far above an earlier one, they are of two arms.
+)
+_REACH = 0.3  # A table that most rows leave within this share of the curve's time has another unit.
 _ONE_STEP = 1.5  # A fall of fewer events is a step of the curve, and lies where it was clicked.
 _MISMATCH = 0.15  # the most by which the stated events may differ from the curve's, as a share
 
@@ -154,7 +158,7 @@ def _falling(t: Array, survival: Array) -> tuple[Array, Array]:
         )
     by_time = np.lexsort((-survival, t))
     rise = survival[by_time] - np.minimum.accumulate(survival[by_time])
-    if rise.max() > 2 * _DISORDER:
+    if rise.max() > 2 * _DISORDER or np.mean(rise > _OVERSHOOT) > _TWO_CURVES:
         raise DataError(
             f"the curve rises near the time {t[by_time][rise.argmax()]:.3g}; give one arm at a "
             "time, and for a cumulative incidence give 1 less that"
@@ -213,6 +217,12 @@ def _table(marks: Array, counts: Array, end: float) -> tuple[Array, Array]:
         raise DataError(
             f"the curve ends at {end:.3g}, but rows are at risk at {marks[counts > 0].max():g}; "
             "digitize it to its end, in the table's unit of time"
+        )
+    if 0 < marks[-1] < _REACH * end and counts[-1] < _REACH * counts[0]:
+        raise DataError(
+            f"the curve runs to {end:.3g}, but only {counts[-1]:g} of {counts[0]:g} rows are at "
+            f"risk at {marks[-1]:g}, where the table ends; give both in one unit of time, or if "
+            "they are, add the table's later times"
         )
     kept = (counts > 0) | ((marks < end) & (np.append(1, counts[:-1]) > 0))
     return marks[kept], counts[kept].astype(int)

@@ -62,6 +62,41 @@ defvjp(softplus, lambda value, x: lambda g: g * anp.exp(x - value))
 defvjp(log_ndtr, lambda _, z: lambda g: g * anp.exp(normal_log_hazard(-z)))
 defvjp(normal_log_hazard, lambda value, z: lambda g: g * (anp.exp(value) - z))
 
+_LAGUERRE = np.polynomial.laguerre.laggauss(24)
+
+
+@primitive
+def skew_normal_log_survival(z: Traced, shape: Traced) -> Traced:
+    """The logarithm of the upper tail of Azzalini's standard skew normal."""
+    z, shape = np.broadcast_arrays(z, shape)
+    h, a = np.abs(z).ravel(), np.where(z < 0, -shape, shape).ravel()  # the tail away from 0
+    with np.errstate(all="ignore"):
+        tail = np.log(special.ndtr(-h) + 2 * special.owens_t(h, a))
+        remote = np.log(2) + special.log_ndtr(-h) + special.log_ndtr(a * (h + 1 / h))
+        tail = np.where(h > 35, remote, tail)
+        # On the short side those two terms cancel, so integrate what is left of Owen's T.
+        short = (a * h < -3) & (h < np.inf)
+        h, a = h[short, None], a[short, None]
+        x = np.sqrt(a**2 + 2 * _LAGUERRE[0] / h**2)
+        left = 1 / (np.pi * h**2 * x * (1 + x**2)) @ _LAGUERRE[1]
+        tail[short] = np.log(left) - (h**2 * (1 + a**2) / 2)[:, 0]
+        tail = np.where(np.isinf(z), -np.inf, np.minimum(tail.reshape(z.shape), 0))
+        return np.where(z < 0, log1mexp(tail), tail)[()]
+
+
+def _skew_normal_slope(in_shape: bool) -> Callable[..., Callable[[Traced], Traced]]:
+    def slope(value: Traced, z: Traced, shape: Traced) -> Callable[[Traced], Traced]:
+        if in_shape:
+            return lambda g: (
+                g * anp.exp(-(z**2) * (1 + shape**2) / 2 - value) / np.pi / (1 + shape**2)
+            )
+        return lambda g: -2 * g * anp.exp(log_ndtr(shape * z) - z**2 / 2 - LOG_ROOT_2PI - value)
+
+    return slope
+
+
+defvjp(skew_normal_log_survival, _skew_normal_slope(False), _skew_normal_slope(True))
+
 _SERIES = [1 / factorial(j) for j in range(14, 3, -1)]
 
 

@@ -315,8 +315,15 @@ class ByCausePresentation(Presentation):
         p += " and for the error of the estimates" if "drift_pvalue" in table else ""
         if doubtful := names[(table["pvalue"] <= LEVEL) & (adjusted > LEVEL)].tolist():
             rest += f" Taken alone, the model for {joined(doubtful)} would be rejected."
+        if (
+            "drift_pvalue" in table
+            and (off := names[self.verdicts["adjusted_pvalue"] <= LEVEL]).size
+        ):
+            rest += f" Taken as exact, the fit for {joined(off.tolist())} is rejected."
         if wrong := names[adjusted <= LEVEL].tolist():
             return f"The model of all causes is rejected ({p}): it fails for {joined(wrong)}.{rest}"
+        if "drift_pvalue" in table:
+            return f"There is no sign of drift in any cause ({p}).{rest}"
         return f"The model of all causes is not rejected ({p}).{rest}"
 
     def findings(self) -> list[str]:
@@ -341,7 +348,7 @@ class ByCausePresentation(Presentation):
 
     def printout(self) -> Printout:
         facts = {"model": self.formula}
-        if fitted := self.combined.get(""):
+        if (fitted := self.combined.get("")) and "drift_pvalue" not in self.verdicts:
             facts = facts_of(fitted.fitted) | facts
         title = f"{next(iter(self.causes.values())).title()}, for each cause"
         return Printout(title, facts, self._shown(), self.findings(), self.warnings)
@@ -394,6 +401,6 @@ class ByCausePresentation(Presentation):
     def sheets(self) -> dict[str, pd.DataFrame]:
         """The causes' own predictions are left out, since each ignores the other causes."""
         wanted = ("Models", "Parameters", "Constants", "Covariance", "Cholesky", "Tests", "Table")
-        own = _sheets({cause: each.sheets() for cause, each in self.causes.items()})
+        own = _sheets({cause: each.sheets_of_models() for cause, each in self.causes.items()})
         found = {"Details" if x == "Table" else x: own[x] for x in wanted if x in own}
         return super().sheets() | ({"Predictions": self.predictions} if self.quoted else {}) | found

@@ -111,8 +111,8 @@ class DiagnosisPresentation(Presentation):
             return f"The model is rejected {level}."
         if self.found.pvalue <= LEVEL:
             return (
-                f"Taken as exact, the estimates are rejected {level}. Their own error explains "
-                "that, so there is no sign of drift."
+                f"Taken as exact, the fit is rejected {level}. But its parameters haven't moved by "
+                "more than chance, so there is no sign of drift."
             )
         return f"No check rejects the model {level}."
 

@@ -128,7 +128,7 @@ class SearchPresentation(Presentation):
             return [Picture(f"{panel['title']} before this step.", partial(diagnosis.draw, panel))]
         kind = reader_of(self.found.fit).of_step
         compared = partial(self._compared, step - 1, step, kind, reference)
-        return [Picture(f"The {kind} before and after this step.", compared)]
+        return [Picture("The fit before and after this step.", compared)]
 
     def _compared(
         self, first: int, last: int, kind: str | None, reference: tuple[str, Any] | None, ax: Any

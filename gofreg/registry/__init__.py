@@ -222,8 +222,8 @@ def register(plugin: Any) -> Any:
     """Make a plugin class, or a module's hooks, known by name. It also works as a decorator.
 
     Registering a name again replaces the earlier class, as rerunning a notebook cell should.
-    It never replaces an installed plugin, or one that was built into 0.1.0: write `local.name`
-    to choose yours.
+    It wins over a built-in of its name, which is then `gofreg.name`. If an installed plugin has
+    the name, write `local.name` to choose yours.
 
     Parameters
     ----------

@@ -193,16 +193,18 @@ class _Trial:
             )
             if rise.item() > -np.log(_NEAR) / 2:
                 return None
-        own = getattr(law.family, law.family.given_by)(t, **law.params)
-        values = own[0] if law.family.given_by == "hazards" else own
-        if (sound := np.isfinite(values + 0 * t)).all():
-            return None
-        return (
-            f"{law.family.given_by} is not finite at {t[~sound.ravel()][0]:.3g}, where a term "
-            "overflows or underflows; work with logarithms throughout, as with "
-            "gofreg.special.softplus and log1mexp, or if the support ends before there, "
-            "write `support_ends`"
-        )
+        family = law.family
+        closed = family.given_by == "log_density" and not family.integrates
+        for method in [family.given_by, *["log_survival"] * closed]:
+            own = getattr(family, method)(t, **law.params)
+            if not (sound := np.isfinite((own[0] if method == "hazards" else own) + 0 * t)).all():
+                return (
+                    f"{method} is not finite at {t[~sound.ravel()][0]:.3g}, where a term overflows "
+                    "or underflows; work with logarithms throughout, as with "
+                    "gofreg.special.softplus and log1mexp, and past some point use the tail's "
+                    "limiting form; or if the support ends before there, write `support_ends`"
+                )
+        return None
 
     def closed_forms(self) -> str | None:
         law, t = self.model.at(self.theta), self.times

@@ -103,3 +103,18 @@ def test_a_plugin_is_needed_again(rows, monkeypatch):
     registry().entries = [x for x in before if x.name != "bare_weibull"]
     with pytest.raises(gofreg.DataError, match="needs the family 'bare_weibull'"):
         gofreg.load(saved)
+
+
+def test_a_term_gives_away_no_rows(veteran, tmp_path):
+    rows, path = veteran.assign(x=np.random.default_rng(0).random(137)), tmp_path / "fit.json"
+    fit = gofreg.fit("Surv(time, status) ~ weibull() + I(x - mean(x[trt == 1]))", rows)
+    fit.save(path)
+    assert not [x for x in rows["x"] if repr(x)[:12] in path.read_text()]
+    ours, theirs = (
+        x.predict("mean", newdata=rows[:2])["estimate"] for x in (gofreg.load(path), fit)
+    )
+    assert ours.tolist() == pytest.approx(theirs)
+    gofreg.fit("Surv(time, status) ~ weibull() + np.interp(x, np.sort(x), np.sort(x))", rows).save(
+        path
+    )
+    assert not [x for x in rows["x"] if repr(x)[:12] in path.read_text()]

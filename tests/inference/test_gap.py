@@ -51,3 +51,19 @@ def test_it_stands_in_every_outcome(boag):
     for outcome in (result, diagnosis, report, search):
         assert f"at most {100 * result.gap.estimate:.0f} points" in " ".join(str(outcome).split())
     assert fit.plot("gap").collections
+
+
+def test_one_interval_among_tied_times_hardly_moves_it():
+    t = np.round(10 * np.random.default_rng(0).weibull(3, 1000)).clip(1)
+    rows = {"lower": np.append(6, t), "upper": np.append(9, t)}
+    formula = 'Surv(lower, upper, type="interval2") ~ weibull()'
+    assert gofreg.test(formula, rows, pvalue="asymptotic").gap.estimate < 0.03
+
+
+def test_there_is_none_where_visits_depend_on_the_covariates():
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 2, 3000)
+    t, seen = 10 * rng.weibull(3, 3000) * np.exp(0.7 * x), rng.uniform(1, 12, 3000) * (1 + 2 * x)
+    rows = {"x": x, "lower": np.where(t < seen, 0, seen), "upper": np.where(t < seen, seen, np.inf)}
+    formula = 'Surv(lower, upper, type="interval2") ~ weibull() + x'
+    assert np.isnan(gofreg.test(formula, rows, pvalue="asymptotic").gap.estimate)

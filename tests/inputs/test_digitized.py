@@ -1,6 +1,7 @@
 """Rows made from a digitized curve are like those that the curve came from."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import censor, digitized
 
@@ -26,7 +27,7 @@ def test_the_rows_keep_the_numbers_at_risk_and_the_estimates(seed):
 
 
 def test_the_corners_of_an_exact_curve_give_back_its_events():
-    rows = censor(np.arange(1.0, 21), np.full(20, 15.5))
+    rows = censor(np.arange(1.0, 21) + np.resize([0, 0.4, -0.3], 20), np.full(20, 15))
     curve = gofreg.kaplan_meier("Surv(time, event) ~ 1", rows)[["time", "survival"]]
     made = gofreg.reconstruct(curve, {"time": [0, 7.5], "at_risk": [20, 13]})
     assert made.to_numpy().tolist() == rows.to_numpy().tolist()
@@ -52,3 +53,13 @@ def test_files_and_percentages_give_the_same_rows(tmp_path):
 def test_parts_that_disagree_are_refused(curve, at_risk, events, message):
     with pytest.raises(gofreg.DataError, match=message):
         gofreg.reconstruct(CURVE | curve, AT_RISK | at_risk, events)
+
+
+def test_two_arms_or_two_units_are_refused():
+    t = np.linspace(0, 60, 40)
+    one, other = (pd.DataFrame({"time": t, "survival": np.exp(-t / x)}) for x in (60, 90))
+    at_risk = pd.DataFrame({"time": [0, 24, 48], "at_risk": [300, 170, 60]})
+    with pytest.raises(gofreg.DataError, match="one arm at a time"):
+        gofreg.reconstruct(pd.concat([one, other]), at_risk)
+    with pytest.raises(gofreg.DataError, match="one unit of time"):
+        gofreg.reconstruct(one, at_risk.assign(time=[0, 2, 4]))

@@ -16,7 +16,7 @@ from gofreg.testing import laws
 # Ages are in tens of the grid's units of time, and the rate is linear in the age at each birthday.
 UNIT, SLOPES = 10, {"A": 0.001, "B": 0.002}
 TABLE = pd.DataFrame(
-    [(arm, age, slope * age) for arm, slope in SLOPES.items() for age in range(60)],
+    [(arm, age, slope * age) for arm, slope in SLOPES.items() for age in range(120)],
     columns=["arm", "age", "rate"],
 )
 

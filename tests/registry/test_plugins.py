@@ -1,5 +1,6 @@
 import math
 import os
+import runpy
 import subprocess
 import sys
 
@@ -250,6 +251,16 @@ def test_parameters_may_follow_an_option_and_knots_the_data(boag):
     assert ours.params.tolist() == pytest.approx(built_in.params.tolist(), rel=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["counts", "statistic"])
+def test_a_new_plugin_passes_its_own_tests(kind, tmp_path, monkeypatch):
+    name, files = write_plugin(str(tmp_path / f"gofreg-new-{kind}"), kind)
+    monkeypatch.syspath_prepend(files[0].parent)
+    names = runpy.run_path(str(files[3]))
+    gofreg.register(names[name.title().replace("_", "")])
+    tests = [test for key, test in names.items() if key.startswith("test_")]
+    assert len([test() for test in tests]) > 1
+
+
 def test_new_plugin_never_overwrites(tmp_path):
     (tmp_path / "README.md").write_text("mine")
     with pytest.raises(gofreg.GofregError, match="overwrite"):
@@ -415,3 +426,20 @@ def test_a_plugins_fit_finds_the_higher_of_its_maxima():
     times += [46, 47, 50, 55, 60, 63, 63, 67, 67, 67, 67, 72, 75, 79, 82, 82, 83, 84, 84, 84, 85]
     times += [85, 85, 85, 85, 86, 86]
     assert gofreg.fit("rounded(t, 0) ~ bathtub()", {"t": times}).loglik > -207.28
+
+
+def test_the_check_sees_a_survival_that_underflows_in_the_tail():
+    class Exponentiated(gofreg.Family):
+        """A power of the exponential's distribution function."""
+
+        name, parameters = "exponentiated", {"power": gofreg.positive}
+
+        def log_density(self, t, power):
+            return anp.log(power) - t + (power - 1) * gofreg.special.log1mexp(-t)
+
+        def log_survival(self, t, power):
+            return anp.log(1 - (1 - anp.exp(-t)) ** power)
+
+    assert "log_survival is not finite" in " ".join(
+        str(gofreg.testing.check(Exponentiated)).split()
+    )

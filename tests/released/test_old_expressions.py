@@ -140,5 +140,7 @@ def test_data_that_are_now_refused_as_ambiguous(release, data):
         with pytest.raises(gofreg.DataError):
             gofreg.fit(formula, data, **options)
         assert_whole(fit, said, data)
-        assert 0 <= fit.test(seed=1).pvalue <= 1
+        tested = fit.test(seed=1)
+        for each in tested.causes.values() if isinstance(tested, gofreg.ByCause) else [tested]:
+            assert each.cells["observed"].sum() == each.fit.events
         assert str(fit.diagnose())

@@ -11,7 +11,7 @@ from string import Template
 
 import pytest
 from click.testing import CliRunner
-from support import load
+from support import assert_adds_up, load
 
 import gofreg
 from gofreg.cli import main
@@ -48,7 +48,7 @@ def registered(path):
 
 def test_its_families(release):
     for name in registered(release / "plugins/gofreg-reliability/gofreg_reliability/__init__.py"):
-        assert 0 < gofreg.test(f"Surv(time, event) ~ {name}()", "boag", n_boot=19).pvalue <= 1
+        assert_adds_up(gofreg.test(f"Surv(time, event) ~ {name}()", "boag", pvalue="asymptotic"))
 
 
 def test_its_statistic_estimator_and_cell_rule(release):

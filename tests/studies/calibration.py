@@ -77,7 +77,7 @@ def tables(cells):
     power = pd.concat([power, power.mean().to_frame("mean").T])
     return {
         "summary": pd.DataFrame(
-            summary, columns=["Test", "Cells", "At 5%: least, median, most", "At 1%"]
+            summary, columns=["Test", "Designs", "At 5%: least, median, most", "At 1%"]
         ),
         "power": power.map("{:.2f}".format).rename_axis("").reset_index(),
     }

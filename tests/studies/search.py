@@ -1,4 +1,4 @@
-"""Measure the search on real studies and on planted faults. It prints the tables of docs/evidence.md.
+"""Measure the search on real studies and on planted faults, for docs/evidence.md.
 
 python search.py field FOLDER   # the studies that FOLDER/studies.json lists
 python search.py planted [SAMPLES]

@@ -14,7 +14,14 @@ from gofreg.builtin.families import standard
 from gofreg.builtin.families.kernels import Kotz
 from gofreg.builtin.families.transformed import LocationScale, Throughout, location_and_scale
 from gofreg.core import Array, Family, Guess, Traced, differenced, interval, moments, positive, real
-from gofreg.special import gammaln, log1mexp, log_betainc, log_ndtr, softplus
+from gofreg.special import (
+    gammaln,
+    log1mexp,
+    log_betainc,
+    log_ndtr,
+    skew_normal_log_survival,
+    softplus,
+)
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 _MANY_DF = 200.0  # From here a series is good to 1e-16, and differences of gammaln begin to cancel.
@@ -99,6 +106,10 @@ class SkewNormal(Throughout):
     def log_density(self, t: Traced, location: Traced, scale: Traced, shape: Traced) -> Traced:
         z = (t - location) / scale
         return log_ndtr(shape * z) - z * z / 2 - anp.log(scale / 2) - _LOG_ROOT_TWO_PI
+
+    def log_survival(self, t: Traced, location: Traced, scale: Traced, shape: Traced) -> Traced:
+        z = (t - location) / scale
+        return skew_normal_log_survival(z + 0 * shape, shape + 0 * anp.where(anp.isinf(z), 0, z))
 
     def start(self, t: Array, event: Array, weights: Array) -> Guess:
         # The likelihood is always level at a shape of 0, so start well to each side of that.

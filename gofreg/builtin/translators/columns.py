@@ -11,7 +11,6 @@ import pandas as pd
 from gofreg.errors import DataError, counted
 
 # A covariate can't share a name with a parameter of the families that the translators write.
-_PARAMETERS = {"shape", "scale", "meanlog", "sdlog", "mu", "sigma", "Q", "mean", "sd", "size"}
 QUOTED = r"""Q\((["'])(.*?)\1\)"""
 _ROUNDING = 1e-12  # A library may have kept a column as its logarithm, which costs a few digits.
 
@@ -41,10 +40,6 @@ def unused(name: str, taken: Container[Any]) -> str:
     while name in taken:
         name += "_"
     return name
-
-
-def covariate(name: Any) -> str:
-    return f"I({name})" if name in _PARAMETERS else spelled(name)
 
 
 def as_coded(frame: pd.DataFrame, names: Iterable[Any]) -> pd.DataFrame:

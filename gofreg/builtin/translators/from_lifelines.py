@@ -12,7 +12,6 @@ from gofreg.builtin.translators.columns import (
     Columns,
     as_coded,
     comes_from,
-    covariate,
     spelled,
     unquoted,
     unused,
@@ -182,11 +181,11 @@ def _terms(mapping: Any, data: pd.DataFrame) -> tuple[list[str], bool]:
     """Spell a parameter's covariates, and say whether it has an intercept."""
     if isinstance(mapping, list):
         constant = [x for x in mapping if x == "Intercept" or (x in data and data[x].nunique() < 2)]
-        return [covariate(name) for name in mapping if name not in constant], bool(constant)
+        return [spelled(name) for name in mapping if name not in constant], bool(constant)
 
     def written(factor: Any) -> str:
         if factor.eval_method.value == "lookup":
-            return covariate(factor.expr)
+            return spelled(factor.expr)
         # formulaic keeps {x**2} without its braces, and here scale(x) may name a parameter.
         code = unquoted(factor.expr)
         is_call = isinstance(ast.parse(re.sub("`.*?`", "x", code), mode="eval").body, ast.Call)

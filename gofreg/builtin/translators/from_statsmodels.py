@@ -13,7 +13,6 @@ from gofreg.builtin.translators.columns import (
     Columns,
     as_coded,
     comes_from,
-    covariate,
     spelled,
     unquoted,
 )
@@ -254,7 +253,7 @@ def _formula(model: Any, frame: pd.DataFrame | None) -> tuple[str, list[str], pd
     if not left.isidentifier() and not left.startswith(("I(", "Q(")):
         left = f"I({left})"
     left, right = unquoted(left), unquoted(right)
-    terms = [covariate(x) if x.isidentifier() else x for x in map(str.strip, right.split("+"))]
+    terms = [spelled(x) if x.isidentifier() else x for x in map(str.strip, right.split("+"))]
     return left, [] if right == "1" else terms, as_coded(frame, names)
 
 
@@ -273,7 +272,7 @@ def _terms(matrix: Array, names: Sequence[Any], columns: Columns) -> list[str]:
     """Make a column of each regressor, less one that a constant replaces."""
     matrix, parts = np.asarray(matrix, float), _constant(matrix)
     kept = [j for j in range(len(parts)) if j != parts.argmax() or not parts.any()]
-    return [covariate(columns.name(matrix[:, j], str(names[j]))) for j in kept]
+    return [spelled(columns.name(matrix[:, j], str(names[j]))) for j in kept]
 
 
 def _inflation(model: Any, columns: Columns, source: str) -> list[str]:

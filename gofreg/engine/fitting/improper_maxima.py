@@ -47,7 +47,7 @@ def end_flaws(model: Model, sample: Sample, theta: Array, touching: float) -> di
     close = touching * moments(values, event)[1] + _OWN_ROUNDING * np.abs(values)
     for end, side in zip(model.at(theta, sample.design).ends, ("first", "last"), strict=True):
         reason = (
-            f"it keeps rising until the support ends at the {side} event; "
+            f"it keeps rising until the support ends at the {side} {sample.scheme.counted_as}; "
             "fix the parameter that sets that end, or use another family"
         )
         found[reason] = exact & (np.abs(values - end) < close) & model.family.support.contains(end)

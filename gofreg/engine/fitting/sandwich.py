@@ -1,4 +1,4 @@
-"""The variance of an estimate from clusters or sampling weights, and what follows from it."""
+"""The variance of an estimate from clusters or sampling weights, and t bounds where it is shaky."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from scipy.special import ndtr, stdtrit
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.clusters import Clusters
+from gofreg.engine.model.model import HAZARD, TIME
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse
 
@@ -34,18 +35,35 @@ def effective_size(estimate: Estimate) -> float:
 
 
 def widening(estimate: Estimate) -> tuple[float, float]:
-    """Return the factor on a robust standard error that removes its bias, and its t's df.
+    """Return the factor on a standard error that removes its bias, and its t's degrees of freedom.
 
-    It gives the error of the jackknife over clusters, if they all have the same leverage.
+    A sandwich then gives the error of the jackknife over clusters, if they all have the same
+    leverage. A normal regression of measurements gives that of least squares.
     """
+    if not estimate.sample.robust:
+        spare = residual_df(estimate)
+        return float(np.sqrt(estimate.sample.size[0] / spare)) if spare < np.inf else 1.0, spare
     clusters = Clusters.of(estimate.sample)
     spare = clusters.spare(estimate.model.size - len(estimate.model.free), effective=True)
     return float(np.sqrt(clusters.effective * max(clusters.effective - 1, spare)) / spare), spare
 
 
+def residual_df(estimate: Estimate) -> float:
+    """The rows left to estimate the spread in a regression of measurements, or else infinity."""
+    model, sample = estimate.model, estimate.sample
+    slopes = sum(len(model.columns.get(x, ())) for x in (TIME, HAZARD, *model.family.parameters))
+    if sample.robust or not (sample.measured and slopes and len(model.free) > 1):
+        return np.inf
+    return max(float(sample.size[0]) - slopes - 1, 1.0)
+
+
 def critical_value(estimate: Estimate, z: float) -> float:
-    """The standard errors on each side of an interval that would have z of them for plain rows."""
-    if not estimate.sample.robust:
-        return z
+    """The standard errors on each side of an interval that would have z of them in the limit."""
     factor, df = widening(estimate)
-    return factor * float(stdtrit(df, ndtr(z)))
+    return z if df == np.inf else factor * float(stdtrit(df, ndtr(z)))
+
+
+def likelihood_root(estimate: Estimate, errors: float) -> float:
+    """The root of the likelihood ratio so many standard errors out, as in a normal regression."""
+    n = float(estimate.sample.size[0])
+    return errors if residual_df(estimate) == np.inf else float(n * np.log1p(errors**2 / n)) ** 0.5

@@ -110,7 +110,9 @@ class Model:
         if course := tvc_function(target):
             return f"tvc({column})" + (f"[{course[0]}]" if course[1] > 1 else "")
         usual = self.family.support.whole and target == self.family.covariate_effects[0]
-        return column if usual or target in (TIME, HAZARD) else f"{target}({column})"
+        if usual or target in (TIME, HAZARD):
+            return f"I({column})" if column in self.free else column
+        return f"{target}({column})"
 
     @property
     def size(self) -> int:

@@ -13,6 +13,7 @@ _GLANCE = 20_000  # rows that are enough to show ties which matter
 _TELLING_GAPS = 5
 _FEW_ZEROS = 0.03  # With a larger share, 0 may well be a value in its own right.
 _DECIMALS = 8
+_APART = 0.01  # Zeros are no rounding if it would so seldom leave them as far from the next value.
 # With so many events at one unit, and this share of those at two, any rounding but up gives zeros.
 _FULL, _FULL_SHARE = 10, 0.3
 
@@ -74,14 +75,21 @@ class Recording:
 def rounded_zero(sample: Sample) -> Reading | None:
     """Where a few zeros lie among positive measurements, the rounding that made them."""
     zeros = sample.frequencies[sample.values == 0].sum()
-    if sample.unrounded or sample.lower is not None or sample.values.min() < 0:
+    if (
+        sample.unrounded
+        or sample.lower is not None
+        or sample.values.min() < 0
+        or not sample.values.any()
+    ):
         return None
     if not 0 < zeros <= max(1, _FEW_ZEROS * sample.size[0]):
         return None
     ties = Recording.of(sample, 0.0)
     units = [ties.unit] if ties and not ties.offset else 10.0 ** -np.arange(_DECIMALS + 1)
     unit = next((float(x) for x in units if on_grid(sample.values, x).all()), None)
-    return None if unit is None else Reading(unit, "nearest", declared=False)
+    if unit is None or (unit / sample.values[sample.values > 0].min()) ** zeros < _APART:
+        return None
+    return Reading(unit, "nearest", declared=False)
 
 
 def _unit(values: Array) -> float | None:

@@ -260,6 +260,19 @@ class Sample:
             return np.ones(self.rows, dtype=bool)
         return np.diff(self.codes.subject, prepend=-1) != 0
 
+    @property
+    def has_paths(self) -> bool:
+        """Whether a covariate changes within a history."""
+        later = ~self.first_pieces[1:]
+        return bool(later.any()) and any(
+            np.diff(x, axis=0)[later].any() for x in self.design.values()
+        )
+
+    @property
+    def has_visits(self) -> bool:
+        """Whether some times lie in intervals that are neither a unit of rounding nor a count."""
+        return self.lower is not None and self.rounding is None and self.kind != "counts"
+
     @cached_property
     def entering(self) -> Array:
         """Which rows start a clock. A later piece, or a row after a minimal repair, runs on."""

@@ -43,7 +43,7 @@ class Censored(Scheme):
     """Row i is at risk on (entry, time], and adds event * log h(time) - H(time) + H(entry)."""
 
     kind: Kind = "censored"
-    description = "censored data (Surv or Survr)"
+    description = "right-censored data (Surv or Survr)"
 
     def describe(self, sample: Sample) -> str:
         if not self.measured:

@@ -35,7 +35,7 @@ class Interval(Scheme):
     """A row in (l, u] adds log(S(l) - S(u)), and truncation to (a, b] takes log(S(a) - S(b))."""
 
     kind: Kind = "interval"
-    description = "times in intervals or truncated on the right"
+    description = "data in intervals or truncated on the right"
     statistics = ("likelihood_ratio",)
     curve_name = "Turnbull"
 

@@ -110,6 +110,7 @@ class Repairs(Recurrent):
         "Hazard ratio": "Rate ratio",
         "hazard ratio": "rate ratio",
         "^Hazard$": "Rate of repairs",
+        "gain": "difference",
     }
 
     def observes(self, sample: Sample) -> bool:
@@ -122,6 +123,15 @@ class Repairs(Recurrent):
     def faults(self, model: Model, sample: Sample) -> Iterator[Fault]:
         yield gaps_of(sample)[0] < 0, "time", "is negative in {rows}"
         yield from Censored.faults(self, model, sample)
+
+    def require_estimable(self, model: Model, sample: Sample, name: str) -> None:
+        if sample.event.all() and sample.entering.sum() > 1:
+            raise DataError(
+                "every unit's last row is a repair, so the time after it and any units without "
+                "repairs would be lost; give each unit a last row whose event is 0, at the age to "
+                "which it was followed, even if that is its last repair's"
+            )
+        super().require_estimable(model, sample, name)
 
     def curve(self, sample: Sample, level: float = 0.95) -> pd.DataFrame:
         """The chance of no repair so far. A second repair at one age adds a row at risk."""

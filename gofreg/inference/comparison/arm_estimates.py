@@ -150,6 +150,7 @@ class ArmEstimates:
             "mean": [MEAN],
             "sd": [SD],
             "quantiles": request.quantiles,
+            "asked": [] if request.p is None else request.lives,
             "measure": [self.measure],
             "restricted_mean": [] if unwanted else [request.restricted_mean],
         }
@@ -189,6 +190,8 @@ class ArmEstimates:
         confidence = self.request.confidence
         if self.reader is readers.REPAIRS:
             return [partial(CountedRepairs, x, confidence) for x in self.samples]
+        if self.fits(self.leader)[0].problem.sample.has_paths:  # A model holds the first values.
+            return [lambda: None] * len(self.samples)
         return [cache(partial(WithoutModel.of, x, confidence, self.last)) for x in self.samples]
 
     def _cases(self, model: str, form: str) -> Iterator[Case]:

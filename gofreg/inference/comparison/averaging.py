@@ -38,9 +38,11 @@ class Weighted:
             why = " or ".join(dict.fromkeys(reasons.values()))
             mend = f'try models="{next_set}"' if next_set else "try other models or terms"
             whose = f" for {where}" if where else ""
+            search = f"report.search[{section.group!r}]" if where else "report.search"
+            mend = f"take the model that a search finds, {search}.fit, or {mend}"
             raise DataError(
                 f"there is no model to average{whose}, since each {why}; "
-                f"take the model that a search finds, report.search.fit, or {mend}"
+                + (mend if section.fits else "leave that group out")
             )
         return cls(fits, softmax([-fit.aic / 2 for fit in fits.values()]), reasons)
 

@@ -133,7 +133,12 @@ class Case:
         return spanning(own, (a.less(b, ask) for a, b in pairs))
 
     def observed_less(self, other: "Case", ask: Ask) -> Array:
-        found = without_model.difference(self.observed(ask), other.observed(ask))
+        def both_ends(case: Case) -> Array:
+            if (own := case.data()) is None or self.asked.side == "both":
+                return case.observed(ask)
+            return replace(own, confidence=own.confidence.two_sided).estimate(*ask)
+
+        found = without_model.difference(both_ends(self), both_ends(other))
         return self.asked.opened(found, -np.inf, np.inf)
 
     def mark_of_difference(self, other: "Case") -> int:

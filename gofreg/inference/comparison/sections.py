@@ -152,13 +152,7 @@ class Section:
     @property
     def has_paths(self) -> bool:
         """Whether a model has covariates that change within a history."""
-        samples = (fit.problem.sample for fit in self.fits.values())
-        return any(
-            np.diff(x, axis=0)[~sample.first_pieces[1:]].any()
-            for sample in samples
-            if sample.codes.subject is not None
-            for x in sample.design.values()
-        )
+        return any(fit.problem.sample.has_paths for fit in self.fits.values())
 
     @property
     def leader(self) -> Candidate:

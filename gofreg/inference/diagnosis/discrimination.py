@@ -102,7 +102,11 @@ def require_statuses(sample: Sample, times: Array) -> None:
     """Refuse times at which the rows' weights for censoring would be undefined."""
     late = sample.entry is not None and np.any(sample.entry > min(0, sample.values.min()))
     if late or not are_ranked(sample):
-        what = "late entry or pieces of histories" if late else sample.scheme.description
+        what = (
+            "late entry or pieces of histories"
+            if late and not sample.scheme.repairs
+            else sample.scheme.description
+        )
         raise DataError(f"times= needs exact or right-censored times, and can't serve {what}")
     if times.max() >= sample.values.max():
         raise DataError(

@@ -1,64 +1,33 @@
 """Whether new rows differ from the fitted ones by more than both samples' chance explains."""
 
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import fdtrc
 
-from gofreg.builtin.checks import DEFAULT
 from gofreg.core import Estimate
 from gofreg.engine.fitting.likelihood import Likelihood
-from gofreg.engine.fitting.maximum_likelihood import maximum_likelihood
 from gofreg.engine.fitting.sandwich import widening
 from gofreg.engine.model.clusters import Clusters
 from gofreg.engine.schemes import scheme_of
-from gofreg.errors import GofregError
-from gofreg.inference.diagnosis.evidence import weigh
 from gofreg.inference.fitted import Fitted
-from gofreg.inference.resampling.options import PValueOptions, adjusted
-from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 from gofreg.numerics.newton import maximize
 
-_OF_PARAMETERS = 0.7  # the share of the level. The checks of the model's form have the rest.
 _SOLVED = 1e-6  # the squared distance from the joint maximum, in standard errors
 _FEWEST = 10
 _UNSEEN = 1e-9  # The new rows say nothing of a direction with this share of the most information.
 
 
-def drift_pvalue(
-    problem: Problem, estimate: Estimate, fit: Fitted, options: PValueOptions
-) -> float:
-    """Join two tests that are independent if nothing has changed.
-
-    One asks whether the parameters have moved. The other fits them afresh, and asks whether the
-    model's form still suits the rows.
-    """
-    model, sample = estimate.model, estimate.sample
-    moved = _have_moved(estimate, fit)
-    with suppress(GofregError):
-        refit = problem.solved(partial(maximum_likelihood, start=estimate.theta))[1]
-        if (
-            sample.events[0] > model.size
-            and refit.optimum.found[0]
-            and not refit.optimum.runaway.any()
-        ):
-            form = weigh(problem, refit, [check() for check in DEFAULT], options).pvalue
-            shares = np.array([_OF_PARAMETERS, 1 - _OF_PARAMETERS])
-            return float(adjusted(np.array([moved, form]), shares).min()) if model.size else form
-    return moved
-
-
-def _have_moved(estimate: Estimate, fit: Fitted) -> float:
+def drift_pvalue(estimate: Estimate, fit: Fitted) -> float:
     """The score test of two samples, at the estimate from both.
 
-    A parabola stands in for the likelihood of the fitted rows, so they aren't needed.
+    A parabola stands in for the likelihood of the fitted rows, so they aren't needed. The
+    model's form isn't tested, since a fault that both samples share is no drift.
     """
     model, sample = estimate.model, estimate.sample
     if not model.size:
-        return 1.0
+        return np.nan
     likelihood, clusters = Likelihood(model, sample), Clusters.of(sample)
     scale = np.sqrt(np.diag(covariance := fit.covariance))
     if not np.isfinite(scale).all():

@@ -64,6 +64,7 @@ class Validated(Diagnosed):
             rows = named_rows(problem.observations.frame.index[~np.isfinite(terms)])
             raise DataError(f"{fit.model} is wrong for these data: under it, {rows} can't happen")
         self.loglik, self.data = float(log_likelihood(estimate)[0]), problem.described
+        self.events = float(problem.sample.events[0])
         self.data_warnings, self._times = problem.observations.warnings, np.empty(0)
         if times is not None:
             self._times = np.unique(fit.quantity("validate", "survival", times, None, None).points)
@@ -99,18 +100,20 @@ class Validated(Diagnosed):
     @progress("validating")
     def drift_pvalue(self) -> float:
         with np.errstate(all="ignore"):
-            return drift_pvalue(self._problem, self._estimate, self.fit, self._options)
+            return drift_pvalue(self._estimate, self.fit)
 
     @cached_property
     def band(self) -> Band | None:
-        return survival_band(self._rows, False) if self.fit.has_gap else None
+        served = self.fit.has_gap and not self._problem.sample.scheme.repairs
+        return survival_band(self._rows, False) if served else None
 
     @cached_property
     def concordance(self) -> dict[str, float] | None:
         if self._risk is None:
             return None
         estimate, variance = discrimination.concordance(self._recorded, self._risk)
-        ends = _with_interval(self._estimate, estimate, variance)
+        # So few pairs that all agree show nothing of the error.
+        ends = _with_interval(self._estimate, estimate, variance or np.inf)
         return None if np.isnan(estimate) else {k: min(max(x, 0.0), 1.0) for k, x in ends.items()}
 
     @cached_property

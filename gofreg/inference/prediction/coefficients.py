@@ -243,7 +243,7 @@ class Coefficients:
         domains = {**model.family.parameters, TIME: on_time, HAZARD: positive}
         odds = (targets == "p") & model.family.support.whole
         multiplies = np.array([domains.get(target) == positive for target in targets]) | odds
-        factor, df = widening(self.estimate) if self.estimate.sample.robust else (1, np.inf)
+        factor, df = widening(self.estimate)
         table["pvalue"] = np.where(
             targets == "", np.nan, 2 * stdtr(df, -np.abs(self.working / self.errors / factor))
         )
@@ -291,7 +291,7 @@ def against_level(
         return {}
     effects = moves[:, 0] @ found.estimate.theta[0]
     errors = np.sqrt(np.sum(moves[:, 0] @ found.contours.covariance * moves[:, 0], axis=1))
-    factor, df = widening(found.estimate) if problem.sample.robust else (1, np.inf)
+    factor, df = widening(found.estimate)
     margins = confidence.critical(found.estimate) * errors
     table = pd.DataFrame(
         {"estimate": effects, "lower": effects - margins, "upper": effects + margins}

@@ -68,7 +68,7 @@ class Confidence:
         return replace(self, method="auto") if self.method == "extended" else self
 
     def critical(self, estimate: Estimate) -> float:
-        """`z`, or more where a sandwich's standard errors are themselves uncertain."""
+        """`z`, or more where the standard errors are themselves uncertain."""
         return sandwich.critical_value(estimate, self.z)
 
     def settled(self, contours: Contours) -> "Confidence":

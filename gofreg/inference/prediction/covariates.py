@@ -136,7 +136,7 @@ def action(problem: Problem, target: str) -> str:
     shifts = not problem.model.family.stretches
     if tvc_function(target):
         return "hazard over time (tvc)"
-    stretched = "scale" if problem.sample.measured else "time (AFT)"
+    stretched = "value" if problem.sample.measured else "time (AFT)"
     return {TIME: "location" if shifts else stretched, HAZARD: "hazard (PH)"}.get(target, target)
 
 

@@ -81,7 +81,7 @@ def tables(coefficients: Coefficients) -> dict[str, pd.DataFrame]:
         {"constant": f"centre of {name}", "value": problem.scaling.centres[target][-1] * centred}
         for target, name in problem.offsets.items()
     ]
-    if problem.sample.robust:
+    if widening(coefficients.estimate)[1] < np.inf:
         widened = zip(("factor", "df"), widening(coefficients.estimate), strict=True)
         constants += [{"constant": f"draws: {name}", "value": x} for name, x in widened]
     found = {"Parameters": pd.DataFrame(parameters), "Constants": pd.DataFrame(constants)}

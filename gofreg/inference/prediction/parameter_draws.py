@@ -72,9 +72,9 @@ def cholesky(covariance: Array) -> Array:
 
 
 def deviates(estimate: Estimate, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Rows of standard normals, or with a sandwich of the wider t that its bounds come from."""
+    """Rows of standard normals, or of any wider t that the estimate's bounds come from."""
     normal = rng.standard_normal(shape)
-    if not estimate.sample.robust:
-        return normal
     factor, df = widening(estimate)
+    if df == np.inf:
+        return normal
     return normal * factor * np.sqrt(df / rng.chisquare(df, (shape[0], 1)))

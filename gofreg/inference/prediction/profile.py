@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gofreg.engine.fitting.sandwich import likelihood_root
 from gofreg.inference.prediction.contours import Contours
 from gofreg.inference.prediction.parameter_draws import cholesky
 from gofreg.numerics import Array
@@ -67,7 +68,7 @@ def by_likelihood(
     `wald` has a row each for the estimates, the lower and the upper bounds. Return the same, and
     which of them the likelihood has moved. With few events, `eager` ones wait for no doubt.
     """
-    count = wald.shape[1]
+    count, z = wald.shape[1], likelihood_root(contours.estimate, z)
     if contours.at_corner:  # A search would only crawl up the ridge. The rungs do the work.
         return wald, np.ones(count, dtype=bool)
     most = int(np.clip(_ROWS_SEARCHED // contours.estimate.sample.rows, *_SEARCHES))

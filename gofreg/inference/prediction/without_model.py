@@ -75,7 +75,8 @@ class WithoutModel:
             if kind == "sd":
                 return self.confidence.opened(self._sd(), 0, np.inf)
             found = self._quantile(at) if kind == "quantile" else self._mean(at)
-        return self.confidence.opened(found, self._floor if self._floor >= 0 else -np.inf, np.inf)
+        most = at if kind == "restricted_mean" else np.inf
+        return self.confidence.opened(found, self._floor if self._floor >= 0 else -np.inf, most)
 
     def surely(self, kind: str, at: float) -> Array:
         """The same with two-sided bounds that a true value seldom leaves, even among many."""
@@ -176,7 +177,12 @@ class WithoutModel:
         grid, moves = self._moves
         shared = np.bincount(np.searchsorted(grid, self.seen.times), areas, len(grid))
         margin = self.confidence.z * np.linalg.norm(moves @ shared)
-        return np.minimum(ends[0] + areas.sum() + np.array([0, -margin, margin]), horizon)
+        margins = np.array([0, -margin, margin])
+        if self.seen.sample.has_visits:  # Each fall may lie anywhere in its interval.
+            falls, late = -np.diff(self._band[0]), np.minimum(self.seen.times, horizon)
+            early = np.clip(self.seen.table["start"].to_numpy(), self._floor, horizon)
+            margins[1:] += (np.array([early, late]) - ends[:-1]) @ falls
+        return np.minimum(ends[0] + areas.sum() + margins, horizon)
 
     def _sd(self) -> Array:
         sample = self.seen.sample

@@ -26,7 +26,8 @@ def answers(path: Sequence[Fitted], reference: tuple[str, Any] | None = None) ->
     sample, columns = problem.sample, covariates.columns(problem)
     time = float(f"{np.quantile(sample.values[sample.event > 0], 0.75):.2g}")
     time, named = np.floor(time) if path[0].of_counts else time, sample.scheme.predicted
-    survival = named(f"survival at {time:g}")
+    curve = "repairs" if sample.scheme.repairs else "survival"
+    survival = f"repairs by {time:g}" if sample.scheme.repairs else named(f"survival at {time:g}")
     centre, kind, at = (
         ("mean", "mean", np.inf) if path[0].of_counts else ("median", "quantile", 0.5)
     )
@@ -49,10 +50,10 @@ def answers(path: Sequence[Fitted], reference: tuple[str, Any] | None = None) ->
         row: dict[str, object] = {"formula": fit.formula}
         with suppress(GofregError):
             row[named(centre)] = fit.average.at(kind, [at]).item()
-            row[survival] = fit.average.at("survival", [time]).item()
+            row[survival] = fit.average.at(curve, [time]).item()
             for name, level, first in pairs[:_MOST_CONTRASTS]:
                 one, other = (
-                    fit.standardized(name, x).roughly.at("survival", [time]).item()
+                    fit.standardized(name, x).roughly.at(curve, [time]).item()
                     for x in (level, first)
                 )
                 pair = f"{name} {strata.spelled(level)} less {strata.spelled(first)}"

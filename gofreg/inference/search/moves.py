@@ -82,12 +82,12 @@ def is_slow(call: str) -> bool:
     return call.removeprefix("gofreg.").startswith(("gengamma(", "genf("))
 
 
-def mending(standing: Standing) -> Iterator[Move]:
-    """Yield the remedies for what the checks have found."""
+def mending(standing: Standing, reach: float = _WITHIN_REACH) -> Iterator[Move]:
+    """Yield the remedies for the findings that have this share of the worst one's ratio."""
     screening = standing.evidence.screening
     found = [finding.index for finding in standing.findings[:_LEADS]]
     ratios = screening.statistic[0, found]
-    found = list(compress(found, ratios >= _WITHIN_REACH * ratios.max(initial=0)))
+    found = list(compress(found, ratios >= reach * ratios.max(initial=0)))
     if not found and "shape" in screening.checks:  # Only outliers or the counts in cells object.
         found = [screening.checks.index("shape")]
     for j in found:
@@ -156,7 +156,7 @@ def promising(parent: Parent, moves: Mapping[Outline, Move]) -> dict[Outline, fl
 
 def reason(standing: Standing, move: Move, trial: remedies.Trial) -> tuple[str, str, str]:
     """Return the check behind a move, the term that it concerns, and the fault in words."""
-    screening, model = standing.evidence.screening, standing.fit.model
+    screening, model = standing.evidence.screening, standing.fit.name
     j = move.departure
     if j is not None and j in [finding.index for finding in standing.findings]:
         fault = findings.in_words(standing.evidence, j, trial)
@@ -179,7 +179,7 @@ def sharp_fault(standing: Standing) -> str:
     cell = cell_table.furthest_cell(cells)
     where = "" if cell is None else f", most of all {cell_table.cell_in_words(cells, cell)}"
     what = standing.problem.sample.scheme.counted_as
-    return f"The counts of {what}s depart from those that {standing.fit.model} expects{where}"
+    return f"The counts of {what}s depart from those that {standing.fit.name} expects{where}"
 
 
 def _spline(standing: Standing) -> tuple[list[float], str] | None:

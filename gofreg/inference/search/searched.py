@@ -45,7 +45,7 @@ _RIVAL_FAMILIES = 3  # the best plain families, which alone are tried again afte
 _CLOSE = 4.0  # A family this far behind the best is about as well supported.
 _ATTEMPTS = 2  # the best moves of a step, of which the first that can be fitted and checked is made
 _CAVEAT = (
-    "The last p-value is not a valid test, since the search stops when it is large. The bounds of "
+    "The last p-value is not a valid test, since the search chose the model. The bounds of "
     "predictions and contrasts allow for the search, but those of the parameters don't. Confirm "
     "the model on fresh rows, as with fit.validate."
 )
@@ -164,13 +164,13 @@ class Searcher:
         while not self.path[-1].acceptable and self._may_go_on:
             now = self.path[-1]
             usual = chain(moves.mending(now), moves.reconsidering(now, self.families))
-            if (
-                now.only_outliers
-            ):  # No model is to be bent around them, but a plain one may hold them.
+            if now.only_outliers:
+                # No model is to be bent around them, but a plain one may hold them.
                 self._step(moves.reconsidering(now, self.families), must_fit=True)
                 break
             later = moves.last_resorts(now) if self._shape_objects else ()
-            if not any(map(self._step, chain([usual], later))):
+            lesser = moves.mending(now, reach=0)  # The worst fault may have no remedy.
+            if not any(map(self._step, chain([usual], later, [lesser]))):
                 break
 
     def _start_again(self) -> None:
@@ -261,7 +261,7 @@ class Searcher:
         steps = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="step"), STEP_COLUMNS)
         said = [self._verdict()]
         if rows:
-            chosen = f", the best of {starts} models" if starts > 1 else ""
+            chosen = f", the best of the {starts} that it tried" if starts > 1 else ""
             said.append(f"The search started from {first.fit.formula}{chosen}.")
         for number, row in enumerate(rows, 1):
             effect = f"{'lowered' if row['delta_aic'] < 0 else 'raised'} AIC by"

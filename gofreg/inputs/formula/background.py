@@ -17,9 +17,8 @@ from gofreg.inputs.formula.operators import in_days, kind
 from gofreg.numerics import Array
 
 _UNITS = "If ages are in years, give age_unit=365.25 for times in days, or age_unit=12 for months"
-# Patients die at least as fast as the population. Healthy volunteers may die half as fast, whereas
-# months taken for years make the table expect over twelve times too many.
-_FAR_TOO_FEW, _BEYOND_DOUBT, _UNLIKELY = 1 / 3, 1e-6, 0.01
+# No excess hazard can explain fewer deaths than the table expects, and no test of one can see that.
+_BEYOND_DOUBT, _UNLIKELY = 0.001, 0.05
 # The expected deaths are summed over this many equal parts of each row's follow-up.
 _PARTS = 16
 
@@ -118,7 +117,7 @@ def with_background(sample: Sample, table: LifeTable, found: Array) -> Sample:
 
 
 def disagreements(table: LifeTable, sample: Sample) -> list[str]:
-    """Refuse units that seem to differ, and warn of fewer deaths than the table expects."""
+    """Refuse units that seem to differ, and far fewer deaths than the table expects."""
     assert sample.demographics is not None
     age, times, last = sample.demographics[1], sample.values[0], table.ages[-1]
     if sample.entry is not None and _is_age(sample.entry[0] / table.unit, age):
@@ -150,9 +149,10 @@ def disagreements(table: LifeTable, sample: Sample) -> list[str]:
     few = (
         f"the life table alone expects {counted(expected, 'death')}, but the data have only "
         f"{observed:,.0f}, and the model can only add to the table's hazard. The events must be "
-        f"deaths from all causes. {_UNITS}"
+        "deaths from all causes, and for people who are healthier than the population, the table's "
+        f"rates must be lowered. {_UNITS}"
     )
-    if (chance := pdtr(observed, expected)) < _BEYOND_DOUBT and observed < _FAR_TOO_FEW * expected:
+    if (chance := pdtr(observed, expected)) < _BEYOND_DOUBT:
         raise DataError(few)
     return [few] if chance < _UNLIKELY else []
 

@@ -28,6 +28,19 @@ _NEAR_ZERO = 1e-12  # Entries that are this share of a column's largest may be 0
 _INVOLVED = 1e-5
 _ROWS_AT_ONCE = 65_536
 _LEARNED = ("levels", "names", "memory", "coded")
+_MOST_CONSTANTS = 21  # A longer list is no set of knots or breaks, but a copy of a column.
+
+
+class _Consulted(dict[str, Any]):
+    """A memory that notes which entries are read."""
+
+    def __init__(self, memory: dict[str, Any]) -> None:
+        super().__init__(memory)
+        self.read: set[str] = set()
+
+    def __getitem__(self, key: str) -> Any:
+        self.read.add(key)
+        return super().__getitem__(key)
 
 
 @dataclass(frozen=True)
@@ -78,11 +91,19 @@ class Encoder:
         coded = {alias: encoder.with_coefficients(alias, frame[alias], design) for alias in levels}
         return replace(encoder, coded=coded), design
 
-    def learned(self) -> dict[str, Any]:
-        """All that the rows taught it, as plain values."""
+    def learned(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """What these rows taught it and new ones need, as plain values that give away no row."""
+        memory = _Consulted(self.memory)
+        replace(self, memory=memory).values(frame.iloc[:1])
+        lists = {k for k, x in self.memory.items() if isinstance(x, np.ndarray | pd.Series)}
+        for key in lists & memory.read:
+            if np.size(memory[key]) > _MOST_CONSTANTS and not key.startswith("levels of"):
+                raise DataError("its formula keeps a column's own values; make that term a column")
+        kept = {k: x for k, x in self.memory.items() if k not in lists - memory.read}
         states = self.spec.encoder_state.items()
         categories = {key: own["categories"] for key, (_, own) in states if "categories" in own}
-        return {name: getattr(self, name) for name in _LEARNED} | {"categories": categories}
+        found = {name: getattr(self, name) for name in _LEARNED}
+        return found | {"memory": kept, "categories": categories}
 
     @classmethod
     def restored(

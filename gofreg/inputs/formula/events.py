@@ -65,6 +65,8 @@ def decode_events(column: pd.Series, event: Expression) -> Array:
 
 def reading(column: pd.Series, happened: Array, event: Expression) -> str | None:
     """Say which of a column's values were taken as the event, unless its name says as much."""
+    if not np.any(happened > 0):
+        return None
     test = _test(event, _plain(column).to_numpy()[happened > 0])
     return (
         None if test.casefold() in ("", "event == 1", "event == true") else f"the event is {test}"

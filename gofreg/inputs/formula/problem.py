@@ -108,10 +108,6 @@ class Problem:
                 f"{counted(len(coefficients), 'coefficient')} ({listed(coefficients)}) can't be "
                 f"estimated from {counted(sample.events[0], 'event')}"
             )
-        if clash := set(coefficients) & set(model.free):
-            raise DataError(
-                f"the covariate {min(clash)!r} has a parameter's name; write I({min(clash)})"
-            )
         for target, matrix in model.covariates(design).items():
             if fault := dependence(matrix, encoders[target].names):
                 spline = fault.startswith(("'cr(", "'cc(", "'cs("))

@@ -203,4 +203,6 @@ def _known(name: str) -> str:
             f"a formula can't use {name[:50]}, since of numpy it has only the mathematical "
             "functions; make a column of it beforehand"
         )
-    raise FormulaError(f"unknown function {name!r}; {suggest(name, functions())}")
+    in_r = {ours: theirs for theirs, ours in FROM_R.items()}
+    known = [in_r.get(x, x) for x in functions() if x != "is_in"]
+    raise FormulaError(f"unknown function {name!r}; {suggest(name, known)}")

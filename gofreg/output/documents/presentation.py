@@ -64,3 +64,7 @@ class Presentation:
         ]
         about = pd.DataFrame([*shown.facts.items(), *remarks], columns=["item", shown.title])
         return {"About": about, "Table": self.table()}
+
+    def sheets_of_models(self) -> dict[str, pd.DataFrame]:
+        """The sheets, of which any with slow predictions may be left out."""
+        return self.sheets()

@@ -14,6 +14,7 @@ from gofreg.inference.comparison.contents import OWN_MODELS, Contents
 from gofreg.inference.comparison.lead import Lead
 from gofreg.inference.comparison.request import B10, MEAN, Ask, spelled_time
 from gofreg.inference.comparison.sections import Candidate, Section
+from gofreg.inference.outliers import FEW, Outliers
 from gofreg.inference.prediction import covariates
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.search.searched import Searched
@@ -62,7 +63,19 @@ def answer(
             "that model" if own else lead.name,
         )
     texts += [Text(f"Warning on {lead.name}: {doubt}.", "caveat") for doubt in lead.doubts]
-    return verdict + texts + list(map(Text, rivals(section)))
+    return verdict + texts + list(map(Text, rivals(section) + _slips(section)))
+
+
+def _slips(section: Section) -> list[str]:
+    """A heavy-tailed leader may have won only by holding a few rows that most models can't."""
+    fits = [c.fit for c in section.candidates if c.fit and c.fault and c.verdict == "rejected"]
+    if section.leader.fault or 2 * len(fits) < len(section.fits):
+        return []
+    few = [(x, fit) for fit in fits if 0 < (x := Outliers.of(fit.estimate)).rows.size <= FEW]
+    if 2 * len(few) < len(section.fits):
+        return []
+    said = few[0][0].in_words(few[0][1].problem)
+    return [f"{said}. Most models have such outliers, so check them against the source."]
 
 
 def _unchanged(name: str, best: str, search: Searched) -> str:
@@ -115,7 +128,8 @@ def headline(section: Section, next_set: str | None = None) -> str:
     else:
         first += f", and the data don't reject it ({p})."
     if leader.verdict == "rejected":
-        return f"{first} No model tested here fits these data{_advice(section, next_set)}."
+        other = "" if leader is best else f" The best that has a maximum is {leader.name}."
+        return f"{first} No model tested here fits these data{_advice(section, next_set)}.{other}"
     if leader is not best and leader.verdict == "not rejected":
         gap, p = leader.fit.aic - best.fit.aic, wording.p_is(leader.pvalue)
         which = "has a maximum and " if leader.fit.converged and not best.fit.converged else ""
@@ -233,7 +247,7 @@ def under_leader(estimates: ArmEstimates, rejected: bool, name: str) -> list[Tex
         said.append(_return_levels(cases[0]))
     if said:
         said[-1] += _extrapolation(estimates, cases)
-    said += _disagreements(estimates, observed)
+    said += _disagreements(estimates, observed) + _before_entry(estimates, cases)
     if cases and (predicts := estimates.samples[0].scheme.predicts):
         said.append(f"{estimates.named('Survival')} is {MEANINGS[predicts]}.")
         if predicts != "net" and estimates.compares and estimates.own == SEPARATE:
@@ -258,6 +272,17 @@ def _extrapolation(estimates: ArmEstimates, cases: list[Case]) -> str:
     if any(wording.is_extrapolated(case, ask) for case in cases for ask in quoted):
         said += f" {wording.unvouched(estimates, 'that' if 'ends at' in said else None)}"
     return said
+
+
+def _before_entry(estimates: ArmEstimates, cases: list[Case]) -> list[str]:
+    samples = estimates.samples
+    first = min(0 if x.entry is None else x.entry.min() for x in samples)
+    if not (cases and first > 0 and samples[0].scheme.of_lifetimes):
+        return []
+    return [
+        f"These estimates count from time 0, but nobody was seen before {spelled_time(first)}, so "
+        "until then they rest on the model alone. For a later start, give predict's given=."
+    ]
 
 
 def _without_model(estimates: ArmEstimates, cases: list[Case]) -> list[str]:

@@ -50,8 +50,12 @@ class ReportPresentation(Presentation):
         for section in contents.shown:
             estimates = contents.estimates_in(section)
             said = [text.text for text in findings.choice(section, contents.next_set)]
-            if estimates and estimates.reader.of_wear:
-                said += life_data.parameters(section.leader, section, contents.request.confidence)
+            lead = contents.lead(section) if section.fits else None
+            if lead and lead.candidate is not section.leader and isinstance(lead.search, Searched):
+                said.append(f"So gofreg searched on. {lead.search.findings[0]}")
+                said.append("The estimates and their gap are under that model.")
+            if lead and estimates and estimates.reader.of_wear:
+                said += life_data.parameters(lead.candidate, section, contents.request.confidence)
             found.append(self._prefix(section) + " ".join(said))
         return found
 
@@ -146,8 +150,7 @@ class ReportPresentation(Presentation):
         found = {
             "Predictions": self._leader_first("predictions"),
             "Contrasts": self._leader_first("contrasts"),
-            "Models": self.contents.table.drop(columns="parameters"),
-            **sheets.tables(self.contents),
+            **self.sheets_of_models(),
         }
         found = {title: table for title, table in found.items() if len(table)}
         about = [
@@ -157,6 +160,10 @@ class ReportPresentation(Presentation):
             *self.contents.settings().items(),
         ]
         return {"About": pd.DataFrame(about, columns=["item", page.TITLE]), **found}
+
+    def sheets_of_models(self) -> dict[str, pd.DataFrame]:
+        models = self.contents.table.drop(columns="parameters")
+        return {"Models": models, **sheets.tables(self.contents)}
 
     def _leader_first(self, name: str) -> pd.DataFrame:
         """A table of estimates, with those of any model that a search found."""
@@ -170,6 +177,8 @@ class ReportPresentation(Presentation):
 
 
 def _among(what: str, name: Any, known: Any) -> str:
+    if name is None:
+        raise DataError(f"this plot is of one {what}; give {what}=, such as {next(iter(known))!r}")
     if str(name) not in known:
         raise DataError(f"unknown {what} {name!r}; {suggest(str(name), known)}")
     return str(name)

@@ -70,7 +70,8 @@ def _flag(candidate: Candidate) -> str:
         return ""
     if not fit.converged:
         return " (no finite maximum)"
-    return " (see warning)" if set(candidate.warnings) & set(fit.warnings) else ""
+    warned = candidate.verdict != "rejected" and set(candidate.warnings) & set(fit.warnings)
+    return " (see warning)" if warned else ""
 
 
 def _acts_on(fit: Fitted, fits: Iterable[Fitted]) -> str:
@@ -144,7 +145,7 @@ def for_a_paper(section: Section) -> Grid:
         row["BIC"] = fixed(c.fit.bic, 2)
         for label, r in c.results.items():
             row[label] = f"{number(r.statistic)} ({wording.p_is(r.pvalue, is_floor(r))})"
-        rows.append(row)
+        rows.append(row | {"p in all": wording.pvalue(c.pvalue, c.at_floor)})
     return grid(
         frame(rows), "Each estimate has its standard error, and each statistic its p-value."
     )

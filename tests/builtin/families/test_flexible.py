@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import DATA, censor, load
+from support import DATA, assert_adds_up, censor, load
 
 import gofreg
 from gofreg.core.calls import parse_call
@@ -283,7 +283,7 @@ def test_random_data_give_a_verified_result_or_an_error(model, seed, n, log_scal
         assert not np.isnan([fit.loglik, *fit.params, *fit.se]).any()
         survival = fit.predict("survival", np.exp(log_scale + np.sort(logs[0])))["estimate"]
         assert np.all(np.diff([1, *survival, 0]) <= 1e-12)
-        assert 0 <= fit.test(pvalue="asymptotic").pvalue <= 1
+        assert_adds_up(fit.test(pvalue="asymptotic"))
     except gofreg.GofregError:
         return
 

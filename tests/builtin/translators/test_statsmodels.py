@@ -28,7 +28,7 @@ def halved(x):
     [
         ("karno ~ 1", "karno ~ normal()"),
         ("np.log(time) ~ age * celltype", "I(np.log(time)) ~ normal() + age * celltype"),
-        ("karno ~ Q('age at entry') + mean", "karno ~ normal() + `age at entry` + I(mean)"),
+        ("karno ~ Q('age at entry') + mean", "karno ~ normal() + `age at entry` + mean"),
         ("karno ~ digits + bs(age, df=3)", "karno ~ normal() + digits + bs(age, df=3)"),
         ("karno ~ C(trt, Treatment(reference=2))", None),
         ("karno ~ halved(age)", "karno ~ normal() + `halved(age)`"),

@@ -65,7 +65,9 @@ def test_spacings_of_a_uniform_have_their_closed_form():
 
 @pytest.mark.parametrize(("response", "spacings"), [("x", True), ("Surv(x, x < 900)", False)])
 def test_the_advice_of_a_refusal_runs_when_pasted(response, spacings):
-    with pytest.raises(gofreg.FitError, match="support ends at the first event") as refusal:
+    with pytest.raises(
+        gofreg.FitError, match=r"support ends at the first (event|observation)"
+    ) as refusal:
         gofreg.fit(f"{response} ~ threshold(weibull())", X)
     assert ('estimator="max_spacing"' in str(refusal.value)) == spacings
     (family,) = re.findall(r"with (threshold\(.*\))$", str(refusal.value))
@@ -111,7 +113,8 @@ def test_it_takes_censoring_entry_weights_and_covariates(effect):
     ratio = np.log(rates[1] / rates[0]) * (-1 if effect == "x" else 1)
     fit = gofreg.fit(f"Surv(entry, t, e) ~ {SHIFTED} + {effect}", data, weights="w")
     assert fit.params.to_numpy() == pytest.approx([rates[0], first, ratio], rel=1e-6)
-    assert 0 < fit.test(n_boot=39, seed=0).pvalue <= 1
+    cells = fit.test(n_boot=39, seed=0).cells  # A free rate makes the two totals agree.
+    assert [*cells[["observed", "expected"]].sum()] == pytest.approx([data["e"] @ data["w"]] * 2)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from hard_cases import formula_for, hard_data, many_start_loglik
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import FAMILIES, censor
+from support import FAMILIES, assert_adds_up, censor
 
 import gofreg
 
@@ -104,4 +104,4 @@ def test_random_data_give_a_maximum_wherever_there_is_one(
         with pytest.raises(gofreg.DataError, match="cells are more than"):
             fit.test(pvalue="asymptotic")
     else:
-        assert 0 <= fit.test(pvalue="asymptotic").pvalue <= 1
+        assert_adds_up(fit.test(pvalue="asymptotic"))

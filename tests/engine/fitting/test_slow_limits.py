@@ -67,4 +67,5 @@ def test_a_truncated_lognormal_has_a_maximum_or_names_its_limit(source):
         assert at_limit - 0.05 < fit.loglik < at_limit
         assert "meanlog goes to infinity, sdlog goes to infinity" in fit.warnings[0]
         assert "a little low" in fit.warnings[0] or fit.loglik > at_limit - 0.01
-        assert 0 < fit.test(pvalue="asymptotic").pvalue <= 1
+        result = fit.test(pvalue="asymptotic")
+        assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, result.df))

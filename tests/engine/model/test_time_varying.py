@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import gofreg
 from gofreg.inputs.formula.natural_spline import ns
@@ -45,14 +45,11 @@ def test_a_hazard_ratio_that_is_a_power_of_time_is_recovered():
 
 @pytest.mark.parametrize("statistic", ["nrr", "smooth"])
 @pytest.mark.parametrize("family", ["weibull()", "lognormal()"])
-def test_a_strong_effect_that_is_true_is_not_rejected(family, statistic, veteran):
-    formula = LEFT + family + " + tvc(karno)"
-    fit = gofreg.fit(formula, veteran)
-    results = [
-        gofreg.test(formula, fit.simulate(seed), statistic=statistic, pvalue="asymptotic")
-        for seed in range(3)
-    ]
-    assert np.median([result.pvalue for result in results]) > 0.02
+def test_a_strong_effect_that_is_true_gives_uniform_pvalues(family, statistic, veteran):
+    fit = gofreg.fit(LEFT + family + " + tvc(karno)", veteran)
+    refits = (fit.update(data=fit.simulate(seed)) for seed in range(12))
+    pvalues = [refit.test(statistic, pvalue="asymptotic").pvalue for refit in refits]
+    assert stats.combine_pvalues(pvalues).pvalue == pytest.approx(0.5, abs=0.495)
 
 
 def test_a_doubtful_likelihood_ratio_is_bootstrapped(veteran):

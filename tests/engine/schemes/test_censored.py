@@ -277,7 +277,7 @@ def test_bad_data(boag, column, values, message):
         ({"statistic": "nr"}, "did you mean 'nrr'"),
         ({"statistic": "nrr(varance=1)"}, "did you mean 'variance'"),
         ({"statistic": "nrr(variance=observed)"}, "quotes"),
-        ({"estimator": "moments"}, "can't take censored"),
+        ({"estimator": "moments"}, "can't take right-censored"),
         ({"pvalue": "boot"}, "bootstrap"),
         ({"n_boot": 10**9}, "limit"),
         ({"seed": -1}, "seed"),

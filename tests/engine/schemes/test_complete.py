@@ -147,7 +147,8 @@ def test_estimators_serve_bare_families_ties_and_weights(estimator):
     for statistic in ("nrr", "pearson", "dzhaparidze_nikulin"):
         result = fits[0].test(statistic, n_boot=19, seed=0)
         assert result.fit is fits[0]
-        assert 0 < result.pvalue <= 1
+        others = [fit.test(statistic, n_boot=19, seed=0).statistic for fit in fits[1:]]
+        assert others == pytest.approx([result.statistic] * 2, rel=1e-3)
 
 
 @pytest.mark.parametrize("estimator", [name for name in ESTIMATORS if name != "order_wls"])

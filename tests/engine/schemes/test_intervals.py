@@ -290,4 +290,9 @@ def test_any_intervals_give_a_result_or_an_error(pairs, family, more):
         result = gofreg.test(formula + family, data, n_boot=19, seed=0)
     except gofreg.GofregError:
         return
-    assert np.isfinite(result.fit.loglik) and 0 <= result.pvalue <= 1
+    assert -np.inf < result.fit.loglik and result.statistic >= 0
+    if result.pvalue_method == "bootstrap":  # It is a rank among the replicates and the data.
+        rank = result.pvalue * (1 + result.n_boot - result.n_failed)
+        assert rank == pytest.approx(max(round(rank), 1))
+    else:
+        assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, result.df))

@@ -87,3 +87,12 @@ def test_it_is_the_remedy_for_a_fleet_that_wears_out(tmp_path):
     assert row["observed"] == pytest.approx(len(rows.query("event == 1 and age <= 400")) / 30)
     report.save(tmp_path / "page.md")
     assert "urvival" not in (tmp_path / "page.md").read_text()
+
+
+def test_a_log_of_repairs_alone_is_refused_and_the_mend_works():
+    formula = 'Survr(id, age, event, timescale="calendar", repair="minimal") ~ weibull()'
+    log = fleet(np.random.default_rng(0)).query("event == 1")
+    with pytest.raises(gofreg.DataError, match="a last row whose event is 0"):
+        gofreg.fit(formula, log)
+    ended = pd.concat([log, log.groupby("id").tail(1).assign(event=0)], ignore_index=True)
+    assert gofreg.fit(formula, ended).events == len(log)

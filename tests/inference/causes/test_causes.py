@@ -174,7 +174,7 @@ def test_search_validate_and_update_serve_each_cause(data):
     assert "rejected" not in found.findings[0]
     fit = gofreg.fit(f"{LEFT} ~ exponential()", data[:100])
     checked = fit.validate(data[100:], pvalue="asymptotic")
-    assert "it fails for wear." in checked.findings[0]
+    assert re.search("no sign of drift.*as exact, the fit for wear is rej", checked.findings[0])
     assert checked.misfit.estimate == checked.causes["wear"].misfit.estimate
     whole = gofreg.fit(f"{LEFT} ~ weibull() + arm", data[:100])
     assert fit.update(". ~ weibull() + arm").loglik == pytest.approx(whole.loglik)
@@ -262,3 +262,13 @@ def test_combine_names_a_cause_that_was_left_out(data, column, values):
     assert not gofreg.combine(fits).warnings
     with pytest.raises(gofreg.DataError, match=f"no fit has {values[1]} in {column!r}"):
         gofreg.combine({"wear": fits[values[0]]})
+
+
+def test_a_report_predicts_from_the_model_that_its_search_found():
+    rng = np.random.default_rng(0)
+    times = np.array([rng.lognormal(0, 0.5, 400), rng.exponential(3, 400)])
+    rows = {"t": times.min(axis=0), "why": np.array(["a", "b"])[times.argmin(axis=0)]}
+    formula = 'Surv(t, why, type="mstate", censor="none") ~ 1'
+    report = gofreg.compare(formula, rows, models="exponential()")
+    assert report.rejected and report.fit.causes["a"].model == report.causes["a"].search.fit.model
+    assert report.fit.causes["a"].model != "exponential()"

@@ -220,7 +220,8 @@ def test_small_data_are_diagnosed_whenever_they_can_be_fitted(seed, n, family):
             gofreg.diagnose(formula, data)
         return
     found = gofreg.diagnose(formula, data, n_boot=19, seed=0)
-    assert 0 <= found.pvalue <= 1 and found.table["pvalue"].between(0, 1).all() and str(found)
+    assert found.pvalue == found.table["adjusted_pvalue"].min() > 0
+    assert ("No check rejects" in str(found)) == (found.pvalue > 0.05)
 
 
 def wide(n, a, b):

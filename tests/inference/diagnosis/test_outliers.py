@@ -75,3 +75,9 @@ def test_lifetimes_and_counts_are_served():
 def test_a_value_on_a_limit_is_no_outlier():
     for formula in ("x ~ pareto()", "truncated(x, lower=12) ~ lomax()"):
         assert own_row(gofreg.diagnose(formula, load("samples/islands")))["pvalue"] > 0.05
+
+
+def test_the_row_at_which_a_limit_stops_short_is_no_outlier():
+    x = np.random.default_rng(0).random(40) ** 0.5
+    found = gofreg.diagnose("x ~ gengamma()", {"x": x}, n_boot=19)
+    assert not found.fit.converged and "outlier" not in " ".join(found.findings)

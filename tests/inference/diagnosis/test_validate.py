@@ -136,3 +136,17 @@ def test_what_times_cannot_serve_is_refused(rotterdam):
         fit.validate(rows, times=[50])
     with pytest.raises(gofreg.FormulaError, match=r"spline\(k=3\)"):
         gofreg.fit("Surv(years, event) ~ cox() + age", rows)
+
+
+def test_a_wrong_formula_on_the_same_rows_is_no_drift(boag):
+    checked = gofreg.fit("Surv(time, event) ~ weibull()", boag).validate(boag)
+    assert checked.drift_pvalue == pytest.approx(1) and not checked.rejected
+
+
+def test_several_causes_count_the_new_rows():
+    rows = gofreg.datasets.load("mgus")
+    fit = gofreg.fit('Surv(time, cause, type="mstate") ~ weibull()', rows[100:])
+    checked = fit.validate(rows[:100])
+    seen = rows["cause"][:100].value_counts()
+    assert checked.table["events"].tolist() == seen[checked.table["cause"]].tolist()
+    assert checked.loglik == pytest.approx(sum(x.loglik for x in checked.causes.values()))

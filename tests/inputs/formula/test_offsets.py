@@ -73,7 +73,10 @@ def test_nothing_but_an_offset(survey):
     law = stats.expon(scale=100 / survey["size"])
     assert fit.loglik == pytest.approx(law.logpdf(survey["time"]).sum())
     assert fit.predict("survival", [5])["estimate"].tolist() == pytest.approx(law.sf(5))
-    assert 0 <= fit.test(pvalue="asymptotic").pvalue <= 1
+    result = fit.test(pvalue="asymptotic")  # With nothing estimated, it is Pearson's test.
+    observed, expected = result.cells[["observed", "expected"]].T.to_numpy()
+    pearson = np.sum((observed - expected) ** 2 / expected)
+    assert result.pvalue == pytest.approx(stats.chi2.sf(pearson, result.df), rel=1e-6, abs=0)
 
 
 def test_the_workbook_rebuilds_the_curves(survey, tmp_path):

@@ -111,6 +111,8 @@ def test_net_survival_is_drawn_without_a_curve_of_the_data(boag, tmp_path):
 def test_no_label_collides_or_leaves_the_figure(kind, veteran):
     formulas = {
         "rootogram": "age ~ poisson()",
+        "residuals": "age ~ normal() + karno",
+        "calibration": "age ~ poisson() + karno",
         "mean_cumulative": "Survr(karno, time, time > 0) ~ weibull()",
     }
     fit = gofreg.fit(formulas.get(kind, "Surv(time, status) ~ weibull() + celltype"), veteran)

@@ -69,7 +69,8 @@ def test_the_reliability_set_keeps_the_words_of_lifetimes():
     ("formula", "data", "words"),
     [
         ("x ~ normal()", "airquality", "more skewed to the right"),
-        ("x ~ lognormal()", "swiss", "less skewed"),
+        ("x ~ lognormal()", "swiss", "more skewed to the left"),
+        ("x ~ pareto()", "swiss", "less spread out"),
         ("x ~ normal()", "sp500", "heavier tails"),
         ("x ~ normal()", "faithful", "two humps"),
         ("fan ~ normal() + x", None, "The spread of fan grows with x"),
@@ -192,3 +193,45 @@ def test_a_paper_gets_one_row_for_each_model(tmp_path):
     (row,) = (x for x in (tmp_path / "table.md").read_text().splitlines() if "| meanlog =" in x)
     for cell in (f"({fit.se['sdlog']:.3g})", f"{fit.bic:.2f}", f"{test.statistic:.4g} (p"):
         assert cell in row
+
+
+def test_a_normal_regression_has_the_bounds_of_least_squares():
+    rows = ROWS[:12]
+    fit = gofreg.fit("y ~ normal() + x + g + fan", rows)
+    x = np.column_stack([np.ones(12), rows[["x", "g", "fan"]]])
+    b, (squares,) = np.linalg.lstsq(x, rows["y"], rcond=None)[:2]
+    errors = np.sqrt(np.diag(np.linalg.inv(x.T @ x)) * squares / 8)[1:]
+    for method in ("wald", "profile"):
+        found = fit.conf_int(method=method).loc[["x", "g", "fan"]].to_numpy().T
+        np.testing.assert_allclose(found, stats.t.interval(0.95, 8, b[1:], errors), rtol=1e-3)
+    expected = 2 * stats.t.sf(np.abs(b[1:] / errors), 8)
+    assert fit.summary()["pvalue"].dropna().tolist() == pytest.approx(expected, rel=1e-4)
+
+
+def test_zeros_far_from_the_other_values_are_no_rounding():
+    with pytest.raises(gofreg.DataError, match="is 0 in 2 rows"):
+        gofreg.fit("lognormal()", np.append([0, 0], ROWS["y"].round(6)))
+
+
+def test_a_mass_at_zero_is_named_and_counts_in_the_gap():
+    x = np.append(np.zeros(300), ROWS["y"][:100])
+    result = gofreg.test("normal()", x)
+    distance = stats.kstest(x, result.fit.to_scipy().cdf).statistic
+    assert result.gap.estimate == pytest.approx(distance, abs=0.1)
+    assert "75% are 0" in " ".join(gofreg.search("x ~ normal()", {"x": x}, max_steps=0).findings)
+
+
+def test_significant_digits_are_no_heaps():
+    x = [float(f"{x:.3g}") for x in np.random.default_rng(0).lognormal(0.2, 0.5, 8000)]
+    assert "heaped" not in " ".join(gofreg.search("x ~ normal()", {"x": x}, max_steps=0).findings)
+
+
+def test_a_slip_is_named_though_a_heavy_tail_holds_it():
+    x = np.append(870, stats.norm.ppf(np.linspace(0.02, 0.98, 60), 76, 6))
+    report = gofreg.compare(x, models=["normal()", "lognormal()", "student_t()"], search=False)
+    assert "(x = 870) is an outlier" in " ".join(str(report).split())
+
+
+def test_a_covariate_may_have_a_parameters_name():
+    ours, plain = (gofreg.fit(f"y ~ normal() + {x}", ROWS.assign(sd=ROWS.x)) for x in ("sd", "x"))
+    assert ours.params["I(sd)"] == plain.params["x"]

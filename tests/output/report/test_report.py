@@ -72,9 +72,7 @@ def test_a_bootstrap_is_named_with_its_seed_and_its_floor_is_only_a_limit(boag):
 
 def test_findings(report, boag):
     assert report.findings[0].startswith('gbs(kernel="t5") ranks first by AIC, and the data don')
-    assert re.search(
-        r'gbs\(kernel="normal"\) is rejected [^:]*: for time ', " ".join(report.findings)
-    )
+    assert re.search(r"weibull\(\) is rejected [^:]*: for time ", " ".join(report.findings))
     assert len(str(report).split("\n\n")) < 10
     poor = gofreg.compare(ONE, boag, models=["gbs()", "normal()"], statistics="nrr", search=False)
     assert re.search(
@@ -205,7 +203,7 @@ def test_a_failed_write_leaves_the_old_file_whole(report, tmp_path, monkeypatch)
     with pytest.raises(gofreg.GofregError, match="No space"):
         report.save(path)
     with pytest.raises(gofreg.GofregError, match=r"\.html"):
-        report.save(tmp_path / "r.docx")
+        report.save(tmp_path / "r.pdf")
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
 
 

@@ -1,0 +1,37 @@
+"""The data's own answer, where it is easily got wrong."""
+
+import numpy as np
+import pytest
+
+import gofreg
+
+
+def test_a_mean_spans_the_intervals_in_which_the_curve_falls():
+    t = 10 * np.random.default_rng(0).weibull(3, 300)
+    rows = {"t": np.maximum(t, 9), "e": t > 9}
+    report = gofreg.compare('Surv(t, e, type="left") ~ 1', rows, models="weibull()", horizon=14)
+    own = report.predictions.query("quantity == 'restricted_mean'").iloc[0]
+    assert own["observed_lower"] < np.minimum(t, 14).mean() < own["observed_upper"]
+    assert "disagree" not in str(report)
+
+
+def test_a_one_sided_bound_on_a_difference_is_an_end_of_a_wider_interval():
+    one, both = (
+        gofreg.compare("Surv(time, status) ~ trt", "veteran", models="weibull()", **options)
+        .contrasts.query("quantity == 'restricted_mean'")["observed_lower"]
+        .tolist()
+        for options in ({"side": "lower"}, {"level": 0.9})
+    )
+    assert one == pytest.approx(both)
+
+
+def test_there_is_none_where_covariates_change_within_histories():
+    formula = "Surv(start, stop, event, id=id) ~ transplant"
+    report = gofreg.compare(formula, "heart", models='weibull(effect="ph")', search=False)
+    assert report.predictions["observed"].isna().all()
+
+
+def test_estimates_before_the_first_entry_are_called_the_models():
+    rows = gofreg.datasets.load("channing").query("entry < exit")
+    report = gofreg.compare("Surv(entry, exit, cens) ~ 1", rows, models="weibull()", search=False)
+    assert f"nobody was seen before {rows['entry'].min()}" in " ".join(report.findings)

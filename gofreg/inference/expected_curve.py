@@ -33,14 +33,16 @@ class Expected:
     @classmethod
     def of(cls, rows: Rows, seen: Observed, start: Array, grid: Array, fitted: bool) -> "Expected":
         """Unless the estimate was `fitted` to these rows, they have no influence on it."""
-        sample, (some, factor) = seen.sample, seen.some
+        sample, (some, factor) = rows.estimate.sample, seen.some
         followed = sample.scheme.has_follow_up and (sample.lower is None or sample.rounding)
         varied = rows.design or rows.background or sample.codes.unit is not None
         at_risk = followed and varied and sample.rtrunc is None
         curve = _AtRisk.of(rows, start, grid) if at_risk else _Mixture(rows, start, grid)
-        cumulative = curve.cumulative(np.arange(sample.rows))
+        cumulative, influence = curve.with_influence(some)
+        if len(some) < sample.rows:
+            cumulative = curve.cumulative(np.arange(sample.rows))
         own = seen.influence(np.append(start, grid))
-        moves = seen.by_cluster(own[:, 1:] - own[:, :1] - curve.influence(some))
+        moves = seen.by_cluster(own[:, 1:] - own[:, :1] - influence)
         estimate = rows.estimate
         if fitted and estimate.model.size and estimate.efficiency == "full":
             part = sample.take_rows(some)
@@ -72,13 +74,13 @@ class _Mixture:
         total = np.sum([self._weights(x) @ self._alive(x) for x in self._blocks(which)], axis=0)
         return -np.log(total[1:] / total[0])
 
-    def influence(self, which: Array) -> Array:
-        """Each row's, through its covariates."""
+    def with_influence(self, which: Array) -> tuple[Array, Array]:
+        """The same, and each row's influence on it through its covariates."""
         if not self.rows.design:
-            return np.zeros((len(which), len(self.grid)))
+            return self.cumulative(which), np.zeros((len(which), len(self.grid)))
         alive = self._weights(which)[:, None] * self._alive(which)
-        shares = alive / alive.sum(axis=0)
-        return shares[:, :1] - shares[:, 1:]
+        total = alive.sum(axis=0)
+        return -np.log(total[1:] / total[0]), alive[:, :1] / total[0] - alive[:, 1:] / total[1:]
 
     def gradient(self, which: Array) -> Array:
         which = which if self.rows.design else which[:1]
@@ -131,11 +133,12 @@ class _AtRisk:
         expected, exposed = np.sum([[x.sum(axis=0) for x in self._met(p)] for p in parts], axis=0)
         return np.cumsum(expected / np.where(exposed > 0, exposed, 1))
 
-    def influence(self, which: Array) -> Array:
-        """Each row's, through who is at risk."""
+    def with_influence(self, which: Array) -> tuple[Array, Array]:
+        """The same, and each row's influence on it through who is at risk."""
         expected, exposed = self._met(which)
         total = np.where(exposed.any(axis=0), exposed.sum(axis=0), 1)
-        return np.cumsum((expected - exposed * expected.sum(axis=0) / total) / total, axis=1)
+        steps = expected.sum(axis=0) / total
+        return np.cumsum(steps), np.cumsum((expected - exposed * steps) / total, axis=1)
 
     def gradient(self, which: Array) -> Array:
         times, weights = self._times(which), self.rows.estimate.sample.weights[0, which, None]
@@ -156,6 +159,5 @@ class _AtRisk:
         """The hazard that each row met between each two edges, and the share that it was there."""
         times, weights = self._times(which), self.rows.estimate.sample.weights[0, which, None]
         hazard = np.diff(self.rows.take(which).distribution.cumulative_hazard(times))
-        return weights * self.factors[which, None] * hazard, weights * np.diff(times) / np.diff(
-            self.edges
-        )
+        present = np.diff(times) / np.diff(self.edges)
+        return weights * self.factors[which, None] * hazard, weights * present

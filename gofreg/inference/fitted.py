@@ -238,7 +238,8 @@ class Fitted:
         sample = self.problem.sample
         if not self.has_gap:
             return None
-        return survival_band(self.rows(sample.design, sample.rows, sample.demographics), True)
+        rows = self.rows(sample.design, sample.rows, sample.demographics)
+        return survival_band(rows, self.problem, True)
 
     @property
     def gap(self) -> Gap:

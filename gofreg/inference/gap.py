@@ -18,6 +18,7 @@ from gofreg.errors import GofregError
 from gofreg.formatting import rough
 from gofreg.inference.expected_curve import Expected
 from gofreg.inference.prediction.rows import Rows
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 
 _LEVEL = 0.9
@@ -98,28 +99,35 @@ def gap_of(band: Band | None) -> Gap:
     return Gap() if band is None else band.gap
 
 
-def survival_band(rows: Rows, fitted_here: bool) -> Band | None:
+def survival_band(rows: Rows, problem: Problem, fitted_here: bool) -> Band | None:
     """`rows` are all those of their estimate's sample, which it was or wasn't `fitted_here` to.
 
     There is no band for data that have no curve of their own, or too few events. Turnbull's curve
     misleads where visits depend on the covariates, as samples from the fit itself then show.
     """
-    band, estimate = _band(rows, fitted_here), rows.estimate
+    estimate, units = rows.estimate, problem.formula.units.items()
+    key = Observed, estimate.sample.kind, *((kind, x.text) for kind, x in units)
+    try:
+        with np.errstate(all="ignore"):
+            seen = problem.observations.once(key, lambda: Observed.of(estimate.sample))
+    except GofregError:
+        return None
+    band = _band(rows, seen, fitted_here)
     if not (band and band.gap.lower > 0 and rows.design and estimate.sample.has_visits):
         return band
     rng, found = np.random.default_rng(0), [band]
     for _ in range(_TRUE_SAMPLES):
         sample, source = scheme_of(estimate.sample).draw(estimate, 1, rng)
         drawn = replace(rows.contours, estimate=replace(estimate, sample=sample))
-        found += filter(None, [_band(replace(rows.take(source), contours=drawn), False)])
-    seen, *due = (np.interp(band.gap.time, x.times, x.difference) for x in found)
-    return None if due and np.mean(due) / seen > 0.5 else band
+        found += filter(None, [_band(replace(rows.take(source), contours=drawn), None, False)])
+    own, *due = (np.interp(band.gap.time, x.times, x.difference) for x in found)
+    return None if due and np.mean(due) / own > 0.5 else band
 
 
-def _band(rows: Rows, fitted_here: bool) -> Band | None:
+def _band(rows: Rows, seen: Observed | None, fitted_here: bool) -> Band | None:
     try:
         with np.errstate(all="ignore"):
-            seen = Observed.of(rows.estimate.sample)
+            seen = seen or Observed.of(rows.estimate.sample)
             start, times = _window(seen)
             if not len(times):
                 return None
@@ -127,10 +135,13 @@ def _band(rows: Rows, fitted_here: bool) -> Band | None:
             expected = Expected.of(replace(rows, limits=None), seen, start, grid, fitted_here)
             origin, model = seen.cumulative_hazard(start), np.exp(-expected.at(times))
             data = np.exp(origin - seen.cumulative_hazard(times))
-            steps = seen.table.iloc[np.searchsorted(seen.times, times)]
+            began, events = (
+                seen.column(name)[np.searchsorted(seen.times, times)]
+                for name in ("start", "events")
+            )
             before = np.exp(origin - seen.cumulative_hazard(times, "left"))
-            exact = (steps["start"].to_numpy() == times) & (seen.sample.kind != "counts")
-            data = np.where(exact, _on_steps(before, data, steps["events"].to_numpy(), model), data)
+            exact = (began == times) & (seen.sample.kind != "counts")
+            data = np.where(exact, _on_steps(before, data, events, model), data)
             errors, critical = _spread(rows.estimate, expected.moves, len(grid) / len(times))
             margin = critical * np.interp(times, grid, errors) * np.maximum(data, model)
     except GofregError:
@@ -168,12 +179,12 @@ def _window(seen: Observed) -> tuple[Array, Array]:
 
     With late entry, a curve that starts while very few are at risk is noise from then on.
     """
-    table, sample = seen.table, seen.sample
-    enough = table["at_risk"].to_numpy() >= _AT_RISK
+    sample = seen.sample
+    enough = seen.column("at_risk") >= _AT_RISK
     first = int(enough.argmax()) if enough.any() else 0
     entered = -np.inf if sample.entry is None else sample.entry.min()
-    behind = np.cumsum(table["events"].to_numpy()[first:]) >= _EVENTS_BEHIND - 0.01
-    counts = behind & enough[first:] & (table["survival"].to_numpy()[first:] > 0)
+    behind = np.cumsum(seen.column("events")[first:]) >= _EVENTS_BEHIND - 0.01
+    counts = behind & enough[first:] & (seen.column("survival")[first:] > 0)
     return np.array(seen.times[first - 1] if first else entered), seen.times[first:][counts]
 
 

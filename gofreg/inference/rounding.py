@@ -126,14 +126,14 @@ class Rounding:
         estimate, sample = self.estimate, self.estimate.sample
         if estimate.model.accumulates or sample.lower is not None:
             return np.inf
-        half, moves = self.recording.unit / 2, []
+        half = self.recording.unit / 2
         # On the logarithmic scale, the first unit's times centre on 1 / e of it.
         least = sample.values * np.exp(-1) if self.recording.least > -np.inf else -np.inf
-        for values in (np.maximum(sample.values - half, least), sample.values + half):
-            likelihood = Likelihood(estimate.model, replace(sample, values=values))
-            slope = likelihood.gradients(estimate.theta, np.zeros(1, dtype=int))[1]
-            moves.append(apply(inverse(estimate.optimum.curvature), slope) / errors)
-        return float(np.abs(moves).max())
+        moved = np.maximum(sample.values - half, least), sample.values + half
+        both = Sample.stacked([replace(sample, values=values) for values in moved])
+        likelihood = Likelihood(estimate.model, both)
+        slopes = likelihood.gradients(estimate.theta.repeat(2, axis=0), np.arange(2))[1]
+        return float(np.abs(apply(inverse(estimate.optimum.curvature), slopes) / errors).max())
 
     def _merit(self, reading: Reading, fit: Estimate) -> float:
         """The log-likelihood of all that was recorded, by which directions can be compared.

@@ -117,7 +117,7 @@ def pad(values: Array, first: float | None = None, last: float | None = None) ->
 
 
 def transposed(matrices: Array) -> Array:
-    return np.swapaxes(matrices, -1, -2)
+    return matrices.swapaxes(-1, -2)
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
@@ -127,6 +127,8 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 def spectrum(matrices: Array) -> tuple[Array, Array]:
     """Diagonalize symmetric matrices. One that isn't finite gives NaN and spoils no other."""
+    if np.isfinite(matrices).all():
+        return np.linalg.eigh(matrices)
     finite = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))
     values, vectors = np.linalg.eigh(np.where(finite[:, None, None], matrices, 0.0))
     vectors[~finite] = values[~finite] = np.nan
@@ -138,10 +140,10 @@ def balanced_spectrum(matrices: Array) -> tuple[Array, Array]:
 
     The scaling frees d, and every decision taken on it, from the units of the coordinates.
     """
-    size = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
-    size = np.where(size > 0, size, 1.0)
-    values, vectors = spectrum(matrices / size[:, :, None] / size[:, None, :])
-    return values, vectors / size[:, :, None]
+    size = np.sqrt(np.abs(matrices.diagonal(0, -2, -1)))
+    size = np.where(size > 0, size, 1.0)[:, :, None]
+    values, vectors = spectrum(matrices / size / transposed(size))
+    return values, vectors / size
 
 
 def inverse_root(matrices: Array, cutoff: float = COLLINEAR) -> Array:

@@ -11,6 +11,7 @@ Ours differ in three ways:
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -62,12 +63,13 @@ class Node(VJPNode):
         if (rules := _RULES.get(function.fun)) is None or options:
             super().__init__(value, function, args, options, traced, parents)
         else:
-            self.parents, shape = parents, _shape(value)
-            steps = [(rules[i], _shape(args[i])) for i in traced]
-            self.vjp = lambda g: [
-                rule(g, value, *args) if own == shape else _summed(rule(g, value, *args), own)
-                for rule, own in steps
-            ]
+            self.parents, self.vjp = parents, partial(_slopes, rules, traced, value, args)
+
+
+def _slopes(rules: Any, traced: Any, value: Traced, args: Any, slope: Traced) -> list[Traced]:
+    if len(args) == 1:
+        return [rules[0](slope, value, *args)]
+    return [_summed(rules[i](slope, value, *args), _shape(args[i])) for i in traced]
 
 
 notrace_primitives[Node] = notrace_primitives[VJPNode]
@@ -149,6 +151,12 @@ def _summed(slope: Traced, narrow: tuple[int, ...]) -> Traced:
     """Sum a slope over the axes along which its argument, of this shape, was broadcast."""
     if (wide := _shape(slope)) == narrow:
         return slope
+    forward, adjoint = _broadcasting(narrow, wide)
+    return linear(slope, forward, adjoint) if isinstance(slope, Box) else forward(slope)
+
+
+@lru_cache(256)
+def _broadcasting(narrow: tuple[int, ...], wide: tuple[int, ...]) -> tuple[Any, Any]:
     extra = len(wide) - len(narrow)
     axes = tuple(i for i in range(len(wide)) if i < extra or narrow[i - extra] == 1)
-    return linear(slope, lambda x: x.sum(axes).reshape(narrow), lambda g: np.broadcast_to(g, wide))
+    return lambda x: x.sum(axes).reshape(narrow), lambda g: np.full(wide, g)

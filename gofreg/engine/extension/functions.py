@@ -111,22 +111,23 @@ class Basis:
             return (transposed(shared) * weights.sum(axis=1)[:, None] @ shared)[
                 :, which[:, None], which
             ]
-        gram = np.empty((len(weights), len(which), len(which)))
-        for a in range(count + len(self.own)):
+        # With the rows last and the functions in order of their curves, each block is one product.
+        order, by_row = np.argsort(which, kind="stable"), transposed(weights)
+        which, curves = which[order], transposed(shared)
+        ones = self.columns is None
+        columns = np.ones((len(which), 1)) if self.columns is None else self.columns.T[order]
+        gram, end = np.empty((len(weights), len(which), len(which))), 0
+        for a, width in enumerate(np.bincount(which)):
+            start, end = end, end + width
             if a < count:
-                pairs = weights @ (shared[..., a, None] * shared[..., : a + 1])
+                pairs = curves[:, a, None] * curves[:, : a + 1] @ by_row
             else:
-                pairs = self._by_curve(weights * self.own[a - count])
-            mine, earlier = np.flatnonzero(which == a), np.flatnonzero(which <= a)
-            if self.columns is None:
-                block = pairs.sum(axis=1)[:, None, which[earlier]]
-            else:
-                block = self.columns[:, mine].T @ (
-                    pairs[..., which[earlier]] * self.columns[:, earlier]
-                )
-            gram[:, mine[:, None], earlier] = block
-            gram[:, earlier[:, None], mine] = transposed(block)
-        return gram
+                pairs = transposed(self._by_curve(weights * self.own[a - count]))
+            pairs = (pairs.sum(axis=-1, keepdims=True) if ones else pairs).take(which[:end], 1)
+            gram[:, :end, start:end] = block = pairs * columns[:end] @ columns[start:end].T
+            gram[:, start:end, :end] = transposed(block)
+        back = np.argsort(order)
+        return gram[:, back[:, None], back]
 
     def _by_curve(self, weights: Array) -> Array:
         """Sum weights times curves over the steps: (samples, rows, curves)."""

@@ -135,11 +135,10 @@ class Distribution:
     def _moved(self, t: Array, by: Traced) -> tuple[Traced, Traced | None]:
         """Shift t on the support's working scale, and give the logarithm of the map's slope."""
         support, origin = self.family.support, self.family.time_origin
-        if np.size(t) and not (np.min(t) > support.lower and np.max(t) < support.upper):
-            inside = support.contains(t) | np.isnan(t)
-            if not inside.all():  # An infinite time would make the derivative in `by` NaN.
-                moved, log_slope = self._moved(np.where(inside, t, support.to_natural(0.0)), by)
-                return anp.where(inside, moved, t), log_slope
+        if (outside := np.less_equal(t, support.lower) | np.greater_equal(t, support.upper)).any():
+            # An infinite time would make the derivative in `by` NaN.
+            moved, log_slope = self._moved(np.where(outside, support.to_natural(0.0), t), by)
+            return anp.where(outside, t, moved), log_slope
         if origin is not None:
             return self.params[origin] + (t - self.params[origin]) * anp.exp(by), by
         if support == positive:

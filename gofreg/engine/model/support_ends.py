@@ -90,15 +90,14 @@ def _between(
         return values if method == "hazards" else [values]
 
     plain = getval(t)
-    if not np.size(plain) or (np.min(plain) > np.max(lower) and np.max(plain) < np.min(upper)):
+    if (inside := np.greater(plain, lower) & np.less(plain, upper)).all():
         return list(call(t))
     below, above = plain <= lower, plain >= upper
-    inside = (plain > lower) & (plain < upper)
     with np.errstate(all="ignore"):
         values = call(anp.where(inside, t, stand_in(plain, inside, lower, upper)))
     return [
-        anp.where(inside, value, np.select([below, above], beyond, np.nan))
-        for value, beyond in zip(values, _BEYOND[method], strict=True)
+        anp.where(inside, value, np.where(below, low, np.where(above, high, np.nan)))
+        for value, (low, high) in zip(values, _BEYOND[method], strict=True)
     ]
 
 

@@ -23,7 +23,9 @@ def merged(sample: Sample) -> Sample:
         return sample
     glance = sample.take(slice(1)).take_rows(slice(None, None, -(-sample.rows // _GLANCE)))
     columns = [x[0] for x in _outcomes(glance).values()] + _circumstances(glance)
-    if like_rows(columns, glance.rows).max() >= _WORTHWHILE * glance.rows:
+    # Rows that are alike have the same sum, which is far quicker to count.
+    sums = np.nan_to_num(columns, posinf=-1, neginf=-2).T @ np.sqrt(2 + np.arange(len(columns)))
+    if len(np.unique(sums)) > _WORTHWHILE * glance.rows:
         return sample
     if (kind := like_rows(_circumstances(sample), sample.rows)).max() >= _WORTHWHILE * sample.rows:
         return sample

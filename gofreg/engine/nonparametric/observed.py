@@ -41,13 +41,16 @@ class Observed:
         vars(found)["some"] = self.some
         return found
 
+    def column(self, name: str) -> Array:
+        return self.table[name].to_numpy(float)
+
     @cached_property
     def times(self) -> Array:
-        return self.table["time"].to_numpy(float)
+        return self.column("time")
 
     @cached_property
     def _cumulative(self) -> Array:
-        return np.append(0, -np.log(np.maximum(self.table["survival"].to_numpy(), _NOBODY)))
+        return np.append(0, -np.log(np.maximum(self.column("survival"), _NOBODY)))
 
     def cumulative_hazard(self, t: Array, side: str = "right") -> Array:
         """The negative logarithm of survival at these times, or with "left" just before them."""

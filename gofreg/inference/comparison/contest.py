@@ -51,7 +51,8 @@ class Contest:
         for c in (c for candidates, _ in found for c in candidates if c.fit):
             for fit in {c.fit, *(result.fit for result in c.results.values())} - {None}:
                 assert fit is not None
-                whole = replace(fit.problem.observations, table=rows.table)
+                own = fit.problem.observations
+                whole = own.once(Contest, partial(replace, own, table=rows.table))
                 fit.problem = replace(fit.problem, observations=whole)
         return found
 

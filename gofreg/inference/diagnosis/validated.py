@@ -105,7 +105,7 @@ class Validated(Diagnosed):
     @cached_property
     def band(self) -> Band | None:
         served = self.fit.has_gap and not self._problem.sample.scheme.repairs
-        return survival_band(self._rows, False) if served else None
+        return survival_band(self._rows, self._problem, False) if served else None
 
     @cached_property
     def concordance(self) -> dict[str, float] | None:

@@ -24,6 +24,11 @@ def from_all_rows(rows: Observations, formula: Formula) -> Observations:
     """Add the constants that would differ if they came from each kept row once."""
     if not rows.dropped and rows.sample.frequencies.max() <= 1:
         return rows
+    texts = tuple(terms.text for terms in formula.terms.values())
+    return rows.once((_learnt, texts), lambda: _learnt(rows, formula))
+
+
+def _learnt(rows: Observations, formula: Formula) -> Observations:
     memory = dict(rows.constants)
     for terms in formula.terms.values():
         for column in (terms.factors[key] for key in terms.without_margin):

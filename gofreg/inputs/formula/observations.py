@@ -108,7 +108,8 @@ class Observations:
         recorded, first = self.recorded or self.sample, readings[0]
         studies = self.once(_studies, lambda: _studies(self.frame[list(self.strata)]))
         sample = self.once(first, lambda: rounded(recorded, first, studies))
-        return replace(self, sample=sample, recorded=recorded, readings=readings)
+        changes: dict[str, Any] = {"sample": sample, "recorded": recorded, "readings": readings}
+        return self.once(readings, lambda: replace(self, **changes))
 
     @property
     def weights(self) -> Weights:

@@ -125,8 +125,13 @@ def _with_slopes_in_q(q: Array, w: Array, density: _Jet) -> Array:
     """The cumulative hazard and its first two derivatives in q, along a new first axis."""
     shape = np.broadcast_shapes(q.shape, w.shape)
     found = np.full((3, *shape), np.nan)
-    if q.ndim == 2 and q.shape[1] == 1 and shape[1] >= _WORTH_A_SERIES:
-        found = _by_series(np.broadcast_to(q, (shape[0], 1)), np.broadcast_to(w, shape), density)
+    if q.ndim >= 2 and q.shape[-1] == 1 and shape[-1] >= _WORTH_A_SERIES:
+
+        def by_row(x: Array) -> Array:
+            return np.broadcast_to(x, shape).reshape(-1, shape[-1])
+
+        found = _by_series(by_row(q)[:, :1], by_row(w), _Jet(*map(by_row, density)))
+        found = found.reshape(3, *shape)
     if (rest := np.isnan(found.sum(axis=0))).any():
         q, w = np.broadcast_to(q, shape)[rest], np.broadcast_to(w, shape)[rest]
         step = FIVE_POINT_STEP * np.maximum(np.abs(q), 1)

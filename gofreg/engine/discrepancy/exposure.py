@@ -25,6 +25,7 @@ from gofreg.engine.fitting.estimate import Cells, Estimate
 from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.domains import real
 from gofreg.engine.model.model import TIME
+from gofreg.engine.model.time_varying import TimeVaried
 from gofreg.numerics import Array
 from gofreg.numerics.batched import blocks, like_rows, search
 from gofreg.numerics.quadrature import ORDER, resolve
@@ -152,11 +153,14 @@ def _edges(
     """
     support = baseline.family.support
     late = np.append(LATE[reach > LATE], reach) if reach else LATE[:2]
-    levels = [typical * EARLY, late + np.zeros(last.shape)] + ([cuts] if scale == "hazard" else [])
-    times = np.minimum(baseline.inverse_cumulative_hazard(np.hstack(levels)), support.upper)
-    places = support.to_working(times)
-    if scale == "hazard":
-        places, cuts = np.hsplit(places, [len(EARLY) + len(late)])
+    # Edges needn't lie just at these levels, and the inverse with time-varying effects is slow.
+    guide = baseline.steady if isinstance(baseline, TimeVaried) and not reach else baseline
+
+    def placed(law: Distribution, levels: Array) -> Array:
+        return support.to_working(np.minimum(law.inverse_cumulative_hazard(levels), support.upper))
+
+    places = placed(guide, np.hstack([typical * EARLY, late + np.zeros(last.shape)]))
+    cuts = placed(baseline, cuts) if scale == "hazard" and cuts.size else cuts
     bound = _FARTHEST if support == real else 650
     if reach:  # A cumulative hazard that levels off has done so a few e-foldings later.
         finite = np.max(places, axis=1, keepdims=True, where=places < bound, initial=-bound)

@@ -64,21 +64,26 @@ def near(estimate: Estimate, sample: Sample) -> Estimate:
     Its curvature then serves them too, and gradients are enough to climb by. Where those don't
     soon settle, the usual search takes over.
     """
-    model, known, owner = estimate.model, estimate.optimum, np.arange(len(sample))
-    if model.size and not (model.kinked or known.runaway.any() or estimate.edge is not None):
-        likelihood, covariance = Likelihood(model, sample), inverse(known.curvature)[0]
-        point, left = known.point.repeat(len(owner), axis=0), np.inf
-        while True:
-            value, gradient = likelihood.gradients(point, owner)
-            step = gradient @ covariance
-            gain, point = np.sum(step * gradient, axis=1), point + step
-            if gain.max() < _SETTLED:
-                optimum = replace(known.take(0 * owner), point=point, value=value + gain / 2)
-                return Estimate(model, sample, optimum, "full")
-            if not gain.max() < left / _SETTLING:
-                break
-            left = gain.max()
-    return maximum_likelihood(model, sample, estimate.theta, ROUGH)
+    model, known, live = estimate.model, estimate.optimum, np.arange(len(sample))
+    if not model.size or model.kinked or known.runaway.any() or estimate.edge is not None:
+        return maximum_likelihood(model, sample, estimate.theta, ROUGH)
+    likelihood, covariance = Likelihood(model, sample), inverse(known.curvature)[0]
+    ends, left = known.take(0 * live), np.full(len(live), np.inf)
+    slow = np.zeros(len(live), dtype=bool)
+    while live.size:
+        value, gradient = likelihood.gradients(ends.point[live], live)
+        step = gradient @ covariance
+        gain = np.sum(step * gradient, axis=1)
+        slow[live] = ~(gain < np.maximum(left[live] / _SETTLING, _SETTLED))
+        ends.point[live] = np.where(
+            (gain < left[live])[:, None], ends.point[live] + step, known.point
+        )
+        ends.value[live], left[live] = value + gain / 2, gain
+        live = live[(gain >= _SETTLED) & ~slow[live]]
+    if (index := np.flatnonzero(slow)).size:
+        again = maximum_likelihood(model, sample.take(index), ends.point[index], ROUGH)
+        ends = ends.replaced(index, again.optimum)
+    return Estimate(model, sample, ends, "full")
 
 
 def _on_edge(model: Model, sample: Sample, origin: int) -> Optimum:

@@ -1,6 +1,7 @@
 """tvc(x) against its definition, and ns(x) against R."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,15 @@ def test_a_strong_effect_that_is_true_gives_uniform_pvalues(family, statistic, v
 def test_a_doubtful_likelihood_ratio_is_bootstrapped(veteran):
     fit = gofreg.fit(LEFT + "weibull() + tvc(karno)", veteran)
     assert fit.test("likelihood_ratio", n_boot=19, seed=0).pvalue_method == "bootstrap"
+
+
+def test_a_gammas_bootstrap_agrees_with_the_limit():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"t": rng.gamma(2, size=40), "x": rng.normal(size=40)})
+    ask = partial(gofreg.test, "Surv(t) ~ gamma() + x + tvc(x)", data, statistic="likelihood_ratio")
+    drawn = ask(pvalue="bootstrap", n_boot=99, seed=0)
+    assert drawn.n_failed < 5
+    assert drawn.pvalue == pytest.approx(ask(pvalue="asymptotic").pvalue, abs=0.2)
 
 
 def test_a_plain_term_is_added_only_for_a_column_that_has_no_effect(veteran):

@@ -1,13 +1,16 @@
-"""What a long job is doing: a moving line in a terminal or a notebook, or else lines of a log."""
+"""A running job, which tells what it is doing: in a moving line if watched, or else in a log."""
 
 import logging
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
 
 _PATIENCE, _REFRESH = 1.5, 0.25  # seconds
 _FIRST_ENTRY, _LONGEST_SILENCE = 10.0, 60.0  # seconds
@@ -48,11 +51,27 @@ def progress(what: str, total: int | None = None) -> Iterator[Step]:
     teller.start()
     token = _steps.set(steps)
     try:
-        yield step
+        with _one_thread():
+            yield step
     finally:
         _steps.reset(token)
         finished.set()
         teller.join()
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """Hold the linear algebra to one thread.
+
+    A job's matrices are too small to gain from more, and on a busy machine their waiting doubles
+    its time. The limit is the whole process's, so jobs in other threads leave it alone.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    return _pools().limit(limits=1, user_api="blas") if is_main else nullcontext()
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def announce(what: str) -> None:

@@ -1,6 +1,8 @@
 import logging
 import threading
 
+import threadpoolctl
+
 from gofreg import progress
 
 
@@ -24,3 +26,13 @@ def test_a_short_job_says_nothing(caplog):
     with progress.progress("fitting"):
         pass
     assert not caplog.records
+
+
+def test_a_job_takes_one_thread_for_linear_algebra_and_gives_the_rest_back():
+    def threads():
+        return {x["num_threads"] for x in threadpoolctl.threadpool_info()}
+
+    with threadpoolctl.threadpool_limits(2):
+        with progress.progress("fitting"):
+            assert 1 in threads()
+        assert threads() == {2}

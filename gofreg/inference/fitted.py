@@ -158,8 +158,17 @@ class Fitted:
         return Rounding.of(self.problem, self.tested)
 
     @cached_property
+    def _twin(self) -> "Fitted":
+        """A copy for the contours to call on. A cycle would keep the rows in memory for longer."""
+        return copy(self)
+
+    @property
     def rivals(self) -> list["Fitted"]:
         """The fits under the other directions of rounding that the data leave open."""
+        return self._twin.other_readings
+
+    @cached_property
+    def other_readings(self) -> list["Fitted"]:
         found, rows = list[Fitted](), self.problem.observations
         for estimate in rivals(self.problem, self.estimate):
             alone = replace(rows, readings=rows.readings[:1])
@@ -184,7 +193,7 @@ class Fitted:
 
     @cached_property
     def contours(self) -> Contours:
-        estimate, obstacle = self.estimate, None
+        estimate, twin, obstacle = self.estimate, self._twin, None
         if self.loaded:
             return Contours(estimate, self.covariance, obstacle="a fit without its rows")
         if estimate.sample.robust or estimate.model.accumulates:
@@ -196,13 +205,13 @@ class Fitted:
         return Contours(
             estimate,
             self.covariance,
-            lambda: [x.contours for x in self.rivals],
+            lambda: [x.contours for x in twin.other_readings],
             obstacle,
-            extension=lambda: self._extended,
+            extension=lambda: twin.extension,
         )
 
     @cached_property
-    def _extended(self) -> Contours | None:
+    def extension(self) -> Contours | None:
         return extended(self.estimate)
 
     @property
@@ -304,7 +313,7 @@ class Fitted:
             sample=replace(problem.sample, demographics=demographics),
         )
         vars(other).update(_populations={})
-        for name in ("average", "band"):
+        for name in ("average", "band", "_twin"):
             vars(other).pop(name, None)
         return other
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from gofreg.core import Estimate, scheme_of
+from gofreg.core import Estimate, Sample, scheme_of
 from gofreg.engine.fitting.boundary_threshold import has_moving_ends
 from gofreg.engine.fitting.corners import shape_capped
 from gofreg.engine.model.recording import Recording
@@ -18,13 +18,14 @@ from gofreg.errors import listed
 from gofreg.inference.resampling.options import LEVEL, adjusted
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
+from gofreg.numerics.batched import blocks
 from gofreg.numerics.tolerances import ROUNDING, TINY
 
 #: The part of the level that this check has.
 SHARE = 0.05
 #: So many outliers may be slips. More of them are a tail, unless the sample is large.
 FEW = 3
-_NAMED = 5  # rows
+_NAMED, _BLOCK = 5, 16384  # rows
 _REMOTE = 1e-12  # A smaller chance tells a reader no more.
 
 
@@ -56,9 +57,10 @@ class Outliers:
 
     @classmethod
     def _among(cls, chances: Array, estimate: Estimate) -> "Outliers":
-        pvalues = adjusted(chances, 1 / estimate.sample.frequencies.sum())
-        rows = np.flatnonzero(adjusted(pvalues, SHARE) <= LEVEL)
-        return cls(float(chances.min()), float(pvalues.min()), rows[np.argsort(chances[rows])])
+        share, rows = 1 / estimate.sample.frequencies.sum(), np.flatnonzero(chances < LEVEL)
+        rows = rows[adjusted(adjusted(chances[rows], share), SHARE) <= LEVEL]
+        least = float(chances.min())
+        return cls(least, float(adjusted(least, share)), rows[np.argsort(chances[rows])])
 
     @property
     def adjusted(self) -> float:
@@ -95,13 +97,12 @@ def _two_sided(estimate: Estimate, unit: float) -> Array:
     """Each row's tail probability, at the nearer end of its interval or of a `unit` around it."""
     sample, model = estimate.sample, estimate.model
 
-    def moved(by: float) -> tuple[Array, Array]:
+    def residuals(by: float) -> Sample:
+        if not by:
+            return scheme_of(sample).residuals(estimate)
         values = np.maximum(sample.values + by, -np.inf if sample.entry is None else sample.entry)
-        own = replace(estimate, sample=replace(sample, values=values)) if by else estimate
-        return tails(scheme_of(sample).residuals(own))
+        return scheme_of(sample).residuals(replace(estimate, sample=replace(sample, values=values)))
 
-    up = moved(unit)
-    below, above = up[0][1], (moved(-unit) if unit else up)[1][0]
     # A value on a limit, or one that sets an end of the support, has nothing beyond it.
     early = sample.values[0] == model.family.support.lower
     late = np.zeros(sample.rows, dtype=bool)
@@ -113,5 +114,10 @@ def _two_sided(estimate: Estimate, unit: float) -> Array:
         first, last = replace(estimate.distribution, trial=True).ends
         early |= np.any(first > model.family.support.lower)
         late |= np.any(last < model.family.support.upper)
-    least = np.fmin(np.where(early, 1, below), np.where(late, 1, above))
+    up, least = residuals(unit), np.empty(sample.rows)
+    down = residuals(-unit) if unit else up
+    for part in blocks(sample.rows, _BLOCK):
+        (_, below), (above, _) = tails(up.take_rows(part))
+        above = tails(down.take_rows(part))[1][0] if unit else above
+        least[part] = np.fmin(np.where(early[part], 1, below), np.where(late[part], 1, above))
     return np.where(sample.weights[0] > 0, np.fmin(2 * least, 1), 1)

@@ -170,7 +170,7 @@ OFFSETS = [
     WithOffset("lognormal(@)", "visits", "usual", False, "mle"),
     WithOffset("spline(k=1, @)", "censored", "usual", False, "mle"),
 ]
-#: The seeded sample may hold no time-varying effect, so this one always runs.
+#: Time-varying effects are too slow for the seeded sample, so this cell stands for them there.
 TVC = [Cell("weibull(@)", "late entry", "tvc", True, "mle")]
 
 
@@ -197,7 +197,8 @@ def cells():
     wanted = os.environ.get("GOFREG_LAWS", "5")
     if wanted == "all":
         return kept
-    return [kept[i] for i in np.random.default_rng(0).permutation(len(kept))[: int(wanted)]]
+    shuffled = [kept[i] for i in np.random.default_rng(0).permutation(len(kept))]
+    return [cell for cell in shuffled if cell.effect != "tvc"][: int(wanted)]
 
 
 REFUSED = [

@@ -5,6 +5,7 @@ missed. `tox -e benchmark -- field` runs the real studies alone, and `-- jobs` a
 """
 
 import json
+import logging
 import subprocess
 import sys
 import tempfile
@@ -45,15 +46,15 @@ def counts(n, covariates):
     return pd.DataFrame({"y": y, **{f"x{j}": x[:, j] for j in range(covariates)}})
 
 
-def timed(*jobs, turns=9, clock=time.process_time):
+def timed(*jobs, turns=9):
     """Each job's median time and result. They take turns, as a shared machine's speed drifts."""
     times, results = [[] for _ in jobs], [None] * len(jobs)
     for _ in range(turns):
         for i, job in enumerate(jobs):
-            turn = clock()
-            while sum(times[i]) < 15 and (start := clock()) < turn + 0.3:
+            turn = time.perf_counter()
+            while sum(times[i]) < 15 and (start := time.perf_counter()) < turn + 0.3:
                 results[i] = job()
-                times[i].append(clock() - start)
+                times[i].append(time.perf_counter() - start)
     return [(float(np.median(x)), result) for x, result in zip(times, results, strict=True)]
 
 
@@ -75,14 +76,12 @@ def measure_alone(rows, covariates):
     formula = COVARIATES if covariates else PLAIN
     gofreg.test(formula, lifetimes(1000, covariates))
     data = lifetimes(rows, covariates)
-    [(seconds, _)] = timed(lambda: gofreg.test(formula, data).pvalue)
+    job = partial(gofreg.test, formula, data)
+    job()
     # Unlike getrusage, this figure doesn't inherit the parent's peak.
-    peak = next(
-        line
-        for line in Path("/proc/self/status").read_text().splitlines()
-        if line.startswith("VmHWM")
-    )
-    print(seconds, int(peak.split()[1]) / 1e6)
+    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    [(seconds, _)] = timed(job)
+    print(seconds, int(peak) / 1e6)
 
 
 def fitting(formula, data):
@@ -309,7 +308,7 @@ def jobs():
     print("\n| In a new process | Time |\n|---|--:|")
     codes = ("import gofreg", "import gofreg; gofreg.test", "import lifelines")
     jobs = (partial(in_new_process, code) for code in codes)
-    starts = [seconds for seconds, _ in timed(*jobs, clock=time.perf_counter)]
+    starts = [seconds for seconds, _ in timed(*jobs)]
     for code, seconds in zip(codes, starts, strict=True):
         print(f"| `{code}` | {seconds:.2g} s |")
     missed += ["import"] * (max(starts) != starts[-1])
@@ -318,6 +317,7 @@ def jobs():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    logging.getLogger("gofreg.progress").setLevel("ERROR")
     parts = {"field": field, "jobs": jobs}
     if (names := sys.argv[1:] or list(parts))[0] not in parts:
         measure_alone(*map(int, names))

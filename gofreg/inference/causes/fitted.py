@@ -102,7 +102,7 @@ class FittedCauses(Fitted):
         ]
 
     @cached_property
-    def rivals(self) -> list[Fitted]:
+    def other_readings(self) -> list[Fitted]:
         ways = [
             {
                 rival.problem.sample.rounding[1]: rival

@@ -173,6 +173,7 @@ class Contents:
         return list(filter(None, [*found, stratified, paths]))
 
     @cached_property
+    @progress("tabulating")
     def table(self) -> pd.DataFrame:
         sections, statistics = self.sections, self.statistics
         rows = [row for s in sections for row in s.rows(statistics, self.request.horizon)]

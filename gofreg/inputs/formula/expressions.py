@@ -93,6 +93,8 @@ class Expression:
         A summary needs no row in particular.
         """
         absent = {alias: np.asarray(frame[alias].array.isna()) for alias in self.columns}
+        if not any(rows.any() for rows in absent.values()):
+            return
 
         def walk(node: ast.AST, needed: Array) -> Iterator[tuple[str, Array]]:
             parts: list[tuple[ast.AST, Any]] = [(n, True) for n in ast.iter_child_nodes(node)]
@@ -124,8 +126,7 @@ class Expression:
             )
 
         everywhere = np.ones(len(frame), dtype=bool)
-        if any(rows.any() for rows in absent.values()):
-            yield from walk(self.tree, everywhere)
+        yield from walk(self.tree, everywhere)
 
     def differences(self) -> Iterator[tuple[str, str]]:
         """Yield each pair of columns of which the second is subtracted from the first."""

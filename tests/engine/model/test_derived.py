@@ -283,6 +283,6 @@ def test_a_mixture_written_by_hand_is_found():
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("name", ["kumaraswamy", "closed_pulse", "gev_density", "two_normals"])
+@pytest.mark.parametrize("name", ["kumaraswamy", "closed_pulse", "two_normals", "gev_density"])
 def test_a_correct_family_passes_the_checks(name):
     gofreg.testing.assert_valid(name)

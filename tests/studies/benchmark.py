@@ -285,11 +285,11 @@ def field():
 def jobs():
     """Print the other tables, and return the targets that are missed."""
     missed = []
-    print("| Job | Peer | Peer's time | gofreg | Speed-up | Target |")
-    print("|---|---|--:|--:|--:|--:|")
+    print("| Job | Peer | Peer's time | gofreg | Speed-up |")
+    print("|---|---|--:|--:|--:|")
     for job, call, target, (peer, their_call) in comparisons():
         (ours, fit), (theirs, loglik) = timed(call, their_call)
-        figures = f"{theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g} | {round(target, 3):g}"
+        figures = f"{theirs:.3g} s | {ours:.3g} s | {theirs / ours:.3g}"
         print(f"| {job} | {peer} | {figures} |")
         if theirs / ours < target:
             missed.append(job)

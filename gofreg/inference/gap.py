@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from gofreg.core import Estimate, scheme_of
+from gofreg.core import Estimate, Sample, scheme_of
 from gofreg.engine.fitting.sandwich import critical_value
 from gofreg.engine.nonparametric.observed import Observed, incidences
 from gofreg.errors import GofregError
@@ -24,11 +24,12 @@ from gofreg.numerics import Array
 _LEVEL = 0.9
 _EVENTS_BEHIND, _AT_RISK = 5, 10  # that a time needs if it is to count
 _NEARLY_ALL = 40  # With fewer events, those that don't count are so many that a sentence says so.
-_HEAP, _HEAP_ROWS = (
-    3,
-    10,
-)  # A step is a heap if it has so many times the model's, and so many more rows.
-_TIMES, _DRAWS, _TRUE_SAMPLES = 32, 1000, 3
+# A step is a heap if it has so many times the model's, and so many more rows.
+_HEAP, _HEAP_ROWS = 3, 10
+_TIMES, _DRAWS = 32, 1000
+_TRUE_SAMPLES, _TRUE_ROWS = (3, 12), 5000  # the least and the most, and their rows in all
+# Under right truncation, a late event that carries more of the curve moves all the rest with it.
+_ONE_EVENT = 0.25
 _OVERSHOOT = 0.583  # of a Brownian motion between the steps of a walk, in the steps' own spread
 
 
@@ -113,15 +114,20 @@ def survival_band(rows: Rows, problem: Problem, fitted_here: bool) -> Band | Non
     except GofregError:
         return None
     band = _band(rows, seen, fitted_here)
-    if not (band and band.gap.lower > 0 and rows.design and estimate.sample.has_visits):
+    if not (band and band.gap.lower > 0 and rows.design and _visits_vary(estimate.sample)):
         return band
     rng, found = np.random.default_rng(0), [band]
-    for _ in range(_TRUE_SAMPLES):
+    for _ in range(np.clip(_TRUE_ROWS // estimate.sample.rows, *_TRUE_SAMPLES)):
         sample, source = scheme_of(estimate.sample).draw(estimate, 1, rng)
         drawn = replace(rows.contours, estimate=replace(estimate, sample=sample))
         found += filter(None, [_band(replace(rows.take(source), contours=drawn), None, False)])
     own, *due = (np.interp(band.gap.time, x.times, x.difference) for x in found)
     return None if due and np.mean(due) / own > 0.5 else band
+
+
+def _visits_vary(sample: Sample) -> bool:
+    lower, upper = sample.ends
+    return sample.has_visits and len({*lower[lower < upper], *upper[lower < upper]}) > 2
 
 
 def _band(rows: Rows, seen: Observed | None, fitted_here: bool) -> Band | None:
@@ -185,6 +191,9 @@ def _window(seen: Observed) -> tuple[Array, Array]:
     entered = -np.inf if sample.entry is None else sample.entry.min()
     behind = np.cumsum(seen.column("events")[first:]) >= _EVENTS_BEHIND - 0.01
     counts = behind & enough[first:] & (seen.column("survival")[first:] > 0)
+    if sample.rtrunc is not None and np.isfinite(sample.rtrunc).any():
+        falls = -np.diff(seen.column("survival"), prepend=1)
+        counts &= np.all(falls < _ONE_EVENT * np.maximum(seen.column("events"), 1))
     return np.array(seen.times[first - 1] if first else entered), seen.times[first:][counts]
 
 

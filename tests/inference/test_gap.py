@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import censor
@@ -67,3 +68,14 @@ def test_there_is_none_where_visits_depend_on_the_covariates():
     rows = {"x": x, "lower": np.where(t < seen, 0, seen), "upper": np.where(t < seen, seen, np.inf)}
     formula = 'Surv(lower, upper, type="interval2") ~ weibull() + x'
     assert np.isnan(gofreg.test(formula, rows, pvalue="asymptotic").gap.estimate)
+
+
+def test_a_truncated_curve_that_rests_on_one_row_gives_no_gap():
+    """Turnbull's curve puts nearly all its mass where only the last, censored, row could be."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"t": 40 * rng.weibull(3, 200), "e": 1, "limit": rng.uniform(90, 150, 200)})
+    formula = "Surv(t, e, rtrunc=limit) ~ weibull()"
+    assert gofreg.test(formula, data).gap.estimate < 0.08
+    data.loc[0] = 20.0, 0, 200.0
+    assert gofreg.kaplan_meier(formula.replace("weibull()", "1"), data)["survival"].iloc[-2] > 0.9
+    assert np.isnan(gofreg.test(formula, data).gap.estimate)

@@ -63,7 +63,7 @@ def test_the_laws(kind, cell):
     if (
         kind == "histories"
         and cell.effect == "usual"
-        and cell.family.startswith(("norm", "gum", "gev", "threshold"))
+        and cell.family.startswith(("norm", "gum", "gev", "stud", "lapl", "skew", "threshold"))
     ):
         with pytest.raises(ValueError, match="can't accumulate"):
             _ = study.fit

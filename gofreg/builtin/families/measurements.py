@@ -66,7 +66,7 @@ def _log_t_density(z: Traced, df: Traced) -> Traced:
     many = df > _MANY_DF
     few, large = anp.where(many, 1.0, df), anp.where(many, df, _MANY_DF)
     direct = gammaln((few + 1) / 2) - gammaln(few / 2) - anp.log(few / 2) / 2
-    series = -(1 / 4 - (1 / 24 - 1 / 20 / large**2) / large**2) / large
+    series = -(1 / 4 - (1 / 24 - large**-2.0 / 20) * large**-2.0) / large
     return anp.where(many, series, direct) - _LOG_ROOT_TWO_PI - (df + 1) / 2 * anp.log1p(z * z / df)
 
 

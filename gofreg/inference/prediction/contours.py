@@ -19,7 +19,8 @@ from gofreg.inference.prediction.traces import GONE, Trace, Tracer, is_share
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
 
-_KINK_WIDTH = 1e-4  # Kinks are rounded by this much, so that Newton's method can cross them.
+# Kinks are rounded by this much. At 1e-4 a search stalls on them, and at 0.03 the bounds shrink.
+_KINK_WIDTH = 5e-3
 # Where the signed root at an end of Wald's interval is the first share of what it should be, that
 # end of a 95% interval misses 3.4% of the time. From there to the second, it gives way by degrees.
 _SOUND, _UNSOUND = 0.93, 0.89

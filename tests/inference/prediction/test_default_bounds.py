@@ -127,3 +127,18 @@ def test_a_small_cured_share_may_be_0():
     assert cure.conf_int().lower["cured"] == 0
     assert cure.predict("mean").lower.item() < plain.predict("mean").estimate.item()
     assert cure.conf_int().upper["scale"] > plain.params["scale"]
+
+
+def test_likelihood_bounds_cross_the_kinks_of_a_laplace():
+    x = np.random.default_rng(0).laplace(size=200)
+    found = gofreg.fit("x ~ laplace()", {"x": x}).predict("survival", 0.3, method="profile")
+    # The best scale for each place that a grid gives to the survival at 0.3, which is below a half.
+    scales = np.linspace(0.6, 1.5, 400)
+
+    def highest(survival):
+        places = 0.3 + scales * np.log(2 * survival)
+        return stats.laplace.logpdf(x[:, None], places, scales).sum(axis=0).max()
+
+    top = stats.laplace.logpdf(x, *stats.laplace.fit(x)).sum()
+    falls = [2 * (top - highest(found[end].item())) for end in ("lower", "upper")]
+    assert falls == pytest.approx([3.84, 3.84], abs=0.1)

@@ -190,7 +190,10 @@ class Extension:
             value, gradient, hessian = likelihood(x, samples)
             return value - np.sum(x**2, axis=1) / 2, gradient - x, hessian - prior
 
-        top = maximize(objective, 0 * prior[:1], np.ones(len(prior), bool), _ROUGH_TOLERANCE)
+        climb = partial(maximize, objective, unitless=np.ones(len(prior), bool))
+        top = climb(0 * prior[:1], tolerance=_ROUGH_TOLERANCE)
+        if not top.found[0]:  # Where one interval holds many steps, it may have met a saddle.
+            top = climb(top.point + spectrum(top.curvature)[1][..., 0] / 10, tolerance=_TOLERANCE)
         if not top.found[0] or top.runaway.any():
             return None
         root, sample = inverse_root(top.curvature)[0], self.estimate.sample

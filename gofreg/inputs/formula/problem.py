@@ -38,7 +38,7 @@ from gofreg.numerics.newton import Optimum
 
 # The quadrature of time-varying effects is halved until that moves the log-likelihood by less than
 # this, which no test or AIC would notice. A hazard with moving jumps may take all the halvings.
-_QUADRATURE_ERROR, _MOST_HALVINGS = 1e-3, 4
+_QUADRATURE_ERROR, _MOST_HALVINGS = 1e-4, 4
 
 
 @dataclass(frozen=True)

@@ -107,10 +107,11 @@ def _unit(values: Array) -> float | None:
             break
     # Values that are written in full need no neater unit than their own.
     slack = ROUNDING if np.allclose(values / unit, np.round(values / unit), 0, 1e-6) else 0.02
-    for neat in (float(f"{unit:.1g}"), 1 / max(round(1 / unit), 1), float(f"{unit:.6g}")):
+    steps = (values - values[-1]) / unit
+    # A few values lie near some grid by chance, so theirs must be exact unless its unit is round.
+    borne_out = len(gaps) >= _TELLING_GAPS or np.allclose(steps, steps.round())
+    round_ones = [float(f"{unit:.1g}"), 1 / max(round(1 / unit), 1)]
+    for neat in round_ones + [float(f"{unit:.6g}")] * borne_out:
         if abs(neat / unit - 1) < slack and on_grid(values, neat).all():
             return neat
-    steps = (values - values[-1]) / unit
-    # A few values lie near some grid by chance, so theirs must be exact.
-    borne_out = len(gaps) >= _TELLING_GAPS or np.allclose(steps, steps.round())
     return float(unit) if borne_out and on_grid(steps, 1).all() else None

@@ -202,6 +202,8 @@ def test_the_generalized_gammas_far_maximum_and_level_ridge():
     )
     assert (far.loglik, far.params["Q"]) == pytest.approx((-317.543, -24.5), abs=0.01)
     assert (far.converged, level.converged, "Q" in level.at_bound) == (True, False, True)
+    # 3, 7, 11 and 25 all lie near multiples of 3.6, by chance.
+    assert not any("seem rounded" in text for text in level.update("~ weibull()").warnings)
 
 
 def test_warnings_about_a_plateau():

@@ -12,6 +12,7 @@ from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.competing import CompetingModel, joined
 from gofreg.engine.model.sample import OUTCOMES
 from gofreg.numerics import Array
+from gofreg.numerics.batched import firsts, like_rows
 from gofreg.numerics.newton import Optimum
 
 
@@ -60,7 +61,11 @@ class CompetingLikelihood(Likelihood):
     parts: Sequence[Likelihood] = ()
 
     def values(self, theta: Array, owner: Array) -> Array:
-        return np.sum([part.values(theta[:, at], owner) for part, at in self._placed], axis=0)
+        total = np.zeros(len(theta))
+        for part, at in self._placed:  # Many points differ only in another cause's coordinates.
+            codes = like_rows([owner, *theta[:, at].T], len(theta))
+            total += part.values(theta[firsts(codes), at], owner[firsts(codes)])[codes]
+        return total
 
     def derivatives(self, theta: Array, owner: Array) -> tuple[Array, Array, Array]:
         total, gradient = np.zeros(len(theta)), np.zeros(theta.shape)

@@ -98,11 +98,11 @@ def covariates():
 
 
 def mixture():
-    """A fit of a mixture of eight Weibulls, nested three levels deep, to `colon`"""
+    """A fit of eight Weibulls, in mixtures three levels deep, to `colon`'s times as exact"""
     model = "weibull()"
     for _ in range(limits.FAMILY_NESTING):
         model = f"mixture({model}, {model})"
-    return gofreg.fit(f"Surv(years, status) ~ {model}", "colon").loglik
+    return gofreg.fit(f"Surv(rounded(years, 0), status) ~ {model}", "colon").loglik
 
 
 JOBS = [clusters, pairs, large_units, causes, life_table, counts, search]

@@ -23,9 +23,8 @@ _SHAKE, _CLOSE = 0.004, 0.01
 _LEAD, _STEEP = 10, 1.4  # The power is that up to so many times that time, and at most this.
 _EVEN, _MOSTLY = 0.25, 0.8  # Times are even if this share of the gaps is so near to the usual one.
 _OVERSHOOT = 0.03  # of the axis, by which a click may pass its end
-_TWO_CURVES = (
-    0.15  # If this share of the points lie that far above an earlier one, they are of two arms.
-)
+# If this share of the points lie that far above an earlier one, they are of two arms.
+_TWO_CURVES = 0.15
 _REACH = 0.3  # A table that most rows leave within this share of the curve's time has another unit.
 _ONE_STEP = 1.5  # A fall of fewer events is a step of the curve, and lies where it was clicked.
 _MISMATCH = 0.15  # the most by which the stated events may differ from the curve's, as a share

@@ -84,18 +84,16 @@ def skew_normal_log_survival(z: Traced, shape: Traced) -> Traced:
         return np.where(z < 0, log1mexp(tail), tail)[()]
 
 
-def _skew_normal_slope(in_shape: bool) -> Callable[..., Callable[[Traced], Traced]]:
-    def slope(value: Traced, z: Traced, shape: Traced) -> Callable[[Traced], Traced]:
-        if in_shape:
-            return lambda g: (
-                g * anp.exp(-(z**2) * (1 + shape**2) / 2 - value) / np.pi / (1 + shape**2)
-            )
-        return lambda g: -2 * g * anp.exp(log_ndtr(shape * z) - z**2 / 2 - LOG_ROOT_2PI - value)
+defvjp(
+    skew_normal_log_survival,
+    lambda value, z, shape: (
+        lambda g: -2 * g * anp.exp(log_ndtr(shape * z) - z**2 / 2 - LOG_ROOT_2PI - value)
+    ),
+    lambda value, z, shape: (
+        lambda g: g * anp.exp(-(z**2) * (1 + shape**2) / 2 - value) / np.pi / (1 + shape**2)
+    ),
+)
 
-    return slope
-
-
-defvjp(skew_normal_log_survival, _skew_normal_slope(False), _skew_normal_slope(True))
 
 _SERIES = [1 / factorial(j) for j in range(14, 3, -1)]
 

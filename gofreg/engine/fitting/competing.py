@@ -64,7 +64,8 @@ class CompetingLikelihood(Likelihood):
         total = np.zeros(len(theta))
         for part, at in self._placed:  # Many points differ only in another cause's coordinates.
             codes = like_rows([owner, *theta[:, at].T], len(theta))
-            total += part.values(theta[firsts(codes), at], owner[firsts(codes)])[codes]
+            distinct = firsts(codes)
+            total += part.values(theta[distinct, at], owner[distinct])[codes]
         return total
 
     def derivatives(self, theta: Array, owner: Array) -> tuple[Array, Array, Array]:

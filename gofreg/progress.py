@@ -1,11 +1,12 @@
 """A running job, which tells what it is doing: in a moving line if watched, or else in a log."""
 
+import gc
 import logging
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 _PATIENCE, _REFRESH = 1.5, 0.25  # seconds
 _FIRST_ENTRY, _LONGEST_SILENCE = 10.0, 60.0  # seconds
+_NEW_OBJECTS = 50_000  # between two searches for cycles of garbage
 
 
 @dataclass
@@ -51,7 +53,7 @@ def progress(what: str, total: int | None = None) -> Iterator[Step]:
     teller.start()
     token = _steps.set(steps)
     try:
-        with _one_thread():
+        with _tuned():
             yield step
     finally:
         _steps.reset(token)
@@ -59,14 +61,24 @@ def progress(what: str, total: int | None = None) -> Iterator[Step]:
         teller.join()
 
 
-def _one_thread() -> AbstractContextManager[object]:
-    """Hold the linear algebra to one thread.
+@contextmanager
+def _tuned() -> Iterator[None]:
+    """Hold the linear algebra to one thread, and look for garbage less often.
 
-    A job's matrices are too small to gain from more, and on a busy machine their waiting doubles
-    its time. The limit is the whole process's, so jobs in other threads leave it alone.
+    A job's matrices are too small to gain from more threads, and on a busy machine their waiting
+    doubles its time. At Python's own pace, the collector takes a fifth of a page's time. Both
+    settings are the whole process's, so jobs in other threads leave them alone.
     """
-    is_main = threading.current_thread() is threading.main_thread()
-    return _pools().limit(limits=1, user_api="blas") if is_main else nullcontext()
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _NEW_OBJECTS))
+    try:
+        with _pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @cache

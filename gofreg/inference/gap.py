@@ -206,9 +206,10 @@ def _spread(estimate: Estimate, moves: Array, seen: float = 1.0) -> tuple[Array,
     errors = np.sqrt(np.diag(covariance))
     scale = np.where(errors > 0, errors, np.inf)
     values, vectors = np.linalg.eigh(np.nan_to_num(covariance / scale / scale[:, None]))
-    paths = _normals(len(errors)) @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    step = np.median(np.diff(paths).std(axis=0)) if seen < 1 else 0.0
-    largest = np.quantile(np.abs(paths).max(axis=1), _LEVEL) + _OVERSHOOT * step * (1 - seen**0.5)
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    step = np.median(np.linalg.norm(np.diff(root), axis=0)) if seen < 1 else 0.0
+    highest = np.abs(root @ _normals(len(errors)).T).max(axis=0)
+    largest = np.quantile(highest, _LEVEL) + _OVERSHOOT * step * (1 - seen**0.5)
     return errors, critical_value(estimate, float(largest))
 
 

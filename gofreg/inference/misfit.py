@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, chndtr, ndtr
+from scipy.special import chdtri, chndtr, chndtrinc, ndtr, ndtri
 
 from gofreg.core import Estimate
 from gofreg.engine.extension.design_effect import DesignEffect
@@ -109,8 +109,9 @@ def each_misfit(ratios: Sequence[Ratio]) -> dict[str, Array]:
 
 def _upper(statistic: Array, df: Array, events: Array) -> Array:
     floored = np.maximum(statistic, chdtri(df, 1 - _LUCKY))
-    beyond = (np.sqrt(floored) + 3) / np.sqrt(events)
-    return _falls_to(_TAIL, lambda size: _cdf(floored, df, events * size**2), beyond)
+    large = floored > _NEARLY_NORMAL
+    exact = chndtrinc(np.where(large, df, floored), df, _TAIL)
+    return np.sqrt(np.where(large, (np.sqrt(floored) - ndtri(_TAIL)) ** 2 - df + 1, exact) / events)
 
 
 def _cdf(x: Array, df: Array, noncentrality: Array) -> Array:
@@ -121,5 +122,7 @@ def _cdf(x: Array, df: Array, noncentrality: Array) -> Array:
 
 def _falls_to(level: float, function: Callable[[Array], Array], most: Array) -> Array:
     """Where a falling function passes a level between 0 and `most`, or 0 if it starts below."""
+    if not np.any(function(0 * most) > level):
+        return 0 * most
     found = bisect(lambda size: function(size) > level, 0 * most, most, _HALVINGS)
     return np.where(found > most / 2**_HALVINGS, found, 0.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from gofreg.numerics import Array
-from gofreg.numerics.batched import apply, balanced_spectrum, transposed
+from gofreg.numerics.batched import apply, balanced_spectrum
 from gofreg.numerics.tolerances import HUGE, LAST_DIGITS, ROUNDING, SINGULAR, VAST
 
 #: Points and the problems that they belong to, to values, gradients and Hessians.
@@ -95,7 +95,8 @@ def maximize(
     value, gradient, hessian = objective(point, np.arange(len(point)))
     value = np.where(_finite(value, gradient, hessian), value, np.nan)
     reach = np.minimum(np.abs(np.diagonal(hessian, axis1=1, axis2=2)) ** -0.5, VAST)
-    step, gain, concave = direction(gradient, hessian, unitless)
+    curvatures, axes = balanced_spectrum(-hessian)
+    step, gain, concave = direction(gradient, (curvatures, axes), unitless)
     length, stopped = np.ones(len(point)), np.isnan(value)
     pace, may_hurry = np.ones(point.shape), np.ones(len(point), dtype=bool)
     drifting = np.zeros(point.shape, dtype=bool)
@@ -106,32 +107,32 @@ def maximize(
         return np.where(unitless, 1.0, np.fmax(np.abs(point), reach))
 
     for iteration in range(1, iterations + 1):
-        live = np.flatnonzero((gain > tolerance) & (length > _SHORTEST_STEP) & ~stopped)
+        live = ((gain > tolerance) & (length > _SHORTEST_STEP) & ~stopped).nonzero()[0]
         if not live.size:
             break
-        taken = length[live, None] * pace[live] * step[live]
+        taken, before = (length[:, None] * pace * step)[live], value[live]
         trial = point[live] + taken
         new = objective(trial, live)
         # Close to the top, rounding in the value hides a gain that the gradient still sees.
-        noise = LAST_DIGITS * np.abs(value[live]) + ROUNDING * (
-            concave[live] & (gain[live] < _AT_TOP)
-        )
-        promised = np.abs(np.sum(taken * gradient[live], axis=1))
-        rose = _finite(*new) & (new[0] >= value[live] + 0.1 * promised - noise)
-        stumbled = ~rose & (pace[live] > 1).any(axis=1)
-        length[live] = np.minimum(1, length[live] * np.where(rose, 3, np.where(stumbled, 1, 0.25)))
-        may_hurry[live[stumbled]], pace[live] = False, 1.0
-        moved = live[rose]
-        point[moved] = trial[rose]
-        if close:
-            trail[moved] = np.column_stack([trail[moved, 1:], value[moved]])
-        value[moved], gradient[moved], hessian[moved] = (part[rose] for part in new)
-        step[moved], gain[moved], concave[moved] = direction(
-            gradient[moved], hessian[moved], unitless
-        )
-        # Towards a bound the objective is c - exp(-x), on which each step is 1 for ever.
-        steady = (np.abs(np.abs(step[moved]) - 1) < 0.1) & (step[moved] * taken[rose] > 0.8)
-        pace[moved] = np.where(steady & unitless & may_hurry[moved, None], _LONGEST_STEP, 1.0)
+        noise = LAST_DIGITS * np.abs(before) + ROUNDING * (concave & (gain < _AT_TOP))[live]
+        promised = np.abs((taken * gradient[live]).sum(axis=1))
+        rose = _finite(*new) & (new[0] >= before + 0.1 * promised - noise)
+        if (moved := live[rose]).size < live.size:
+            fell = live[~rose]
+            stumbled = (pace[fell] > 1).any(axis=1)
+            length[fell[~stumbled]] /= 4
+            may_hurry[fell[stumbled]], pace[fell] = False, 1.0
+            taken, trial, new = taken[rose], trial[rose], (new[0][rose], new[1][rose], new[2][rose])
+        if moved.size:
+            if close:
+                trail[moved] = np.column_stack([trail[moved, 1:], value[moved]])
+            point[moved], length[moved] = trial, np.minimum(3 * length[moved], 1)
+            value[moved], gradient[moved], hessian[moved] = new
+            curvatures[moved], axes[moved] = bends = balanced_spectrum(-new[2])
+            step[moved], gain[moved], concave[moved] = ahead = direction(new[1], bends, unitless)
+            # Towards a bound the objective is c - exp(-x), on which each step is 1 for ever.
+            steady = (np.abs(np.abs(ahead[0]) - 1) < 0.1) & (ahead[0] * taken > 0.8)
+            pace[moved] = np.where(steady & unitless & may_hurry[moved, None], _LONGEST_STEP, 1.0)
         if close:
             slow = moved[(value[moved] - trail[moved, 0] < close) & (gain[moved] > tolerance)]
             stride = np.abs(step[slow]) / sizes()[slow]
@@ -151,10 +152,9 @@ def maximize(
             earlier_value, earlier_point = value.copy(), point.copy()
 
     # Where the objective levels off, the standard error is vast and the steps stay long.
-    curvatures, axes = balanced_spectrum(-hessian)
-    variance = np.sum(axes**2 / np.maximum(np.abs(curvatures), SINGULAR)[:, None, :], axis=2)
-    error, settled = np.sqrt(variance) / sizes(), gain <= tolerance
-    flat = (error > _UNDETERMINED) | ((error > 10) & (np.abs(step) > 0.02 * sizes()))
+    variance, size = apply(axes**2, 1 / np.maximum(np.abs(curvatures), SINGULAR)), sizes()
+    error, settled = np.sqrt(variance) / size, gain <= tolerance
+    flat = (error > _UNDETERMINED) | ((error > 10) & (np.abs(step) > 0.02 * size))
     loose = drifting | (flat & (gain < _NEAR_TOP)[:, None])
     interior = concave & (gain < max(_NO_RISE, tolerance)) & ~loose.any(axis=1)
     # The last step is too short to need checking, and doubles the correct digits.
@@ -185,11 +185,16 @@ def _finite(value: Array, gradient: Array, hessian: Array) -> Array:
     return np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
 
 
-def direction(gradient: Array, hessian: Array, unitless: Array) -> tuple[Array, Array, Array]:
-    """Return Newton's step turned uphill, its squared length in standard errors, and concavity."""
-    curvatures, axes = balanced_spectrum(-hessian)
-    slopes = apply(transposed(axes), gradient)
+def direction(
+    gradient: Array, bends: tuple[Array, Array], unitless: Array
+) -> tuple[Array, Array, Array]:
+    """Return Newton's step turned uphill, its squared length in standard errors, and concavity.
+
+    `bends` is the `balanced_spectrum` of the negative Hessian.
+    """
+    curvatures, axes = bends
+    slopes = (gradient[:, None] @ axes)[:, 0]
     step = apply(axes, slopes / np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
-    gain = np.sum(step * gradient, axis=1)
-    longest = np.max(np.abs(step) * unitless, axis=1, initial=_LONGEST_STEP)
-    return step * (_LONGEST_STEP / longest)[:, None], gain, np.all(curvatures > 0, axis=1)
+    gain = (step * gradient).sum(axis=1)
+    longest = (np.abs(step) * unitless).max(axis=1, keepdims=True, initial=_LONGEST_STEP)
+    return step * (_LONGEST_STEP / longest), gain, (curvatures > 0).all(axis=1)

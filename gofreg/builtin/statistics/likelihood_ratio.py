@@ -42,7 +42,7 @@ class LikelihoodRatio(Statistic):
         return added, extension.gain(added)
 
     def compute(self, estimate: Estimate, cells: Cells) -> Outcome:
-        sample, extension = estimate.sample, Extension(estimate)
+        sample, extension = estimate.sample, Extension.of(estimate)
         added, gain = self.gain(extension)
         sound = sample.require(
             gain.df > 0,

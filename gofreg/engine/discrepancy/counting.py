@@ -1,7 +1,5 @@
 """Discrepancies of counting-process data: events against the integral of the hazard."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -18,7 +16,6 @@ from gofreg.engine.nonparametric.risk import RiskSets
 from gofreg.numerics import Array
 from gofreg.numerics.batched import (
     apply,
-    blocks,
     gather,
     pad,
     search,
@@ -28,8 +25,6 @@ from gofreg.numerics.batched import (
     transposed,
 )
 from gofreg.numerics.tolerances import NOTHING_EXPECTED
-
-_ROWS_AT_ONCE = 65_536
 
 
 class ExpectedEvents:
@@ -93,7 +88,7 @@ def counting_discrepancy(
             'a cell holds no events, which leaves variance="observed" undefined; use fewer cells '
             "or the default variance",
         )
-        scores = _event_scores(estimate)
+        scores = estimate.event_scores()
         weighted = scores * sample.event_weights[..., None]
         spread = observed * sound[:, None]
         gradient, information = tally_columns(cell, weighted, size), transposed(weighted) @ scores
@@ -140,27 +135,13 @@ def _corners(estimate: Estimate, knots: Array) -> Cells:
     """
     sample = estimate.sample
     few_strata = set(sample.design) <= {TIME} or sample.rows <= 300
-    most = 400 if few_strata and not sample.simulated else 24
+    most = 100 if few_strata and not sample.simulated else 24
     knots = knots if sample.simulated else np.unique(knots)[None]
     count = knots.shape[1]
     ranks = np.append(np.linspace(0, count - 1, most), count - np.geomspace(1, count, 10))
     return Cells(knots[:, np.unique(ranks.round().astype(int))], "hazard")
 
 
-def _event_scores(estimate: Estimate) -> Array:
-    """The gradient of the log-hazard at each row's time, and 0 in censored rows."""
-    sample = estimate.sample
-    scores = estimate.gradient(lambda law, t: law.log_hazard(t), sample.values)
-    scores[sample.event_weights == 0] = 0
-    return scores
-
-
 def _total(estimate: Estimate, integral: Array) -> Array | None:
     """The total score. At a kink the likelihood has no slope, and the theory takes it as 0."""
-    if estimate.model.kinked:
-        return None
-    sample, total = estimate.sample, -integral
-    for part in blocks(sample.rows, _ROWS_AT_ONCE):
-        rows = replace(estimate, sample=sample.take_rows(part))
-        total = total + apply(transposed(_event_scores(rows)), rows.sample.event_weights)
-    return total
+    return None if estimate.model.kinked else estimate.event_score - integral

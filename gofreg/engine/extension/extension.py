@@ -1,6 +1,8 @@
 """A fit, ready to be extended by any functions."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -28,6 +30,18 @@ _REDUNDANT = 1e-10  # the like for a score that the other scores all but span
 _STRETCHED = 1e-6  # Quantiles whose moves agree to this share have moved alike.
 _TOLERANCE = 1e-4  # What a search may leave to gain. A likelihood ratio needs no more digits.
 _ROUGH_TOLERANCE = 1e-2  # For replicates. The last step is predicted, to about a hundredth of this.
+_SHARED_ROWS = 50_000  # With more, a fit's several readings of rounding would fill the memory.
+_shared: ContextVar[dict[int, "Extension"] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def sharing_extensions() -> Iterator[None]:
+    """Let the tests and checks of a fit build its extension once. It is too large to keep after."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
 
 
 @dataclass(frozen=True)
@@ -86,6 +100,16 @@ class Extension:
         self.size = sum(f.count for f in self.own)
         self._rise = np.full(len(sample), np.nan)  # What the scores alone gain.
         self._gains: dict[tuple[int, ...], tuple[Sequence[Functions], Gain]] = {}
+
+    @classmethod
+    def of(cls, estimate: Estimate, effect: str | None = None, refits: bool = True) -> "Extension":
+        """A new extension, unless this estimate has one that is being shared."""
+        known, sample = _shared.get(), estimate.sample
+        if known is None or sample.simulated or sample.rows > _SHARED_ROWS or effect or not refits:
+            return cls(estimate, effect, refits)
+        if id(estimate) not in known:
+            known[id(estimate)] = cls(estimate)
+        return known[id(estimate)]
 
     @cached_property
     def scores(self) -> dict[str, Array]:

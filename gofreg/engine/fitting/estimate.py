@@ -13,11 +13,12 @@ from gofreg.engine.model.distribution import Distribution
 from gofreg.engine.model.model import Design, Model
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array, Traced
-from gofreg.numerics.batched import blocks, inverse, search
+from gofreg.numerics.batched import apply, blocks, inverse, search, transposed
 from gofreg.numerics.newton import Optimum, maximize
 
 # Probabilities a factor of 10 apart, so near each end that the mass there is a power.
 _NEAR_ENDS = ([1e-7, 1e-6], [1 - 1e-7, 1 - 1e-6])
+_ROWS_AT_ONCE = 65_536
 _SQUARE = 2.001  # A power of 2, with room for the error in measuring it.
 
 
@@ -169,6 +170,21 @@ class Estimate:
 
         size = max(model.points_per_block // len(self.theta), 256)
         return np.concatenate([block(part) for part in blocks(points[0].shape[-1], size)], axis=1)
+
+    def event_scores(self) -> Array:
+        """The gradient of the log-hazard at each row's time, and 0 in censored rows."""
+        scores = self.gradient(lambda law, t: law.log_hazard(t), self.sample.values)
+        scores[self.sample.event_weights == 0] = 0
+        return scores
+
+    @cached_property
+    def event_score(self) -> Array:
+        """Their weighted sum, for each sample."""
+        total = np.zeros(self.theta.shape)
+        for part in blocks(self.sample.rows, _ROWS_AT_ONCE):
+            rows = replace(self, sample=self.sample.take_rows(part))
+            total += apply(transposed(rows.event_scores()), rows.sample.event_weights)
+        return total
 
     def maximize(
         self, criterion: Callable[..., Traced], *arrays: Array, **labels: Any

@@ -128,7 +128,7 @@ def derivatives(model: Model, units: Units, theta: Array) -> tuple[Array, Array,
 
         def criterion(law: Distribution, part: slice = part, parts: partial = parts) -> Traced:
             event, met, before = parts(law)
-            return anp.sum(event + pulls[0][:, part] * met + pulls[1][:, part] * before, axis=-1)
+            return event + pulls[0][:, part] * met + pulls[1][:, part] * before
 
         hessian += model.derivatives(criterion, theta, rows.design)[2]
         shape = len(theta), rows.rows

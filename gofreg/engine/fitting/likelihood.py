@@ -34,7 +34,7 @@ class Likelihood:
         total = np.zeros(len(theta))
         for part, rows in self._blocks(self._row_blocks, owner):
             distribution = replace(self.model.at(theta[part], rows.design), trial=True)
-            total[part] += self.sample.scheme.log_likelihood(distribution, rows)
+            total[part] += self._terms(rows, distribution).sum(axis=-1)
         return total
 
     def derivatives(self, theta: Array, owner: Array) -> tuple[Array, Array, Array]:
@@ -58,8 +58,7 @@ class Likelihood:
         """Add up a function's value, its gradient and any `more` over the blocks."""
         totals = np.zeros(len(theta)), np.zeros(theta.shape)
         for part, rows in self._blocks(self._merged_blocks, owner):
-            criterion = partial(self.sample.scheme.log_likelihood, sample=rows)
-            terms = function(criterion, theta[part], rows.design)
+            terms = function(partial(self._terms, rows), theta[part], rows.design)
             for total, term in zip((*totals, *more), terms, strict=True):
                 total[part] += term
         return totals
@@ -97,11 +96,11 @@ class Likelihood:
         return found
 
     def _terms(self, rows: Sample, distribution: Distribution) -> Traced:
-        return rows.weights * self.sample.scheme.row_terms(distribution, rows)
+        return self.sample.scheme.row_terms(distribution, rows) * rows.weights
 
     def _scores(self, theta: Array, rows: Sample) -> Array:
         terms = partial(self._terms, rows)
-        return self.model.jacobian(terms, theta, rows.design, rows.weights.shape)[0]
+        return self.model.row_gradients(terms, theta, rows.design, rows.weights.shape)[0]
 
     @cached_property
     def _row_blocks(self) -> list[Sample]:

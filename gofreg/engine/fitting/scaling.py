@@ -53,6 +53,11 @@ class Flow:
         )
 
 
+#: A flow of whole numbers is the same whatever data showed it, so it is found once. Models with
+#: fixed values or knots are too many to keep.
+_WHOLE_FLOWS: dict[tuple[object, ...], Flow] = {}
+
+
 @dataclass(frozen=True)
 class Scaling:
     """The centre and spread taken out of each design matrix."""
@@ -156,6 +161,9 @@ def _flow(model: Model, sample: Sample) -> Flow | None:
     if not effects or not own or set(model.columns) & set(model.fixed):
         return None
     base = replace(model, columns={effects[0]: ()}, frailty=False)
+    key = type(model.family), str(model), *model.columns
+    if key in _WHOLE_FLOWS:
+        return replace(_WHOLE_FLOWS[key], model=base)
     theta, times, reach = _near(base, sample)
     velocity = _velocity(base, theta, times)
 
@@ -178,7 +186,11 @@ def _flow(model: Model, sample: Sample) -> Flow | None:
         base.at(flow.move(theta, distance)),
     )
     shifted, absorbed = (replace(law, trial=True).log_hazard(times) for law in laws)
-    return flow if _agree(shifted, absorbed, 10 * _SAME) else None
+    if not _agree(shifted, absorbed, 10 * _SAME):
+        return None
+    if flow.velocity is not None and whole.all() and not (model.fixed or "[" in key[1]):
+        _WHOLE_FLOWS[key] = flow
+    return flow
 
 
 def _near(model: Model, sample: Sample) -> tuple[Array, Array, Array]:
@@ -194,8 +206,10 @@ def _near(model: Model, sample: Sample) -> tuple[Array, Array, Array]:
     reach = np.ptp(values) or abs(values[0])
     spanning = [np.quantile(values, steps), values[0] + reach * np.linspace(0.1, 1.5, 8)]
     times = _with_kinks(model.at(start), np.concatenate(spanning)[None]) + np.zeros((3, 1))
-    largest = np.abs(_scores(model, start, times[:1])[0, :, :-1]).max(axis=0)
-    unit = np.where(model.unitless | (largest == 0), 1.0, 1 / largest)
+    unit = np.ones(model.size)
+    if not model.unitless.all():
+        largest = np.abs(_scores(model, start, times[:1])[0, :, :-1]).max(axis=0)
+        unit = np.where(model.unitless | (largest == 0), 1.0, 1 / largest)
     return start + unit * np.random.default_rng(0).uniform(0.02, 0.2, (3, model.size)), times, unit
 
 

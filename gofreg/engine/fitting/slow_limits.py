@@ -19,6 +19,7 @@ from gofreg.engine.fitting.ridges import loosest, profiles
 from gofreg.engine.model.model import Model
 from gofreg.engine.model.sample import Sample
 from gofreg.numerics import Array
+from gofreg.numerics.batched import balanced_spectrum
 from gofreg.numerics.newton import Optimum, direction
 
 # The slowest approach, as one over a parameter, halves the gain at each rung.
@@ -98,7 +99,7 @@ def stopped_short(estimate: Estimate) -> bool:
 def _left_to_gain(likelihood: Likelihood, end: Optimum) -> float:
     """Twice what a step of Newton's promises."""
     _, gradient, hessian = likelihood.derivatives(end.point, np.zeros(1, dtype=int))
-    return float(direction(gradient, hessian, likelihood.model.unitless)[1][0])
+    return float(direction(gradient, balanced_spectrum(-hessian), likelihood.model.unitless)[1][0])
 
 
 def _rung(

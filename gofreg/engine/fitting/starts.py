@@ -8,12 +8,13 @@ import numpy as np
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.domains import Domain, positive, real
 from gofreg.engine.model.family import BaseFamily, Guess
-from gofreg.engine.model.model import Model
+from gofreg.engine.model.model import TIME, Model
 from gofreg.engine.model.plugin import is_built_in
 from gofreg.engine.model.population import FIRST_SPREAD, FRAILTY
 from gofreg.engine.model.sample import Sample
 from gofreg.errors import PluginError, suggest
 from gofreg.numerics import Array
+from gofreg.numerics.batched import apply, inverse
 from gofreg.numerics.tolerances import LAST_DIGITS
 
 _MOST_CANDIDATES = 400
@@ -23,10 +24,10 @@ _SCATTERED, _SCATTER = 12, 0.7  # starts for each parameter, and their spread on
 def declared(model: Model, sample: Sample, keep: int) -> Array | None:
     """Return the family's own suggestions, or the likeliest of them, if it has any."""
     sample = thinned(sample, 5000)
-    guesses = model.family.start(sample.values, sample.event, sample.weights)
+    zero, times = _regressed(model, sample)
+    guesses = model.family.start(times, sample.event, sample.weights)
     if guesses is None:
         return None
-    zero = origin(model, len(sample))
     guesses = guesses if isinstance(guesses, Sequence) else [guesses]
     if not all(isinstance(guess, Mapping) for guess in guesses):
         raise PluginError(
@@ -34,6 +35,22 @@ def declared(model: Model, sample: Sample, keep: int) -> Array | None:
         )
     candidates = np.concatenate([substitute(model, zero, guess) for guess in guesses], axis=1)
     return best(Likelihood(model, sample), candidates, keep)
+
+
+def _regressed(model: Model, sample: Sample) -> tuple[Array, Array]:
+    """Start any slopes on log time by least squares, and return the times at the baseline too.
+
+    That saves a fifth of the steps. Where the start may choose among maxima, they begin at 0.
+    """
+    theta, times = origin(model, len(sample)), sample.values
+    plain = model.family.support == positive and any_will_do(model) and not model.accumulates
+    if not (plain and len(model.free) <= 2 and set(sample.design) == {TIME} and times.min() > 0):
+        return theta, times
+    (predictor,) = (p for p in model.predictors if p.name == TIME)
+    x, y = predictor.covariates(sample.design), np.log(times)
+    x, y = x - x.mean(axis=0), y - predictor.effect(theta, sample.design)
+    theta[:, predictor.slopes] = apply(inverse((x.T @ x)[None]), y @ x)
+    return theta, times * np.exp(-predictor.effect(theta, sample.design))
 
 
 def any_will_do(model: Model) -> bool:

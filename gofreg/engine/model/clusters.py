@@ -39,6 +39,8 @@ class Clusters:
 
     def sums(self, rows: Array) -> Array:
         """Sum rows of scores by cluster, scaled so that their outer products add up rightly."""
+        if np.array_equal(self.codes, np.arange(len(rows))):
+            return rows / np.sqrt(self.copies)[:, None]
         sums = np.column_stack([np.bincount(self.codes, column) for column in rows.T])
         return sums / np.sqrt(self.copies)[:, None]
 

@@ -114,7 +114,7 @@ class Model:
             return f"I({column})" if column in self.free else column
         return f"{target}({column})"
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.names)
 
@@ -250,30 +250,30 @@ class Model:
     def derivatives(
         self, criterion: Callable[[Distribution], Traced], theta: Array, design: Design
     ) -> tuple[Array, Array, Array]:
-        """Return the value, gradient and Hessian in theta of one number for each sample.
+        """Return the value, gradient and Hessian in theta of the sum of each sample's terms.
 
-        With covariates, the criterion must be a sum over the rows.
+        With covariates, each term must belong to one row.
         """
         value, first, second = hessians(
             lambda *p: criterion(self.bind(p)), self.predict(theta, design)
         )
         gradient = np.zeros(theta.shape)
         hessian = np.zeros((*theta.shape, self.size))
-        parts = [self._part(predictor, design) for predictor in self.predictors]
-        for a, (rows, left) in enumerate(parts):
-            gradient[:, rows] += first[a] if left is None else first[a] @ left
-            for b, (columns, right) in enumerate(parts[: a + 1]):
+        parts = self._parts(design)
+        for i, (a, rows, left) in enumerate(parts):
+            gradient[:, rows] += _summed(first[a], left)
+            for j, (b, columns, right) in enumerate(parts[: i + 1]):
                 # Only the derivative taken last in a predictor with covariates keeps its rows.
                 if left is None:
-                    block = (second[a][b] if right is None else second[a][b] @ right)[:, None, :]
+                    block = _summed(second[a][b], right)[:, None, :]
                 elif right is None:
                     block = (second[b][a] @ left)[:, :, None]
                 else:
                     block = (left.T * second[a][b][:, None, :]) @ right
-                hessian[:, rows[:, None], columns] += block
-                if b < a:
-                    hessian[:, columns[:, None], rows] += transposed(block)
-        return value, gradient, hessian
+                hessian[:, rows, columns] += block
+                if j < i:
+                    hessian[:, columns, rows] += transposed(block)
+        return value.reshape(len(theta), -1).sum(axis=1), gradient, hessian
 
     def gradient(
         self, criterion: Callable[[Distribution], Traced], theta: Array, design: Design
@@ -281,17 +281,23 @@ class Model:
         """The first two of the `derivatives`, at a small part of their cost."""
         value, first = gradients(lambda *p: criterion(self.bind(p)), self.predict(theta, design))
         gradient = np.zeros(theta.shape)
-        for predictor, slope in zip(self.predictors, first, strict=True):
-            rows, matrix = self._part(predictor, design)
-            gradient[:, rows] += slope if matrix is None else slope @ matrix
-        return value, gradient
+        for a, rows, matrix in self._parts(design):
+            gradient[:, rows] += _summed(first[a], matrix)
+        return value.reshape(len(theta), -1).sum(axis=1), gradient
 
-    def _part(self, predictor: Predictor, design: Design) -> tuple[Array, Array | None]:
-        """Return a predictor's coordinates, and the matrix that multiplies them if it has one."""
-        if predictor.slopes is None:
-            return np.array([predictor.intercept]), None
-        index, matrix = np.arange(self.size)[predictor.slopes], predictor.covariates(design)
-        if predictor.intercept is None:
-            return index, matrix
-        with_ones = np.column_stack([np.ones(len(matrix)), matrix])
-        return np.append(predictor.intercept, index), with_ones
+    def _parts(self, design: Design) -> list[tuple[int, slice, Array | None]]:
+        """Each run of coordinates: its predictor's place, and any matrix that multiplies it."""
+        found: list[tuple[int, slice, Array | None]] = []
+        for i, predictor in enumerate(self.predictors):
+            if predictor.intercept is not None:
+                found.append((i, slice(predictor.intercept, predictor.intercept + 1), None))
+            if predictor.slopes is not None:
+                found.append((i, predictor.slopes, predictor.covariates(design)))
+        return found
+
+
+def _summed(slopes: Array, matrix: Array | None) -> Array:
+    """Sum over the rows, times each column of a matrix or times 1."""
+    if matrix is not None:
+        return slopes @ matrix
+    return slopes if slopes.shape[1] == 1 else slopes.sum(axis=1, keepdims=True)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
-import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
@@ -122,10 +121,6 @@ class BaseScheme:
     def row_terms(self, distribution: Distribution, sample: "Sample") -> Traced:
         """Return what each row adds to the log-likelihood, unweighted, with every constant kept."""
         raise NotImplementedError
-
-    def log_likelihood(self, distribution: Distribution, sample: "Sample") -> Traced:
-        """Return each sample's log-likelihood."""
-        return anp.sum(sample.weights * self.row_terms(distribution, sample), axis=-1)
 
     def replicate_rows(self, sample: "Sample") -> float:
         """About how many rows one of the `replicates` has."""

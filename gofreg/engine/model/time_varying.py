@@ -107,11 +107,13 @@ class TimeBasis:
             return (u - self.centre) / self.unit, np.ones(np.shape(u)) / self.unit
         first, knot, last = self.knots[df][[0, j - 1, -1]]
 
-        def power(u: Array | float, n: int) -> Array:
-            cubes = np.maximum(u - knot, 0) ** n - (last - knot) / (last - first) * (u - first) ** n
-            return cubes / self.unit**3
+        def cubic(u: Array | float) -> tuple[Array, Array]:
+            late, since = np.maximum(u - knot, 0) / self.unit, (u - first) / self.unit
+            own, taken = late**2, (last - knot) / (last - first) * since**2
+            return own * late - taken * since, (own - taken) * (3 / self.unit)
 
-        return power(u, 3) - power(self.centre, 3), 3 * power(u, 2)
+        value, slope = cubic(u)
+        return value - cubic(self.centre)[0], slope
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,11 @@ class Observed:
 
     def influence(self, grid: Array) -> Array:
         """How far each of `some` rows moves the cumulative hazard at each time of a grid."""
+        if not np.array_equal(grid, vars(self).get("_grid")):  # All the models ask for the same.
+            vars(self).update(_moves=self._influence(grid), _grid=grid)
+        return vars(self)["_moves"]
+
+    def _influence(self, grid: Array) -> Array:
         sample, levels = self.sample.take_rows(self.some[0]), self.cumulative_hazard(grid)
         edges, weights = np.concatenate([[0], levels, [np.inf]]), sample.weights[0]
         lower, upper = (end[0] for end in sample.ends)

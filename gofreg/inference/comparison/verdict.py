@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofreg.builtin.checks import DEFAULT, Shape
+from gofreg.engine.extension.extension import sharing_extensions
 from gofreg.errors import FormulaError, reason
 from gofreg.inference.diagnosis.covariates import of_life_table
 from gofreg.inference.diagnosis.evidence import Evidence, weigh
@@ -50,6 +51,7 @@ def shares(labels: Collection[str], default: bool) -> dict[str, float]:
     return {label: x / total if total else 1 / len(labels) for label, x in weights.items()}
 
 
+@sharing_extensions()
 def judge(
     fit: Fitted, tests: Mapping[str, Any], default: bool, cells: Any, options: PValueOptions
 ) -> Verdict:

@@ -59,7 +59,7 @@ class Plan:
     def run(self, estimate: Estimate, thorough: bool = True) -> "Screening":
         """Test every departure. If not `thorough`, only the least p-value need be accurate."""
         estimate = shape_capped(estimate) if self.refits else estimate
-        extension = Extension(estimate, self.effect if self.omitted else None, self.refits)
+        extension = Extension.of(estimate, self.effect if self.omitted else None, self.refits)
         pairs = [(self.covariates[i], self.covariates[j]) for i, j in self.pairs]
         regression = Regression(
             extension, self.effect, self.covariates, self.omitted, pairs, self.response, self.unit

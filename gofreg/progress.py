@@ -11,11 +11,16 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 _PATIENCE, _REFRESH = 1.5, 0.25  # seconds
 _FIRST_ENTRY, _LONGEST_SILENCE = 10.0, 60.0  # seconds
 _NEW_OBJECTS = 50_000  # between two searches for cycles of garbage
+
+# Once glibc has freed a block this large, it stops returning smaller ones to the system. Fetching
+# each large array afresh takes a tenth of a job's time or more.
+np.empty(30 * 2**20, dtype=np.uint8)
 
 
 @dataclass

@@ -1,3 +1,4 @@
+import gc
 import logging
 import threading
 
@@ -36,3 +37,10 @@ def test_a_job_takes_one_thread_for_linear_algebra_and_gives_the_rest_back():
         with progress.progress("fitting"):
             assert 1 in threads()
         assert threads() == {2}
+
+
+def test_a_job_gives_the_collector_its_pace_back():
+    usual = gc.get_threshold()
+    with progress.progress("fitting"):
+        assert gc.get_threshold()[0] > usual[0]
+    assert gc.get_threshold() == usual

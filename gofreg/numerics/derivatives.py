@@ -5,6 +5,7 @@ every pass then walks the whole tape. One root for each argument halves the work
 """
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -74,8 +75,15 @@ def expansion(
     moving = [i for i, arg in enumerate(args) if isbox(arg)]
     if not moving:
         return value
-    slopes = [(first[i], [(second[max(i, j)][min(i, j)], None) for j in moving]) for i in moving]
-    return taylor((value, slopes), *(args[i] for i in moving))
+    bends = [[second[max(i, j)][min(i, j)] for j in moving] for i in moving]
+    parts = [value, *(x for i in moving for x in (first[i], getval(args[i])))]
+    shape = np.broadcast_shapes(*{getattr(x, "shape", ()) for x in chain(parts, *bends)})
+
+    def whole(x: Any) -> Array:
+        return x if getattr(x, "shape", None) == shape else x + np.zeros(shape)
+
+    slopes = [(whole(first[i]), [(x, None) for x in bends[k]]) for k, i in enumerate(moving)]
+    return taylor((whole(value), slopes), *(args[i] for i in moving))
 
 
 def differenced(

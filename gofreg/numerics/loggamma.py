@@ -36,6 +36,7 @@ _NEARLY_ALL = 1e-5
 #: Below this |q|, an expansion about the normal is more accurate than scipy's functions.
 NEARLY_NORMAL = 0.02
 _BEFORE_ALL = 300  # Past this q w, the square of the density's slope overflows.
+_FAR_PAST = 50  # From this many times the shape, six terms of the fraction give every digit.
 _FIRST_TERM_ALONE = 1e-17  # Below this x, the series is 1 to the last digit.
 
 
@@ -128,7 +129,7 @@ def _with_slopes_in_q(q: Array, w: Array, density: _Jet) -> Array:
     if q.ndim >= 2 and q.shape[-1] == 1 and shape[-1] >= _WORTH_A_SERIES:
 
         def by_row(x: Array) -> Array:
-            return np.broadcast_to(x, shape).reshape(-1, shape[-1])
+            return (x if x.shape == shape else np.broadcast_to(x, shape)).reshape(-1, shape[-1])
 
         found = _by_series(by_row(q)[:, :1], by_row(w), _Jet(*map(by_row, density)))
         found = found.reshape(3, *shape)
@@ -235,19 +236,18 @@ def _log_tail(a: Traced, x: Traced, side: int) -> Traced:
 def log_survival(q: Array, w: Array) -> Array:
     """log P(W > w)."""
     shape = np.asarray(q, dtype=float) ** -2.0
-    q, w, shape, log_x, above = np.broadcast_arrays(
-        q, w, shape, q * w + np.log(shape), q * w > np.log1p(1 / shape)
-    )
-    near = (np.abs(q) < NEARLY_NORMAL) & (np.abs(q * w) < 0.25)
+    qw = np.asarray(q * w)
+    log_x, above = np.asarray(qw + np.log(shape)), qw > np.log1p(1 / shape)
+    near = (np.abs(q) < NEARLY_NORMAL) & (np.abs(qw) < 0.25)
+    value, shape = np.zeros(qw.shape), np.full(qw.shape, shape)
     # Work out the smaller tail, and take the other from it.
-    value = np.zeros(q.shape)
     for tail, chosen in ((_log_upper, above & ~near), (_log_lower, ~above & ~near)):
         if chosen.any():
             value[chosen] = tail(shape[chosen], log_x[chosen])
     other = (above != (q > 0)) & ~near
     value[other] = log1mexp(value[other])
     if near.any():
-        value[near] = _nearly_normal(q[near], w[near])
+        value[near] = _nearly_normal(*(x[near] for x in np.broadcast_arrays(q, w)))
     return value
 
 
@@ -256,7 +256,7 @@ def _log_upper(a: Array, log_x: Array) -> Array:
     if (tiny := value < -600).any():
         a, log_x, x = a[tiny], log_x[tiny], np.exp(log_x[tiny])
         fraction = np.zeros(x.shape)  # Legendre's continued fraction
-        for k in range(30, 0, -1):
+        for k in range(30 if np.any(x < _FAR_PAST * a) else 6, 0, -1):
             fraction = k * (k - a) / (x + 2 * k + 1 - a - fraction)
         value[tiny] = a * log_x - x - special.gammaln(a) - np.log(x + 1 - a - fraction)
     return value

@@ -197,4 +197,4 @@ def direction(
     step = apply(axes, slopes / np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
     gain = (step * gradient).sum(axis=1)
     longest = (np.abs(step) * unitless).max(axis=1, keepdims=True, initial=_LONGEST_STEP)
-    return step * (_LONGEST_STEP / longest), gain, (curvatures > 0).all(axis=1)
+    return step * (_LONGEST_STEP / longest), gain, np.asarray((curvatures > 0).all(axis=1))

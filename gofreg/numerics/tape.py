@@ -11,7 +11,7 @@ Ours differ in three ways:
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -62,14 +62,10 @@ class Node(VJPNode):
         self.number = next(_NUMBERS)
         if (rules := _RULES.get(function.fun)) is None or options:
             super().__init__(value, function, args, options, traced, parents)
-        else:
-            self.parents, self.vjp = parents, partial(_slopes, rules, traced, value, args)
-
-
-def _slopes(rules: Any, traced: Any, value: Traced, args: Any, slope: Traced) -> list[Traced]:
-    if len(args) == 1:
-        return [rules[0](slope, value, *args)]
-    return [_summed(rules[i](slope, value, *args), _shape(args[i])) for i in traced]
+            return
+        self.parents, wide = parents, _shape(value)
+        own = [(rules[i], _reduction(_shape(args[i]), wide)) for i in traced]
+        self.vjp = lambda slope: [reduce(rule(slope, value, *args)) for rule, reduce in own]
 
 
 notrace_primitives[Node] = notrace_primitives[VJPNode]
@@ -94,9 +90,7 @@ def pull_back(output: Traced, inputs: list[Traced], level: float) -> list[Traced
         while waiting:  # A node is made after its parents, so the latest has its whole slope.
             node = heappop(waiting)[1]
             for parent, slope in zip(node.parents, node.vjp(slopes.pop(node)), strict=True):
-                if (
-                    type(slope) in sparse_object_types
-                ):  # Arithmetic can't take what indexing leaves.
+                if type(slope) in sparse_object_types:  # It comes of indexing, and can't be added.
                     slope = sparse_add(vspace(slope), None, slope)
                 if parent in slopes:
                     slope = slopes[parent] + slope
@@ -122,20 +116,17 @@ def taylor(known: tuple[Any, Any], *args: Traced) -> Traced:
     """An elementwise function whose derivatives are known, as one node of the tape.
 
     `known` has its value, and a like pair for its slope in each argument, or None past the last.
+    Each value that has slopes has the shape to which they and the arguments broadcast.
     """
-    value = np.asarray(known[0], dtype=float)
-    # A slope may vary along an axis that neither the value nor any argument has.
-    shape = np.broadcast_shapes(
-        value.shape, *(np.shape(x) for x, _ in known[1]), *map(np.shape, args)
-    )
-    return (value if value.shape == shape else value + np.zeros(shape))[()]
+    return known[0]
 
 
-def _taylor_slope(place: int, _: Traced, args: Any, options: Any) -> Callable[[Traced], Traced]:
+def _taylor_slope(place: int, value: Traced, args: Any, options: Any) -> Callable[[Traced], Traced]:
     (_, slopes), *at = args
     known = slopes[place - 1]
     slope = known[0] if known[1] is None else taylor(known, *at)
-    return lambda g: _summed(g * slope, _shape(args[place]))
+    reduce = _reduction(_shape(args[place]), _shape(value))
+    return lambda g: reduce(g * slope)
 
 
 defvjp_argnum(taylor, _taylor_slope)
@@ -147,16 +138,17 @@ def _shape(x: Traced) -> tuple[int, ...]:
     return getattr(x, "shape", ())
 
 
-def _summed(slope: Traced, narrow: tuple[int, ...]) -> Traced:
-    """Sum a slope over the axes along which its argument, of this shape, was broadcast."""
-    if (wide := _shape(slope)) == narrow:
-        return slope
-    forward, adjoint = _broadcasting(narrow, wide)
-    return linear(slope, forward, adjoint) if isinstance(slope, Box) else forward(slope)
-
-
-@lru_cache(256)
-def _broadcasting(narrow: tuple[int, ...], wide: tuple[int, ...]) -> tuple[Any, Any]:
+@lru_cache(1024)
+def _reduction(narrow: tuple[int, ...], wide: tuple[int, ...]) -> Callable[[Traced], Traced]:
+    """What sums a slope over the axes along which its argument was broadcast."""
+    if narrow == wide:
+        return lambda slope: slope
     extra = len(wide) - len(narrow)
     axes = tuple(i for i in range(len(wide)) if i < extra or narrow[i - extra] == 1)
-    return lambda x: x.sum(axes).reshape(narrow), lambda g: np.full(wide, g)
+
+    def summed(slope: Traced) -> Traced:
+        if isinstance(slope, Box):
+            return linear(slope, summed, lambda g: np.full(wide, g))
+        return np.add.reduce(slope, axes).reshape(narrow)
+
+    return summed

@@ -36,7 +36,7 @@ def test_nodes_and_boxes_have_the_parts_that_we_use():
     assert notrace_primitives[VJPNode], CHANGED
     (x,) = tape.roots([np.ones(2)], -0.5)
     for result in (x + 1, x / 2, anp.where(x > 0, x, 0)):
-        assert result._node.vjp.func.__module__ == tape.__name__, CHANGED
+        assert result._node.vjp.__module__ == tape.__name__, CHANGED
 
 
 def test_our_reverse_pass_agrees_with_autograds_own():

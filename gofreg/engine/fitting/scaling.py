@@ -188,7 +188,7 @@ def _flow(model: Model, sample: Sample) -> Flow | None:
     shifted, absorbed = (replace(law, trial=True).log_hazard(times) for law in laws)
     if not _agree(shifted, absorbed, 10 * _SAME):
         return None
-    if flow.velocity is not None and whole.all() and not (model.fixed or "[" in key[1]):
+    if flow.velocity is not None and whole.all() and not (model.fixed or "[" in str(model)):
         _WHOLE_FLOWS[key] = flow
     return flow
 

@@ -14,7 +14,6 @@ from gofreg.engine.model.population import FIRST_SPREAD, FRAILTY
 from gofreg.engine.model.sample import Sample
 from gofreg.errors import PluginError, suggest
 from gofreg.numerics import Array
-from gofreg.numerics.batched import apply, inverse
 from gofreg.numerics.tolerances import LAST_DIGITS
 
 _MOST_CANDIDATES = 400
@@ -49,7 +48,8 @@ def _regressed(model: Model, sample: Sample) -> tuple[Array, Array]:
     (predictor,) = (p for p in model.predictors if p.name == TIME)
     x, y = predictor.covariates(sample.design), np.log(times)
     x, y = x - x.mean(axis=0), y - predictor.effect(theta, sample.design)
-    theta[:, predictor.slopes] = apply(inverse((x.T @ x)[None]), y @ x)
+    # The columns are standardized, and the ridge holds one that is constant in these rows at 0.
+    theta[:, predictor.slopes] = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y.T).T
     return theta, times * np.exp(-predictor.effect(theta, sample.design))
 
 

@@ -117,7 +117,7 @@ def weigh(
         for fit in each:  # A model is rejected only if it is under every plausible direction.
             by_limit = as_given() if fit is estimate else _by_limit(plan, fit)
             tried.append(_resampled(plan, by_limit, options))
-            if tried[-1].pvalue > LEVEL:
+            if tried[-1].pvalue > LEVEL or options.aside:
                 break
         found = max(tried, key=lambda evidence: evidence.pvalue)
     return replace(

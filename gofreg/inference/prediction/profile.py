@@ -25,13 +25,14 @@ _STIFFNESS = 4.0
 _FARTHEST, _FAR = 300.0, 20.0
 # So has one that has fallen to the first root, and no further at so many times the distance.
 _LEVEL, _FURTHER = 0.1, 1.8
-_ROUNDS = 20
+_ROUNDS, _AIMED = 20, 3  # In the first few, the profile's slope sets the next target.
 # With more arguments, g's second differences cost more than the Newton steps that they save.
 _MOST_FOR_CURVATURE = 8
 _CLOSE = 2e-3  # From this near the critical value, one step along the profile's slope is enough.
 _CLOSED = 0.998  # A bracket whose ends are in this ratio has closed on a jump.
 _STEP = 1e-3  # In standard errors: a step short enough to give a quantity's slope and bend.
-_TOLERANCE = 1e-6  # Of each search. The error that it leaves in the root is far below `_CLOSE`.
+_TOLERANCE = 2e-3  # Of each search, whose last step leaves an error far below `_CLOSE`.
+_BESIDE = 0.5  # A point whose root is this near the critical value guides the next search.
 _FEW_EVENTS = 50  # With fewer, "auto" doesn't ask whether Wald's bounds would do.
 _OUTWARD = np.array([[-1], [1]])
 _AT_ONCE, _LIGHTLY = 200, 2000  # functions, with and without a search
@@ -120,27 +121,32 @@ def _bounds(search: "_Search", z: float, wanted: Array) -> Array:
     gone, level, stuck = np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
     wanted = wanted[(search.sign > 0).astype(int), search.which]
     live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0) & wanted)
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         if not live.size:
             break
         theta, reached, root = search.pull(start[live], live, target[live])
         short, over = root < z, ~(root < z)
         stuck[live] = short & (np.abs(root - near_root[live]) < _CLOSE) & (root > _LEVEL)
         level[live] = stuck[live] & (reached > _FURTHER * gone[live]) & np.isinf(far[live])
-        start[live[short]], gone[live[short]] = theta[short], np.fmax(gone[live], reached)[short]
+        gone[live[short]], useful = np.fmax(gone[live], reached)[short], root < z + _BESIDE
+        start[live[useful]] = theta[useful]
         near[live[short]], near_root[live[short]] = target[live[short]], root[short]
         far[live[over]], far_root[live[over]] = target[live[over]], root[over]
         # Where the profile jumps across z, the nearest point past it is the bound.
         found[live[root >= z]] = reached[root >= z]
         # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
         close, pull = np.abs(root - z) < _CLOSE, _STIFFNESS * (target[live] - reached)
-        found[live[close]] = (reached + (z - root) * root / pull)[close]
+        bound, aim = reached + (z - root) * root / pull, np.full(count, np.nan)
+        found[live[close]] = bound[close]
+        aim[live] = np.where(np.abs(root - z) < _BESIDE, bound + z * pull / root / _STIFFNESS, 0)
         level |= np.isinf(far) & (near > _FARTHEST) & (gone > _FAR)
         live = live[~close & (~level & (near < _CLOSED * far))[live]]
         share = (z - near_root) / (np.fmin(far_root, 2 * z) - near_root)
         share = np.where(stuck, 0.5, np.clip(share, 0.02, 0.98))
         onward = near * np.where(stuck, 2, np.clip((z / near_root) ** 1.5, 1.002, 4))
         target = np.where(np.isfinite(far), near + share * (far - near), onward)
+        aimed = (turn < _AIMED) & ~stuck & (near < aim) & (aim < np.fmin(far, 2 * target))
+        target = np.where(aimed, aim, target)
     stalled = np.isinf(found) & ~level & (gone < _FAR)
     return np.concatenate([np.where(stalled, gone, found), stalled]).reshape(4, -1)
 

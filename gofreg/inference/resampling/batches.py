@@ -22,9 +22,6 @@ Task = Callable[[int, np.random.Generator], Array]
 _POINTS = 32_000  # rows times replicates in one batch, which bounds the memory
 _MOST = 250  # replicates in a batch, so that workers can share them
 _FEWEST_POINTS = 20_000  # With fewer, a Newton step's fixed cost is most of its time.
-# Once glibc has freed a block this large, it stops returning smaller ones to the system. Fetching
-# each batch's arrays afresh took a tenth of a bootstrap's time or more.
-_KEPT_BYTES = 30 * 2**20
 
 
 def worker_count(n_jobs: object) -> int | None:
@@ -76,7 +73,6 @@ def replicate(
     """
     from joblib import Parallel, delayed, effective_n_jobs
 
-    np.empty(_KEPT_BYTES, dtype=np.uint8)
     most = min(max(_MOST, _FEWEST_POINTS // rows), _POINTS // rows)
     sizes = _sizes(count, max(1, int(most)), first)
     streams = np.random.SeedSequence(seed).spawn(len(sizes))

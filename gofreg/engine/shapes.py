@@ -5,6 +5,7 @@ from scipy.special import ndtr
 
 from gofreg.engine.fitting.estimate import Estimate
 from gofreg.engine.model.distribution import Distribution
+from gofreg.engine.model.sample import Sample
 from gofreg.engine.schemes import scheme_of
 from gofreg.engine.schemes.tails import normal_scores
 from gofreg.errors import counted
@@ -36,7 +37,7 @@ def shape_in_words(estimate: Estimate, typical: Distribution, name: str) -> str:
     if abs(skew) > max(_ERRORS, abs(excess) / 2):
         shares = np.array([0.05, 0.5, 0.95])
         seen = ndtr(np.quantile(np.clip(scores, -_FURTHEST, _FURTHEST), shares))
-        low, middle, high = typical.quantile(np.array([[*shares, *seen]])).reshape(2, 3).T
+        low, middle, high = _quantiles(typical, sample, np.array([shares, seen])).T
         lean = np.sign(skew) * (low + high - 2 * middle) / (high - low)
         if lean[0] < -_LOPSIDED and lean[1] < _LOPSIDED:
             return "the data are less skewed than the model"
@@ -53,13 +54,23 @@ def shape_in_words(estimate: Estimate, typical: Distribution, name: str) -> str:
     i = int(np.argmax(np.abs(seen - n / _CELLS)))
     if abs(seen[i] - n / _CELLS) < _ERRORS * np.sqrt(n / _CELLS) or sample.last < np.inf:
         return "no one part of the range shows the misfit alone"
-    start, end = map(rough, typical.quantile((i + np.array([[0.0, 1.0]])) / _CELLS)[0])
+    start, end = map(rough, _quantiles(typical, sample, (i + np.array([[0.0, 1.0]])) / _CELLS)[0])
     where = {0: f"up to {end}", _CELLS - 1: f"past {start}"}.get(i, f"from {start} to {end}")
     whom = " in a typical row" if sample.design else ""
     return (
         f"for {name} {where}{whom}, the data have {counted(seen[i], 'value')} where the model "
         f"expects {n / _CELLS:,.0f}"
     )
+
+
+def _quantiles(law: Distribution, sample: Sample, shares: Array) -> Array:
+    """Those of the values that lie within the sample's usual limits of truncation."""
+    first, last = (
+        none if limits is None else law.cumulative_hazard(np.median(limits, 1, keepdims=True))
+        for limits, none in ((sample.entry, 0.0), (sample.rtrunc, np.inf))
+    )
+    levels = first - np.log1p(shares.reshape(1, -1) * np.expm1(first - last))
+    return law.inverse_cumulative_hazard(levels).reshape(shares.shape)
 
 
 def _has_two_humps(x: Array, weights: Array) -> bool:

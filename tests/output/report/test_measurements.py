@@ -54,6 +54,16 @@ def test_the_page_opens_with_the_four_plots(tmp_path):
     assert "standard deviation" in text
 
 
+def test_a_finding_on_truncated_values_names_a_range_that_holds_its_count():
+    x = 10 * np.exp(np.random.default_rng(3).gamma(0.7, 1, 400))
+    options = {"statistic": "likelihood_ratio", "pvalue": "asymptotic"}
+    text = " ".join(
+        str(gofreg.test("truncated(x, lower=10) ~ lognormal()", {"x": x}, **options)).split()
+    )
+    end, count = map(float, re.search(r"For x up to ([\d.]+), the data have (\d+)", text).groups())
+    assert np.sum(x < end - 0.05) <= count <= np.sum(x < end + 0.05)
+
+
 def test_extremes_get_return_levels():
     report = gofreg.compare("x ~ 1", load("samples/portpirie"), models="gev()")
     assert "one in 100 exceeds 4.69 " in " ".join(report.findings)  # as in Coles (2001)

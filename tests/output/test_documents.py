@@ -59,3 +59,13 @@ def test_they_reach_the_other_formats(report, tmp_path):
 def test_a_heading_has_no_knots():
     fit = gofreg.fit("Surv(time, event) ~ spline(k=2)", "boag")
     assert str(fit).startswith("Fit of spline(k=2) by mle") and "knots" in fit.model
+
+
+def test_a_label_for_no_name_is_told(tmp_path):
+    fit = gofreg.fit("Surv(time, status) ~ weibull() + celltype", "veteran")
+    labels = {"tme": "Days", "adeno": "Adenocarcinoma", "age": "Age"}
+    with pytest.warns(
+        gofreg.GofregWarning, match="'tme' was not used.*did you mean 'time'"
+    ) as told:
+        fit.save(tmp_path / "fit.md", labels=labels)
+    assert len(told) == 1

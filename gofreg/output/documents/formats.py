@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gofreg.errors import DataError, FormulaError
+from gofreg.errors import DataError, FormulaError, warn
 from gofreg.inputs.files import originals
 from gofreg.output.documents import escaping, pages
 from gofreg.output.documents.labels import Labels
@@ -57,11 +57,16 @@ def _content(
     if suffix == ".csv":
         table = outcome.table().astype(object).map(escaping.spreadsheet)
         return table.rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
+    document = labels.applied(outcome.document())
+    content: bytes | str
     if suffix == ".docx":
         from gofreg.output.documents.word import word_file
 
-        return word_file(labels.applied(outcome.document()))
-    return pages.render(labels.applied(outcome.document()), suffix, reword)
+        content = word_file(document)
+    else:
+        content = pages.render(document, suffix, reword)
+    warn(labels.unknown())
+    return content
 
 
 def _replace(path: FilePath, content: bytes) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gofreg.errors import FormulaError
+from gofreg.errors import FormulaError, suggest
 from gofreg.formatting import UNIT
 from gofreg.inputs.formula.problem import Problem
 from gofreg.output.documents.document import (
@@ -52,6 +52,8 @@ class Labels:
     response: str
     #: The data's other names, inside which no label may be put.
     others: Sequence[str]
+    #: The names whose labels have been put somewhere, or that the data have.
+    met: set[str]
 
     @classmethod
     def of(
@@ -64,7 +66,9 @@ class Labels:
         named = {str(name): str(label) for name, label in (labels or {}).items() if str(name)}
         levels = (x for e in problem.encoders.values() for own in e.levels.values() for x in own)
         others = [*problem.formula.aliases.names, *map(str, levels)] if named else []
-        return cls(title, named, unit or "", problem.response_name, others)
+        table = problem.observations.table
+        columns = {*problem.formula.aliases.names, *map(str, table.frame if table else ())}
+        return cls(title, named, unit or "", problem.response_name, others, {*columns, *others})
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -98,8 +102,21 @@ class Labels:
             window = rf"\b{name} (?:from {_NUMBER} to|past|up to) {_NUMBER}"
             text = re.sub(window, lambda x: f"{x[0]} {unit}", text)
         if text in self.labels and not re.fullmatch(_NUMBER, text):
-            return self.labels[text]
-        return self._names.sub(lambda x: x[1] or self.labels.get(x[0], x[0]), text)
+            return self._label(text)
+        return self._names.sub(lambda x: x[1] or self._label(x[0]), text)
+
+    def _label(self, name: str) -> str:
+        self.met.add(name)
+        return self.labels.get(name, name)
+
+    def unknown(self) -> list[str]:
+        """Once a document is written, a warning for each label that found no name to replace."""
+        return [
+            f"the label for {name!r} was not used, since nothing has that name; "
+            f"{suggest(name, sorted(self.met))}"
+            for name in self.labels
+            if name not in self.met
+        ]
 
     def axis(self, text: str) -> str:
         measured = self.unit and (

@@ -18,10 +18,10 @@ from scipy.special import chdtri
 from gofreg.api import analysis
 from gofreg.api.fit import Fit
 from gofreg.api.outcome import inner
-from gofreg.core import Distribution, real
+from gofreg.core import Distribution, Family, real
 from gofreg.engine.fitting.scaling import Scaling
 from gofreg.engine.model.model import HAZARD, TIME
-from gofreg.errors import GofregWarning
+from gofreg.errors import FitError, GofregWarning
 from gofreg.inference.prediction.unbounded_intervals import SLIGHT
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import ROUNDING
@@ -76,7 +76,7 @@ class Study:
 
     def survival(self, times: Array, rows: pd.DataFrame) -> Array:
         new = rows if inner(self.fit).problem.model.columns else None
-        return self.fit.predict("survival", times, new)["estimate"].to_numpy()
+        return self.fit.predict("survival", times, new, method="wald")["estimate"].to_numpy()
 
 
 def plain_hazards(fit: Fit, params: pd.Series, rows: pd.DataFrame, t: Array) -> tuple[Array, Array]:
@@ -216,7 +216,16 @@ def simulated_data(study: Study) -> str | None:
     fit = study.fit
     if not inner(fit).problem.sample.has_replicates or not fit.converged:
         return None
-    drawn = [fit.simulate(seed) for seed in range(_REPLICATES)]
+    try:
+        return _refit_of_draws(fit, range(_REPLICATES))
+    except FitError:  # By chance, a spline's best hazard may be negative where nothing is seen.
+        if type(inner(fit).problem.model.family).flaws_at is Family.flaws_at:
+            raise
+        return _refit_of_draws(fit, range(_REPLICATES, 2 * _REPLICATES))
+
+
+def _refit_of_draws(fit: Fit, seeds: range) -> str | None:
+    drawn = [fit.simulate(seed) for seed in seeds]
     for i, frame in enumerate(drawn if "id" in drawn[0] else ()):
         frame["id"] += i * len(frame) * _REPLICATES
     # The fit's own knots are kept, since others would be another model.

@@ -172,6 +172,8 @@ OFFSETS = [
 ]
 #: Time-varying effects are too slow for the seeded sample, so this cell stands for them there.
 TVC = [Cell("weibull(@)", "late entry", "tvc", True, "mle")]
+#: Rounding moves this fit, but not all of its remedies.
+UNSAID = [Cell("normal(@)", "unsaid", "ph", False, "mle")]
 
 
 def can_be_seen(cell):

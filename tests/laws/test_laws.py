@@ -110,7 +110,9 @@ def without_its_rows(cell, study, folder):
     return None
 
 
-@pytest.mark.parametrize("cell", grid.cells() + grid.OFFSETS + grid.TVC + grid.REFUSED, ids=str)
+@pytest.mark.parametrize(
+    "cell", grid.cells() + grid.OFFSETS + grid.TVC + grid.UNSAID + grid.REFUSED, ids=str
+)
 def test_the_laws(cell, tmp_path):
     study = cell.study()
     if cell.refusal:

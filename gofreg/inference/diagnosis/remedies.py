@@ -13,7 +13,7 @@ from gofreg.errors import passed_over
 from gofreg.inference.diagnosis.covariates import covariates_of
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.refitting import Parent
-from gofreg.inference.rounded_fits import on_intervals
+from gofreg.inference.rounded_fits import allowing_for_rounding
 from gofreg.inputs.formula.expressions import missing_values
 from gofreg.inputs.formula.histories import UNIT_COLUMNS
 from gofreg.inputs.formula.observations import Observations
@@ -66,9 +66,10 @@ def best(parent: Parent, outlines: Sequence[Outline]) -> Trial | None:
 def tried(parent: Parent, outline: Outline) -> Trial | None:
     """Fit a remedy as it would be fitted if it were pasted, or return None if it can't be."""
     try:
-        problem, kept = _posed(parent, outline)
+        rows = parent.problem.observations
+        problem, kept = _posed(parent, outline, rows.as_recorded if rows.seem_rounded else rows)
         fit = parent.fitted(problem)
-        fit = on_intervals(fit) if problem.observations.seem_rounded else fit
+        fit = allowing_for_rounding(fit) if rows.seem_rounded else fit
         whole = len(kept) == parent.problem.sample.rows
         return Trial(fit, kept, whole, *_gains(parent, fit.problem, fit.estimate))
     except Exception as error:

@@ -6,6 +6,7 @@ import pandas as pd
 from gofreg.engine.fitting.likelihood import Likelihood
 from gofreg.engine.model.clusters import Clusters
 from gofreg.inference.fitted import Fitted
+from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse
 
@@ -21,11 +22,18 @@ def influences(one: Fitted, other: Fitted) -> tuple[Array, Array] | None:
     return first.to_numpy(), second.to_numpy()
 
 
+def unit_names(problem: Problem) -> Array:
+    """What each row's cluster or unit is called, or else a name that no other row has."""
+    parts, rows = problem.formula.response.parts, problem.observations
+    unit = (
+        next(iter(problem.formula.units.values()), None) or parts.get("id") or parts.get("subject")
+    )
+    return unit.evaluate(rows.frame).astype(str).to_numpy() if unit else rows.positions
+
+
 def _by_name(fit: Fitted) -> pd.DataFrame:
-    formula, estimate = fit.problem.formula, fit.estimate
-    parts, clusters = formula.response.parts, Clusters.of(estimate.sample)
-    unit = next(iter(formula.units.values()), None) or parts.get("id") or parts["subject"]
-    names = unit.evaluate(fit.problem.observations.frame).astype(str).to_numpy()
+    estimate, names = fit.estimate, unit_names(fit.problem)
+    clusters = Clusters.of(estimate.sample)
     scores = Likelihood(estimate.model, estimate.sample).by_unit(estimate.theta, clusters.codes)[1]
     moves = scores / np.sqrt(clusters.copies)[:, None] @ inverse(estimate.optimum.curvature)[0]
     return pd.DataFrame(moves, names[np.unique(clusters.codes, return_index=True)[1]])

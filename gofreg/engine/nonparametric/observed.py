@@ -20,6 +20,12 @@ _NOBODY = 1e-15  # It stands for a survival of 0, whose logarithm would be infin
 _MOST_ROWS = 3000  # Errors are worked out from about so many.
 
 
+def curve_with_starts(sample: Sample) -> pd.DataFrame:
+    """The nonparametric estimate, which falls somewhere in each row's (start, time]."""
+    table = sample.scheme.curve(sample)
+    return table if "start" in table else table.assign(start=table["time"])
+
+
 @dataclass(frozen=True)
 class Observed:
     """`table` has a row for each fall of the curve, which lies somewhere in (start, time]."""
@@ -30,8 +36,7 @@ class Observed:
     @classmethod
     def of(cls, sample: Sample) -> "Observed":
         """Raise a DataError for data that have no curve of their own."""
-        table = sample.scheme.curve(sample)
-        table = table if "start" in table else table.assign(start=table["time"])
+        table = curve_with_starts(sample)
         falls = np.diff(table["survival"], prepend=1) < 0
         return cls(sample, table[falls & np.isfinite(table["time"])])
 
@@ -80,7 +85,9 @@ class Observed:
 
     def influence(self, grid: Array) -> Array:
         """How far each of `some` rows moves the cumulative hazard at each time of a grid."""
-        if not np.array_equal(grid, vars(self).get("_grid")):  # All the models ask for the same.
+        if not np.array_equal(
+            grid, vars(self).get("_grid", ())
+        ):  # All the models ask for the same.
             vars(self).update(_moves=self._influence(grid), _grid=grid)
         return vars(self)["_moves"]
 

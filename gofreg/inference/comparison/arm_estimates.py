@@ -204,7 +204,8 @@ class ArmEstimates:
         for i, level in enumerate(arms.levels if arms else ()):
             assert arms is not None
             name, last = f"{arms.column} = {spelled(level)}", last_time(arms.samples[i])
-            case = replace(every, name=name, last=last, data=self._data[i], known={})
+            own: dict[str, Any] = {"data": self._data[i], "units": arms.units[i], "known": {}}
+            case = replace(every, name=name, last=last, **own)
             if form == SEPARATE:
                 yield replace(case, fit=fits[i])
             else:

@@ -23,6 +23,7 @@ from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction import covariates
 from gofreg.inference.refitting import Parent
 from gofreg.inference.rounded_fits import allowing_for_rounding
+from gofreg.inference.shared_units import unit_names
 from gofreg.inputs.formula.lexer import ALIAS, Piece
 from gofreg.numerics import Array
 
@@ -41,6 +42,8 @@ class Arms:
     column: str
     levels: list[Any]
     samples: list[Sample]
+    #: For each arm, the name of each row's cluster.
+    units: list[Array]
     own: str
     dosed: bool
     fitter: Callable[[str, str], list[Fitted]]
@@ -111,7 +114,8 @@ class Arms:
 
         dosed = len(levels) > 2 and column not in covariates.categorical(problem)
         samples = [problem.sample.take_rows(rows) for rows in parts]
-        return cls(column, levels, samples, JOINT, dosed, fitter, section.standing)
+        units = [unit_names(problem)[rows] for rows in parts]
+        return cls(column, levels, samples, units, JOINT, dosed, fitter, section.standing)
 
     @classmethod
     def across(cls, sections: Sequence[Section], by: list[str], reference: Any) -> "Arms | None":
@@ -127,11 +131,12 @@ class Arms:
             fits = [groups[level].fits[model] for level in levels]
             return fits if form == SEPARATE else _together(fits, by)
 
-        samples = [next(iter(groups[level].fits.values())).problem.sample for level in levels]
+        problems = [next(iter(groups[level].fits.values())).problem for level in levels]
+        samples, units = [x.sample for x in problems], list(map(unit_names, problems))
         standing = [
             x for x in sections[0].standing if all(x in s.standing for s in groups.values())
         ]
-        return cls(", ".join(by), levels, samples, SEPARATE, False, fitter, standing)
+        return cls(", ".join(by), levels, samples, units, SEPARATE, False, fitter, standing)
 
 
 def _parts_units(joint: Fitted, apart: list[Fitted]) -> bool:

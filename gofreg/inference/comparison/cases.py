@@ -1,6 +1,6 @@
 """One model's estimates for one population, beside the data's own."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -36,6 +36,8 @@ class Case:
     asked: Confidence
     last: float | None = None
     data: Callable[[], WithoutModel | CountedRepairs | None] = lambda: None
+    #: For an arm, the name of each row's cluster.
+    units: Array | None = None
     known: dict[Ask, Array] = field(default_factory=dict)
 
     @cached_property
@@ -138,8 +140,22 @@ class Case:
                 return case.observed(ask)
             return replace(own, confidence=own.confidence.two_sided).estimate(*ask)
 
-        found = without_model.difference(both_ends(self), both_ends(other))
-        return self.asked.opened(found, -np.inf, np.inf)
+        ends = both_ends(self), both_ends(other)
+        tie = self._correlation(other, ask) if np.isfinite([x[0] for x in ends]).all() else 0.0
+        return self.asked.opened(without_model.difference(*ends, tie), -np.inf, np.inf)
+
+    def _correlation(self, other: "Case", ask: Ask) -> float:
+        """That of two arms' own estimates, which clusters with rows in both tie together."""
+        one, two = self.data(), other.data()
+        if not (isinstance(one, WithoutModel) and isinstance(two, WithoutModel)):
+            return 0.0
+        if one.seen.sample.codes.declared is None or self.units is None or other.units is None:
+            return 0.0
+        moves = one.influence(*ask, self.units), two.influence(*ask, other.units)
+        # In a large arm, only some of the clusters have an influence worked out.
+        due, seen = _overlap(self.units, other.units), _overlap(*(x.index for x in moves))
+        sizes = float(np.prod([np.linalg.norm(x) for x in moves])) * seen
+        return float(np.clip(moves[0].mul(moves[1]).sum() * due / sizes, -1, 1)) if sizes else 0.0
 
     def mark_of_difference(self, other: "Case") -> int:
         return EXTENDED if is_extended(self.average, other.average, self.asked) else WALD
@@ -151,6 +167,11 @@ class Case:
             return []
         plain = replace(self.asked, method="wald")
         return [Case(self.name, fit, self.population, plain) for fit in self.fit.supported]
+
+
+def _overlap(one: Iterable[Any], other: Iterable[Any]) -> float:
+    first, second = set(one), set(other)
+    return len(first & second) / (len(first) * len(second)) ** 0.5
 
 
 def in_arm(column: str, level: Any, fit: Fitted) -> Average:

@@ -13,6 +13,7 @@ from gofreg.inference.comparison.verdict import Verdict, shares
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.gap import Gap
 from gofreg.inference.misfit import Misfit, Ratio
+from gofreg.inference.outliers import FEW, Outliers
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.pvalue_warnings import rounding_note
 from gofreg.inference.resampling.options import LEVEL
@@ -166,6 +167,14 @@ class Section:
     @property
     def all_rejected(self) -> bool:
         return self.leader.verdict == "rejected"
+
+    def slips(self) -> str | None:
+        """Name a few rows that most models can't hold. A heavy tail may have led only for those."""
+        fits = [c.fit for c in self.candidates if c.fit and c.fault and c.verdict == "rejected"]
+        if self.leader.fault or 2 * len(fits) < len(self.fits):
+            return None
+        few = [(x, fit) for fit in fits if 0 < (x := Outliers.of(fit.estimate)).rows.size <= FEW]
+        return few[0][0].in_words(few[0][1].problem) if 2 * len(few) >= len(self.fits) else None
 
     def ranking(self) -> list[dict[str, float]]:
         aic, bic = (

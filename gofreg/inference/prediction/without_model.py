@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from gofreg.core import Sample
+from gofreg.engine.model.clusters import Clusters
 from gofreg.engine.nonparametric.mean_cumulative import mean_cumulative
 from gofreg.engine.nonparametric.observed import Observed, incidences
 from gofreg.errors import DataError
 from gofreg.inference.prediction.confidence import Confidence
 from gofreg.numerics import Array
+from gofreg.numerics.batched import firsts
 from gofreg.numerics.tolerances import ROUNDING
 
 _TIMES = 200  # Errors are exact for a curve with no more steps, and interpolated otherwise.
@@ -88,6 +91,16 @@ class WithoutModel:
         below = times[max(np.searchsorted(times, lower) - 1, 0)]
         above = times[min(np.searchsorted(times, upper, "right"), len(times) - 1)]
         return _NONE if np.isnan(value) else np.array([value, below, above])
+
+    def influence(self, kind: str, at: float, names: Array) -> pd.Series:
+        """How far each cluster lowers an estimate, up to a factor. Each row names its cluster."""
+        (grid, moves), rows = self._moves, self.seen.some[0]
+        if "mean" in kind:
+            own = moves @ self._areas(at)[1]
+        else:
+            t = self._quantile(at)[0] if kind == "quantile" else at
+            own = moves[:, max(np.searchsorted(grid, t, "right") - 1, 0)]
+        return pd.Series(own, names[rows][firsts(Clusters.of(self.seen.sample).codes[rows])])
 
     @cached_property
     def _sure(self) -> "WithoutModel":
@@ -168,15 +181,18 @@ class WithoutModel:
     def _middles(self) -> Array:
         return (np.maximum(self.seen.table["start"].to_numpy(), self._floor) + self.seen.times) / 2
 
+    def _areas(self, horizon: float) -> tuple[Array, Array]:
+        """Where the curve's steps end, and the area under those that each time of `_moves` has."""
+        ends = np.minimum(np.append(self._middles, max(self._last, horizon)), horizon)
+        survival, grid = self._band[0, 1:], self._moves[0]
+        areas = survival * np.where(survival > ROUNDING, np.diff(ends), 0)
+        return ends, np.bincount(np.searchsorted(grid, self.seen.times), areas, len(grid))
+
     def _mean(self, horizon: float) -> Array:
         if horizon > max(self._last, self.end):
             return _NONE
-        ends = np.minimum(np.append(self._middles, max(self._last, horizon)), horizon)
-        survival = self._band[0, 1:]
-        areas = np.where(survival > ROUNDING, survival * np.diff(ends), 0)
-        grid, moves = self._moves
-        shared = np.bincount(np.searchsorted(grid, self.seen.times), areas, len(grid))
-        margin = self.confidence.z * np.linalg.norm(moves @ shared)
+        ends, areas = self._areas(horizon)
+        margin = self.confidence.z * np.linalg.norm(self._moves[1] @ areas)
         margins = np.array([0, -margin, margin])
         if self.seen.sample.has_visits:  # Each fall may lie anywhere in its interval.
             falls, late = -np.diff(self._band[0]), np.minimum(self.seen.times, horizon)
@@ -197,9 +213,13 @@ class WithoutModel:
         )
 
 
-def difference(one: Array, other: Array) -> Array:
-    """That of two independent estimates. Each bound joins the two margins that push it that way."""
+def difference(one: Array, other: Array, correlation: float) -> Array:
+    """That of two estimates. Each bound joins the two margins that push it that way."""
+
+    def joined(a: float, b: float) -> float:
+        return float(np.hypot(a - correlation * b, b * np.sqrt(1 - correlation**2)))
+
     with np.errstate(invalid="ignore"):
-        below = np.hypot(one[0] - one[1], other[2] - other[0])
-        above = np.hypot(one[2] - one[0], other[0] - other[1])
+        margins = [(one[0] - one[1], other[2] - other[0]), (one[2] - one[0], other[0] - other[1])]
+        below, above = (np.inf if np.inf in pair else joined(*pair) for pair in margins)
     return one[0] - other[0] + np.array([0, -below, above])

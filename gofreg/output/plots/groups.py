@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gofreg.core import Sample
+from gofreg.engine.nonparametric.observed import curve_with_starts
 from gofreg.inference.fitted import Fitted
 from gofreg.inference.prediction.average import Average
 from gofreg.inference.strata import Strata
@@ -33,10 +34,8 @@ class Group:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The nonparametric estimate, which falls somewhere in each (start, time]."""
         assert self.sample is not None
-        table = self.sample.scheme.curve(self.sample)
-        return table if "start" in table else table.assign(start=table["time"])
+        return curve_with_starts(self.sample)
 
     @cached_property
     def steps(self) -> pd.DataFrame:

@@ -14,7 +14,6 @@ from gofreg.inference.comparison.contents import OWN_MODELS, Contents
 from gofreg.inference.comparison.lead import Lead
 from gofreg.inference.comparison.request import B10, MEAN, Ask, spelled_time
 from gofreg.inference.comparison.sections import Candidate, Section
-from gofreg.inference.outliers import FEW, Outliers
 from gofreg.inference.prediction import covariates
 from gofreg.inference.resampling.options import LEVEL
 from gofreg.inference.search.searched import Searched
@@ -63,19 +62,12 @@ def answer(
             "that model" if own else lead.name,
         )
     texts += [Text(f"Warning on {lead.name}: {doubt}.", "caveat") for doubt in lead.doubts]
-    return verdict + texts + list(map(Text, rivals(section) + _slips(section)))
-
-
-def _slips(section: Section) -> list[str]:
-    """A heavy-tailed leader may have won only by holding a few rows that most models can't."""
-    fits = [c.fit for c in section.candidates if c.fit and c.fault and c.verdict == "rejected"]
-    if section.leader.fault or 2 * len(fits) < len(section.fits):
-        return []
-    few = [(x, fit) for fit in fits if 0 < (x := Outliers.of(fit.estimate)).rows.size <= FEW]
-    if 2 * len(few) < len(section.fits):
-        return []
-    said = few[0][0].in_words(few[0][1].problem)
-    return [f"{said}. Most models have such outliers, so check them against the source."]
+    texts += map(Text, rivals(section))
+    if said := section.slips():
+        texts.append(
+            Text(f"{said}. Most models have such outliers, so check them against the source.")
+        )
+    return verdict + texts
 
 
 def _unchanged(name: str, best: str, search: Searched) -> str:

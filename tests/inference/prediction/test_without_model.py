@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import gofreg
 
@@ -35,3 +36,16 @@ def test_estimates_before_the_first_entry_are_called_the_models():
     rows = gofreg.datasets.load("channing").query("entry < exit")
     report = gofreg.compare("Surv(entry, exit, cens) ~ 1", rows, models="weibull()", search=False)
     assert f"nobody was seen before {rows['entry'].min()}" in " ".join(report.findings)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("terms", "by"), [("arm + cluster(id)", None), ("cluster(id)", "arm")])
+def test_a_difference_between_paired_arms_has_the_error_of_the_pairs(sign, terms, by):
+    rng = np.random.default_rng(0)
+    t = np.exp(np.multiply.outer([1, sign], rng.normal(size=400)) + rng.normal(0, 0.5, (2, 400)))
+    rows = {"t": t.ravel(), "arm": np.repeat(["a", "b"], 400), "id": np.tile(np.arange(400), 2)}
+    report = gofreg.compare(f"Surv(t) ~ {terms}", rows, by=by, models="lognormal()", horizon=3)
+    own = report.contrasts.query("quantity == 'restricted_mean'").iloc[0]
+    error = stats.sem(np.diff(np.minimum(t, 3), axis=0)[0])
+    width = own["observed_upper"] - own["observed_lower"]
+    assert width == pytest.approx(2 * 1.96 * error, rel=0.03)

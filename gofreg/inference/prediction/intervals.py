@@ -16,7 +16,7 @@ from gofreg.inference.prediction.extended_bounds import in_order
 from gofreg.inference.prediction.profile import by_likelihood
 from gofreg.inference.prediction.quantities import Quantity
 from gofreg.inference.prediction.rows import Rows
-from gofreg.inference.prediction.unbounded_intervals import Subjects, wald
+from gofreg.inference.prediction.unbounded_intervals import Subjects, may_level_off, wald
 from gofreg.numerics import Array
 from gofreg.numerics.tolerances import FAR_TAIL
 
@@ -76,7 +76,14 @@ def _working(subjects: Subjects, quantity: Quantity, confidence: Confidence) -> 
         kind = "restricted_mean" if quantity.kind == "mean" else quantity.kind
         by_then, _ = _working(subjects, replace(quantity, kind=kind, points=late), confidence)
         ends[1] = np.where(remote, by_then[1], ends[1])
-    return ends, np.maximum(how, bool(rungs))
+    how = np.maximum(how, bool(rungs))
+    closed = (how > 0) & np.isfinite(ends[2]) & (quantity.kind == "quantile")
+    if closed.any() and np.any(closed & may_level_off(subjects, z)):
+        # A search can't follow a quantile up to a plateau, so ask whether the data allow that one.
+        ever = replace(quantity, kind="cumulative_hazard", points=np.array([np.inf]))
+        least = _working(subjects, ever, confidence)[0][1]
+        ends[2] = np.where(closed & (least < np.log(-np.log1p(-quantity.points))), np.inf, ends[2])
+    return ends, how
 
 
 def _searched(subjects: Subjects, quantity: Quantity, z: float, method: str) -> tuple[Array, Array]:

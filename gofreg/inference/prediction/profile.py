@@ -20,6 +20,9 @@ from gofreg.numerics.newton import CRAWL, maximize
 
 # Against a quadratic log-likelihood, this pulls g four fifths of the way to its target.
 _STIFFNESS = 4.0
+# Where a profile isn't convex, g leaps this many times as far as its target. It is then pulled so
+# many times as hard.
+_LEAP, _HARDER = 3.0, 50.0
 # A profile that hasn't fallen far enough this many standard errors out is taken to level off,
 # and a search that stalls past the second number to have an open end.
 _FARTHEST, _FAR = 300.0, 20.0
@@ -119,12 +122,13 @@ def _bounds(search: "_Search", z: float, wanted: Array) -> Array:
     near_root, far_root = np.zeros(count), np.full(count, np.inf)
     start, found = estimate.theta + np.zeros((count, 1)), np.where(search.unit == 0, 0, np.inf)
     gone, level, stuck = np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+    stiffness = np.full(count, _STIFFNESS)
     wanted = wanted[(search.sign > 0).astype(int), search.which]
     live = np.flatnonzero(np.isfinite(search.centre + search.unit) & (search.unit > 0) & wanted)
     for turn in range(_ROUNDS):
         if not live.size:
             break
-        theta, reached, root = search.pull(start[live], live, target[live])
+        theta, reached, root = search.pull(start[live], live, target[live], stiffness[live])
         short, over = root < z, ~(root < z)
         stuck[live] = short & (np.abs(root - near_root[live]) < _CLOSE) & (root > _LEVEL)
         level[live] = stuck[live] & (reached > _FURTHER * gone[live]) & np.isinf(far[live])
@@ -135,11 +139,17 @@ def _bounds(search: "_Search", z: float, wanted: Array) -> Array:
         # Where the profile jumps across z, the nearest point past it is the bound.
         found[live[root >= z]] = reached[root >= z]
         # The profile's slope is the pull of the penalty, which gives the last digits for nothing.
-        close, pull = np.abs(root - z) < _CLOSE, _STIFFNESS * (target[live] - reached)
+        close, pull = np.abs(root - z) < _CLOSE, stiffness[live] * (target[live] - reached)
         bound, aim = reached + (z - root) * root / pull, np.full(count, np.nan)
         found[live[close]] = bound[close]
-        aim[live] = np.where(np.abs(root - z) < _BESIDE, bound + z * pull / root / _STIFFNESS, 0)
+        ahead = bound + z * pull / root / stiffness[live]
+        aim[live] = np.where(np.abs(root - z) < _BESIDE, ahead, 0)
         level |= np.isinf(far) & (near > _FARTHEST) & (gone > _FAR)
+        leapt = (
+            (stiffness == _STIFFNESS) & np.isfinite(found) & (found - gone > _LEAP * (far - near))
+        )
+        stiffness[leapt], near[leapt], far[leapt] = _HARDER * _STIFFNESS, gone[leapt], found[leapt]
+        aim[leapt] = 0
         live = live[~close & (~level & (near < _CLOSED * far))[live]]
         share = (z - near_root) / (np.fmin(far_root, 2 * z) - near_root)
         share = np.where(stuck, 0.5, np.clip(share, 0.02, 0.98))
@@ -196,19 +206,22 @@ class _Search:
         bend = np.arcsinh(self._at_walds_ends(z)[1] / z)
         return np.nan_to_num(np.vstack([direction[self.sign > 0].T, bend]), posinf=9, neginf=-9)
 
-    def pull(self, start: Array, ends: Array, target: Array) -> tuple[Array, Array, Array]:
+    def pull(
+        self, start: Array, ends: Array, target: Array, stiffness: Array
+    ) -> tuple[Array, Array, Array]:
         """Return the penalized maxima, how many units each has moved, and its signed root."""
         likelihood = self.contours.likelihood
 
         def objective(theta: Array, i: Array) -> tuple[Array, Array, Array]:
             value, gradient, hessian = likelihood.derivatives(theta, np.zeros_like(i))
             moved, slope, bend = self._distance(theta, ends[i])
-            miss = moved - target[i]
+            miss, hard = (moved - target[i])[:, None], stiffness[i, None]
+            curved = slope[:, :, None] * slope[:, None] + miss[..., None] * bend
+            penalty = (hard * miss**2)[:, 0] / 2
             return (
-                value - _STIFFNESS * miss**2 / 2,
-                gradient - _STIFFNESS * miss[:, None] * slope,
-                hessian
-                - _STIFFNESS * (slope[:, :, None] * slope[:, None] + miss[:, None, None] * bend),
+                value - penalty,
+                gradient - hard * miss * slope,
+                hessian - hard[..., None] * curved,
             )
 
         theta = maximize(objective, start, likelihood.model.unitless, _TOLERANCE, CRAWL, 40).point

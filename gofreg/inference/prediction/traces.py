@@ -104,4 +104,5 @@ class Tracer:
         curvature = curvature + np.diag(self.estimate.model.unitless / _WIDEST**2)
         curvature[:, held] = curvature[:, :, held] = 0
         factor = inverse_root(np.nan_to_num(curvature))
+        factor[:, held] = 0  # Steps for differences follow the errors, so rounding mustn't stay.
         return factor @ transposed(factor)

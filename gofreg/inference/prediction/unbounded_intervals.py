@@ -59,6 +59,14 @@ def _wide(subjects: Subjects, ends: Array, narrow: float) -> Array:
     return ~(ends[2] - ends[0] <= narrow * np.std(values[np.isfinite(values)]))
 
 
+def may_level_off(subjects: Subjects, z: float) -> Array:
+    """A column that says whose curve has a plateau at some edge of the confidence region."""
+    few = subjects.few if isinstance(subjects, Average) else subjects
+    depth = np.full((few.count, 1), _PLATEAU)
+    flat = sum(np.isinf(d.inverse_cumulative_hazard(depth)) * 1.0 for d in _tails(few, z))
+    return few.pooled(flat + 0 * depth) > 0
+
+
 def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float) -> Array:
     """Make the bounds rise with p, and near a plateau read them off the survival curve's band.
 
@@ -66,10 +74,7 @@ def mend_quantiles(subjects: Subjects, quantity: Quantity, ends: Array, z: float
     falls that far, it has no upper end. A curve that merely flattens shows itself by a lower bound
     that falls as p rises.
     """
-    few = subjects.few if isinstance(subjects, Average) else subjects
-    depth = np.full((few.count, 1), _PLATEAU)
-    flat = sum(np.isinf(d.inverse_cumulative_hazard(depth)) * 1.0 for d in _tails(few, z))
-    plateau = few.pooled(flat + 0 * depth) > 0
+    plateau = may_level_off(subjects, z)
     open_to_doubt = plateau | _wide(subjects, ends, _NARROW)
     if not open_to_doubt.any():
         return ends

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from laws import grid
 from scipy import stats
 from support import DATA, load
 
@@ -170,3 +171,27 @@ def test_a_group_without_events_is_not_sure_to_be_cured():
     cured, uncured = np.exp(-(Z**2) / 2 / 3), fit.predict("survival", 10, {"g": "a"})["estimate"]
     lower = fit.predict("survival", 10, {"g": "b"})["lower"].item()
     assert 0 < lower <= cured + (1 - cured) * uncured.item()
+
+
+@pytest.mark.parametrize("family", ["cure(weibull())", "cure(lognormal())", "gompertz()"])
+def test_a_quantile_has_no_upper_end_just_where_the_data_allow_its_plateau(family):
+    fit = gofreg.fit(f"Surv(t2, d3) ~ {family}", load("field/bmt").query("group == 1"))
+    least = 1 - fit.predict("survival", [np.inf])["upper"].item()
+    upper = fit.predict("quantile", p=least + np.array([-0.03, 0.002, 0.01, 0.04]))["upper"]
+    assert np.isinf(upper).tolist() == [False, True, True, True]
+
+
+def test_a_bound_on_a_profile_that_is_not_convex_has_the_critical_deviance():
+    fit = gofreg.fit("Surv(hours, status) ~ gengamma()", "genfan")
+    held = gofreg.fit(
+        f"Surv(hours, status) ~ gengamma(mu={fit.conf_int()['lower']['mu']})", "genfan"
+    )
+    assert 2 * (fit.loglik - held.loglik) == pytest.approx(Z**2, abs=0.15)
+
+
+def test_a_frailty_near_zero_leaves_the_search_for_other_bounds_sound():
+    study = grid.Cell("skew_normal(@)", "late entry", "ph", True, "mle").study()
+    data = study.data.assign(centre=study.data.index % 40)
+    fit = gofreg.fit(f"{study.formula} + frailty(centre)", data, weights="w")
+    times = [*np.quantile(data["t"], [0.2, 0.5, 0.8]), 200]
+    assert fit.predict("restricted_mean", times, data.head(1))["upper"].is_monotonic_increasing

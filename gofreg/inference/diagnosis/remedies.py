@@ -67,7 +67,7 @@ def tried(parent: Parent, outline: Outline) -> Trial | None:
     """Fit a remedy as it would be fitted if it were pasted, or return None if it can't be."""
     try:
         rows = parent.problem.observations
-        problem, kept = _posed(parent, outline, rows.as_recorded if rows.seem_rounded else rows)
+        problem, kept = _posed(parent, outline, rows.afresh(parent.problem.formula.response))
         fit = parent.fitted(problem)
         fit = allowing_for_rounding(fit) if rows.seem_rounded else fit
         whole = len(kept) == parent.problem.sample.rows

@@ -101,6 +101,12 @@ class Observations:
     def as_recorded(self) -> "Observations":
         return replace(self, sample=self.recorded or self.sample, recorded=None, readings=())
 
+    def afresh(self, response: Response) -> "Observations":
+        """The rows as a new formula would find them, before a fit has shown any rounding."""
+        if not self.seem_rounded:
+            return self
+        return self.as_recorded.read_as(readings(response, self.as_recorded.sample))
+
     def read_as(self, readings: tuple[Reading, ...]) -> "Observations":
         """Take the times as rounded in the first of these ways, if there are any."""
         if not readings:

@@ -109,3 +109,12 @@ def test_a_report_fits_no_remedy_and_so_gives_the_direction_alone():
         "Surv(time, event) ~ x + z", data, models="weibull()", pvalue="asymptotic"
     )
     assert "against what their separate effects give, times are longer. " in report.findings[1]
+
+
+@pytest.mark.parametrize("months", [np.round, np.ceil])
+def test_a_remedy_on_undeclared_rounding_gains_what_it_does_when_pasted(months):
+    data = load("field/veteran").assign(y=lambda rows: months(rows["time"] / 30))
+    found = gofreg.diagnose("Surv(y, status) ~ weibull() + karno", data, against="celltype")
+    row = found.table.query("term == 'celltype'").iloc[0]
+    gain = gofreg.fit(row["remedy"], data).aic - found.fit.aic
+    assert row["delta_aic"] == pytest.approx(gain, abs=0.01)

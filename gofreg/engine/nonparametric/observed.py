@@ -92,31 +92,46 @@ class Observed:
         return vars(self)["_moves"]
 
     def _influence(self, grid: Array) -> Array:
-        sample, levels = self.sample.take_rows(self.some[0]), self.cumulative_hazard(grid)
-        edges, weights = np.concatenate([[0], levels, [np.inf]]), sample.weights[0]
-        lower, upper = (end[0] for end in sample.ends)
+        (rows, factor), levels = self.some, self.cumulative_hazard(grid)
+        edges, weights = np.concatenate([[0], levels, [np.inf]]), self.sample.weights[0]
 
         def within(start: Array, end: Array) -> Array:
-            return np.diff(np.clip(edges, start[:, None], end[:, None]))
+            return np.diff(np.clip(edges, start[rows, None], end[rows, None]))
 
-        entry = 0 * weights if sample.entry is None else self.cumulative_hazard(sample.entry[0])
-        before = np.where(
-            lower == upper, *(self.cumulative_hazard(lower, x) for x in ("left", "right"))
-        )
-        before = np.maximum(before, entry)
-        windows = [(before, upper, 1)]
-        windows += [] if sample.rtrunc is None else [(entry, sample.rtrunc[0], -1)]
+        (entry, before), windows = self._spans
         score, information = -within(entry, before), np.zeros((len(grid) + 1,) * 2)
         for start, end, sign in windows:
-            mass = within(start, np.where(np.isfinite(end), self.cumulative_hazard(end), start))
-            total = mass.sum(axis=1)
-            odds = 1 / np.expm1(np.where(total > 0, total, np.inf))
-            score += sign * mass * odds[:, None]
-            information += sign * (mass.T * weights * odds * (1 + odds)) @ mass
+            odds = 1 / np.expm1(np.where(end > start, end - start, np.inf))
+            mass, bend = within(start, end), sign * weights * odds * (1 + odds)
+            score += sign * mass * odds[rows, None]
+            # All the rows that lie in one step count, since some clusters alone may miss a step.
+            step = np.searchsorted(levels, start, "right")
+            one = end <= edges[step + 1]
+            own = np.bincount(step, one * bend * (end - start) ** 2, len(information)) / factor
+            several = ~one[rows]
+            information += np.diag(own) + (mass[several].T * bend[rows][several]) @ mass[several]
         # Nobody is left to tell of a step after which the curve is 0.
         told = np.append(levels < -np.log(_NOBODY), self._cumulative[-1] < -np.log(_NOBODY))
-        moves = weights[:, None] * score @ inverse((information * told * told[:, None])[None])[0]
+        information *= told * told[:, None]
+        moves = weights[rows, None] * score @ inverse(information[None])[0]
         return np.cumsum(moves[:, :-1] * np.diff(edges[:-1]), axis=1)
+
+    @cached_property
+    def _spans(self) -> tuple[tuple[Array, Array], list[tuple[Array, Array, int]]]:
+        """In cumulative hazard: what each row outlasts, and its windows with their signs.
+
+        It fails within the first, and is seen only if it fails within any second.
+        """
+        sample, at = self.sample, self.cumulative_hazard
+        lower, upper = (end[0] for end in sample.ends)
+        entry = np.zeros(sample.rows) if sample.entry is None else at(sample.entry[0])
+        before = np.maximum(np.where(lower == upper, at(lower, "left"), at(lower)), entry)
+        ends = [(before, upper, 1)]
+        ends += [] if sample.rtrunc is None else [(entry, sample.rtrunc[0], -1)]
+        windows = [
+            (a, np.where(np.isfinite(b), np.maximum(at(b), a), a), sign) for a, b, sign in ends
+        ]
+        return (entry, before), windows
 
     def by_cluster(self, influence: Array) -> Array:
         """Sum the influences of `some` rows, so that the columns' products are the covariance."""

@@ -49,3 +49,16 @@ def test_a_difference_between_paired_arms_has_the_error_of_the_pairs(sign, terms
     error = stats.sem(np.diff(np.minimum(t, 3), axis=0)[0])
     width = own["observed_upper"] - own["observed_lower"]
     assert width == pytest.approx(2 * 1.96 * error, rel=0.03)
+
+
+def test_copies_within_a_cluster_change_no_bound_however_many_the_rows():
+    rng = np.random.default_rng(0)
+    rows = {"t": rng.weibull(1.5, 200), "id": np.arange(200)}
+
+    def bounds(copies):
+        data = {name: np.tile(x, copies) for name, x in rows.items()}
+        report = gofreg.compare("Surv(t) ~ cluster(id)", data, models="weibull()", times=[0.8])
+        own = report.predictions.query("quantity == 'survival'").iloc[0]
+        return own["observed_upper"] - own["observed_lower"]
+
+    assert bounds(40) == pytest.approx(bounds(1), rel=0.05)

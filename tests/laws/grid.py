@@ -172,8 +172,11 @@ OFFSETS = [
 ]
 #: Time-varying effects are too slow for the seeded sample, so this cell stands for them there.
 TVC = [Cell("weibull(@)", "late entry", "tvc", True, "mle")]
-#: Rounding moves this fit, but not all of its remedies.
-UNSAID = [Cell("normal(@)", "unsaid", "ph", False, "mle")]
+#: Rounding moves the first of these but not all of its remedies, and the second has a level top.
+HARD = [
+    Cell("normal(@)", "unsaid", "ph", False, "mle"),
+    Cell("laplace(@)", "complete", "none", False, "min_chisq"),
+]
 
 
 def can_be_seen(cell):

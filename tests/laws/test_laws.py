@@ -105,13 +105,13 @@ def without_its_rows(cell, study, folder):
     if abs(again.validate(study.data).loglik - fit.loglik) > 1e-6 * abs(fit.loglik):
         return "the loaded fit gives its rows another likelihood"
     mean = fit.predict("survival", study.times, rows, average=True, method="wald")["estimate"]
-    if not np.allclose(mean, own.groupby("time", sort=False)["estimate"].mean()):
+    if not np.allclose(mean, own.groupby("time")["estimate"].mean()[study.times]):
         return "the rows' mean curve is not the mean of their curves"
     return None
 
 
 @pytest.mark.parametrize(
-    "cell", grid.cells() + grid.OFFSETS + grid.TVC + grid.UNSAID + grid.REFUSED, ids=str
+    "cell", grid.cells() + grid.OFFSETS + grid.TVC + grid.HARD + grid.REFUSED, ids=str
 )
 def test_the_laws(cell, tmp_path):
     study = cell.study()

@@ -25,6 +25,7 @@ _BLURRED = 1e-11  # With a unit diagonal, a smaller curvature may be rounding al
 # The tolerance of a search on rounded kinks, as a share of their width. It only guides the next.
 _ROUGHLY = 1e-3
 _FINELY = 1e-12  # That of the last one, whose point is the answer.
+_LEVEL = 1e-10  # The last one moves the point only if that gains more.
 
 
 def climb(
@@ -56,7 +57,11 @@ def climb(
                 ratio = (width - widths[i + 1]) / (widths[i - 1] - width)
                 point = reached + (reached - previous) * ratio
             previous = reached
-        ends = searches(model.family.smoothed(widths[-1])).run(point, _FINELY, iterations)
+        finest = searches(model.family.smoothed(widths[-1]))
+        ends = finest.run(point, _FINELY, iterations)
+        # Between two kinks the top may be level, and then rounding alone would move the point.
+        level = np.abs(ends.value - finest.likelihood.values(point, owner)) < _LEVEL
+        ends.point[level] = point[level]
     else:
         plain = replace(searches(model.family), close=effort.close)
         enough = effort.tolerance(sample)

@@ -285,7 +285,8 @@ def _without_model(estimates: ArmEstimates, cases: list[Case]) -> list[str]:
             (wording.signed(x.observed_less(first, ask), x, ask, True), x.name) for x in cases[1:]
         )
         parts = [f"{gain} with {name}" for gain, name in each if gain]
-        return [f"Without a model, it differs by {joined(parts)}."] if parts else []
+        said = f"Without a model, the {first.named(ask)} differs by {joined(parts)}."
+        return [said] if parts else []
     seen = ((ask, wording.observed(cases[0], ask)) for ask in estimates.key_asks if len(cases) == 1)
     parts = [f"{_called(cases[0], ask)} is {value}" for ask, value in seen if value]
     return [f"Without a model, {joined(parts)}."] if parts else []

@@ -135,7 +135,7 @@ def _corners(estimate: Estimate, knots: Array) -> Cells:
     """
     sample = estimate.sample
     few_strata = set(sample.design) <= {TIME} or sample.rows <= 300
-    most = 100 if few_strata and not sample.simulated else 24
+    most = 400 if few_strata and not sample.simulated else 24
     knots = knots if sample.simulated else np.unique(knots)[None]
     count = knots.shape[1]
     ranks = np.append(np.linspace(0, count - 1, most), count - np.geomspace(1, count, 10))

@@ -116,10 +116,19 @@ class Rounding:
             np.where(loose | (fit.optimum.runaway != 0), 0, fit.theta - self.estimate.theta)[0]
             for fit in fits.values()
         ]
+        squares = np.square(moves / errors)
+        model = self.estimate.model
+        if np.count_nonzero((loose | (model.unitless & (errors > 1)))[: len(model.free)]) > 1:
+            # Parameters on one ridge still fix a combination, whose move shows only in the gain.
+            before = (replace(self.estimate, sample=fit.sample) for fit in fits.values())
+            gains = [fit.optimum.value for fit in fits.values()] - np.array(
+                [*map(log_likelihood, before)]
+            )
+            squares = np.hstack([squares, 2 * gains])
         weights = softmax([self.merits[reading] + RAISING * reading.raised for reading in fits])
         if self.recording.first > _COARSE * self.recording.events:
             weights[0] = 1
-        return float(np.sqrt(np.nanmax(weights @ np.square(moves / errors), initial=0)))
+        return float(np.sqrt(np.nanmax(weights @ squares, initial=0)))
 
     def _rough_move(self, errors: Array) -> float:
         """The same by one Newton step, were every time half a unit earlier, or later."""

@@ -172,10 +172,10 @@ OFFSETS = [
 ]
 #: Time-varying effects are too slow for the seeded sample, so this cell stands for them there.
 TVC = [Cell("weibull(@)", "late entry", "tvc", True, "mle")]
-#: Rounding moves the first of these but not all of its remedies, and the second has a level top.
 HARD = [
-    Cell("normal(@)", "unsaid", "ph", False, "mle"),
-    Cell("laplace(@)", "complete", "none", False, "min_chisq"),
+    Cell("normal(@)", "unsaid", "ph", False, "mle"),  # Rounding moves it, but not every remedy.
+    Cell("lomax(@)", "unsaid", "parameter", True, "mle"),  # Rounding moves it at its limit.
+    Cell("laplace(@)", "complete", "none", False, "min_chisq"),  # Its likelihood has a level top.
 ]
 
 

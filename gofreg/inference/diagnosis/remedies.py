@@ -59,17 +59,20 @@ def best(parent: Parent, outlines: Sequence[Outline]) -> Trial | None:
     """
     if len(outlines) > 1 and parent.problem.model.size <= CHECKED_COLUMNS:
         outlines = list(ranked(parent, outlines)) or outlines
-    trials = filter(None, (tried(parent, outline) for outline in outlines))
+    trials = filter(None, (tried(parent, outline, last=True) for outline in outlines))
     return next((trial for trial in trials if trial.gain > _PRINTED), None)
 
 
-def tried(parent: Parent, outline: Outline) -> Trial | None:
-    """Fit a remedy as it would be fitted if it were pasted, or return None if it can't be."""
+def tried(parent: Parent, outline: Outline, last: bool = False) -> Trial | None:
+    """Fit a remedy as it would be fitted if it were pasted, or return None if it can't be.
+
+    A search that took the times as exact goes on doing so until its `last` fit.
+    """
     try:
         rows = parent.problem.observations
         problem, kept = _posed(parent, outline, rows.afresh(parent.problem.formula.response))
         fit = parent.fitted(problem)
-        fit = allowing_for_rounding(fit) if rows.seem_rounded else fit
+        fit = allowing_for_rounding(fit) if last or rows.seem_rounded else fit
         whole = len(kept) == parent.problem.sample.rows
         return Trial(fit, kept, whole, *_gains(parent, fit.problem, fit.estimate))
     except Exception as error:

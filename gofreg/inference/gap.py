@@ -119,10 +119,8 @@ def survival_band(rows: Rows, problem: Problem, fitted_here: bool) -> Band | Non
     rng, found = np.random.default_rng(0), [band]
     if not estimate.sample.codes.link_rows:  # The draws mustn't depend on the rows' order.
         order = np.lexsort([*np.vstack(estimate.sample.ends), *rows.traits.T])
-        rows, estimate = (
-            rows.take(order),
-            replace(estimate, sample=estimate.sample.take_rows(order)),
-        )
+        rows = rows.take(order)
+        estimate = replace(estimate, sample=estimate.sample.take_rows(order))
     for _ in range(np.clip(_TRUE_ROWS // int(estimate.sample.size[0]), *_TRUE_SAMPLES)):
         sample, source = scheme_of(estimate.sample).draw(estimate, 1, rng)
         drawn = replace(rows.contours, estimate=replace(estimate, sample=sample))

@@ -120,11 +120,11 @@ class Rounding:
         model = self.estimate.model
         if np.count_nonzero((loose | (model.unitless & (errors > 1)))[: len(model.free)]) > 1:
             # Parameters on one ridge still fix a combination, whose move shows only in the gain.
-            before = (replace(self.estimate, sample=fit.sample) for fit in fits.values())
-            gains = [fit.optimum.value for fit in fits.values()] - np.array(
-                [*map(log_likelihood, before)]
-            )
-            squares = np.hstack([squares, 2 * gains])
+            gains = [
+                fit.optimum.value - log_likelihood(replace(self.estimate, sample=fit.sample))
+                for fit in fits.values()
+            ]
+            squares = np.hstack([squares, 2 * np.array(gains)])
         weights = softmax([self.merits[reading] + RAISING * reading.raised for reading in fits])
         if self.recording.first > _COARSE * self.recording.events:
             weights[0] = 1

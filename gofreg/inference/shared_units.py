@@ -8,7 +8,7 @@ from gofreg.engine.model.clusters import Clusters
 from gofreg.inference.fitted import Fitted
 from gofreg.inputs.formula.problem import Problem
 from gofreg.numerics import Array
-from gofreg.numerics.batched import inverse
+from gofreg.numerics.batched import firsts, inverse
 
 
 def influences(one: Fitted, other: Fitted) -> tuple[Array, Array] | None:
@@ -36,4 +36,4 @@ def _by_name(fit: Fitted) -> pd.DataFrame:
     clusters = Clusters.of(estimate.sample)
     scores = Likelihood(estimate.model, estimate.sample).by_unit(estimate.theta, clusters.codes)[1]
     moves = scores / np.sqrt(clusters.copies)[:, None] @ inverse(estimate.optimum.curvature)[0]
-    return pd.DataFrame(moves, names[np.unique(clusters.codes, return_index=True)[1]])
+    return pd.DataFrame(moves, names[firsts(clusters.codes)])

@@ -9,11 +9,12 @@ from gofreg.numerics import Array
 _FEW_UNITS = 10
 
 
-def mean_cumulative(sample: Sample, ended: Array, ages: Array) -> tuple[Array, Array]:
-    """Return it with its standard error. `ended` is the unit's age at the end of each row.
+def mean_cumulative(sample: Sample, ended: Array, ages: Array) -> tuple[Array, Array, Array]:
+    """Return it with its standard error, and how far each cluster moves it.
 
-    The error is Lawless and Nadeau's, which needs no model of dependence. A few units show little
-    of their spread, so it is then at least that of a Poisson process.
+    `ended` is the unit's age at the end of each row. The error is Lawless and Nadeau's, which needs
+    no model of dependence. A few units show little of their spread, so it is then at least that of
+    a Poisson process.
     """
     unit, events = sample.unit_codes, sample.event_weights[0]
     lasts = np.flatnonzero(np.diff(unit, append=-1))
@@ -30,7 +31,8 @@ def mean_cumulative(sample: Sample, ended: Array, ages: Array) -> tuple[Array, A
         events / at_risk**2, np.minimum(followed[:, None], ages)
     )
     clusters = Clusters.of(sample)
-    variance = np.sum(clusters.sums(moves) ** 2, axis=0)
+    moves = clusters.sums(moves)
+    variance = np.sum(moves**2, axis=0)
     if clusters.count < _FEW_UNITS:
         variance = np.maximum(variance, up_to(events / at_risk**2, ages))
-    return up_to(events / at_risk, ages), np.sqrt(variance)
+    return up_to(events / at_risk, ages), np.sqrt(variance), moves

@@ -5,7 +5,7 @@ comes from the score and the information for a factor on its hazard between each
 For Kaplan and Meier's curve that gives Greenwood's variance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,8 @@ class Observed:
 
     sample: Sample
     table: pd.DataFrame
+    #: The influences on the last grid, since every model of a report asks for the same.
+    _last: dict[bytes, Array] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, sample: Sample) -> "Observed":
@@ -85,11 +87,10 @@ class Observed:
 
     def influence(self, grid: Array) -> Array:
         """How far each of `some` rows moves the cumulative hazard at each time of a grid."""
-        if not np.array_equal(
-            grid, vars(self).get("_grid", ())
-        ):  # All the models ask for the same.
-            vars(self).update(_moves=self._influence(grid), _grid=grid)
-        return vars(self)["_moves"]
+        if (key := grid.tobytes()) not in self._last:
+            self._last.clear()
+            self._last[key] = self._influence(grid)
+        return self._last[key]
 
     def _influence(self, grid: Array) -> Array:
         (rows, factor), levels = self.some, self.cumulative_hazard(grid)

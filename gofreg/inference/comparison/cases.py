@@ -146,10 +146,8 @@ class Case:
 
     def _correlation(self, other: "Case", ask: Ask) -> float:
         """That of two arms' own estimates, which clusters with rows in both tie together."""
-        one, two = self.data(), other.data()
-        if not (isinstance(one, WithoutModel) and isinstance(two, WithoutModel)):
-            return 0.0
-        if one.seen.sample.codes.declared is None or self.units is None or other.units is None:
+        one, two, declared = self.data(), other.data(), self.fit.problem.sample.codes.declared
+        if not (one and two) or declared is None or self.units is None or other.units is None:
             return 0.0
         moves = one.influence(*ask, self.units), two.influence(*ask, other.units)
         # In a large arm, only some of the clusters have an influence worked out.

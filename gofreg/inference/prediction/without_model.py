@@ -33,7 +33,7 @@ class CountedRepairs:
         sample = self.sample
         if kind != "repairs" or at > sample.latest:
             return _NONE
-        (mean,), (error,) = mean_cumulative(sample, sample.values[0], np.array([at]))
+        (mean,), (error,), _ = mean_cumulative(sample, sample.values[0], np.array([at]))
         if not mean:
             return _NONE
         ends = mean * np.exp(self.confidence.z * error / mean * np.array([0, -1, 1]))
@@ -41,6 +41,10 @@ class CountedRepairs:
 
     def surely(self, kind: str, at: float) -> Array:
         return replace(self, confidence=Confidence(_SURE)).estimate(kind, at)
+
+    def influence(self, kind: str, at: float, names: Array) -> pd.Series:
+        moves = mean_cumulative(self.sample, self.sample.values[0], np.array([at]))[2]
+        return pd.Series(-moves[:, 0], names[firsts(Clusters.of(self.sample).codes)])
 
 
 @dataclass(frozen=True)

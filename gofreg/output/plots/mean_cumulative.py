@@ -28,7 +28,7 @@ def draw(estimates: Mapping[Label, Estimate], ax: Any) -> Any:
     followed, copies = np.maximum.reduceat(ended, firsts), weights[firsts]
     ages = np.linspace(0, followed.max(), _POINTS + 1)
     at_risk = copies @ np.clip((followed[:, None] - ages[:-1]) / np.diff(ages), 0, 1)
-    seen, error = mean_cumulative(sample, ended, ages)
+    seen, error, _ = mean_cumulative(sample, ended, ages)
     margin = _Z * error
     ax = style.prepare(ax, "Age of the unit", "Mean number of events")
     ax.fill_between(ages, seen - margin, seen + margin, color=style.INK, alpha=0.12, linewidth=0)

@@ -1,6 +1,7 @@
 """The data's own answer, where it is easily got wrong."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -49,6 +50,22 @@ def test_a_difference_between_paired_arms_has_the_error_of_the_pairs(sign, terms
     error = stats.sem(np.diff(np.minimum(t, 3), axis=0)[0])
     width = own["observed_upper"] - own["observed_lower"]
     assert width == pytest.approx(2 * 1.96 * error, rel=0.03)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_difference_between_fleets_at_the_same_sites_has_the_error_of_the_sites(sign):
+    rng = np.random.default_rng(0)
+    repairs = rng.poisson(4 + np.multiply.outer([1, sign], rng.uniform(-3.5, 3.5, 150)))
+    rows = [
+        {"id": f"{arm}-{site}", "arm": "ab"[arm], "site": site, "age": age, "repaired": age < 10}
+        for (arm, site), count in np.ndenumerate(repairs)
+        for age in [*np.sort(rng.uniform(0, 10, count)), 10]
+    ]
+    formula = 'Survr(id, age, repaired, timescale="calendar", repair="minimal") ~ cluster(site)'
+    report = gofreg.compare(formula, pd.DataFrame(rows), by="arm", models="weibull()", times=[10])
+    own = report.contrasts.query("quantity == 'repairs'").iloc[0]
+    width = own["observed_upper"] - own["observed_lower"]
+    assert width == pytest.approx(2 * 1.96 * stats.sem(repairs[1] - repairs[0]), rel=0.03)
 
 
 def test_copies_within_a_cluster_change_no_bound_however_many_the_rows():

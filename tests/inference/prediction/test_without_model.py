@@ -50,6 +50,7 @@ def test_a_difference_between_paired_arms_has_the_error_of_the_pairs(sign, terms
     error = stats.sem(np.diff(np.minimum(t, 3), axis=0)[0])
     width = own["observed_upper"] - own["observed_lower"]
     assert width == pytest.approx(2 * 1.96 * error, rel=0.03)
+    assert "Without a model, the mean to 3 differs by" in " ".join(report.findings)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -46,11 +46,14 @@ def allowing_for_rounding(fit: Fitted) -> Fitted:
 def comparable(fits: Sequence[Fitted]) -> Callable[[Fitted], Fitted]:
     """What is left to do to rival fits that allow for rounding, before they can be ranked.
 
-    If rounding has moved one of the best, all must take the intervals.
+    If rounding has moved one of the best, all must take the intervals. Those that already do keep
+    their direction, as they would alone.
     """
     moved = [fit.aic for fit in fits if fit.problem.observations.seem_rounded]
     contends = moved and min(moved) < min(fit.aic for fit in fits) + _CONTENDS
-    return on_intervals if contends else lambda fit: fit
+    return lambda fit: (
+        on_intervals(fit) if contends and not fit.problem.observations.seem_rounded else fit
+    )
 
 
 def on_intervals(fit: Fitted) -> Fitted:

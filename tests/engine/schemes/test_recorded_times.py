@@ -126,3 +126,15 @@ def test_a_poor_model_that_rounding_moves_leaves_the_others_exact(name):
     fits = gofreg.compare(formula, load(f"field/{name}"), **options).fits
     assert "fitted as intervals" in fits["gbs()"].warnings[0]
     assert fits["weibull()"].loglik == pytest.approx(about["weibull_loglik"])
+
+
+def test_a_report_takes_the_direction_that_the_fit_alone_takes():
+    """The data of a family that can shift say next to nothing of the direction."""
+    for rng in map(np.random.default_rng, range(12)):
+        x = rng.normal(size=150)
+        data = {"t": 4 * np.ceil(rng.normal(40 + x, 5) / 4), "x": x}
+        alone = gofreg.fit("Surv(t) ~ normal() + x + tvc(x, df=2)", data)
+        report = gofreg.compare(
+            "Surv(t) ~ x + tvc(x, df=2)", data, models="normal()", pvalue="asymptotic"
+        )
+        np.testing.assert_allclose(report.fits["normal()"].params, alone.params)

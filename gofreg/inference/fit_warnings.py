@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofreg.builtin.estimators import MaxSpacing
-from gofreg.builtin.families import GeneralizedF, GeneralizedGamma
+from gofreg.builtin.families import GeneralizedF, GeneralizedGamma, SkewNormal
 from gofreg.core import CellRule, Estimate, Family, Sample, real
 from gofreg.engine.fitting import boundary_threshold
 from gofreg.engine.fitting.improper_maxima import STALLED, flaws
@@ -159,7 +159,7 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
     one_event = sample.values[:, :1], np.ones((1, 1))
     rivals = sample.design and model.family.rivals(*one_event, **model.at(estimate.theta).params)
     # Rivals that lie beside the events are many, and covariates move each event's own.
-    if rivals and not isinstance(model.family, GeneralizedGamma | GeneralizedF):
+    if rivals and not isinstance(model.family, GeneralizedGamma | GeneralizedF | SkewNormal):
         found.append(
             f"the likelihood of {model} can have several maxima, "
             "and with covariates the highest isn't assured"

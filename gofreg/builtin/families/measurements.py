@@ -118,6 +118,13 @@ class SkewNormal(Throughout):
         scale = sd / np.sqrt(1 - shift**2)
         return {"location": mean - scale * shift, "scale": scale, "shape": shape}
 
+    def rivals(self, t: Array, event: Array, **params: Array) -> Guess | None:
+        """Try the two limits in the shape, which are half normals from either end of the values."""
+        first = np.min(t, axis=-1, keepdims=True, where=event > 0, initial=np.inf)
+        ends, shape = np.hstack([t.max(axis=-1, keepdims=True), first]), np.array([[-20.0, 20.0]])
+        scale = np.sqrt(np.mean((t[:, None] - ends[..., None]) ** 2, axis=-1))
+        return {"location": ends, "scale": scale, "shape": shape}
+
     def irregular_at(self, errors: Mapping[str, Array], /, **params: Array) -> Array | bool:
         return errors["shape"] > LOOSE * np.abs(params["shape"])
 

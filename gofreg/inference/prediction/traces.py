@@ -12,7 +12,7 @@ from gofreg.engine.model.population import FRAILTY
 from gofreg.numerics import Array
 from gofreg.numerics.batched import inverse_root, transposed
 
-#: A share whose logit is so far out is at its bound.
+#: A logit or a logarithm that has gone so far out is at its bound.
 GONE = 25.0
 # A trace climbs down in steps of about this much in the signed root, and ends at the second.
 _RUNG, _DEEPEST = 0.45, 4.0
@@ -85,6 +85,8 @@ class Tracer:
                 pace, point, root = (new - point) / (sign * step), new, root + max(rise, _ROUGHLY)
                 step *= np.clip(_RUNG / max(rise, _ROUGHLY), 0.5, 2)
                 rungs.append((sign * root, point))
+                if model.unitless[held] and rise < _ROUGHLY and abs(point - theta)[held] > GONE:
+                    break  # The ridge has levelled off, and further on a parameter would overflow.
         roots, points = map(np.array, zip(*sorted(rungs, key=lambda x: x[0]), strict=True))
         return Trace(roots, self.depths(points), points, self._covariances(points, held))
 

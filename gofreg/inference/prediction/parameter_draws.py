@@ -1,6 +1,7 @@
 """Draws of a fit's own coordinates, which agree with its bounds."""
 
 import numpy as np
+from scipy.special import chdtri
 
 from gofreg.core import Estimate
 from gofreg.engine.fitting import starts
@@ -13,6 +14,8 @@ from gofreg.numerics.batched import apply, blocks
 
 _ROUNDS = 100  # of drawing again in place of parameters that give no distribution
 _POINTS = 1_000_000  # Flaws are looked for in this many rows times draws at once.
+# A draw so many standard errors out is absurd if the data reject it at the second number's level.
+_FLUNG, _ABSURD = 6.0, 1e-6
 
 
 def are_normal(contours: Contours) -> bool:
@@ -33,7 +36,6 @@ def draws(contours: Contours, count: int, rng: np.random.Generator) -> Array:
 
 
 def _proper(contours: Contours, count: int, rng: np.random.Generator) -> Array:
-    """Leave out parameters that give no distribution, as a spline's can with a negative hazard."""
     estimate, size = contours.estimate, len(contours.covariance)
     held = contours.least_normal
     trace = None if held is None else contours.trace(held)
@@ -43,18 +45,30 @@ def _proper(contours: Contours, count: int, rng: np.random.Generator) -> Array:
         if trace is None:
             theta[pending] = estimate.theta + normal @ cholesky(contours.covariance).T
         else:  # One deviate is the profile's signed root, and the others are normal given it.
-            roots, factors = normal[:, held], np.array([cholesky(x) for x in trace.covariances])
+            roots = trace.short_of_limits(normal[:, held])
+            factors = np.array([cholesky(x) for x in trace.covariances])
             for part in blocks(len(pending), _POINTS // size**2):
                 spread = apply(trace.along(factors, roots[part]), normal[part])
                 theta[pending[part]] = trace.along(trace.points, roots[part]) + spread
-        flaws = [_flaws(estimate, theta[pending[part]]) for part in blocks(len(pending), 1000)]
-        flawed = [np.any(list(each.values()), axis=0) for each in flaws if each]
-        if not flawed or not (pending := pending[np.concatenate(flawed)]).size:
+        bad = [_improper(contours, theta[pending[part]]) for part in blocks(len(pending), 1000)]
+        if not bad or not (pending := pending[np.concatenate(bad)]).size:
             return theta
     raise DataError(
         f"the parameters of {estimate.model} are so uncertain that few draws give a distribution; "
         "use a simpler model"
     )
+
+
+def _improper(contours: Contours, theta: Array) -> Array:
+    """Which draws give no distribution, as a spline's can with a negative hazard, or are absurd.
+
+    Where a ridge runs into a kink, its curvature may be 0, and fling a draw to any distance.
+    """
+    estimate, errors = contours.estimate, np.sqrt(np.diag(contours.covariance))
+    far = np.any(np.abs(theta - estimate.theta) > _FLUNG * errors, axis=1)
+    if (absurd := far & (contours.least_normal is not None)).any():
+        absurd[far] = contours.roots(theta[far]) ** 2 > chdtri(len(errors), _ABSURD)
+    return np.any([absurd, *_flaws(estimate, theta).values()], axis=0)
 
 
 def _flaws(estimate: Estimate, theta: Array) -> dict[str, Array]:

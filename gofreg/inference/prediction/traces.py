@@ -17,6 +17,7 @@ GONE = 25.0
 # A trace climbs down in steps of about this much in the signed root, and ends at the second.
 _RUNG, _DEEPEST = 0.45, 4.0
 _WIDEST = 5.0  # the spread of a logarithm or a logit along a second ridge, where it has none
+_LEVEL = 0.02  # A rung whose root is so near that of the ridge's end can stand for the end.
 _TRIES, _ROUGHLY = 45, 1e-4
 
 
@@ -32,6 +33,11 @@ class Trace:
     depths: Array
     points: Array
     covariances: Array
+
+    def short_of_limits(self, roots: Array) -> Array:
+        """Hold roots to where the ridge levels off. Further out, it bends too much to draw from."""
+        first, last = self.roots[0] + _LEVEL, self.roots[-1] - _LEVEL
+        return np.clip(roots, self.roots[self.roots < first][-1], self.roots[self.roots > last][0])
 
     def along(self, values: Array, roots: Array) -> Array:
         """Interpolate between the rungs' values, at these signed roots."""

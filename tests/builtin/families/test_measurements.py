@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from laws import grid
 from scipy import stats
 from support import load
 
@@ -80,3 +81,14 @@ def test_a_mixture_of_three_parts():
 def test_counts_get_their_remedy(draw, formula, remedy):
     found = gofreg.diagnose(formula, {"y": draw(np.random.default_rng(0))})
     assert any(x.startswith(f"y ~ {remedy}") for x in found.table["remedy"])
+
+
+def test_a_skew_normal_regression_finds_the_limit_above_its_inner_maximum():
+    cell = grid.Cell("skew_normal(@)", "late entry", "parameter", True, "mle")
+    data = cell.study().data.assign(other=lambda d: d.whole.clip(upper=90) + 25 * np.sin(d.x * 99))
+    free, held = (
+        gofreg.fit(f"Surv(entry, t, e) ~ {model} + scale(z) + x + other", data, weights="w")
+        for model in ("skew_normal()", "skew_normal(shape=30)")
+    )
+    assert free.at_bound == ["shape"]
+    assert free.loglik >= held.loglik

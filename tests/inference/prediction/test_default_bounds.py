@@ -142,3 +142,21 @@ def test_likelihood_bounds_cross_the_kinks_of_a_laplace():
     top = stats.laplace.logpdf(x, *stats.laplace.fit(x)).sum()
     falls = [2 * (top - highest(found[end].item())) for end in ("lower", "upper")]
     assert falls == pytest.approx([3.84, 3.84], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "law", "at"),
+    [
+        ("lomax()", stats.lomax(7), 0.2),
+        ("burr()", stats.burr12(2, 6), 0.4),
+        ("negative_binomial()", stats.nbinom(25, 0.85), 4),
+        ("genf()", stats.fisk(1.7), 1),
+    ],
+)
+def test_draws_along_an_endless_ridge_stay_near_the_data(model, law, at):
+    samples = (law.rvs(150, random_state=seed) for seed in range(5))
+    fits = [(x, fit) for x in samples if (fit := gofreg.fit(f"x ~ {model}", {"x": x})).converged]
+    assert fits
+    for x, fit in fits:
+        drawn = fit.predict("survival", [at], draws=300)["estimate"]
+        assert np.abs(drawn - np.mean(x > at)).max() < 5 * np.sqrt(0.25 / len(x))

@@ -26,6 +26,7 @@ _BLURRED = 1e-11  # With a unit diagonal, a smaller curvature may be rounding al
 _ROUGHLY = 1e-3
 _FINELY = 1e-12  # That of the last one, whose point is the answer.
 _LEVEL = 1e-10  # The last one moves the point only if that gains more.
+_SAME = 1e-4  # The last two have reached one top if their heights differ by less.
 
 
 def climb(
@@ -49,10 +50,10 @@ def climb(
         return _Searches(likelihood, owner, effort.crawl)
 
     if model.kinked:
-        previous = point
+        previous, rough = point, None
         for i, width in enumerate(widths[:-1]):
-            rounded = searches(model.family.smoothed(width))
-            point = reached = rounded.run(point, _ROUGHLY * width, iterations).point
+            rough = searches(model.family.smoothed(width)).run(point, _ROUGHLY * width, iterations)
+            point = reached = rough.point
             if i > 1:  # Close to a kink, the maximum moves in step with the width.
                 ratio = (width - widths[i + 1]) / (widths[i - 1] - width)
                 point = reached + (reached - previous) * ratio
@@ -62,6 +63,9 @@ def climb(
         # Between two kinks the top may be level, and then rounding alone would move the point.
         level = np.abs(ends.value - finest.likelihood.values(point, owner)) < _LEVEL
         ends.point[level] = point[level]
+        if rough is not None:  # Rounding may keep the finest from verifying what the last one did.
+            unsure = np.flatnonzero(~ends.found & (np.abs(ends.value - rough.value) < _SAME))
+            ends = ends.improved(unsure, rough.take(unsure))
     else:
         plain = replace(searches(model.family), close=effort.close)
         enough = effort.tolerance(sample)

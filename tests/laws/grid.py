@@ -176,6 +176,7 @@ HARD = [
     Cell("normal(@)", "unsaid", "ph", False, "mle"),  # Rounding moves it, but not every remedy.
     Cell("lomax(@)", "unsaid", "parameter", True, "mle"),  # Rounding moves it at its limit.
     Cell("laplace(@)", "complete", "none", False, "min_chisq"),  # Its likelihood has a level top.
+    Cell("skew_normal(@)", "late entry", "none", True, "min_chisq"),  # No cell sees its shape.
 ]
 
 

@@ -19,6 +19,8 @@ from gofreg.numerics.newton import Optimum, maximize
 # Probabilities a factor of 10 apart, so near each end that the mass there is a power.
 _NEAR_ENDS = ([1e-7, 1e-6], [1 - 1e-7, 1 - 1e-6])
 _ROWS_AT_ONCE = 65_536
+# A criterion can't see a coordinate whose error is so many times its size, and its error before.
+_BLIND = 10
 _SQUARE = 2.001  # A power of 2, with room for the error in measuring it.
 
 
@@ -214,6 +216,13 @@ class Estimate:
         optimum = maximize(
             at, self.theta, self.model.unitless, Effort.usual(self.sample).tolerance(self.sample)
         )
+        if not self.model.kinked:  # A criterion of cells may level off too abruptly to show it.
+            after, before = (
+                np.diagonal(inverse(x.curvature), axis1=1, axis2=2) for x in (optimum, self.optimum)
+            )
+            size = np.where(self.model.unitless, 1, optimum.point)
+            blind = after > _BLIND**2 * np.maximum(before, size**2)
+            optimum.runaway[blind] = np.sign(optimum.point - self.theta)[blind]
         return Estimate(self.model, self.sample, optimum, **labels)
 
     def take(self, samples: Array) -> "Estimate":

@@ -131,8 +131,9 @@ def boundary_warnings(problem: Problem, estimate: Estimate, signs: Array) -> lis
             if empty
             else ""
         )
+        climbed = "likelihood" if estimate.cells is None else "estimator's criterion"
         found.append(
-            f"{cause}the estimate is at a bound: the likelihood has no finite maximum, and levels "
+            f"{cause}the estimate is at a bound: the {climbed} has no finite maximum, and levels "
             f"off as {listed(ends)}. The values shown stand for that limit, "
             "and p-values may not hold"
         )

@@ -102,7 +102,8 @@ def without_its_rows(cell, study, folder):
     own, theirs = (x.predict("survival", study.times, rows, method="wald") for x in (fit, again))
     if not np.allclose(own["estimate"], theirs["estimate"], rtol=1e-9):
         return "the loaded fit predicts otherwise"
-    if abs(again.validate(study.data).loglik - fit.loglik) > 1e-6 * abs(fit.loglik):
+    possible = fit.loglik > -np.inf  # Other estimators may leave rows outside the support.
+    if possible and abs(again.validate(study.data).loglik - fit.loglik) > 1e-6 * abs(fit.loglik):
         return "the loaded fit gives its rows another likelihood"
     mean = fit.predict("survival", study.times, rows, average=True, method="wald")["estimate"]
     if not np.allclose(mean, own.groupby("time")["estimate"].mean()[study.times]):

@@ -19,8 +19,9 @@ from gofreg.numerics.newton import Optimum, maximize
 # Probabilities a factor of 10 apart, so near each end that the mass there is a power.
 _NEAR_ENDS = ([1e-7, 1e-6], [1 - 1e-7, 1 - 1e-6])
 _ROWS_AT_ONCE = 65_536
-# A criterion can't see a coordinate whose error is so many times its size, and its error before.
-_BLIND = 10
+# A coordinate whose standard error is so many times its size is at a bound, if the criterion falls
+# by less than the second number over that distance. A parabola falls by a half.
+_LOOSE, _LEVEL = 10, 0.01
 _SQUARE = 2.001  # A power of 2, with room for the error in measuring it.
 
 
@@ -216,13 +217,14 @@ class Estimate:
         optimum = maximize(
             at, self.theta, self.model.unitless, Effort.usual(self.sample).tolerance(self.sample)
         )
-        if not self.model.kinked:  # A criterion of cells may level off too abruptly to show it.
-            after, before = (
-                np.diagonal(inverse(x.curvature), axis1=1, axis2=2) for x in (optimum, self.optimum)
-            )
-            size = np.where(self.model.unitless, 1, optimum.point)
-            blind = after > _BLIND**2 * np.maximum(before, size**2)
-            optimum.runaway[blind] = np.sign(optimum.point - self.theta)[blind]
+        # A criterion of cells may level off too abruptly for the steps to show it, so look beyond.
+        errors = np.sqrt(np.abs(np.diagonal(inverse(optimum.curvature), axis1=1, axis2=2)))
+        loose = errors > _LOOSE * np.abs(np.where(self.model.unitless, 1, optimum.point))
+        onward = np.sign(optimum.point - self.theta) * (loose & (optimum.runaway == 0))
+        if (index := np.flatnonzero(optimum.found & onward.any(axis=1))).size:
+            beyond = at((optimum.point + onward * errors)[index], index)[0]
+            level = index[np.abs(optimum.value[index] - beyond) < _LEVEL]
+            optimum.runaway[level] += onward[level].astype(int)
         return Estimate(self.model, self.sample, optimum, **labels)
 
     def take(self, samples: Array) -> "Estimate":
